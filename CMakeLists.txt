@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+cmake_minimum_required(VERSION 3.16)
+project(gr-otfs VERSION 1.0.0 LANGUAGES CXX C)
+
+option(OTFS_WERROR "Treat compiler warnings as errors" OFF)
+option(ENABLE_PYTHON "Build the Python package, the command line and the Companion blocks" ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+add_compile_options(-Wall -Wextra $<$<BOOL:${OTFS_WERROR}>:-Werror>)
+
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+# This also finds the Python that GNU Radio was built for, whichever is first on PATH.
+find_package(Gnuradio 3.10 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0)
+
+add_subdirectory(lib)
+if(ENABLE_PYTHON)
+    add_subdirectory(python)
+    install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
+    install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/otfs
+            FILES_MATCHING PATTERN "*.grc")
+endif()
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-otfs)
+install(DIRECTORY include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(EXPORT gnuradio-otfs-targets NAMESPACE gnuradio:: DESTINATION ${package_dir})
+write_basic_package_version_file(gnuradio-otfs-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES cmake/gnuradio-otfs-config.cmake
+              ${PROJECT_BINARY_DIR}/gnuradio-otfs-config-version.cmake
+        DESTINATION ${package_dir})

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/channel.h>
+#include <gnuradio/otfs/frame.h>
+#include <gnuradio/otfs/frame_block.h>
+
+#include <mutex>
+
+namespace gr::otfs {
+
+/*!
+ * A frame block that needs each frame's channel. The CHANNEL_TAG on the frame's first sample
+ * gives it. A frame with no such tag uses the fixed channel, from set_channel() or from the
+ * message port `channel`, and is lost if there is none.
+ */
+class OTFS_API channel_block : public frame_block
+{
+public:
+    //! \throws std::invalid_argument if the channel is impossible or does not fit the guard
+    void set_channel(const channel_state& channel);
+
+protected:
+    channel_block(const std::string& name,
+                  const otfs::frame& frame,
+                  int output_length,
+                  const std::vector<int>& item_sizes);
+
+    //! Handles one frame whose channel is valid. If it throws, that frame is lost.
+    virtual void process_frame(int index, const channel_state& channel) = 0;
+
+    const otfs::frame d_frame;
+
+private:
+    void process(int count) final;
+    void read_channel(int index, channel_state& channel);
+    void receive_message(const pmt::pmt_t& message);
+
+    const pmt::pmt_t d_tag_key;
+    std::mutex d_fixed_mutex;
+    channel_state d_fixed, d_current;
+};
+
+} // namespace gr::otfs

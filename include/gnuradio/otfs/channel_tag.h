@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/channel.h>
+#include <pmt/pmt.h>
+
+namespace gr::otfs {
+
+//! Key of the tag, on a frame's first sample, that carries its channel.
+inline constexpr char CHANNEL_TAG[] = "otfs_channel";
+
+//! A dictionary of `gains`, `delays`, `dopplers` (uniform vectors) and `noise_var`.
+OTFS_API pmt::pmt_t channel_to_pmt(const channel_state& channel);
+
+/*!
+ * Reads such a dictionary into \p channel, reusing its storage.
+ * \throws std::invalid_argument if the value has another form
+ */
+OTFS_API void channel_from_pmt(const pmt::pmt_t& value, channel_state& channel);
+
+} // namespace gr::otfs

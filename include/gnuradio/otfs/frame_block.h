@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/otfs/api.h>
+
+#include <atomic>
+#include <chrono>
+
+namespace gr::otfs {
+
+//! Key of the tag on the first item of a lost frame. Its value is the reason, as a symbol.
+inline constexpr char FAULT_TAG[] = "otfs_fault";
+
+/*!
+ * What every block on whole frames shares: buffer sizes, tag positions, faults and the part
+ * frame at the end of a stream. Only the three counters are a stable interface.
+ */
+class OTFS_API frame_block : public gr::block
+{
+public:
+    //! Frames written so far, lost ones included.
+    uint64_t frames() const { return d_frames; }
+    //! Frames replaced by zeros and marked with FAULT_TAG.
+    uint64_t faults() const { return d_faults; }
+    //! Items left over when the input ended part-way through a frame.
+    uint64_t leftover() const { return d_leftover; }
+
+    /*!
+     * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
+     * the data sits `shift` items later.
+     */
+    struct layout {
+        int input, output, pieces = 1, shift = 0;
+    };
+
+    bool start() override;
+    void forecast(int noutput_items, gr_vector_int& required) final;
+    int fixed_rate_ninput_to_noutput(int ninput) final;
+    int fixed_rate_noutput_to_ninput(int noutput) final;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) final;
+
+protected:
+    //! One complex input. Outputs after the first are optional.
+    frame_block(const std::string& name, layout shape, const std::vector<int>& item_sizes);
+
+    //! Handles the \p count frames of this call. If it throws, all of them are lost.
+    virtual void process(int count) = 0;
+
+    int input_length() const { return d_layout.input * d_layout.pieces; }
+    int output_length() const { return d_layout.output * d_layout.pieces; }
+    int connected_outputs() const { return int(d_outputs->size()); }
+    size_t output_bytes(int port) const { return size_t(output_length()) * d_item_sizes[port]; }
+
+    // For use inside process(), which numbers its frames from zero.
+    const gr_complex* input(int index) const;
+    void* output(int index, int port = 0) const;
+    //! The value of the last tag with this key on the frame's first item, or null.
+    pmt::pmt_t find_tag(int index, const pmt::pmt_t& key) const;
+    void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value);
+    void lose(int index, const std::string& reason);
+
+    //! Logs at most one line a second, and says how many it held back.
+    void warn(const std::string& text);
+
+private:
+    using clock = std::chrono::steady_clock;
+
+    void forward_tags(int count);
+    void watch_part_frame();
+
+    const layout d_layout;
+    const std::vector<int> d_item_sizes;
+    const gr_complex* d_input = nullptr;
+    gr_vector_void_star* d_outputs = nullptr;
+    std::vector<tag_t> d_tags;
+    std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
+
+    clock::time_point d_next_warning;
+    uint64_t d_held_warnings = 0;
+
+    uint64_t d_items_seen = 0;
+    clock::time_point d_last_arrival;
+    bool d_stall_reported = false, d_end_reported = false;
+};
+
+} // namespace gr::otfs

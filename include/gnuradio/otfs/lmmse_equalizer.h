@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/channel_block.h>
+
+namespace gr::otfs {
+
+//! lmmse_solver on a stream of frames whose guards have been removed.
+class OTFS_API lmmse_equalizer : public channel_block
+{
+public:
+    using sptr = std::shared_ptr<lmmse_equalizer>;
+
+    static sptr make(const otfs::frame& frame);
+
+protected:
+    using channel_block::channel_block;
+};
+
+} // namespace gr::otfs

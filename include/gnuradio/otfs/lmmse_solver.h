@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/channel.h>
+#include <gnuradio/otfs/frame.h>
+
+#include <memory>
+
+namespace gr::otfs {
+
+/*!
+ * z = H^H (H H^H + noise_var I)^-1 r for one frame at a time, with no scheduler.
+ *
+ * It keeps its working memory between frames. Use one instance a thread.
+ */
+class OTFS_API lmmse_solver
+{
+public:
+    /*!
+     * The least noise variance, over the channel's power: 90 dB. It keeps the system well within
+     * the reach of double precision, whatever nulls the channel has.
+     */
+    static constexpr double NOISE_FLOOR = 1e-9;
+
+    lmmse_solver();
+    ~lmmse_solver();
+
+    /*!
+     * A noise variance below the floor, zero included, is raised to it.
+     * \throws std::invalid_argument if the channel is impossible or does not fit the guard
+     */
+    void set_channel(const frame& frame, const channel_state& channel);
+
+    /*!
+     * Reads frame.num_received() samples and writes frame.grid_size(). Further calls with the
+     * same channel reuse its factorisation.
+     * \throws std::invalid_argument if a sample is not finite
+     */
+    void equalize(const std::complex<float>* received, std::complex<float>* equalized);
+
+private:
+    struct impl;
+    std::unique_ptr<impl> d_impl;
+};
+
+} // namespace gr::otfs

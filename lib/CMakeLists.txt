@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+add_library(gnuradio-otfs SHARED
+    channel.cc
+    channel_block.cc
+    channel_tag.cc
+    frame.cc
+    frame_block.cc
+    lmmse_equalizer.cc
+    lmmse_solver.cc
+    kernels/delay_filter.cc
+    kernels/engine.cc
+    kernels/skyline.cc
+    kernels/taps.cc
+)
+add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
+target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)
+target_include_directories(gnuradio-otfs
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+    PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
+)
+target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE PkgConfig::HWY)
+# The kernels keep vectors in structs, which the sizeless SVE and RVV types do not allow. The
+# other sets that are left out would add build time and no instruction that the kernels use.
+target_compile_definitions(gnuradio-otfs PRIVATE
+    "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))"
+)
+set_target_properties(gnuradio-otfs PROPERTIES
+    DEFINE_SYMBOL gnuradio_otfs_EXPORTS
+    VERSION ${PROJECT_VERSION}
+    SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+)
+
+install(TARGETS gnuradio-otfs EXPORT gnuradio-otfs-targets LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})

@@ -1,0 +1,185 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/frame_block.h>
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+#include <cstring>
+
+namespace gr::otfs {
+namespace {
+
+constexpr std::chrono::seconds WARNING_INTERVAL{1}, STALL_TIME{5};
+// Lets small frames travel many to a call, which spreads the cost of waking a thread.
+constexpr long MIN_BUFFER_ITEMS = 1 << 17;
+
+} // namespace
+
+frame_block::frame_block(const std::string& name,
+                         layout shape,
+                         const std::vector<int>& item_sizes)
+    : gr::block(name,
+                io_signature::make(1, 1, sizeof(gr_complex)),
+                io_signature::makev(1, int(item_sizes.size()), item_sizes)),
+      d_layout(shape), d_item_sizes(item_sizes)
+{
+    set_output_multiple(output_length());
+    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()));
+    // The scheduler lets only fixed-rate blocks exceed a max_noutput_items below one frame.
+    set_fixed_rate(true);
+    set_tag_propagation_policy(TPP_DONT);
+    for (size_t port = 0; port < item_sizes.size(); port++)
+        set_min_output_buffer(int(port), MIN_BUFFER_ITEMS);
+}
+
+bool frame_block::start()
+{
+    d_items_seen = 0;
+    d_last_arrival = clock::now();
+    d_stall_reported = d_end_reported = false;
+    return gr::block::start();
+}
+
+int frame_block::fixed_rate_ninput_to_noutput(int ninput)
+{
+    return ninput / input_length() * output_length();
+}
+
+int frame_block::fixed_rate_noutput_to_ninput(int noutput)
+{
+    return noutput / output_length() * input_length();
+}
+
+void frame_block::forecast(int noutput_items, gr_vector_int& required)
+{
+    required[0] = fixed_rate_noutput_to_ninput(noutput_items);
+    watch_part_frame();
+}
+
+// The scheduler never calls general_work() with less than a frame, and by stop() it has marked
+// every buffer done. Only forecast() can tell an input that ended from a graph that was stopped.
+void frame_block::watch_part_frame()
+{
+    const auto reader = detail()->input(0);
+    gr::thread::scoped_lock lock(*reader->mutex());
+    const int waiting = reader->items_available();
+    const bool ended = reader->done();
+    lock.unlock();
+
+    if (const uint64_t seen = nitems_read(0) + waiting; seen != d_items_seen) {
+        d_items_seen = seen;
+        d_last_arrival = clock::now();
+    }
+    if (waiting == 0 || waiting >= input_length())
+        return;
+    const auto part = [&] {
+        return std::to_string(waiting) + " items into a frame of " + std::to_string(input_length());
+    };
+    if (ended && !d_end_reported) {
+        d_end_reported = true;
+        d_leftover += waiting;
+        d_logger->warn("{}", "the input ended " + part() +
+                                 "; that part frame is dropped: pad the stream to whole frames");
+    } else if (!d_stall_reported && clock::now() - d_last_arrival > STALL_TIME) {
+        d_stall_reported = true;
+        d_logger->warn("{}", "the input has stalled " + part() +
+                                 ": if a branch upstream waits for this block's output, take it "
+                                 "from this block's own input instead");
+    }
+}
+
+int frame_block::general_work(int noutput_items,
+                              gr_vector_int& ninput_items,
+                              gr_vector_const_void_star& input_items,
+                              gr_vector_void_star& output_items)
+{
+    const int count = std::min(noutput_items / output_length(), ninput_items[0] / input_length());
+    if (count == 0)
+        return 0;
+    d_input = static_cast<const gr_complex*>(input_items[0]);
+    d_outputs = &output_items;
+    forward_tags(count);
+    try {
+        process(count);
+    } catch (const std::exception& error) {
+        // An exception that left work() would make wait() hang.
+        for (int index = 0; index < count; index++)
+            lose(index, error.what());
+    }
+    d_frames += count;
+    consume_each(count * input_length());
+    return count * output_length();
+}
+
+// A tag stays with its item. One on a frame's first item describes the frame and stays first;
+// one on an item that is removed moves to the nearest item that is kept.
+void frame_block::forward_tags(int count)
+{
+    get_tags_in_window(d_tags, 0, 0, uint64_t(count) * input_length());
+    for (tag_t tag : d_tags) {
+        const int offset = int(tag.offset - nitems_read(0));
+        const int shift = offset % input_length() == 0 ? 0 : d_layout.shift;
+        const int moved = offset / d_layout.input * d_layout.output +
+                          std::clamp(offset % d_layout.input + shift, 0, d_layout.output - 1);
+        for (int port = 0; port < connected_outputs(); port++) {
+            tag.offset = nitems_written(port) + moved;
+            add_item_tag(port, tag);
+        }
+    }
+}
+
+const gr_complex* frame_block::input(int index) const
+{
+    return d_input + size_t(index) * input_length();
+}
+
+void* frame_block::output(int index, int port) const
+{
+    return static_cast<char*>((*d_outputs)[port]) + index * output_bytes(port);
+}
+
+pmt::pmt_t frame_block::find_tag(int index, const pmt::pmt_t& key) const
+{
+    const uint64_t offset = detail()->nitems_read(0) + uint64_t(index) * input_length();
+    auto tag = std::partition_point(d_tags.begin(), d_tags.end(),
+                                    [&](const tag_t& t) { return t.offset < offset; });
+    pmt::pmt_t value;
+    for (; tag != d_tags.end() && tag->offset == offset; ++tag)
+        if (pmt::eq(tag->key, key))
+            value = tag->value;
+    return value;
+}
+
+void frame_block::add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
+{
+    for (int port = 0; port < connected_outputs(); port++)
+        add_item_tag(port, nitems_written(port) + uint64_t(index) * output_length(), key, value,
+                     alias_pmt());
+}
+
+void frame_block::lose(int index, const std::string& reason)
+{
+    for (int port = 0; port < connected_outputs(); port++)
+        std::memset(output(index, port), 0, output_bytes(port));
+    // Symbols are never freed, so the tag gets only the words before the details.
+    add_tag(index, pmt::intern(FAULT_TAG), pmt::intern(reason.substr(0, reason.find(':'))));
+    d_faults++;
+    warn("frame " + std::to_string(d_frames + index) + " is lost: " + reason);
+}
+
+void frame_block::warn(const std::string& text)
+{
+    if (clock::now() < d_next_warning) {
+        d_held_warnings++;
+        return;
+    }
+    const std::string held =
+        d_held_warnings ? " (" + std::to_string(d_held_warnings) + " more not logged)" : "";
+    d_logger->warn("{}", text + held);
+    d_held_warnings = 0;
+    d_next_warning = clock::now() + WARNING_INTERVAL;
+}
+
+} // namespace gr::otfs

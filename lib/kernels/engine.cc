@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "kernels/engine.h"
+
+#include "refuse.h"
+
+// Highway includes this file again for each instruction set.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/engine.cc"
+#include <hwy/foreach_target.h>
+
+#include "kernels/simd/band_engine-inl.h"
+#include "kernels/simd/convolve-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+engine* new_band_engine(precision type, buffer& storage)
+{
+    if (type == precision::float32)
+        return new band_engine<float>(storage);
+    return new band_engine<double>(storage);
+}
+
+void run_convolver(const taps& channel, const sample* in, int count, sample* out)
+{
+    thread_local convolver kernel;
+    kernel.run(channel, in, count, out);
+}
+
+bool check_finite(const float* values, int count)
+{
+    // x - x is zero for finite x and NaN otherwise, and the bits of a NaN survive an OR.
+    const hn::ScalableTag<float> d;
+    const int lanes = int(hn::Lanes(d));
+    auto bits = hn::Zero(d);
+    int i = 0;
+    for (; i + lanes <= count; i += lanes) {
+        const auto x = hn::LoadU(d, values + i);
+        bits = hn::Or(bits, hn::Sub(x, x));
+    }
+    for (; i < count; i++)
+        bits = hn::Or(bits, hn::Set(d, values[i] - values[i]));
+    return hn::AllTrue(d, hn::Eq(bits, hn::Zero(d)));
+}
+
+int64_t target() { return HWY_TARGET; }
+
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs::kernels {
+namespace {
+
+std::string target_name(int64_t target)
+{
+    if (target == HWY_AVX3)
+        return "AVX-512";
+    return target == HWY_SCALAR || target == HWY_EMU128 ? "portable" : hwy::TargetName(target);
+}
+
+const std::vector<int64_t>& usable_targets()
+{
+    static const std::vector<int64_t> targets = [] {
+        const auto found = hwy::SupportedAndGeneratedTargets();
+        return std::vector<int64_t>(found.begin(), found.end());
+    }();
+    return targets;
+}
+
+} // namespace
+
+HWY_EXPORT(new_band_engine);
+HWY_EXPORT(run_convolver);
+HWY_EXPORT(check_finite);
+HWY_EXPORT(target);
+
+std::unique_ptr<engine> make_band_engine(precision type, buffer& storage)
+{
+    return std::unique_ptr<engine>(HWY_DYNAMIC_DISPATCH(new_band_engine)(type, storage));
+}
+
+void convolve(const taps& channel, const sample* in, int count, sample* out)
+{
+    const flush_denormals mode;
+    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, in, count, out);
+}
+
+bool all_finite(const sample* samples, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(check_finite)(reinterpret_cast<const float*>(samples), 2 * count);
+}
+
+std::vector<std::string> instruction_sets()
+{
+    std::vector<std::string> names;
+    for (const int64_t target : usable_targets())
+        names.push_back(target_name(target));
+    return names;
+}
+
+std::string instruction_set() { return target_name(HWY_DYNAMIC_DISPATCH(target)()); }
+
+void select_instruction_set(const std::string& name)
+{
+    for (const int64_t target : usable_targets())
+        if (target_name(target) == name)
+            return hwy::SetSupportedTargetsForTest(target);
+    refuse("this machine cannot run the instruction set '", name, "': the best it has is ",
+           target_name(usable_targets().front()));
+}
+
+} // namespace gr::otfs::kernels
+#endif

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "arithmetic.h"
+#include "buffer.h"
+#include "geometry.h"
+#include "taps.h"
+
+#include <gnuradio/otfs/api.h>
+
+#include <memory>
+#include <string>
+#include <vector>
+
+//! The vectorised kernels, each compiled for several instruction sets and chosen at run time.
+namespace gr::otfs::kernels {
+
+//! Solves z = H^H y, (H H^H + noise_var I) y = r in one precision.
+class engine
+{
+public:
+    virtual ~engine() = default;
+
+    //! \p channel, of about unit power, must outlive the solves.
+    virtual void prepare(const geometry& shape, const taps& channel, double noise_var) = 0;
+
+    /*!
+     * Takes r = scale * received. The first call after prepare() also factors.
+     * \return |y| / |z|, which tells how much rounding was amplified; NaN after a breakdown
+     */
+    virtual double solve(const sample* received, double scale, sample* equalized) = 0;
+};
+
+enum class precision { float32, float64 };
+
+//! The factor, by far the largest array, goes in \p storage so that engines can share it.
+std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
+
+//! out[t] = sum_i g_i[t] in[t - delays[i]] for t < count. The past must be readable before `in`.
+OTFS_API void convolve(const taps& channel, const sample* in, int count, sample* out);
+
+bool all_finite(const sample* samples, int count);
+
+//! Those that this build has and this machine can run, best first.
+OTFS_API std::vector<std::string> instruction_sets();
+OTFS_API std::string instruction_set();
+//! For tests and benchmarks. Engines made before the call keep their own.
+OTFS_API void select_instruction_set(const std::string& name);
+
+} // namespace gr::otfs::kernels

@@ -1,0 +1,81 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#if defined(OTFS_CONVOLVE_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_CONVOLVE_INL_H
+#undef OTFS_CONVOLVE_INL_H
+#else
+#define OTFS_CONVOLVE_INL_H
+#endif
+
+#include "kernels/simd/tap_generator-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+//! A channel applied to a stream, with the stream cut into one stretch for each lane.
+class convolver
+{
+public:
+    void run(const taps& channel, const sample* in, int count, sample* out)
+    {
+        // The last stretches start early and overlap, so that all have the same length.
+        const int rows = (count + LANES<float> - 1) / LANES<float>;
+        places<float> where;
+        for (int lane = 0; lane < LANES<float>; lane++)
+            where[lane] = {0, std::min(lane * rows, count - rows)};
+        d_generator.prepare({1, count, count, count}, channel);
+
+        const int span = channel.span(), pitch = CHUNK + GROUP + 1;
+        cell<float>* const g =
+            d_memory.reserve<cell<float>>(size_t(channel.count()) * pitch + span + CHUNK);
+        cell<float>* const x = g + channel.count() * pitch;
+        std::fill_n(x, span + CHUNK, cell<float>{});
+        transposer<float>::pointers<const sample> from;
+        transposer<float>::pointers<sample> to;
+        for (int lane = 0; lane < LANES<float>; lane++) {
+            from[lane] = in + where[lane].first - channel.delays.back();
+            to[lane] = out + where[lane].first;
+        }
+        transposer<float>::gather(from, span, 1, x + CHUNK);
+        for (auto& pointer : from)
+            pointer += span;
+
+        for (int row = 0; row < rows; row += CHUNK) {
+            const int run = std::min(CHUNK, rows - row);
+            std::copy_n(x + CHUNK, span, x);
+            transposer<float>::gather(from, run, 1, x + span);
+            d_generator.fill(where, row, run, g, pitch);
+            cell<float> result[CHUNK];
+            for (int i = 0; i < run; i += GROUP)
+                convolve_group(channel, g + i, pitch, x + i, result + i);
+            transposer<float>::scatter(result, run, to);
+            for (int lane = 0; lane < LANES<float>; lane++) {
+                from[lane] += run;
+                to[lane] += run;
+            }
+        }
+    }
+
+private:
+    static HWY_INLINE void convolve_group(
+        const taps& channel, const cell<float>* g, int pitch, const cell<float>* x, cell<float>* out)
+    {
+        cvec<float> sum[GROUP] = {zero<float>(), zero<float>(), zero<float>(), zero<float>()};
+        for (int tap = 0; tap < channel.count(); tap++, g += pitch) {
+            const cell<float>* const past = x + channel.delays.back() - channel.delays[tap];
+            OTFS_UNROLL
+            for (int u = 0; u < GROUP; u++)
+                sum[u] = add_product(sum[u], load(g[u]), load(past[u]));
+        }
+        OTFS_UNROLL
+        for (int u = 0; u < GROUP; u++)
+            store(sum[u], out[u]);
+    }
+
+    tap_generator<float> d_generator;
+    buffer d_memory;
+};
+
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

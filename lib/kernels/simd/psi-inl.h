@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#if defined(OTFS_PSI_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_PSI_INL_H
+#undef OTFS_PSI_INL_H
+#else
+#define OTFS_PSI_INL_H
+#endif
+
+#include "kernels/simd/tap_generator-inl.h"
+
+#include <vector>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+/*!
+ * The columns of Psi = H H^H + noise_var I, one after another:
+ * Psi(j + lag, j) = sum over taps a, c with delay_a - delay_c = lag of g_a[j + lag] conj(g_c[j]).
+ */
+template <class T>
+class psi_columns
+{
+public:
+    void prepare(const taps& channel, double noise_var, tap_window<T>& window)
+    {
+        d_window = &window;
+        d_noise_var = T(noise_var);
+        d_height = channel.span() + 1;
+        d_columns = d_memory.reserve<cell<T>>(GROUP * d_height);
+        std::fill_n(d_columns, GROUP * d_height, cell<T>{});
+        d_pairs.clear();
+        d_lags.clear();
+        for (int lag = 0; lag < d_height; lag++) {
+            for (int a = 0, c = 0; a < channel.count(); a++) {
+                while (channel.delays[a] - channel.delays[c] > lag)
+                    c++;
+                if (channel.delays[a] - channel.delays[c] == lag)
+                    d_pairs.push_back({a * window.pitch() + lag, c * window.pitch()});
+            }
+            if (d_lags.empty() || d_lags.back().end < int(d_pairs.size()))
+                d_lags.push_back({lag, int(d_pairs.size())});
+        }
+    }
+
+    void start(const places<T>& where, int row, int count)
+    {
+        d_window->start(where, row);
+        d_given = 0;
+        d_count = count;
+    }
+
+    //! The next column, from its diagonal down.
+    HWY_INLINE const cell<T>* next()
+    {
+        if (d_given % CHUNK == 0)
+            d_window->advance(d_count - d_given);
+        if (d_given % GROUP == 0)
+            form_group(d_window->cells() + d_given % CHUNK);
+        return d_columns + d_given++ % GROUP * d_height;
+    }
+
+private:
+    struct pair {
+        int below, here;
+    };
+    struct diagonal {
+        int lag, end;
+    };
+
+    HWY_NOINLINE void form_group(const cell<T>* g)
+    {
+        cell<T>* const columns = d_columns;
+        const int height = d_height;
+        const pair* const pairs = d_pairs.data();
+        int k = 0;
+
+        const vec<T> noise = splat(d_noise_var);
+        vec<T> power[GROUP] = {noise, noise, noise, noise};
+        for (; k < d_lags[0].end; k++) {
+            OTFS_UNROLL
+            for (int u = 0; u < GROUP; u++)
+                power[u] = add_norm(power[u], load(g[pairs[k].here + u]));
+        }
+        OTFS_UNROLL
+        for (int u = 0; u < GROUP; u++)
+            hn::Store(power[u], tag<T>(), columns[u * height].re);
+
+        for (auto line = d_lags.begin() + 1, last = d_lags.end(); line != last; ++line) {
+            const diagonal now = *line;
+            cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+            for (; k < now.end; k++) {
+                const cell<T>*below = g + pairs[k].below, *here = g + pairs[k].here;
+                OTFS_UNROLL
+                for (int u = 0; u < GROUP; u++)
+                    sum[u] = add_product_conj(sum[u], load(below[u]), load(here[u]));
+            }
+            OTFS_UNROLL
+            for (int u = 0; u < GROUP; u++)
+                store(sum[u], columns[u * height + now.lag]);
+        }
+    }
+
+    tap_window<T>* d_window = nullptr;
+    std::vector<pair> d_pairs;
+    std::vector<diagonal> d_lags; // only those that are not zero
+    buffer d_memory;
+    cell<T>* d_columns = nullptr;
+    T d_noise_var = 0;
+    int d_height = 0, d_given = 0, d_count = 0;
+};
+
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#if defined(OTFS_TAP_GENERATOR_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_TAP_GENERATOR_INL_H
+#undef OTFS_TAP_GENERATOR_INL_H
+#else
+#define OTFS_TAP_GENERATOR_INL_H
+#endif
+
+#include "kernels/buffer.h"
+#include "kernels/simd/lanes-inl.h"
+#include "kernels/taps.h"
+#include "kernels/tones.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+//! Rows that the kernels treat together, to have independent sums in flight.
+inline constexpr int GROUP = 4;
+//! Rows of taps that are made at a time. A whole frame's would not fit in the cache.
+inline constexpr int CHUNK = tones::MIN_FINE;
+
+/*!
+ * Makes the taps of any stretch of rows. Each run starts from phasors taken in double precision,
+ * so rounding does not build up along a frame.
+ */
+template <class T>
+class tap_generator
+{
+public:
+    void prepare(const geometry& shape, const taps& channel)
+    {
+        d_shape = shape;
+        d_channel = &channel;
+        d_tones.assign(channel.frequencies, (shape.blocks - 1) * shape.stride + shape.length);
+        const size_t most = channel.frequencies.capacity();
+        d_steps = d_step_memory.reserve<std::complex<T>>(most * CHUNK);
+        d_phasors = d_anchor_memory.reserve<cell<T>>(most + channel.terms.capacity());
+        for (int tone = 0; tone < int(channel.frequencies.size()); tone++)
+            for (int i = 0; i < CHUNK; i++)
+                d_steps[tone * CHUNK + i] = std::complex<T>(d_tones.early(tone, i));
+    }
+
+    //! out[tap * pitch + i] = that tap at row + i. It may overrun each tap by GROUP - 1 cells.
+    void fill(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    {
+        for (int done = 0, run; done < count; done += run) {
+            run = rows_before_wrap<T>(where, d_shape.length, row + done,
+                                      std::min(count - done, CHUNK));
+            fill_run(where, row + done, run, out + done, pitch);
+            if (d_shape.active < d_shape.length)
+                silence_run(where, row + done, run, out + done, pitch);
+        }
+    }
+
+private:
+    HWY_NOINLINE void fill_run(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    {
+        const taps& channel = *d_channel;
+        const int tone_count = int(channel.frequencies.size());
+        for (int lane = 0; lane < LANES<T>; lane++) {
+            const int time = where[lane].block * d_shape.stride +
+                             wrap(where[lane].first + row, d_shape.length);
+            for (int tone = 0; tone < tone_count; tone++)
+                d_phasors[tone].set(lane, d_tones.at(tone, time));
+        }
+        cell<T>* const anchors = d_phasors + tone_count;
+        const taps::term* const terms = channel.terms.data();
+        for (size_t k = 0; k < channel.terms.size(); k++)
+            store(add_product(zero<T>(), load(d_phasors[terms[k].tone]),
+                              splat(std::complex<T>(terms[k].weight))),
+                  anchors[k]);
+
+        const std::complex<T>* const steps = d_steps;
+        for (int tap = 0; tap < channel.count(); tap++, out += pitch) {
+            const int begin = channel.first_term[tap], end = channel.first_term[tap + 1];
+            for (int i = 0; i < count; i += GROUP) {
+                cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+                for (int k = begin; k < end; k++) {
+                    const cvec<T> anchor = load(anchors[k]);
+                    const std::complex<T>* step = steps + terms[k].tone * CHUNK + i;
+                    OTFS_UNROLL
+                    for (int u = 0; u < GROUP; u++)
+                        sum[u] = add_product(sum[u], anchor, splat(step[u]));
+                }
+                OTFS_UNROLL
+                for (int u = 0; u < GROUP; u++)
+                    store(sum[u], out[i + u]);
+            }
+        }
+    }
+
+    //! Zeroes each tap where it would carry a sample that was not sent.
+    void silence_run(const places<T>& where, int row, int count, cell<T>* out, int pitch) const
+    {
+        for (int lane = 0; lane < LANES<T>; lane++) {
+            const int first = wrap(where[lane].first + row, d_shape.length);
+            for (int tap = 0; tap < d_channel->count(); tap++) {
+                const int source = first - d_channel->delays[tap];
+                for (int i = 0; i < std::min(count, -source); i++)
+                    out[tap * pitch + i].set(lane, 0);
+                for (int i = std::max(0, d_shape.active - source); i < count; i++)
+                    out[tap * pitch + i].set(lane, 0);
+            }
+        }
+    }
+
+    geometry d_shape{};
+    const taps* d_channel = nullptr;
+    tones d_tones;
+    buffer d_step_memory, d_anchor_memory;
+    std::complex<T>* d_steps = nullptr;
+    cell<T>* d_phasors = nullptr;
+};
+
+//! The taps of CHUNK rows and of the band's width beyond, sliding down a segment.
+template <class T>
+class tap_window
+{
+public:
+    void prepare(const geometry& shape, const taps& channel)
+    {
+        d_generator.prepare(shape, channel);
+        d_taps = channel.count();
+        d_band = channel.span();
+        d_pitch = (CHUNK + d_band + GROUP) | 1; // odd, to spread the taps over the cache's sets
+        d_cells = d_memory.reserve<cell<T>>(size_t(d_taps) * d_pitch);
+    }
+
+    //! The first advance() after this shows the rows from \p row on.
+    void start(const places<T>& where, int row)
+    {
+        d_where = where;
+        d_generator.fill(where, row, d_band, d_cells + CHUNK, d_pitch);
+        d_next = row + d_band;
+    }
+
+    //! Moves on by CHUNK rows, of which only the first \p count are needed.
+    void advance(int count)
+    {
+        for (int tap = 0; tap < d_taps; tap++)
+            std::copy_n(d_cells + tap * d_pitch + CHUNK, d_band, d_cells + tap * d_pitch);
+        count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP);
+        d_generator.fill(d_where, d_next, count, d_cells + d_band, d_pitch);
+        d_next += CHUNK;
+    }
+
+    int pitch() const { return d_pitch; }
+    const cell<T>* cells() const { return d_cells; }
+
+private:
+    tap_generator<T> d_generator;
+    places<T> d_where{};
+    buffer d_memory;
+    cell<T>* d_cells = nullptr;
+    int d_taps = 0, d_band = 0, d_pitch = 0, d_next = 0;
+};
+
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "taps.h"
+
+#include "delay_filter.h"
+
+#include <algorithm>
+#include <tuple>
+
+namespace gr::otfs::kernels {
+
+void taps::assign(const std::vector<path>& paths, int grid_size, int origin)
+{
+    // Sized for the worst case, so that a draw whose Dopplers differ more does not allocate.
+    frequencies.reserve(paths.size());
+    frequencies.clear();
+    terms.clear();
+    for (const path& p : paths) {
+        const double frequency = p.doppler / grid_size;
+        const int tone = int(std::find(frequencies.begin(), frequencies.end(), frequency) -
+                             frequencies.begin());
+        if (tone == int(frequencies.size()))
+            frequencies.push_back(frequency);
+        const number weight = times(p.gain, phasor(frequency * (origin - p.delay)));
+        int delay = delay_filter::first_tap(p.delay);
+        if (delay_filter::is_whole(p.delay))
+            terms.push_back({delay, tone, weight});
+        else
+            for (const double share : delay_filter::weights(p.delay))
+                terms.push_back({delay++, tone, share * weight});
+    }
+
+    const auto key = [](const term& t) { return std::tie(t.delay, t.tone); };
+    std::sort(terms.begin(), terms.end(),
+              [&](const term& a, const term& b) { return key(a) < key(b); });
+    delays.clear();
+    first_term.clear();
+    int kept = 0;
+    for (const term next : terms) {
+        // Twins are summed here, in double precision, because they may nearly cancel.
+        if (kept > 0 && key(next) == key(terms[kept - 1])) {
+            terms[kept - 1].weight += next.weight;
+            continue;
+        }
+        if (delays.empty() || delays.back() != next.delay) {
+            delays.push_back(next.delay);
+            first_term.push_back(kept);
+        }
+        terms[kept++] = next;
+    }
+    terms.resize(kept);
+    first_term.push_back(kept);
+}
+
+void taps::scale(double factor)
+{
+    for (term& t : terms)
+        t.weight *= factor;
+}
+
+double taps::power() const
+{
+    double sum = 0;
+    for (const term& t : terms)
+        sum += std::norm(t.weight);
+    return sum;
+}
+
+} // namespace gr::otfs::kernels

@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "arithmetic.h"
+
+#include <gnuradio/otfs/channel.h>
+
+#include <vector>
+
+namespace gr::otfs::kernels {
+
+/*!
+ * A channel as time-varying taps: r[t] = sum_i g_i[t] x[t - delays[i]], where g_i[t] is the sum
+ * of weight * exp(j 2 pi frequency t) over the terms of tap i.
+ */
+struct taps {
+    struct term {
+        int delay;
+        int tone; //!< index into `frequencies`
+        number weight;
+    };
+
+    std::vector<int> delays;         //!< rising, distinct
+    std::vector<int> first_term;     //!< tap i owns terms [first_term[i], first_term[i + 1])
+    std::vector<term> terms;
+    std::vector<double> frequencies; //!< cycles a sample
+
+    //! The paths of a grid of \p grid_size samples, with t = 0 at their sample n = \p origin.
+    OTFS_API void assign(const std::vector<path>& paths, int grid_size, int origin);
+    void scale(double factor);
+
+    //! The mean of sum_i |g_i|^2, taking different Dopplers to be uncorrelated.
+    double power() const;
+    int count() const { return int(delays.size()); }
+    int span() const { return delays.back() - delays.front(); }
+};
+
+} // namespace gr::otfs::kernels

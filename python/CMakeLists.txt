@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+
+# GNU Radio's types are visible only to modules made with the pybind11 that it was built with.
+# A newer one from pip is often on PATH, so look beside GNU Radio first.
+find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../../..)
+
+file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${bindings})
+target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(_native PRIVATE gnuradio-otfs)
+
+# With build/python on PYTHONPATH, the package runs from its sources.
+set(staged ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/otfs)
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+file(MAKE_DIRECTORY ${staged})
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/otfs otfs/*)
+list(REMOVE_ITEM entries bindings __pycache__)
+foreach(entry ${entries})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/otfs/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()
+
+get_filename_component(python_dir ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH package_to_lib ${python_dir}/gnuradio/otfs ${CMAKE_INSTALL_FULL_LIBDIR})
+file(RELATIVE_PATH bin_to_python ${CMAKE_INSTALL_FULL_BINDIR} ${python_dir})
+file(RELATIVE_PATH python_destination ${CMAKE_INSTALL_PREFIX} ${python_dir})
+set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_lib}")
+configure_file(${PROJECT_SOURCE_DIR}/cmake/otfs.in script/otfs @ONLY)
+
+install(TARGETS _native LIBRARY DESTINATION ${python_destination}/gnuradio/otfs)
+install(DIRECTORY otfs DESTINATION ${python_destination}/gnuradio
+        PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/script/otfs DESTINATION ${CMAKE_INSTALL_BINDIR})

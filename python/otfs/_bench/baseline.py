@@ -1,0 +1,38 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The fastest exact solve that a library offers: LAPACK's banded Cholesky."""
+
+import time
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from numpy.typing import NDArray
+
+from .._dsp.channel import Paths
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from .._dsp.matrix import channel_matrix
+
+
+def lapack_equalize(
+    frame: Frame, received: Samples, paths: Paths, noise_var: float
+) -> tuple[NDArray[np.complex128], float]:
+    """Return r_ce, and the seconds spent inside solveh_banded alone.
+
+    In the order 0, MN - 1, 1, MN - 2, ... the cyclic band is a plain one of twice the width.
+    """
+    size = len(received)
+    order = np.column_stack([np.arange(size), np.arange(size)[::-1]]).reshape(-1)[:size]
+    H = channel_matrix(frame, paths)[order]
+    psi = scipy.sparse.tril(H @ H.conj().T, format="coo")
+    band = np.zeros((np.max(psi.row - psi.col) + 1, size), complex, order="F")
+    band[psi.row - psi.col, psi.col] = psi.data
+    band[0] += noise_var
+    r = received[order].astype(complex)
+
+    start = time.perf_counter()
+    y = scipy.linalg.solveh_banded(
+        band, r, lower=True, overwrite_ab=True, overwrite_b=True, check_finite=False
+    )
+    seconds = time.perf_counter() - start
+    return H.conj().T @ y, seconds

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The equalizer block, and what it shares with Python blocks that take a channel."""
+
+from typing import Any
+
+from .. import _native
+from .._dsp import checks
+from .._dsp.channel import Paths
+from .._dsp.frame import Frame
+
+
+class FixedChannel:
+    """For a block that is also a _native.ChannelBlock."""
+
+    _set_channel: Any
+
+    def set_channel(self, paths: Paths, noise_var: float) -> None:
+        """Set the channel of the frames that carry no channel tag."""
+        self._set_channel(
+            checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
+        )
+
+    def _start_with(self, paths: Paths | None, noise_var: float | None) -> None:
+        if (paths is None) != (noise_var is None):
+            raise ValueError("a fixed channel has two parts: give both paths and noise_var")
+        if paths is not None and noise_var is not None:
+            self.set_channel(paths, noise_var)
+
+
+class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
+    """otfs.equalize() on a stream, all in C++: frame.num_received samples become M N.
+
+    Each frame's channel comes from the otfs_channel tag on its first sample. A frame with no
+    tag uses the fixed channel: `paths` and `noise_var`, set_channel(), or a message to the port
+    "channel". A frame that cannot be equalized becomes zeros and is tagged otfs_fault.
+    """
+
+    def __init__(
+        self, frame: Frame, paths: Paths | None = None, noise_var: float | None = None
+    ) -> None:
+        super().__init__(checks.instance("frame", frame, Frame))
+        self._start_with(paths, noise_var)

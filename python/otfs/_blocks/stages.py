@@ -1,0 +1,59 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The blocks that need nothing but the frame."""
+
+from collections.abc import Callable
+
+from .. import _native
+from .._dsp import checks, waveform
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+
+
+class _Stage(_native.Stage):
+    """Streams whole frames through a function that takes one frame in each row."""
+
+    def __init__(
+        self,
+        name: str,
+        frame: Frame,
+        function: Callable[[Frame, Samples], Samples],
+        lengths: tuple[int, int],
+        shift: int = 0,
+    ) -> None:
+        pieces = frame._pieces
+        layout = lengths[0] // pieces, lengths[1] // pieces, pieces, shift
+        super().__init__(name, layout, lambda frames: (function(frame, frames), ()))
+
+
+class modulator(_Stage):
+    """otfs.modulate() on a stream: frame.num_symbols symbols become M N samples."""
+
+    def __init__(self, frame: Frame) -> None:
+        lengths = checks.instance("frame", frame, Frame).num_symbols, frame._size
+        super().__init__("otfs_modulator", frame, waveform.modulate_frames, lengths)
+
+
+class demodulator(_Stage):
+    """otfs.demodulate() on a stream: M N samples become frame.num_symbols symbols."""
+
+    def __init__(self, frame: Frame) -> None:
+        lengths = checks.instance("frame", frame, Frame)._size, frame.num_symbols
+        super().__init__("otfs_demodulator", frame, waveform.demodulate_frames, lengths)
+
+
+class cp_insert(_Stage):
+    """otfs.add_guard() on a stream: M N samples become frame.num_samples."""
+
+    def __init__(self, frame: Frame) -> None:
+        lengths = checks.instance("frame", frame, Frame)._size, frame.num_samples
+        super().__init__("otfs_cp_insert", frame, waveform.add_guard_frames, lengths, frame._prefix)
+
+
+class cp_remove(_Stage):
+    """otfs.remove_guard() on a stream: frame.num_samples become frame.num_received."""
+
+    def __init__(self, frame: Frame) -> None:
+        lengths = checks.instance("frame", frame, Frame).num_samples, frame.num_received
+        super().__init__(
+            "otfs_cp_remove", frame, waveform.remove_guard_frames, lengths, -frame._prefix
+        )

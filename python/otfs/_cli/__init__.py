@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The otfs command. Results go to stdout; progress, logs and errors to stderr."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from . import bench, loopback
+
+_COMMANDS = {"loopback": loopback, "bench": bench}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("otfs", description="OTFS for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"gr-otfs {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        # An abbreviation that works today would break when an option is added.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(command)
+    return parser
+
+
+def _attach_negatives(arguments: Sequence[str]) -> list[str]:
+    """argparse takes -5 for a value, but -5:10:1 or -1e3 for an option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += "=" + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
+    args = _parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
+    try:
+        status: int = _COMMANDS[args.command].run(args)
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        print(f"otfs {args.command}: interrupted", file=sys.stderr)
+        return 130
+    except (ValueError, OSError, MemoryError) as error:
+        text = str(error) or "out of memory"
+        if isinstance(error, OSError) and error.strerror:
+            text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+        print(f"otfs {args.command}: error: {text}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError) else 1

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Options that several commands share."""
+
+import argparse
+import re
+from dataclasses import replace
+
+from .._dsp.channel import Paths
+from .._dsp.fading import Fading
+from .._dsp.frame import Frame
+from .._dsp.profiles import PROFILES
+
+_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
+
+
+def hertz(text: str) -> float:
+    """A frequency or a rate as radio people type it: 2.4G, 2.4GHz, 915M, 2400e6, 3.84 MS/s."""
+    found = re.fullmatch(
+        r"([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d{1,2}))?\s*([kmg]?)(?:hz|sps|s/s)?",
+        text.strip().lower(),
+    )
+    if not found:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a frequency: write it like 2.4G, 2.4GHz, 915M or 2400e6"
+        )
+    return float(f"{found[1]}e{int(found[2] or 0) + _PREFIXES[found[3]]}")
+
+
+def add_grid(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("frame").add_argument
+    add("--M", "-M", type=int, default=Frame.M, help="delay bins (default %(default)s)")
+    add("--N", "-N", type=int, default=Frame.N, help="Doppler bins (default %(default)s)")
+    add("--guard", type=int, help="samples (default: as many as the channel needs)")
+    add(
+        "--spacing",
+        type=hertz,
+        default=Frame.subcarrier_spacing,
+        metavar="HZ",
+        help="subcarrier spacing (default 15k)",
+    )
+
+
+def add_channel(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("channel").add_argument
+    add(
+        "--profile",
+        "--channel",
+        default=Fading.profile,
+        help=f"{', '.join(PROFILES)}, or awgn for none (default %(default)s)",
+    )
+    add("--speed", type=float, default=Fading.speed_kmh, metavar="KMH", help="km/h (default 500)")
+    add("--carrier", type=hertz, default=Fading.carrier_hz, metavar="HZ", help="(default 4G)")
+    add("--fractional-doppler", action="store_true", help="do not round Dopplers to whole bins")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="of all randomness (default 0)")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="overwrite files that exist")
+
+
+def channel_from(args: argparse.Namespace) -> Paths | Fading:
+    if args.profile.lower() == "awgn":
+        return Paths([1], [0], [0])
+    return Fading(args.profile, args.speed, args.carrier, args.fractional_doppler)
+
+
+def frame_from(args: argparse.Namespace, channel: Paths | Fading, waveform: str) -> Frame:
+    frame = Frame(args.M, args.N, 0, "rcp", waveform, args.spacing)
+    return replace(frame, guard=channel.min_guard(frame) if args.guard is None else args.guard)

@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Files that commands write, and what they show while they run."""
+
+import errno
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import tqdm
+
+
+def check_writable(name: str | Path | None, force: bool) -> None:
+    """Refuse before the work what create() would refuse after it."""
+    if name is None:
+        return
+    path = Path(name)
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder: name a file")
+    if path.is_file() and not force:
+        raise ValueError(f"{path} exists: use --force to overwrite it, or another name")
+    if not path.parent.is_dir():
+        raise ValueError(f"the folder {path.parent} does not exist: make it first")
+    if not path.exists() and not os.access(path.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
+@contextmanager
+def create(name: str | Path, force: bool) -> Iterator[BinaryIO]:
+    """A file that takes its name only once it is whole, so that a failure destroys nothing."""
+    check_writable(name, force)
+    path = Path(name)
+    if path.exists() and not path.is_file():  # a device or a pipe
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def progress(total: int | None, unit: str) -> Any:
+    """A bar on a terminal; in a log, an occasional line."""
+    terminal = sys.stderr.isatty()
+    return tqdm.tqdm(
+        total=total,
+        unit=unit,
+        leave=not terminal,
+        mininterval=0.1 if terminal else 10,
+        maxinterval=60,
+        delay=0 if terminal else 1,
+    )
+
+
+def print_json(value: Any, file: Any = None) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False), file=file)

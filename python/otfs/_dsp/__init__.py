@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Signal processing on arrays. Nothing here knows of flowgraphs."""

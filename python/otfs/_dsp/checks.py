@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turns what users pass into checked values, or a ValueError that names the remedy."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Samples = NDArray[np.complex64]
+T = TypeVar("T")
+
+_LARGEST_WHOLE = 2**63 - 1
+
+
+def whole(name: str, value: Any, low: int = -_LARGEST_WHOLE, high: int = _LARGEST_WHOLE) -> int:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or value % 1 != 0:
+        raise ValueError(f"{name}={value!r} is not a whole number: give an integer")
+    number = int(value)  # type: ignore[call-overload]
+    if not low <= number <= high:
+        limit = f"{low} or more" if number < low else f"{high} or less"
+        raise ValueError(f"{name}={number} is out of range: use {limit}")
+    return int(number)
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name}={value!r} is not usable: give a finite real number")
+    number = float(value)
+    if not low <= number <= high:
+        limit = f"{low:g} or more" if number < low else f"{high:g} or less"
+        raise ValueError(f"{name}={number:g} is out of range: use {limit}")
+    return number
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name}={number:g} is out of range: use a value above 0")
+    return number
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in options:
+        raise ValueError(f"unknown {name} {value!r}: use one of {', '.join(options)}")
+    return value.lower()
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} is a {type(value).__name__}: give an otfs.{kind.__name__}")
+    return value
+
+
+def noise_variance(snr_db: Any) -> float:
+    """Es/N0 in dB as a variance for each complex sample. Infinity means no noise."""
+    return 0.0 if snr_db == math.inf else 10 ** (-real("snr_db", snr_db, -200) / 10)
+
+
+def sequence(name: str, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """A one-dimensional array, from anything that is one, or a single row or column."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "SU":
+            raise TypeError("it holds text")
+        if array.dtype.kind == "c" and np.dtype(dtype).kind != "c":
+            if array.imag.any():
+                raise TypeError("it holds complex values where real ones are needed")
+            array = array.real
+        array = array.astype(dtype, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is not usable: give a sequence of numbers ({error})") from None
+    if array.size != max(array.shape, default=1):
+        raise ValueError(
+            f"{name} has shape {array.shape}: give one dimension "
+            "(an M by N grid is vectorised by grid.ravel(order='F'))"
+        )
+    return array.reshape(-1)
+
+
+def samples(name: str, values: ArrayLike, length: int) -> Samples:
+    array = sequence(name, values, np.complex64)
+    if len(array) != length:
+        raise ValueError(f"wrong length: {name} has {len(array)} values; give this frame {length}")
+    return array

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's LMMSE equalizer, on the C++ kernel."""
+
+import threading
+
+from numpy.typing import ArrayLike
+
+from .. import _native
+from . import checks
+from .channel import Paths
+from .checks import Samples
+from .frame import Frame
+
+# Fresh pages cost as much as a solve, so each thread keeps its solver's memory between calls,
+# unless the band has more entries than this (256 MB in single precision).
+_MOST_ENTRIES_KEPT = 2**25
+_kept = threading.local()
+
+
+def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -> Samples:
+    """Return the paper's r_ce = H^H (H H^H + noise_var I)^-1 r, as M N samples.
+
+    Args:
+        samples: r, as remove_guard() gives it.
+        noise_var: for each complex sample. Less than 1e-9 of the channel's power, zero
+            included, is raised to that.
+    """
+    checks.instance("frame", frame, Frame)
+    received = checks.samples("samples", samples, frame.num_received)
+    solver = getattr(_kept, "solver", None) or _native.Solver()
+    _kept.solver = solver if frame._size * frame.guard <= _MOST_ENTRIES_KEPT else None
+    solver.set_channel(
+        frame, checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
+    )
+    return solver.equalize(received)

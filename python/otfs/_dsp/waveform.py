@@ -1,0 +1,67 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Modulation and guards. The *_frames functions take one frame in each row, unchecked."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import ArrayLike
+
+from . import checks
+from .checks import Samples
+from .frame import Frame
+
+
+def _transform_axis(frame: Frame) -> int:
+    """In an array of frames by blocks by delays."""
+    return 1 if frame.waveform == "otfs" else 2
+
+
+def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
+    grid = symbols.reshape(-1, frame.N, frame._data_rows)
+    blocks: Samples = scipy.fft.ifft(grid, axis=_transform_axis(frame), norm="ortho")
+    if frame.kind == "zp":
+        blocks = np.pad(blocks, [(0, 0), (0, 0), (0, frame.guard)])
+    return blocks.reshape(len(grid), -1)
+
+
+def demodulate_frames(frame: Frame, samples: Samples) -> Samples:
+    blocks = samples.reshape(-1, frame.N, frame.M)[..., : frame._data_rows]
+    grid: Samples = scipy.fft.fft(blocks, axis=_transform_axis(frame), norm="ortho")
+    return grid.reshape(len(blocks), -1)
+
+
+def add_guard_frames(frame: Frame, samples: Samples) -> Samples:
+    if frame.kind == "rzp":
+        return np.pad(samples, [(0, 0), (0, frame.guard)])
+    pieces = samples.reshape(len(samples), frame._pieces, -1)
+    prefixes = pieces[..., pieces.shape[-1] - frame._prefix :]
+    return np.concatenate([prefixes, pieces], axis=-1).reshape(len(samples), -1)
+
+
+def remove_guard_frames(frame: Frame, samples: Samples) -> Samples:
+    pieces = samples.reshape(len(samples), frame._pieces, -1)
+    return pieces[..., frame._prefix :].reshape(len(samples), -1)
+
+
+def modulate(frame: Frame, symbols: ArrayLike) -> Samples:
+    """Return the M N samples vec(D W_N), or (I_N kron W_M) d for OFDM."""
+    checks.instance("frame", frame, Frame)
+    return modulate_frames(frame, checks.samples("symbols", symbols, frame.num_symbols))[0]
+
+
+def demodulate(frame: Frame, samples: ArrayLike) -> Samples:
+    """Return the data symbols in M N samples: the inverse of modulate()."""
+    checks.instance("frame", frame, Frame)
+    return demodulate_frames(frame, checks.samples("samples", samples, frame._size))[0]
+
+
+def add_guard(frame: Frame, samples: ArrayLike) -> Samples:
+    """Return the frame.num_samples that are sent for M N modulated samples."""
+    checks.instance("frame", frame, Frame)
+    return add_guard_frames(frame, checks.samples("samples", samples, frame._size)[None])[0]
+
+
+def remove_guard(frame: Frame, samples: ArrayLike) -> Samples:
+    """Return a received frame without its prefixes: frame.num_received samples."""
+    checks.instance("frame", frame, Frame)
+    received = checks.samples("samples", samples, frame.num_samples)
+    return remove_guard_frames(frame, received[None])[0].copy()

@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The bits that a loopback sends: random, or a file's."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from .._dsp.constellation import Bits, random_bits
+
+
+def random_frames(frame_bits: int, count: int, seed: int) -> Iterator[Bits]:
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        yield random_bits(rng, frame_bits)
+
+
+def file_frames(frame_bits: int, file: BinaryIO) -> Iterator[Bits]:
+    """Whole frames of bits, and then what is left."""
+    bits = np.empty(0, np.uint8)
+    while chunk := file.read(frame_bits // 8 + 1):
+        bits = np.concatenate([bits, np.unpackbits(np.frombuffer(chunk, np.uint8))])
+        while len(bits) >= frame_bits:
+            yield bits[:frame_bits]
+            bits = bits[frame_bits:]
+    if len(bits):
+        yield bits
+
+
+class BitWriter:
+    """Writes bits to a file, in pieces that need not be whole bytes."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._held = np.empty(0, np.uint8)
+
+    def __call__(self, bits: Bits) -> None:
+        bits = np.concatenate([self._held, bits])
+        whole = len(bits) // 8 * 8
+        self._file.write(np.packbits(bits[:whole]).tobytes())
+        self._held = bits[whole:]

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "convert.h"
+
+#include "kernels/delay_filter.h"
+#include "kernels/engine.h"
+#include "refuse.h"
+
+#include <gnuradio/otfs/lmmse_solver.h>
+
+namespace gr::otfs::python {
+namespace {
+
+class solver
+{
+public:
+    void set_channel(py::handle frame, py::handle paths, double noise_var)
+    {
+        const otfs::frame shape = to_frame(frame);
+        d_solver.set_channel(shape, {to_paths(paths), noise_var});
+        d_inputs = shape.num_received();
+        d_outputs = shape.grid_size();
+    }
+
+    samples equalize(const samples& received)
+    {
+        require_size(received, d_inputs);
+        samples equalized(d_outputs);
+        auto* const out = equalized.mutable_data();
+        {
+            const py::gil_scoped_release unlocked;
+            d_solver.equalize(received.data(), out);
+        }
+        return equalized;
+    }
+
+private:
+    lmmse_solver d_solver;
+    py::ssize_t d_inputs = 0, d_outputs = 0;
+};
+
+//! The stream is `guard` samples of the past and then a frame whose first sample is n = origin.
+samples convolve(py::handle frame, const samples& stream, py::handle paths, int origin)
+{
+    const otfs::frame shape = to_frame(frame);
+    const channel_state channel{to_paths(paths), 0};
+    validate(channel, shape.guard());
+    const int count = int(stream.size()) - shape.guard();
+    if (count < 1)
+        refuse("wrong length: the stream holds no frame");
+    samples result(count);
+    auto* const out = result.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        thread_local kernels::taps taps;
+        taps.assign(channel.paths, shape.grid_size(), origin);
+        kernels::convolve(taps, stream.data() + shape.guard(), count, out);
+    }
+    return result;
+}
+
+//! Each term's weight at n = 0, whole delay, and frequency in cycles a sample.
+py::tuple tap_terms(py::handle frame, py::handle paths)
+{
+    const otfs::frame shape = to_frame(frame);
+    const channel_state channel{to_paths(paths), 0};
+    validate(channel, shape.guard());
+    kernels::taps taps;
+    taps.assign(channel.paths, shape.grid_size(), 0);
+    std::vector<path> terms;
+    for (const auto& term : taps.terms)
+        terms.push_back({term.weight, double(term.delay), taps.frequencies[term.tone]});
+    return from_paths(terms);
+}
+
+} // namespace
+
+void bind_arrays(py::module& module)
+{
+    module.attr("NOISE_FLOOR") = lmmse_solver::NOISE_FLOOR;
+    module.def("check_frame", [](py::handle frame) { to_frame(frame); });
+    module.def("check_paths", [](py::handle paths) { validate(to_paths(paths)); });
+    module.def("check_channel", [](py::handle paths, double noise_var, int guard) {
+        validate({to_paths(paths), noise_var}, guard);
+    });
+    module.def("last_tap", [](py::handle paths) {
+        int last = 0;
+        for (const path& p : to_paths(paths))
+            last = std::max(last, kernels::delay_filter::last_tap(p.delay));
+        return last;
+    });
+    py::class_<solver>(module, "Solver")
+        .def(py::init())
+        .def("set_channel", &solver::set_channel)
+        .def("equalize", &solver::equalize);
+    module.def("convolve", &convolve);
+    module.def("tap_terms", &tap_terms);
+    module.def("instruction_sets", &kernels::instruction_sets);
+    module.def("instruction_set", &kernels::instruction_set);
+    module.def("select_instruction_set", &kernels::select_instruction_set);
+}
+
+} // namespace gr::otfs::python

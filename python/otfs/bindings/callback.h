@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "convert.h"
+
+#include <boost/thread/exceptions.hpp>
+
+#include <atomic>
+#include <chrono>
+#include <thread>
+
+namespace gr::otfs::python {
+
+/*!
+ * A Python function that a block's thread calls. The block owns it, so a block that Python no
+ * longer names keeps working, where one derived from gr.basic_block would crash.
+ */
+class callback
+{
+public:
+    explicit callback(py::function function) : d_function(std::move(function)) {}
+
+    ~callback()
+    {
+        if (s_closing) {
+            d_function.release();
+            return;
+        }
+        const py::gil_scoped_acquire locked;
+        d_function = {};
+    }
+
+    //! Runs use(function) with the GIL held. Python's exceptions leave as std::runtime_error.
+    template <class Use>
+    void operator()(Use use) const
+    {
+        const in_flight counted;
+        if (s_closing)
+            throw boost::thread_interrupted(); // how the scheduler itself ends a thread
+        const py::gil_scoped_acquire locked;
+        try {
+            use(d_function);
+        } catch (const py::error_already_set& error) {
+            const std::string text = py::str(error.value());
+            if (error.matches(PyExc_ValueError))
+                throw std::runtime_error(text);
+            throw std::runtime_error(std::string(py::str(error.type().attr("__name__"))) + ": " +
+                                     text);
+        }
+    }
+
+    //! For atexit. A thread that asks a dying interpreter for the GIL aborts the process.
+    static void close()
+    {
+        s_closing = true;
+        const py::gil_scoped_release unlocked;
+        while (s_calls > 0)
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+
+private:
+    struct in_flight {
+        in_flight() { s_calls++; }
+        ~in_flight() { s_calls--; }
+    };
+
+    static inline std::atomic<bool> s_closing{false};
+    static inline std::atomic<int> s_calls{0};
+    py::function d_function;
+};
+
+} // namespace gr::otfs::python

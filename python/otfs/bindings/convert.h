@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/channel.h>
+#include <gnuradio/otfs/frame.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+
+namespace gr::otfs::python {
+
+template <class T>
+using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using samples = array<std::complex<float>>;
+
+//! From an otfs.Frame.
+frame to_frame(py::handle object);
+//! From an otfs.Paths.
+std::vector<path> to_paths(py::handle object);
+//! The gains, delays and Dopplers, as three arrays.
+py::tuple from_paths(const std::vector<path>& paths);
+
+void require_size(const py::array& values, py::ssize_t size);
+
+void bind_arrays(py::module& module);
+void bind_blocks(py::module& module);
+
+} // namespace gr::otfs::python

@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# shellcheck shell=bash disable=SC2154
+# The set-up behind ./run, which defines $root, $build and $venv.
+
+# Debian packages and Python requirements: those always needed, then by command.
+apt_base=(g++ cmake ninja-build pkg-config libhwy-dev pybind11-dev python3-dev python3-venv
+    python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
+    libopenblas0-pthread)
+apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
+apt_test=(python3-pytest python3-pytest-timeout python3-hypothesis xvfb xauth gir1.2-gtk-3.0)
+apt_lint=()
+pip_base=()
+pip_grc=()
+pip_test=()
+pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8)
+
+say() { echo "run: $*" >&2; }
+
+as_root() {
+    if [ "$(id -u)" -eq 0 ]; then
+        "$@"
+    elif command -v sudo >/dev/null; then
+        sudo "$@"
+    else
+        say "there is no sudo here. As root, run: $*"
+        exit 1
+    fi
+}
+
+list_requirements() {
+    cat >&2 <<'EOF'
+run: install these with your system's package manager, then run this again:
+  GNU Radio 3.10 with its development files, and the pybind11 it was built with
+  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0
+  for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm
+  for the tests: pytest, pytest-timeout, Hypothesis, Xvfb
+EOF
+    exit 1
+}
+
+install_system_packages() {
+    if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
+        for tool in gnuradio-config-info cmake ninja pkg-config c++; do
+            command -v $tool >/dev/null || { say "$tool is missing"; list_requirements; }
+        done
+        return
+    fi
+    local wanted=("$@") missing=() package installed
+    # A GNU Radio built from source must not get a second one beside it.
+    case $(command -v gnuradio-config-info) in
+        "" | /usr/bin/* | /bin/*) wanted+=(gnuradio gnuradio-dev) ;;
+    esac
+    installed=$(dpkg-query -W -f '${db:Status-Status}:${Package}\n' "${wanted[@]}" 2>/dev/null || true)
+    for package in "${wanted[@]}"; do
+        grep -qxF "installed:$package" <<<"$installed" || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    say "installing with apt-get: ${missing[*]}"
+    as_root apt-get update -qq || say "apt-get update failed; trying the lists already here"
+    as_root env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" || list_requirements
+}
+
+# CMake remembers where it was, so a moved or copied checkout starts afresh.
+forget_other_checkout() {
+    if [ -f "$build/CMakeCache.txt" ] &&
+        ! grep -qxF "CMAKE_HOME_DIRECTORY:INTERNAL=$root" "$build/CMakeCache.txt"; then
+        rm -rf "$build" "$venv"
+    fi
+}
+
+compile() {
+    local log=$root/build/cmake.log
+    if [ ! -f "$build/build.ninja" ] || { [ -n "${OTFS_WERROR:-}" ] &&
+        ! grep -qx "OTFS_WERROR:BOOL=$OTFS_WERROR" "$build/CMakeCache.txt"; }; then
+        say "configuring and building, which takes a minute or two"
+        cmake -S "$root" -B "$build" -G Ninja "-DOTFS_WERROR=${OTFS_WERROR:-OFF}" >"$log" 2>&1 ||
+            { cat "$log"; list_requirements; }
+    fi
+    ninja -C "$build" | { grep -Ev '^ninja: (Entering|no work)|Re-checking globbed' || true; }
+}
+
+# A venv over the Python that GNU Radio's own CMake files name, whichever is first on PATH.
+install_python_packages() {
+    if [ ! -x "$venv/bin/python" ] || [ ! -f "$venv/installed" ]; then
+        local python
+        python=$(sed -n 's/^PYTHON_EXECUTABLE:FILEPATH=//p' "$build/CMakeCache.txt")
+        "$python" -m venv --clear --system-site-packages "$venv"
+        : >"$venv/installed"
+    fi
+    local requirement missing=()
+    for requirement; do
+        grep -qxF "$requirement" "$venv/installed" || missing+=("$requirement")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    say "installing with pip, inside build/: ${missing[*]}"
+    # GNU Radio is tied to the system's NumPy, so pip may not bring another.
+    "$venv/bin/python" -m pip install --quiet "${missing[@]}" \
+        "numpy==$("$venv/bin/python" -c 'import numpy; print(numpy.__version__)')"
+    printf '%s\n' "${missing[@]}" >>"$venv/installed"
+}
+
+# set_up [COMMAND]
+set_up() {
+    local -n apt_extra=apt_${1:-base} pip_extra=pip_${1:-base}
+    mkdir -p "$root/build"
+    {
+        ! command -v flock >/dev/null || flock 9
+        # shellcheck disable=SC2046
+        install_system_packages $(printf '%s\n' "${apt_base[@]}" "${apt_extra[@]}" | sort -u)
+        forget_other_checkout
+        compile
+        install_python_packages "${pip_base[@]}" "${pip_extra[@]}"
+    } 9>"$root/build/lock" >&2 </dev/null
+}
