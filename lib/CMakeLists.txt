@@ -9,6 +9,7 @@ add_library(gnuradio-otfs SHARED
     lmmse_equalizer.cc
     lmmse_solver.cc
     kernels/delay_filter.cc
+    kernels/elementwise.cc
     kernels/engine.cc
     kernels/skyline.cc
     kernels/taps.cc

@@ -37,7 +37,8 @@ void validate(const channel_state& channel, int guard)
 {
     validate(channel.paths);
     if (!(channel.noise_var >= 0 && std::isfinite(channel.noise_var)))
-        refuse("noise_var ", channel.noise_var, " is not a variance: use a finite value, 0 or more");
+        refuse("noise_var ", channel.noise_var,
+               " is not a variance: use a finite value, 0 or more");
     const auto reach = [](const path& p) { return kernels::delay_filter::last_tap(p.delay); };
     const path& longest =
         *std::max_element(channel.paths.begin(), channel.paths.end(),

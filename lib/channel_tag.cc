@@ -23,7 +23,10 @@ pmt::pmt_t field(const pmt::pmt_t& dictionary, const pmt::pmt_t& key)
            "': make it with otfs.channel_to_pmt(paths, noise_var)");
 }
 
-bool is_scalar(const pmt::pmt_t& value) { return pmt::is_real(value) || pmt::is_integer(value); }
+bool is_scalar(const pmt::pmt_t& value)
+{
+    return pmt::is_real(value) || pmt::is_integer(value);
+}
 
 // Any of the forms that pmt.to_pmt() gives a list, a tuple or a NumPy array.
 std::complex<double> element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t& key)
@@ -41,7 +44,8 @@ std::complex<double> element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t&
     if (pmt::is_s64vector(list))
         return double(pmt::s64vector_ref(list, i));
     if (pmt::is_vector(list) || pmt::is_tuple(list)) {
-        const auto item = pmt::is_tuple(list) ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i);
+        const auto item =
+            pmt::is_tuple(list) ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i);
         if (is_scalar(item))
             return pmt::to_double(item);
         if (pmt::is_complex(item))
@@ -61,7 +65,8 @@ double real_element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t& key)
 
 size_t count_of(const pmt::pmt_t& list)
 {
-    const bool sized = pmt::is_uniform_vector(list) || pmt::is_vector(list) || pmt::is_tuple(list);
+    const bool sized =
+        pmt::is_uniform_vector(list) || pmt::is_vector(list) || pmt::is_tuple(list);
     return sized ? pmt::length(list) : 0;
 }
 

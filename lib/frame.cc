@@ -25,8 +25,8 @@ void check_shape(int64_t M, int64_t N, int64_t guard, frame_kind kind)
 
     const int64_t room = kind == frame_kind::zp ? M - 1 : kind == frame_kind::cp ? M : M * N;
     if (guard > room)
-        refuse("guard ", guard, " does not fit a grid of M=", M, " by N=", N, ": use guard=",
-               room, " or less, or a larger grid");
+        refuse("guard ", guard, " does not fit a grid of M=", M, " by N=", N,
+               ": use guard=", room, " or less, or a larger grid");
     if (guard > MAX_GUARD)
         refuse("guard ", guard, " is past the limit of ", MAX_GUARD,
                " samples: use a shorter guard");

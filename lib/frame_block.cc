@@ -59,7 +59,8 @@ void frame_block::forecast(int noutput_items, gr_vector_int& required)
 }
 
 // The scheduler never calls general_work() with less than a frame, and by stop() it has marked
-// every buffer done. Only forecast() can tell an input that ended from a graph that was stopped.
+// every buffer done. Only forecast() can tell an input that ended from a graph that was
+// stopped.
 void frame_block::watch_part_frame()
 {
     const auto reader = detail()->input(0);
@@ -75,18 +76,21 @@ void frame_block::watch_part_frame()
     if (waiting == 0 || waiting >= input_length())
         return;
     const auto part = [&] {
-        return std::to_string(waiting) + " items into a frame of " + std::to_string(input_length());
+        return std::to_string(waiting) + " items into a frame of " +
+               std::to_string(input_length());
     };
     if (ended && !d_end_reported) {
         d_end_reported = true;
         d_leftover += waiting;
-        d_logger->warn("{}", "the input ended " + part() +
-                                 "; that part frame is dropped: pad the stream to whole frames");
+        d_logger->warn("{}",
+                       "the input ended " + part() +
+                           "; that part frame is dropped: pad the stream to whole frames");
     } else if (!d_stall_reported && clock::now() - d_last_arrival > STALL_TIME) {
         d_stall_reported = true;
-        d_logger->warn("{}", "the input has stalled " + part() +
-                                 ": if a branch upstream waits for this block's output, take it "
-                                 "from this block's own input instead");
+        d_logger->warn("{}",
+                       "the input has stalled " + part() +
+                           ": if a branch upstream waits for this block's output, take it "
+                           "from this block's own input instead");
     }
 }
 
@@ -95,7 +99,8 @@ int frame_block::general_work(int noutput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
 {
-    const int count = std::min(noutput_items / output_length(), ninput_items[0] / input_length());
+    const int count =
+        std::min(noutput_items / output_length(), ninput_items[0] / input_length());
     if (count == 0)
         return 0;
     d_input = static_cast<const gr_complex*>(input_items[0]);

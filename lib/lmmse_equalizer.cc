@@ -9,7 +9,8 @@ class lmmse_equalizer_impl : public lmmse_equalizer
 {
 public:
     explicit lmmse_equalizer_impl(const otfs::frame& frame)
-        : lmmse_equalizer("otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)})
+        : lmmse_equalizer(
+              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)})
     {
     }
 

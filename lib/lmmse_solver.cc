@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/lmmse_solver.h>
 
+#include "kernels/elementwise.h"
 #include "kernels/engine.h"
 #include "refuse.h"
 
@@ -15,8 +16,8 @@ namespace {
 // Below this noise variance (45 dB), single precision is rarely enough, so it is not tried.
 constexpr double SINGLE_PRECISION_FLOOR = 3e-5;
 // Rounding perturbs Psi by a few epsilon, and |H^H Psi^-1| <= 1 / (2 sigma), so the relative
-// error of z is about epsilon |y| / (sigma |z|). Above this value of |y| / (sigma |z|) the frame
-// is solved again in double precision.
+// error of z is about epsilon |y| / (sigma |z|). Above this value of |y| / (sigma |z|) the
+// frame is solved again in double precision.
 constexpr double MAX_AMPLIFICATION = 400;
 
 geometry geometry_of(const frame& f)
@@ -96,7 +97,8 @@ void lmmse_solver::equalize(const sample* received, sample* equalized)
     if (out != equalized)
         std::copy_n(out, s.outputs, equalized);
     if (!all_finite(equalized, s.outputs))
-        refuse("overflow: the samples are far too large for the channel's gains; scale both alike");
+        refuse("overflow: the samples are far too large for the channel's gains; scale both "
+               "alike");
 }
 
 } // namespace gr::otfs

@@ -18,11 +18,15 @@ inline constexpr double PI = 3.14159265358979323846;
 //! a * b, without the library's slow recovery of infinities.
 inline number times(number a, number b)
 {
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+    return {a.real() * b.real() - a.imag() * b.imag(),
+            a.real() * b.imag() + a.imag() * b.real()};
 }
 
 //! exp(j 2 pi turns)
-inline number phasor(double turns) { return std::polar(1.0, 2 * PI * (turns - std::rint(turns))); }
+inline number phasor(double turns)
+{
+    return std::polar(1.0, 2 * PI * (turns - std::rint(turns)));
+}
 
 //! The remainder in [0, n).
 inline int wrap(int value, int n)

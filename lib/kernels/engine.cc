@@ -27,22 +27,6 @@ void run_convolver(const taps& channel, const sample* in, int count, sample* out
     kernel.run(channel, in, count, out);
 }
 
-bool check_finite(const float* values, int count)
-{
-    // x - x is zero for finite x and NaN otherwise, and the bits of a NaN survive an OR.
-    const hn::ScalableTag<float> d;
-    const int lanes = int(hn::Lanes(d));
-    auto bits = hn::Zero(d);
-    int i = 0;
-    for (; i + lanes <= count; i += lanes) {
-        const auto x = hn::LoadU(d, values + i);
-        bits = hn::Or(bits, hn::Sub(x, x));
-    }
-    for (; i < count; i++)
-        bits = hn::Or(bits, hn::Set(d, values[i] - values[i]));
-    return hn::AllTrue(d, hn::Eq(bits, hn::Zero(d)));
-}
-
 int64_t target() { return HWY_TARGET; }
 
 } // namespace gr::otfs::kernels::HWY_NAMESPACE
@@ -72,7 +56,6 @@ const std::vector<int64_t>& usable_targets()
 
 HWY_EXPORT(new_band_engine);
 HWY_EXPORT(run_convolver);
-HWY_EXPORT(check_finite);
 HWY_EXPORT(target);
 
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage)
@@ -84,11 +67,6 @@ void convolve(const taps& channel, const sample* in, int count, sample* out)
 {
     const flush_denormals mode;
     HWY_DYNAMIC_DISPATCH(run_convolver)(channel, in, count, out);
-}
-
-bool all_finite(const sample* samples, int count)
-{
-    return HWY_DYNAMIC_DISPATCH(check_finite)(reinterpret_cast<const float*>(samples), 2 * count);
 }
 
 std::vector<std::string> instruction_sets()

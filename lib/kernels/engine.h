@@ -36,10 +36,9 @@ enum class precision { float32, float64 };
 //! The factor, by far the largest array, goes in \p storage so that engines can share it.
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
 
-//! out[t] = sum_i g_i[t] in[t - delays[i]] for t < count. The past must be readable before `in`.
+//! out[t] = sum_i g_i[t] in[t - delays[i]] for t < count. The past must be readable before
+//! `in`.
 OTFS_API void convolve(const taps& channel, const sample* in, int count, sample* out);
-
-bool all_finite(const sample* samples, int count);
 
 //! Those that this build has and this machine can run, best first.
 OTFS_API std::vector<std::string> instruction_sets();

@@ -50,7 +50,8 @@ public:
     //! The separators' rows, in order, are the unknowns of the reduced system.
     int reduced_size() const { return d_shape.blocks * before(d_cuts); }
 
-    //! The reduced index of a row in the segment's own separator or, past the interior, the next.
+    //! The reduced index of a row in the segment's own separator or, past the interior, the
+    //! next.
     int reduced_index(int segment, int row) const
     {
         const int local = before(segment % d_cuts + 1) + (row < 0 ? row : row - d_interior);

@@ -7,7 +7,8 @@
 
 namespace gr::otfs::kernels {
 
-//! A Hermitian positive definite matrix that stores each row from a first column to the diagonal.
+//! A Hermitian positive definite matrix that stores each row from a first column to the
+//! diagonal.
 class skyline
 {
 public:

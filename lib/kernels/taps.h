@@ -20,8 +20,8 @@ struct taps {
         number weight;
     };
 
-    std::vector<int> delays;         //!< rising, distinct
-    std::vector<int> first_term;     //!< tap i owns terms [first_term[i], first_term[i + 1])
+    std::vector<int> delays;     //!< rising, distinct
+    std::vector<int> first_term; //!< tap i owns terms [first_term[i], first_term[i + 1])
     std::vector<term> terms;
     std::vector<double> frequencies; //!< cycles a sample
 

@@ -26,7 +26,7 @@ def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
     [B^H C] = [E^H F] [0   F^H], with T a plain band, so that L is one too.
     """
     Q = len(r) - theta
-    if Q <= theta:  # the band wraps onto itself
+    if theta >= Q:  # the band wraps onto itself
         return np.linalg.solve(psi.toarray(), r)
     T, B, C = psi[:Q, :Q], psi[:Q, Q:].toarray(), psi[Q:, Q:].toarray()
     diagonals = [np.pad(T.diagonal(-lag), (0, lag)) for lag in range(theta + 1)]
@@ -67,4 +67,4 @@ class lmmse_equalizer(_native.ChannelStage, FixedChannel):
 
         size = checks.instance("frame", frame, Frame)._size
         super().__init__("otfs_prototype_equalizer", frame, size, [8], process)
-        self._start_with(paths, noise_var)
+        self.set_channel(paths, noise_var)

@@ -17,8 +17,8 @@ class OTFS_API lmmse_solver
 {
 public:
     /*!
-     * The least noise variance, over the channel's power: 90 dB. It keeps the system well within
-     * the reach of double precision, whatever nulls the channel has.
+     * The least noise variance, over the channel's power: 90 dB. It keeps the system well
+     * within the reach of double precision, whatever nulls the channel has.
      */
     static constexpr double NOISE_FLOOR = 1e-9;
 

@@ -26,7 +26,8 @@ double apply_adjoint(const geometry& shape,
                      int end,
                      sample* out)
 {
-    const int lead = channel.delays.front(), pitch = window.pitch(), tap_count = channel.count();
+    const int lead = channel.delays.front(), pitch = window.pitch(),
+              tap_count = channel.count();
     const int* const delays = channel.delays.data();
     double total = 0;
     cell<T> z[CHUNK];
@@ -41,7 +42,8 @@ double apply_adjoint(const geometry& shape,
                 const int lag = delays[tap] - lead;
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++)
-                    sum[u] = add_product_conj(sum[u], load(y[row + i + lag + u]), load(g[lag + u]));
+                    sum[u] =
+                        add_product_conj(sum[u], load(y[row + i + lag + u]), load(g[lag + u]));
             }
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)

@@ -85,8 +85,8 @@ public:
         for (const batch& group : d_batches) {
             substitute_back(group);
             y_energy += energy(group.x + begin, end - begin);
-            z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x, begin,
-                                      end, equalized);
+            z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x,
+                                      begin, end, equalized);
         }
         return y_energy == 0 ? 0 : std::sqrt(y_energy / z_energy);
     }
@@ -172,7 +172,9 @@ private:
             after[lane] = index(group, lane, rows);
         }
         // V(a, i) = L(rows + a, rows - b + i), which is zero for i < a.
-        const auto v = [&](int a, int i) { return &group.factor.column(rows - b + i)[a + b - i]; };
+        const auto v = [&](int a, int i) {
+            return &group.factor.column(rows - b + i)[a + b - i];
+        };
         cell<T> entry;
         for (int a = 0; a < b; a++) {
             for (int c = 0; c <= a; c++) {
@@ -182,7 +184,8 @@ private:
                 store(sum.conjugated(), entry);
                 for (int lane = 0; lane < group.lanes; lane++) {
                     d_reduced.at(after[lane] + a, after[lane] + c) -= entry.get(lane);
-                    d_reduced.at(before[lane] + a, before[lane] + c) -= d_spike.gram(a, c).get(lane);
+                    d_reduced.at(before[lane] + a, before[lane] + c) -=
+                        d_spike.gram(a, c).get(lane);
                 }
             }
             for (int c = 0; c < b && group.reach == rows; c++) {
@@ -196,7 +199,8 @@ private:
         }
     }
 
-    //! With w = L^-1 r, takes E^H w = B^H L^-H w from the separator before, and V w from the next.
+    //! With w = L^-1 r, takes E^H w = B^H L^-H w from the separator before, and V w from the
+    //! next.
     void reduce_right_hand_side(const batch& group)
     {
         const int b = d_width, rows = d_cut.interior();
@@ -219,7 +223,8 @@ private:
         }
     }
 
-    //! With the separators' y known, the interior's is L^-H (w - L^-1 B y_before - V^H y_after).
+    //! With the separators' y known, the interior's is L^-H (w - L^-1 B y_before - V^H
+    //! y_after).
     void substitute_back(const batch& group)
     {
         const int b = d_width, rows = d_cut.interior(), lead = d_cut.longest_separator();

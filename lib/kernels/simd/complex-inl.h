@@ -18,8 +18,8 @@ namespace gr::otfs::kernels::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-// 256 bits at most. Wider vectors double the factor's working set, which then leaves the level 1
-// cache, and double the cuts. AVX-512 still helps through its 32 registers.
+// 256 bits at most. Wider vectors double the factor's working set, which then leaves the level
+// 1 cache, and double the cuts. AVX-512 still helps through its 32 registers.
 template <class T>
 using tag = hn::CappedTag<T, 32 / sizeof(T)>;
 template <class T>
@@ -130,7 +130,8 @@ HWY_INLINE vec<T> add_norm(vec<T> sum, cvec<T> a)
     return hn::MulAdd(a.im, a.im, hn::MulAdd(a.re, a.re, sum));
 }
 
-//! A lone sum of products, kept as four real sums so that each waits for one instruction a term.
+//! A lone sum of products, kept as four real sums so that each waits for one instruction a
+//! term.
 template <class T>
 struct split_sum {
     cvec<T> by_re, by_im;

@@ -56,8 +56,11 @@ public:
     }
 
 private:
-    static HWY_INLINE void convolve_group(
-        const taps& channel, const cell<float>* g, int pitch, const cell<float>* x, cell<float>* out)
+    static HWY_INLINE void convolve_group(const taps& channel,
+                                          const cell<float>* g,
+                                          int pitch,
+                                          const cell<float>* x,
+                                          cell<float>* out)
     {
         cvec<float> sum[GROUP] = {zero<float>(), zero<float>(), zero<float>(), zero<float>()};
         for (int tap = 0; tap < channel.count(); tap++, g += pitch) {

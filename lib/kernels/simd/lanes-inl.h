@@ -18,7 +18,8 @@ struct transposer {
     using pointers = std::array<Sample*, LANES<T>>;
 
     //! to[i], lane k = scale * from[k][i]
-    static HWY_NOINLINE void gather(const pointers<const sample>& from, int count, double scale, cell<T>* to)
+    static HWY_NOINLINE void
+    gather(const pointers<const sample>& from, int count, double scale, cell<T>* to)
     {
         for (int i = 0; i < count; i++) {
             OTFS_UNROLL

@@ -15,7 +15,8 @@ namespace gr::otfs::kernels::HWY_NAMESPACE {
 
 /*!
  * The columns of Psi = H H^H + noise_var I, one after another:
- * Psi(j + lag, j) = sum over taps a, c with delay_a - delay_c = lag of g_a[j + lag] conj(g_c[j]).
+ * Psi(j + lag, j) = sum over taps a, c with delay_a - delay_c = lag of g_a[j + lag]
+ * conj(g_c[j]).
  */
 template <class T>
 class psi_columns

@@ -37,7 +37,8 @@ public:
         int row = 0;
         do
             row = extend(factor, edge, row, rows);
-        while (row < rows && (row < b || energy(d_rows, b * d_pitch) > SQUARED_CUT * noise_var));
+        while (row < rows &&
+               (row < b || energy(d_rows, b * d_pitch) > SQUARED_CUT * noise_var));
         const int reach = row < rows ? probe(factor, row, rows, noise_var) : rows;
         while (reach == rows && row < rows)
             row = extend(factor, edge, row, rows);
@@ -51,8 +52,8 @@ public:
 
 private:
     static constexpr int TILE = REGISTERS == 32 ? 10 : 5, STRETCH = 32;
-    // Energy left in `width` rows of E, over noise_var, at which it is dropped. The solution moves
-    // by about that ratio where E enters squared (in E^H E), and by its root elsewhere.
+    // Energy left in `width` rows of E, over noise_var, at which it is dropped. The solution
+    // moves by about that ratio where E enters squared (in E^H E), and by its root elsewhere.
     static constexpr double SQUARED_CUT = 1e-5, LINEAR_CUT = 1e-10;
 
     //! Makes the next stretch, and leaves its last `width` rows at the start of the window.

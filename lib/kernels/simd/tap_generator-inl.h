@@ -20,8 +20,8 @@ inline constexpr int GROUP = 4;
 inline constexpr int CHUNK = tones::MIN_FINE;
 
 /*!
- * Makes the taps of any stretch of rows. Each run starts from phasors taken in double precision,
- * so rounding does not build up along a frame.
+ * Makes the taps of any stretch of rows. Each run starts from phasors taken in double
+ * precision, so rounding does not build up along a frame.
  */
 template <class T>
 class tap_generator
@@ -53,7 +53,8 @@ public:
     }
 
 private:
-    HWY_NOINLINE void fill_run(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    HWY_NOINLINE void
+    fill_run(const places<T>& where, int row, int count, cell<T>* out, int pitch)
     {
         const taps& channel = *d_channel;
         const int tone_count = int(channel.frequencies.size());

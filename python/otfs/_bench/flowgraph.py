@@ -29,7 +29,8 @@ def each_block(frames: int) -> dict[str, dict[str, float]]:
     """Each is fed, over and over, what the blocks before it made of a few frames."""
     frame = Frame()
     bits = random_bits(np.random.default_rng(1), 2 * _DISTINCT_FRAMES * frame.num_symbols)
-    data, tags = constellation("qpsk").map(bits), []
+    data = constellation("qpsk").map(bits)
+    tags: list[Any] = []
     results = {}
     for block in link_blocks(frame, Fading(), 20, 1):
         sink = blocks.vector_sink_c()

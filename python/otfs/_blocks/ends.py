@@ -31,7 +31,7 @@ class _End(gr.sync_block):
 class IteratorSource(_End):
     def __init__(self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64) -> None:
         super().__init__("otfs_source", None, [dtype])
-        self.set_min_output_buffer(0, 1 << 17)
+        self.set_min_output_buffer(0, 1 << 18)
         self._pieces = pieces
         self._held: NDArray[Any] = np.empty(0, dtype)
 

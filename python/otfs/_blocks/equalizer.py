@@ -14,17 +14,12 @@ class FixedChannel:
 
     _set_channel: Any
 
-    def set_channel(self, paths: Paths, noise_var: float) -> None:
-        """Set the channel of the frames that carry no channel tag."""
-        self._set_channel(
-            checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
-        )
-
-    def _start_with(self, paths: Paths | None, noise_var: float | None) -> None:
-        if (paths is None) != (noise_var is None):
-            raise ValueError("a fixed channel has two parts: give both paths and noise_var")
-        if paths is not None and noise_var is not None:
-            self.set_channel(paths, noise_var)
+    def set_channel(self, paths: Paths | None, noise_var: float | None) -> None:
+        """Set the channel of the frames that carry no channel tag. None changes nothing."""
+        if paths is not None:
+            self._set_channel(
+                checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
+            )
 
 
 class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
@@ -39,4 +34,4 @@ class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
         self, frame: Frame, paths: Paths | None = None, noise_var: float | None = None
     ) -> None:
         super().__init__(checks.instance("frame", frame, Frame))
-        self._start_with(paths, noise_var)
+        self.set_channel(paths, noise_var)

@@ -8,6 +8,7 @@ from typing import Any
 
 from .._bench.machine import peak_memory_mb
 from .._dsp import checks
+from .._dsp.fading import Fading
 from .._dsp.frame import WAVEFORMS
 from .._sim.loopback import Loopback
 from .._sim.payload import BitWriter, file_frames, random_frames
@@ -18,7 +19,9 @@ _DEFAULT_FRAMES = 200
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr", type=float, default=20.0, metavar="DB", help="Es/N0; inf for no noise (default 20)")
+    add(
+        "--snr", type=float, default=20.0, metavar="DB", help="Es/N0; inf for no noise (default 20)"
+    )
     amount = parser.add_mutually_exclusive_group().add_argument
     amount("--frames", type=int, help=f"of random bits (default {_DEFAULT_FRAMES})")
     amount("--input", metavar="FILE", help="send this file, uncoded, instead")
@@ -61,18 +64,21 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
             total = -(-8 * os.fstat(file.fileno()).st_size // link.frame_bits)
             payload = file_frames(link.frame_bits, file)
         else:
-            total = _DEFAULT_FRAMES if args.frames is None else checks.whole("frames", args.frames, 1)
+            total = (
+                _DEFAULT_FRAMES if args.frames is None else checks.whole("frames", args.frames, 1)
+            )
             payload = random_frames(link.frame_bits, total, args.seed)
         if args.output:
-            extra["deliver"] = BitWriter(stack.enter_context(output.create(args.output, args.force)))
+            extra["deliver"] = BitWriter(
+                stack.enter_context(output.create(args.output, args.force))
+            )
         bar = stack.enter_context(output.progress(total or None, "frame"))
         link.run(payload, tick=lambda: bar.update(link.frames - bar.n), **extra)
 
 
 def _describe(link: Loopback, args: argparse.Namespace) -> str:
-    frame = link.frame
-    channel = args.profile.upper() + ("" if args.profile.lower() == "awgn" else f" at {args.speed:g} km/h")
-    return f"{frame.waveform.upper()} {frame.M}x{frame.N}, QPSK, {channel}, SNR {args.snr:g} dB"
+    channel = link.channel if isinstance(link.channel, Fading) else "no fading"
+    return f"{link.frame}, QPSK, {channel}, SNR {args.snr:g} dB"
 
 
 def _print(link: Loopback, args: argparse.Namespace) -> None:
@@ -91,4 +97,6 @@ def _print(link: Loopback, args: argparse.Namespace) -> None:
         f"{report['real_time_factor']:.2f} times real time"
     )
     if args.output and link.bit_errors:
-        print(f"  {args.output} has those errors: this link is uncoded. Raise --snr for a clean copy.")
+        print(
+            f"  {args.output} has those errors: this link is uncoded. Raise --snr for a clean copy."
+        )

@@ -54,7 +54,7 @@ def progress(total: int | None, unit: str) -> Any:
         total=total,
         unit=unit,
         leave=not terminal,
-        mininterval=0.1 if terminal else 10,
+        mininterval=0.1 if terminal else 2,
         maxinterval=60,
         delay=0 if terminal else 1,
     )

@@ -30,7 +30,11 @@ class Paths:
     dopplers: NDArray[np.float64]
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
-        given = (("gains", gains, complex), ("delays", delays, float), ("dopplers", dopplers, float))
+        given = (
+            ("gains", gains, complex),
+            ("delays", delays, float),
+            ("dopplers", dopplers, float),
+        )
         for name, values, dtype in given:
             array = self.__dict__[name] = checks.sequence(name, values, dtype).copy()
             array.flags.writeable = False
@@ -71,6 +75,6 @@ def propagate(frame: Frame, samples: ArrayLike, paths: Paths) -> Samples:
 
 def white_noise(rng: np.random.Generator, count: int, noise_var: float) -> Samples:
     """The same samples for a seed, in however many calls they are drawn."""
-    noise = rng.standard_normal(2 * count, dtype=np.float32)
-    noise *= np.float32(np.sqrt(noise_var / 2))
-    return noise.view(np.complex64)
+    words = rng.bit_generator.random_raw(count)
+    _native.make_gaussian(words, noise_var)  # rng.standard_normal() takes six times as long
+    return words.view(np.complex64)

@@ -30,14 +30,17 @@ class Constellation:
         self.levels = (levels / np.sqrt(self.axes * np.mean(levels**2))).astype(np.float32)
         gray = index ^ (index >> 1)
         self.labels = ((gray[:, None] >> np.arange(per_axis)[::-1]) & 1).astype(np.uint8)
-        self._level_of_label = self.levels[np.argsort(gray)]
 
     def map(self, bits: Bits) -> Samples:
         columns = bits.reshape(-1, self.labels.shape[1]).T
-        label = columns[0]
+        index = digit = columns[0]
         for column in columns[1:]:
-            label = 2 * label + column
-        return self.join(self._level_of_label.take(label))
+            digit = digit ^ column
+            index = 2 * index + digit
+        values = index.astype(np.float32)
+        values *= self.levels[1] - self.levels[0]
+        values += self.levels[0]
+        return self.join(values)
 
     def slice(self, symbols: Samples) -> Bits:
         """The bits of the nearest points."""

@@ -37,6 +37,9 @@ class Fading:
             carrier_hz=checks.positive("carrier_hz", self.carrier_hz),
         )
 
+    def __str__(self) -> str:
+        return f"{self.profile.upper()} at {self.speed_kmh:g} km/h"
+
     @property
     def max_doppler_hz(self) -> float:
         return self.carrier_hz * self.speed_kmh / _LIGHT_KMH

@@ -47,6 +47,9 @@ class Frame:
                 "use kind 'cp', 'rcp' or 'rzp'"
             )
 
+    def __str__(self) -> str:
+        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}"
+
     @property
     def num_symbols(self) -> int:
         """Data symbols in a frame."""

@@ -37,7 +37,7 @@ class Loopback:
     """Sends frames of bits through the six blocks. Its memory does not grow with their number."""
 
     def __init__(self, frame: Frame, channel: Paths | Fading, snr_db: float, seed: int) -> None:
-        self.frame = frame
+        self.frame, self.channel = frame, channel
         self.points = constellation("qpsk")
         self.frame_bits = frame.num_symbols * self.points.bits
         self.blocks = link_blocks(frame, channel, snr_db, seed)

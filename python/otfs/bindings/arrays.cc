@@ -2,6 +2,7 @@
 #include "convert.h"
 
 #include "kernels/delay_filter.h"
+#include "kernels/elementwise.h"
 #include "kernels/engine.h"
 #include "refuse.h"
 
@@ -93,6 +94,11 @@ void bind_arrays(py::module& module)
         .def("set_channel", &solver::set_channel)
         .def("equalize", &solver::equalize);
     module.def("convolve", &convolve);
+    module.def("make_gaussian", [](array<uint64_t> words, double variance) {
+        uint64_t* const data = words.mutable_data();
+        const py::gil_scoped_release unlocked;
+        kernels::make_gaussian(data, words.size(), variance);
+    });
     module.def("tap_terms", &tap_terms);
     module.def("instruction_sets", &kernels::instruction_sets);
     module.def("instruction_set", &kernels::instruction_set);

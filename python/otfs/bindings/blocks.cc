@@ -31,7 +31,10 @@ private:
     void process(int count) override
     {
         d_process([&](const py::function& function) {
-            const py::tuple result = function(samples({count, input_length()}, input(0)));
+            // A view of the scheduler's buffer: only our own functions come here, and none
+            // keeps it.
+            const samples frames({count, input_length()}, input(0), py::none());
+            const py::tuple result = function(frames);
             copy_out(result[0], output(0), count * output_bytes(0));
             int index = 0;
             for (const py::handle value : result[1])
@@ -101,7 +104,8 @@ void bind_blocks(py::module& module)
     block_class<lmmse_equalizer, channel_block>(module, "LmmseEqualizer")
         .def(py::init([](py::handle frame) { return lmmse_equalizer::make(to_frame(frame)); }));
     block_class<stage, frame_block>(module, "Stage")
-        .def(py::init([](const std::string& name, std::array<int, 4> shape, py::function process) {
+        .def(py::init([](const std::string& name, std::array<int, 4> shape,
+                         py::function process) {
             const auto [input, output, pieces, shift] = shape;
             return gnuradio::make_block_sptr<stage>(
                 name, frame_block::layout{input, output, pieces, shift}, std::move(process));
@@ -109,8 +113,8 @@ void bind_blocks(py::module& module)
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::handle frame, int output_length,
                          const std::vector<int>& item_sizes, py::function process) {
-            return gnuradio::make_block_sptr<channel_stage>(name, to_frame(frame), output_length,
-                                                            item_sizes, std::move(process));
+            return gnuradio::make_block_sptr<channel_stage>(
+                name, to_frame(frame), output_length, item_sizes, std::move(process));
         }));
 }
 

@@ -44,8 +44,8 @@ public:
             const std::string text = py::str(error.value());
             if (error.matches(PyExc_ValueError))
                 throw std::runtime_error(text);
-            throw std::runtime_error(std::string(py::str(error.type().attr("__name__"))) + ": " +
-                                     text);
+            throw std::runtime_error(std::string(py::str(error.type().attr("__name__"))) +
+                                     ": " + text);
         }
     }
 

@@ -1,0 +1,57 @@
+id: variable_otfs_frame
+label: OTFS Frame
+category: '[OTFS]'
+flags: [show_id, python]
+
+parameters:
+-   id: M
+    label: Delay bins (M)
+    dtype: int
+    default: '512'
+-   id: N
+    label: Doppler bins (N)
+    dtype: int
+    default: '128'
+-   id: guard
+    label: Guard (samples)
+    dtype: int
+    default: '20'
+-   id: kind
+    label: Kind
+    dtype: string
+    default: rcp
+    options: [rcp, rzp, cp, zp]
+    option_labels: [One prefix (rcp), Zeros after (rzp), Prefix each block (cp), Zero rows (zp)]
+-   id: waveform
+    label: Waveform
+    dtype: string
+    default: otfs
+    options: [otfs, ofdm]
+    option_labels: [OTFS, OFDM]
+-   id: subcarrier_spacing
+    label: Spacing (Hz)
+    dtype: real
+    default: 15e3
+
+value: ${ otfs.Frame(M, N, guard, kind, waveform, subcarrier_spacing) }
+
+asserts:
+- ${ M >= 1 and N >= 1 }
+- ${ guard >= 0 }
+- ${ subcarrier_spacing > 0 }
+
+templates:
+    imports: from gnuradio import otfs
+    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${kind}, ${waveform}, ${subcarrier_spacing})
+
+documentation: |-
+    The shape of a frame. Set it once, and put this block's ID in the Frame field of the others. It cannot change while the flowgraph runs.
+
+    M, N: the grid, of any size. The sample rate is M times the spacing.
+    Guard: samples, at least the channel's longest delay.
+    Kind: one cyclic prefix a frame (the paper's); zeros after the frame; a cyclic prefix on each of the N blocks; or zeros in the last Guard delay rows (OTFS only).
+    Waveform: OTFS, or OFDM with the same guard and equalizer.
+
+    Other fields can use ID.num_symbols, ID.num_samples and ID.sample_rate.
+
+file_format: 1

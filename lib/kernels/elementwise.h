@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "arithmetic.h"
+
+#include <gnuradio/otfs/api.h>
+
+#include <cstddef>
+
+//! Vectorised kernels that treat each sample alone.
+namespace gr::otfs::kernels {
+
+bool all_finite(const sample* samples, int count);
+
+/*!
+ * Box-Muller, in place: each word of random bits becomes a complex Gaussian sample. With 31
+ * bits for the magnitude, only tails of probability 2e-10 are missing.
+ */
+OTFS_API void make_gaussian(uint64_t* words, size_t count, double variance);
+
+} // namespace gr::otfs::kernels

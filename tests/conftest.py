@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+
+import pytest
+from gnuradio.otfs import _native
+from gnuradio.otfs._dsp import equalizer
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=_native.instruction_sets())
+def instruction_set(request):
+    """Runs a test on each instruction set that this machine has."""
+    _native.select_instruction_set(request.param)
+    assert _native.instruction_set() == request.param
+    equalizer._kept.solver = None
+    yield request.param
+    _native.select_instruction_set(_native.instruction_sets()[0])
+    equalizer._kept.solver = None
+
+
+@pytest.fixture
+def clean_environment(tmp_path):
+    """The environment of a user who has no checkout."""
+    drop = ("PYTHONPATH", "GRC_BLOCKS_PATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
+    return {k: v for k, v in os.environ.items() if k not in drop} | {"HOME": str(tmp_path)}

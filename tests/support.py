@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Running flowgraphs and commands, always with a time-out."""
+
+import json
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, otfs
+from hypothesis import strategies as st
+from reference import gaussian
+
+ROOT = Path(__file__).resolve().parent.parent
+KINDS = ["rcp", "rzp", "cp", "zp"]
+OTFS = [sys.executable, "-m", "gnuradio.otfs"]
+
+
+def wait(graph, timeout=60):
+    waiter = threading.Thread(target=graph.wait, daemon=True)
+    waiter.start()
+    waiter.join(timeout)
+    if waiter.is_alive():
+        graph.stop()
+        raise AssertionError(f"the flowgraph did not end in {timeout} s")
+
+
+def stream(data, *chain, tags=(), max_items=10_000_000):
+    """The output and its tags, as (offset, key, value)."""
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(
+        blocks.vector_source_c(np.asarray(data, np.complex64), False, 1, tags), *chain, sink
+    )
+    graph.start(max_items)
+    wait(graph)
+    return np.array(sink.data(), np.complex64), [
+        (t.offset, str(t.key), t.value) for t in sink.tags()
+    ]
+
+
+def tag(offset, key, value=pmt.PMT_T):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def offsets(tags, key):
+    return [offset for offset, name, _ in tags if name == key]
+
+
+def execute(*arguments, status=0, timeout=100, **options):
+    options.setdefault("text", True)
+    done = subprocess.run(
+        list(map(str, arguments)), capture_output=True, timeout=timeout, **options
+    )
+    assert done.returncode == status, f"{done.stdout}\n{done.stderr}"
+    return done
+
+
+def command(*arguments, **options):
+    return execute(*OTFS, *arguments, **options)
+
+
+def command_json(*arguments, **options):
+    return json.loads(command(*arguments, "--json", **options).stdout)
+
+
+@st.composite
+def small_links(draw):
+    """A frame, paths that fit it, and a generator for the rest."""
+    M, N, kind = draw(st.integers(1, 20)), draw(st.integers(1, 10)), draw(st.sampled_from(KINDS))
+    guard = draw(st.integers(0, min(24, {"cp": M, "zp": M - 1}.get(kind, M * N))))
+    waveform = draw(st.sampled_from(["otfs"] if kind == "zp" else ["otfs", "ofdm"]))
+    delays = draw(st.lists(st.integers(0, guard), min_size=1, max_size=6))
+    doppler = st.integers(-N, N) | st.floats(-N, N)
+    dopplers = [draw(doppler) for _ in delays]
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    paths = otfs.Paths(gaussian(rng, len(delays), 1 / len(delays)), delays, dopplers)
+    return otfs.Frame(M, N, guard, kind, waveform), paths, rng

@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The equalizer's accuracy, against double-precision solves."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+import reference
+from gnuradio import otfs
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import error, gaussian, qpsk
+from support import KINDS, small_links
+
+
+def tolerance(snr_db):
+    return 1e-4 if snr_db <= 40 else 1e-3
+
+
+def receive(frame, paths, noise_var, rng):
+    H = reference.channel_matrix(frame, paths)
+    r = H @ qpsk(rng, H.shape[1]) + gaussian(rng, H.shape[0], noise_var)
+    return H, r.astype(np.complex64)
+
+
+def check_dense_formula(equalize, link, snr_db):
+    frame, paths, rng = link
+    noise_var = 10 ** (-snr_db / 10)
+    H, r = receive(frame, paths, noise_var, rng)
+    estimate = otfs.demodulate(frame, equalize(frame, r, paths, noise_var))
+    assert error(estimate, reference.dense_estimate(frame, H, r, noise_var)) < tolerance(snr_db)
+
+
+@settings(max_examples=150)
+@given(small_links(), st.integers(-10, 60))
+def test_the_papers_dense_formula(instruction_set, link, snr_db):
+    check_dense_formula(otfs.equalize, link, snr_db)
+
+
+@given(small_links(), st.integers(-10, 60))
+def test_the_prototype_gives_the_dense_formula_too(link, snr_db):
+    check_dense_formula(otfs.prototype.equalize, link, snr_db)
+
+
+HALF = np.sqrt(0.5)
+HARD = {
+    "one path": ([0.6 + 0.8j], [7], [-2.5]),
+    "null": ([HALF, HALF], [0, 1], [0, 0]),
+    "nulls": ([HALF, -HALF], [0, 19], [0, 0]),
+    "moving nulls": ([HALF, HALF], [0, 20], [0.3, -0.2]),
+    "double null": (np.array([1, 2, 1]) / 6**0.5, [0, 3, 6], [0, 0, 0]),
+    "fourfold null": (np.array([1, 4, 6, 4, 1]) / 70**0.5, range(5), [0] * 5),
+    "comb": (np.ones(21) / 21**0.5, range(21), np.zeros(21)),
+    "equal delays": ([HALF, HALF], [4, 4], [1, -1]),
+    "late start": ([0.5, 0.7j, -0.5], [11, 12, 20], [-3.3, 0, 7.9]),
+    "nulls that come and go": ([0.5, 0.5, HALF], [0, 0, 13], [0, 1, 0]),
+    "twins that cancel": ([1, -0.999, 0.001], [2, 2, 9], [1, 1, 0]),
+}
+
+
+@cache
+def hard_case(name, kind, snr_db, scale, matched=True):
+    frame = otfs.Frame(251, 27, 20, kind)  # an odd length, so that the segments differ
+    gains, delays, dopplers = HARD[name]
+    paths = otfs.Paths(np.multiply(gains, scale), delays, dopplers)
+    noise_var, rng = scale**2 * 10 ** (-snr_db / 10), np.random.default_rng(1)
+    H, r = receive(frame, paths, noise_var if matched else scale**2, rng)
+    return (frame, r, paths, noise_var), reference.lmmse(H, r, noise_var)
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_channels(instruction_set, name):
+    for kind in KINDS:
+        for snr_db in (20, 30, 40, 60):
+            arguments, exact = hard_case(name, kind, snr_db, 1)
+            assert error(otfs.equalize(*arguments), exact) < tolerance(snr_db), (kind, snr_db)
+
+
+@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("snr_db", [25, 33, 40, 60])
+def test_far_more_noise_than_was_declared(name, snr_db):
+    arguments, exact = hard_case(name, "rcp", snr_db, 1, matched=False)
+    assert error(otfs.equalize(*arguments), exact) < tolerance(snr_db)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6, 1e-25, 1e25])
+@pytest.mark.parametrize("name", ["nulls", "late start"])
+def test_the_scale_of_the_gains_does_not_matter(name, scale):
+    arguments, exact = hard_case(name, "rcp", 40, scale)
+    assert error(otfs.equalize(*arguments), exact) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("profile", "N", "snr_db"),
+    [("eva", 128, 20), ("eva", 128, 40), ("eva", 32, 60), ("etu", 32, 30), ("vehb", 16, 20)],
+)
+def test_fading_at_full_width(profile, N, snr_db):
+    rng, frame = np.random.default_rng(snr_db), otfs.Frame(512, N, 154)
+    paths = otfs.Fading(profile, fractional_doppler=True).draw(frame, rng)
+    noise_var = 10 ** (-snr_db / 10)
+    H, r = receive(frame, paths, noise_var, rng)
+    exact = reference.lmmse(H, r, noise_var)
+    assert error(otfs.equalize(frame, r, paths, noise_var), exact) < tolerance(snr_db)
+
+
+@pytest.mark.parametrize("snr_db", [20, 40, 60])
+def test_static_nulls_at_the_papers_size_match_the_closed_form(snr_db):
+    frame, rng, noise_var = otfs.Frame(), np.random.default_rng(2), 10 ** (-snr_db / 10)
+    paths = otfs.Paths([HALF, HALF], [0, 19], [0, 0])
+    _, r = receive(frame, paths, noise_var, rng)
+    response = HALF * (1 + np.exp(-2j * np.pi * 19 * np.fft.fftfreq(len(r))))
+    exact = np.fft.ifft(np.fft.fft(r) * response.conj() / (abs(response) ** 2 + noise_var))
+    assert error(otfs.equalize(frame, r, paths, noise_var), exact) < tolerance(snr_db)
+
+
+@pytest.mark.parametrize("equalize", [otfs.equalize, otfs.prototype.equalize])
+@pytest.mark.parametrize("noise_var", [0, 1e-8, 1e-30])
+@pytest.mark.parametrize("name", ["one path", "null", "nulls", "late start"])
+def test_the_noise_floor_gives_right_decisions(equalize, name, noise_var):
+    frame, paths = otfs.Frame(128, 32, 20), otfs.Paths(*HARD[name])
+    symbols = qpsk(np.random.default_rng(3), frame.num_symbols)
+    r = reference.channel_matrix(frame, paths) @ otfs.modulate(frame, symbols)
+    estimate = otfs.demodulate(frame, equalize(frame, r, paths, noise_var))
+    np.testing.assert_array_equal(estimate.view(np.float32) > 0, symbols.view(float) > 0)
+
+
+def test_a_dead_channel_gives_zeros():
+    z = otfs.equalize(otfs.Frame(8, 8, 2), np.ones(64), otfs.Paths([0, 0], [0, 2], [0, 1]), 0)
+    np.testing.assert_array_equal(z, 0)
+
+
+def test_a_frame_near_the_memory_limit_inverts_its_channel():
+    frame, rng = otfs.Frame(4096, 128, 160), np.random.default_rng(4)
+    paths = otfs.Fading().draw(frame, rng)
+    H, r = receive(frame, paths, 0.01, rng)
+    z = otfs.equalize(frame, r, paths, 0.01)
+    assert error(H.conj().T @ (H @ z) + 0.01 * z, H.conj().T @ r) < 1e-5
+
+
+def test_the_callers_denormals_survive():
+    otfs.equalize(*hard_case("nulls", "rcp", 20, 1)[0])
+    assert np.float32(1e-38) * np.float32(0.01) > 0
+
+
+def test_threads_do_not_share_a_solver():
+    cases = [hard_case(name, "rcp", 20, 1) for name in HARD] * 4
+    with ThreadPoolExecutor(4) as pool:
+        errors = pool.map(lambda case: error(otfs.equalize(*case[0]), case[1]), cases)
+    assert max(errors) < 1e-4
