@@ -11,6 +11,7 @@ add_library(gnuradio-otfs SHARED
     kernels/delay_filter.cc
     kernels/elementwise.cc
     kernels/engine.cc
+    kernels/interpolation.cc
     kernels/skyline.cc
     kernels/taps.cc
 )

@@ -16,9 +16,9 @@ namespace {
 // Below this noise variance (45 dB), single precision is rarely enough, so it is not tried.
 constexpr double SINGLE_PRECISION_FLOOR = 3e-5;
 // Rounding perturbs Psi by a few epsilon, and |H^H Psi^-1| <= 1 / (2 sigma), so the relative
-// error of z is about epsilon |y| / (sigma |z|). Above this value of |y| / (sigma |z|) the
-// frame is solved again in double precision.
-constexpr double MAX_AMPLIFICATION = 400;
+// error of z is about epsilon |H| |y| / (sigma |z|); at most 0.6 of that over thousands of hard
+// channels. Above this value of |H| |y| / (sigma |z|), the frame is solved again in double.
+constexpr double MAX_AMPLIFICATION = 1300;
 
 geometry geometry_of(const frame& f)
 {
@@ -55,10 +55,18 @@ struct lmmse_solver::impl {
     void solve(const sample* received, sample* equalized)
     {
         const double growth = current->solve(received, scale, equalized);
-        if (current == twice.get() || growth <= MAX_AMPLIFICATION * std::sqrt(noise_var))
-            return;
-        use(*twice);
-        current->solve(received, scale, equalized);
+        if (current == single.get() &&
+            growth * channel.peak() <= MAX_AMPLIFICATION * std::sqrt(noise_var))
+            return; // which a NaN or an overflow never does
+        const int length = shape.blocks * shape.length;
+        if (!all_finite(received, length))
+            refuse("non-finite samples: the frame holds NaN or infinity");
+        if (current == single.get()) {
+            use(*twice);
+            current->solve(received, scale, equalized);
+        }
+        if (!all_finite(equalized, length))
+            refuse("overflow: the samples are far too large for the gains; scale both alike");
     }
 };
 
@@ -88,17 +96,11 @@ void lmmse_solver::equalize(const sample* received, sample* equalized)
     if (!s.current)
         throw std::logic_error("lmmse_solver has no channel: call set_channel() first");
     const int length = s.shape.blocks * s.shape.length;
-    if (!all_finite(received, length))
-        refuse("non-finite samples: the frame holds NaN or infinity");
-
     const flush_denormals mode;
     sample* const out = length == s.outputs ? equalized : s.padded.reserve<sample>(length);
     s.solve(received, out);
     if (out != equalized)
         std::copy_n(out, s.outputs, equalized);
-    if (!all_finite(equalized, s.outputs))
-        refuse("overflow: the samples are far too large for the channel's gains; scale both "
-               "alike");
 }
 
 } // namespace gr::otfs

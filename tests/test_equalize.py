@@ -55,6 +55,7 @@ HARD = {
     "equal delays": ([HALF, HALF], [4, 4], [1, -1]),
     "late start": ([0.5, 0.7j, -0.5], [11, 12, 20], [-3.3, 0, 7.9]),
     "nulls that come and go": ([0.5, 0.5, HALF], [0, 0, 13], [0, 1, 0]),
+    "slow echoes": ([0.6, 0.5j, -0.4, 0.3, 0.3j], [1, 2, 7, 12, 20], [1.7, -1.7, 0.2, 1, -0.9]),
     "twins that cancel": ([1, -0.999, 0.001], [2, 2, 9], [1, 1, 0]),
 }
 
@@ -102,6 +103,15 @@ def test_fading_at_full_width(profile, N, snr_db):
     H, r = receive(frame, paths, noise_var, rng)
     exact = reference.lmmse(H, r, noise_var)
     assert error(otfs.equalize(frame, r, paths, noise_var), exact) < tolerance(snr_db)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("speed_kmh", [0, 750, 3000])
+def test_every_kind_of_frame_with_long_blocks(instruction_set, kind, speed_kmh):
+    rng, frame = np.random.default_rng(5), otfs.Frame(600, 9, 23, kind)
+    paths = otfs.Fading("eva", speed_kmh, fractional_doppler=True).draw(frame, rng)
+    H, r = receive(frame, paths, 1e-3, rng)
+    assert error(otfs.equalize(frame, r, paths, 1e-3), reference.lmmse(H, r, 1e-3)) < 1e-4
 
 
 @pytest.mark.parametrize("snr_db", [20, 40, 60])

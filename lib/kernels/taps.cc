@@ -57,6 +57,20 @@ void taps::scale(double factor)
         t.weight *= factor;
 }
 
+double taps::doppler_spread() const
+{
+    const auto [lowest, highest] = std::minmax_element(frequencies.begin(), frequencies.end());
+    return *highest - *lowest;
+}
+
+double taps::peak() const
+{
+    double sum = 0;
+    for (const term& t : terms)
+        sum += std::sqrt(std::norm(t.weight));
+    return sum;
+}
+
 double taps::power() const
 {
     double sum = 0;

@@ -31,6 +31,10 @@ struct taps {
 
     //! The mean of sum_i |g_i|^2, taking different Dopplers to be uncorrelated.
     double power() const;
+    //! A bound on the gain at any time and frequency.
+    double peak() const;
+    //! From the lowest frequency to the highest, in cycles a sample.
+    double doppler_spread() const;
     int count() const { return int(delays.size()); }
     int span() const { return delays.back() - delays.front(); }
 };

@@ -12,6 +12,39 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::kernels::HWY_NAMESPACE {
 
 /*!
+ * The sum of a conj(b). Where there are registers for it, it takes three multiplications and
+ * one addition a term instead of four multiplications: recent cores have adders to spare.
+ */
+template <class T>
+struct column_sum {
+    static constexpr bool KARATSUBA = REGISTERS == 32;
+    cvec<T> parts;
+    vec<T> mixed;
+
+    HWY_INLINE void clear()
+    {
+        parts = zero<T>();
+        mixed = parts.re;
+    }
+
+    HWY_INLINE void add(cvec<T> a, cvec<T> b)
+    {
+        if constexpr (KARATSUBA) {
+            mixed = hn::MulAdd(hn::Add(a.re, a.im), b.re, mixed);
+            parts = {hn::MulAdd(a.im, hn::Sub(b.im, b.re), parts.re),
+                     hn::NegMulAdd(a.re, hn::Add(b.re, b.im), parts.im)};
+        } else {
+            parts = add_product_conj(parts, a, b);
+        }
+    }
+
+    HWY_INLINE cvec<T> value() const
+    {
+        return KARATSUBA ? cvec<T>{hn::Add(parts.re, mixed), hn::Add(parts.im, mixed)} : parts;
+    }
+};
+
+/*!
  * A banded Cholesky factor L in each lane. Column j is width + 1 cells: 1 / L(j, j), then
  * L(j + 1, j) to L(j + width, j). `width` columns of zeros come before column 0, so that the
  * first columns need no special case.
@@ -22,8 +55,8 @@ struct band {
     int width;
 
     //! As many complex sums as fit in the registers beside their operands.
-    static constexpr int TILE = (REGISTERS - 4) / 2 > 10 ? 10 : (REGISTERS - 4) / 2;
-    static constexpr int PREFETCH_CELLS = 64;
+    static constexpr int TILE = REGISTERS == 32 ? 7 : 4;
+    static constexpr int PREFETCH_CELLS = 128;
 
     cell<T>* column(int j) const { return cells + ptrdiff_t(j) * (width + 1); }
     HWY_INLINE vec<T> inverse_pivot(int j) const { return hn::Load(tag<T>(), column(j)->re); }
@@ -31,28 +64,14 @@ struct band {
     //! Makes column j from that of Psi, and takes x[j] through the forward substitution.
     HWY_NOINLINE void factor_column(int j, const cell<T>* psi, cell<T>* x) const
     {
-        // L(j, j - k) is `width` cells before L(j, j - k + 1). The oldest terms go first, since
-        // the newest wait for the last column's square root.
         cell<T>* const out = column(j);
-        const cell<T>* left = out - ptrdiff_t(width) * width;
-        const cell<T>* ahead = column(j + 2);
-        split_sum<T> known;
-        cvec<T> power = zero<T>();
-        for (const cell<T>* past = x + j - width; left != out; left += width, past++) {
-            const cvec<T> l = load(*left);
-            power = {hn::MulAdd(l.re, l.re, power.re), hn::MulAdd(l.im, l.im, power.im)};
-            known.add(l, load(*past));
-            __builtin_prefetch(ahead++, 1);
+        int top = width - (width - 1) / TILE * TILE; // so that the tiles below it are whole
+        const vec<T> inverse = factor_head<TILE>(top, psi, out, x + j);
+        for (top++; top <= width; top += TILE) {
+            tile<TILE> rows(top);
+            rows.gather(out - ptrdiff_t(width - top) * width, out, width, ignore());
+            rows.finish(psi, inverse, out);
         }
-        const vec<T> pivot = hn::Sub(hn::Load(tag<T>(), psi->re), hn::Add(power.re, power.im));
-        const vec<T> inverse = hn::Div(splat(T(1)), hn::Sqrt(pivot));
-        hn::Store(inverse, tag<T>(), out->re);
-        store(scaled(subtract(load(x[j]), known.plain()), inverse), x[j]);
-
-        int end = width + 1;
-        for (; end > TILE; end -= TILE)
-            factor_tile<TILE>(end - TILE, psi, inverse, out);
-        factor_top<TILE - 1>(end - 1, psi, inverse, out);
     }
 
     //! x = L^-1 x on rows [begin, end). The `width` rows before are already solved, or zero.
@@ -70,54 +89,127 @@ struct band {
     //! x = L^-H x on rows [begin, end). The `width` rows after are already solved, or zero.
     HWY_NOINLINE void backward(cell<T>* x, int begin, int end) const
     {
-        for (int j = end - 1; j >= begin; j--) {
+        int j = end - 1;
+        // Two rows at a time share their loads of x, and keep twice as many sums in flight.
+        for (; j > begin && width > 0; j -= 2) {
+            const cell<T>*const lower = column(j), *const upper = column(j - 1);
+            const cell<T>* ahead = lower - PREFETCH_CELLS;
+            for (int k = 0; k < 4; k++)
+                __builtin_prefetch(ahead--);
+            split_sum<T> first, second;
+            first.add(load(x[j + width]), load(lower[width]));
+            for (int k = width - 1; k > 0; k--, ahead -= 2) {
+                const cvec<T> known = load(x[j + k]);
+                first.add(known, load(lower[k]));
+                second.add(known, load(upper[k + 1]));
+                __builtin_prefetch(ahead);
+                __builtin_prefetch(ahead - 1);
+            }
+            const cvec<T> found =
+                scaled(subtract(load(x[j]), first.conjugated()), inverse_pivot(j));
+            store(found, x[j]);
+            second.add(found, load(upper[1]));
+            store(scaled(subtract(load(x[j - 1]), second.conjugated()), inverse_pivot(j - 1)),
+                  x[j - 1]);
+        }
+        for (; j >= begin; j--) {
             const cell<T>* const l = column(j);
             split_sum<T> known;
-            for (int k = width; k > 0; k--) {
+            for (int k = width; k > 0; k--)
                 known.add(load(x[j + k]), load(l[k]));
-                __builtin_prefetch(l + k - PREFETCH_CELLS);
-            }
             store(scaled(subtract(load(x[j]), known.conjugated()), inverse_pivot(j)), x[j]);
         }
     }
 
 private:
-    //! Rows [top, top + R) below the diagonal. Row d has terms from the last width - d columns.
+    //! The sums for rows [top, top + R) of a column. Row d has terms from width - d columns.
     template <int R>
-    HWY_INLINE void factor_tile(int top, const cell<T>* psi, vec<T> inverse, cell<T>* out) const
-    {
-        cvec<T> sum[R];
-        OTFS_UNROLL
-        for (int r = 0; r < R; r++)
-            sum[r] = zero<T>();
-        const cell<T>* left = out - ptrdiff_t(width - top) * width;
-        OTFS_UNROLL
-        for (int rows = 1; rows < R; rows++, left += width) {
-            const cvec<T> l = load(*left);
-            OTFS_UNROLL
-            for (int r = 0; r < rows; r++)
-                sum[r] = add_product_conj(sum[r], load(left[top + r]), l);
-        }
-        for (; left != out; left += width) {
-            const cvec<T> l = load(*left);
+    struct tile {
+        const int top;
+        column_sum<T> sum[R + (R == 0)];
+
+        HWY_INLINE explicit tile(int first_row) : top(first_row)
+        {
             OTFS_UNROLL
             for (int r = 0; r < R; r++)
-                sum[r] = add_product_conj(sum[r], load(left[top + r]), l);
+                sum[r].clear();
         }
-        OTFS_UNROLL
-        for (int r = 0; r < R; r++)
-            store(scaled(subtract(load(psi[top + r]), sum[r]), inverse), out[top + r]);
-    }
 
-    template <int R>
-    HWY_INLINE void factor_top(int rows, const cell<T>* psi, vec<T> inverse, cell<T>* out) const
-    {
-        if constexpr (R > 0) {
-            if (rows == R)
-                factor_tile<R>(1, psi, inverse, out);
-            else
-                factor_top<R - 1>(rows, psi, inverse, out);
+        /*!
+         * L(j, j - k) is `width` cells before L(j, j - k + 1). The oldest terms go first, since
+         * the newest wait for the last column's square root. visit() sees each L(j, j - k).
+         */
+        template <class Visit>
+        HWY_INLINE void
+        gather(const cell<T>* left, const cell<T>* end, int width, Visit&& visit)
+        {
+            OTFS_UNROLL
+            for (int rows = 1; rows < R; rows++, left += width)
+                step(left, rows, visit);
+            for (; left != end; left += width)
+                step(left, R, visit);
         }
+
+        template <class Visit>
+        HWY_INLINE void step(const cell<T>* left, int rows, Visit& visit)
+        {
+            const cvec<T> l = load(*left);
+            visit(l);
+            OTFS_UNROLL
+            for (int r = 0; r < R; r++)
+                if (r < rows)
+                    sum[r].add(load(left[top + r]), l);
+        }
+
+        HWY_INLINE void finish(const cell<T>* psi, vec<T> inverse, cell<T>* out) const
+        {
+            OTFS_UNROLL
+            for (int r = 0; r < R; r++)
+                store(scaled(subtract(load(psi[top + r]), sum[r].value()), inverse),
+                      out[top + r]);
+        }
+    };
+
+    struct ignore {
+        HWY_INLINE void operator()(cvec<T>) const {}
+    };
+
+    //! The sums for the pivot and for the forward substitution, which ride along with a tile.
+    struct pivot_sums {
+        const cell<T>*past, *ahead;
+        cvec<T> power;
+        split_sum<T> known;
+
+        HWY_INLINE void operator()(cvec<T> l)
+        {
+            power = {hn::MulAdd(l.re, l.re, power.re), hn::MulAdd(l.im, l.im, power.im)};
+            known.add(l, load(*past++));
+            __builtin_prefetch(ahead++, 1);
+        }
+    };
+
+    //! The pivot, x, and the first `rows` rows below the diagonal. Returns 1 / L(j, j).
+    template <int R>
+    HWY_INLINE vec<T> factor_head(int rows, const cell<T>* psi, cell<T>* out, cell<T>* x) const
+    {
+        if constexpr (R > 0)
+            if (rows != R)
+                return factor_head<R - 1>(rows, psi, out, x);
+        pivot_sums sums{x - width, out + 2 * (width + 1), zero<T>(), split_sum<T>()};
+        __builtin_prefetch(sums.ahead++, 1);
+        tile<R> head(1);
+        if constexpr (R > 0) {
+            const cell<T>* const oldest = out - ptrdiff_t(width) * width;
+            sums(load(*oldest));
+            head.gather(oldest + width, out, width, sums);
+        }
+        const vec<T> pivot =
+            hn::Sub(hn::Load(tag<T>(), psi->re), hn::Add(sums.power.re, sums.power.im));
+        const vec<T> inverse = hn::Div(splat(T(1)), hn::Sqrt(pivot));
+        hn::Store(inverse, tag<T>(), out->re);
+        store(scaled(subtract(load(*x), sums.known.plain()), inverse), *x);
+        head.finish(psi, inverse, out);
+        return inverse;
     }
 };
 

@@ -9,7 +9,7 @@
 #include "kernels/engine.h"
 #include "kernels/partition.h"
 #include "kernels/simd/adjoint-inl.h"
-#include "kernels/simd/psi-inl.h"
+#include "kernels/simd/smooth_psi-inl.h"
 #include "kernels/simd/spike-inl.h"
 #include "kernels/skyline.h"
 
@@ -88,7 +88,7 @@ public:
             z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x,
                                       begin, end, equalized);
         }
-        return y_energy == 0 ? 0 : std::sqrt(y_energy / z_energy);
+        return std::isfinite(z_energy) ? std::sqrt(y_energy / (z_energy + 1e-300)) : NAN;
     }
 
 private:
@@ -132,7 +132,18 @@ private:
     {
         const int b = d_width, rows = d_cut.interior(), lead = d_cut.longest_separator();
         const band<T> factor = group.factor;
-        d_psi.start(group.where, -lead, lead + rows);
+        // Column j is made of the samples that reach row j, and of the taps of rows j to j + b.
+        // It jumps where those samples start or stop being sent, and where those rows wrap.
+        int smooth_begin = 0, smooth_end = rows;
+        const bool silent = d_shape.active < d_shape.length;
+        for (const place& lane : group.where) {
+            if (silent)
+                smooth_begin = std::max(smooth_begin, d_channel->delays.back() - lane.first);
+            const int jump =
+                silent ? d_shape.active + d_channel->delays.front() : d_shape.length;
+            smooth_end = std::min(smooth_end, std::min(jump, d_shape.length - b) - lane.first);
+        }
+        d_psi.start(group.where, -lead, rows, smooth_begin, smooth_end);
         for (int j = -lead; j < 0; j++)
             std::copy_n(d_psi.next(), b + 1, group.edge + j * (b + 1));
         std::fill(factor.column(-b), factor.column(0), cell<T>{});
@@ -271,7 +282,7 @@ private:
     std::vector<batch> d_batches;
     cell<T>* d_scratch = nullptr;
     tap_window<T> d_window;
-    psi_columns<T> d_psi;
+    smooth_psi_columns<T> d_psi;
     spike<T> d_spike;
     skyline d_reduced;
     std::vector<number> d_separators;

@@ -107,6 +107,13 @@ HWY_INLINE cvec<T> scaled(cvec<T> a, vec<T> factor)
     return {hn::Mul(a.re, factor), hn::Mul(a.im, factor)};
 }
 
+//! a factor + b
+template <class T>
+HWY_INLINE cvec<T> scale_add(cvec<T> a, vec<T> factor, cvec<T> b)
+{
+    return {hn::MulAdd(a.re, factor, b.re), hn::MulAdd(a.im, factor, b.im)};
+}
+
 //! sum + a b
 template <class T>
 HWY_INLINE cvec<T> add_product(cvec<T> sum, cvec<T> a, cvec<T> b)

@@ -19,17 +19,20 @@ struct transposer {
 
     //! to[i], lane k = scale * from[k][i]
     static HWY_NOINLINE void
-    gather(const pointers<const sample>& from, int count, double scale, cell<T>* to)
+    gather(const pointers<const sample> from, int count, double scale, cell<T>* to)
     {
+        const T factor = T(scale);
         for (int i = 0; i < count; i++) {
             OTFS_UNROLL
-            for (int lane = 0; lane < LANES<T>; lane++)
-                to[i].set(lane, scale * number(from[lane][i]));
+            for (int lane = 0; lane < LANES<T>; lane++) {
+                to[i].re[lane] = factor * from[lane][i].real();
+                to[i].im[lane] = factor * from[lane][i].imag();
+            }
         }
     }
 
     //! to[k][i] = from[i], lane k
-    static HWY_NOINLINE void scatter(const cell<T>* from, int count, const pointers<sample>& to)
+    static HWY_NOINLINE void scatter(const cell<T>* from, int count, const pointers<sample> to)
     {
         for (int i = 0; i < count; i++) {
             OTFS_UNROLL

@@ -22,6 +22,13 @@ template <class T>
 class psi_columns
 {
 public:
+    struct diagonal {
+        int lag, end;
+    };
+
+    //! Those that are not zero.
+    const std::vector<diagonal>& diagonals() const { return d_lags; }
+
     void prepare(const taps& channel, double noise_var, tap_window<T>& window)
     {
         d_window = &window;
@@ -64,9 +71,6 @@ private:
     struct pair {
         int below, here;
     };
-    struct diagonal {
-        int lag, end;
-    };
 
     HWY_NOINLINE void form_group(const cell<T>* g)
     {
@@ -103,11 +107,12 @@ private:
 
     tap_window<T>* d_window = nullptr;
     std::vector<pair> d_pairs;
-    std::vector<diagonal> d_lags; // only those that are not zero
+    std::vector<diagonal> d_lags;
     buffer d_memory;
     cell<T>* d_columns = nullptr;
     T d_noise_var = 0;
-    int d_height = 0, d_given = 0, d_count = 0;
+    int d_height = 0, d_count = 0;
+    unsigned d_given = 0;
 };
 
 } // namespace gr::otfs::kernels::HWY_NAMESPACE

@@ -51,10 +51,10 @@ public:
     const cell<T>& tail(int i, int a) const { return d_rows[i * d_pitch + a]; }
 
 private:
-    static constexpr int TILE = REGISTERS == 32 ? 10 : 5, STRETCH = 32;
+    static constexpr int TILE = REGISTERS == 32 ? 10 : 5, STRETCH = 16;
     // Energy left in `width` rows of E, over noise_var, at which it is dropped. The solution
     // moves by about that ratio where E enters squared (in E^H E), and by its root elsewhere.
-    static constexpr double SQUARED_CUT = 1e-5, LINEAR_CUT = 1e-10;
+    static constexpr double SQUARED_CUT = 3e-5, LINEAR_CUT = 1e-9;
 
     //! Makes the next stretch, and leaves its last `width` rows at the start of the window.
     HWY_NOINLINE int extend(const band<T>& factor, const cell<T>* edge, int first, int rows)

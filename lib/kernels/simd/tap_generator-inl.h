@@ -74,9 +74,14 @@ private:
         const std::complex<T>* const steps = d_steps;
         for (int tap = 0; tap < channel.count(); tap++, out += pitch) {
             const int begin = channel.first_term[tap], end = channel.first_term[tap + 1];
+            const cvec<T> first = load(anchors[begin]);
+            const std::complex<T>* const first_step = steps + terms[begin].tone * CHUNK;
             for (int i = 0; i < count; i += GROUP) {
-                cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
-                for (int k = begin; k < end; k++) {
+                cvec<T> sum[GROUP];
+                OTFS_UNROLL
+                for (int u = 0; u < GROUP; u++)
+                    sum[u] = add_product(zero<T>(), first, splat(first_step[i + u]));
+                for (int k = begin + 1; k < end; k++) {
                     const cvec<T> anchor = load(anchors[k]);
                     const std::complex<T>* step = steps + terms[k].tone * CHUNK + i;
                     OTFS_UNROLL
@@ -131,18 +136,19 @@ public:
     void start(const places<T>& where, int row)
     {
         d_where = where;
-        d_generator.fill(where, row, d_band, d_cells + CHUNK, d_pitch);
-        d_next = row + d_band;
+        d_row = row;
+        d_kept = 0;
     }
 
     //! Moves on by CHUNK rows, of which only the first \p count are needed.
     void advance(int count)
     {
-        for (int tap = 0; tap < d_taps; tap++)
-            std::copy_n(d_cells + tap * d_pitch + CHUNK, d_band, d_cells + tap * d_pitch);
-        count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP);
-        d_generator.fill(d_where, d_next, count, d_cells + d_band, d_pitch);
-        d_next += CHUNK;
+        for (int tap = 0; tap < d_taps && d_kept > 0; tap++)
+            std::copy_n(d_cells + tap * d_pitch + CHUNK, d_kept, d_cells + tap * d_pitch);
+        count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP) + d_band;
+        d_generator.fill(d_where, d_row + d_kept, count - d_kept, d_cells + d_kept, d_pitch);
+        d_row += CHUNK;
+        d_kept = d_band;
     }
 
     int pitch() const { return d_pitch; }
@@ -153,7 +159,7 @@ private:
     places<T> d_where{};
     buffer d_memory;
     cell<T>* d_cells = nullptr;
-    int d_taps = 0, d_band = 0, d_pitch = 0, d_next = 0;
+    int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0, d_kept = 0;
 };
 
 } // namespace gr::otfs::kernels::HWY_NAMESPACE

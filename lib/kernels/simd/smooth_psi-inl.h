@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#if defined(OTFS_SMOOTH_PSI_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_SMOOTH_PSI_INL_H
+#undef OTFS_SMOOTH_PSI_INL_H
+#else
+#define OTFS_SMOOTH_PSI_INL_H
+#endif
+
+#include "kernels/interpolation.h"
+#include "kernels/simd/psi-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+/*!
+ * The same columns as psi_columns, far cheaper where the channel changes slowly. Psi is then
+ * smooth along each diagonal, so it is formed at a few nodes and interpolated between them to
+ * within rounding. Rows near a wrap or a silent stretch, where it jumps, are formed one by one.
+ */
+template <class T>
+class smooth_psi_columns
+{
+public:
+    void prepare(const taps& channel, double noise_var, tap_window<T>& window)
+    {
+        d_exact.prepare(channel, noise_var, window);
+        d_height = channel.span() + 1;
+        // The interpolation is good to single precision, and pays only beyond a few taps.
+        const bool worthwhile = std::is_same_v<T, float> && channel.count() >= MIN_TAPS;
+        d_longest = worthwhile ? interpolation::longest_span(channel.doppler_spread()) : 0;
+        const size_t lags = d_exact.diagonals().size();
+        d_columns = d_memory.reserve<cell<T>>(GROUP * d_height + (NODES + TERMS) * lags);
+        d_nodes = d_columns + GROUP * d_height;
+        d_terms = d_nodes + NODES * lags;
+        std::fill_n(d_columns, GROUP * d_height, cell<T>{});
+    }
+
+    //! Columns [begin, end) will be asked for. Psi is smooth over [smooth_begin, smooth_end).
+    void start(const places<T>& where, int begin, int end, int smooth_begin, int smooth_end)
+    {
+        d_where = where;
+        d_left = 0;
+        d_row = begin;
+        d_end = end;
+        d_smooth_begin = smooth_begin;
+        d_smooth_end = smooth_end;
+        d_spans = d_longest ? (smooth_end - smooth_begin + d_longest - 1) / d_longest : 0;
+        if (d_spans < 1 || smooth_end - smooth_begin < interpolation::MIN_SPAN)
+            d_smooth_begin = d_smooth_end = end;
+        else
+            d_smooth_end -= (smooth_end - smooth_begin) % d_spans;
+        if (d_smooth_begin < d_smooth_end)
+            d_weights.assign((d_smooth_end - d_smooth_begin) / d_spans);
+    }
+
+    HWY_INLINE const cell<T>* next()
+    {
+        if (d_left == 0)
+            begin_stretch();
+        d_left--;
+        d_row++;
+        if (!d_interpolating)
+            return d_exact.next();
+        if (d_given % GROUP == 0)
+            form_group();
+        return d_columns + d_given++ % GROUP * d_height;
+    }
+
+private:
+    static constexpr int NODES = interpolation::NODES, TERMS = interpolation::TERMS,
+                         PIECE = interpolation::PIECE, MIN_TAPS = 4;
+
+    HWY_NOINLINE void begin_stretch()
+    {
+        d_interpolating = d_row >= d_smooth_begin && d_row < d_smooth_end;
+        if (!d_interpolating) {
+            d_left = (d_row < d_smooth_begin ? d_smooth_begin : d_end) - d_row;
+            d_exact.start(d_where, d_row, d_left);
+            return;
+        }
+        d_left = d_weights.span();
+        d_given = 0;
+        for (int node = 0; node < NODES; node++) {
+            d_exact.start(d_where, d_row + d_weights.node(node), 1);
+            const cell<T>* const column = d_exact.next();
+            cell<T>* to = d_nodes + node;
+            for (const auto& line : d_exact.diagonals()) {
+                *to = column[line.lag];
+                to += NODES;
+            }
+        }
+    }
+
+    HWY_NOINLINE void fit_piece()
+    {
+        const interpolation::matrix& weights = d_weights.piece(d_given / PIECE);
+        for (size_t line = 0; line < d_exact.diagonals().size(); line++) {
+            // Differences from one node keep the rounding small beside a constant part.
+            const cvec<T> base = load(d_nodes[line * NODES]);
+            cvec<T> term[TERMS] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+            for (int node = 1; node < NODES; node++) {
+                const cvec<T> value = subtract(load(d_nodes[line * NODES + node]), base);
+                OTFS_UNROLL
+                for (int k = 0; k < TERMS; k++)
+                    term[k] = scale_add(value, splat(T(weights[node][k])), term[k]);
+            }
+            term[0] = add(term[0], base);
+            OTFS_UNROLL
+            for (int k = 0; k < TERMS; k++)
+                store(term[k], d_terms[line * TERMS + k]);
+        }
+    }
+
+    HWY_NOINLINE void form_group()
+    {
+        if (d_given % PIECE == 0)
+            fit_piece();
+        vec<T> at[GROUP];
+        OTFS_UNROLL
+        for (int u = 0; u < GROUP; u++)
+            at[u] = splat(T(interpolation::position(d_given % PIECE + u)));
+        cell<T>* const columns = d_columns;
+        const int height = d_height;
+        const cell<T>* terms = d_terms;
+        for (const auto& line : d_exact.diagonals()) {
+            const cvec<T> c0 = load(terms[0]), c1 = load(terms[1]), c2 = load(terms[2]),
+                          c3 = load(terms[3]);
+            cell<T>* const out = columns + line.lag;
+            OTFS_UNROLL
+            for (int u = 0; u < GROUP; u++)
+                store(scale_add(scale_add(scale_add(c3, at[u], c2), at[u], c1), at[u], c0),
+                      out[u * height]);
+            terms += TERMS;
+        }
+    }
+
+    psi_columns<T> d_exact;
+    interpolation d_weights;
+    places<T> d_where{};
+    buffer d_memory;
+    cell<T>*d_columns = nullptr, *d_nodes = nullptr, *d_terms = nullptr;
+    int d_height = 0, d_longest = 0, d_spans = 0;
+    int d_row = 0, d_end = 0, d_smooth_begin = 0, d_smooth_end = 0;
+    int d_left = 0; // columns left in this stretch
+    unsigned d_given = 0;
+    bool d_interpolating = false;
+};
+
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
