@@ -8,8 +8,18 @@ parameters:
     label: Profile
     dtype: string
     default: eva
-    options: [epa, eva, etu, vehb]
-    option_labels: [EPA, EVA, ETU, Vehicular B]
+    options: [epa, eva, etu, vehb, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, tdl-a30, tdl-b100, tdl-c300, csv]
+    option_labels: [EPA, EVA, ETU, Vehicular B, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, TDL-A30, TDL-B100, TDL-C300, From a CSV file]
+-   id: file
+    label: CSV file
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if profile == 'csv' else 'all' }
+-   id: delay_spread_ns
+    label: Delay spread (ns)
+    dtype: real
+    default: '100'
+    hide: ${ 'none' if profile in ('tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e') else 'all' }
 -   id: speed_kmh
     label: Speed (km/h)
     dtype: real
@@ -24,8 +34,14 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
+-   id: fractional_delay
+    label: Fractional delay
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
 
-value: ${ otfs.Fading(profile, speed_kmh, carrier_hz, fractional_doppler) }
+value: ${ otfs.Fading(file if profile == 'csv' else profile, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns if profile in ('tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e') else None) }
 
 asserts:
 - ${ speed_kmh >= 0 }
@@ -33,15 +49,18 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.Fading(${profile}, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler})
+    var_make: self.${id} = ${id} = otfs.Fading(${ file if 'csv' in profile else profile }, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}, ${fractional_delay}, ${ delay_spread_ns if 'tdl' in profile and '0' not in profile else None })
     callbacks:
-    - self.set_${id}(otfs.Fading(${profile}, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}))
+    - self.set_${id}(otfs.Fading(${ file if 'csv' in profile else profile }, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}, ${fractional_delay}, ${ delay_spread_ns if 'tdl' in profile and '0' not in profile else None }))
 
 documentation: |-
-    A random channel of unit mean power: Rayleigh paths with Jakes Doppler. Put this block's ID in the emulator's Channel field.
+    A random channel of unit mean power: Rayleigh paths with Jakes Doppler. Put this block's ID in the Channel field of the emulator or of the fading channel.
 
     Profile: at 7.68 MS/s, EPA needs a guard of 3 samples, EVA 19, ETU 38 and Vehicular B 154.
+    CSV file: columns headed "delay (ns)" or "delay (us)", and "power (dB)".
+    Delay spread: the RMS spread to which TDL-A to TDL-E are scaled.
     Speed, Carrier: these set the largest Doppler shift. A slider may change them while the flowgraph runs.
     Fractional Doppler: if No, each Doppler is rounded to a whole bin, as in the paper.
+    Fractional delay: if Yes, delays go through a 10-tap filter, and need 9 more samples of guard.
 
 file_format: 1

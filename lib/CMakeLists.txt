@@ -13,6 +13,7 @@ add_library(gnuradio-otfs SHARED
     kernels/engine.cc
     kernels/interpolation.cc
     kernels/skyline.cc
+    kernels/solver.cc
     kernels/taps.cc
 )
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)

@@ -7,7 +7,8 @@ apt_base=(g++ cmake ninja-build pkg-config libhwy-dev pybind11-dev python3-dev p
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
     libopenblas0-pthread)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
-apt_test=(python3-pytest python3-pytest-timeout python3-hypothesis xvfb xauth gir1.2-gtk-3.0)
+apt_test=(python3-pytest python3-pytest-timeout python3-hypothesis xvfb xauth gir1.2-gtk-3.0
+    python3-distributed)
 apt_lint=()
 pip_base=()
 pip_grc=()
@@ -33,7 +34,7 @@ run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
   a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0
   for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm
-  for the tests: pytest, pytest-timeout, Hypothesis, Xvfb
+  for the tests: pytest, pytest-timeout, Hypothesis, Xvfb, Dask's distributed
 EOF
     exit 1
 }
@@ -58,7 +59,7 @@ install_system_packages() {
     say "installing with apt-get: ${missing[*]}"
     as_root apt-get update -qq || say "apt-get update failed; trying the lists already here"
     as_root env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" || list_requirements
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null || list_requirements
 }
 
 # CMake remembers where it was, so a moved or copied checkout starts afresh.

@@ -112,7 +112,7 @@ framed = [block for block in vars(top).values() if hasattr(block, "faults")]
 until(lambda: all(block.frames() for block in framed))
 print(len(framed))
 """
-    assert int(run_window("untouched", tmp_path, steps).split()[-1]) >= 7
+    assert int(run_window("untouched", tmp_path, steps).split()[-1]) >= 9
 
 
 def test_companion_flags_a_guard_that_is_too_short(tmp_path):

@@ -11,24 +11,25 @@ namespace gr::otfs::kernels::delay_filter {
 namespace {
 
 constexpr double PASSBAND = 0.75; // of the sample rate
-// The weight of the band's edges. It keeps a lopsided filter's gain there near one.
-constexpr double EDGE_WEIGHT = 0.003;
+// The weight of the band's edges. A delay below one sample needs more, or its gain there would
+// double.
+constexpr double EDGE_WEIGHT = 0.003, LOPSIDED_EDGE_WEIGHT = 0.1;
 
 double sinc(double x) { return x == 0 ? 1 : std::sin(PI * x) / (PI * x); }
 
 // The Fourier transform of the weight over frequency.
-double correlation(double lag)
+double correlation(double lag, double edges)
 {
-    return (1 - EDGE_WEIGHT) * PASSBAND * sinc(PASSBAND * lag) + EDGE_WEIGHT * sinc(lag);
+    return (1 - edges) * PASSBAND * sinc(PASSBAND * lag) + edges * sinc(lag);
 }
 
-skyline normal_equations()
+skyline normal_equations(double edges)
 {
     skyline matrix;
     matrix.reset(LENGTH, [](int) { return 0; });
     for (int i = 0; i < LENGTH; i++)
         for (int j = 0; j <= i; j++)
-            matrix.at(i, j) = correlation(i - j);
+            matrix.at(i, j) = correlation(i - j, edges);
     matrix.factor();
     return matrix;
 }
@@ -47,11 +48,14 @@ int last_tap(double delay) { return first_tap(delay) + (is_whole(delay) ? 0 : LE
 
 std::array<double, LENGTH> weights(double delay)
 {
-    static const skyline matrix = normal_equations();
+    static const skyline centred = normal_equations(EDGE_WEIGHT),
+                         lopsided = normal_equations(LOPSIDED_EDGE_WEIGHT);
+    const bool early = delay < 1;
     std::array<number, LENGTH> solution;
     for (int i = 0; i < LENGTH; i++)
-        solution[i] = correlation(first_tap(delay) + i - delay);
-    matrix.solve(solution.data());
+        solution[i] = correlation(first_tap(delay) + i - delay,
+                                  early ? LOPSIDED_EDGE_WEIGHT : EDGE_WEIGHT);
+    (early ? lopsided : centred).solve(solution.data());
     std::array<double, LENGTH> result;
     std::transform(solution.begin(), solution.end(), result.begin(),
                    [](number weight) { return weight.real(); });

@@ -21,10 +21,10 @@ engine* new_band_engine(precision type, buffer& storage)
     return new band_engine<double>(storage);
 }
 
-void run_convolver(const taps& channel, const sample* in, int count, sample* out)
+void run_convolver(const taps& channel, const sample* in, int blocks, int length, sample* out)
 {
     thread_local convolver kernel;
-    kernel.run(channel, in, count, out);
+    kernel.run(channel, in, blocks, length, out);
 }
 
 int64_t target() { return HWY_TARGET; }
@@ -63,10 +63,10 @@ std::unique_ptr<engine> make_band_engine(precision type, buffer& storage)
     return std::unique_ptr<engine>(HWY_DYNAMIC_DISPATCH(new_band_engine)(type, storage));
 }
 
-void convolve(const taps& channel, const sample* in, int count, sample* out)
+void convolve(const taps& channel, const sample* in, int blocks, int length, sample* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, in, count, out);
+    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, in, blocks, length, out);
 }
 
 std::vector<std::string> instruction_sets()

@@ -29,6 +29,9 @@ public:
      * \return |y| / |z|, which tells how much rounding was amplified; NaN after a breakdown
      */
     virtual double solve(const sample* received, double scale, sample* equalized) = 0;
+
+    //! Of H H^H + noise_var I. It factors, unless solve() has.
+    virtual double log_determinant() = 0;
 };
 
 enum class precision { float32, float64 };
@@ -36,9 +39,12 @@ enum class precision { float32, float64 };
 //! The factor, by far the largest array, goes in \p storage so that engines can share it.
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
 
-//! out[t] = sum_i g_i[t] in[t - delays[i]] for t < count. The past must be readable before
-//! `in`.
-OTFS_API void convolve(const taps& channel, const sample* in, int count, sample* out);
+/*!
+ * out[t] = sum_i g_i[t] in[t - delays[i]] over \p blocks blocks of \p length samples, which
+ * follow one another. The past must be readable before `in`.
+ */
+OTFS_API void
+convolve(const taps& channel, const sample* in, int blocks, int length, sample* out);
 
 //! Those that this build has and this machine can run, best first.
 OTFS_API std::vector<std::string> instruction_sets();

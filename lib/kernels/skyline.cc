@@ -25,6 +25,14 @@ void skyline::factor()
     }
 }
 
+double skyline::log_determinant() const
+{
+    double sum = 0;
+    for (int i = 0; i < int(d_rows.size()); i++)
+        sum -= 2 * std::log(at(i, i).real());
+    return sum;
+}
+
 void skyline::solve(number* vector) const
 {
     const int size = int(d_rows.size());

@@ -44,6 +44,7 @@ public:
     //! Cholesky, in place. Zeros at the start of a row cost nothing.
     void factor();
     void solve(number* vector) const;
+    double log_determinant() const;
 
 private:
     struct row {

@@ -14,6 +14,7 @@ void taps::assign(const std::vector<path>& paths, int grid_size, int origin)
     frequencies.reserve(paths.size());
     frequencies.clear();
     terms.clear();
+    cubics.clear();
     for (const path& p : paths) {
         const double frequency = p.doppler / grid_size;
         const int tone = int(std::find(frequencies.begin(), frequencies.end(), frequency) -
@@ -51,14 +52,30 @@ void taps::assign(const std::vector<path>& paths, int grid_size, int origin)
     first_term.push_back(kept);
 }
 
+void taps::assign_cubics(const std::vector<int>& rising_delays,
+                         const sample* coefficients,
+                         int blocks,
+                         double spread)
+{
+    delays = rising_delays;
+    cubics.assign(coefficients, coefficients + size_t(blocks) * count() * CUBIC);
+    cubic_spread = spread;
+    terms.clear();
+    frequencies.clear();
+}
+
 void taps::scale(double factor)
 {
+    for (sample& coefficient : cubics)
+        coefficient *= float(factor);
     for (term& t : terms)
         t.weight *= factor;
 }
 
 double taps::doppler_spread() const
 {
+    if (!cubics.empty())
+        return cubic_spread;
     const auto [lowest, highest] = std::minmax_element(frequencies.begin(), frequencies.end());
     return *highest - *lowest;
 }
@@ -68,6 +85,12 @@ double taps::peak() const
     double sum = 0;
     for (const term& t : terms)
         sum += std::sqrt(std::norm(t.weight));
+    for (size_t first = 0; first < cubics.size(); first += count() * CUBIC) {
+        float in_block = 0;
+        for (int tap = 0; tap < count(); tap++)
+            in_block += std::sqrt(std::norm(cubics[first + tap * CUBIC]));
+        sum = std::max(sum, double(in_block));
+    }
     return sum;
 }
 
@@ -76,6 +99,9 @@ double taps::power() const
     double sum = 0;
     for (const term& t : terms)
         sum += std::norm(t.weight);
+    const double share = cubics.empty() ? 0 : double(count()) * CUBIC / cubics.size();
+    for (size_t i = 0; i < cubics.size(); i += CUBIC)
+        sum += share * std::norm(number(cubics[i]));
     return sum;
 }
 

@@ -2,25 +2,37 @@
 """OTFS, the delay-Doppler waveform, for GNU Radio: blocks and the same stages on arrays."""
 
 from . import prototype
+from ._blocks.detector import detector, mapper
 from ._blocks.emulator import channel_emulator
 from ._blocks.equalizer import lmmse_equalizer
+from ._blocks.fading_channel import fading_channel
 from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from ._blocks.tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
+from ._detect import Detection, detect
 from ._dsp.channel import Paths, propagate
+from ._dsp.constellation import map_bits
+from ._dsp.continuous import ContinuousFading
 from ._dsp.equalizer import equalize
 from ._dsp.fading import Fading
 from ._dsp.frame import Frame
+from ._dsp.profiles import Profile
 from ._dsp.waveform import add_guard, demodulate, modulate, remove_guard
+from ._sim.ber import ber
+from ._sim.results import load_results
 
 __version__ = "1.0.0"
 
 __all__ = [
     "CHANNEL_TAG",
     "FAULT_TAG",
+    "ContinuousFading",
+    "Detection",
     "Fading",
     "Frame",
     "Paths",
+    "Profile",
     "add_guard",
+    "ber",
     "channel_emulator",
     "channel_from_pmt",
     "channel_to_pmt",
@@ -28,8 +40,14 @@ __all__ = [
     "cp_remove",
     "demodulate",
     "demodulator",
+    "detect",
+    "detector",
     "equalize",
+    "fading_channel",
     "lmmse_equalizer",
+    "load_results",
+    "map_bits",
+    "mapper",
     "modulate",
     "modulator",
     "propagate",

@@ -49,7 +49,7 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -
     noise_var = max(checks.real("noise_var", noise_var, 0), floor, 1e-200)
     psi = H @ H.conj().T + noise_var * scipy.sparse.identity(len(r))
 
-    theta = int(np.ptp(_native.tap_terms(frame, paths)[1]))
+    theta = int(np.ptp(_native.tap_terms(paths, frame._size)[1]))
     length = len(r) // frame._pieces  # a guard on each block makes the blocks independent
     pieces = [slice(start, start + length) for start in range(0, len(r), length)]
     y = np.concatenate([_solve_partitioned(psi[p, p], r[p], theta) for p in pieces])

@@ -38,6 +38,13 @@ public:
      */
     void equalize(const std::complex<float>* received, std::complex<float>* equalized);
 
+    /*!
+     * The mean factor, from 0 to 1, by which equalize() shrinks a symbol. Dividing by it
+     * removes the bias and leaves an error variance of 1 / gain - 1, which is good to about 1%.
+     * It costs one more factorisation, so call it after equalize().
+     */
+    double gain();
+
 private:
     struct impl;
     std::unique_ptr<impl> d_impl;

@@ -121,6 +121,22 @@ struct band {
         }
     }
 
+    //! Of L L^H, summed over the first \p lanes lanes.
+    double log_determinant(int rows, int lanes) const
+    {
+        constexpr int FACTORS = 32; // each is below 1e5, so their product stays in range
+        double sum = 0;
+        for (int first = 0; first < rows; first += FACTORS) {
+            for (int lane = 0; lane < lanes; lane++) {
+                double product = 1;
+                for (int j = first; j < std::min(rows, first + FACTORS); j++)
+                    product *= column(j)->re[lane];
+                sum -= 2 * std::log(product);
+            }
+        }
+        return sum;
+    }
+
 private:
     //! The sums for rows [top, top + R) of a column. Row d has terms from width - d columns.
     template <int R>

@@ -57,14 +57,13 @@ public:
             segment += LANES<T>;
         }
         d_scratch = next + lead;
+        d_reduced.reset(d_cut.reduced_size(),
+                        [&](int index) { return d_cut.first_coupled_index(index); });
         d_factored = false;
     }
 
     double solve(const sample* received, double scale, sample* equalized) override
     {
-        if (!d_factored)
-            d_reduced.reset(d_cut.reduced_size(),
-                            [&](int index) { return d_cut.first_coupled_index(index); });
         d_separators.assign(d_cut.reduced_size(), 0);
         for (batch& group : d_batches) {
             read(group, received, scale);
@@ -75,9 +74,8 @@ public:
             if (d_cut.coupled())
                 reduce_right_hand_side(group);
         }
-        if (!d_factored)
+        if (!std::exchange(d_factored, true))
             d_reduced.factor();
-        d_factored = true;
         d_reduced.solve(d_separators.data());
 
         double y_energy = 0, z_energy = 0;
@@ -89,6 +87,21 @@ public:
                                       begin, end, equalized);
         }
         return std::isfinite(z_energy) ? std::sqrt(y_energy / (z_energy + 1e-300)) : NAN;
+    }
+
+    double log_determinant() override
+    {
+        double sum = 0;
+        for (batch& group : d_batches) {
+            if (!d_factored) {
+                std::fill(group.x - d_width, group.x + d_cut.interior(), cell<T>{});
+                factor(group);
+            }
+            sum += group.factor.log_determinant(d_cut.interior(), group.lanes);
+        }
+        if (!std::exchange(d_factored, true))
+            d_reduced.factor();
+        return sum + d_reduced.log_determinant();
     }
 
 private:

@@ -15,15 +15,28 @@ namespace gr::otfs::kernels::HWY_NAMESPACE {
 class convolver
 {
 public:
-    void run(const taps& channel, const sample* in, int count, sample* out)
+    void run(const taps& channel, const sample* in, int blocks, int length, sample* out)
     {
-        // The last stretches start early and overlap, so that all have the same length.
-        const int rows = (count + LANES<float> - 1) / LANES<float>;
-        places<float> where;
-        for (int lane = 0; lane < LANES<float>; lane++)
-            where[lane] = {0, std::min(lane * rows, count - rows)};
-        d_generator.prepare({1, count, count, count}, channel);
+        d_generator.prepare({blocks, length, length, length}, channel);
+        // Spare lanes repeat work: the last block, or the end of a lone one.
+        const int rows = blocks > 1 ? length : (length + LANES<float> - 1) / LANES<float>;
+        for (int first = 0; first < blocks; first += LANES<float>) {
+            places<float> where;
+            for (int lane = 0; lane < LANES<float>; lane++)
+                where[lane] = {std::min(first + lane, blocks - 1),
+                               std::min(lane * rows, length - rows)};
+            run_lanes(channel, where, length, rows, in, out);
+        }
+    }
 
+private:
+    void run_lanes(const taps& channel,
+                   const places<float>& where,
+                   int length,
+                   int rows,
+                   const sample* in,
+                   sample* out)
+    {
         const int span = channel.span(), pitch = CHUNK + GROUP + 1;
         cell<float>* const g =
             d_memory.reserve<cell<float>>(size_t(channel.count()) * pitch + span + CHUNK);
@@ -32,8 +45,9 @@ public:
         transposer<float>::pointers<const sample> from;
         transposer<float>::pointers<sample> to;
         for (int lane = 0; lane < LANES<float>; lane++) {
-            from[lane] = in + where[lane].first - channel.delays.back();
-            to[lane] = out + where[lane].first;
+            const int start = where[lane].block * length + where[lane].first;
+            from[lane] = in + start - channel.delays.back();
+            to[lane] = out + start;
         }
         transposer<float>::gather(from, span, 1, x + CHUNK);
         for (auto& pointer : from)
@@ -55,7 +69,6 @@ public:
         }
     }
 
-private:
     static HWY_INLINE void convolve_group(const taps& channel,
                                           const cell<float>* g,
                                           int pitch,

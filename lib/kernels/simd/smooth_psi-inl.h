@@ -123,13 +123,7 @@ private:
         const int height = d_height;
         const cell<T>* terms = d_terms;
         for (const auto& line : d_exact.diagonals()) {
-            const cvec<T> c0 = load(terms[0]), c1 = load(terms[1]), c2 = load(terms[2]),
-                          c3 = load(terms[3]);
-            cell<T>* const out = columns + line.lag;
-            OTFS_UNROLL
-            for (int u = 0; u < GROUP; u++)
-                store(scale_add(scale_add(scale_add(c3, at[u], c2), at[u], c1), at[u], c0),
-                      out[u * height]);
+            evaluate_cubic(terms, at, columns + line.lag, height);
             terms += TERMS;
         }
     }

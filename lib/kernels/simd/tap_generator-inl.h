@@ -19,6 +19,17 @@ inline constexpr int GROUP = 4;
 //! Rows of taps that are made at a time. A whole frame's would not fit in the cache.
 inline constexpr int CHUNK = tones::MIN_FINE;
 
+//! out[u * stride] = the cubic with these four coefficients at at[u].
+template <class T>
+HWY_INLINE void evaluate_cubic(const cell<T>* c, const vec<T>* at, cell<T>* out, int stride)
+{
+    const cvec<T> c0 = load(c[0]), c1 = load(c[1]), c2 = load(c[2]), c3 = load(c[3]);
+    OTFS_UNROLL
+    for (int u = 0; u < GROUP; u++)
+        store(scale_add(scale_add(scale_add(c3, at[u], c2), at[u], c1), at[u], c0),
+              out[u * stride]);
+}
+
 /*!
  * Makes the taps of any stretch of rows. Each run starts from phasors taken in double
  * precision, so rounding does not build up along a frame.
@@ -31,6 +42,11 @@ public:
     {
         d_shape = shape;
         d_channel = &channel;
+        if (!channel.cubics.empty()) {
+            d_cubics = d_anchor_memory.reserve<cell<T>>(channel.count() * taps::CUBIC);
+            d_loaded.fill(-1);
+            return;
+        }
         d_tones.assign(channel.frequencies, (shape.blocks - 1) * shape.stride + shape.length);
         const size_t most = channel.frequencies.capacity();
         d_steps = d_step_memory.reserve<std::complex<T>>(most * CHUNK);
@@ -46,7 +62,10 @@ public:
         for (int done = 0, run; done < count; done += run) {
             run = rows_before_wrap<T>(where, d_shape.length, row + done,
                                       std::min(count - done, CHUNK));
-            fill_run(where, row + done, run, out + done, pitch);
+            if (d_channel->cubics.empty())
+                sum_tones(where, row + done, run, out + done, pitch);
+            else
+                evaluate_cubics(where, row + done, run, out + done, pitch);
             if (d_shape.active < d_shape.length)
                 silence_run(where, row + done, run, out + done, pitch);
         }
@@ -54,7 +73,7 @@ public:
 
 private:
     HWY_NOINLINE void
-    fill_run(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    sum_tones(const places<T>& where, int row, int count, cell<T>* out, int pitch)
     {
         const taps& channel = *d_channel;
         const int tone_count = int(channel.frequencies.size());
@@ -95,6 +114,31 @@ private:
         }
     }
 
+    HWY_NOINLINE void
+    evaluate_cubics(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    {
+        const int tap_count = d_channel->count(), size = tap_count * taps::CUBIC;
+        cell<T> first;
+        for (int lane = 0; lane < LANES<T>; lane++) {
+            const int block = where[lane].block;
+            if (std::exchange(d_loaded[lane], block) != block)
+                for (int k = 0; k < size; k++)
+                    d_cubics[k].set(lane, d_channel->cubics[size_t(block) * size + k]);
+            first.set(lane, wrap(where[lane].first + row, d_shape.length) -
+                                (d_shape.length - 1) / 2.0);
+        }
+        const vec<T> step = splat(T(2.0 / d_shape.length));
+        for (int i = 0; i < count; i += GROUP) {
+            vec<T> at[GROUP];
+            OTFS_UNROLL
+            for (int u = 0; u < GROUP; u++)
+                at[u] = hn::Mul(hn::Add(load(first).re, splat(T(i + u))), step);
+            const cell<T>* cubic = d_cubics;
+            for (int tap = 0; tap < tap_count; tap++, cubic += taps::CUBIC)
+                evaluate_cubic(cubic, at, out + tap * pitch + i, 1);
+        }
+    }
+
     //! Zeroes each tap where it would carry a sample that was not sent.
     void silence_run(const places<T>& where, int row, int count, cell<T>* out, int pitch) const
     {
@@ -115,7 +159,8 @@ private:
     tones d_tones;
     buffer d_step_memory, d_anchor_memory;
     std::complex<T>* d_steps = nullptr;
-    cell<T>* d_phasors = nullptr;
+    cell<T>*d_phasors = nullptr, *d_cubics = nullptr;
+    std::array<int, LANES<T>> d_loaded{}; // the block whose cubics each lane holds
 };
 
 //! The taps of CHUNK rows and of the band's width beyond, sliding down a segment.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import threadpoolctl
 
-from .._dsp import checks, waveform
-from .._dsp.channel import Paths, propagate, white_noise
+from .._dsp import checks
+from .._dsp.channel import Paths, pass_symbols, white_noise
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.equalizer import equalize
@@ -36,8 +36,7 @@ class Case:
         frame, noise_var = self.frame, checks.noise_variance(self.snr_db)
         paths = draw(self.channel, frame, rng)
         symbols = constellation("qpsk").map(random_bits(rng, 2 * frame.num_symbols))
-        sent = waveform.add_guard(frame, waveform.modulate(frame, symbols))
-        clean = waveform.remove_guard(frame, propagate(frame, sent, paths))
+        clean = pass_symbols(frame, symbols, paths)
         return frame, clean + white_noise(rng, len(clean), noise_var), paths, noise_var
 
 

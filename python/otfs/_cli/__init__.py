@@ -6,11 +6,20 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
+
+import threadpoolctl
 
 from .. import __version__
-from . import bench, loopback
+from . import bench, ber, channel, loopback, reproduce
 
-_COMMANDS = {"loopback": loopback, "bench": bench}
+_COMMANDS = {
+    "loopback": loopback,
+    "ber": ber,
+    "reproduce": reproduce,
+    "channel": channel,
+    "bench": bench,
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -41,6 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
     args = _parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
+    threadpoolctl.threadpool_limits(1)  # BLAS's threads would spin on the cores that ours need
     try:
         status: int = _COMMANDS[args.command].run(args)
         sys.stdout.flush()
@@ -48,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"otfs {args.command}: interrupted", file=sys.stderr)
         return 130
-    except (ValueError, OSError, MemoryError) as error:
+    except (ValueError, OSError, MemoryError, BrokenExecutor) as error:
         text = str(error) or "out of memory"
         if isinstance(error, OSError) and error.strerror:
             text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror

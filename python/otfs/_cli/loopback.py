@@ -7,6 +7,7 @@ import os
 from typing import Any
 
 from .._bench.machine import peak_memory_mb
+from .._detect import DETECTORS
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._dsp.frame import WAVEFORMS
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--output", metavar="FILE", help="write the received copy of --input here")
     add("--plot", metavar="FILE", help="save the first frame's constellation (png, pdf or svg)")
     add("--waveform", type=str.lower, choices=WAVEFORMS, default="otfs", help="(default otfs)")
+    add("--detector", default="lmmse", help=f"{', '.join(DETECTORS)}, or FILE.py:FUNCTION")
     options.add_seed(parser)
     options.add_json(parser)
     options.add_force(parser)
@@ -37,7 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     channel = options.channel_from(args)
-    link = Loopback(options.frame_from(args, channel, args.waveform), channel, args.snr, args.seed)
+    frame, detector = (
+        options.frame_from(args, channel, args.waveform),
+        options.detector_from(args.detector),
+    )
+    link = Loopback(frame, channel, args.snr, args.seed, args.modulation, detector)
     if args.output and not args.input:
         raise ValueError("--output is the received copy of a file: give --input too")
     plots.check_name(args.plot, args.force)
@@ -78,7 +84,7 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
 
 def _describe(link: Loopback, args: argparse.Namespace) -> str:
     channel = link.channel if isinstance(link.channel, Fading) else "no fading"
-    return f"{link.frame}, QPSK, {channel}, SNR {args.snr:g} dB"
+    return f"{link.frame}, {args.modulation.upper()}, {channel}, SNR {args.snr:g} dB"
 
 
 def _print(link: Loopback, args: argparse.Namespace) -> None:

@@ -2,12 +2,15 @@
 """Options that several commands share."""
 
 import argparse
+import importlib.util
 import re
 from dataclasses import replace
 
+from .._detect import Detector
 from .._dsp.channel import Paths
+from .._dsp.constellation import MODULATIONS
 from .._dsp.fading import Fading
-from .._dsp.frame import Frame
+from .._dsp.frame import KINDS, Frame
 from .._dsp.profiles import PROFILES
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -30,6 +33,8 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("frame").add_argument
     add("--M", "-M", type=int, default=Frame.M, help="delay bins (default %(default)s)")
     add("--N", "-N", type=int, default=Frame.N, help="Doppler bins (default %(default)s)")
+    add("--kind", type=str.lower, choices=KINDS, default="rcp", help="the guard (default rcp)")
+    add("--modulation", type=str.lower, choices=MODULATIONS, default="qpsk", help="(default qpsk)")
     add("--guard", type=int, help="samples (default: as many as the channel needs)")
     add(
         "--spacing",
@@ -46,11 +51,13 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
         "--profile",
         "--channel",
         default=Fading.profile,
-        help=f"{', '.join(PROFILES)}, or awgn for none (default %(default)s)",
+        help=f"{', '.join(PROFILES)}, a CSV file, or awgn for none (default %(default)s)",
     )
     add("--speed", type=float, default=Fading.speed_kmh, metavar="KMH", help="km/h (default 500)")
     add("--carrier", type=hertz, default=Fading.carrier_hz, metavar="HZ", help="(default 4G)")
     add("--fractional-doppler", action="store_true", help="do not round Dopplers to whole bins")
+    add("--fractional-delay", action="store_true", help="do not round delays to whole samples")
+    add("--delay-spread", type=float, metavar="NS", help="RMS, of tdl-a to tdl-e (default 100)")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -68,9 +75,31 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 def channel_from(args: argparse.Namespace) -> Paths | Fading:
     if args.profile.lower() == "awgn":
         return Paths([1], [0], [0])
-    return Fading(args.profile, args.speed, args.carrier, args.fractional_doppler)
+    return Fading(
+        args.profile,
+        args.speed,
+        args.carrier,
+        args.fractional_doppler,
+        args.fractional_delay,
+        args.delay_spread,
+    )
 
 
 def frame_from(args: argparse.Namespace, channel: Paths | Fading, waveform: str) -> Frame:
-    frame = Frame(args.M, args.N, 0, "rcp", waveform, args.spacing)
+    frame = Frame(args.M, args.N, 0, args.kind, waveform, args.spacing)
     return replace(frame, guard=channel.min_guard(frame) if args.guard is None else args.guard)
+
+
+def detector_from(text: str) -> Detector:
+    """A detector's name, or FILE.py:FUNCTION for the user's own."""
+    file, _, name = text.rpartition(":")
+    if not file:
+        return text
+    spec = importlib.util.spec_from_file_location("otfs_user_detector", file)
+    if spec is None or spec.loader is None:
+        raise ValueError(f"{file} is not a Python file: write FILE.py:FUNCTION")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    if not callable(function := getattr(module, name, None)):
+        raise ValueError(f"{file} has no function {name!r}: write FILE.py:FUNCTION")
+    return function

@@ -50,15 +50,20 @@ def create(name: str | Path, force: bool) -> Iterator[BinaryIO]:
 def progress(total: int | None, unit: str) -> Any:
     """A bar on a terminal; in a log, an occasional line."""
     terminal = sys.stderr.isatty()
+    tqdm.tqdm.monitor_interval = 0  # no thread of its own, as sweeps fork
     return tqdm.tqdm(
         total=total,
         unit=unit,
         leave=not terminal,
-        mininterval=0.1 if terminal else 2,
+        mininterval=0.1 if terminal else 5,
         maxinterval=60,
         delay=0 if terminal else 1,
     )
 
 
-def print_json(value: Any, file: Any = None) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False), file=file)
+def to_json(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False)
+
+
+def print_json(value: Any) -> None:
+    print(to_json(value))

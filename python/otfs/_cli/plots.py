@@ -36,3 +36,32 @@ def draw_constellation(axes: Any, symbols: Samples, title: str) -> None:
     axes.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
     axes.set(title=title, xlabel="In-phase", ylabel="Quadrature")
     axes.grid(alpha=0.3)
+
+
+def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, label: str) -> None:
+    """Error rates with their intervals. A point with no errors has no place on this scale."""
+    for index, (name, points) in enumerate(curves.items()):
+        seen = sorted((p for p in points if p[key]), key=lambda p: p["snr_db"])
+        snr, rate, low, high = (
+            [p[k] for p in seen] for k in ("snr_db", key, f"{key}_low", f"{key}_high")
+        )
+        style = "osx^vD+*"[index % 8] + ("-", "--", "-.", ":")[index % 4]
+        (line,) = axes.plot(snr, rate, style, fillstyle="none", label=name.replace("$", r"\$"))
+        axes.fill_between(snr, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+    rates = [p[key] for points in curves.values() for p in points if p[key]] or [1e-6, 1]
+    axes.set_ylim(min(rates) / 3, min(1.2, 3 * max(rates)))
+    axes.set(yscale="log", xlabel="SNR (dB)", ylabel=label)
+    axes.grid(True, which="both", alpha=0.25)
+    axes.legend(loc="lower left")
+
+
+def draw_ber(axes: Any, results: dict[str, Any]) -> None:
+    curves: dict[str, list[dict[str, Any]]] = {}
+    for point in results["points"]:
+        curves.setdefault(f"{point['waveform'].upper()}, {point['detector']}", []).append(point)
+    draw_rates(axes, curves, "ber", "Bit error rate, with 95% interval")
+    given = results["parameters"]
+    title = "M={M}, N={N}, {kind}, ".format(**given) + given["modulation"].upper()
+    if "speed_kmh" in given:
+        title += f", {given['profile'].upper()} at {given['speed_kmh']:g} km/h"
+    axes.set_title(title.replace("$", r"\$"), fontsize=10)

@@ -11,6 +11,7 @@ from .. import _native
 from . import checks
 from .checks import Samples
 from .frame import Frame
+from .waveform import add_guard_frames, modulate_frames, remove_guard_frames
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -71,6 +72,12 @@ def propagate(frame: Frame, samples: ArrayLike, paths: Paths) -> Samples:
     sent = checks.samples("samples", samples, frame.num_samples)
     stream = np.concatenate([np.zeros(frame.guard, np.complex64), sent])
     return propagate_after(frame, stream, checks.instance("paths", paths, Paths))
+
+
+def pass_symbols(frame: Frame, symbols: Samples, paths: Paths) -> Samples:
+    """H A d: what the receiver keeps of a frame of symbols, with no noise."""
+    sent = add_guard_frames(frame, modulate_frames(frame, symbols))
+    return remove_guard_frames(frame, propagate(frame, sent, paths)[None])[0]
 
 
 def white_noise(rng: np.random.Generator, count: int, noise_var: float) -> Samples:

@@ -2,16 +2,25 @@
 """Gray-coded square constellations of unit mean energy."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .checks import Samples
 
 Bits = NDArray[np.uint8]
+Variance = float | NDArray[np.floating[Any]]  # one for all symbols, or one for each
+
+_NEGLIGIBLE = -60  # an exponent that adds nothing, and makes no denormal
 
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+def _log_sum_exp(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    largest = values.max(axis=0)
+    return largest + np.log(np.exp(np.maximum(values - largest, _NEGLIGIBLE)).sum(axis=0))
 
 
 class Constellation:
@@ -51,6 +60,48 @@ class Constellation:
         nearest = np.clip(np.rint(steps), 0, len(self.levels) - 1).astype(np.intp)
         return self.labels.take(nearest, axis=0).reshape(-1)
 
+    def points(self) -> Samples:
+        """Indexed by their bits, first bit most significant."""
+        labels = np.arange(2**self.bits)[:, None] >> np.arange(self.bits)[::-1]
+        return self.map((labels & 1).astype(np.uint8))
+
+    def nearest(self, symbols: Samples) -> Samples:
+        return self.map(self.slice(symbols))
+
+    def llrs(self, symbols: Samples, noise_var: Variance) -> NDArray[np.float32]:
+        """log(P(1) / P(0)) for each bit, in Gaussian noise."""
+        if len(self.levels) == 2:
+            return self.split(symbols) * self._by_axis(4 * self.levels[1] / noise_var)
+        metrics = self._log_likelihoods(symbols, noise_var)
+        ratios = [
+            _log_sum_exp(metrics[b == 1]) - _log_sum_exp(metrics[b == 0]) for b in self.labels.T
+        ]
+        return np.stack(ratios, axis=1).reshape(-1)
+
+    def posterior(
+        self, symbols: Samples, noise_var: Variance
+    ) -> tuple[Samples, NDArray[np.float32]]:
+        """The mean and the variance of each symbol that was sent."""
+        if len(self.levels) == 2:
+            mean = self.levels[1] * np.tanh(self.llrs(symbols, noise_var) / 2)
+            variance = self.levels[1] ** 2 - mean**2
+        else:
+            metrics = self._log_likelihoods(symbols, noise_var)
+            weights = np.exp(np.maximum(metrics - metrics.max(axis=0), _NEGLIGIBLE))
+            weights /= weights.sum(axis=0)
+            mean = (weights * self.levels[:, None]).sum(axis=0)
+            variance = (weights * (self.levels[:, None] - mean) ** 2).sum(axis=0)
+        return self.join(mean), variance if self.axes == 1 else variance[::2] + variance[1::2]
+
+    def _by_axis(self, values: Variance) -> NDArray[np.float32]:
+        array = np.asarray(values, np.float32)
+        return np.repeat(array, self.axes) if array.ndim else array
+
+    def _log_likelihoods(self, symbols: Samples, noise_var: Variance) -> NDArray[np.float32]:
+        """Levels by values, up to a constant for each value."""
+        levels = self.levels[:, None]
+        return (2 * self.split(symbols) - levels) * levels / self._by_axis(noise_var)
+
     def split(self, symbols: Samples) -> NDArray[np.float32]:
         """The value on each axis of each symbol."""
         return symbols.real if self.axes == 1 else np.ascontiguousarray(symbols).view(np.float32)
@@ -64,6 +115,16 @@ def constellation(modulation: str) -> Constellation:
 
 
 _made = cache(Constellation)
+
+
+def map_bits(bits: ArrayLike, modulation: str = "qpsk") -> Samples:
+    """Return the Gray-coded symbols, of unit mean energy, for a sequence of zeros and ones."""
+    points, values = constellation(modulation), checks.sequence("bits", bits, float)
+    if not np.isin(values, (0, 1)).all():
+        raise ValueError("bits holds values other than 0 and 1: unpack bytes with np.unpackbits()")
+    if len(values) % points.bits:
+        raise ValueError(f"wrong length: {len(values)} bits; give a multiple of {points.bits}")
+    return points.map(values.astype(np.uint8))
 
 
 def random_bits(rng: np.random.Generator, count: int) -> Bits:

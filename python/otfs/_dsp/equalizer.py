@@ -17,6 +17,16 @@ _MOST_ENTRIES_KEPT = 2**25
 _kept = threading.local()
 
 
+def solver_for(frame: Frame, paths: Paths, noise_var: float) -> _native.Solver:
+    """This thread's solver, set to a channel."""
+    solver = getattr(_kept, "solver", None) or _native.Solver()
+    _kept.solver = solver if frame._size * frame.guard <= _MOST_ENTRIES_KEPT else None
+    solver.set_channel(
+        frame, checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
+    )
+    return solver
+
+
 def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -> Samples:
     """Return the paper's r_ce = H^H (H H^H + noise_var I)^-1 r, as M N samples.
 
@@ -27,9 +37,4 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -
     """
     checks.instance("frame", frame, Frame)
     received = checks.samples("samples", samples, frame.num_received)
-    solver = getattr(_kept, "solver", None) or _native.Solver()
-    _kept.solver = solver if frame._size * frame.guard <= _MOST_ENTRIES_KEPT else None
-    solver.set_channel(
-        frame, checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
-    )
-    return solver.equalize(received)
+    return solver_for(frame, paths, noise_var).equalize(received)

@@ -10,9 +10,11 @@ import numpy as np
 from gnuradio import gr
 
 from .._blocks import ends
+from .._blocks.detector import detector as detector_block
 from .._blocks.emulator import channel_emulator
 from .._blocks.equalizer import lmmse_equalizer
 from .._blocks.stages import cp_insert, cp_remove, demodulator, modulator
+from .._detect import Detector
 from .._dsp.channel import Paths
 from .._dsp.checks import Samples
 from .._dsp.constellation import Bits, constellation, random_bits
@@ -36,11 +38,22 @@ def link_blocks(frame: Frame, channel: Paths | Fading, snr_db: float, seed: int)
 class Loopback:
     """Sends frames of bits through the six blocks. Its memory does not grow with their number."""
 
-    def __init__(self, frame: Frame, channel: Paths | Fading, snr_db: float, seed: int) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        channel: Paths | Fading,
+        snr_db: float,
+        seed: int,
+        modulation: str = "qpsk",
+        detector: Detector = "lmmse",
+    ) -> None:
         self.frame, self.channel = frame, channel
-        self.points = constellation("qpsk")
+        self.points = constellation(modulation)
         self.frame_bits = frame.num_symbols * self.points.bits
         self.blocks = link_blocks(frame, channel, snr_db, seed)
+        # The equalizer's bias changes no decision between two levels, but does between more.
+        if detector != "lmmse" or len(self.points.levels) > 2:
+            self.blocks[-2:] = [detector_block(frame, modulation, detector)]
         self.frames = self.bits = self.bit_errors = 0
         self.seconds = self._squared_error = 0.0
         self.first_frame: Samples | None = None

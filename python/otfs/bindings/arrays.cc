@@ -34,6 +34,12 @@ public:
         return equalized;
     }
 
+    double gain()
+    {
+        const py::gil_scoped_release unlocked;
+        return d_solver.gain();
+    }
+
 private:
     lmmse_solver d_solver;
     py::ssize_t d_inputs = 0, d_outputs = 0;
@@ -54,19 +60,34 @@ samples convolve(py::handle frame, const samples& stream, py::handle paths, int 
         const py::gil_scoped_release unlocked;
         thread_local kernels::taps taps;
         taps.assign(channel.paths, shape.grid_size(), origin);
-        kernels::convolve(taps, stream.data() + shape.guard(), count, out);
+        kernels::convolve(taps, stream.data() + shape.guard(), 1, count, out);
+    }
+    return result;
+}
+
+//! The stream is delays.back() samples of the past, and then one block for each row of cubics.
+samples
+convolve_cubics(const samples& stream, const std::vector<int>& delays, const samples& cubics)
+{
+    const int blocks = require_cubics(delays, cubics);
+    const int length = int((stream.size() - delays.back()) / blocks);
+    require_size(stream, delays.back() + py::ssize_t(blocks) * std::max(length, 1));
+    samples result(py::ssize_t(blocks) * length);
+    auto* const out = result.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        thread_local kernels::taps taps;
+        taps.assign_cubics(delays, cubics.data(), blocks, 0);
+        kernels::convolve(taps, stream.data() + delays.back(), blocks, length, out);
     }
     return result;
 }
 
 //! Each term's weight at n = 0, whole delay, and frequency in cycles a sample.
-py::tuple tap_terms(py::handle frame, py::handle paths)
+py::tuple tap_terms(py::handle paths, int grid_size)
 {
-    const otfs::frame shape = to_frame(frame);
-    const channel_state channel{to_paths(paths), 0};
-    validate(channel, shape.guard());
     kernels::taps taps;
-    taps.assign(channel.paths, shape.grid_size(), 0);
+    taps.assign(to_paths(paths), grid_size, 0);
     std::vector<path> terms;
     for (const auto& term : taps.terms)
         terms.push_back({term.weight, double(term.delay), taps.frequencies[term.tone]});
@@ -77,6 +98,7 @@ py::tuple tap_terms(py::handle frame, py::handle paths)
 
 void bind_arrays(py::module& module)
 {
+    module.attr("DELAY_FILTER_LEAD") = kernels::delay_filter::LEAD;
     module.attr("NOISE_FLOOR") = lmmse_solver::NOISE_FLOOR;
     module.def("check_frame", [](py::handle frame) { to_frame(frame); });
     module.def("check_paths", [](py::handle paths) { validate(to_paths(paths)); });
@@ -92,13 +114,15 @@ void bind_arrays(py::module& module)
     py::class_<solver>(module, "Solver")
         .def(py::init())
         .def("set_channel", &solver::set_channel)
-        .def("equalize", &solver::equalize);
+        .def("equalize", &solver::equalize)
+        .def("gain", &solver::gain);
     module.def("convolve", &convolve);
     module.def("make_gaussian", [](array<uint64_t> words, double variance) {
         uint64_t* const data = words.mutable_data();
         const py::gil_scoped_release unlocked;
         kernels::make_gaussian(data, words.size(), variance);
     });
+    module.def("convolve_cubics", &convolve_cubics);
     module.def("tap_terms", &tap_terms);
     module.def("instruction_sets", &kernels::instruction_sets);
     module.def("instruction_set", &kernels::instruction_set);

@@ -3,6 +3,7 @@
 
 #include "refuse.h"
 
+#include <algorithm>
 #include <map>
 
 namespace gr::otfs::python {
@@ -48,6 +49,16 @@ void require_size(const py::array& values, py::ssize_t size)
 {
     if (values.size() != size)
         refuse("wrong length: got ", values.size(), " values where ", size, " are needed");
+}
+
+int require_cubics(const std::vector<int>& delays, const py::array& cubics)
+{
+    const bool rising = !delays.empty() && delays.front() >= 0 &&
+                        std::is_sorted(delays.begin(), delays.end(), std::less_equal());
+    if (!rising || cubics.ndim() != 3 || cubics.shape(0) < 1)
+        refuse("wrong taps: give rising delays, and cubics for one block or more");
+    require_size(cubics, cubics.shape(0) * py::ssize_t(delays.size()) * 4);
+    return int(cubics.shape(0));
 }
 
 } // namespace gr::otfs::python

@@ -25,6 +25,8 @@ std::vector<path> to_paths(py::handle object);
 py::tuple from_paths(const std::vector<path>& paths);
 
 void require_size(const py::array& values, py::ssize_t size);
+//! Checks an array of blocks by taps by 4 coefficients, and returns the number of blocks.
+int require_cubics(const std::vector<int>& delays, const py::array& cubics);
 
 void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);

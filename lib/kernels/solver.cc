@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "solver.h"
+
+#include "elementwise.h"
+#include "refuse.h"
+
+#include <gnuradio/otfs/lmmse_solver.h>
+
+#include <algorithm>
+
+namespace gr::otfs::kernels {
+namespace {
+
+// Below this noise variance (45 dB), single precision is rarely enough, so it is not tried.
+constexpr double SINGLE_PRECISION_FLOOR = 3e-5;
+// Rounding perturbs Psi by a few epsilon, and |H^H Psi^-1| <= 1 / (2 sigma), so the relative
+// error of z is about epsilon |H| |y| / (sigma |z|); at most half that over thousands of hard
+// channels. Above this value of |H| |y| / (sigma |z|), the frame is solved again in double.
+constexpr double MAX_AMPLIFICATION = 1300;
+
+// gain() changes log(noise_var) by this. Single precision resolves what that does to the pivots
+// while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
+constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
+
+} // namespace
+
+solver::solver()
+    : d_single(make_band_engine(precision::float32, d_storage)),
+      d_double(make_band_engine(precision::float64, d_storage))
+{
+}
+
+void solver::prepare(const geometry& shape, double noise_var)
+{
+    const double power = d_channel.power();
+    noise_var = std::max({noise_var, lmmse_solver::NOISE_FLOOR * power, 1e-200});
+    d_shape = shape;
+    d_scale = 1 / std::sqrt(power + noise_var);
+    d_noise_var = noise_var / (power + noise_var);
+    d_channel.scale(d_scale);
+    d_current = nullptr;
+}
+
+void solver::use(engine& next, double noise_var)
+{
+    d_current = nullptr;
+    next.prepare(d_shape, d_channel, noise_var);
+    d_current = &next;
+}
+
+void solver::solve(const sample* received, sample* equalized)
+{
+    const flush_denormals mode;
+    if (!d_current)
+        use(d_noise_var >= SINGLE_PRECISION_FLOOR ? *d_single : *d_double, d_noise_var);
+    const double growth = d_current->solve(received, d_scale, equalized);
+    const bool exact = d_current == d_double.get();
+    if (!exact && growth * d_channel.peak() <= MAX_AMPLIFICATION * std::sqrt(d_noise_var))
+        return; // which a NaN or an overflow never does
+
+    const int length = d_shape.blocks * d_shape.length;
+    if (!all_finite(received, length))
+        refuse("non-finite samples: the frame holds NaN or infinity");
+    if (!exact) {
+        use(*d_double, d_noise_var);
+        d_current->solve(received, d_scale, equalized);
+    }
+    if (!all_finite(equalized, length))
+        refuse("overflow: the samples are far too large for the gains; scale both alike");
+}
+
+// The trace of H^H Psi^-1 H is minus the derivative of log det(Psi / noise_var) by
+// log(noise_var), so it costs one more factorisation, where the inverse would cost three.
+double solver::gain()
+{
+    if (const double power = d_channel.power(); power < 1e-8)
+        return power; // the matched filter's, where the noise swamps all else
+    const flush_denormals mode;
+    const bool easy = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
+    engine& chosen = easy && d_current != d_double.get() ? *d_single : *d_double;
+    if (d_current != &chosen)
+        use(chosen, d_noise_var);
+    const double before = chosen.log_determinant();
+    use(chosen, d_noise_var * std::exp(GAIN_STEP));
+    d_current = nullptr;
+    const double rise = (chosen.log_determinant() - before) / (GAIN_STEP * d_shape.blocks);
+
+    // That is the gain halfway along the step. Its odds fall about as 1 / noise_var.
+    const double halfway = std::clamp((d_shape.length - rise) / d_shape.active, 0.0, 1.0);
+    return halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));
+}
+
+} // namespace gr::otfs::kernels

@@ -1,0 +1,54 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From bits to symbols, and from received frames back to soft bits."""
+
+from typing import Any
+
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _native
+from .._detect import Detector, detect, resolve
+from .._dsp import checks
+from .._dsp.channel import Paths
+from .._dsp.checks import Samples
+from .._dsp.constellation import constellation
+from .._dsp.frame import Frame
+from .equalizer import FixedChannel
+
+
+class mapper(gr.hier_block2):
+    """otfs.map_bits() on a stream of bytes that each hold one bit."""
+
+    def __init__(self, modulation: str = "qpsk") -> None:
+        from gnuradio import blocks, digital  # slow to load, and most programs need neither
+
+        points = constellation(modulation)
+        super().__init__("otfs_mapper", gr.io_signature(1, 1, 1), gr.io_signature(1, 1, 8))
+        pack = blocks.pack_k_bits_bb(points.bits)
+        self.connect(self, pack, digital.chunks_to_symbols_bc(points.points()), self)
+
+
+class detector(_native.ChannelStage, FixedChannel):
+    """otfs.detect() on a stream: it replaces both the equalizer and the demodulator.
+
+    Each output has one item for a symbol: its unbiased estimate; optionally its error variance;
+    and optionally a vector of its bits' LLRs. The channel comes as for otfs.lmmse_equalizer. If
+    your own detector function raises, that frame is lost and the flowgraph goes on.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        modulation: str = "qpsk",
+        detector: Detector = "lmmse",
+        paths: Paths | None = None,
+        noise_var: float | None = None,
+    ) -> None:
+        def process(r: Samples, channel: Any, noise_var: float) -> tuple[NDArray[Any], ...]:
+            found = detect(frame, r, Paths(*channel), noise_var, modulation, detector)
+            return found.symbols, found.noise_var, found.llrs
+
+        resolve(detector, checks.instance("frame", frame, Frame))
+        item_sizes = [8, 4, 4 * constellation(modulation).bits]
+        super().__init__("otfs_detector", frame, frame.num_symbols, item_sizes, process)
+        self.set_channel(paths, noise_var)

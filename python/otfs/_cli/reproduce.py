@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""draw the paper's two result figures, with our measurements"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._sim import paper
+from . import options, output, plots, sweeps
+
+_CHANNELS = {"eva": "EVA", "vehb": "Vehicular B"}
+_PICTURES = [f"{name}.{kind}" for name in ("ber", "complexity") for kind in ("png", "pdf")]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", "--output", default="otfs-figures", metavar="FOLDER", help="(default %(default)s)")
+    add("--frames", type=int, default=600, help="for each point at full size (default 600)")
+    add("--largest-timed", type=int, default=4096, metavar="M", help="time no larger grid")
+    sweeps.add_workers(parser)
+    options.add_seed(parser)
+    options.add_json(parser)
+    options.add_force(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    experiments = {
+        "ber": paper.full_size(args.frames, args.seed),
+        "ber-small": paper.small_grid(-(-args.frames // 2), args.seed),
+    }
+    folder = Path(args.out)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in [*_PICTURES, "complexity.json"]:
+        output.check_writable(folder / name, args.force)
+    full, small = (
+        sweeps.run(experiment, args, [str(folder / f"{name}.json")], "frame")
+        for name, experiment in experiments.items()
+    )
+    rows = {
+        (p, N): paper.complexity(p, N, args.largest_timed) for p in _CHANNELS for N in (16, 128)
+    }
+
+    needed = {
+        waveform: paper.snr_at(
+            [p for p in full["points"] if p["waveform"] == waveform], paper.TARGET_BER
+        )
+        for waveform in ("otfs", "ofdm")
+    }
+    otfs, ofdm = needed.values()
+    gain = None if otfs is None or ofdm is None else ofdm - otfs
+    summary: dict[str, Any] = {
+        "format": "gr-otfs-complexity",
+        "version": 1,
+        "snr_db_at_target": needed,
+        "gain_db": gain,
+        "complexity": [row for curve in rows.values() for row in curve],
+    }
+    with output.create(folder / "complexity.json", args.force) as file:
+        file.write(output.to_json(summary).encode())
+    pictures = {"ber": _draw_ber(full, small, otfs, gain), "complexity": _draw_complexity(rows)}
+    for name in _PICTURES:
+        plots.save(pictures[Path(name).stem], folder / name, args.force)
+
+    if args.json:
+        output.print_json(summary)
+        return 0
+    found = "too few frames to tell" if gain is None else f"{gain:.1f} dB"
+    print(f"OTFS over OFDM at BER {paper.TARGET_BER:g}: {found} (the paper claims 13 dB)")
+    for (profile, N), curve in rows.items():
+        ratio = curve[-1]["otfs_direct"] / curve[-1]["otfs_proposed"]
+        print(f"{_CHANNELS[profile]}, N={N}, M=4096: {ratio:.3g} times fewer multiplications")
+    print(f"Figures and data are in {folder}")
+    return 0
+
+
+def _draw_ber(full: Any, small: Any, otfs: float | None, gain: float | None) -> Any:
+    picture = plots.figure(10, 4.2)
+    left, right = picture.subplots(1, 2)
+    plots.draw_ber(left, full)
+    plots.draw_ber(right, small)
+    if otfs is not None and gain is not None:
+        level = paper.TARGET_BER
+        left.annotate("", (otfs, level), (otfs + gain, level), arrowprops={"arrowstyle": "<->"})
+        left.text(otfs + gain / 2, level / 1.2, f"{gain:.1f} dB", ha="center", va="top")
+    return picture
+
+
+def _draw_complexity(rows: dict[tuple[str, int], list[dict[str, Any]]]) -> Any:
+    picture = plots.figure(10, 7)
+    grid = picture.subplots(2, 2, sharex=True, sharey="col")
+    columns = (
+        ("Complex multiplications, by the paper's formulas", "otfs_direct", "otfs_proposed"),
+        ("Seconds for a frame, measured on one core", "direct_seconds", "seconds"),
+    )
+    for (profile, N), curve in rows.items():
+        for axes, (label, *keys) in zip(grid[list(_CHANNELS).index(profile)], columns):
+            for key, method, style in zip(keys, ("direct", "proposed"), ("s--", "o-")):
+                known = [(row["M"], row[key]) for row in curve if row[key]]
+                colour, name = "C0" if N == 16 else "C1", f"{method}, N={N}"
+                axes.loglog(*zip(*known), style, color=colour, markersize=4, label=name)
+            axes.set_xscale("log", base=2)
+            axes.set_title(f"{_CHANNELS[profile]}: {label[0].lower()}{label[1:]}", fontsize=10)
+            axes.grid(True, alpha=0.3)
+            axes.legend(fontsize=8)
+    for axes in grid[-1]:
+        axes.set_xlabel("M")
+    return picture

@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the commands that sweep SNR share."""
+
+import argparse
+import math
+import os
+import sys
+from pathlib import Path
+
+from .._sim import sweep
+from .._sim.results import Results
+from . import options, output, plots
+
+
+def snr_values(text: str) -> list[float]:
+    """START:STOP:STEP with STOP included, single values, or a list of both with commas."""
+    values: list[float] = []
+    try:
+        for part in text.split(","):
+            numbers = [float(number) for number in part.split(":")]
+            start, stop, step = (
+                (numbers * 2 + [1.0]) if len(numbers) == 1 else (numbers + [1.0])[:3]
+            )
+            count = math.floor((stop - start) / step + 1e-9) + 1
+            if len(numbers) > 3 or not 0 < count <= 1000:
+                raise ValueError
+            values += [round(start + i * step, 9) for i in range(count)]
+    except (ValueError, ArithmeticError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of 1 to 1000 SNRs: write START:STOP:STEP, like 0:30:2, "
+            "or 10,14,18"
+        ) from None
+    return values
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--workers", "--jobs", type=int, help="processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+
+
+def add_arguments(parser: argparse.ArgumentParser, default_snr: str) -> None:
+    add = parser.add_argument
+    add("--snr", type=snr_values, default=default_snr, help="dB (default %(default)s; or 10,14,18)")
+    add(
+        "--out",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="keep the results in this .json or .csv file, and resume from it; may be repeated",
+    )
+    add("--plot", action="append", default=[], metavar="FILE", help="png, pdf or svg")
+    add("--force", action="store_true", help="overwrite a plot; results never are")
+    add_workers(parser)
+    options.add_seed(parser)
+    options.add_json(parser)
+
+
+def run(
+    experiment: sweep.Experiment, args: argparse.Namespace, out: list[str], unit: str
+) -> Results:
+    """With no file named, progress is kept in the user's cache until the sweep is complete."""
+    for name in getattr(args, "plot", ()):
+        plots.check_name(name, args.force)
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gr-otfs")
+    files = [Path(name) for name in out] or _checkpoint(cache, sweep.identity(experiment))
+    with output.progress(None, unit) as bar:
+
+        def show(done: int, total: int) -> None:
+            if bar.total is None:
+                bar.total, bar.initial, bar.n, bar.last_print_n = total, done, done, done
+            bar.update(done - bar.n)
+
+        try:
+            results = sweep.run(experiment, files, args.workers, args.scheduler, show)
+        except KeyboardInterrupt:
+            print("\nThe same command will resume from here.", file=sys.stderr)
+            raise
+    for file in [] if out else files:
+        file.unlink(missing_ok=True)
+    return results
+
+
+def _checkpoint(folder: Path, name: str) -> list[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        print(f"{folder}: {error.strerror}; use --out to be able to resume", file=sys.stderr)
+        return []
+    return [folder / f"{name}.json"]

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Detectors: from a received frame and its channel to unbiased symbols and their reliability."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _native
+from .._dsp import checks
+from .._dsp.channel import Paths
+from .._dsp.checks import Samples
+from .._dsp.constellation import constellation
+from .._dsp.frame import Frame
+from .baselines import mrc, one_tap
+from .lmmse import expectation_propagation, lmmse
+from .problem import Estimate, Problem
+
+Detector = str | Callable[..., Any]
+
+DETECTORS = {"lmmse": lmmse, "ep": expectation_propagation, "one-tap": one_tap, "mrc": mrc}
+
+# Keeps LLRs finite with no noise, and variances finite with no channel.
+_VARIANCE_RANGE = 1e-12, 1e12
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What detect() returns.
+
+    Attributes:
+        symbols: frame.num_symbols unbiased estimates.
+        noise_var: the error variance of each.
+        llrs: log(P(1) / P(0)) for each bit, in the order that map_bits() takes them.
+    """
+
+    symbols: Samples
+    noise_var: NDArray[np.float32]
+    llrs: NDArray[np.float32]
+
+    @property
+    def bits(self) -> NDArray[np.uint8]:
+        """Hard decisions."""
+        return (self.llrs > 0).view(np.uint8)
+
+
+def resolve(detector: Detector, frame: Frame) -> Callable[[Problem], Estimate]:
+    if callable(detector):
+        return _adapt(detector)
+    if detector == "bound":
+        raise ValueError("'bound' needs the symbols that were sent: use it in otfs ber")
+    name = checks.choice("detector", detector, DETECTORS)
+    if name == "mrc" and frame.kind != "zp":
+        raise ValueError(f"detector 'mrc' does not work on kind {frame.kind!r}: use kind 'zp'")
+    return DETECTORS[name]
+
+
+def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
+    wants_modulation = "modulation" in inspect.signature(function).parameters
+
+    def detector(problem: Problem) -> Estimate:
+        frame, extra = problem.frame, {"modulation": problem.modulation} if wants_modulation else {}
+        result = function(frame, problem.received, problem.paths, problem.noise_var, **extra)
+        if isinstance(result, Detection):
+            result = result.symbols, result.noise_var
+        found, variance = result if isinstance(result, tuple) else (result, None)
+        symbols = checks.samples("the detector's result", found, frame.num_symbols)
+        if variance is None:
+            variance = np.mean(abs(symbols - problem.points.nearest(symbols)) ** 2)
+        variance = checks.sequence("the detector's variance", variance, float)
+        if len(variance) not in (1, len(symbols)) or (variance < 0).any():
+            raise ValueError("wrong variance: give one, 0 or more, or one for each symbol")
+        if not np.isfinite(symbols).all() or np.isnan(variance).any():
+            raise ValueError("non-finite result: the detector returned NaN or infinity")
+        return symbols, np.broadcast_to(variance, symbols.shape)
+
+    return detector
+
+
+def detect(
+    frame: Frame,
+    samples: ArrayLike,
+    paths: Paths,
+    noise_var: float,
+    modulation: str = "qpsk",
+    detector: Detector = "lmmse",
+) -> Detection:
+    """Estimate a frame's symbols, their error variance and their bits' LLRs.
+
+    Args:
+        samples: as remove_guard() gives them.
+        modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
+        detector: "lmmse", "ep", "one-tap", "mrc", or your own
+            function(frame, samples, paths, noise_var) that returns unbiased symbols, or a tuple
+            of those and their variance. It is also given `modulation` if it has that parameter.
+    """
+    function = resolve(detector, checks.instance("frame", frame, Frame))
+    received = checks.samples("samples", samples, frame.num_received)
+    if not np.isfinite(received).all():
+        raise ValueError("non-finite samples: the frame holds NaN or infinity")
+    noise_var = checks.real("noise_var", noise_var, 0)
+    _native.check_channel(checks.instance("paths", paths, Paths), noise_var, frame.guard)
+    points = constellation(modulation)
+
+    symbols, variance = function(Problem(frame, received, paths, noise_var, modulation.lower()))
+    variance = np.clip(variance, *_VARIANCE_RANGE)
+    each = np.full(len(symbols), variance, np.float32)
+    return Detection(symbols, each, points.llrs(symbols, variance))

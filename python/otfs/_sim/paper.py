@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's two result figures: their experiments and their formulas."""
+
+import itertools
+import math
+import statistics
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import threadpoolctl
+
+from .._dsp.channel import Paths, white_noise
+from .._dsp.checks import Samples
+from .._dsp.equalizer import equalize
+from .._dsp.fading import Fading
+from .._dsp.frame import Frame
+from .._dsp.matrix import channel_matrix
+from .._dsp.waveform import demodulate, modulate_frames
+from .ber import BerExperiment
+
+TARGET_BER = 5e-4
+SIZES = [2**power for power in range(1, 13)]
+_LARGEST_DENSE = 2048  # samples; the dense solve then takes about a second
+_SLOW_SECONDS = 0.3  # once a size takes this long, larger ones are not timed
+
+
+def direct(frame: Frame, samples: Samples, paths: Paths, noise_var: float) -> Samples:
+    """(HA)^H [(HA)(HA)^H + noise_var I]^-1 r, with dense matrices."""
+    A = modulate_frames(frame, np.eye(frame.num_symbols, dtype=np.complex64)).T
+    G = channel_matrix(frame, paths) @ A
+    gram = G @ G.conj().T + noise_var * np.eye(len(G))
+    return G.conj().T @ scipy.linalg.solve(gram, samples, assume_a="pos")
+
+
+def full_size(frames: int, seed: int) -> BerExperiment:
+    snrs, waveforms = range(0, 33, 2), ("otfs", "ofdm")
+    return BerExperiment(snrs, Frame(), Fading(), waveforms, "lmmse", "qpsk", frames, None, seed)
+
+
+def small_grid(frames: int, seed: int) -> BerExperiment:
+    """The wider spacing lets so small a grid still resolve EVA's delays."""
+    frame, channel = Frame(32, 8, 5, subcarrier_spacing=60e3), Fading(fractional_doppler=True)
+    snrs, waveforms, detectors = range(0, 21, 4), ("otfs", "ofdm"), ("lmmse", direct)
+    return BerExperiment(snrs, frame, channel, waveforms, detectors, "qpsk", frames, None, seed)
+
+
+def snr_at(points: list[dict[str, Any]], ber: float) -> float | None:
+    """Where a curve first falls through a BER, interpolated on the logarithmic scale."""
+    for before, after in itertools.pairwise(points):
+        if before["ber"] >= ber > after["ber"] > 0:
+            share = math.log(before["ber"] / ber) / math.log(before["ber"] / after["ber"])
+            return before["snr_db"] + share * (after["snr_db"] - before["snr_db"])
+    return None
+
+
+def multiplications(profile: str, M: int, N: int) -> dict[str, float]:
+    """The paper's table of complex multiplications, for OTFS and for OFDM."""
+    fading, size = Fading(profile), M * N
+    delays_ns, spacing = fading._table.delays_ns, Frame.subcarrier_spacing
+    P, alpha = len(delays_ns), math.ceil(max(delays_ns) * 1e-9 * M * spacing)
+    beta = math.ceil(fading.max_doppler_hz * N / spacing)
+    each = 2 * alpha**2 + 2 * P**2 * beta + 9 * alpha - P * beta - 3
+    solves = {
+        "direct": 8 / 6 * size**3 + 2 * size**2,
+        "proposed": size * each + 2 / 3 * alpha**3 + 2 * alpha + P,
+    }
+    return {
+        f"{waveform}_{method}": count + size / 2 * math.log2(length)
+        for waveform, length in (("otfs", N), ("ofdm", M))
+        for method, count in solves.items()
+    }
+
+
+def _fast(frame: Frame, samples: Samples, paths: Paths, noise_var: float) -> Samples:
+    return demodulate(frame, equalize(frame, samples, paths, noise_var))
+
+
+def _seconds(receiver: Any, profile: str, M: int, N: int) -> float | None:
+    """None for a frame past the limits of size."""
+    fading, rng = Fading(profile), np.random.default_rng(0)
+    try:
+        frame = replace(Frame(M, N, 0), guard=fading.min_guard(Frame(M, N, 0)))
+    except ValueError:
+        return None
+    times: list[float] = []
+    while len(times) < 9 and sum(times) < _SLOW_SECONDS:
+        arguments = frame, white_noise(rng, M * N, 1), fading.draw(frame, rng), 0.01
+        start = time.perf_counter()
+        receiver(*arguments)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def complexity(profile: str, N: int, largest_timed: int) -> list[dict[str, Any]]:
+    rows, slow = [], False
+    with threadpoolctl.threadpool_limits(1):
+        for M in SIZES:
+            timed = largest_timed >= M
+            ours = _seconds(_fast, profile, M, N) if timed and not slow else None
+            slow = ours is None or ours > _SLOW_SECONDS
+            dense = _seconds(direct, profile, M, N) if timed and M * N <= _LARGEST_DENSE else None
+            measured = {"seconds": ours, "direct_seconds": dense}
+            rows.append(
+                {"profile": profile, "M": M, "N": N} | multiplications(profile, M, N) | measured
+            )
+    return rows

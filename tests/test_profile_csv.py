@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import contextlib
+
+import pytest
+from gnuradio import otfs
+from gnuradio.otfs._dsp.profile_csv import parse_profile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+CLEAN = "delay (ns),power (dB)\n0,0\n30,-1.5\n1730,-12\n"
+EXPECTED = otfs.Profile([0, 30, 1730], [0, -1.5, -12])
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        CLEAN.upper().replace("\n", "\r\n").encode(),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        CLEAN.replace("-", "\u2212").replace(",", " , ").encode(),
+        b"Power delay profile, gains measured,\n\n,,\n" + CLEAN.replace("\n", ",\n\n").encode(),
+        "sep=;\nVerz\u00f6gerung\nDelay [\u00b5s];Power [dB]\n0;0\n0,03;-1,5\n1,730;-12".encode(
+            "cp1252"
+        ),
+        b'tap,Power_dB,Delay_us\n1,0,0\n2,"-1,5","0,030"\n3,-12,"1,73"\n',
+        b"delay_s,gain_db\n0,0\n3E-08,-1.5\n1.73E-06,-12\n",
+    ],
+)
+def test_saved_forms_read_like_the_clean_one(data):
+    assert parse_profile(data) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no header"),
+        ("0,0\n30,-1\n", "no header"),
+        ("title\ndelay,power (dB)\n0,0", "line 2.*no clear unit"),
+        ("delay (ns),power\n0,1", "line 1.*no unit"),
+        ("delay (ns),delay (us),power (dB)\n0,0,0", "line 1.*keep one"),
+        ("delay (ns),power (dB)\n", "no rows"),
+        ("delay (ns);power (dB)\n0;0\n1,730;-12", "line 3.*'1,730' is ambiguous"),
+        ("delay (ns);power (dB)\n0;-1,5\n1.730;-12", "line 3.*'1.730' is ambiguous"),
+        ('delay (ns),power (dB)\n0,-1.5\n"1,730",-12', "line 3.*ambiguous"),
+        ("delay (ns),power (dB)\n0,0\n\n30,-1,5", "line 4.*semicolons"),
+        ("delay (ns),power (dB)\n0,nan", "line 2.*not a number"),
+        ("delay (ns),power (dB)\n0", "line 2.*not a number"),
+        ("delay (ns),power (dB)\n-5,0", "line 2.*negative"),
+        (CLEAN + CLEAN, "line 2.*one table"),
+        ("delay (ns),power (dB),LOS\n0,0,yes\n5,0,yes", "line 3.*one path"),
+    ],
+)
+def test_an_unclear_file_gets_its_line_and_cause(text, message):
+    with pytest.raises(ValueError, match=message):
+        parse_profile(text.encode())
+
+
+def test_a_file_as_a_fading_profile(tmp_path):
+    file = tmp_path / "street.CSV"
+    file.write_text("delay (us),power (dB),LOS\n1,-3,\n0,0,Yes\n")
+    for name in (file, str(file)):
+        assert otfs.Fading(name)._table == otfs.Profile([0, 1000], [0, -3], line_of_sight=True)
+
+
+PIECES = [
+    "delay",
+    "power",
+    "(ns)",
+    "dB",
+    "los",
+    "yes",
+    ",",
+    ";",
+    "\n",
+    '"',
+    "1",
+    "-",
+    ".",
+    "e9",
+    "\0",
+    " ",
+]
+
+
+@settings(max_examples=500)
+@given(st.sampled_from(["", CLEAN]), st.lists(st.sampled_from(PIECES)), st.binary(max_size=4))
+def test_anything_gives_a_profile_or_a_value_error(start, pieces, junk):
+    with contextlib.suppress(ValueError):
+        assert min(parse_profile((start + "".join(pieces)).encode() + junk).delays_ns) >= 0
