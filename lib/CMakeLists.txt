@@ -12,6 +12,7 @@ add_library(gnuradio-otfs SHARED
     kernels/elementwise.cc
     kernels/engine.cc
     kernels/interpolation.cc
+    kernels/pulse.cc
     kernels/skyline.cc
     kernels/solver.cc
     kernels/taps.cc

@@ -11,9 +11,10 @@
 namespace gr::otfs {
 namespace {
 
-constexpr std::chrono::seconds WARNING_INTERVAL{1}, STALL_TIME{5};
+constexpr std::chrono::seconds STALL_TIME{5};
 // Lets small frames travel many to a call, which spreads the cost of waking a thread.
 constexpr long MIN_BUFFER_ITEMS = 1 << 17;
+const pmt::pmt_t END_OF_BURST = pmt::intern("tx_eob");
 
 } // namespace
 
@@ -22,7 +23,9 @@ frame_block::frame_block(const std::string& name,
                          const std::vector<int>& item_sizes)
     : gr::block(name,
                 io_signature::make(1, 1, sizeof(gr_complex)),
-                io_signature::makev(1, int(item_sizes.size()), item_sizes)),
+                item_sizes.empty()
+                    ? io_signature::make(0, 0, 0)
+                    : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
       d_layout(shape), d_item_sizes(item_sizes)
 {
     set_output_multiple(output_length());
@@ -119,15 +122,18 @@ int frame_block::general_work(int noutput_items,
 }
 
 // A tag stays with its item. One on a frame's first item describes the frame and stays first;
-// one on an item that is removed moves to the nearest item that is kept.
+// one on an item that is removed moves to the nearest item that is kept. The end of a burst
+// stays last.
 void frame_block::forward_tags(int count)
 {
     get_tags_in_window(d_tags, 0, 0, uint64_t(count) * input_length());
     for (tag_t tag : d_tags) {
         const int offset = int(tag.offset - nitems_read(0));
         const int shift = offset % input_length() == 0 ? 0 : d_layout.shift;
-        const int moved = offset / d_layout.input * d_layout.output +
-                          std::clamp(offset % d_layout.input + shift, 0, d_layout.output - 1);
+        int moved = offset / d_layout.input * d_layout.output +
+                    std::clamp(offset % d_layout.input + shift, 0, d_layout.output - 1);
+        if ((offset + 1) % input_length() == 0 && pmt::eq(tag.key, END_OF_BURST))
+            moved = (offset + 1) / input_length() * output_length() - 1;
         for (int port = 0; port < connected_outputs(); port++) {
             tag.offset = nitems_written(port) + moved;
             add_item_tag(port, tag);
@@ -172,19 +178,6 @@ void frame_block::lose(int index, const std::string& reason)
     add_tag(index, pmt::intern(FAULT_TAG), pmt::intern(reason.substr(0, reason.find(':'))));
     d_faults++;
     warn("frame " + std::to_string(d_frames + index) + " is lost: " + reason);
-}
-
-void frame_block::warn(const std::string& text)
-{
-    if (clock::now() < d_next_warning) {
-        d_held_warnings++;
-        return;
-    }
-    const std::string held =
-        d_held_warnings ? " (" + std::to_string(d_held_warnings) + " more not logged)" : "";
-    d_logger->warn("{}", text + held);
-    d_held_warnings = 0;
-    d_next_warning = clock::now() + WARNING_INTERVAL;
 }
 
 } // namespace gr::otfs

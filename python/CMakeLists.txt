@@ -7,7 +7,7 @@ find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../..
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(_native PRIVATE gnuradio-otfs)
+target_link_libraries(_native PRIVATE gnuradio-otfs gnuradio::gnuradio-fec)
 
 # With build/python on PYTHONPATH, the package runs from its sources.
 set(staged ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/otfs)

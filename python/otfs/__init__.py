@@ -6,8 +6,17 @@ from ._blocks.detector import detector, mapper
 from ._blocks.emulator import channel_emulator
 from ._blocks.equalizer import lmmse_equalizer
 from ._blocks.fading_channel import fading_channel
+from ._blocks.impairments import impairments
+from ._blocks.receiver import (
+    channel_estimator,
+    packet_decoder,
+    packet_equalizer,
+    receiver,
+    synchronizer,
+)
 from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from ._blocks.tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
+from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
 from ._detect import Detection, detect
 from ._dsp.channel import Paths, propagate
 from ._dsp.constellation import map_bits
@@ -17,6 +26,7 @@ from ._dsp.fading import Fading
 from ._dsp.frame import Frame
 from ._dsp.profiles import Profile
 from ._dsp.waveform import add_guard, demodulate, modulate, remove_guard
+from ._modem.preset import Preset
 from ._sim.ber import ber
 from ._sim.results import load_results
 
@@ -30,10 +40,12 @@ __all__ = [
     "Fading",
     "Frame",
     "Paths",
+    "Preset",
     "Profile",
     "add_guard",
     "ber",
     "channel_emulator",
+    "channel_estimator",
     "channel_from_pmt",
     "channel_to_pmt",
     "cp_insert",
@@ -44,13 +56,21 @@ __all__ = [
     "detector",
     "equalize",
     "fading_channel",
+    "impairments",
     "lmmse_equalizer",
     "load_results",
     "map_bits",
     "mapper",
     "modulate",
     "modulator",
+    "packet_decoder",
+    "packet_encoder",
+    "packet_equalizer",
+    "packet_modulator",
     "propagate",
     "prototype",
+    "receiver",
     "remove_guard",
+    "synchronizer",
+    "transmitter",
 ]

@@ -63,3 +63,52 @@ class ChannelStage(ChannelBlock):
         item_sizes: list[int],
         process: Callable[[Samples, _PathArrays, float], tuple[NDArray[Any], ...]],
     ) -> None: ...
+
+def shape_pulses(symbols: Samples, taps: Sequence[float], limit: float) -> Samples: ...
+def match_pulses(
+    raw: Samples, taps: Sequence[float], dc: complex, image: complex, frequency: float
+) -> Samples: ...
+def vector_to_pmt(values: NDArray[Any]) -> Any: ...
+def vector_from_pmt(vector: Any) -> NDArray[Any]: ...
+
+class BlockSolver:
+    def equalize(
+        self,
+        blocks: Samples,
+        active: int,
+        delays: Sequence[int],
+        cubics: Samples,
+        spread: float,
+        noise_var: float,
+    ) -> Samples: ...
+    def gain(self) -> float: ...
+
+class ConvolutionalCode:
+    def __init__(self, bits: int) -> None: ...
+    def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def decode(self, soft: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+
+_Made = tuple[Samples | None, dict[str, Any], list[tuple[int, Any]]]
+_Step = tuple[int, Samples, list[tuple[int, str, Any]], bool]
+
+class MessageStage(FrameBlock):
+    def __init__(
+        self,
+        name: str,
+        input_length: int,
+        output_length: int,
+        keys: list[str],
+        ports: list[str],
+        process: Callable[[Samples, dict[str, Any]], _Made],
+    ) -> None: ...
+    def _undelivered(self) -> int: ...
+
+class Pump(gr.block):
+    def __init__(
+        self,
+        name: str,
+        item_size: int,
+        step: Callable[[NDArray[np.uint8], bool], _Step],
+        receive: Callable[[Any], None],
+        port: str,
+    ) -> None: ...

@@ -3,6 +3,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/otfs/api.h>
+#include <gnuradio/otfs/warning_limiter.h>
 
 #include <atomic>
 #include <chrono>
@@ -44,7 +45,7 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    //! One complex input. Outputs after the first are optional.
+    //! One complex input. Outputs after the first are optional, and there may be none.
     frame_block(const std::string& name, layout shape, const std::vector<int>& item_sizes);
 
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
@@ -63,8 +64,7 @@ protected:
     void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value);
     void lose(int index, const std::string& reason);
 
-    //! Logs at most one line a second, and says how many it held back.
-    void warn(const std::string& text);
+    void warn(const std::string& text) { d_warnings.warn(*d_logger, text); }
 
 private:
     using clock = std::chrono::steady_clock;
@@ -79,8 +79,7 @@ private:
     std::vector<tag_t> d_tags;
     std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
 
-    clock::time_point d_next_warning;
-    uint64_t d_held_warnings = 0;
+    warning_limiter d_warnings;
 
     uint64_t d_items_seen = 0;
     clock::time_point d_last_arrival;

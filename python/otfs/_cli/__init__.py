@@ -11,11 +11,12 @@ from concurrent.futures import BrokenExecutor
 import threadpoolctl
 
 from .. import __version__
-from . import bench, ber, channel, loopback, reproduce
+from . import bench, ber, channel, loopback, per, reproduce
 
 _COMMANDS = {
     "loopback": loopback,
     "ber": ber,
+    "per": per,
     "reproduce": reproduce,
     "channel": channel,
     "bench": bench,

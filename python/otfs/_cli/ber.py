@@ -30,18 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_channel(parser)
 
 
-def _names(given: list[str] | None, default: str) -> list[str]:
-    return list(dict.fromkeys(n.strip() for text in given or [default] for n in text.split(",")))
-
-
 def run(args: argparse.Namespace) -> int:
     channel = options.channel_from(args)
     experiment = BerExperiment(
         args.snr,
         options.frame_from(args, channel, "otfs"),
         channel,
-        _names(args.waveform, "otfs"),
-        [options.detector_from(name) for name in _names(args.detector, "lmmse")],
+        sweeps.names(args.waveform, "otfs"),
+        [options.detector_from(name) for name in sweeps.names(args.detector, "lmmse")],
         args.modulation,
         args.frames,
         args.max_errors,

@@ -12,6 +12,8 @@ from .._dsp.constellation import MODULATIONS
 from .._dsp.fading import Fading
 from .._dsp.frame import KINDS, Frame
 from .._dsp.profiles import PROFILES
+from .._modem import header
+from .._modem.preset import Preset
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 
@@ -45,7 +47,7 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_channel(parser: argparse.ArgumentParser) -> None:
+def add_channel(parser: argparse.ArgumentParser, whole_bins: bool = True) -> None:
     add = parser.add_argument_group("channel").add_argument
     add(
         "--profile",
@@ -55,9 +57,51 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
     )
     add("--speed", type=float, default=Fading.speed_kmh, metavar="KMH", help="km/h (default 500)")
     add("--carrier", type=hertz, default=Fading.carrier_hz, metavar="HZ", help="(default 4G)")
-    add("--fractional-doppler", action="store_true", help="do not round Dopplers to whole bins")
-    add("--fractional-delay", action="store_true", help="do not round delays to whole samples")
+    if whole_bins:
+        add("--fractional-doppler", action="store_true", help="do not round Dopplers to whole bins")
+        add("--fractional-delay", action="store_true", help="do not round delays to whole samples")
+    else:
+        parser.set_defaults(fractional_doppler=True, fractional_delay=True)
     add("--delay-spread", type=float, metavar="NS", help="RMS, of tdl-a to tdl-e (default 100)")
+
+
+def _preset(text: str) -> Preset:
+    try:
+        if "," not in text:
+            return Preset.named(text)
+        rate, *sizes = text.split(",")
+        if len(sizes) != 3:
+            raise ValueError(f"{text!r} is not a preset: write SYMBOL_RATE,M,N,TAPS")
+        return Preset(hertz(rate), *map(int, sizes))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def add_preset(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--preset",
+        type=_preset,
+        default="narrow",
+        help="narrow (the default), wide, or your own SYMBOL_RATE,M,N,TAPS like 500k,128,64,11",
+    )
+
+
+def add_coding(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--modulation",
+        type=str.lower,
+        choices=header.MODULATIONS,
+        default="qpsk",
+        help="(default qpsk)",
+    )
+    add(
+        "--code-rate",
+        type=str.lower,
+        choices=header.CODE_RATES,
+        default="1/2",
+        help="(default 1/2)",
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -33,6 +33,10 @@ def snr_values(text: str) -> list[float]:
     return values
 
 
+def names(given: list[str] | None, default: str) -> list[str]:
+    return list(dict.fromkeys(n.strip() for text in given or [default] for n in text.split(",")))
+
+
 def add_workers(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--workers", "--jobs", type=int, help="processes (default: one for each core)")

@@ -37,6 +37,7 @@ class Constellation:
         index = np.arange(2**per_axis)
         levels = 2.0 * index - index[-1]
         self.levels = (levels / np.sqrt(self.axes * np.mean(levels**2))).astype(np.float32)
+        self.spacing = float(self.levels[1] - self.levels[0])
         gray = index ^ (index >> 1)
         self.labels = ((gray[:, None] >> np.arange(per_axis)[::-1]) & 1).astype(np.uint8)
 
@@ -47,7 +48,7 @@ class Constellation:
             digit = digit ^ column
             index = 2 * index + digit
         values = index.astype(np.float32)
-        values *= self.levels[1] - self.levels[0]
+        values *= self.spacing
         values += self.levels[0]
         return self.join(values)
 
@@ -56,7 +57,7 @@ class Constellation:
         values = self.split(symbols)
         if len(self.levels) == 2:
             return (values > 0).view(np.uint8)
-        steps = (values - self.levels[0]) / (self.levels[1] - self.levels[0])
+        steps = (values - self.levels[0]) / self.spacing
         nearest = np.clip(np.rint(steps), 0, len(self.levels) - 1).astype(np.intp)
         return self.labels.take(nearest, axis=0).reshape(-1)
 
@@ -77,6 +78,14 @@ class Constellation:
             _log_sum_exp(metrics[b == 1]) - _log_sum_exp(metrics[b == 0]) for b in self.labels.T
         ]
         return np.stack(ratios, axis=1).reshape(-1)
+
+    def margins(self, symbols: Samples) -> NDArray[np.float32]:
+        """For each bit, the signed distance to the nearest boundary at which it changes."""
+        columns, half = [self.split(symbols)], len(self.levels) // 2
+        while half > 1:
+            half //= 2
+            columns.append(np.float32(half * self.spacing) - abs(columns[-1]))
+        return np.stack(columns, axis=1).reshape(-1) if len(columns) > 1 else columns[0]
 
     def posterior(
         self, symbols: Samples, noise_var: Variance

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from . import checks
+from . import checks, cubics
 from .channel import Paths
 from .checks import Samples
 from .fading import LINE_OF_SIGHT_DOPPLER, Fading
@@ -15,8 +15,6 @@ _EPOCH = 64  # pieces whose taps are made together
 _LONGEST_PIECE = 512
 _MOST_TURN = 0.25  # radians either side of a piece's middle; a cubic then errs by 2e-5
 _MAX_DELAY = 1 << 16
-_POSITIONS = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
-_TO_CUBIC = np.linalg.inv(np.vander(_POSITIONS, increasing=True))
 
 
 class ContinuousFading:
@@ -83,8 +81,8 @@ class ContinuousFading:
         stream[known : known + count] = samples
         self._past = stream[: known + count][-(self._delays[-1] + self._piece) :].copy()
         self._done += count
-        cubics = self._cubics[first : (self._done + padding) // self._piece]
-        return _native.convolve_cubics(stream, self._delays, cubics)[skipped : skipped + count]
+        pieces = self._cubics[first : (self._done + padding) // self._piece]
+        return _native.convolve_cubics(stream, self._delays, pieces)[skipped : skipped + count]
 
     def _next_epoch(self) -> None:
         if self._wanted is not self._fading:
@@ -111,9 +109,11 @@ class ContinuousFading:
         fastest = fading.max_doppler_hz / self._sample_rate
         self._frequencies = fastest * self._cosines
         self._piece = int(_MOST_TURN / max(np.pi * fastest, _MOST_TURN / _LONGEST_PIECE))
-        times = self._piece * (np.arange(_EPOCH)[:, None] + (1 + _POSITIONS) / 2) - 0.5
+        times = self._piece * (np.arange(_EPOCH)[:, None] + (1 + cubics.NODES) / 2) - 0.5
         values = np.exp(2j * np.pi * self._frequencies[:, None, None] * times[..., None])
-        self._ray_cubics = (_TO_CUBIC @ values).reshape(count, -1, _RAYS).astype(np.complex64)
+        self._ray_cubics = (
+            (cubics.FROM_NODES @ values).reshape(count, -1, _RAYS).astype(np.complex64)
+        )
 
         terms = [_native.tap_terms(Paths(1, d, 0), 1) for d in fading._delays(self._sample_rate)]
         self._delays = sorted({int(delay) for _, delays, _ in terms for delay in delays})

@@ -78,7 +78,7 @@ def _name_of(detector: Detector) -> str:
     return getattr(getattr(detector, "func", detector), "__name__", type(detector).__name__)
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) or callable(value) else list(value)
 
 
@@ -98,9 +98,9 @@ class BerExperiment:
         checks.instance("frame", frame, Frame)
         example = checks.instance("channel", draw(channel, frame, np.random.default_rng(0)), Paths)
         _native.check_channel(example, 0.0, frame.guard)
-        shapes = [replace(frame, waveform=w) for w in _listed(waveforms or frame.waveform)]
-        self.detectors = {_name_of(d): d for d in _listed(detectors)}
-        if not self.detectors or len(self.detectors) < len(_listed(detectors)):
+        shapes = [replace(frame, waveform=w) for w in listed(waveforms or frame.waveform)]
+        self.detectors = {_name_of(d): d for d in listed(detectors)}
+        if not self.detectors or len(self.detectors) < len(listed(detectors)):
             raise ValueError("the detectors are none, or share a name: give each its own")
         for detector in self.detectors.values():
             if not _is_bound(detector):

@@ -5,18 +5,8 @@
 #include <gnuradio/otfs/channel_tag.h>
 #include <gnuradio/otfs/lmmse_equalizer.h>
 
-#include <cstring>
-
 namespace gr::otfs::python {
 namespace {
-
-void copy_out(py::handle result, void* out, size_t bytes)
-{
-    const py::array values = py::array::ensure(result, py::array::c_style);
-    if (!values || size_t(values.nbytes()) != bytes)
-        throw std::runtime_error("wrong length: the stage returned another amount of data");
-    std::memcpy(out, values.data(), bytes);
-}
 
 //! Streams frames through process(frames) -> (frames, a channel tag for each or none).
 class stage : public frame_block
@@ -31,10 +21,8 @@ private:
     void process(int count) override
     {
         d_process([&](const py::function& function) {
-            // A view of the scheduler's buffer: only our own functions come here, and none
-            // keeps it.
-            const samples frames({count, input_length()}, input(0), py::none());
-            const py::tuple result = function(frames);
+            const py::tuple result =
+                function(borrow<gr_complex>(input(0), {count, input_length()}));
             copy_out(result[0], output(0), count * output_bytes(0));
             int index = 0;
             for (const py::handle value : result[1])

@@ -4,6 +4,7 @@
 #include "refuse.h"
 
 #include <algorithm>
+#include <cstring>
 #include <map>
 
 namespace gr::otfs::python {
@@ -43,6 +44,14 @@ py::tuple from_paths(const std::vector<path>& paths)
         dopplers.mutable_data()[i] = paths[i].doppler;
     }
     return py::make_tuple(gains, delays, dopplers);
+}
+
+void copy_out(py::handle result, void* out, size_t bytes)
+{
+    const py::array values = py::array::ensure(result, py::array::c_style);
+    if (!values || size_t(values.nbytes()) != bytes)
+        throw std::runtime_error("wrong length: the stage returned another amount of data");
+    std::memcpy(out, values.data(), bytes);
 }
 
 void require_size(const py::array& values, py::ssize_t size)

@@ -24,11 +24,25 @@ std::vector<path> to_paths(py::handle object);
 //! The gains, delays and Dopplers, as three arrays.
 py::tuple from_paths(const std::vector<path>& paths);
 
+//! Copies an array that a Python stage returned.
+void copy_out(py::handle result, void* out, size_t bytes);
+
+//! A view of the scheduler's buffer, for our own functions only: none of them keeps it.
+template <class T>
+array<T> borrow(const void* items, std::vector<py::ssize_t> shape)
+{
+    // With any owner at all, NumPy does not copy.
+    return array<T>(std::move(shape), static_cast<const T*>(items), py::tuple());
+}
+
 void require_size(const py::array& values, py::ssize_t size);
 //! Checks an array of blocks by taps by 4 coefficients, and returns the number of blocks.
 int require_cubics(const std::vector<int>& delays, const py::array& cubics);
 
 void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
+void bind_message_stage(py::module& module);
+void bind_modem_arrays(py::module& module);
+void bind_pump(py::module& module);
 
 } // namespace gr::otfs::python

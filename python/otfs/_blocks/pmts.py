@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Dictionaries and PDUs, to and from PMTs."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+from .. import _native
+
+
+def to_dict(**values: Any) -> Any:
+    result = pmt.make_dict()
+    for key, value in values.items():
+        result = pmt.dict_add(result, pmt.intern(key), _to_pmt(value))
+    return result
+
+
+def _to_pmt(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return _native.vector_to_pmt(value)
+    if isinstance(value, str):
+        return pmt.intern(value)
+    return pmt.from_long(value) if isinstance(value, int) else pmt.from_double(float(value))
+
+
+def field(dictionary: Any, key: str) -> Any:
+    return pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
+
+
+def number(dictionary: Any, key: str) -> float:
+    return pmt.to_double(field(dictionary, key))
+
+
+def to_pdu(data: NDArray[Any], **metadata: Any) -> Any:
+    return pmt.cons(to_dict(**metadata), _native.vector_to_pmt(data))
+
+
+def pdu_data(message: Any) -> NDArray[Any]:
+    """Of a PDU, or of a bare vector."""
+    return _native.vector_from_pmt(pmt.cdr(message) if pmt.is_pair(message) else message)

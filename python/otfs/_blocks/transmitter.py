@@ -1,0 +1,185 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet transmitter and its stages."""
+
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _native
+from .._dsp import checks
+from .._dsp.checks import Samples
+from .._modem import air
+from .._modem.coding import Codec
+from .._modem.header import CODE_RATES, MODULATIONS
+from .._modem.packets import MAX_PACKET, Packer
+from .._modem.preset import Preset
+from . import pmts
+
+_QUEUE_BYTES = 1 << 24
+_COUNTERS = ("packets", "frames", "dropped", "rejected")
+
+
+def check_coding(modulation: str, code_rate: str | None) -> tuple[str, str]:
+    return (
+        checks.choice("modulation", modulation, MODULATIONS),
+        checks.choice("code_rate", "none" if code_rate is None else code_rate, CODE_RATES),
+    )
+
+
+class _Encoding:
+    linger_seconds = 0.05  # how long a byte stream may pause before a part frame is sent
+
+    def __init__(self, preset: Preset, packet_bytes: int | None, queue_bytes: int) -> None:
+        self.coding: tuple[str, str]
+        self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
+        self.codec, self.packer = Codec(preset), Packer()
+        self._packet_bytes, self._queue_bytes = packet_bytes, queue_bytes
+        self._unsent = b""  # of the byte stream: less than a packet
+        self._last_input = 0.0
+        self._in_burst = False
+
+    def receive(self, message: Any) -> None:
+        try:
+            data = pmts.pdu_data(message)
+            if data.dtype != np.uint8:
+                raise ValueError("a PDU is dropped: its data must be a vector of bytes")
+            if self.packer.queued + len(data) <= self._queue_bytes:
+                return self._add(data.tobytes())
+        except ValueError:
+            self.counts["rejected"] += 1
+            raise
+        self.counts["dropped"] += 1
+        self.packer.skip()
+        raise ValueError("a packet is dropped: the queue is full; send more slowly")
+
+    def _add(self, packet: bytes) -> None:
+        self.packer.add(packet)
+        self.counts["packets"] += 1
+
+    def _read_stream(
+        self, data: NDArray[np.uint8], ended: bool, capacity: int, size: int
+    ) -> tuple[int, bool]:
+        """Returns the bytes taken, and whether a part frame should go now."""
+        taken = 0
+        while taken < len(data) and self.packer.queued <= capacity:
+            piece = data[taken : taken + size - len(self._unsent)].tobytes()
+            self._unsent, taken = self._unsent + piece, taken + len(piece)
+            self._last_input = time.monotonic()
+            if len(self._unsent) == size:
+                self._add(self._unsent)
+                self._unsent = b""
+        flush = taken == len(data) and (
+            ended or time.monotonic() > self._last_input + self.linger_seconds
+        )
+        if flush and self._unsent:
+            self._add(self._unsent)
+            self._unsent = b""
+        return taken, flush
+
+    def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
+        coding = self.coding
+        capacity = self.codec.payload(*coding).size
+        taken, flush = 0, True
+        if self._packet_bytes:
+            taken, flush = self._read_stream(data, ended, capacity, self._packet_bytes)
+        symbols: Samples = np.empty(0, np.complex64)
+        tags = []
+        if self.packer.queued > (0 if flush else capacity):
+            symbols = self.codec.encode(*self.packer.take(capacity, *coding))
+            self.counts["frames"] += 1
+            if not self._in_burst:
+                tags.append((0, "tx_sob", pmt.PMT_T))
+            self._in_burst = self.packer.queued > 0
+            if not self._in_burst:
+                tags.append((len(symbols) - 1, "tx_eob", pmt.PMT_T))
+        return taken, symbols, tags, bool(self.packer.queued or self._unsent)
+
+
+class packet_encoder(_native.Pump):
+    """The transmitter's first stage: from packets to each frame's grid of symbols."""
+
+    def __init__(
+        self,
+        preset: str | Preset = "narrow",
+        modulation: str = "qpsk",
+        code_rate: str | None = "1/2",
+        packet_bytes: int | None = None,
+        queue_bytes: int = _QUEUE_BYTES,
+    ) -> None:
+        if packet_bytes is not None:
+            packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
+        queue_bytes = checks.whole("queue_bytes", queue_bytes, MAX_PACKET)
+        state = self._state = _Encoding(Preset.named(preset), packet_bytes, queue_bytes)
+        super().__init__(
+            "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus"
+        )
+        self.set_coding(modulation, code_rate)
+
+    def set_coding(self, modulation: str, code_rate: str | None) -> None:
+        """Takes effect at the next frame. The receiver learns of it from the header."""
+        self._state.coding = check_coding(modulation, code_rate)
+
+    def stats(self) -> dict[str, int]:
+        """Packets accepted, frames made, packets dropped by a full queue, and unusable PDUs."""
+        return dict(self._state.counts)
+
+
+class packet_modulator(_native.MessageStage):
+    """The transmitter's second stage: OTFS modulation, preamble, pilots and pulse shaping."""
+
+    def __init__(self, preset: str | Preset = "narrow") -> None:
+        shape = Preset.named(preset)
+
+        def process(symbols: Samples, _: dict[str, Any]) -> "_native._Made":
+            if not np.isfinite(symbols.sum()):
+                raise ValueError("non-finite samples: the frame holds NaN or infinity")
+            return air.shape(air.assemble(shape, symbols)), {}, []
+
+        super().__init__("otfs_packet_modulator", shape._grid, shape.frame_samples, [], [], process)
+
+
+class transmitter(gr.hier_block2):
+    """Packets in, samples out: within full scale, with tx_sob and tx_eob around each burst.
+
+    Args:
+        preset: "narrow", "wide" or a Preset. It is all that the receiver must be told.
+        modulation: "qpsk", "16qam" or "64qam".
+        code_rate: "1/2", "2/3", "3/4" or "none".
+        packet_bytes: if given, the block has a byte-stream input, which it cuts into packets of
+            this size and reads no faster than they leave.
+        queue_bytes: PDUs, which come to the port "pdus", wait in a queue of this size. Those
+            that do not fit are dropped, counted and logged.
+    """
+
+    def __init__(
+        self,
+        preset: str | Preset = "narrow",
+        modulation: str = "qpsk",
+        code_rate: str | None = "1/2",
+        packet_bytes: int | None = None,
+        queue_bytes: int = _QUEUE_BYTES,
+    ) -> None:
+        encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes)
+        inputs = int(packet_bytes is not None)
+        super().__init__(
+            "otfs_transmitter", gr.io_signature(inputs, inputs, 1), gr.io_signature(1, 1, 8)
+        )
+        self._encoder = encoder
+        self.connect(*[self] * inputs, encoder, packet_modulator(preset), self)
+        self.message_port_register_hier_in("pdus")
+        self.msg_connect(self, "pdus", encoder, "pdus")
+
+    def send(self, packet: bytes) -> None:
+        """Queue a packet from Python, as a PDU would."""
+        self._encoder._post(pmt.intern("pdus"), pmts.to_pdu(np.frombuffer(packet, np.uint8)))
+
+    def set_coding(self, modulation: str, code_rate: str | None) -> None:
+        self._encoder.set_coding(modulation, code_rate)
+
+    def stats(self) -> dict[str, int]:
+        return self._encoder.stats()

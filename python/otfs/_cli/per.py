@@ -1,0 +1,96 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""sweep SNR and measure the modem's packet error rate, through the real blocks"""
+
+import argparse
+
+from .._dsp.fading import Fading
+from .._sim.per import FrontEnd, PerExperiment
+from . import options, output, plots, sweeps
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    options.add_preset(parser)
+    options.add_coding(parser)
+    add("--detector", nargs="+", action="extend", help="lmmse, ep, or both (default lmmse)")
+    add("--packets", type=int, default=500, help="for each point, at most (default 500)")
+    add("--packet-bytes", type=int, default=1500, metavar="BYTES", help="(default 1500)")
+    add("--max-errors", "--errors", type=int, metavar="COUNT", help="end a point at this many")
+    sweeps.add_arguments(parser, "6:18:2")
+    options.add_channel(parser, whole_bins=False)
+    add = parser.add_argument_group(
+        "front end (each run draws its offsets within +- these)"
+    ).add_argument
+    add(
+        "--carrier-offset",
+        type=options.hertz,
+        default=FrontEnd.carrier_offset_hz,
+        metavar="HZ",
+        help="(default 100k)",
+    )
+    add(
+        "--clock-offset",
+        type=float,
+        default=FrontEnd.clock_offset_ppm,
+        metavar="PPM",
+        help="(default 25)",
+    )
+    add("--dc", type=float, default=FrontEnd.dc_dbc, metavar="DBC", help="(default -15)")
+    add("--iq-gain", type=float, default=FrontEnd.iq_gain_db, metavar="DB", help="(default 0.3)")
+    add("--iq-phase", type=float, default=FrontEnd.iq_phase_deg, metavar="DEG", help="(default 2)")
+    add(
+        "--linewidth", type=options.hertz, default=0.0, metavar="HZ", help="phase noise (default 0)"
+    )
+    add("--bits", type=int, default=FrontEnd.bits, help="of the ADC (default 12)")
+    add("--ideal", action="store_true", help="none of these")
+
+
+def run(args: argparse.Namespace) -> int:
+    channel = options.channel_from(args)
+    front_end = FrontEnd(0.0, 0.0, None, 0.0, 0.0, 0.0, None)
+    if not args.ideal:
+        front_end = FrontEnd(
+            args.carrier_offset,
+            args.clock_offset,
+            args.dc,
+            args.iq_gain,
+            args.iq_phase,
+            args.linewidth,
+            args.bits,
+        )
+    experiment = PerExperiment(
+        args.snr,
+        args.preset,
+        channel if isinstance(channel, Fading) else None,
+        front_end,
+        sweeps.names(args.detector, "lmmse"),
+        args.modulation,
+        args.code_rate,
+        args.packets,
+        args.packet_bytes,
+        args.max_errors,
+        args.seed,
+    )
+    results = sweeps.run(experiment, args, args.out, "run")
+    if args.json:
+        output.print_json(results)
+    else:
+        print("detector  SNR dB       PER  95% interval           lost  packets")
+        for point in results["points"]:
+            print(
+                "{detector:9} {snr_db:6g} {per:9.2e}  {per_low:.1e} to {per_high:.1e} "
+                "{packet_errors:8} {packets:8}".format(**point)
+            )
+    for name in args.plot:
+        picture, points = plots.figure(5.5, 4.2), results["points"]
+        axes = picture.subplots()
+        curves = {
+            d: [p for p in points if p["detector"] == d] for d in results["parameters"]["detectors"]
+        }
+        plots.draw_rates(axes, curves, "per", "Packet error rate, with 95% interval")
+        where = channel if isinstance(channel, Fading) else "white noise"
+        rate = f"{experiment.preset.symbol_rate / 1e6:g} M symbols/s"
+        title = f"{rate}, {args.modulation.upper()} {args.code_rate}, {where}"
+        axes.set_title(title.replace("$", r"\$"), fontsize=10)
+        plots.save(picture, name, args.force)
+    return 0

@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding the preamble. Every test is a ratio of energies, so no level is special."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from numpy.typing import NDArray
+
+from .. import _native
+from .._dsp.checks import Samples
+from . import air
+from .preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
+
+_MAX_OFFSET = 0.08  # cycles a symbol: 154 kHz for `narrow`
+_FALSE_ALARMS = 1e-8  # for each symbol of noise, and each chirp
+_STRAY = 0.015  # the share of the echoes' energy that may lie outside the window of delays
+
+
+@dataclass(frozen=True)
+class Sighting:
+    start: int  # the sample at which the pulse of the window's first delay begins
+    frequency: float  # cycles a sample
+
+
+def _sliding_sum(values: NDArray[Any], length: int) -> NDArray[np.float64]:
+    totals = np.cumsum(values, axis=-1, dtype=float)
+    sums = totals[..., length - 1 :].copy()
+    sums[..., 1:] -= totals[..., :-length]
+    return sums
+
+
+def _power(values: Samples) -> NDArray[np.float32]:
+    return np.square(values.real) + np.square(values.imag)
+
+
+def _symbols(raw: Samples, frequency: float = 0.0) -> Samples:
+    """Filtered, without DC, and at a level that is safe to square."""
+    symbols = _native.match_pulses(raw, air.PULSE, complex(raw.mean()), 0, frequency)
+    parts = symbols.view(np.float32)
+    parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
+    return symbols
+
+
+class PreambleFinder:
+    def __init__(self, preset: Preset) -> None:
+        self._preset, K = preset, preset._chirp
+        # What a chirp's correlation holds within `taps` delays, of the energy that went in, has
+        # a beta distribution in noise. A tone or DC gives its mean, or less.
+        self._threshold = scipy.special.betaincinv(preset.taps, K - preset.taps, 1 - _FALSE_ALARMS)
+        self._shift = int(_MAX_OFFSET * K)
+        self.slack = 2 * self._shift + 2 * preset.taps  # symbols that inspect() looks either way
+        self.inspected = OVERSAMPLING * (2 * K + 2 * self.slack + PULSE_SYMBOLS) + 1
+        self.scanned = OVERSAMPLING * (max(8192, 8 * K) + PULSE_SYMBOLS)
+        self._spectra: dict[int, Samples] = {}
+
+    def _correlate(self, symbols: Samples, chirp: int | slice) -> Samples:
+        size = scipy.fft.next_fast_len(symbols.shape[-1])
+        if size not in self._spectra:
+            self._spectra[size] = scipy.fft.fft(air.chirps(self._preset), size).conj()
+        found = scipy.fft.ifft(scipy.fft.fft(symbols, size) * self._spectra[size][chirp])
+        return found[..., : symbols.shape[-1] - self._preset._chirp + 1]
+
+    def scan(self, raw: Samples) -> tuple[list[int], int]:
+        """In `scanned` samples: those near which a preamble may start, and how many were tried."""
+        K, taps = self._preset._chirp, self._preset.taps
+        symbols = _symbols(raw)
+        echoes = _sliding_sum(_power(self._correlate(symbols, 0)), taps)
+        energy = _sliding_sum(_power(symbols), K + taps - 1)
+        # The small term keeps rounding in the transform from passing for a signal in silence.
+        hits = np.flatnonzero(echoes > self._threshold * K * (energy + 1e-10 * K))
+        firsts = hits[np.diff(hits, prepend=-K) > taps]
+        return (OVERSAMPLING * (firsts + taps - 1)).tolist(), OVERSAMPLING * len(echoes)
+
+    def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
+        """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
+        K, width = self._preset._chirp, self._preset._chirp + 2 * self.slack
+        dc = complex(raw.mean())
+        phases = np.array(
+            [_native.match_pulses(r, air.PULSE, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
+        )
+        phases /= np.float32(abs(phases).max() + 1e-30)
+        both = np.stack([phases[:, :width], phases[:, K:]], axis=1)
+        power = _power(self._correlate(both, slice(None)))
+        return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
+
+    def inspect(self, raw: Samples) -> Sighting | None:
+        """In `inspected` samples, of which the first 2 * slack come before the likely start."""
+        K, taps = self._preset._chirp, self._preset.taps
+        rising, falling = self._echoes(raw, 0)[0]
+        most = 2 * OVERSAMPLING * self._shift
+        match = np.correlate(np.pad(falling, most + 1), rising)
+        peak = 1 + int(np.argmax(match[1:-1]))
+        before, top, after = match[peak - 1 : peak + 2]
+        apart = (
+            peak
+            - most
+            - 1
+            + np.clip((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1, 1)
+        )
+        frequency = float(apart) / (2 * K * OVERSAMPLING**2)
+
+        echoes, symbols = self._echoes(raw, frequency)
+        by_phase = echoes.reshape(2, -1, OVERSAMPLING).transpose(2, 0, 1)
+        held = _sliding_sum(by_phase, taps)
+        phase, delay = np.unravel_index(np.argmax(held.sum(axis=1)), held[:, 0].shape)
+        for chirp in range(2):
+            heard = symbols[delay + chirp * K :][: K + taps - 1]
+            if held[phase, chirp, delay] <= self._threshold * K * np.vdot(heard, heard).real:
+                return None
+        return Sighting(
+            int(OVERSAMPLING * self._place(by_phase[phase].sum(axis=0)) + phase), frequency
+        )
+
+    def _place(self, profile: NDArray[np.float32]) -> int:
+        """The first delay of the window: soon before the first echo, which need not be the
+        strongest, to leave room for late ones that are in a fade just now."""
+        taps = self._preset.taps
+        held = _sliding_sum(profile - 1.2 * np.median(profile), taps)
+        fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
+        return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))

@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the two ends of a link must agree on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._dsp import checks
+
+OVERSAMPLING = 2
+PULSE_SYMBOLS = 20  # the length of the pulse, which each frame lets ring out
+_HEADER_SYMBOLS = 384  # at least
+_MAX_SYMBOLS = 1 << 19
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The shape of the modem's frames. Preset.named() gives "narrow" and "wide".
+
+    Args:
+        symbol_rate: symbols a second. The sample rate is twice this.
+        M: symbols from one pilot to the next. Keep the Doppler below symbol_rate / (6 M).
+        N: blocks in a frame.
+        taps: the span of delays that a pilot measures, in symbols; odd. Allow 8 more than the
+            channel's, for the pulse.
+    """
+
+    symbol_rate: float
+    M: int
+    N: int
+    taps: int
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            symbol_rate=checks.positive("symbol_rate", self.symbol_rate),
+            M=checks.whole("M", self.M, 32, 4096),
+            N=checks.whole("N", self.N, 16, 256),
+            taps=checks.whole("taps", self.taps, 9, 255),
+        )
+        if self.taps % 2 == 0:
+            raise ValueError(f"taps={self.taps} is even: use {self.taps + 1}")
+        if self._rows < max(self._header_rows + 8, self.taps):
+            least = self._pilot + max(self._header_rows + 8, self.taps)
+            raise ValueError(f"M={self.M} leaves no room beside the pilot: use M={least} or more")
+        if self.M * self.N > _MAX_SYMBOLS:
+            raise ValueError(f"M * N is {self.M * self.N}: use {_MAX_SYMBOLS} or less")
+
+    @staticmethod
+    def named(preset: "str | Preset") -> "Preset":
+        """The preset of that name, or the one that is given."""
+        if isinstance(preset, Preset):
+            return preset
+        return PRESETS[checks.choice("preset", preset, PRESETS)]
+
+    @property
+    def sample_rate(self) -> float:
+        return OVERSAMPLING * self.symbol_rate
+
+    @property
+    def frame_samples(self) -> int:
+        return OVERSAMPLING * (self._symbols + PULSE_SYMBOLS)
+
+    @property
+    def overhead(self) -> float:
+        """The share of air time that carries no packet data."""
+        return 1 - OVERSAMPLING * self._payload / self.frame_samples
+
+    @cached_property
+    def _chirp(self) -> int:
+        """The length of each of the preamble's two."""
+        return 1 << (max(256, self.M, 16 * self.taps) - 1).bit_length()
+
+    @property
+    def _pilot(self) -> int:
+        return 2 * self.taps - 1
+
+    @property
+    def _rows(self) -> int:
+        """Delay rows of the grid."""
+        return self.M - self._pilot
+
+    @property
+    def _header_rows(self) -> int:
+        return -(-_HEADER_SYMBOLS // self.N)
+
+    @property
+    def _header(self) -> int:
+        return self._header_rows * self.N
+
+    @property
+    def _grid(self) -> int:
+        return self._rows * self.N
+
+    @property
+    def _payload(self) -> int:
+        return self._grid - self._header
+
+    @property
+    def _body(self) -> int:
+        """Symbols after the preamble: N blocks and N + 1 pilots."""
+        return self.M * self.N + self._pilot
+
+    @property
+    def _symbols(self) -> int:
+        return 2 * self._chirp + self._body
+
+    @property
+    def _reach(self) -> int:
+        """Received symbols that a block's data reaches."""
+        return self._rows + self.taps - 1
+
+
+PRESETS = {"narrow": Preset(1.92e6, 128, 128, 13), "wide": Preset(7.68e6, 512, 64, 31)}

@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a stream of samples to frames of symbols, on time and on frequency."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _native
+from .._dsp.checks import Samples
+from . import air
+from .preamble import PreambleFinder, Sighting
+from .preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
+
+_LARGEST = 1e15  # beyond this, a frame's energy would overflow
+_CLIPPED = 0.98
+
+
+@dataclass(frozen=True)
+class Found:
+    body: Samples  # the symbols after the preamble, of unit power
+    sample: int  # where the frame starts in the stream
+    frequency: float  # cycles a sample
+    power: float
+    clipped: float  # the share of samples at full scale
+
+
+class _Backlog:
+    """The part of the stream that is still needed, addressed by sample number."""
+
+    def __init__(self, capacity: int, silence: int) -> None:
+        self._samples = np.zeros(capacity, np.complex64)
+        self._first, self.end = -silence, 0
+
+    def append(self, samples: Samples, needed_from: int) -> int:
+        """Returns how many it had room for."""
+        if self.end - self._first + len(samples) > len(self._samples):
+            kept = self.read(needed_from, self.end - needed_from)
+            self._samples[: len(kept)], self._first = kept, needed_from
+        room = self._samples[self.end - self._first :][: len(samples)]
+        room[:] = samples[: len(room)]
+        self.end += len(room)
+        return len(room)
+
+    def read(self, start: int, count: int) -> Samples:
+        """Zeros stand for what has not arrived."""
+        known = self._samples[
+            start - self._first : max(start, min(start + count, self.end)) - self._first
+        ]
+        return known if len(known) == count else np.pad(known, (0, count - len(known)))
+
+
+class Synchronizer:
+    """Tries where the next frame would follow on. Failing that, it scans from just after the
+    last preamble, since samples may have been dropped, or that frame cut off."""
+
+    def __init__(self, preset: Preset, counts: Counter[str]) -> None:
+        self._preset, self._counts = preset, counts
+        self._finder = PreambleFinder(preset)
+        self._lead = OVERSAMPLING * self._finder.slack
+        self._backlog = _Backlog(4 * (preset.frame_samples + self._finder.scanned), 2 * self._lead)
+        self._scan_from = -self._lead
+        self._candidates: deque[int] = deque()
+        self._sighting: Sighting | None = None
+        self._seen = -(1 << 62)  # the last preamble
+
+    def push(self, samples: Samples) -> int:
+        """Returns how many it took. Call pull() until that gives None before offering the rest."""
+        parts = samples.view(np.float32)
+        if len(parts) and not -_LARGEST < parts.min() <= parts.max() < _LARGEST:
+            samples = np.where(sound := abs(samples) < _LARGEST, samples, 0)
+        else:
+            sound = None
+        oldest = min([self._scan_from, *self._candidates]) - self._lead
+        if self._sighting:
+            oldest = min(oldest, self._sighting.start)
+        taken = self._backlog.append(samples, min(oldest, self._backlog.end))
+        if sound is not None:
+            self._counts["bad_samples"] += int(np.count_nonzero(~sound[:taken]))
+        return taken
+
+    @property
+    def missing(self) -> int | None:
+        """The samples that a frame in progress still lacks."""
+        if self._sighting is None:
+            return None
+        return self._sighting.start + self._preset.frame_samples - self._backlog.end
+
+    def pull(self, short_by: int = 0) -> Found | None:
+        """The next frame, if it lacks no more than `short_by` samples."""
+        finder, backlog = self._finder, self._backlog
+        while self._sighting is None:
+            if self._candidates:
+                start = self._candidates[0] - self._lead
+                if start + finder.inspected > backlog.end:
+                    return None
+                self._candidates.popleft()
+                seen = finder.inspect(backlog.read(start, finder.inspected))
+                if seen and start + seen.start > self._seen + self._preset._chirp:
+                    self._sighting = Sighting(start + seen.start, seen.frequency)
+            elif (
+                self._scan_from + finder.scanned <= backlog.end + short_by
+                and self._scan_from < backlog.end
+            ):
+                hits, tried = finder.scan(backlog.read(self._scan_from, finder.scanned))
+                self._candidates.extend(self._scan_from + hit for hit in hits)
+                self._scan_from += tried
+            else:
+                return None
+        sighting = self._sighting
+        if sighting.start + self._preset.frame_samples > backlog.end + short_by:
+            return None
+        self._sighting, self._seen = None, sighting.start
+        self._scan_from = sighting.start + 2 * OVERSAMPLING * self._preset._chirp
+        self._candidates = deque([sighting.start + self._preset.frame_samples])
+        return self._extract(sighting)
+
+    def finish(self) -> Found | None:
+        """pull() once the stream has ended, with silence standing for the rest."""
+        while (
+            found := self.pull(self._preset.frame_samples + self._finder.scanned)
+        ) is None and self._candidates:
+            self._candidates.popleft()
+        return found
+
+    def _extract(self, sighting: Sighting) -> Found:
+        preset = self._preset
+        start = sighting.start + 2 * OVERSAMPLING * preset._chirp
+        raw = self._backlog.read(start, OVERSAMPLING * (preset._body + PULSE_SYMBOLS))
+        dc = complex(raw.mean())
+        power = max(float(np.vdot(raw, raw).real) / len(raw) - abs(dc) ** 2, 1e-36)
+        # The signal is circular, so any correlation with its own conjugate is the mixer's image.
+        image = (complex(np.dot(raw, raw)) / len(raw) - dc**2) / (2 * power)
+        image = image / max(1, 4 * abs(image))
+
+        body = _native.match_pulses(raw, air.PULSE, dc, image, sighting.frequency)
+        frequency = sighting.frequency + _residual_frequency(preset, body) / OVERSAMPLING
+        body = _native.match_pulses(raw, air.PULSE, dc, image, frequency)
+        parts = body.view(np.float32)
+        parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
+        some = abs(raw[::16].copy().view(np.float32))
+        clipped = np.count_nonzero(some > _CLIPPED) / len(some)
+        return Found(body, sighting.start, frequency, power, clipped)
+
+
+def _residual_frequency(preset: Preset, body: Samples) -> float:
+    """In cycles a symbol. From pilot to pilot is precise, and within a pilot is unambiguous."""
+    taps, M = preset.taps, preset.M
+    prefixes, repeats = (air.windows(body, preset, s, taps - 1, preset.N + 1) for s in (0, taps))
+    rough = np.angle(np.vdot(prefixes, repeats)) / (2 * np.pi * taps)
+    measured = air.measure_pilots(preset, body)
+    turns = np.angle(np.vdot(measured[:-1], measured[1:])) / (2 * np.pi)
+    return float(turns + np.rint(rough * M - turns)) / M

@@ -1,0 +1,176 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Packet error rate against SNR, through the real blocks with no side information."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import ArrayLike, NDArray
+
+from .._blocks import ends, pmts
+from .._blocks.fading_channel import fading_channel
+from .._blocks.impairments import impairments
+from .._blocks.receiver import receiver
+from .._blocks.transmitter import check_coding, transmitter
+from .._dsp import checks
+from .._dsp.checks import Samples
+from .._dsp.fading import Fading
+from .._dsp.profiles import Profile
+from .._modem.air import MEAN_POWER_DB
+from .._modem.equalizer import DETECTORS
+from .._modem.packets import MAX_PACKET
+from .._modem.preset import OVERSAMPLING, Preset
+from . import sweep
+from .ber import describe_channel, listed
+from .tally import Tally
+
+RUN_PACKETS = 50  # each run has a channel and offsets of its own, and starts from silence
+NO_FADING = Fading(Profile([0], [0], line_of_sight=True), speed_kmh=0)
+TYPICAL = Fading(fractional_delay=True, fractional_doppler=True)
+_LEVEL_DBFS = -22.0  # at the ADC: room for the peaks of fading
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The arguments of otfs.impairments. Each run draws its two offsets within +- these."""
+
+    carrier_offset_hz: float = 100e3
+    clock_offset_ppm: float = 25.0
+    dc_dbc: float | None = -15.0
+    iq_gain_db: float = 0.3
+    iq_phase_deg: float = 2.0
+    linewidth_hz: float = 0.0
+    bits: int | None = 12
+
+    def draw(self, rng: np.random.Generator) -> dict[str, Any]:
+        offsets = {
+            k: getattr(self, k) * rng.uniform(-1, 1)
+            for k in ("carrier_offset_hz", "clock_offset_ppm")
+        }
+        return asdict(self) | offsets
+
+
+def air_blocks(
+    preset: Preset, fading: Fading, snr_db: float, seed: int, **front_end: Any
+) -> list[Any]:
+    """What lies between the two ends. The SNR is in the symbol-rate bandwidth."""
+    from gnuradio import blocks
+
+    per_sample_db = snr_db - MEAN_POWER_DB - 10 * math.log10(OVERSAMPLING)
+    return [
+        blocks.tag_gate(gr.sizeof_gr_complex, False),
+        fading_channel(fading, preset.sample_rate, per_sample_db, seed),
+        blocks.multiply_const_cc(10 ** ((_LEVEL_DBFS - MEAN_POWER_DB) / 20)),
+        impairments(preset.sample_rate, signal_dbfs=_LEVEL_DBFS, seed=seed, **front_end),
+    ]
+
+
+def transmit(preset: Preset, coding: tuple[str, str], packets: NDArray[np.uint8]) -> Samples:
+    """The transmitter block's samples for some packets of one size, back to back."""
+    pieces: list[Samples] = []
+    source = ends.IteratorSource(iter([packets.ravel()]), np.uint8)
+    sink, graph = ends.FunctionSink(lambda samples: pieces.append(samples.copy())), gr.top_block()
+    tx = transmitter(preset, *coding, packets.shape[1])
+    tx._encoder._state.linger_seconds = math.inf  # a busy machine must not end a frame early
+    graph.connect(source, tx, sink)
+    ends.run(graph, [source, sink])
+    return np.concatenate(pieces)
+
+
+class PerExperiment:
+    batch = 1
+
+    def __init__(
+        self,
+        snr_db: ArrayLike,
+        preset: str | Preset,
+        fading: Fading | None,
+        front_end: FrontEnd,
+        detectors: str | Iterable[str],
+        modulation: str,
+        code_rate: str | None,
+        packets: int,
+        packet_bytes: int,
+        max_errors: int | None,
+        seed: int,
+    ) -> None:
+        self.preset, self.front_end = Preset.named(preset), front_end
+        self.fading = NO_FADING if fading is None else checks.instance("channel", fading, Fading)
+        self.coding = check_coding(modulation, code_rate)
+        names = list(
+            dict.fromkeys(checks.choice("detector", d, DETECTORS) for d in listed(detectors))
+        )
+        snrs = sweep.snr_list(snr_db)
+        self.points = [(name, snr) for name in names for snr in snrs]
+        self.size, self.trials = (
+            len(self.points),
+            -(-checks.whole("packets", packets, 1) // RUN_PACKETS),
+        )
+        self.run_packets = -(-packets // self.trials)
+        self.packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
+        self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
+        self.seed = checks.whole("seed", seed, 0)
+        air_blocks(self.preset, self.fading, 0, 0, **asdict(front_end))  # refuses what is wrong
+        self.parameters = {
+            "measure": "per",
+            **asdict(self.preset),
+            **dict(zip(("modulation", "code_rate"), self.coding)),
+            **(describe_channel(self.fading) if fading else {"profile": "awgn"}),
+            **asdict(front_end),
+            "detectors": names,
+            "snr_db": snrs,
+            "packets": self.trials * self.run_packets,
+            "packet_bytes": self.packet_bytes,
+            "max_errors": self.max_errors,
+            "seed": self.seed,
+        }
+
+    def __call__(self, point: int, trials: range) -> list[int]:
+        return [self._losses(*self.points[point], sweep.trial_rng(self.seed, t)) for t in trials]
+
+    def _losses(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
+        from gnuradio import blocks
+
+        data = np.frombuffer(rng.bytes(self.run_packets * self.packet_bytes), np.uint8)
+        silence = int(rng.integers(1, self.preset.frame_samples))
+        air = air_blocks(
+            self.preset, self.fading, snr_db, int(rng.integers(1 << 30)), **self.front_end.draw(rng)
+        )
+        sent = transmit(self.preset, self.coding, data.reshape(self.run_packets, -1))
+        rx, store, graph = receiver(self.preset, detector), blocks.message_debug(), gr.top_block()
+        source = ends.IteratorSource(iter([np.pad(sent, silence)]))
+        graph.connect(source, *air, rx)
+        graph.msg_connect(rx, "pdus", store, "store")
+        ends.run(graph, [source])
+
+        packets, right = data.reshape(self.run_packets, -1), set()
+        for message in map(store.get_message, range(store.num_messages())):
+            sequence = int(pmts.number(pmt.car(message), "sequence"))
+            if not np.array_equal(pmts.pdu_data(message), packets[sequence : sequence + 1].ravel()):
+                raise RuntimeError(f"packet {sequence} was delivered corrupt")
+            right.add(sequence)
+        return self.run_packets - len(right)
+
+    def enough(self, tally: Tally) -> bool:
+        return self.max_errors is not None and tally.errors >= self.max_errors and tally.trials > 1
+
+    def describe(self, point: int, tally: Tally) -> dict[str, Any]:
+        packets = tally.trials * self.run_packets
+        return {
+            **dict(zip(("detector", "snr_db"), self.points[point])),
+            "per": tally.errors / packets if packets else None,
+            **dict(zip(("per_low", "per_high"), tally.error_interval(self.run_packets))),
+            "packets": packets,
+            "packet_errors": tally.errors,
+            "runs": tally.trials,
+            "run_errors": tally.failures,
+            "squared_packet_errors": tally.squared_errors,
+        }
+
+    def recount(self, described: dict[str, Any]) -> Tally:
+        keys = "runs", "run_errors", "packet_errors", "squared_packet_errors"
+        return Tally(*(described[key] for key in keys))

@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "convert.h"
+
+#include "kernels/pulse.h"
+#include "kernels/solver.h"
+#include "refuse.h"
+
+#include <gnuradio/fec/cc_decoder.h>
+#include <gnuradio/fec/cc_encoder.h>
+
+namespace gr::otfs::python {
+namespace {
+
+using bytes = array<uint8_t>;
+
+samples shape_pulses(const samples& symbols, const std::vector<float>& taps, float limit)
+{
+    samples result(2 * (symbols.size() + py::ssize_t(taps.size() / 2)));
+    auto* const out = result.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        kernels::shape_pulses(symbols.data(), int(symbols.size()), taps, limit, out);
+    }
+    return result;
+}
+
+samples match_pulses(const samples& raw,
+                     const std::vector<float>& taps,
+                     kernels::sample dc,
+                     kernels::sample image,
+                     double frequency)
+{
+    const py::ssize_t count = std::max<py::ssize_t>(0, raw.size() / 2 - taps.size() / 2);
+    samples result(count);
+    auto* const out = result.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        kernels::match_pulses(raw.data(), int(count), taps, {dc, image, frequency}, out);
+    }
+    return result;
+}
+
+//! The LMMSE solve for blocks whose taps are cubics, and whose last samples were not sent.
+class block_solver
+{
+public:
+    samples equalize(const samples& blocks,
+                     int active,
+                     const std::vector<int>& delays,
+                     const samples& cubics,
+                     double spread,
+                     double noise_var)
+    {
+        const int count = require_cubics(delays, cubics), length = int(blocks.size() / count);
+        require_size(blocks, py::ssize_t(count) * length);
+        if (active < 1 || active + delays.back() > length || !(noise_var >= 0))
+            refuse("wrong taps: they do not fit the blocks");
+        samples result({count, length});
+        auto* const out = result.mutable_data();
+        {
+            const py::gil_scoped_release unlocked;
+            d_solver.channel().assign_cubics(delays, cubics.data(), count, spread);
+            d_solver.prepare({count, length, active, length}, noise_var);
+            d_solver.solve(blocks.data(), out);
+            d_solved = true;
+        }
+        return result;
+    }
+
+    double gain()
+    {
+        const py::gil_scoped_release unlocked;
+        return d_solved ? d_solver.gain() : 0;
+    }
+
+private:
+    kernels::solver d_solver;
+    bool d_solved = false;
+};
+
+//! gr-fec's terminated K=7 code on one block. Its own bindings would hold the GIL.
+class convolutional_code
+{
+public:
+    explicit convolutional_code(int bits)
+        : d_bits(bits),
+          d_encoder(fec::code::cc_encoder::make(bits, 7, 2, {109, 79}, 0, CC_TERMINATED)),
+          d_decoder(fec::code::cc_decoder::make(bits, 7, 2, {109, 79}, 0, 0, CC_TERMINATED))
+    {
+    }
+
+    bytes encode(const bytes& bits) { return run(*d_encoder, bits, d_bits, 2 * (d_bits + 6)); }
+    bytes decode(const bytes& soft) { return run(*d_decoder, soft, 2 * (d_bits + 6), d_bits); }
+
+private:
+    template <class Coder>
+    static bytes run(Coder& coder, const bytes& in, int inputs, int outputs)
+    {
+        require_size(in, inputs);
+        bytes result(outputs);
+        uint8_t* const out = result.mutable_data();
+        {
+            const py::gil_scoped_release unlocked;
+            coder.generic_work(const_cast<uint8_t*>(in.data()), out);
+        }
+        return result;
+    }
+
+    const int d_bits;
+    const fec::generic_encoder::sptr d_encoder;
+    const fec::generic_decoder::sptr d_decoder;
+};
+
+// pmt's own conversions go through Python lists, an element at a time.
+pmt::pmt_t vector_to_pmt(const py::array& values)
+{
+    if (values.dtype().kind() == 'c')
+        return pmt::init_c32vector(values.size(), samples(values).data());
+    if (values.dtype().kind() == 'f')
+        return pmt::init_f32vector(values.size(), array<float>(values).data());
+    return pmt::init_u8vector(values.size(), bytes(values).data());
+}
+
+py::array vector_from_pmt(const pmt::pmt_t& vector)
+{
+    size_t size = 0;
+    if (pmt::is_c32vector(vector))
+        return samples(pmt::length(vector), pmt::c32vector_elements(vector, size));
+    if (pmt::is_f32vector(vector))
+        return array<float>(pmt::length(vector), pmt::f32vector_elements(vector, size));
+    if (pmt::is_u8vector(vector))
+        return bytes(pmt::length(vector), pmt::u8vector_elements(vector, size));
+    refuse("wrong type: the value is not a vector of bytes, floats or complex floats");
+}
+
+} // namespace
+
+void bind_modem_arrays(py::module& module)
+{
+    module.def("shape_pulses", &shape_pulses);
+    module.def("match_pulses", &match_pulses);
+    module.def("vector_to_pmt", &vector_to_pmt);
+    module.def("vector_from_pmt", &vector_from_pmt);
+    py::class_<block_solver>(module, "BlockSolver")
+        .def(py::init())
+        .def("equalize", &block_solver::equalize)
+        .def("gain", &block_solver::gain);
+    py::class_<convolutional_code>(module, "ConvolutionalCode")
+        .def(py::init<int>())
+        .def("encode", &convolutional_code::encode)
+        .def("decode", &convolutional_code::decode);
+}
+
+} // namespace gr::otfs::python
