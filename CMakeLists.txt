@@ -24,9 +24,15 @@ pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0)
 add_subdirectory(lib)
 if(ENABLE_PYTHON)
     add_subdirectory(python)
-    install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
-    install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/otfs
-            FILES_MATCHING PATTERN "*.grc")
+    set(share ${CMAKE_INSTALL_DATADIR}/gnuradio)
+    if(SKBUILD)
+        set(share ${SKBUILD_DATA_DIR}/share/gnuradio)
+    endif()
+    install(DIRECTORY grc/ DESTINATION ${share}/grc/blocks)
+    install(DIRECTORY examples/ DESTINATION ${share}/examples/otfs FILES_MATCHING PATTERN "*.grc")
+endif()
+if(SKBUILD)
+    return()
 endif()
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-otfs)
@@ -36,3 +42,6 @@ write_basic_package_version_file(gnuradio-otfs-config-version.cmake COMPATIBILIT
 install(FILES cmake/gnuradio-otfs-config.cmake
               ${PROJECT_BINARY_DIR}/gnuradio-otfs-config-version.cmake
         DESTINATION ${package_dir})
+
+add_custom_target(uninstall COMMAND ${CMAKE_COMMAND} -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake)
+include(cmake/debian.cmake)

@@ -29,10 +29,15 @@ target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE Pk
 target_compile_definitions(gnuradio-otfs PRIVATE
     "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))"
 )
-set_target_properties(gnuradio-otfs PROPERTIES
-    DEFINE_SYMBOL gnuradio_otfs_EXPORTS
-    VERSION ${PROJECT_VERSION}
-    SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
-)
+set_target_properties(gnuradio-otfs PROPERTIES DEFINE_SYMBOL gnuradio_otfs_EXPORTS)
 
-install(TARGETS gnuradio-otfs EXPORT gnuradio-otfs-targets LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+if(SKBUILD) # a wheel holds no symbolic links, so the library has no version there
+    install(TARGETS gnuradio-otfs LIBRARY DESTINATION gnuradio/otfs)
+else()
+    set_target_properties(gnuradio-otfs PROPERTIES
+        VERSION ${PROJECT_VERSION}
+        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+    )
+    install(TARGETS gnuradio-otfs EXPORT gnuradio-otfs-targets
+            LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+endif()

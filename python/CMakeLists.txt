@@ -19,14 +19,36 @@ foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/otfs/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
 
-get_filename_component(python_dir ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
-file(RELATIVE_PATH package_to_lib ${python_dir}/gnuradio/otfs ${CMAKE_INSTALL_FULL_LIBDIR})
-file(RELATIVE_PATH bin_to_python ${CMAKE_INSTALL_FULL_BINDIR} ${python_dir})
-file(RELATIVE_PATH python_destination ${CMAKE_INSTALL_PREFIX} ${python_dir})
+execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import numpy; print(numpy.__version__, end='')"
+                OUTPUT_VARIABLE numpy_version)
+configure_file(${PROJECT_SOURCE_DIR}/cmake/build.json.in ${staged}/_build.json @ONLY)
+
+if(SKBUILD)
+    # In a wheel the library sits inside the package, and pip chooses the script's Python.
+    set(package gnuradio/otfs)
+    set(package_to_lib .)
+    set(script_python python)
+    set(script_dir ${SKBUILD_SCRIPTS_DIR})
+else()
+    get_filename_component(python_dir ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+    file(RELATIVE_PATH package ${CMAKE_INSTALL_PREFIX} ${python_dir}/gnuradio/otfs)
+    file(RELATIVE_PATH package_to_lib ${python_dir}/gnuradio/otfs ${CMAKE_INSTALL_FULL_LIBDIR})
+    file(RELATIVE_PATH bin_to_python ${CMAKE_INSTALL_FULL_BINDIR} ${python_dir})
+    set(script_python ${PYTHON_EXECUTABLE})
+    set(script_dir ${CMAKE_INSTALL_BINDIR})
+endif()
 set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_lib}")
 configure_file(${PROJECT_SOURCE_DIR}/cmake/otfs.in script/otfs @ONLY)
 
-install(TARGETS _native LIBRARY DESTINATION ${python_destination}/gnuradio/otfs)
-install(DIRECTORY otfs DESTINATION ${python_destination}/gnuradio
-        PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
-install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/script/otfs DESTINATION ${CMAKE_INSTALL_BINDIR})
+install(TARGETS _native LIBRARY DESTINATION ${package})
+install(FILES ${staged}/_build.json DESTINATION ${package})
+install(DIRECTORY otfs/ DESTINATION ${package} PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/script/otfs DESTINATION ${script_dir})
+
+set(OTFS_BUNDLE_FROM "" CACHE PATH "A site-packages folder whose sigmf is installed with gr-otfs")
+if(OTFS_BUNDLE_FROM)
+    install(CODE "
+        file(GLOB found \"${OTFS_BUNDLE_FROM}/sigmf*\" \"${OTFS_BUNDLE_FROM}/defusedxml*\")
+        file(INSTALL \${found} DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${package}/_bundled\"
+             PATTERN __pycache__ EXCLUDE)")
+endif()

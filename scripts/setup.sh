@@ -5,12 +5,14 @@
 # Debian packages and Python requirements: those always needed, then by command.
 apt_base=(g++ cmake ninja-build pkg-config libhwy-dev pybind11-dev python3-dev python3-venv
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
-    libopenblas0-pthread)
+    python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
 apt_test=(python3-pytest python3-pytest-timeout python3-hypothesis xvfb xauth gir1.2-gtk-3.0
-    python3-distributed)
+    python3-distributed libsoapysdr-dev uhd-soapysdr iproute2 dpkg-dev file git)
+apt_deb=(dpkg-dev file)
 apt_lint=()
-pip_base=()
+pip_base=(sigmf==1.14.0)
+pip_deb=()
 pip_grc=()
 pip_test=()
 pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8)
@@ -87,6 +89,8 @@ install_python_packages() {
         local python
         python=$(sed -n 's/^PYTHON_EXECUTABLE:FILEPATH=//p' "$build/CMakeCache.txt")
         "$python" -m venv --clear --system-site-packages "$venv"
+        # So that an installation carries the sigmf library, which Debian does not package.
+        cmake -B "$build" -S "$root" "-DOTFS_BUNDLE_FROM=$(echo "$venv"/lib/python*/site-packages)" >/dev/null
         : >"$venv/installed"
     fi
     local requirement missing=()
@@ -96,7 +100,7 @@ install_python_packages() {
     [ ${#missing[@]} -gt 0 ] || return 0
     say "installing with pip, inside build/: ${missing[*]}"
     # GNU Radio is tied to the system's NumPy, so pip may not bring another.
-    "$venv/bin/python" -m pip install --quiet "${missing[@]}" \
+    "$venv/bin/python" -m pip install --quiet --quiet "${missing[@]}" \
         "numpy==$("$venv/bin/python" -c 'import numpy; print(numpy.__version__)')"
     printf '%s\n' "${missing[@]}" >>"$venv/installed"
 }

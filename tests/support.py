@@ -2,6 +2,7 @@
 """Running flowgraphs and commands, always with a time-out."""
 
 import json
+import shutil
 import subprocess
 import sys
 import threading
@@ -63,6 +64,37 @@ def command(*arguments, **options):
 
 def command_json(*arguments, **options):
     return json.loads(command(*arguments, "--json", **options).stdout)
+
+
+def compile_flowgraph(file, folder, status=0):
+    done = execute(sys.executable, shutil.which("grcc"), "-o", folder, file, status=status)
+    return done.stdout + done.stderr
+
+
+def run_window(name, folder, steps, arguments="", before=(), **options):
+    """Runs a compiled Qt example under Xvfb. `steps` sees it as `top`, and may call until()."""
+    driver = f"""
+import os, time
+from PyQt5 import Qt
+from {name} import {name}
+app = Qt.QApplication([])
+top = {name}({arguments})
+def until(condition):
+    deadline = time.monotonic() + 40
+    while not condition():
+        assert time.monotonic() < deadline
+        app.processEvents()
+        time.sleep(0.02)
+top.start()
+top.show()
+{steps}
+top.stop()
+top.wait()
+os._exit(0)  # gr-iio's source may never finish being destroyed
+"""
+    done = execute(*before, "xvfb-run", "-a", sys.executable, "-uc", driver, cwd=folder, **options)
+    assert ":error:" not in done.stdout + done.stderr
+    return done.stdout
 
 
 @st.composite

@@ -2,45 +2,15 @@
 """Block definitions and examples, through Companion's own compiler."""
 
 import re
-import shutil
 import sys
 
 import pytest
 import yaml
-from support import ROOT, execute
+from support import ROOT, compile_flowgraph, execute, run_window
 
-EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+# Those for radios run against the stand-ins, in test_radios.py.
+EXAMPLES = [f for f in sorted((ROOT / "examples").glob("*.grc")) if f.stem[-3:] not in ("_tx", "_rx")]
 BLOCKS = [yaml.safe_load(file.read_text()) for file in sorted((ROOT / "grc").glob("*.block.yml"))]
-
-
-def compile_flowgraph(file, folder, status=0):
-    done = execute(sys.executable, shutil.which("grcc"), "-o", folder, file, status=status)
-    return done.stdout + done.stderr
-
-
-def run_window(name, folder, steps):
-    """Runs a compiled Qt example under Xvfb. `steps` sees it as `top`, and may call until()."""
-    driver = f"""
-import time
-from PyQt5 import Qt
-from {name} import {name}
-app = Qt.QApplication([])
-top = {name}()
-def until(condition):
-    deadline = time.monotonic() + 40
-    while not condition():
-        assert time.monotonic() < deadline
-        app.processEvents()
-        time.sleep(0.02)
-top.start()
-top.show()
-{steps}
-top.stop()
-top.wait()
-"""
-    done = execute("xvfb-run", "-a", sys.executable, "-c", driver, cwd=folder)
-    assert ":error:" not in done.stdout + done.stderr
-    return done.stdout
 
 
 def check_ber(name, folder):
@@ -62,7 +32,25 @@ print(top.emulator._state.channel)
     assert "EVA at 30 km/h" in run_window(name, folder, steps)
 
 
+def check_packets(name, folder):
+    assert "100 of 100 packets arrived" in execute(sys.executable, folder / f"{name}.py").stdout
+
+
+def check_dashboard(name, folder):
+    steps = """
+until(lambda: top.response_map.drawn > 2 and top.status.drawn > 2)
+top.set_speed_kmh(50)
+top.set_snr_db(12)
+until(lambda: float(top.status.widget.text().split()[1]) < 15)
+print(top.status.widget.text(), top.fading._state.channel._wanted)
+"""
+    printed = run_window(name, folder, steps)
+    assert "QPSK 1/2" in printed and "EVA at 50 km/h" in printed
+
+
 CHECKS = {
+    "otfs_modem_loopback": check_packets,
+    "otfs_dashboard": check_dashboard,
     "otfs_loopback": check_ber,
     "otfs_own_detector": check_ber,
     "otfs_loopback_qt": check_sliders,
@@ -89,7 +77,7 @@ def dragged_in(definitions, folder, parameters=None):
         name = place(definition["id"], **(parameters or {}))
         for side, null in (("inputs", "blocks_null_source"), ("outputs", "blocks_null_sink")):
             for index, port in enumerate(definition.get(side, [])):
-                if port["domain"] == "stream" and not port.get("optional"):
+                if port["domain"] == "stream" and not port.get("optional") and "hide" not in port:
                     ends = [place(null, type=port["dtype"]), "0"], [name, str(index)]
                     source, sink = ends if side == "inputs" else ends[::-1]
                     connections.append(source + sink)

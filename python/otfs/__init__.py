@@ -1,8 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS, the delay-Doppler waveform, for GNU Radio: blocks and the same stages on arrays."""
 
+try:
+    import scipy  # noqa: F401
+
+    from . import _native  # noqa: F401
+except ImportError as error:
+    from ._doctor import explain
+
+    raise ImportError(explain(error)) from error
+
 from . import prototype
 from ._blocks.detector import detector, mapper
+from ._blocks.displays import delay_doppler_display, link_display
 from ._blocks.emulator import channel_emulator
 from ._blocks.equalizer import lmmse_equalizer
 from ._blocks.fading_channel import fading_channel
@@ -50,6 +60,7 @@ __all__ = [
     "channel_to_pmt",
     "cp_insert",
     "cp_remove",
+    "delay_doppler_display",
     "demodulate",
     "demodulator",
     "detect",
@@ -57,6 +68,7 @@ __all__ = [
     "equalize",
     "fading_channel",
     "impairments",
+    "link_display",
     "lmmse_equalizer",
     "load_results",
     "map_bits",

@@ -89,7 +89,7 @@ class ConvolutionalCode:
     def decode(self, soft: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 
 _Made = tuple[Samples | None, dict[str, Any], list[tuple[int, Any]]]
-_Step = tuple[int, Samples, list[tuple[int, str, Any]], bool]
+_Step = tuple[int, Samples, list[tuple[int, str, Any]], bool | None]
 
 class MessageStage(FrameBlock):
     def __init__(

@@ -1,15 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where a flowgraph meets ordinary Python: a source over an iterator, a sink over a function."""
 
+import math
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 _DONE = -1
+_DRAIN_SECONDS = 2
 
 
 class _End(gr.sync_block):
@@ -64,19 +68,65 @@ class FunctionSink(_End):
         return len(items)
 
 
-def run(graph: gr.top_block, ends: list[_End], tick: Callable[[], None] = lambda: None) -> None:
-    """Run to the end, calling tick() ten times a second. Raises what the ends caught."""
-    finished = threading.Event()
+class MessageSink(gr.basic_block):
+    """Calls the function of each port's name with its messages, until one of them raises."""
+
+    error: Exception | None = None
+
+    def __init__(self, source: Any, graph: gr.top_block, **handlers: Callable[[Any], None]) -> None:
+        super().__init__("otfs_messages", None, None)
+        for port, handler in handlers.items():
+            # GNU Radio finds a Python handler by its name among the block's attributes.
+            guarded = self._guard(handler)
+            guarded.__name__ = f"on_{port}"
+            setattr(self, guarded.__name__, guarded)
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), guarded)
+            graph.msg_connect(source, port, self, port)
+
+    def _guard(self, handler: Callable[[Any], None]) -> Callable[[Any], None]:
+        def guarded(message: Any) -> None:
+            try:
+                if self.error is None:
+                    handler(message)
+            except Exception as error:
+                self.error = error
+
+        return guarded
+
+
+def run(
+    graph: gr.top_block,
+    ends: Sequence[Any],
+    tick: Callable[[], object] = lambda: None,
+    finish: Callable[[], None] | None = None,
+) -> bool:
+    """Run to the end, or until tick() returns True or one of `ends` has an `error` to raise.
+
+    tick() is called ten times a second. If there is a finish(), Ctrl-C calls it instead of raising,
+    and the graph gets a moment to drain. Returns whether that happened.
+    """
+    finished, deadline = threading.Event(), math.inf
 
     def wait() -> None:
         gr.top_block_wait_unlocked(graph._impl)
         finished.set()
 
+    def watch() -> None:
+        while not finished.wait(0.1) and time.monotonic() < deadline:
+            if tick() is True or any(end.error for end in ends):
+                return
+
     graph.start()
     threading.Thread(target=wait, daemon=True).start()
     try:
-        while not finished.wait(0.1):
-            tick()
+        watch()
+    except KeyboardInterrupt:
+        if finish is None:
+            raise
+        finish()
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        watch()
     finally:
         graph.stop()
         finished.wait()
@@ -84,3 +134,4 @@ def run(graph: gr.top_block, ends: list[_End], tick: Callable[[], None] = lambda
         if end.error:
             raise end.error
     tick()
+    return deadline < math.inf

@@ -37,6 +37,21 @@ def to_pdu(data: NDArray[Any], **metadata: Any) -> Any:
     return pmt.cons(to_dict(**metadata), _native.vector_to_pmt(data))
 
 
+def sequence(message: Any) -> int:
+    return pmt.to_long(field(pmt.car(message), "sequence"))
+
+
 def pdu_data(message: Any) -> NDArray[Any]:
     """Of a PDU, or of a bare vector."""
     return _native.vector_from_pmt(pmt.cdr(message) if pmt.is_pair(message) else message)
+
+
+def read_response(message: Any) -> tuple[NDArray[np.float32], tuple[float, float, float, float]]:
+    """Decibels below the peak by Doppler and delay, and the edges in microseconds and hertz."""
+    axes = pmt.car(message)
+    power = pdu_data(message).reshape(-1, int(number(axes, "delays")))
+    delay_us, doppler_hz = 1e6 * number(axes, "delay_step_s"), number(axes, "doppler_step_hz")
+    rows, columns = power.shape
+    lowest = (-(rows // 2) - 0.5) * doppler_hz
+    edges = -delay_us / 2, (columns - 0.5) * delay_us, lowest, lowest + rows * doppler_hz
+    return 10 * np.log10(power / (power.max() + 1e-30) + 1e-12), edges

@@ -7,6 +7,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
@@ -23,6 +24,7 @@ from .._modem.sync import Synchronizer
 from . import pmts
 
 SYNC_TAG, ESTIMATE_TAG = "otfs_sync", "otfs_estimate"
+_PORTS = ("pdus", "frames", "constellation", "response")
 _SHOWN_SYMBOLS = 2048
 _DISPLAY_SECONDS = 0.04  # between messages for displays
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream
@@ -100,25 +102,22 @@ class synchronizer(_native.Pump):
 
 
 class channel_estimator(_native.MessageStage):
-    """The second stage. It removes the pilots, tags the frame otfs_estimate with the channel that
-    they show, and publishes the delay-Doppler response."""
+    """The second stage. It removes the pilots, and tags the frame otfs_estimate with the channel
+    that they show."""
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
         shape = Preset.named(preset)
         estimator, due = Estimator(shape), _Pace()
 
         def process(body: Samples, _: dict[str, Any]) -> "_native._Made":
-            channel, messages = estimator.estimate(body), []
+            channel = estimator.estimate(body)
+            facts = dict(vars(channel))
             if due():
-                power = np.fft.fftshift(estimator.response(body), axes=0) / np.float32(shape.N + 1)
-                step_hz = shape.symbol_rate / (shape.M * (shape.N + 1))
-                axes = {"delay_step_s": 1 / shape.symbol_rate, "doppler_step_hz": step_hz}
-                messages.append((1, pmts.to_pdu(power, delays=shape.taps, **axes)))
-            tag = pmts.to_dict(**vars(channel))
-            return remove_pilots(shape, body, channel), {ESTIMATE_TAG: tag}, messages
+                facts["response"] = np.fft.fftshift(estimator.response(body), axes=0)
+            return remove_pilots(shape, body, channel), {ESTIMATE_TAG: pmts.to_dict(**facts)}, []
 
         lengths = shape._body, shape.N * shape._reach
-        super().__init__("otfs_channel_estimator", *lengths, [], ["", "response"], process)
+        super().__init__("otfs_channel_estimator", *lengths, [], [], process)
 
 
 class packet_equalizer(_native.MessageStage):
@@ -146,7 +145,19 @@ class _Decoding:
     def __init__(self, preset: Preset) -> None:
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self._preset, self._codec, self._unpacker = preset, Codec(preset), Unpacker(self.counts)
-        self._due = _Pace()
+
+    def _for_displays(self, estimate: Any, symbols: Samples) -> list[tuple[int, Any]]:
+        """Every message leaves from this last stage. A block that took some from an earlier one
+        would finish with that stage, and miss the last packets."""
+        response, preset = pmts.field(estimate, "response"), self._preset
+        if pmt.is_null(response):
+            return []
+        axes = pmts.to_dict(
+            delays=preset.taps,
+            delay_step_s=1 / preset.symbol_rate,
+            doppler_step_hz=preset.symbol_rate / (preset.M * (preset.N + 1)),
+        )
+        return [(2, pmts.to_pdu(symbols)), (3, pmt.cons(axes, response))]
 
     def __call__(self, symbols: Samples, tags: dict[str, Any]) -> "_native._Made":
         self.counts["frames"] += 1
@@ -158,12 +169,16 @@ class _Decoding:
         facts["snr_db"] = _decibels(pmts.number(_needed(tags, ESTIMATE_TAG), "snr"))
         payload = symbols[self._preset._header :]
         shown = payload[:: len(payload) // _SHOWN_SYMBOLS | 1][:_SHOWN_SYMBOLS].copy()
-        messages = [(2, pmts.to_pdu(shown))] if self._due() else []
+        messages = self._for_displays(tags[ESTIMATE_TAG], shown)
         try:
             header = self._codec.decode_header(symbols)
         except HeaderError as error:
             self.counts[error.counter] += 1
-            return None, {}, [*messages, (1, pmts.to_dict(**facts, status=error.counter))]
+            return (
+                None,
+                {},
+                [*messages, (1, pmts.to_dict(**facts, **self.counts, status=error.counter))],
+            )
 
         error_vectors = shown - constellation(header.modulation).nearest(shown)
         facts["evm_percent"] = 100 * float(np.linalg.norm(error_vectors)) / len(shown) ** 0.5
@@ -172,7 +187,7 @@ class _Decoding:
             messages.append(
                 (0, pmts.to_pdu(np.frombuffer(data, np.uint8), sequence=sequence, **facts))
             )
-        return None, {}, [*messages, (1, pmts.to_dict(**facts, status="ok"))]
+        return None, {}, [*messages, (1, pmts.to_dict(**facts, **self.counts, status="ok"))]
 
 
 class packet_decoder(_native.MessageStage):
@@ -181,7 +196,7 @@ class packet_decoder(_native.MessageStage):
     def __init__(self, preset: str | Preset = "narrow") -> None:
         shape = Preset.named(preset)
         self._state = _Decoding(shape)
-        keys, ports = [SYNC_TAG, ESTIMATE_TAG], ["pdus", "frames", "constellation"]
+        keys, ports = [SYNC_TAG, ESTIMATE_TAG], list(_PORTS)
         super().__init__("otfs_packet_decoder", shape._grid, 0, keys, ports, self._state)
 
     def stats(self) -> dict[str, int]:
@@ -208,9 +223,9 @@ class receiver(gr.hier_block2):
         super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
         self._sync, self._decoder = sync, decoder
         self.connect(self, sync, estimator, equalizer, decoder)
-        for port in ("pdus", "frames", "constellation", "response"):
+        for port in _PORTS:
             self.message_port_register_hier_out(port)
-            self.msg_connect(estimator if port == "response" else decoder, port, self, port)
+            self.msg_connect(decoder, port, self, port)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""

@@ -3,6 +3,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .._modem.packets import MAX_PACKET, Packer
 from .._modem.preset import Preset
 from . import pmts
 
+_LINGER_SECONDS = 0.05  # how long a byte stream may pause before a part frame is sent
 _QUEUE_BYTES = 1 << 24
 _COUNTERS = ("packets", "frames", "dropped", "rejected")
 
@@ -32,8 +34,6 @@ def check_coding(modulation: str, code_rate: str | None) -> tuple[str, str]:
 
 
 class _Encoding:
-    linger_seconds = 0.05  # how long a byte stream may pause before a part frame is sent
-
     def __init__(self, preset: Preset, packet_bytes: int | None, queue_bytes: int) -> None:
         self.coding: tuple[str, str]
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
@@ -42,6 +42,9 @@ class _Encoding:
         self._unsent = b""  # of the byte stream: less than a packet
         self._last_input = 0.0
         self._in_burst = False
+        # For our own commands: packets to pull, with None for "none just now".
+        self.source: Iterator[bytes | None] | None = None
+        self.error: Exception | None = None
 
     def receive(self, message: Any) -> None:
         try:
@@ -74,12 +77,24 @@ class _Encoding:
                 self._add(self._unsent)
                 self._unsent = b""
         flush = taken == len(data) and (
-            ended or time.monotonic() > self._last_input + self.linger_seconds
+            ended or time.monotonic() > self._last_input + _LINGER_SECONDS
         )
         if flush and self._unsent:
             self._add(self._unsent)
             self._unsent = b""
         return taken, flush
+
+    def _read_source(self, source: Iterator[bytes | None], capacity: int) -> bool:
+        """Returns whether it may have more."""
+        try:
+            while self.packer.queued <= capacity and (packet := next(source)) is not None:
+                self._add(packet)
+        except StopIteration:
+            return False
+        except Exception as error:
+            self.error = error
+            return False
+        return True
 
     def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
         coding = self.coding
@@ -87,6 +102,7 @@ class _Encoding:
         taken, flush = 0, True
         if self._packet_bytes:
             taken, flush = self._read_stream(data, ended, capacity, self._packet_bytes)
+        more = self.source is not None and self._read_source(self.source, capacity)
         symbols: Samples = np.empty(0, np.complex64)
         tags = []
         if self.packer.queued > (0 if flush else capacity):
@@ -97,7 +113,8 @@ class _Encoding:
             self._in_burst = self.packer.queued > 0
             if not self._in_burst:
                 tags.append((len(symbols) - 1, "tx_eob", pmt.PMT_T))
-        return taken, symbols, tags, bool(self.packer.queued or self._unsent)
+        holding = bool(more or self.packer.queued or self._unsent)
+        return taken, symbols, tags, holding or (False if self.source is None else None)
 
 
 class packet_encoder(_native.Pump):
@@ -183,3 +200,17 @@ class transmitter(gr.hier_block2):
 
     def stats(self) -> dict[str, int]:
         return self._encoder.stats()
+
+
+class SourcedTransmitter(transmitter):
+    """Pulls its packets from an iterator, and ends with it."""
+
+    def __init__(
+        self, preset: Preset, coding: tuple[str, str], packets: Iterator[bytes | None]
+    ) -> None:
+        super().__init__(preset, *coding)
+        self._encoder._state.source = packets
+
+    @property
+    def error(self) -> Exception | None:
+        return self._encoder._state.error

@@ -4,6 +4,7 @@
 import argparse
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
@@ -11,15 +12,39 @@ from concurrent.futures import BrokenExecutor
 import threadpoolctl
 
 from .. import __version__
-from . import bench, ber, channel, loopback, per, reproduce
+from . import (
+    bench,
+    ber,
+    channel,
+    doctor,
+    grc,
+    inspect,
+    link,
+    loopback,
+    nmse,
+    per,
+    reproduce,
+    rx,
+    tx,
+)
 
 _COMMANDS = {
-    "loopback": loopback,
-    "ber": ber,
-    "per": per,
-    "reproduce": reproduce,
-    "channel": channel,
-    "bench": bench,
+    module.__name__.rpartition(".")[2]: module
+    for module in (
+        loopback,
+        tx,
+        rx,
+        link,
+        inspect,
+        ber,
+        per,
+        nmse,
+        reproduce,
+        channel,
+        bench,
+        grc,
+        doctor,
+    )
 }
 
 
@@ -52,6 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
     args = _parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
     threadpoolctl.threadpool_limits(1)  # BLAS's threads would spin on the cores that ours need
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too keeps what is done
     try:
         status: int = _COMMANDS[args.command].run(args)
         sys.stdout.flush()

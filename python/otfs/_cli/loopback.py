@@ -79,7 +79,7 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
                 stack.enter_context(output.create(args.output, args.force))
             )
         bar = stack.enter_context(output.progress(total or None, "frame"))
-        link.run(payload, tick=lambda: bar.update(link.frames - bar.n), **extra)
+        link.run(payload, tick=lambda: output.advance(bar, link.frames), **extra)
 
 
 def _describe(link: Loopback, args: argparse.Namespace) -> str:

@@ -5,7 +5,7 @@ import errno
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -29,7 +29,9 @@ def check_writable(name: str | Path | None, force: bool) -> None:
 
 
 @contextmanager
-def create(name: str | Path, force: bool) -> Iterator[BinaryIO]:
+def create(
+    name: str | Path, force: bool, wanted: Callable[[], bool] = lambda: True
+) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is whole, so that a failure destroys nothing."""
     check_writable(name, force)
     path = Path(name)
@@ -40,9 +42,10 @@ def create(name: str | Path, force: bool) -> Iterator[BinaryIO]:
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with partial.open("w+b") as file:
             yield file
-        partial.replace(path)
+        if wanted():
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -59,6 +62,10 @@ def progress(total: int | None, unit: str) -> Any:
         maxinterval=60,
         delay=0 if terminal else 1,
     )
+
+
+def advance(bar: Any, done: float) -> None:
+    bar.update(done - bar.n)
 
 
 def to_json(value: Any) -> str:

@@ -74,7 +74,7 @@ def run(
         def show(done: int, total: int) -> None:
             if bar.total is None:
                 bar.total, bar.initial, bar.n, bar.last_print_n = total, done, done, done
-            bar.update(done - bar.n)
+            output.advance(bar, done)
 
         try:
             results = sweep.run(experiment, files, args.workers, args.scheduler, show)

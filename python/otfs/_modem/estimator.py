@@ -54,7 +54,9 @@ class Estimator:
 
     def response(self, body: Samples) -> NDArray[np.float32]:
         """Power by Doppler (rows, in the order of an FFT) and delay."""
-        return abs(self._spectrum(air.measure_pilots(self._preset, body))) ** 2
+        return abs(self._spectrum(air.measure_pilots(self._preset, body))) ** 2 / np.float32(
+            self._preset.N + 1
+        )
 
     def _spectrum(self, measured: Samples) -> Samples:
         return scipy.fft.fft(measured * self._window, axis=0)

@@ -7,17 +7,15 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .._blocks import ends, pmts
 from .._blocks.fading_channel import fading_channel
 from .._blocks.impairments import impairments
 from .._blocks.receiver import receiver
-from .._blocks.transmitter import check_coding, transmitter
+from .._blocks.transmitter import SourcedTransmitter, check_coding
 from .._dsp import checks
-from .._dsp.checks import Samples
 from .._dsp.fading import Fading
 from .._dsp.profiles import Profile
 from .._modem.air import MEAN_POWER_DB
@@ -67,18 +65,6 @@ def air_blocks(
         blocks.multiply_const_cc(10 ** ((_LEVEL_DBFS - MEAN_POWER_DB) / 20)),
         impairments(preset.sample_rate, signal_dbfs=_LEVEL_DBFS, seed=seed, **front_end),
     ]
-
-
-def transmit(preset: Preset, coding: tuple[str, str], packets: NDArray[np.uint8]) -> Samples:
-    """The transmitter block's samples for some packets of one size, back to back."""
-    pieces: list[Samples] = []
-    source = ends.IteratorSource(iter([packets.ravel()]), np.uint8)
-    sink, graph = ends.FunctionSink(lambda samples: pieces.append(samples.copy())), gr.top_block()
-    tx = transmitter(preset, *coding, packets.shape[1])
-    tx._encoder._state.linger_seconds = math.inf  # a busy machine must not end a frame early
-    graph.connect(source, tx, sink)
-    ends.run(graph, [source, sink])
-    return np.concatenate(pieces)
 
 
 class PerExperiment:
@@ -135,24 +121,25 @@ class PerExperiment:
     def _losses(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
         from gnuradio import blocks
 
-        data = np.frombuffer(rng.bytes(self.run_packets * self.packet_bytes), np.uint8)
-        silence = int(rng.integers(1, self.preset.frame_samples))
-        air = air_blocks(
-            self.preset, self.fading, snr_db, int(rng.integers(1 << 30)), **self.front_end.draw(rng)
+        packets = [rng.bytes(self.packet_bytes) for _ in range(self.run_packets)]
+        silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
+        tx, rx = (
+            SourcedTransmitter(self.preset, self.coding, iter(packets)),
+            receiver(self.preset, detector),
         )
-        sent = transmit(self.preset, self.coding, data.reshape(self.run_packets, -1))
-        rx, store, graph = receiver(self.preset, detector), blocks.message_debug(), gr.top_block()
-        source = ends.IteratorSource(iter([np.pad(sent, silence)]))
-        graph.connect(source, *air, rx)
-        graph.msg_connect(rx, "pdus", store, "store")
-        ends.run(graph, [source])
+        lead_in = blocks.vector_insert_c([0] * silence, 2**31 - 1, 0)
+        air = air_blocks(self.preset, self.fading, snr_db, seed, **self.front_end.draw(rng))
+        right = set()
 
-        packets, right = data.reshape(self.run_packets, -1), set()
-        for message in map(store.get_message, range(store.num_messages())):
-            sequence = int(pmts.number(pmt.car(message), "sequence"))
-            if not np.array_equal(pmts.pdu_data(message), packets[sequence : sequence + 1].ravel()):
+        def check(message: Any) -> None:
+            sequence = pmts.sequence(message)
+            if [pmts.pdu_data(message).tobytes()] != packets[sequence : sequence + 1]:
                 raise RuntimeError(f"packet {sequence} was delivered corrupt")
             right.add(sequence)
+
+        graph = gr.top_block()
+        graph.connect(tx, lead_in, *air, rx)
+        ends.run(graph, [tx, ends.MessageSink(rx, graph, pdus=check)])
         return self.run_packets - len(right)
 
     def enough(self, tally: Tally) -> bool:

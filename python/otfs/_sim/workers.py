@@ -35,6 +35,7 @@ def _start_worker(job: Callable[..., Any], parent: int) -> None:
     _job = job
     threadpoolctl.threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:

@@ -17,7 +17,7 @@ using namespace std::chrono_literals;
  *
  * GNU Radio's message queues have no bound, so this block looks at them. The first port must
  * not lose messages: the block waits for its subscribers. The others are for displays, and skip
- * messages while a subscriber is far behind. A first port with no name does not exist.
+ * messages while a subscriber is far behind.
  */
 class message_stage : public frame_block
 {
@@ -33,8 +33,7 @@ public:
     {
         for (const std::string& port : ports) {
             d_ports.push_back(pmt::intern(port));
-            if (!port.empty())
-                message_port_register_out(d_ports.back());
+            message_port_register_out(d_ports.back());
         }
     }
 

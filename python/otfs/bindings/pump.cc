@@ -17,7 +17,8 @@ namespace {
  * step(input bytes, ended) -> (bytes consumed, samples, [(offset, key, value)], holding).
  *
  * While `holding`, step() has work left and is called even with no new input. It is not called
- * again until its samples have left, which is what gives back-pressure.
+ * again until its samples have left, which is what gives back-pressure. None for `holding` ends
+ * the stream.
  */
 class pump : public gr::block
 {
@@ -64,7 +65,7 @@ public:
             });
             consume_each(consumed);
             if (d_sent == d_samples.size() && consumed == 0) {
-                if (ended)
+                if (ended || d_finished)
                     return WORK_DONE;
                 if (d_holding)
                     boost::this_thread::sleep(boost::posix_time::milliseconds(1));
@@ -103,7 +104,8 @@ private:
             d_samples.assign(made.data(), made.data() + made.size());
             d_sent = 0;
             d_tags = result[2].cast<decltype(d_tags)>();
-            d_holding = result[3].cast<bool>();
+            d_finished = result[3].is_none();
+            d_holding = !d_finished && result[3].cast<bool>();
         });
         return consumed;
     }
@@ -124,7 +126,7 @@ private:
     std::vector<gr_complex> d_samples;
     std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> d_tags;
     size_t d_sent = 0;
-    bool d_holding = false;
+    bool d_holding = false, d_finished = false;
     warning_limiter d_warnings;
 };
 

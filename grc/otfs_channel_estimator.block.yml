@@ -1,0 +1,36 @@
+id: otfs_channel_estimator
+label: OTFS Channel Estimator
+category: '[OTFS]/Modem stages'
+flags: [python]
+
+parameters:
+-   id: preset
+    label: Preset
+    dtype: raw
+    default: "'narrow'"
+    options: ["'narrow'", "'wide'"]
+    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ otfs.Preset.named(preset) is not None }
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.channel_estimator(${preset})
+
+documentation: |-
+    The receiver's second stage, after the Synchronizer. It removes the pilots, and tags each frame otfs_estimate with the time-varying channel and the noise that they show.
+
+    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+
+file_format: 1

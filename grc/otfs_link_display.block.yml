@@ -1,0 +1,29 @@
+id: otfs_link_display
+label: OTFS Link Display
+category: '[OTFS]/Displays'
+flags: [python, need_qt_gui]
+
+parameters:
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    default: ''
+    hide: part
+
+inputs:
+-   id: frames
+    domain: message
+    optional: true
+
+templates:
+    imports: from gnuradio import otfs
+    make: |-
+        <% win = 'self._{}_win'.format(id) %>\
+        otfs.link_display()
+        ${win} = self.${id}.widget
+        ${gui_hint() % win}
+
+documentation: |-
+    Shows the receiver's frames port as text: SNR, carrier offset, modulation and EVM of the newest frame, and the counts of frames, packets, missed packets and CRC failures.
+
+file_format: 1

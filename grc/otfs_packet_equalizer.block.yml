@@ -1,0 +1,51 @@
+id: otfs_packet_equalizer
+label: OTFS Packet Equalizer
+category: '[OTFS]/Modem stages'
+flags: [python]
+
+parameters:
+-   id: preset
+    label: Preset
+    dtype: raw
+    default: "'narrow'"
+    options: ["'narrow'", "'wide'"]
+    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: detector
+    label: Detector
+    dtype: string
+    default: lmmse
+    options: [lmmse, ep]
+    option_labels: [LMMSE, Expectation propagation]
+-   id: exact
+    label: Every tap
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ otfs.Preset.named(preset) is not None }
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.packet_equalizer(${preset}, ${detector}, ${exact})
+
+documentation: |-
+    The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.
+
+    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Every tap: solve with all estimated taps, even those far below the noise.
+
+file_format: 1

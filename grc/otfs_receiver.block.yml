@@ -1,0 +1,65 @@
+id: otfs_receiver
+label: OTFS Receiver
+category: '[OTFS]/Modem'
+flags: [python]
+
+parameters:
+-   id: preset
+    label: Preset
+    dtype: raw
+    default: "'narrow'"
+    options: ["'narrow'", "'wide'"]
+    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: detector
+    label: Detector
+    dtype: string
+    default: lmmse
+    options: [lmmse, ep]
+    option_labels: [LMMSE, Expectation propagation]
+-   id: exact
+    label: Every tap
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   id: pdus
+    domain: message
+    optional: true
+-   id: frames
+    domain: message
+    optional: true
+-   id: constellation
+    domain: message
+    optional: true
+-   id: response
+    domain: message
+    optional: true
+
+asserts:
+- ${ otfs.Preset.named(preset) is not None }
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.receiver(${preset}, ${detector}, ${exact})
+
+documentation: |-
+    Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
+
+    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Every tap: solve with all estimated taps, even those far below the noise.
+
+    pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
+    frames: those facts and the counters, for each frame found; for the Link Display.
+    constellation: equalized symbols, for a QT GUI Constellation Sink of type Complex Message.
+    response: for the Delay-Doppler Display.
+
+file_format: 1

@@ -1,0 +1,76 @@
+id: otfs_transmitter
+label: OTFS Transmitter
+category: '[OTFS]/Modem'
+flags: [python]
+
+parameters:
+-   id: preset
+    label: Preset
+    dtype: raw
+    default: "'narrow'"
+    options: ["'narrow'", "'wide'"]
+    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: modulation
+    label: Modulation
+    dtype: string
+    default: qpsk
+    options: [qpsk, 16qam, 64qam]
+    option_labels: [QPSK, 16-QAM, 64-QAM]
+-   id: code_rate
+    label: Code rate
+    dtype: string
+    default: 1/2
+    options: [1/2, 2/3, 3/4, none]
+    option_labels: [1/2, 2/3, 3/4, None]
+-   id: source
+    label: Input
+    dtype: enum
+    default: pdus
+    options: [pdus, bytes]
+    option_labels: [PDUs, Byte stream]
+    hide: part
+-   id: packet_bytes
+    label: Packet size (bytes)
+    dtype: int
+    default: '1500'
+    hide: ${ 'none' if source == 'bytes' else 'all' }
+-   id: queue_bytes
+    label: Queue (bytes)
+    dtype: int
+    default: 2**24
+    hide: part
+
+inputs:
+-   label: bytes
+    domain: stream
+    dtype: byte
+    hide: ${ source != 'bytes' }
+-   id: pdus
+    domain: message
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+asserts:
+- ${ otfs.Preset.named(preset) is not None }
+- ${ 1 <= packet_bytes <= 65535 }
+- ${ queue_bytes >= 65535 }
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes})
+    callbacks:
+    - set_coding(${modulation}, ${code_rate})
+
+documentation: |-
+    Packets in, samples out, ready for a radio: pulse-shaped, within full scale, and tagged tx_sob and tx_eob. Nothing comes out while there are no packets.
+
+    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Modulation, Code rate: these can change while it runs; the receiver reads them from each header.
+    Input: PDUs of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
+    Queue: PDUs that do not fit are dropped, counted and logged.
+
+file_format: 1

@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""measure the modem's channel estimator: its error, and uncoded BER against a known channel"""
+
+import argparse
+import math
+from collections import Counter
+from typing import Any
+
+from .._dsp import checks
+from .._dsp.fading import Fading
+from .._sim import workers
+from .._sim.estimation import EstimatorTrial
+from .._sim.paper import snr_at
+from .._sim.per import NO_FADING
+from . import options, output, sweeps
+
+_RECEIVERS = ("known", "estimated", "estimated_exact")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--snr", type=sweeps.snr_values, default="6:26:2", help="dB (default %(default)s)")
+    add("--frames", type=int, default=100, help="for each point (default 100)")
+    options.add_preset(parser)
+    options.add_seed(parser)
+    options.add_json(parser)
+    options.add_channel(parser, whole_bins=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    channel, frames = options.channel_from(args), checks.whole("frames", args.frames, 1, 100_000)
+    fading = channel if isinstance(channel, Fading) else NO_FADING
+    trial, points = EstimatorTrial(args.preset, fading, checks.whole("seed", args.seed, 0)), []
+    with (
+        workers.open_pool(trial, None, None) as pool,
+        output.progress(len(args.snr) * frames, "frame") as bar,
+    ):
+        for snr_db in args.snr:
+            sums: Counter[str] = Counter()
+            for future in [pool.submit(snr_db, index) for index in range(frames)]:
+                sums.update(future.result())
+                bar.update()
+            point: dict[str, Any] = {"snr_db": snr_db, "missed_frames": sums["missed_frames"]}
+            if sums["bits"]:
+                point["nmse_db"] = 10 * math.log10(sums["error_energy"] / sums["energy"])
+                points.append(
+                    point | {f"ber_{name}": sums[name] / sums["bits"] for name in _RECEIVERS}
+                )
+    needed = {
+        name: snr_at([p | {"ber": p[f"ber_{name}"]} for p in points], 1e-3) for name in _RECEIVERS
+    }
+    if args.json:
+        output.print_json({"points": points, "snr_db_at_ber_1e-3": needed})
+        return 0
+    print("SNR dB  NMSE dB  BER: known  estimated  with every tap  frames missed")
+    for point in points:
+        print(
+            "{snr_db:6g} {nmse_db:8.1f} {ber_known:11.2e} {ber_estimated:10.2e} "
+            "{ber_estimated_exact:15.2e} {missed_frames:14}".format(**point)
+        )
+    for name, snr_db in needed.items():
+        if snr_db is not None:
+            print(f"BER 1e-3 at {snr_db:.2f} dB: {name.replace('_', ', ')}")
+    return 0

@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Why a recording gave no frames, found by trying what its user may have meant."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._modem.preset import PRESETS, Preset
+from . import formats, rates
+from .listening import frames_heard
+from .recordings import open_recording
+
+_BYTES = 1 << 24
+_OTHER_RATES = (2.4e6, 2.5e6, 4e6, 5e6, 8e6, 10e6, 20e6)
+
+
+def _alternatives(
+    format: formats.Format, rate: float, preset: Preset, raw: bool, data: bytes
+) -> Iterator[tuple[str, formats.Format, float, Preset]]:
+    """The options to change, and all three values with them."""
+    guessed = formats.named(formats.guess(data))
+    others = [guessed, *map(formats.named, (*formats.COMMON, "ci16_be", "cf32_be"))] if raw else []
+    for name, other in PRESETS.items():
+        if other != preset:
+            yield f"--preset {name}", format, rate, other
+    yield from (
+        (f"--format {f.name}", f, rate, preset) for f in dict.fromkeys(others) if f != format
+    )
+    for candidate in (preset.sample_rate, *_OTHER_RATES):
+        for f in dict.fromkeys([format, *others[:1]]):
+            if candidate != rate:
+                change = "" if f == format else f"--format {f.name} "
+                yield f"{change}--rate {candidate / 1e6:g}M", f, candidate, preset
+
+
+def explain(name: str, format: str | None, rate: float, preset: Preset) -> str:
+    with contextlib.ExitStack() as stack:
+        recording = open_recording(name, stack, format, rate)
+        recording.file.read(recording.stretches[0][0])
+        data = recording.file.read(_BYTES)
+    if len(data) // recording.format.size < preset.frame_samples * rate / preset.sample_rate / 4:
+        return "it is shorter than one frame"
+    if not any(data[:: 1 + len(data) // 100_003]) and not np.frombuffer(data, np.uint8).any():
+        return "it starts with nothing but zeros"
+    if frames_heard(iter([recording.format.decode(data).conj()]), rate, preset):
+        return "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate"
+    for advice, other, other_rate, other_preset in _alternatives(
+        recording.format, rate, preset, recording.raw, data
+    ):
+        with contextlib.suppress(ValueError):
+            rates.check(other_rate, other_preset, "")
+            if frames_heard(iter([other.decode(data)]), other_rate, other_preset):
+                return f"it does hold frames with {advice}"
+    return (
+        "it may hold no gr-otfs signal, or one too weak or over 150 kHz off centre; or --preset, "
+        "--rate or --format may be wrong"
+    )

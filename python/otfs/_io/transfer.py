@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A file as packets that each say where they belong, so that any order and any repeat will do."""
+
+import bisect
+import hashlib
+import os
+import select
+import stat
+import struct
+import tempfile
+import zlib
+from collections.abc import Iterator
+from typing import IO
+
+CHUNK = 1500
+_MAGIC, _VERSION = b"OF", 1
+_HEAD = struct.Struct(">2sBBIQQ")  # magic, version, flags, file ID, offset, size
+_LAST = 1  # the flag of the packet that ends with the whole file's SHA-256
+_UNKNOWN = 2**64 - 1
+_DIGEST = 32
+MAX_SIZE = 1 << 40
+
+
+def _pieces(file: IO[bytes], is_regular: bool) -> Iterator[bytes | None]:
+    """A pipe is never waited on for long, so that Ctrl-C works."""
+    while True:
+        if not is_regular and not select.select([file], [], [], 0.05)[0]:
+            yield None
+        elif data := os.read(file.fileno(), 1 << 16):
+            yield data
+        else:
+            return
+
+
+def _one_round(pieces: Iterator[bytes | None], size: int | None) -> Iterator[bytes | None]:
+    held, offset, digest, identity = b"", 0, hashlib.sha256(), 0
+
+    def packet(chunk: bytes, last: bool) -> bytes:
+        nonlocal offset, identity
+        if offset == 0:
+            identity = zlib.crc32(chunk)
+        total = offset + len(chunk) if last else _UNKNOWN if size is None else size
+        head = _HEAD.pack(_MAGIC, _VERSION, _LAST * last, identity, offset, total)
+        digest.update(chunk)
+        offset += len(chunk)
+        return head + chunk + (digest.digest() if last else b"")
+
+    for piece in pieces:
+        if piece is None:
+            yield None
+        held += piece or b""
+        while len(held) > CHUNK:
+            yield packet(held[:CHUNK], False)
+            held = held[CHUNK:]
+    yield packet(held, True)
+
+
+def file_packets(file: IO[bytes], rounds: float) -> Iterator[bytes | None]:
+    """None stands for "nothing just now"."""
+    status = os.fstat(file.fileno())
+    is_regular = stat.S_ISREG(status.st_mode)
+    start = os.lseek(file.fileno(), 0, os.SEEK_CUR) if is_regular else 0
+    size = status.st_size - start if is_regular and status.st_size else None
+    if rounds > 1 and not is_regular:
+        with tempfile.TemporaryFile(buffering=0) as copy:
+            for piece in _pieces(file, False):
+                copy.write(piece or b"")
+                yield None
+            copy.seek(0)
+            yield from file_packets(copy, rounds)
+        return
+    while rounds > 0:
+        if is_regular:
+            os.lseek(file.fileno(), start, os.SEEK_SET)
+        yield from _one_round(_pieces(file, is_regular), size)
+        rounds -= 1
+
+
+class Assembler:
+    """Writes the packets of the first file that it sees into `file`, which must be seekable."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._edges: list[int] = []  # start, end, start, end, ... of what has arrived
+        self._identity: int | None = None
+        self._digest: bytes | None = None
+        self.size: int | None = None
+        self.foreign = 0  # packets of another file, or of none
+
+    @property
+    def started(self) -> bool:
+        return self._identity is not None
+
+    @property
+    def received(self) -> int:
+        return sum(self._edges[1::2]) - sum(self._edges[::2])
+
+    @property
+    def unbroken(self) -> int:
+        """Bytes from the start with no gap."""
+        return self._edges[1] if self._edges[:1] == [0] else 0
+
+    @property
+    def complete(self) -> bool:
+        return self._digest is not None and self.unbroken == self.size
+
+    def add(self, packet: bytes) -> None:
+        if not self._accept(packet):
+            self.foreign += 1
+
+    def _accept(self, packet: bytes) -> bool:
+        if len(packet) < _HEAD.size:
+            return False
+        magic, version, flags, identity, offset, size = _HEAD.unpack_from(packet)
+        end = len(packet) - _DIGEST * (flags & _LAST)
+        chunk, known = packet[_HEAD.size : end], size != _UNKNOWN
+        if (
+            (magic, version) != (_MAGIC, _VERSION)
+            or end < _HEAD.size
+            or self._identity not in (None, identity)
+            or not offset + len(chunk) <= (size if known else self.size or MAX_SIZE) <= MAX_SIZE
+            or (known and self.size not in (None, size))
+        ):
+            return False
+        self._identity = identity
+        self.size = size if known else self.size
+        self._digest = packet[end:] or self._digest
+        first = bisect.bisect_left(self._edges, offset)
+        last = bisect.bisect_right(self._edges, offset + len(chunk))
+        if chunk and not self.complete:
+            self._file.seek(offset)
+            self._file.write(chunk)
+            self._edges[first:last] = [offset][first % 2 :] + [offset + len(chunk)][last % 2 :]
+        return True
+
+    def missing(self) -> list[tuple[int, int | None]]:
+        """As (first byte, byte after the last); None if the size is not known."""
+        starts, stops = [0, *self._edges[1::2]], [*self._edges[::2], self.size]
+        return [(start, stop) for start, stop in zip(starts, stops) if stop is None or stop > start]
+
+    def finish(self) -> bool:
+        """Gives the file its full length, with zeros where bytes are missing, and verifies it."""
+        if self.size is not None:
+            self._file.truncate(self.size)
+        self._file.seek(0)
+        digest = hashlib.sha256()
+        while self.complete and (data := self._file.read(1 << 20)):
+            digest.update(data)
+        return self.complete and digest.digest() == self._digest

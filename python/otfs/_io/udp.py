@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One packet for each datagram."""
+
+import socket
+import time
+from collections.abc import Iterator
+from typing import Any
+
+
+def is_udp(name: str) -> bool:
+    return name.lower().startswith("udp:")
+
+
+def open_socket(name: str) -> tuple[socket.socket, Any]:
+    """For udp:PORT, which means loopback, or udp:HOST:PORT. Returns a socket and the address."""
+    host, _, port = name[4:].removeprefix("//").rpartition(":")
+    if not port.isdecimal() or not 0 < int(port) < 65536:
+        raise ValueError(f"{name!r} has no port from 1 to 65535: write udp:PORT or udp:HOST:PORT")
+    found = socket.getaddrinfo(host.strip("[]") or "127.0.0.1", int(port), type=socket.SOCK_DGRAM)
+    family, kind, _, _, address = min(found)
+    return socket.socket(family, kind), address
+
+
+def datagrams(listener: socket.socket, address: Any, seconds: float) -> Iterator[bytes | None]:
+    """Binds at once. None stands for "nothing just now"."""
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+    listener.bind(address)
+    listener.settimeout(0.002)
+
+    def receive() -> Iterator[bytes | None]:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            try:
+                yield listener.recv(65535) or None
+            except TimeoutError:
+                yield None
+
+    return receive()
+
+
+def dropped(listener: socket.socket) -> int:
+    """Datagrams that the kernel's queue had no room for. Only Linux tells."""
+    memory_info, drops = 55, slice(32, 36)  # SO_MEMINFO, and its SK_MEMINFO_DROPS
+    try:
+        return int.from_bytes(
+            listener.getsockopt(socket.SOL_SOCKET, memory_info, 64)[drops], "little"
+        )
+    except OSError:
+        return 0

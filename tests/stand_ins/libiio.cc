@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The part of libiio and libad9361 that gr-iio's PlutoSDR blocks call, to be preloaded. It answers
+// to the URI sim:pluto. Like the real device it sends whole buffers only, and those that are still
+// queued when the buffer is destroyed never leave.
+#include "air.h"
+
+#include <atomic>
+#include <cerrno>
+#include <cstdint>
+#include <cstring>
+#include <filesystem>
+#include <map>
+#include <mutex>
+
+namespace {
+
+struct device {
+    bool busy = false;
+    std::atomic<uint32_t> status{0};
+} phy, adc, dac;
+
+struct channel {
+    std::string name;
+    bool output;
+};
+
+struct buffer {
+    device* owner;
+    std::vector<int16_t> data;
+    sim::antenna antenna;
+    sim::pace pace;
+};
+
+struct data_format {
+    unsigned length = 16, bits = 12, shift = 0;
+};
+
+std::mutex mutex;
+std::map<std::pair<std::string, bool>, channel> channels;
+std::map<std::string, double> numbers{{"rate", 30.72e6}};
+
+double number(const std::string& key)
+{
+    const std::lock_guard lock(mutex);
+    return numbers[key];
+}
+
+void set_number(const std::string& key, double value)
+{
+    const std::lock_guard lock(mutex);
+    numbers[key] = value;
+}
+
+} // namespace
+
+extern "C" {
+
+void* iio_create_context_from_uri(const char* uri) { return std::strcmp(uri, "sim:pluto") ? nullptr : &phy; }
+void* iio_create_network_context(const char*) { return nullptr; }
+void* iio_create_default_context() { std::abort(); }
+void* iio_create_scan_context(const char*, unsigned) { std::abort(); }
+void iio_context_destroy(void*) {}
+void iio_strerror(int error, char* text, size_t size) { std::snprintf(text, size, "%s", std::strerror(error)); }
+
+device* iio_context_find_device(void*, const char* name)
+{
+    return !std::strcmp(name, "ad9361-phy") ? &phy : !std::strcmp(name, "cf-ad9361-lpc") ? &adc : &dac;
+}
+
+unsigned iio_device_get_channels_count(device*) { return 0; }
+channel* iio_device_find_channel(device*, const char* name, bool output)
+{
+    const std::lock_guard lock(mutex);
+    return &channels.try_emplace({name, output}, channel{name, output}).first->second;
+}
+void iio_channel_enable(channel*) {}
+bool iio_channel_is_enabled(channel*) { return true; }
+const data_format* iio_channel_get_data_format(channel*)
+{
+    static const data_format format;
+    return &format;
+}
+void iio_channel_convert(channel*, void* to, const void* from) { std::memcpy(to, from, 2); }
+void iio_channel_convert_inverse(channel*, void* to, const void* from) { std::memcpy(to, from, 2); }
+
+int iio_device_identify_filename(device*, const char* name, channel** found, const char** attribute)
+{
+    *found = nullptr;
+    *attribute = name;
+    return 0;
+}
+const char* iio_device_find_attr(device*, const char* name) { return name; }
+ssize_t iio_device_attr_write(device*, const char* name, const char* value)
+{
+    const bool is_frequency = std::strstr(name, "LO_frequency");
+    if (is_frequency && (std::atof(value) < 325e6 || std::atof(value) > 3.8e9))
+        return -EINVAL;
+    if (is_frequency)
+        set_number(std::string(name).substr(4, 11), std::atof(value));
+    sim::log(name, value);
+    return 1;
+}
+ssize_t iio_channel_attr_read(channel*, const char*, char*, size_t) { return -ENOENT; }
+int iio_channel_attr_read_double(channel* which, const char* name, double* value)
+{
+    *value = number(std::strcmp(name, "sampling_frequency") ? which->name : "rate");
+    return 0;
+}
+int iio_device_reg_read(device* which, uint32_t, uint32_t* value) { return *value = which->status, 0; }
+int iio_device_reg_write(device* which, uint32_t, uint32_t value) { return which->status &= ~value, 0; }
+
+int ad9361_set_bb_rate(device*, unsigned long rate) { return set_number("rate", sim::coerce(rate)), 0; }
+int ad9361_set_trx_fir_enable(device*, int) { return 0; }
+
+buffer* iio_device_create_buffer(device* which, size_t samples, bool)
+{
+    if (which->busy || samples % 2)
+        return errno = which->busy ? EBUSY : EINVAL, nullptr;
+    which->busy = true;
+    return new buffer{which, std::vector<int16_t>(2 * samples), {}, {}};
+}
+void iio_buffer_cancel(buffer*) {}
+void* iio_buffer_start(buffer* b) { return b->data.data(); }
+void* iio_buffer_end(buffer* b) { return b->data.data() + b->data.size(); }
+void* iio_buffer_first(buffer* b, channel* which) { return b->data.data() + (which->name == "voltage1"); }
+ptrdiff_t iio_buffer_step(buffer*) { return 4; }
+
+ssize_t iio_buffer_refill(buffer* b)
+{
+    std::vector<sim::sample> samples(b->data.size() / 2);
+    if (!b->antenna.listen(samples.data(), samples.size(), number("rate")))
+        adc.status |= 4;
+    for (size_t i = 0; i < b->data.size(); i++)
+        b->data[i] = int16_t(std::lround(2047 * reinterpret_cast<float*>(samples.data())[i]));
+    return 2 * b->data.size();
+}
+
+static sim::clock::time_point last_push;
+static size_t last_bytes = 0;
+
+ssize_t iio_buffer_push(buffer* b)
+{
+    std::vector<sim::sample> samples(b->data.size() / 2);
+    for (size_t i = 0; i < samples.size(); i++)
+        samples[i] = sim::sample(b->data[2 * i] >> 4, b->data[2 * i + 1] >> 4) / 2048.f;
+    b->pace.wait(samples.size(), number("rate"));
+    sim::radiate(samples);
+    last_push = sim::clock::now();
+    last_bytes = samples.size() * sizeof(sim::sample);
+    return 2 * b->data.size();
+}
+
+void iio_buffer_destroy(buffer* b)
+{
+    const std::chrono::duration<double> queued(4 * b->data.size() / 2 / number("rate"));
+    if (b->owner == &dac && last_bytes && sim::clock::now() < last_push + queued)
+        std::filesystem::resize_file(sim::path("air"), std::filesystem::file_size(sim::path("air")) - last_bytes);
+    b->owner->busy = false;
+    delete b;
+}
+}
