@@ -32,6 +32,8 @@ frame_block::frame_block(const std::string& name,
     set_relative_rate(uint64_t(output_length()), uint64_t(input_length()));
     // The scheduler lets only fixed-rate blocks exceed a max_noutput_items below one frame.
     set_fixed_rate(true);
+    if (item_sizes.empty()) // and sinks, never, unless they have a limit of their own
+        set_max_noutput_items(std::max(int(MIN_BUFFER_ITEMS), output_length()));
     set_tag_propagation_policy(TPP_DONT);
     for (size_t port = 0; port < item_sizes.size(); port++)
         set_min_output_buffer(int(port), MIN_BUFFER_ITEMS);

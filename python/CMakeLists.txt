@@ -6,6 +6,7 @@ find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../..
 
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
+set_target_properties(_native PROPERTIES UNITY_BUILD ON) # its headers take most of the time
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-otfs gnuradio::gnuradio-fec)
 
@@ -19,7 +20,9 @@ foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/otfs/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
 
-execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import numpy; print(numpy.__version__, end='')"
+# pip hides the system's packages from a build, through these two variables.
+execute_process(COMMAND ${CMAKE_COMMAND} -E env --unset=PYTHONPATH --unset=PYTHONNOUSERSITE
+                        ${PYTHON_EXECUTABLE} -c "import numpy; print(numpy.__version__, end='')"
                 OUTPUT_VARIABLE numpy_version)
 configure_file(${PROJECT_SOURCE_DIR}/cmake/build.json.in ${staged}/_build.json @ONLY)
 

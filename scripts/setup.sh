@@ -7,7 +7,7 @@ apt_base=(g++ cmake ninja-build pkg-config libhwy-dev pybind11-dev python3-dev p
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
     python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
-apt_test=(python3-pytest python3-pytest-timeout python3-hypothesis xvfb xauth gir1.2-gtk-3.0
+apt_test=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis xvfb xauth gir1.2-gtk-3.0
     python3-distributed libsoapysdr-dev uhd-soapysdr iproute2 dpkg-dev file git)
 apt_deb=(dpkg-dev file)
 apt_lint=()
@@ -36,7 +36,7 @@ run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
   a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0
   for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm
-  for the tests: pytest, pytest-timeout, Hypothesis, Xvfb, Dask's distributed
+  for the tests: pytest with its timeout and xdist plugins, Hypothesis, Xvfb, Dask's distributed
 EOF
     exit 1
 }

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve ours
+
 import pytest
 from gnuradio.otfs import _native
 from gnuradio.otfs._dsp import equalizer
@@ -32,3 +34,9 @@ def clean_environment(tmp_path):
     """The environment of a user who has no checkout."""
     drop = ("PYTHONPATH", "GRC_BLOCKS_PATH", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
     return {k: v for k, v in os.environ.items() if k not in drop} | {"HOME": str(tmp_path)}
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left with one at the end."""
+    slow = ["test_install", "test_radios", "test_modem"]
+    items.sort(key=lambda item: [*slow, item.path.stem].index(item.path.stem))

@@ -9,7 +9,9 @@ import yaml
 from support import ROOT, compile_flowgraph, execute, run_window
 
 # Those for radios run against the stand-ins, in test_radios.py.
-EXAMPLES = [f for f in sorted((ROOT / "examples").glob("*.grc")) if f.stem[-3:] not in ("_tx", "_rx")]
+EXAMPLES = [
+    f for f in sorted((ROOT / "examples").glob("*.grc")) if f.stem[-3:] not in ("_tx", "_rx")
+]
 BLOCKS = [yaml.safe_load(file.read_text()) for file in sorted((ROOT / "grc").glob("*.block.yml"))]
 
 

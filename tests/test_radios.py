@@ -109,7 +109,9 @@ def test_an_overflow_is_counted_and_a_repeat_fills_the_gap(bench, radio):
 @each_radio
 def test_link(bench, radio):
     options = ["--packets", 40, "--modulation", "16qam", "--json"]
-    report = json.loads(bench.otfs("link", "--radio", RADIOS[radio], "--freq", "915M", *options).stdout)
+    report = json.loads(
+        bench.otfs("link", "--radio", RADIOS[radio], "--freq", "915M", *options).stdout
+    )
     assert (report["packets_sent"], report["packets_ok"], report["per"]) == (40, 40, 0)
     assert report["snr_db"] > 30
 
@@ -126,7 +128,13 @@ def test_warnings(bench, loss_db, warning):
     bench.set(loss_db=loss_db)
     bench.send("soapy")
     options = ["--from", RADIOS["soapy"], "--freq", "2.4G", "--duration", 0.3, "--json"]
-    done = subprocess.run([*bench.isolation, *OTFS, "rx", *map(str, options)], env=bench.env, capture_output=True, text=True, timeout=60)
+    done = subprocess.run(
+        [*bench.isolation, *OTFS, "rx", *map(str, options)],
+        env=bench.env,
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
     assert json.loads(done.stdout)["warnings"] == [warning] and warning in done.stderr
 
 
@@ -135,7 +143,10 @@ def test_a_recording_from_a_radio_decodes_again(bench):
     bench.send("soapy")
     bench.receive("soapy", "--record", "kept")
     meta = json.loads((bench.folder / "kept.sigmf-meta").read_text())
-    assert (meta["global"]["core:sample_rate"], meta["captures"][0]["core:frequency"]) == (4e6, 2.4e9)
+    assert (meta["global"]["core:sample_rate"], meta["captures"][0]["core:frequency"]) == (
+        4e6,
+        2.4e9,
+    )
     assert bench.otfs("rx", "--from", "kept", "--out", "-", text=False).stdout == bench.data
 
 
@@ -168,11 +179,25 @@ def test_the_examples_reach_each_other(bench, name, radio):
     for way in ("tx", "rx"):
         compile_flowgraph(ROOT / f"examples/otfs_{name}_{way}.grc", bench.folder)
     script = [*bench.isolation, "xvfb-run", "-a", sys.executable, f"otfs_{name}_tx.py"]
-    refused = execute(*script, "--address", RADIOS[radio].partition(":")[2], status=1, env=bench.env, cwd=bench.folder)
+    refused = execute(
+        *script,
+        "--address",
+        RADIOS[radio].partition(":")[2],
+        status=1,
+        env=bench.env,
+        cwd=bench.folder,
+    )
     assert "Set the frequency" in refused.stdout + refused.stderr
 
     for way, steps in (
         ("tx", "until(lambda: top.radio.nitems_read(0) > 500_000)"),
         ("rx", "until(lambda: top.rx.stats()['packets'] >= 10 and top.response_map.drawn)"),
     ):
-        run_window(f"otfs_{name}_{way}", bench.folder, steps, f"{address}, freq=2.4e9", bench.isolation, env=bench.env)
+        run_window(
+            f"otfs_{name}_{way}",
+            bench.folder,
+            steps,
+            f"{address}, freq=2.4e9",
+            bench.isolation,
+            env=bench.env,
+        )

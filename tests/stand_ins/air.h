@@ -28,7 +28,10 @@ inline double setting(const char* name, double otherwise)
     return text ? std::atof(text) : otherwise;
 }
 
-inline std::string path(const char* name) { return std::string(std::getenv("OTFS_SIM_FOLDER")) + "/" + name; }
+inline std::string path(const char* name)
+{
+    return std::string(std::getenv("OTFS_SIM_FOLDER")) + "/" + name;
+}
 
 inline void log(const std::string& key, const std::string& value)
 {
@@ -98,7 +101,8 @@ public:
         const float gain = std::pow(10, -setting("OTFS_SIM_LOSS_DB", 12) / 20);
         const auto step = std::polar(1.0, 2 * M_PI * OFFSET_HZ / rate);
         for (size_t i = 0; i < count; i++, d_turn *= step) {
-            const sample x = gain * out[i] * sample(d_turn) + d_noise[d_next++ % d_noise.size()] + DC;
+            const sample x =
+                gain * out[i] * sample(d_turn) + d_noise[d_next++ % d_noise.size()] + DC;
             out[i] = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
         }
         return intact;
@@ -108,13 +112,16 @@ private:
     static constexpr double OFFSET_HZ = 31e3;
     static constexpr sample DC{0.002f, -0.001f};
 
-    //! A transmitter that is late on a busy machine must not put a hole in the middle of a frame.
+    //! A transmitter that is late on a busy machine must not put a hole in the middle of a
+    //! frame.
     void hear(sample* out, size_t count)
     {
         for (int tries = 0; count > 0 && tries < 1000; tries++) {
             std::ifstream file(path("air"), std::ios::binary);
             file.seekg(d_heard * sizeof(sample));
-            const size_t got = file.read(reinterpret_cast<char*>(out), count * sizeof(sample)).gcount() / sizeof(sample);
+            const size_t got =
+                file.read(reinterpret_cast<char*>(out), count * sizeof(sample)).gcount() /
+                sizeof(sample);
             if (got > 0)
                 d_sounding = std::abs(out[got - 1]) > 5e-3;
             d_heard += got, out += got, count -= got;

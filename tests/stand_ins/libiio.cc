@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The part of libiio and libad9361 that gr-iio's PlutoSDR blocks call, to be preloaded. It answers
-// to the URI sim:pluto. Like the real device it sends whole buffers only, and those that are still
-// queued when the buffer is destroyed never leave.
+// The part of libiio and libad9361 that gr-iio's PlutoSDR blocks call, to be preloaded. It
+// answers to the URI sim:pluto. Like the real device it sends whole buffers only, and those
+// that are still queued when the buffer is destroyed never leave.
 #include "air.h"
 
 #include <atomic>
@@ -55,16 +55,24 @@ void set_number(const std::string& key, double value)
 
 extern "C" {
 
-void* iio_create_context_from_uri(const char* uri) { return std::strcmp(uri, "sim:pluto") ? nullptr : &phy; }
+void* iio_create_context_from_uri(const char* uri)
+{
+    return std::strcmp(uri, "sim:pluto") ? nullptr : &phy;
+}
 void* iio_create_network_context(const char*) { return nullptr; }
 void* iio_create_default_context() { std::abort(); }
 void* iio_create_scan_context(const char*, unsigned) { std::abort(); }
 void iio_context_destroy(void*) {}
-void iio_strerror(int error, char* text, size_t size) { std::snprintf(text, size, "%s", std::strerror(error)); }
+void iio_strerror(int error, char* text, size_t size)
+{
+    std::snprintf(text, size, "%s", std::strerror(error));
+}
 
 device* iio_context_find_device(void*, const char* name)
 {
-    return !std::strcmp(name, "ad9361-phy") ? &phy : !std::strcmp(name, "cf-ad9361-lpc") ? &adc : &dac;
+    return !std::strcmp(name, "ad9361-phy")      ? &phy
+           : !std::strcmp(name, "cf-ad9361-lpc") ? &adc
+                                                 : &dac;
 }
 
 unsigned iio_device_get_channels_count(device*) { return 0; }
@@ -81,9 +89,15 @@ const data_format* iio_channel_get_data_format(channel*)
     return &format;
 }
 void iio_channel_convert(channel*, void* to, const void* from) { std::memcpy(to, from, 2); }
-void iio_channel_convert_inverse(channel*, void* to, const void* from) { std::memcpy(to, from, 2); }
+void iio_channel_convert_inverse(channel*, void* to, const void* from)
+{
+    std::memcpy(to, from, 2);
+}
 
-int iio_device_identify_filename(device*, const char* name, channel** found, const char** attribute)
+int iio_device_identify_filename(device*,
+                                 const char* name,
+                                 channel** found,
+                                 const char** attribute)
 {
     *found = nullptr;
     *attribute = name;
@@ -106,10 +120,19 @@ int iio_channel_attr_read_double(channel* which, const char* name, double* value
     *value = number(std::strcmp(name, "sampling_frequency") ? which->name : "rate");
     return 0;
 }
-int iio_device_reg_read(device* which, uint32_t, uint32_t* value) { return *value = which->status, 0; }
-int iio_device_reg_write(device* which, uint32_t, uint32_t value) { return which->status &= ~value, 0; }
+int iio_device_reg_read(device* which, uint32_t, uint32_t* value)
+{
+    return *value = which->status, 0;
+}
+int iio_device_reg_write(device* which, uint32_t, uint32_t value)
+{
+    return which->status &= ~value, 0;
+}
 
-int ad9361_set_bb_rate(device*, unsigned long rate) { return set_number("rate", sim::coerce(rate)), 0; }
+int ad9361_set_bb_rate(device*, unsigned long rate)
+{
+    return set_number("rate", sim::coerce(rate)), 0;
+}
 int ad9361_set_trx_fir_enable(device*, int) { return 0; }
 
 buffer* iio_device_create_buffer(device* which, size_t samples, bool)
@@ -122,7 +145,10 @@ buffer* iio_device_create_buffer(device* which, size_t samples, bool)
 void iio_buffer_cancel(buffer*) {}
 void* iio_buffer_start(buffer* b) { return b->data.data(); }
 void* iio_buffer_end(buffer* b) { return b->data.data() + b->data.size(); }
-void* iio_buffer_first(buffer* b, channel* which) { return b->data.data() + (which->name == "voltage1"); }
+void* iio_buffer_first(buffer* b, channel* which)
+{
+    return b->data.data() + (which->name == "voltage1");
+}
 ptrdiff_t iio_buffer_step(buffer*) { return 4; }
 
 ssize_t iio_buffer_refill(buffer* b)
@@ -154,7 +180,8 @@ void iio_buffer_destroy(buffer* b)
 {
     const std::chrono::duration<double> queued(4 * b->data.size() / 2 / number("rate"));
     if (b->owner == &dac && last_bytes && sim::clock::now() < last_push + queued)
-        std::filesystem::resize_file(sim::path("air"), std::filesystem::file_size(sim::path("air")) - last_bytes);
+        std::filesystem::resize_file(sim::path("air"),
+                                     std::filesystem::file_size(sim::path("air")) - last_bytes);
     b->owner->busy = false;
     delete b;
 }

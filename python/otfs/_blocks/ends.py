@@ -33,6 +33,8 @@ class _End(gr.sync_block):
 
 
 class IteratorSource(_End):
+    """An empty piece means "nothing just now"."""
+
     def __init__(self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64) -> None:
         super().__init__("otfs_source", None, [dtype])
         self.set_min_output_buffer(0, 1 << 18)
@@ -40,7 +42,7 @@ class IteratorSource(_End):
         self._held: NDArray[Any] = np.empty(0, dtype)
 
     def transfer(self, items: NDArray[Any]) -> int:
-        while not len(self._held):
+        if not len(self._held):
             piece = next(self._pieces, None)
             if piece is None:
                 return _DONE

@@ -2,6 +2,7 @@
 """Why a recording gave no frames, found by trying what its user may have meant."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +12,7 @@ from . import formats, rates
 from .listening import frames_heard
 from .recordings import open_recording
 
-_BYTES = 1 << 24
+_PIECES = 16  # of a megabyte
 _OTHER_RATES = (2.4e6, 2.5e6, 4e6, 5e6, 8e6, 10e6, 20e6)
 
 
@@ -37,11 +38,10 @@ def _alternatives(
 def explain(name: str, format: str | None, rate: float, preset: Preset) -> str:
     with contextlib.ExitStack() as stack:
         recording = open_recording(name, stack, format, rate)
-        recording.file.read(recording.stretches[0][0])
-        data = recording.file.read(_BYTES)
+        data = b"".join(itertools.islice(recording.pieces(), _PIECES))
     if len(data) // recording.format.size < preset.frame_samples * rate / preset.sample_rate / 4:
         return "it is shorter than one frame"
-    if not any(data[:: 1 + len(data) // 100_003]) and not np.frombuffer(data, np.uint8).any():
+    if not np.frombuffer(data, np.uint8).any():
         return "it starts with nothing but zeros"
     if frames_heard(iter([recording.format.decode(data).conj()]), rate, preset):
         return "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate"

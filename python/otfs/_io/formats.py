@@ -2,15 +2,12 @@
 """How samples are laid out in bytes."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 
 from .._dsp.checks import Samples
 
-_CHUNK_SAMPLES = 1 << 17
 _ALIASES = {
     "cf32": ("fc32", "cfile", "complex", "complex64", "float", "gnuradio"),
     "cf64": ("fc64", "double"),
@@ -40,12 +37,6 @@ class Format:
                 parts -= half - 0.5
             parts /= half
         return parts.view(np.complex64)
-
-    def read(self, file: IO[bytes], limit: float) -> Iterator[bytes]:
-        """Whole samples, in pieces, up to `limit` bytes; then any bytes left over."""
-        while limit > 0 and (data := file.read(int(min(limit, _CHUNK_SAMPLES * self.size)))):
-            limit -= len(data)
-            yield data
 
 
 def find(name: str) -> Format | None:

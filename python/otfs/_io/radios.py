@@ -117,13 +117,11 @@ def _soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset: Pre
 
 def _pluto_attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> float:
     """gr-iio's radio blocks only warn when a setting fails, and have no way to read one back."""
-    from gnuradio import blocks
-
     values: list[float] = []
-    source = iio.attr_source(uri, "ad9361-phy", channel, name, 1, 1, 0, 0, output, 0)
+    source = iio.attr_source(uri, "ad9361-phy", channel, name, 20, 1, 0, 0, output, 0)
     sink, graph = ends.FunctionSink(values.extend, 1, np.float64), gr.top_block()
-    graph.connect(source, blocks.head(8, 1), sink)
-    ends.run(graph, [sink])
+    graph.connect(source, sink)
+    ends.run(graph, [sink], lambda: bool(values))
     return float(values[0])
 
 

@@ -51,6 +51,7 @@ class Recorder:
 
     def write(self, samples: Samples) -> None:
         self._file.write(samples.data)
+        self._file.flush()  # a pipe's reader is waiting for the end of the burst
         self.samples += len(samples)
 
     def annotate(self, start: int, count: int, label: str, comment: str) -> None:

@@ -4,12 +4,15 @@
 import io
 import itertools
 import json
+import lzma
 import math
 import os
+import select
 import struct
 import sys
 import tarfile
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -22,6 +25,8 @@ from . import formats
 from .sigmf_library import load_sigmf
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+_DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
+_CHUNK_BYTES = 1 << 20
 _MAX_METADATA = 1 << 28
 
 
@@ -39,18 +44,42 @@ class Recording:
     samples_read: int = 0
     truncated: bool = False
 
-    def chunks(self) -> Iterator[Samples]:
+    def _read(self, limit: float) -> Iterator[bytes]:
+        """A pipe gives what it has, or after a while nothing, so that it delays neither packets
+        nor Ctrl-C."""
+        while limit > 0:
+            most = int(min(limit, _CHUNK_BYTES))
+            if self.file is not sys.stdin.buffer:
+                data = self.file.read(most)
+            elif select.select([self.file], [], [], 0.2)[0]:
+                data = os.read(self.file.fileno(), most)
+            else:
+                yield b""
+                continue
+            if not data:
+                return
+            limit -= len(data)
+            yield data
+
+    def pieces(self) -> Iterator[bytes]:
+        """Of whole samples."""
+        rest = b""
         try:
             for skip, length in self.stretches:
-                for _ in self.format.read(self.file, skip):
+                for _ in self._read(skip):
                     pass
-                for data in self.format.read(self.file, length):
-                    self.truncated |= len(data) % self.format.size != 0
-                    self.samples_read += len(data) // self.format.size
-                    yield self.format.decode(data)
-        except (tarfile.TarError, zipfile.BadZipFile, EOFError):
+                for data in self._read(length):
+                    data = rest + data
+                    count = len(data) // self.format.size
+                    rest = data[count * self.format.size :]
+                    self.samples_read += count
+                    yield data[: count * self.format.size]
+        except _DAMAGE:
             self.truncated = True
-        self.truncated |= self.samples_read < self.promised
+        self.truncated |= bool(rest) or self.samples_read < self.promised
+
+    def chunks(self) -> Iterator[Samples]:
+        return map(self.format.decode, self.pieces())
 
 
 def open_recording(
@@ -130,11 +159,13 @@ def _open_wav(file: IO[bytes], name: str) -> Recording:
     raise ValueError(f"{name} is a WAV file with no samples: it may have been cut short")
 
 
-def _read_metadata(file: IO[bytes], name: object) -> Any:
+def _read_metadata(text: bytes, name: object) -> Any:
     try:
-        metadata = json.loads(file.read(_MAX_METADATA))
+        metadata = json.loads(text)
         if not isinstance(metadata["global"]["core:datatype"], str):
             raise TypeError("core:datatype is not text")
+        if not all(isinstance(metadata.get(key, []), list) for key in ("captures", "annotations")):
+            raise TypeError("captures and annotations must be lists")
         return load_sigmf().SigMFFile(metadata={"captures": [], "annotations": []} | metadata)
     except (json.JSONDecodeError, UnicodeError, LookupError, TypeError, RecursionError) as error:
         raise ValueError(
@@ -178,7 +209,7 @@ def _describe(meta: Any, file: IO[bytes], size: int) -> Recording:
 
 def _open_pair(path: Path, stack: ExitStack) -> Recording:
     with path.open("rb") as file:
-        meta = _read_metadata(file, path)
+        meta = _read_metadata(file.read(_MAX_METADATA), path)
     dataset = meta.get_global_field("core:dataset")
     data = path.with_name(Path(str(dataset)).name) if dataset else path.with_suffix(".sigmf-data")
     return _describe(meta, stack.enter_context(data.open("rb")), data.stat().st_size)
@@ -187,18 +218,28 @@ def _open_pair(path: Path, stack: ExitStack) -> Recording:
 def _open_archive(path: Path, stack: ExitStack) -> Recording:
     """The library's own reader unpacks a compressed archive into memory."""
     members: dict[str, tuple[Any, int]] = {}
-    opener: Any
+    open_member: Any
     try:
         if path.name.lower().endswith(".zip"):
             zipped = stack.enter_context(zipfile.ZipFile(path))
-            opener, members = zipped.open, {m.filename: (m, m.file_size) for m in zipped.infolist()}
+            open_member, members = (
+                zipped.open,
+                {m.filename: (m, m.file_size) for m in zipped.infolist()},
+            )
         else:
             tar = stack.enter_context(tarfile.open(path))  # noqa: SIM115
-            opener = tar.extractfile
+
+            def opener(member: tarfile.TarInfo) -> Any:
+                # Read in place: extractfile() gives nothing of a read that the end cuts short.
+                file: Any = tar.fileobj
+                file.seek(member.offset_data)
+                return file
+
+            open_member = opener
             for member in tar:
                 if member.isfile():
                     members[member.name] = member, member.size
-    except (tarfile.TarError, zipfile.BadZipFile, EOFError):
+    except _DAMAGE:
         pass  # what was listed before the cut may still be enough
     names = [n.removesuffix("-meta") for n in members if n.endswith(".sigmf-meta")]
     if len(names) != 1 or names[0] + "-data" not in members:
@@ -206,6 +247,9 @@ def _open_archive(path: Path, stack: ExitStack) -> Recording:
             f"{path} does not hold exactly one whole SigMF recording: unpack it, and name the "
             "one that you want"
         )
-    data, size = members[names[0] + "-data"]
-    meta = _read_metadata(opener(members[names[0] + "-meta"][0]), path)
-    return _describe(meta, stack.enter_context(opener(data)), size)
+    (about, length), (data, size) = members[names[0] + "-meta"], members[names[0] + "-data"]
+    meta = _read_metadata(open_member(about).read(min(length, _MAX_METADATA)), path)
+    recording = _describe(meta, open_member(data), size)
+    stored = sum(length for _, length in recording.stretches) // recording.format.size
+    recording.promised = max(recording.promised, int(stored))
+    return recording

@@ -4,6 +4,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from .. import _native
@@ -22,6 +23,13 @@ DETECTORS = ("lmmse", "ep")
 # The taps at each end of the window that together hold less than this share of the noise are left
 # out, since the solve costs the square of their span. Both ends cost 0.13 dB at most.
 _NEGLIGIBLE = 0.015
+
+
+def _rough_gain(channel: Channel) -> float:
+    """The LMMSE gain as if each block were static, which saves a second factorisation."""
+    taps = channel.cubics[::2, :, 0]
+    power = abs(scipy.fft.fft(taps, 2 << taps.shape[1].bit_length())) ** 2
+    return max(float(np.mean(power / (power + channel.noise_var))), 1e-12)
 
 
 class Equalizer:
@@ -59,10 +67,9 @@ class Equalizer:
             return _native.convolve_cubics(stream, span, taps).reshape(blocks.shape)
 
         if not self._iterate:
-            # An LMMSE estimate's power equals its gain, which saves a second factorisation.
             symbols = biased(blocks, channel.noise_var)
             parts = symbols.view(np.float32)
-            parts /= np.float32(np.dot(parts, parts) / len(symbols) + 1e-12)
+            parts /= np.float32(_rough_gain(channel))
             return symbols
 
         first = solve(blocks, channel.noise_var)

@@ -50,6 +50,24 @@ class _Backlog:
         return known if len(known) == count else np.pad(known, (0, count - len(known)))
 
 
+class _Constant:
+    """A property of the radio, such as its DC, of which the signal blurs each frame's measure."""
+
+    def __init__(self) -> None:
+        self._mean, self._variance = 0j, np.inf
+
+    def update(self, measured: complex, variance: float) -> complex:
+        """Returns the best value so far: zero, unless the evidence is clear."""
+        self._variance *= 1.05  # forgets in about 20 frames
+        if not abs(measured - self._mean) ** 2 < 12 * (variance + self._variance) < np.inf:
+            self._mean, self._variance = measured, variance
+        else:
+            share = self._variance / (self._variance + variance)
+            self._mean += share * (measured - self._mean)
+            self._variance *= 1 - share
+        return self._mean if abs(self._mean) ** 2 > 7 * self._variance else 0j
+
+
 class Synchronizer:
     """Tries where the next frame would follow on. Failing that, it scans from just after the
     last preamble, since samples may have been dropped, or that frame cut off."""
@@ -63,6 +81,7 @@ class Synchronizer:
         self._candidates: deque[int] = deque()
         self._sighting: Sighting | None = None
         self._seen = -(1 << 62)  # the last preamble
+        self._dc, self._image = _Constant(), _Constant()
 
     def push(self, samples: Samples) -> int:
         """Returns how many it took. Call pull() until that gives None before offering the rest."""
@@ -131,7 +150,8 @@ class Synchronizer:
         power = max(float(np.vdot(raw, raw).real) / len(raw) - abs(dc) ** 2, 1e-36)
         # The signal is circular, so any correlation with its own conjugate is the mixer's image.
         image = (complex(np.dot(raw, raw)) / len(raw) - dc**2) / (2 * power)
-        image = image / max(1, 4 * abs(image))
+        image = self._image.update(image / max(1, 4 * abs(image)), 0.5 / preset._body)
+        dc = self._dc.update(dc, power / preset._body)
 
         body = _native.match_pulses(raw, air.PULSE, dc, image, sighting.frequency)
         frequency = sighting.frequency + _residual_frequency(preset, body) / OVERSAMPLING

@@ -1,0 +1,175 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The air format against its specification, and its parsers against anything."""
+
+import hashlib
+import itertools
+import math
+import struct
+import zlib
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio import otfs
+from gnuradio.filter import firdes
+from gnuradio.otfs._modem.header import Header, HeaderError
+from gnuradio.otfs._modem.packets import Packer, Unpacker
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from modem_support import random_packets, transmit
+from reference import error
+from support import command
+
+
+def known_bits(purpose, count):
+    return np.unpackbits(
+        list(map(np.uint8, hashlib.shake_128(b"gr-otfs " + purpose).digest(count)))
+    )[:count]
+
+
+def with_crc(data):
+    return data + struct.pack(">I", zlib.crc32(data))
+
+
+def specified_section(data, symbols, axis_bits, pattern, size=None):
+    """docs/air-format.md, written out with none of the package's code."""
+    slots = 2 * axis_bits * symbols
+    size = size or ((slots // sum(pattern) * len(pattern) // 2 - 6) // 8 if pattern else slots // 8)
+    bits = np.unpackbits(np.frombuffer(data.ljust(size, b"\0"), np.uint8))
+    if pattern:
+        pairs = [np.convolve(bits, [(poly >> i) & 1 for i in range(7)]) % 2 for poly in (109, 79)]
+        bits = np.ravel(pairs, "F")
+        bits = bits[np.resize(pattern, len(bits)) == 1]
+    step = next(a for a in range(slots * 382 // 1000, slots) if math.gcd(a, slots) == 1)
+    sent = bits[np.arange(slots) * step % slots % len(bits)] ^ known_bits(b"scrambler", slots)
+    binary = np.cumsum(sent.reshape(-1, axis_bits), axis=1) % 2
+    levels = 2.0 * (binary @ 2 ** np.arange(axis_bits)[::-1]) - (2**axis_bits - 1)
+    return levels.view(complex) / np.sqrt(2 * (4**axis_bits - 1) / 3)
+
+
+@pytest.mark.parametrize(
+    ("preset", "shape", "modulation", "code"),
+    [
+        ("narrow", (128, 128, 13, 256), 0, 1),
+        ("narrow", (128, 128, 13, 256), 1, 2),
+        ("wide", (512, 64, 31, 512), 2, 3),
+        ("wide", (512, 64, 31, 512), 1, 0),
+    ],
+)
+def test_the_transmitter_follows_the_specification(preset, shape, modulation, code):
+    (M, N, L, K), packet = shape, b"A stranger could write this."
+    rows, header_rows = M - 2 * L + 1, -(-384 // N)
+    record = with_crc(struct.pack(">HI", len(packet), 0) + packet)
+    header = with_crc(bytes([1, modulation, code, 0, 0, 0, 0, 0, len(record), 0, 0, 0]))
+    pattern = [(), (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)][code]
+    grid = np.r_[
+        specified_section(header, header_rows * N, 1, (1, 1), 16),
+        specified_section(record, (rows - header_rows) * N, modulation + 1, pattern),
+    ]
+    data = np.fft.ifft(grid.reshape(rows, N), norm="ortho").T
+    n, chirp = np.arange(1 - L, L), np.exp(1j * np.pi * (np.arange(K) - K / 2) ** 2 / K)
+    phases = 1j ** (known_bits(b"pilots", 2 * N + 2).reshape(-1, 2) @ [2, 1])
+    pilots = np.outer(phases, np.exp(-1j * np.pi * n * (n + 1) / L))
+    symbols = np.r_[chirp, chirp.conj(), np.hstack([pilots[:-1], data]).ravel(), pilots[-1]]
+    pulse = np.array(firdes.root_raised_cosine(1, 2, 1, 0.22, 41))
+    samples = scipy.signal.upfirdn(pulse / np.linalg.norm(pulse), symbols, 2) * np.sqrt(
+        2 * 10**-1.1
+    )
+
+    names = ["qpsk", "16qam", "64qam"][modulation], ["none", "1/2", "2/3", "3/4"][code]
+    assert error(transmit([packet], preset, *names), np.r_[samples, 0]) < 1e-3
+
+
+def test_a_version_1_recording_decodes():
+    recording = Path(__file__).parent / "data/air-v1.sigmf-meta"
+    assert (
+        command("rx", "--from", recording, "--out", "-").stdout
+        == "OTFS air format, version 1.\n" * 60
+    )
+
+
+@pytest.mark.parametrize(("preset", "most"), [("narrow", 0.25), ("wide", 0.20)])
+def test_overhead(preset, most):
+    """Uncoded QPSK carries two bits in each symbol that is not overhead."""
+    size = 60_000
+    samples = transmit(random_packets([size] * 8), preset, "qpsk", "none")
+    measured = 1 - 8 * size * 4 / (len(samples) / 2)
+    assert otfs.Preset.named(preset).overhead <= measured <= most + 0.006
+    assert otfs.Preset.named(preset).overhead <= most
+
+
+@pytest.mark.parametrize("preset", ["narrow", "wide"])
+@pytest.mark.parametrize(
+    "packets",
+    [[b"x"], [bytes(9000)] * 4, random_packets([9000] * 9)],
+    ids=["lone", "zeros", "random"],
+)
+def test_the_samples_are_fit_for_a_dac(preset, packets):
+    samples = transmit(packets, preset, "64qam", "3/4")
+    assert abs(samples).max() < 1 and 10 * np.log10(np.mean(abs(samples) ** 2)) > -12
+    frequency, power = scipy.signal.welch(
+        samples, 2, "blackman", 1024, return_onesided=False, detrend=False
+    )
+    assert 10 * np.log10(power[abs(frequency) > 0.625].sum() / power.sum()) < -45
+
+
+@settings(max_examples=500)
+@given(
+    st.binary(min_size=12, max_size=12)
+    | st.binary(min_size=8, max_size=8).map(b"\1\2\3\0".__add__),
+    st.integers(0, 127),
+)
+def test_any_header_is_read_back_or_refused(fields, bit):
+    data = with_crc(fields)
+    try:
+        assert Header.unpack(data).pack() == data
+    except HeaderError as refusal:
+        assert refusal.counter in ("unknown_formats", "bad_lengths")
+    with pytest.raises(HeaderError, match="header_failures"):
+        Header.unpack((int.from_bytes(data, "big") ^ (1 << bit)).to_bytes(16, "big"))
+
+
+def framed(packets, capacity, sequence=0, number=0):
+    packer, frames = Packer(), []
+    packer.sequence, packer.number = sequence, number
+    for packet in packets:
+        packer.add(packet)
+    while packer.queued:
+        frames.append(packer.take(capacity, "qpsk", "1/2"))
+    return frames
+
+
+some_packets = st.lists(st.binary(min_size=1, max_size=150), min_size=1, max_size=20)
+
+
+@settings(max_examples=300)
+@given(some_packets, st.integers(1, 120), st.data())
+def test_damage_costs_only_the_frames_that_it_touches(packets, capacity, data):
+    frames = framed(packets, capacity, 2**32 - 3, 2**16 - 2)  # both counters wrap
+    hit = data.draw(st.sets(st.integers(0, len(frames) - 1), max_size=3))
+    unpacker, found = Unpacker(Counter()), []
+    for index, (header, payload) in enumerate(frames):
+        if index not in hit:
+            found += unpacker.add(header, payload)
+        elif data.draw(st.booleans()):
+            found += unpacker.add(
+                header, data.draw(st.binary(min_size=len(payload), max_size=len(payload)))
+            )
+    numbers = [(sequence + 3) % 2**32 for sequence, _ in found]
+    assert [packet for _, packet in found] == [packets[n] for n in numbers]
+    assert numbers == sorted(set(numbers))
+    edges = np.cumsum([0] + [len(packet) + 10 for packet in packets])
+    spans = [
+        set(range(a // capacity, (b - 1) // capacity + 1)) for a, b in itertools.pairwise(edges)
+    ]
+    assert {n for n, span in enumerate(spans) if not span & hit} <= set(numbers)
+
+
+def test_a_gap_is_counted_across_the_wrap_and_a_restart_is_not():
+    counts = Counter()
+    unpacker = Unpacker(counts)
+    for sequence in (2**32 - 2, 3, 0):
+        unpacker.add(*framed([b"x"], 50, sequence)[0])
+    assert (counts["packets"], counts["gaps"], counts["packets_missed"]) == (3, 1, 4)
