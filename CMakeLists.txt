@@ -20,6 +20,7 @@ include(CMakePackageConfigHelpers)
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 
 add_subdirectory(lib)
 if(ENABLE_PYTHON)

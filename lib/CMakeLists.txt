@@ -8,6 +8,7 @@ add_library(gnuradio-otfs SHARED
     frame_block.cc
     lmmse_equalizer.cc
     lmmse_solver.cc
+    kernels/circulant.cc
     kernels/delay_filter.cc
     kernels/elementwise.cc
     kernels/engine.cc
@@ -23,7 +24,7 @@ target_include_directories(gnuradio-otfs
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
 )
-target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE PkgConfig::HWY)
+target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE PkgConfig::HWY fftw3f_threads PkgConfig::FFTW)
 # The kernels keep vectors in structs, which the sizeless SVE and RVV types do not allow. The
 # other sets that are left out would add build time and no instruction that the kernels use.
 target_compile_definitions(gnuradio-otfs PRIVATE

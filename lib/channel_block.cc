@@ -4,6 +4,8 @@
 
 #include "refuse.h"
 
+#include <utility>
+
 namespace gr::otfs {
 
 channel_block::channel_block(const std::string& name,
@@ -58,16 +60,30 @@ void channel_block::read_channel(int index, channel_state& channel)
     channel = d_fixed;
 }
 
+void channel_block::attempt(int index, int worker)
+{
+    slot& frame = d_slots[index];
+    try {
+        read_channel(index, frame.channel);
+        process_frame(index, frame.channel, worker);
+    } catch (const std::exception& error) {
+        frame.fault = *error.what() ? error.what() : "error";
+    }
+}
+
+void channel_block::attempt_all(int count)
+{
+    for (int index = 0; index < count; index++)
+        attempt(index, 0);
+}
+
 void channel_block::process(int count)
 {
-    for (int index = 0; index < count; index++) {
-        try {
-            read_channel(index, d_current);
-            process_frame(index, d_current);
-        } catch (const std::exception& error) {
-            lose(index, error.what());
-        }
-    }
+    d_slots.resize(std::max(d_slots.size(), size_t(count)));
+    attempt_all(count);
+    for (int index = 0; index < count; index++)
+        if (!d_slots[index].fault.empty())
+            lose(index, std::exchange(d_slots[index].fault, {}));
 }
 
 } // namespace gr::otfs

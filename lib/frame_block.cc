@@ -39,6 +39,16 @@ frame_block::frame_block(const std::string& name,
         set_min_output_buffer(int(port), MIN_BUFFER_ITEMS);
 }
 
+void frame_block::prefer_batches_of(int frames)
+{
+    d_batch = frames;
+    if (frames == 1)
+        return;
+    // The scheduler sizes the buffer upstream from this rate. Nothing else here depends on it.
+    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()) * 4 * frames);
+    set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 8L * frames * output_length()));
+}
+
 bool frame_block::start()
 {
     d_items_seen = 0;
@@ -104,8 +114,8 @@ int frame_block::general_work(int noutput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
 {
-    const int count =
-        std::min(noutput_items / output_length(), ninput_items[0] / input_length());
+    int count = std::min(noutput_items / output_length(), ninput_items[0] / input_length());
+    count -= count > d_batch ? count % d_batch : 0;
     if (count == 0)
         return 0;
     d_input = static_cast<const gr_complex*>(input_items[0]);

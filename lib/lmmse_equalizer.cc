@@ -2,33 +2,49 @@
 #include <gnuradio/otfs/lmmse_equalizer.h>
 #include <gnuradio/otfs/lmmse_solver.h>
 
+#include "crew.h"
+#include "refuse.h"
+
 namespace gr::otfs {
 namespace {
+
+constexpr int MAX_THREADS = 64, MAX_SAMPLES_AT_ONCE = 1 << 24;
 
 class lmmse_equalizer_impl : public lmmse_equalizer
 {
 public:
-    explicit lmmse_equalizer_impl(const otfs::frame& frame)
+    lmmse_equalizer_impl(const otfs::frame& frame, int threads)
         : lmmse_equalizer(
-              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)})
+              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}),
+          d_solvers(threads),
+          d_crew(threads, [this](int index, int worker) { attempt(index, worker); })
     {
+        prefer_batches_of(threads);
     }
 
 private:
-    void process_frame(int index, const channel_state& channel) override
+    void attempt_all(int count) override { d_crew.run(count); }
+
+    void process_frame(int index, const channel_state& channel, int worker) override
     {
-        d_solver.set_channel(d_frame, channel);
-        d_solver.equalize(input(index), static_cast<gr_complex*>(output(index)));
+        d_solvers[worker].set_channel(d_frame, channel);
+        d_solvers[worker].equalize(input(index), static_cast<gr_complex*>(output(index)));
     }
 
-    lmmse_solver d_solver;
+    std::vector<lmmse_solver> d_solvers;
+    crew d_crew;
 };
 
 } // namespace
 
-lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame)
+lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads)
 {
-    return gnuradio::make_block_sptr<lmmse_equalizer_impl>(frame);
+    if (threads < 1 || threads > MAX_THREADS)
+        refuse("threads=", threads, " is out of range: use 1 to ", MAX_THREADS);
+    if (threads > 1 && int64_t(threads) * frame.num_received() > MAX_SAMPLES_AT_ONCE)
+        refuse("threads=", threads, " needs too large buffers for this frame: use ",
+               std::max<int64_t>(1, MAX_SAMPLES_AT_ONCE / frame.num_received()), " or fewer");
+    return gnuradio::make_block_sptr<lmmse_equalizer_impl>(frame, threads);
 }
 
 } // namespace gr::otfs

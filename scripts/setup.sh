@@ -3,7 +3,7 @@
 # The set-up behind ./run, which defines $root, $build and $venv.
 
 # Debian packages and Python requirements: those always needed, then by command.
-apt_base=(g++ cmake ninja-build pkg-config libhwy-dev pybind11-dev python3-dev python3-venv
+apt_base=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev pybind11-dev python3-dev python3-venv
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
     python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
@@ -34,7 +34,7 @@ list_requirements() {
     cat >&2 <<'EOF'
 run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
-  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0
+  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0, FFTW
   for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm
   for the tests: pytest with its timeout and xdist plugins, Hypothesis, Xvfb, Dask's distributed
 EOF

@@ -2,6 +2,7 @@
 #include "kernels/elementwise.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstring>
 
 // Highway includes this file again for each instruction set.
@@ -34,6 +35,27 @@ bool check_finite(const float* values, int count)
     return hn::AllTrue(d, hn::Eq(bits, hn::Zero(d)));
 }
 
+double time_multiply_adds()
+{
+    constexpr int CHAINS = 12, STEPS = 1 << 20; // enough chains to hide each one's latency
+    const volatile float unknown = 0.5f;
+    const auto half = hn::Set(d, float(unknown));
+    hn::Vec<hn::ScalableTag<float>> sums[CHAINS];
+    for (int i = 0; i < CHAINS; i++)
+        sums[i] = hn::Set(d, i * unknown);
+    const auto start = std::chrono::steady_clock::now();
+    for (int step = 0; step < STEPS; step++) {
+#pragma GCC unroll 12
+        for (int i = 0; i < CHAINS; i++)
+            sums[i] = hn::MulAdd(sums[i], half, half);
+    }
+    for (int i = 1; i < CHAINS; i++)
+        sums[0] = hn::Add(sums[0], sums[i]);
+    [[maybe_unused]] const volatile float used = hn::GetLane(sums[0]);
+    const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
+    return double(CHAINS) * STEPS * LANES / taken.count();
+}
+
 void box_muller(uint64_t* words, size_t count, double variance)
 {
     constexpr size_t BATCH = 256;
@@ -64,6 +86,9 @@ namespace gr::otfs::kernels {
 
 HWY_EXPORT(check_finite);
 HWY_EXPORT(box_muller);
+HWY_EXPORT(time_multiply_adds);
+
+double multiply_add_peak() { return HWY_DYNAMIC_DISPATCH(time_multiply_adds)(); }
 
 bool all_finite(const sample* samples, int count)
 {

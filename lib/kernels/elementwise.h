@@ -12,6 +12,9 @@ namespace gr::otfs::kernels {
 
 bool all_finite(const sample* samples, int count);
 
+//! Single-precision multiply-adds a second that this core reaches, for benchmarks.
+OTFS_API double multiply_add_peak();
+
 /*!
  * Box-Muller, in place: each word of random bits becomes a complex Gaussian sample. With 31
  * bits for the magnitude, only tails of probability 2e-10 are missing.

@@ -10,6 +10,7 @@
 
 #include "kernels/simd/band_engine-inl.h"
 #include "kernels/simd/convolve-inl.h"
+#include "kernels/simd/iterative_engine-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::kernels::HWY_NAMESPACE {
@@ -20,6 +21,8 @@ engine* new_band_engine(precision type, buffer& storage)
         return new band_engine<float>(storage);
     return new band_engine<double>(storage);
 }
+
+iterative_engine* new_iterative_engine() { return new conjugate_gradients; }
 
 void run_convolver(const taps& channel, const sample* in, int blocks, int length, sample* out)
 {
@@ -55,12 +58,18 @@ const std::vector<int64_t>& usable_targets()
 } // namespace
 
 HWY_EXPORT(new_band_engine);
+HWY_EXPORT(new_iterative_engine);
 HWY_EXPORT(run_convolver);
 HWY_EXPORT(target);
 
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage)
 {
     return std::unique_ptr<engine>(HWY_DYNAMIC_DISPATCH(new_band_engine)(type, storage));
+}
+
+std::unique_ptr<iterative_engine> make_iterative_engine()
+{
+    return std::unique_ptr<iterative_engine>(HWY_DYNAMIC_DISPATCH(new_iterative_engine)());
 }
 
 void convolve(const taps& channel, const sample* in, int blocks, int length, sample* out)

@@ -34,6 +34,24 @@ public:
     virtual double log_determinant() = 0;
 };
 
+//! Reaches the same z by iteration.
+class iterative_engine
+{
+public:
+    virtual ~iterative_engine() = default;
+
+    //! For one block, and taps from paths. Returns false if it is not sure of z in time.
+    virtual bool solve(const geometry& shape,
+                       const taps& channel,
+                       double noise_var,
+                       int most_steps,
+                       const sample* received,
+                       double scale,
+                       sample* equalized) = 0;
+};
+
+std::unique_ptr<iterative_engine> make_iterative_engine();
+
 enum class precision { float32, float64 };
 
 //! The factor, by far the largest array, goes in \p storage so that engines can share it.

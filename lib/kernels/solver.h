@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "circulant.h"
 #include "engine.h"
 
 namespace gr::otfs::kernels {
 
-//! The LMMSE solve for any taps: scales them, picks an engine, and checks what it returns.
+//! The LMMSE solve for any taps: scales them, picks a method, and checks what it returns.
 class OTFS_API solver
 {
 public:
@@ -23,6 +24,8 @@ public:
 
 private:
     void use(engine& next, double noise_var);
+    int affordable_steps() const;
+    void factor_and_solve(const sample* received, sample* equalized);
 
     geometry d_shape{};
     taps d_channel;
@@ -30,7 +33,10 @@ private:
 
     buffer d_storage;
     const std::unique_ptr<engine> d_single, d_double;
-    engine* d_current = nullptr;
+    engine* d_current = nullptr; // the one that holds this channel
+    const std::unique_ptr<iterative_engine> d_iterative;
+    circulant d_circulant;
+    bool d_static = false;
 };
 
 } // namespace gr::otfs::kernels

@@ -57,14 +57,22 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -
 
 
 class lmmse_equalizer(_native.ChannelStage, FixedChannel):
-    """equalize() as a block, with the arguments, ports and tags of otfs.lmmse_equalizer."""
+    """equalize() as a block, with the arguments, ports and tags of otfs.lmmse_equalizer.
+
+    It always runs on one thread.
+    """
 
     def __init__(
-        self, frame: Frame, paths: Paths | None = None, noise_var: float | None = None
+        self,
+        frame: Frame,
+        paths: Paths | None = None,
+        noise_var: float | None = None,
+        threads: int = 1,
     ) -> None:
         def process(r: Samples, channel: Any, noise_var: float) -> tuple[Samples]:
             return (equalize(frame, r, Paths(*channel), noise_var),)
 
+        checks.whole("threads", threads, 1)
         size = checks.instance("frame", frame, Frame)._size
         super().__init__("otfs_prototype_equalizer", frame, size, [8], process)
         self.set_channel(paths, noise_var)

@@ -27,7 +27,11 @@ protected:
                   const std::vector<int>& item_sizes);
 
     //! Handles one frame whose channel is valid. If it throws, that frame is lost.
-    virtual void process_frame(int index, const channel_state& channel) = 0;
+    virtual void process_frame(int index, const channel_state& channel, int worker) = 0;
+
+    //! Calls attempt() for each frame. An override may do so from several threads.
+    virtual void attempt_all(int count);
+    void attempt(int index, int worker);
 
     const otfs::frame d_frame;
 
@@ -38,7 +42,13 @@ private:
 
     const pmt::pmt_t d_tag_key;
     std::mutex d_fixed_mutex;
-    channel_state d_fixed, d_current;
+    channel_state d_fixed;
+
+    struct slot {
+        channel_state channel;
+        std::string fault;
+    };
+    std::vector<slot> d_slots;
 };
 
 } // namespace gr::otfs

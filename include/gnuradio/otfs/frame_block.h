@@ -51,6 +51,9 @@ protected:
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
     virtual void process(int count) = 0;
 
+    //! Asks for buffers that hold several times this many frames, and takes them in multiples.
+    void prefer_batches_of(int frames);
+
     int input_length() const { return d_layout.input * d_layout.pieces; }
     int output_length() const { return d_layout.output * d_layout.pieces; }
     int connected_outputs() const { return int(d_outputs->size()); }
@@ -74,6 +77,7 @@ private:
 
     const layout d_layout;
     const std::vector<int> d_item_sizes;
+    int d_batch = 1;
     const gr_complex* d_input = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<tag_t> d_tags;

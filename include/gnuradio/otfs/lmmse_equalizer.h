@@ -11,7 +11,8 @@ class OTFS_API lmmse_equalizer : public channel_block
 public:
     using sptr = std::shared_ptr<lmmse_equalizer>;
 
-    static sptr make(const otfs::frame& frame);
+    //! With more \p threads it solves several frames at once. The output is the same.
+    static sptr make(const otfs::frame& frame, int threads = 1);
 
 protected:
     using channel_block::channel_block;

@@ -41,7 +41,7 @@ public:
     /*!
      * The mean factor, from 0 to 1, by which equalize() shrinks a symbol. Dividing by it
      * removes the bias and leaves an error variance of 1 / gain - 1, which is good to about 1%.
-     * It costs one more factorisation, so call it after equalize().
+     * It takes two factorisations, one of which a later equalize() reuses.
      */
     double gain();
 

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """otfs.equalize against the LAPACK baseline."""
 
+import multiprocessing
 import statistics
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import threadpoolctl
 
+from .. import _native
+from .._detect import detect
 from .._dsp import checks
 from .._dsp.channel import Paths, pass_symbols, white_noise
 from .._dsp.checks import Samples
@@ -16,6 +20,7 @@ from .._dsp.constellation import constellation, random_bits
 from .._dsp.equalizer import equalize
 from .._dsp.fading import Fading, draw
 from .._dsp.frame import Frame
+from . import machine
 from .baseline import lapack_equalize
 
 
@@ -40,7 +45,18 @@ class Case:
         return frame, clean + white_noise(rng, len(clean), noise_var), paths, noise_var
 
 
-CASES = {"eva": Case("EVA, 20 dB", Fading("eva"), 20)}
+_HALF = 0.5**0.5
+CASES = {
+    "eva": Case("EVA, 20 dB", Fading("eva"), 20),
+    "vehb": Case("Vehicular B, 20 dB", Fading("vehb"), 20),
+    "static_nulls": Case("static nulls, 40 dB", Paths([_HALF, _HALF], [0, 19], [0, 0]), 40),
+    "moving_nulls": Case("moving nulls, 40 dB", Paths([_HALF, _HALF], [0, 19], [0, 0.5]), 40),
+    "fractional": Case(
+        "EVA, fractional delays, 20 dB", Fading(fractional_doppler=True, fractional_delay=True), 20
+    ),
+}
+# For EVA, by the textbook count: taps, Psi, Cholesky, two substitutions and H^H.
+_MULTIPLY_ADDS = 1250
 
 
 def time_equalize(case: Case, rng: np.random.Generator, frames: int) -> list[float]:
@@ -56,7 +72,7 @@ def time_equalize(case: Case, rng: np.random.Generator, frames: int) -> list[flo
 def measure(case: Case, rounds: int) -> dict[str, Any]:
     """The two take turns, so that a machine whose speed drifts slows both."""
     rng = np.random.default_rng(1)
-    ours, baseline, errors = [], [], []
+    ours, baseline, errors, peaks = [], [], [], []
     with threadpoolctl.threadpool_limits(1):
         for _ in range(rounds):
             arguments = case.receive(rng)
@@ -64,8 +80,12 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
             baseline.append(seconds)
             errors.append(np.linalg.norm(equalize(*arguments) - exact) / np.linalg.norm(exact))
             ours += time_equalize(case, rng, 15)
+            peaks.append(_native.multiply_add_peak())
     median, reference = statistics.median(ours), statistics.median(baseline)
-    return {
+    done = _MULTIPLY_ADDS * case.frame._size / median
+    share = {"share_of_peak": done / statistics.median(peaks)} if case == CASES["eva"] else {}
+    return share | {
+        "peak_multiply_adds": statistics.median(peaks),
         "label": case.label,
         "ms": 1e3 * median,
         "lapack_ms": 1e3 * reference,
@@ -73,3 +93,36 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
         "real_time_factor": case.frame.num_samples / case.frame.sample_rate / median,
         "worst_error": float(max(errors)),
     }
+
+
+def _memory_mb(case: Case, rng: np.random.Generator) -> float:
+    frame, received, paths, noise_var = case.receive(rng)
+    before, solver = machine.memory_mb(), _native.Solver()
+    solver.set_channel(frame, paths, noise_var)
+    solver.equalize(received)
+    return machine.memory_mb() - before
+
+
+def ten_times_the_frame(rounds: int) -> dict[str, float]:
+    rng, small = np.random.default_rng(1), CASES["eva"]
+    large, ratios = replace(small, N=10 * small.N), []
+    for _ in range(rounds):
+        longer, shorter = time_equalize(large, rng, 4), time_equalize(small, rng, 9)
+        ratios.append(statistics.median(longer) / statistics.median(shorter))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        # Here the heap is warm, and would hide what the smaller frame takes.
+        less, more = (fresh.submit(_memory_mb, case, rng).result() for case in (small, large))
+    return {"time_ratio": statistics.median(ratios), "memory_ratio": more / less}
+
+
+def cost_of_ep(frames: int) -> float:
+    """Mean time over lmmse's, near the SNR at which it reaches a BER of 1e-3."""
+    case, rng = Case("", Fading(fractional_doppler=True), 13, N=16), np.random.default_rng(1)
+    seconds = {"lmmse": 0.0, "ep": 0.0}
+    for _ in range(frames):
+        arguments = case.receive(rng)
+        for detector in seconds:
+            start = time.perf_counter()
+            detect(*arguments, detector=detector)
+            seconds[detector] += time.perf_counter() - start
+    return seconds["ep"] / seconds["lmmse"]

@@ -1,12 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each block alone, and the whole link."""
 
+import itertools
+import statistics
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
+from .._blocks.ends import IteratorSource
+from .._blocks.equalizer import lmmse_equalizer
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
@@ -25,28 +30,53 @@ def time_graph(*chain: Any) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
-def each_block(frames: int) -> dict[str, dict[str, float]]:
-    """Each is fed, over and over, what the blocks before it made of a few frames."""
-    frame = Frame()
+def _stages(frame: Frame) -> Iterator[tuple[Any, Any, list[Any]]]:
+    """Each block of the link, with what those before it made of a few frames, and its tags."""
     bits = random_bits(np.random.default_rng(1), 2 * _DISTINCT_FRAMES * frame.num_symbols)
     data = constellation("qpsk").map(bits)
     tags: list[Any] = []
-    results = {}
     for block in link_blocks(frame, Fading(), 20, 1):
         sink = blocks.vector_sink_c()
         time_graph(blocks.vector_source_c(data, False, 1, tags), block, sink)
-        wall, _ = time_graph(
-            blocks.vector_source_c(data, True, 1, tags),
-            blocks.head(gr.sizeof_gr_complex, frames * len(data) // _DISTINCT_FRAMES),
-            block,
-            blocks.null_sink(gr.sizeof_gr_complex),
-        )
-        results[type(block).__name__] = {
-            "ms": 1e3 * wall / frames,
-            "real_time_factor": frames * frame.num_samples / frame.sample_rate / wall,
-        }
+        yield block, data, tags
         data, tags = sink.data(), sink.tags()
+
+
+def _seconds_a_frame(block: Any, data: Any, tags: list[Any], frames: int) -> float:
+    source = blocks.vector_source_c(data, True, 1, tags)
+    head = blocks.head(gr.sizeof_gr_complex, frames * len(data) // _DISTINCT_FRAMES)
+    return time_graph(source, head, block, blocks.null_sink(gr.sizeof_gr_complex))[0] / frames
+
+
+def each_block(frames: int) -> dict[str, dict[str, float]]:
+    frame, results = Frame(), {}
+    for block, data, tags in _stages(frame):
+        seconds = _seconds_a_frame(block, data, tags, frames)
+        factor = frame.num_samples / frame.sample_rate / seconds
+        results[type(block).__name__] = {"ms": 1e3 * seconds, "real_time_factor": factor}
     return results
+
+
+def gain_of_two_threads(frames: int, rounds: int) -> float:
+    _, data, tags = next(s for s in _stages(Frame()) if isinstance(s[0], lmmse_equalizer))
+    one, two = (lmmse_equalizer(Frame(), threads=threads) for threads in (1, 2))
+    return statistics.median(
+        _seconds_a_frame(one, data, tags, frames) / _seconds_a_frame(two, data, tags, frames)
+        for _ in range(rounds)
+    )
+
+
+def cost_of_small_frames(frames: int, rounds: int) -> float:
+    """CPU for a sample through the six blocks at M=64, N=16, over that at the paper's size."""
+    symbols = constellation("qpsk").map(
+        random_bits(np.random.default_rng(1), 2 * Frame().num_symbols)
+    )
+
+    def cpu(frame: Frame) -> float:
+        source = IteratorSource(itertools.repeat(symbols, frames))
+        return time_graph(source, *link_blocks(frame, Fading(), 20, 1), blocks.null_sink(8))[1]
+
+    return statistics.median(cpu(Frame(64, 16, 2)) / cpu(Frame()) for _ in range(rounds))
 
 
 def whole_link(frames: int) -> dict[str, Any]:

@@ -29,8 +29,16 @@ def describe() -> dict[str, Any]:
     }
 
 
-def peak_memory_mb() -> float:
+def _status_mb(name: str) -> float:
     # getrusage() also counts the process that started this one, so it comes second.
-    own = _proc_field("self/status", "VmHWM")
+    own = _proc_field("self/status", name)
     kib = int(own.split()[0]) if own else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return kib * 1024 / 1e6
+
+
+def memory_mb() -> float:
+    return _status_mb("VmRSS")
+
+
+def peak_memory_mb() -> float:
+    return _status_mb("VmHWM")

@@ -28,10 +28,18 @@ class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
     Each frame's channel comes from the otfs_channel tag on its first sample. A frame with no
     tag uses the fixed channel: `paths` and `noise_var`, set_channel(), or a message to the port
     "channel". A frame that cannot be equalized becomes zeros and is tagged otfs_fault.
+
+    With more `threads` it solves several frames at once; the output is the same.
     """
 
     def __init__(
-        self, frame: Frame, paths: Paths | None = None, noise_var: float | None = None
+        self,
+        frame: Frame,
+        paths: Paths | None = None,
+        noise_var: float | None = None,
+        threads: int = 1,
     ) -> None:
-        super().__init__(checks.instance("frame", frame, Frame))
+        super().__init__(
+            checks.instance("frame", frame, Frame), checks.whole("threads", threads, 1, 64)
+        )
         self.set_channel(paths, noise_var)

@@ -17,10 +17,10 @@ from .subcarriers import subcarrier_errors
 def _unbiased(problem: Problem, received: Samples, noise_var: float) -> Estimate:
     frame = problem.frame
     solver = solver_for(frame, problem.paths, noise_var)
-    symbols = demodulate(frame, solver.equalize(received))
     if frame.waveform == "otfs":  # every symbol meets the whole channel
         gain = max(solver.gain(), TINY)
-        return symbols / np.float32(gain), (1 - gain) / gain
+        return demodulate(frame, solver.equalize(received)) / np.float32(gain), (1 - gain) / gain
+    symbols = demodulate(frame, solver.equalize(received))
     errors = subcarrier_errors(frame, problem.paths, noise_var)
     gains = np.maximum(1 - errors, TINY)
     return symbols / gains.astype(np.float32), errors / gains

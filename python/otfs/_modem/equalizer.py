@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._detect.ep import refine
-from .._detect.problem import TINY, Estimate
+from .._detect.problem import Estimate
 from .._dsp import checks
 from .._dsp.checks import Samples
 from .._dsp.constellation import Variance, constellation
@@ -29,7 +29,7 @@ def _rough_gain(channel: Channel) -> float:
     """The LMMSE gain as if each block were static, which saves a second factorisation."""
     taps = channel.cubics[::2, :, 0]
     power = abs(scipy.fft.fft(taps, 2 << taps.shape[1].bit_length())) ** 2
-    return max(float(np.mean(power / (power + channel.noise_var))), 1e-12)
+    return float(np.mean(power / (power + channel.noise_var)))
 
 
 class Equalizer:
@@ -51,28 +51,24 @@ class Equalizer:
         preset, span = self._preset, self._span(channel)
         taps = np.ascontiguousarray(channel.cubics[:, span.start : span.stop])
 
-        def biased(received: Samples, noise_var: float) -> Samples:
-            spread = 2 * channel.doppler
-            z = self._solver.equalize(received, preset._rows, span, taps, spread, noise_var)
-            return air.gather(z[:, : preset._rows])
-
         def solve(received: Samples, noise_var: float) -> Estimate:
-            symbols = biased(received, noise_var)
-            gain = max(self._solver.gain(), TINY)
-            return symbols / np.float32(gain), (1 - gain) / gain
+            spread = 2 * channel.doppler
+            self._solver.set_channel(preset._reach, preset._rows, span, taps, spread, noise_var)
+            rough = not self._iterate and not self._exact
+            gain = max(_rough_gain(channel) if rough else self._solver.gain(), 1e-12)
+            symbols = air.gather(self._solver.equalize(received)[:, : preset._rows])
+            parts = symbols.view(np.float32)
+            parts /= np.float32(gain)
+            return symbols, (1 - gain) / gain
 
         def transmit(symbols: Samples) -> Samples:
             sent = np.pad(air.spread(preset, symbols), [(0, 0), (0, preset.taps - 1)])
             stream = np.concatenate([np.zeros(span[-1], np.complex64), sent.ravel()])
             return _native.convolve_cubics(stream, span, taps).reshape(blocks.shape)
 
-        if not self._iterate:
-            symbols = biased(blocks, channel.noise_var)
-            parts = symbols.view(np.float32)
-            parts /= np.float32(_rough_gain(channel))
-            return symbols
-
         first = solve(blocks, channel.noise_var)
+        if not self._iterate:
+            return first[0]
         try:
             header = self._codec.decode_header(first[0])
         except HeaderError:

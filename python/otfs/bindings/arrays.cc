@@ -124,6 +124,7 @@ void bind_arrays(py::module& module)
     });
     module.def("convolve_cubics", &convolve_cubics);
     module.def("tap_terms", &tap_terms);
+    module.def("multiply_add_peak", &kernels::multiply_add_peak);
     module.def("instruction_sets", &kernels::instruction_sets);
     module.def("instruction_set", &kernels::instruction_set);
     module.def("select_instruction_set", &kernels::select_instruction_set);

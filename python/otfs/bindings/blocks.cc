@@ -48,7 +48,7 @@ public:
     }
 
 private:
-    void process_frame(int index, const channel_state& channel) override
+    void process_frame(int index, const channel_state& channel, int) override
     {
         d_process([&](const py::function& function) {
             const py::tuple result = function(samples(input_length(), input(index)),
@@ -90,7 +90,9 @@ void bind_blocks(py::module& module)
             block.set_channel({to_paths(paths), noise_var});
         });
     block_class<lmmse_equalizer, channel_block>(module, "LmmseEqualizer")
-        .def(py::init([](py::handle frame) { return lmmse_equalizer::make(to_frame(frame)); }));
+        .def(py::init([](py::handle frame, int threads) {
+            return lmmse_equalizer::make(to_frame(frame), threads);
+        }));
     block_class<stage, frame_block>(module, "Stage")
         .def(py::init([](const std::string& name, std::array<int, 4> shape,
                          py::function process) {

@@ -44,25 +44,29 @@ samples match_pulses(const samples& raw,
 class block_solver
 {
 public:
-    samples equalize(const samples& blocks,
+    void set_channel(int length,
                      int active,
                      const std::vector<int>& delays,
                      const samples& cubics,
                      double spread,
                      double noise_var)
     {
-        const int count = require_cubics(delays, cubics), length = int(blocks.size() / count);
-        require_size(blocks, py::ssize_t(count) * length);
+        const int count = require_cubics(delays, cubics);
         if (active < 1 || active + delays.back() > length || !(noise_var >= 0))
             refuse("wrong taps: they do not fit the blocks");
-        samples result({count, length});
+        d_solver.channel().assign_cubics(delays, cubics.data(), count, spread);
+        d_solver.prepare({count, length, active, length}, noise_var);
+        d_shape = {count, length};
+    }
+
+    samples equalize(const samples& blocks)
+    {
+        require_size(blocks, d_shape.at(0) * d_shape[1]);
+        samples result(d_shape);
         auto* const out = result.mutable_data();
         {
             const py::gil_scoped_release unlocked;
-            d_solver.channel().assign_cubics(delays, cubics.data(), count, spread);
-            d_solver.prepare({count, length, active, length}, noise_var);
             d_solver.solve(blocks.data(), out);
-            d_solved = true;
         }
         return result;
     }
@@ -70,12 +74,12 @@ public:
     double gain()
     {
         const py::gil_scoped_release unlocked;
-        return d_solved ? d_solver.gain() : 0;
+        return d_solver.gain();
     }
 
 private:
     kernels::solver d_solver;
-    bool d_solved = false;
+    std::vector<py::ssize_t> d_shape;
 };
 
 //! gr-fec's terminated K=7 code on one block. Its own bindings would hold the GIL.
@@ -143,6 +147,7 @@ void bind_modem_arrays(py::module& module)
     module.def("vector_from_pmt", &vector_from_pmt);
     py::class_<block_solver>(module, "BlockSolver")
         .def(py::init())
+        .def("set_channel", &block_solver::set_channel)
         .def("equalize", &block_solver::equalize)
         .def("gain", &block_solver::gain);
     py::class_<convolutional_code>(module, "ConvolutionalCode")

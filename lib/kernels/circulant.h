@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "buffer.h"
+#include "geometry.h"
+#include "taps.h"
+
+struct fftwf_plan_s;
+
+namespace gr::otfs::kernels {
+
+/*!
+ * With no Doppler and a cyclic prefix, H is circulant and the DFT makes it diagonal. Static
+ * nulls, whose fill-in never decays in a factorisation, then cost nothing extra.
+ */
+class OTFS_API circulant
+{
+public:
+    circulant() = default;
+    circulant(const circulant&) = delete;
+    ~circulant();
+
+    static bool suits(const geometry& shape, const taps& channel);
+
+    void prepare(const geometry& shape, const taps& channel, double noise_var);
+    void solve(const sample* received, double scale, sample* equalized);
+    double gain() const { return d_gain; }
+
+private:
+    void transform(sample* from, sample* to) const;
+
+    geometry d_shape{};
+    fftwf_plan_s* d_plan = nullptr;
+    buffer d_memory;
+    sample *d_time = nullptr, *d_spectrum = nullptr, *d_weights = nullptr;
+    double d_gain = 0;
+};
+
+} // namespace gr::otfs::kernels

@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The transmitter and the receiver: QPSK at rate 1/2, through EVA at 500 km/h and 18 dB."""
+
+import itertools
+import statistics
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from .._blocks import ends, pmts
+from .._blocks.receiver import receiver
+from .._blocks.transmitter import SourcedTransmitter
+from .._dsp.channel import white_noise
+from .._dsp.checks import Samples
+from .._modem.coding import Codec
+from .._modem.equalizer import Equalizer
+from .._modem.estimator import Estimator, remove_pilots
+from .._modem.preset import Preset
+from .._modem.sync import Synchronizer
+from .._sim.per import TYPICAL, FrontEnd, air_blocks
+from .flowgraph import time_graph
+
+_CODING = ("qpsk", "1/2")
+_PACKETS = 60  # in the stretch of air that is replayed
+
+
+def _transmitter(preset: Preset, count: int) -> SourcedTransmitter:
+    return SourcedTransmitter(
+        preset, _CODING, itertools.repeat(np.random.default_rng(1).bytes(1500), count)
+    )
+
+
+def _air(preset: Preset) -> Samples:
+    pieces: list[Samples] = []
+    sink = ends.FunctionSink(lambda samples: pieces.append(samples.copy()))
+    time_graph(
+        _transmitter(preset, _PACKETS),
+        *air_blocks(preset, TYPICAL, 18, 1, **asdict(FrontEnd())),
+        sink,
+    )
+    return np.concatenate(pieces)
+
+
+def _receive(
+    preset: Preset, pieces: Iterator[Samples], **handlers: Callable[[Any], None]
+) -> tuple[float, float, int]:
+    """Wall seconds, CPU seconds and packets."""
+    source, rx, graph = ends.IteratorSource(pieces), receiver(preset), gr.top_block()
+    graph.connect(source, rx)
+    watched = [source, ends.MessageSink(rx, graph, **handlers)] if handlers else [source]
+    wall, cpu = time.perf_counter(), time.process_time()
+    ends.run(graph, watched)
+    return time.perf_counter() - wall, time.process_time() - cpu, rx.stats()["packets"]
+
+
+def _paced(preset: Preset, samples: Samples, repeats: int, start: list[float]) -> Iterator[Samples]:
+    """As a radio gives them: a millisecond at a time, once it has passed."""
+    step, sent = round(preset.sample_rate / 1000), 0
+    start.append(time.perf_counter())
+    for _, first in itertools.product(range(repeats), range(0, len(samples), step)):
+        piece = samples[first : first + step]
+        sent += len(piece)
+        time.sleep(max(0, start[0] + sent / preset.sample_rate - time.perf_counter()))
+        yield piece
+
+
+def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
+    sync, estimator = Synchronizer(preset, Counter()), Estimator(preset)
+    equalizer, codec = Equalizer(preset, "lmmse", False), Codec(preset)
+    times = defaultdict(list)
+    for first in range(0, len(samples), preset.frame_samples):
+        marks = [time.perf_counter()]
+        sync.push(samples[first : first + preset.frame_samples])
+        if (found := sync.pull()) is None:
+            continue
+        marks.append(time.perf_counter())
+        channel = estimator.estimate(found.body)
+        blocks = remove_pilots(preset, found.body, channel)
+        marks.append(time.perf_counter())
+        symbols = equalizer(blocks, channel)
+        marks.append(time.perf_counter())
+        codec.decode(codec.decode_header(symbols), symbols)
+        marks.append(time.perf_counter())
+        for name, seconds in zip(
+            ("synchronizer", "estimator", "equalizer", "decoder"), np.diff(marks)
+        ):
+            times[name].append(1e3 * seconds)
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def measure(preset: Preset, seconds: float) -> dict[str, Any]:
+    """Each figure is taken over about `seconds` of air."""
+    samples, frame_seconds = _air(preset), preset.frame_samples / preset.sample_rate
+    repeats = max(1, round(seconds * preset.sample_rate / len(samples)))
+    air_seconds = repeats * len(samples) / preset.sample_rate
+
+    tx = _transmitter(preset, repeats * _PACKETS)
+    _, tx_cpu = time_graph(tx, blocks.null_sink(gr.sizeof_gr_complex))
+    wall, cpu, packets = _receive(preset, itertools.repeat(samples, repeats))
+
+    start: list[float] = []
+    latencies = []
+
+    def arrived(pdu: Any) -> None:
+        end = pmts.number(pmt.car(pdu), "sample") / preset.sample_rate + frame_seconds
+        latencies.append(1e3 * (time.perf_counter() - start[0] - end))
+
+    _receive(preset, _paced(preset, samples, repeats, start), pdus=arrived)
+    noise = white_noise(np.random.default_rng(1), len(samples), 1e-3)
+    idle_wall, idle_cpu, _ = _receive(preset, _paced(preset, noise, -(-repeats // 2), []))
+    return {
+        "transmitter_real_time_factor_on_one_core": tx.stats()["frames"] * frame_seconds / tx_cpu,
+        "receiver_real_time_factor": air_seconds / wall,
+        "receiver_cores_at_real_time": cpu / air_seconds,
+        "packets_lost": repeats * _PACKETS - packets,
+        "latency_median_ms": float(np.median(latencies)),
+        "latency_99th_percentile_ms": float(np.percentile(latencies, 99)),
+        "idle_cores": idle_cpu / idle_wall,
+        "frame_ms": 1e3 * frame_seconds,
+        "stage_ms": _stage_ms(preset, samples),
+    }
