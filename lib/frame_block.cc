@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/frame_block.h>
 
+#include "restart.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
@@ -51,6 +53,7 @@ void frame_block::prefer_batches_of(int frames)
 
 bool frame_block::start()
 {
+    keep_buffer_sizes(*this);
     d_items_seen = 0;
     d_last_arrival = clock::now();
     d_stall_reported = d_end_reported = false;

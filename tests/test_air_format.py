@@ -54,8 +54,8 @@ def specified_section(data, symbols, axis_bits, pattern, size=None):
     [
         ("narrow", (128, 128, 13, 256), 0, 1),
         ("narrow", (128, 128, 13, 256), 1, 2),
-        ("wide", (512, 64, 31, 512), 2, 3),
-        ("wide", (512, 64, 31, 512), 1, 0),
+        ("wide", (512, 128, 31, 512), 2, 3),
+        ("wide", (512, 128, 31, 512), 1, 0),
     ],
 )
 def test_the_transmitter_follows_the_specification(preset, shape, modulation, code):

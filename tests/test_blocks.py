@@ -173,3 +173,15 @@ def test_stop_then_start():
         wait(graph)
         assert error(np.array(sink.data()[:64]), sent) < 0.02
     assert [block.faults() + block.leftover() for block in chain] == [0] * 6
+
+
+@pytest.mark.parametrize("frame", [otfs.Frame(N=8), otfs.Frame(16, 4, 5)], ids=str)
+def test_threads_change_nothing_in_the_output(frame):
+    received, tags = stream(symbols(frame, 41), *link(frame, otfs.Fading(), 20)[:4])
+    tags = [tag(*t) for t in tags[:7] + tags[8:]]  # one frame is lost
+    (one, one_tags), (three, three_tags) = (
+        stream(received, otfs.lmmse_equalizer(frame, threads=n), tags=tags) for n in (1, 3)
+    )
+    np.testing.assert_array_equal(one, three)
+    assert [t[:2] for t in one_tags] == [t[:2] for t in three_tags]
+    assert (len(one), offsets(one_tags, otfs.FAULT_TAG)) == (len(received), [7 * frame.num_symbols])

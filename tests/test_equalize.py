@@ -158,3 +158,23 @@ def test_threads_do_not_share_a_solver():
     with ThreadPoolExecutor(4) as pool:
         errors = pool.map(lambda case: error(otfs.equalize(*case[0]), case[1]), cases)
     assert max(errors) < 1e-4
+
+
+@pytest.mark.parametrize("snr_db", [5, 20, 30])
+@pytest.mark.parametrize("kind", ["rcp", "rzp"])
+@pytest.mark.parametrize(
+    "channel",
+    [([0.8, 0.5j, 0.3], [3, 150, 301], [1.3, -0.4, 5]), ([HALF, HALF], [0, 290], [0, 0.1])],
+    ids=["echoes", "nulls"],
+)
+def test_few_paths_far_apart(instruction_set, channel, kind, snr_db):
+    arguments, exact = far_apart(*map(tuple, channel), kind, snr_db)
+    assert error(otfs.equalize(*arguments), exact) < 1e-4
+
+
+@cache
+def far_apart(gains, delays, dopplers, kind, snr_db):
+    frame, paths = otfs.Frame(333, 9, 301, kind), otfs.Paths(gains, delays, dopplers)
+    noise_var = 10 ** (-snr_db / 10)
+    H, r = receive(frame, paths, noise_var, np.random.default_rng(6))
+    return (frame, r, paths, noise_var), reference.lmmse(H, r, noise_var)

@@ -41,8 +41,13 @@ public:
         const size_t factor_cells = size_t(b + rows + d_cut.longest_separator()) * (b + 1);
         const size_t vector_cells = lead + rows + b + GROUP;
         d_batches.resize((d_cut.segments() + LANES<T> - 1) / LANES<T>);
-        cell<T>* next = d_storage.reserve<cell<T>>(
-            d_batches.size() * (factor_cells + vector_cells) + vector_cells);
+        // With no separators a batch needs nothing of the others. Each is then finished while
+        // its factor is in the cache, and the next takes its place.
+        d_in_turn = d_cut.reduced_size() == 0 && d_batches.size() > 1;
+        const size_t stride = d_in_turn ? 0 : factor_cells + vector_cells;
+        cell<T>* next = d_storage.reserve<cell<T>>((d_batches.size() - 1) * stride +
+                                                   factor_cells + 2 * vector_cells);
+        d_scratch = next + (d_batches.size() - 1) * stride + factor_cells + vector_cells + lead;
         int segment = 0;
         for (batch& group : d_batches) {
             group.first_segment = segment;
@@ -53,10 +58,9 @@ public:
             group.edge = next + d_cut.longest_separator() * (b + 1);
             group.factor = {group.edge + b * (b + 1), b};
             group.x = next + factor_cells + lead;
-            next += factor_cells + vector_cells;
+            next += stride;
             segment += LANES<T>;
         }
-        d_scratch = next + lead;
         d_reduced.reset(d_cut.reduced_size(),
                         [&](int index) { return d_cut.first_coupled_index(index); });
         d_factored = false;
@@ -64,6 +68,15 @@ public:
 
     double solve(const sample* received, double scale, sample* equalized) override
     {
+        double y_energy = 0, z_energy = 0;
+        const auto finish = [&](const batch& group) HWY_ATTR {
+            const int begin = -d_cut.longest_separator(), end = d_cut.interior();
+            substitute_back(group);
+            y_energy += energy(group.x + begin, end - begin);
+            z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x,
+                                      begin, end, equalized);
+        };
+
         d_separators.assign(d_cut.reduced_size(), 0);
         for (batch& group : d_batches) {
             read(group, received, scale);
@@ -73,18 +86,15 @@ public:
                 factor(group);
             if (d_cut.coupled())
                 reduce_right_hand_side(group);
+            if (d_in_turn)
+                finish(group);
         }
-        if (!std::exchange(d_factored, true))
-            d_reduced.factor();
-        d_reduced.solve(d_separators.data());
-
-        double y_energy = 0, z_energy = 0;
-        const int begin = -d_cut.longest_separator(), end = d_cut.interior();
-        for (const batch& group : d_batches) {
-            substitute_back(group);
-            y_energy += energy(group.x + begin, end - begin);
-            z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x,
-                                      begin, end, equalized);
+        if (!d_in_turn) {
+            if (!std::exchange(d_factored, true))
+                d_reduced.factor();
+            d_reduced.solve(d_separators.data());
+            for (const batch& group : d_batches)
+                finish(group);
         }
         return std::isfinite(z_energy) ? std::sqrt(y_energy / (z_energy + 1e-300)) : NAN;
     }
@@ -99,7 +109,7 @@ public:
             }
             sum += group.factor.log_determinant(d_cut.interior(), group.lanes);
         }
-        if (!std::exchange(d_factored, true))
+        if (!d_in_turn && !std::exchange(d_factored, true))
             d_reduced.factor();
         return sum + d_reduced.log_determinant();
     }
@@ -290,7 +300,7 @@ private:
     const taps* d_channel = nullptr;
     double d_noise_var = 0;
     int d_width = 0;
-    bool d_factored = false;
+    bool d_factored = false, d_in_turn = false;
     partition d_cut;
     std::vector<batch> d_batches;
     cell<T>* d_scratch = nullptr;

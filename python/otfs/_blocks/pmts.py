@@ -10,19 +10,9 @@ from numpy.typing import NDArray
 from .. import _native
 
 
-def to_dict(**values: Any) -> Any:
-    result = pmt.make_dict()
-    for key, value in values.items():
-        result = pmt.dict_add(result, pmt.intern(key), _to_pmt(value))
-    return result
-
-
-def _to_pmt(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return _native.vector_to_pmt(value)
-    if isinstance(value, str):
-        return pmt.intern(value)
-    return pmt.from_long(value) if isinstance(value, int) else pmt.from_double(float(value))
+def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
+    """Of numbers, text and arrays, added to a dictionary that has none of their keys."""
+    return _native.extend_dict(base, values)
 
 
 def field(dictionary: Any, key: str) -> Any:
@@ -33,8 +23,8 @@ def number(dictionary: Any, key: str) -> float:
     return pmt.to_double(field(dictionary, key))
 
 
-def to_pdu(data: NDArray[Any], **metadata: Any) -> Any:
-    return pmt.cons(to_dict(**metadata), _native.vector_to_pmt(data))
+def to_pdu(data: NDArray[Any], base: Any = pmt.PMT_NIL, /, **metadata: Any) -> Any:
+    return pmt.cons(to_dict(base, **metadata), _native.vector_to_pmt(data))
 
 
 def sequence(message: Any) -> int:

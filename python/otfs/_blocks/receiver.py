@@ -183,11 +183,12 @@ class _Decoding:
         error_vectors = shown - constellation(header.modulation).nearest(shown)
         facts["evm_percent"] = 100 * float(np.linalg.norm(error_vectors)) / len(shown) ** 0.5
         facts |= {"modulation": header.modulation, "code_rate": header.code_rate}
+        shared = pmts.to_dict(**facts)
         for sequence, data in self._unpacker.add(header, self._codec.decode(header, symbols)):
             messages.append(
-                (0, pmts.to_pdu(np.frombuffer(data, np.uint8), sequence=sequence, **facts))
+                (0, pmts.to_pdu(np.frombuffer(data, np.uint8), shared, sequence=sequence))
             )
-        return None, {}, [*messages, (1, pmts.to_dict(**facts, **self.counts, status="ok"))]
+        return None, {}, [*messages, (1, pmts.to_dict(shared, **self.counts, status="ok"))]
 
 
 class packet_decoder(_native.MessageStage):

@@ -67,7 +67,7 @@ def spread(preset: Preset, symbols: Samples) -> Samples:
 
 def gather(blocks: Samples) -> Samples:
     """The inverse of spread()."""
-    return scipy.fft.fft(np.ascontiguousarray(blocks.T), norm="ortho", overwrite_x=True).ravel()
+    return scipy.fft.fft(blocks.T, norm="ortho").ravel()
 
 
 def assemble(preset: Preset, symbols: Samples) -> Samples:
@@ -84,9 +84,9 @@ def shape(symbols: Samples) -> Samples:
     return _native.shape_pulses(symbols, _SENT_PULSE, _FULL_SCALE)
 
 
-def windows(body: Samples, preset: Preset, start: int, length: int, count: int) -> Samples:
-    """A view of the same stretch of each of `count` blocks."""
-    return np.lib.stride_tricks.sliding_window_view(body[start:], length)[:: preset.M][:count]
+def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
+    """A view of `count` stretches of a contiguous array."""
+    return np.ndarray((count, length), values.dtype, values.data, 8 * start, (8 * stride, 8))
 
 
 @cache
@@ -95,7 +95,11 @@ def _pilot_inverse(preset: Preset) -> Samples:
     return pilot(preset)[preset.taps - 1 + lags[:, None] - lags].conj() / np.float32(preset.taps)
 
 
-def measure_pilots(preset: Preset, body: Samples) -> Samples:
-    """Least-squares taps at each pilot, as N + 1 rows. Each has 1 / taps of the noise."""
-    clean = windows(body, preset, preset.taps - 1, preset.taps, preset.N + 1)
+def pilots_of(preset: Preset, body: Samples) -> Samples:
+    return windows(body, 0, preset._pilot, preset.M, preset.N + 1)
+
+
+def measure_pilots(preset: Preset, pilots: Samples) -> Samples:
+    """Least-squares taps at each of the N + 1 pilots. Each has 1 / taps of the noise."""
+    clean = pilots[:, preset.taps - 1 :]
     return (clean * pilot_phases(preset).conj()[:, None]) @ _pilot_inverse(preset)

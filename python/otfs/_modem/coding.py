@@ -66,7 +66,10 @@ class Section:
         if self._repeats > 1.1:
             soft = np.bincount(self._source, soft).astype(np.float32)
         soft += _ERASED
-        levels = np.append(np.clip(soft, 0, 255, out=soft).astype(np.uint8), np.uint8(_ERASED))
+        levels = np.append(
+            np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft).astype(np.uint8),
+            np.uint8(_ERASED),
+        )
         levels = levels[:-1] if self._repeats > 1.1 else levels.take(self._slot)
         bits = self._code.decode(levels) if self._code else levels >= _ERASED
         return np.packbits(bits).tobytes()
@@ -96,7 +99,11 @@ class Codec:
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
         own = symbols[: self._preset._header]
-        head = Header.unpack(self._header.decode(own / np.float32(np.std(own) + 1e-30)))
+        head = Header.unpack(
+            self._header.decode(
+                own * np.float32((np.vdot(own, own).real / len(own) + 1e-30) ** -0.5)
+            )
+        )
         if head.length > self.payload(head.modulation, head.code_rate).size:
             raise HeaderError("bad_lengths")
         return head

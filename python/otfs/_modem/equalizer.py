@@ -21,13 +21,13 @@ from .preset import Preset
 
 DETECTORS = ("lmmse", "ep")
 # The taps at each end of the window that together hold less than this share of the noise are left
-# out, since the solve costs the square of their span. Both ends cost 0.13 dB at most.
-_NEGLIGIBLE = 0.015
+# out, since the solve costs the square of their span. Both ends cost 0.17 dB at most.
+_NEGLIGIBLE = 0.02
 
 
 def _rough_gain(channel: Channel) -> float:
     """The LMMSE gain as if each block were static, which saves a second factorisation."""
-    taps = channel.cubics[::2, :, 0]
+    taps = channel.cubics[:: 1 + len(channel.cubics) // 48, :, 0]
     power = abs(scipy.fft.fft(taps, 2 << taps.shape[1].bit_length())) ** 2
     return float(np.mean(power / (power + channel.noise_var)))
 

@@ -53,7 +53,9 @@ class PreambleFinder:
         self._shift = int(_MAX_OFFSET * K)
         self.slack = 2 * self._shift + 2 * preset.taps  # symbols that inspect() looks either way
         self.inspected = OVERSAMPLING * (2 * K + 2 * self.slack + PULSE_SYMBOLS) + 1
-        self.scanned = OVERSAMPLING * (max(8192, 8 * K) + PULSE_SYMBOLS)
+        self.scanned = OVERSAMPLING * (
+            max(min(16384, preset._symbols - 2 * K), 4 * K) + PULSE_SYMBOLS
+        )
         self._spectra: dict[int, Samples] = {}
 
     def _correlate(self, symbols: Samples, chirp: int | slice) -> Samples:
@@ -77,7 +79,7 @@ class PreambleFinder:
     def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
         """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
         K, width = self._preset._chirp, self._preset._chirp + 2 * self.slack
-        dc = complex(raw.mean())
+        dc = complex(raw.sum()) / len(raw)
         phases = np.array(
             [_native.match_pulses(r, air.PULSE, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
         )
@@ -86,12 +88,18 @@ class PreambleFinder:
         power = _power(self._correlate(both, slice(None)))
         return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
 
-    def inspect(self, raw: Samples) -> Sighting | None:
-        """In `inspected` samples, of which the first 2 * slack come before the likely start."""
+    def inspect(self, raw: Samples, frequency: float) -> Sighting | None:
+        """In `inspected` samples, of which the first 2 * slack come before the likely start.
+
+        `frequency` is a guess, which saves work if it is right.
+        """
         K, taps = self._preset._chirp, self._preset.taps
-        rising, falling = self._echoes(raw, 0)[0]
+        echoes, symbols = self._echoes(raw, frequency)
+        rising, falling = echoes
         most = 2 * OVERSAMPLING * self._shift
-        match = np.correlate(np.pad(falling, most + 1), rising)
+        match = np.correlate(falling, rising, "full")[
+            len(rising) - most - 2 : len(rising) + most + 1
+        ]
         peak = 1 + int(np.argmax(match[1:-1]))
         before, top, after = match[peak - 1 : peak + 2]
         apart = (
@@ -100,9 +108,9 @@ class PreambleFinder:
             - 1
             + np.clip((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1, 1)
         )
-        frequency = float(apart) / (2 * K * OVERSAMPLING**2)
-
-        echoes, symbols = self._echoes(raw, frequency)
+        if abs(apart) > 1:
+            frequency += float(apart) / (2 * K * OVERSAMPLING**2)
+            echoes, symbols = self._echoes(raw, frequency)
         by_phase = echoes.reshape(2, -1, OVERSAMPLING).transpose(2, 0, 1)
         held = _sliding_sum(by_phase, taps)
         phase, delay = np.unravel_index(np.argmax(held.sum(axis=1)), held[:, 0].shape)
@@ -118,6 +126,6 @@ class PreambleFinder:
         """The first delay of the window: soon before the first echo, which need not be the
         strongest, to leave room for late ones that are in a fade just now."""
         taps = self._preset.taps
-        held = _sliding_sum(profile - 1.2 * np.median(profile), taps)
+        held = _sliding_sum(profile - 1.2 * np.sort(profile)[len(profile) // 2], taps)
         fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
         return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))

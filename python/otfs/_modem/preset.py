@@ -109,4 +109,4 @@ class Preset:
         return self._rows + self.taps - 1
 
 
-PRESETS = {"narrow": Preset(1.92e6, 128, 128, 13), "wide": Preset(7.68e6, 512, 64, 31)}
+PRESETS = {"narrow": Preset(1.92e6, 128, 128, 13), "wide": Preset(7.68e6, 512, 128, 31)}

@@ -76,20 +76,20 @@ class Synchronizer:
         self._preset, self._counts = preset, counts
         self._finder = PreambleFinder(preset)
         self._lead = OVERSAMPLING * self._finder.slack
-        self._backlog = _Backlog(4 * (preset.frame_samples + self._finder.scanned), 2 * self._lead)
+        self._backlog = _Backlog(8 * (preset.frame_samples + self._finder.scanned), 2 * self._lead)
         self._scan_from = -self._lead
         self._candidates: deque[int] = deque()
         self._sighting: Sighting | None = None
         self._seen = -(1 << 62)  # the last preamble
+        self._frequency = 0.0  # of the last frame, for one that follows on
+        self._ones = np.ones(OVERSAMPLING * (preset._body + PULSE_SYMBOLS), np.complex64)
         self._dc, self._image = _Constant(), _Constant()
 
     def push(self, samples: Samples) -> int:
         """Returns how many it took. Call pull() until that gives None before offering the rest."""
-        parts = samples.view(np.float32)
-        if len(parts) and not -_LARGEST < parts.min() <= parts.max() < _LARGEST:
+        samples, sound = samples[: self._preset.frame_samples], None
+        if not np.vdot(samples, samples).real < _LARGEST**2:
             samples = np.where(sound := abs(samples) < _LARGEST, samples, 0)
-        else:
-            sound = None
         oldest = min([self._scan_from, *self._candidates]) - self._lead
         if self._sighting:
             oldest = min(oldest, self._sighting.start)
@@ -114,7 +114,8 @@ class Synchronizer:
                 if start + finder.inspected > backlog.end:
                     return None
                 self._candidates.popleft()
-                seen = finder.inspect(backlog.read(start, finder.inspected))
+                guess, self._frequency = self._frequency, 0.0
+                seen = finder.inspect(backlog.read(start, finder.inspected), guess)
                 if seen and start + seen.start > self._seen + self._preset._chirp:
                     self._sighting = Sighting(start + seen.start, seen.frequency)
             elif (
@@ -132,7 +133,9 @@ class Synchronizer:
         self._sighting, self._seen = None, sighting.start
         self._scan_from = sighting.start + 2 * OVERSAMPLING * self._preset._chirp
         self._candidates = deque([sighting.start + self._preset.frame_samples])
-        return self._extract(sighting)
+        found = self._extract(sighting)
+        self._frequency = found.frequency
+        return found
 
     def finish(self) -> Found | None:
         """pull() once the stream has ended, with silence standing for the rest."""
@@ -146,28 +149,36 @@ class Synchronizer:
         preset = self._preset
         start = sighting.start + 2 * OVERSAMPLING * preset._chirp
         raw = self._backlog.read(start, OVERSAMPLING * (preset._body + PULSE_SYMBOLS))
-        dc = complex(raw.mean())
+        dc = complex(np.dot(raw, self._ones)) / len(raw)
         power = max(float(np.vdot(raw, raw).real) / len(raw) - abs(dc) ** 2, 1e-36)
         # The signal is circular, so any correlation with its own conjugate is the mixer's image.
         image = (complex(np.dot(raw, raw)) / len(raw) - dc**2) / (2 * power)
         image = self._image.update(image / max(1, 4 * abs(image)), 0.5 / preset._body)
         dc = self._dc.update(dc, power / preset._body)
 
-        body = _native.match_pulses(raw, air.PULSE, dc, image, sighting.frequency)
-        frequency = sighting.frequency + _residual_frequency(preset, body) / OVERSAMPLING
+        # The pilots alone, filtered end to end and turned back to the phase of their true times.
+        length, stride = OVERSAMPLING * (preset._pilot + PULSE_SYMBOLS), OVERSAMPLING * preset.M
+        stretches = air.windows(raw, 0, length, stride, preset.N + 1).ravel()
+        joined = _native.match_pulses(stretches, air.PULSE, dc, image, sighting.frequency)
+        turns = np.exp(
+            2j * np.pi * sighting.frequency * (length - stride) * np.arange(preset.N + 1)
+        )
+        pilots = air.windows(joined, 0, preset._pilot, length // OVERSAMPLING, preset.N + 1)
+        pilots = pilots * turns.astype(np.complex64)[:, None]
+
+        frequency = sighting.frequency + _residual_frequency(preset, pilots) / OVERSAMPLING
         body = _native.match_pulses(raw, air.PULSE, dc, image, frequency)
         parts = body.view(np.float32)
         parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
-        some = abs(raw[::16].copy().view(np.float32))
+        some = abs(raw[::64].copy().view(np.float32))
         clipped = np.count_nonzero(some > _CLIPPED) / len(some)
         return Found(body, sighting.start, frequency, power, clipped)
 
 
-def _residual_frequency(preset: Preset, body: Samples) -> float:
+def _residual_frequency(preset: Preset, pilots: Samples) -> float:
     """In cycles a symbol. From pilot to pilot is precise, and within a pilot is unambiguous."""
     taps, M = preset.taps, preset.M
-    prefixes, repeats = (air.windows(body, preset, s, taps - 1, preset.N + 1) for s in (0, taps))
-    rough = np.angle(np.vdot(prefixes, repeats)) / (2 * np.pi * taps)
-    measured = air.measure_pilots(preset, body)
+    rough = np.angle(np.vdot(pilots[:, : taps - 1], pilots[:, taps:])) / (2 * np.pi * taps)
+    measured = air.measure_pilots(preset, pilots)
     turns = np.angle(np.vdot(measured[:-1], measured[1:])) / (2 * np.pi)
     return float(turns + np.rint(rough * M - turns)) / M

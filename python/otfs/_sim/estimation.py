@@ -70,7 +70,8 @@ class EstimatorTrial:
         samples += white_noise(rng, len(samples), noise_var)
 
         sync = Synchronizer(preset, Counter())
-        sync.push(samples)
+        while len(rest := samples[sync._backlog.end :]):
+            sync.push(rest)
         if (found := sync.finish()) is None:
             return Counter(missed_frames=1)
         plain = self._body(samples, found)

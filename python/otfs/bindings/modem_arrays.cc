@@ -125,6 +125,19 @@ pmt::pmt_t vector_to_pmt(const py::array& values)
     return pmt::init_u8vector(values.size(), bytes(values).data());
 }
 
+pmt::pmt_t extend_dict(pmt::pmt_t dictionary, const py::dict& values)
+{
+    for (const auto& [key, value] : values) {
+        const pmt::pmt_t entry =
+            py::isinstance<py::array>(value)  ? vector_to_pmt(value.cast<py::array>())
+            : py::isinstance<py::str>(value)  ? pmt::intern(py::str(value))
+            : py::isinstance<py::int_>(value) ? pmt::from_long(value.cast<long>())
+                                              : pmt::from_double(value.cast<double>());
+        dictionary = pmt::dict_add(dictionary, pmt::intern(py::str(key)), entry);
+    }
+    return dictionary;
+}
+
 py::array vector_from_pmt(const pmt::pmt_t& vector)
 {
     size_t size = 0;
@@ -144,6 +157,7 @@ void bind_modem_arrays(py::module& module)
     module.def("shape_pulses", &shape_pulses);
     module.def("match_pulses", &match_pulses);
     module.def("vector_to_pmt", &vector_to_pmt);
+    module.def("extend_dict", &extend_dict);
     module.def("vector_from_pmt", &vector_from_pmt);
     py::class_<block_solver>(module, "BlockSolver")
         .def(py::init())

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "callback.h"
+#include "restart.h"
 
 #include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
@@ -34,7 +35,7 @@ public:
           d_item_size(item_size), d_step(std::move(step)), d_receive(std::move(receive))
     {
         set_tag_propagation_policy(TPP_DONT);
-        set_min_output_buffer(0, 1 << 16);
+        set_min_output_buffer(0, 1 << 18);
         if (port.empty())
             return;
         message_port_register_in(pmt::intern(port));
@@ -42,6 +43,12 @@ public:
             guarded(
                 [&] { d_receive([&](const py::function& function) { function(message); }); });
         });
+    }
+
+    bool start() override
+    {
+        keep_buffer_sizes(*this);
+        return true;
     }
 
     void forecast(int, gr_vector_int& required) override
@@ -58,6 +65,13 @@ public:
         if (d_sent == d_samples.size()) {
             const int available = d_item_size ? ninput_items[0] : 0;
             const bool ended = d_item_size && input_ended(available);
+            // A radio brings a few thousand samples at a time: too few to be worth a step each.
+            if (available > 0 && available < WORTH_A_STEP && !ended &&
+                clock::now() < d_next_step) {
+                boost::this_thread::sleep(boost::posix_time::milliseconds(1));
+                return 0;
+            }
+            d_next_step = clock::now() + std::chrono::milliseconds(d_item_size > 1 ? 2 : 0);
             int consumed = available;
             d_holding = false;
             guarded([&] {
@@ -85,6 +99,9 @@ public:
     }
 
 private:
+    using clock = std::chrono::steady_clock;
+    static constexpr int WORTH_A_STEP = 1 << 15;
+
     //! Whether the input holds only these items, and will get no more.
     bool input_ended(int items)
     {
@@ -125,6 +142,7 @@ private:
     const callback d_step, d_receive;
     std::vector<gr_complex> d_samples;
     std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> d_tags;
+    clock::time_point d_next_step;
     size_t d_sent = 0;
     bool d_holding = false, d_finished = false;
     warning_limiter d_warnings;

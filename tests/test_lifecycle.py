@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Building, starting, stopping and destroying flowgraphs, over and over."""
+
+import gc
+import os
+import time
+
+import numpy as np
+from gnuradio import blocks, gr, otfs
+from gnuradio.otfs._bench.machine import memory_mb
+from support import wait
+
+FRAME, PRESET = otfs.Frame(64, 16, 4), otfs.Preset(1e6, 64, 16, 9)
+
+
+def cycle(running_seconds):
+    graph = gr.top_block()
+    graph.connect(
+        blocks.null_source(8),
+        *(otfs.modulator(FRAME), otfs.cp_insert(FRAME)),
+        *(otfs.channel_emulator(FRAME, otfs.Fading(), 20), otfs.cp_remove(FRAME)),
+        *(otfs.lmmse_equalizer(FRAME, threads=2), otfs.demodulator(FRAME), blocks.null_sink(8)),
+    )
+    rx = otfs.receiver(PRESET)
+    graph.connect(blocks.null_source(1), otfs.transmitter(PRESET, packet_bytes=50), rx)
+    graph.start(4096)
+    time.sleep(running_seconds)
+    graph.stop()
+    wait(graph)
+    return rx.stats()["packets"]
+
+
+def resources():
+    gc.collect()
+    time.sleep(0.2)  # the threads that waited are on their way out
+    return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd")), memory_mb()
+
+
+def test_500_cycles_leak_nothing_and_never_hang():
+    pauses = np.random.default_rng(0).uniform(0, 0.012, 500) * (np.arange(500) % 3 > 0)
+    assert cycle(0.5) > 0
+    for pause in pauses[:100]:
+        cycle(pause)
+    threads, files, memory = resources()
+    for pause in pauses[100:]:
+        cycle(pause)
+    after = resources()
+    assert after[:2] == (threads, files)
+    assert after[2] < memory + 40  # one cycle's blocks and buffers are over 10 MB
