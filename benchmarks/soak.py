@@ -5,8 +5,8 @@ Run it as: ./run python benchmarks/soak.py [--minutes 30]
 
 Packets come in bursts with gaps between. The modulation, the speed, the SNR and the carrier offset
 keep changing, and samples are dropped. It fails if a packet is corrupt, duplicated or out of order,
-if a loss is not counted, or if memory grows. The sequence numbers wrap early in the run, and 30
-minutes of `narrow` pass 2^32 samples.
+if a loss is not counted, or if memory grows. It runs as fast as the machine allows. Both the
+sequence numbers and the receiver's sample numbers pass 2^32 early in the run.
 """
 
 import argparse
@@ -26,8 +26,9 @@ from gnuradio.otfs._bench.machine import memory_mb
 from gnuradio.otfs._blocks import ends, pmts
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._dsp.checks import Samples
+from gnuradio.otfs._modem.sync import Synchronizer
 
-FIRST_SEQUENCE = 2**32 - 1000
+FIRST_SEQUENCE, FIRST_SAMPLE = 2**32 - 1000, 2**32 - 10**7
 MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("16qam", "2/3"), ("64qam", "2/3")]
 MOST_GROWTH_MB = 20
 
@@ -41,10 +42,10 @@ def contents(index: int) -> bytes:
 
 class Soak:
     def __init__(self, preset: otfs.Preset, minutes: float) -> None:
-        self.preset, self.wanted = preset, minutes * 60 * preset.sample_rate
+        self.preset, self.seconds, self.start = preset, 60 * minutes, time.monotonic()
         self.counts: Counter[str] = Counter()
         self.first: int | None = None
-        self.last, self.last_sample = -1, 0
+        self.last, self.last_sample = -1, -100
         self.memory: list[float] = []
         self.on_air: queue.Queue[Samples | None] = queue.Queue(8)
 
@@ -63,10 +64,14 @@ class Soak:
             bits=12,
         )
         self.rx = otfs.receiver(preset)
+        self.rx._sync._state._sync = Synchronizer(preset, Counter(), FIRST_SAMPLE)
+
+    def progress(self) -> float:
+        return (time.monotonic() - self.start) / self.seconds
 
     def packets(self) -> Iterator[bytes | None]:
         rng = np.random.default_rng(1)
-        while self.counts["samples"] < self.wanted:
+        while self.progress() < 1:
             self.tx.set_coding(*MODES[rng.integers(len(MODES))])
             for _ in range(rng.choice([1, 5, 100, 1000])):
                 yield contents(self.counts["sent"])
@@ -94,7 +99,7 @@ class Soak:
 
     def check(self, pdu: Any) -> None:
         index = (pmts.sequence(pdu) - FIRST_SEQUENCE) % 2**32
-        sample = int(pmts.number(pmt.car(pdu), "sample"))
+        sample = int(pmts.number(pmt.car(pdu), "sample")) - FIRST_SAMPLE
         if pmts.pdu_data(pdu).tobytes() != contents(index):
             raise AssertionError(f"packet {index} is corrupt")
         if index <= self.last or not self.last_sample <= sample <= self.counts["samples"]:
@@ -114,11 +119,10 @@ class Soak:
         messages = ends.MessageSink(self.rx, receiver, pdus=self.check)
 
         def tick() -> None:
-            if self.counts["samples"] > len(self.memory) * self.wanted / 30:
+            if self.progress() > len(self.memory) / 30:
                 self.memory.append(memory_mb())
                 print(
-                    f"{self.counts['samples'] / self.wanted:4.0%} {self.memory[-1]:.0f} MB "
-                    f"{dict(self.counts)}",
+                    f"{self.progress():4.0%} {self.memory[-1]:.0f} MB {dict(self.counts)}",
                     file=sys.stderr,
                 )
 
@@ -132,11 +136,11 @@ class Soak:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=30, help="of air time (default 30)")
+    parser.add_argument("--minutes", type=float, default=30, help="(default 30)")
     parser.add_argument("--preset", default="narrow")
     args = parser.parse_args()
     threadpoolctl.threadpool_limits(1)
-    soak, start = Soak(otfs.Preset.named(args.preset), args.minutes), time.monotonic()
+    soak = Soak(otfs.Preset.named(args.preset), args.minutes)
     soak.run()
 
     stats, counts = soak.rx.stats(), soak.counts
@@ -144,9 +148,8 @@ def main() -> int:
     lost = soak.last + 1 - (soak.first or 0) - counts["received"]
     settled = soak.memory[len(soak.memory) // 5 :]
     growth = max(settled) - settled[0]
-    print(
-        f"{args.minutes:g} minutes of air in {(time.monotonic() - start) / 60:.1f}: {dict(counts)}"
-    )
+    air_minutes = counts["samples"] / soak.preset.sample_rate / 60
+    print(f"{air_minutes:.1f} minutes of air in {args.minutes:g}: {dict(counts)}")
     print(
         f"lost {lost}, counted {stats['packets_missed']}; last sample {soak.last_sample}; {stats}"
     )

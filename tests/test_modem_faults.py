@@ -129,10 +129,8 @@ def test_other_signals_give_no_frame(preset, name):
 
 
 def test_sample_numbers_stay_right_beyond_32_bits(samples):
-    sync, start = Synchronizer(NARROW, Counter()), 2**32 - FRAME - 77
-    sync._backlog._first += start
-    sync._backlog.end += start
-    sync._scan_from += start
+    start = 2**32 - FRAME - 77
+    sync = Synchronizer(NARROW, Counter(), start)
     found = []
     for piece in np.split(samples.astype(np.complex64), 6):
         assert sync.push(piece) == FRAME

@@ -28,9 +28,9 @@ class Found:
 class _Backlog:
     """The part of the stream that is still needed, addressed by sample number."""
 
-    def __init__(self, capacity: int, silence: int) -> None:
+    def __init__(self, capacity: int, first: int, silence: int) -> None:
         self._samples = np.zeros(capacity, np.complex64)
-        self._first, self.end = -silence, 0
+        self._first, self.end = first - silence, first
 
     def append(self, samples: Samples, needed_from: int) -> int:
         """Returns how many it had room for."""
@@ -72,12 +72,14 @@ class Synchronizer:
     """Tries where the next frame would follow on. Failing that, it scans from just after the
     last preamble, since samples may have been dropped, or that frame cut off."""
 
-    def __init__(self, preset: Preset, counts: Counter[str]) -> None:
+    def __init__(self, preset: Preset, counts: Counter[str], first_sample: int = 0) -> None:
         self._preset, self._counts = preset, counts
         self._finder = PreambleFinder(preset)
         self._lead = OVERSAMPLING * self._finder.slack
-        self._backlog = _Backlog(8 * (preset.frame_samples + self._finder.scanned), 2 * self._lead)
-        self._scan_from = -self._lead
+        self._backlog = _Backlog(
+            8 * (preset.frame_samples + self._finder.scanned), first_sample, 2 * self._lead
+        )
+        self._scan_from = first_sample - self._lead
         self._candidates: deque[int] = deque()
         self._sighting: Sighting | None = None
         self._seen = -(1 << 62)  # the last preamble
