@@ -1,22 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
+include(kernels.cmake)
 add_library(gnuradio-otfs SHARED
-    channel.cc
-    channel_block.cc
-    channel_tag.cc
-    frame.cc
-    frame_block.cc
-    lmmse_equalizer.cc
-    lmmse_solver.cc
-    kernels/circulant.cc
-    kernels/delay_filter.cc
-    kernels/elementwise.cc
-    kernels/engine.cc
-    kernels/interpolation.cc
-    kernels/pulse.cc
-    kernels/skyline.cc
-    kernels/solver.cc
-    kernels/taps.cc
+    ${kernel_sources} channel_block.cc channel_tag.cc frame_block.cc lmmse_equalizer.cc
 )
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
 target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)
@@ -25,11 +11,7 @@ target_include_directories(gnuradio-otfs
     PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
 )
 target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE PkgConfig::HWY fftw3f_threads PkgConfig::FFTW)
-# The kernels keep vectors in structs, which the sizeless SVE and RVV types do not allow. The
-# other sets that are left out would add build time and no instruction that the kernels use.
-target_compile_definitions(gnuradio-otfs PRIVATE
-    "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))"
-)
+target_compile_definitions(gnuradio-otfs PRIVATE ${kernel_definitions})
 set_target_properties(gnuradio-otfs PROPERTIES DEFINE_SYMBOL gnuradio_otfs_EXPORTS)
 
 if(SKBUILD) # a wheel holds no symbolic links, so the library has no version there

@@ -9,9 +9,11 @@ apt_base=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev pybind11-dev 
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
 apt_test=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis xvfb xauth gir1.2-gtk-3.0
     python3-distributed libsoapysdr-dev uhd-soapysdr iproute2 dpkg-dev file git)
+apt_check=(g++-aarch64-linux-gnu qemu-user)
 apt_deb=(dpkg-dev file)
 apt_lint=()
 pip_base=(sigmf==1.14.0)
+pip_check=(atheris==3.0.0)
 pip_deb=()
 pip_grc=()
 pip_test=()

@@ -82,12 +82,11 @@ def test_the_transmitter_follows_the_specification(preset, shape, modulation, co
     assert error(transmit([packet], preset, *names), np.r_[samples, 0]) < 1e-3
 
 
-def test_a_version_1_recording_decodes():
-    recording = Path(__file__).parent / "data/air-v1.sigmf-meta"
-    assert (
-        command("rx", "--from", recording, "--out", "-").stdout
-        == "OTFS air format, version 1.\n" * 60
-    )
+@pytest.mark.parametrize("preset", ["narrow", "wide"])
+def test_a_version_1_recording_decodes(preset):
+    recording = Path(__file__).parent / f"data/air-v1-{preset}.sigmf-meta"
+    done = command("rx", "--from", recording, "--out", "-", "--preset", preset)
+    assert done.stdout == "OTFS air format, version 1.\n" * 60
 
 
 @pytest.mark.parametrize(("preset", "most"), [("narrow", 0.25), ("wide", 0.20)])

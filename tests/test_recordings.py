@@ -7,6 +7,7 @@ import json
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import tarfile
 
@@ -249,6 +250,13 @@ def test_any_order_and_any_loss_leave_the_right_ranges(original, junk, order, lo
         absent[start:stop] = True
     np.testing.assert_array_equal(absent, np.isin(np.arange(10_000) // 1500, list(lost)))
     assert assembler.finish() == (not lost)
+
+
+def test_a_size_below_what_has_arrived_is_not_believed():
+    assembler = transfer.Assembler(io.BytesIO())
+    for offset, size in ((500, 2**64 - 1), (0, 100)):
+        assembler.add(struct.pack(">2sBBIQQ", b"OF", 1, 0, 7, offset, size) + b"data")
+    assert (assembler.size, assembler.foreign) == (None, 1)
 
 
 def test_nothing_is_overwritten_without_force_and_a_full_disk_is_an_error(samples):

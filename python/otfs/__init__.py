@@ -2,8 +2,6 @@
 """OTFS, the delay-Doppler waveform, for GNU Radio: blocks and the same stages on arrays."""
 
 try:
-    import scipy  # noqa: F401
-
     from . import _native  # noqa: F401
 except ImportError as error:
     from ._doctor import explain

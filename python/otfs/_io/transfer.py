@@ -119,7 +119,9 @@ class Assembler:
             or end < _HEAD.size
             or self._identity not in (None, identity)
             or not offset + len(chunk) <= (size if known else self.size or MAX_SIZE) <= MAX_SIZE
-            or (known and self.size not in (None, size))
+            or (
+                known and (self.size not in (None, size) or size < max(self._edges[-1:], default=0))
+            )
         ):
             return False
         self._identity = identity

@@ -1,0 +1,61 @@
+#!/usr/bin/env bash
+# SPDX-License-Identifier: GPL-3.0-or-later
+# The slow checks behind ./run check: sanitizers, fuzzing, and the kernels on ARM64.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+out=$root/build/checks
+
+# build NAME FLAGS TARGET... ; more CMake options may be in $options
+build() {
+    # shellcheck disable=SC2086
+    cmake -S "$root/tests/native" -B "$out/$1" -G Ninja "-DCMAKE_CXX_FLAGS=$2" ${options:-} >/dev/null
+    ninja -C "$out/$1" "${@:3}" | grep -v '^\[\|^ninja: [En]' || [ "${PIPESTATUS[0]}" -eq 0 ]
+}
+
+address() {
+    build address "-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all" \
+        accuracy fuzz_channel_tag
+    "$out/address/accuracy"
+    "$out/address/fuzz_channel_tag"
+}
+
+threads() {
+    build threads "-O1 -g1 -fsanitize=thread -DHWY_COMPILE_ONLY_STATIC" threads
+    # ThreadSanitizer cannot map its shadow memory under the address randomisation of new kernels.
+    setarch -R "$out/threads/threads"
+}
+
+fuzz() {
+    for target in header packets file_packets profile wav; do
+        python "$root/tests/fuzz.py" $target -max_total_time=8 -seed=1 "-artifact_prefix=$out/" \
+            >"$out/fuzz.log" 2>&1 || { tail -n 30 "$out/fuzz.log"; return 1; }
+        echo "$target: $(grep '^Done' "$out/fuzz.log")"
+    done
+}
+
+# The ARM64 libraries are unpacked under build/, so the system's packages stay as they are.
+arm() {
+    local sysroot=$out/sysroot libraries=$out/sysroot/usr/lib/aarch64-linux-gnu
+    if [ ! -e "$libraries/libfftw3f.so" ]; then
+        mkdir -p "$sysroot/lists/partial"
+        local apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o APT::Sandbox::User="$(id -un)"
+            -o "Dir::State::Lists=$sysroot/lists" -o Dir::State::status=/dev/null -o "Dir::Cache=$sysroot")
+        "${apt[@]}" update
+        (cd "$sysroot" && "${apt[@]}" download libhwy-dev 'libhwy1*' libfftw3-dev libfftw3-single3)
+        for package in "$sysroot"/*.deb; do dpkg-deb --extract "$package" "$sysroot"; done
+    fi
+    mkdir -p "$sysroot/usr/include/gnuradio"
+    cp "$(gnuradio-config-info --prefix)/include/gnuradio/attributes.h" "$sysroot/usr/include/gnuradio"
+    options="-DCMAKE_SYSTEM_NAME=Linux -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++" \
+        build arm "-O2 -Wno-psabi -isystem $sysroot/usr/include -L$libraries" accuracy
+    qemu-aarch64 -L /usr/aarch64-linux-gnu -E "LD_LIBRARY_PATH=$libraries" "$out/arm/accuracy"
+}
+
+mkdir -p "$out"
+for check in ${*:-address threads fuzz arm}; do
+    echo "== $check"
+    case $check in
+        address | threads | fuzz | arm) $check ;;
+        *) echo "run: unknown check '$check': use address, threads, fuzz or arm" >&2; exit 2 ;;
+    esac
+done

@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Coverage-guided fuzzing of the parsers: fuzz.py TARGET [libFuzzer's options]."""
+
+import contextlib
+import io
+import sys
+import tempfile
+import zlib
+from collections import Counter
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["gnuradio.otfs"]):
+    from gnuradio.otfs._dsp.profile_csv import parse_profile
+    from gnuradio.otfs._io.recordings import open_recording
+    from gnuradio.otfs._io.transfer import Assembler
+    from gnuradio.otfs._modem.header import Header, HeaderError
+    from gnuradio.otfs._modem.packets import Unpacker
+
+
+def with_crc(data):
+    return data + zlib.crc32(data).to_bytes(4, "big")
+
+
+def header(data):
+    with contextlib.suppress(HeaderError):
+        assert Header.unpack(with_crc(data[:12])).pack() == with_crc(data[:12])
+
+
+def packets(data):
+    unpacker, stream = Unpacker(Counter()), b""
+    for number, piece in enumerate(data.split(b"|")):
+        if len(piece) > 1:
+            payload = with_crc(piece[1:]) if piece[0] & 128 else piece[1:]
+            start = piece[0] & 63 if piece[0] & 63 < len(payload) else None
+            stream += payload
+            for sequence, packet in unpacker.add(
+                Header("qpsk", "none", number, len(payload), start), payload
+            ):
+                assert (
+                    with_crc(len(packet).to_bytes(2, "big") + sequence.to_bytes(4, "big") + packet)
+                    in stream
+                )
+
+
+class Sparse(io.BytesIO):
+    def write(self, data):
+        return len(data)
+
+
+def file_packets(data):
+    assembler = Assembler(Sparse())
+    for piece in data.split(b"|"):
+        assembler.add(b"OF\1" + piece)
+    if assembler.size is not None:
+        assert assembler.received + sum(b - a for a, b in assembler.missing()) == assembler.size
+
+
+def profile(data):
+    for text in (data, b"delay (us);power (dB);los\n" + data):
+        with contextlib.suppress(ValueError):
+            assert min(parse_profile(text).delays_ns) >= 0
+
+
+def wav(data):
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        (path := Path(folder, "x.wav")).write_bytes(b"RIFF\0\0\0\0WAVEfmt " + data)
+        with contextlib.suppress(ValueError):
+            assert sum(map(len, open_recording(str(path), stack, None, None).chunks())) <= len(data)
+
+
+if __name__ == "__main__":
+    atheris.Setup([sys.argv[0], *sys.argv[2:]], globals()[sys.argv[1]])
+    atheris.Fuzz()

@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The kernels against a dense solve, on each instruction set. It needs no GNU Radio library, so
+// it also runs under sanitizers and, cross-compiled, under an emulator.
+#include "kernels/elementwise.h"
+#include "kernels/engine.h"
+#include "kernels/pulse.h"
+
+#include <gnuradio/otfs/lmmse_solver.h>
+
+#include <algorithm>
+#include <cstring>
+#include <iostream>
+#include <random>
+
+namespace {
+
+using namespace gr::otfs;
+using number = std::complex<double>;
+using sample = std::complex<float>;
+
+std::mt19937 generator(1);
+
+int below(int limit) { return int(generator() % limit); }
+
+number gaussian()
+{
+    std::normal_distribution<double> normal(0, std::sqrt(0.5));
+    return {normal(generator), normal(generator)};
+}
+
+struct entry {
+    int row, column;
+    number value;
+};
+
+std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths)
+{
+    const bool blocks = f.kind() == frame_kind::cp || f.kind() == frame_kind::zp;
+    const int length = blocks ? f.M() : f.num_received();
+    const int sent = f.kind() == frame_kind::zp ? f.M() - f.guard()
+                     : blocks                   ? f.M()
+                                                : f.grid_size();
+    std::vector<entry> entries;
+    for (int row = 0; row < f.num_received(); row++)
+        for (const path& p : paths) {
+            const int block = row / length,
+                      source = (row % length - int(p.delay) + length) % length;
+            const int time = row + (f.kind() == frame_kind::cp ? block * f.guard() : 0);
+            const double turns = p.doppler * (time - p.delay) / f.grid_size();
+            if (source < sent)
+                entries.push_back(
+                    {row, block * length + source, p.gain * std::polar(1.0, 2 * M_PI * turns)});
+        }
+    return entries;
+}
+
+//! (H^H H + noise_var I)^-1 H^H r, by elimination that skips zeros.
+std::vector<number>
+exact(const std::vector<entry>& H, const std::vector<sample>& r, int n, double noise_var)
+{
+    std::vector<std::vector<number>> rows(n, std::vector<number>(n + 1));
+    for (size_t first = 0, end = 0; first < H.size(); first = end) {
+        while (end < H.size() && H[end].row == H[first].row)
+            end++;
+        for (size_t a = first; a < end; a++) {
+            rows[H[a].column][n] += std::conj(H[a].value) * number(r[H[a].row]);
+            for (size_t b = first; b < end; b++)
+                rows[H[a].column][H[b].column] += std::conj(H[a].value) * H[b].value;
+        }
+    }
+    std::vector<std::vector<int>> used(n);
+    for (int i = 0; i < n; i++) {
+        rows[i][i] += noise_var;
+        for (int j = i + 1; j <= n; j++)
+            if (rows[i][j] != 0.0)
+                used[i].push_back(j);
+        for (const int k : used[i])
+            if (k < n) {
+                const number factor = std::conj(rows[i][k]) / rows[i][i].real();
+                for (const int j : used[i])
+                    rows[k][j] -= factor * rows[i][j];
+            }
+    }
+    std::vector<number> z(n + 1, -1);
+    for (int i = n - 1; i >= 0; i--) {
+        number sum = 0;
+        for (const int j : used[i])
+            sum -= rows[i][j] * z[j];
+        z[i] = sum / rows[i][i].real();
+    }
+    z.pop_back();
+    return z;
+}
+
+int passed = 0, failed = 0;
+
+void check(bool holds, const std::string& what)
+{
+    (holds ? passed : failed)++;
+    if (!holds)
+        std::cout << "FAILED on " << kernels::instruction_set() << ": " << what << "\n";
+}
+
+template <class Test>
+void on_each_instruction_set(Test test)
+{
+    for (const std::string& name : kernels::instruction_sets()) {
+        kernels::select_instruction_set(name);
+        test();
+    }
+}
+
+void check_solver(const frame& f, const std::vector<path>& paths, double snr_db)
+{
+    const channel_state channel{paths, std::pow(10, -snr_db / 10)};
+    const std::vector<entry> H = channel_matrix(f, paths);
+    std::vector<number> sent(f.grid_size());
+    std::generate(sent.begin(), sent.end(), gaussian);
+    std::vector<sample> r(f.num_received()), z(f.grid_size());
+    std::generate(r.begin(), r.end(),
+                  [&] { return sample(gaussian() * std::sqrt(channel.noise_var)); });
+    for (const entry& e : H)
+        r[e.row] += sample(e.value * sent[e.column]);
+    const std::vector<number> wanted = exact(H, r, f.grid_size(), channel.noise_var);
+
+    on_each_instruction_set([&] {
+        lmmse_solver solver;
+        solver.set_channel(f, channel);
+        for (int pass = 0; pass < 2; pass++) {
+            solver.equalize(r.data(), z.data());
+            double error = 0, size = 0;
+            for (size_t i = 0; i < z.size(); i++) {
+                error += std::norm(number(z[i]) - wanted[i]);
+                size += std::norm(wanted[i]);
+            }
+            const double gain = solver.gain(); // the second pass then reuses its factor
+            check(std::sqrt(error / size) < (snr_db > 40 ? 1e-3 : 1e-4) && gain > 0 && gain < 1,
+                  std::to_string(f.M()) + "x" + std::to_string(f.N()) + " at " +
+                      std::to_string(snr_db));
+        }
+    });
+}
+
+//! A pulse of one tap only scales, so a shaped stream must come back, whatever its length.
+void check_pulses(int count)
+{
+    std::vector<float> taps(41);
+    taps[20] = 0.5;
+    std::vector<sample> symbols(count), samples(2 * count + 40), back(count);
+    std::vector<uint64_t> words(count);
+    on_each_instruction_set([&] {
+        std::generate(words.begin(), words.end(),
+                      [] { return uint64_t(generator()) << 32 | generator(); });
+        kernels::make_gaussian(words.data(), count, 1);
+        std::memcpy(static_cast<void*>(symbols.data()), words.data(), count * sizeof(sample));
+        kernels::shape_pulses(symbols.data(), count, taps, 10, samples.data());
+        kernels::match_pulses(samples.data(), count, taps, {0, 0, 0}, back.data());
+        bool same = kernels::all_finite(symbols.data(), count);
+        for (int i = 0; i < count; i++)
+            same &= std::abs(back[i] - symbols[i] / 4.f) < 1e-6;
+        check(same, "pulses of " + std::to_string(count));
+    });
+}
+
+//! Taps whose cubics are constant make a plain convolution.
+void check_convolution(int blocks, int length)
+{
+    std::vector<sample> cubics(blocks * 2 * 4), in(7 + blocks * length), out(blocks * length);
+    for (int block = 0; block < blocks; block++)
+        cubics[8 * block] = cubics[8 * block + 4] = 1;
+    std::generate(in.begin(), in.end(), gaussian);
+    kernels::taps channel;
+    channel.assign_cubics({2, 7}, cubics.data(), blocks, 0);
+    on_each_instruction_set([&] {
+        kernels::convolve(channel, in.data() + 7, blocks, length, out.data());
+        bool same = true;
+        for (size_t i = 0; i < out.size(); i++)
+            same &= std::abs(out[i] - in[i] - in[i + 5]) < 1e-5;
+        check(same, "convolution of " + std::to_string(length));
+    });
+}
+
+} // namespace
+
+int main()
+{
+    const double half = std::sqrt(0.5), snrs[] = {0, 20, 40, 60};
+    for (int trial = 0; trial < 200; trial++) {
+        const int M = 1 + below(40), N = 1 + below(12), guard = below(std::min(M, 24));
+        std::vector<path> paths(1 + below(6));
+        for (path& p : paths)
+            p = {gaussian() / std::sqrt(paths.size()), double(below(guard + 1)),
+                 gaussian().real() * below(3)};
+        check_solver({M, N, guard, frame_kind(below(4))}, paths, snrs[below(4)]);
+        check_pulses(1 + below(700));
+        check_convolution(1 + below(11), 1 + below(150));
+    }
+    const std::vector<path> slow{
+        {0.6, 1, 0.4}, {{0, 0.5}, 2, -0.3}, {0.4, 7, 0}, {0.3, 19, 0.1}};
+    for (const double snr_db : {20, 40, 60}) {
+        check_solver({700, 4, 20}, slow, snr_db);                            // interpolated
+        check_solver({700, 2, 20, frame_kind::zp}, slow, snr_db);            // with silence
+        check_solver({512, 4, 20}, {{half, 0, 0}, {half, 19, 0}}, snr_db);   // by the DFT
+        check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db); // no decay
+        check_solver({301, 3, 200}, {{0.9, 0, 1.5}, {0.4, 200, -1}}, snr_db - 5); // iterated
+    }
+    for (const std::string& name : kernels::instruction_sets())
+        std::cout << name << " ";
+    std::cout << "checked\n" << passed << " passed, " << failed << " failed\n";
+    return failed > 0;
+}
