@@ -57,8 +57,10 @@ void shape(
             add_phase(&im[first + phase], taps, phase, y);
             for (int i = 0; i < RUN; i += LANES) {
                 const auto a = hn::Load(d, x + i), b = hn::Load(d, y + i);
-                const auto size = hn::Sqrt(hn::MulAdd(a, a, hn::Mul(b, b)));
-                const auto scale = hn::Div(most, hn::Max(most, size));
+                const auto power = hn::MulAdd(a, a, hn::Mul(b, b));
+                if (hn::AllTrue(d, hn::Lt(power, hn::Mul(most, most))))
+                    continue;
+                const auto scale = hn::Div(most, hn::Max(most, hn::Sqrt(power)));
                 hn::Store(hn::Mul(a, scale), d, x + i);
                 hn::Store(hn::Mul(b, scale), d, y + i);
             }

@@ -153,7 +153,7 @@ class packet_modulator(_native.MessageStage):
         shape = Preset.named(preset)
 
         def process(symbols: Samples, _: dict[str, Any]) -> "_native._Made":
-            if not np.isfinite(symbols.sum()):
+            if not np.isfinite(np.vdot(symbols, symbols)):
                 raise ValueError("non-finite samples: the frame holds NaN or infinity")
             return air.shape(air.assemble(shape, symbols)), {}, []
 

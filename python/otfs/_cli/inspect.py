@@ -12,7 +12,6 @@ from gnuradio import gr
 
 from .._blocks import ends, pmts
 from .._dsp.checks import Samples
-from .._io import diagnosis
 from .._io.listening import Listener, Meter
 from . import options, output, plots, radio_options
 
@@ -78,11 +77,7 @@ def run(args: argparse.Namespace) -> int:
                 lambda: output.advance(bar, listener.receiver.stats()["frames"]),
             )
     report = listener.report()
-    if recording.truncated:
-        radio_options.say(f"{args.recording} is truncated")
-    if report["snr_db"] is None and recording.size:
-        cause = diagnosis.explain(args.recording, args.format, rate, args.preset)
-        radio_options.say(f"no frames were found: {cause}")
+    radio_options.comment_on(args.recording, recording, rate, args, report)
 
     picture = plots.figure(11, 7.5)
     (response, points), (spectrum, snr) = picture.subplots(2, 2)

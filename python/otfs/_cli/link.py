@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     def finish() -> None:
         nonlocal wanted
         wanted = 0
-        listener.gate.set_length(0)
+        listener.finish()
 
     with output.progress(count, "packet") as bar:
 

@@ -2,13 +2,14 @@
 """Files that commands write, and what they show while they run."""
 
 import errno
+import io
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import tqdm
 
@@ -26,6 +27,15 @@ def check_writable(name: str | Path | None, force: bool) -> None:
         raise ValueError(f"the folder {path.parent} does not exist: make it first")
     if not path.exists() and not os.access(path.parent, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+
+
+def check_not_reading(paths: list[Path], file: IO[bytes]) -> None:
+    """Recordings are written in place, so not even --force may name their own input."""
+    with suppress(io.UnsupportedOperation):  # a member of a zip archive has no descriptor
+        status = os.fstat(file.fileno())
+        for path in paths:
+            if path.is_file() and os.path.samestat(path.stat(), status):
+                raise ValueError(f"{path} is the file being read: write to another name")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from .._io import rates
+from .._io import diagnosis, rates
 from .._io.listening import Listener
 from .._io.radios import Radio, Tuning, open_radio
 from .._io.recordings import Recording, open_recording
@@ -68,6 +68,21 @@ def recording_from(
         say(f"no sample rate is given: taking the preset's, {rate / 1e6:g} MS/s")
     rates.check(rate, args.preset, "the recording's")
     return recording, rate
+
+
+def comment_on(
+    name: str, recording: Recording, rate: float, args: argparse.Namespace, report: dict[str, Any]
+) -> None:
+    """Says if a recording that has been read was cut short, or why it gave no frames."""
+    if recording.truncated:
+        say(
+            f"{name} is truncated: it was decoded as far as its {recording.samples_read} samples go"
+        )
+    if report["snr_db"] is None:
+        cause = "it is empty, or --preset, --rate or --format is wrong"
+        if recording.size:  # a pipe cannot be read again
+            cause = diagnosis.explain(name, args.format, rate, args.preset)
+        say(f"no frames were found in {name}: {cause}")
 
 
 class DriverOutput:

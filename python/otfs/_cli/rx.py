@@ -5,14 +5,16 @@ import argparse
 import os
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import IO, Any
 
 from gnuradio import gr
 
 from .._blocks import ends, pmts
 from .._dsp import checks
-from .._io import diagnosis, transfer, udp
+from .._io import transfer, udp
 from .._io.listening import Listener, Meter
 from .._io.radios import is_radio
 from .._io.recorder import Recorder, files_of
@@ -83,17 +85,34 @@ class _FileOut:
         }
 
 
+def _packet_sink(
+    args: argparse.Namespace, stack: ExitStack
+) -> tuple[Callable[[bytes], Any], _FileOut | None]:
+    if not udp.is_udp(args.out or ""):
+        file = _FileOut(args.out, args.force, stack)
+        return file.add, file
+    sender, address = udp.open_socket(args.out)
+    stack.enter_context(sender)
+    return lambda packet: sender.sendto(packet, address), None
+
+
+def _annotate(recorder: Recorder, ratio: float, length: int, facts: dict[str, Any]) -> None:
+    note = "{status}, SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz".format(**facts)
+    recorder.annotate(round(facts["sample"] * ratio), round(length * ratio), "gr-otfs frame", note)
+
+
 def run(args: argparse.Namespace) -> int:
-    recorded = files_of(args.record) if args.record else []
     if args.record == "-":
         raise ValueError("--record needs a name: stdout is for --out")
+    recorded = files_of(args.record) if args.record else []
     for path in recorded:
         output.check_writable(path, args.force)
+    if args.out != "-" and not udp.is_udp(args.out or ""):
+        output.check_writable(args.out, args.force)
+    seconds = None if args.duration is None else checks.real("--duration", args.duration, 0, 1e9)
+
     graph, radio, printed, recording = gr.top_block(), None, None, None
     with ExitStack() as stack:
-        if args.out != "-" and not udp.is_udp(args.out or ""):
-            output.check_writable(args.out, args.force)
-        watched: list[Any] = []
         if is_radio(args.source):
             printed = radio_options.DriverOutput()
             radio = radio_options.radio_from(args.source, args, "rx")
@@ -101,88 +120,39 @@ def run(args: argparse.Namespace) -> int:
         else:
             recording, rate = radio_options.recording_from(args.source, args, stack)
             source, frequency = ends.IteratorSource(recording.chunks()), recording.frequency
-            watched.append(source)
-            reading = getattr(recording.file, "name", None)
-            if any(
-                p.exists()
-                and isinstance(reading, str)
-                and os.path.exists(reading)
-                and p.samefile(reading)
-                for p in recorded
-            ):
-                raise ValueError(f"{args.record} is the recording being read: use another name")
+            output.check_not_reading(recorded, recording.file)
 
-        file, recorder = None, None
-        if udp.is_udp(args.out or ""):
-            sender, address = udp.open_socket(args.out)
-            stack.enter_context(sender)
-        else:
-            file = _FileOut(args.out, args.force, stack)
+        deliver, file = _packet_sink(args, stack)
+        handlers = {"pdus": lambda message: deliver(pmts.pdu_data(message).tobytes())}
+        recorder = None
         if args.record:
             recorder = Recorder(args.record, rate, frequency, f"received from {args.source}")
             stack.callback(recorder.close)
-
-        def deliver(message: Any) -> None:
-            packet = pmts.pdu_data(message).tobytes()
-            if file:
-                file.add(packet)
-            else:
-                sender.sendto(packet, address)
-
-        def annotate(facts: dict[str, Any]) -> None:
-            if recorder:
-                ratio = rate / args.preset.sample_rate
-                where = round(facts["sample"] * ratio), round(args.preset.frame_samples * ratio)
-                note = "{status}, SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz".format(
-                    **facts
-                )
-                recorder.annotate(*where, "gr-otfs frame", note)
+            ratio = rate / args.preset.sample_rate
+            handlers["frames"] = partial(_annotate, recorder, ratio, args.preset.frame_samples)
 
         meter = Meter(radio.overflow_tag if radio else None, recorder.write if recorder else None)
         listener = Listener(
-            graph,
-            source,
-            rate,
-            args.preset,
-            meter,
-            args.detector,
-            args.exact,
-            pdus=deliver,
-            frames=annotate,
+            graph, source, rate, args.preset, meter, args.detector, args.exact, **handlers
         )
-        if args.duration is not None:
-            listener.gate.set_length(round(checks.real("--duration", args.duration, 0, 1e9) * rate))
+        if seconds is not None:
+            listener.gate.set_length(round(seconds * rate))
         health = radio_options.Health(listener, radio, printed)
-
-        def finish() -> None:
-            listener.gate.set_length(0)
-
         with output.progress(None, "packet") as bar:
 
             def tick() -> None:
                 output.advance(bar, listener.receiver.stats()["packets"])
                 health.check()
                 if radio and file and file.assembler.complete:
-                    finish()
+                    listener.finish()
 
-            ends.run(graph, watched + listener.ends, tick, finish)
+            ends.run(graph, listener.ends + ([] if radio else [source]), tick, listener.finish)
         health.check(final=True)
         report = listener.report() | (file.finish() if file else {}) | {"warnings": health.warnings}
 
     report["truncated"] = bool(recording and recording.truncated)
-    if recording and recording.truncated:
-        say(
-            f"{args.source} is truncated: it was decoded as far as its "
-            f"{recording.samples_read} samples go"
-        )
-    if recording and report["snr_db"] is None:
-        rereadable = args.source != "-" and recording.size is not None
-        cause = (
-            diagnosis.explain(args.source, args.format, rate, args.preset)
-            if rereadable
-            else "check --preset, --rate and --format"
-        )
-        say(f"no frames were found in {args.source}: {cause}")
+    if recording:
+        radio_options.comment_on(args.source, recording, rate, args, report)
     stream = sys.stderr if args.out == "-" else sys.stdout
     print(output.to_json(report) if args.json else radio_options.quality(report), file=stream)
     return _verdict(report) if file else 0

@@ -3,7 +3,6 @@
 
 import argparse
 import math
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -60,9 +59,7 @@ def _packets(
     if checks.whole("--repeat", args.repeat, 0) == 0 and not is_radio(args.to):
         raise ValueError("a recording must end: give --repeat a number of rounds, like --repeat 3")
     file = sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))  # noqa: SIM115
-    for path in [] if is_radio(args.to) else files_of(args.to):
-        if path.exists() and os.path.samestat(path.stat(), os.fstat(file.fileno())):
-            raise ValueError(f"{path} is the file being sent: write the recording elsewhere")
+    output.check_not_reading([] if is_radio(args.to) else files_of(args.to), file)
     return transfer.file_packets(file, args.repeat or math.inf)
 
 

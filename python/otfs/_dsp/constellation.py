@@ -47,8 +47,7 @@ class Constellation:
         for column in columns[1:]:
             digit = digit ^ column
             index = 2 * index + digit
-        values = index.astype(np.float32)
-        values *= self.spacing
+        values = np.multiply(index, np.float32(self.spacing), dtype=np.float32)
         values += self.levels[0]
         return self.join(values)
 

@@ -69,11 +69,15 @@ class Listener:
         self.last: dict[str, Any] = {}  # the facts of the last frame whose header was read
         self._sums = np.zeros(4)
         self._on_frame = handlers.pop("frames", lambda facts: None)
-        self.gate = blocks.head(gr.sizeof_gr_complex, 2**63)  # set_length() ends it gently
+        self.gate = blocks.head(gr.sizeof_gr_complex, 2**63)
         self.gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
         graph.connect(source, self.gate, *rates.to_modem(rate, preset), self.receiver)
         graph.connect(self.gate, meter)
         self.ends = [meter, ends.MessageSink(self.receiver, graph, frames=self._frame, **handlers)]
+
+    def finish(self) -> None:
+        """Ends the stream, so that what is in the receiver still comes out."""
+        self.gate.set_length(0)
 
     def _frame(self, message: Any) -> None:
         facts = pmt.to_python(message)

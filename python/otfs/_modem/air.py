@@ -62,7 +62,7 @@ def pilot_phases(preset: Preset) -> Samples:
 
 def spread(preset: Preset, symbols: Samples) -> Samples:
     """OTFS: from the grid, one delay row after another, to N blocks."""
-    return scipy.fft.ifft(symbols.reshape(preset._rows, preset.N), norm="ortho").T
+    return scipy.fft.ifft(symbols.reshape(preset._rows, preset.N).T, axis=0, norm="ortho")
 
 
 def gather(blocks: Samples) -> Samples:

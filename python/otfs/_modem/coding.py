@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between a frame's bytes and its grid of symbols: code, puncturing, interleaver, scrambler."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,17 +9,27 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._dsp.checks import Samples
-from .._dsp.constellation import constellation
+from .._dsp.constellation import Bits, constellation
 from . import header
 from .air import known_bits
 from .header import Header, HeaderError
 from .preset import Preset
 
 _KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
-_TAIL = 6
+_POLYNOMIALS, _TAIL = (109, 79), 6
 # gr-fec's decoder takes bytes about 128, and its 8-bit metrics saturate early. A clean bit is this
 # far from the middle.
 _SOFT_SCALE, _ERASED = 44, 128
+
+
+def _convolve(bits: Bits) -> Bits:
+    """gr-fec's terminated K=7 code. Its own encoder goes bit by bit, and is far slower."""
+    padded, count = np.pad(bits, _TAIL), len(bits) + _TAIL
+    coded = np.empty((count, 2), np.uint8)
+    for column, polynomial in enumerate(_POLYNOMIALS):
+        taps = (padded[_TAIL - age :][:count] for age in range(_TAIL + 1) if polynomial >> age & 1)
+        coded[:, column] = functools.reduce(np.bitwise_xor, taps)
+    return coded.reshape(-1)
 
 
 def _interleaver(count: int) -> NDArray[np.int64]:
@@ -42,7 +53,7 @@ class Section:
         else:
             pattern = _KEPT[code_rate]
             self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
-            self._code = _native.ConvolutionalCode(8 * self.size)
+            self._code = _native.Viterbi(8 * self.size, _POLYNOMIALS)
             kept = np.flatnonzero(np.resize(pattern, 2 * (8 * self.size + _TAIL)))
         self._coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
         self._source = np.resize(kept, slots)[_interleaver(slots)]  # the coded bit in each slot
@@ -57,7 +68,7 @@ class Section:
 
     def encode(self, data: bytes) -> Samples:
         bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
-        coded = self._code.encode(bits) if self._code else bits
+        coded = _convolve(bits) if self._code else bits
         return self.points.map(coded.take(self._source) ^ self._scrambler)
 
     def decode(self, symbols: Samples) -> bytes:

@@ -6,7 +6,6 @@
 #include "refuse.h"
 
 #include <gnuradio/fec/cc_decoder.h>
-#include <gnuradio/fec/cc_encoder.h>
 
 namespace gr::otfs::python {
 namespace {
@@ -82,36 +81,28 @@ private:
     std::vector<py::ssize_t> d_shape;
 };
 
-//! gr-fec's terminated K=7 code on one block. Its own bindings would hold the GIL.
-class convolutional_code
+//! gr-fec's decoder for one terminated block. Its own bindings would hold the GIL.
+class viterbi
 {
 public:
-    explicit convolutional_code(int bits)
-        : d_bits(bits),
-          d_encoder(fec::code::cc_encoder::make(bits, 7, 2, {109, 79}, 0, CC_TERMINATED)),
-          d_decoder(fec::code::cc_decoder::make(bits, 7, 2, {109, 79}, 0, 0, CC_TERMINATED))
+    viterbi(int bits, const std::vector<int>& polynomials)
+        : d_decoder(fec::code::cc_decoder::make(bits, 7, 2, polynomials, 0, 0, CC_TERMINATED))
     {
     }
 
-    bytes encode(const bytes& bits) { return run(*d_encoder, bits, d_bits, 2 * (d_bits + 6)); }
-    bytes decode(const bytes& soft) { return run(*d_decoder, soft, 2 * (d_bits + 6), d_bits); }
-
-private:
-    template <class Coder>
-    static bytes run(Coder& coder, const bytes& in, int inputs, int outputs)
+    bytes decode(const bytes& soft)
     {
-        require_size(in, inputs);
-        bytes result(outputs);
+        require_size(soft, d_decoder->get_input_size());
+        bytes result(d_decoder->get_output_size());
         uint8_t* const out = result.mutable_data();
         {
             const py::gil_scoped_release unlocked;
-            coder.generic_work(const_cast<uint8_t*>(in.data()), out);
+            d_decoder->generic_work(const_cast<uint8_t*>(soft.data()), out);
         }
         return result;
     }
 
-    const int d_bits;
-    const fec::generic_encoder::sptr d_encoder;
+private:
     const fec::generic_decoder::sptr d_decoder;
 };
 
@@ -164,10 +155,9 @@ void bind_modem_arrays(py::module& module)
         .def("set_channel", &block_solver::set_channel)
         .def("equalize", &block_solver::equalize)
         .def("gain", &block_solver::gain);
-    py::class_<convolutional_code>(module, "ConvolutionalCode")
-        .def(py::init<int>())
-        .def("encode", &convolutional_code::encode)
-        .def("decode", &convolutional_code::decode);
+    py::class_<viterbi>(module, "Viterbi")
+        .def(py::init<int, const std::vector<int>&>())
+        .def("decode", &viterbi::decode);
 }
 
 } // namespace gr::otfs::python
