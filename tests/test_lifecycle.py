@@ -4,6 +4,7 @@
 import gc
 import os
 import time
+from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr, otfs
@@ -33,7 +34,8 @@ def cycle(running_seconds):
 def resources():
     gc.collect()
     time.sleep(0.2)  # the threads that waited are on their way out
-    return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd")), memory_mb()
+    shared = Path("/proc/self/maps").read_text().count("rw-s")  # the stream buffers
+    return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd")), shared, memory_mb()
 
 
 def test_500_cycles_leak_nothing_and_never_hang():
@@ -41,9 +43,9 @@ def test_500_cycles_leak_nothing_and_never_hang():
     assert cycle(0.5) > 0
     for pause in pauses[:100]:
         cycle(pause)
-    threads, files, memory = resources()
+    *counts, memory = resources()
     for pause in pauses[100:]:
         cycle(pause)
-    after = resources()
-    assert after[:2] == (threads, files)
-    assert after[2] < memory + 40  # one cycle's blocks and buffers are over 10 MB
+    *counts_after, memory_after = resources()
+    assert counts_after == counts
+    assert memory_after < memory + 40  # one cycle's blocks and buffers are over 10 MB

@@ -21,11 +21,7 @@ struct column_sum {
     cvec<T> parts;
     vec<T> mixed;
 
-    HWY_INLINE void clear()
-    {
-        parts = zero<T>();
-        mixed = parts.re;
-    }
+    HWY_INLINE column_sum() : parts(zero<T>()), mixed(parts.re) {}
 
     HWY_INLINE void add(cvec<T> a, cvec<T> b)
     {
@@ -144,12 +140,7 @@ private:
         const int top;
         column_sum<T> sum[R + (R == 0)];
 
-        HWY_INLINE explicit tile(int first_row) : top(first_row)
-        {
-            OTFS_UNROLL
-            for (int r = 0; r < R; r++)
-                sum[r].clear();
-        }
+        HWY_INLINE explicit tile(int first_row) : top(first_row) {}
 
         /*!
          * L(j, j - k) is `width` cells before L(j, j - k + 1). The oldest terms go first, since

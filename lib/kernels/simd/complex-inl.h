@@ -48,6 +48,10 @@ struct alignas(sizeof(T) * LANES<T>) cell {
 template <class T>
 struct cvec {
     vec<T> re, im;
+
+    // An implicit constructor would be compiled without this instruction set, and fail on NEON.
+    HWY_INLINE cvec() {}
+    HWY_INLINE cvec(vec<T> real, vec<T> imaginary) : re(real), im(imaginary) {}
 };
 
 template <class T>

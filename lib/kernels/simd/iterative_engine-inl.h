@@ -77,6 +77,9 @@ private:
     };
     struct values {
         vector re, im;
+
+        HWY_INLINE values() {}
+        HWY_INLINE values(vector real, vector imaginary) : re(real), im(imaginary) {}
     };
 
     static HWY_INLINE values get(planes from, int i)

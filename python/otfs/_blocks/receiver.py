@@ -225,8 +225,7 @@ class receiver(gr.hier_block2):
         self._sync, self._decoder = sync, decoder
         self.connect(self, sync, estimator, equalizer, decoder)
         for port in _PORTS:
-            self.message_port_register_hier_out(port)
-            self.msg_connect(decoder, port, self, port)
+            _native.expose_port(self.to_basic_block(), decoder, port, input=False)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""

@@ -188,8 +188,7 @@ class transmitter(gr.hier_block2):
         )
         self._encoder = encoder
         self.connect(*[self] * inputs, encoder, packet_modulator(preset), self)
-        self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", encoder, "pdus")
+        _native.expose_port(self.to_basic_block(), encoder, "pdus", input=True)
 
     def send(self, packet: bytes) -> None:
         """Queue a packet from Python, as a PDU would."""

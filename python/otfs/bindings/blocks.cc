@@ -2,6 +2,7 @@
 #include "callback.h"
 #include "convert.h"
 
+#include <gnuradio/hier_block2.h>
 #include <gnuradio/otfs/channel_tag.h>
 #include <gnuradio/otfs/lmmse_equalizer.h>
 
@@ -61,6 +62,26 @@ private:
     const callback d_process;
 };
 
+/*!
+ * Makes a message port of \p inner one of \p outer. With the usual msg_connect(self, ...), the
+ * outer block would own itself, and neither it nor its buffers would ever be freed.
+ */
+void expose_port(hier_block2& outer,
+                 basic_block_sptr inner,
+                 const std::string& name,
+                 bool input)
+{
+    const basic_block_sptr unowned(basic_block_sptr(), &outer);
+    const pmt::pmt_t port = pmt::intern(name);
+    if (input) {
+        outer.message_port_register_hier_in(port);
+        outer.msg_connect(unowned, port, inner, port);
+    } else {
+        outer.message_port_register_hier_out(port);
+        outer.msg_connect(inner, port, unowned, port);
+    }
+}
+
 template <class Block, class... Bases>
 using block_class = py::class_<Block, Bases..., std::shared_ptr<Block>>;
 
@@ -80,6 +101,9 @@ void bind_blocks(py::module& module)
         channel_from_pmt(value, channel);
         return py::make_tuple(from_paths(channel.paths), channel.noise_var);
     });
+
+    module.def("expose_port", &expose_port, py::arg("outer"), py::arg("inner"), py::arg("name"),
+               py::arg("input"));
 
     block_class<frame_block, gr::block, gr::basic_block>(module, "FrameBlock")
         .def("frames", &frame_block::frames, "Frames written so far, lost ones included.")
