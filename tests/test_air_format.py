@@ -77,9 +77,10 @@ def test_the_transmitter_follows_the_specification(preset, shape, modulation, co
     samples = scipy.signal.upfirdn(pulse / np.linalg.norm(pulse), symbols, 2) * np.sqrt(
         2 * 10**-1.1
     )
+    samples /= np.maximum(abs(samples) / 0.999, 1)
 
     names = ["qpsk", "16qam", "64qam"][modulation], ["none", "1/2", "2/3", "3/4"][code]
-    assert error(transmit([packet], preset, *names), np.r_[samples, 0]) < 1e-3
+    assert error(transmit([packet], preset, *names), np.r_[samples, 0]) < 1e-5
 
 
 @pytest.mark.parametrize("preset", ["narrow", "wide"])

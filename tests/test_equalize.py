@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 import reference
+import scipy.sparse.linalg
 from gnuradio import otfs
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -140,12 +141,22 @@ def test_a_dead_channel_gives_zeros():
     np.testing.assert_array_equal(z, 0)
 
 
-def test_a_frame_near_the_memory_limit_inverts_its_channel():
+def near_the_memory_limit(noise_var):
     frame, rng = otfs.Frame(4096, 128, 160), np.random.default_rng(4)
     paths = otfs.Fading().draw(frame, rng)
-    H, r = receive(frame, paths, 0.01, rng)
-    z = otfs.equalize(frame, r, paths, 0.01)
-    assert error(H.conj().T @ (H @ z) + 0.01 * z, H.conj().T @ r) < 1e-5
+    H, r = receive(frame, paths, noise_var, rng)
+    return H, H.conj().T, r, otfs.equalize(frame, r, paths, noise_var)
+
+
+def test_a_frame_near_the_memory_limit_is_factored():
+    H, adjoint, r, z = near_the_memory_limit(5e-4)
+    assert error(adjoint @ (H @ z) + 5e-4 * z, adjoint @ r) < 1e-5
+
+
+def test_a_frame_near_the_memory_limit_is_solved_by_iteration():
+    H, _, r, z = near_the_memory_limit(0.01)
+    exact = scipy.sparse.linalg.lsqr(H, r.astype(complex), damp=0.1, atol=1e-8, btol=1e-8)[0]
+    assert error(z, exact) < 1e-4
 
 
 def test_the_callers_denormals_survive():

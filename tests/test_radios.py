@@ -116,6 +116,13 @@ def test_link(bench, radio):
     assert report["snr_db"] > 30
 
 
+def test_the_soapy_sink_does_not_depend_on_what_was_in_its_memory(bench):
+    bench.env["MALLOC_PERTURB_"] = "170"  # glibc then hands out memory that is full of 0x55
+    assert "tG" not in bench.send("soapy").stderr
+    bench.otfs("rx", "--from", "air", "--format", "cf32", "--rate", "3.84M", "--out", "got")
+    assert (bench.folder / "got").read_bytes() == bench.data
+
+
 @pytest.mark.parametrize("radio", ["soapy", "uhd"])
 def test_settings_reach_the_device(bench, radio):
     bench.send(radio, "--gain", 12, "--antenna", "tx/rx", "--clock-source", "external")
@@ -141,7 +148,7 @@ def test_warnings(bench, loss_db, warning):
 def test_a_recording_from_a_radio_decodes_again(bench):
     bench.set(clock=40e6)
     bench.send("soapy")
-    bench.receive("soapy", "--record", "kept")
+    bench.receive("soapy", "--record", "kept", "--duration", 5)
     meta = json.loads((bench.folder / "kept.sigmf-meta").read_text())
     assert (meta["global"]["core:sample_rate"], meta["captures"][0]["core:frequency"]) == (
         4e6,

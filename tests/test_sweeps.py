@@ -131,12 +131,12 @@ def test_other_results_are_never_overwritten(tmp_path, name):
         assert file.read_bytes() == content
 
 
-LONG = ["ber", *SMALL, "--snr", "4,9", "--frames", "9000", "--json"]
+LONG = ["ber", *SMALL, "--snr", "4,9", "--frames", "20000", "--json"]
 
 
 @pytest.fixture(scope="module")
 def undisturbed():
-    return otfs.ber([4, 9], FRAME, frames=9000)
+    return otfs.ber([4, 9], FRAME, frames=20000)
 
 
 def frames_saved(folder):
@@ -152,17 +152,19 @@ def await_progress(folder, process):
 @pytest.mark.parametrize(("stop", "named"), [(signal.SIGKILL, True), (signal.SIGINT, False)])
 def test_a_stopped_sweep_resumes(tmp_path, cache, undisturbed, stop, named):
     folder, out = (tmp_path, ["--out", tmp_path / "r.csv"]) if named else (cache, [])
-    with subprocess.Popen([*OTFS, *LONG, *out], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*OTFS, *LONG, "--workers", "2", *out], stdout=subprocess.PIPE
+    ) as process:
         await_progress(folder, process)
         process.send_signal(stop)
         process.communicate(timeout=20)  # the pipe closes only when the workers have gone too
     kept = frames_saved(folder)
-    assert 0 < kept < 18000
+    assert 0 < kept < 40000
 
     seen = []
     file = next(folder.glob("[!.]*.*"))
     assert (
-        otfs.ber([4, 9], FRAME, frames=9000, out=file, progress=lambda n, _: seen.append(n))
+        otfs.ber([4, 9], FRAME, frames=20000, out=file, progress=lambda n, _: seen.append(n))
         == undisturbed
     )
     assert seen[0] == kept
@@ -193,7 +195,7 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, undisturb
         processes.append(sweep := subprocess.Popen(arguments, stdout=subprocess.PIPE))
         await_progress(tmp_path / "out", sweep)
         processes[1].kill()
-        assert frames_saved(tmp_path / "out") < 18000
+        assert frames_saved(tmp_path / "out") < 40000
         assert json.loads(sweep.communicate(timeout=90)[0]) == undisturbed
     finally:
         for process in processes:

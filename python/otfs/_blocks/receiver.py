@@ -95,6 +95,7 @@ class synchronizer(_native.Pump):
     def __init__(self, preset: str | Preset = "narrow") -> None:
         self._state = _Search(Preset.named(preset))
         super().__init__("otfs_synchronizer", 8, self._state.step, lambda _: None, "")
+        self.set_min_output_buffer(0, 1 << 18)  # so that a slow frame downstream does not stop it
 
     def stats(self) -> dict[str, int]:
         """Samples that were NaN or infinite, and were taken as zero."""

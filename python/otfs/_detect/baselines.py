@@ -30,7 +30,7 @@ def _measured(problem: Problem, receiver: Callable[[Samples], Samples]) -> Estim
     trials = zip(sent.reshape(count, -1), noise)
     found = np.concatenate([receiver(pass_symbols(frame, d, problem.paths) + n) for d, n in trials])
     gain = np.float32(np.mean(found * sent.conj()).real / np.mean(abs(sent) ** 2))
-    if gain <= 3 * np.std(found) / np.sqrt(len(found)):  # no more than chance would give
+    if gain <= 3 * np.linalg.norm(found) / len(found):  # no more than chance would give
         return symbols, np.inf
     return symbols / gain, float(np.mean(abs(found / gain - sent) ** 2))
 

@@ -4,6 +4,7 @@
 import ctypes
 import importlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from . import rates
 # filter then removes the DC spike.
 _LO_OFFSET = 0.75
 _MAX_MISTUNING_HZ = 20e3
+_M_PERTURB = -6  # of <malloc.h>
 _PLUTO_BUFFER = 1 << 16
 _PLUTO_GAINS = {True: (-89.75, 0.0, -50.0), False: (-3.0, 71.0, 40.0)}  # least, most, default
 _PLUTO_QUEUED = 4  # buffers that the kernel may still hold when the last push returns
@@ -84,8 +86,22 @@ def _uhd(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset)
     return Radio(block, block.get_samp_rate(), block.get_gain(0), "rx_time")
 
 
+def _in_zeroed_memory(make: Callable[..., Any], *arguments: Any) -> Any:
+    """gr-soapy's sink never initialises its count of the samples left in a burst. What happens to
+    lie there makes it drop the first frames, or all of them. glibc can clear the memory that it
+    hands out, except from a thread's own cache, and a new thread has none."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", lambda *_: 0)
+    mallopt(_M_PERTURB, 0xFF)
+    try:
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(make, *arguments).result()
+    finally:
+        mallopt(_M_PERTURB, 0)
+
+
 def _soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
-    block = (soapy.sink if transmit else soapy.source)(address, "fc32", 1, "", "", [""], [""])
+    arguments = address, "fc32", 1, "", "", [""], [""]
+    block = _in_zeroed_memory(soapy.sink, *arguments) if transmit else soapy.source(*arguments)
     gains = block.get_gain_range(0)
     low, high = gains.minimum(), gains.maximum()
     if transmit:

@@ -7,6 +7,7 @@ of those numbers, so a sweep stops at the same trial whoever ran what, and whene
 
 import hashlib
 import json
+import math
 import os
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -131,7 +132,7 @@ class _Sweep:
 
     def work(self, pool: workers.Pool, progress: Progress) -> None:
         running: dict[Future[Any], tuple[int, range]] = {}
-        width, saved = pool.width(), time.monotonic()
+        width, saved = pool.width(), -math.inf
         while not all(map(self.finished, self.points)):
             progress(*self.progress())
             while len(running) < width and (task := self.next_task()):

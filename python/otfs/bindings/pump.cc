@@ -35,7 +35,7 @@ public:
           d_item_size(item_size), d_step(std::move(step)), d_receive(std::move(receive))
     {
         set_tag_propagation_policy(TPP_DONT);
-        set_min_output_buffer(0, 1 << 18);
+        set_min_output_buffer(0, 1 << 17);
         if (port.empty())
             return;
         message_port_register_in(pmt::intern(port));
