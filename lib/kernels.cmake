@@ -14,6 +14,7 @@ set(kernel_sources
     kernels/skyline.cc
     kernels/solver.cc
     kernels/taps.cc
+    kernels/wide_engine.cc
 )
 list(TRANSFORM kernel_sources PREPEND ${CMAKE_CURRENT_LIST_DIR}/)
 

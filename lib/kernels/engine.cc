@@ -3,6 +3,8 @@
 
 #include "refuse.h"
 
+#define OTFS_WIDTH bits256
+
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/engine.cc"
@@ -14,6 +16,8 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::kernels::HWY_NAMESPACE {
+
+using namespace bits256;
 
 engine* new_band_engine(precision type, buffer& storage)
 {

@@ -57,6 +57,10 @@ enum class precision { float32, float64 };
 //! The factor, by far the largest array, goes in \p storage so that engines can share it.
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
 
+//! The same in single precision on 512-bit vectors, or null on a machine where they do not pay.
+std::unique_ptr<engine> make_wide_engine(buffer& storage);
+bool wide_engine_gains(const geometry& shape, int span);
+
 /*!
  * out[t] = sum_i g_i[t] in[t - delays[i]] over \p blocks blocks of \p length samples, which
  * follow one another. The past must be readable before `in`.

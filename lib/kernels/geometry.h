@@ -17,4 +17,8 @@ struct place {
     int block, first;
 };
 
+struct row_range {
+    int begin, end;
+};
+
 } // namespace gr::otfs::kernels

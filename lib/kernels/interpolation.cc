@@ -1,20 +1,42 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "interpolation.h"
 
-#include "arithmetic.h"
-
 #include <algorithm>
 
 namespace gr::otfs::kernels {
+namespace {
+
+//! The best cubic for u^4 is u^2 - 1/8. Higher powers are below rounding.
+template <class T, size_t N>
+std::array<T, interpolation::TERMS> economise(const std::array<T, N>& c)
+{
+    return {c[0] - c[4] / 8.0, c[1], c[2] + c[4], c[3]};
+}
+
+} // namespace
 
 // Through n Chebyshev nodes, a tone that turns by +-theta is off by 2 (theta / 2)^n / n!. That
 // is 2e-7, three roundings, for theta = 1 over a span and for theta = 0.08 over a piece.
 int interpolation::longest_span(double frequency)
 {
     const double turn = PI * frequency; // theta for each row of length
-    if (turn * PIECE > 0.08)
+    if (!cubic_fits(frequency, PIECE))
         return 0;
     return turn * MAX_SPAN <= 1 ? MAX_SPAN : int(1 / turn);
+}
+
+bool interpolation::cubic_fits(double frequency, int rows)
+{
+    return PI * std::abs(frequency) * rows <= 0.08;
+}
+
+std::array<number, interpolation::TERMS> interpolation::cubic_of_tone(double frequency,
+                                                                      int rows)
+{
+    std::array<number, TERMS + 1> series{phasor(frequency * (rows - 1) / 2)};
+    for (int k = 1; k <= TERMS; k++)
+        series[k] = times(series[k - 1], {0, PI * frequency * rows / k});
+    return economise(series);
 }
 
 void interpolation::assign(int span)
@@ -39,9 +61,8 @@ void interpolation::assign(int span)
                 for (int k = NODES - 1; k >= 0; k--)
                     c[k] = c[k] * constant + (k ? c[k - 1] * slope : 0);
             }
-            // The best cubic for u^4 is u^2 - 1/8. Higher powers are below rounding.
-            d_pieces[piece][i] = {float(c[0] - c[4] / 8), float(c[1]), float(c[2] + c[4]),
-                                  float(c[3])};
+            const auto cubic = economise(c);
+            std::copy(cubic.begin(), cubic.end(), d_pieces[piece][i].begin());
         }
     }
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "arithmetic.h"
+
 #include <array>
 
 namespace gr::otfs::kernels {
@@ -21,6 +23,11 @@ public:
      * single precision, or 0 if they are too fast.
      */
     static int longest_span(double frequency);
+
+    //! Whether cubic_of_tone() is good to single precision.
+    static bool cubic_fits(double frequency, int rows);
+    //! exp(j 2 pi frequency t) for t in [0, rows), in powers of a position from -1 to 1.
+    static std::array<number, TERMS> cubic_of_tone(double frequency, int rows);
 
     //! A row of a piece, on the scale of -1 to 1.
     static constexpr float position(int row) { return (2 * row - (PIECE - 1)) / float(PIECE); }

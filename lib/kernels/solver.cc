@@ -30,6 +30,7 @@ constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 
 solver::solver()
     : d_single(make_band_engine(precision::float32, d_storage)),
+      d_wide(make_wide_engine(d_storage)),
       d_double(make_band_engine(precision::float64, d_storage)),
       d_iterative(make_iterative_engine())
 {
@@ -47,6 +48,11 @@ void solver::prepare(const geometry& shape, double noise_var)
     d_static = d_noise_var >= CIRCULANT_FLOOR && circulant::suits(shape, d_channel);
     if (d_static)
         d_circulant.prepare(shape, d_channel, d_noise_var);
+}
+
+engine& solver::single_precision()
+{
+    return d_wide && wide_engine_gains(d_shape, d_channel.span()) ? *d_wide : *d_single;
 }
 
 void solver::use(engine& next, double noise_var)
@@ -88,7 +94,8 @@ void solver::solve(const sample* received, sample* equalized)
 void solver::factor_and_solve(const sample* received, sample* equalized)
 {
     if (!d_current)
-        use(d_noise_var >= SINGLE_PRECISION_FLOOR ? *d_single : *d_double, d_noise_var);
+        use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double,
+            d_noise_var);
     const double growth = d_current->solve(received, d_scale, equalized);
     const bool exact = d_current == d_double.get();
     if (!exact && growth * d_channel.peak() <= MAX_AMPLIFICATION * std::sqrt(d_noise_var))
@@ -115,7 +122,7 @@ double solver::gain()
         return d_circulant.gain();
     const flush_denormals mode;
     const bool easy = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
-    engine& chosen = easy ? *d_single : *d_double;
+    engine& chosen = easy ? single_precision() : *d_double;
     use(chosen, d_noise_var * std::exp(GAIN_STEP));
     const double after = chosen.log_determinant();
     use(chosen, d_noise_var); // last, so that solve() can use this factor

@@ -23,6 +23,7 @@ public:
     double gain();
 
 private:
+    engine& single_precision();
     void use(engine& next, double noise_var);
     int affordable_steps() const;
     void factor_and_solve(const sample* received, sample* equalized);
@@ -32,7 +33,7 @@ private:
     double d_scale = 1, d_noise_var = 0; // scaled so that channel power + noise_var = 1
 
     buffer d_storage;
-    const std::unique_ptr<engine> d_single, d_double;
+    const std::unique_ptr<engine> d_single, d_wide, d_double;
     engine* d_current = nullptr; // the one that holds this channel
     const std::unique_ptr<iterative_engine> d_iterative;
     circulant d_circulant;

@@ -14,7 +14,7 @@
 #include "kernels/skyline.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
  * The paper's partitioned factorisation, applied at every cut of a partition. Interiors are
@@ -68,13 +68,12 @@ public:
 
     double solve(const sample* received, double scale, sample* equalized) override
     {
-        double y_energy = 0, z_energy = 0;
+        energies total;
         const auto finish = [&](const batch& group) HWY_ATTR {
             const int begin = -d_cut.longest_separator(), end = d_cut.interior();
             substitute_back(group);
-            y_energy += energy(group.x + begin, end - begin);
-            z_energy += apply_adjoint(d_shape, *d_channel, d_window, group.where, group.x,
-                                      begin, end, equalized);
+            adjoint<T>{d_shape, *d_channel, d_window, group.where, equalized, total}.apply(
+                group.x, begin, end, smooth_rows(group));
         };
 
         d_separators.assign(d_cut.reduced_size(), 0);
@@ -96,7 +95,7 @@ public:
             for (const batch& group : d_batches)
                 finish(group);
         }
-        return std::isfinite(z_energy) ? std::sqrt(y_energy / (z_energy + 1e-300)) : NAN;
+        return std::isfinite(total.z) ? std::sqrt(total.y / (total.z + 1e-300)) : NAN;
     }
 
     double log_determinant() override
@@ -151,22 +150,27 @@ private:
                 d_separators[index(group, lane, row)] += scale * number(from[lane][row]);
     }
 
+    //! Column j is made of the samples that reach row j, and of the taps of rows j to j + b. It
+    //! jumps where those samples start or stop being sent, and where those rows wrap.
+    row_range smooth_rows(const batch& group) const
+    {
+        const bool silent = d_shape.active < d_shape.length;
+        const int jump =
+            std::min(d_shape.active + d_channel->delays.front(), d_shape.length - d_width);
+        row_range smooth{0, d_cut.interior()};
+        for (const place& lane : group.where) {
+            if (silent)
+                smooth.begin = std::max(smooth.begin, d_channel->delays.back() - lane.first);
+            smooth.end = std::min(smooth.end, jump - lane.first);
+        }
+        return smooth;
+    }
+
     void factor(batch& group)
     {
         const int b = d_width, rows = d_cut.interior(), lead = d_cut.longest_separator();
         const band<T> factor = group.factor;
-        // Column j is made of the samples that reach row j, and of the taps of rows j to j + b.
-        // It jumps where those samples start or stop being sent, and where those rows wrap.
-        int smooth_begin = 0, smooth_end = rows;
-        const bool silent = d_shape.active < d_shape.length;
-        for (const place& lane : group.where) {
-            if (silent)
-                smooth_begin = std::max(smooth_begin, d_channel->delays.back() - lane.first);
-            const int jump =
-                silent ? d_shape.active + d_channel->delays.front() : d_shape.length;
-            smooth_end = std::min(smooth_end, std::min(jump, d_shape.length - b) - lane.first);
-        }
-        d_psi.start(group.where, -lead, rows, smooth_begin, smooth_end);
+        d_psi.start(group.where, {-lead, rows}, smooth_rows(group));
         for (int j = -lead; j < 0; j++)
             std::copy_n(d_psi.next(), b + 1, group.edge + j * (b + 1));
         std::fill(factor.column(-b), factor.column(0), cell<T>{});
@@ -311,7 +315,7 @@ private:
     std::vector<number> d_separators;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

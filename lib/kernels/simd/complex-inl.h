@@ -14,14 +14,22 @@
 #include <utility>
 
 HWY_BEFORE_NAMESPACE();
+// The file that includes the kernels defines OTFS_WIDTH as one of these.
 namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace bits256 {
+inline constexpr size_t MOST_BYTES = 32;
+}
+namespace bits512 {
+inline constexpr size_t MOST_BYTES = 64;
+}
+} // namespace gr::otfs::kernels::HWY_NAMESPACE
+
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-// 256 bits at most. Wider vectors double the factor's working set, which then leaves the level
-// 1 cache, and double the cuts. AVX-512 still helps through its 32 registers.
 template <class T>
-using tag = hn::CappedTag<T, 32 / sizeof(T)>;
+using tag = hn::CappedTag<T, MOST_BYTES / sizeof(T)>;
 template <class T>
 using vec = hn::Vec<tag<T>>;
 template <class T>
@@ -185,7 +193,7 @@ double energy(const cell<T>* cells, int count)
 #define OTFS_UNROLL _Pragma("GCC unroll 16")
 #endif
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

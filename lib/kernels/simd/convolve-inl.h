@@ -9,7 +9,7 @@
 #include "kernels/simd/tap_generator-inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 //! A channel applied to a stream, with the stream cut into one stretch for each lane.
 class convolver
@@ -91,7 +91,7 @@ private:
     buffer d_memory;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

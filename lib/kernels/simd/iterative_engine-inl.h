@@ -13,7 +13,7 @@
 #include <algorithm>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
  * Conjugate gradients on Psi, for one cyclic block with a few paths far apart. A step costs two
@@ -253,7 +253,7 @@ private:
     sample* d_anchors = nullptr;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

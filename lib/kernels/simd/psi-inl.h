@@ -11,7 +11,7 @@
 #include <vector>
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
  * The columns of Psi = H H^H + noise_var I, one after another:
@@ -67,6 +67,23 @@ public:
         return d_columns + d_given++ % GROUP * d_height;
     }
 
+    //! A lone column. Its entry on diagonals()[i] goes to out[i * stride].
+    HWY_NOINLINE void form_one(const places<T>& where, int row, cell<T>* out, int stride)
+    {
+        d_window->start(where, row);
+        d_window->advance(1);
+        const cell<T>* const g = d_window->cells();
+        const pair* next = d_pairs.data();
+        for (const diagonal& line : d_lags) {
+            split_sum<T> sum;
+            sum.by_re.re = splat(line.lag == 0 ? d_noise_var : 0);
+            for (; next != d_pairs.data() + line.end; next++)
+                sum.add(load(g[next->below]), load(g[next->here]));
+            store(sum.conjugated(), *out);
+            out += stride;
+        }
+    }
+
 private:
     struct pair {
         int below, here;
@@ -115,7 +132,7 @@ private:
     unsigned d_given = 0;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

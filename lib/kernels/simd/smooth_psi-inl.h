@@ -10,7 +10,7 @@
 #include "kernels/simd/psi-inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
  * The same columns as psi_columns, far cheaper where the channel changes slowly. Psi is then
@@ -35,20 +35,21 @@ public:
         std::fill_n(d_columns, GROUP * d_height, cell<T>{});
     }
 
-    //! Columns [begin, end) will be asked for. Psi is smooth over [smooth_begin, smooth_end).
-    void start(const places<T>& where, int begin, int end, int smooth_begin, int smooth_end)
+    //! The columns in \p wanted will be asked for. Psi has no jump in \p smooth.
+    void start(const places<T>& where, row_range wanted, row_range smooth)
     {
+        const int length = smooth.end - smooth.begin;
         d_where = where;
         d_left = 0;
-        d_row = begin;
-        d_end = end;
-        d_smooth_begin = smooth_begin;
-        d_smooth_end = smooth_end;
-        d_spans = d_longest ? (smooth_end - smooth_begin + d_longest - 1) / d_longest : 0;
-        if (d_spans < 1 || smooth_end - smooth_begin < interpolation::MIN_SPAN)
-            d_smooth_begin = d_smooth_end = end;
+        d_row = wanted.begin;
+        d_end = wanted.end;
+        d_smooth_begin = smooth.begin;
+        d_smooth_end = smooth.end;
+        d_spans = d_longest ? (length + d_longest - 1) / d_longest : 0;
+        if (d_spans < 1 || length < interpolation::MIN_SPAN)
+            d_smooth_begin = d_smooth_end = d_end;
         else
-            d_smooth_end -= (smooth_end - smooth_begin) % d_spans;
+            d_smooth_end -= length % d_spans;
         if (d_smooth_begin < d_smooth_end)
             d_weights.assign((d_smooth_end - d_smooth_begin) / d_spans);
     }
@@ -80,15 +81,8 @@ private:
         }
         d_left = d_weights.span();
         d_given = 0;
-        for (int node = 0; node < NODES; node++) {
-            d_exact.start(d_where, d_row + d_weights.node(node), 1);
-            const cell<T>* const column = d_exact.next();
-            cell<T>* to = d_nodes + node;
-            for (const auto& line : d_exact.diagonals()) {
-                *to = column[line.lag];
-                to += NODES;
-            }
-        }
+        for (int node = 0; node < NODES; node++)
+            d_exact.form_one(d_where, d_row + d_weights.node(node), d_nodes + node, NODES);
     }
 
     HWY_NOINLINE void fit_piece()
@@ -140,7 +134,7 @@ private:
     bool d_interpolating = false;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

@@ -10,7 +10,7 @@
 #include "kernels/simd/band-inl.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
  * The fill-in E = L^-1 B between an interior and the separator before it: the paper's E.
@@ -61,10 +61,10 @@ private:
     {
         const int b = d_width, pitch = d_pitch, count = std::min(STRETCH, rows - first);
         cell<T>* const fresh = d_rows + b * pitch;
-        for (int i = 0; i < count; i++) {
-            const int j = first + i;
-            const vec<T> minus_inverse = hn::Neg(factor.inverse_pivot(j));
-            for (int a0 = 0; a0 < b; a0 += TILE) {
+        for (int a0 = 0; a0 < b; a0 += TILE) {
+            for (int i = 0; i < count; i++) {
+                const int j = first + i;
+                const vec<T> minus_inverse = hn::Neg(factor.inverse_pivot(j));
                 cvec<T> sum[TILE];
                 OTFS_UNROLL
                 for (int r = 0; r < TILE; r++) {
@@ -140,7 +140,7 @@ private:
     int d_width = 0, d_pitch = 0;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif

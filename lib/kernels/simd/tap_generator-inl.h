@@ -7,28 +7,63 @@
 #endif
 
 #include "kernels/buffer.h"
+#include "kernels/interpolation.h"
 #include "kernels/simd/lanes-inl.h"
 #include "kernels/taps.h"
 #include "kernels/tones.h"
 
 HWY_BEFORE_NAMESPACE();
-namespace gr::otfs::kernels::HWY_NAMESPACE {
+namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 //! Rows that the kernels treat together, to have independent sums in flight.
 inline constexpr int GROUP = 4;
 //! Rows of taps that are made at a time. A whole frame's would not fit in the cache.
 inline constexpr int CHUNK = tones::MIN_FINE;
 
+//! A complex cubic in each lane, in registers.
+template <class T>
+struct cubic {
+    cvec<T> c0, c1, c2, c3;
+
+    HWY_INLINE explicit cubic(const cell<T>* c)
+        : c0(load(c[0])), c1(load(c[1])), c2(load(c[2])), c3(load(c[3]))
+    {
+    }
+
+    HWY_INLINE cvec<T> operator()(vec<T> at) const
+    {
+        return scale_add(scale_add(scale_add(c3, at, c2), at, c1), at, c0);
+    }
+};
+
 //! out[u * stride] = the cubic with these four coefficients at at[u].
 template <class T>
 HWY_INLINE void evaluate_cubic(const cell<T>* c, const vec<T>* at, cell<T>* out, int stride)
 {
-    const cvec<T> c0 = load(c[0]), c1 = load(c[1]), c2 = load(c[2]), c3 = load(c[3]);
+    const cubic<T> value(c);
     OTFS_UNROLL
     for (int u = 0; u < GROUP; u++)
-        store(scale_add(scale_add(scale_add(c3, at[u], c2), at[u], c1), at[u], c0),
-              out[u * stride]);
+        store(value(at[u]), out[u * stride]);
 }
+
+//! The taps of a stretch, whose row i is at the position (first + i) step.
+template <class T>
+struct tap_cubics {
+    const cell<T>* coefficients;
+    std::array<T, LANES<T>> first;
+    T step;
+
+    const cell<T>* of(int tap) const { return coefficients + tap * taps::CUBIC; }
+
+    //! Of GROUP rows from \p row on.
+    HWY_INLINE void positions(int row, vec<T>* at) const
+    {
+        const vec<T> start = hn::Add(hn::LoadU(tag<T>(), first.data()), splat(T(row)));
+        OTFS_UNROLL
+        for (int u = 0; u < GROUP; u++)
+            at[u] = hn::Mul(hn::Add(start, splat(T(u))), splat(step));
+    }
+};
 
 /*!
  * Makes the taps of any stretch of rows. Each run starts from phasors taken in double
@@ -45,15 +80,33 @@ public:
         if (!channel.cubics.empty()) {
             d_cubics = d_anchor_memory.reserve<cell<T>>(channel.count() * taps::CUBIC);
             d_loaded.fill(-1);
+            d_has_cubics = true;
             return;
         }
         d_tones.assign(channel.frequencies, (shape.blocks - 1) * shape.stride + shape.length);
         const size_t most = channel.frequencies.capacity();
         d_steps = d_step_memory.reserve<std::complex<T>>(most * CHUNK);
-        d_phasors = d_anchor_memory.reserve<cell<T>>(most + channel.terms.capacity());
+        d_phasors =
+            d_anchor_memory.reserve<cell<T>>(most + channel.terms.capacity() * taps::CUBIC);
+        d_cubics = d_phasors + most;
         for (int tone = 0; tone < int(channel.frequencies.size()); tone++)
             for (int i = 0; i < CHUNK; i++)
                 d_steps[tone * CHUNK + i] = std::complex<T>(d_tones.early(tone, i));
+        d_fitted_rows = CHUNK + channel.span();
+        d_has_cubics = std::is_same_v<T, float>; // they are good to single precision
+        for (const double frequency : channel.frequencies)
+            d_has_cubics &= interpolation::cubic_fits(frequency, d_fitted_rows);
+        if (d_has_cubics)
+            fit_terms();
+    }
+
+    //! Whether the taps are cubics, or slow enough to be taken for them.
+    bool has_cubics() const { return d_has_cubics; }
+
+    //! For CHUNK rows from \p row on and the band's width beyond, if no lane wraps there.
+    tap_cubics<T> cubics(const places<T>& where, int row)
+    {
+        return d_channel->cubics.empty() ? fit_cubics(where, row) : load_cubics(where, row);
     }
 
     //! out[tap * pitch + i] = that tap at row + i. It may overrun each tap by GROUP - 1 cells.
@@ -62,28 +115,45 @@ public:
         for (int done = 0, run; done < count; done += run) {
             run = rows_before_wrap<T>(where, d_shape.length, row + done,
                                       std::min(count - done, CHUNK));
-            if (d_channel->cubics.empty())
-                sum_tones(where, row + done, run, out + done, pitch);
+            // A cubic costs as much as a tone and a half.
+            const int terms = int(d_channel->terms.size());
+            if (d_has_cubics && (terms == 0 || terms >= 2 * d_channel->count()))
+                evaluate(cubics(where, row + done), run, out + done, pitch);
             else
-                evaluate_cubics(where, row + done, run, out + done, pitch);
+                sum_tones(where, row + done, run, out + done, pitch);
             if (d_shape.active < d_shape.length)
                 silence_run(where, row + done, run, out + done, pitch);
         }
     }
 
 private:
+    void fit_terms()
+    {
+        const taps& channel = *d_channel;
+        sample* out = d_fits =
+            d_fit_memory.reserve<sample>(channel.terms.capacity() * taps::CUBIC);
+        for (const taps::term& term : channel.terms)
+            for (const number coefficient :
+                 interpolation::cubic_of_tone(channel.frequencies[term.tone], d_fitted_rows))
+                *out++ = sample(times(term.weight, coefficient));
+    }
+
+    HWY_INLINE void take_phasors(const places<T>& where, int row)
+    {
+        for (int lane = 0; lane < LANES<T>; lane++) {
+            const int time = where[lane].block * d_shape.stride +
+                             wrap(where[lane].first + row, d_shape.length);
+            for (int tone = 0; tone < int(d_channel->frequencies.size()); tone++)
+                d_phasors[tone].set(lane, d_tones.at(tone, time));
+        }
+    }
+
     HWY_NOINLINE void
     sum_tones(const places<T>& where, int row, int count, cell<T>* out, int pitch)
     {
         const taps& channel = *d_channel;
-        const int tone_count = int(channel.frequencies.size());
-        for (int lane = 0; lane < LANES<T>; lane++) {
-            const int time = where[lane].block * d_shape.stride +
-                             wrap(where[lane].first + row, d_shape.length);
-            for (int tone = 0; tone < tone_count; tone++)
-                d_phasors[tone].set(lane, d_tones.at(tone, time));
-        }
-        cell<T>* const anchors = d_phasors + tone_count;
+        take_phasors(where, row);
+        cell<T>* const anchors = d_phasors + channel.frequencies.size();
         const taps::term* const terms = channel.terms.data();
         for (size_t k = 0; k < channel.terms.size(); k++)
             store(add_product(zero<T>(), load(d_phasors[terms[k].tone]),
@@ -114,28 +184,52 @@ private:
         }
     }
 
-    HWY_NOINLINE void
-    evaluate_cubics(const places<T>& where, int row, int count, cell<T>* out, int pitch)
+    HWY_NOINLINE tap_cubics<T> fit_cubics(const places<T>& where, int row)
     {
-        const int tap_count = d_channel->count(), size = tap_count * taps::CUBIC;
-        cell<T> first;
+        const taps& channel = *d_channel;
+        take_phasors(where, row);
+        for (int tap = 0; tap < channel.count(); tap++) {
+            cvec<T> sum[taps::CUBIC] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+            for (int k = channel.first_term[tap]; k < channel.first_term[tap + 1]; k++) {
+                const cvec<T> turn = load(d_phasors[channel.terms[k].tone]);
+                OTFS_UNROLL
+                for (int u = 0; u < taps::CUBIC; u++)
+                    sum[u] = add_product(sum[u], turn,
+                                         splat(std::complex<T>(d_fits[k * taps::CUBIC + u])));
+            }
+            OTFS_UNROLL
+            for (int u = 0; u < taps::CUBIC; u++)
+                store(sum[u], d_cubics[tap * taps::CUBIC + u]);
+        }
+        tap_cubics<T> found{d_cubics, {}, T(2.0 / d_fitted_rows)};
+        found.first.fill(T(1 - d_fitted_rows) / 2);
+        return found;
+    }
+
+    HWY_NOINLINE tap_cubics<T> load_cubics(const places<T>& where, int row)
+    {
+        const int size = d_channel->count() * taps::CUBIC;
+        tap_cubics<T> found{d_cubics, {}, T(2.0 / d_shape.length)};
         for (int lane = 0; lane < LANES<T>; lane++) {
             const int block = where[lane].block;
             if (std::exchange(d_loaded[lane], block) != block)
                 for (int k = 0; k < size; k++)
                     d_cubics[k].set(lane, d_channel->cubics[size_t(block) * size + k]);
-            first.set(lane, wrap(where[lane].first + row, d_shape.length) -
-                                (d_shape.length - 1) / 2.0);
+            found.first[lane] =
+                T(wrap(where[lane].first + row, d_shape.length) - (d_shape.length - 1) / 2.0);
         }
-        const vec<T> step = splat(T(2.0 / d_shape.length));
+        return found;
+    }
+
+    HWY_NOINLINE void
+    evaluate(const tap_cubics<T> taps, int count, cell<T>* out, int pitch) const
+    {
+        const int tap_count = d_channel->count();
         for (int i = 0; i < count; i += GROUP) {
             vec<T> at[GROUP];
-            OTFS_UNROLL
-            for (int u = 0; u < GROUP; u++)
-                at[u] = hn::Mul(hn::Add(load(first).re, splat(T(i + u))), step);
-            const cell<T>* cubic = d_cubics;
-            for (int tap = 0; tap < tap_count; tap++, cubic += taps::CUBIC)
-                evaluate_cubic(cubic, at, out + tap * pitch + i, 1);
+            taps.positions(i, at);
+            for (int tap = 0; tap < tap_count; tap++)
+                evaluate_cubic(taps.of(tap), at, out + tap * pitch + i, 1);
         }
     }
 
@@ -157,7 +251,10 @@ private:
     geometry d_shape{};
     const taps* d_channel = nullptr;
     tones d_tones;
-    buffer d_step_memory, d_anchor_memory;
+    buffer d_step_memory, d_anchor_memory, d_fit_memory;
+    sample* d_fits = nullptr; // [term][power]
+    int d_fitted_rows = 0;
+    bool d_has_cubics = false;
     std::complex<T>* d_steps = nullptr;
     cell<T>*d_phasors = nullptr, *d_cubics = nullptr;
     std::array<int, LANES<T>> d_loaded{}; // the block whose cubics each lane holds
@@ -196,6 +293,7 @@ public:
         d_kept = d_band;
     }
 
+    tap_generator<T>& generator() { return d_generator; }
     int pitch() const { return d_pitch; }
     const cell<T>* cells() const { return d_cells; }
 
@@ -207,7 +305,7 @@ private:
     int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0, d_kept = 0;
 };
 
-} // namespace gr::otfs::kernels::HWY_NAMESPACE
+} // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 
 #endif
