@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <functional>
 #include <mutex>
@@ -39,10 +40,24 @@ public:
         if (count > 1)
             d_wake.notify_all();
         work(lock, 0);
-        d_done.wait(lock, [&] { return d_unfinished == 0; });
+        await(d_done, lock, [&] { return d_unfinished == 0; });
     }
 
 private:
+    //! A thread that sleeps between batches wakes late, and often on the other worker's core.
+    template <class Ready>
+    static void
+    await(std::condition_variable& signal, std::unique_lock<std::mutex>& lock, Ready ready)
+    {
+        const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(1);
+        while (!ready() && std::chrono::steady_clock::now() < until) {
+            lock.unlock();
+            std::this_thread::yield();
+            lock.lock();
+        }
+        signal.wait(lock, ready);
+    }
+
     void work(std::unique_lock<std::mutex>& lock, int worker)
     {
         while (d_next < d_count) {
@@ -60,7 +75,7 @@ private:
         std::unique_lock lock(d_mutex);
         while (!d_leaving) {
             work(lock, worker);
-            d_wake.wait(lock, [&] { return d_leaving || d_next < d_count; });
+            await(d_wake, lock, [&] { return d_leaving || d_next < d_count; });
         }
     }
 

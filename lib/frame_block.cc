@@ -46,9 +46,11 @@ void frame_block::prefer_batches_of(int frames)
     d_batch = frames;
     if (frames == 1)
         return;
+    // Threads idle at the end of each call, so each gets several frames.
+    const int held = frames * (int64_t(frames) * output_length() <= 1 << 18 ? 8 : 4);
     // The scheduler sizes the buffer upstream from this rate. Nothing else here depends on it.
-    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()) * 4 * frames);
-    set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 8L * frames * output_length()));
+    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()) * held);
+    set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 2L * held * output_length()));
 }
 
 bool frame_block::start()

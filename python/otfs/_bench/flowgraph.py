@@ -12,6 +12,7 @@ from gnuradio import blocks, gr
 
 from .._blocks.ends import IteratorSource
 from .._blocks.equalizer import lmmse_equalizer
+from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
@@ -30,7 +31,7 @@ def time_graph(*chain: Any) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
-def _stages(frame: Frame) -> Iterator[tuple[Any, Any, list[Any]]]:
+def _stages(frame: Frame) -> Iterator[tuple[Any, Samples, list[Any]]]:
     """Each block of the link, with what those before it made of a few frames, and its tags."""
     bits = random_bits(np.random.default_rng(1), 2 * _DISTINCT_FRAMES * frame.num_symbols)
     data = constellation("qpsk").map(bits)
@@ -39,13 +40,33 @@ def _stages(frame: Frame) -> Iterator[tuple[Any, Any, list[Any]]]:
         sink = blocks.vector_sink_c()
         time_graph(blocks.vector_source_c(data, False, 1, tags), block, sink)
         yield block, data, tags
-        data, tags = sink.data(), sink.tags()
+        data, tags = np.array(sink.data(), np.complex64), sink.tags()
 
 
-def _seconds_a_frame(block: Any, data: Any, tags: list[Any], frames: int) -> float:
-    source = blocks.vector_source_c(data, True, 1, tags)
-    head = blocks.head(gr.sizeof_gr_complex, frames * len(data) // _DISTINCT_FRAMES)
-    return time_graph(source, head, block, blocks.null_sink(gr.sizeof_gr_complex))[0] / frames
+class _Replay(gr.sync_block):
+    """Repeats some frames with their tags. GNU Radio's vector source and head would take a fifth
+    as long as the equalizer, on one of the cores that are being measured."""
+
+    def __init__(self, data: Samples, tags: list[Any], count: int) -> None:
+        super().__init__("otfs_replay", None, [np.complex64])
+        self._frames, self._left = data.reshape(_DISTINCT_FRAMES, -1), count
+        length = self._frames.shape[1]
+        self._tags = [[t for t in tags if t.offset == i * length] for i in range(_DISTINCT_FRAMES)]
+        self.set_output_multiple(length)
+
+    def work(self, _: object, outputs: list[Samples]) -> int:
+        rooms = outputs[0].reshape(-1, self._frames.shape[1])[: self._left]
+        for i, room in enumerate(rooms):
+            self._left -= 1
+            room[:] = self._frames[self._left % _DISTINCT_FRAMES]
+            for tag in self._tags[self._left % _DISTINCT_FRAMES]:
+                self.add_item_tag(0, self.nitems_written(0) + i * len(room), tag.key, tag.value)
+        return rooms.size or -1
+
+
+def _seconds_a_frame(block: Any, data: Samples, tags: list[Any], frames: int) -> float:
+    source = _Replay(data, tags, frames)
+    return time_graph(source, block, blocks.null_sink(gr.sizeof_gr_complex))[0] / frames
 
 
 def each_block(frames: int) -> dict[str, dict[str, float]]:

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         if "scaling" in args.only:
             report["scaling"] = {
                 "ten_times_the_frame": equalizer.ten_times_the_frame(rounds),
-                "two_threads": flowgraph.gain_of_two_threads(frames // 2, rounds),
+                "two_threads": flowgraph.gain_of_two_threads(2 * frames, rounds),
                 "small_frames": flowgraph.cost_of_small_frames(frames // 4, rounds),
                 "ep_over_lmmse": equalizer.cost_of_ep(frames),
             }
