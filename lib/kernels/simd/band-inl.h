@@ -91,15 +91,15 @@ struct band {
             const cell<T>*const lower = column(j), *const upper = column(j - 1);
             const cell<T>* ahead = lower - PREFETCH_CELLS;
             for (int k = 0; k < 4; k++)
-                __builtin_prefetch(ahead--);
+                prefetch(ahead--);
             split_sum<T> first, second;
             first.add(load(x[j + width]), load(lower[width]));
             for (int k = width - 1; k > 0; k--, ahead -= 2) {
                 const cvec<T> known = load(x[j + k]);
                 first.add(known, load(lower[k]));
                 second.add(known, load(upper[k + 1]));
-                __builtin_prefetch(ahead);
-                __builtin_prefetch(ahead - 1);
+                prefetch(ahead);
+                prefetch(ahead - 1);
             }
             const cvec<T> found =
                 scaled(subtract(load(x[j]), first.conjugated()), inverse_pivot(j));
@@ -191,7 +191,7 @@ private:
         {
             power = {hn::MulAdd(l.re, l.re, power.re), hn::MulAdd(l.im, l.im, power.im)};
             known.add(l, load(*past++));
-            __builtin_prefetch(ahead++, 1);
+            prefetch(ahead++);
         }
     };
 
@@ -202,8 +202,8 @@ private:
         if constexpr (R > 0)
             if (rows != R)
                 return factor_head<R - 1>(rows, psi, out, x);
-        pivot_sums sums{x - width, out + 2 * (width + 1), zero<T>(), split_sum<T>()};
-        __builtin_prefetch(sums.ahead++, 1);
+        pivot_sums sums{x - width, out + width + 1, zero<T>(), split_sum<T>()};
+        prefetch(sums.ahead++);
         tile<R> head(1);
         if constexpr (R > 0) {
             const cell<T>* const oldest = out - ptrdiff_t(width) * width;

@@ -95,6 +95,14 @@ HWY_INLINE cvec<T> load(const cell<T>& from)
 }
 
 template <class T>
+HWY_INLINE void prefetch(const cell<T>* which)
+{
+    __builtin_prefetch(which->re);
+    if constexpr (sizeof(cell<T>) > 64) // two cache lines
+        __builtin_prefetch(which->im);
+}
+
+template <class T>
 HWY_INLINE void store(cvec<T> value, cell<T>& to)
 {
     hn::Store(value.re, tag<T>(), to.re);
