@@ -30,6 +30,9 @@ from gnuradio.otfs._modem.sync import Synchronizer
 
 FIRST_SEQUENCE, FIRST_SAMPLE = 2**32 - 1000, 2**32 - 10**7
 MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("16qam", "2/3"), ("64qam", "2/3")]
+# For unit power in the sampled band. The modem sees 8 dB less, and at the low end its densest mode
+# loses packets in fades.
+SNR_DB = (33, 43)
 MOST_GROWTH_MB = 20
 
 
@@ -52,7 +55,7 @@ class Soak:
         self.tx = SourcedTransmitter(preset, MODES[0], self.packets())
         self.tx._encoder._state.packer.sequence = FIRST_SEQUENCE
         self.fading = otfs.fading_channel(
-            otfs.Fading(fractional_delay=True), preset.sample_rate, 35
+            otfs.Fading(fractional_delay=True), preset.sample_rate, SNR_DB[1]
         )
         self.front_end = otfs.impairments(
             preset.sample_rate,
@@ -91,7 +94,7 @@ class Soak:
                     frame = np.pad(frame, (0, rng.integers(10 * length)))
                 if rng.random() < 0.001:
                     self.fading.set_speed_kmh(rng.uniform(30, 500))
-                    self.fading.set_snr_db(rng.uniform(30, 42))
+                    self.fading.set_snr_db(rng.uniform(*SNR_DB))
                     self.front_end.set_carrier_offset_hz(rng.uniform(-100e3, 100e3))
                     self.counts["changes"] += 1
                 self.counts["samples"] += len(frame)

@@ -80,6 +80,14 @@ def test_hard_channels(instruction_set, name):
 
 
 @pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize("kind", KINDS)
+def test_hard_channels_on_a_frame_that_gets_the_widest_vectors(name, kind):
+    frame, paths = otfs.Frame(1171, 33, 20, kind), otfs.Paths(*HARD[name])
+    H, r = receive(frame, paths, 1e-4, np.random.default_rng(1))
+    assert error(otfs.equalize(frame, r, paths, 1e-4), reference.lmmse(H, r, 1e-4)) < 1e-4
+
+
+@pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("snr_db", [25, 33, 40, 60])
 def test_far_more_noise_than_was_declared(name, snr_db):
     arguments, exact = hard_case(name, "rcp", snr_db, 1, matched=False)

@@ -197,11 +197,15 @@ int main()
     }
     const std::vector<path> slow{
         {0.6, 1, 0.4}, {{0, 0.5}, 2, -0.3}, {0.4, 7, 0}, {0.3, 19, 0.1}};
+    const std::vector<path> twins{
+        {0.6, 1, 0.4}, {0.3, 1, -0.5}, {0.5, 5, 0}, {{0, 0.4}, 5, 0.3}};
     for (const double snr_db : {20, 40, 60}) {
-        check_solver({700, 4, 20}, slow, snr_db);                            // interpolated
-        check_solver({700, 2, 20, frame_kind::zp}, slow, snr_db);            // with silence
-        check_solver({512, 4, 20}, {{half, 0, 0}, {half, 19, 0}}, snr_db);   // by the DFT
-        check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db); // no decay
+        check_solver({700, 4, 20}, slow, snr_db);                 // interpolated
+        check_solver({700, 2, 20, frame_kind::zp}, slow, snr_db); // with silence
+        check_solver({600, 4, 6}, twins, snr_db); // cubics for taps, in the widest vectors
+        check_solver({90, 17, 6, frame_kind::zp}, twins, snr_db); // a part batch of those
+        check_solver({512, 4, 20}, {{half, 0, 0}, {half, 19, 0}}, snr_db);        // by the DFT
+        check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db);      // no decay
         check_solver({301, 3, 200}, {{0.9, 0, 1.5}, {0.4, 200, -1}}, snr_db - 5); // iterated
     }
     for (const std::string& name : kernels::instruction_sets())

@@ -57,8 +57,10 @@ struct band {
     cell<T>* column(int j) const { return cells + ptrdiff_t(j) * (width + 1); }
     HWY_INLINE vec<T> inverse_pivot(int j) const { return hn::Load(tag<T>(), column(j)->re); }
 
-    //! Makes column j from that of Psi, and takes x[j] through the forward substitution.
-    HWY_NOINLINE void factor_column(int j, const cell<T>* psi, cell<T>* x) const
+    //! Makes column j from that of Psi, psi(lag), and takes x[j] through the forward
+    //! substitution.
+    template <class Column>
+    HWY_NOINLINE void factor_column(int j, const Column psi, cell<T>* x) const
     {
         cell<T>* const out = column(j);
         int top = width - (width - 1) / TILE * TILE; // so that the tiles below it are whole
@@ -168,12 +170,12 @@ private:
                     sum[r].add(load(left[top + r]), l);
         }
 
-        HWY_INLINE void finish(const cell<T>* psi, vec<T> inverse, cell<T>* out) const
+        template <class Column>
+        HWY_INLINE void finish(const Column& psi, vec<T> inverse, cell<T>* out) const
         {
             OTFS_UNROLL
             for (int r = 0; r < R; r++)
-                store(scaled(subtract(load(psi[top + r]), sum[r].value()), inverse),
-                      out[top + r]);
+                store(scaled(subtract(psi(top + r), sum[r].value()), inverse), out[top + r]);
         }
     };
 
@@ -196,8 +198,8 @@ private:
     };
 
     //! The pivot, x, and the first `rows` rows below the diagonal. Returns 1 / L(j, j).
-    template <int R>
-    HWY_INLINE vec<T> factor_head(int rows, const cell<T>* psi, cell<T>* out, cell<T>* x) const
+    template <int R, class Column>
+    HWY_INLINE vec<T> factor_head(int rows, const Column& psi, cell<T>* out, cell<T>* x) const
     {
         if constexpr (R > 0)
             if (rows != R)
@@ -210,8 +212,7 @@ private:
             sums(load(*oldest));
             head.gather(oldest + width, out, width, sums);
         }
-        const vec<T> pivot =
-            hn::Sub(hn::Load(tag<T>(), psi->re), hn::Add(sums.power.re, sums.power.im));
+        const vec<T> pivot = hn::Sub(psi(0).re, hn::Add(sums.power.re, sums.power.im));
         const vec<T> inverse = hn::Div(splat(T(1)), hn::Sqrt(pivot));
         hn::Store(inverse, tag<T>(), out->re);
         store(scaled(subtract(load(*x), sums.known.plain()), inverse), *x);

@@ -172,10 +172,14 @@ private:
         const band<T> factor = group.factor;
         d_psi.start(group.where, {-lead, rows}, smooth_rows(group));
         for (int j = -lead; j < 0; j++)
-            std::copy_n(d_psi.next(), b + 1, group.edge + j * (b + 1));
+            d_psi.next([&](const auto& psi) HWY_ATTR {
+                for (int lag = 0; lag <= b; lag++)
+                    store(psi(lag), group.edge[j * (b + 1) + lag]);
+            });
         std::fill(factor.column(-b), factor.column(0), cell<T>{});
         for (int j = 0; j < rows; j++)
-            factor.factor_column(j, d_psi.next(), group.x);
+            d_psi.next([&](const auto& psi)
+                           HWY_ATTR { factor.factor_column(j, psi, group.x); });
 
         add_separators(group);
         if (d_cut.coupled()) {

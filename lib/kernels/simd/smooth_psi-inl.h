@@ -24,15 +24,14 @@ public:
     void prepare(const taps& channel, double noise_var, tap_window<T>& window)
     {
         d_exact.prepare(channel, noise_var, window);
-        d_height = channel.span() + 1;
         // The interpolation is good to single precision, and pays only beyond a few taps.
         const bool worthwhile = std::is_same_v<T, float> && channel.count() >= MIN_TAPS;
         d_longest = worthwhile ? interpolation::longest_span(channel.doppler_spread()) : 0;
         const size_t lags = d_exact.diagonals().size();
-        d_columns = d_memory.reserve<cell<T>>(GROUP * d_height + (NODES + TERMS) * lags);
-        d_nodes = d_columns + GROUP * d_height;
-        d_terms = d_nodes + NODES * lags;
-        std::fill_n(d_columns, GROUP * d_height, cell<T>{});
+        const size_t terms = TERMS * (channel.span() + 1);
+        d_terms = d_memory.reserve<cell<T>>(terms + NODES * lags);
+        d_nodes = d_terms + terms;
+        std::fill_n(d_terms, terms, cell<T>{});
     }
 
     //! The columns in \p wanted will be asked for. Psi has no jump in \p smooth.
@@ -54,22 +53,42 @@ public:
             d_weights.assign((d_smooth_end - d_smooth_begin) / d_spans);
     }
 
-    HWY_INLINE const cell<T>* next()
+    //! Calls use(column), where column(lag) is the next column's entry that far below the
+    //! diagonal.
+    template <class Use>
+    HWY_INLINE void next(Use&& use)
     {
         if (d_left == 0)
             begin_stretch();
         d_left--;
         d_row++;
         if (!d_interpolating)
-            return d_exact.next();
-        if (d_given % GROUP == 0)
-            form_group();
-        return d_columns + d_given++ % GROUP * d_height;
+            return use(stored{d_exact.next()});
+        if (d_given % PIECE == 0)
+            fit_piece();
+        use(fitted{d_terms, interpolation::position(d_given++ % PIECE)});
     }
 
 private:
     static constexpr int NODES = interpolation::NODES, TERMS = interpolation::TERMS,
                          PIECE = interpolation::PIECE, MIN_TAPS = 4;
+
+    struct stored {
+        const cell<T>* entries;
+
+        HWY_INLINE cvec<T> operator()(int lag) const { return load(entries[lag]); }
+    };
+
+    //! Evaluated inside the factorisation, it fills the wait for each pivot's square root.
+    struct fitted {
+        const cell<T>* terms;
+        T position;
+
+        HWY_INLINE cvec<T> operator()(int lag) const
+        {
+            return cubic<T>(terms + lag * TERMS)(splat(position));
+        }
+    };
 
     HWY_NOINLINE void begin_stretch()
     {
@@ -101,24 +120,7 @@ private:
             term[0] = add(term[0], base);
             OTFS_UNROLL
             for (int k = 0; k < TERMS; k++)
-                store(term[k], d_terms[line * TERMS + k]);
-        }
-    }
-
-    HWY_NOINLINE void form_group()
-    {
-        if (d_given % PIECE == 0)
-            fit_piece();
-        vec<T> at[GROUP];
-        OTFS_UNROLL
-        for (int u = 0; u < GROUP; u++)
-            at[u] = splat(T(interpolation::position(d_given % PIECE + u)));
-        cell<T>* const columns = d_columns;
-        const int height = d_height;
-        const cell<T>* terms = d_terms;
-        for (const auto& line : d_exact.diagonals()) {
-            evaluate_cubic(terms, at, columns + line.lag, height);
-            terms += TERMS;
+                store(term[k], d_terms[d_exact.diagonals()[line].lag * TERMS + k]);
         }
     }
 
@@ -126,8 +128,8 @@ private:
     interpolation d_weights;
     places<T> d_where{};
     buffer d_memory;
-    cell<T>*d_columns = nullptr, *d_nodes = nullptr, *d_terms = nullptr;
-    int d_height = 0, d_longest = 0, d_spans = 0;
+    cell<T>*d_nodes = nullptr, *d_terms = nullptr;
+    int d_longest = 0, d_spans = 0;
     int d_row = 0, d_end = 0, d_smooth_begin = 0, d_smooth_end = 0;
     int d_left = 0; // columns left in this stretch
     unsigned d_given = 0;

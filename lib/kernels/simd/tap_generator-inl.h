@@ -36,16 +36,6 @@ struct cubic {
     }
 };
 
-//! out[u * stride] = the cubic with these four coefficients at at[u].
-template <class T>
-HWY_INLINE void evaluate_cubic(const cell<T>* c, const vec<T>* at, cell<T>* out, int stride)
-{
-    const cubic<T> value(c);
-    OTFS_UNROLL
-    for (int u = 0; u < GROUP; u++)
-        store(value(at[u]), out[u * stride]);
-}
-
 //! The taps of a stretch, whose row i is at the position (first + i) step.
 template <class T>
 struct tap_cubics {
@@ -228,8 +218,12 @@ private:
         for (int i = 0; i < count; i += GROUP) {
             vec<T> at[GROUP];
             taps.positions(i, at);
-            for (int tap = 0; tap < tap_count; tap++)
-                evaluate_cubic(taps.of(tap), at, out + tap * pitch + i, 1);
+            for (int tap = 0; tap < tap_count; tap++) {
+                const cubic<T> value(taps.of(tap));
+                OTFS_UNROLL
+                for (int u = 0; u < GROUP; u++)
+                    store(value(at[u]), out[tap * pitch + i + u]);
+            }
         }
     }
 
