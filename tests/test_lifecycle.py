@@ -3,13 +3,14 @@
 
 import gc
 import os
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._bench.machine import memory_mb
-from support import wait
+from support import execute, wait
 
 FRAME, PRESET = otfs.Frame(64, 16, 4), otfs.Preset(1e6, 64, 16, 9)
 
@@ -49,3 +50,21 @@ def test_500_cycles_leak_nothing_and_never_hang():
     *counts_after, memory_after = resources()
     assert counts_after == counts
     assert memory_after < memory + 40  # one cycle's blocks and buffers are over 10 MB
+
+
+def test_blas_has_one_thread_for_as_long_as_a_block_needs_that():
+    script = """
+import gc, threadpoolctl
+from gnuradio import blocks, gr, otfs
+def show():
+    gc.collect()
+    print(*{i["num_threads"] for i in threadpoolctl.threadpool_info() if i["user_api"] == "blas"})
+threadpoolctl.threadpool_limits(2)
+graph, fading = gr.top_block(), otfs.fading_channel(otfs.Fading(), 1e6)
+graph.connect(blocks.null_source(8), otfs.receiver())
+del fading
+show()
+del graph
+show()
+"""
+    assert execute(sys.executable, "-c", script).stdout.split() == ["1", "2"]

@@ -198,6 +198,21 @@ def test_a_byte_stream_is_read_no_faster_than_it_leaves():
     assert 14 <= tx.stats()["packets"] < 40 and tx.stats()["dropped"] == 0
 
 
+def test_the_block_before_the_receiver_gets_a_large_buffer_unasked():
+    """The default of 8,192 samples is half a millisecond of `wide`."""
+
+    class Probe(gr.sync_block):
+        def work(self, inputs, outputs):
+            self.room = len(outputs[0])
+            return -1
+
+    source, graph = Probe("probe", None, [np.complex64]), gr.top_block()
+    graph.connect(source, otfs.receiver("wide"))
+    graph.start()
+    wait(graph)
+    assert source.room >= 1 << 16
+
+
 def test_the_response_shows_each_path_where_it_is():
     samples = transmit([b"x"], "wide")
     turn = np.exp(2j * np.pi * 1500 / 15.36e6 * np.arange(len(samples) + 20))

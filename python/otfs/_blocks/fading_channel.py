@@ -11,6 +11,7 @@ from .._dsp.channel import white_noise
 from .._dsp.checks import Samples
 from .._dsp.continuous import ContinuousFading
 from .._dsp.fading import Fading
+from . import blas
 
 
 class NoisyFading:
@@ -18,6 +19,7 @@ class NoisyFading:
         self.channel = ContinuousFading(fading, sample_rate, seed)
         self.noise_var = checks.noise_variance(snr_db)
         self._rng = np.random.default_rng([seed, 1])
+        self._blas = blas.one_thread()
 
     def __call__(self, samples: Samples) -> Samples:
         received = self.channel.propagate(samples)

@@ -21,7 +21,7 @@ from .._modem.header import HeaderError
 from .._modem.packets import Unpacker
 from .._modem.preset import Preset
 from .._modem.sync import Synchronizer
-from . import pmts
+from . import blas, pmts
 
 SYNC_TAG, ESTIMATE_TAG = "otfs_sync", "otfs_estimate"
 _PORTS = ("pdus", "frames", "constellation", "response")
@@ -68,6 +68,7 @@ class _Search:
         self.counts = Counter(bad_samples=0)
         self._preset, self._sync = preset, Synchronizer(preset, self.counts)
         self._last_input = 0.0
+        self._blas = blas.one_thread()  # for the stages that follow too
 
     def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
         sync = self._sync

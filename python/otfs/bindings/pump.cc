@@ -36,6 +36,9 @@ public:
     {
         set_tag_propagation_policy(TPP_DONT);
         set_min_output_buffer(0, 1 << 17);
+        // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
+        if (item_size > 1)
+            set_relative_rate(1, 4 * WORTH_A_STEP);
         if (port.empty())
             return;
         message_port_register_in(pmt::intern(port));
@@ -66,8 +69,10 @@ public:
             const int available = d_item_size ? ninput_items[0] : 0;
             const bool ended = d_item_size && input_ended(available);
             // A radio brings a few thousand samples at a time: too few to be worth a step each.
-            if (available > 0 && available < WORTH_A_STEP && !ended &&
-                clock::now() < d_next_step) {
+            if (available > 0 && !ended && clock::now() < d_next_step &&
+                available <
+                    std::min<int>(WORTH_A_STEP,
+                                  detail()->input(0)->max_possible_items_available() / 4)) {
                 boost::this_thread::sleep(boost::posix_time::milliseconds(1));
                 return 0;
             }
