@@ -58,7 +58,9 @@ class _Replay(gr.sync_block):
         rooms = outputs[0].reshape(-1, self._frames.shape[1])[: self._left]
         for i, room in enumerate(rooms):
             self._left -= 1
-            room[:] = self._frames[self._left % _DISTINCT_FRAMES]
+            frame = self._frames[self._left % _DISTINCT_FRAMES]
+            if room[:32].tobytes() != frame[:32].tobytes():  # the ring may still hold it
+                room[:] = frame
             for tag in self._tags[self._left % _DISTINCT_FRAMES]:
                 self.add_item_tag(0, self.nitems_written(0) + i * len(room), tag.key, tag.value)
         return rooms.size or -1
