@@ -39,7 +39,7 @@ def draw_constellation(axes: Any, symbols: Samples, title: str) -> None:
 
 
 def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, label: str) -> None:
-    """Error rates with their intervals. A point with no errors has no place on this scale."""
+    """Error rates with their intervals. A point with no errors is a triangle on the lower edge."""
     for index, (name, points) in enumerate(curves.items()):
         seen = sorted((p for p in points if p[key]), key=lambda p: p["snr_db"])
         snr, rate, low, high = (
@@ -48,11 +48,17 @@ def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, lab
         style = "osx^vD+*"[index % 8] + ("-", "--", "-.", ":")[index % 4]
         (line,) = axes.plot(snr, rate, style, fillstyle="none", label=name.replace("$", r"\$"))
         axes.fill_between(snr, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
-    rates = [p[key] for points in curves.values() for p in points if p[key]] or [1e-6, 1]
+        if clean := [p["snr_db"] for p in points if not p[key]]:
+            edge = {"transform": axes.get_xaxis_transform(), "color": line.get_color()}
+            axes.plot(clean, [0.015] * len(clean), "v", alpha=0.6, **edge)
+    rates = [p[key] for points in curves.values() for p in points]
+    if not all(rates):
+        axes.plot([], [], "v", color="gray", label="no errors")
+    rates = [rate for rate in rates if rate] or [1e-6, 1]
     axes.set_ylim(min(rates) / 3, min(1.2, 3 * max(rates)))
     axes.set(yscale="log", xlabel="SNR (dB)", ylabel=label)
     axes.grid(True, which="both", alpha=0.25)
-    axes.legend(loc="lower left")
+    axes.legend(loc="best")
 
 
 def draw_ber(axes: Any, results: dict[str, Any]) -> None:
