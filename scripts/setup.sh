@@ -117,6 +117,7 @@ set_up() {
         install_system_packages $(printf '%s\n' "${apt_base[@]}" "${apt_extra[@]}" | sort -u)
         forget_other_checkout
         compile
-        install_python_packages "${pip_base[@]}" "${pip_extra[@]}"
+        # shellcheck disable=SC2046
+        install_python_packages $(printf '%s\n' "${pip_base[@]}" "${pip_extra[@]}" | sort -u)
     } 9>"$root/build/lock" >&2 </dev/null
 }
