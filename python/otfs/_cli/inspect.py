@@ -115,6 +115,7 @@ def run(args: argparse.Namespace) -> int:
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
     for axes in (spectrum, snr):
         axes.grid(alpha=0.3)
+        axes.locator_params("x", nbins=6)
     plots.save(picture, name, args.force)
     print(f"{radio_options.quality(report)}\nThe picture is {name}")
     return 0
