@@ -12,10 +12,12 @@ apt_test=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hyp
 apt_check=(g++-aarch64-linux-gnu qemu-user)
 apt_deb=(dpkg-dev file)
 apt_lint=()
+apt_none=()
 pip_base=(sigmf==1.14.0)
 pip_check=(atheris==3.0.0)
 pip_deb=()
 pip_grc=()
+pip_none=()
 pip_test=()
 pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8)
 
@@ -109,15 +111,13 @@ install_python_packages() {
 
 # set_up [COMMAND]
 set_up() {
-    local -n apt_extra=apt_${1:-base} pip_extra=pip_${1:-base}
+    local -n apt_extra=apt_${1:-none} pip_extra=pip_${1:-none}
     mkdir -p "$root/build"
     {
         ! command -v flock >/dev/null || flock 9
-        # shellcheck disable=SC2046
-        install_system_packages $(printf '%s\n' "${apt_base[@]}" "${apt_extra[@]}" | sort -u)
+        install_system_packages "${apt_base[@]}" "${apt_extra[@]}"
         forget_other_checkout
         compile
-        # shellcheck disable=SC2046
-        install_python_packages $(printf '%s\n' "${pip_base[@]}" "${pip_extra[@]}" | sort -u)
+        install_python_packages "${pip_base[@]}" "${pip_extra[@]}"
     } 9>"$root/build/lock" >&2 </dev/null
 }
