@@ -19,7 +19,7 @@ def test_the_folder_has_vectors():
     assert FILES
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", FILES, ids=[file.stem for file in FILES])
 def test_each_stage_agrees(file):
     v = np.load(file)
     frame = otfs.Frame(int(v["M"]), int(v["N"]), int(v["guard"]), str(v["frame"]))
