@@ -122,8 +122,10 @@ private:
             const size_t got =
                 file.read(reinterpret_cast<char*>(out), count * sizeof(sample)).gcount() /
                 sizeof(sample);
+            // A lone quiet sample can be inside a frame; four in a row are between frames.
             if (got > 0)
-                d_sounding = std::abs(out[got - 1]) > 5e-3;
+                d_sounding = std::any_of(out + got - std::min<size_t>(got, 4), out + got,
+                                         [](sample x) { return std::abs(x) > 5e-3; });
             d_heard += got, out += got, count -= got;
             if (!d_sounding)
                 return;
