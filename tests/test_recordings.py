@@ -2,7 +2,9 @@
 """otfs tx, rx and inspect on files, in the forms that users have them."""
 
 import contextlib
+import hashlib
 import io
+import itertools
 import json
 import shutil
 import signal
@@ -252,11 +254,47 @@ def test_any_order_and_any_loss_leave_the_right_ranges(original, junk, order, lo
     assert assembler.finish() == (not lost)
 
 
-def test_a_size_below_what_has_arrived_is_not_believed():
-    assembler = transfer.Assembler(io.BytesIO())
-    for offset, size in ((500, 2**64 - 1), (0, 100)):
-        assembler.add(struct.pack(">2sBBIQQ", b"OF", 1, 0, 7, offset, size) + b"data")
-    assert (assembler.size, assembler.foreign) == (None, 1)
+def file_packet(offset, size, chunk, digest=b""):
+    size = 2**64 - 1 if size is None else size
+    return struct.pack(">2sBBIQQ", b"OF", 1, bool(digest), 7, offset, size) + chunk + digest
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ((500, None, b"data"), (0, 100, b"data")),
+        ((0, 100, b"data"), (500, None, b"data")),
+        ((0, 100, b"data"), (4, 200, b"data")),
+        ((0, 0, b""), (5, None, b"data")),
+        ((0, 8, b"data"), (0, 8, b"data", bytes(32))),
+        ((0, None, b"data"), (4, None, b"data", bytes(32))),
+        ((0, 4, b"data", hashlib.sha256(b"data").digest()), (0, 4, b"else", bytes(32))),
+    ],
+)
+def test_a_packet_that_contradicts_what_is_known_changes_nothing(first, second):
+    def outcome(*packets):
+        assembler = transfer.Assembler(copy := io.BytesIO())
+        for packet in packets:
+            assembler.add(file_packet(*packet))
+        facts = assembler.size, assembler.missing(), assembler.finish(), copy.getvalue()
+        return assembler.foreign, facts
+
+    assert outcome(first, second) == (1, outcome(first)[1])
+
+
+def test_after_any_two_small_packets_each_byte_is_either_received_or_missing():
+    small = itertools.product(range(4), [None, *range(5)], [b"", b"a", b"ab"], [b"", bytes(32)])
+    for packets in itertools.product(small, repeat=2):
+        assembler, arrived = transfer.Assembler(io.BytesIO()), set()
+        for offset, size, chunk, digest in packets:
+            refused = assembler.foreign
+            assembler.add(file_packet(offset, size, chunk, digest))
+            if assembler.foreign == refused:
+                arrived.update(range(offset, offset + len(chunk)))
+        end = 9 if assembler.size is None else assembler.size
+        missing = [i for a, b in assembler.missing() for i in range(a, end if b is None else b)]
+        assert sorted([*arrived, *missing]) == list(range(end)), packets
+        assert assembler.received == len(arrived), packets
 
 
 def test_nothing_is_overwritten_without_force_and_a_full_disk_is_an_error(samples):

@@ -113,20 +113,20 @@ class Assembler:
             return False
         magic, version, flags, identity, offset, size = _HEAD.unpack_from(packet)
         end = len(packet) - _DIGEST * (flags & _LAST)
-        chunk, known = packet[_HEAD.size : end], size != _UNKNOWN
+        chunk, digest = packet[_HEAD.size : end], packet[end:]
         if (
             (magic, version) != (_MAGIC, _VERSION)
             or end < _HEAD.size
             or self._identity not in (None, identity)
-            or not offset + len(chunk) <= (size if known else self.size or MAX_SIZE) <= MAX_SIZE
-            or (
-                known and (self.size not in (None, size) or size < max(self._edges[-1:], default=0))
-            )
+            or (digest and (offset + len(chunk) != size or self._digest not in (None, digest)))
         ):
             return False
-        self._identity = identity
-        self.size = size if known else self.size
-        self._digest = packet[end:] or self._digest
+        size = self.size if size == _UNKNOWN else size
+        reach = max([offset + len(chunk), *self._edges[-1:]])
+        limit = MAX_SIZE if size is None else size
+        if self.size not in (None, size) or not reach <= limit <= MAX_SIZE:
+            return False
+        self._identity, self.size, self._digest = identity, size, digest or self._digest
         first = bisect.bisect_left(self._edges, offset)
         last = bisect.bisect_right(self._edges, offset + len(chunk))
         if chunk and not self.complete:
