@@ -25,11 +25,17 @@ threads() {
     setarch -R "$out/threads/threads"
 }
 
+# A seed alone does not repeat a run: the fuzzer is also steered by hashes and addresses.
 fuzz() {
-    for target in header packets file_packets profile wav; do
-        python "$root/tests/fuzz.py" $target -max_total_time=8 -seed=1 "-artifact_prefix=$out/" \
-            >"$out/fuzz.log" 2>&1 || { tail -n 30 "$out/fuzz.log"; return 1; }
-        echo "$target: $(grep '^Done' "$out/fuzz.log")"
+    for job in header:500000 packets:120000 file_packets:200000 profile:30000 wav:12000; do
+        rm -f "$out/fuzz.input"
+        PYTHONHASHSEED=0 setarch -R python "$root/tests/fuzz.py" "${job%:*}" "-runs=${job#*:}" -seed=1 \
+            -timeout=60 "-exact_artifact_path=$out/fuzz.input" >"$out/fuzz.log" 2>&1 || {
+            tail -n 20 "$out/fuzz.log"
+            echo "${job%:*} failed on this input, in base64: $(base64 -w0 "$out/fuzz.input")"
+            return 1
+        }
+        echo "${job%:*}: $(grep '^Done' "$out/fuzz.log")"
     done
 }
 
