@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Detectors on arrays and as a block."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import reference
@@ -65,6 +67,26 @@ def test_ofdm_variance_holds_on_each_subcarrier(kind, detector):
     np.testing.assert_allclose(np.mean(abs(found - sent) ** 2, 1), units[0].noise_var, rtol=0.05)
 
 
+@pytest.mark.parametrize("kind", ["rcp", "cp"])
+@pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 12), ("16qam", 24), ("64qam", 30)])
+def test_ep_on_ofdm_knows_its_variance_and_improves_on_lmmse(kind, modulation, snr_db):
+    frame, rng = otfs.Frame(96, 64, 8, kind, "ofdm"), np.random.default_rng(3)
+    noise_var, ratios, claimed = 10 ** (-snr_db / 10), [], []
+    errors, surprise = Counter(), Counter()
+    for _ in range(6):
+        paths = otfs.Fading(fractional_doppler=True).draw(frame, rng)
+        bits, sent, r = transmit(frame, paths, noise_var, modulation, rng)
+        for detector in ("lmmse", "ep"):
+            found = otfs.detect(frame, r, paths, noise_var, modulation, detector)
+            errors[detector] += np.sum(found.bits != bits)
+            surprise[detector] += np.logaddexp(0, np.where(bits, -found.llrs, found.llrs)).sum()
+        ratios.extend(abs(found.symbols - sent) ** 2 / found.noise_var)
+        claimed.extend(found.noise_var)
+    from_best_to_worst = np.array(ratios)[np.argsort(claimed)]
+    np.testing.assert_allclose(from_best_to_worst.reshape(8, -1).mean(axis=1), 1, atol=0.1)
+    assert errors["ep"] < errors["lmmse"] and surprise["ep"] < surprise["lmmse"]
+
+
 def test_one_tap_is_the_lmmse_on_a_static_channel():
     frame, paths = otfs.Frame(16, 4, 3, "cp", "ofdm"), otfs.Paths([1, 0.5j], [0, 3], [0, 0])
     r = qpsk(np.random.default_rng(0), 64)
@@ -114,15 +136,30 @@ def test_the_baselines_rank_as_published():
     assert np.all(np.diff([point["ber"] for point in results["points"]]) < 0)
 
 
-@pytest.mark.parametrize("detector", ["lmmse", "ep", "one-tap", "mrc"])
-def test_no_noise_and_no_channel_stay_finite(detector):
-    frame, rng = otfs.Frame(32, 8, 2, "zp"), np.random.default_rng(0)
+@pytest.mark.parametrize(
+    ("kind", "waveform", "detector"),
+    [
+        *(("zp", "otfs", name) for name in ("lmmse", "ep", "one-tap", "mrc")),
+        *(("cp", "ofdm", name) for name in ("lmmse", "ep", "one-tap")),
+    ],
+)
+def test_no_noise_and_no_channel_stay_finite(kind, waveform, detector):
+    frame, rng = otfs.Frame(32, 8, 2, kind, waveform), np.random.default_rng(0)
     paths = otfs.Paths([1, 0.2], [0, 2], [0, 0])
     bits, _, r = transmit(frame, paths, 0, "16qam", rng)
     found = otfs.detect(frame, r, paths, 0, "16qam", detector)
     assert np.isfinite(found.llrs).all() and (found.bits == bits).all()
     found = otfs.detect(frame, r, otfs.Paths(0, 0, 0), 0.1, "16qam", detector)
     assert abs(found.llrs).max() < 1e-3
+
+
+@given(small_links(), st.integers(-30, 80), st.sampled_from(list(BITS)))
+def test_ep_never_claims_more_error_than_lmmse(link, snr_db, modulation):
+    frame, paths, rng = link
+    noise_var = 10 ** (-snr_db / 10)
+    _, _, r = transmit(frame, paths, noise_var, modulation, rng)
+    linear, ep = (otfs.detect(frame, r, paths, noise_var, modulation, d) for d in ("lmmse", "ep"))
+    assert np.isfinite(ep.llrs).all() and (ep.noise_var <= linear.noise_var).all()
 
 
 def zero_forcing(frame, samples, paths, noise_var):

@@ -17,6 +17,11 @@ _WORTH_KEEPING = 0.98  # a smaller gain is as likely to add bit errors as to rem
 _CERTAIN = 1e-3  # symbol errors expected in a frame, below which another pass cannot help
 
 
+def nothing_to_gain(spread: NDArray[Any], echo: float, spacing: float) -> bool:
+    """The decisions are already certain, or they say no more than knowing nothing would."""
+    return bool(spread.sum() < _CERTAIN * spacing**2 or echo > 0.99 or spread.mean() >= 1 - echo)
+
+
 def refine(
     first: Estimate,
     received: Samples,
@@ -41,12 +46,10 @@ def refine(
         mean, spread = posterior(symbols, variance)
         # What the constellation adds to a symbol's estimate, without that estimate's own echo.
         echo = float(np.mean(spread / variance))
-        if spread.sum() < _CERTAIN * spacing**2 or echo > 0.99:
+        if nothing_to_gain(spread, echo, spacing):
             break
         prior = ((mean - echo * symbols) / (1 - echo)).astype(np.complex64, copy=False)
         prior_var = float(np.mean(spread)) / (1 - echo)
-        if prior_var >= 1:
-            break
 
         rest = received - transmit(prior)
         correction, relative = solve(rest, noise_var / prior_var)

@@ -9,21 +9,17 @@ from .._dsp.channel import pass_symbols
 from .._dsp.checks import Samples
 from .._dsp.equalizer import equalize, solver_for
 from .._dsp.waveform import demodulate
+from . import ofdm
 from .ep import refine
 from .problem import TINY, Estimate, Problem
-from .subcarriers import subcarrier_errors
 
 
 def _unbiased(problem: Problem, received: Samples, noise_var: float) -> Estimate:
+    """On OTFS every symbol meets the whole channel, so they share one gain."""
     frame = problem.frame
     solver = solver_for(frame, problem.paths, noise_var)
-    if frame.waveform == "otfs":  # every symbol meets the whole channel
-        gain = max(solver.gain(), TINY)
-        return demodulate(frame, solver.equalize(received)) / np.float32(gain), (1 - gain) / gain
-    symbols = demodulate(frame, solver.equalize(received))
-    errors = subcarrier_errors(frame, problem.paths, noise_var)
-    gains = np.maximum(1 - errors, TINY)
-    return symbols / gains.astype(np.float32), errors / gains
+    gain = max(solver.gain(), TINY)
+    return demodulate(frame, solver.equalize(received)) / np.float32(gain), (1 - gain) / gain
 
 
 def lmmse(problem: Problem) -> Estimate:
@@ -32,10 +28,14 @@ def lmmse(problem: Problem) -> Estimate:
         return demodulate(
             frame, equalize(frame, received, problem.paths, problem.noise_var)
         ), np.nan
+    if frame.waveform == "ofdm":
+        return ofdm.lmmse(problem)
     return _unbiased(problem, received, problem.floored_noise_var)
 
 
 def expectation_propagation(problem: Problem) -> Estimate:
+    if problem.frame.waveform == "ofdm":
+        return ofdm.expectation_propagation(problem)
     points, noise_var = problem.points, problem.floored_noise_var
     return refine(
         _unbiased(problem, problem.received, noise_var),
