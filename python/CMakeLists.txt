@@ -4,11 +4,26 @@
 # A newer one from pip is often on PATH, so look beside GNU Radio first.
 find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../../..)
 
+# pip hides the system's packages from a build, through these two variables.
+set(system_python ${CMAKE_COMMAND} -E env --unset=PYTHONPATH --unset=PYTHONNOUSERSITE ${PYTHON_EXECUTABLE})
+
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 set_target_properties(_native PROPERTIES UNITY_BUILD ON) # its headers take most of the time
 target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(_native PRIVATE gnuradio-otfs gnuradio::gnuradio-fec)
+
+# pybind11 also keeps apart the types of different compilers. Clang follows GCC's ABI, so it may
+# go by the name of the GCC that built GNU Radio.
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+    execute_process(COMMAND ${system_python} -c "from gnuradio.gr import gr_python as m; print(m.__file__, end='')"
+                    OUTPUT_VARIABLE gr_python)
+    file(STRINGS "${gr_python}" internals REGEX "__pybind11_internals_v" LIMIT_COUNT 1)
+    if(internals MATCHES "_gcc_libstdcpp(_cxxabi[0-9]+)")
+        target_compile_definitions(_native PRIVATE
+            PYBIND11_COMPILER_TYPE="_gcc" PYBIND11_BUILD_ABI="${CMAKE_MATCH_1}")
+    endif()
+endif()
 
 # With build/python on PYTHONPATH, the package runs from its sources.
 set(staged ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/otfs)
@@ -20,9 +35,7 @@ foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/otfs/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
 
-# pip hides the system's packages from a build, through these two variables.
-execute_process(COMMAND ${CMAKE_COMMAND} -E env --unset=PYTHONPATH --unset=PYTHONNOUSERSITE
-                        ${PYTHON_EXECUTABLE} -c "import numpy; print(numpy.__version__, end='')"
+execute_process(COMMAND ${system_python} -c "import numpy; print(numpy.__version__, end='')"
                 OUTPUT_VARIABLE numpy_version)
 configure_file(${PROJECT_SOURCE_DIR}/cmake/build.json.in ${staged}/_build.json @ONLY)
 

@@ -1,15 +1,21 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: GPL-3.0-or-later
-# The slow checks behind ./run check: sanitizers, fuzzing, and the kernels on ARM64.
+# The slow checks behind ./run check: sanitizers, fuzzing, ARM64, Clang and Debian 13.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 out=$root/build/checks
+# shellcheck source=scripts/setup.sh
+source "$root/scripts/setup.sh"
+
+quiet_ninja() {
+    ninja -C "$@" | grep -v '^\[\|^ninja: [En]' || [ "${PIPESTATUS[0]}" -eq 0 ]
+}
 
 # build NAME FLAGS TARGET... ; more CMake options may be in $options
 build() {
     # shellcheck disable=SC2086
     cmake -S "$root/tests/native" -B "$out/$1" -G Ninja "-DCMAKE_CXX_FLAGS=$2" ${options:-} >/dev/null
-    ninja -C "$out/$1" "${@:3}" | grep -v '^\[\|^ninja: [En]' || [ "${PIPESTATUS[0]}" -eq 0 ]
+    quiet_ninja "$out/$1" "${@:3}"
 }
 
 address() {
@@ -27,7 +33,7 @@ threads() {
 
 # A seed alone does not repeat a run: the fuzzer is also steered by hashes and addresses.
 fuzz() {
-    for job in header:500000 packets:120000 file_packets:200000 profile:30000 wav:12000; do
+    for job in header:500000 packets:120000 file_packets:200000 profile:30000 wav:12000 sigmf:12000; do
         rm -f "$out/fuzz.input"
         PYTHONHASHSEED=0 setarch -R python "$root/tests/fuzz.py" "${job%:*}" "-runs=${job#*:}" -seed=1 \
             -timeout=60 "-exact_artifact_path=$out/fuzz.input" >"$out/fuzz.log" 2>&1 || {
@@ -57,11 +63,21 @@ arm() {
     qemu-aarch64 -L /usr/aarch64-linux-gnu -E "LD_LIBRARY_PATH=$libraries" "$out/arm/accuracy"
 }
 
+# The whole module, and the tests that lean hardest on its C++.
+clang() {
+    cmake -S "$root" -B "$out/clang" -G Ninja -DCMAKE_C_COMPILER=clang -DCMAKE_CXX_COMPILER=clang++ \
+        -DOTFS_WERROR=ON >/dev/null
+    quiet_ninja "$out/clang"
+    PYTHONPATH=$out/clang/python python -m pytest -q -n 2 "$root"/tests/test_{equalize,blocks,faults,air_format}.py
+}
+
+debian13() { as_root "$root/scripts/debian13.sh"; }
+
 mkdir -p "$out"
-for check in ${*:-address threads fuzz arm}; do
+for check in ${*:-address threads fuzz arm clang debian13}; do
     echo "== $check"
     case $check in
-        address | threads | fuzz | arm) $check ;;
-        *) echo "run: unknown check '$check': use address, threads, fuzz or arm" >&2; exit 2 ;;
+        address | threads | fuzz | arm | clang | debian13) $check ;;
+        *) echo "run: unknown check '$check': use address, threads, fuzz, arm, clang or debian13" >&2; exit 2 ;;
     esac
 done

@@ -3,13 +3,14 @@
 # The set-up behind ./run, which defines $root, $build and $venv.
 
 # Debian packages and Python requirements: those always needed, then by command.
-apt_base=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev pybind11-dev python3-dev python3-venv
+apt_base=(g++ cmake ninja-build pkg-config libfftw3-dev pybind11-dev python3-dev python3-venv
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
-    python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
+    python3-cloudpickle python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
-apt_test=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis xvfb xauth gir1.2-gtk-3.0
-    python3-distributed libsoapysdr-dev uhd-soapysdr iproute2 dpkg-dev file git)
-apt_check=(g++-aarch64-linux-gnu qemu-user)
+apt_pytest=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis)
+apt_test=("${apt_pytest[@]}" xvfb xauth gir1.2-gtk-3.0 python3-distributed libsoapysdr-dev uhd-soapysdr iproute2
+    dpkg-dev file git)
+apt_check=("${apt_pytest[@]}" g++-aarch64-linux-gnu qemu-user clang debootstrap debian-archive-keyring)
 apt_deb=(dpkg-dev file)
 apt_lint=()
 apt_none=()
@@ -21,12 +22,18 @@ pip_none=()
 pip_test=()
 pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8)
 
+# The oldest versions that will do. Without the second kind, only one display fails.
+declare -A oldest=([gnuradio]=3.10 [gnuradio-dev]=3.10 [libhwy-dev]=1.0 [cmake]=3.16 [python3-dev]=3.10)
+declare -A oldest_optional=([python3-pyqtgraph]=0.13)
+
 say() { echo "run: $*" >&2; }
+
+may_be_root() { [ "$(id -u)" -eq 0 ] || command -v sudo >/dev/null; }
 
 as_root() {
     if [ "$(id -u)" -eq 0 ]; then
         "$@"
-    elif command -v sudo >/dev/null; then
+    elif may_be_root; then
         sudo "$@"
     else
         say "there is no sudo here. As root, run: $*"
@@ -39,9 +46,34 @@ list_requirements() {
 run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
   a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0, FFTW
-  for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm
+  for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm, cloudpickle
   for the tests: pytest with its timeout and xdist plugins, Hypothesis, Xvfb, Dask's distributed
 EOF
+    exit 1
+}
+
+# too_old PACKAGE LEAST: says so if the version that is here, or that apt would bring, is older.
+too_old() {
+    local version
+    version=$(dpkg-query -W -f '${db:Status-Status} ${Version}\n' "$1" 2>/dev/null | sed -n '1s/^installed //p')
+    [ -n "$version" ] || version=$(LC_ALL=C apt-cache policy "$1" | sed -n 's/^ *Candidate: \([0-9]\)/\1/p' | sed -n 1p)
+    [ -z "$version" ] || dpkg --compare-versions "${version#*:}" lt "$2~" || return 1
+    say "$1 must be $2 or later, and this system has ${version:-none}"
+}
+
+refuse_old_packages() {
+    local package old=()
+    for package; do
+        if [ -n "${oldest[$package]:-}" ] && too_old "$package" "${oldest[$package]}"; then
+            old+=("$package")
+        elif [ -n "${oldest_optional[$package]:-}" ] && too_old "$package" "${oldest_optional[$package]}"; then
+            say "all but the delay-Doppler display will work"
+        fi
+    done
+    [ ${#old[@]} -gt 0 ] || return 0
+    say "nothing was installed. Use a newer system, such as Debian 12 or 13; a container will do."
+    [ "${old[*]}" != libhwy-dev ] ||
+        say "Or build Google Highway 1.0 or later from its source, install it under /usr/local, and run this again."
     exit 1
 }
 
@@ -53,17 +85,28 @@ install_system_packages() {
         return
     fi
     local wanted=("$@") missing=() package installed
-    # A GNU Radio built from source must not get a second one beside it.
+    # A GNU Radio or a Highway that was built from source must not get a second one beside it.
     case $(command -v gnuradio-config-info) in
         "" | /usr/bin/* | /bin/*) wanted+=(gnuradio gnuradio-dev) ;;
     esac
+    pkg-config --atleast-version="${oldest[libhwy-dev]}" libhwy 2>/dev/null || wanted+=(libhwy-dev)
     installed=$(dpkg-query -W -f '${db:Status-Status}:${Package}\n' "${wanted[@]}" 2>/dev/null || true)
     for package in "${wanted[@]}"; do
         grep -qxF "installed:$package" <<<"$installed" || missing+=("$package")
     done
-    [ ${#missing[@]} -gt 0 ] || return 0
-    say "installing with apt-get: ${missing[*]}"
+    if [ ${#missing[@]} -eq 0 ]; then
+        [ -f "$build/build.ninja" ] || refuse_old_packages "${wanted[@]}"
+        return 0
+    fi
+    say "these packages are missing: ${missing[*]}"
+    if ! may_be_root; then
+        say "there is no sudo here. As root, run: apt-get update && apt-get install --no-install-recommends ${missing[*]}"
+        [ -z "$(apt-cache policy gnuradio)" ] || refuse_old_packages "${wanted[@]}"
+        exit 1
+    fi
     as_root apt-get update -qq || say "apt-get update failed; trying the lists already here"
+    refuse_old_packages "${wanted[@]}"
+    say "installing them with apt-get"
     as_root env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null || list_requirements
 }

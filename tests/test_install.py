@@ -157,6 +157,26 @@ def test_the_demo(clean_environment, tmp_path):
     assert "BER" in printed and "The copy is identical" in printed
 
 
+@pytest.mark.parametrize("highway", ["0.16.0-4", "(none)", "1.0.3-3"])
+def test_run_names_old_packages_before_it_installs_any(tmp_path, highway):
+    versions = f"libhwy-dev) echo '{highway}';; cmake) echo 3.22.1;; *) echo 1:3.10.1.1-2;;"
+    stand_ins = {
+        "apt-cache": f'printf "$2:\\n  Candidate: "; case $2 in {versions} esac',
+        "apt-get": f'echo "$1" >>{tmp_path}/asked; test "$1" = update',
+        "dpkg-query": "exit 1",
+        "pkg-config": "exit 1",
+        "id": "echo 0",
+    }
+    for name, body in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    done = execute(ROOT / "run", env={"PATH": f"{tmp_path}:/usr/bin"}, status=1)
+    old = not highway.startswith("1")
+    assert (tmp_path / "asked").read_text().split() == ["update", "install"][: 2 - old]
+    assert ("libhwy-dev must be 1.0 or later" in done.stderr) == old
+    assert ("build Google Highway" in done.stderr) == old
+
+
 def test_run_lists_what_another_system_needs(tmp_path):
     for tool in ("bash", "cat", "dirname", "readlink", "mkdir", "sort"):
         (tmp_path / tool).symlink_to(f"/usr/bin/{tool}")

@@ -11,6 +11,7 @@
 
 #include <array>
 #include <hwy/highway.h>
+#include <type_traits>
 #include <utility>
 
 HWY_BEFORE_NAMESPACE();
@@ -62,7 +63,9 @@ struct cvec {
     HWY_INLINE cvec(vec<T> real, vec<T> imaginary) : re(real), im(imaginary) {}
 };
 
-template <class T>
+// Highway asserts on a vector of complex numbers, so overload resolution must stop short of
+// one.
+template <class T, class = std::enable_if_t<std::is_floating_point_v<T>>>
 HWY_INLINE vec<T> splat(T value)
 {
     return hn::Set(tag<T>(), value);

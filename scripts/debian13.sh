@@ -1,0 +1,69 @@
+#!/usr/bin/env bash
+# SPDX-License-Identifier: GPL-3.0-or-later
+# Runs the README's two commands on a bare Debian 13, as a user who is not root but has sudo.
+#
+#   debian13.sh                   in a new tree, which is then removed
+#   debian13.sh TREE [COMMAND]    in this tree, which is made if need be, and kept
+#
+# It needs root. The mirror is the machine's own, or the one that OTFS_DEBIAN_MIRROR names.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+
+mirror() {
+    # shellcheck disable=SC2016
+    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p
+}
+
+bootstrap() {
+    local from=${OTFS_DEBIAN_MIRROR:-$(mirror)}
+    [ -n "$from" ] || { apt-get update -qq && from=$(mirror); }
+    if [ -z "$from" ]; then
+        echo "run: apt's sources name no Debian mirror: set OTFS_DEBIAN_MIRROR to one" >&2
+        exit 1
+    fi
+    debootstrap --variant=minbase --include=sudo trixie "$tree" "$from" | tail -n 1
+    chroot "$tree" useradd --create-home newcomer
+    echo 'newcomer ALL=(ALL) NOPASSWD: ALL' >"$tree/etc/sudoers.d/newcomer"
+
+    # The tree reaches the network as this machine does.
+    cp --remove-destination /etc/resolv.conf /etc/hosts "$tree/etc"
+    cp /etc/ssl/certs/ca-certificates.crt "$tree/etc/host-certificates.crt"
+    [ ! -f /etc/pip.conf ] || cp /etc/pip.conf "$tree/etc"
+    apt-config dump Acquire::http Acquire::https >"$tree/etc/apt/apt.conf.d/99host"
+}
+
+copy_checkout() {
+    local checkout=$tree/home/newcomer/gr-otfs
+    mkdir -p "$checkout"
+    find "$checkout" -mindepth 1 -maxdepth 1 ! -name build -exec rm -rf {} +
+    tar -C "$root" --exclude=./build --exclude=./.git --exclude='.*_cache' --exclude=__pycache__ -c . |
+        tar -C "$checkout" -x
+    chroot "$tree" chown -R newcomer: /home/newcomer
+}
+
+# In a mount namespace of its own, so that no mount outlives it. Under chroot the kernel would
+# refuse the user namespaces that the radio tests need; under pivot_root it does not.
+enter() {
+    mount --bind "$1" "$1"
+    cd "$1"
+    for folder in proc sys dev; do mount --rbind "/$folder" "$folder"; done
+    pivot_root . mnt
+    local network
+    mapfile -t network < <(env | grep -iE '^(https?_proxy|no_proxy|pip_index_url)=')
+    cd /home/newcomer/gr-otfs
+    exec /usr/bin/setpriv --reuid newcomer --regid newcomer --init-groups \
+        env -i HOME=/home/newcomer PATH=/usr/bin:/bin LANG=C.UTF-8 OTFS_WERROR=ON \
+        PIP_CERT=/etc/host-certificates.crt "${network[@]}" bash -c "$2"
+}
+
+export PATH=$PATH:/usr/sbin:/sbin
+if [ $# -gt 0 ]; then
+    tree=$(realpath "$1")
+else
+    scratch=$(mktemp -d /var/tmp/gr-otfs-debian13.XXXXXX)
+    trap 'rm -rf --one-file-system "$scratch"' EXIT
+    tree=$scratch/tree
+fi
+[ -d "$tree/home/newcomer" ] || bootstrap
+copy_checkout
+unshare --mount bash -ec "$(declare -f enter)"'; enter "$@"' - "$tree" "${2:-./run && ./run test}"
