@@ -191,6 +191,36 @@ def test_few_paths_far_apart(instruction_set, channel, kind, snr_db):
     assert error(otfs.equalize(*arguments), exact) < 1e-4
 
 
+@st.composite
+def far_echoes(draw):
+    """The range of conjugate gradients: one cyclic block, few paths, and up to 30.4 dB."""
+    rng, guard = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(150, 400))
+    frame = otfs.Frame(
+        draw(st.integers(guard, 700)), 3, guard, draw(st.sampled_from(["rzp", "rcp"]))
+    )
+    delays = [3, guard, *draw(st.lists(st.integers(0, guard), max_size=3))]
+    gains = gaussian(rng, len(delays)) * rng.random(len(delays)) ** draw(st.integers(0, 2))
+    dopplers = rng.uniform(-1, 1, len(delays)) * draw(st.sampled_from([5, 0.1, 0]))
+    paths = otfs.Paths(gains / np.linalg.norm(gains), delays, dopplers)
+    return (
+        frame,
+        paths,
+        10 ** (-(30.4 - draw(st.sampled_from([3, 3, 25])) * rng.random()) / 10),
+        rng,
+    )
+
+
+@settings(max_examples=150)
+@given(far_echoes(), st.sampled_from([1, 0, 1000]))
+def test_iteration_stops_with_a_margin(instruction_set, link, noise_factor):
+    frame, paths, noise_var, rng = link
+    H, r = receive(frame, paths, noise_factor * noise_var, rng)
+    exact = scipy.sparse.linalg.lsqr(
+        H, r.astype(complex), noise_var**0.5, 1e-10, 1e-10, iter_lim=9999
+    )
+    assert error(otfs.equalize(frame, r, paths, noise_var), exact[0]) < 7e-5
+
+
 @cache
 def far_apart(gains, delays, dopplers, kind, snr_db):
     frame, paths = otfs.Frame(333, 9, 301, kind), otfs.Paths(gains, delays, dopplers)

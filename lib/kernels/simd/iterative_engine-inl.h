@@ -39,10 +39,11 @@ public:
             d_p.im[i] = d_r.im[i] = factor * received[i].imag();
         }
         double residual = norm(d_r), z_energy = 0;
-        // Gauss-Radau quadrature, given that Psi >= noise_var, bounds the squared error of y in
+        // Gauss-Radau quadrature, given that Psi >= floor, bounds the squared error of y in
         // Psi's own norm by radau * residual. That in turn bounds the squared error of z = H^H
         // y.
-        double radau = 1 / noise_var;
+        const double floor = FLOOR_MARGIN * noise_var;
+        double radau = 1 / floor;
         for (int step = 0; !(radau * residual <= TOLERANCE * TOLERANCE * z_energy); step++) {
             if (step == most_steps || !(residual < 1e30 && residual > 1e-20))
                 return false;
@@ -56,9 +57,8 @@ public:
                 const auto [p_re, p_im] = get(d_p, i);
                 put({hn::MulAdd(share, p_re, r_re), hn::MulAdd(share, p_im, r_im)}, d_p, i);
             }
-            radau = std::max(radau - alpha, 0.0) /
-                    (noise_var * std::max(radau - alpha, 0.0) + beta);
-            radau = radau > 0 ? radau : 1 / noise_var;
+            const double excess = radau - alpha;
+            radau = excess > 0 ? excess / (floor * excess + beta) : 1 / floor;
             residual = next;
         }
         for (int i = 0; i < n; i++)
@@ -71,6 +71,10 @@ private:
     using vector = hn::Vec<hn::ScalableTag<float>>;
     static constexpr int WIDTH = int(hn::MaxLanes(d)), STRIDE = GROUP * WIDTH, RUN = 256;
     static constexpr double TOLERANCE = 7e-5;
+    // With a zero-padded frame, noise_var itself is an eigenvalue of Psi. Rounding moves it by
+    // up to 1e-7 / noise_var of itself at each step, and a floor that ends up above it is no
+    // bound at all. This one stays clear, and loosens the bound by 5% at most.
+    static constexpr double FLOOR_MARGIN = 0.9;
 
     struct planes {
         float *re, *im;
