@@ -2,6 +2,7 @@
 #include <gnuradio/otfs/channel_block.h>
 #include <gnuradio/otfs/channel_tag.h>
 
+#include "kernels/out_of_memory.h"
 #include "refuse.h"
 
 #include <utility>
@@ -67,7 +68,7 @@ void channel_block::attempt(int index, int worker)
         read_channel(index, frame.channel);
         process_frame(index, frame.channel, worker);
     } catch (const std::exception& error) {
-        frame.fault = *error.what() ? error.what() : "error";
+        frame.fault = *error.what() ? kernels::explain(error) : "error";
     }
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/otfs/frame_block.h>
 
-#include "restart.h"
+#include "kernels/out_of_memory.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -9,6 +9,8 @@
 
 #include <algorithm>
 #include <cstring>
+#include <string_view>
+#include <utility>
 
 namespace gr::otfs {
 namespace {
@@ -16,6 +18,8 @@ namespace {
 constexpr std::chrono::seconds STALL_TIME{5};
 // Lets small frames travel many to a call, which spreads the cost of waking a thread.
 constexpr long MIN_BUFFER_ITEMS = 1 << 17;
+// Random bits, one to a byte, match by chance once in 2^64 times at the least of these.
+constexpr size_t LEAST_OPENING_BYTES = 64, MOST_OPENING_BYTES = 1 << 16;
 const pmt::pmt_t END_OF_BURST = pmt::intern("tx_eob");
 
 } // namespace
@@ -23,11 +27,11 @@ const pmt::pmt_t END_OF_BURST = pmt::intern("tx_eob");
 frame_block::frame_block(const std::string& name,
                          layout shape,
                          const std::vector<int>& item_sizes)
-    : gr::block(name,
-                io_signature::make(1, 1, sizeof(gr_complex)),
-                item_sizes.empty()
-                    ? io_signature::make(0, 0, 0)
-                    : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
+    : restartable_block(name,
+                        io_signature::make(1, 1, shape.input_size),
+                        item_sizes.empty()
+                            ? io_signature::make(0, 0, 0)
+                            : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
       d_layout(shape), d_item_sizes(item_sizes)
 {
     set_output_multiple(output_length());
@@ -53,13 +57,44 @@ void frame_block::prefer_batches_of(int frames)
     set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 2L * held * output_length()));
 }
 
-bool frame_block::start()
+void frame_block::resume(const interruption& since)
 {
-    keep_buffer_sizes(*this);
+    const auto frames_in = [](uint64_t items, int length) {
+        return (items + length - 1) / length;
+    };
+    d_cut_input += frames_in(since.lost_input, input_length());
+    d_cut_output += frames_in(since.lost_output, output_length());
+    const uint64_t reported = std::exchange(d_part_frame, 0);
+    if (since.lost_input > reported) {
+        d_discarded += since.lost_input - reported;
+        warn("the restart discarded " + std::to_string(since.lost_input) +
+             " items of input; the block goes on at the next whole frame");
+    }
+    const int beyond = int(since.lost_input % input_length());
+    d_skip = since.in_step ? 0 : (d_skip - beyond + input_length()) % input_length();
+    d_first_call = true;
     d_items_seen = 0;
     d_last_arrival = clock::now();
-    d_stall_reported = d_end_reported = false;
-    return gr::block::start();
+    d_stall_reported = false;
+}
+
+// A source that opens with the same items as before has been rewound, and is in step already.
+bool frame_block::skip_to_frame(int available)
+{
+    const std::string_view opening(
+        static_cast<const char*>(d_input),
+        std::min(size_t(available) * d_layout.input_size, MOST_OPENING_BYTES));
+    if (d_frames == 0 && d_skip == 0)
+        d_opening = opening;
+    const size_t common = std::min(opening.size(), d_opening.size());
+    const bool rewound =
+        common >= LEAST_OPENING_BYTES &&
+        opening.substr(0, common) == std::string_view(d_opening).substr(0, common);
+    const int skip = rewound ? 0 : d_skip.load();
+    consume_each(skip);
+    d_discarded += skip;
+    d_skip = 0;
+    return skip > 0;
 }
 
 int frame_block::fixed_rate_ninput_to_noutput(int ninput)
@@ -99,8 +134,8 @@ void frame_block::watch_part_frame()
         return std::to_string(waiting) + " items into a frame of " +
                std::to_string(input_length());
     };
-    if (ended && !d_end_reported) {
-        d_end_reported = true;
+    if (ended && d_part_frame == 0) {
+        d_part_frame = waiting;
         d_leftover += waiting;
         d_logger->warn("{}",
                        "the input ended " + part() +
@@ -123,7 +158,9 @@ int frame_block::general_work(int noutput_items,
     count -= count > d_batch ? count % d_batch : 0;
     if (count == 0)
         return 0;
-    d_input = static_cast<const gr_complex*>(input_items[0]);
+    d_input = input_items[0];
+    if (std::exchange(d_first_call, false) && skip_to_frame(ninput_items[0]))
+        return 0;
     d_outputs = &output_items;
     forward_tags(count);
     try {
@@ -131,7 +168,7 @@ int frame_block::general_work(int noutput_items,
     } catch (const std::exception& error) {
         // An exception that left work() would make wait() hang.
         for (int index = 0; index < count; index++)
-            lose(index, error.what());
+            lose(index, kernels::explain(error));
     }
     d_frames += count;
     consume_each(count * input_length());
@@ -156,11 +193,6 @@ void frame_block::forward_tags(int count)
             add_item_tag(port, tag);
         }
     }
-}
-
-const gr_complex* frame_block::input(int index) const
-{
-    return d_input + size_t(index) * input_length();
 }
 
 void* frame_block::output(int index, int port) const

@@ -10,6 +10,7 @@ set(kernel_sources
     kernels/elementwise.cc
     kernels/engine.cc
     kernels/interpolation.cc
+    kernels/out_of_memory.cc
     kernels/pulse.cc
     kernels/skyline.cc
     kernels/solver.cc

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "out_of_memory.h"
+
 #include <cstdlib>
 #include <memory>
-#include <new>
 
 #include <sys/mman.h>
 
@@ -24,6 +25,7 @@ public:
 
 private:
     static constexpr size_t CACHE_LINE = 64, HUGE_PAGE = size_t(2) << 20;
+    static constexpr size_t WORTH_CHECKING = size_t(64) << 20;
 
     void grow(size_t bytes)
     {
@@ -31,9 +33,10 @@ private:
         bytes = (bytes + alignment - 1) / alignment * alignment;
         d_memory.reset();
         d_bytes = 0;
-        d_memory.reset(std::aligned_alloc(alignment, bytes));
+        if (bytes < WORTH_CHECKING || bytes <= available_memory())
+            d_memory.reset(std::aligned_alloc(alignment, bytes));
         if (!d_memory)
-            throw std::bad_alloc();
+            throw out_of_memory(bytes);
         d_bytes = bytes;
 #ifdef MADV_HUGEPAGE
         if (alignment == HUGE_PAGE)

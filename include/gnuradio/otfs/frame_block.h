@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
 #include <gnuradio/otfs/api.h>
+#include <gnuradio/otfs/restartable_block.h>
 #include <gnuradio/otfs/warning_limiter.h>
 
 #include <atomic>
@@ -14,10 +14,11 @@ namespace gr::otfs {
 inline constexpr char FAULT_TAG[] = "otfs_fault";
 
 /*!
- * What every block on whole frames shares: buffer sizes, tag positions, faults and the part
- * frame at the end of a stream. Only the three counters are a stable interface.
+ * What every block on whole frames shares: buffer sizes, tag positions, faults, restarts,
+ * and the part frame at the end of a stream. Only the four counters are a
+ * stable interface.
  */
-class OTFS_API frame_block : public gr::block
+class OTFS_API frame_block : public restartable_block
 {
 public:
     //! Frames written so far, lost ones included.
@@ -26,16 +27,20 @@ public:
     uint64_t faults() const { return d_faults; }
     //! Items left over when the input ended part-way through a frame.
     uint64_t leftover() const { return d_leftover; }
+    //! Input items lost to restarts: in GNU Radio's buffers, and up to the next whole frame.
+    uint64_t discarded() const { return d_discarded; }
+
+    //! Frames that restarts took, wholly or in part, from the input and from the output buffer.
+    std::pair<uint64_t, uint64_t> interrupted() const { return {d_cut_input, d_cut_output}; }
 
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
      * the data sits `shift` items later.
      */
     struct layout {
-        int input, output, pieces = 1, shift = 0;
+        int input, output, pieces = 1, shift = 0, input_size = sizeof(gr_complex);
     };
 
-    bool start() override;
     void forecast(int noutput_items, gr_vector_int& required) final;
     int fixed_rate_ninput_to_noutput(int ninput) final;
     int fixed_rate_noutput_to_ninput(int noutput) final;
@@ -45,7 +50,7 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    //! One complex input. Outputs after the first are optional, and there may be none.
+    //! One input. Outputs after the first are optional, and there may be none.
     frame_block(const std::string& name, layout shape, const std::vector<int>& item_sizes);
 
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
@@ -60,7 +65,11 @@ protected:
     size_t output_bytes(int port) const { return size_t(output_length()) * d_item_sizes[port]; }
 
     // For use inside process(), which numbers its frames from zero.
-    const gr_complex* input(int index) const;
+    template <class Item = gr_complex>
+    const Item* input(int index) const
+    {
+        return static_cast<const Item*>(d_input) + size_t(index) * input_length();
+    }
     void* output(int index, int port = 0) const;
     //! The value of the last tag with this key on the frame's first item, or null.
     pmt::pmt_t find_tag(int index, const pmt::pmt_t& key) const;
@@ -72,22 +81,30 @@ protected:
 private:
     using clock = std::chrono::steady_clock;
 
+    bool makes_frames() const final { return output_length() > 1; }
+    void resume(const interruption& since) final;
+    bool skip_to_frame(int available);
     void forward_tags(int count);
     void watch_part_frame();
 
     const layout d_layout;
     const std::vector<int> d_item_sizes;
     int d_batch = 1;
-    const gr_complex* d_input = nullptr;
+    const void* d_input = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<tag_t> d_tags;
     std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
+    std::atomic<uint64_t> d_discarded{0}, d_cut_input{0}, d_cut_output{0};
 
     warning_limiter d_warnings;
 
     uint64_t d_items_seen = 0;
     clock::time_point d_last_arrival;
-    bool d_stall_reported = false, d_end_reported = false;
+    bool d_stall_reported = false;
+    int d_part_frame = 0; // items that were reported at the end of the input
+
+    bool d_first_call = true;
+    std::string d_opening; // the stream's first bytes
 };
 
 } // namespace gr::otfs

@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from gnuradio import gr
+import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
@@ -16,16 +16,15 @@ from .._dsp.frame import Frame
 from .equalizer import FixedChannel
 
 
-class mapper(gr.hier_block2):
+class mapper(_native.Stage):
     """otfs.map_bits() on a stream of bytes that each hold one bit."""
 
     def __init__(self, modulation: str = "qpsk") -> None:
-        from gnuradio import blocks, digital  # slow to load, and most programs need neither
-
         points = constellation(modulation)
-        super().__init__("otfs_mapper", gr.io_signature(1, 1, 1), gr.io_signature(1, 1, 8))
-        pack = blocks.pack_k_bits_bb(points.bits)
-        self.connect(self, pack, digital.chunks_to_symbols_bc(points.points()), self)
+        layout = points.bits, 1, 1, 0
+        super().__init__(
+            "otfs_mapper", layout, lambda bits: (points.map(np.bitwise_and(bits, 1)), ()), 1
+        )
 
 
 class detector(_native.ChannelStage, FixedChannel):

@@ -60,11 +60,6 @@ class Constellation:
         nearest = np.clip(np.rint(steps), 0, len(self.levels) - 1).astype(np.intp)
         return self.labels.take(nearest, axis=0).reshape(-1)
 
-    def points(self) -> Samples:
-        """Indexed by their bits, first bit most significant."""
-        labels = np.arange(2**self.bits)[:, None] >> np.arange(self.bits)[::-1]
-        return self.map((labels & 1).astype(np.uint8))
-
     def nearest(self, symbols: Samples) -> Samples:
         return self.map(self.slice(symbols))
 

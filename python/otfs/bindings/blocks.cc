@@ -14,7 +14,8 @@ class stage : public frame_block
 {
 public:
     stage(const std::string& name, layout shape, py::function function)
-        : frame_block(name, shape, {sizeof(gr_complex)}), d_process(std::move(function))
+        : frame_block(name, shape, {sizeof(gr_complex)}), d_bytes(shape.input_size == 1),
+          d_process(std::move(function))
     {
     }
 
@@ -22,8 +23,10 @@ private:
     void process(int count) override
     {
         d_process([&](const py::function& function) {
-            const py::tuple result =
-                function(borrow<gr_complex>(input(0), {count, input_length()}));
+            const std::vector<py::ssize_t> shape{count, input_length()};
+            const py::tuple result = d_bytes
+                                         ? function(borrow<uint8_t>(input<uint8_t>(0), shape))
+                                         : function(borrow<gr_complex>(input(0), shape));
             copy_out(result[0], output(0), count * output_bytes(0));
             int index = 0;
             for (const py::handle value : result[1])
@@ -31,6 +34,7 @@ private:
         });
     }
 
+    const bool d_bytes; // are the input, and not samples
     const callback d_process;
     const pmt::pmt_t d_tag_key = pmt::intern(CHANNEL_TAG);
 };
@@ -108,7 +112,9 @@ void bind_blocks(py::module& module)
     block_class<frame_block, gr::block, gr::basic_block>(module, "FrameBlock")
         .def("frames", &frame_block::frames, "Frames written so far, lost ones included.")
         .def("faults", &frame_block::faults, "Frames replaced by zeros and tagged otfs_fault.")
-        .def("leftover", &frame_block::leftover, "Items of a part frame at the input's end.");
+        .def("leftover", &frame_block::leftover, "Items of a part frame at the input's end.")
+        .def("discarded", &frame_block::discarded, "Input items that were lost to restarts.")
+        .def("_interrupted", &frame_block::interrupted);
     block_class<channel_block, frame_block>(module, "ChannelBlock")
         .def("_set_channel", [](channel_block& block, py::handle paths, double noise_var) {
             block.set_channel({to_paths(paths), noise_var});
@@ -119,11 +125,14 @@ void bind_blocks(py::module& module)
         }));
     block_class<stage, frame_block>(module, "Stage")
         .def(py::init([](const std::string& name, std::array<int, 4> shape,
-                         py::function process) {
-            const auto [input, output, pieces, shift] = shape;
-            return gnuradio::make_block_sptr<stage>(
-                name, frame_block::layout{input, output, pieces, shift}, std::move(process));
-        }));
+                         py::function process, int input_size) {
+                 const auto [input, output, pieces, shift] = shape;
+                 return gnuradio::make_block_sptr<stage>(
+                     name, frame_block::layout{input, output, pieces, shift, input_size},
+                     std::move(process));
+             }),
+             py::arg("name"), py::arg("layout"), py::arg("process"),
+             py::arg("input_size") = sizeof(gr_complex));
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::handle frame, int output_length,
                          const std::vector<int>& item_sizes, py::function process) {

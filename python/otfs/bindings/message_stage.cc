@@ -84,8 +84,9 @@ private:
         // This also keeps a subscriber from seeing the end of the stream before its last
         // message.
         const auto deadline = std::chrono::steady_clock::now() + 1s;
-        while (owed && d_reading && backlog(0) > 0) {
-            boost::this_thread::sleep(boost::posix_time::microseconds(200));
+        while (owed && d_reading && backlog(0) > 0 &&
+               !boost::this_thread::interruption_requested()) {
+            std::this_thread::sleep_for(200us);
             d_reading = std::chrono::steady_clock::now() < deadline;
         }
     }

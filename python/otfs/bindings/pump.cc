@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "callback.h"
-#include "restart.h"
 
-#include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
+#include <gnuradio/otfs/restartable_block.h>
 #include <gnuradio/otfs/warning_limiter.h>
 
 #include <deque>
@@ -19,9 +18,9 @@ namespace {
  *
  * While `holding`, step() has work left and is called even with no new input. It is not called
  * again until its samples have left, which is what gives back-pressure. None for `holding` ends
- * the stream.
+ * the stream. The samples of one step are one frame.
  */
-class pump : public gr::block
+class pump : public restartable_block
 {
 public:
     pump(const std::string& name,
@@ -29,9 +28,9 @@ public:
          py::function step,
          py::function receive,
          const std::string& port)
-        : gr::block(name,
-                    io_signature::make(item_size > 0, item_size > 0, item_size),
-                    io_signature::make(1, 1, sizeof(gr_complex))),
+        : restartable_block(name,
+                            io_signature::make(item_size > 0, item_size > 0, item_size),
+                            io_signature::make(1, 1, sizeof(gr_complex))),
           d_item_size(item_size), d_step(std::move(step)), d_receive(std::move(receive))
     {
         set_tag_propagation_policy(TPP_DONT);
@@ -48,11 +47,7 @@ public:
         });
     }
 
-    bool start() override
-    {
-        keep_buffer_sizes(*this);
-        return true;
-    }
+    uint64_t discarded() const { return d_discarded; }
 
     void forecast(int, gr_vector_int& required) override
     {
@@ -73,7 +68,7 @@ public:
                 available <
                     std::min<int>(WORTH_A_STEP,
                                   detail()->input(0)->max_possible_items_available() / 4)) {
-                boost::this_thread::sleep(boost::posix_time::milliseconds(1));
+                pause();
                 return 0;
             }
             d_next_step = clock::now() + std::chrono::milliseconds(d_item_size > 1 ? 2 : 0);
@@ -87,7 +82,7 @@ public:
                 if (ended || d_finished)
                     return WORK_DONE;
                 if (d_holding)
-                    boost::this_thread::sleep(boost::posix_time::milliseconds(1));
+                    pause();
             }
         }
         const size_t count = std::min(size_t(noutput_items), d_samples.size() - d_sent);
@@ -106,6 +101,24 @@ public:
 private:
     using clock = std::chrono::steady_clock;
     static constexpr int WORTH_A_STEP = 1 << 15;
+
+    //! Not Boost's sleep, which lock() would end with an exception, halfway through work().
+    static void pause() { std::this_thread::sleep_for(std::chrono::milliseconds(1)); }
+
+    bool makes_frames() const override { return true; }
+
+    void resume(const interruption& since) override
+    {
+        if (d_sent > 0) { // the start of this frame is gone
+            d_sent = d_samples.size();
+            d_tags.clear();
+        }
+        d_discarded += since.lost_input;
+        if (since.lost_input > 0)
+            d_warnings.warn(*d_logger, "the restart discarded " +
+                                           std::to_string(since.lost_input) +
+                                           " items of input");
+    }
 
     //! Whether the input holds only these items, and will get no more.
     bool input_ended(int items)
@@ -150,6 +163,7 @@ private:
     clock::time_point d_next_step;
     size_t d_sent = 0;
     bool d_holding = false, d_finished = false;
+    std::atomic<uint64_t> d_discarded{0};
     warning_limiter d_warnings;
 };
 
@@ -162,7 +176,8 @@ void bind_pump(py::module& module)
                          py::function receive, const std::string& port) {
             return gnuradio::make_block_sptr<pump>(name, item_size, std::move(step),
                                                    std::move(receive), port);
-        }));
+        }))
+        .def("discarded", &pump::discarded, "Input items that were lost to restarts.");
 }
 
 } // namespace gr::otfs::python

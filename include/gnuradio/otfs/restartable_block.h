@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/otfs/api.h>
+
+#include <atomic>
+
+namespace gr::otfs {
+
+/*!
+ * A block that knows what a restart has cost it. Both start() and unlock() empty every buffer
+ * of a flowgraph, and tell nobody. Not a stable interface.
+ */
+class OTFS_API restartable_block : public gr::block
+{
+public:
+    bool check_topology(int inputs, int outputs) final;
+    bool start() final;
+
+protected:
+    restartable_block(const std::string& name,
+                      io_signature::sptr inputs,
+                      io_signature::sptr outputs);
+
+    //! What has happened since the block last ran.
+    struct interruption {
+        uint64_t lost_input = 0;  //!< items that were on their way here
+        uint64_t lost_output = 0; //!< items that were still unread in the first output's buffer
+        bool in_step =
+            true; //!< the input starts a frame, and does not go on after what was lost
+    };
+
+    //! Called at each start, the first included, before any block works.
+    virtual void resume(const interruption& since) = 0;
+
+    //! Whether the output starts with the start of a frame after each restart.
+    virtual bool makes_frames() const = 0;
+
+    //! Input items that the block is about to pass over.
+    std::atomic<int> d_skip{0};
+
+private:
+    //! The way from the nearest source, or block that makes frames, to an input.
+    struct feed {
+        long origin = -1; // that block's unique_id()
+        bool framed = false;
+        double waiting = 0; // in all the buffers on the way, as items at the input
+    };
+    static feed trace(buffer_reader& input);
+
+    // As the last run left them.
+    feed d_feed;
+    int d_unread_output = 0;
+    bool d_finished = false;
+};
+
+} // namespace gr::otfs
