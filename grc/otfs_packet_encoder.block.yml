@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'narrow'", "'wide'"]
-    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+    options: ["'slim'", "'narrow'", "'wide'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
 -   id: modulation
     label: Modulation
     dtype: string
@@ -70,7 +70,7 @@ documentation: |-
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Modulation, Code rate: these can change while it runs; the receiver reads them from each header.
-    Input: PDUs of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
+    Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.
 
 file_format: 1

@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'narrow'", "'wide'"]
-    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+    options: ["'slim'", "'narrow'", "'wide'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
 -   id: detector
     label: Detector
     dtype: string
@@ -23,6 +23,16 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: sample_rate
+    label: Sample rate
+    dtype: raw
+    default: None
+    hide: part
+-   id: usrp
+    label: Rate of USRP block
+    dtype: string
+    default: ''
+    hide: ${ 'none' if usrp else 'part' }
 
 inputs:
 -   label: in
@@ -48,12 +58,14 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${detector}, ${exact})
+    make: otfs.receiver(${preset}, ${detector}, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
+    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
     Detector: expectation propagation makes fewer errors, and takes several times as long.
     Every tap: solve with all estimated taps, even those far below the noise.
 

@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'narrow'", "'wide'"]
-    option_labels: [Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+    options: ["'slim'", "'narrow'", "'wide'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
 -   id: modulation
     label: Modulation
     dtype: string
@@ -39,6 +39,16 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
+-   id: sample_rate
+    label: Sample rate
+    dtype: raw
+    default: None
+    hide: part
+-   id: usrp
+    label: Rate of USRP block
+    dtype: string
+    default: ''
+    hide: ${ 'none' if usrp else 'part' }
 
 inputs:
 -   label: bytes
@@ -61,7 +71,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes})
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })
     callbacks:
     - set_coding(${modulation}, ${code_rate})
 
@@ -69,8 +79,10 @@ documentation: |-
     Packets in, samples out, ready for a radio: pulse-shaped, within full scale, and tagged tx_sob and tx_eob. Nothing comes out while there are no packets.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
+    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
     Modulation, Code rate: these can change while it runs; the receiver reads them from each header.
-    Input: PDUs of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
+    Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.
 
 file_format: 1

@@ -63,11 +63,23 @@ def profile(data):
             assert min(parse_profile(text).delays_ns) >= 0
 
 
-def wav(data):
+def recording(name, content):
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        (path := Path(folder, "x.wav")).write_bytes(b"RIFF\0\0\0\0WAVEfmt " + data)
+        (path := Path(folder, name)).write_bytes(content)
+        Path(folder, "x.sigmf-data").write_bytes(bytes(32))
         with contextlib.suppress(ValueError):
-            assert sum(map(len, open_recording(str(path), stack, None, None).chunks())) <= len(data)
+            assert sum(map(len, open_recording(str(path), stack, None, None).chunks())) <= max(
+                len(content), 16
+            )
+
+
+def wav(data):
+    recording("x.wav", b"RIFF\0\0\0\0WAVEfmt " + data)
+
+
+def sigmf(data):
+    start = b'{"global": {"core:datatype": "ci8"}, "captures": [{"core:sample_start": '
+    recording("x.sigmf-meta", start + data)
 
 
 if __name__ == "__main__":

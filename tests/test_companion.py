@@ -41,6 +41,10 @@ def check_packets(name, folder):
 def check_dashboard(name, folder):
     steps = """
 until(lambda: top.response_map.drawn > 2 and top.status.drawn > 2)
+for steps in ((top.lock, top.unlock), (top.stop, top.wait, top.start)):
+    [step() for step in steps]
+    drawn = top.response_map.drawn, top.status.drawn
+    until(lambda: top.response_map.drawn > drawn[0] + 2 and top.status.drawn > drawn[1] + 2)
 top.set_speed_kmh(50)
 top.set_snr_db(12)
 until(lambda: float(top.status.widget.text().split()[1]) < 15)

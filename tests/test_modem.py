@@ -5,10 +5,11 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, gr, otfs
+from gnuradio.otfs._blocks.pmts import packet_of
 from modem_support import pdu, random_packets, receive, transmit, until, with_noise
 from support import command_json, stream, wait
 
-PRESETS = ["narrow", "wide"]
+PRESETS = ["slim", "narrow", "wide"]
 
 
 @pytest.mark.parametrize("code_rate", ["none", "1/2", "2/3", "3/4"])
@@ -68,7 +69,13 @@ def test_white_noise_at_the_worst_offsets_and_any_level(preset, coding, snr_db, 
 
 @pytest.mark.parametrize(
     ("preset", "speed", "snr_db"),
-    [("wide", 120, 16), ("wide", 500, 16), ("narrow", 120, 21), ("narrow", 500, 18)],
+    [
+        ("wide", 120, 16),
+        ("wide", 500, 16),
+        ("narrow", 120, 21),
+        ("narrow", 500, 18),
+        ("slim", 500, 18),
+    ],
 )
 def test_packet_error_rate_in_fading(preset, speed, snr_db):
     options = ["--preset", preset, "--speed", speed, "--snr", f"2,{snr_db}", "--max-errors", 60]
@@ -188,6 +195,19 @@ def test_a_fast_sender_meets_a_bounded_queue():
         "rejected": 3,
         "frames": 0,
     }
+
+
+def test_a_text_is_sent_as_its_bytes():
+    def strobe(tx):
+        for message in (
+            pmt.intern("TEST"),
+            pmt.cons(pmt.make_dict(), pmt.intern("gr\u00fc\u00df")),
+        ):
+            tx._encoder._post(pmt.intern("pdus"), message)
+
+    assert receive(transmit([], prepare=strobe)).packets == [b"TEST", "gr\u00fc\u00df".encode()]
+    with pytest.raises(ValueError, match="PDU"):
+        packet_of(pmt.from_long(3))
 
 
 def test_a_byte_stream_is_read_no_faster_than_it_leaves():

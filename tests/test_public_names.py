@@ -38,9 +38,10 @@ def test_the_package_shows_these_names_only():
 
 def test_imports_run_one_way():
     for layer in LAYERS:
-        for file in (ROOT / "python/otfs" / layer).glob("*.py"):
+        for file in (ROOT / "python/otfs" / layer).rglob("*.py"):
+            top = len(file.relative_to(ROOT / "python/otfs").parts)
             for node in ast.walk(ast.parse(file.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
+                if isinstance(node, ast.ImportFrom) and node.level == top and node.module:
                     assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), file
 
 

@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from modem_support import receive
 from support import OTFS, ROOT, compile_flowgraph, execute, run_window
 
 RADIOS = {
@@ -15,7 +16,8 @@ RADIOS = {
     "uhd": "uhd:type=soapy,driver=otfs_sim",
     "pluto": "pluto:sim:pluto",
 }
-each_radio = pytest.mark.parametrize("radio", RADIOS)
+each_radio = pytest.mark.parametrize("radio", list(RADIOS))
+RADIOS |= {m: f"soapy:driver=otfs_sim,model={m}" for m in ("hackrf", "lime", "bladerf", "rtlsdr")}
 
 
 @pytest.fixture(scope="session")
@@ -41,8 +43,7 @@ def libraries(tmp_path_factory):
 class Bench:
     def __init__(self, folder, isolation, libraries):
         self.folder, self.isolation = folder, isolation
-        self.data = np.random.default_rng(0).bytes(30_001)
-        (folder / "sent").write_bytes(self.data)
+        self.set_file(30_001)
         self.env = os.environ | {
             "OTFS_SIM_FOLDER": str(folder),
             "SOAPY_SDR_ROOT": str(libraries),  # so that no real device's module is loaded
@@ -53,11 +54,16 @@ class Bench:
     def set(self, **settings):
         self.env |= {f"OTFS_SIM_{key.upper()}": str(value) for key, value in settings.items()}
 
+    def set_file(self, size):
+        self.data = np.random.default_rng(0).bytes(size)
+        (self.folder / "sent").write_bytes(self.data)
+
     def otfs(self, *arguments, **options):
         return execute(*self.isolation, *OTFS, *arguments, env=self.env, cwd=self.folder, **options)
 
-    def send(self, radio, *options):
-        return self.otfs("tx", "sent", "--to", RADIOS[radio], "--freq", "2.4GHz", *options)
+    def send(self, radio, *options, status=0):
+        arguments = ["sent", "--to", RADIOS[radio], "--freq", "2.4GHz"]
+        return self.otfs("tx", *arguments, *options, status=status)
 
     def receive(self, radio, *options, status=0):
         arguments = ["--from", RADIOS[radio], "--freq", "2400e6", "--out", "got", "--json"]
@@ -89,16 +95,101 @@ def test_a_file_crosses_to_its_last_packet(bench, radio, coerced):
     if radio == "pluto":
         assert float(log["out_voltage0_hardwaregain"]) == -50
         assert log["in_voltage0_gain_control_mode"] == "manual"
+        assert log["in_voltage_rf_bandwidth"] == log["out_voltage_rf_bandwidth"] == "3840000"
     else:
         assert (float(log["tx_gain"]), log["burst"]) == (0, "end")
         assert abs(float(log["rx_RF"]) - 2.4e9) == pytest.approx(1.44e6)
+        assert float(log["rx_bandwidth"]) == float(log["tx_bandwidth"]) == 3.84e6 + 2 * 1.44e6
+
+
+@pytest.mark.parametrize(
+    ("radio", "rate", "bandwidth"),
+    [("hackrf", 4e6, 5e6), ("lime", 3.84e6, 6.72e6), ("bladerf", 3.84e6, 3.84e6)],
+)
+@pytest.mark.parametrize("size", [30_001, 300_000], ids=["less than the queue", "more"])
+def test_a_file_leaves_each_drivers_queue(bench, radio, rate, bandwidth, size):
+    bench.set_file(size)
+    bench.send(radio)
+    report, _ = bench.receive(radio, "--duration", 5)
+    assert (bench.folder / "got").read_bytes() == bench.data
+    assert report["sample_rate"] == rate
+    assert float(bench.log()["rx_bandwidth"]) == float(bench.log()["tx_bandwidth"]) == bandwidth
+
+
+def test_a_lone_datagram_leaves_a_hackrf_at_once(bench):
+    script = f"""
+import os, signal, socket, subprocess, time
+subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+line = {[*OTFS, "tx", "udp:5000", "--to", RADIOS["hackrf"], "--freq", "1G"]}
+tx = subprocess.Popen(line, stderr=subprocess.PIPE)
+while b"tx at" not in tx.stderr.readline():
+    assert tx.poll() is None
+socket.socket(type=socket.SOCK_DGRAM).sendto(b"alone", ("127.0.0.1", 5000))
+deadline = time.monotonic() + 20
+while not os.path.exists("air") and time.monotonic() < deadline:
+    time.sleep(0.1)
+time.sleep(0.1)
+tx.kill()
+"""
+    path = {"PATH": bench.env["PATH"] + ":/usr/sbin:/sbin"}
+    execute(*bench.isolation, sys.executable, "-c", script, env=bench.env | path, cwd=bench.folder)
+    air = np.fromfile(bench.folder / "air", np.complex64)
+    assert receive(air, sample_rate=4e6).packets == [b"alone"]
+
+
+def test_a_radio_that_stops_taking_samples_is_an_error(bench):
+    bench.set(dies_at=200_000)
+    assert "stopped taking samples" in bench.send("lime", status=1).stderr
+
+
+@pytest.mark.parametrize("preset", ["slim", "narrow"])
+def test_an_rtl_sdr_runs_no_faster_than_it_can(bench, preset):
+    bench.send("soapy", "--rate", "2.4M", "--preset", preset)
+    report, _ = bench.receive("rtlsdr", "--duration", 5, "--preset", preset)
+    assert (bench.folder / "got").read_bytes() == bench.data and report["sample_rate"] == 2.4e6
+
+
+def test_the_rate_can_be_chosen_even_where_it_loses_samples(bench):
+    bench.send("soapy", "--rate", "3.2M")
+    report, log = bench.receive("rtlsdr", "--rate", "3.2M", "--duration", 0.5, status=1)
+    assert report["sample_rate"] == 3.2e6 and "use --rate 2.4M" in log
+
+
+@pytest.mark.parametrize("radio", ["soapy", "uhd"])
+def test_a_reference_that_does_not_lock_is_refused(bench, radio):
+    bench.set(no_ref=1)
+    assert "did not lock" in bench.send(radio, "--clock-source", "external", status=1).stderr
+    assert not (bench.folder / "air").exists()
+
+
+def test_a_reference_that_cannot_be_checked_gets_a_warning(bench):
+    assert "cannot tell" in bench.send("bladerf", "--clock-source", "ref_in").stderr
+
+
+def test_a_pluto_that_is_asked_for_more_than_usb_carries(bench):
+    options = ["--radio", RADIOS["pluto"], "--freq", "1G", "--packets", 40, "--preset", "narrow"]
+    done = bench.otfs("link", *options, "--json")
+    assert "USB link is known to carry, 5.75 MS/s: use --preset slim" in done.stderr
+    assert json.loads(done.stdout)["per"] > 0.1
+
+
+def test_a_hackrf_is_half_duplex(bench):
+    refused = bench.otfs("link", "--radio", RADIOS["hackrf"], "--freq", "1G", status=2)
+    assert "at once" in refused.stderr
+
+
+@pytest.mark.parametrize(("preset", "advice"), [("narrow", "use --preset slim"), ("slim", "free")])
+def test_advice_leaves_out_what_is_in_use(bench, preset, advice):
+    bench.set(drop_at=50_000)
+    bench.send("soapy", "--preset", preset, "--repeat", 2)
+    _, log = bench.receive("soapy", "--preset", preset, "--duration", 5)
+    assert f"samples are lost: {advice}" in log and f"--preset {preset}" not in log
 
 
 @each_radio
 def test_an_overflow_is_counted_and_a_repeat_fills_the_gap(bench, radio):
     # gr-iio looks for overflows only once a second, so the Pluto's file has to last a while.
-    bench.data = np.random.default_rng(0).bytes(560_000 if radio == "pluto" else 30_000)
-    (bench.folder / "sent").write_bytes(bench.data)
+    bench.set_file(560_000 if radio == "pluto" else 30_000)
     bench.set(drop_at=18 * len(bench.data))
     bench.send(radio, "--repeat", 2)
     report, log = bench.receive(radio, "--duration", 10)
@@ -106,7 +197,7 @@ def test_an_overflow_is_counted_and_a_repeat_fills_the_gap(bench, radio):
     assert (bench.folder / "got").read_bytes() == bench.data
 
 
-@each_radio
+@pytest.mark.parametrize("radio", ["soapy", "uhd", "pluto", "lime"])
 def test_link(bench, radio):
     options = ["--packets", 40, "--modulation", "16qam", "--json"]
     report = json.loads(
@@ -114,6 +205,7 @@ def test_link(bench, radio):
     )
     assert (report["packets_sent"], report["packets_ok"], report["per"]) == (40, 40, 0)
     assert report["snr_db"] > 30
+    assert report["preset"] == ("slim" if radio == "pluto" else "narrow")
 
 
 def test_the_soapy_sink_does_not_depend_on_what_was_in_its_memory(bench):
@@ -171,6 +263,9 @@ def test_a_recording_from_a_radio_decodes_again(bench):
         ([RADIOS["uhd"], "--freq", "9G"], 2, "frequency in its range"),
         ([RADIOS["pluto"], "--freq", "5.8G"], 2, "frequency in its range"),
         ([RADIOS["soapy"], "--freq", "1G", "--preset", "wide"], 2, "try --preset narrow"),
+        ([RADIOS["lime"], "--freq", "9G"], 2, "frequency in its range"),
+        ([RADIOS["rtlsdr"], "--freq", "1G"], 2, "cannot transmit"),
+        ([RADIOS["soapy"], "--freq", "1G", "--rate", "2M"], 2, "try --preset slim"),
     ],
 )
 def test_faults_get_a_line_with_the_remedy(bench, arguments, status, message):
@@ -182,6 +277,8 @@ def test_faults_get_a_line_with_the_remedy(bench, arguments, status, message):
 
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_examples_reach_each_other(bench, name, radio):
+    if name == "usrp":
+        bench.set(clock=100e6)  # as an N210 has
     address = f"address={RADIOS[radio].partition(':')[2]!r}"
     for way in ("tx", "rx"):
         compile_flowgraph(ROOT / f"examples/otfs_{name}_{way}.grc", bench.folder)
@@ -197,7 +294,7 @@ def test_the_examples_reach_each_other(bench, name, radio):
     assert "Set the frequency" in refused.stdout + refused.stderr
 
     for way, steps in (
-        ("tx", "until(lambda: top.radio.nitems_read(0) > 500_000)"),
+        ("tx", "until(lambda: top.radio.nitems_read(0) > 700_000)"),
         ("rx", "until(lambda: top.rx.stats()['packets'] >= 10 and top.response_map.drawn)"),
     ):
         run_window(
@@ -208,3 +305,8 @@ def test_the_examples_reach_each_other(bench, name, radio):
             bench.isolation,
             env=bench.env,
         )
+    # Each end must be at the radio's true rate: the same error at both would cancel.
+    air = np.fromfile(bench.folder / "air", np.complex64)
+    assert len(receive(air, sample_rate=100e6 / 26 if name == "usrp" else None).packets) >= 10
+    filter_hz = bench.log()["rx_bandwidth" if name == "usrp" else "in_voltage_rf_bandwidth"]
+    assert float(filter_hz) == (6.72e6 if name == "usrp" else 3.84e6)

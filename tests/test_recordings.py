@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """otfs tx, rx and inspect on files, in the forms that users have them."""
 
-import contextlib
 import hashlib
 import io
 import itertools
@@ -9,7 +8,6 @@ import json
 import shutil
 import signal
 import socket
-import struct
 import subprocess
 import tarfile
 
@@ -20,13 +18,11 @@ import scipy.signal
 import sigmf
 from gnuradio.otfs._cli.options import hertz
 from gnuradio.otfs._io import formats, transfer
-from gnuradio.otfs._io.recordings import open_recording
 from hypothesis import given
 from hypothesis import strategies as st
 from modem_support import with_noise
+from recording_support import DATA, encode, file_packet, read, received, write_meta
 from support import OTFS, command, command_json
-
-DATA = np.random.default_rng(0).bytes(10_000)
 
 
 @pytest.fixture(scope="module")
@@ -43,30 +39,6 @@ def samples(original, tmp_path, monkeypatch):
     for file in original.iterdir():
         shutil.copy(file, tmp_path)
     return np.fromfile("air.sigmf-data", np.complex64)
-
-
-def received(name, *options, **keywords):
-    return command("rx", "--from", name, "--out", "-", *options, text=False, **keywords).stdout
-
-
-def encode(samples, kind):
-    parts, kind = np.asarray(samples, np.complex64).view(np.float32), np.dtype(kind)
-    if kind.kind == "f":
-        return parts.astype(kind)
-    half = 2 ** (8 * kind.itemsize - 1)
-    return np.rint(parts * (half - 1) + (half - 0.5 if kind.kind == "u" else 0)).astype(kind)
-
-
-def write_meta(name, datatype, captures=({"core:sample_start": 0},), **more):
-    info = {"core:datatype": datatype, "core:sample_rate": 3.84e6, "core:version": "1.0.0"} | more
-    with open(name, "w") as file:
-        json.dump({"global": info, "captures": captures, "annotations": []}, file)
-
-
-def read(name, format=None):
-    with contextlib.ExitStack() as stack:
-        recording = open_recording(name, stack, format, None)
-        return np.concatenate(list(recording.chunks())), recording
 
 
 def test_the_sigmf_library_accepts_what_tx_writes(samples):
@@ -171,12 +143,12 @@ def test_each_mistake_gets_its_likely_cause(samples):
     samples.conj().tofile("mirrored.cf32")
     np.zeros(200_000, np.complex64).tofile("silent.cf32")
     scipy.io.wavfile.write("mono.wav", 48000, np.zeros(9, np.int16))
-    command("tx", "data", "--to", "wide", "--preset", "wide")
+    command("tx", "data", "--to", "wide.cf32", "--preset", "wide")
     for arguments, status, message in [
         (["x.bin"], 2, "--format ci16"),
         (["x.bin", "--format", "cu8"], 1, "--format ci16_le"),
         (["x.bin", "--format", "ci16", "--rate", "5M"], 1, "--rate 3.84M"),
-        (["wide"], 1, "--preset wide"),
+        (["wide.cf32", "--rate", "15.36M"], 1, "--preset wide"),
         (["air", "--preset", "wide"], 2, "--preset narrow"),
         (["mirrored.cf32"], 1, "swapped"),
         (["silent.cf32"], 1, "zeros"),
@@ -252,11 +224,6 @@ def test_any_order_and_any_loss_leave_the_right_ranges(original, junk, order, lo
         absent[start:stop] = True
     np.testing.assert_array_equal(absent, np.isin(np.arange(10_000) // 1500, list(lost)))
     assert assembler.finish() == (not lost)
-
-
-def file_packet(offset, size, chunk, digest=b""):
-    size = 2**64 - 1 if size is None else size
-    return struct.pack(">2sBBIQQ", b"OF", 1, bool(digest), 7, offset, size) + chunk + digest
 
 
 @pytest.mark.parametrize(

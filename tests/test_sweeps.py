@@ -131,6 +131,32 @@ def test_other_results_are_never_overwritten(tmp_path, name):
         assert file.read_bytes() == content
 
 
+@pytest.mark.parametrize("name", ["r.json", "r.csv"])
+def test_a_finished_sweep_is_extended_without_repeating_its_work(tmp_path, name):
+    def sweep(snrs, frames, **options):
+        return otfs.ber(
+            snrs, FRAME, waveforms=["otfs", "ofdm"], frames=frames, workers=1, **options
+        )
+
+    sweep([0, 10], 30, max_errors=500, out=tmp_path / name)
+    kept = sum(point["frames"] for point in otfs.load_results(tmp_path / name)["points"])
+    seen = []
+    more = sweep([0, 5, 10], 70, out=tmp_path / name, progress=lambda n, _: seen.append(n))
+    assert more == sweep([0, 5, 10], 70) == otfs.load_results(tmp_path / name) and seen[0] == kept
+    assert sweep([-5], 70, out=tmp_path / name) == sweep([-5, 0, 5, 10], 70)
+    with pytest.raises(ValueError, match="longer sweep"):
+        sweep([0], 69, out=tmp_path / name)
+
+
+def test_a_packet_sweep_is_extended_by_whole_runs(tmp_path):
+    options = ["per", "--preset", "1M,64,32,9", "--speed", 50, "--packet-bytes", 20, "--snr", 30]
+    options += ["--out", tmp_path / "r.csv"]
+    command(*options, "--packets", 50)
+    assert "multiple of 50" in command(*options, "--packets", 70, status=2).stderr
+    more = command_json(*options, "--packets", 100)
+    assert more["points"][0]["runs"] == 2 and otfs.load_results(tmp_path / "r.csv") == more
+
+
 LONG = ["ber", *SMALL, "--snr", "4,9", "--frames", "20000", "--json"]
 
 
@@ -153,7 +179,7 @@ def await_progress(folder, process):
 def test_a_stopped_sweep_resumes(tmp_path, cache, undisturbed, stop, named):
     folder, out = (tmp_path, ["--out", tmp_path / "r.csv"]) if named else (cache, [])
     with subprocess.Popen(
-        [*OTFS, *LONG, "--workers", "2", *out], stdout=subprocess.PIPE
+        [*OTFS, *LONG, "--workers", "2", *out], stderr=subprocess.PIPE
     ) as process:
         await_progress(folder, process)
         process.send_signal(stop)

@@ -10,7 +10,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -160,24 +160,24 @@ def _extras() -> Iterator[Finding]:
     yield "USRP firmware images", None if any(map(os.path.isdir, images)) else remedy
 
 
-def report() -> int:
+def report(show: Callable[[str], None] = print) -> int:
     """Prints the findings. Returns 1 if the package cannot work."""
     sound = True
     for what, remedy in essentials():
-        print(f"FAULT    {what}: {remedy}" if remedy else f"ok       {what}")
+        show(f"FAULT    {what}: {remedy}" if remedy else f"ok       {what}")
         sound &= remedy is None
     if not sound:
         return 1
     package, error = _try_import("gnuradio.otfs")
     if package is None:
-        print(f"FAULT    {error}")
+        show(f"FAULT    {error}")
         return 1
-    print(
+    show(
         f"ok       gr-otfs {package.__version__} in {PACKAGE}, using "
         f"{package._native.instruction_set()}"
     )
     for what, remedy in _extras():
-        print(f"missing  {what}: {remedy}" if remedy else f"ok       {what}")
+        show(f"missing  {what}: {remedy}" if remedy else f"ok       {what}")
     return 0
 
 

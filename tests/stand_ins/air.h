@@ -3,6 +3,8 @@
 //
 // OTFS_SIM_FOLDER   holds `air`, and `log` with each setting that a driver made
 // OTFS_SIM_CLOCK    if set, rates are coerced to this clock over a whole number
+// OTFS_SIM_NO_REF   if set, no reference is plugged in
+// OTFS_SIM_DIES_AT  the transmitter takes no more than this many samples
 // OTFS_SIM_LOSS_DB  from transmitter to receiver
 // OTFS_SIM_DROP_AT  the receiver overflows once, this many samples into the signal
 #pragma once
@@ -10,8 +12,11 @@
 #include <algorithm>
 #include <chrono>
 #include <complex>
+#include <condition_variable>
 #include <cstdlib>
+#include <deque>
 #include <fstream>
+#include <mutex>
 #include <random>
 #include <string>
 #include <thread>
@@ -68,6 +73,76 @@ inline void radiate(const std::vector<sample>& samples)
         .write(reinterpret_cast<const char*>(samples.data()), samples.size() * sizeof(sample));
 }
 
+//! A driver's buffers on their way out. They leave in real time, or never if it is destroyed.
+class transmit_queue
+{
+public:
+    transmit_queue(size_t capacity, double rate) : d_capacity(capacity), d_rate(rate) {}
+
+    ~transmit_queue()
+    {
+        std::unique_lock lock(d_mutex);
+        d_closed = true;
+        lock.unlock();
+        d_changed.notify_all();
+        d_thread.join();
+    }
+
+    void drain()
+    {
+        std::unique_lock lock(d_mutex);
+        d_changed.wait(lock, [&] { return d_buffers.empty(); });
+    }
+
+    //! Returns false if there was no room for it in time.
+    bool push(const std::vector<sample>& buffer, std::chrono::microseconds patience)
+    {
+        std::unique_lock lock(d_mutex);
+        if (!d_changed.wait_for(lock, patience, [&] {
+                return d_held + buffer.size() <= d_capacity &&
+                       d_taken < setting("OTFS_SIM_DIES_AT", 1e18);
+            }))
+            return false;
+        d_buffers.push_back(buffer);
+        d_held += buffer.size(), d_taken += buffer.size();
+        d_changed.notify_all();
+        return true;
+    }
+
+private:
+    void send()
+    {
+        pace air;
+        std::unique_lock lock(d_mutex);
+        for (;;) {
+            if (d_buffers.empty())
+                air.count = 0; // idle time is not made up for
+            d_changed.wait(lock, [&] { return d_closed || !d_buffers.empty(); });
+            if (d_closed)
+                return;
+            const std::vector<sample>& buffer = d_buffers.front();
+            lock.unlock();
+            air.wait(buffer.size(), d_rate);
+            lock.lock();
+            if (d_closed)
+                return;
+            radiate(buffer);
+            d_held -= buffer.size();
+            d_buffers.pop_front();
+            d_changed.notify_all();
+        }
+    }
+
+    const size_t d_capacity;
+    const double d_rate;
+    std::mutex d_mutex;
+    std::condition_variable d_changed;
+    std::deque<std::vector<sample>> d_buffers;
+    size_t d_held = 0, d_taken = 0;
+    bool d_closed = false;
+    std::thread d_thread{[this] { send(); }};
+};
+
 class antenna
 {
 public:
@@ -78,6 +153,9 @@ public:
         for (sample& value : d_noise)
             value = {normal(generator), normal(generator)};
     }
+
+    //! Loses samples, and tells nobody.
+    void skip(size_t count) { d_heard += d_sounding ? count : 0; }
 
     //! Fills `out`. Returns false if the device's buffer overflowed first.
     bool listen(sample* out, size_t count, double rate)

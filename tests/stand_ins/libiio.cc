@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The part of libiio and libad9361 that gr-iio's PlutoSDR blocks call, to be preloaded. It
-// answers to the URI sim:pluto. Like the real device it sends whole buffers only, and those
-// that are still queued when the buffer is destroyed never leave.
+// answers to the URI sim:pluto. Like the real device it sends whole buffers only, those that
+// are still queued when the buffer is destroyed never leave, and its USB link carries 23 MB/s
+// in all.
 #include "air.h"
 
 #include <atomic>
 #include <cerrno>
 #include <cstdint>
 #include <cstring>
-#include <filesystem>
 #include <map>
+#include <memory>
 #include <mutex>
 
 namespace {
 
 struct device {
-    bool busy = false;
+    std::atomic<bool> busy{false};
     std::atomic<uint32_t> status{0};
 } phy, adc, dac;
 
@@ -28,7 +29,7 @@ struct buffer {
     device* owner;
     std::vector<int16_t> data;
     sim::antenna antenna;
-    sim::pace pace;
+    std::unique_ptr<sim::transmit_queue> queue;
 };
 
 struct data_format {
@@ -154,34 +155,28 @@ ptrdiff_t iio_buffer_step(buffer*) { return 4; }
 ssize_t iio_buffer_refill(buffer* b)
 {
     std::vector<sim::sample> samples(b->data.size() / 2);
-    if (!b->antenna.listen(samples.data(), samples.size(), number("rate")))
+    const bool overloaded = 4 * number("rate") * (1 + dac.busy) > 23e6;
+    if (overloaded)
+        b->antenna.skip(samples.size() / 4);
+    if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) || overloaded)
         adc.status |= 4;
     for (size_t i = 0; i < b->data.size(); i++)
         b->data[i] = int16_t(std::lround(2047 * reinterpret_cast<float*>(samples.data())[i]));
     return 2 * b->data.size();
 }
 
-static sim::clock::time_point last_push;
-static size_t last_bytes = 0;
-
 ssize_t iio_buffer_push(buffer* b)
 {
     std::vector<sim::sample> samples(b->data.size() / 2);
     for (size_t i = 0; i < samples.size(); i++)
         samples[i] = sim::sample(b->data[2 * i] >> 4, b->data[2 * i + 1] >> 4) / 2048.f;
-    b->pace.wait(samples.size(), number("rate"));
-    sim::radiate(samples);
-    last_push = sim::clock::now();
-    last_bytes = samples.size() * sizeof(sim::sample);
-    return 2 * b->data.size();
+    if (!b->queue)
+        b->queue = std::make_unique<sim::transmit_queue>(4 * samples.size(), number("rate"));
+    return b->queue->push(samples, std::chrono::seconds(5)) ? 2 * b->data.size() : -ETIMEDOUT;
 }
 
 void iio_buffer_destroy(buffer* b)
 {
-    const std::chrono::duration<double> queued(4 * b->data.size() / 2 / number("rate"));
-    if (b->owner == &dac && last_bytes && sim::clock::now() < last_push + queued)
-        std::filesystem::resize_file(sim::path("air"),
-                                     std::filesystem::file_size(sim::path("air")) - last_bytes);
     b->owner->busy = false;
     delete b;
 }

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A SoapySDR device, driver=otfs_sim. It sends its buffer only when full or at the end of a
-// burst.
+// SoapySDR devices: driver=otfs_sim, with model=NAME for one that behaves as that real driver.
 #include "air.h"
 
 #include <SoapySDR/Device.hpp>
@@ -9,26 +8,106 @@
 
 #include <atomic>
 #include <map>
+#include <memory>
 
 namespace {
 
 using namespace SoapySDR;
 using names = std::vector<std::string>;
 
+RangeList points(const std::vector<double>& megahertz)
+{
+    RangeList ranges;
+    for (const double value : megahertz)
+        ranges.emplace_back(1e6 * value, 1e6 * value);
+    return ranges;
+}
+
+struct model {
+    RangeList rates{{1e5, sim::setting("OTFS_SIM_MAX_RATE", 20e6)}};
+    RangeList filters[2] = {{{2e5, 56e6}}, {{2e5, 56e6}}}; // transmit, receive
+    names tuners{"RF", "BB"}, clocks{"internal", "external"}, sensors{"ref_locked"};
+    size_t buffer = 16384, buffers = 4;
+    bool transmits = true;
+    bool finishes;           // sending its queue when it is deactivated, as a USRP ends a burst
+    bool ends_bursts = true; // or else a part of a buffer never leaves
+    bool overall_has_bb = true;      // or else the overall frequency is the oscillator's
+    bool filter_follows_rate = true; // until it is set; or else it stays at 18 MHz
+    double sound_rate = 1e9;         // above which it loses samples without a word
+};
+
+model model_named(const std::string& name)
+{
+    model m;
+    m.finishes = name.empty();
+    if (name == "hackrf") { // HackRF_Streaming.cpp, HackRF_Settings.cpp
+        m.rates =
+            points({1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20});
+        m.filters[0] = m.filters[1] =
+            points({1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28});
+        m.tuners = {"RF"}, m.clocks = m.sensors = {};
+        m.buffer = 131072, m.buffers = 15, m.ends_bursts = false;
+    } else if (name == "lime") { // Streamer.cpp, lms7_device.cpp, SoapyLMS7's Settings.cpp
+        m.filters[0] = {{5e6, 40e6}, {50e6, 130e6}}, m.filters[1] = {{1.4001e6, 130e6}};
+        m.sensors = {"clock_locked"};
+        m.buffer = 4096, m.buffers = 1024, m.overall_has_bb = false;
+    } else if (name == "rtlsdr") { // SoapyRTLSDR's Settings.cpp, rtl-sdr.h
+        m.rates = {{225001, 300000}, {900001, 3200000}}, m.filters[1] = {{0, 8e6}};
+        m.tuners = {"RF", "CORR"}, m.clocks = m.sensors = {};
+        m.buffer = 131072, m.transmits = false, m.sound_rate = 2.4e6;
+    } else if (name == "bladerf") { // bladeRF_Settings.cpp, bladeRF_Streaming.cpp
+        m.tuners = {"RF"}, m.clocks = {"internal", "ref_in"}, m.sensors = {};
+        m.buffer = 4096, m.buffers = 32, m.filter_follows_rate = false;
+    }
+    return m;
+}
+
 class device : public Device
 {
 public:
+    explicit device(const std::string& name) : d_model(model_named(name)) {}
+
     std::string getDriverKey() const override { return "otfs_sim"; }
     std::string getHardwareKey() const override { return "otfs_sim"; }
-    size_t getNumChannels(int) const override { return 1; }
+    size_t getNumChannels(int way) const override
+    {
+        return way == SOAPY_SDR_RX || d_model.transmits;
+    }
 
     names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
     void setAntenna(int way, size_t, const std::string& name) override
     {
         sim::log(key(way, "antenna"), name);
     }
-    names listClockSources() const override { return {"internal", "external"}; }
-    void setClockSource(const std::string& name) override { sim::log("clock", name); }
+    names listClockSources() const override { return d_model.clocks; }
+    void setClockSource(const std::string& name) override { sim::log("clock", d_clock = name); }
+    std::string getClockSource() const override { return d_clock; }
+    names listSensors() const override { return d_model.sensors; }
+    ArgInfo getSensorInfo(const std::string& name) const override
+    {
+        ArgInfo info;
+        info.key = info.name = name, info.type = ArgInfo::BOOL;
+        return info;
+    }
+    std::string readSensor(const std::string& name) const override
+    {
+        return name == "ref_locked" && sim::setting("OTFS_SIM_NO_REF", 0) ? "false" : "true";
+    }
+
+    RangeList getBandwidthRange(int way, size_t) const override { return d_model.filters[way]; }
+    void setBandwidth(int way, size_t, double hertz) override
+    {
+        double below =
+            d_model.filters[way][0].minimum(); // as the HackRF's firmware, it rounds down
+        for (const Range& range : d_model.filters[way])
+            below = range.minimum() <= hertz ? std::min(hertz, range.maximum()) : below;
+        set(way, "bandwidth", below);
+    }
+    double getBandwidth(int way, size_t) const override
+    {
+        const double unset = d_model.filter_follows_rate ? getSampleRate(way, 0) : 18e6;
+        return get(way, "bandwidth") ? get(way, "bandwidth") : unset;
+    }
 
     names listGains(int, size_t) const override { return {"PGA"}; }
     Range getGainRange(int, size_t, const std::string&) const override { return {0, 70, 1}; }
@@ -41,7 +120,7 @@ public:
         return get(way, "gain");
     }
 
-    names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    names listFrequencies(int, size_t) const override { return d_model.tuners; }
     RangeList getFrequencyRange(int, size_t, const std::string& name) const override
     {
         return {name == "RF" ? Range(70e6, 6e9) : Range(-8e6, 8e6)};
@@ -56,14 +135,15 @@ public:
     {
         return get(way, name);
     }
-
-    RangeList getSampleRateRange(int, size_t) const override
+    double getFrequency(int way, size_t) const override
     {
-        return {Range(1e5, sim::setting("OTFS_SIM_MAX_RATE", 20e6))};
+        return get(way, "RF") + d_model.overall_has_bb * get(way, "BB");
     }
+
+    RangeList getSampleRateRange(int, size_t) const override { return d_model.rates; }
     void setSampleRate(int way, size_t, double rate) override
     {
-        set(way, "rate", sim::coerce(std::min(rate, getSampleRateRange(way, 0)[0].maximum())));
+        set(way, "rate", sim::coerce(std::min(rate, d_model.rates.back().maximum())));
     }
     double getSampleRate(int way, size_t) const override
     {
@@ -76,13 +156,21 @@ public:
     {
         return reinterpret_cast<Stream*>(&d_active[way]);
     }
-    size_t getStreamMTU(Stream*) const override { return BUFFER; }
+    size_t getStreamMTU(Stream*) const override { return d_model.buffer; }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
+        if (&active(stream) == &d_active[SOAPY_SDR_TX] && !d_queue)
+            d_queue = std::make_unique<sim::transmit_queue>(d_model.buffer * d_model.buffers,
+                                                            getSampleRate(SOAPY_SDR_TX, 0));
         return active(stream) = true, 0;
     }
     int deactivateStream(Stream* stream, int, long long) override
     {
+        if (&active(stream) == &d_active[SOAPY_SDR_TX] && d_queue) {
+            if (d_model.finishes)
+                d_queue->drain();
+            d_queue.reset();
+        }
         return active(stream) = false, 0;
     }
 
@@ -96,23 +184,35 @@ public:
         flags = 0;
         if (!active(stream))
             return SOAPY_SDR_TIMEOUT;
-        count = std::min(count, BUFFER);
-        const bool intact = d_antenna.listen(static_cast<sim::sample*>(buffers[0]), count,
-                                             getSampleRate(SOAPY_SDR_RX, 0));
+        count = std::min(count, d_model.buffer);
+        const double rate = getSampleRate(SOAPY_SDR_RX, 0);
+        auto* const samples = static_cast<sim::sample*>(buffers[0]);
+        if (rate > d_model.sound_rate)
+            d_antenna.skip(count / 50);
+        const bool intact = d_antenna.listen(samples, count, rate);
+        if (filtered_out(SOAPY_SDR_RX))
+            std::fill_n(samples, count, 0);
         return intact ? int(count) : SOAPY_SDR_OVERFLOW;
     }
 
-    int writeStream(
-        Stream*, const void* const* buffers, size_t count, int& flags, long long, long) override
+    int writeStream(Stream* stream,
+                    const void* const* buffers,
+                    size_t count,
+                    int& flags,
+                    long long,
+                    long timeout_us) override
     {
-        const size_t taken = std::min(count, BUFFER - d_held.size());
+        activateStream(stream, 0, 0, 0);
+        const size_t before = d_held.size(), taken = std::min(count, d_model.buffer - before);
         const auto* samples = static_cast<const sim::sample*>(buffers[0]);
-        d_held.insert(d_held.end(), samples, samples + taken);
+        d_held.resize(before + taken);
+        if (!filtered_out(SOAPY_SDR_TX))
+            std::copy_n(samples, taken, d_held.data() + before);
         // A driver's own closing burst, of no samples, comes too late to count.
         const bool ends = (flags & SOAPY_SDR_END_BURST) && taken == count && count > 0;
-        if (ends || d_held.size() == BUFFER) {
-            sim::radiate(d_held);
-            d_pace.wait(d_held.size(), getSampleRate(SOAPY_SDR_TX, 0));
+        if ((ends && d_model.ends_bursts) || d_held.size() == d_model.buffer) {
+            if (!d_queue->push(d_held, std::chrono::microseconds(timeout_us)))
+                return d_held.resize(before), SOAPY_SDR_TIMEOUT;
             d_held.clear();
         }
         if (ends)
@@ -121,7 +221,12 @@ public:
     }
 
 private:
-    static constexpr size_t BUFFER = 16384;
+    //! The analog filter is centred on the oscillator. The signal reaches 0.3 of the rate.
+    bool filtered_out(int way) const
+    {
+        return std::abs(get(way, "BB")) + 0.3 * getSampleRate(way, 0) >
+               getBandwidth(way, 0) / 2;
+    }
 
     static std::atomic<bool>& active(Stream* stream)
     {
@@ -142,20 +247,24 @@ private:
         return found == d_values.end() ? 0 : found->second;
     }
 
+    const model d_model;
+    std::string d_clock = "internal";
     std::map<std::string, double> d_values;
     std::atomic<bool> d_active[2] = {false, false};
     sim::antenna d_antenna;
-    sim::pace d_pace;
+    std::unique_ptr<sim::transmit_queue> d_queue;
     std::vector<sim::sample> d_held;
 };
 
 KwargsList find(const Kwargs& args)
 {
     const bool named = args.count("driver") && args.at("driver") == "otfs_sim";
-    return named ? KwargsList{{{"driver", "otfs_sim"}}} : KwargsList{};
+    return named ? KwargsList{{{"driver", "otfs_sim"},
+                               {"model", args.count("model") ? args.at("model") : ""}}}
+                 : KwargsList{};
 }
 
-Device* make(const Kwargs&) { return new device; }
+Device* make(const Kwargs& args) { return new device(args.at("model")); }
 
 const Registry registered("otfs_sim", &find, &make, SOAPY_SDR_ABI_VERSION);
 

@@ -10,7 +10,7 @@ from .. import _native
 from .._dsp import checks
 from .._dsp.channel import Paths, propagate_after, white_noise
 from .._dsp.checks import Samples
-from .._dsp.fading import Fading, draw
+from .._dsp.fading import Fading, check_fit, draw
 from .._dsp.frame import Frame
 
 
@@ -59,10 +59,7 @@ class channel_emulator(_native.Stage):
         self._state.noise_var = checks.noise_variance(snr_db)
 
     def set_channel(self, channel: Paths | Fading) -> None:
-        if not isinstance(channel, (Paths, Fading)):
-            raise ValueError(f"channel is {channel!r}: give an otfs.Paths or an otfs.Fading")
-        frame = self._state.frame
-        _native.check_channel(draw(channel, frame, np.random.default_rng(0)), 0.0, frame.guard)
+        check_fit(channel, self._state.frame)
         self._state.channel = channel
 
     def set_speed_kmh(self, speed_kmh: float) -> None:

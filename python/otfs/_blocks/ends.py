@@ -102,11 +102,12 @@ def run(
     ends: Sequence[Any],
     tick: Callable[[], object] = lambda: None,
     finish: Callable[[], None] | None = None,
+    grace_seconds: float = 0.0,
 ) -> bool:
     """Run to the end, or until tick() returns True or one of `ends` has an `error` to raise.
 
     tick() is called ten times a second. If there is a finish(), Ctrl-C calls it instead of raising,
-    and the graph gets a moment to drain. Returns whether that happened.
+    and the graph gets a moment, and `grace_seconds` more, to drain. Returns whether that happened.
     """
     finished, deadline = threading.Event(), math.inf
 
@@ -127,7 +128,7 @@ def run(
         if finish is None:
             raise
         finish()
-        deadline = time.monotonic() + _DRAIN_SECONDS
+        deadline = time.monotonic() + _DRAIN_SECONDS + grace_seconds
         watch()
     finally:
         graph.stop()

@@ -36,6 +36,18 @@ def pdu_data(message: Any) -> NDArray[Any]:
     return _native.vector_from_pmt(pmt.cdr(message) if pmt.is_pair(message) else message)
 
 
+def packet_of(message: Any) -> bytes:
+    """The bytes of a PDU, of a bare vector of bytes, or of a text in UTF-8."""
+    data = pmt.cdr(message) if pmt.is_pair(message) else message
+    if pmt.is_symbol(data):
+        return pmt.symbol_to_string(data).encode()
+    if not pmt.is_u8vector(data):
+        raise ValueError(
+            "a message is dropped: send a PDU whose data is a vector of bytes, or a text"
+        )
+    return pdu_data(data).tobytes()
+
+
 def read_response(message: Any) -> tuple[NDArray[np.float32], tuple[float, float, float, float]]:
     """Decibels below the peak by Doppler and delay, and the edges in microseconds and hertz."""
     axes = pmt.car(message)

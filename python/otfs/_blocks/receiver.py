@@ -21,7 +21,7 @@ from .._modem.header import HeaderError
 from .._modem.packets import Unpacker
 from .._modem.preset import Preset
 from .._modem.sync import Synchronizer
-from . import blas, pmts
+from . import blas, pmts, rates
 
 SYNC_TAG, ESTIMATE_TAG = "otfs_sync", "otfs_estimate"
 _PORTS = ("pdus", "frames", "constellation", "response")
@@ -216,19 +216,30 @@ class receiver(gr.hier_block2):
     Args:
         detector: "lmmse", or "ep", which is slower and makes fewer errors.
         exact: solve with every estimated tap, even those far below the noise.
+        sample_rate: of the input, if a radio cannot run at the preset's. It is resampled.
     """
 
     def __init__(
-        self, preset: str | Preset = "narrow", detector: str = "lmmse", exact: bool = False
+        self,
+        preset: str | Preset = "narrow",
+        detector: str = "lmmse",
+        exact: bool = False,
+        sample_rate: float | None = None,
     ) -> None:
+        resampler = []
+        if sample_rate is not None:
+            rates.check(sample_rate, Preset.named(preset), "the input's")
+            resampler = rates.to_modem(sample_rate, Preset.named(preset))
         sync, estimator = synchronizer(preset), channel_estimator(preset)
         equalizer, decoder = packet_equalizer(preset, detector, exact), packet_decoder(preset)
         super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
-        self._sync, self._decoder = sync, decoder
-        self.connect(self, sync, estimator, equalizer, decoder)
+        self._sync, self._decoder, self._stages = sync, decoder, (estimator, equalizer, decoder)
+        self.connect(self, *resampler, sync, estimator, equalizer, decoder)
         for port in _PORTS:
             _native.expose_port(self.to_basic_block(), decoder, port, input=False)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""
-        return self._decoder.stats() | self._sync.stats()
+        frames = sum(stage._interrupted()[0] for stage in self._stages)
+        lost = {"frames_lost": frames, "samples_lost": self._sync.discarded()}
+        return self._decoder.stats() | self._sync.stats() | (lost if any(lost.values()) else {})

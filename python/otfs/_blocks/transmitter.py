@@ -19,7 +19,7 @@ from .._modem.coding import Codec
 from .._modem.header import CODE_RATES, MODULATIONS
 from .._modem.packets import MAX_PACKET, Packer
 from .._modem.preset import Preset
-from . import pmts
+from . import pmts, rates
 
 _LINGER_SECONDS = 0.05  # how long a byte stream may pause before a part frame is sent
 _QUEUE_BYTES = 1 << 24
@@ -48,11 +48,9 @@ class _Encoding:
 
     def receive(self, message: Any) -> None:
         try:
-            data = pmts.pdu_data(message)
-            if data.dtype != np.uint8:
-                raise ValueError("a PDU is dropped: its data must be a vector of bytes")
-            if self.packer.queued + len(data) <= self._queue_bytes:
-                return self._add(data.tobytes())
+            packet = pmts.packet_of(message)
+            if self.packer.queued + len(packet) <= self._queue_bytes:
+                return self._add(packet)
         except ValueError:
             self.counts["rejected"] += 1
             raise
@@ -164,13 +162,14 @@ class transmitter(gr.hier_block2):
     """Packets in, samples out: within full scale, with tx_sob and tx_eob around each burst.
 
     Args:
-        preset: "narrow", "wide" or a Preset. It is all that the receiver must be told.
+        preset: "slim", "narrow", "wide" or a Preset. It is all that the receiver must be told.
         modulation: "qpsk", "16qam" or "64qam".
         code_rate: "1/2", "2/3", "3/4" or "none".
         packet_bytes: if given, the block has a byte-stream input, which it cuts into packets of
             this size and reads no faster than they leave.
         queue_bytes: PDUs, which come to the port "pdus", wait in a queue of this size. Those
-            that do not fit are dropped, counted and logged.
+            that do not fit are dropped, counted and logged. A text is sent as its bytes.
+        sample_rate: of the output, if a radio cannot run at the preset's. It is resampled.
     """
 
     def __init__(
@@ -180,14 +179,19 @@ class transmitter(gr.hier_block2):
         code_rate: str | None = "1/2",
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
+        sample_rate: float | None = None,
     ) -> None:
         encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes)
+        stages: list[_native.FrameBlock] = [packet_modulator(preset)]
+        if sample_rate is not None:
+            rates.check(sample_rate, Preset.named(preset), "the output's")
+            stages += rates.from_modem(sample_rate, Preset.named(preset))
         inputs = int(packet_bytes is not None)
         super().__init__(
             "otfs_transmitter", gr.io_signature(inputs, inputs, 1), gr.io_signature(1, 1, 8)
         )
-        self._encoder = encoder
-        self.connect(*[self] * inputs, encoder, packet_modulator(preset), self)
+        self._encoder, self._stages = encoder, stages
+        self.connect(*[self] * inputs, encoder, *stages, self)
         _native.expose_port(self.to_basic_block(), encoder, "pdus", input=True)
 
     def send(self, packet: bytes) -> None:
@@ -198,16 +202,24 @@ class transmitter(gr.hier_block2):
         self._encoder.set_coding(modulation, code_rate)
 
     def stats(self) -> dict[str, int]:
-        return self._encoder.stats()
+        """The counters that docs/modem.md lists."""
+        frames = sum(stage._interrupted()[0] for stage in self._stages)
+        frames += self._stages[-1]._interrupted()[1]
+        lost = {"frames_lost": frames, "bytes_lost": self._encoder.discarded()}
+        return self._encoder.stats() | (lost if any(lost.values()) else {})
 
 
 class SourcedTransmitter(transmitter):
     """Pulls its packets from an iterator, and ends with it."""
 
     def __init__(
-        self, preset: Preset, coding: tuple[str, str], packets: Iterator[bytes | None]
+        self,
+        preset: Preset,
+        coding: tuple[str, str],
+        packets: Iterator[bytes | None],
+        sample_rate: float | None = None,
     ) -> None:
-        super().__init__(preset, *coding)
+        super().__init__(preset, *coding, sample_rate=sample_rate)
         self._encoder._state.source = packets
 
     @property

@@ -6,12 +6,16 @@ import os
 import re
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import nullcontext
+from functools import cache
 
 import threadpoolctl
 
 from .. import __version__
+from .._io import stdio
 from . import (
     bench,
     ber,
@@ -22,6 +26,7 @@ from . import (
     link,
     loopback,
     nmse,
+    output,
     per,
     reproduce,
     rx,
@@ -72,21 +77,29 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
+@cache
+def _warn_once(text: str) -> None:
+    output.say(f"warning: {text}")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
+    warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
     args = _parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
     threadpoolctl.threadpool_limits(1)  # BLAS's threads would spin on the cores that ours need
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too keeps what is done
     try:
-        status: int = _COMMANDS[args.command].run(args)
-        sys.stdout.flush()
-        return status
+        # otfs grc becomes another program, whose stdout is its own.
+        with nullcontext() if args.command == "grc" else stdio.reserve_stdout():
+            return _COMMANDS[args.command].run(args)
     except KeyboardInterrupt:
         print(f"otfs {args.command}: interrupted", file=sys.stderr)
         return 130
     except (ValueError, OSError, MemoryError, BrokenExecutor) as error:
-        text = str(error) or "out of memory"
+        text = str(error)
+        if isinstance(error, MemoryError) and not text.startswith("out of memory"):
+            detail = "" if text in ("", "std::bad_alloc") else f" ({text})"
+            text = f"out of memory{detail}: use a smaller frame or recording, or fewer workers"
         if isinstance(error, OSError) and error.strerror:
             text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
         print(f"otfs {args.command}: error: {text}", file=sys.stderr)

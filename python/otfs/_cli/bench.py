@@ -51,33 +51,35 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(report)
         return 0
-    print("{cpu}, {cores} cores; {instruction_set}; LAPACK: {lapack}".format(**report["machine"]))
+    output.show(
+        "{cpu}, {cores} cores; {instruction_set}; LAPACK: {lapack}".format(**report["machine"])
+    )
     for part, show in zip(
         _PARTS, (_print_flowgraph, _print_equalize, _print_scaling, _print_modem)
     ):
         if part in report:
-            print()
+            output.show()
             show(report)
     return 0
 
 
 def _print_flowgraph(report: dict[str, Any]) -> None:
-    print(f"{'blocks, each alone':34}    ms  x real time")
+    output.show(f"{'blocks, each alone':34}    ms  x real time")
     for name, row in report["blocks"].items():
-        print(f"  {name:30} {row['ms']:7.2f} {row['real_time_factor']:12.2f}")
+        output.show(f"  {name:30} {row['ms']:7.2f} {row['real_time_factor']:12.2f}")
     factor, memory = report["flowgraph"]["real_time_factor"], report["peak_memory_mb"]
-    print(f"whole flowgraph: {factor:.2f} times real time, peak memory {memory:.0f} MB")
+    output.show(f"whole flowgraph: {factor:.2f} times real time, peak memory {memory:.0f} MB")
 
 
 def _print_equalize(report: dict[str, Any]) -> None:
-    print(f"{'equalize, one thread':34}    ms  LAPACK ms  x LAPACK  x real time    error")
+    output.show(f"{'equalize, one thread':34}    ms  LAPACK ms  x LAPACK  x real time    error")
     for row in report["equalize"].values():
-        print(
+        output.show(
             "  {label:30} {ms:7.2f} {lapack_ms:10.1f} {speedup:9.1f} "
             "{real_time_factor:12.2f} {worst_error:8.0e}".format(**row)
         )
     eva = report["equalize"]["eva"]
-    print(
+    output.show(
         f"EVA runs at {eva['share_of_peak']:.0%} of this core's peak of "
         f"{eva['peak_multiply_adds'] / 1e9:.0f} G multiply-adds a second"
     )
@@ -85,13 +87,13 @@ def _print_equalize(report: dict[str, Any]) -> None:
 
 def _print_scaling(report: dict[str, Any]) -> None:
     scaling = report["scaling"]
-    print(
+    output.show(
         "ten times the frame: {time_ratio:.1f} times the time, {memory_ratio:.1f} times "
         "the memory".format(**scaling["ten_times_the_frame"])
     )
-    print(f"the equalizer block on two threads: {scaling['two_threads']:.2f} times as fast")
-    print(f"frames of 64 by 16: {scaling['small_frames']:.2f} times the CPU for a sample")
-    print(f"detector ep: {scaling['ep_over_lmmse']:.1f} times the cost of lmmse")
+    output.show(f"the equalizer block on two threads: {scaling['two_threads']:.2f} times as fast")
+    output.show(f"frames of 64 by 16: {scaling['small_frames']:.2f} times the CPU for a sample")
+    output.show(f"detector ep: {scaling['ep_over_lmmse']:.1f} times the cost of lmmse")
 
 
 def _print_modem(report: dict[str, Any]) -> None:
@@ -105,11 +107,13 @@ def _print_modem(report: dict[str, Any]) -> None:
         "latency_99th_percentile_ms": "  latency in ms, 99th percentile",
         "frame_ms": "ms of air in a frame",
     }
-    print(f"{'modem, QPSK 1/2, EVA at 500 km/h':40}" + "".join(f"{name:>8}" for name in modems))
+    output.show(
+        f"{'modem, QPSK 1/2, EVA at 500 km/h':40}" + "".join(f"{name:>8}" for name in modems)
+    )
     for key, label in rows.items():
-        print(f"  {label:38}" + "".join(f"{m[key]:8.2f}" for m in modems.values()))
+        output.show(f"  {label:38}" + "".join(f"{m[key]:8.2f}" for m in modems.values()))
     for stage in modems["wide"]["stage_ms"]:
-        print(
+        output.show(
             f"    ms in the {stage:26}"
             + "".join(f"{m['stage_ms'][stage]:8.2f}" for m in modems.values())
         )

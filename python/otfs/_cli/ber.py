@@ -32,9 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     channel = options.channel_from(args)
+    frame = options.frame_from(args, channel, "otfs")
     experiment = BerExperiment(
         args.snr,
-        options.frame_from(args, channel, "otfs"),
+        frame,
         channel,
         sweeps.names(args.waveform, "otfs"),
         [options.detector_from(name) for name in sweeps.names(args.detector, "lmmse")],
@@ -47,9 +48,11 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(results)
     else:
-        print("waveform  detector   SNR dB       BER  95% interval            FER  frames")
+        output.show(f"{options.describe_frame(frame)}, {args.modulation.upper()}, seed {args.seed}")
+        output.show(options.describe_channel(channel))
+        output.show("waveform  detector   SNR dB       BER  95% interval            FER  frames")
         for point in results["points"]:
-            print(
+            output.show(
                 "{waveform:9} {detector:10} {snr_db:6g} {ber:9.2e}  {ber_low:.1e} to "
                 "{ber_high:.1e} {fer:8.3f} {frames:7}".format(**point)
             )

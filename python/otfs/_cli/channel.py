@@ -1,21 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""pass a raw complex64 file through continuous fading and noise"""
+"""pass a recording through continuous fading and noise"""
 
 import argparse
 import math
-
-import numpy as np
+from contextlib import ExitStack
 
 from .._blocks.fading_channel import NoisyFading
 from .._dsp.fading import Fading
-from . import options, output
+from .._io.recorder import Destination, Recorder
+from .._io.recordings import open_recording
+from . import options, output, radio_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", help="as a GNU Radio file sink writes it")
-    add("output")
-    add("--rate", type=options.hertz, required=True, metavar="HZ", help="the sample rate")
+    add("input", help=radio_options.RECORDINGS)
+    add("output", help=f"{radio_options.DESTINATIONS}; any other name is a raw file")
+    add("--rate", type=options.hertz, metavar="HZ", help="the sample rate (default: the input's)")
+    radio_options.add_format(parser)
     add(
         "--snr",
         type=float,
@@ -29,13 +31,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    fading = options.channel_from(args)
+    fading, destination = options.channel_from(args), Destination(args.output, raw=True)
     if not isinstance(fading, Fading):
         raise ValueError("--profile awgn has no fading: name a profile")
-    channel = NoisyFading(fading, args.rate, args.snr, args.seed)
-    with open(args.input, "rb") as source, output.create(args.output, args.force) as sink:
-        while data := source.read(1 << 21):
-            if len(data) % 8:
-                raise ValueError(f"{args.input} ends inside a sample: give a complex64 file")
-            sink.write(channel(np.frombuffer(data, np.complex64)).tobytes())
+    with ExitStack() as stack:
+        recording = open_recording(args.input, stack, args.format, args.rate, assume_floats=True)
+        if recording.rate is None:
+            raise ValueError(f"{args.input} does not give its sample rate: give --rate")
+        channel = NoisyFading(fading, recording.rate, args.snr, args.seed)
+        described = options.describe_channel(fading, continuous=True)
+        used = f"{described}, SNR {args.snr:g} dB, seed {args.seed}"
+        staged = stack.enter_context(output.staged(destination, args.force))
+        recorder = Recorder(staged, recording.rate, recording.centres, recording.preset, used)
+        stack.callback(recorder.close)
+        for samples in recording.chunks():
+            recorder.write(channel(samples))
+        if recording.truncated and recording.raw:
+            raise ValueError(f"{args.input} ends inside a sample: check --format")
+    if recording.truncated:
+        output.say(f"{args.input} is truncated: it was read as far as it goes")
+    output.summary(
+        f"{used}\n{recorder.samples} samples at {recording.rate / 1e6:g} MS/s, to {destination}",
+        beside=args.output,
+    )
     return 0

@@ -4,6 +4,7 @@
 import argparse
 
 from .._doctor import report
+from . import output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,4 +12,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return report()
+    return report(output.show)

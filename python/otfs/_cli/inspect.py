@@ -6,24 +6,22 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.fft
 from gnuradio import gr
 
 from .._blocks import ends, pmts
-from .._dsp.checks import Samples
-from .._io.listening import Listener, Meter
+from .._io.listening import Listener
 from . import options, output, plots, radio_options
 
-_BINS, _MOST_POINTS = 512, 4000
+_MOST_POINTS = 4000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", help="SigMF, WAV or a raw file")
+    parser.add_argument("recording", help=radio_options.RECORDINGS)
     parser.add_argument(
         "--out", "--output", "--plot", metavar="FILE", help="(default: its name, as .png, here)"
     )
-    options.add_preset(parser)
+    radio_options.add_signal(parser)
+    options.add_preset(parser, "the one that the recording names, or else narrow")
     options.add_force(parser)
     radio_options.add_recording(parser)
 
@@ -32,18 +30,9 @@ class _Views:
     """Its memory does not grow with the recording."""
 
     def __init__(self) -> None:
-        self.spectrum, self.segments = np.zeros(_BINS), 0
         self.history: list[dict[str, Any]] = []
         self.latest: dict[str, Any] = {}
         self._every, self._frames = 1, 0
-
-    def add_samples(self, samples: Samples) -> None:
-        rows = samples[: min(len(samples) // _BINS, 16) * _BINS].reshape(-1, _BINS)
-        with np.errstate(all="ignore"):
-            power = abs(scipy.fft.fft(rows * np.hanning(_BINS))) ** 2
-        finite = np.isfinite(power).all(axis=1)
-        self.spectrum += power[finite].sum(axis=0)
-        self.segments += int(finite.sum())
 
     def add_frame(self, facts: dict[str, Any]) -> None:
         if self._frames % self._every == 0:
@@ -56,35 +45,47 @@ class _Views:
 def run(args: argparse.Namespace) -> int:
     name = args.out or Path(args.recording).with_suffix(".png").name
     plots.check_name(name, args.force)
-    views, graph = _Views(), gr.top_block()
-    with ExitStack() as stack:
-        recording, rate = radio_options.recording_from(args.recording, args, stack)
-        source = ends.IteratorSource(recording.chunks())
+    views_of: dict[Listener, _Views] = {}
+
+    def listen(source: Any, tuner: Any) -> Listener:
+        views, graph = _Views(), gr.top_block()
         listener = Listener(
             graph,
             source,
-            rate,
-            args.preset,
-            Meter(None, views.add_samples),
+            playback.rate,
+            playback.preset,
+            tuner=tuner,
+            whole_spectrum=True,
             frames=views.add_frame,
             response=lambda message: views.latest.update(response=message),
             constellation=lambda message: views.latest.update(constellation=message),
         )
+        views_of[listener] = views
         with output.progress(None, "frame") as bar:
             ends.run(
                 graph,
                 [source, *listener.ends],
                 lambda: output.advance(bar, listener.receiver.stats()["frames"]),
             )
-    report = listener.report()
-    radio_options.comment_on(args.recording, recording, rate, args, report)
+        return listener
 
+    with ExitStack() as stack:
+        playback = radio_options.playback_from(args.recording, args, stack)
+        listener = playback.play(listen)
+    for remark in playback.remarks(listener):
+        output.say(remark)
+    used = radio_options.settings(playback.preset, playback.rate, playback.offset)
+    quality = radio_options.quality(listener.report())
+    title = f"{Path(args.recording).name}: {used}\n{quality}"
+    plots.save(_draw(title, views_of[listener], listener), name, args.force)
+    output.show(f"{used}\n{quality}\nThe picture is {name}")
+    return 0
+
+
+def _draw(title: str, views: _Views, listener: Listener) -> Any:
     picture = plots.figure(11, 7.5)
     (response, points), (spectrum, snr) = picture.subplots(2, 2)
-    picture.suptitle(
-        f"{Path(args.recording).name}\n{radio_options.quality(report)}".replace("$", r"\$"),
-        fontsize=11,
-    )
+    picture.suptitle(title.replace("$", r"\$"), fontsize=11)
     if views.latest:
         decibels, edges = pmts.read_response(views.latest["response"])
         image = response.imshow(
@@ -101,21 +102,16 @@ def run(args: argparse.Namespace) -> int:
         xlabel="Delay (\u00b5s)",
         ylabel="Doppler (Hz)",
     )
-    density = np.fft.fftshift(views.spectrum) / (
-        max(views.segments, 1) * _BINS * np.sum(np.hanning(_BINS) ** 2)
-    )
-    spectrum.plot((np.arange(_BINS) / _BINS - 0.5) * rate / 1e6, 10 * np.log10(density + 1e-20))
+    spectrum.plot(listener.spectrum.frequencies / 1e6, listener.spectrum.decibels)
     spectrum.set(
         title="Mean spectrum",
         xlabel="Frequency (MHz)",
-        ylabel=f"dBFS in {rate / _BINS / 1e3:.3g} kHz",
+        ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
     )
-    times = [facts["sample"] / args.preset.sample_rate for facts in views.history]
+    times = [facts["sample"] / listener.preset.sample_rate for facts in views.history]
     snr.plot(times, [facts["snr_db"] for facts in views.history], ".-")
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
     for axes in (spectrum, snr):
         axes.grid(alpha=0.3)
         axes.locator_params("x", nbins=6)
-    plots.save(picture, name, args.force)
-    print(f"{radio_options.quality(report)}\nThe picture is {name}")
-    return 0
+    return picture

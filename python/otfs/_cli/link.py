@@ -4,17 +4,18 @@
 import argparse
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from .._blocks import ends, pmts
-from .._blocks.transmitter import SourcedTransmitter
 from .._dsp import checks
-from .._io import rates
-from .._io.listening import Listener, Meter
-from .._io.radios import is_radio
+from .._io.health import Health
+from .._io.listening import Listener
+from .._io.radios import check_load, duplex_preset
+from .._io.sending import Sender
 from .._modem.packets import MAX_PACKET
 from . import options, output, radio_options
 
@@ -26,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--radio", required=True, help="uhd:ARGS, pluto:URI or soapy:ARGS; it must be full-duplex")
     add("--packets", type=int, default=500, help="(default 500)")
     add("--packet-bytes", type=int, default=1500, metavar="BYTES", help="(default 1500)")
-    options.add_preset(parser)
+    radio_options.add_signal(parser)
+    options.add_preset(parser, "narrow, or slim on a PlutoSDR")
     options.add_coding(parser)
     radio_options.add_receiver(parser)
     options.add_json(parser)
@@ -36,18 +38,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     count = checks.whole("--packets", args.packets, 1)
     size = checks.whole("--packet-bytes", args.packet_bytes, 1, MAX_PACKET)
-    if not is_radio(args.radio):
-        raise ValueError(f"{args.radio!r} is not a radio: write uhd:ARGS, pluto:URI or soapy:ARGS")
-    printed = radio_options.DriverOutput()
-    sink, source = (radio_options.radio_from(args.radio, args, way) for way in ("tx", "rx"))
-    graph, meter, right, wanted = gr.top_block(), Meter(source.overflow_tag, None), 0, count
+    default = duplex_preset(args.radio)
+    preset = args.preset or default
+    sink, source = (radio_options.radio_from(args.radio, args, way, preset) for way in ("tx", "rx"))
+    check_load(args.radio, preset, source.rate, 2)
+    graph, right, wanted = gr.top_block(), 0, count
     run_id, last_activity = time.time_ns(), time.monotonic()
 
     def contents(sequence: int) -> bytes:
         return np.random.default_rng([run_id, sequence]).bytes(size)
 
     def packets() -> Iterator[bytes | None]:
-        while meter.samples < _SETTLE_SECONDS * source.rate and wanted:
+        while listener.meter.samples < _SETTLE_SECONDS * source.rate and wanted:
             yield None
         yield from (contents(i) for i in range(count) if i < wanted)
 
@@ -55,19 +57,27 @@ def run(args: argparse.Namespace) -> int:
         nonlocal right
         right += pmts.pdu_data(message).tobytes() == contents(pmts.sequence(message))
 
-    tx = SourcedTransmitter(args.preset, (args.modulation, args.code_rate), packets())
-    graph.connect(tx, rates.FrameFeed(sink.rate, args.preset), sink.block)
+    sender = Sender(graph, sink, preset, (args.modulation, args.code_rate), packets())
     listener = Listener(
-        graph, source.block, source.rate, args.preset, meter, args.detector, args.exact, pdus=check
+        graph,
+        source.block,
+        source.rate,
+        preset,
+        args.detector,
+        args.exact,
+        overflow_tag=source.overflow_tag,
+        pdus=check,
     )
-    health, progress = radio_options.Health(listener, source, printed), (0, 0)
+    tx, progress = sender.transmitter, (0, 0)
 
     def finish() -> None:
         nonlocal wanted
         wanted = 0
         listener.finish()
 
-    with output.progress(count, "packet") as bar:
+    with ExitStack() as stack:
+        health = Health(listener, source, radio_options.letters_of(source, stack))
+        bar = stack.enter_context(output.progress(count, "packet"))
 
         def tick() -> bool:
             nonlocal progress, last_activity
@@ -77,26 +87,26 @@ def run(args: argparse.Namespace) -> int:
                 last_activity = time.monotonic()
             return (
                 right == count
-                or time.monotonic() > last_activity + _ECHO_SECONDS + sink.drain_seconds
+                or time.monotonic() > last_activity + _ECHO_SECONDS + sender.longest_drain
             )
 
         ends.run(graph, [tx, *listener.ends], tick, finish)
-    health.check(final=True)
 
     sent = tx.stats()["packets"]
     report = listener.report() | {
         "packets_sent": sent,
         "packets_ok": right,
-        "warnings": health.warnings,
+        "warnings": health.conclude(),
     }
     report["per"] = 1 - right / sent if sent else None
     if args.json:
         output.print_json(report)
     else:
-        print(f"{right} of {sent} packets came back")
-        print(radio_options.quality(report))
+        used = radio_options.settings(preset, source.rate)
+        output.show(f"{used}, {args.modulation.upper()} {args.code_rate}, detector {args.detector}")
+        output.show(f"{right} of {sent} packets came back")
+        output.show(radio_options.quality(report))
     if not right:
-        radio_options.say(
-            "nothing came back: check the cable, then raise --tx-gain 10 dB at a time"
-        )
+        more = "and its attenuator" if sink.at_most_gain else "then raise --tx-gain 10 dB at a time"
+        output.say(f"nothing came back: check the cable, {more}")
     return 0 if right else 1

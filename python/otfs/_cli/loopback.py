@@ -3,7 +3,9 @@
 
 import argparse
 import contextlib
+import math
 import os
+from dataclasses import asdict
 from typing import Any
 
 from .._bench.machine import peak_memory_mb
@@ -11,6 +13,7 @@ from .._detect import DETECTORS
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._dsp.frame import WAVEFORMS
+from .._sim.ber import describe_channel
 from .._sim.loopback import Loopback
 from .._sim.payload import BitWriter, file_frames, random_frames
 from . import options, output, plots
@@ -57,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         picture = plots.figure(5.2, 5.2)
         title = f"{_describe(link, args)}\nequalized symbols of the first frame"
         plots.draw_constellation(picture.subplots(), link.first_frame, "")
-        picture.suptitle(title, fontsize=10, parse_math=False)
+        picture.suptitle(title.replace("$", r"\$"), fontsize=10)
         plots.save(picture, args.plot, args.force)
     return 0
 
@@ -89,20 +92,28 @@ def _describe(link: Loopback, args: argparse.Namespace) -> str:
 
 def _print(link: Loopback, args: argparse.Namespace) -> None:
     report = link.report() | {"peak_memory_mb": peak_memory_mb()}
-    if args.json:
-        output.print_json(report)
-        return
-    print(_describe(link, args))
-    print(f"  frames  {link.frames} ({report['lost_frames']} lost)")
-    if not link.bits:
-        return
-    print(f"  BER     {report['ber']:.2e} ({link.bit_errors:,} of {link.bits:,} bits)")
-    print(f"  EVM     {report['evm_percent']:.1f}%")
-    print(
-        f"  speed   {report['samples_per_second'] / 1e6:.1f} MS/s, "
-        f"{report['real_time_factor']:.2f} times real time"
-    )
+    used = asdict(link.frame) | describe_channel(link.channel)
+    used |= {"modulation": args.modulation, "detector": args.detector, "seed": args.seed}
+    used["snr_db"] = args.snr if math.isfinite(args.snr) else None
+    text = output.to_json(report | {"parameters": used}) if args.json else _text(link, args, report)
+    output.summary(text, beside=args.output)
+
+
+def _text(link: Loopback, args: argparse.Namespace, report: dict[str, Any]) -> str:
+    lines = [
+        _describe(link, args),
+        f"  frame   {options.describe_frame(link.frame)}",
+        f"  channel {options.describe_channel(link.channel)}",
+        f"  frames  {link.frames} ({report['lost_frames']} lost)",
+    ]
+    if link.bits:
+        lines += [
+            f"  BER     {report['ber']:.2e} ({link.bit_errors:,} of {link.bits:,} bits)",
+            f"  EVM     {report['evm_percent']:.1f}%",
+            f"  speed   {report['samples_per_second'] / 1e6:.1f} MS/s, "
+            f"{report['real_time_factor']:.2f} times real time",
+        ]
     if args.output and link.bit_errors:
-        print(
-            f"  {args.output} has those errors: this link is uncoded. Raise --snr for a clean copy."
-        )
+        remedy = " Raise --snr for a clean copy." if math.isfinite(args.snr) else ""
+        lines.append(f"  {args.output} has those errors: this link is uncoded.{remedy}")
+    return "\n".join(lines)

@@ -9,6 +9,7 @@ from typing import Any
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._sim import workers
+from .._sim.ber import describe_channel
 from .._sim.estimation import EstimatorTrial
 from .._sim.paper import snr_at
 from .._sim.per import NO_FADING
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     fading = channel if isinstance(channel, Fading) else NO_FADING
     trial, points = EstimatorTrial(args.preset, fading, checks.whole("seed", args.seed, 0)), []
     with (
-        workers.open_pool(trial, None, None) as pool,
+        workers.open_pool(trial, frames) as pool,
         output.progress(len(args.snr) * frames, "frame") as bar,
     ):
         for snr_db in args.snr:
@@ -50,15 +51,19 @@ def run(args: argparse.Namespace) -> int:
         name: snr_at([p | {"ber": p[f"ber_{name}"]} for p in points], 1e-3) for name in _RECEIVERS
     }
     if args.json:
-        output.print_json({"points": points, "snr_db_at_ber_1e-3": needed})
+        used = {"preset": args.preset._name, "frames": frames, "seed": args.seed}
+        used |= describe_channel(channel)
+        output.print_json({"parameters": used, "points": points, "snr_db_at_ber_1e-3": needed})
         return 0
-    print("SNR dB  NMSE dB  BER: known  estimated  with every tap  frames missed")
+    output.show(f"preset {args.preset._name}, {frames} frames a point, seed {args.seed}")
+    output.show(options.describe_channel(channel))
+    output.show("SNR dB  NMSE dB  BER: known  estimated  with every tap  frames missed")
     for point in points:
-        print(
+        output.show(
             "{snr_db:6g} {nmse_db:8.1f} {ber_known:11.2e} {ber_estimated:10.2e} "
             "{ber_estimated_exact:15.2e} {missed_frames:14}".format(**point)
         )
     for name, snr_db in needed.items():
         if snr_db is not None:
-            print(f"BER 1e-3 at {snr_db:.2f} dB: {name.replace('_', ', ')}")
+            output.show(f"BER 1e-3 at {snr_db:.2f} dB: {name.replace('_', ', ')}")
     return 0

@@ -13,7 +13,7 @@ from .._dsp.fading import Fading
 from .._dsp.frame import KINDS, Frame
 from .._dsp.profiles import PROFILES
 from .._modem import header
-from .._modem.preset import Preset
+from .._modem.preset import PRESETS, Preset
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 
@@ -77,12 +77,14 @@ def _preset(text: str) -> Preset:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def add_preset(parser: argparse.ArgumentParser) -> None:
+def add_preset(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    """With a `default` in words, the option is None if it is not given."""
     parser.add_argument(
         "--preset",
         type=_preset,
-        default="narrow",
-        help="narrow (the default), wide, or your own SYMBOL_RATE,M,N,TAPS like 500k,128,64,11",
+        default=None if default else "narrow",
+        help=f"{', '.join(PRESETS)}, or your own SYMBOL_RATE,M,N,TAPS like 500k,128,64,11 "
+        f"(default: {default or 'narrow'})",
     )
 
 
@@ -132,6 +134,34 @@ def channel_from(args: argparse.Namespace) -> Paths | Fading:
 def frame_from(args: argparse.Namespace, channel: Paths | Fading, waveform: str) -> Frame:
     frame = Frame(args.M, args.N, 0, args.kind, waveform, args.spacing)
     return replace(frame, guard=channel.min_guard(frame) if args.guard is None else args.guard)
+
+
+def describe_frame(frame: Frame) -> str:
+    return (
+        f"{frame.M}x{frame.N} {frame.kind}, guard {frame.guard}, spacing "
+        f"{_in_units(frame.subcarrier_spacing)}Hz, {_in_units(frame.sample_rate)}S/s"
+    )
+
+
+def describe_channel(channel: Paths | Fading, continuous: bool = False) -> str:
+    if isinstance(channel, Paths):
+        return "no fading"
+    kept = {
+        "Dopplers": continuous or channel.fractional_doppler,
+        "delays": channel.fractional_delay,
+    }
+    rounded = " and ".join(name for name, fractional in kept.items() if not fractional)
+    return (
+        f"{channel}, carrier {_in_units(channel.carrier_hz)}Hz, Doppler up to "
+        f"{channel.max_doppler_hz:.4g} Hz, delay spread {channel._spread_ns:.3g} ns"
+    ) + (f", {rounded} rounded" if rounded else "")
+
+
+def _in_units(value: float) -> str:
+    power, prefix = next(
+        ((p, n) for p, n in ((9, "G"), (6, "M"), (3, "k")) if value >= 10**p), (0, "")
+    )
+    return f"{value / 10**power:g} {prefix}"
 
 
 def detector_from(text: str) -> Detector:

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Files that commands write, and what they show while they run."""
 
+import copy
 import errno
 import io
 import json
 import os
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,10 +15,13 @@ from typing import IO, Any, BinaryIO
 
 import tqdm
 
+from .._io import stdio
+from .._io.recorder import Destination
+
 
 def check_writable(name: str | Path | None, force: bool) -> None:
     """Refuse before the work what create() would refuse after it."""
-    if name is None:
+    if name is None or stdio.is_stdout(name):
         return
     path = Path(name)
     if path.is_dir():
@@ -45,6 +50,9 @@ def create(
     """A file that takes its name only once it is whole, so that a failure destroys nothing."""
     check_writable(name, force)
     path = Path(name)
+    if stdio.is_stdout(name):
+        yield stdio.stdout().buffer
+        return
     if path.exists() and not path.is_file():  # a device or a pipe
         with path.open("wb") as file:
             yield file
@@ -60,10 +68,27 @@ def create(
         partial.unlink(missing_ok=True)
 
 
+@contextmanager
+def staged(destination: Destination, force: bool) -> Iterator[Destination]:
+    """As create(), for a recording: the same, in a folder from which it moves once it is whole."""
+    for path in destination.files:
+        check_writable(path, force)
+    if not destination.files or any(p.exists() and not p.is_file() for p in destination.files):
+        yield destination
+        return
+    targets = [path.resolve() for path in destination.files]
+    with tempfile.TemporaryDirectory(".partial", ".otfs", targets[0].parent) as folder:
+        draft = copy.copy(destination)
+        draft.files = [Path(folder, path.name) for path in destination.files]
+        yield draft
+        for path, target in zip(draft.files, targets):
+            if path.exists():
+                path.replace(target)
+
+
 def progress(total: int | None, unit: str) -> Any:
     """A bar on a terminal; in a log, an occasional line."""
     terminal = sys.stderr.isatty()
-    tqdm.tqdm.monitor_interval = 0  # no thread of its own, as sweeps fork
     return tqdm.tqdm(
         total=total,
         unit=unit,
@@ -82,5 +107,19 @@ def to_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False)
 
 
+def show(text: str = "") -> None:
+    """A line of the result."""
+    print(text, file=stdio.stdout())
+
+
+def summary(text: str, beside: str | None) -> None:
+    """The result, unless the command's data has been told to go to stdout."""
+    print(text, file=sys.stderr if stdio.is_stdout(beside) else stdio.stdout())
+
+
+def say(text: str) -> None:
+    print(f"otfs: {text}", file=sys.stderr)
+
+
 def print_json(value: Any) -> None:
-    print(to_json(value))
+    show(to_json(value))

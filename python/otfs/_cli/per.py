@@ -75,9 +75,15 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(results)
     else:
-        print("detector  SNR dB       PER  95% interval           lost  packets")
+        output.show(
+            f"preset {args.preset._name}, {args.modulation.upper()} {args.code_rate}, packets of "
+            f"{args.packet_bytes} bytes, seed {args.seed}"
+        )
+        output.show(options.describe_channel(channel))
+        output.show("an ideal front end" if args.ideal else str(front_end))
+        output.show("detector  SNR dB       PER  95% interval           lost  packets")
         for point in results["points"]:
-            print(
+            output.show(
                 "{detector:9} {snr_db:6g} {per:9.2e}  {per_low:.1e} to {per_high:.1e} "
                 "{packet_errors:8} {packets:8}".format(**point)
             )

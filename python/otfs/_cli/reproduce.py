@@ -65,11 +65,11 @@ def run(args: argparse.Namespace) -> int:
         output.print_json(summary)
         return 0
     found = "too few frames to tell" if gain is None else f"{gain:.1f} dB"
-    print(f"OTFS over OFDM at BER {paper.TARGET_BER:g}: {found} (the paper claims 13 dB)")
+    output.show(f"OTFS over OFDM at BER {paper.TARGET_BER:g}: {found} (the paper claims 13 dB)")
     for (profile, N), curve in rows.items():
         ratio = curve[-1]["otfs_direct"] / curve[-1]["otfs_proposed"]
-        print(f"{_CHANNELS[profile]}, N={N}, M=4096: {ratio:.3g} times fewer multiplications")
-    print(f"Figures and data are in {folder}")
+        output.show(f"{_CHANNELS[profile]}, N={N}, M=4096: {ratio:.3g} times fewer multiplications")
+    output.show(f"Figures and data are in {folder}")
     return 0
 
 

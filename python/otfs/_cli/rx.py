@@ -3,7 +3,6 @@
 
 import argparse
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,12 +13,14 @@ from gnuradio import gr
 
 from .._blocks import ends, pmts
 from .._dsp import checks
-from .._io import transfer, udp
-from .._io.listening import Listener, Meter
-from .._io.radios import is_radio
-from .._io.recorder import Recorder, files_of
+from .._io import stdio, transfer, udp
+from .._io.health import Health
+from .._io.listening import Listener
+from .._io.radios import Radio, check_load, is_radio
+from .._io.recorder import Destination, Recorder
+from .._modem.preset import PRESETS, Preset
 from . import options, output, radio_options
-from .radio_options import say
+from .output import say
 
 _RANGES_SHOWN = 20
 
@@ -30,14 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="source",
         required=True,
-        help="SigMF, WAV, a raw file, -, uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{radio_options.RECORDINGS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
     )
     add("--out", "--output", help="a file; - for stdout; or udp:[HOST:]PORT (default: only verify)")
     add(
         "--record", metavar="NAME", help="also save the samples as SigMF, with each frame annotated"
     )
     add("--duration", type=float, metavar="SECONDS", help="stop after this much signal")
-    options.add_preset(parser)
+    radio_options.add_signal(parser)
+    options.add_preset(parser, "the one that a recording names, or else narrow")
     radio_options.add_receiver(parser)
     options.add_json(parser)
     options.add_force(parser)
@@ -49,12 +51,16 @@ class _FileOut:
     """Stdout gets each byte as soon as all before it have come."""
 
     def __init__(self, name: str | None, force: bool, stack: ExitStack) -> None:
-        self._to_stdout, self._sent = name == "-", 0
-        self._target: IO[bytes] | None = sys.stdout.buffer if self._to_stdout else None
-        if name is None or name == "-" or (os.path.exists(name) and not os.path.isfile(name)):
+        self._sent = 0
+        self._target: IO[bytes] | None = None
+        if (
+            name is None
+            or stdio.is_stdout(name)
+            or (os.path.exists(name) and not os.path.isfile(name))
+        ):
             self._file: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            if name not in (None, "-"):
-                self._target = stack.enter_context(output.create(str(name), force))
+            if name is not None:
+                self._target = stack.enter_context(output.create(name, force))
         else:
             self._file = stack.enter_context(
                 output.create(name, force, lambda: self.assembler.started)
@@ -82,6 +88,7 @@ class _FileOut:
             "size": assembler.size,
             "missing": assembler.missing(),
             "foreign_packets": assembler.foreign,
+            "packets_out_of_reach": assembler.out_of_reach,
         }
 
 
@@ -101,66 +108,106 @@ def _annotate(recorder: Recorder, ratio: float, length: int, facts: dict[str, An
     recorder.annotate(round(facts["sample"] * ratio), round(length * ratio), "gr-otfs frame", note)
 
 
-def run(args: argparse.Namespace) -> int:
-    if args.record == "-":
-        raise ValueError("--record needs a name: stdout is for --out")
-    recorded = files_of(args.record) if args.record else []
-    for path in recorded:
-        output.check_writable(path, args.force)
-    if args.out != "-" and not udp.is_udp(args.out or ""):
-        output.check_writable(args.out, args.force)
-    seconds = None if args.duration is None else checks.real("--duration", args.duration, 0, 1e9)
+class _Reception:
+    """Runs the receiver, and sends what it hears where the options say."""
 
-    graph, radio, printed, recording = gr.top_block(), None, None, None
-    with ExitStack() as stack:
-        if is_radio(args.source):
-            printed = radio_options.DriverOutput()
-            radio = radio_options.radio_from(args.source, args, "rx")
-            source, rate, frequency = radio.block, radio.rate, args.freq
-        else:
-            recording, rate = radio_options.recording_from(args.source, args, stack)
-            source, frequency = ends.IteratorSource(recording.chunks()), recording.frequency
-            output.check_not_reading(recorded, recording.file)
+    def __init__(self, args: argparse.Namespace, stack: ExitStack) -> None:
+        if stdio.is_stdout(args.record):
+            raise ValueError("--record needs a name: stdout is for --out")
+        self._args = args
+        self.record = Destination(args.record) if args.record else None
+        for path in self.record.files if self.record else []:
+            output.check_writable(path, args.force)
+        self._seconds = args.duration and checks.real("--duration", args.duration, 0, 1e9)
+        self._deliver, self.file = _packet_sink(args, stack)
+        self.health_of: dict[Listener, Health] = {}
 
-        deliver, file = _packet_sink(args, stack)
-        handlers = {"pdus": lambda message: deliver(pmts.pdu_data(message).tobytes())}
-        recorder = None
-        if args.record:
-            recorder = Recorder(args.record, rate, frequency, f"received from {args.source}")
-            stack.callback(recorder.close)
-            ratio = rate / args.preset.sample_rate
-            handlers["frames"] = partial(_annotate, recorder, ratio, args.preset.frame_samples)
-
-        meter = Meter(radio.overflow_tag if radio else None, recorder.write if recorder else None)
-        listener = Listener(
-            graph, source, rate, args.preset, meter, args.detector, args.exact, **handlers
-        )
-        if seconds is not None:
-            listener.gate.set_length(round(seconds * rate))
-        health = radio_options.Health(listener, radio, printed)
-        with output.progress(None, "packet") as bar:
+    def listen(
+        self,
+        source: Any,
+        tuner: Any,
+        rate: float,
+        preset: Preset,
+        centres: list[tuple[int, float]],
+        radio: Radio | None = None,
+    ) -> Listener:
+        args, graph = self._args, gr.top_block()
+        hooks: dict[str, Any] = {"pdus": lambda pdu: self._deliver(pmts.pdu_data(pdu).tobytes())}
+        with ExitStack() as stack:
+            if self.record:
+                recorder = Recorder(
+                    self.record, rate, centres, preset, f"received from {args.source}"
+                )
+                stack.callback(recorder.close)
+                ratio = rate / preset.sample_rate
+                hooks["frames"] = partial(_annotate, recorder, ratio, preset.frame_samples)
+                hooks["copy"] = recorder.write
+            hooks |= {"tuner": tuner, "overflow_tag": radio and radio.overflow_tag}
+            listener = Listener(graph, source, rate, preset, args.detector, args.exact, **hooks)
+            if self._seconds is not None:
+                listener.gate.set_length(round(self._seconds * rate))
+            health = Health(
+                listener, radio, radio_options.letters_of(radio, stack) if radio else None
+            )
+            self.health_of[listener] = health
+            bar = stack.enter_context(output.progress(None, "packet"))
 
             def tick() -> None:
                 output.advance(bar, listener.receiver.stats()["packets"])
-                health.check()
-                if radio and file and file.assembler.complete:
+                if radio or listener.last.get("packets"):  # or the tuning may yet change
+                    health.check()
+                if radio and self.file and self.file.assembler.complete:
                     listener.finish()
 
-            ends.run(graph, listener.ends + ([] if radio else [source]), tick, listener.finish)
-        health.check(final=True)
-        report = listener.report() | (file.finish() if file else {}) | {"warnings": health.warnings}
+            watched = listener.ends + ([] if radio else [source])
+            ends.run(graph, watched, tick, listener.finish)
+        return listener
 
-    report["truncated"] = bool(recording and recording.truncated)
-    if recording:
-        radio_options.comment_on(args.source, recording, rate, args, report)
-    stream = sys.stderr if args.out == "-" else sys.stdout
-    print(output.to_json(report) if args.json else radio_options.quality(report), file=stream)
-    return _verdict(report) if file else 0
+
+def run(args: argparse.Namespace) -> int:
+    with ExitStack() as stack:
+        reception, offset, remarks, truncated = _Reception(args, stack), 0.0, [], False
+        if is_radio(args.source):
+            if args.offset is not None or args.format:
+                raise ValueError(
+                    "--offset and --format are for recordings: tune a radio with --freq"
+                )
+            preset = args.preset or PRESETS["narrow"]
+            radio = radio_options.radio_from(args.source, args, "rx", preset)
+            check_load(args.source, preset, radio.rate, 1)
+            listener = reception.listen(
+                radio.block, None, radio.rate, preset, [(0, args.freq)], radio
+            )
+        else:
+            playback = radio_options.playback_from(args.source, args, stack)
+            if reception.record:
+                output.check_not_reading(reception.record.files, playback.recording.file)
+            listener = playback.play(
+                lambda source, tuner: reception.listen(
+                    source, tuner, playback.rate, playback.preset, playback.recording.centres
+                )
+            )
+            offset, remarks = playback.offset, playback.remarks(listener)
+            truncated = playback.recording.truncated
+        warnings = reception.health_of[listener].conclude()
+        report = listener.report() | (reception.file.finish() if reception.file else {})
+    report |= {"warnings": warnings, "truncated": truncated, "offset_hz": offset}
+    for remark in remarks:
+        say(remark)
+    used = radio_options.settings(listener.preset, listener.rate, offset)
+    text = f"{used}, detector {args.detector}\n{radio_options.quality(report)}"
+    output.summary(output.to_json(report) if args.json else text, beside=args.out)
+    return _verdict(report) if reception.file else 0
 
 
 def _verdict(report: dict[str, Any]) -> int:
     if report["foreign_packets"]:
         say(f"{report['foreign_packets']} packets were not of this file, and are left out")
+    if report["packets_out_of_reach"]:
+        say(
+            f"{report['packets_out_of_reach']} packets lie too far beyond what has arrived, "
+            "and are left out"
+        )
     if report["complete"]:
         say(f"the file is complete and verified: {report['size']} bytes")
         return 0
@@ -171,8 +218,8 @@ def _verdict(report: dict[str, Any]) -> int:
         ]
     if ranges:
         say(
-            f"the file is incomplete: missing bytes {', '.join(ranges)}. otfs tx --repeat "
-            "lets later rounds fill gaps"
+            f"the file is incomplete: missing bytes {', '.join(ranges)}. More rounds of the "
+            "sender's --repeat would fill gaps"
         )
     else:
         say("the file fails its checksum: it may have changed while it was being sent")

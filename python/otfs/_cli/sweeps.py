@@ -7,30 +7,44 @@ import os
 import sys
 from pathlib import Path
 
+from .._dsp import checks
 from .._sim import sweep
-from .._sim.results import Results
+from .._sim.results import Results, identity
 from . import options, output, plots
+
+
+def _steps(start: float, stop: float, step: float) -> list[float]:
+    """Empty if they make no range of 1 to 1000 values."""
+    count = (stop - start) / step + 1e-9 if step else -1
+    if not 0 <= count < 1000:
+        return []
+    return [round(start + i * step, 9) for i in range(math.floor(count) + 1)]
+
+
+def _snr_range(text: str) -> list[float]:
+    try:
+        numbers = [float(number) for number in text.split(":")]
+    except ValueError:
+        numbers = []
+    if len(numbers) in (1, 2):
+        numbers = [numbers[0], numbers[-1], 1.0]
+    start, stop, step = numbers if len(numbers) == 3 else (0, 0, 0)
+    values, as_matlab = _steps(start, stop, step), _steps(start, step, stop)
+    advice = "write START:STOP:STEP, like 0:30:2, or 10,14,18"
+    mistaken = text.count(":") == 2 and len(as_matlab) > max(len(values), 1)
+    if mistaken:
+        advice += f"; MATLAB's {text} is {start:g}:{step:g}:{stop:g} here"
+    if not values:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of 1 to 1000 SNRs: {advice}")
+    if mistaken and (len(values) == 1 or values[-1] != stop):
+        shown = ", ".join(f"{value:g}" for value in values)
+        checks.caution(f"--snr {text} runs only {shown} dB, as its step is {step:g}: {advice}")
+    return values
 
 
 def snr_values(text: str) -> list[float]:
     """START:STOP:STEP with STOP included, single values, or a list of both with commas."""
-    values: list[float] = []
-    try:
-        for part in text.split(","):
-            numbers = [float(number) for number in part.split(":")]
-            start, stop, step = (
-                (numbers * 2 + [1.0]) if len(numbers) == 1 else (numbers + [1.0])[:3]
-            )
-            count = math.floor((stop - start) / step + 1e-9) + 1
-            if len(numbers) > 3 or not 0 < count <= 1000:
-                raise ValueError
-            values += [round(start + i * step, 9) for i in range(count)]
-    except (ValueError, ArithmeticError):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not a list of 1 to 1000 SNRs: write START:STOP:STEP, like 0:30:2, "
-            "or 10,14,18"
-        ) from None
-    return values
+    return [value for part in text.split(",") for value in _snr_range(part)]
 
 
 def names(given: list[str] | None, default: str) -> list[str]:
@@ -52,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser, default_snr: str) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="keep the results in this .json or .csv file, and resume from it; may be repeated",
+        help="a .json or .csv file to keep, resume or extend the results in; may be repeated",
     )
     add("--plot", action="append", default=[], metavar="FILE", help="png, pdf or svg")
     add("--force", action="store_true", help="overwrite a plot; results never are")
@@ -68,7 +82,7 @@ def run(
     for name in getattr(args, "plot", ()):
         plots.check_name(name, args.force)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gr-otfs")
-    files = [Path(name) for name in out] or _checkpoint(cache, sweep.identity(experiment))
+    files = [Path(name) for name in out] or _checkpoint(cache, identity(experiment.parameters))
     with output.progress(None, unit) as bar:
 
         def show(done: int, total: int) -> None:

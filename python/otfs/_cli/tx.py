@@ -4,20 +4,19 @@
 import argparse
 import math
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
 
 from gnuradio import gr
 
-from .._blocks import ends
+from .._blocks import ends, rates
 from .._blocks.transmitter import SourcedTransmitter
 from .._dsp import checks
-from .._io import rates, transfer, udp
-from .._io.radios import is_radio
-from .._io.recorder import Recorder, files_of
-from .._modem.preset import PRESETS
+from .._io import transfer, udp
+from .._io.radios import check_load, is_radio
+from .._io.recorder import Destination, Recorder
+from .._io.sending import Sender
 from . import options, output, radio_options
 
 
@@ -27,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--to",
         required=True,
-        help="NAME.sigmf-meta, NAME.cf32, -, uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{radio_options.DESTINATIONS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
     )
     add(
         "--repeat",
@@ -39,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="send the file this many times in all; with no number, until Ctrl-C (radios only)",
     )
     add("--duration", type=float, default=math.inf, metavar="SECONDS", help="of listening on UDP")
+    radio_options.add_signal(parser)
     options.add_preset(parser)
     options.add_coding(parser)
     options.add_json(parser)
@@ -47,27 +47,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _packets(
-    args: argparse.Namespace, stack: ExitStack, report: dict[str, Any]
+    args: argparse.Namespace,
+    stack: ExitStack,
+    report: dict[str, Any],
+    destination: Destination | None,
 ) -> Iterator[bytes | None]:
     if udp.is_udp(args.file):
         listener, address = udp.open_socket(args.file)
         stack.enter_context(listener)
         stack.callback(lambda: report.update(packets_dropped=udp.dropped(listener)))
         packets = udp.datagrams(listener, address, args.duration)
-        radio_options.say(f"listening on {address[0]} port {address[1]}")
+        output.say(f"listening on {address[0]} port {address[1]}")
         return packets
-    if checks.whole("--repeat", args.repeat, 0) == 0 and not is_radio(args.to):
+    if checks.whole("--repeat", args.repeat, 0) == 0 and destination:
         raise ValueError("a recording must end: give --repeat a number of rounds, like --repeat 3")
     file = sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))  # noqa: SIM115
-    output.check_not_reading([] if is_radio(args.to) else files_of(args.to), file)
+    output.check_not_reading(destination.files if destination else [], file)
     return transfer.file_packets(file, args.repeat or math.inf)
 
 
 def run(args: argparse.Namespace) -> int:
-    preset, graph, report = args.preset, gr.top_block(), {"packets_dropped": 0}
+    preset, coding = args.preset, (args.modulation, args.code_rate)
+    graph, report, stopping = gr.top_block(), {"packets_dropped": 0}, False
+    destination = None if is_radio(args.to) else Destination(args.to)
     with ExitStack() as stack:
-        packets = _packets(args, stack, report)
-        stopping = False
+        packets = _packets(args, stack, report, destination)
 
         def until_stopped() -> Iterator[bytes | None]:
             for packet in packets:
@@ -75,50 +79,54 @@ def run(args: argparse.Namespace) -> int:
                 if stopping:
                     return
 
-        tx = SourcedTransmitter(preset, (args.modulation, args.code_rate), until_stopped())
-        watched: list[Any] = [tx]
-        if is_radio(args.to):
-            radio_options.DriverOutput()
-            radio = radio_options.radio_from(args.to, args, "tx")
-            graph.connect(tx, feed := rates.FrameFeed(radio.rate, preset), radio.block)
-            stack.callback(time.sleep, radio.drain_seconds)
-        else:
-            for path in files_of(args.to):
-                output.check_writable(path, args.force)
-            name = next((name for name, known in PRESETS.items() if known == preset), preset)
-            recorder = Recorder(args.to, preset.sample_rate, args.freq, f"gr-otfs, preset {name}")
-            stack.callback(recorder.close)
-            watched.append(ends.FunctionSink(recorder.write))
-            graph.connect(tx, watched[-1])
-
         def finish() -> None:
             nonlocal stopping
             stopping = True
 
-        with output.progress(None, "packet") as bar:
-            interrupted = ends.run(
-                graph, watched, lambda: output.advance(bar, tx.stats()["packets"]), finish
-            )
-        counts = tx.stats()
-        if not is_radio(args.to):
-            # Lets a reader tell if the data has been cut short.
-            recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
-        elif radio.block.nitems_read(0) < feed.nitems_written(0):
-            raise OSError(f"{args.to} stopped taking samples: check its cable and its power")
+        def tick() -> None:
+            output.advance(bar, tx.stats()["packets"])
+            if sender:
+                sender.check()
 
-    seconds = counts["frames"] * preset.frame_samples / preset.sample_rate
-    summary = {
+        if destination:
+            rate, sender = preset.sample_rate if args.rate is None else args.rate, None
+            tx = SourcedTransmitter(preset, coding, until_stopped(), rate)
+            for path in destination.files:
+                output.check_writable(path, args.force)
+            frequency = radio_options.frequency_from(args)
+            recorder = Recorder(destination, rate, [(0, frequency)] if frequency else [], preset)
+            stack.callback(recorder.close)
+            watched = [tx, ends.FunctionSink(recorder.write)]
+            graph.connect(*watched)
+        else:
+            radio = radio_options.radio_from(args.to, args, "tx", preset)
+            check_load(args.to, preset, radio.rate, 1)
+            rate, sender = radio.rate, Sender(graph, radio, preset, coding, until_stopped())
+            watched = [tx := sender.transmitter]
+
+        with output.progress(None, "packet") as bar:
+            grace = sender.longest_drain if sender else 0
+            interrupted = ends.run(graph, watched, tick, finish, grace)
+        counts = tx.stats()
+        if sender:
+            sender.check(final=True)
+        else:  # lets a reader tell if the data has been cut short
+            recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
+
+    seconds = counts["frames"] * rates.frame_lengths(rate, preset)[1] / rate
+    summary: dict[str, Any] = {
         "packets_sent": counts["packets"],
         "frames": counts["frames"],
         "air_seconds": seconds,
-    } | report
+    }
+    summary |= report | {"preset": preset._name, "sample_rate": rate}
+    summary |= {"modulation": args.modulation, "code_rate": args.code_rate}
     text = (
+        f"{radio_options.settings(preset, rate)}, {args.modulation.upper()} {args.code_rate}, to "
+        f"{destination or args.to}\n"
         f"sent {counts['packets']} packets in {counts['frames']} frames, {seconds:.3g} s on the air"
     )
     if report["packets_dropped"]:
         text += f"; {report['packets_dropped']} came faster than the air and were dropped"
-    print(
-        output.to_json(summary) if args.json else text,
-        file=sys.stderr if args.to == "-" else sys.stdout,
-    )
+    output.summary(output.to_json(summary) if args.json else text, beside=args.to)
     return 130 if interrupted and args.repeat and not udp.is_udp(args.file) else 0

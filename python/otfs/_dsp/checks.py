@@ -3,6 +3,8 @@
 
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
@@ -13,6 +15,32 @@ Samples = NDArray[np.complex64]
 T = TypeVar("T")
 
 _LARGEST_WHOLE = 2**63 - 1
+_OURS = ("gnuradio.otfs", "dataclasses")
+# Below these, a value in hertz is likelier to have been meant in kHz, MHz or GHz. 5G's widest
+# subcarrier spacing is 960 kHz, and its highest carrier in the low range 7,125 MHz.
+LOW_RATE_HZ, LOW_CARRIER_HZ = 1e3, 1e5
+
+
+def caution(text: str) -> None:
+    """A UserWarning that points at the user's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, stacklevel=level)
+
+
+def hertz(name: str, value: Any, least_likely: float) -> float:
+    """A positive frequency. A very low one is taken as it is, but has probably lost its unit."""
+    number = positive(name, value)
+    if number < least_likely:
+        prefix, power = ("k", 3) if least_likely < LOW_CARRIER_HZ else ("M", 6)
+        if prefix == "M" and number < 100:
+            prefix, power = "G", 9
+        caution(
+            f"{name} is in hertz, and {number:g} Hz is very low: for {number:g} {prefix}Hz, "
+            f"write {number:g}e{power}"
+        )
+    return number
 
 
 def whole(name: str, value: Any, low: int = -_LARGEST_WHOLE, high: int = _LARGEST_WHOLE) -> int:

@@ -36,7 +36,7 @@ class ContinuousFading:
     _cubics: Samples  # pieces by taps by powers
 
     def __init__(self, fading: Fading, sample_rate: float, seed: int = 0) -> None:
-        self._sample_rate = checks.positive("sample_rate", sample_rate)
+        self._sample_rate = checks.hertz("sample_rate", sample_rate, checks.LOW_RATE_HZ)
         self._rng = np.random.default_rng(checks.whole("seed", seed, 0))
         self._fading: Fading | None = None
         self._past = np.empty(0, np.complex64)
@@ -56,6 +56,7 @@ class ContinuousFading:
                 f"a delay of {longest:g} samples is over the limit of {_MAX_DELAY}: "
                 "lower the sample rate or the delays"
             )
+        fading._check_delay_rounding(self._sample_rate)
         self._wanted = fading
 
     def propagate(self, samples: ArrayLike) -> Samples:

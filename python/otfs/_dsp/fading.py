@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Random channels with a power-delay profile and Jakes Doppler."""
 
+import math
 import os
 from dataclasses import dataclass, field
 
@@ -16,6 +17,10 @@ from .profiles import PROFILES, SCALABLE, Profile
 
 _LIGHT_KMH = 299_792_458 * 3.6
 _NOMINAL_SPREAD_NS = 100.0
+_LEAST_LIKELY_SPREAD_NS = 1.0  # 30 cm of path; less has probably been typed in seconds or in us
+# Half of Jakes's Dopplers are below cos(pi / 4) of the largest. With fewer bins than this,
+# they are below half a bin, and round to zero.
+_FEWEST_BINS = 0.5 / math.cos(math.pi / 4)
 LINE_OF_SIGHT_DOPPLER = 0.7  # of the largest Doppler, as in TR 38.901
 
 
@@ -62,10 +67,15 @@ class Fading:
         self.__dict__.update(
             profile=profile,
             speed_kmh=checks.real("speed_kmh", self.speed_kmh, 0, 1e6),
-            carrier_hz=checks.positive("carrier_hz", self.carrier_hz),
+            carrier_hz=checks.hertz("carrier_hz", self.carrier_hz, checks.LOW_CARRIER_HZ),
             _table=table,
             _amplitudes=np.sqrt(powers / powers.sum()),
         )
+        if 0 < (self.delay_spread_ns or max(table.delays_ns)) < _LEAST_LIKELY_SPREAD_NS:
+            checks.caution(
+                f"delays are in nanoseconds, and a delay spread of {self._spread_ns:.3g} ns is "
+                "next to none: for 0.3 us, write 300"
+            )
 
     def __str__(self) -> str:
         name = self._name.upper() if self._name in PROFILES else self._name
@@ -83,20 +93,56 @@ class Fading:
 
     def min_guard(self, frame: Frame) -> int:
         """The shortest guard, in samples, that holds this channel at the frame's sample rate."""
-        return self.draw(frame, np.random.default_rng(0)).min_guard(frame)
+        return self._draw(frame, np.random.default_rng(0)).min_guard(frame)
 
     def draw(self, frame: Frame, rng: np.random.Generator) -> Paths:
-        """One frame's channel."""
+        """One frame's channel. It warns if rounding takes most of the Doppler or delay spread."""
+        self._check_rounding(checks.instance("frame", frame, Frame))
+        return self._draw(frame, rng)
+
+    def _draw(self, frame: Frame, rng: np.random.Generator) -> Paths:
         checks.instance("frame", frame, Frame)
         count = len(self._amplitudes)
         gains = rng.standard_normal(2 * count).view(complex) * 0.5**0.5
         dopplers = np.cos(np.pi * rng.random(count))
         if self._table.line_of_sight:
             gains[0], dopplers[0] = gains[0] / abs(gains[0]), LINE_OF_SIGHT_DOPPLER
-        dopplers *= self.max_doppler_hz * frame.N / frame.subcarrier_spacing
+        dopplers *= self._doppler_bins(frame)
         if not self.fractional_doppler:
             dopplers = np.rint(dopplers)
         return Paths(gains * self._amplitudes, self._delays(frame.sample_rate), dopplers)
+
+    def _doppler_bins(self, frame: Frame) -> float:
+        return self.max_doppler_hz * frame.N / frame.subcarrier_spacing
+
+    def _spread(self, delays: NDArray[np.float64]) -> float:
+        """The RMS delay spread: the root of the sum of p (delay - mean delay)^2 over the paths."""
+        powers, delays = self._amplitudes**2, delays - delays[0]
+        return math.sqrt(powers @ (delays - powers @ delays) ** 2)
+
+    @property
+    def _spread_ns(self) -> float:
+        return self._spread(np.array(self._table.delays_ns))
+
+    def _check_rounding(self, frame: Frame) -> None:
+        bins = self._doppler_bins(frame)
+        if not self.fractional_doppler and 0 < bins < _FEWEST_BINS:
+            checks.caution(
+                f"{self} has Dopplers of {bins:.2g} bins at most, so rounding makes "
+                f"{'all' if bins <= 0.5 else 'most'} of them zero, as if nothing moved: set "
+                "fractional_doppler=True (--fractional-doppler), or use a larger N"
+            )
+        self._check_delay_rounding(frame.sample_rate)
+
+    def _check_delay_rounding(self, sample_rate: float) -> None:
+        true_ns = self._spread_ns
+        kept_ns = 1e9 * self._spread(self._delays(sample_rate)) / sample_rate
+        if not self.fractional_delay and kept_ns < true_ns / 2:
+            checks.caution(
+                f"rounding to whole samples at {sample_rate / 1e6:g} MS/s leaves {kept_ns:.3g} ns "
+                f"of this channel's delay spread of {true_ns:.3g} ns: set fractional_delay=True "
+                "(--fractional-delay), or use a higher sample rate"
+            )
 
     def _delays(self, sample_rate: float) -> NDArray[np.float64]:
         delays = np.array(self._table.delays_ns) * (1e-9 * sample_rate)
@@ -110,4 +156,14 @@ def _names_a_file(profile: object) -> bool:
 
 
 def draw(channel: Paths | Fading, frame: Frame, rng: np.random.Generator) -> Paths:
-    return channel.draw(frame, rng) if isinstance(channel, Fading) else channel
+    """For a channel that check_fit() has passed."""
+    return channel._draw(frame, rng) if isinstance(channel, Fading) else channel
+
+
+def check_fit(channel: Paths | Fading, frame: Frame) -> None:
+    """Refuses a channel that the guard cannot hold, and warns of one that the grid cannot show."""
+    if not isinstance(channel, (Paths, Fading)):
+        raise ValueError(f"channel is {channel!r}: give an otfs.Paths or an otfs.Fading")
+    _native.check_channel(draw(channel, frame, np.random.default_rng(0)), 0.0, frame.guard)
+    if isinstance(channel, Fading):
+        channel._check_rounding(frame)

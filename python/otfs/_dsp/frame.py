@@ -38,7 +38,9 @@ class Frame:
             guard=checks.whole("guard", self.guard),
             kind=checks.choice("kind", self.kind, KINDS),
             waveform=checks.choice("waveform", self.waveform, WAVEFORMS),
-            subcarrier_spacing=checks.positive("subcarrier_spacing", self.subcarrier_spacing),
+            subcarrier_spacing=checks.hertz(
+                "subcarrier_spacing", self.subcarrier_spacing, checks.LOW_RATE_HZ
+            ),
         )
         _native.check_frame(self)
         if self.kind == "zp" and self.waveform == "ofdm":

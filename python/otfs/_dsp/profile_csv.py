@@ -1,15 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A power-delay profile from a CSV file, as spreadsheets save them."""
 
-import codecs
-import csv
-import io
 import os
 import re
 import unicodedata
 from decimal import Decimal
 
+from . import spreadsheet
 from .profiles import Profile
+from .spreadsheet import Row
 
 _MAX_BYTES = 1 << 20
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
@@ -22,8 +21,6 @@ _UNIT_NAMES = {
 _YES, _NO = {"1", "yes", "y", "true", "x", "los"}, {"", "0", "no", "n", "false", "nlos"}
 _NUMBER = re.compile(r"[-+]?(\d{1,30}[.,]?\d{0,30}|[.,]\d{1,30})(e[-+]?\d{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-
-Row = tuple[int, list[str]]  # with its line number
 
 
 def read_profile(path: str | os.PathLike[str]) -> Profile:
@@ -39,7 +36,8 @@ def read_profile(path: str | os.PathLike[str]) -> Profile:
 def parse_profile(data: bytes) -> Profile:
     if len(data) > _MAX_BYTES:
         raise ValueError("the file is over the limit of 1 MiB: give one row for each path")
-    delimiter, (line, header), rows = _find_table(_decode(data))
+    text = unicodedata.normalize("NFKC", spreadsheet.decode(data)).lower()
+    delimiter, (line, header), rows = _find_table(spreadsheet.with_ascii_minus(text))
     delay, power = _column(header, line, "delay|tau"), _column(header, line, "power|gain")
     scale = _NANOSECONDS[_delay_unit(header[delay], line)]
     if not _has(header[power], "db[mc]?"):
@@ -67,24 +65,6 @@ def parse_profile(data: bytes) -> Profile:
     return Profile([p[0] for p in paths], [p[1] for p in paths], direct is not None)
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a spreadsheet's own format: save it as CSV")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    elif 0 in data[:2]:
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
-    else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:  # the legacy code pages agree on all we read, the micro sign too
-            text = data.decode("latin-1")
-    text = unicodedata.normalize("NFKC", text).lower()
-    return re.sub("[\u2212\u2013]", "-", re.sub("[\ufeff\u200b\x1a]", "", text))
-
-
 def _has(cell: str, word: str) -> bool:
     return re.search(rf"(?<![^\W_])({word})(?![^\W_])", cell) is not None
 
@@ -92,15 +72,7 @@ def _has(cell: str, word: str) -> bool:
 def _find_table(text: str) -> tuple[str, Row, list[Row]]:
     """A title may look like a header too, so the header is the last row that does."""
     found = []
-    for delimiter in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error as error:
-            raise ValueError(f"line {reader.line_num}: {error}") from None
-        rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+    for delimiter, rows in spreadsheet.readings(text):
         for index, (line, cells) in enumerate(rows):
             delays = {i for i, cell in enumerate(cells) if re.search("delay|tau", cell)}
             powers = {i for i, cell in enumerate(cells) if re.search("power|gain", cell)}

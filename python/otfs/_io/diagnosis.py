@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._blocks import rates
 from .._modem.preset import PRESETS, Preset
-from . import formats, rates
+from . import formats
 from .listening import frames_heard
 from .recordings import open_recording
 
@@ -35,7 +36,7 @@ def _alternatives(
                 yield f"{change}--rate {candidate / 1e6:g}M", f, candidate, preset
 
 
-def explain(name: str, format: str | None, rate: float, preset: Preset) -> str:
+def explain(name: str, format: str | None, rate: float, preset: Preset) -> str | None:
     with contextlib.ExitStack() as stack:
         recording = open_recording(name, stack, format, rate)
         data = b"".join(itertools.islice(recording.pieces(), _PIECES))
@@ -52,7 +53,4 @@ def explain(name: str, format: str | None, rate: float, preset: Preset) -> str:
             rates.check(other_rate, other_preset, "")
             if frames_heard(iter([other.decode(data)]), other_rate, other_preset):
                 return f"it does hold frames with {advice}"
-    return (
-        "it may hold no gr-otfs signal, or one too weak or over 150 kHz off centre; or --preset, "
-        "--rate or --format may be wrong"
-    )
+    return None

@@ -13,14 +13,14 @@ from .._blocks import ends
 from .._blocks.receiver import receiver
 from .._dsp.checks import Samples
 from .._modem.preset import Preset
-from . import rates
+from .spectrum import Spectrum
 
 
 class Meter(ends.FunctionSink):
     """Watches the input: its level, its clipping, and the tags with which a radio marks a break."""
 
-    def __init__(self, overflow_tag: str | None, copy: Callable[[Samples], None] | None) -> None:
-        super().__init__(copy or (lambda samples: None))
+    def __init__(self, overflow_tag: str | None, take: Callable[[Samples], None]) -> None:
+        super().__init__(take)
         self.samples = self.overflows = 0
         self._key = pmt.intern(overflow_tag) if overflow_tag else None
         self._energy, self._clipped, self._count = 0.0, 0, 0
@@ -50,7 +50,13 @@ class Meter(ends.FunctionSink):
 
 
 class Listener:
-    """Adds the receiver to a graph. `handlers` are functions for its message ports."""
+    """Adds the receiver to a graph. `handlers` are functions for its message ports.
+
+    Args:
+        tuner: a block for between the source and the receiver.
+        copy: is given all samples, as the source gave them.
+        whole_spectrum: go on measuring the spectrum once packets have come.
+    """
 
     def __init__(
         self,
@@ -58,25 +64,41 @@ class Listener:
         source: Any,
         rate: float,
         preset: Preset,
-        meter: Meter,
         detector: str = "lmmse",
         exact: bool = False,
+        *,
+        tuner: Any = None,
+        overflow_tag: str | None = None,
+        copy: Callable[[Samples], None] | None = None,
+        whole_spectrum: bool = False,
         **handlers: Callable[[Any], None],
     ) -> None:
         from gnuradio import blocks
 
-        self.rate, self.meter, self.receiver = rate, meter, receiver(preset, detector, exact)
+        self.rate, self.preset, self.detector, self.exact = rate, preset, detector, exact
+        self.receiver = receiver(preset, detector, exact, rate)
+        self.meter, self.spectrum = Meter(overflow_tag, self._samples), Spectrum(rate, preset)
+        self._copy, self._whole_spectrum = copy, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame whose header was read
+        self.cut_short = False
         self._sums = np.zeros(4)
         self._on_frame = handlers.pop("frames", lambda facts: None)
         self.gate = blocks.head(gr.sizeof_gr_complex, 2**63)
         self.gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
-        graph.connect(source, self.gate, *rates.to_modem(rate, preset), self.receiver)
-        graph.connect(self.gate, meter)
-        self.ends = [meter, ends.MessageSink(self.receiver, graph, frames=self._frame, **handlers)]
+        graph.connect(source, self.gate, *filter(None, [tuner]), self.receiver)
+        graph.connect(self.gate, self.meter)
+        messages = ends.MessageSink(self.receiver, graph, frames=self._frame, **handlers)
+        self.ends = [self.meter, messages]
+
+    def _samples(self, samples: Samples) -> None:
+        if self._whole_spectrum or not self.last.get("packets"):
+            self.spectrum.add(samples)
+        if self._copy:
+            self._copy(samples)
 
     def finish(self) -> None:
         """Ends the stream, so that what is in the receiver still comes out."""
+        self.cut_short = True
         self.gate.set_length(0)
 
     def _frame(self, message: Any) -> None:
@@ -93,14 +115,14 @@ class Listener:
             {"packets_ok": counts.pop("packets"), **counts}
             | dict(zip(("snr_db", "evm_percent", "carrier_offset_hz"), means))
             | {"level_dbfs": self.meter.level_dbfs, "overflows": self.meter.overflows}
-            | {"samples": self.meter.samples, "sample_rate": self.rate}
+            | {"samples": self.meter.samples, "sample_rate": self.rate, "preset": self.preset._name}
         )
 
 
 def frames_heard(chunks: Iterator[Samples], rate: float, preset: Preset) -> int:
     """How many headers can be read in some samples."""
     graph, source = gr.top_block(), ends.IteratorSource(chunks)
-    listener = Listener(graph, source, rate, preset, Meter(None, None))
+    listener = Listener(graph, source, rate, preset)
     ends.run(graph, [source, *listener.ends])
     counts = listener.receiver.stats()
     return counts["frames"] - counts["header_failures"]

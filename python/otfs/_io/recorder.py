@@ -1,55 +1,110 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writing recordings: SigMF, or raw complex64."""
+"""Writing recordings of complex floats, in the form that their name gives."""
 
-import sys
 import tarfile
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
+from .._dsp import checks
 from .._dsp.checks import Samples
-from . import formats
+from .._modem.preset import Preset
+from . import formats, stdio
+from .recordings import arrays, sigmf, wav
 from .sigmf_library import load_sigmf
 
+_FORMS = {
+    ".sigmf-meta": "pair",
+    ".sigmf-data": "pair",
+    ".sigmf": "archive",
+    ".wav": "wav",
+    ".npy": "npy",
+    ".mat": "mat",
+}
 
-def files_of(name: str) -> list[Path]:
-    """What a recording of this name writes; the samples come first."""
-    path = Path(name)
-    if name == "-":
-        return []
-    if (path.exists() and not path.is_file() and not path.is_dir()) or formats.find(
-        path.suffix[1:]
-    ):
-        if (found := formats.find(path.suffix[1:])) and found.name != "cf32_le":
-            raise ValueError(
-                f"{name}: only complex floats are written; end it in .cf32 or .sigmf-meta"
-            )
-        return [path]
-    base = path.with_suffix("") if path.suffix in (".sigmf-meta", ".sigmf-data", ".sigmf") else path
-    if path.suffix == ".sigmf":
-        return [path.with_name(f".{path.name}.partial"), path]
-    return [Path(f"{base}.sigmf-data"), Path(f"{base}.sigmf-meta")]
+
+class Destination:
+    """`files` are those that a recording of this name writes, the one with the samples first.
+
+    A name that gives no form is the base name of a SigMF pair, or with `raw` a raw file.
+    """
+
+    def __init__(self, name: str, raw: bool = False) -> None:
+        path = Path(name)
+        self.form, self.files = "raw", [path]
+        if stdio.is_stdout(name):
+            self.files = []
+        elif found := formats.find(path.suffix[1:]):
+            if found.name != "cf32_le":
+                raise ValueError(
+                    f"{name}: only complex floats are written; end it in .cf32 or .sigmf-meta"
+                )
+        elif not path.exists() or path.is_file() or path.is_dir():  # and not a device or a pipe
+            self.form = _FORMS.get(path.suffix.lower(), "raw" if raw else "pair")
+        if self.form in ("archive", "mat"):  # made from a raw file, once that is whole
+            self.files = [path.with_name(f".{path.name}.partial"), path]
+        elif self.form == "pair":
+            base = path.with_suffix("") if path.suffix.lower() in _FORMS else path
+            self.files = [Path(f"{base}.sigmf-data"), Path(f"{base}.sigmf-meta")]
+            if base == path and path.suffix[1:].isalpha():
+                checks.caution(
+                    f"{path.suffix} names no form of recording, so this writes {self}: for one "
+                    "file, end the name in .cf32, .wav, .npy, .mat or .sigmf"
+                )
+
+    def __str__(self) -> str:
+        kept = self.files if self.form == "pair" else self.files[-1:]
+        return " and ".join(map(str, kept)) or "stdout"
 
 
 class Recorder:
-    """The metadata is written first too, so that what a crash leaves can still be read."""
+    """What says how to read the samples is written first too, so that what a crash leaves of a
+    pair or a WAV file can still be read."""
 
-    def __init__(self, name: str, rate: float, frequency: float | None, description: str) -> None:
-        self._files, self.samples = files_of(name), 0
+    def __init__(
+        self,
+        destination: Destination,
+        rate: float,
+        centres: list[tuple[int, float]],
+        preset: Preset | None,
+        note: str = "",
+    ) -> None:
+        self._form, self._files = destination.form, destination.files
+        self._rate, self._centres = rate, centres
+        self._description = sigmf.description(preset, note)
         self._annotations: list[dict[str, Any]] = []
-        self._archive = name.endswith(".sigmf")
-        capture = {"core:sample_start": 0} | ({"core:frequency": frequency} if frequency else {})
-        info = {"core:datatype": "cf32_le", "core:sample_rate": rate, "core:recorder": "gr-otfs"}
-        self._metadata = {"global": info | {"core:description": description}, "captures": [capture]}
-        if len(self._files) > 1:
-            self._sigmf([]).validate()
-            if not self._archive:
-                self._files[1].write_text(self._sigmf([]).dumps())
-        self._file: IO[bytes] = self._files[0].open("wb") if self._files else sys.stdout.buffer
+        self.samples = 0
+        if self._form in ("pair", "archive"):
+            self._sigmf().validate()
+        if self._form == "pair":
+            self._files[1].write_text(self._sigmf().dumps())
+        self._file: IO[bytes] = self._files[0].open("wb") if self._files else stdio.stdout().buffer
+        self._file.write(self._header())
 
-    def _sigmf(self, annotations: list[dict[str, Any]]) -> Any:
-        return load_sigmf().SigMFFile(metadata=self._metadata | {"annotations": annotations})
+    def _header(self) -> bytes:
+        if self._form == "wav":
+            return wav.header(self._rate, self.samples)
+        return arrays.npy_header(self.samples) if self._form == "npy" else b""
+
+    def _sigmf(self) -> Any:
+        info = {"core:datatype": "cf32_le", "core:sample_rate": self._rate}
+        info |= {"core:recorder": "gr-otfs", "core:description": self._description}
+        captures: dict[int, dict[str, float]] = {0: {}} | {
+            start: {"core:frequency": centre}
+            for start, centre in self._centres
+            if start <= self.samples
+        }
+        listed = [capture | {"core:sample_start": start} for start, capture in captures.items()]
+        metadata = {"global": info, "captures": listed, "annotations": self._annotations}
+        return load_sigmf().SigMFFile(metadata=metadata)
 
     def write(self, samples: Samples) -> None:
+        if self._form == "mat" and self.samples + len(samples) > arrays.MAX_MAT_SAMPLES:
+            raise ValueError(
+                f"{self._files[1]} has reached the limit of {arrays.MAX_MAT_SAMPLES} samples: use "
+                "a .cf32 or a .sigmf-meta"
+            )
         self._file.write(samples.data)
         self._file.flush()  # a pipe's reader is waiting for the end of the burst
         self.samples += len(samples)
@@ -59,20 +114,34 @@ class Recorder:
         self._annotations.append(where | {"core:label": label, "core:comment": comment})
 
     def close(self) -> None:
+        if header := self._header():
+            self._file.seek(0)
+            self._file.write(header)
         self._file.flush()
         if self._files:
             self._file.close()
-        if len(self._files) < 2:
-            return
+        if self._form == "mat":
+            self._finish_mat(*self._files)
+        elif len(self._files) == 2:
+            self._finish_sigmf(*self._files)
+
+    def _finish_mat(self, data: Path, target: Path) -> None:
+        import scipy.io
+
+        values = {"samples": np.fromfile(data, np.complex64), "fs": self._rate}
+        values |= {"fc": self._centres[0][1]} if self._centres else {}
+        scipy.io.savemat(target, values, appendmat=False, oned_as="column")
+        data.unlink()
+
+    def _finish_sigmf(self, data: Path, target: Path) -> None:
         for note in self._annotations:  # the last frame may have been cut off
             note["core:sample_count"] = max(
                 0, min(note["core:sample_count"], self.samples - note["core:sample_start"])
             )
-        data, target = self._files
         partial = target.with_name(f".{target.name}.meta")
         try:
-            partial.write_text(self._sigmf(self._annotations).dumps())
-            if not self._archive:
+            partial.write_text(self._sigmf().dumps())
+            if self._form == "pair":
                 partial.replace(target)
                 return
             with tarfile.open(target, "w", format=tarfile.PAX_FORMAT) as tar:

@@ -3,6 +3,7 @@
 
 import bisect
 import hashlib
+import heapq
 import os
 import select
 import stat
@@ -19,6 +20,10 @@ _LAST = 1  # the flag of the packet that ends with the whole file's SHA-256
 _UNKNOWN = 2**64 - 1
 _DIGEST = 32
 MAX_SIZE = 1 << 40
+# Nothing but its own word supports a packet's offset or size. So a file reaches no further than
+# this, and this many times the bytes that have come; packets from beyond wait in memory.
+_FREE_REACH, _REACH_FACTOR, _MOST_WAITING = 1 << 24, 16, 1 << 26
+_UPKEEP = 200  # bytes that Python spends on each of those, beside its data
 
 
 def _pieces(file: IO[bytes], is_regular: bool) -> Iterator[bytes | None]:
@@ -82,6 +87,10 @@ class Assembler:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._edges: list[int] = []  # start, end, start, end, ... of what has arrived
+        self._received = 0
+        self._waiting: dict[int, bytes] = {}  # by offset
+        self._waiting_offsets: list[int] = []  # a heap
+        self._waiting_bytes = 0
         self._identity: int | None = None
         self._digest: bytes | None = None
         self.size: int | None = None
@@ -93,7 +102,16 @@ class Assembler:
 
     @property
     def received(self) -> int:
-        return sum(self._edges[1::2]) - sum(self._edges[::2])
+        return self._received
+
+    @property
+    def out_of_reach(self) -> int:
+        """Packets that lie too far beyond what has arrived to be written."""
+        return len(self._waiting)
+
+    @property
+    def _reach(self) -> int:
+        return _FREE_REACH + _REACH_FACTOR * (self._received + self._waiting_bytes)
 
     @property
     def unbroken(self) -> int:
@@ -127,13 +145,32 @@ class Assembler:
         if self.size not in (None, size) or not reach <= limit <= MAX_SIZE:
             return False
         self._identity, self.size, self._digest = identity, size, digest or self._digest
-        first = bisect.bisect_left(self._edges, offset)
-        last = bisect.bisect_right(self._edges, offset + len(chunk))
-        if chunk and not self.complete:
-            self._file.seek(offset)
-            self._file.write(chunk)
-            self._edges[first:last] = [offset][first % 2 :] + [offset + len(chunk)][last % 2 :]
+        if offset <= self._reach:
+            self._write(offset, chunk)
+        elif (
+            offset not in self._waiting
+            and self._waiting_bytes + _UPKEEP * len(self._waiting) < _MOST_WAITING
+        ):
+            self._waiting[offset] = chunk
+            self._waiting_bytes += len(chunk)
+            heapq.heappush(self._waiting_offsets, offset)
+        while self._waiting_offsets and self._waiting_offsets[0] <= self._reach:
+            due = self._waiting.pop(place := heapq.heappop(self._waiting_offsets))
+            self._waiting_bytes -= len(due)
+            if size is None or place + len(due) <= size:
+                self._write(place, due)
         return True
+
+    def _write(self, start: int, chunk: bytes) -> None:
+        if not chunk or self.complete:
+            return
+        self._file.seek(start)
+        self._file.write(chunk)
+        stop, edges = start + len(chunk), self._edges
+        first, last = bisect.bisect_left(edges, start), bisect.bisect_right(edges, stop)
+        known = [start][: first % 2] + edges[first:last] + [stop][: last % 2]
+        self._received += len(chunk) - sum(known[1::2]) + sum(known[::2])
+        edges[first:last] = [start][first % 2 :] + [stop][last % 2 :]
 
     def missing(self) -> list[tuple[int, int | None]]:
         """As (first byte, byte after the last); None if the size is not known."""
@@ -141,8 +178,9 @@ class Assembler:
         return [(start, stop) for start, stop in zip(starts, stops) if stop is None or stop > start]
 
     def finish(self) -> bool:
-        """Gives the file its full length, with zeros where bytes are missing, and verifies it."""
-        if self.size is not None:
+        """Gives the file its full length, if that is within reach, with zeros where bytes are
+        missing; and verifies it."""
+        if self.size is not None and self.size <= self._reach:
             self._file.truncate(self.size)
         self._file.seek(0)
         digest = hashlib.sha256()

@@ -14,7 +14,9 @@ from .._dsp.checks import Samples
 from . import air
 from .preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
 
-_MAX_OFFSET = 0.08  # cycles a symbol: 154 kHz for `narrow`
+MAX_OFFSET = (
+    0.09  # cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz
+)
 _FALSE_ALARMS = 1e-8  # for each symbol of noise, and each chirp
 _STRAY = 0.015  # the share of the echoes' energy that may lie outside the window of delays
 
@@ -50,7 +52,7 @@ class PreambleFinder:
         # What a chirp's correlation holds within `taps` delays, of the energy that went in, has
         # a beta distribution in noise. A tone or DC gives its mean, or less.
         self._threshold = scipy.special.betaincinv(preset.taps, K - preset.taps, 1 - _FALSE_ALARMS)
-        self._shift = int(_MAX_OFFSET * K)
+        self._shift = int(MAX_OFFSET * K)
         self.slack = 2 * self._shift + 2 * preset.taps  # symbols that inspect() looks either way
         self.inspected = OVERSAMPLING * (2 * K + 2 * self.slack + PULSE_SYMBOLS) + 1
         self.scanned = OVERSAMPLING * (

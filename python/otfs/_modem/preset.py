@@ -14,7 +14,7 @@ _MAX_SYMBOLS = 1 << 19
 
 @dataclass(frozen=True)
 class Preset:
-    """The shape of the modem's frames. Preset.named() gives "narrow" and "wide".
+    """The shape of the modem's frames. Preset.named() gives "slim", "narrow" and "wide".
 
     Args:
         symbol_rate: symbols a second. The sample rate is twice this.
@@ -31,7 +31,7 @@ class Preset:
 
     def __post_init__(self) -> None:
         self.__dict__.update(
-            symbol_rate=checks.positive("symbol_rate", self.symbol_rate),
+            symbol_rate=checks.hertz("symbol_rate", self.symbol_rate, checks.LOW_RATE_HZ),
             M=checks.whole("M", self.M, 32, 4096),
             N=checks.whole("N", self.N, 16, 256),
             taps=checks.whole("taps", self.taps, 9, 255),
@@ -63,6 +63,12 @@ class Preset:
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
         return 1 - OVERSAMPLING * self._payload / self.frame_samples
+
+    @property
+    def _name(self) -> str:
+        """As --preset takes it."""
+        own = f"{self.symbol_rate:.17g},{self.M},{self.N},{self.taps}"
+        return next((name for name, known in PRESETS.items() if known == self), own)
 
     @cached_property
     def _chirp(self) -> int:
@@ -109,4 +115,14 @@ class Preset:
         return self._rows + self.taps - 1
 
 
-PRESETS = {"narrow": Preset(1.92e6, 128, 128, 13), "wide": Preset(7.68e6, 512, 128, 31)}
+PRESETS = {
+    "slim": Preset(1.2e6, 96, 192, 11),
+    "narrow": Preset(1.92e6, 128, 128, 13),
+    "wide": Preset(7.68e6, 512, 128, 31),
+}
+
+
+def fastest_within(symbol_rate: float) -> str | None:
+    """The name of the fastest preset that is no faster than this."""
+    fitting = [name for name, preset in PRESETS.items() if preset.symbol_rate <= symbol_rate]
+    return max(fitting, key=lambda name: PRESETS[name].symbol_rate, default=None)

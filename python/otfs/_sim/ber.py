@@ -3,7 +3,6 @@
 
 import functools
 import hashlib
-import itertools
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
@@ -11,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _native
 from .._detect import Detector, resolve
 from .._detect.baselines import bound
 from .._detect.problem import Problem
 from .._dsp import checks
 from .._dsp.channel import Paths, pass_symbols, white_noise
 from .._dsp.constellation import constellation, random_bits
-from .._dsp.fading import Fading, draw
+from .._dsp.fading import Fading, check_fit, draw
 from .._dsp.frame import Frame
 from . import sweep
 from .results import Results
@@ -95,10 +93,9 @@ class BerExperiment:
         max_errors: int | None,
         seed: int,
     ) -> None:
-        checks.instance("frame", frame, Frame)
-        example = checks.instance("channel", draw(channel, frame, np.random.default_rng(0)), Paths)
-        _native.check_channel(example, 0.0, frame.guard)
+        check_fit(channel, checks.instance("frame", frame, Frame))
         shapes = [replace(frame, waveform=w) for w in listed(waveforms or frame.waveform)]
+        self.frames = {shape.waveform: shape for shape in shapes}
         self.detectors = {_name_of(d): d for d in listed(detectors)}
         if not self.detectors or len(self.detectors) < len(listed(detectors)):
             raise ValueError("the detectors are none, or share a name: give each its own")
@@ -108,11 +105,10 @@ class BerExperiment:
         snrs = sweep.snr_list(snr_db)
 
         self.channel, self.seed = channel, checks.whole("seed", seed, 0)
-        self.frame_bits = frame.num_symbols * constellation(modulation).bits
+        self.chances = frame.num_symbols * constellation(modulation).bits
         self.modulation = modulation.lower()
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
-        self.points = list(itertools.product(dict.fromkeys(shapes), self.detectors, snrs))
-        self.size, self.trials = len(self.points), checks.whole("frames", frames, 1)
+        self.trials = checks.whole("frames", frames, 1)
         plain = list(self.detectors.values()) == ["lmmse"] and self.modulation == "qpsk"
         self.batch = int(np.clip(_BATCH_SAMPLES // (1 if plain else 8) // frame._size, 1, 64))
         self.parameters = {
@@ -120,7 +116,7 @@ class BerExperiment:
             **{key: value for key, value in asdict(frame).items() if key != "waveform"},
             "modulation": self.modulation,
             **describe_channel(channel),
-            "waveforms": [shape.waveform for shape in dict.fromkeys(shapes)],
+            "waveforms": list(self.frames),
             "detectors": list(self.detectors),
             "detector_code": [_fingerprint(d) for d in self.detectors.values() if callable(d)],
             "snr_db": snrs,
@@ -129,14 +125,15 @@ class BerExperiment:
             "seed": self.seed,
         }
 
-    def __call__(self, point: int, trials: range) -> list[int]:
-        frame, name, snr_db = self.points[point]
+    def __call__(self, key: tuple[Any, ...], trials: range) -> list[int]:
+        waveform, name, snr_db = key
+        frame = self.frames[waveform]
         detector, noise_var = self.detectors[name], checks.noise_variance(snr_db)
         function = None if _is_bound(detector) else resolve(detector, frame)
         points, errors = constellation(self.modulation), []
         for trial in trials:
             rng = sweep.trial_rng(self.seed, trial)
-            paths, bits = draw(self.channel, frame, rng), random_bits(rng, self.frame_bits)
+            paths, bits = draw(self.channel, frame, rng), random_bits(rng, self.chances)
             sent = points.map(bits)
             received = white_noise(rng, frame.num_received, noise_var)
             received += pass_symbols(frame, sent, paths)
@@ -149,28 +146,6 @@ class BerExperiment:
         if self.max_errors is None:
             return False
         return tally.errors >= self.max_errors and tally.trials >= MIN_FRAMES
-
-    def describe(self, point: int, tally: Tally) -> dict[str, Any]:
-        frame, detector, snr_db = self.points[point]
-        bits = tally.trials * self.frame_bits
-        return {
-            "waveform": frame.waveform,
-            "detector": detector,
-            "snr_db": snr_db,
-            "ber": tally.errors / bits if bits else None,
-            **dict(zip(("ber_low", "ber_high"), tally.error_interval(self.frame_bits))),
-            "fer": tally.failures / tally.trials if bits else None,
-            **dict(zip(("fer_low", "fer_high"), tally.failure_interval())),
-            "frames": tally.trials,
-            "frame_errors": tally.failures,
-            "bits": bits,
-            "bit_errors": tally.errors,
-            "squared_bit_errors": tally.squared_errors,
-        }
-
-    def recount(self, described: dict[str, Any]) -> Tally:
-        keys = "frames", "frame_errors", "bit_errors", "squared_bit_errors"
-        return Tally(*(described[key] for key in keys))
 
 
 def _is_bound(detector: Detector) -> bool:
@@ -202,7 +177,8 @@ def ber(
         detectors: as for detect(), and "bound" for the matched-filter bound.
         frames: for each point, at most.
         max_errors: a point stops once it has this many bit errors, and 20 frames.
-        out: .json or .csv files, kept up to date. A sweep that they hold is resumed.
+        out: .json or .csv files, kept up to date. A sweep that they hold is resumed, or
+            extended to more frames or SNRs.
         workers: processes; by default one for each core.
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the frames done and their total.

@@ -32,6 +32,10 @@ class EstimatorTrial:
         self._estimator = Estimator(preset)
         self._equalizers = {exact: Equalizer(preset, "lmmse", exact) for exact in (False, True)}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker makes its own solvers."""
+        return EstimatorTrial, (self._preset, self._fading, self._seed)
+
     def _through(self, symbols: Samples, seed: int) -> Samples:
         channel = ContinuousFading(self._fading, self._preset.sample_rate, seed)
         return channel.propagate(np.pad(air.shape(symbols), _MARGIN))

@@ -87,7 +87,7 @@ def _seconds(receiver: Any, profile: str, M: int, N: int) -> float | None:
         return None
     times: list[float] = []
     while len(times) < 9 and sum(times) < _SLOW_SECONDS:
-        arguments = frame, white_noise(rng, M * N, 1), fading.draw(frame, rng), 0.01
+        arguments = frame, white_noise(rng, M * N, 1), fading._draw(frame, rng), 0.01
         start = time.perf_counter()
         receiver(*arguments)
         times.append(time.perf_counter() - start)

@@ -44,6 +44,13 @@ class FrontEnd:
     linewidth_hz: float = 0.0
     bits: int | None = 12
 
+    def __str__(self) -> str:
+        return (
+            "offsets within {carrier_offset_hz:g} Hz and {clock_offset_ppm:g} ppm, "
+            "DC {dc_dbc} dBc, IQ {iq_gain_db:g} dB and {iq_phase_deg:g} deg, "
+            "linewidth {linewidth_hz:g} Hz, {bits} bits".format(**asdict(self))
+        )
+
     def draw(self, rng: np.random.Generator) -> dict[str, Any]:
         offsets = {
             k: getattr(self, k) * rng.uniform(-1, 1)
@@ -91,12 +98,8 @@ class PerExperiment:
             dict.fromkeys(checks.choice("detector", d, DETECTORS) for d in listed(detectors))
         )
         snrs = sweep.snr_list(snr_db)
-        self.points = [(name, snr) for name in names for snr in snrs]
-        self.size, self.trials = (
-            len(self.points),
-            -(-checks.whole("packets", packets, 1) // RUN_PACKETS),
-        )
-        self.run_packets = -(-packets // self.trials)
+        self.trials = -(-checks.whole("packets", packets, 1) // RUN_PACKETS)
+        self.chances = -(-packets // self.trials)  # the packets in a run
         self.packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
         self.seed = checks.whole("seed", seed, 0)
@@ -109,19 +112,19 @@ class PerExperiment:
             **asdict(front_end),
             "detectors": names,
             "snr_db": snrs,
-            "packets": self.trials * self.run_packets,
+            "packets": self.trials * self.chances,
             "packet_bytes": self.packet_bytes,
             "max_errors": self.max_errors,
             "seed": self.seed,
         }
 
-    def __call__(self, point: int, trials: range) -> list[int]:
-        return [self._losses(*self.points[point], sweep.trial_rng(self.seed, t)) for t in trials]
+    def __call__(self, key: tuple[Any, ...], trials: range) -> list[int]:
+        return [self._losses(key[0], key[1], sweep.trial_rng(self.seed, t)) for t in trials]
 
     def _losses(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
         from gnuradio import blocks
 
-        packets = [rng.bytes(self.packet_bytes) for _ in range(self.run_packets)]
+        packets = [rng.bytes(self.packet_bytes) for _ in range(self.chances)]
         silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
         tx, rx = (
             SourcedTransmitter(self.preset, self.coding, iter(packets)),
@@ -140,24 +143,7 @@ class PerExperiment:
         graph = gr.top_block()
         graph.connect(tx, lead_in, *air, rx)
         ends.run(graph, [tx, ends.MessageSink(rx, graph, pdus=check)])
-        return self.run_packets - len(right)
+        return self.chances - len(right)
 
     def enough(self, tally: Tally) -> bool:
         return self.max_errors is not None and tally.errors >= self.max_errors and tally.trials > 1
-
-    def describe(self, point: int, tally: Tally) -> dict[str, Any]:
-        packets = tally.trials * self.run_packets
-        return {
-            **dict(zip(("detector", "snr_db"), self.points[point])),
-            "per": tally.errors / packets if packets else None,
-            **dict(zip(("per_low", "per_high"), tally.error_interval(self.run_packets))),
-            "packets": packets,
-            "packet_errors": tally.errors,
-            "runs": tally.trials,
-            "run_errors": tally.failures,
-            "squared_packet_errors": tally.squared_errors,
-        }
-
-    def recount(self, described: dict[str, Any]) -> Tally:
-        keys = "runs", "run_errors", "packet_errors", "squared_packet_errors"
-        return Tally(*(described[key] for key in keys))

@@ -5,8 +5,6 @@ A trial's outcome is a function of the seed and its own number. Outcomes are cou
 of those numbers, so a sweep stops at the same trial whoever ran what, and whenever it resumed.
 """
 
-import hashlib
-import json
 import math
 import os
 import time
@@ -21,7 +19,7 @@ import numpy as np
 from .._dsp import checks
 from . import results, workers
 from .results import Results
-from .tally import Tally
+from .tally import MEASURES, Tally
 
 _MAX_SNRS = 1000
 _SAVE_SECONDS = 1.0
@@ -32,16 +30,14 @@ Progress = Callable[[int, int], None]
 
 class Experiment(Protocol):
     parameters: dict[str, Any]  # all that the outcome depends on, as JSON values
-    size: int  # points
     trials: int  # for each point, at most
+    chances: int  # of an error, in each trial
     batch: int  # trials worth sending to a worker together
 
-    def __call__(self, point: int, trials: range) -> list[int]:
-        """The number of errors in each trial."""
+    def __call__(self, key: tuple[Any, ...], trials: range) -> list[int]:
+        """The number of errors in each trial, at the point that results.points_of() gives so."""
 
     def enough(self, tally: Tally) -> bool: ...
-    def describe(self, point: int, tally: Tally) -> dict[str, Any]: ...
-    def recount(self, described: dict[str, Any]) -> Tally: ...
 
 
 def snr_list(values: Any) -> list[float]:
@@ -56,9 +52,29 @@ def trial_rng(seed: int, trial: int) -> np.random.Generator:
     return np.random.default_rng([seed, trial])
 
 
-def identity(experiment: Experiment) -> str:
-    text = json.dumps(experiment.parameters, sort_keys=True)
-    return "x" + hashlib.sha256(text.encode()).hexdigest()[:16]
+def _check_extends(experiment: Experiment, stored: Results, path: Path) -> None:
+    """A sweep may go on from another that differs only in its SNRs, or in stopping sooner."""
+    old, new = stored["parameters"], experiment.parameters
+    limits = [key for key in ("frames", "packets", "max_errors") if key in new]
+    remedy = "use another name, or remove that file"
+    differing = [k for k in new | old if old.get(k) != new.get(k) and k not in (*limits, "snr_db")]
+    if differing:
+        raise ValueError(
+            f"{path} holds another experiment (it differs in {', '.join(differing[:4])}): {remedy}"
+        )
+    for key in limits:
+        if (old[key] or math.inf) > (new[key] or math.inf):
+            raise ValueError(
+                f"{path} holds a longer sweep (it differs in {key}: {old[key] or 'no limit'}): "
+                f"ask for as much, or {remedy}"
+            )
+    measure = MEASURES[new["measure"]]
+    for point in stored["points"]:
+        if point[measure.chances] != measure.recount(point).trials * experiment.chances:
+            raise ValueError(
+                f"{path} holds runs of another length (it differs in packets): only a multiple of "
+                f"50 packets can be extended, to another; or {remedy}"
+            )
 
 
 @dataclass
@@ -71,23 +87,30 @@ class _Point:
 class _Sweep:
     def __init__(self, experiment: Experiment, files: Sequence[Path]) -> None:
         self.experiment, self.files = experiment, files
-        tallies = [Tally() for _ in range(experiment.size)]
         for path in files:
             results.check_name(path)
-            if path.exists():
-                stored = map(experiment.recount, self._own_results(path)["points"])
-                tallies = [max(pair, key=lambda t: t.trials) for pair in zip(tallies, stored)]
-        self.points = [_Point(tally, tally.trials) for tally in tallies]
+        stored = {path: results.load_results(path) for path in files if path.exists()}
+        self.measure, snrs = (
+            MEASURES[experiment.parameters["measure"]],
+            experiment.parameters["snr_db"],
+        )
+        tallies: dict[tuple[Any, ...], Tally] = {}
+        for path, old in stored.items():
+            _check_extends(experiment, old, path)
+            if not set(old["parameters"]["snr_db"]) <= set(snrs):
+                snrs = snr_list(sorted({*snrs, *old["parameters"]["snr_db"]}))
+            for point in old["points"]:
+                key, tally = self.measure.key(point), self.measure.recount(point)
+                tallies[key] = max(tally, tallies.get(key, tally), key=lambda t: t.trials)
+        self.parameters = experiment.parameters | {"snr_db": snrs}
+        self.identity = results.identity(self.parameters)
+        self._own = {self.identity, *(old["experiment"] for old in stored.values())}
+        self.keys = results.points_of(self.parameters)
+        self.points = [_Point(t, t.trials) for t in (tallies.get(k, Tally()) for k in self.keys)]
 
-    def _own_results(self, path: Path) -> Results:
-        stored, wanted = results.load_results(path), self.experiment.parameters
-        if stored["experiment"] != identity(self.experiment):
-            differing = [k for k, value in wanted.items() if stored["parameters"].get(k) != value]
-            raise ValueError(
-                f"{path} holds another experiment (it differs in {', '.join(differing[:4])}): "
-                "use another name, or remove that file"
-            )
-        return stored
+    def tasks_left(self) -> int:
+        left = [self.experiment.trials - p.issued for p in self.points if not self.finished(p)]
+        return sum(-(-trials // self.experiment.batch) for trials in left)
 
     def finished(self, point: _Point) -> bool:
         return point.tally.trials >= self.experiment.trials or self.experiment.enough(point.tally)
@@ -119,14 +142,17 @@ class _Sweep:
         now = {
             "format": results.FORMAT,
             "version": results.VERSION,
-            "experiment": identity(self.experiment),
+            "experiment": self.identity,
             "complete": all(map(self.finished, self.points)),
-            "parameters": self.experiment.parameters,
-            "points": [self.experiment.describe(i, p.tally) for i, p in enumerate(self.points)],
+            "parameters": self.parameters,
+            "points": [
+                self.measure.describe(key, point.tally, self.experiment.chances)
+                for key, point in zip(self.keys, self.points)
+            ],
         }
         for path in self.files:
-            if path.exists():  # another sweep may have been started on the same name
-                self._own_results(path)
+            if path.exists() and results.load_results(path)["experiment"] not in self._own:
+                raise ValueError(f"another sweep has begun to write {path}: use another name")
             results.save(now, path)
         return now
 
@@ -136,7 +162,7 @@ class _Sweep:
         while not all(map(self.finished, self.points)):
             progress(*self.progress())
             while len(running) < width and (task := self.next_task()):
-                running[pool.submit(*task)] = task
+                running[pool.submit(self.keys[task[0]], task[1])] = task
             for future in wait(running, _SAVE_SECONDS, FIRST_COMPLETED).done:
                 self.count(*running.pop(future), future.result())
             if time.monotonic() > saved + _SAVE_SECONDS:
@@ -154,7 +180,7 @@ def run(
 ) -> Results:
     names = [out] if isinstance(out, (str, os.PathLike)) else list(out or ())
     sweep = _Sweep(experiment, [Path(name) for name in names])
-    with workers.open_pool(experiment, worker_count, scheduler) as pool:
+    with workers.open_pool(experiment, sweep.tasks_left(), worker_count, scheduler) as pool:
         sweep.save()
         try:
             sweep.work(pool, progress or (lambda done, total: None))

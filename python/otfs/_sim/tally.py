@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Counting errors, and how far to trust their rate."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import scipy.special
 
@@ -51,3 +52,61 @@ class Tally:
             widening = scipy.special.ndtri(_TAIL) / scipy.special.stdtrit(self.trials - 1, _TAIL)
             chances = self.trials * size / effect * widening**2
         return _clopper_pearson(rate * chances, chances)
+
+    def error_rates(self, name: str, size: int) -> dict[str, float | None]:
+        """As a result file has them: the rate, and its interval as NAME_low and NAME_high."""
+        return self._rates(name, self.errors, size, self.error_interval(size))
+
+    def failure_rates(self, name: str) -> dict[str, float | None]:
+        return self._rates(name, self.failures, 1, self.failure_interval())
+
+    def _rates(
+        self, name: str, count: int, size: int, interval: tuple[float, float]
+    ) -> dict[str, float | None]:
+        rate = count / (self.trials * size) if self.trials else None
+        return {name: rate, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How a kind of sweep writes a tally as a point."""
+
+    curve: tuple[str, ...]  # the keys that, with snr_db, say which point it is
+    counts: tuple[str, str, str, str]  # the keys of a Tally's fields
+    chances: str  # the key of the number of things that could have been in error
+    columns: tuple[str, ...]  # the order of those
+    error_rate: str
+    failure_rate: str | None = None
+
+    def key(self, point: dict[str, Any]) -> tuple[Any, ...]:
+        return *(point[name] for name in self.curve), point["snr_db"]
+
+    def describe(self, key: tuple[Any, ...], tally: Tally, size: int) -> dict[str, Any]:
+        """`size` is the number of chances in a trial."""
+        point: dict[str, Any] = dict(zip((*self.curve, "snr_db"), key))
+        point |= tally.error_rates(self.error_rate, size)
+        point |= tally.failure_rates(self.failure_rate) if self.failure_rate else {}
+        counts = dict(zip(self.counts, astuple(tally))) | {self.chances: tally.trials * size}
+        return point | {name: counts[name] for name in self.columns}
+
+    def recount(self, point: dict[str, Any]) -> Tally:
+        return Tally(*(point[name] for name in self.counts))
+
+
+MEASURES = {
+    "ber": Measure(
+        ("waveform", "detector"),
+        ("frames", "frame_errors", "bit_errors", "squared_bit_errors"),
+        "bits",
+        ("frames", "frame_errors", "bits", "bit_errors", "squared_bit_errors"),
+        "ber",
+        "fer",
+    ),
+    "per": Measure(
+        ("detector",),
+        ("runs", "run_errors", "packet_errors", "squared_packet_errors"),
+        "packets",
+        ("packets", "packet_errors", "runs", "run_errors", "squared_packet_errors"),
+        "per",
+    ),
+}

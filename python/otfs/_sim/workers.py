@@ -1,22 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where a sweep's work runs: in this process, on this machine's cores, or on a Dask cluster."""
 
-import multiprocessing
 import os
-import signal
-import threading
-import time
+import queue
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import threadpoolctl
 
 from .._dsp import checks
-
-_job: Callable[..., Any]  # in a forked worker
+from .worker import Worker, pack
 
 
 @dataclass(frozen=True)
@@ -30,50 +26,35 @@ def _single_threaded(job: Callable[..., Any], *arguments: Any) -> Any:
         return job(*arguments)
 
 
-def _start_worker(job: Callable[..., Any], parent: int) -> None:
-    global _job
-    _job = job
-    threadpoolctl.threadpool_limits(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+@contextmanager
+def _here(job: Callable[..., Any]) -> Iterator[Pool]:
+    def submit(*arguments: Any) -> "Future[Any]":
+        future: Future[Any] = Future()
+        future.set_result(job(*arguments))
+        return future
 
-    def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-
-
-def _run_job(*arguments: Any) -> Any:
-    return _job(*arguments)
+    with threadpoolctl.threadpool_limits(1):
+        yield Pool(submit, lambda: 1)
 
 
 @contextmanager
-def _local(job: Callable[..., Any], workers: int) -> Iterator[Pool]:
-    if workers == 1:
+def _processes(packed_job: bytes, count: int) -> Iterator[Pool]:
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
 
-        def submit(*arguments: Any) -> "Future[Any]":
-            future: Future[Any] = Future()
-            future.set_result(job(*arguments))
-            return future
+    def call(*arguments: Any) -> Any:
+        worker = idle.get()
+        try:
+            return worker(*arguments)
+        finally:
+            idle.put(worker)
 
-        with threadpoolctl.threadpool_limits(1):
-            yield Pool(submit, lambda: 1)
-        return
-
-    # A fork hands over the job unpickled, so a user's detector may be any function.
-    others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("fork")
-    executor = ProcessPoolExecutor(workers, context, _start_worker, (job, os.getpid()))
-    try:
-        yield Pool(lambda *arguments: executor.submit(_run_job, *arguments), lambda: workers + 1)
-    except BaseException:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-        raise
-    finally:
-        executor.shutdown()
+    with ExitStack() as stack:
+        executor = ThreadPoolExecutor(count)
+        stack.callback(executor.shutdown, cancel_futures=True)
+        for _ in range(count):
+            idle.put(worker := Worker(packed_job))
+            stack.callback(worker.kill)
+        yield Pool(lambda *arguments: executor.submit(call, *arguments), lambda: count + 1)
 
 
 @contextmanager
@@ -92,9 +73,20 @@ def _dask(job: Callable[..., Any], address: str) -> Iterator[Pool]:
         )
 
 
-def open_pool(job: Callable[..., Any], workers: int | None, scheduler: str | None) -> Any:
-    """A context manager for a Pool."""
+def open_pool(
+    job: Callable[..., Any], tasks: int, workers: int | None = None, scheduler: str | None = None
+) -> Any:
+    """A context manager for a Pool that will be given up to this many tasks."""
     if scheduler is not None:
         return _dask(job, scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _local(job, checks.whole("workers", cores if workers is None else workers, 1, 1024))
+    count = min(tasks, checks.whole("workers", cores if workers is None else workers, 1, 1024))
+    if count > 1:
+        try:
+            return _processes(pack(job), count)
+        except Exception as error:  # whatever the user's objects raise
+            checks.caution(
+                f"the detector cannot be sent to other processes ({error}), so the sweep runs on "
+                "one core: create that object inside the function"
+            )
+    return _here(job)

@@ -4,15 +4,14 @@
 from typing import Any
 
 import numpy as np
-import pmt
 import scipy.fft
 
 from .. import _native
+from .._dsp import checks
 from .._dsp.checks import Samples
 from .._modem.air import ROLL_OFF
-from .._modem.preset import PRESETS, Preset
+from .._modem.preset import Preset, fastest_within
 
-LENGTH_TAG = "otfs_burst"
 _SAME = 2e-6  # closer than any crystal
 _MAX_RATIO = 256
 _BRANCHES = 32
@@ -20,11 +19,9 @@ _BRANCHES = 32
 
 def check(rate: float, preset: Preset, whose: str) -> None:
     needed = (1 + ROLL_OFF) * preset.symbol_rate
-    if rate < needed:
-        fits = [
-            name for name, other in PRESETS.items() if rate >= (1 + ROLL_OFF) * other.symbol_rate
-        ]
-        remedy = f"try --preset {fits[-1]}" if fits else "check --rate, or use a slower --preset"
+    if checks.positive("sample_rate", rate) < needed:
+        fits = fastest_within(rate / (1 + ROLL_OFF))
+        remedy = f"try --preset {fits}" if fits else "check --rate, or use a slower --preset"
         raise ValueError(
             f"{whose} sample rate, {rate / 1e6:g} MS/s, cannot hold this preset's "
             f"{needed / 1e6:g} MHz: {remedy}"
@@ -36,9 +33,13 @@ def check(rate: float, preset: Preset, whose: str) -> None:
         )
 
 
+def differs(rate: float, preset: Preset) -> bool:
+    return abs(rate / preset.sample_rate - 1) >= _SAME
+
+
 def to_modem(rate: float, preset: Preset) -> list[Any]:
     """Blocks that resample a received stream, if it needs that."""
-    if abs(rate / preset.sample_rate - 1) < _SAME:
+    if not differs(rate, preset):
         return []
     from gnuradio import filter
 
@@ -51,7 +52,7 @@ def to_modem(rate: float, preset: Preset) -> list[Any]:
     if (step := int(rate / preset.sample_rate)) > 1:
         chain.append(filter.fir_filter_ccf(step, low_pass(1, rate, rate / step)))
         rate /= step
-    if abs(rate / preset.sample_rate - 1) >= _SAME:
+    if differs(rate, preset):
         taps = low_pass(_BRANCHES, _BRANCHES * rate, min(rate, preset.sample_rate))
         chain.append(filter.pfb_arb_resampler_ccf(preset.sample_rate / rate, taps, _BRANCHES))
     return chain
@@ -61,7 +62,7 @@ def frame_lengths(rate: float, preset: Preset) -> tuple[int, int]:
     """A frame padded with a little silence, at the modem's rate and at this one: both whole, and
     the second even, as a PlutoSDR's buffers must be."""
     ratio = rate / preset.sample_rate
-    if abs(ratio - 1) < _SAME:
+    if not differs(rate, preset):
         return preset.frame_samples, preset.frame_samples
     lengths = preset.frame_samples + np.arange(32, 544)
     errors = abs(np.rint(lengths * ratio / 2) / (lengths * ratio / 2) - 1)
@@ -69,23 +70,24 @@ def frame_lengths(rate: float, preset: Preset) -> tuple[int, int]:
     return best, 2 * round(best * ratio / 2)
 
 
-class FrameFeed(_native.MessageStage):
-    """The transmitter's frames at a radio's rate, each under a tag of its length. A frame starts
-    and ends in silence, so it can be resampled alone, and nothing is left behind in a filter."""
+class FrameResampler(_native.MessageStage):
+    """The transmitter's frames at a radio's rate. A frame starts and ends in silence, so it can be
+    resampled alone: nothing is left behind in a filter, and the burst tags keep their places."""
 
     def __init__(self, rate: float, preset: Preset) -> None:
         padded, length = frame_lengths(rate, preset)
-        tags, half = {LENGTH_TAG: pmt.from_long(length)}, min(padded, length) // 2
+        half = min(padded, length) // 2
 
         def process(frame: Samples, _: dict[str, Any]) -> "_native._Made":
-            if length == preset.frame_samples == padded:
-                return frame, tags, []
-            spectrum, resized = (
-                scipy.fft.fft(frame, padded, norm="forward"),
-                np.zeros(length, np.complex64),
-            )
+            spectrum = scipy.fft.fft(frame, padded, norm="forward")
+            resized = np.zeros(length, np.complex64)
             resized[:half], resized[-half:] = spectrum[:half], spectrum[-half:]
             samples = scipy.fft.ifft(resized, norm="forward")
-            return samples / np.maximum(abs(samples) / np.float32(0.999), 1), tags, []
+            return samples / np.maximum(abs(samples) / np.float32(0.999), 1), {}, []
 
-        super().__init__("otfs_frame_feed", preset.frame_samples, length, [], [], process)
+        super().__init__("otfs_frame_resampler", preset.frame_samples, length, [], [], process)
+
+
+def from_modem(rate: float, preset: Preset) -> list[Any]:
+    """The block that resamples the transmitter's frames, if they need that."""
+    return [FrameResampler(rate, preset)] if differs(rate, preset) else []

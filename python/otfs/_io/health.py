@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What is wrong with reception, and what would help."""
+
+import time
+
+from .._dsp import checks
+from .._modem.preset import fastest_within
+from .listening import Listener
+from .radios import Radio
+from .stdio import OverflowLetters
+
+_WEAK_DBFS, _WEAK_SNR_DB, _CLIPPED = -65, 5, 0.002
+_SETTLE_SECONDS = 2
+
+
+class Health:
+    """Warns once of each trouble. Its advice leaves out whatever is in use already."""
+
+    def __init__(
+        self, listener: Listener, radio: Radio | None = None, letters: OverflowLetters | None = None
+    ) -> None:
+        self._listener, self._radio, self._letters = listener, radio, letters
+        self._start: float | None = None
+        self._warnings: list[str] = []
+
+    def _warn(self, kind: str, text: str) -> None:
+        if kind not in self._warnings:
+            self._warnings.append(kind)
+            checks.caution(text)
+
+    def _less_level(self) -> str:
+        spent = self._radio and self._radio.at_least_gain
+        return "add an attenuator" if spent else "lower the gain, or add an attenuator"
+
+    def _more_level(self) -> str:
+        spent = self._radio and self._radio.at_most_gain
+        return "raise the transmitter's gain" if spent else "raise a gain"
+
+    def _less_work(self) -> str:
+        listener = self._listener
+        slower = fastest_within(0.99 * listener.preset.symbol_rate)
+        remedies = [f"use --preset {slower} at both ends"] if slower else []
+        remedies += ["use --detector lmmse"] * (listener.detector != "lmmse")
+        remedies += ["leave out --exact"] * listener.exact
+        return ", or ".join([*remedies, "free the CPU and the USB bus"])
+
+    def conclude(self) -> list[str]:
+        """A last check, once the stream has ended. Returns the kinds of trouble that were seen."""
+        self.check(final=True)
+        return self._warnings
+
+    def check(self, final: bool = False) -> None:
+        listener, meter = self._listener, self._listener.meter
+        if self._letters:
+            meter.overflows = self._letters.count
+        if self._start is None and meter.samples:
+            self._start = time.monotonic()
+        elapsed = time.monotonic() - (self._start or time.monotonic())
+        settled = final or elapsed > _SETTLE_SECONDS
+
+        # A float recording has no full scale: only a level that never passes it shows clipping.
+        clipped = max(meter.clipped, listener.last.get("clipped", 0))
+        if clipped > _CLIPPED and (self._radio or meter.level_dbfs < 3):
+            self._warn("clipping", f"the input is clipping: {self._less_level()}")
+        if settled and listener.last and listener.report()["snr_db"] < _WEAK_SNR_DB:
+            self._warn(
+                "weak",
+                f"the signal is too weak, under {_WEAK_SNR_DB} dB of SNR: {self._more_level()}",
+            )
+        if settled and self._radio and not listener.last and meter.level_dbfs < _WEAK_DBFS:
+            self._warn(
+                "weak",
+                f"the signal is too weak, at {meter.level_dbfs:.0f} dBFS: {self._more_level()}, "
+                "and check the antenna",
+            )
+        late = settled and not final and meter.samples < 0.8 * elapsed * listener.rate
+        if self._radio and (late or meter.overflows):
+            self._warn(
+                "behind", f"falling behind real time, and samples are lost: {self._less_work()}"
+            )

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A recording on its way to the receiver: its rate, its preset, and where its signal lies."""
+
+import bisect
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from .._blocks import ends, rates
+from .._dsp import checks
+from .._modem.air import ROLL_OFF
+from .._modem.preamble import MAX_OFFSET
+from .._modem.preset import PRESETS, Preset
+from . import diagnosis
+from .listening import Listener
+from .recordings import Recording, open_recording
+from .tuner import Tuner
+
+_MOST_RETRIES = 2
+_UNKNOWN = (
+    "it may hold no gr-otfs signal, or too weak a one; or --preset, --rate or --format is wrong"
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has said of a recording. None leaves it to the recording."""
+
+    name: str
+    format: str | None = None
+    rate: float | None = None
+    preset: Preset | None = None
+    frequency: float | None = None  # of the signal
+    offset: float | None = None  # of the signal from the recording's centre
+
+
+class Playback:
+    def __init__(self, request: Request, stack: ExitStack) -> None:
+        self._request, self._stack = request, stack
+        recording = self.recording = self._open()
+        self.preset = request.preset or recording.preset or PRESETS["narrow"]
+        if recording.preset and recording.preset != self.preset:
+            checks.caution(f"{request.name} was made with --preset {recording.preset._name}")
+        self.rate = recording.rate or self.preset.sample_rate
+        if recording.rate is None:
+            checks.caution(
+                f"no sample rate is given: taking the preset's, {self.rate / 1e6:g} MS/s"
+            )
+        rates.check(self.rate, self.preset, "the recording's")
+
+        self.offset = request.offset or 0.0
+        self._by_frequency = request.frequency is not None and request.offset is None
+        if self._by_frequency and recording.frequency is None:
+            self._by_frequency = False
+            checks.caution(
+                f"{request.name} does not give its centre, so --freq cannot tune it: --offset "
+                "gives the signal's distance from the centre"
+            )
+        if self._by_frequency:
+            self.offset = min((self._from(centre) for _, centre in recording.centres), key=abs)
+        self._check_offset()
+        self._sightings: list[float] = []  # of something like the signal, away from the tuning
+
+    def _open(self) -> Recording:
+        request = self._request
+        return open_recording(request.name, self._stack, request.format, request.rate)
+
+    def _from(self, centre: float) -> float:
+        return (self._request.frequency or 0.0) - centre
+
+    def _check_offset(self) -> None:
+        where = f"{self.offset / 1e6:+g} MHz from the recording's centre"
+        if self.recording.frequency is not None:
+            where += f" of {self.recording.frequency / 1e6:g} MHz"
+        span = f"it spans {self.rate / 2e6:g} MHz either side"
+        if abs(self.offset) > self.rate / 2:
+            option = "--freq" if self._by_frequency else "--offset"
+            raise ValueError(f"{option} puts the signal {where}, but {span}: check that value")
+        if abs(self.offset) + (1 + ROLL_OFF) * self.preset.symbol_rate / 2 > self.rate / 2:
+            checks.caution(f"a part of the signal is missing: it is {where}, and {span}")
+
+    def _offsets(self, sample: int) -> tuple[float | None, float]:
+        """A recording may have been retuned on its way."""
+        if not self._by_frequency:
+            return self.offset / self.rate, math.inf
+        centres = self.recording.centres
+        after = max(1, bisect.bisect_right(centres, (sample, math.inf)))
+        offset = self._from(centres[after - 1][1]) / self.rate
+        lasting = centres[after][0] - sample if after < len(centres) else math.inf
+        return (offset if abs(offset) <= 0.5 else None), lasting
+
+    def play(self, listen: Callable[[Any, Any], Listener]) -> Listener:
+        """listen(source, tuner) runs a receiver to the end. If that gets no packet, and the user
+        has not said where the signal is, it is called again for each place where it seems to be."""
+
+        def attempt() -> Listener:
+            tuned = self.offset or (self._by_frequency and self.recording.may_retune)
+            source = ends.IteratorSource(self.recording.chunks())
+            return listen(source, Tuner(self._offsets) if tuned else None)
+
+        first = attempt()
+        if first.receiver.stats()["packets"]:
+            return first
+        seen, reach = first.spectrum.signals(), MAX_OFFSET * self.preset.symbol_rate
+        if first.last and any(abs(place - self.offset) < 2 * reach for place in seen):
+            return first
+        self._sightings = [place for place in seen if abs(place - self.offset) > reach / 2]
+        told = self._by_frequency or self._request.offset is not None
+        if told or first.cut_short or not self.recording.size:  # a pipe cannot be read again
+            return first
+        for place in self._sightings[:_MOST_RETRIES]:
+            self.offset, self.recording = round(place, -3), self._open()
+            if (again := attempt()).receiver.stats()["packets"]:
+                self._sightings = []
+                found = self._place(self.offset + again.report()["carrier_offset_hz"])
+                checks.caution(f"the signal is off centre, and was found at {found}")
+                return again
+            if again.cut_short:
+                break
+        self.offset = 0.0
+        return first
+
+    def _place(self, where: float) -> str:
+        """As the option that would tune there."""
+        text = f"--offset {round(where, -3) / 1e6:g}M"
+        if self.recording.frequency is None:
+            return text
+        return f"{text}, which is --freq {round(self.recording.frequency + where, -3) / 1e6:.10g}M"
+
+    def remarks(self, listener: Listener) -> list[str]:
+        """Whether the recording was cut short, and why it gave nothing."""
+        name, recording, remarks = self._request.name, self.recording, []
+        if recording.truncated:
+            remarks.append(
+                f"{name} is truncated: it was decoded as far as its {recording.samples_read} "
+                "samples go"
+            )
+        elsewhere = self._sightings and f"a signal seems to be at {self._place(self._sightings[0])}"
+        if not listener.last:
+            cause = recording.size and diagnosis.explain(
+                name, self._request.format, self.rate, self.preset
+            )
+            remarks.append(f"no frames were found in {name}: {cause or elsewhere or _UNKNOWN}")
+        elif elsewhere:
+            remarks.append(f"those frames may be an alias, with a false offset: {elsewhere}")
+        return remarks

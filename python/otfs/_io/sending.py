@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A transmitter on a radio, which ends only when its last sample has left."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .._blocks import rates
+from .._blocks.transmitter import SourcedTransmitter
+from .._modem.preset import Preset
+from .radios import Radio
+
+_TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
+_STALL_SECONDS = 5.0
+_END_OF_BURST = pmt.intern("tx_eob")
+
+
+class _BurstPadder(gr.basic_block):
+    """Tags each frame with its length, and ends each burst with the zeros that fill the driver's
+    buffer. A HackRF takes no notice of the end of a burst, and never sends a part of a buffer."""
+
+    def __init__(self, radio: Radio, frame: int) -> None:
+        super().__init__("otfs_burst_padder", [np.complex64], [np.complex64])
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_min_output_buffer(0, 1 << 17)
+        self._sink, self._key, self._frame = radio.block, pmt.intern(radio.length_tag), frame
+        self._owed = 0
+        self.padding = 0  # so far, with what is owed
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._owed else 1]
+
+    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        (samples,), (out,), written = inputs, outputs, self.nitems_written(0)
+        if self._owed:
+            count = min(self._owed, len(out))
+            out[:count], self._owed = 0, self._owed - count
+            return count
+        rest = self._frame - self.nitems_read(0) % self._frame
+        count = min(len(samples), len(out), rest)
+        if count and rest == self._frame:
+            self.add_item_tag(0, written, self._key, pmt.from_long(self._frame))
+        if count == rest and self.get_tags_in_window(0, count - 1, count, _END_OF_BURST):
+            # At its start, gr-soapy's sink makes the driver's buffer size its own limit.
+            self._owed = -(written + count) % max(self._sink.max_noutput_items(), 1)
+            self.padding += self._owed
+            if self._owed:
+                self.add_item_tag(0, written + count, self._key, pmt.from_long(self._owed))
+        out[:count] = samples[:count]
+        self.consume(0, count)
+        return count
+
+
+class Sender:
+    """Adds the transmitter to a graph. A sink that stops discards what its driver has queued, so
+    the stream stays open, and silent, until that has had the time to leave."""
+
+    def __init__(
+        self,
+        graph: gr.top_block,
+        radio: Radio,
+        preset: Preset,
+        coding: tuple[str, str],
+        packets: Iterator[bytes | None],
+    ) -> None:
+        self._radio, self._frame = radio, rates.frame_lengths(radio.rate, preset)[1]
+        self.transmitter = SourcedTransmitter(preset, coding, self._then_drain(packets), radio.rate)
+        self._padder = _BurstPadder(radio, self._frame) if radio.length_tag else None
+        graph.connect(self.transmitter, *filter(None, [self._padder]), radio.block)
+        self._taken, self._last_progress = 0, time.monotonic()
+        self.longest_drain = radio.queue / radio.rate + _TRANSIT_SECONDS
+
+    def _made(self) -> int:
+        padding = self._padder.padding if self._padder else 0
+        return self.transmitter.stats()["frames"] * self._frame + padding
+
+    def _then_drain(self, packets: Iterator[bytes | None]) -> Iterator[bytes | None]:
+        started, radio = time.monotonic(), self._radio
+        yield from packets
+        yield None  # which sends the last part frame
+        while radio.block.nitems_read(0) < self._made():
+            yield None
+        # The driver holds no more than its queue. Should that be deeper than we know, it still
+        # cannot have sent faster than its rate.
+        empty = max(
+            time.monotonic() + min(self._made(), radio.queue) / radio.rate,
+            started + self._made() / radio.rate,
+        )
+        while time.monotonic() < empty + _TRANSIT_SECONDS:
+            yield None
+
+    def check(self, final: bool = False) -> None:
+        """Call it while the graph runs, and once more when that has ended."""
+        taken, now = self._radio.block.nitems_read(0), time.monotonic()
+        if taken >= self._made() or (taken > self._taken and not final):
+            self._taken, self._last_progress = taken, now
+        elif final or now > self._last_progress + _STALL_SECONDS:
+            raise OSError("the radio stopped taking samples: check its cable and its power")

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The mean spectrum of a stream, and where in it the modem's signal may be."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from .._dsp.checks import Samples
+from .._modem.air import ROLL_OFF
+from .._modem.preset import Preset
+
+_BINS_IN_SIGNAL = 32  # at least
+_STRIDE = 8  # one segment in this many is used, and the shortest frame spans more
+_LEAST_CONTRAST_DB = 0.5
+_TOP_DB = 10  # over the floor. Above it only the signal's width counts, and not its fades
+
+
+class Spectrum:
+    """Welch's estimate. Its memory does not grow with the stream."""
+
+    def __init__(self, rate: float, preset: Preset) -> None:
+        self._rate, self._symbol_rate = rate, preset.symbol_rate
+        self.bins = max(512, 1 << int(_BINS_IN_SIGNAL * rate / preset.symbol_rate).bit_length())
+        self._window = np.hanning(self.bins).astype(np.float32)
+        self._sum, self._segments = np.zeros(self.bins), 0
+
+    def add(self, samples: Samples) -> None:
+        rows = samples[: len(samples) // self.bins * self.bins].reshape(-1, self.bins)[::_STRIDE]
+        with np.errstate(all="ignore"):
+            power = abs(scipy.fft.fft(rows * self._window)) ** 2
+        finite = np.isfinite(power).all(axis=1)
+        self._sum += power[finite].sum(axis=0, dtype=float)
+        self._segments += int(finite.sum())
+
+    @property
+    def frequencies(self) -> NDArray[np.float64]:
+        return (np.arange(self.bins) / self.bins - 0.5) * self._rate
+
+    @property
+    def decibels(self) -> NDArray[np.float64]:
+        """The power in each bin, against full scale."""
+        scale = max(self._segments, 1) * self.bins * np.sum(self._window**2)
+        return 10 * np.log10(np.fft.fftshift(self._sum) / scale + 1e-20)
+
+    def signals(self) -> list[float]:
+        """The centres, in hertz, of stretches as wide as the signal that stand above both their
+        neighbours; the clearest first."""
+        from scipy import ndimage  # slow to load
+
+        width = self._symbol_rate / self._rate * self.bins
+        level = ndimage.median_filter(self.decibels, 7, mode="wrap")  # without tones and DC
+        level = np.minimum(level, np.percentile(level, 25) + _TOP_DB)
+        distance = abs(np.arange(-int(width), int(width) + 1)) / width
+        shape = np.clip(0.5 + (0.5 - distance) / ROLL_OFF, 0, 1)  # of the signal's power, nearly
+        inside = ndimage.correlate1d(level, shape / shape.sum(), mode="wrap")
+        beside = ndimage.uniform_filter1d(level, max(1, round(0.1 * width)), mode="wrap")
+        edge = round((0.6 + ROLL_OFF / 2) * width)
+        contrast = inside - np.maximum(np.roll(beside, edge), np.roll(beside, -edge))
+        peaks = inside == ndimage.maximum_filter1d(inside, round(width), mode="wrap")
+        found = np.flatnonzero(peaks & (contrast > _LEAST_CONTRAST_DB))
+        return self.frequencies[found[np.argsort(-contrast[found])]].tolist()

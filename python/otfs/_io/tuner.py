@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bringing a signal that was recorded off centre to zero frequency."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _native
+from .._dsp.checks import Samples
+
+# The DC is a mean over this many samples, so that the signal leaks into it at -60 dB.
+_DC_MEMORY = 1 << 20
+_PIECE = 1 << 14
+
+# For a sample's number: the signal's offset there, in cycles a sample, or None if the recording
+# does not hold it; and for how many samples that stays so.
+Offsets = Callable[[int], tuple[float | None, float]]
+
+
+class _Mixer:
+    """y[n] = (x[n] - dc) exp(-j 2 pi offset n). Once shifted, the radio's DC would be a tone."""
+
+    def __init__(self, offsets: Offsets) -> None:
+        self._offsets, self._position, self._turns = offsets, 0, 0.0
+        self._dc, self._averaged = 0j, 0
+        self._offset: float | None = None
+        self._phasors = np.zeros(_PIECE, np.complex64)
+
+    def __call__(self, samples: Samples) -> Samples:
+        out, done = np.empty_like(samples), 0
+        while done < len(samples):
+            offset, lasting = self._offsets(self._position)
+            if offset != self._offset:
+                self._offset, self._averaged = offset, 0
+                tone = np.exp(-2j * np.pi * (offset or 0) * np.arange(_PIECE))
+                self._phasors = (tone * (offset is not None)).astype(np.complex64)
+            ahead = samples[done : done + int(min(lasting, len(samples)))]
+            if np.isfinite(mean := complex(ahead.mean())):
+                self._averaged = min(self._averaged, _DC_MEMORY) + len(ahead)
+                self._dc += (mean - self._dc) * len(ahead) / self._averaged
+            for start in range(0, len(ahead), _PIECE):
+                piece = ahead[start : start + _PIECE] - np.complex64(self._dc)
+                piece *= np.complex64(np.exp(-2j * np.pi * self._turns))
+                out[done + start :][: len(piece)] = piece * self._phasors[: len(piece)]
+                self._turns = (self._turns + (offset or 0) * len(piece)) % 1
+            done, self._position = done + len(ahead), self._position + len(ahead)
+        return out
+
+
+class Tuner(_native.Stage):
+    def __init__(self, offsets: Offsets) -> None:
+        mix = _Mixer(offsets)
+        super().__init__("otfs_tuner", (1, 1, 1, 0), lambda samples: (mix(samples.ravel()), ()))

@@ -1,0 +1,138 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Results as a table with one row for each point, and back again from what a spreadsheet has made
+of that: other booleans, separators and decimal marks, fewer digits, and rows of its own."""
+
+import csv
+import io
+import json
+import re
+from typing import Any
+
+from .._dsp import spreadsheet
+
+_HEAD = ("format", "version", "experiment", "complete")
+_PARAMETER = "parameter_"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", '"')
+
+# A spreadsheet writes 15000.0 as 15000, so a column's type has to come from its name.
+_WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packets packet_errors
+    runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes"""
+_REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
+    speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
+    iq_phase_deg linewidth_hz"""
+_TRUTH = "complete line_of_sight fractional_doppler fractional_delay"
+_TYPES = {
+    name: kind
+    for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _TRUTH))
+    for name in names.split()
+}
+_TRUTHS = dict.fromkeys(["true", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True)
+_TRUTHS |= dict.fromkeys(["false", "0", "falsch", "faux", "falso", "onwaar"], False)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2}|e-\d{3})?|-infinity")
+
+
+def _to_cell(value: Any) -> str:
+    """Text gets an apostrophe where a spreadsheet, or _untyped(), would take it for more."""
+    if not isinstance(value, str):
+        return "" if value is None else json.dumps(value)
+    like_a_date = re.fullmatch(r"\d+/\d+", value)
+    plain = not value.startswith(_FORMULA_STARTS) and not like_a_date and _untyped(value) == value
+    return value if plain else "'" + value
+
+
+def to_csv(results: dict[str, Any]) -> str:
+    shared = {key: results[key] for key in _HEAD}
+    shared |= {_PARAMETER + key: value for key, value in results["parameters"].items()}
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(results["points"][0] | shared)
+    writer.writerows(map(_to_cell, (point | shared).values()) for point in results["points"])
+    return text.getvalue()
+
+
+def _untyped(cell: str) -> Any:
+    if cell.startswith("'"):
+        return cell[1:]
+    try:
+        return json.loads(cell) if cell else None
+    except (ValueError, RecursionError):
+        return cell
+
+
+def _number(cell: str, kind: type, mark: str) -> float:
+    text = spreadsheet.with_ascii_minus(cell).lower()
+    if any(other in text for other in ".," if other != mark):
+        raise ValueError("has thousands separators, or the other decimal mark")
+    if not _NUMBER.fullmatch(text := text.replace(",", ".")):
+        raise ValueError("is not a plain number")
+    if kind is float:
+        return float(text)
+    if not re.fullmatch(r"[-+]?\d+(\.0*)?", text):
+        raise ValueError("is a count that has lost its digits")
+    return int(text.partition(".")[0])
+
+
+def _value(name: str, cell: str, line: int, mark: str) -> Any:
+    kind = _TYPES.get(name.removeprefix(_PARAMETER))
+    try:
+        if name == "parameter_code_rate" and not re.fullmatch(r"'?(\d/\d|none)", cell):
+            raise ValueError("is a code rate that has been taken for a date")
+        if kind is None or not cell or cell.startswith("["):
+            return _untyped(cell)
+        if kind is not bool:
+            return _number(cell, kind, mark)
+        if cell.lower() not in _TRUTHS:
+            raise ValueError("is neither true nor false")
+        return _TRUTHS[cell.lower()]
+    except ValueError as error:
+        raise ValueError(
+            f"line {line}: {cell!r} under {name} {error}: save the file with its cells as they were"
+        ) from None
+
+
+def _table(text: str, trim: bool) -> tuple[list[str], list[spreadsheet.Row], str] | None:
+    """The header, the rows below it, and the decimal mark."""
+    for delimiter, rows in spreadsheet.readings(text, trim):
+        for index, (_, cells) in enumerate(rows):
+            header = [
+                {"parameter_m": "parameter_M", "parameter_n": "parameter_N"}.get(c, c)
+                for c in map(str.lower, cells)
+            ]
+            if set(_HEAD) <= set(header):
+                body = rows[index + 1 :]
+                reals = [i for i, name in enumerate(header) if _TYPES.get(name) is float]
+                commas = any("," in row[i] for _, row in body for i in reals if i < len(row))
+                return (
+                    header,
+                    body,
+                    "," if commas or (delimiter == ";" and "." not in text) else ".",
+                )
+    return None
+
+
+def from_csv(text: str, trim: bool) -> dict[str, Any] | None:
+    """None for a table of something else."""
+    if (table := _table(text, trim)) is None:
+        return None
+    header, lines, mark = table
+    if twice := [name for name in header if name and header.count(name) > 1]:
+        raise ValueError(f"two columns are headed {twice[0]}: keep one")
+    named = [*_HEAD, *(name for name in header if name.startswith(_PARAMETER))]
+    shared: dict[str, Any] = {}
+    points = []
+    for line, cells in lines:
+        row = dict(zip(header, cells + [""] * len(header)))
+        if not row["format"] or not row["experiment"] or row["format"].lower() == "format":
+            raise ValueError(f"line {line} is not a point of the sweep: remove totals and notes")
+        values = {name: _value(name, cell, line, mark) for name, cell in row.items() if name}
+        shared = shared or {name: values[name] for name in named}
+        if differing := [name for name in named if values[name] != shared[name]]:
+            raise ValueError(
+                f"line {line} differs from the first point in {differing[0]}: keep one whole "
+                "sweep in a file"
+            )
+        points.append({name: value for name, value in values.items() if name not in named})
+    if not points:
+        raise ValueError("no points follow the header")
+    parameters = {name.removeprefix(_PARAMETER): shared[name] for name in named[len(_HEAD) :]}
+    return {name: shared[name] for name in _HEAD} | {"parameters": parameters, "points": points}
