@@ -5,6 +5,7 @@ import contextlib
 import io
 import sys
 import tempfile
+import warnings
 import zlib
 from collections import Counter
 from pathlib import Path
@@ -77,11 +78,30 @@ def wav(data):
     recording("x.wav", b"RIFF\0\0\0\0WAVEfmt " + data)
 
 
+def npy(data):
+    for start in (
+        b"{'descr': '<c8', 'fortran_order': False, 'shape': (",
+        b"{'shape': (2, 2), 'fortran_order': True, 'descr': '",
+    ):
+        text = start + data.partition(b"|")[0] + b"}"
+        recording("x.npy", b"\x93NUMPY\1\0" + len(text).to_bytes(2, "little") + text + bytes(32))
+
+
+def file_meta(data):
+    numbers = {b"strt": 149, b"bytes": 16, b"rx_rate": 9, b"size": 8, b"type": 5}
+    fields = (b"\2\0%c%s\3\0\0\0%c" % (len(key), key, value) for key, value in numbers.items())
+    content = bytearray(2 * b"".join(fields).ljust(149 + 16, b"\0"))
+    for place, value in zip(data[::2], data[1::2]):
+        content[place] = value
+    recording("x.dat", content)
+
+
 def sigmf(data):
     start = b'{"global": {"core:datatype": "ci8"}, "captures": [{"core:sample_start": '
     recording("x.sigmf-meta", start + data)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     atheris.Setup([sys.argv[0], *sys.argv[2:]], globals()[sys.argv[1]])
     atheris.Fuzz()

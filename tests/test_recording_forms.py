@@ -16,8 +16,12 @@ import scipy.io
 import scipy.io.wavfile
 import scipy.signal
 from gnuradio import blocks, gr
+from gnuradio.otfs import Preset
 from gnuradio.otfs._io import transfer
 from gnuradio.otfs._io.recordings import open_recording, wav
+from gnuradio.otfs._io.spectrum import Spectrum
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from modem_support import transmit, with_noise
 from recording_support import DATA, encode, file_packet, read, received, write_meta
 from reference import gaussian
@@ -217,6 +221,21 @@ def test_a_signal_beside_the_centre(air, offset_hz, options):
     assert (report["frames"], report["complete"], report["warnings"]) == (7, True, [])
     assert report["offset_hz"] + report["carrier_offset_hz"] == pytest.approx(offset_hz, abs=100)
     assert ("which is --freq 915M" in done.stderr) == (not options)
+
+
+@given(st.floats(-3.8e6, 3.8e6), st.sampled_from([5, 15, 60]), st.sampled_from([0, 300]))
+@settings(max_examples=20)
+def test_the_spectrum_places_even_a_brief_signal_within_the_receivers_reach(
+    air, offset_hz, snr_db, pause
+):
+    spectrum, rng = Spectrum(10e6, Preset.named("narrow")), np.random.default_rng(0)
+    noise = gaussian(rng, 300_000, 10**-1.1 * 10 / 1.92 * 10 ** (-snr_db / 10))
+    for _ in range(pause):
+        spectrum.add(noise[rng.integers(100_000) :][:200_000].astype(np.complex64))
+    assert spectrum.signals() == []
+    burst = air[-300_000:] * np.exp(2j * np.pi * offset_hz / 10e6 * np.arange(300_000))
+    spectrum.add((burst + noise + 0.3).astype(np.complex64))
+    assert spectrum.signals() == [pytest.approx(offset_hz, abs=150e3)]
 
 
 def test_a_recording_that_was_retuned(air):

@@ -97,8 +97,7 @@ public:
     RangeList getBandwidthRange(int way, size_t) const override { return d_model.filters[way]; }
     void setBandwidth(int way, size_t, double hertz) override
     {
-        double below =
-            d_model.filters[way][0].minimum(); // as the HackRF's firmware, it rounds down
+        double below = d_model.filters[way][0].minimum(); // it rounds the unkind way
         for (const Range& range : d_model.filters[way])
             below = range.minimum() <= hertz ? std::min(hertz, range.maximum()) : below;
         set(way, "bandwidth", below);

@@ -217,10 +217,8 @@ def _verdict(report: dict[str, Any]) -> int:
             f"and {len(ranges) - _RANGES_SHOWN} more ranges, listed by --json"
         ]
     if ranges:
-        say(
-            f"the file is incomplete: missing bytes {', '.join(ranges)}. More rounds of the "
-            "sender's --repeat would fill gaps"
-        )
+        advice = ". More rounds of the sender's --repeat would fill gaps" if report["bytes"] else ""
+        say(f"the file is incomplete: missing bytes {', '.join(ranges)}{advice}")
     else:
         say("the file fails its checksum: it may have changed while it was being sent")
     return 1

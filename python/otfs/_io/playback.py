@@ -52,7 +52,9 @@ class Playback:
 
         self.offset = request.offset or 0.0
         self._by_frequency = request.frequency is not None and request.offset is None
-        if self._by_frequency and recording.frequency is None:
+        # A centre of zero far from --freq stands for "not known".
+        unknown = recording.frequency == 0 and (request.frequency or 0) > self.rate / 2
+        if self._by_frequency and (recording.frequency is None or unknown):
             self._by_frequency = False
             checks.caution(
                 f"{request.name} does not give its centre, so --freq cannot tune it: --offset "

@@ -11,7 +11,8 @@ from .._modem.preset import Preset
 
 _BINS_IN_SIGNAL = 32  # at least
 _STRIDE = 8  # one segment in this many is used, and the shortest frame spans more
-_LEAST_CONTRAST_DB = 0.5
+_GROUP = 16  # segments in a short mean, which then scatters by 1 dB and lasts about a frame
+_LEAST_CONTRAST_DB = 1.5  # a signal that can be decoded has 5
 _TOP_DB = 10  # over the floor. Above it only the signal's width counts, and not its fades
 
 
@@ -23,14 +24,20 @@ class Spectrum:
         self.bins = max(512, 1 << int(_BINS_IN_SIGNAL * rate / preset.symbol_rate).bit_length())
         self._window = np.hanning(self.bins).astype(np.float32)
         self._sum, self._segments = np.zeros(self.bins), 0
+        self._pending = np.empty((0, self.bins), np.float32)
+        self._peak = np.zeros(self.bins)  # of the short means: it shows a brief burst too
 
     def add(self, samples: Samples) -> None:
         rows = samples[: len(samples) // self.bins * self.bins].reshape(-1, self.bins)[::_STRIDE]
         with np.errstate(all="ignore"):
             power = abs(scipy.fft.fft(rows * self._window)) ** 2
-        finite = np.isfinite(power).all(axis=1)
-        self._sum += power[finite].sum(axis=0, dtype=float)
-        self._segments += int(finite.sum())
+        power = power[np.isfinite(power).all(axis=1)]
+        self._sum += power.sum(axis=0, dtype=float)
+        self._segments += len(power)
+        power = np.concatenate([self._pending, power])
+        grouped, self._pending = np.split(power, [len(power) // _GROUP * _GROUP])
+        means = grouped.reshape(-1, _GROUP, self.bins).mean(axis=1, dtype=float)
+        self._peak = np.maximum(self._peak, means.max(axis=0, initial=0))
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
@@ -45,10 +52,18 @@ class Spectrum:
     def signals(self) -> list[float]:
         """The centres, in hertz, of stretches as wide as the signal that stand above both their
         neighbours; the clearest first."""
+        places: list[float] = []
+        for decibels in (self.decibels, 10 * np.log10(np.fft.fftshift(self._peak) + 1e-20)):
+            for place in self._stretches(decibels):
+                if all(abs(place - other) > self._symbol_rate / 2 for other in places):
+                    places.append(place)
+        return places
+
+    def _stretches(self, decibels: NDArray[np.float64]) -> list[float]:
         from scipy import ndimage  # slow to load
 
         width = self._symbol_rate / self._rate * self.bins
-        level = ndimage.median_filter(self.decibels, 7, mode="wrap")  # without tones and DC
+        level = ndimage.median_filter(decibels, 7, mode="wrap")  # without tones and DC
         level = np.minimum(level, np.percentile(level, 25) + _TOP_DB)
         distance = abs(np.arange(-int(width), int(width) + 1)) / width
         shape = np.clip(0.5 + (0.5 - distance) / ROLL_OFF, 0, 1)  # of the signal's power, nearly

@@ -9,8 +9,8 @@ guard; the job comes by value instead, through cloudpickle.
 import ctypes
 import os
 import pickle
+import re
 import signal
-import site
 import socket
 import subprocess
 import sys
@@ -35,8 +35,7 @@ _START = (
 
 def _users_modules() -> list[types.ModuleType]:
     """Python files outside the installed libraries, whose globals the program may have changed."""
-    installed = (sys.prefix + "/lib", sys.base_prefix + "/lib", *site.getsitepackages())
-    installed += (site.getusersitepackages(),)
+    system = sys.prefix + "/lib", sys.base_prefix + "/lib"
     return [
         module
         for name, module in list(sys.modules.items())
@@ -44,7 +43,8 @@ def _users_modules() -> list[types.ModuleType]:
         and name == module.__name__
         and not name.startswith(("gnuradio", "__main__"))
         and (file := vars(module).get("__file__") or "").endswith(".py")
-        and not file.startswith(installed)
+        and not file.startswith(system)
+        and not re.search("/(site|dist)-packages/", file)
     ]
 
 

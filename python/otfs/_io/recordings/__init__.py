@@ -43,7 +43,8 @@ def open_recording(
         )
         recording.size = os.fstat(file.fileno()).st_size or None
     if format is not None:
-        recording.format = formats.named(format)
+        own, recording.format = recording.format, formats.named(format)
+        recording.promised = recording.promised * own.size // recording.format.size
     if rate is not None:
         recording.rate = checks.positive("--rate", rate)
     return recording

@@ -71,9 +71,8 @@ def _segments(
         if centre and (not centres or centre != centres[-1][1]) and len(centres) < _MOST_RETUNES:
             centres.append((recording.samples_read, centre))
         length = _number(header, "bytes") or 0
-        if not length and (file is not headers or not headers.peek(1).startswith(header[:2])):
-            # A sink that was never closed has not filled in its last length.
-            length = math.inf if file is headers or not headers.peek(1) else 0
+        if not length and not headers.peek(2).startswith(header[:2]):
+            length = math.inf  # a sink that was never closed has not filled in its last length
         if length < math.inf:
             recording.promised = recording.samples_read + int(length) // recording.format.size
         yield from read(file, length)

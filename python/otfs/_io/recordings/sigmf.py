@@ -72,7 +72,11 @@ class _Metadata:
 def _capture(entry: Any) -> tuple[int, int, float | None]:
     start, header = _count(entry, "core:sample_start"), _count(entry, "core:header_bytes")
     centre = entry.get("core:frequency")
-    return start, header, None if centre is None else checks.real("core:frequency", centre)
+    return (
+        start,
+        header,
+        float(centre) if isinstance(centre, int | float) and math.isfinite(centre) else None,
+    )
 
 
 def _read_metadata(file: IO[bytes], size: int, name: Path) -> _Metadata:
