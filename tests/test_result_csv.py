@@ -97,10 +97,9 @@ def test_or_it_names_the_cause(sweep, tmp_path, change, cause):
         load(tmp_path, change(sweep[1]))
 
 
+@pytest.mark.parametrize("sweep", ["per"], indirect=True)
 def test_a_code_rate_is_kept_from_becoming_a_date(sweep, tmp_path):
     results, rows = sweep
-    if "code_rate" not in results["parameters"]:
-        pytest.skip("an uncoded sweep has none")
     assert "'1/2" in rows[1]
     assert load(tmp_path, with_cell("parameter_code_rate", "1/2")(rows)) == results
     with pytest.raises(ValueError, match="taken for a date"):

@@ -168,10 +168,8 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         reception, offset, remarks, truncated = _Reception(args, stack), 0.0, [], False
         if is_radio(args.source):
-            if args.offset is not None or args.format:
-                raise ValueError(
-                    "--offset and --format are for recordings: tune a radio with --freq"
-                )
+            if args.offset is not None:
+                raise ValueError("--offset is for recordings: a radio is tuned by --freq alone")
             preset = args.preset or PRESETS["narrow"]
             radio = radio_options.radio_from(args.source, args, "rx", preset)
             check_load(args.source, preset, radio.rate, 1)

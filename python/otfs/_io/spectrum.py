@@ -10,7 +10,7 @@ from .._modem.air import ROLL_OFF
 from .._modem.preset import Preset
 
 _BINS_IN_SIGNAL = 32  # at least
-_STRIDE = 8  # one segment in this many is used, and the shortest frame spans more
+_STRIDE = 7  # one segment in this many is used; odd, so as not to keep step with the pilots
 _GROUP = 16  # segments in a short mean, which then scatters by 1 dB and lasts about a frame
 _LEAST_CONTRAST_DB = 1.5  # a signal that can be decoded has 5
 _TOP_DB = 10  # over the floor. Above it only the signal's width counts, and not its fades

@@ -39,7 +39,7 @@ def open_recording(
         path = file_meta.data_path(path)
         file = stack.enter_context(path.open("rb"))
         recording = _open_file(file, path, variable, stack) or _open_raw(
-            file, path, format, assume_floats
+            file, path, format, rate, assume_floats
         )
         recording.size = os.fstat(file.fileno()).st_size or None
     if format is not None:
@@ -68,7 +68,7 @@ def _open_file(
 
 
 def _open_raw(
-    file: io.BufferedReader, path: Path, format: str | None, assume_floats: bool
+    file: io.BufferedReader, path: Path, format: str | None, rate: float | None, assume_floats: bool
 ) -> Recording:
     gqrx = _GQRX.search(path.name)
     known = formats.named(format) if format else formats.find("cf32" if gqrx else path.suffix[1:])
@@ -80,7 +80,7 @@ def _open_raw(
             f"--format {likely}"
         )
         if not assume_floats:
-            raise ValueError(f"{doubt}, and --rate with the sample rate")
+            raise ValueError(doubt if rate else f"{doubt}, and --rate with the sample rate")
         if likely != "cf32":
             checks.caution(f"{doubt}, or they are read as cf32")
         known = formats.named("cf32")
