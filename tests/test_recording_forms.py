@@ -20,7 +20,7 @@ from gnuradio.otfs import Preset
 from gnuradio.otfs._io import transfer
 from gnuradio.otfs._io.recordings import open_recording, wav
 from gnuradio.otfs._io.spectrum import Spectrum
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from modem_support import transmit, with_noise
 from recording_support import DATA, encode, file_packet, read, received, write_meta
@@ -223,7 +223,8 @@ def test_a_signal_beside_the_centre(air, offset_hz, options):
     assert ("which is --freq 915M" in done.stderr) == (not options)
 
 
-@given(st.floats(-3.8e6, 3.8e6), st.sampled_from([5, 15, 60]), st.sampled_from([0, 300]))
+@given(st.floats(-3.8e6, 3.8e6), st.sampled_from([5, 15, 45, 60, 120]), st.sampled_from([0, 300]))
+@example(0.0, 60, 0)
 @settings(max_examples=20)
 def test_the_spectrum_places_even_a_brief_signal_within_the_receivers_reach(
     air, offset_hz, snr_db, pause
@@ -235,7 +236,9 @@ def test_the_spectrum_places_even_a_brief_signal_within_the_receivers_reach(
     assert spectrum.signals() == []
     burst = air[-300_000:] * np.exp(2j * np.pi * offset_hz / 10e6 * np.arange(300_000))
     spectrum.add((burst + noise + 0.3).astype(np.complex64))
-    assert spectrum.signals() == [pytest.approx(offset_hz, abs=150e3)]
+    first, *others = spectrum.signals()
+    assert first == pytest.approx(offset_hz, abs=150e3)
+    assert not others or snr_db == 120  # where the resampler's images show too
 
 
 def test_a_recording_that_was_retuned(air):

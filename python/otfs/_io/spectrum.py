@@ -16,6 +16,17 @@ _LEAST_CONTRAST_DB = 1.5  # a signal that can be decoded has 5
 _TOP_DB = 10  # over the floor. Above it only the signal's width counts, and not its fades
 
 
+def _slices(decibels: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+    """The spectrum just above its floor, without tones and DC. A very clean signal is too wide
+    there, with its skirts, so higher slices come first, from as high as its fades allow."""
+    from scipy import ndimage  # slow to load
+
+    level = ndimage.median_filter(decibels, 7, mode="wrap")
+    top = np.percentile(level, 25) + _TOP_DB
+    higher = np.arange(top + _TOP_DB, level.max() - 2 * _TOP_DB, _TOP_DB)
+    return [*(np.clip(level, t - _TOP_DB, t) for t in higher[::-1]), np.minimum(level, top)]
+
+
 class Spectrum:
     """Welch's estimate. Its memory does not grow with the stream."""
 
@@ -54,17 +65,16 @@ class Spectrum:
         neighbours; the clearest first."""
         places: list[float] = []
         for decibels in (self.decibels, 10 * np.log10(np.fft.fftshift(self._peak) + 1e-20)):
-            for place in self._stretches(decibels):
-                if all(abs(place - other) > self._symbol_rate / 2 for other in places):
-                    places.append(place)
+            for level in _slices(decibels):
+                for place in self._stretches(level):
+                    if all(abs(place - other) > self._symbol_rate / 2 for other in places):
+                        places.append(place)
         return places
 
-    def _stretches(self, decibels: NDArray[np.float64]) -> list[float]:
-        from scipy import ndimage  # slow to load
+    def _stretches(self, level: NDArray[np.float64]) -> list[float]:
+        from scipy import ndimage
 
         width = self._symbol_rate / self._rate * self.bins
-        level = ndimage.median_filter(decibels, 7, mode="wrap")  # without tones and DC
-        level = np.minimum(level, np.percentile(level, 25) + _TOP_DB)
         distance = abs(np.arange(-int(width), int(width) + 1)) / width
         shape = np.clip(0.5 + (0.5 - distance) / ROLL_OFF, 0, 1)  # of the signal's power, nearly
         inside = ndimage.correlate1d(level, shape / shape.sum(), mode="wrap")
