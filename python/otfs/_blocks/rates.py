@@ -9,7 +9,7 @@ import scipy.fft
 from .. import _native
 from .._dsp import checks
 from .._dsp.checks import Samples
-from .._modem.air import ROLL_OFF
+from .._modem.air import FULL_SCALE, ROLL_OFF
 from .._modem.preset import Preset, fastest_within
 
 _SAME = 2e-6  # closer than any crystal
@@ -83,7 +83,7 @@ class FrameResampler(_native.MessageStage):
             resized = np.zeros(length, np.complex64)
             resized[:half], resized[-half:] = spectrum[:half], spectrum[-half:]
             samples = scipy.fft.ifft(resized, norm="forward")
-            return samples / np.maximum(abs(samples) / np.float32(0.999), 1), {}, []
+            return samples / np.maximum(abs(samples) / np.float32(FULL_SCALE), 1), {}, []
 
         super().__init__("otfs_frame_resampler", preset.frame_samples, length, [], [], process)
 

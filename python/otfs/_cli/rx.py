@@ -143,6 +143,7 @@ class _Reception:
                 hooks["frames"] = partial(_annotate, recorder, ratio, preset.frame_samples)
                 hooks["copy"] = recorder.write
             hooks |= {"tuner": tuner, "overflow_tag": radio and radio.overflow_tag}
+            hooks["searching"] = radio is None
             listener = Listener(graph, source, rate, preset, args.detector, args.exact, **hooks)
             if self._seconds is not None:
                 listener.gate.set_length(round(self._seconds * rate))

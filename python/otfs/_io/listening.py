@@ -13,6 +13,7 @@ from .._blocks import ends
 from .._blocks.receiver import receiver
 from .._dsp.checks import Samples
 from .._modem.preset import Preset
+from .._modem.sync import CLIPPED
 from .spectrum import Spectrum
 
 
@@ -35,7 +36,7 @@ class Meter(ends.FunctionSink):
                 items[:: 1 + len(items) // 512].astype(complex), posinf=0, neginf=0
             )
         self._energy += float(np.var(some)) * len(some)
-        self._clipped += np.count_nonzero(abs(some.view(float)) > 0.98)
+        self._clipped += np.count_nonzero(abs(some.view(float)) > CLIPPED)
         self._count += len(some)
         self.samples += len(items)
         return super().transfer(items)
@@ -55,7 +56,8 @@ class Listener:
     Args:
         tuner: a block for between the source and the receiver.
         copy: is given all samples, as the source gave them.
-        whole_spectrum: go on measuring the spectrum once packets have come.
+        searching: measure the spectrum until packets come, to tell where else the signal may be.
+        whole_spectrum: measure it to the end.
     """
 
     def __init__(
@@ -70,6 +72,7 @@ class Listener:
         tuner: Any = None,
         overflow_tag: str | None = None,
         copy: Callable[[Samples], None] | None = None,
+        searching: bool = False,
         whole_spectrum: bool = False,
         **handlers: Callable[[Any], None],
     ) -> None:
@@ -78,7 +81,7 @@ class Listener:
         self.rate, self.preset, self.detector, self.exact = rate, preset, detector, exact
         self.receiver = receiver(preset, detector, exact, rate)
         self.meter, self.spectrum = Meter(overflow_tag, self._samples), Spectrum(rate, preset)
-        self._copy, self._whole_spectrum = copy, whole_spectrum
+        self._copy, self._searching, self._whole_spectrum = copy, searching, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame whose header was read
         self.cut_short = False
         self._sums = np.zeros(4)
@@ -91,7 +94,7 @@ class Listener:
         self.ends = [self.meter, messages]
 
     def _samples(self, samples: Samples) -> None:
-        if self._whole_spectrum or not self.last.get("packets"):
+        if self._whole_spectrum or (self._searching and not self.last.get("packets")):
             self.spectrum.add(samples)
         if self._copy:
             self._copy(samples)

@@ -87,7 +87,7 @@ class Assembler:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._edges: list[int] = []  # start, end, start, end, ... of what has arrived
-        self._received = 0
+        self.received = 0  # bytes
         self._waiting: dict[int, bytes] = {}  # by offset
         self._waiting_offsets: list[int] = []  # a heap
         self._waiting_bytes = 0
@@ -101,17 +101,13 @@ class Assembler:
         return self._identity is not None
 
     @property
-    def received(self) -> int:
-        return self._received
-
-    @property
     def out_of_reach(self) -> int:
         """Packets that lie too far beyond what has arrived to be written."""
         return len(self._waiting)
 
     @property
     def _reach(self) -> int:
-        return _FREE_REACH + _REACH_FACTOR * (self._received + self._waiting_bytes)
+        return _FREE_REACH + _REACH_FACTOR * (self.received + self._waiting_bytes)
 
     @property
     def unbroken(self) -> int:
@@ -169,7 +165,7 @@ class Assembler:
         stop, edges = start + len(chunk), self._edges
         first, last = bisect.bisect_left(edges, start), bisect.bisect_right(edges, stop)
         known = [start][: first % 2] + edges[first:last] + [stop][: last % 2]
-        self._received += len(chunk) - sum(known[1::2]) + sum(known[::2])
+        self.received += len(chunk) - sum(known[1::2]) + sum(known[::2])
         edges[first:last] = [start][first % 2 :] + [stop][last % 2 :]
 
     def missing(self) -> list[tuple[int, int | None]]:

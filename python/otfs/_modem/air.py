@@ -17,7 +17,7 @@ ROLL_OFF = 0.22
 # The samples are nearly Gaussian, so at this mean power 3 in a million pass full scale and are
 # clipped: too few to widen the spectrum.
 MEAN_POWER_DB = -11.0
-_FULL_SCALE = 0.999
+FULL_SCALE = 0.999
 
 
 def known_bits(purpose: str, count: int) -> Bits:
@@ -81,7 +81,7 @@ def assemble(preset: Preset, symbols: Samples) -> Samples:
 
 
 def shape(symbols: Samples) -> Samples:
-    return _native.shape_pulses(symbols, _SENT_PULSE, _FULL_SCALE)
+    return _native.shape_pulses(symbols, _SENT_PULSE, FULL_SCALE)
 
 
 def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:

@@ -13,7 +13,7 @@ from .preamble import PreambleFinder, Sighting
 from .preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
-_CLIPPED = 0.98
+CLIPPED = 0.98
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,7 @@ class Synchronizer:
         parts = body.view(np.float32)
         parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
         some = abs(raw[::64].copy().view(np.float32))
-        clipped = np.count_nonzero(some > _CLIPPED) / len(some)
+        clipped = np.count_nonzero(some > CLIPPED) / len(some)
         return Found(body, sighting.start, frequency, power, clipped)
 
 
