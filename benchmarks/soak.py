@@ -22,11 +22,11 @@ import numpy as np
 import pmt
 import threadpoolctl
 from gnuradio import gr, otfs
+from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._bench.machine import memory_mb
-from gnuradio.otfs._blocks import ends, pmts
+from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._dsp.checks import Samples
-from gnuradio.otfs._modem.sync import Synchronizer
 
 FIRST_SEQUENCE, FIRST_SAMPLE = 2**32 - 1000, 2**32 - 10**7
 MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("16qam", "2/3"), ("64qam", "2/3")]
@@ -67,7 +67,7 @@ class Soak:
             bits=12,
         )
         self.rx = otfs.receiver(preset)
-        self.rx._sync._state._sync = Synchronizer(preset, Counter(), FIRST_SAMPLE)
+        self.rx._sync._state._sync = Synchronizer(preset._burst, Counter(), FIRST_SAMPLE)
 
     def progress(self) -> float:
         return (time.monotonic() - self.start) / self.seconds
@@ -113,13 +113,13 @@ class Soak:
 
     def run(self) -> None:
         sender, receiver = gr.top_block(), gr.top_block()
-        sink = ends.FunctionSink(
+        sink = endpoints.FunctionSink(
             lambda frames: self.on_air.put(frames.copy()), self.preset.frame_samples
         )
         sender.connect(self.tx, sink)
-        source = ends.IteratorSource(self.air())
+        source = endpoints.IteratorSource(self.air())
         receiver.connect(source, self.fading, self.front_end, self.rx)
-        messages = ends.MessageSink(self.rx, receiver, pdus=self.check)
+        messages = endpoints.MessageSink(self.rx, receiver, pdus=self.check)
 
         def tick() -> None:
             if self.progress() > len(self.memory) / 30:
@@ -130,11 +130,11 @@ class Soak:
                 )
 
         def send() -> None:
-            ends.run(sender, [self.tx, sink])
+            endpoints.run(sender, [self.tx, sink])
             self.on_air.put(None)
 
         threading.Thread(target=send, daemon=True).start()
-        ends.run(receiver, [source, messages], tick)
+        endpoints.run(receiver, [source, messages], tick)
 
 
 def main() -> int:

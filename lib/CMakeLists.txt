@@ -2,8 +2,8 @@
 
 include(kernels.cmake)
 add_library(gnuradio-otfs SHARED
-    ${kernel_sources} channel_block.cc channel_tag.cc frame_block.cc
-    lmmse_equalizer.cc restartable_block.cc
+    ${kernel_sources} chain_settings.cc channel_block.cc channel_tag.cc frame_block.cc
+    lmmse_equalizer.cc message_block.cc restartable_block.cc variable_rate_block.cc
 )
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
 target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)

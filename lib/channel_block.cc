@@ -14,7 +14,8 @@ channel_block::channel_block(const std::string& name,
                              int output_length,
                              const std::vector<int>& item_sizes)
     : frame_block(name,
-                  frame.kind() == frame_kind::zp
+                  frame.kind() == frame_kind::zp ||
+                          (frame.has_pilot() && frame.kind() != frame_kind::rzp)
                       ? layout{frame.M(), output_length / frame.N(), frame.N()}
                       : layout{frame.num_received(), output_length},
                   item_sizes),
@@ -27,7 +28,7 @@ channel_block::channel_block(const std::string& name,
 
 void channel_block::set_channel(const channel_state& channel)
 {
-    validate(channel, d_frame.guard());
+    validate(channel, d_frame);
     const std::lock_guard lock(d_fixed_mutex);
     d_fixed = channel;
 }
@@ -48,15 +49,15 @@ void channel_block::read_channel(int index, channel_state& channel)
     if (const pmt::pmt_t value = find_tag(index, d_tag_key)) {
         try {
             channel_from_pmt(value, channel);
-            validate(channel, d_frame.guard());
+            validate(channel, d_frame);
         } catch (const std::exception& error) {
             refuse("malformed channel tag: ", error.what());
         }
         return;
     }
     const std::lock_guard lock(d_fixed_mutex);
-    if (d_fixed.paths.empty())
-        refuse("missing channel tag: put '", CHANNEL_TAG,
+    if (d_fixed.paths.empty() && !d_fixed.is_sampled())
+        refuse("missing channel tag: put an estimator upstream, or '", CHANNEL_TAG,
                "' on the frame's first sample, or give the block a fixed channel");
     channel = d_fixed;
 }

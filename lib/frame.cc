@@ -45,4 +45,16 @@ frame::frame(int64_t M, int64_t N, int64_t guard, frame_kind kind)
     check_shape(M, N, guard, kind);
 }
 
+void frame::set_pilot(otfs::pilot pilot)
+{
+    const int64_t rows = pilot.sequence.size(),
+                  room = d_M - (d_kind == frame_kind::zp ? d_guard : 0);
+    if (rows < 1 || pilot.first_row < 1 || pilot.first_row + rows > room ||
+        pilot.first_row + d_guard > d_M || pilot.factors.size() != size_t(d_N))
+        refuse("a pilot of ", rows, " rows from row ", pilot.first_row, " on, with ",
+               pilot.factors.size(), " factors, does not fit M=", d_M, ", N=", d_N,
+               " and guard ", d_guard);
+    d_pilot = std::move(pilot);
+}
+
 } // namespace gr::otfs

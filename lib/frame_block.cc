@@ -182,6 +182,8 @@ void frame_block::forward_tags(int count)
 {
     get_tags_in_window(d_tags, 0, 0, uint64_t(count) * input_length());
     for (tag_t tag : d_tags) {
+        if (std::find(d_replaced.begin(), d_replaced.end(), tag.key) != d_replaced.end())
+            continue;
         const int offset = int(tag.offset - nitems_read(0));
         const int shift = offset % input_length() == 0 ? 0 : d_layout.shift;
         int moved = offset / d_layout.input * d_layout.output +
@@ -214,9 +216,10 @@ pmt::pmt_t frame_block::find_tag(int index, const pmt::pmt_t& key) const
 
 void frame_block::add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
 {
+    const int offset =
+        index * output_length() + (pmt::eq(key, END_OF_BURST) ? output_length() - 1 : 0);
     for (int port = 0; port < connected_outputs(); port++)
-        add_item_tag(port, nitems_written(port) + uint64_t(index) * output_length(), key, value,
-                     alias_pmt());
+        add_item_tag(port, nitems_written(port) + offset, key, value, alias_pmt());
 }
 
 void frame_block::lose(int index, const std::string& reason)

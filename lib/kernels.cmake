@@ -11,6 +11,7 @@ set(kernel_sources
     kernels/engine.cc
     kernels/interpolation.cc
     kernels/out_of_memory.cc
+    kernels/pilot_canceller.cc
     kernels/pulse.cc
     kernels/skyline.cc
     kernels/solver.cc

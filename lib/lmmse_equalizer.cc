@@ -2,8 +2,8 @@
 #include <gnuradio/otfs/lmmse_equalizer.h>
 #include <gnuradio/otfs/lmmse_solver.h>
 
-#include "crew.h"
 #include "refuse.h"
+#include "worker_pool.h"
 
 namespace gr::otfs {
 namespace {
@@ -17,13 +17,13 @@ public:
         : lmmse_equalizer(
               "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}),
           d_solvers(threads),
-          d_crew(threads, [this](int index, int worker) { attempt(index, worker); })
+          d_pool(threads, [this](int index, int worker) { attempt(index, worker); })
     {
         prefer_batches_of(threads);
     }
 
 private:
-    void attempt_all(int count) override { d_crew.run(count); }
+    void attempt_all(int count) override { d_pool.run(count); }
 
     void process_frame(int index, const channel_state& channel, int worker) override
     {
@@ -32,7 +32,7 @@ private:
     }
 
     std::vector<lmmse_solver> d_solvers;
-    crew d_crew;
+    worker_pool d_pool;
 };
 
 } // namespace

@@ -80,6 +80,7 @@ bool restartable_block::start()
     for (int port = 0; port < detail()->noutputs(); port++)
         if (max_output_buffer(port) >= min_output_buffer(port))
             set_max_output_buffer(port, -1);
+    compare_settings();
     resume(since);
     return true;
 }

@@ -22,13 +22,19 @@ def qpsk(rng, count):
 def modulation_matrix(frame):
     """The paper's A, with only the columns of data symbols."""
     M, N = frame.M, frame.N
+    rows = data_rows(frame)
     if frame.waveform == "ofdm":
-        return np.kron(np.eye(N), scipy.linalg.dft(M, "sqrtn").conj())
-    A = np.kron(scipy.linalg.dft(N, "sqrtn").conj(), np.eye(M))
-    return A[:, data_mask(frame)]
+        return np.kron(np.eye(N), np.eye(M, rows) @ scipy.linalg.dft(rows, "sqrtn").conj())
+    return np.kron(scipy.linalg.dft(N, "sqrtn").conj(), np.eye(M, rows))
+
+
+def data_rows(frame):
+    zeros = frame.guard * (frame.kind == "zp" and frame.pilot != "impulse")
+    return frame.M - zeros - (2 * frame.guard + 1) * bool(frame.pilot)
 
 
 def data_mask(frame):
+    """All but the zeros of a zp frame."""
     return np.arange(frame.M * frame.N) % frame.M < frame.M - frame.guard * (frame.kind == "zp")
 
 
@@ -45,9 +51,21 @@ def guard_matrices(frame):
     return sparse.block_diag([add] * count), sparse.block_diag([remove] * count), guard
 
 
+def interpolated(taps, times):
+    """Each run of three steps is the cubic through its four rows."""
+    count, result = len(taps.values), []
+    for steps in times / taps.step:
+        rows = np.arange(min(count, 4)) + max(0, min(int(steps // 3) * 3, count - 4))
+        result.append(np.linalg.solve(np.vander(rows - steps), taps.values[rows])[-1])
+    return np.array(result)
+
+
 def stream_matrix(frame, paths, length, origin):
     """The channel on `length` sent samples, for whole delays."""
     n = np.arange(length) - origin
+    if hasattr(paths, "step"):
+        taps = enumerate(interpolated(paths, n).T)
+        return sum(sparse.diags(g) @ sparse.eye(length, k=-delay) for delay, g in taps)
     return sum(
         sparse.diags(h * np.exp(2j * np.pi * k * (n - delay) / (frame.M * frame.N)))
         @ sparse.eye(length, k=-int(delay))

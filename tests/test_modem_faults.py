@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs._modem import air
+from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._modem.coding import Codec
 from gnuradio.otfs._modem.packets import Packer
-from gnuradio.otfs._modem.sync import Synchronizer
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import gaussian, qpsk
+from support import stream
 
 NARROW = otfs.Preset.named("narrow")
 FRAME = NARROW.frame_samples
@@ -90,10 +90,10 @@ def test_a_strange_header_is_counted_and_skipped(place, value, counter):
         if packet == b"strange":
             fields = bytearray(header.pack()[:12])
             fields[place] = value
-            symbols[: NARROW._header] = codec._header.encode(
+            symbols[: codec.header_symbols] = codec._header.encode(
                 fields + zlib.crc32(fields).to_bytes(4, "big")
             )
-        frames.append(air.shape(air.assemble(NARROW, symbols)))
+        frames.append(stream(symbols, otfs.packet_modulator())[0])
     got = receive(np.concatenate(frames))
     assert (got.packets, got.stats[counter], got.stats["gaps"]) == ([b"before", b"after"], 1, 1)
 
@@ -130,7 +130,7 @@ def test_other_signals_give_no_frame(preset, name):
 
 def test_sample_numbers_stay_right_beyond_32_bits(samples):
     start = 2**32 - FRAME - 77
-    sync = Synchronizer(NARROW, Counter(), start)
+    sync = Synchronizer(NARROW._burst, Counter(), start)
     found = []
     for piece in np.split(samples.astype(np.complex64), 6):
         assert sync.push(piece) == FRAME

@@ -15,12 +15,16 @@ NAMES = """
     link_display lmmse_equalizer load_results map_bits mapper modulate modulator packet_decoder
     packet_encoder packet_equalizer packet_modulator propagate prototype receiver remove_guard
     synchronizer transmitter
+    Taps channel_matrix estimate estimator frame_sync framer
 """
 LAYERS = [
     "_native",
     "_dsp",
+    "_estimate",
     "_detect",
+    "_air",
     "_modem",
+    "_sound",
     "_blocks",
     "_io",
     "_sim",

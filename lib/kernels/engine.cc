@@ -28,10 +28,11 @@ engine* new_band_engine(precision type, buffer& storage)
 
 iterative_engine* new_iterative_engine() { return new conjugate_gradients; }
 
-void run_convolver(const taps& channel, const sample* in, int blocks, int length, sample* out)
+void run_convolver(
+    const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
 {
     thread_local convolver kernel;
-    kernel.run(channel, in, blocks, length, out);
+    kernel.run(channel, times, in, pitch, out);
 }
 
 int64_t target() { return HWY_TARGET; }
@@ -76,10 +77,11 @@ std::unique_ptr<iterative_engine> make_iterative_engine()
     return std::unique_ptr<iterative_engine>(HWY_DYNAMIC_DISPATCH(new_iterative_engine)());
 }
 
-void convolve(const taps& channel, const sample* in, int blocks, int length, sample* out)
+void convolve(
+    const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, in, blocks, length, out);
+    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, times, in, pitch, out);
 }
 
 std::vector<std::string> instruction_sets()

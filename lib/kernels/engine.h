@@ -62,11 +62,11 @@ std::unique_ptr<engine> make_wide_engine(buffer& storage);
 bool wide_engine_gains(const geometry& shape, int span);
 
 /*!
- * out[t] = sum_i g_i[t] in[t - delays[i]] over \p blocks blocks of \p length samples, which
- * follow one another. The past must be readable before `in`.
+ * y[t] = sum_i g_i[t] x[t - delays[i]] on some stretches of time. Stretch k of x starts at
+ * in + k * pitch, with its past readable before it. Those of y follow one another in \p out.
  */
 OTFS_API void
-convolve(const taps& channel, const sample* in, int blocks, int length, sample* out);
+convolve(const taps& channel, const stretches& times, const sample* in, int pitch, sample* out);
 
 //! Those that this build has and this machine can run, best first.
 OTFS_API std::vector<std::string> instruction_sets();

@@ -12,6 +12,11 @@ struct geometry {
     int blocks, length, active, stride;
 };
 
+//! Stretch i is the `length` samples from time first + i * stride on.
+struct stretches {
+    int count, first, length, stride;
+};
+
 //! Where a SIMD lane works: its row 0 is row `first` of block `block`.
 struct place {
     int block, first;

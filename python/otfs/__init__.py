@@ -9,10 +9,12 @@ except ImportError as error:
     raise ImportError(explain(error)) from error
 
 from . import prototype
+from ._blocks.air import frame_sync, framer
 from ._blocks.detector import detector, mapper
 from ._blocks.displays import delay_doppler_display, link_display
 from ._blocks.emulator import channel_emulator
 from ._blocks.equalizer import lmmse_equalizer
+from ._blocks.estimator import estimator
 from ._blocks.fading_channel import fading_channel
 from ._blocks.impairments import impairments
 from ._blocks.receiver import (
@@ -26,14 +28,16 @@ from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from ._blocks.tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
 from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
 from ._detect import Detection, detect
-from ._dsp.channel import Paths, propagate
+from ._dsp.channel import Paths, Taps, propagate
 from ._dsp.constellation import map_bits
 from ._dsp.continuous import ContinuousFading
 from ._dsp.equalizer import equalize
 from ._dsp.fading import Fading
 from ._dsp.frame import Frame
+from ._dsp.matrix import channel_matrix
 from ._dsp.profiles import Profile
 from ._dsp.waveform import add_guard, demodulate, modulate, remove_guard
+from ._estimate import estimate
 from ._modem.preset import Preset
 from ._sim.ber import ber
 from ._sim.results import load_results
@@ -50,11 +54,13 @@ __all__ = [
     "Paths",
     "Preset",
     "Profile",
+    "Taps",
     "add_guard",
     "ber",
     "channel_emulator",
     "channel_estimator",
     "channel_from_pmt",
+    "channel_matrix",
     "channel_to_pmt",
     "cp_insert",
     "cp_remove",
@@ -64,7 +70,11 @@ __all__ = [
     "detect",
     "detector",
     "equalize",
+    "estimate",
+    "estimator",
     "fading_channel",
+    "frame_sync",
+    "framer",
     "impairments",
     "link_display",
     "lmmse_equalizer",

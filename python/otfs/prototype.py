@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._blocks.equalizer import FixedChannel
+from ._blocks.settings import declare_frame
 from ._dsp import checks
-from ._dsp.channel import Paths
+from ._dsp.channel import Channel, channel_from_arrays
 from ._dsp.checks import Samples
 from ._dsp.frame import Frame
-from ._dsp.matrix import channel_matrix
+from ._dsp.matrix import channel_matrix, reached_delays
+from ._dsp.waveform import modulate
 
 __all__ = ["equalize", "lmmse_equalizer"]
 
@@ -39,21 +41,24 @@ def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
     return np.concatenate([rest[:, 0], corner])
 
 
-def equalize(frame: Frame, samples: ArrayLike, paths: Paths, noise_var: float) -> Samples:
+def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
     """The same as otfs.equalize(): r_ce = H^H (H H^H + noise_var I)^-1 r."""
     r = checks.samples("samples", samples, frame.num_received).astype(complex)
     if not np.isfinite(r).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
     H = channel_matrix(frame, paths)
+    pilot = modulate(frame, np.zeros(frame.num_symbols))
+    is_data = np.arange(frame._size) % frame.M < frame._data_rows
+    r, H = r - H @ pilot, H @ scipy.sparse.diags(is_data * 1.0)
     floor = _native.NOISE_FLOOR * np.vdot(H.data, H.data).real / frame.num_symbols
     noise_var = max(checks.real("noise_var", noise_var, 0), floor, 1e-200)
     psi = H @ H.conj().T + noise_var * scipy.sparse.identity(len(r))
 
-    theta = int(np.ptp(_native.tap_terms(paths, frame._size)[1]))
+    theta = int(np.ptp(reached_delays(paths)))
     length = len(r) // frame._pieces  # a guard on each block makes the blocks independent
     pieces = [slice(start, start + length) for start in range(0, len(r), length)]
     y = np.concatenate([_solve_partitioned(psi[p, p], r[p], theta) for p in pieces])
-    return np.asarray(H.conj().T @ y, np.complex64)
+    return np.asarray(H.conj().T @ y + pilot, np.complex64)
 
 
 class lmmse_equalizer(_native.ChannelStage, FixedChannel):
@@ -65,14 +70,15 @@ class lmmse_equalizer(_native.ChannelStage, FixedChannel):
     def __init__(
         self,
         frame: Frame,
-        paths: Paths | None = None,
+        paths: Channel | None = None,
         noise_var: float | None = None,
         threads: int = 1,
     ) -> None:
         def process(r: Samples, channel: Any, noise_var: float) -> tuple[Samples]:
-            return (equalize(frame, r, Paths(*channel), noise_var),)
+            return (equalize(frame, r, channel_from_arrays(channel), noise_var),)
 
         checks.whole("threads", threads, 1)
         size = checks.instance("frame", frame, Frame)._size
         super().__init__("otfs_prototype_equalizer", frame, size, [8], process)
+        declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The equalizer's crew of solvers gives what one solver gives. For ThreadSanitizer.
-#include "crew.h"
+// The equalizer's pool of solvers gives what one solver gives. For ThreadSanitizer.
+#include "worker_pool.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -25,7 +25,7 @@ int main()
         solvers[worker].equalize(received.data(), out[index].data());
     };
     int failed = 0;
-    crew team(WORKERS, [&](int index, int worker) { solve(index, worker, together); });
+    worker_pool team(WORKERS, [&](int index, int worker) { solve(index, worker, together); });
     team.run(FRAMES);
     for (int index = 0; index < FRAMES; index++)
         solve(index, 0, alone);

@@ -9,7 +9,10 @@ namespace gr::otfs {
 //! Key of the tag, on a frame's first sample, that carries its channel.
 inline constexpr char CHANNEL_TAG[] = "otfs_channel";
 
-//! A dictionary of `gains`, `delays`, `dopplers` (uniform vectors) and `noise_var`.
+/*!
+ * A dictionary of `noise_var` and either `gains`, `delays` and `dopplers` (uniform vectors), or
+ * `taps` (a vector, with the delay running fastest), `num_delays` and `step`.
+ */
 OTFS_API pmt::pmt_t channel_to_pmt(const channel_state& channel);
 
 /*!

@@ -3,7 +3,9 @@
 
 #include <gnuradio/otfs/api.h>
 
+#include <complex>
 #include <cstdint>
+#include <vector>
 
 namespace gr::otfs {
 
@@ -15,12 +17,26 @@ enum class frame_kind {
     zp,  //!< the last `guard` delay rows of the grid are zero
 };
 
+/*!
+ * Known samples near the end of each block: block n holds factors[n] * sequence from
+ * `first_row` on. Its data are the rows before, and any rows after are zero.
+ */
+struct pilot {
+    int first_row = 0;
+    std::vector<std::complex<float>> sequence, factors;
+};
+
 //! A grid of M delay bins by N Doppler bins, and its guard in samples.
 class OTFS_API frame
 {
 public:
     //! \throws std::invalid_argument for an impossible frame, or one past the limits of size
     frame(int64_t M, int64_t N, int64_t guard, frame_kind kind = frame_kind::rcp);
+
+    //! \throws std::invalid_argument unless it fits the blocks, and keeps their data apart
+    void set_pilot(otfs::pilot pilot);
+    bool has_pilot() const { return !d_pilot.sequence.empty(); }
+    const otfs::pilot& pilot() const { return d_pilot; }
 
     int M() const { return d_M; }
     int N() const { return d_N; }
@@ -30,10 +46,15 @@ public:
     int grid_size() const { return d_M * d_N; }
     //! Samples that the equalizer reads: the grid, and the tail of an `rzp` frame.
     int num_received() const { return grid_size() + (d_kind == frame_kind::rzp ? d_guard : 0); }
+    //! Samples from the start of one block to the start of the next, on the air.
+    int stride() const { return d_M + (d_kind == frame_kind::cp ? d_guard : 0); }
+    //! Samples from n = 0 to the frame's end.
+    int duration() const { return num_received() + (d_N - 1) * (stride() - d_M); }
 
 private:
     int d_M, d_N, d_guard;
     frame_kind d_kind;
+    otfs::pilot d_pilot;
 };
 
 } // namespace gr::otfs

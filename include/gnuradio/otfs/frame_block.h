@@ -59,6 +59,9 @@ protected:
     //! Asks for buffers that hold several times this many frames, and takes them in multiples.
     void prefer_batches_of(int frames);
 
+    //! Input tags with this key are dropped, since the block writes its own.
+    void replace_tags(const pmt::pmt_t& key) { d_replaced.push_back(key); }
+
     int input_length() const { return d_layout.input * d_layout.pieces; }
     int output_length() const { return d_layout.output * d_layout.pieces; }
     int connected_outputs() const { return int(d_outputs->size()); }
@@ -73,6 +76,7 @@ protected:
     void* output(int index, int port = 0) const;
     //! The value of the last tag with this key on the frame's first item, or null.
     pmt::pmt_t find_tag(int index, const pmt::pmt_t& key) const;
+    //! On the frame's first item; `tx_eob` on its last.
     void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value);
     void lose(int index, const std::string& reason);
 
@@ -93,6 +97,7 @@ private:
     const void* d_input = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<tag_t> d_tags;
+    std::vector<pmt::pmt_t> d_replaced;
     std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
     std::atomic<uint64_t> d_discarded{0}, d_cut_input{0}, d_cut_output{0};
 

@@ -11,6 +11,7 @@ namespace gr::otfs {
 /*!
  * z = H^H (H H^H + noise_var I)^-1 r for one frame at a time, with no scheduler.
  *
+ * If the frame has a pilot, its echo is taken from r first, and H has the data's columns only.
  * It keeps its working memory between frames. Use one instance a thread.
  */
 class OTFS_API lmmse_solver

@@ -5,6 +5,7 @@
 #include <gnuradio/otfs/api.h>
 
 #include <atomic>
+#include <map>
 
 namespace gr::otfs {
 
@@ -17,6 +18,13 @@ class OTFS_API restartable_block : public gr::block
 public:
     bool check_topology(int inputs, int outputs) final;
     bool start() final;
+
+    /*!
+     * States settings, such as the frame's, that this block must share with those before it. At
+     * each start it logs any that the nearest such block has otherwise, unless it \p opens a
+     * chain.
+     */
+    void declare(const std::map<std::string, std::string>& settings, bool opens);
 
 protected:
     restartable_block(const std::string& name,
@@ -48,6 +56,14 @@ private:
         double waiting = 0; // in all the buffers on the way, as items at the input
     };
     static feed trace(buffer_reader& input);
+
+    void compare_settings();
+
+    struct setting {
+        std::string value;
+        bool opens;
+    };
+    std::map<std::string, setting> d_settings;
 
     // As the last run left them.
     feed d_feed;

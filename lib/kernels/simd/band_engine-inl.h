@@ -154,6 +154,8 @@ private:
     //! jumps where those samples start or stop being sent, and where those rows wrap.
     row_range smooth_rows(const batch& group) const
     {
+        if (!d_window.generator().seamless())
+            return {0, 0};
         const bool silent = d_shape.active < d_shape.length;
         const int jump =
             std::min(d_shape.active + d_channel->delays.front(), d_shape.length - d_width);

@@ -15,40 +15,40 @@ namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 class convolver
 {
 public:
-    void run(const taps& channel, const sample* in, int blocks, int length, sample* out)
+    void
+    run(const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
     {
-        d_generator.prepare({blocks, length, length, length}, channel);
-        // Spare lanes repeat work: the last block, or the end of a lone one.
-        const int rows = blocks > 1 ? length : (length + LANES<float> - 1) / LANES<float>;
-        for (int first = 0; first < blocks; first += LANES<float>) {
+        const int count = times.count, length = times.length, end = times.first + length;
+        d_generator.prepare({count, end, end, times.stride}, channel);
+        // Spare lanes repeat work: the last stretch, or the end of a lone one.
+        const int rows = count > 1 ? length : (length + LANES<float> - 1) / LANES<float>;
+        for (int first = 0; first < count; first += LANES<float>) {
             places<float> where;
-            for (int lane = 0; lane < LANES<float>; lane++)
-                where[lane] = {std::min(first + lane, blocks - 1),
-                               std::min(lane * rows, length - rows)};
-            run_lanes(channel, where, length, rows, in, out);
+            transposer<float>::pointers<const sample> from;
+            transposer<float>::pointers<sample> to;
+            for (int lane = 0; lane < LANES<float>; lane++) {
+                const int stretch = std::min(first + lane, count - 1),
+                          row = std::min(lane * rows, length - rows);
+                where[lane] = {stretch, times.first + row};
+                from[lane] = in + stretch * pitch + row - channel.delays.back();
+                to[lane] = out + stretch * length + row;
+            }
+            run_lanes(channel, where, rows, from, to);
         }
     }
 
 private:
     void run_lanes(const taps& channel,
                    const places<float>& where,
-                   int length,
                    int rows,
-                   const sample* in,
-                   sample* out)
+                   transposer<float>::pointers<const sample> from,
+                   transposer<float>::pointers<sample> to)
     {
         const int span = channel.span(), pitch = CHUNK + GROUP + 1;
         cell<float>* const g =
             d_memory.reserve<cell<float>>(size_t(channel.count()) * pitch + span + CHUNK);
         cell<float>* const x = g + channel.count() * pitch;
         std::fill_n(x, span + CHUNK, cell<float>{});
-        transposer<float>::pointers<const sample> from;
-        transposer<float>::pointers<sample> to;
-        for (int lane = 0; lane < LANES<float>; lane++) {
-            const int start = where[lane].block * length + where[lane].first;
-            from[lane] = in + start - channel.delays.back();
-            to[lane] = out + start;
-        }
         transposer<float>::gather(from, span, 1, x + CHUNK);
         for (auto& pointer : from)
             pointer += span;

@@ -67,10 +67,14 @@ public:
     {
         d_shape = shape;
         d_channel = &channel;
+        d_seamless = true;
         if (!channel.cubics.empty()) {
             d_cubics = d_anchor_memory.reserve<cell<T>>(channel.count() * taps::CUBIC);
             d_loaded.fill(-1);
             d_has_cubics = true;
+            for (int block = 0; block < shape.blocks; block++)
+                d_seamless &=
+                    channel.run_in_piece(block * shape.stride, shape.length) == shape.length;
             return;
         }
         d_tones.assign(channel.frequencies, (shape.blocks - 1) * shape.stride + shape.length);
@@ -93,7 +97,10 @@ public:
     //! Whether the taps are cubics, or slow enough to be taken for them.
     bool has_cubics() const { return d_has_cubics; }
 
-    //! For CHUNK rows from \p row on and the band's width beyond, if no lane wraps there.
+    //! Whether no block has one cubic end, and another begin, inside it.
+    bool seamless() const { return d_seamless; }
+
+    //! For CHUNK rows from \p row on and the band's width beyond, if they have no wrap or seam.
     tap_cubics<T> cubics(const places<T>& where, int row)
     {
         return d_channel->cubics.empty() ? fit_cubics(where, row) : load_cubics(where, row);
@@ -105,6 +112,8 @@ public:
         for (int done = 0, run; done < count; done += run) {
             run = rows_before_wrap<T>(where, d_shape.length, row + done,
                                       std::min(count - done, CHUNK));
+            for (int lane = 0; !d_seamless && lane < LANES<T>; lane++)
+                run = d_channel->run_in_piece(time_at(where[lane], row + done), run);
             // A cubic costs as much as a tone and a half.
             const int terms = int(d_channel->terms.size());
             if (d_has_cubics && (terms == 0 || terms >= 2 * d_channel->count()))
@@ -117,6 +126,11 @@ public:
     }
 
 private:
+    int time_at(const place& lane, int row) const
+    {
+        return lane.block * d_shape.stride + wrap(lane.first + row, d_shape.length);
+    }
+
     void fit_terms()
     {
         const taps& channel = *d_channel;
@@ -131,8 +145,7 @@ private:
     HWY_INLINE void take_phasors(const places<T>& where, int row)
     {
         for (int lane = 0; lane < LANES<T>; lane++) {
-            const int time = where[lane].block * d_shape.stride +
-                             wrap(where[lane].first + row, d_shape.length);
+            const int time = time_at(where[lane], row);
             for (int tone = 0; tone < int(d_channel->frequencies.size()); tone++)
                 d_phasors[tone].set(lane, d_tones.at(tone, time));
         }
@@ -198,15 +211,15 @@ private:
 
     HWY_NOINLINE tap_cubics<T> load_cubics(const places<T>& where, int row)
     {
-        const int size = d_channel->count() * taps::CUBIC;
-        tap_cubics<T> found{d_cubics, {}, T(2.0 / d_shape.length)};
+        const taps& channel = *d_channel;
+        const int size = channel.count() * taps::CUBIC;
+        tap_cubics<T> found{d_cubics, {}, T(2 / channel.piece_length)};
         for (int lane = 0; lane < LANES<T>; lane++) {
-            const int block = where[lane].block;
-            if (std::exchange(d_loaded[lane], block) != block)
+            const int time = time_at(where[lane], row), piece = channel.piece_at(time);
+            if (std::exchange(d_loaded[lane], piece) != piece)
                 for (int k = 0; k < size; k++)
-                    d_cubics[k].set(lane, d_channel->cubics[size_t(block) * size + k]);
-            found.first[lane] =
-                T(wrap(where[lane].first + row, d_shape.length) - (d_shape.length - 1) / 2.0);
+                    d_cubics[k].set(lane, channel.cubics[size_t(piece) * size + k]);
+            found.first[lane] = T(time - channel.start - (piece + 0.5) * channel.piece_length);
         }
         return found;
     }
@@ -248,10 +261,10 @@ private:
     buffer d_step_memory, d_anchor_memory, d_fit_memory;
     sample* d_fits = nullptr; // [term][power]
     int d_fitted_rows = 0;
-    bool d_has_cubics = false;
+    bool d_has_cubics = false, d_seamless = true;
     std::complex<T>* d_steps = nullptr;
     cell<T>*d_phasors = nullptr, *d_cubics = nullptr;
-    std::array<int, LANES<T>> d_loaded{}; // the block whose cubics each lane holds
+    std::array<int, LANES<T>> d_loaded{}; // the piece whose cubics each lane holds
 };
 
 //! The taps of CHUNK rows and of the band's width beyond, sliding down a segment.
@@ -288,6 +301,7 @@ public:
     }
 
     tap_generator<T>& generator() { return d_generator; }
+    const tap_generator<T>& generator() const { return d_generator; }
     int pitch() const { return d_pitch; }
     const cell<T>* cells() const { return d_cells; }
 

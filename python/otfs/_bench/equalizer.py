@@ -18,7 +18,7 @@ from .._dsp.channel import Paths, pass_symbols, white_noise
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.equalizer import equalize
-from .._dsp.fading import Fading, draw
+from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 from . import machine
 from .baseline import lapack_equalize
@@ -39,7 +39,7 @@ class Case:
     def receive(self, rng: np.random.Generator) -> tuple[Frame, Samples, Paths, float]:
         """The arguments of equalize() for a fresh frame on a fresh channel."""
         frame, noise_var = self.frame, checks.noise_variance(self.snr_db)
-        paths = draw(self.channel, frame, rng)
+        paths = self.channel._draw(frame, rng) if isinstance(self.channel, Fading) else self.channel
         symbols = constellation("qpsk").map(random_bits(rng, 2 * frame.num_symbols))
         clean = pass_symbols(frame, symbols, paths)
         return frame, clean + white_noise(rng, len(clean), noise_var), paths, noise_var

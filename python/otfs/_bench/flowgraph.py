@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .._blocks.ends import IteratorSource
+from .._blocks.emulator import channel_emulator
+from .._blocks.endpoints import IteratorSource
 from .._blocks.equalizer import lmmse_equalizer
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
@@ -31,12 +32,16 @@ def time_graph(*chain: Any) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
+def _six_blocks(frame: Frame) -> list[Any]:
+    return link_blocks(frame, [channel_emulator(frame, Fading(), 20, 1)])
+
+
 def _stages(frame: Frame) -> Iterator[tuple[Any, Samples, list[Any]]]:
     """Each block of the link, with what those before it made of a few frames, and its tags."""
     bits = random_bits(np.random.default_rng(1), 2 * _DISTINCT_FRAMES * frame.num_symbols)
     data = constellation("qpsk").map(bits)
     tags: list[Any] = []
-    for block in link_blocks(frame, Fading(), 20, 1):
+    for block in _six_blocks(frame):
         sink = blocks.vector_sink_c()
         time_graph(blocks.vector_source_c(data, False, 1, tags), block, sink)
         yield block, data, tags
@@ -97,7 +102,7 @@ def cost_of_small_frames(frames: int, rounds: int) -> float:
 
     def cpu(frame: Frame) -> float:
         source = IteratorSource(itertools.repeat(symbols, frames))
-        return time_graph(source, *link_blocks(frame, Fading(), 20, 1), blocks.null_sink(8))[1]
+        return time_graph(source, *_six_blocks(frame), blocks.null_sink(8))[1]
 
     return statistics.median(cpu(Frame(64, 16, 2)) / cpu(Frame()) for _ in range(rounds))
 

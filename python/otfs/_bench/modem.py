@@ -13,16 +13,15 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._blocks import ends, pmts
+from .._air.sync import Synchronizer
+from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
 from .._dsp.channel import white_noise
 from .._dsp.checks import Samples
 from .._modem.coding import Codec
-from .._modem.equalizer import Equalizer
-from .._modem.estimator import Estimator, remove_pilots
+from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.preset import Preset
-from .._modem.sync import Synchronizer
 from .._sim.per import TYPICAL, FrontEnd, air_blocks
 from .flowgraph import time_graph
 
@@ -38,7 +37,7 @@ def _transmitter(preset: Preset, count: int) -> SourcedTransmitter:
 
 def _air(preset: Preset) -> Samples:
     pieces: list[Samples] = []
-    sink = ends.FunctionSink(lambda samples: pieces.append(samples.copy()))
+    sink = endpoints.FunctionSink(lambda samples: pieces.append(samples.copy()))
     time_graph(
         _transmitter(preset, _PACKETS),
         *air_blocks(preset, TYPICAL, 18, 1, **asdict(FrontEnd())),
@@ -51,11 +50,11 @@ def _receive(
     preset: Preset, pieces: Iterator[Samples], **handlers: Callable[[Any], None]
 ) -> tuple[float, float, int]:
     """Wall seconds, CPU seconds and packets."""
-    source, rx, graph = ends.IteratorSource(pieces), receiver(preset), gr.top_block()
+    source, rx, graph = endpoints.IteratorSource(pieces), receiver(preset), gr.top_block()
     graph.connect(source, rx)
-    watched = [source, ends.MessageSink(rx, graph, **handlers)] if handlers else [source]
+    watched = [source, endpoints.MessageSink(rx, graph, **handlers)] if handlers else [source]
     wall, cpu = time.perf_counter(), time.process_time()
-    ends.run(graph, watched)
+    endpoints.run(graph, watched)
     return time.perf_counter() - wall, time.process_time() - cpu, rx.stats()["packets"]
 
 
@@ -71,8 +70,8 @@ def _paced(preset: Preset, samples: Samples, repeats: int, start: list[float]) -
 
 
 def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
-    sync, estimator = Synchronizer(preset, Counter()), Estimator(preset)
-    equalizer, codec = Equalizer(preset, "lmmse", False), Codec(preset)
+    sync, estimator = Synchronizer(preset._burst, Counter()), BodyEstimator(preset)
+    equalizer, codec = GridDetector(preset), Codec(preset)
     times = defaultdict(list)
     for first in range(0, len(samples), preset.frame_samples):
         marks = [time.perf_counter()]
@@ -80,10 +79,9 @@ def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
         if (found := sync.pull()) is None:
             continue
         marks.append(time.perf_counter())
-        channel = estimator.estimate(found.body)
-        blocks = remove_pilots(preset, found.body, channel)
+        received, estimate = estimator(found.body)
         marks.append(time.perf_counter())
-        symbols = equalizer(blocks, channel)
+        symbols = equalizer(received, estimate.channel, estimate.noise_var)
         marks.append(time.perf_counter())
         codec.decode(codec.decode_header(symbols), symbols)
         marks.append(time.perf_counter())

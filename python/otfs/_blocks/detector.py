@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._detect import Detector, detect, resolve
 from .._dsp import checks
-from .._dsp.channel import Paths
+from .._dsp.channel import Channel, channel_from_arrays
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
@@ -40,11 +40,11 @@ class detector(_native.ChannelStage, FixedChannel):
         frame: Frame,
         modulation: str = "qpsk",
         detector: Detector = "lmmse",
-        paths: Paths | None = None,
+        paths: Channel | None = None,
         noise_var: float | None = None,
     ) -> None:
         def process(r: Samples, channel: Any, noise_var: float) -> tuple[NDArray[Any], ...]:
-            found = detect(frame, r, Paths(*channel), noise_var, modulation, detector)
+            found = detect(frame, r, channel_from_arrays(channel), noise_var, modulation, detector)
             return found.symbols, found.noise_var, found.llrs
 
         resolve(detector, checks.instance("frame", frame, Frame))

@@ -79,8 +79,9 @@ class delay_doppler_display(_Display):
         plot.getViewBox().setDefaultPadding(0)
 
         def draw(message: Any) -> None:
-            decibels, (left, right, low, high) = pmts.read_response(message)
-            image.setImage(decibels, autoLevels=False)
+            found = pmts.read_response(message)
+            left, right, low, high = found.edges
+            image.setImage(found.decibels, autoLevels=False)
             image.setRect(left, low, right - left, high - low)
 
         self._show_in(widget, draw, plot.setTitle)

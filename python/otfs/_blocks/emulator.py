@@ -8,16 +8,20 @@ import numpy as np
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Paths, propagate_after, white_noise
+from .._dsp.channel import propagate_after, white_noise
+from .._dsp.channel_source import ChannelSource, GivenChannel, draw, source_for
 from .._dsp.checks import Samples
-from .._dsp.fading import Fading, check_fit, draw
+from .._dsp.fading import Fading
 from .._dsp.frame import Frame
+from .._dsp.measured import Measured
+from .settings import declare_frame
 
 
 class _Emulation:
     def __init__(self, frame: Frame, seed: int) -> None:
         self.frame = frame
-        self.channel: Paths | Fading
+        self.channel: ChannelSource
+        self.drawn = 0
         self.noise_var: float
         # Separate generators keep the draws the same however many frames a call brings.
         seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(2)
@@ -31,7 +35,8 @@ class _Emulation:
         received = white_noise(self.noise_rng, frames.size, noise_var)
         tags = []
         for start in range(0, frames.size, frame.num_samples):
-            paths = draw(channel, frame, self.fading_rng)
+            paths = draw(channel, frame, self.fading_rng, self.drawn)
+            self.drawn += 1
             end = start + frame.num_samples
             received[start:end] += propagate_after(frame, stream[start : end + frame.guard], paths)
             tags.append(_native.channel_to_pmt(paths, noise_var))
@@ -42,15 +47,19 @@ class channel_emulator(_native.Stage):
     """Convolves a stream of frames with a channel, adds noise, and tags each frame with both.
 
     Args:
-        channel: Paths, the same for each frame; or Fading, drawn anew for each frame.
+        channel: Paths or Taps, the same for each frame; Fading, drawn anew for each frame; or
+            the name of a file from `otfs sound --save`, whose frames are played in a loop.
         snr_db: Es/N0 for unit symbol energy and channel power. Infinity adds no noise.
         seed: the output depends on this, and not on how the scheduler cuts the stream.
     """
 
-    def __init__(self, frame: Frame, channel: Paths | Fading, snr_db: float, seed: int = 0) -> None:
+    def __init__(
+        self, frame: Frame, channel: GivenChannel | Measured, snr_db: float, seed: int = 0
+    ) -> None:
         self._state = _Emulation(checks.instance("frame", frame, Frame), seed)
         layout = frame.num_samples, frame.num_samples, 1, 0
         super().__init__("otfs_channel_emulator", layout, self._state)
+        declare_frame(self, frame)
         self.set_channel(channel)
         self.set_snr_db(snr_db)
 
@@ -58,9 +67,8 @@ class channel_emulator(_native.Stage):
         """Takes effect at the start of a frame, as do the other setters."""
         self._state.noise_var = checks.noise_variance(snr_db)
 
-    def set_channel(self, channel: Paths | Fading) -> None:
-        check_fit(channel, self._state.frame)
-        self._state.channel = channel
+    def set_channel(self, channel: GivenChannel | Measured) -> None:
+        self._state.channel = source_for(self._state.frame, channel)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         channel = self._state.channel

@@ -5,8 +5,9 @@ from typing import Any
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Paths
+from .._dsp.channel import Channel, checked
 from .._dsp.frame import Frame
+from .settings import declare_frame
 
 
 class FixedChannel:
@@ -14,12 +15,10 @@ class FixedChannel:
 
     _set_channel: Any
 
-    def set_channel(self, paths: Paths | None, noise_var: float | None) -> None:
+    def set_channel(self, paths: Channel | None, noise_var: float | None) -> None:
         """Set the channel of the frames that carry no channel tag. None changes nothing."""
         if paths is not None:
-            self._set_channel(
-                checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
-            )
+            self._set_channel(checked(paths), checks.real("noise_var", noise_var, 0))
 
 
 class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
@@ -35,11 +34,12 @@ class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
     def __init__(
         self,
         frame: Frame,
-        paths: Paths | None = None,
+        paths: Channel | None = None,
         noise_var: float | None = None,
         threads: int = 1,
     ) -> None:
         super().__init__(
             checks.instance("frame", frame, Frame), checks.whole("threads", threads, 1, 64)
         )
+        declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -5,8 +5,8 @@ import math
 
 from gnuradio import gr
 
+from .._air.pulse import MEAN_POWER_DB
 from .._dsp import checks
-from .._modem.air import MEAN_POWER_DB
 
 
 class impairments(gr.hier_block2):

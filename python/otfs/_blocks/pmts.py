@@ -3,11 +3,11 @@
 
 from typing import Any
 
-import numpy as np
 import pmt
 from numpy.typing import NDArray
 
 from .. import _native
+from .._dsp.response import Response
 
 
 def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
@@ -48,12 +48,7 @@ def packet_of(message: Any) -> bytes:
     return pdu_data(data).tobytes()
 
 
-def read_response(message: Any) -> tuple[NDArray[np.float32], tuple[float, float, float, float]]:
-    """Decibels below the peak by Doppler and delay, and the edges in microseconds and hertz."""
+def read_response(message: Any) -> Response:
     axes = pmt.car(message)
     power = pdu_data(message).reshape(-1, int(number(axes, "delays")))
-    delay_us, doppler_hz = 1e6 * number(axes, "delay_step_s"), number(axes, "doppler_step_hz")
-    rows, columns = power.shape
-    lowest = (-(rows // 2) - 0.5) * doppler_hz
-    edges = -delay_us / 2, (columns - 0.5) * delay_us, lowest, lowest + rows * doppler_hz
-    return 10 * np.log10(power / (power.max() + 1e-30) + 1e-12), edges
+    return Response(power, number(axes, "delay_step_s"), number(axes, "doppler_step_hz"))

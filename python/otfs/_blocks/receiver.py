@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packet receiver and its stages, each of which runs on a thread of its own."""
 
-import math
 import time
 from collections import Counter
 from typing import Any
@@ -9,27 +8,27 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
 from .. import _native
+from .._detect import Detector
+from .._dsp.channel import channel_from_arrays
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
+from .._dsp.response import response_of_taps
 from .._modem.coding import Codec
-from .._modem.equalizer import Equalizer
-from .._modem.estimator import Channel, Estimator, remove_pilots
+from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.header import HeaderError
 from .._modem.packets import Unpacker
 from .._modem.preset import Preset
-from .._modem.sync import Synchronizer
-from . import blas, pmts, rates
+from . import pmts, rates
+from .air import SYNC_TAG, BurstSync, decibels
+from .settings import declare
+from .tags import CHANNEL_TAG, channel_to_pmt
 
-SYNC_TAG, ESTIMATE_TAG = "otfs_sync", "otfs_estimate"
+ESTIMATE_TAG = "otfs_estimate"
 _PORTS = ("pdus", "frames", "constellation", "response")
 _SHOWN_SYMBOLS = 2048
 _DISPLAY_SECONDS = 0.04  # between messages for displays
-# A channel delays a burst's last samples until the next burst pushes them out. If the stream
-# pauses this long, this close to the end of a frame, silence stands in for them.
-_PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
 _COUNTERS = (
     "frames",
     "header_failures",
@@ -42,17 +41,13 @@ _COUNTERS = (
 )
 
 
-def _decibels(power: float) -> float:
-    return 10 * math.log10(max(power, 1e-30))
-
-
 def _needed(tags: dict[str, Any], key: str) -> Any:
     if key not in tags:
         raise ValueError(f"missing tag: each frame needs '{key}' from the stage that comes before")
     return tags[key]
 
 
-class _Pace:
+class _Throttle:
     """True for the first call, and then no more often than a display can use."""
 
     _next = 0.0
@@ -63,40 +58,14 @@ class _Pace:
         return due
 
 
-class _Search:
-    def __init__(self, preset: Preset) -> None:
-        self.counts = Counter(bad_samples=0)
-        self._preset, self._sync = preset, Synchronizer(preset, self.counts)
-        self._last_input = 0.0
-        self._blas = blas.one_thread()  # for the stages that follow too
-
-    def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
-        sync = self._sync
-        taken = sync.push(data.view(np.complex64))
-        if taken:
-            self._last_input = time.monotonic()
-        paused = time.monotonic() > self._last_input + _PAUSE_SECONDS
-        found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
-        if found is None:
-            almost = sync.missing is not None and sync.missing <= _PAUSE_SAMPLES
-            return 8 * taken, np.empty(0, np.complex64), [], almost
-        facts = pmts.to_dict(
-            sample=max(found.sample, 0),
-            carrier_offset_hz=found.frequency * self._preset.sample_rate,
-            level_dbfs=_decibels(found.power),
-            clipped=found.clipped,
-        )
-        return 8 * taken, found.body, [(0, SYNC_TAG, facts)], True
-
-
-class synchronizer(_native.Pump):
-    """The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier
-    offset, filters, and puts out the frame's symbols under an otfs_sync tag."""
+class synchronizer(BurstSync):
+    """The receiver's first stage: otfs.frame_sync for the modem's frames. It puts out each frame's
+    symbols under an otfs_sync tag."""
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
-        self._state = _Search(Preset.named(preset))
-        super().__init__("otfs_synchronizer", 8, self._state.step, lambda _: None, "")
-        self.set_min_output_buffer(0, 1 << 18)  # so that a slow frame downstream does not stop it
+        preset = Preset.named(preset)
+        super().__init__("otfs_synchronizer", preset._burst)
+        declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
         """Samples that were NaN or infinite, and were taken as zero."""
@@ -104,43 +73,47 @@ class synchronizer(_native.Pump):
 
 
 class channel_estimator(_native.MessageStage):
-    """The second stage. It removes the pilots, and tags the frame otfs_estimate with the channel
-    that they show."""
+    """The second stage: otfs.estimator for the modem's frames. It puts out what
+    otfs.remove_guard() would for preset.frame, with the tags otfs_channel and otfs_estimate.
 
-    def __init__(self, preset: str | Preset = "narrow") -> None:
-        shape = Preset.named(preset)
-        estimator, due = Estimator(shape), _Pace()
+    Args:
+        method: "taps" or "paths".
+    """
+
+    def __init__(self, preset: str | Preset = "narrow", method: str = "taps") -> None:
+        preset = Preset.named(preset)
+        frame, estimator, due = preset.frame, BodyEstimator(preset, method), _Throttle()
 
         def process(body: Samples, _: dict[str, Any]) -> "_native._Made":
-            channel = estimator.estimate(body)
-            facts = dict(vars(channel))
+            received, found = estimator(body)
+            facts: dict[str, Any] = {"snr": found.snr}
             if due():
-                facts["response"] = np.fft.fftshift(estimator.response(body), axes=0)
-            return remove_pilots(shape, body, channel), {ESTIMATE_TAG: pmts.to_dict(**facts)}, []
+                facts["response"] = response_of_taps(frame, estimator.measure(body).taps).power
+            channel = channel_to_pmt(found.channel, found.noise_var)
+            return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, []
 
-        lengths = shape._body, shape.N * shape._reach
-        super().__init__("otfs_channel_estimator", *lengths, [], [], process)
+        lengths = preset._burst.body_length, frame.num_received
+        super().__init__("otfs_channel_estimator", *lengths, process, replaces=[CHANNEL_TAG])
+        declare(self, preset=preset._name)
 
 
-class packet_equalizer(_native.MessageStage):
-    """The third stage: from blocks and their otfs_estimate tag to the grid's unbiased symbols."""
+class packet_equalizer(_native.ChannelStage):
+    """The third stage: otfs.detector for the modem's frames. It gives the grid's unbiased symbols.
+
+    Its arguments are those of otfs.receiver.
+    """
 
     def __init__(
-        self, preset: str | Preset = "narrow", detector: str = "lmmse", exact: bool = False
+        self, preset: str | Preset = "narrow", detector: Detector = "lmmse", exact: bool = False
     ) -> None:
-        shape = Preset.named(preset)
-        equalizer = Equalizer(shape, detector, exact)
+        preset = Preset.named(preset)
+        frame, detect = preset.frame, GridDetector(preset, detector, exact)
 
-        def process(blocks: Samples, tags: dict[str, Any]) -> "_native._Made":
-            tag = _needed(tags, ESTIMATE_TAG)
-            cubics = pmts.pdu_data(pmts.field(tag, "cubics")).reshape(shape.N, shape.taps, 4)
-            channel = Channel(
-                cubics, *(pmts.number(tag, k) for k in ("noise_var", "snr", "doppler"))
-            )
-            return equalizer(blocks.reshape(shape.N, -1), channel), {}, []
+        def process(received: Samples, channel: Any, noise_var: float) -> tuple[Samples]:
+            return (detect(received, channel_from_arrays(channel), noise_var),)
 
-        lengths = shape.N * shape._reach, shape._grid
-        super().__init__("otfs_packet_equalizer", *lengths, [ESTIMATE_TAG], [], process)
+        super().__init__("otfs_packet_equalizer", frame, frame.num_symbols, [8], process)
+        declare(self, preset=preset._name)
 
 
 class _Decoding:
@@ -168,8 +141,8 @@ class _Decoding:
             k: pmts.number(sync, k) for k in ("carrier_offset_hz", "level_dbfs", "clipped")
         }
         facts["sample"] = int(pmts.number(sync, "sample"))
-        facts["snr_db"] = _decibels(pmts.number(_needed(tags, ESTIMATE_TAG), "snr"))
-        payload = symbols[self._preset._header :]
+        facts["snr_db"] = decibels(pmts.number(_needed(tags, ESTIMATE_TAG), "snr"))
+        payload = symbols[self._codec.header_symbols :]
         shown = payload[:: len(payload) // _SHOWN_SYMBOLS | 1][:_SHOWN_SYMBOLS].copy()
         messages = self._for_displays(tags[ESTIMATE_TAG], shown)
         try:
@@ -197,10 +170,12 @@ class packet_decoder(_native.MessageStage):
     """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds."""
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
-        shape = Preset.named(preset)
-        self._state = _Decoding(shape)
-        keys, ports = [SYNC_TAG, ESTIMATE_TAG], list(_PORTS)
-        super().__init__("otfs_packet_decoder", shape._grid, 0, keys, ports, self._state)
+        preset = Preset.named(preset)
+        self._state, length = _Decoding(preset), preset.frame.num_symbols
+        super().__init__(
+            "otfs_packet_decoder", length, 0, self._state, [SYNC_TAG, ESTIMATE_TAG], ports=_PORTS
+        )
+        declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
         return dict(self._state.counts, undelivered=self._undelivered())
@@ -214,27 +189,30 @@ class receiver(gr.hier_block2):
     "constellation".
 
     Args:
-        detector: "lmmse", or "ep", which is slower and makes fewer errors.
+        detector: "lmmse"; "ep", which is slower and makes fewer errors; or any other that
+            otfs.detect() takes, your own function included. It is given preset.frame.
         exact: solve with every estimated tap, even those far below the noise.
         sample_rate: of the input, if a radio cannot run at the preset's. It is resampled.
+        estimator: "taps", or "paths" for a detector that needs Paths.
     """
 
     def __init__(
         self,
         preset: str | Preset = "narrow",
-        detector: str = "lmmse",
+        detector: Detector = "lmmse",
         exact: bool = False,
         sample_rate: float | None = None,
+        estimator: str = "taps",
     ) -> None:
         resampler = []
         if sample_rate is not None:
             rates.check(sample_rate, Preset.named(preset), "the input's")
             resampler = rates.to_modem(sample_rate, Preset.named(preset))
-        sync, estimator = synchronizer(preset), channel_estimator(preset)
+        sync, channel = synchronizer(preset), channel_estimator(preset, estimator)
         equalizer, decoder = packet_equalizer(preset, detector, exact), packet_decoder(preset)
         super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
-        self._sync, self._decoder, self._stages = sync, decoder, (estimator, equalizer, decoder)
-        self.connect(self, *resampler, sync, estimator, equalizer, decoder)
+        self._sync, self._decoder, self._stages = sync, decoder, (channel, equalizer, decoder)
+        self.connect(self, *resampler, sync, channel, equalizer, decoder)
         for port in _PORTS:
             _native.expose_port(self.to_basic_block(), decoder, port, input=False)
 

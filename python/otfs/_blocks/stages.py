@@ -7,6 +7,7 @@ from .. import _native
 from .._dsp import checks, waveform
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
+from .settings import declare_frame
 
 
 class _Stage(_native.Stage):
@@ -20,9 +21,10 @@ class _Stage(_native.Stage):
         lengths: tuple[int, int],
         shift: int = 0,
     ) -> None:
-        pieces = frame._pieces
+        pieces = frame.N if frame.pilot and frame.num_symbols in lengths else frame._pieces
         layout = lengths[0] // pieces, lengths[1] // pieces, pieces, shift
         super().__init__(name, layout, lambda frames: (function(frame, frames), ()))
+        declare_frame(self, frame, opens=isinstance(self, modulator))
 
 
 class modulator(_Stage):

@@ -5,20 +5,18 @@ from typing import Any
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Paths
+from .._dsp.channel import Channel, channel_from_arrays, checked
 
 CHANNEL_TAG: str = _native.CHANNEL_TAG
 FAULT_TAG: str = _native.FAULT_TAG
 
 
-def channel_to_pmt(paths: Paths, noise_var: float) -> Any:
+def channel_to_pmt(paths: Channel, noise_var: float) -> Any:
     """The value of a channel tag or message."""
-    return _native.channel_to_pmt(
-        checks.instance("paths", paths, Paths), checks.real("noise_var", noise_var, 0)
-    )
+    return _native.channel_to_pmt(checked(paths), checks.real("noise_var", noise_var, 0))
 
 
-def channel_from_pmt(value: Any) -> tuple[Paths, float]:
-    """The paths and the noise variance in a channel tag's value."""
+def channel_from_pmt(value: Any) -> tuple[Channel, float]:
+    """The Paths or Taps, and the noise variance in a channel tag's value."""
     arrays, noise_var = _native.channel_from_pmt(value)
-    return Paths(*arrays), checks.real("noise_var", noise_var, 0)
+    return channel_from_arrays(arrays), checks.real("noise_var", noise_var, 0)

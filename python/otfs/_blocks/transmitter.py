@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from .. import _native
 from .._dsp import checks
 from .._dsp.checks import Samples
-from .._modem import air
-from .._modem.coding import Codec
+from .._dsp.waveform import modulate_frames
+from .._modem.coding import Codec, to_frame_order
 from .._modem.header import CODE_RATES, MODULATIONS
 from .._modem.packets import MAX_PACKET, Packer
 from .._modem.preset import Preset
 from . import pmts, rates
+from .air import check_finite
+from .settings import declare
 
 _LINGER_SECONDS = 0.05  # how long a byte stream may pause before a part frame is sent
 _QUEUE_BYTES = 1 << 24
@@ -115,7 +117,7 @@ class _Encoding:
         return taken, symbols, tags, holding or (False if self.source is None else None)
 
 
-class packet_encoder(_native.Pump):
+class packet_encoder(_native.VariableRateStage):
     """The transmitter's first stage: from packets to each frame's grid of symbols."""
 
     def __init__(
@@ -133,6 +135,7 @@ class packet_encoder(_native.Pump):
         super().__init__(
             "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus"
         )
+        declare(self, opens=True, preset=Preset.named(preset)._name)
         self.set_coding(modulation, code_rate)
 
     def set_coding(self, modulation: str, code_rate: str | None) -> None:
@@ -145,17 +148,18 @@ class packet_encoder(_native.Pump):
 
 
 class packet_modulator(_native.MessageStage):
-    """The transmitter's second stage: OTFS modulation, preamble, pilots and pulse shaping."""
+    """The transmitter's second stage: otfs.modulator and otfs.framer for the modem's frames."""
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
-        shape = Preset.named(preset)
+        preset = Preset.named(preset)
+        frame, burst = preset.frame, preset._burst
 
         def process(symbols: Samples, _: dict[str, Any]) -> "_native._Made":
-            if not np.isfinite(np.vdot(symbols, symbols)):
-                raise ValueError("non-finite samples: the frame holds NaN or infinity")
-            return air.shape(air.assemble(shape, symbols)), {}, []
+            check_finite(symbols)
+            return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, []
 
-        super().__init__("otfs_packet_modulator", shape._grid, shape.frame_samples, [], [], process)
+        super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, process)
+        declare(self, preset=preset._name)
 
 
 class transmitter(gr.hier_block2):

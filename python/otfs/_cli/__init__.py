@@ -26,10 +26,10 @@ from . import (
     link,
     loopback,
     nmse,
-    output,
     per,
     reproduce,
     rx,
+    sound,
     tx,
 )
 
@@ -40,6 +40,7 @@ _COMMANDS = {
         tx,
         rx,
         link,
+        sound,
         inspect,
         ber,
         per,
@@ -79,7 +80,7 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
 
 @cache
 def _warn_once(text: str) -> None:
-    output.say(f"warning: {text}")
+    stdio.say(f"warning: {text}")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

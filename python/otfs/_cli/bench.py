@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""time the equalizer against LAPACK, each block, the whole flowgraph and the modem"""
+"""time the equalizer against LAPACK, each block, the flowgraphs and the modem"""
 
 import argparse
 from typing import Any
@@ -8,7 +8,7 @@ from .. import _native
 from .._modem.preset import PRESETS
 from . import options, output
 
-_PARTS = ("flowgraph", "equalize", "scaling", "modem")
+_PARTS = ("flowgraph", "equalize", "scaling", "chain", "modem")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .._bench import equalizer, flowgraph, machine, modem  # only this command needs them
+    from .._bench import chain, equalizer, flowgraph, machine, modem  # only this command needs them
 
     if args.instruction_set:
         _native.select_instruction_set(args.instruction_set)
@@ -45,6 +45,9 @@ def run(args: argparse.Namespace) -> int:
                 "ep_over_lmmse": equalizer.cost_of_ep(frames),
             }
             bar.update()
+        if "chain" in args.only:
+            report["chain"] = chain.measure(2 * frames)
+            bar.update()
         if "modem" in args.only:
             report["modem"] = {k: modem.measure(p, frames / 100) for k, p in PRESETS.items()}
             bar.update()
@@ -55,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
         "{cpu}, {cores} cores; {instruction_set}; LAPACK: {lapack}".format(**report["machine"])
     )
     for part, show in zip(
-        _PARTS, (_print_flowgraph, _print_equalize, _print_scaling, _print_modem)
+        _PARTS, (_print_flowgraph, _print_equalize, _print_scaling, _print_chain, _print_modem)
     ):
         if part in report:
             output.show()
@@ -94,6 +97,15 @@ def _print_scaling(report: dict[str, Any]) -> None:
     output.show(f"the equalizer block on two threads: {scaling['two_threads']:.2f} times as fast")
     output.show(f"frames of 64 by 16: {scaling['small_frames']:.2f} times the CPU for a sample")
     output.show(f"detector ep: {scaling['ep_over_lmmse']:.1f} times the cost of lmmse")
+
+
+def _print_chain(report: dict[str, Any]) -> None:
+    output.show(
+        "receiving chain, frame_sync to demodulator: {real_time_factor:.2f} times real time, "
+        "{cores_at_real_time:.2f} cores at real time, {frames_missed} frames missed".format(
+            **report["chain"]
+        )
+    )
 
 
 def _print_modem(report: dict[str, Any]) -> None:

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sweep SNR and measure the bit error rate, with the channel known"""
+"""sweep SNR and measure the bit error rate, with the channel known or estimated"""
 
 import argparse
 
 from .._detect import DETECTORS
-from .._sim.ber import MIN_FRAMES, BerExperiment
+from .._sim.ber import ESTIMATORS, MIN_FRAMES, BerExperiment
 from . import options, output, plots, sweeps
 
 
@@ -17,6 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         help=f"any of {', '.join(DETECTORS)}, bound, or FILE.py:FUNCTION (default lmmse)",
     )
+    add(
+        "--estimator",
+        nargs="+",
+        action="extend",
+        help=f"any of {', '.join(ESTIMATORS)} (default known)",
+    )
+    add(
+        "--continuous",
+        action="store_true",
+        help="Jakes fading within each frame, and not a few paths",
+    )
     add("--frames", type=int, default=100, help="for each point, at most (default 100)")
     add(
         "--max-errors",
@@ -27,12 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     sweeps.add_arguments(parser, "0:30:2")
     options.add_grid(parser)
-    options.add_channel(parser)
+    options.add_channel(parser, replay=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    channel = options.channel_from(args)
-    frame = options.frame_from(args, channel, "otfs")
+    channel = options.frame_channel_from(args)
+    estimators = [name.lower() for name in sweeps.names(args.estimator, "known")]
+    frame = options.frame_from(args, channel, "otfs", estimators)
     experiment = BerExperiment(
         args.snr,
         frame,
@@ -43,19 +55,28 @@ def run(args: argparse.Namespace) -> int:
         args.frames,
         args.max_errors,
         args.seed,
+        estimators if frame.pilot else None,
+        args.continuous,
     )
     results = sweeps.run(experiment, args, args.out, "frame")
     if args.json:
         output.print_json(results)
     else:
         output.show(f"{options.describe_frame(frame)}, {args.modulation.upper()}, seed {args.seed}")
-        output.show(options.describe_channel(channel))
-        output.show("waveform  detector   SNR dB       BER  95% interval            FER  frames")
+        output.show(
+            options.describe_channel(channel, args.continuous) + ", continuous" * args.continuous
+        )
+        heading = "waveform  detector   SNR dB       BER  95% interval            FER  frames"
+        output.show(heading + "  estimator  NMSE dB" * bool(frame.pilot))
         for point in results["points"]:
-            output.show(
+            line = (
                 "{waveform:9} {detector:10} {snr_db:6g} {ber:9.2e}  {ber_low:.1e} to "
                 "{ber_high:.1e} {fer:8.3f} {frames:7}".format(**point)
             )
+            if frame.pilot:
+                nmse = "" if point["nmse_db"] is None else f"{point['nmse_db']:8.1f}"
+                line += f"  {point['estimator']:9} {nmse}".rstrip()
+            output.show(line)
     for name in args.plot:
         picture = plots.figure(5.5, 4.2)
         plots.draw_ber(picture.subplots(), results)

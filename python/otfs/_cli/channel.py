@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 from .._blocks.fading_channel import NoisyFading
 from .._dsp.fading import Fading
+from .._io import files, stdio
 from .._io.recorder import Destination, Recorder
 from .._io.recordings import open_recording
 from . import options, output, radio_options
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         channel = NoisyFading(fading, recording.rate, args.snr, args.seed)
         described = options.describe_channel(fading, continuous=True)
         used = f"{described}, SNR {args.snr:g} dB, seed {args.seed}"
-        staged = stack.enter_context(output.staged(destination, args.force))
+        staged = stack.enter_context(files.staged(destination, args.force))
         recorder = Recorder(staged, recording.rate, recording.centres, recording.preset, used)
         stack.callback(recorder.close)
         for samples in recording.chunks():
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         if recording.truncated and recording.raw:
             raise ValueError(f"{args.input} ends inside a sample: check --format")
     if recording.truncated:
-        output.say(f"{args.input} is truncated: it was read as far as it goes")
+        stdio.say(f"{args.input} is truncated: it was read as far as it goes")
     output.summary(
         f"{used}\n{recorder.samples} samples at {recording.rate / 1e6:g} MS/s, to {destination}",
         beside=args.output,

@@ -6,10 +6,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
-
-from .._blocks import ends, pmts
-from .._io.listening import Listener
+from .._blocks import pmts
+from .._io.listening import Feed, Listener
+from .._io.sources import Source, listen_to
 from . import options, output, plots, radio_options
 
 _MOST_POINTS = 4000
@@ -47,34 +46,25 @@ def run(args: argparse.Namespace) -> int:
     plots.check_name(name, args.force)
     views_of: dict[Listener, _Views] = {}
 
-    def listen(source: Any, tuner: Any) -> Listener:
-        views, graph = _Views(), gr.top_block()
+    def attach(feed: Feed, _: ExitStack) -> Listener:
+        views = _Views()
         listener = Listener(
-            graph,
-            source,
-            playback.rate,
-            playback.preset,
-            tuner=tuner,
+            feed,
             whole_spectrum=True,
             frames=views.add_frame,
             response=lambda message: views.latest.update(response=message),
             constellation=lambda message: views.latest.update(constellation=message),
         )
         views_of[listener] = views
-        with output.progress(None, "frame") as bar:
-            ends.run(
-                graph,
-                [source, *listener.ends],
-                lambda: output.advance(bar, listener.receiver.stats()["frames"]),
-            )
         return listener
 
-    with ExitStack() as stack:
-        playback = radio_options.playback_from(args.recording, args, stack)
-        listener = playback.play(listen)
-    for remark in playback.remarks(listener):
-        output.say(remark)
-    used = radio_options.settings(playback.preset, playback.rate, playback.offset)
+    source = Source(radio_options.request_from(args.recording, args))
+    with output.progress(None, "frame") as bar:
+        heard = listen_to(
+            source, attach, lambda at: output.advance(bar, at.receiver.stats()["frames"])
+        )
+    listener = heard.monitor
+    used = radio_options.settings(listener.preset, listener.rate, heard.offset)
     quality = radio_options.quality(listener.report())
     title = f"{Path(args.recording).name}: {used}\n{quality}"
     plots.save(_draw(title, views_of[listener], listener), name, args.force)
@@ -87,21 +77,13 @@ def _draw(title: str, views: _Views, listener: Listener) -> Any:
     (response, points), (spectrum, snr) = picture.subplots(2, 2)
     picture.suptitle(title.replace("$", r"\$"), fontsize=11)
     if views.latest:
-        decibels, edges = pmts.read_response(views.latest["response"])
-        image = response.imshow(
-            decibels, vmin=-40, vmax=0, origin="lower", extent=edges, aspect="auto"
-        )
-        picture.colorbar(image, ax=response, label="dB")
+        plots.draw_response(response, pmts.read_response(views.latest["response"]))
         plots.draw_constellation(
             points,
             pmts.pdu_data(views.latest["constellation"]),
             "Equalized symbols of a late frame",
         )
-    response.set(
-        title="Delay-Doppler response of a late frame",
-        xlabel="Delay (\u00b5s)",
-        ylabel="Doppler (Hz)",
-    )
+    response.set_title("Delay-Doppler response of a late frame")
     spectrum.plot(listener.spectrum.frequencies / 1e6, listener.spectrum.decibels)
     spectrum.set(
         title="Mean spectrum",

@@ -5,20 +5,24 @@ import argparse
 import contextlib
 import math
 import os
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 from .._bench.machine import peak_memory_mb
 from .._detect import DETECTORS
 from .._dsp import checks
+from .._dsp.channel import Paths
 from .._dsp.fading import Fading
 from .._dsp.frame import WAVEFORMS
-from .._sim.ber import describe_channel
+from .._dsp.measured import Measured
+from .._io import files
+from .._sim.ber import ESTIMATORS, describe_channel, describe_frame
 from .._sim.loopback import Loopback
 from .._sim.payload import BitWriter, file_frames, random_frames
 from . import options, output, plots
 
 _DEFAULT_FRAMES = 200
+_Channel = Paths | Fading | Measured
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,32 +37,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="save the first frame's constellation (png, pdf or svg)")
     add("--waveform", type=str.lower, choices=WAVEFORMS, default="otfs", help="(default otfs)")
     add("--detector", default="lmmse", help=f"{', '.join(DETECTORS)}, or FILE.py:FUNCTION")
+    add("--estimator", type=str.lower, choices=ESTIMATORS, help="(default known; taps with --air)")
+    add(
+        "--air",
+        action="store_true",
+        help="through the framer, continuous fading and a poor radio, with no side information",
+    )
     options.add_seed(parser)
     options.add_json(parser)
     options.add_force(parser)
     options.add_grid(parser)
-    options.add_channel(parser)
+    options.add_channel(parser, replay=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    channel = options.channel_from(args)
-    frame, detector = (
-        options.frame_from(args, channel, args.waveform),
-        options.detector_from(args.detector),
+    channel = options.channel_from(args) if args.air else options.frame_channel_from(args)
+    if args.air and isinstance(channel, Fading):
+        channel = replace(channel, fractional_delay=True, fractional_doppler=True)
+    args.estimator = args.estimator or ("taps" if args.air else "known")
+    frame = options.frame_from(args, channel, args.waveform, [args.estimator], args.air)
+    detector = options.detector_from(args.detector)
+    link = Loopback(
+        frame, channel, args.snr, args.seed, args.modulation, detector, args.estimator, args.air
     )
-    link = Loopback(frame, channel, args.snr, args.seed, args.modulation, detector)
     if args.output and not args.input:
         raise ValueError("--output is the received copy of a file: give --input too")
     plots.check_name(args.plot, args.force)
     try:
         _send(link, args)
     except KeyboardInterrupt:
-        _print(link, args)
+        _print(link, channel, args)
         raise
-    _print(link, args)
+    _print(link, channel, args)
     if args.plot and link.first_frame is not None:
         picture = plots.figure(5.2, 5.2)
-        title = f"{_describe(link, args)}\nequalized symbols of the first frame"
+        title = f"{_describe(link, channel, args)}\nequalized symbols of the first frame"
         plots.draw_constellation(picture.subplots(), link.first_frame, "")
         picture.suptitle(title.replace("$", r"\$"), fontsize=10)
         plots.save(picture, args.plot, args.force)
@@ -78,34 +91,46 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
             )
             payload = random_frames(link.frame_bits, total, args.seed)
         if args.output:
-            extra["deliver"] = BitWriter(
-                stack.enter_context(output.create(args.output, args.force))
-            )
+            extra["deliver"] = BitWriter(stack.enter_context(files.create(args.output, args.force)))
         bar = stack.enter_context(output.progress(total or None, "frame"))
         link.run(payload, tick=lambda: output.advance(bar, link.frames), **extra)
 
 
-def _describe(link: Loopback, args: argparse.Namespace) -> str:
-    channel = link.channel if isinstance(link.channel, Fading) else "no fading"
-    return f"{link.frame}, {args.modulation.upper()}, {channel}, SNR {args.snr:g} dB"
+def _describe(link: Loopback, channel: _Channel, args: argparse.Namespace) -> str:
+    where = "no fading" if isinstance(channel, Paths) else channel
+    return f"{link.frame}, {args.modulation.upper()}, {where}, SNR {args.snr:g} dB"
 
 
-def _print(link: Loopback, args: argparse.Namespace) -> None:
+def _print(link: Loopback, channel: _Channel, args: argparse.Namespace) -> None:
     report = link.report() | {"peak_memory_mb": peak_memory_mb()}
-    used = asdict(link.frame) | describe_channel(link.channel)
+    used = describe_frame(link.frame) | describe_channel(channel)
     used |= {"modulation": args.modulation, "detector": args.detector, "seed": args.seed}
+    if args.estimator != "known":
+        used |= {"estimator": args.estimator, "air": args.air}
     used["snr_db"] = args.snr if math.isfinite(args.snr) else None
-    text = output.to_json(report | {"parameters": used}) if args.json else _text(link, args, report)
+    text = (
+        output.to_json(report | {"parameters": used})
+        if args.json
+        else _text(link, channel, args, report)
+    )
     output.summary(text, beside=args.output)
 
 
-def _text(link: Loopback, args: argparse.Namespace, report: dict[str, Any]) -> str:
+def _text(
+    link: Loopback, channel: _Channel, args: argparse.Namespace, report: dict[str, Any]
+) -> str:
     lines = [
-        _describe(link, args),
+        _describe(link, channel, args),
         f"  frame   {options.describe_frame(link.frame)}",
-        f"  channel {options.describe_channel(link.channel)}",
+        f"  channel {options.describe_channel(channel)}",
         f"  frames  {link.frames} ({report['lost_frames']} lost)",
     ]
+    if args.estimator != "known":
+        lines.insert(
+            3,
+            f"  found   by the estimator {args.estimator}"
+            + ", with the timing and the carrier" * args.air,
+        )
     if link.bits:
         lines += [
             f"  BER     {report['ber']:.2e} ({link.bit_errors:,} of {link.bits:,} bits)",

@@ -3,18 +3,23 @@
 
 import argparse
 import importlib.util
+import math
 import re
 from dataclasses import replace
 
 from .._detect import Detector
+from .._dsp import measured
 from .._dsp.channel import Paths
 from .._dsp.constellation import MODULATIONS
 from .._dsp.fading import Fading
 from .._dsp.frame import KINDS, Frame
+from .._dsp.measured import Measured
+from .._dsp.pilot import PILOTS
 from .._dsp.profiles import PROFILES
 from .._modem import header
 from .._modem.preset import PRESETS, Preset
 
+_AIR_MARGIN = 10  # samples of guard: 8 for the pulse, and 2 for the timing
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 
 
@@ -33,27 +38,46 @@ def hertz(text: str) -> float:
 
 def add_grid(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("frame").add_argument
-    add("--M", "-M", type=int, default=Frame.M, help="delay bins (default %(default)s)")
-    add("--N", "-N", type=int, default=Frame.N, help="Doppler bins (default %(default)s)")
+    add("--M", "-M", type=int, help=f"delay bins (default {Frame.M})")
+    add("--N", "-N", type=int, help=f"Doppler bins (default {Frame.N})")
     add("--kind", type=str.lower, choices=KINDS, default="rcp", help="the guard (default rcp)")
     add("--modulation", type=str.lower, choices=MODULATIONS, default="qpsk", help="(default qpsk)")
     add("--guard", type=int, help="samples (default: as many as the channel needs)")
     add(
         "--spacing",
         type=hertz,
-        default=Frame.subcarrier_spacing,
         metavar="HZ",
         help="subcarrier spacing (default 15k)",
     )
+    add(
+        "--pilot",
+        type=str.lower,
+        choices=PILOTS,
+        help="(default: none, unless an estimator needs one)",
+    )
+    add("--pilot-boost", type=float, metavar="DB", help="of a pilot symbol over a data symbol")
 
 
-def add_channel(parser: argparse.ArgumentParser, whole_bins: bool = True) -> None:
+def add_modem_estimator(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--estimator",
+        type=str.lower,
+        choices=("taps", "paths"),
+        default="taps",
+        help="paths is for a detector that needs Paths (default taps)",
+    )
+
+
+def add_channel(
+    parser: argparse.ArgumentParser, whole_bins: bool = True, replay: bool = False
+) -> None:
+    files = "a CSV file" + ", a .mat or .npz file from otfs sound" * replay
     add = parser.add_argument_group("channel").add_argument
     add(
         "--profile",
         "--channel",
         default=Fading.profile,
-        help=f"{', '.join(PROFILES)}, a CSV file, or awgn for none (default %(default)s)",
+        help=f"{', '.join(PROFILES)}, {files}, or awgn for none (default %(default)s)",
     )
     add("--speed", type=float, default=Fading.speed_kmh, metavar="KMH", help="km/h (default 500)")
     add("--carrier", type=hertz, default=Fading.carrier_hz, metavar="HZ", help="(default 4G)")
@@ -121,6 +145,11 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 def channel_from(args: argparse.Namespace) -> Paths | Fading:
     if args.profile.lower() == "awgn":
         return Paths([1], [0], [0])
+    if measured.names_channel_file(args.profile):
+        raise ValueError(
+            "a measured channel has frames, and this is a stream: use it in otfs ber, "
+            "or in otfs loopback with no --air"
+        )
     return Fading(
         args.profile,
         args.speed,
@@ -131,19 +160,47 @@ def channel_from(args: argparse.Namespace) -> Paths | Fading:
     )
 
 
-def frame_from(args: argparse.Namespace, channel: Paths | Fading, waveform: str) -> Frame:
-    frame = Frame(args.M, args.N, 0, args.kind, waveform, args.spacing)
-    return replace(frame, guard=channel.min_guard(frame) if args.guard is None else args.guard)
+def frame_channel_from(args: argparse.Namespace) -> Paths | Fading | Measured:
+    is_file = measured.names_channel_file(args.profile)
+    return measured.read(args.profile) if is_file else channel_from(args)
+
+
+def frame_from(
+    args: argparse.Namespace,
+    channel: Paths | Fading | Measured,
+    waveform: str,
+    estimators: list[str],
+    air: bool = False,
+) -> Frame:
+    """What is not given suits the channel and the estimators."""
+    own = channel if isinstance(channel, Measured) else Frame()
+    M, N = own.M if args.M is None else args.M, own.N if args.N is None else args.N
+    spacing = own.sample_rate / max(M, 1) if isinstance(own, Measured) else own.subcarrier_spacing
+    frame = Frame(
+        M, N, 0, args.kind, subcarrier_spacing=spacing if args.spacing is None else args.spacing
+    )
+    needed = "impulse" if "threshold" in estimators else "zadoff-chu"
+    pilot = args.pilot or (needed if set(estimators) - {"known"} else None)
+    guard = channel.min_guard(frame)
+    if air:
+        longest = max(channel._table.delays_ns) * 1e-9 if isinstance(channel, Fading) else 0
+        guard = math.ceil(longest * frame.sample_rate) + _AIR_MARGIN
+    guard = guard if args.guard is None else args.guard
+    return replace(
+        frame, guard=guard, waveform=waveform, pilot=pilot, pilot_boost_db=args.pilot_boost
+    )
 
 
 def describe_frame(frame: Frame) -> str:
     return (
         f"{frame.M}x{frame.N} {frame.kind}, guard {frame.guard}, spacing "
         f"{_in_units(frame.subcarrier_spacing)}Hz, {_in_units(frame.sample_rate)}S/s"
-    )
+    ) + (f", {frame.pilot} pilot" if frame.pilot else "")
 
 
-def describe_channel(channel: Paths | Fading, continuous: bool = False) -> str:
+def describe_channel(channel: Paths | Fading | Measured, continuous: bool = False) -> str:
+    if isinstance(channel, Measured):
+        return str(channel)
     if isinstance(channel, Paths):
         return "no fading"
     kept = {
@@ -168,7 +225,7 @@ def detector_from(text: str) -> Detector:
     """A detector's name, or FILE.py:FUNCTION for the user's own."""
     file, _, name = text.rpartition(":")
     if not file:
-        return text
+        return text.lower()
     spec = importlib.util.spec_from_file_location("otfs_user_detector", file)
     if spec is None or spec.loader is None:
         raise ValueError(f"{file} is not a Python file: write FILE.py:FUNCTION")

@@ -12,7 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     options.add_preset(parser)
     options.add_coding(parser)
-    add("--detector", nargs="+", action="extend", help="lmmse, ep, or both (default lmmse)")
+    add("--detector", nargs="+", action="extend", help="any that otfs rx takes (default lmmse)")
+    options.add_modem_estimator(parser)
     add("--packets", type=int, default=500, help="for each point, at most (default 500)")
     add("--packet-bytes", type=int, default=1500, metavar="BYTES", help="(default 1500)")
     add("--max-errors", "--errors", type=int, metavar="COUNT", help="end a point at this many")
@@ -63,13 +64,14 @@ def run(args: argparse.Namespace) -> int:
         args.preset,
         channel if isinstance(channel, Fading) else None,
         front_end,
-        sweeps.names(args.detector, "lmmse"),
+        [options.detector_from(name) for name in sweeps.names(args.detector, "lmmse")],
         args.modulation,
         args.code_rate,
         args.packets,
         args.packet_bytes,
         args.max_errors,
         args.seed,
+        args.estimator,
     )
     results = sweeps.run(experiment, args, args.out, "run")
     if args.json:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._dsp.checks import Samples
-from . import output
+from .._dsp.response import Response
+from .._io import files
 
 _FORMATS = ("png", "pdf", "svg")
 
@@ -15,7 +16,7 @@ _FORMATS = ("png", "pdf", "svg")
 def check_name(name: str | Path | None, force: bool) -> None:
     if name is not None and Path(name).suffix[1:].lower() not in _FORMATS:
         raise ValueError(f"cannot tell the picture format of {name}: end it in .png, .pdf or .svg")
-    output.check_writable(name, force)
+    files.check_writable(name, force)
 
 
 def figure(width: float, height: float) -> Any:
@@ -25,7 +26,7 @@ def figure(width: float, height: float) -> Any:
 
 
 def save(picture: Any, name: str | Path, force: bool) -> None:
-    with output.create(name, force) as file:
+    with files.create(name, force) as file:
         picture.savefig(file, format=Path(name).suffix[1:].lower(), dpi=150)
 
 
@@ -36,6 +37,16 @@ def draw_constellation(axes: Any, symbols: Samples, title: str) -> None:
     axes.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
     axes.set(title=title, xlabel="In-phase", ylabel="Quadrature")
     axes.grid(alpha=0.3)
+
+
+def draw_response(axes: Any, response: Response, origin: tuple[float, float] = (0, 0)) -> None:
+    """`origin` is the delay in microseconds and the Doppler in hertz to call zero."""
+    edges = np.subtract(response.edges, np.repeat(origin, 2))
+    image = axes.imshow(
+        response.decibels, vmin=-40, vmax=0, origin="lower", extent=edges, aspect="auto"
+    )
+    axes.figure.colorbar(image, ax=axes, label="dB")
+    axes.set(xlabel="Delay (\u00b5s)", ylabel="Doppler (Hz)")
 
 
 def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, label: str) -> None:
@@ -64,7 +75,8 @@ def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, lab
 def draw_ber(axes: Any, results: dict[str, Any]) -> None:
     curves: dict[str, list[dict[str, Any]]] = {}
     for point in results["points"]:
-        curves.setdefault(f"{point['waveform'].upper()}, {point['detector']}", []).append(point)
+        parts = point["waveform"].upper(), point["detector"], point.get("estimator")
+        curves.setdefault(", ".join(filter(None, parts)), []).append(point)
     draw_rates(axes, curves, "ber", "Bit error rate, with 95% interval")
     given = results["parameters"]
     title = "M={M}, N={N}, {kind}, ".format(**given) + given["modulation"].upper()

@@ -2,17 +2,16 @@
 """What the commands that use radios and recordings share."""
 
 import argparse
-import os
-from contextlib import ExitStack
 from typing import Any
 
-from .._blocks import rates
 from .._dsp import checks
-from .._io.playback import Playback, Request
-from .._io.radios import Radio, Tuning, open_radio
-from .._io.stdio import OverflowLetters
+from .._io.listening import Decoding
+from .._io.playback import Request
+from .._io.radios import Tuning, is_radio
+from .._io.sending import Target
+from .._io.sources import Source
 from .._modem.preset import Preset
-from . import options, output
+from . import options
 
 RECORDINGS = "SigMF, WAV, .npy, .mat, a File Meta Sink's or gqrx's file, a raw file, or -"
 DESTINATIONS = "NAME.sigmf-meta, .sigmf, .cf32, .wav, .npy or .mat, or -"
@@ -71,13 +70,8 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
 
 def add_receiver(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--detector",
-        type=str.lower,
-        choices=("lmmse", "ep"),
-        default="lmmse",
-        help="(default lmmse)",
-    )
+    add("--detector", default="lmmse", help="lmmse, ep, another of otfs ber, or FILE.py:FUNCTION")
+    options.add_modem_estimator(parser)
     add("--exact", action="store_true", help="solve with every tap, even those below the noise")
 
 
@@ -85,33 +79,30 @@ def frequency_from(args: argparse.Namespace) -> float | None:
     return checks.hertz("--freq", args.freq, checks.LOW_CARRIER_HZ) if args.freq else None
 
 
-def playback_from(name: str, args: argparse.Namespace, stack: ExitStack) -> Playback:
-    request = Request(name, args.format, args.rate, args.preset, frequency_from(args), args.offset)
-    return Playback(request, stack)
-
-
-def radio_from(name: str, args: argparse.Namespace, direction: str, preset: Preset) -> Radio:
+def tuning_from(args: argparse.Namespace, direction: str) -> Tuning:
     if (frequency := frequency_from(args)) is None:
         caution = " that you are allowed to use" if direction == "tx" else ""
         raise ValueError(f"a radio needs a frequency{caution}: give --freq, like --freq 2.45G")
-    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
-    os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
-    if args.rate is not None:
-        rates.check(args.rate, preset, "the given")
     gain, antenna = (getattr(args, f"{direction}_{key}") for key in ("gain", "antenna"))
-    tuning = Tuning(frequency, args.rate, gain, antenna, args.clock_source)
-    radio = open_radio(name, direction == "tx", tuning, preset)
-    resampled = " (resampled)" if rates.differs(radio.rate, preset) else ""
-    output.say(
-        f"{direction} at {frequency / 1e6:g} MHz, {radio.rate / 1e6:g} MS/s{resampled}, gain "
-        f"{radio.gain:g} dB"
-    )
-    return radio
+    return Tuning(frequency, args.rate, gain, antenna, args.clock_source)
 
 
-def letters_of(radio: Radio, stack: ExitStack) -> OverflowLetters | None:
-    """For a radio that prints its overflows, and does not tag them."""
-    return None if radio.overflow_tag else stack.enter_context(OverflowLetters())
+def request_from(name: str, args: argparse.Namespace) -> Request:
+    return Request(name, args.format, args.rate, args.preset, frequency_from(args), args.offset)
+
+
+def source_from(name: str, args: argparse.Namespace) -> Source:
+    tuning = tuning_from(args, "rx") if is_radio(name) else None
+    return Source(request_from(name, args), tuning, args.duration)
+
+
+def target_from(name: str, args: argparse.Namespace) -> Target:
+    tuning = tuning_from(args, "tx") if is_radio(name) else None
+    return Target(name, tuning, args.rate, frequency_from(args), args.force)
+
+
+def decoding_from(args: argparse.Namespace) -> Decoding:
+    return Decoding(options.detector_from(args.detector), args.exact, args.estimator)
 
 
 def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:

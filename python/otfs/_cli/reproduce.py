@@ -5,6 +5,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .._io import files
 from .._sim import paper
 from . import options, output, plots, sweeps
 
@@ -31,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
     for name in [*_PICTURES, "complexity.json"]:
-        output.check_writable(folder / name, args.force)
+        files.check_writable(folder / name, args.force)
     full, small = (
         sweeps.run(experiment, args, [str(folder / f"{name}.json")], "frame")
         for name, experiment in experiments.items()
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         "gain_db": gain,
         "complexity": [row for curve in rows.values() for row in curve],
     }
-    with output.create(folder / "complexity.json", args.force) as file:
+    with files.create(folder / "complexity.json", args.force) as file:
         file.write(output.to_json(summary).encode())
     pictures = {"ber": _draw_ber(full, small, otfs, gain), "complexity": _draw_complexity(rows)}
     for name in _PICTURES:

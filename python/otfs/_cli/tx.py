@@ -6,17 +6,14 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from gnuradio import gr
-
-from .._blocks import ends, rates
 from .._blocks.transmitter import SourcedTransmitter
 from .._dsp import checks
-from .._io import transfer, udp
-from .._io.radios import check_load, is_radio
-from .._io.recorder import Destination, Recorder
-from .._io.sending import Sender
+from .._io import files, stdio, transfer, udp
+from .._io.recorder import Destination
+from .._io.sending import send
 from . import options, output, radio_options
 
 
@@ -57,63 +54,30 @@ def _packets(
         stack.enter_context(listener)
         stack.callback(lambda: report.update(packets_dropped=udp.dropped(listener)))
         packets = udp.datagrams(listener, address, args.duration)
-        output.say(f"listening on {address[0]} port {address[1]}")
+        stdio.say(f"listening on {address[0]} port {address[1]}")
         return packets
     if checks.whole("--repeat", args.repeat, 0) == 0 and destination:
         raise ValueError("a recording must end: give --repeat a number of rounds, like --repeat 3")
     file = sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))  # noqa: SIM115
-    output.check_not_reading(destination.files if destination else [], file)
+    files.check_not_reading(destination.files if destination else [], file)
     return transfer.file_packets(file, args.repeat or math.inf)
 
 
 def run(args: argparse.Namespace) -> int:
-    preset, coding = args.preset, (args.modulation, args.code_rate)
-    graph, report, stopping = gr.top_block(), {"packets_dropped": 0}, False
-    destination = None if is_radio(args.to) else Destination(args.to)
+    preset, target, report = (
+        args.preset,
+        radio_options.target_from(args.to, args),
+        {"packets_dropped": 0},
+    )
+    make = partial(SourcedTransmitter, preset, (args.modulation, args.code_rate))
     with ExitStack() as stack:
-        packets = _packets(args, stack, report, destination)
-
-        def until_stopped() -> Iterator[bytes | None]:
-            for packet in packets:
-                yield packet
-                if stopping:
-                    return
-
-        def finish() -> None:
-            nonlocal stopping
-            stopping = True
-
-        def tick() -> None:
-            output.advance(bar, tx.stats()["packets"])
-            if sender:
-                sender.check()
-
-        if destination:
-            rate, sender = preset.sample_rate if args.rate is None else args.rate, None
-            tx = SourcedTransmitter(preset, coding, until_stopped(), rate)
-            for path in destination.files:
-                output.check_writable(path, args.force)
-            frequency = radio_options.frequency_from(args)
-            recorder = Recorder(destination, rate, [(0, frequency)] if frequency else [], preset)
-            stack.callback(recorder.close)
-            watched = [tx, ends.FunctionSink(recorder.write)]
-            graph.connect(*watched)
-        else:
-            radio = radio_options.radio_from(args.to, args, "tx", preset)
-            check_load(args.to, preset, radio.rate, 1)
-            rate, sender = radio.rate, Sender(graph, radio, preset, coding, until_stopped())
-            watched = [tx := sender.transmitter]
-
+        packets = _packets(args, stack, report, target.recording)
         with output.progress(None, "packet") as bar:
-            grace = sender.longest_drain if sender else 0
-            interrupted = ends.run(graph, watched, tick, finish, grace)
-        counts = tx.stats()
-        if sender:
-            sender.check(final=True)
-        else:  # lets a reader tell if the data has been cut short
-            recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
+            sent = send(
+                target, preset, make, packets, lambda counts: output.advance(bar, counts["packets"])
+            )
 
-    seconds = counts["frames"] * rates.frame_lengths(rate, preset)[1] / rate
+    counts, rate, seconds = sent.counts, sent.rate, sent.air_seconds
     summary: dict[str, Any] = {
         "packets_sent": counts["packets"],
         "frames": counts["frames"],
@@ -123,10 +87,10 @@ def run(args: argparse.Namespace) -> int:
     summary |= {"modulation": args.modulation, "code_rate": args.code_rate}
     text = (
         f"{radio_options.settings(preset, rate)}, {args.modulation.upper()} {args.code_rate}, to "
-        f"{destination or args.to}\n"
+        f"{target}\n"
         f"sent {counts['packets']} packets in {counts['frames']} frames, {seconds:.3g} s on the air"
     )
     if report["packets_dropped"]:
         text += f"; {report['packets_dropped']} came faster than the air and were dropped"
     output.summary(output.to_json(summary) if args.json else text, beside=args.to)
-    return 130 if interrupted and args.repeat and not udp.is_udp(args.file) else 0
+    return 130 if sent.interrupted and args.repeat and not udp.is_udp(args.file) else 0

@@ -11,17 +11,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Paths
+from .._dsp.channel import Channel, checked
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
+from . import ofdm
 from .baselines import mrc, one_tap
-from .lmmse import expectation_propagation, lmmse
+from .ep import expectation_propagation
+from .lmmse import lmmse
+from .message_passing import message_passing
 from .problem import Estimate, Problem
 
 Detector = str | Callable[..., Any]
 
-DETECTORS = {"lmmse": lmmse, "ep": expectation_propagation, "one-tap": one_tap, "mrc": mrc}
+DETECTORS = {
+    "lmmse": lmmse,
+    "ep": expectation_propagation,
+    "one-tap": one_tap,
+    "mrc": mrc,
+    "mp": message_passing,
+}
+_ON_OFDM = {"lmmse": ofdm.lmmse, "ep": ofdm.expectation_propagation}
 
 # Keeps LLRs finite with no noise, and variances finite with no channel.
 _VARIANCE_RANGE = 1e-12, 1e12
@@ -53,9 +63,11 @@ def resolve(detector: Detector, frame: Frame) -> Callable[[Problem], Estimate]:
     if detector == "bound":
         raise ValueError("'bound' needs the symbols that were sent: use it in otfs ber")
     name = checks.choice("detector", detector, DETECTORS)
-    if name == "mrc" and frame.kind != "zp":
+    if name == "mrc" and frame.kind != "zp" and not frame.pilot:
         raise ValueError(f"detector 'mrc' does not work on kind {frame.kind!r}: use kind 'zp'")
-    return DETECTORS[name]
+    if name == "mrc" and frame.waveform == "ofdm":
+        raise ValueError("detector 'mrc' does not work on OFDM: use 'lmmse', 'ep' or 'mp'")
+    return (DETECTORS | _ON_OFDM if frame.waveform == "ofdm" else DETECTORS)[name]
 
 
 def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
@@ -63,7 +75,7 @@ def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
 
     def detector(problem: Problem) -> Estimate:
         frame, extra = problem.frame, {"modulation": problem.modulation} if wants_modulation else {}
-        result = function(frame, problem.received, problem.paths, problem.noise_var, **extra)
+        result = function(frame, problem.received, problem.channel, problem.noise_var, **extra)
         if isinstance(result, Detection):
             result = result.symbols, result.noise_var
         found, variance = result if isinstance(result, tuple) else (result, None)
@@ -83,7 +95,7 @@ def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
 def detect(
     frame: Frame,
     samples: ArrayLike,
-    paths: Paths,
+    paths: Channel,
     noise_var: float,
     modulation: str = "qpsk",
     detector: Detector = "lmmse",
@@ -92,8 +104,9 @@ def detect(
 
     Args:
         samples: as remove_guard() gives them.
+        paths: the channel, as Paths or Taps.
         modulation: "bpsk", "qpsk", "16qam", "64qam" or "256qam".
-        detector: "lmmse", "ep", "one-tap", "mrc", or your own
+        detector: "lmmse", "ep", "one-tap", "mrc", "mp", or your own
             function(frame, samples, paths, noise_var) that returns unbiased symbols, or a tuple
             of those and their variance. It is also given `modulation` if it has that parameter.
     """
@@ -102,7 +115,7 @@ def detect(
     if not np.isfinite(received).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
     noise_var = checks.real("noise_var", noise_var, 0)
-    _native.check_channel(checks.instance("paths", paths, Paths), noise_var, frame.guard)
+    _native.check_channel(frame, checked(paths), noise_var)
     points = constellation(modulation)
 
     symbols, variance = function(Problem(frame, received, paths, noise_var, modulation.lower()))

@@ -7,11 +7,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from .._dsp.channel import pass_symbols, white_noise
+from .._dsp.channel import white_noise
 from .._dsp.checks import Samples
 from .._dsp.constellation import random_bits
-from .._dsp.matrix import channel_matrix, subcarrier_diagonal, symbol_diagonal, tap_values
-from .._dsp.waveform import demodulate, modulate
+from .._dsp.matrix import block_taps, data_matrix, subcarrier_diagonal, symbol_diagonal
+from .._dsp.waveform import demodulate, modulate_data
+from .cyclic import block_matrix, spectra
 from .problem import TINY, Estimate, Problem
 
 _TRIAL_SYMBOLS = 8192  # enough to measure a variance to 2%
@@ -21,14 +22,14 @@ _MAX_SWEEPS = 30
 def _measured(problem: Problem, receiver: Callable[[Samples], Samples]) -> Estimate:
     """Finds a receiver's gain and error on trial frames, where no formula gives them."""
     frame, points = problem.frame, problem.points
-    symbols = receiver(problem.received)
+    symbols = receiver(problem.without_pilot)
     if problem.signs_suffice:
         return symbols, np.nan
     rng, count = np.random.default_rng(0), min(-(-_TRIAL_SYMBOLS // len(symbols)), 64)
     sent = points.map(random_bits(rng, count * len(symbols) * points.bits))
     noise = white_noise(rng, count * frame.num_received, problem.noise_var).reshape(count, -1)
     trials = zip(sent.reshape(count, -1), noise)
-    found = np.concatenate([receiver(pass_symbols(frame, d, problem.paths) + n) for d, n in trials])
+    found = np.concatenate([receiver(problem.through(d, pilot=False) + n) for d, n in trials])
     gain = np.float32(np.mean(found * sent.conj()).real / np.mean(abs(sent) ** 2))
     if gain <= 3 * np.linalg.norm(found) / len(found):  # no more than chance would give
         return symbols, np.inf
@@ -36,26 +37,23 @@ def _measured(problem: Problem, receiver: Callable[[Samples], Samples]) -> Estim
 
 
 def _response(problem: Problem) -> NDArray[np.complex128]:
-    """What each subcarrier of each block receives of itself."""
+    """What each of the M subcarriers of each block receives of itself, under OTFS."""
     frame = problem.frame
-    if frame.kind == "zp":  # its zeros make each block cyclic, as a prefix would
-        delays, taps = tap_values(frame, problem.paths)
+    if (
+        frame._data_rows < frame.M
+    ):  # the rows with no data make each block cyclic, as a prefix would
+        delays, taps = block_taps(frame, problem.channel)
         impulse = np.zeros((frame.N, frame.M), complex)
         impulse[:, delays] = taps.mean(axis=2).T
         return np.fft.fft(impulse)
-    return subcarrier_diagonal(channel_matrix(frame, problem.paths), frame.M, frame.N)
-
-
-def _spectra(problem: Problem, received: Samples) -> Samples:
-    frame = problem.frame
-    return scipy.fft.fft(received[: frame._size].reshape(frame.N, frame.M), norm="ortho")
+    return subcarrier_diagonal(data_matrix(frame, problem.channel), frame.M, frame.N)
 
 
 def _one_tap_receiver(problem: Problem) -> Callable[[Samples], Samples]:
-    response = _response(problem)
+    frame, response = problem.frame, _response(problem)
     weights = response.conj() / (abs(response) ** 2 + problem.floored_noise_var)
     return lambda received: demodulate(
-        problem.frame, scipy.fft.ifft(weights * _spectra(problem, received), norm="ortho").ravel()
+        frame, scipy.fft.ifft(weights * spectra(frame, received), norm="ortho").ravel()
     )
 
 
@@ -64,20 +62,20 @@ def one_tap(problem: Problem) -> Estimate:
     frame = problem.frame
     if frame.waveform == "otfs":
         return _measured(problem, _one_tap_receiver(problem))
-    response = _response(problem).reshape(-1)
+    H, noise_var = block_matrix(problem)
+    response = subcarrier_diagonal(H, frame._data_rows, frame.N).reshape(-1)
     power = abs(response) ** 2 + TINY
-    symbols = _spectra(problem, problem.received).reshape(-1) * response.conj() / power
+    symbols = spectra(frame, problem.without_pilot).reshape(-1) * response.conj() / power
     if problem.hard:
         return symbols.astype(np.complex64), np.nan
-    H = channel_matrix(frame, problem.paths)
     interference = np.maximum(symbol_diagonal(frame, H @ H.conj().T) - power, 0)
-    return symbols.astype(np.complex64), (interference + problem.noise_var + TINY) / power
+    return symbols.astype(np.complex64), (interference + noise_var + TINY) / power
 
 
 def mrc(problem: Problem) -> Estimate:
     """Thaj and Viterbo's rake: delay row by delay row, combine its echoes, decide, and cancel."""
     frame, points = problem.frame, problem.points
-    delays, taps = tap_values(frame, problem.paths)
+    delays, taps = block_taps(frame, problem.channel)
     reached = np.arange(frame._data_rows)[:, None] + delays
     fingers = taps[np.arange(len(delays)), :, reached]  # row, tap, block
     combiners = fingers.conj() / (np.sum(abs(fingers) ** 2, axis=1, keepdims=True) + TINY)
@@ -88,9 +86,9 @@ def mrc(problem: Problem) -> Estimate:
     def receiver(received: Samples) -> Samples:
         best = first = start(received)
         decided = points.nearest(first)
-        residual = (received - pass_symbols(frame, decided, problem.paths)).reshape(frame.N, -1).T
-        residual = residual.astype(complex, order="C")
-        rows = modulate(frame, decided).reshape(frame.N, -1).T.astype(complex)
+        unexplained = (received - problem.through(decided, pilot=False))[: frame._size]
+        residual = unexplained.reshape(frame.N, -1).T.astype(complex, order="C")
+        rows = modulate_data(frame, decided).reshape(frame.N, -1).T.astype(complex)
         least = np.inf
         for _ in range(_MAX_SWEEPS):
             soft = np.empty((frame._data_rows, frame.N), np.complex64)
@@ -108,18 +106,20 @@ def mrc(problem: Problem) -> Estimate:
         return best
 
     if problem.hard:
-        return receiver(problem.received), np.nan
+        return receiver(problem.without_pilot), np.nan
     return _measured(problem, receiver)
 
 
 def bound(problem: Problem, sent: Samples) -> Estimate:
     """The matched filter of each symbol, after a genie has removed all the others."""
-    frame, H = problem.frame, channel_matrix(problem.frame, problem.paths)
+    frame, H = problem.frame, data_matrix(problem.frame, problem.channel)
     if frame.waveform == "otfs" and frame.guard < frame.M:  # a symbol's samples never overlap
-        columns = np.bincount(H.indices, abs(H.data) ** 2, frame._size).reshape(frame.N, frame.M)
-        energy = np.tile(columns.mean(axis=0)[: frame._data_rows], frame.N) + TINY
+        columns = np.bincount(H.indices, abs(H.data) ** 2, H.shape[1]).reshape(frame.N, -1)
+        energy = np.tile(columns.mean(axis=0), frame.N) + TINY
     else:
         energy = symbol_diagonal(frame, H.conj().T @ H) + TINY
-    noise = problem.received - pass_symbols(frame, sent, problem.paths)
-    symbols = sent + demodulate(frame, (H.T @ noise.conj()).conj()) / energy
+    noise = problem.received - problem.through(sent)
+    matched = (H.T @ noise.conj()).conj().reshape(frame.N, -1)
+    blocks = np.pad(matched, [(0, 0), (0, frame.M - frame._data_rows)])
+    symbols = sent + demodulate(frame, blocks.ravel()) / energy
     return symbols.astype(np.complex64), problem.noise_var / energy

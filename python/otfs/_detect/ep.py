@@ -1,15 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Expectation propagation around any LMMSE solve."""
+"""Expectation propagation around the LMMSE solve."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._dsp.checks import Samples
-from .._dsp.constellation import Variance
-from .problem import TINY, Estimate
+from .lmmse import unbiased
+from .problem import TINY, Estimate, Problem
 
 _MAX_PASSES = 5
 _SETTLED = 0.95  # a pass that leaves more than this share of the error variance is the last
@@ -22,28 +20,16 @@ def nothing_to_gain(spread: NDArray[Any], echo: float, spacing: float) -> bool:
     return bool(spread.sum() < _CERTAIN * spacing**2 or echo > 0.99 or spread.mean() >= 1 - echo)
 
 
-def refine(
-    first: Estimate,
-    received: Samples,
-    noise_var: float,
-    solve: Callable[[Samples, float], Estimate],
-    transmit: Callable[[Samples], Samples],
-    posterior: Callable[[Samples, Variance], tuple[Samples, NDArray[Any]]],
-    spacing: float,
-) -> Estimate:
+def expectation_propagation(problem: Problem) -> Estimate:
     """Each pass solves for what the last pass's soft decisions leave unexplained.
 
     The symbols share one prior variance. That keeps the system a band in the time domain.
-
-    Args:
-        first: solve(received, noise_var), which gives unbiased symbols and their variance.
-        transmit: from symbols to what would be received with no noise.
-        spacing: between the constellation's nearest points.
     """
-    symbols, variance = first
+    noise_var, spacing = problem.floored_noise_var, problem.points.spacing
+    symbols, variance = problem.linear or unbiased(problem, problem.received, noise_var)
     for _ in range(_MAX_PASSES - 1):
         variance = np.maximum(variance, TINY)
-        mean, spread = posterior(symbols, variance)
+        mean, spread = problem.posterior(symbols, variance)
         # What the constellation adds to a symbol's estimate, without that estimate's own echo.
         echo = float(np.mean(spread / variance))
         if nothing_to_gain(spread, echo, spacing):
@@ -51,8 +37,8 @@ def refine(
         prior = ((mean - echo * symbols) / (1 - echo)).astype(np.complex64, copy=False)
         prior_var = float(np.mean(spread)) / (1 - echo)
 
-        rest = received - transmit(prior)
-        correction, relative = solve(rest, noise_var / prior_var)
+        rest = problem.received - problem.through(prior, pilot=False)
+        correction, relative = unbiased(problem, rest, noise_var / prior_var)
         progress = float(np.mean(prior_var * relative / variance))
         if progress < _WORTH_KEEPING:
             symbols, variance = prior + correction, prior_var * relative

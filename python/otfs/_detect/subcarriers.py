@@ -17,10 +17,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .. import _native
-from .._dsp.channel import Paths
+from .._dsp.channel import Channel
 from .._dsp.frame import Frame
-from .._dsp.matrix import channel_matrix
+from .._dsp.matrix import data_matrix, reached_delays
 
 _MAX_SUBCARRIERS = 4096  # a block is handled as a dense matrix, of 268 MB at this size
 
@@ -69,17 +68,17 @@ def _whiten(T: NDArray[Any], span: int, columns: NDArray[Any]) -> None:
         columns[below] -= coupling @ columns[here]
 
 
-def subcarrier_errors(frame: Frame, paths: Paths, noise_var: float) -> NDArray[np.float64]:
+def subcarrier_errors(frame: Frame, channel: Channel, noise_var: float) -> NDArray[np.float64]:
     """The mean squared error of each biased estimate: one minus its gain."""
-    M, N = frame.M, frame.N
+    M, N = frame._data_rows, frame.N
     if M > _MAX_SUBCARRIERS:
         raise ValueError(
             f"M={M} is over the limit of {_MAX_SUBCARRIERS} for OFDM's subcarrier variances: "
             "use a smaller M, the 'one-tap' detector, or equalize()"
         )
-    H = channel_matrix(frame, paths)
+    H = data_matrix(frame, channel)
     phi = (H.conj().T @ H / noise_var + scipy.sparse.identity(M * N)).tocsr()
-    span = int(np.ptp(_native.tap_terms(paths, M * N)[1]))
+    span = int(np.ptp(reached_delays(channel)))
     cut = min(max(span, 1), M)
     basis = np.fft.ifft(np.eye(M), norm="ortho")
     separators = np.flatnonzero(np.arange(M * N) % M < cut)
@@ -89,7 +88,7 @@ def subcarrier_errors(frame: Frame, paths: Paths, noise_var: float) -> NDArray[n
     for n in range(N):
         inside = slice(n * M + cut, (n + 1) * M)
         touched = np.arange(n * cut, (n + 1) * cut)
-        if frame.kind != "cp" and N > 1 and cut < M:
+        if frame.kind != "cp" and not frame.pilot and N > 1 and cut < M:
             touched = np.arange(n * cut, (n + 2) * cut) % (N * cut)
         v = np.pad(basis[:cut], [(0, len(touched) - cut), (0, 0)])
         update = np.zeros((len(touched), len(touched)), complex)

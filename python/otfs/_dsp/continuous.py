@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from . import checks, cubics
-from .channel import Paths
+from . import checks
+from .channel import Paths, Taps
 from .checks import Samples
 from .fading import LINE_OF_SIGHT_DOPPLER, Fading
 
@@ -15,6 +15,10 @@ _EPOCH = 64  # pieces whose taps are made together
 _LONGEST_PIECE = 512
 _MOST_TURN = 0.25  # radians either side of a piece's middle; a cubic then errs by 2e-5
 _MAX_DELAY = 1 << 16
+
+# The kernel takes a cubic in each piece, of a position from -1 to 1 across it.
+_NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev's
+_FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))  # values there, to coefficients
 
 
 class ContinuousFading:
@@ -71,6 +75,17 @@ class ContinuousFading:
             rest = rest[count:]
         return np.concatenate(results)
 
+    def _opening_taps(self, duration: int, block: int) -> Taps:
+        """The channel of the stream's first samples, with whole cubics in each block."""
+        self._adopt(self._wanted)
+        cubics = max(1, np.ceil(np.pi * abs(self._frequencies).max() * block / (2 * _MOST_TURN)))
+        step = max(block / cubics / 3, 1.0)
+        times = step * np.arange(np.ceil(duration / step) + 1)[:, None, None]
+        rays = self._weights * np.exp(2j * np.pi * (self._turns + self._frequencies * times))
+        values = np.zeros((len(times), self._delays[-1] + 1), np.complex64)
+        values[:, self._delays] = rays.sum(axis=2) @ self._filters.T
+        return Taps(values, step)
+
     def _convolve(self, samples: Samples) -> Samples:
         # A piece that was left unfinished is done again from its start.
         first, skipped = divmod(self._done, self._piece)
@@ -110,11 +125,9 @@ class ContinuousFading:
         fastest = fading.max_doppler_hz / self._sample_rate
         self._frequencies = fastest * self._cosines
         self._piece = int(_MOST_TURN / max(np.pi * fastest, _MOST_TURN / _LONGEST_PIECE))
-        times = self._piece * (np.arange(_EPOCH)[:, None] + (1 + cubics.NODES) / 2) - 0.5
+        times = self._piece * (np.arange(_EPOCH)[:, None] + (1 + _NODES) / 2) - 0.5
         values = np.exp(2j * np.pi * self._frequencies[:, None, None] * times[..., None])
-        self._ray_cubics = (
-            (cubics.FROM_NODES @ values).reshape(count, -1, _RAYS).astype(np.complex64)
-        )
+        self._ray_cubics = (_FROM_NODES @ values).reshape(count, -1, _RAYS).astype(np.complex64)
 
         terms = [_native.tap_terms(Paths(1, d, 0), 1) for d in fading._delays(self._sample_rate)]
         self._delays = sorted({int(delay) for _, delays, _ in terms for delay in delays})

@@ -153,17 +153,3 @@ def _names_a_file(profile: object) -> bool:
     if not isinstance(profile, str) or profile.lower() in PROFILES:
         return False
     return "." in profile or os.path.exists(profile)
-
-
-def draw(channel: Paths | Fading, frame: Frame, rng: np.random.Generator) -> Paths:
-    """For a channel that check_fit() has passed."""
-    return channel._draw(frame, rng) if isinstance(channel, Fading) else channel
-
-
-def check_fit(channel: Paths | Fading, frame: Frame) -> None:
-    """Refuses a channel that the guard cannot hold, and warns of one that the grid cannot show."""
-    if not isinstance(channel, (Paths, Fading)):
-        raise ValueError(f"channel is {channel!r}: give an otfs.Paths or an otfs.Fading")
-    _native.check_channel(draw(channel, frame, np.random.default_rng(0)), 0.0, frame.guard)
-    if isinstance(channel, Fading):
-        channel._check_rounding(frame)

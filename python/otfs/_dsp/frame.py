@@ -2,9 +2,11 @@
 """The shape of a frame."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .. import _native
 from . import checks
+from .pilot import PILOTS, Pilot, impulse, zadoff_chu
 
 KINDS = ("rcp", "rzp", "cp", "zp")
 WAVEFORMS = ("otfs", "ofdm")
@@ -22,6 +24,11 @@ class Frame:
             prefix on each block; "zp", the last `guard` delay rows of the grid are zero.
         waveform: "otfs", or "ofdm" with the same guard.
         subcarrier_spacing: hertz. The sample rate is M times this.
+        pilot: None, "zadoff-chu" or "impulse". It takes the last 2 * guard + 1 samples of each
+            block, and measures the delays from 0 to `guard`. On a "zp" frame, "zadoff-chu" comes
+            before the zeros.
+        pilot_boost_db: the energy of a pilot symbol over that of a data symbol. None gives the
+            pilot's rows the data's mean power.
     """
 
     M: int = 512
@@ -30,6 +37,8 @@ class Frame:
     kind: str = "rcp"
     waveform: str = "otfs"
     subcarrier_spacing: float = 15e3
+    pilot: str | None = None
+    pilot_boost_db: float | None = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -43,14 +52,31 @@ class Frame:
             ),
         )
         _native.check_frame(self)
-        if self.kind == "zp" and self.waveform == "ofdm":
+        if self.pilot is not None:
+            self._check_pilot()
+        elif self.pilot_boost_db is not None:
+            raise ValueError("pilot_boost_db has no pilot to boost: give pilot='impulse' too")
+        elif self.kind == "zp" and self.waveform == "ofdm":
             raise ValueError(
                 "kind 'zp' zeroes delay rows, which waveform 'ofdm' does not have: "
                 "use kind 'cp', 'rcp' or 'rzp'"
             )
 
+    def _check_pilot(self) -> None:
+        self.__dict__["pilot"] = checks.choice("pilot", self.pilot, PILOTS)
+        if self.pilot_boost_db is not None:
+            boost = checks.real("pilot_boost_db", self.pilot_boost_db, -30, 90)
+            self.__dict__["pilot_boost_db"] = boost
+        if self._data_rows < 1:
+            raise ValueError(
+                f"M={self.M} leaves no room for data beside a pilot with guard {self.guard}: "
+                f"use M={self.M - self._data_rows + 1} or more, or a shorter guard"
+            )
+
     def __str__(self) -> str:
-        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}"
+        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}" + (
+            f", {self.pilot} pilot" if self.pilot else ""
+        )
 
     @property
     def num_symbols(self) -> int:
@@ -78,8 +104,30 @@ class Frame:
         return self.M * self.N
 
     @property
-    def _data_rows(self) -> int:
+    def _sent_rows(self) -> int:
         return self.M - (self.guard if self.kind == "zp" else 0)
+
+    @property
+    def _data_rows(self) -> int:
+        if self.pilot is None:
+            return self._sent_rows
+        rows = self.M if self.pilot == "impulse" else self._sent_rows  # it ends in zeros anyway
+        return rows - (2 * self.guard + 1)
+
+    @cached_property
+    def _pilot(self) -> Pilot | None:
+        make = impulse if self.pilot == "impulse" else zadoff_chu
+        return make(self.guard, self.N, self.pilot_boost_db) if self.pilot else None
+
+    @property
+    def _stride(self) -> int:
+        """Samples from the start of one block to the start of the next, on the air."""
+        return self.M + (self.guard if self.kind == "cp" else 0)
+
+    @property
+    def _duration(self) -> int:
+        """Samples from n = 0 to the frame's end."""
+        return self.num_samples - self._prefix
 
     @property
     def _prefix(self) -> int:

@@ -8,55 +8,124 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .. import _native
-from .channel import Paths
+from . import checks
+from .channel import Channel, Paths, Taps, checked
 from .frame import Frame
 
 
-def tap_values(frame: Frame, paths: Paths) -> tuple[NDArray[np.int64], NDArray[np.complex128]]:
+def _interpolate(taps: Taps, times: NDArray[Any]) -> NDArray[np.complex64]:
+    """Lagrange's cubic through the four rows of each run of three steps."""
+    rows, steps = len(taps.values), times / taps.step
+    nodes = range(min(rows, 4))
+    first = np.clip(steps // 3 * 3, 0, rows - len(nodes)).astype(np.intp)
+    total = np.zeros((len(times), taps.values.shape[1]), np.complex64)
+    for node in nodes:
+        weight = np.ones(len(times))
+        for other in nodes:
+            if other != node:
+                weight *= (steps - first - other) / (node - other)
+        total += weight.astype(np.float32)[:, None] * taps.values[first + node]
+    return total
+
+
+def _tones(frame: Frame, paths: Paths) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """g_l[n] = sum over i of weights[l, i] * exp(j 2 pi frequencies[i] n)."""
+    gains, delays, frequencies = _native.tap_terms(paths, frame._size)
+    frequencies, tone = np.unique(frequencies, return_inverse=True)
+    weights = np.zeros((frame.guard + 1, len(frequencies)), complex)
+    weights[delays.astype(np.intp), tone] = gains
+    return weights, frequencies
+
+
+def reached_delays(channel: Channel) -> NDArray[np.int64]:
+    """The whole delays that have a tap; one at least."""
+    if isinstance(channel, Paths):
+        return np.unique(_native.tap_terms(channel, 1)[1].astype(np.int64))
+    used = np.flatnonzero(channel.values.any(axis=0))
+    return used if len(used) else np.zeros(1, np.int64)
+
+
+def taps_at(frame: Frame, channel: Channel, times: NDArray[Any]) -> NDArray[Any]:
+    """g_l[n], as those times n by the delays 0 to `guard`."""
+    if isinstance(channel, Paths):
+        weights, frequencies = _tones(frame, channel)
+        return np.exp(2j * np.pi * np.outer(times, frequencies)) @ weights.T
+    taps = np.zeros((len(times), frame.guard + 1), np.complex64)
+    taps[:, : channel.values.shape[1]] = _interpolate(channel, times)
+    return taps
+
+
+def tap_values(frame: Frame, channel: Channel) -> tuple[NDArray[np.int64], NDArray[np.complex128]]:
     """The whole delays that the channel reaches, and the tap at each for each received sample.
 
     The taps have the shape (delays, pieces, samples), a piece being what has its own guard.
     """
-    _native.check_channel(paths, 0.0, frame.guard)
-    weights, term_delays, frequencies = _native.tap_terms(paths, frame._size)
-    delays, tap = np.unique(term_delays.astype(np.int64), return_inverse=True)
-    tones, tone = np.unique(frequencies, return_inverse=True)
-    mixing = np.zeros((len(delays), len(tones)), complex)
-    mixing[tap, tone] = weights
+    _native.check_channel(frame, channel, 0.0)
+    delays, stride = reached_delays(channel), frame.num_samples // frame._pieces
+    if isinstance(channel, Paths):
+        # A product of two short tables of phasors costs less than an exponential for each sample.
+        weights, frequencies = _tones(frame, channel)
+        turn = 2j * np.pi * frequencies[:, None, None]
+        coarse = np.exp(turn * np.arange(0, frame.num_samples, 256)[:, None])
+        phasors = (coarse * np.exp(turn * np.arange(256))).reshape(len(frequencies), -1)
+        taps = (weights[delays] @ phasors)[:, : frame.num_samples]
+    else:
+        taps = _interpolate(channel, np.arange(frame.num_samples)).T[delays].astype(complex)
+    return delays, taps.reshape(len(delays), frame._pieces, stride)[..., : stride - frame._prefix]
 
-    # A product of two short tables of phasors costs less than an exponential for each sample.
-    stride, turn = frame.num_samples // frame._pieces, 2j * np.pi * tones[:, None, None]
-    coarse = np.exp(turn * np.arange(0, frame.num_samples, 256)[:, None])
-    phasors = (coarse * np.exp(turn * np.arange(256))).reshape(len(tones), -1)
-    taps = (mixing @ phasors)[:, : frame.num_samples].reshape(len(delays), frame._pieces, stride)
-    return delays, taps[..., : stride - frame._prefix]
+
+def block_taps(frame: Frame, channel: Channel) -> tuple[NDArray[np.int64], NDArray[np.complex128]]:
+    """The same as (delays, N, M), for a frame whose tail, if it has one, is added to its start."""
+    delays, taps = tap_values(frame, channel)
+    if frame.kind == "rzp":
+        start, tail = taps[:, 0, : frame.guard], taps[:, 0, frame._size :]
+        start[:] = np.where(np.arange(frame.guard) < delays[:, None], tail, start)
+    return delays, taps.reshape(len(delays), -1)[:, : frame._size].reshape(-1, frame.N, frame.M)
 
 
-def channel_matrix(frame: Frame, paths: Paths) -> scipy.sparse.csr_matrix:
-    """H, with r = H s. The columns of samples that a `zp` frame leaves zero are empty."""
-    delays, taps = tap_values(frame, paths)
+def _matrix(frame: Frame, channel: Channel, used_rows: int) -> scipy.sparse.csr_matrix:
+    delays, taps = tap_values(frame, channel)
     rows = np.arange(frame.num_received).reshape(frame._pieces, -1)
     sources = (rows[:1] - delays[:, None, None]) % rows.shape[1]
-    sent = sources < frame.num_symbols // frame._pieces
+    sent = (sources < frame._size) & (sources % frame.M < used_rows)
     rows, columns, sent = np.broadcast_arrays(rows, rows[:, :1] + sources, sent)
     entries = taps[sent], (rows[sent], columns[sent])
     return scipy.sparse.csr_matrix(entries, shape=(frame.num_received, frame._size))
 
 
-def subcarrier_diagonal(matrix: Any, M: int, N: int) -> NDArray[np.complex128]:
-    """The diagonal of a sparse matrix in the basis of OFDM, as N blocks by M subcarriers."""
+def channel_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:
+    """Return the sparse H with r = H @ s: from what modulate() gives to what remove_guard() does.
+
+    The columns of samples that a "zp" frame leaves zero are empty.
+    """
+    return _matrix(checks.instance("frame", frame, Frame), checked(channel), frame._sent_rows)
+
+
+def data_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:
+    """H with the data's columns only, which come one block after another."""
+    H = _matrix(frame, channel, frame._data_rows)
+    if frame._data_rows == frame.M:
+        return H
+    columns = H.indices - H.indices // frame.M * (frame.M - frame._data_rows)
+    return scipy.sparse.csr_matrix((H.data, columns, H.indptr), (H.shape[0], frame.num_symbols))
+
+
+def subcarrier_diagonal(matrix: Any, M: int, N: int, offset: int = 0) -> NDArray[np.complex128]:
+    """What subcarrier k + offset takes of subcarrier k through a sparse matrix, by block and k."""
     entries = matrix.tocoo()
     inside = (entries.row // M == entries.col // M) & (entries.row < M * N)
-    row, column = entries.row[inside], entries.col[inside]
-    by_lag = scipy.sparse.coo_matrix((entries.data[inside], (row // M, (row - column) % M)), (N, M))
+    row, column, values = entries.row[inside], entries.col[inside], entries.data[inside]
+    if offset:
+        values = values * np.exp(-2j * np.pi * offset * np.arange(M) / M)[row % M]
+    by_lag = scipy.sparse.coo_matrix((values, (row // M, (row - column) % M)), (N, M))
     return np.fft.fft(by_lag.toarray()) / M
 
 
 def symbol_diagonal(frame: Frame, matrix: Any) -> NDArray[np.float64]:
-    """The diagonal of A^H matrix A for a sparse Hermitian matrix, A being the modulation."""
-    M, N = frame.M, frame.N
+    """The diagonal of A^H matrix A, A being the modulation, for a sparse Hermitian matrix on the
+    data's samples."""
+    rows, N = frame._data_rows, frame.N
     if frame.waveform == "ofdm":
-        return subcarrier_diagonal(matrix, M, N).real.reshape(-1)
-    by_delay = np.arange(M * N).reshape(N, M).T.reshape(-1)  # OTFS is OFDM along the other axis
-    diagonal = subcarrier_diagonal(matrix.tocsr()[by_delay][:, by_delay], N, M)
-    return diagonal.real[: frame._data_rows].T.reshape(-1)
+        return subcarrier_diagonal(matrix, rows, N).real.reshape(-1)
+    by_delay = np.arange(rows * N).reshape(N, -1).T.reshape(-1)  # OTFS is OFDM along the other axis
+    return subcarrier_diagonal(matrix.tocsr()[by_delay][:, by_delay], N, rows).real.T.reshape(-1)

@@ -15,12 +15,22 @@ def _transform_axis(frame: Frame) -> int:
     return 1 if frame.waveform == "otfs" else 2
 
 
-def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
+def modulate_data(frame: Frame, symbols: Samples) -> Samples:
+    """A d, with zeros in the place of a pilot."""
     grid = symbols.reshape(-1, frame.N, frame._data_rows)
     blocks: Samples = scipy.fft.ifft(grid, axis=_transform_axis(frame), norm="ortho")
-    if frame.kind == "zp":
-        blocks = np.pad(blocks, [(0, 0), (0, 0), (0, frame.guard)])
+    if frame._data_rows < frame.M:
+        data, blocks = blocks, np.empty((len(grid), frame.N, frame.M), blocks.dtype)
+        blocks[..., : frame._data_rows], blocks[..., frame._data_rows :] = data, 0
     return blocks.reshape(len(grid), -1)
+
+
+def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
+    samples = modulate_data(frame, symbols)
+    if pilot := frame._pilot:
+        rows = samples.reshape(-1, frame.N, frame.M)[..., frame._data_rows :]
+        rows[..., : len(pilot.sequence)] = np.outer(pilot.factors, pilot.sequence)
+    return samples
 
 
 def demodulate_frames(frame: Frame, samples: Samples) -> Samples:
@@ -43,7 +53,7 @@ def remove_guard_frames(frame: Frame, samples: Samples) -> Samples:
 
 
 def modulate(frame: Frame, symbols: ArrayLike) -> Samples:
-    """Return the M N samples vec(D W_N), or (I_N kron W_M) d for OFDM."""
+    """Return the M N samples vec(D W_N), or (I_N kron W_M) d for OFDM, with the pilot put in."""
     checks.instance("frame", frame, Frame)
     return modulate_frames(frame, checks.samples("symbols", symbols, frame.num_symbols))[0]
 

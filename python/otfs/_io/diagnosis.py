@@ -10,7 +10,7 @@ import numpy as np
 from .._blocks import rates
 from .._modem.preset import PRESETS, Preset
 from . import formats
-from .listening import frames_heard
+from .listening import Monitor
 from .recordings import open_recording
 
 _PIECES = 16  # of a megabyte
@@ -36,7 +36,8 @@ def _alternatives(
                 yield f"{change}--rate {candidate / 1e6:g}M", f, candidate, preset
 
 
-def explain(name: str, format: str | None, rate: float, preset: Preset) -> str | None:
+def explain(name: str, format: str | None, monitor: Monitor) -> str | None:
+    rate, preset = monitor.rate, monitor.preset
     with contextlib.ExitStack() as stack:
         recording = open_recording(name, stack, format, rate)
         data = b"".join(itertools.islice(recording.pieces(), _PIECES))
@@ -44,13 +45,13 @@ def explain(name: str, format: str | None, rate: float, preset: Preset) -> str |
         return "it is shorter than one frame"
     if not np.frombuffer(data, np.uint8).any():
         return "it starts with nothing but zeros"
-    if frames_heard(iter([recording.format.decode(data).conj()]), rate, preset):
+    if monitor.hears(recording.format.decode(data).conj(), rate, preset):
         return "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate"
     for advice, other, other_rate, other_preset in _alternatives(
         recording.format, rate, preset, recording.raw, data
     ):
         with contextlib.suppress(ValueError):
             rates.check(other_rate, other_preset, "")
-            if frames_heard(iter([other.decode(data)]), other_rate, other_preset):
+            if monitor.hears(other.decode(data), other_rate, other_preset):
                 return f"it does hold frames with {advice}"
     return None

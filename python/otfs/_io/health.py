@@ -2,11 +2,11 @@
 """What is wrong with reception, and what would help."""
 
 import time
+from contextlib import ExitStack
 
 from .._dsp import checks
 from .._modem.preset import fastest_within
-from .listening import Listener
-from .radios import Radio
+from .listening import Monitor
 from .stdio import OverflowLetters
 
 _WEAK_DBFS, _WEAK_SNR_DB, _CLIPPED = -65, 5, 0.002
@@ -16,10 +16,12 @@ _SETTLE_SECONDS = 2
 class Health:
     """Warns once of each trouble. Its advice leaves out whatever is in use already."""
 
-    def __init__(
-        self, listener: Listener, radio: Radio | None = None, letters: OverflowLetters | None = None
-    ) -> None:
-        self._listener, self._radio, self._letters = listener, radio, letters
+    def __init__(self, listener: Monitor, stack: ExitStack) -> None:
+        self._listener, self._radio = listener, listener.feed.radio
+        prints = (
+            self._radio and not self._radio.overflow_tag
+        )  # its overflows, and does not tag them
+        self._letters = stack.enter_context(OverflowLetters()) if prints else None
         self._start: float | None = None
         self._warnings: list[str] = []
 
@@ -40,9 +42,7 @@ class Health:
         listener = self._listener
         slower = fastest_within(0.99 * listener.preset.symbol_rate)
         remedies = [f"use --preset {slower} at both ends"] if slower else []
-        remedies += ["use --detector lmmse"] * (listener.detector != "lmmse")
-        remedies += ["leave out --exact"] * listener.exact
-        return ", or ".join([*remedies, "free the CPU and the USB bus"])
+        return ", or ".join([*remedies, *listener.savings, "free the CPU and the USB bus"])
 
     def conclude(self) -> list[str]:
         """A last check, once the stream has ended. Returns the kinds of trouble that were seen."""

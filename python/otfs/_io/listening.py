@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A receiver on a recording or a radio, with what a command needs to know of it."""
+"""What listens to a recording or a radio, with what a command needs to know of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._blocks import ends
+from .._air.sync import CLIPPED
+from .._blocks import endpoints
 from .._blocks.receiver import receiver
+from .._detect import Detector
 from .._dsp.checks import Samples
 from .._modem.preset import Preset
-from .._modem.sync import CLIPPED
+from .radios import Radio
 from .spectrum import Spectrum
 
 
-class Meter(ends.FunctionSink):
+class Meter(endpoints.FunctionSink):
     """Watches the input: its level, its clipping, and the tags with which a radio marks a break."""
 
     def __init__(self, overflow_tag: str | None, take: Callable[[Samples], None]) -> None:
@@ -50,51 +53,77 @@ class Meter(ends.FunctionSink):
         return self._clipped / max(2 * self._count, 1)
 
 
-class Listener:
-    """Adds the receiver to a graph. `handlers` are functions for its message ports.
+@dataclass(frozen=True)
+class Feed:
+    """A stream of samples, in the graph that is to run it."""
+
+    source: Any
+    rate: float
+    preset: Preset
+    tuner: Any = None  # a block for between the source and the receiver
+    radio: Radio | None = None
+    centres: list[tuple[int, float]] = field(default_factory=list)
+    graph: gr.top_block = field(default_factory=gr.top_block)
+
+
+class Monitor:
+    """Joins a chain of blocks to a feed, and watches its input.
+
+    A recording's spectrum is measured until something has been delivered, to tell where else the
+    signal may be.
 
     Args:
-        tuner: a block for between the source and the receiver.
         copy: is given all samples, as the source gave them.
-        searching: measure the spectrum until packets come, to tell where else the signal may be.
-        whole_spectrum: measure it to the end.
+        whole_spectrum: measure that to the end.
     """
+
+    savings: tuple[str, ...] = ()  # what its user could do to lighten its work
 
     def __init__(
         self,
-        graph: gr.top_block,
-        source: Any,
-        rate: float,
-        preset: Preset,
-        detector: str = "lmmse",
-        exact: bool = False,
-        *,
-        tuner: Any = None,
-        overflow_tag: str | None = None,
+        feed: Feed,
+        chain: list[Any],
         copy: Callable[[Samples], None] | None = None,
-        searching: bool = False,
         whole_spectrum: bool = False,
-        **handlers: Callable[[Any], None],
     ) -> None:
         from gnuradio import blocks
 
-        self.rate, self.preset, self.detector, self.exact = rate, preset, detector, exact
-        self.receiver = receiver(preset, detector, exact, rate)
-        self.meter, self.spectrum = Meter(overflow_tag, self._samples), Spectrum(rate, preset)
-        self._copy, self._searching, self._whole_spectrum = copy, searching, whole_spectrum
-        self.last: dict[str, Any] = {}  # the facts of the last frame whose header was read
+        self.feed, self.rate, self.preset = feed, feed.rate, feed.preset
+        self.meter = Meter(feed.radio.overflow_tag if feed.radio else None, self._samples)
+        self.spectrum = Spectrum(feed.rate, feed.preset)
+        self._copy, self._whole_spectrum = copy, whole_spectrum
+        self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
         self.cut_short = False
-        self._sums = np.zeros(4)
-        self._on_frame = handlers.pop("frames", lambda facts: None)
         self.gate = blocks.head(gr.sizeof_gr_complex, 2**63)
         self.gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
-        graph.connect(source, self.gate, *filter(None, [tuner]), self.receiver)
-        graph.connect(self.gate, self.meter)
-        messages = ends.MessageSink(self.receiver, graph, frames=self._frame, **handlers)
-        self.ends = [self.meter, messages]
+        feed.graph.connect(feed.source, self.gate, *filter(None, [feed.tuner]), *chain)
+        feed.graph.connect(self.gate, self.meter)
+        self.ends: list[Any] = [self.meter]
+
+    @property
+    def delivered(self) -> int:
+        """What shows that it is tuned to the signal, and not to an alias."""
+        raise NotImplementedError
+
+    def report(self) -> dict[str, Any]:
+        """A subclass adds `snr_db` and `carrier_offset_hz`."""
+        levels = {"level_dbfs": self.meter.level_dbfs, "overflows": self.meter.overflows}
+        return levels | {
+            "samples": self.meter.samples,
+            "sample_rate": self.rate,
+            "preset": self.preset._name,
+        }
+
+    @classmethod
+    def hears(cls, samples: Samples, rate: float, preset: Preset) -> bool:
+        """Whether one of its kind can read a frame in these."""
+        feed = Feed(endpoints.IteratorSource(iter([samples])), rate, preset)
+        monitor = cls(feed)  # type: ignore[call-arg]
+        endpoints.run(feed.graph, [feed.source, *monitor.ends])
+        return bool(monitor.last)
 
     def _samples(self, samples: Samples) -> None:
-        if self._whole_spectrum or (self._searching and not self.last.get("packets")):
+        if self._whole_spectrum or not (self.feed.radio or self.delivered):
             self.spectrum.add(samples)
         if self._copy:
             self._copy(samples)
@@ -103,6 +132,43 @@ class Listener:
         """Ends the stream, so that what is in the receiver still comes out."""
         self.cut_short = True
         self.gate.set_length(0)
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """As otfs.receiver takes them."""
+
+    detector: Detector = "lmmse"
+    exact: bool = False
+    estimator: str = "taps"
+
+
+class Listener(Monitor):
+    """The packet receiver. `handlers` are functions for its message ports."""
+
+    def __init__(
+        self,
+        feed: Feed,
+        decoding: Decoding = Decoding(),
+        *,
+        copy: Callable[[Samples], None] | None = None,
+        whole_spectrum: bool = False,
+        **handlers: Callable[[Any], None],
+    ) -> None:
+        self.receiver = receiver(feed.preset, sample_rate=feed.rate, **vars(decoding))
+        super().__init__(feed, [self.receiver], copy, whole_spectrum)
+        self.savings += ("use --detector lmmse",) * (decoding.detector != "lmmse")
+        self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
+        self.savings += ("leave out --exact",) * decoding.exact
+        self._sums = np.zeros(4)
+        self._on_frame = handlers.pop("frames", lambda facts: None)
+        self.ends.append(
+            endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
+        )
+
+    @property
+    def delivered(self) -> int:
+        return self.receiver.stats()["packets"]
 
     def _frame(self, message: Any) -> None:
         facts = pmt.to_python(message)
@@ -117,15 +183,5 @@ class Listener:
         return (
             {"packets_ok": counts.pop("packets"), **counts}
             | dict(zip(("snr_db", "evm_percent", "carrier_offset_hz"), means))
-            | {"level_dbfs": self.meter.level_dbfs, "overflows": self.meter.overflows}
-            | {"samples": self.meter.samples, "sample_rate": self.rate, "preset": self.preset._name}
+            | super().report()
         )
-
-
-def frames_heard(chunks: Iterator[Samples], rate: float, preset: Preset) -> int:
-    """How many headers can be read in some samples."""
-    graph, source = gr.top_block(), ends.IteratorSource(chunks)
-    listener = Listener(graph, source, rate, preset)
-    ends.run(graph, [source, *listener.ends])
-    counts = listener.receiver.stats()
-    return counts["frames"] - counts["header_failures"]

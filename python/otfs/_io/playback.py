@@ -6,17 +6,19 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
-from .._blocks import ends, rates
+from .._air.preamble import MAX_OFFSET
+from .._air.pulse import ROLL_OFF
+from .._blocks import endpoints, rates
 from .._dsp import checks
-from .._modem.air import ROLL_OFF
-from .._modem.preamble import MAX_OFFSET
 from .._modem.preset import PRESETS, Preset
 from . import diagnosis
-from .listening import Listener
+from .listening import Feed, Monitor
 from .recordings import Recording, open_recording
 from .tuner import Tuner
+
+Listening = TypeVar("Listening", bound=Monitor)
 
 _MOST_RETRIES = 2
 _UNKNOWN = (
@@ -93,17 +95,18 @@ class Playback:
         lasting = centres[after][0] - sample if after < len(centres) else math.inf
         return (offset if abs(offset) <= 0.5 else None), lasting
 
-    def play(self, listen: Callable[[Any, Any], Listener]) -> Listener:
-        """listen(source, tuner) runs a receiver to the end. If that gets no packet, and the user
+    def play(self, listen: Callable[[Feed], Listening]) -> Listening:
+        """listen(feed) runs a receiver to the end. If that delivers nothing, and the user
         has not said where the signal is, it is called again for each place where it seems to be."""
 
-        def attempt() -> Listener:
+        def attempt() -> Listening:
             tuned = self.offset or (self._by_frequency and self.recording.may_retune)
-            source = ends.IteratorSource(self.recording.chunks())
-            return listen(source, Tuner(self._offsets) if tuned else None)
+            source = endpoints.IteratorSource(self.recording.chunks())
+            tuner = Tuner(self._offsets) if tuned else None
+            return listen(Feed(source, self.rate, self.preset, tuner, None, self.recording.centres))
 
         first = attempt()
-        if first.receiver.stats()["packets"]:
+        if first.delivered:
             return first
         seen, reach = first.spectrum.signals(), MAX_OFFSET * self.preset.symbol_rate
         if first.last and any(abs(place - self.offset) < 2 * reach for place in seen):
@@ -114,7 +117,7 @@ class Playback:
             return first
         for place in self._sightings[:_MOST_RETRIES]:
             self.offset, self.recording = round(place, -3), self._open()
-            if (again := attempt()).receiver.stats()["packets"]:
+            if (again := attempt()).delivered:
                 self._sightings = []
                 found = self._place(self.offset + again.report()["carrier_offset_hz"])
                 checks.caution(f"the signal is off centre, and was found at {found}")
@@ -131,7 +134,7 @@ class Playback:
             return text
         return f"{text}, which is --freq {round(self.recording.frequency + where, -3) / 1e6:.10g}M"
 
-    def remarks(self, listener: Listener) -> list[str]:
+    def remarks(self, listener: Monitor) -> list[str]:
         """Whether the recording was cut short, and why it gave nothing."""
         name, recording, remarks = self._request.name, self.recording, []
         if recording.truncated:
@@ -141,9 +144,7 @@ class Playback:
             )
         elsewhere = self._sightings and f"a signal seems to be at {self._place(self._sightings[0])}"
         if not listener.last:
-            cause = recording.size and diagnosis.explain(
-                name, self._request.format, self.rate, self.preset
-            )
+            cause = recording.size and diagnosis.explain(name, self._request.format, listener)
             remarks.append(f"no frames were found in {name}: {cause or elsewhere or _UNKNOWN}")
         elif elsewhere:
             remarks.append(f"those frames may be an alias, with a false offset: {elsewhere}")

@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A transmitter on a radio, which ends only when its last sample has left."""
+"""A transmitter on a recording, or on a radio, where it ends only when its last sample has left."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,14 +13,19 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._blocks import rates
-from .._blocks.transmitter import SourcedTransmitter
+from .._blocks import endpoints, rates
 from .._modem.preset import Preset
-from .radios import Radio
+from . import files
+from .radios import Radio, Tuning, check_load, open_radio
+from .recorder import Destination, Recorder
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
 _STALL_SECONDS = 5.0
 _END_OF_BURST = pmt.intern("tx_eob")
+
+Items = Iterator[Any]  # what a transmitter is to send, with None for "nothing just now"
+# From items and a sample rate to a block that has an `error`, and "frames" among its stats().
+MakeTransmitter = Callable[[Items, float], Any]
 
 
 class _BurstPadder(gr.basic_block):
@@ -65,11 +73,11 @@ class Sender:
         graph: gr.top_block,
         radio: Radio,
         preset: Preset,
-        coding: tuple[str, str],
-        packets: Iterator[bytes | None],
+        make: MakeTransmitter,
+        items: Items,
     ) -> None:
         self._radio, self._frame = radio, rates.frame_lengths(radio.rate, preset)[1]
-        self.transmitter = SourcedTransmitter(preset, coding, self._then_drain(packets), radio.rate)
+        self.transmitter = make(self._then_drain(items), radio.rate)
         self._padder = _BurstPadder(radio, self._frame) if radio.length_tag else None
         graph.connect(self.transmitter, *filter(None, [self._padder]), radio.block)
         self._taken, self._last_progress = 0, time.monotonic()
@@ -79,9 +87,9 @@ class Sender:
         padding = self._padder.padding if self._padder else 0
         return self.transmitter.stats()["frames"] * self._frame + padding
 
-    def _then_drain(self, packets: Iterator[bytes | None]) -> Iterator[bytes | None]:
+    def _then_drain(self, items: Items) -> Items:
         started, radio = time.monotonic(), self._radio
-        yield from packets
+        yield from items
         yield None  # which sends the last part frame
         while radio.block.nitems_read(0) < self._made():
             yield None
@@ -101,3 +109,82 @@ class Sender:
             self._taken, self._last_progress = taken, now
         elif final or now > self._last_progress + _STALL_SECONDS:
             raise OSError("the radio stopped taking samples: check its cable and its power")
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    tuning: Tuning | None  # of a radio
+    rate: float | None  # these three are for a recording
+    frequency: float | None
+    force: bool
+
+    @cached_property
+    def recording(self) -> Destination | None:
+        return None if self.tuning else Destination(self.name)
+
+    def __str__(self) -> str:
+        return str(self.recording or self.name)
+
+
+@dataclass(frozen=True)
+class Sent:
+    counts: dict[str, int]
+    rate: float
+    air_seconds: float
+    interrupted: bool
+
+
+def send(
+    target: Target,
+    preset: Preset,
+    make: MakeTransmitter,
+    items: Items,
+    progress: Callable[[dict[str, int]], None],
+) -> Sent:
+    """Ctrl-C ends the items, and lets what was taken of them leave."""
+    graph, stopping, sender = gr.top_block(), False, None
+
+    def until_stopped() -> Items:
+        for item in items:
+            yield item
+            if stopping:
+                return
+
+    def finish() -> None:
+        nonlocal stopping
+        stopping = True
+
+    def tick() -> None:
+        progress(tx.stats())
+        if sender:
+            sender.check()
+
+    with ExitStack() as stack:
+        if target.tuning:
+            radio = open_radio(target.name, True, target.tuning, preset)
+            check_load(target.name, preset, radio.rate, 1)
+            rate, sender = radio.rate, Sender(graph, radio, preset, make, until_stopped())
+            ends = [tx := sender.transmitter]
+        elif destination := target.recording:
+            rate = preset.sample_rate if target.rate is None else target.rate
+            tx = make(until_stopped(), rate)
+            for path in destination.files:
+                files.check_writable(path, target.force)
+            recorder = Recorder(
+                destination, rate, [(0, target.frequency)] if target.frequency else [], preset
+            )
+            stack.callback(recorder.close)
+            graph.connect(*(ends := [tx, endpoints.FunctionSink(recorder.write)]))
+
+        interrupted = endpoints.run(
+            graph, ends, tick, finish, sender.longest_drain if sender else 0
+        )
+        counts = tx.stats()
+        if sender:
+            sender.check(final=True)
+        else:  # lets a reader tell if the data has been cut short
+            recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
+    return Sent(
+        counts, rate, counts["frames"] * rates.frame_lengths(rate, preset)[1] / rate, interrupted
+    )

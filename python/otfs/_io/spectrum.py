@@ -5,8 +5,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from .._air.pulse import ROLL_OFF
 from .._dsp.checks import Samples
-from .._modem.air import ROLL_OFF
 from .._modem.preset import Preset
 
 _BINS_IN_SIGNAL = 32  # at least

@@ -23,6 +23,10 @@ def stdout() -> TextIO:
     return _reserved or sys.stdout
 
 
+def say(text: str) -> None:
+    print(f"otfs: {text}", file=sys.stderr)
+
+
 @contextmanager
 def reserve_stdout() -> Iterator[None]:
     """From now on only stdout() leads there. All else that is printed, by Python, by a library or

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from .. import _native
 from .._dsp.checks import Samples
 from .._dsp.constellation import Bits, constellation
+from .._dsp.frame import Frame
+from .._dsp.pilot import known_bits
 from . import header
-from .air import known_bits
 from .header import Header, HeaderError
 from .preset import Preset
 
@@ -37,6 +38,15 @@ def _interleaver(count: int) -> NDArray[np.int64]:
     while math.gcd(step, count) != 1:
         step += 1
     return np.arange(count) * step % count
+
+
+def to_frame_order(frame: Frame, grid: Samples) -> Samples:
+    """The modem fills its grid one delay row after another; a Frame has the delay fastest."""
+    return grid.reshape(-1, frame.N).T.ravel()
+
+
+def to_air_order(frame: Frame, symbols: Samples) -> Samples:
+    return symbols.reshape(frame.N, -1).T.ravel()
 
 
 class Section:
@@ -90,14 +100,15 @@ class Codec:
     """One for each thread."""
 
     def __init__(self, preset: Preset) -> None:
-        self._preset = preset
-        self._header = Section(preset._header, "qpsk", "1/2", header.SIZE)
+        self.header_symbols = preset._header_rows * preset.N
+        self._payload_symbols = preset.frame.num_symbols - self.header_symbols
+        self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
         self._payloads: dict[tuple[str, str], Section] = {}
 
     def payload(self, modulation: str, code_rate: str) -> Section:
         key = modulation, code_rate
         if key not in self._payloads:
-            self._payloads[key] = Section(self._preset._payload, *key)
+            self._payloads[key] = Section(self._payload_symbols, *key)
         return self._payloads[key]
 
     def encode_header(self, head: Header) -> Samples:
@@ -109,7 +120,7 @@ class Codec:
 
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
-        own = symbols[: self._preset._header]
+        own = symbols[: self.header_symbols]
         head = Header.unpack(
             self._header.decode(
                 own * np.float32((np.vdot(own, own).real / len(own) + 1e-30) ** -0.5)
@@ -121,4 +132,4 @@ class Codec:
 
     def decode(self, head: Header, symbols: Samples) -> bytes:
         section = self.payload(head.modulation, head.code_rate)
-        return section.decode(symbols[self._preset._header :])[: head.length]
+        return section.decode(symbols[self.header_symbols :])[: head.length]

@@ -1,20 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the two ends of a link must agree on."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
+from .._air.burst import Burst
+from .._air.pulse import OVERSAMPLING
 from .._dsp import checks
+from .._dsp.frame import Frame
 
-OVERSAMPLING = 2
-PULSE_SYMBOLS = 20  # the length of the pulse, which each frame lets ring out
 _HEADER_SYMBOLS = 384  # at least
 _MAX_SYMBOLS = 1 << 19
 
 
 @dataclass(frozen=True)
 class Preset:
-    """The shape of the modem's frames. Preset.named() gives "slim", "narrow" and "wide".
+    """The modem's frame and its rate. Preset.named() gives "slim", "narrow" and "wide".
 
     Args:
         symbol_rate: symbols a second. The sample rate is twice this.
@@ -38,8 +40,8 @@ class Preset:
         )
         if self.taps % 2 == 0:
             raise ValueError(f"taps={self.taps} is even: use {self.taps + 1}")
-        if self._rows < max(self._header_rows + 8, self.taps):
-            least = self._pilot + max(self._header_rows + 8, self.taps)
+        least = 2 * self.taps - 1 + max(self._header_rows + 8, self.taps)
+        if least > self.M:
             raise ValueError(f"M={self.M} leaves no room beside the pilot: use M={least} or more")
         if self.M * self.N > _MAX_SYMBOLS:
             raise ValueError(f"M * N is {self.M * self.N}: use {_MAX_SYMBOLS} or less")
@@ -51,18 +53,34 @@ class Preset:
             return preset
         return PRESETS[checks.choice("preset", preset, PRESETS)]
 
+    @cached_property
+    def frame(self) -> Frame:
+        """What the modem modulates, and what it gives to a detector of your own."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a low spacing: it is the rate that was typed
+            spacing = self.symbol_rate / self.M
+            return Frame(self.M, self.N, self.taps - 1, "rcp", "otfs", spacing, "zadoff-chu")
+
     @property
     def sample_rate(self) -> float:
+        """Hertz."""
         return OVERSAMPLING * self.symbol_rate
 
     @property
     def frame_samples(self) -> int:
-        return OVERSAMPLING * (self._symbols + PULSE_SYMBOLS)
+        """Samples sent for a frame."""
+        return self._burst.frame_samples
 
     @property
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
-        return 1 - OVERSAMPLING * self._payload / self.frame_samples
+        return (
+            1
+            - OVERSAMPLING
+            * (self.frame._data_rows - self._header_rows)
+            * self.N
+            / self.frame_samples
+        )
 
     @property
     def _name(self) -> str:
@@ -71,48 +89,12 @@ class Preset:
         return next((name for name, known in PRESETS.items() if known == self), own)
 
     @cached_property
-    def _chirp(self) -> int:
-        """The length of each of the preamble's two."""
-        return 1 << (max(256, self.M, 16 * self.taps) - 1).bit_length()
-
-    @property
-    def _pilot(self) -> int:
-        return 2 * self.taps - 1
-
-    @property
-    def _rows(self) -> int:
-        """Delay rows of the grid."""
-        return self.M - self._pilot
+    def _burst(self) -> Burst:
+        return Burst(self.frame, opening_pilot=True)
 
     @property
     def _header_rows(self) -> int:
         return -(-_HEADER_SYMBOLS // self.N)
-
-    @property
-    def _header(self) -> int:
-        return self._header_rows * self.N
-
-    @property
-    def _grid(self) -> int:
-        return self._rows * self.N
-
-    @property
-    def _payload(self) -> int:
-        return self._grid - self._header
-
-    @property
-    def _body(self) -> int:
-        """Symbols after the preamble: N blocks and N + 1 pilots."""
-        return self.M * self.N + self._pilot
-
-    @property
-    def _symbols(self) -> int:
-        return 2 * self._chirp + self._body
-
-    @property
-    def _reach(self) -> int:
-        """Received symbols that a block's data reaches."""
-        return self._rows + self.taps - 1
 
 
 PRESETS = {

@@ -2,26 +2,27 @@
 """The modem's channel estimator against the true channel, on the receiver's own stages."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .. import _native
-from .._dsp.channel import white_noise
+from .._air import pulse
+from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING, PULSE_SYMBOLS
+from .._air.sync import SyncedFrame, Synchronizer
+from .._dsp.channel import Channel, Taps, white_noise
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.continuous import ContinuousFading
 from .._dsp.fading import Fading
-from .._modem import air
-from .._modem.equalizer import Equalizer
-from .._modem.estimator import Channel, Estimator, remove_pilots
-from .._modem.preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
-from .._modem.sync import Found, Synchronizer
+from .._dsp.waveform import modulate
+from .._modem.coding import to_frame_order
+from .._modem.equalization import BodyEstimator, GridDetector
+from .._modem.preset import Preset
+from .ber import tap_errors
 from .sweep import trial_rng
 
 _MARGIN = 2048  # samples of silence either side of a frame
-_POWER = 10 ** (air.MEAN_POWER_DB / 10)
+_POWER = 10 ** (MEAN_POWER_DB / 10)
 
 
 class EstimatorTrial:
@@ -29,8 +30,8 @@ class EstimatorTrial:
 
     def __init__(self, preset: Preset, fading: Fading, seed: int) -> None:
         self._preset, self._fading, self._seed = preset, fading, seed
-        self._estimator = Estimator(preset)
-        self._equalizers = {exact: Equalizer(preset, "lmmse", exact) for exact in (False, True)}
+        self._estimator = BodyEstimator(preset)
+        self._equalizers = {exact: GridDetector(preset, "lmmse", exact) for exact in (False, True)}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker makes its own solvers."""
@@ -38,67 +39,63 @@ class EstimatorTrial:
 
     def _through(self, symbols: Samples, seed: int) -> Samples:
         channel = ContinuousFading(self._fading, self._preset.sample_rate, seed)
-        return channel.propagate(np.pad(air.shape(symbols), _MARGIN))
+        return channel.propagate(np.pad(pulse.shape(symbols), _MARGIN))
 
-    def _body(self, samples: Samples, found: Found) -> Samples:
+    def _body(self, samples: Samples, found: SyncedFrame) -> Samples:
         """As the synchronizer took that frame, but for its level."""
-        start = found.sample + 2 * OVERSAMPLING * self._preset._chirp
-        raw = samples[start : start + OVERSAMPLING * (self._preset._body + PULSE_SYMBOLS)]
-        return _native.match_pulses(raw, air.PULSE, 0, 0, found.frequency)
-
-    def _true_cubics(self, seed: int, found: Found) -> Samples:
-        """Sounds the same channel with lone symbols, at four places in each block, and no noise."""
-        preset = self._preset
-        spots = np.linspace(0, preset._rows - 1, 4).astype(int)
-        blocks = preset._pilot + preset.M * np.arange(preset.N)[:, None]
-        values = []
-        for spot in spots:
-            symbols = np.zeros(preset._symbols, np.complex64)
-            symbols[2 * preset._chirp + blocks + spot] = 1
-            values.append(
-                self._body(self._through(symbols, seed), found)[
-                    blocks + spot + np.arange(preset.taps)
-                ]
-            )
-        positions = (2 * (spots + np.arange(preset.taps)[:, None]) + 1) / preset._reach - 1
-        powers = positions[..., None] ** np.arange(4)
-        return np.linalg.solve(powers[None], np.stack(values, -1)[..., None])[..., 0].astype(
-            np.complex64
+        burst = self._preset._burst
+        raw = samples[found.sample + OVERSAMPLING * burst.body_start :]
+        return pulse.match(
+            raw[: OVERSAMPLING * (burst.body_length + PULSE_SYMBOLS)], 0, 0, found.frequency
         )
 
+    def _true_taps(self, seed: int, found: SyncedFrame, level: float) -> Taps:
+        """Sounds the same channel with lone symbols, at four places in each block, and no noise."""
+        burst, frame = self._preset._burst, self._preset.frame
+        spots = np.linspace(0, frame.M - burst.taps, 4).astype(int)
+        blocks = burst.pilot_length + frame.M * np.arange(frame.N)[:, None]
+        delays, heard = np.arange(burst.taps), []
+        for spot in spots:
+            symbols = np.zeros(burst.body_start + burst.body_length, np.complex64)
+            symbols[burst.body_start + blocks + spot] = level
+            heard.append(self._body(self._through(symbols, seed), found)[blocks + spot + delays])
+        # The cubic through those, for each block and delay, at each third of the block.
+        powers = ((spots + delays[:, None]) / frame.M)[..., None] ** np.arange(4)
+        cubics = np.linalg.solve(powers[None], np.stack(heard, -1)[..., None])[..., 0]
+        thirds = (cubics @ (np.arange(4) / 3) ** np.arange(4)[:, None]).transpose(0, 2, 1)
+        return Taps(np.vstack([*thirds[:, :3], thirds[-1, 3]]), frame.M / 3)
+
     def __call__(self, snr_db: float, trial: int) -> Counter[str]:
-        preset, rng, points = self._preset, trial_rng(self._seed, trial), constellation("qpsk")
-        bits, seed = random_bits(rng, 2 * preset._grid), int(rng.integers(1 << 30))
-        samples = self._through(air.assemble(preset, points.map(bits)), seed)
+        burst, frame = self._preset._burst, self._preset.frame
+        rng, points = trial_rng(self._seed, trial), constellation("qpsk")
+        bits, seed = random_bits(rng, 2 * frame.num_symbols), int(rng.integers(1 << 30))
+        sent = modulate(frame, to_frame_order(frame, points.map(bits)))
+        samples = self._through(burst.symbols(sent), seed)
         noise_var = OVERSAMPLING * _POWER * 10 ** (-snr_db / 10)
         samples += white_noise(rng, len(samples), noise_var)
 
-        sync = Synchronizer(preset, Counter())
+        sync = Synchronizer(burst, Counter())
         while len(rest := samples[sync._backlog.end :]):
             sync.push(rest)
         if (found := sync.finish()) is None:
             return Counter(missed_frames=1)
         plain = self._body(samples, found)
-        level = np.float32(np.std(plain) ** -1)
-        estimate = self._estimator.estimate(found.body)
-        truth = replace(
-            estimate,
-            cubics=self._true_cubics(seed, found) * level,
-            noise_var=noise_var * float(level) ** 2,
-            doppler=2 * self._fading.max_doppler_hz / preset.symbol_rate,
-        )
+        level = float(np.std(plain)) ** -1
+        received, estimate = self._estimator(found.body)
+        truth = self._true_taps(seed, found, level)
 
-        def errors(body: Samples, channel: Channel, exact: bool) -> int:
-            symbols = self._equalizers[exact](remove_pilots(preset, body, channel), channel)
+        def errors(received: Samples, channel: Channel, noise_var: float, exact: bool) -> int:
+            symbols = self._equalizers[exact](received, channel, noise_var)
             return int(np.count_nonzero(points.slice(symbols) != bits))
 
-        along = np.linspace(-1, 1, 9) ** np.arange(4)[:, None]
+        known = self._estimator.with_prefix(plain * np.float32(level), truth)
+        error_energy, energy = tap_errors(frame, estimate.channel, truth)
         sums: dict[str, Any] = {
             "bits": len(bits),
-            "known": errors(plain * level, truth, True),
-            "estimated": errors(found.body, estimate, False),
-            "estimated_exact": errors(found.body, estimate, True),
-            "error_energy": np.sum(abs((estimate.cubics - truth.cubics) @ along) ** 2) / level**2,
-            "energy": np.sum(abs(truth.cubics @ along) ** 2) / level**2,
+            "known": errors(known, truth, noise_var * level**2, True),
+            "estimated": errors(received, estimate.channel, estimate.noise_var, False),
+            "estimated_exact": errors(received, estimate.channel, estimate.noise_var, True),
+            "error_energy": error_energy / level**2,
+            "energy": energy / level**2,
         }
         return Counter(sums)

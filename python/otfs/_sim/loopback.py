@@ -1,18 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's link as a flowgraph, with its errors counted."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
-from .._blocks import ends
+from .._air.burst import Burst
+from .._air.preamble import MAX_OFFSET
+from .._blocks import endpoints, pmts
+from .._blocks.air import SYNC_TAG, frame_sync, framer
 from .._blocks.detector import detector as detector_block
 from .._blocks.emulator import channel_emulator
 from .._blocks.equalizer import lmmse_equalizer
+from .._blocks.estimator import estimator as estimator_block
 from .._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from .._detect import Detector
 from .._dsp.channel import Paths
@@ -20,41 +26,61 @@ from .._dsp.checks import Samples
 from .._dsp.constellation import Bits, constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
+from .._dsp.measured import Measured
+from .per import NO_FADING, FrontEnd, air_blocks
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
+_MOST_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold
 
 
-def link_blocks(frame: Frame, channel: Paths | Fading, snr_db: float, seed: int) -> list[Any]:
-    return [
-        modulator(frame),
-        cp_insert(frame),
-        channel_emulator(frame, channel, snr_db, seed),
-        cp_remove(frame),
-        lmmse_equalizer(frame),
-        demodulator(frame),
-    ]
+def receiving_blocks(frame: Frame, estimator: str = "known") -> list[Any]:
+    estimating = [] if estimator == "known" else [estimator_block(frame, estimator)]
+    return [cp_remove(frame), *estimating, lmmse_equalizer(frame), demodulator(frame)]
+
+
+def link_blocks(frame: Frame, between: list[Any], estimator: str = "known") -> list[Any]:
+    return [modulator(frame), cp_insert(frame), *between, *receiving_blocks(frame, estimator)]
+
+
+def air_between(
+    frame: Frame, channel: Paths | Fading | Measured, snr_db: float, seed: int
+) -> list[Any]:
+    """Continuous fading, and the worst front end of `otfs per`. No tag crosses them."""
+    fading = channel if isinstance(channel, Fading) else NO_FADING
+    offset = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * frame.sample_rate)
+    return air_blocks(Burst(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))
 
 
 class Loopback:
-    """Sends frames of bits through the six blocks. Its memory does not grow with their number."""
+    """Sends frames of bits through the blocks. Its memory does not grow with their number."""
 
     def __init__(
         self,
         frame: Frame,
-        channel: Paths | Fading,
+        channel: Paths | Fading | Measured,
         snr_db: float,
         seed: int,
         modulation: str = "qpsk",
         detector: Detector = "lmmse",
+        estimator: str = "known",
+        air: bool = False,
     ) -> None:
-        self.frame, self.channel = frame, channel
+        self.frame, self._burst_samples = frame, Burst(frame).frame_samples if air else 0
         self.points = constellation(modulation)
         self.frame_bits = frame.num_symbols * self.points.bits
-        self.blocks = link_blocks(frame, channel, snr_db, seed)
+        if air:
+            if estimator == "known":
+                raise ValueError("nothing on the air knows the channel: use another estimator")
+            between = [framer(frame), *air_between(frame, channel, snr_db, seed), frame_sync(frame)]
+        else:
+            between = [channel_emulator(frame, channel, snr_db, seed)]
+        self.blocks = link_blocks(frame, between, estimator)
         # The equalizer's bias changes no decision between two levels, but does between more.
         if detector != "lmmse" or len(self.points.levels) > 2:
             self.blocks[-2:] = [detector_block(frame, modulation, detector)]
-        self.frames = self.bits = self.bit_errors = 0
+        self.frames = self.bits = self.bit_errors = self._missed = 0
+        self._last_found, self._lock = (0, 0.0), threading.Lock()  # its number, and its sample
+        self._deliver: Callable[[Bits], None]
         self.seconds = self._squared_error = 0.0
         self.first_frame: Samples | None = None
         self._in_flight: deque[tuple[Bits, Samples]] = deque()
@@ -66,22 +92,29 @@ class Loopback:
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         """`payload` gives frame_bits at a time; its last piece may be shorter."""
-        source = ends.IteratorSource(self._send(payload))
-        sink = ends.FunctionSink(lambda s: self._receive(s, deliver), self.frame.num_symbols)
+        source = endpoints.IteratorSource(self._send(payload))
+        self._deliver, length = deliver, self.frame.num_symbols
+        sink = (
+            endpoints.FrameSink(self._found, length, SYNC_TAG)
+            if self._burst_samples
+            else endpoints.FunctionSink(self._receive, length)
+        )
         graph = gr.top_block("otfs_loopback")
         graph.connect(source, *self.blocks, sink)
         start = time.perf_counter()
         try:
-            ends.run(graph, [source, sink], tick)
+            endpoints.run(graph, [source, sink], tick)
+            self._miss(len(self._in_flight))
         finally:
             self.seconds = time.perf_counter() - start
 
     def report(self) -> dict[str, Any]:
-        symbols = self.frames * self.frame.num_symbols
+        symbols = (self.frames - self._missed) * self.frame.num_symbols
         rate = self.frames * self.frame.num_samples / self.seconds if self.seconds else 0.0
         return {
             "frames": self.frames,
-            "lost_frames": sum(block.faults() for block in self.blocks),
+            "lost_frames": self._missed
+            + sum(block.faults() for block in self.blocks if hasattr(block, "faults")),
             "bits": self.bits,
             "bit_errors": self.bit_errors,
             "ber": self.bit_errors / self.bits if self.bits else None,
@@ -100,18 +133,40 @@ class Loopback:
                 padded = np.concatenate([bits, filler])
             batch.append(self.points.map(padded))
             self._in_flight.append((bits, batch[-1]))
+            with self._lock:
+                self._miss(len(self._in_flight) - self._most_in_flight)
             if len(batch) * self.frame.num_symbols >= _BATCH_SYMBOLS:
                 yield np.concatenate(batch)
                 batch = []
         if batch:
             yield np.concatenate(batch)
 
-    def _receive(self, symbols: Samples, deliver: Callable[[Bits], None]) -> None:
+    @property
+    def _most_in_flight(self) -> int:
+        return 100 + _MOST_IN_FLIGHT // self.frame.num_samples if self._burst_samples else 2**62
+
+    def _miss(self, count: int) -> None:
+        """Frames that were never found count as lost, and not towards the BER."""
+        for _ in range(count):
+            self._deliver(np.zeros_like(self._in_flight.popleft()[0]))
+            self.frames, self._missed = self.frames + 1, self._missed + 1
+
+    def _found(self, symbols: Samples, sync: Any) -> None:
+        """Which frame it is shows in its place in the stream."""
+        (number, before), sample = self._last_found, pmts.number(sync, "sample")
+        number += round((sample - before) / self._burst_samples)
+        self._last_found = number, sample
+        with self._lock:
+            if 0 <= number - self.frames < len(self._in_flight):
+                self._miss(number - self.frames)
+                self._receive(symbols)
+
+    def _receive(self, symbols: Samples) -> None:
         count = len(symbols) // self.frame.num_symbols
         sent = [self._in_flight.popleft() for _ in range(count)]
         bits, points = (np.concatenate(column) for column in zip(*sent))
         decided = self.points.slice(symbols)[: len(bits)]
-        deliver(decided)
+        self._deliver(decided)
         if self.first_frame is None:
             self.first_frame = symbols[: self.frame.num_symbols].copy()
         error = (symbols - points).view(np.float32)

@@ -10,20 +10,21 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from .._blocks import ends, pmts
+from .._air.burst import Burst
+from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING
+from .._blocks import endpoints, pmts
 from .._blocks.fading_channel import fading_channel
 from .._blocks.impairments import impairments
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter, check_coding
+from .._detect import Detector
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._dsp.profiles import Profile
-from .._modem.air import MEAN_POWER_DB
-from .._modem.equalizer import DETECTORS
 from .._modem.packets import MAX_PACKET
-from .._modem.preset import OVERSAMPLING, Preset
+from .._modem.preset import Preset
 from . import sweep
-from .ber import describe_channel, listed
+from .ber import by_name, code_of, describe_channel
 from .tally import Tally
 
 RUN_PACKETS = 50  # each run has a channel and offsets of its own, and starts from silence
@@ -60,17 +61,23 @@ class FrontEnd:
 
 
 def air_blocks(
-    preset: Preset, fading: Fading, snr_db: float, seed: int, **front_end: Any
+    signal: Preset | Burst, fading: Fading, snr_db: float, seed: int, **front_end: Any
 ) -> list[Any]:
     """What lies between the two ends. The SNR is in the symbol-rate bandwidth."""
     from gnuradio import blocks
 
-    per_sample_db = snr_db - MEAN_POWER_DB - 10 * math.log10(OVERSAMPLING)
+    level_db = MEAN_POWER_DB + (20 * math.log10(signal.gain) if isinstance(signal, Burst) else 0)
+    per_sample_db = snr_db - level_db - 10 * math.log10(OVERSAMPLING)
     return [
         blocks.tag_gate(gr.sizeof_gr_complex, False),
-        fading_channel(fading, preset.sample_rate, per_sample_db, seed),
+        fading_channel(fading, signal.sample_rate, per_sample_db, seed),
         blocks.multiply_const_cc(10 ** ((_LEVEL_DBFS - MEAN_POWER_DB) / 20)),
-        impairments(preset.sample_rate, signal_dbfs=_LEVEL_DBFS, seed=seed, **front_end),
+        impairments(
+            signal.sample_rate,
+            signal_dbfs=_LEVEL_DBFS + level_db - MEAN_POWER_DB,
+            seed=seed,
+            **front_end,
+        ),
     ]
 
 
@@ -83,20 +90,21 @@ class PerExperiment:
         preset: str | Preset,
         fading: Fading | None,
         front_end: FrontEnd,
-        detectors: str | Iterable[str],
+        detectors: Detector | Iterable[Detector],
         modulation: str,
         code_rate: str | None,
         packets: int,
         packet_bytes: int,
         max_errors: int | None,
         seed: int,
+        estimator: str = "taps",
     ) -> None:
         self.preset, self.front_end = Preset.named(preset), front_end
         self.fading = NO_FADING if fading is None else checks.instance("channel", fading, Fading)
         self.coding = check_coding(modulation, code_rate)
-        names = list(
-            dict.fromkeys(checks.choice("detector", d, DETECTORS) for d in listed(detectors))
-        )
+        self.detectors, self.estimator = by_name(detectors), estimator
+        for detector in self.detectors.values():
+            receiver(self.preset, detector, estimator=estimator)  # refuses what is wrong
         snrs = sweep.snr_list(snr_db)
         self.trials = -(-checks.whole("packets", packets, 1) // RUN_PACKETS)
         self.chances = -(-packets // self.trials)  # the packets in a run
@@ -110,7 +118,9 @@ class PerExperiment:
             **dict(zip(("modulation", "code_rate"), self.coding)),
             **(describe_channel(self.fading) if fading else {"profile": "awgn"}),
             **asdict(front_end),
-            "detectors": names,
+            "detectors": list(self.detectors),
+            **({"detector_code": code} if (code := code_of(self.detectors)) else {}),
+            **({"estimator": estimator} if estimator != "taps" else {}),
             "snr_db": snrs,
             "packets": self.trials * self.chances,
             "packet_bytes": self.packet_bytes,
@@ -118,8 +128,8 @@ class PerExperiment:
             "seed": self.seed,
         }
 
-    def __call__(self, key: tuple[Any, ...], trials: range) -> list[int]:
-        return [self._losses(key[0], key[1], sweep.trial_rng(self.seed, t)) for t in trials]
+    def __call__(self, key: tuple[Any, ...], trials: range) -> list[sweep.Outcome]:
+        return [(self._losses(key[0], key[1], sweep.trial_rng(self.seed, t)),) for t in trials]
 
     def _losses(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
         from gnuradio import blocks
@@ -128,7 +138,7 @@ class PerExperiment:
         silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
         tx, rx = (
             SourcedTransmitter(self.preset, self.coding, iter(packets)),
-            receiver(self.preset, detector),
+            receiver(self.preset, self.detectors[detector], estimator=self.estimator),
         )
         lead_in = blocks.vector_insert_c([0] * silence, 2**31 - 1, 0)
         air = air_blocks(self.preset, self.fading, snr_db, seed, **self.front_end.draw(rng))
@@ -142,7 +152,7 @@ class PerExperiment:
 
         graph = gr.top_block()
         graph.connect(tx, lead_in, *air, rx)
-        ends.run(graph, [tx, ends.MessageSink(rx, graph, pdus=check)])
+        endpoints.run(graph, [tx, endpoints.MessageSink(rx, graph, pdus=check)])
         return self.chances - len(right)
 
     def enough(self, tally: Tally) -> bool:

@@ -19,8 +19,8 @@ _WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packe
     runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes"""
 _REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
     speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
-    iq_phase_deg linewidth_hz"""
-_TRUTH = "complete line_of_sight fractional_doppler fractional_delay"
+    iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db"""
+_TRUTH = "complete line_of_sight fractional_doppler fractional_delay continuous"
 _TYPES = {
     name: kind
     for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _TRUTH))

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._dsp import checks, spreadsheet
 from . import result_csv
-from .tally import MEASURES
+from .tally import measure_of
 
 FORMAT, VERSION = "gr-otfs-results", 1
 _MAX_BYTES = 1 << 27
@@ -32,7 +32,7 @@ def identity(parameters: dict[str, Any]) -> str:
 
 def points_of(parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
     """The key of each point, in a sweep's order."""
-    axes = [parameters[f"{name}s"] for name in MEASURES[parameters["measure"]].curve]
+    axes = [parameters[f"{name}s"] for name in measure_of(parameters).curve]
     return list(itertools.product(*axes, parameters["snr_db"]))
 
 
@@ -44,7 +44,7 @@ def _restore(results: Results) -> None:
             "its parameters are not those that it was written with: a spreadsheet may have rounded "
             "one, or a parameter_ column has been changed or removed"
         )
-    measure = MEASURES[parameters["measure"]]
+    measure = measure_of(parameters)
     places = {key: place for place, key in enumerate(points_of(parameters))}
     order = [places.pop(measure.key(point), None) for point in points]
     if None in order:

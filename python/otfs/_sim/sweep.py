@@ -19,12 +19,13 @@ import numpy as np
 from .._dsp import checks
 from . import results, workers
 from .results import Results
-from .tally import MEASURES, Tally
+from .tally import Tally, measure_of
 
 _MAX_SNRS = 1000
 _SAVE_SECONDS = 1.0
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
+Outcome = tuple[int] | tuple[int, float, float]  # the arguments of Tally.plus()
 Progress = Callable[[int, int], None]
 
 
@@ -34,8 +35,8 @@ class Experiment(Protocol):
     chances: int  # of an error, in each trial
     batch: int  # trials worth sending to a worker together
 
-    def __call__(self, key: tuple[Any, ...], trials: range) -> list[int]:
-        """The number of errors in each trial, at the point that results.points_of() gives so."""
+    def __call__(self, key: tuple[Any, ...], trials: range) -> list[Outcome]:
+        """That of each trial, at the point that results.points_of() gives so."""
 
     def enough(self, tally: Tally) -> bool: ...
 
@@ -68,7 +69,7 @@ def _check_extends(experiment: Experiment, stored: Results, path: Path) -> None:
                 f"{path} holds a longer sweep (it differs in {key}: {old[key] or 'no limit'}): "
                 f"ask for as much, or {remedy}"
             )
-    measure = MEASURES[new["measure"]]
+    measure = measure_of(new)
     for point in stored["points"]:
         if point[measure.chances] != measure.recount(point).trials * experiment.chances:
             raise ValueError(
@@ -81,7 +82,7 @@ def _check_extends(experiment: Experiment, stored: Results, path: Path) -> None:
 class _Point:
     tally: Tally
     issued: int
-    early: dict[int, list[int]] = field(default_factory=dict)  # outcomes that await their turn
+    early: dict[int, list[Outcome]] = field(default_factory=dict)  # outcomes that await their turn
 
 
 class _Sweep:
@@ -91,7 +92,7 @@ class _Sweep:
             results.check_name(path)
         stored = {path: results.load_results(path) for path in files if path.exists()}
         self.measure, snrs = (
-            MEASURES[experiment.parameters["measure"]],
+            measure_of(experiment.parameters),
             experiment.parameters["snr_db"],
         )
         tallies: dict[tuple[Any, ...], Tally] = {}
@@ -125,13 +126,13 @@ class _Sweep:
         self.points[index].issued = min(start + self.experiment.batch, trials)
         return index, range(start, self.points[index].issued)
 
-    def count(self, index: int, trials: range, outcomes: list[int]) -> None:
+    def count(self, index: int, trials: range, outcomes: list[Outcome]) -> None:
         point = self.points[index]
         point.early[trials.start] = outcomes
         while not self.finished(point) and point.tally.trials in point.early:
-            for errors in point.early.pop(point.tally.trials):
+            for outcome in point.early.pop(point.tally.trials):
                 if not self.finished(point):
-                    point.tally = point.tally.plus(errors)
+                    point.tally = point.tally.plus(*outcome)
 
     def progress(self) -> tuple[int, int]:
         most = self.experiment.trials

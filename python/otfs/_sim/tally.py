@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Counting errors, and how far to trust their rate."""
 
-from dataclasses import astuple, dataclass
+import math
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import scipy.special
@@ -24,14 +25,18 @@ class Tally:
     failures: int = 0  # trials with any error
     errors: int = 0
     squared_errors: int = 0
+    error_energy: float = 0.0  # of the channel estimates
+    channel_energy: float = 0.0
 
-    def plus(self, errors: int) -> "Tally":
+    def plus(self, errors: int, error_energy: float = 0.0, channel_energy: float = 0.0) -> "Tally":
         """A new one, so that Ctrl-C cannot leave a trial half counted."""
         return Tally(
             self.trials + 1,
             self.failures + (errors > 0),
             self.errors + errors,
             self.squared_errors + errors**2,
+            self.error_energy + error_energy,
+            self.channel_energy + channel_energy,
         )
 
     def failure_interval(self) -> tuple[float, float]:
@@ -72,7 +77,7 @@ class Measure:
     """How a kind of sweep writes a tally as a point."""
 
     curve: tuple[str, ...]  # the keys that, with snr_db, say which point it is
-    counts: tuple[str, str, str, str]  # the keys of a Tally's fields
+    counts: tuple[str, ...]  # the keys of a Tally's fields
     chances: str  # the key of the number of things that could have been in error
     columns: tuple[str, ...]  # the order of those
     error_rate: str
@@ -86,6 +91,9 @@ class Measure:
         point: dict[str, Any] = dict(zip((*self.curve, "snr_db"), key))
         point |= tally.error_rates(self.error_rate, size)
         point |= tally.failure_rates(self.failure_rate) if self.failure_rate else {}
+        if "error_energy" in self.counts:
+            ratio = tally.error_energy / (tally.channel_energy or math.inf)
+            point["nmse_db"] = 10 * math.log10(ratio) if ratio > 0 else None
         counts = dict(zip(self.counts, astuple(tally))) | {self.chances: tally.trials * size}
         return point | {name: counts[name] for name in self.columns}
 
@@ -93,7 +101,7 @@ class Measure:
         return Tally(*(point[name] for name in self.counts))
 
 
-MEASURES = {
+_MEASURES = {
     "ber": Measure(
         ("waveform", "detector"),
         ("frames", "frame_errors", "bit_errors", "squared_bit_errors"),
@@ -110,3 +118,15 @@ MEASURES = {
         "per",
     ),
 }
+
+
+def measure_of(parameters: dict[str, Any]) -> Measure:
+    measure, energies = _MEASURES[parameters["measure"]], ("error_energy", "channel_energy")
+    if "estimators" not in parameters:
+        return measure
+    return replace(
+        measure,
+        curve=(*measure.curve, "estimator"),
+        counts=measure.counts + energies,
+        columns=measure.columns + energies,
+    )

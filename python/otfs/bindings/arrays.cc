@@ -14,10 +14,12 @@ namespace {
 class solver
 {
 public:
-    void set_channel(py::handle frame, py::handle paths, double noise_var)
+    void set_channel(py::handle frame, py::handle channel, double noise_var)
     {
         const otfs::frame shape = to_frame(frame);
-        d_solver.set_channel(shape, {to_paths(paths), noise_var});
+        const channel_state state = to_channel(channel, noise_var);
+        const py::gil_scoped_release unlocked;
+        d_solver.set_channel(shape, state);
         d_inputs = shape.num_received();
         d_outputs = shape.grid_size();
     }
@@ -46,11 +48,11 @@ private:
 };
 
 //! The stream is `guard` samples of the past and then a frame whose first sample is n = origin.
-samples convolve(py::handle frame, const samples& stream, py::handle paths, int origin)
+samples convolve(py::handle frame, const samples& stream, py::handle given, int origin)
 {
-    const otfs::frame shape = to_frame(frame);
-    const channel_state channel{to_paths(paths), 0};
-    validate(channel, shape.guard());
+    const otfs::frame shape = to_shape(frame);
+    const channel_state channel = to_channel(given);
+    validate(channel, shape);
     const int count = int(stream.size()) - shape.guard();
     if (count < 1)
         refuse("wrong length: the stream holds no frame");
@@ -59,8 +61,8 @@ samples convolve(py::handle frame, const samples& stream, py::handle paths, int 
     {
         const py::gil_scoped_release unlocked;
         thread_local kernels::taps taps;
-        taps.assign(channel.paths, shape.grid_size(), origin);
-        kernels::convolve(taps, stream.data() + shape.guard(), 1, count, out);
+        taps.assign(channel, shape.grid_size(), origin);
+        kernels::convolve(taps, {1, 0, count, 0}, stream.data() + shape.guard(), 0, out);
     }
     return result;
 }
@@ -69,7 +71,12 @@ samples convolve(py::handle frame, const samples& stream, py::handle paths, int 
 samples
 convolve_cubics(const samples& stream, const std::vector<int>& delays, const samples& cubics)
 {
-    const int blocks = require_cubics(delays, cubics);
+    const bool rising = !delays.empty() && delays.front() >= 0 &&
+                        std::is_sorted(delays.begin(), delays.end(), std::less_equal());
+    if (!rising || cubics.ndim() != 3 || cubics.shape(0) < 1)
+        refuse("wrong taps: give rising delays, and cubics for one block or more");
+    const int blocks = int(cubics.shape(0));
+    require_size(cubics, blocks * py::ssize_t(delays.size()) * kernels::taps::CUBIC);
     const int length = int((stream.size() - delays.back()) / blocks);
     require_size(stream, delays.back() + py::ssize_t(blocks) * std::max(length, 1));
     samples result(py::ssize_t(blocks) * length);
@@ -77,8 +84,9 @@ convolve_cubics(const samples& stream, const std::vector<int>& delays, const sam
     {
         const py::gil_scoped_release unlocked;
         thread_local kernels::taps taps;
-        taps.assign_cubics(delays, cubics.data(), blocks, 0);
-        kernels::convolve(taps, stream.data() + delays.back(), blocks, length, out);
+        taps.assign_cubics(delays, cubics.data(), blocks, length);
+        kernels::convolve(taps, {blocks, 0, length, length}, stream.data() + delays.back(),
+                          length, out);
     }
     return result;
 }
@@ -87,7 +95,7 @@ convolve_cubics(const samples& stream, const std::vector<int>& delays, const sam
 py::tuple tap_terms(py::handle paths, int grid_size)
 {
     kernels::taps taps;
-    taps.assign(to_paths(paths), grid_size, 0);
+    taps.assign(to_channel(paths), grid_size, 0);
     std::vector<path> terms;
     for (const auto& term : taps.terms)
         terms.push_back({term.weight, double(term.delay), taps.frequencies[term.tone]});
@@ -100,14 +108,15 @@ void bind_arrays(py::module& module)
 {
     module.attr("DELAY_FILTER_LEAD") = kernels::delay_filter::LEAD;
     module.attr("NOISE_FLOOR") = lmmse_solver::NOISE_FLOOR;
-    module.def("check_frame", [](py::handle frame) { to_frame(frame); });
-    module.def("check_paths", [](py::handle paths) { validate(to_paths(paths)); });
-    module.def("check_channel", [](py::handle paths, double noise_var, int guard) {
-        validate({to_paths(paths), noise_var}, guard);
+    module.def("check_frame", [](py::handle frame) { to_shape(frame); });
+    module.def("check_paths", [](py::handle paths) { validate(to_channel(paths).paths); });
+    module.def("check_taps", [](py::handle taps) { validate(to_channel(taps).taps); });
+    module.def("check_channel", [](py::handle frame, py::handle channel, double noise_var) {
+        validate(to_channel(channel, noise_var), to_shape(frame));
     });
     module.def("last_tap", [](py::handle paths) {
         int last = 0;
-        for (const path& p : to_paths(paths))
+        for (const path& p : to_channel(paths).paths)
             last = std::max(last, kernels::delay_filter::last_tap(p.delay));
         return last;
     });

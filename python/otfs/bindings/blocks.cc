@@ -1,70 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "callback.h"
-#include "convert.h"
+#include "stages.h"
 
 #include <gnuradio/hier_block2.h>
-#include <gnuradio/otfs/channel_tag.h>
 #include <gnuradio/otfs/lmmse_equalizer.h>
 
 namespace gr::otfs::python {
 namespace {
-
-//! Streams frames through process(frames) -> (frames, a channel tag for each or none).
-class stage : public frame_block
-{
-public:
-    stage(const std::string& name, layout shape, py::function function)
-        : frame_block(name, shape, {sizeof(gr_complex)}), d_bytes(shape.input_size == 1),
-          d_process(std::move(function))
-    {
-    }
-
-private:
-    void process(int count) override
-    {
-        d_process([&](const py::function& function) {
-            const std::vector<py::ssize_t> shape{count, input_length()};
-            const py::tuple result = d_bytes
-                                         ? function(borrow<uint8_t>(input<uint8_t>(0), shape))
-                                         : function(borrow<gr_complex>(input(0), shape));
-            copy_out(result[0], output(0), count * output_bytes(0));
-            int index = 0;
-            for (const py::handle value : result[1])
-                add_tag(index++, d_tag_key, value.cast<pmt::pmt_t>());
-        });
-    }
-
-    const bool d_bytes; // are the input, and not samples
-    const callback d_process;
-    const pmt::pmt_t d_tag_key = pmt::intern(CHANNEL_TAG);
-};
-
-//! Streams frames through process(received, (gains, delays, dopplers), noise_var) -> outputs.
-class channel_stage : public channel_block
-{
-public:
-    channel_stage(const std::string& name,
-                  const otfs::frame& frame,
-                  int output_length,
-                  const std::vector<int>& item_sizes,
-                  py::function function)
-        : channel_block(name, frame, output_length, item_sizes), d_process(std::move(function))
-    {
-    }
-
-private:
-    void process_frame(int index, const channel_state& channel, int) override
-    {
-        d_process([&](const py::function& function) {
-            const py::tuple result = function(samples(input_length(), input(index)),
-                                              from_paths(channel.paths), channel.noise_var);
-            for (int port = 0; port < connected_outputs(); port++)
-                copy_out(result[port], output(index, port), output_bytes(port));
-        });
-    }
-
-    const callback d_process;
-};
 
 /*!
  * Makes a message port of \p inner one of \p outer. With the usual msg_connect(self, ...), the
@@ -97,27 +38,29 @@ void bind_blocks(py::module& module)
 
     module.attr("CHANNEL_TAG") = CHANNEL_TAG;
     module.attr("FAULT_TAG") = FAULT_TAG;
-    module.def("channel_to_pmt", [](py::handle paths, double noise_var) {
-        return channel_to_pmt({to_paths(paths), noise_var});
+    module.def("channel_to_pmt", [](py::handle channel, double noise_var) {
+        return channel_to_pmt(to_channel(channel, noise_var));
     });
     module.def("channel_from_pmt", [](const pmt::pmt_t& value) {
         channel_state channel;
         channel_from_pmt(value, channel);
-        return py::make_tuple(from_paths(channel.paths), channel.noise_var);
+        return py::make_tuple(from_channel(channel), channel.noise_var);
     });
 
     module.def("expose_port", &expose_port, py::arg("outer"), py::arg("inner"), py::arg("name"),
                py::arg("input"));
 
-    block_class<frame_block, gr::block, gr::basic_block>(module, "FrameBlock")
+    block_class<restartable_block, gr::block, gr::basic_block>(module, "Block")
+        .def("_declare", &restartable_block::declare);
+    block_class<frame_block, restartable_block>(module, "FrameBlock")
         .def("frames", &frame_block::frames, "Frames written so far, lost ones included.")
         .def("faults", &frame_block::faults, "Frames replaced by zeros and tagged otfs_fault.")
         .def("leftover", &frame_block::leftover, "Items of a part frame at the input's end.")
         .def("discarded", &frame_block::discarded, "Input items that were lost to restarts.")
         .def("_interrupted", &frame_block::interrupted);
     block_class<channel_block, frame_block>(module, "ChannelBlock")
-        .def("_set_channel", [](channel_block& block, py::handle paths, double noise_var) {
-            block.set_channel({to_paths(paths), noise_var});
+        .def("_set_channel", [](channel_block& block, py::handle channel, double noise_var) {
+            block.set_channel(to_channel(channel, noise_var));
         });
     block_class<lmmse_equalizer, channel_block>(module, "LmmseEqualizer")
         .def(py::init([](py::handle frame, int threads) {
@@ -139,6 +82,25 @@ void bind_blocks(py::module& module)
             return gnuradio::make_block_sptr<channel_stage>(
                 name, to_frame(frame), output_length, item_sizes, std::move(process));
         }));
+    using keys = const std::vector<std::string>&;
+    block_class<message_stage, frame_block>(module, "MessageStage")
+        .def(py::init([](const std::string& name, int input, int output, py::function process,
+                         keys reads, keys replaces, keys ports) {
+                 return gnuradio::make_block_sptr<message_stage>(
+                     name, input, output, std::move(process), reads, replaces, ports);
+             }),
+             py::arg("name"), py::arg("input_length"), py::arg("output_length"),
+             py::arg("process"), py::arg("reads") = py::tuple(),
+             py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple())
+        .def("_undelivered", &message_stage::undelivered);
+    block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
+        .def(py::init([](const std::string& name, int item_size, py::function step,
+                         py::function receive, const std::string& port) {
+            return gnuradio::make_block_sptr<variable_rate_stage>(
+                name, item_size, std::move(step), std::move(receive), port);
+        }))
+        .def("discarded", &variable_rate_stage::discarded,
+             "Input items that were lost to restarts.");
 }
 
 } // namespace gr::otfs::python

@@ -3,13 +3,12 @@
 
 #include "refuse.h"
 
-#include <algorithm>
 #include <cstring>
 #include <map>
 
 namespace gr::otfs::python {
 
-frame to_frame(py::handle object)
+frame to_shape(py::handle object)
 {
     static const std::map<std::string, frame_kind> kinds{{"rcp", frame_kind::rcp},
                                                          {"rzp", frame_kind::rzp},
@@ -20,17 +19,37 @@ frame to_frame(py::handle object)
             kinds.at(object.attr("kind").cast<std::string>())};
 }
 
-std::vector<path> to_paths(py::handle object)
+frame to_frame(py::handle object)
 {
+    frame result = to_shape(object);
+    if (const py::object known = object.attr("_pilot"); !known.is_none()) {
+        const samples sequence(known.attr("sequence")), factors(known.attr("factors"));
+        result.set_pilot({object.attr("_data_rows").cast<int>(),
+                          {sequence.data(), sequence.data() + sequence.size()},
+                          {factors.data(), factors.data() + factors.size()}});
+    }
+    return result;
+}
+
+channel_state to_channel(py::handle object, double noise_var)
+{
+    if (py::hasattr(object, "step")) {
+        const samples values(object.attr("values"));
+        return {{},
+                noise_var,
+                {{values.data(), values.data() + values.size()},
+                 values.shape(1),
+                 object.attr("step").cast<double>()}};
+    }
     const array<std::complex<double>> gains(object.attr("gains"));
     const array<double> delays(object.attr("delays")), dopplers(object.attr("dopplers"));
     if (delays.size() != gains.size() || dopplers.size() != gains.size())
         refuse(gains.size(), " gains, ", delays.size(), " delays and ", dopplers.size(),
                " Dopplers do not match: give one of each for every path");
-    std::vector<path> paths(gains.size());
-    for (size_t i = 0; i < paths.size(); i++)
-        paths[i] = {gains.data()[i], delays.data()[i], dopplers.data()[i]};
-    return paths;
+    channel_state channel{std::vector<path>(gains.size()), noise_var};
+    for (size_t i = 0; i < channel.paths.size(); i++)
+        channel.paths[i] = {gains.data()[i], delays.data()[i], dopplers.data()[i]};
+    return channel;
 }
 
 py::tuple from_paths(const std::vector<path>& paths)
@@ -46,6 +65,16 @@ py::tuple from_paths(const std::vector<path>& paths)
     return py::make_tuple(gains, delays, dopplers);
 }
 
+py::tuple from_channel(const channel_state& channel)
+{
+    if (!channel.is_sampled())
+        return from_paths(channel.paths);
+    const sampled_taps& taps = channel.taps;
+    validate(taps);
+    return py::make_tuple(samples({taps.num_times(), taps.num_delays}, taps.values.data()),
+                          taps.step);
+}
+
 void copy_out(py::handle result, void* out, size_t bytes)
 {
     const py::array values = py::array::ensure(result, py::array::c_style);
@@ -58,16 +87,6 @@ void require_size(const py::array& values, py::ssize_t size)
 {
     if (values.size() != size)
         refuse("wrong length: got ", values.size(), " values where ", size, " are needed");
-}
-
-int require_cubics(const std::vector<int>& delays, const py::array& cubics)
-{
-    const bool rising = !delays.empty() && delays.front() >= 0 &&
-                        std::is_sorted(delays.begin(), delays.end(), std::less_equal());
-    if (!rising || cubics.ndim() != 3 || cubics.shape(0) < 1)
-        refuse("wrong taps: give rising delays, and cubics for one block or more");
-    require_size(cubics, cubics.shape(0) * py::ssize_t(delays.size()) * 4);
-    return int(cubics.shape(0));
 }
 
 } // namespace gr::otfs::python

@@ -17,12 +17,15 @@ template <class T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using samples = array<std::complex<float>>;
 
-//! From an otfs.Frame.
+//! From an otfs.Frame, but for its pilot.
+frame to_shape(py::handle object);
 frame to_frame(py::handle object);
-//! From an otfs.Paths.
-std::vector<path> to_paths(py::handle object);
+//! From an otfs.Paths or an otfs.Taps.
+channel_state to_channel(py::handle object, double noise_var = 0);
 //! The gains, delays and Dopplers, as three arrays.
 py::tuple from_paths(const std::vector<path>& paths);
+//! Those, or the taps' values and their step.
+py::tuple from_channel(const channel_state& channel);
 
 //! Copies an array that a Python stage returned.
 void copy_out(py::handle result, void* out, size_t bytes);
@@ -36,13 +39,9 @@ array<T> borrow(const void* items, std::vector<py::ssize_t> shape)
 }
 
 void require_size(const py::array& values, py::ssize_t size);
-//! Checks an array of blocks by taps by 4 coefficients, and returns the number of blocks.
-int require_cubics(const std::vector<int>& delays, const py::array& cubics);
 
 void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
-void bind_message_stage(py::module& module);
 void bind_modem_arrays(py::module& module);
-void bind_pump(py::module& module);
 
 } // namespace gr::otfs::python

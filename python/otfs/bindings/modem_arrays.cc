@@ -2,7 +2,6 @@
 #include "convert.h"
 
 #include "kernels/pulse.h"
-#include "kernels/solver.h"
 #include "refuse.h"
 
 #include <gnuradio/fec/cc_decoder.h>
@@ -38,48 +37,6 @@ samples match_pulses(const samples& raw,
     }
     return result;
 }
-
-//! The LMMSE solve for blocks whose taps are cubics, and whose last samples were not sent.
-class block_solver
-{
-public:
-    void set_channel(int length,
-                     int active,
-                     const std::vector<int>& delays,
-                     const samples& cubics,
-                     double spread,
-                     double noise_var)
-    {
-        const int count = require_cubics(delays, cubics);
-        if (active < 1 || active + delays.back() > length || !(noise_var >= 0))
-            refuse("wrong taps: they do not fit the blocks");
-        d_solver.channel().assign_cubics(delays, cubics.data(), count, spread);
-        d_solver.prepare({count, length, active, length}, noise_var);
-        d_shape = {count, length};
-    }
-
-    samples equalize(const samples& blocks)
-    {
-        require_size(blocks, d_shape.at(0) * d_shape[1]);
-        samples result(d_shape);
-        auto* const out = result.mutable_data();
-        {
-            const py::gil_scoped_release unlocked;
-            d_solver.solve(blocks.data(), out);
-        }
-        return result;
-    }
-
-    double gain()
-    {
-        const py::gil_scoped_release unlocked;
-        return d_solver.gain();
-    }
-
-private:
-    kernels::solver d_solver;
-    std::vector<py::ssize_t> d_shape;
-};
 
 //! gr-fec's decoder for one terminated block. Its own bindings would hold the GIL.
 class viterbi
@@ -150,11 +107,6 @@ void bind_modem_arrays(py::module& module)
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("extend_dict", &extend_dict);
     module.def("vector_from_pmt", &vector_from_pmt);
-    py::class_<block_solver>(module, "BlockSolver")
-        .def(py::init())
-        .def("set_channel", &block_solver::set_channel)
-        .def("equalize", &block_solver::equalize)
-        .def("gain", &block_solver::gain);
     py::class_<viterbi>(module, "Viterbi")
         .def(py::init<int, const std::vector<int>&>())
         .def("decode", &viterbi::decode);

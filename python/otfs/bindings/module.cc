@@ -15,7 +15,5 @@ PYBIND11_MODULE(_native, module)
     });
     gr::otfs::python::bind_arrays(module);
     gr::otfs::python::bind_blocks(module);
-    gr::otfs::python::bind_message_stage(module);
     gr::otfs::python::bind_modem_arrays(module);
-    gr::otfs::python::bind_pump(module);
 }

@@ -2,13 +2,16 @@
 """USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks."""
 
 import importlib
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..._air.pulse import OVERSAMPLING
 from ..._blocks import rates
 from ..._dsp import checks
-from ..._modem.preset import OVERSAMPLING, PRESETS, Preset, fastest_within
+from ..._modem.preset import PRESETS, Preset, fastest_within
+from .. import stdio
 from .pluto import USB_SAMPLES_A_SECOND, open_pluto
 from .radio import Radio, Tuning
 from .soapy import open_soapy
@@ -82,6 +85,10 @@ def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
 def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
     scheme, _, address = name.partition(":")
     driver = DRIVERS[scheme.lower()]
+    if tuning.rate is not None:
+        rates.check(tuning.rate, preset, "the given")
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
     # A driver that is given no address searches every bus and network that it knows.
     if not address.strip(" ,") or (driver.module != "iio" and "=" not in address):
         raise ValueError(f"{name!r} does not say which radio: write it like {driver.example}")
@@ -99,4 +106,9 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
             f"cannot open {name} ({' '.join(str(error).split())}): {driver.remedy}"
         ) from None
     rates.check(radio.rate, preset, "the radio's")
+    resampled = " (resampled)" if rates.differs(radio.rate, preset) else ""
+    stdio.say(
+        f"{'tx' if transmit else 'rx'} at {tuning.frequency / 1e6:g} MHz, {radio.rate / 1e6:g} "
+        f"MS/s{resampled}, gain {radio.gain:g} dB"
+    )
     return radio

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..._blocks import ends, rates
+from ..._blocks import endpoints, rates
 from ..._modem.preset import Preset
 from . import radio
 from .radio import Radio, Tuning
@@ -23,9 +23,9 @@ def _attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> flo
     """gr-iio's radio blocks only warn when a setting fails, and have no way to read one back."""
     values: list[float] = []
     source = iio.attr_source(uri, "ad9361-phy", channel, name, 20, 1, 0, 0, output, 0)
-    sink, graph = ends.FunctionSink(values.extend, 1, np.float64), gr.top_block()
+    sink, graph = endpoints.FunctionSink(values.extend, 1, np.float64), gr.top_block()
     graph.connect(source, sink)
-    ends.run(graph, [sink], lambda: bool(values))
+    endpoints.run(graph, [sink], lambda: bool(values))
     return float(values[0])
 
 

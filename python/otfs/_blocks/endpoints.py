@@ -70,6 +70,20 @@ class FunctionSink(_End):
         return len(items)
 
 
+class FrameSink(_End):
+    """Calls take() with each frame, and the value of the tag `key` on its first item."""
+
+    def __init__(self, take: Callable[[NDArray[Any], Any], None], length: int, key: str) -> None:
+        super().__init__("otfs_sink", [np.complex64], None)
+        self.set_output_multiple(length)
+        self._take, self._length, self._key = take, length, pmt.intern(key)
+
+    def transfer(self, items: NDArray[Any]) -> int:
+        for tag in self.get_tags_in_window(0, 0, len(items), self._key):
+            self._take(items[tag.offset - self.nitems_read(0) :][: self._length], tag.value)
+        return len(items)
+
+
 class MessageSink(gr.basic_block):
     """Calls the function of each port's name with its messages, until one of them raises."""
 

@@ -11,17 +11,17 @@
 namespace gr::otfs {
 
 //! Threads that share out numbered jobs. The caller is worker 0.
-class crew
+class worker_pool
 {
 public:
     //! job(index, worker) must not throw.
-    crew(int workers, std::function<void(int, int)> job) : d_job(std::move(job))
+    worker_pool(int workers, std::function<void(int, int)> job) : d_job(std::move(job))
     {
         for (int worker = 1; worker < workers; worker++)
             d_threads.emplace_back([this, worker] { serve(worker); });
     }
 
-    ~crew()
+    ~worker_pool()
     {
         std::unique_lock lock(d_mutex);
         d_leaving = true;

@@ -9,20 +9,21 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from .. import _native
 from .._dsp.checks import Samples
-from . import air
-from .preset import OVERSAMPLING, PULSE_SYMBOLS, Preset
+from . import pulse
+from .burst import Burst
+from .pulse import OVERSAMPLING, PULSE_SYMBOLS
 
-MAX_OFFSET = (
-    0.09  # cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz
-)
+# Cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz.
+MAX_OFFSET = 0.09
 _FALSE_ALARMS = 1e-8  # for each symbol of noise, and each chirp
 _STRAY = 0.015  # the share of the echoes' energy that may lie outside the window of delays
+# The power of noise, summed over two chirps, has a gamma distribution of shape 2: 2 / 1.68.
+_MEAN_OVER_MEDIAN = 1.2
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Acquisition:
     start: int  # the sample at which the pulse of the window's first delay begins
     frequency: float  # cycles a sample
 
@@ -38,38 +39,36 @@ def _power(values: Samples) -> NDArray[np.float32]:
     return np.square(values.real) + np.square(values.imag)
 
 
-def _symbols(raw: Samples, frequency: float = 0.0) -> Samples:
+def _symbols(raw: Samples) -> Samples:
     """Filtered, without DC, and at a level that is safe to square."""
-    symbols = _native.match_pulses(raw, air.PULSE, complex(raw.mean()), 0, frequency)
+    symbols = pulse.match(raw, complex(raw.mean()))
     parts = symbols.view(np.float32)
     parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
     return symbols
 
 
 class PreambleFinder:
-    def __init__(self, preset: Preset) -> None:
-        self._preset, K = preset, preset._chirp
+    def __init__(self, burst: Burst) -> None:
+        self._burst, K = burst, burst.chirp_length
         # What a chirp's correlation holds within `taps` delays, of the energy that went in, has
         # a beta distribution in noise. A tone or DC gives its mean, or less.
-        self._threshold = scipy.special.betaincinv(preset.taps, K - preset.taps, 1 - _FALSE_ALARMS)
+        self._threshold = scipy.special.betaincinv(burst.taps, K - burst.taps, 1 - _FALSE_ALARMS)
         self._shift = int(MAX_OFFSET * K)
-        self.slack = 2 * self._shift + 2 * preset.taps  # symbols that inspect() looks either way
+        self.slack = 2 * self._shift + 2 * burst.taps  # symbols that inspect() looks either way
         self.inspected = OVERSAMPLING * (2 * K + 2 * self.slack + PULSE_SYMBOLS) + 1
-        self.scanned = OVERSAMPLING * (
-            max(min(16384, preset._symbols - 2 * K), 4 * K) + PULSE_SYMBOLS
-        )
+        self.scanned = OVERSAMPLING * (max(min(16384, burst.body_length), 4 * K) + PULSE_SYMBOLS)
         self._spectra: dict[int, Samples] = {}
 
     def _correlate(self, symbols: Samples, chirp: int | slice) -> Samples:
         size = scipy.fft.next_fast_len(symbols.shape[-1])
         if size not in self._spectra:
-            self._spectra[size] = scipy.fft.fft(air.chirps(self._preset), size).conj()
+            self._spectra[size] = scipy.fft.fft(self._burst.chirps, size).conj()
         found = scipy.fft.ifft(scipy.fft.fft(symbols, size) * self._spectra[size][chirp])
-        return found[..., : symbols.shape[-1] - self._preset._chirp + 1]
+        return found[..., : symbols.shape[-1] - self._burst.chirp_length + 1]
 
     def scan(self, raw: Samples) -> tuple[list[int], int]:
         """In `scanned` samples: those near which a preamble may start, and how many were tried."""
-        K, taps = self._preset._chirp, self._preset.taps
+        K, taps = self._burst.chirp_length, self._burst.taps
         symbols = _symbols(raw)
         echoes = _sliding_sum(_power(self._correlate(symbols, 0)), taps)
         energy = _sliding_sum(_power(symbols), K + taps - 1)
@@ -80,22 +79,20 @@ class PreambleFinder:
 
     def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
         """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
-        K, width = self._preset._chirp, self._preset._chirp + 2 * self.slack
+        K, width = self._burst.chirp_length, self._burst.chirp_length + 2 * self.slack
         dc = complex(raw.sum()) / len(raw)
-        phases = np.array(
-            [_native.match_pulses(r, air.PULSE, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
-        )
+        phases = np.array([pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])])
         phases /= np.float32(abs(phases).max() + 1e-30)
         both = np.stack([phases[:, :width], phases[:, K:]], axis=1)
         power = _power(self._correlate(both, slice(None)))
         return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
 
-    def inspect(self, raw: Samples, frequency: float) -> Sighting | None:
+    def inspect(self, raw: Samples, frequency: float) -> Acquisition | None:
         """In `inspected` samples, of which the first 2 * slack come before the likely start.
 
         `frequency` is a guess, which saves work if it is right.
         """
-        K, taps = self._preset._chirp, self._preset.taps
+        K, taps = self._burst.chirp_length, self._burst.taps
         echoes, symbols = self._echoes(raw, frequency)
         rising, falling = echoes
         most = 2 * OVERSAMPLING * self._shift
@@ -120,14 +117,14 @@ class PreambleFinder:
             heard = symbols[delay + chirp * K :][: K + taps - 1]
             if held[phase, chirp, delay] <= self._threshold * K * np.vdot(heard, heard).real:
                 return None
-        return Sighting(
+        return Acquisition(
             int(OVERSAMPLING * self._place(by_phase[phase].sum(axis=0)) + phase), frequency
         )
 
     def _place(self, profile: NDArray[np.float32]) -> int:
         """The first delay of the window: soon before the first echo, which need not be the
         strongest, to leave room for late ones that are in a fade just now."""
-        taps = self._preset.taps
-        held = _sliding_sum(profile - 1.2 * np.sort(profile)[len(profile) // 2], taps)
+        taps = self._burst.taps
+        held = _sliding_sum(profile - _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2], taps)
         fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
         return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Blocks that disagree on their frame still pass whole frames of nonsense, so they must say so.
+#include <gnuradio/otfs/restartable_block.h>
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+namespace gr::otfs {
+namespace {
+
+block_sptr feeder_of(const gr::block& block)
+{
+    const block_detail_sptr detail = block.detail();
+    return detail && detail->ninputs() > 0 ? detail->input(0)->buffer()->link() : nullptr;
+}
+
+} // namespace
+
+void restartable_block::declare(const std::map<std::string, std::string>& settings, bool opens)
+{
+    for (const auto& [name, value] : settings)
+        d_settings[name] = {value, opens};
+}
+
+void restartable_block::compare_settings()
+{
+    auto unmatched = d_settings;
+    for (block_sptr block = feeder_of(*this); block; block = feeder_of(*block)) {
+        const auto* const other = dynamic_cast<const restartable_block*>(block.get());
+        if (!other)
+            continue;
+        std::string ours, theirs;
+        for (const auto& [name, there] : other->d_settings) {
+            const auto here = unmatched.extract(name);
+            if (!here || here.mapped().opens || here.mapped().value == there.value)
+                continue;
+            ours += (ours.empty() ? "" : ", ") + name + "=" + here.mapped().value;
+            theirs += (theirs.empty() ? "" : ", ") + name + "=" + there.value;
+        }
+        if (!ours.empty())
+            d_logger->warn("{}", "mismatch: this block has " + ours + ", but " + other->name() +
+                                     " upstream has " + theirs + "; give both the same");
+    }
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "message_block.h"
+
+#include "kernels/out_of_memory.h"
+
+// It does not compile unless it comes after basic_block.h.
+#include <gnuradio/block_registry.h>
+
+#include <thread>
+
+namespace gr::otfs {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr size_t MOST_QUEUED = 4096, MOST_FOR_DISPLAY = 64;
+
+} // namespace
+
+message_block::message_block(const std::string& name,
+                             layout shape,
+                             bool has_output,
+                             const std::vector<std::string>& ports)
+    : frame_block(name, shape, std::vector<int>(has_output, sizeof(gr_complex)))
+{
+    for (const std::string& port : ports) {
+        d_ports.push_back(pmt::intern(port));
+        message_port_register_out(d_ports.back());
+    }
+}
+
+void message_block::process(int count)
+{
+    for (int index = 0; index < count; index++) {
+        try {
+            if (const messages made = process_frame(index); !made.empty())
+                publish(made);
+        } catch (const std::exception& error) {
+            lose(index, kernels::explain(error));
+        }
+    }
+}
+
+void message_block::publish(const messages& made)
+{
+    d_reading = d_reading || backlog(0) == 0;
+    bool owed = false;
+    for (const auto& [port, message] : made) {
+        if (backlog(port) < (port == 0 ? MOST_QUEUED : MOST_FOR_DISPLAY)) {
+            message_port_pub(d_ports.at(port), message);
+            owed |= port == 0;
+        } else if (port == 0) {
+            d_undelivered++;
+            warn("a message is dropped: the block that receives them has stopped reading");
+        }
+    }
+    // This also keeps a subscriber from seeing the end of the stream before its last
+    // message.
+    const auto deadline = std::chrono::steady_clock::now() + 1s;
+    while (owed && d_reading && backlog(0) > 0 &&
+           !boost::this_thread::interruption_requested()) {
+        std::this_thread::sleep_for(200us);
+        d_reading = std::chrono::steady_clock::now() < deadline;
+    }
+}
+
+size_t message_block::backlog(size_t port)
+{
+    size_t most = 0;
+    pmt::pmt_t rest = message_subscribers(d_ports.at(port));
+    for (; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t target = pmt::car(rest);
+        const basic_block_sptr block = global_block_registry.block_lookup(pmt::car(target));
+        most = std::max(most, block->nmsgs(pmt::cdr(target)));
+    }
+    return most;
+}
+
+} // namespace gr::otfs

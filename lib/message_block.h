@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/frame_block.h>
+
+namespace gr::otfs {
+
+/*!
+ * A frame block that takes one frame at a time, and may publish messages.
+ *
+ * GNU Radio's message queues have no bound, so this block looks at them. The first port must
+ * not lose messages: the block waits for its subscribers. The others are for displays, and skip
+ * messages while a subscriber is far behind.
+ */
+class OTFS_API message_block : public frame_block
+{
+public:
+    //! Messages of the first port that were dropped because their reader had stopped.
+    uint64_t undelivered() const { return d_undelivered; }
+
+protected:
+    using messages = std::vector<std::pair<size_t, pmt::pmt_t>>; //!< each with its port
+
+    message_block(const std::string& name,
+                  layout shape,
+                  bool has_output,
+                  const std::vector<std::string>& ports);
+
+    //! If it throws, that frame is lost.
+    virtual messages process_frame(int index) = 0;
+
+private:
+    void process(int count) final;
+    void publish(const messages& made);
+    size_t backlog(size_t port);
+
+    std::vector<pmt::pmt_t> d_ports;
+    bool d_reading = true; // false from a wait that timed out until the queue is next empty
+    std::atomic<uint64_t> d_undelivered{0};
+};
+
+} // namespace gr::otfs

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "variable_rate_block.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+#include <thread>
+
+namespace gr::otfs {
+namespace {
+
+constexpr int WORTH_A_STEP = 1 << 15;
+
+//! Not Boost's sleep, which lock() would end with an exception, halfway through work().
+void rest() { std::this_thread::sleep_for(std::chrono::milliseconds(1)); }
+
+} // namespace
+
+//! An exception that left work() or a handler would make wait() hang.
+template <class Action>
+void variable_rate_block::guarded(Action action)
+{
+    try {
+        action();
+    } catch (const std::exception& error) {
+        d_warnings.warn(*d_logger, error.what());
+    }
+}
+
+variable_rate_block::variable_rate_block(const std::string& name,
+                                         int item_size,
+                                         const std::string& port)
+    : restartable_block(name,
+                        io_signature::make(item_size > 0, item_size > 0, item_size),
+                        io_signature::make(1, 1, sizeof(gr_complex))),
+      d_item_size(item_size)
+{
+    set_tag_propagation_policy(TPP_DONT);
+    set_min_output_buffer(0, 1 << 17);
+    // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
+    if (item_size > 1)
+        set_relative_rate(1, 4 * WORTH_A_STEP);
+    if (port.empty())
+        return;
+    message_port_register_in(pmt::intern(port));
+    set_msg_handler(pmt::intern(port),
+                    [this](const pmt::pmt_t& message) { guarded([&] { receive(message); }); });
+}
+
+void variable_rate_block::forecast(int, gr_vector_int& required)
+{
+    const bool busy = d_sent < d_made.samples.size() || d_made.next == state::holding;
+    for (int& items : required)
+        items = busy || input_ended(0) ? 0 : 1;
+}
+
+int variable_rate_block::general_work(int noutput_items,
+                                      gr_vector_int& ninput_items,
+                                      gr_vector_const_void_star& input_items,
+                                      gr_vector_void_star& output_items)
+{
+    if (d_sent == d_made.samples.size()) {
+        const int available = d_item_size ? ninput_items[0] : 0;
+        const bool ended = d_item_size && input_ended(available);
+        if (!ended && too_few(available)) {
+            rest();
+            return 0;
+        }
+        d_next_step = clock::now() + std::chrono::milliseconds(d_item_size > 1 ? 2 : 0);
+        d_made.samples.clear();
+        d_made.next = state::waiting;
+        d_sent = 0;
+        int consumed = available;
+        guarded([&] {
+            consumed = step(d_item_size ? input_items[0] : nullptr, available, ended, d_made);
+        });
+        consume_each(consumed);
+        if (d_made.samples.empty() && consumed == 0) {
+            if (ended || d_made.next == state::finished)
+                return WORK_DONE;
+            if (d_made.next == state::holding)
+                rest();
+        }
+    }
+    return send(static_cast<gr_complex*>(output_items[0]), noutput_items);
+}
+
+//! A radio brings a few thousand samples at a time: too few to be worth a step each.
+bool variable_rate_block::too_few(int items)
+{
+    return items > 0 && clock::now() < d_next_step &&
+           items < std::min<int>(WORTH_A_STEP,
+                                 detail()->input(0)->max_possible_items_available() / 4);
+}
+
+int variable_rate_block::send(gr_complex* out, int room)
+{
+    const size_t count = std::min(size_t(room), d_made.samples.size() - d_sent);
+    std::copy_n(d_made.samples.data() + d_sent, count, out);
+    for (auto& tags = d_made.tags; !tags.empty() && std::get<0>(tags.front()) < d_sent + count;
+         tags.pop_front()) {
+        const auto& [offset, key, value] = tags.front();
+        add_item_tag(0, nitems_written(0) + offset - d_sent, pmt::intern(key), value,
+                     alias_pmt());
+    }
+    d_sent += count;
+    return int(count);
+}
+
+void variable_rate_block::resume(const interruption& since)
+{
+    if (d_sent > 0) { // the start of this frame is gone
+        d_sent = d_made.samples.size();
+        d_made.tags.clear();
+    }
+    d_discarded += since.lost_input;
+    if (since.lost_input > 0)
+        d_warnings.warn(*d_logger, "the restart discarded " + std::to_string(since.lost_input) +
+                                       " items of input");
+}
+
+//! Whether the input holds only these items, and will get no more.
+bool variable_rate_block::input_ended(int items)
+{
+    const auto reader = detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == items;
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/otfs/restartable_block.h>
+#include <gnuradio/otfs/warning_limiter.h>
+
+#include <deque>
+#include <tuple>
+
+namespace gr::otfs {
+
+/*!
+ * A block that makes whole frames of samples, at no fixed rate to its input. It takes no step
+ * until the samples of the last one have left, which is what gives back-pressure.
+ */
+class OTFS_API variable_rate_block : public restartable_block
+{
+public:
+    //! Input items that were lost to restarts.
+    uint64_t discarded() const { return d_discarded; }
+
+    void forecast(int noutput_items, gr_vector_int& required) final;
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) final;
+
+protected:
+    enum class state {
+        waiting, //!< for more input
+        holding, //!< it has work left, and gets another step even with no new input
+        finished,
+    };
+
+    struct output {
+        std::vector<gr_complex> samples;                              //!< one frame, or none
+        std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> tags; //!< offset, key, value
+        state next = state::waiting;
+    };
+
+    //! With an \p item_size of zero it has no stream input, and with no \p port no message
+    //! input.
+    variable_rate_block(const std::string& name, int item_size, const std::string& port);
+
+    //! Returns the items that it took. `ended` says that no more than these will come.
+    virtual int step(const void* input, int items, bool ended, output& made) = 0;
+    virtual void receive(const pmt::pmt_t& message) = 0;
+
+    const int d_item_size;
+
+private:
+    using clock = std::chrono::steady_clock;
+
+    bool makes_frames() const final { return true; }
+    void resume(const interruption& since) final;
+    bool input_ended(int items);
+    bool too_few(int items);
+    int send(gr_complex* out, int room);
+    template <class Action>
+    void guarded(Action action);
+
+    output d_made;
+    size_t d_sent = 0;
+    clock::time_point d_next_step;
+    std::atomic<uint64_t> d_discarded{0};
+    warning_limiter d_warnings;
+};
+
+} // namespace gr::otfs

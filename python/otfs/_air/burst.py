@@ -1,0 +1,152 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A frame as it goes on the air:  rising chirp | falling chirp | gap | body"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._dsp import checks
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from .._estimate.measurement import pilot_of
+from . import pulse
+from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
+
+# The pulse alone spreads one path over about 8 symbols. The other limits bound the preamble and
+# the synchronizer's memory, which holds eight bursts.
+_GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
+_MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
+# Gaussian data of unit power pass these about once in a hundred frames, or less: the RMS of 200
+# symbols, and the greatest I or Q of 100,000, which is 5.5 standard deviations.
+_USUAL_RMS, _USUAL_PEAK = 1.1, 3.9
+
+
+def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
+    """A view of `count` stretches of a contiguous array."""
+    return np.ndarray((count, length), values.dtype, values.data, 8 * start, (8 * stride, 8))
+
+
+@dataclass(frozen=True)
+class Burst:
+    """The body is the frame with its guards. In the modem's format, one more pilot opens the body
+    in the place of a prefix."""
+
+    frame: Frame
+    opening_pilot: bool = False
+
+    def __post_init__(self) -> None:
+        frame = checks.instance("frame", self.frame, Frame)
+        if frame.pilot is None:
+            raise ValueError(
+                "a frame with no pilot cannot be received from the air: use "
+                "Frame(pilot='zadoff-chu'), and 8 samples more guard than the channel needs"
+            )
+        if frame.guard < _GUARDS[0]:
+            raise ValueError(
+                f"guard {frame.guard} cannot hold the pulse: use Frame(guard={_GUARDS[0]}) plus "
+                "the channel's longest delay"
+            )
+        checks.whole("guard", frame.guard, *_GUARDS)
+        if frame.N < 4:
+            raise ValueError(f"N={frame.N} gives too few pilots for the air: use N=4 or more")
+        if frame.M > _MAX_M or frame._size > _MAX_SIZE:
+            raise ValueError(
+                f"M={frame.M} by N={frame.N} is too large for the air: use M={_MAX_M} or less, and "
+                f"M * N of {_MAX_SIZE} or less"
+            )
+        if (excess := -20 * np.log10(self.gain) - _MAX_BACK_OFF_DB) > 0:
+            raise ValueError(
+                "this pilot leaves the data too little of a converter's range: use "
+                f"pilot_boost_db={(frame.pilot_boost_db or 0) - excess - 0.5:.0f} or less"
+            )
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.frame.sample_rate
+
+    @property
+    def sample_rate(self) -> float:
+        return OVERSAMPLING * self.symbol_rate
+
+    @property
+    def taps(self) -> int:
+        return self.frame.guard + 1
+
+    @cached_property
+    def chirp_length(self) -> int:
+        """The chirps give the carrier offset to a quarter cycle in this many symbols, and the
+        pilots refine it from within half a cycle a block. An impulse cannot check that."""
+        blocks = 2 if self.frame.pilot == "impulse" else 1
+        return 1 << (max(256, blocks * self.frame._stride, 16 * self.taps) - 1).bit_length()
+
+    @cached_property
+    def chirps(self) -> Samples:
+        """A rising one and a falling one. A carrier offset shifts their echoes in opposite ways."""
+        length = self.chirp_length
+        rising = np.exp(1j * np.pi * (np.arange(length) - length / 2) ** 2 / length)
+        return np.array([rising, rising.conj()], np.complex64)
+
+    @property
+    def body_start(self) -> int:
+        """A frame with no prefix needs a gap, for the preamble's echo to die in."""
+        return 2 * self.chirp_length + self.frame.guard - self.frame._prefix
+
+    @property
+    def pilot_length(self) -> int:
+        return 2 * self.frame.guard + 1
+
+    @property
+    def num_pilots(self) -> int:
+        return self.frame.N + self.opening_pilot
+
+    @property
+    def first_pilot(self) -> int:
+        """Its place in the body."""
+        return 0 if self.opening_pilot else self.frame._prefix + self.frame._data_rows
+
+    @property
+    def body_length(self) -> int:
+        return (
+            self.pilot_length + self.frame._size if self.opening_pilot else self.frame.num_samples
+        )
+
+    @property
+    def frame_samples(self) -> int:
+        return OVERSAMPLING * (self.body_start + self.body_length + PULSE_SYMBOLS)
+
+    @cached_property
+    def gain(self) -> float:
+        """Below 1 where the pilot would be clipped. A lone impulse may nearly reach full scale;
+        the pulses of a sequence add up to 1.7 times one of them."""
+        room = LARGEST_SYMBOL * (0.95 if self.frame.pilot == "impulse" else 1 / 1.7)
+        return min(1.0, room / float(abs(pilot_of(self.frame).sequence).max()))
+
+    def gain_for(self, samples: Samples) -> float:
+        """Less again for data that are too strong, or that pile up in a few samples, as equal
+        symbols do. Clipped, they would be lost."""
+        frame = self.frame
+        blocks = windows(samples, frame._prefix, frame._data_rows, frame._stride, frame.N)
+        parts = blocks.view(np.float32)
+        rms = (float(np.einsum("ij,ij->", parts, parts)) / blocks.size) ** 0.5
+        peak = float(max(parts.max(), -parts.min()))  # of I or Q, so within 3 dB of the magnitude
+        spike = LARGEST_SYMBOL / (1.5 * peak) if peak > _USUAL_PEAK else 1.0
+        return min(self.gain, _USUAL_RMS / max(rms, 1e-30), spike)
+
+    def pilot_rows(self, body: Samples) -> Samples:
+        return windows(
+            body, self.first_pilot, self.pilot_length, self.frame._stride, self.num_pilots
+        )
+
+    def symbols(self, samples: Samples) -> Samples:
+        """From frame.num_samples, or from M N with an opening pilot."""
+        symbols = np.empty(self.body_start + self.body_length, np.complex64)
+        symbols[: self.chirps.size] = self.chirps.ravel()
+        lead = symbols[self.chirps.size : -len(samples)]
+        pilot = pilot_of(self.frame)
+        lead[:] = pilot.phases[0] * pilot.sequence if self.opening_pilot else 0
+        symbols[-len(samples) :] = samples
+        return symbols
+
+    def shape(self, samples: Samples, gain: float = 1.0) -> Samples:
+        return pulse.shape(self.symbols(samples), gain)

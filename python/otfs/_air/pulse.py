@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Between symbols and samples."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._dsp.checks import Samples
+
+OVERSAMPLING = 2
+PULSE_SYMBOLS = 20  # the length of the pulse, which each burst lets ring out
+ROLL_OFF = 0.22
+# The samples are nearly Gaussian, so at this mean power 3 in a million pass full scale and are
+# clipped: too few to widen the spectrum.
+MEAN_POWER_DB = -11.0
+FULL_SCALE = 0.999
+
+
+def _root_raised_cosine() -> NDArray[np.float64]:
+    """Of unit energy. No sample falls on the formula's other two singular points."""
+    t = np.arange(-PULSE_SYMBOLS, PULSE_SYMBOLS + 1) / OVERSAMPLING
+    pulse = (1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * t)
+    pulse += 4 * ROLL_OFF / np.pi * np.cos(np.pi * (1 + ROLL_OFF) * t)
+    pulse /= 1 - (4 * ROLL_OFF * t) ** 2
+    return pulse / np.linalg.norm(pulse)
+
+
+_PULSE: list[float] = _root_raised_cosine().tolist()
+_LEVEL = (OVERSAMPLING * 10 ** (MEAN_POWER_DB / 10)) ** 0.5
+LARGEST_SYMBOL = FULL_SCALE / (_LEVEL * max(_PULSE))  # alone, this one just reaches full scale
+
+
+def shape(symbols: Samples, gain: float = 1.0) -> Samples:
+    """The whole convolution, at MEAN_POWER_DB for symbols of unit power, within full scale."""
+    return _native.shape_pulses(symbols, [tap * _LEVEL * gain for tap in _PULSE], FULL_SCALE)
+
+
+def match(samples: Samples, dc: complex = 0, image: complex = 0, frequency: float = 0) -> Samples:
+    """The matched filter's symbols, after taking out a radio's DC, its IQ image and a carrier
+    offset in cycles a sample."""
+    return _native.match_pulses(samples, _PULSE, dc, image, frequency)

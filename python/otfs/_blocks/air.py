@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Any frame with a pilot onto the air, and back."""
+
+import math
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .. import _native
+from .._air.burst import Burst
+from .._air.sync import Synchronizer
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from . import blas, pmts, rates
+from .settings import declare_frame
+
+SYNC_TAG = "otfs_sync"
+# A channel delays a burst's last samples until the next burst pushes them out. If the stream
+# pauses this long, this close to the end of a frame, silence stands in for them.
+_PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
+
+
+def decibels(power: float) -> float:
+    return 10 * math.log10(max(power, 1e-30))
+
+
+def check_finite(samples: Samples) -> None:
+    if not np.isfinite(np.vdot(samples, samples)):
+        raise ValueError("non-finite samples: the frame holds NaN or infinity")
+
+
+class framer(_native.MessageStage):
+    """Makes each frame.num_samples a burst for a radio, at twice frame.sample_rate.
+
+    It adds a preamble, shapes the pulses, and tags each burst tx_sob and tx_eob. The mean power
+    is -11 dBFS, or less where the pilot or the data would otherwise be clipped.
+
+    Args:
+        frame: with a pilot, and 8 samples more guard than the channel's longest delay.
+        sample_rate: of the output in hertz, if a radio cannot run at that rate. It is resampled.
+
+    Attributes:
+        burst_samples: the length of each burst.
+    """
+
+    def __init__(self, frame: Frame, sample_rate: float | None = None) -> None:
+        burst = Burst(frame)
+        rate = burst.sample_rate if sample_rate is None else sample_rate
+        rates.check(rate, burst, "the output's")
+        resample, length = rates.burst_resampler(rate, burst), rates.frame_lengths(rate, burst)[1]
+        tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
+
+        def process(samples: Samples, _: dict[str, Any]) -> "_native._Made":
+            check_finite(samples)
+            return resample(burst.shape(samples, burst.gain_for(samples))), tags, []
+
+        super().__init__("otfs_framer", frame.num_samples, length, process, replaces=list(tags))
+        declare_frame(self, frame)
+        self.burst_samples, self._blas = length, blas.one_thread()
+
+
+class _Search:
+    def __init__(self, burst: Burst) -> None:
+        self.counts = Counter(bad_samples=0)
+        self.frames = 0
+        self._burst, self._sync = burst, Synchronizer(burst, self.counts)
+        self._last_input = 0.0
+        self._blas = blas.one_thread()  # for the stages that follow too
+
+    def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
+        sync = self._sync
+        taken = sync.push(data.view(np.complex64))
+        if taken:
+            self._last_input = time.monotonic()
+        paused = time.monotonic() > self._last_input + _PAUSE_SECONDS
+        found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
+        if found is None:
+            almost = sync.missing is not None and sync.missing <= _PAUSE_SAMPLES
+            return 8 * taken, np.empty(0, np.complex64), [], almost
+        self.frames += 1
+        facts = pmts.to_dict(
+            sample=max(found.sample, 0),
+            carrier_offset_hz=found.frequency * self._burst.sample_rate,
+            level_dbfs=decibels(found.power),
+            clipped=found.clipped,
+        )
+        return 8 * taken, found.body, [(0, SYNC_TAG, facts)], True
+
+
+class BurstSync(_native.VariableRateStage):
+    """Puts out the body of each burst that it finds, under an otfs_sync tag."""
+
+    def __init__(self, name: str, burst: Burst) -> None:
+        self._state = _Search(burst)
+        super().__init__(name, 8, self._state.step, lambda _: None, "")
+        self.set_min_output_buffer(0, 1 << 18)  # so that a slow frame downstream does not stop it
+
+
+class frame_sync(gr.hier_block2):
+    """Finds the framer's bursts in a stream, at any level, and gives frame.num_samples for each.
+
+    It removes DC, IQ imbalance and a carrier offset of up to 0.09 of frame.sample_rate, filters,
+    and scales each frame to unit power. The tag otfs_sync on a frame's first sample is a
+    dictionary of `sample`, `carrier_offset_hz`, `level_dbfs` and `clipped`.
+
+    Args:
+        frame: the framer's.
+        sample_rate: of the input in hertz, if it is not twice frame.sample_rate. It is resampled.
+    """
+
+    def __init__(self, frame: Frame, sample_rate: float | None = None) -> None:
+        burst = Burst(frame)
+        rate = burst.sample_rate if sample_rate is None else sample_rate
+        rates.check(rate, burst, "the input's")
+        super().__init__("otfs_frame_sync", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
+        self._sync = BurstSync("otfs_frame_sync", burst)
+        declare_frame(self._sync, frame)
+        self.connect(self, *rates.to_modem(rate, burst), self._sync, self)
+
+    def stats(self) -> dict[str, int]:
+        """`frames` found; `bad_samples`, NaN or infinite and taken as zero; and `samples_lost`
+        to restarts."""
+        state = self._sync._state
+        return {"frames": state.frames, **state.counts, "samples_lost": self._sync.discarded()}

@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The channel estimator as a block."""
+
+from typing import Any
+
+from .. import _native
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from .._estimate import estimate, resolve
+from . import blas
+from .settings import declare_frame
+from .tags import CHANNEL_TAG, channel_to_pmt
+
+
+class estimator(_native.MessageStage):
+    """otfs.estimate() on a stream. It passes frame.num_received samples on, and puts their
+    channel in an otfs_channel tag, in the place of any that they had.
+
+    Args:
+        frame: with a pilot.
+        method: "taps", "paths" or "threshold".
+    """
+
+    def __init__(self, frame: Frame, method: str = "taps") -> None:
+        resolve(method, frame)
+
+        def process(received: Samples, _: dict[str, Any]) -> "_native._Made":
+            return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, []
+
+        length = frame.num_received
+        super().__init__("otfs_estimator", length, length, process, replaces=[CHANNEL_TAG])
+        declare_frame(self, frame)
+        self._blas = blas.one_thread()

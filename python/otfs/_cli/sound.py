@@ -1,0 +1,202 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""measure a real channel with known OTFS and OFDM frames, and keep it for otfs ber"""
+
+import argparse
+import itertools
+from functools import partial
+from typing import Any
+
+from .._dsp import checks
+from .._dsp.response import response_of_taps
+from .._io import sounder, stdio
+from .._io.duplex import Duplex
+from .._io.sending import send
+from .._io.sounder import SoundingReceiver, SoundingTransmitter
+from .._io.sources import Heard, listen_to
+from .._modem.preset import PRESETS
+from .._sim.ber import by_name
+from .._sound.analysis import Analysis
+from .._sound.echoes import Echo
+from .._sound.frames import MODULATIONS
+from . import options, output, plots, radio_options, sweeps
+
+_FRAMES, _MOST_FROM_A_RADIO = 100, 1000
+_DETECTORS = "lmmse,ep,one-tap"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    radios = "uhd:ARGS, pluto:URI or soapy:ARGS"
+    way = parser.add_mutually_exclusive_group(required=True).add_argument
+    way("--to", help=f"send to {radio_options.DESTINATIONS}; or {radios}")
+    way("--from", dest="source", help=f"receive from {radio_options.RECORDINGS}; or a radio")
+    way("--radio", help="do both on one full-duplex radio")
+    add = parser.add_argument
+    add(
+        "--frames",
+        type=int,
+        help=f"to send (default {_FRAMES}; 0 for a radio to go on until Ctrl-C), or to receive at "
+        f"most (default: all of a recording, {_MOST_FROM_A_RADIO} from a radio)",
+    )
+    add(
+        "--modulation",
+        type=str.lower,
+        choices=MODULATIONS,
+        default="qpsk",
+        help="to send (default qpsk)",
+    )
+    add("--detector", nargs="+", action="extend", help=f"as for otfs ber (default {_DETECTORS})")
+    options.add_modem_estimator(parser)
+    add("--save", metavar="FILE", help="keep each frame's channel in a .mat or .npz file")
+    add("--plot", metavar="FILE", help="png, pdf or svg")
+    add("--duration", type=float, metavar="SECONDS", help="stop receiving after this much signal")
+    radio_options.add_signal(parser)
+    options.add_preset(parser, "a recording's own, or narrow; slim for --radio on a PlutoSDR")
+    options.add_json(parser)
+    options.add_force(parser)
+    radio_options.add_recording(parser)
+    radio_options.add_tuning(parser, "tx", "rx")
+    add("--gain", type=float, metavar="DB", help="with --to or --from, as for otfs tx and rx")
+    add("--antenna", metavar="NAME", help="likewise")
+
+
+def run(args: argparse.Namespace) -> int:
+    for setting in ("gain", "antenna"):
+        if (value := getattr(args, setting)) is not None:
+            if args.radio:
+                raise ValueError(f"--radio has two of each: use --tx-{setting} and --rx-{setting}")
+            setattr(args, f"{'tx' if args.to else 'rx'}_{setting}", value)
+    if args.to:
+        return _send(args)
+    sounder.check_save(args.save, args.force)
+    plots.check_name(args.plot, args.force)
+    detectors = by_name(options.detector_from(n) for n in sweeps.names(args.detector, _DETECTORS))
+    analysis_for = partial(
+        Analysis, detectors=detectors, estimator=args.estimator, keep=bool(args.save)
+    )
+    analysis_for(args.preset or PRESETS["narrow"])  # refuses what is wrong before the air does
+    heard, sent = _loop(args) if args.radio else (_receive(args), None)
+
+    analysis = analysis_for(heard.monitor.preset)
+    with output.progress(heard.monitor.frames, "frame") as bar:
+        try:
+            heard.monitor.analyse(analysis, partial(output.advance, bar))
+        except KeyboardInterrupt:
+            stdio.say("interrupted: this is of the frames that were analysed")
+    echoes = analysis.echoes()
+    report = heard.report() | analysis.report(echoes, sent)
+    used = radio_options.settings(analysis.preset, heard.monitor.rate, heard.offset)
+    output.show(output.to_json(report) if args.json else f"{used}\n{_text(report)}")
+    if args.save and analysis.channels:
+        sounder.save(analysis, args.save, args.force)
+    if args.plot and analysis.clearest:
+        plots.save(_draw(used, analysis, echoes, report), args.plot, args.force)
+    return 0 if report["frames_received"] else 1
+
+
+def _send(args: argparse.Namespace) -> int:
+    preset, target = args.preset or PRESETS["narrow"], radio_options.target_from(args.to, args)
+    total = _FRAMES if args.frames is None else checks.whole("--frames", args.frames, 0)
+    if args.save or args.plot:
+        raise ValueError("--save and --plot are for the end that receives: use them with --from")
+    if not total and target.recording:
+        raise ValueError("a recording must end: give --frames a number above 0")
+    numbers = iter(range(total)) if total else itertools.count()
+    with output.progress(total or None, "frame") as bar:
+        make = partial(SoundingTransmitter, preset, args.modulation, total)
+        sent = send(
+            target, preset, make, numbers, lambda counts: output.advance(bar, counts["frames"])
+        )
+    report = {
+        "frames_sent": sent.counts["frames"],
+        "air_seconds": sent.air_seconds,
+        "preset": preset._name,
+    }
+    report |= {"sample_rate": sent.rate, "modulation": args.modulation}
+    text = (
+        f"{radio_options.settings(preset, sent.rate)}, {args.modulation.upper()}, to {target}\n"
+        f"sent {sent.counts['frames']} frames, OTFS and OFDM in turn, "
+        f"{sent.air_seconds:.3g} s on the air"
+    )
+    output.summary(output.to_json(report) if args.json else text, beside=args.to)
+    return 130 if sent.interrupted and total else 0
+
+
+def _receive(args: argparse.Namespace) -> Heard[SoundingReceiver]:
+    source = radio_options.source_from(args.source, args)
+    most = _MOST_FROM_A_RADIO if source.tuning else None
+    most = most if args.frames is None else checks.whole("--frames", args.frames, 1)
+
+    def tick(receiver: SoundingReceiver) -> None:
+        output.advance(bar, receiver.frames)
+        sounder.leave_after_run(receiver)
+
+    with output.progress(None, "frame") as bar:
+        return listen_to(source, lambda feed, _: SoundingReceiver(feed, most), tick)
+
+
+def _loop(args: argparse.Namespace) -> tuple[Heard[SoundingReceiver], int]:
+    total = _FRAMES if args.frames is None else checks.whole("--frames", args.frames, 1)
+    duplex = Duplex(args.radio, args.preset, partial(radio_options.tuning_from, args))
+    receiver, make = (
+        SoundingReceiver(duplex.feed),
+        partial(SoundingTransmitter, duplex.preset, args.modulation, total),
+    )
+    counts, heard = duplex.run(make, iter(range(total)), receiver, total, lambda: receiver.frames)
+    return heard, counts["frames"]
+
+
+def _text(report: dict[str, Any]) -> str:
+    if not report["frames_received"]:
+        return f"no sounding frame was found; the input's level is {report['level_dbfs']:.0f} dBFS"
+    lines = [
+        "{frames_received} of {frames_sent} frames received, {frames_lost} lost; {}; SNR "
+        "{snr_db:.1f} dB, carrier offset {carrier_offset_hz:+.0f} Hz".format(
+            report["modulation"].upper(), **report
+        ),
+        "\nwaveform  detector         BER   EVM %  frames",
+        *(
+            "{waveform:9} {detector:10} {ber:9.2e} {evm_percent:7.1f} {frames:7}".format(**row)
+            for row in report["results"]
+        ),
+        f"\nechoes in frame {report['echoes_frame']}, the clearest\ndelay us  Doppler Hz      dB",
+        *(
+            "{delay_us:8.3f} {doppler_hz:+11.0f} {power_db:7.1f}".format(**echo)
+            for echo in report["echoes"]
+        ),
+    ]
+    return "\n".join(lines)
+
+
+def _draw(title: str, analysis: Analysis, echoes: list[Echo], report: dict[str, Any]) -> Any:
+    picture = plots.figure(13, 4.2)
+    grid, snr, errors = picture.subplots(1, 3)
+    picture.suptitle(
+        "{}: {frames_received} of {frames_sent} frames".format(title, **report), fontsize=11
+    )
+    if analysis.clearest and echoes:
+        origin = 1e6 * min(echo.delay_s for echo in echoes), echoes[0].doppler_hz
+        plots.draw_response(
+            grid, response_of_taps(analysis.preset.frame, analysis.clearest.taps), origin
+        )
+        places = [[echo[key] for echo in report["echoes"]] for key in ("delay_us", "doppler_hz")]
+        grid.plot(*places, "o", color="red", fillstyle="none", markersize=9)
+    grid.set_title(f"Response and echoes of frame {report['echoes_frame']}")
+    snr.plot(analysis.facts["time_s"], analysis.facts["snr_db"], ".")
+    snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
+    snr.grid(alpha=0.3)
+
+    rows = report["results"]
+    names = [f"{row['waveform'].upper()}, {row['detector']}".replace("$", r"\$") for row in rows]
+    bars = errors.barh(
+        names,
+        [row["evm_percent"] for row in rows],
+        color=[f"C{int(row['waveform'] == 'ofdm')}" for row in rows],
+    )
+    errors.bar_label(
+        bars, [f" BER {row['ber']:.1e}" if row["ber"] else " no errors" for row in rows]
+    )
+    errors.set(
+        title="Errors", xlabel="EVM (%)", xlim=(0, 1.45 * max(row["evm_percent"] for row in rows))
+    )
+    errors.invert_yaxis()
+    return picture

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where each frame's channel comes from, in the emulator and in a sweep."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _native
+from . import measured
+from .channel import Channel, Paths, Taps
+from .continuous import ContinuousFading
+from .fading import Fading
+from .frame import Frame
+from .measured import Measured
+
+
+@dataclass(frozen=True)
+class Jakes:
+    """Each frame meets a stretch of continuous fading of its own."""
+
+    fading: Fading
+
+
+GivenChannel = Paths | Taps | Fading | str | os.PathLike[str]
+ChannelSource = Paths | Taps | Fading | Measured | Jakes
+
+
+def draw(source: ChannelSource, frame: Frame, rng: np.random.Generator, index: int) -> Channel:
+    """The channel of frame number `index`, from what source_for() gave."""
+    if isinstance(source, Jakes):
+        fading = ContinuousFading(source.fading, frame.sample_rate, int(rng.integers(1 << 62)))
+        return fading._opening_taps(frame._duration, frame._stride)
+    if isinstance(source, Measured):
+        return source.of_frame(index)
+    return source._draw(frame, rng) if isinstance(source, Fading) else source
+
+
+def source_for(
+    frame: Frame, given: GivenChannel | ChannelSource, continuous: bool = False
+) -> ChannelSource:
+    """Refuses a channel that the frame cannot hold, and warns of one that its grid cannot show."""
+    source: object = given
+    if isinstance(given, (str, os.PathLike)) and measured.names_channel_file(given):
+        source = measured.read(given)
+    if continuous and not isinstance(source, Fading):
+        raise ValueError("only a fading profile can be continuous: name one, or leave that out")
+    if continuous and isinstance(source, Fading):
+        source = Jakes(source)
+    if not isinstance(source, (Paths, Taps, Fading, Measured, Jakes)):
+        raise ValueError(
+            f"channel is {given!r}: give an otfs.Paths or an otfs.Fading, an otfs.Taps, or the "
+            "name of a .mat or .npz file from otfs sound"
+        )
+    if isinstance(source, Measured):
+        source.check_fit(frame)
+    _native.check_channel(frame, draw(source, frame, np.random.default_rng(0), 0), 0.0)
+    if isinstance(source, Fading):
+        source._check_rounding(frame)
+    return source

@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Channels that were measured, and their files. docs/sounding.md gives the format."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from . import checks
+from .channel import Taps
+from .checks import Samples
+from .frame import Frame
+
+FORMAT, VERSION = "gr-otfs-channel", 1
+SUFFIXES = (".mat", ".npz")
+MAX_VALUES = 1 << 26  # 512 MiB: 13,000 frames of `narrow`
+_NEEDED = ("format", "version", "taps", "step", "sample_rate", "M", "N")
+_MAX_BYTES = 16 * MAX_VALUES + (1 << 20)  # MATLAB may have saved them in double precision
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A channel for each of some frames, of unit mean power over them all."""
+
+    name: str
+    taps: Samples  # frames by times by delays
+    step: float
+    sample_rate: float
+    M: int
+    N: int
+
+    def __str__(self) -> str:
+        return f"{self.name}, {len(self.taps)} measured frames"
+
+    @property
+    def digest(self) -> str:
+        return "x" + hashlib.sha256(self.taps.tobytes() + repr(self.step).encode()).hexdigest()[:16]
+
+    def min_guard(self, frame: Frame) -> int:
+        return self.taps.shape[2] - 1
+
+    def of_frame(self, index: int) -> Taps:
+        """After its last frame, it starts again."""
+        return Taps(self.taps[index % len(self.taps)], self.step)
+
+    def check_fit(self, frame: Frame) -> None:
+        if abs(frame.sample_rate / self.sample_rate - 1) > 1e-6:
+            raise ValueError(
+                f"{self.name} was measured at {self.sample_rate / 1e6:g} MS/s, and this frame has "
+                f"{frame.sample_rate / 1e6:g}: use M={self.M} and a subcarrier spacing of "
+                f"{self.sample_rate / self.M:.10g}"
+            )
+        if frame._duration - 1 > (covered := self.taps.shape[1] * self.step):
+            raise ValueError(
+                f"{self.name} holds {covered:.0f} samples of each frame's channel, and this frame "
+                f"lasts {frame._duration}: use N={int(covered) // frame._stride} or less"
+            )
+
+
+def names_channel_file(name: object) -> bool:
+    return isinstance(name, (str, os.PathLike)) and Path(name).suffix.lower() in SUFFIXES
+
+
+def write(
+    file: IO[bytes], suffix: str, frame: Frame, channels: list[Taps], facts: Mapping[str, Any]
+) -> None:
+    """`facts` has a value for each frame under each of its names."""
+    variables: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    variables |= {"taps": np.stack([c.values for c in channels]), "step": channels[0].step}
+    variables |= {"sample_rate": frame.sample_rate, "M": frame.M, "N": frame.N, **facts}
+    if suffix.lower() == ".npz":
+        np.savez(file, **variables)
+        return
+    import scipy.io
+
+    # MATLAB's arithmetic on integers rounds, so they go as doubles.
+    doubles = {k: np.asarray(v, float) for k, v in variables.items() if k not in ("format", "taps")}
+    scipy.io.savemat(file, variables | doubles, oned_as="column")
+
+
+def _variables(file: IO[bytes]) -> dict[str, Any]:
+    """By the file's first bytes, whatever its name. Sizes are checked before anything is read."""
+    start = file.read(128)
+    file.seek(0)
+    too_large = ValueError(f"it is over the limit of {MAX_VALUES} tap values")
+    if start.startswith(b"PK"):
+        with np.load(file) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > _MAX_BYTES:
+                raise too_large
+            return {name: archive[name] for name in _NEEDED if name in archive}
+    if not start.startswith(b"MATLAB"):
+        raise ValueError("it is neither MATLAB's .mat nor NumPy's .npz")
+    if start.startswith(b"MATLAB 7.3"):
+        raise ValueError("it is in MATLAB's -v7.3 form; save it with -v7")
+    import scipy.io
+
+    if any(np.prod(shape, dtype=float) > MAX_VALUES for _, shape, _ in scipy.io.whosmat(file)):
+        raise too_large
+    file.seek(0)
+    return scipy.io.loadmat(file, variable_names=_NEEDED)
+
+
+def _parse(name: str, variables: dict[str, Any]) -> Measured:
+    if missing := [key for key in _NEEDED if key not in variables]:
+        raise ValueError(f"it has no variable {missing[0]!r}; otfs sound --save writes such files")
+    value = {key: np.asarray(variables[key]).item() for key in _NEEDED if key != "taps"}
+    if value["format"] != FORMAT:
+        raise ValueError(f"its format is {value['format']!r}, and not {FORMAT!r}")
+    if checks.whole("version", value["version"], 1) > VERSION:
+        raise ValueError(f"it has format version {value['version']:g}; upgrade gr-otfs")
+    taps = np.array(variables["taps"], np.complex64, order="C")
+    if taps.ndim != 3 or not 0 < taps.size <= MAX_VALUES or taps.shape[1] < 2:
+        raise ValueError(f"its taps have the shape {taps.shape}, and not frames by times by delays")
+    energies = [np.sum(np.square(part.view(np.float32), dtype=float)) for part in taps]
+    if not 0 < (power := sum(energies) / np.prod(taps.shape[:2])) < np.inf:
+        raise ValueError("its taps are all zero, or hold NaN or infinity")
+    taps /= np.float32(power**0.5)
+    step, rate = (
+        checks.real("step", value["step"], 1),
+        checks.positive("sample_rate", value["sample_rate"]),
+    )
+    return Measured(name, taps, step, rate, *(checks.whole(key, value[key], 1) for key in "MN"))
+
+
+def read(path: str | os.PathLike[str]) -> Measured:
+    with open(path, "rb") as file:
+        try:
+            return _parse(os.path.basename(path), _variables(file))
+        except Exception as error:  # the two libraries raise many kinds for a damaged file
+            raise ValueError(f"{path} is not a channel file that can be read: {error}") from None

@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the pilots show of the channel before any filtering, and what every estimator returns."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+import scipy.special
+from numpy.typing import NDArray
+
+from .._dsp.channel import Channel
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from .._dsp.pilot import Pilot
+from .._dsp.response import doppler_spectrum
+
+_NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
+_LEAST_FOR_WINDOW = (
+    16  # pilots. With fewer, the window's main lobe reaches from the channel to there.
+)
+_QUIETEST = 1e-5  # 50 dB: an estimate is no better than this, however clean the pilots
+
+
+@dataclass(frozen=True)
+class ChannelEstimate:
+    channel: Channel
+    noise_var: float  # with the error of the estimate, which acts as more noise
+    snr: float  # the channel's power over the noise alone
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """taps[i, l] = g_l(times[i] + lateness[l]) / level + noise, for each pilot i."""
+
+    frame: Frame
+    taps: Samples  # of unit mean power, summed over the delays, unless they are all zero
+    level: float
+
+    @property
+    def energy(self) -> float:
+        """The noise of a sample, over that of one of these taps."""
+        return pilot_of(self.frame).energy
+
+    @property
+    def least_noise(self) -> float:
+        return _QUIETEST / max(self.energy, self.taps.shape[1])
+
+    @property
+    def lateness(self) -> NDArray[np.float64]:
+        instants = pilot_of(self.frame).instants
+        return instants - instants.mean()
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return pilot_times(self.frame, len(self.taps))
+
+    def noise_at_high_dopplers(self) -> float:
+        if len(self.taps) >= _LEAST_FOR_WINDOW:
+            quiet = doppler_spectrum(self.taps)[
+                abs(scipy.fft.fftfreq(len(self.taps))) > _NOISE_FROM
+            ]
+        else:  # k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12
+            order = min(len(self.taps) - 1, 6)
+            quiet = np.diff(self.taps, order, axis=0) / scipy.special.comb(2 * order, order) ** 0.5
+        return max(float(np.vdot(quiet, quiet).real) / quiet.size, self.least_noise)
+
+    def noise_between_paths(self) -> float:
+        """For a channel that fills few cells of the grid, at any Doppler. The median of the power
+        of noise is ln 2 times its mean."""
+        median = float(np.median(abs(doppler_spectrum(self.taps)) ** 2)) / np.log(2)
+        return max(min(median, self.noise_at_high_dopplers()), self.least_noise)
+
+    def result(self, channel: Channel, power: float, noise: float, error: float) -> ChannelEstimate:
+        """From the channel's power, the noise of one tap and the error of all, at unit level."""
+        noise_var = noise * self.energy
+        return ChannelEstimate(
+            channel, float(noise_var + error) * self.level**2, float(power / noise_var)
+        )
+
+
+def pilot_of(frame: Frame) -> Pilot:
+    if frame._pilot is None:
+        raise ValueError("this frame has no pilot: use Frame(pilot='zadoff-chu'), or 'impulse'")
+    return frame._pilot
+
+
+def pilot_times(frame: Frame, count: int) -> NDArray[np.float64]:
+    """n at each of the frame's last `count` pilots. One more than N has opened its burst."""
+    first = frame._data_rows + pilot_of(frame).instants.mean()
+    return first + frame._stride * np.arange(frame.N - count, frame.N)
+
+
+def pilot_rows(frame: Frame, received: Samples) -> Samples:
+    """The 2 guard + 1 rows after each block's data."""
+    blocks = received[: frame._size].reshape(frame.N, frame.M)
+    return blocks[:, frame._data_rows :][:, : 2 * frame.guard + 1]
+
+
+@lru_cache(16)
+def _correlator(frame: Frame) -> Samples:
+    """The rows that no data reaches are P g, with P^H P = energy * I. This is conj(P) / energy."""
+    pilot, lags = pilot_of(frame), np.arange(frame.guard + 1)
+    sequence = np.pad(pilot.sequence, (0, 2 * frame.guard + 1 - len(pilot.sequence)))
+    return sequence[frame.guard + lags[:, None] - lags].conj() / np.float32(pilot.energy)
+
+
+def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
+    """At each pilot, from its rows."""
+    phases = pilot_of(frame).phases[-len(rows) :, None]
+    return (rows[:, frame.guard :] * phases.conj()) @ _correlator(frame)
+
+
+def measure(frame: Frame, rows: Samples) -> Measurement:
+    taps = least_squares_taps(frame, rows)
+    level = (float(np.sum(np.square(taps.view(np.float32), dtype=float))) / len(taps)) ** 0.5
+    if not np.isfinite(level):
+        raise ValueError("non-finite samples: the frame holds NaN or infinity")
+    return Measurement(frame, taps * np.float32(1 / max(level, 1e-37)), level)

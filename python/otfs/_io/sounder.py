@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two ends of a sounding, as blocks on a feed."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _native
+from .._blocks import endpoints, rates
+from .._blocks.air import SYNC_TAG, decibels
+from .._blocks.receiver import synchronizer
+from .._dsp import measured
+from .._dsp.checks import Samples
+from .._dsp.waveform import modulate
+from .._modem.preset import Preset
+from .._sound.analysis import Analysis, FrameReader
+from .._sound.frames import SoundingFrames
+from . import files
+from .listening import Feed, Monitor
+
+_QUIET_SECONDS = 2.0
+_CHECKED_EVERY = 64  # frames, for the warnings
+
+
+class _Sounding:
+    def __init__(
+        self,
+        preset: Preset,
+        modulation: str,
+        total: int,
+        numbers: Iterator[int | None],
+        rate: float,
+    ) -> None:
+        rates.check(rate, preset, "the output's")
+        self._burst, self._known = preset._burst, SoundingFrames(preset.frame)
+        self._modulation, self._total, self._numbers = modulation, total, numbers
+        self._resample = rates.burst_resampler(rate, preset)
+        self._next: int | None = None  # read ahead, since a burst's end is tagged
+        self._ended = self._in_burst = False
+        self.frames = 0
+
+    def step(self, *_: object) -> "_native._Step":
+        number, self._next = self._next, next(self._numbers, -1)
+        if self._next == -1:
+            self._next, self._ended = None, True
+        if number is None:
+            return 0, np.empty(0, np.complex64), [], None if self._ended else True
+        label = self._known.label(number, self._total, self._modulation)
+        sent = modulate(self._known.frames[label.waveform], self._known.symbols(label))
+        samples = self._resample(self._burst.shape(sent))
+        tags = [] if self._in_burst else [(0, "tx_sob", pmt.PMT_T)]
+        self._in_burst, self.frames = self._next is not None, self.frames + 1
+        return (
+            0,
+            samples,
+            tags + [(len(samples) - 1, "tx_eob", pmt.PMT_T)] * (not self._in_burst),
+            True,
+        )
+
+
+class SoundingTransmitter(_native.VariableRateStage):
+    """Sends the frames of these numbers, out of `total`, and ends with them."""
+
+    error = None
+
+    def __init__(
+        self,
+        preset: Preset,
+        modulation: str,
+        total: int,
+        numbers: Iterator[int | None],
+        rate: float,
+    ) -> None:
+        self._state = _Sounding(preset, modulation, total, numbers, rate)
+        super().__init__("otfs_sounder", 0, self._state.step, lambda _: None, "")
+
+    def stats(self) -> dict[str, int]:
+        return {"frames": self._state.frames}
+
+
+class SoundingReceiver(Monitor):
+    """Detectors are slower than the air, so the frames wait in a temporary file for analyse()."""
+
+    def __init__(self, feed: Feed, most_frames: int | None = None) -> None:
+        preset, self.frames, self._most = feed.preset, 0, most_frames
+        self._spool, self._read = tempfile.TemporaryFile(), FrameReader(preset)  # noqa: SIM115
+        sink = endpoints.FrameSink(self._take, preset._burst.body_length, SYNC_TAG)
+        super().__init__(feed, [*rates.to_modem(feed.rate, preset), synchronizer(preset), sink])
+        self.ends.append(sink)
+        self.last_frame_at = 0  # samples that the meter had seen by then
+
+    @property
+    def delivered(self) -> int:
+        return self.frames
+
+    def _take(self, body: Samples, tag: Any) -> None:
+        if self.frames == self._most:
+            return
+        sync = pmt.to_python(tag)
+        if self.frames % _CHECKED_EVERY == 0:
+            label, _, found = self._read(body)
+            if label:
+                self.last = sync | {"snr_db": decibels(found.snr)}
+        if self.last:
+            pickle.dump((body, sync), self._spool)
+            self.frames, self.last_frame_at = self.frames + 1, self.meter.samples
+        if self.frames == self._most:
+            self.finish()
+
+    def report(self) -> dict[str, Any]:
+        return {
+            key: self.last.get(key) for key in ("snr_db", "carrier_offset_hz")
+        } | super().report()
+
+    def analyse(self, analysis: Analysis, progress: Callable[[int], None]) -> None:
+        with self._spool as spool:
+            spool.seek(0)
+            for done in range(self.frames):
+                analysis.add(*pickle.load(spool))
+                progress(done + 1)
+
+
+def leave_after_run(receiver: SoundingReceiver) -> None:
+    """On a radio, a run is over once nothing more has come for a while."""
+    quiet = receiver.meter.samples - receiver.last_frame_at
+    if receiver.feed.radio and receiver.frames and quiet > _QUIET_SECONDS * receiver.rate:
+        receiver.finish()
+
+
+def check_save(name: str | None, force: bool) -> None:
+    if name is not None and not measured.names_channel_file(name):
+        raise ValueError(f"cannot tell the format of {name}: end it in .mat or .npz")
+    files.check_writable(name, force)
+
+
+def save(analysis: Analysis, name: str, force: bool) -> None:
+    facts = {key: values[: len(analysis.channels)] for key, values in analysis.facts.items()}
+    with files.create(name, force) as file:
+        measured.write(
+            file, name[name.rindex(".") :], analysis.preset.frame, analysis.channels, facts
+        )
