@@ -7,11 +7,11 @@ parameters:
 -   id: frame
     label: Frame
     dtype: raw
-    default: otfs.Frame()
+    default: "'auto'"
 -   id: channel
     label: Channel
     dtype: raw
-    default: otfs.Fading()
+    default: "'auto'"
 -   id: snr_db
     label: SNR (dB)
     dtype: real
@@ -21,6 +21,14 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, channel) }
+    hide: all
 
 inputs:
 -   label: in
@@ -33,23 +41,20 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(frame, otfs.Frame) }
-- ${ isinstance(channel, (otfs.Paths, otfs.Fading)) }
-- ${ channel.min_guard(frame) <= frame.guard }
 - ${ seed >= 0 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_emulator(${frame}, ${channel}, ${snr_db}, ${seed})
+    make: otfs.channel_emulator(${code('frame', frame, variables)}, ${code('channel', channel, variables)}, ${snr_db}, ${seed})<%! from gnuradio.otfs._companion import code %>
     callbacks:
-    - set_channel(${channel})
+    - set_channel(${code('channel', channel, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
 
 documentation: |-
     Passes a stream of frames through a delay-Doppler channel and adds noise. Each frame's tail spills into the next frame's prefix. The first sample of each frame gets an otfs_channel tag, which tells the equalizer the paths and the noise variance.
 
-    Frame: the ID of an OTFS Frame block. Its guard must hold the channel's longest delay.
-    Channel: the ID of an OTFS Fading block (a new draw each frame) or of an OTFS Fixed Paths block. The default is EVA at 500 km/h and 4 GHz.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. Its guard must hold the channel's longest delay.
+    Channel: the ID of an OTFS Fading block (a new draw each frame) or of an OTFS Fixed Paths block, or the quoted name of a file from otfs sound --save. 'auto' follows the flowgraph's one such block, and is EVA at 500 km/h and 4 GHz if there is none.
     SNR: Es/N0 in dB, for symbols of unit energy. float('inf') adds no noise.
     Seed: the same seed gives the same output.
 

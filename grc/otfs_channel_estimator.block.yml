@@ -10,6 +10,13 @@ parameters:
     default: "'narrow'"
     options: ["'slim'", "'narrow'", "'wide'"]
     option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: method
+    label: Estimator
+    dtype: string
+    default: taps
+    options: [taps, paths]
+    option_labels: [Taps (Wiener filter), Paths (sparse)]
+    hide: part
 
 inputs:
 -   label: in
@@ -26,10 +33,10 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_estimator(${preset})
+    make: otfs.channel_estimator(${preset}, ${method})
 
 documentation: |-
-    The receiver's second stage, after the Synchronizer. It removes the pilots, and tags each frame otfs_estimate with the time-varying channel and the noise that they show.
+    The receiver's second stage, after the Synchronizer. It tags each frame otfs_channel with the time-varying channel and the noise that its pilots show.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
 

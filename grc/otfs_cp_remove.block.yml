@@ -7,7 +7,15 @@ parameters:
 -   id: frame
     label: Frame
     dtype: raw
-    default: otfs.Frame()
+    default: "'auto'"
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame) }
+    hide: all
 
 inputs:
 -   label: in
@@ -19,17 +27,14 @@ outputs:
     domain: stream
     dtype: complex
 
-asserts:
-- ${ isinstance(frame, otfs.Frame) }
-
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_remove(${frame})
+    make: otfs.cp_remove(${code('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.
 
-    Frame: the ID of an OTFS Frame block. The default is the paper's frame.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
 
     It works on whole frames, and reports a part frame at the end of the stream. A tag inside a prefix moves to the first sample after it; other tags move with their samples.
 

@@ -4,6 +4,17 @@ category: '[OTFS]/Displays'
 flags: [python, need_qt_gui]
 
 parameters:
+-   id: source
+    label: Input
+    dtype: enum
+    default: response
+    options: [response, tags]
+    option_labels: [Receiver's response, Channel tags]
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'none' if source == 'tags' else 'all' }
 -   id: title
     label: Title
     dtype: string
@@ -17,11 +28,24 @@ parameters:
     dtype: gui_hint
     default: ''
     hide: part
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame if source == 'tags' else otfs.Frame()) }
+    hide: all
 
 inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    hide: ${ source != 'tags' }
 -   id: response
     domain: message
     optional: true
+    hide: ${ source == 'tags' }
 
 asserts:
 - ${ range_db > 0 }
@@ -30,13 +54,16 @@ templates:
     imports: from gnuradio import otfs
     make: |-
         <% win = 'self._{}_win'.format(id) %>\
-        otfs.delay_doppler_display(${title}, ${range_db})
+        otfs.delay_doppler_display(${title}, ${range_db}, ${ code('frame', frame, variables) if source == 'tags' else None })<%! from gnuradio.otfs._companion import code %>
         ${win} = self.${id}.widget
         ${gui_hint() % win}
 
 documentation: |-
-    Draws the receiver's response port: power in dB below the peak, against delay in microseconds and Doppler in hertz. Delay counts from the start of the receiver's window, and Doppler from the mean carrier offset.
+    Draws a channel: power in dB below the peak, against delay in microseconds and Doppler in hertz. Delay counts from the start of the receiver's window, and Doppler from the mean carrier offset.
 
-    It draws only the newest message, ten times a second, so it never slows the receiver.
+    Input: the response port of the Receiver, or any stream with otfs_channel tags, such as the Estimator's.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+
+    It draws only the newest channel, ten times a second, so it never slows the link.
 
 file_format: 1

@@ -7,7 +7,7 @@ parameters:
 -   id: frame
     label: Frame
     dtype: raw
-    default: otfs.Frame()
+    default: "'auto'"
 -   id: modulation
     label: Modulation
     dtype: string
@@ -18,8 +18,8 @@ parameters:
     label: Detector
     dtype: raw
     default: "'lmmse'"
-    options: ["'lmmse'", "'ep'", "'one-tap'", "'mrc'"]
-    option_labels: [LMMSE, Expectation propagation, One tap, MRC rake]
+    options: ["'lmmse'", "'ep'", "'one-tap'", "'mrc'", "'mp'"]
+    option_labels: [LMMSE, Expectation propagation, One tap, MRC rake, Message passing]
 -   id: paths
     label: Fixed channel
     dtype: raw
@@ -30,6 +30,20 @@ parameters:
     dtype: real
     default: '0.01'
     hide: ${ 'part' if paths is None else 'none' }
+-   id: llr_scale
+    label: LLR scale
+    dtype: real
+    default: '1'
+    options: ['1', '0.25']
+    option_labels: [Exact, For the CC decoder]
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, paths=paths, detector=detector) }
+    hide: all
 
 inputs:
 -   label: in
@@ -43,6 +57,7 @@ outputs:
 -   label: symbols
     domain: stream
     dtype: complex
+    optional: true
 -   label: variance
     domain: stream
     dtype: float
@@ -54,24 +69,22 @@ outputs:
     optional: true
 
 asserts:
-- ${ isinstance(frame, otfs.Frame) }
-- ${ callable(detector) or detector in ('lmmse', 'ep', 'one-tap', 'mrc') }
-- ${ detector != 'mrc' or frame.kind == 'zp' }
-- ${ paths is None or paths.min_guard(frame) <= frame.guard }
 - ${ noise_var >= 0 }
+- ${ llr_scale > 0 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.detector(${frame}, ${modulation}, ${detector}, ${paths}, ${noise_var})
+    make: otfs.detector(${code('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 
 documentation: |-
-    Replaces the equalizer and the demodulator. For each symbol it gives an unbiased estimate, its error variance, and a vector of LLRs (positive means 1). Outputs may be left unconnected.
+    Replaces the equalizer and the demodulator. For each symbol it gives an unbiased estimate, its error variance, and a vector of LLRs (positive means 1). Any output may be left open.
 
-    Frame: the ID of an OTFS Frame block.
-    Detector: one of the list, or type the name of your own function(frame, samples, paths, noise_var) from a Python Module block. The MRC rake needs a zp frame.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Detector: one of the list, or type the name of your own function(frame, samples, paths, noise_var) from a Python Module block. The MRC rake needs a zp frame, or a pilot.
     Fixed channel, Noise variance: as for the LMMSE Equalizer.
+    LLR scale: the FEC Extended Decoder clips its input at 2.7, so the convolutional decoder needs a quarter of each LLR. Put a Vector to Stream block between.
 
     A frame with no usable channel, with NaN samples, or on which your function raises, becomes zeros, is tagged otfs_fault and is logged.
 

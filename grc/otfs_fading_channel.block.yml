@@ -7,7 +7,7 @@ parameters:
 -   id: fading
     label: Channel
     dtype: raw
-    default: otfs.Fading()
+    default: "'auto'"
 -   id: sample_rate
     label: Sample rate (Hz)
     dtype: real
@@ -21,6 +21,14 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check_fading(variables, fading, sample_rate) }
+    hide: all
 
 inputs:
 -   label: in
@@ -33,21 +41,19 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(fading, otfs.Fading) }
-- ${ sample_rate >= 16 * fading.max_doppler_hz and sample_rate > 0 }
 - ${ seed >= 0 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.fading_channel(${fading}, ${sample_rate}, ${snr_db}, ${seed})
+    make: otfs.fading_channel(${code('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed})<%! from gnuradio.otfs._companion import code %>
     callbacks:
-    - set_fading(${fading})
+    - set_fading(${code('fading', fading, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
 
 documentation: |-
     Fading that evolves without a break, with a Jakes spectrum, and noise. It works on any complex stream, so it can sit in front of a radio or any modem. It adds no channel tag.
 
-    Channel: the ID of an OTFS Fading block. Dopplers are never rounded here.
+    Channel: the ID of an OTFS Fading block; 'auto' follows the flowgraph's only one. Dopplers are never rounded here.
     SNR: for an input of unit power, over the whole sampled band. float('inf') adds no noise.
 
     Channel and SNR can change while the flowgraph runs.

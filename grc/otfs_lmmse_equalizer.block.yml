@@ -7,7 +7,7 @@ parameters:
 -   id: frame
     label: Frame
     dtype: raw
-    default: otfs.Frame()
+    default: "'auto'"
 -   id: paths
     label: Fixed channel
     dtype: raw
@@ -23,6 +23,14 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, paths=paths) }
+    hide: all
 
 inputs:
 -   label: in
@@ -38,22 +46,19 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(frame, otfs.Frame) }
-- ${ paths is None or isinstance(paths, otfs.Paths) }
-- ${ paths is None or paths.min_guard(frame) <= frame.guard }
 - ${ noise_var >= 0 }
 - ${ 1 <= threads <= 64 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.lmmse_equalizer(${frame}, ${paths}, ${noise_var}, ${threads})
+    make: otfs.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 
 documentation: |-
-    The exact LMMSE equalizer of Tiwari, Das and Rangamgari, in vectorised C++. It goes between CP Remove and the demodulator.
+    The exact LMMSE equalizer of Tiwari, Das and Rangamgari, in vectorised C++. It goes before the demodulator, and takes its channel from the Estimator or the Channel Emulator.
 
-    Frame: the ID of an OTFS Frame block.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
     Fixed channel: None, or the ID of an OTFS Fixed Paths block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
     Noise variance: of the fixed channel, for each complex sample: 10**(-snr_db/10).
     Threads: how many frames are solved at once. The output is the same.

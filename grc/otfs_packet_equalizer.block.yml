@@ -14,8 +14,13 @@ parameters:
     label: Detector
     dtype: string
     default: lmmse
-    options: [lmmse, ep]
-    option_labels: [LMMSE, Expectation propagation]
+    options: [lmmse, ep, mp, own]
+    option_labels: [LMMSE, Expectation propagation, Message passing, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: None
+    hide: ${ 'none' if detector == 'own' else 'all' }
 -   id: exact
     label: Every tap
     dtype: bool
@@ -36,16 +41,18 @@ outputs:
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
+- ${ detector != 'own' or callable(function) }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_equalizer(${preset}, ${detector}, ${exact})
+    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact})
 
 documentation: |-
     The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Every tap: solve with all estimated taps, even those far below the noise.
 
 file_format: 1

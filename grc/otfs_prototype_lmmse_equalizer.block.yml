@@ -7,7 +7,7 @@ parameters:
 -   id: frame
     label: Frame
     dtype: raw
-    default: otfs.Frame()
+    default: "'auto'"
 -   id: paths
     label: Fixed channel
     dtype: raw
@@ -18,6 +18,14 @@ parameters:
     dtype: real
     default: '0.01'
     hide: ${ 'part' if paths is None else 'none' }
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, paths=paths) }
+    hide: all
 
 inputs:
 -   label: in
@@ -33,21 +41,18 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ isinstance(frame, otfs.Frame) }
-- ${ paths is None or isinstance(paths, otfs.Paths) }
-- ${ paths is None or paths.min_guard(frame) <= frame.guard }
 - ${ noise_var >= 0 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.prototype.lmmse_equalizer(${frame}, ${paths}, ${noise_var})
+    make: otfs.prototype.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 
 documentation: |-
     The LMMSE equalizer in short NumPy and SciPy, to read and to copy: see gnuradio/otfs/prototype.py. It swaps in for the C++ block, and is far slower.
 
-    Frame: the ID of an OTFS Frame block.
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
     Fixed channel: None, or the ID of an OTFS Fixed Paths block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
     Noise variance: of the fixed channel, for each complex sample: 10**(-snr_db/10).
 

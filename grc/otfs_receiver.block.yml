@@ -14,8 +14,20 @@ parameters:
     label: Detector
     dtype: string
     default: lmmse
-    options: [lmmse, ep]
-    option_labels: [LMMSE, Expectation propagation]
+    options: [lmmse, ep, mp, own]
+    option_labels: [LMMSE, Expectation propagation, Message passing, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: None
+    hide: ${ 'none' if detector == 'own' else 'all' }
+-   id: estimator
+    label: Estimator
+    dtype: string
+    default: taps
+    options: [taps, paths]
+    option_labels: [Taps (Wiener filter), Paths (sparse)]
+    hide: part
 -   id: exact
     label: Every tap
     dtype: bool
@@ -55,10 +67,11 @@ outputs:
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
+- ${ detector != 'own' or callable(function) }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${detector}, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })
+    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator})
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
@@ -67,6 +80,8 @@ documentation: |-
     Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
     Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
     Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
+    Estimator: Paths is for a function that needs the channel as otfs.Paths.
     Every tap: solve with all estimated taps, even those far below the noise.
 
     pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.

@@ -54,7 +54,7 @@ templates:
     - self.set_${id}(otfs.Fading(${ file if 'csv' in profile else profile }, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}, ${fractional_delay}, ${ delay_spread_ns if 'tdl' in profile and '0' not in profile else None }))
 
 documentation: |-
-    A random channel of unit mean power: Rayleigh paths with Jakes Doppler. Put this block's ID in the Channel field of the emulator or of the fading channel.
+    A random channel of unit mean power: Rayleigh paths with Jakes Doppler. The emulator and the fading channel follow it while their Channel field says 'auto'.
 
     Profile: at 7.68 MS/s, EPA needs a guard of 3 samples, EVA 19, ETU 38 and Vehicular B 154.
     CSV file: columns headed "delay (ns)" or "delay (us)", and "power (dB)".

@@ -32,8 +32,19 @@ parameters:
     label: Spacing (Hz)
     dtype: real
     default: 15e3
+-   id: pilot
+    label: Pilot
+    dtype: string
+    default: none
+    options: [none, zadoff-chu, impulse]
+    option_labels: [None, Zadoff-Chu, Impulse]
+-   id: pilot_boost_db
+    label: Pilot boost (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'all' if pilot.lower() == 'none' else 'part' if pilot_boost_db is None else 'none' }
 
-value: ${ otfs.Frame(M, N, guard, kind, waveform, subcarrier_spacing) }
+value: ${ otfs.Frame(M, N, guard, kind, waveform, subcarrier_spacing, *(() if pilot.lower() == 'none' else (pilot, pilot_boost_db))) }
 
 asserts:
 - ${ M >= 1 and N >= 1 }
@@ -42,15 +53,17 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${kind}, ${waveform}, ${subcarrier_spacing})
+    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${kind}, ${waveform}, ${subcarrier_spacing}${ '' if 'none' in pilot.lower() else ', %s, %s' % (pilot, pilot_boost_db) })
 
 documentation: |-
-    The shape of a frame. Set it once, and put this block's ID in the Frame field of the others. It cannot change while the flowgraph runs.
+    The shape of a frame. The other blocks follow it while their Frame field says 'auto'. It cannot change while the flowgraph runs.
 
     M, N: the grid, of any size. The sample rate is M times the spacing.
     Guard: samples, at least the channel's longest delay.
     Kind: one cyclic prefix a frame (the paper's); zeros after the frame; a cyclic prefix on each of the N blocks; or zeros in the last Guard delay rows (OTFS only).
     Waveform: OTFS, or OFDM with the same guard and equalizer.
+    Pilot: for the Estimator, and for the air. It takes 2 Guard + 1 delay rows.
+    Pilot boost: a pilot symbol's energy over a data symbol's. None gives the pilot's rows the data's mean power.
 
     Other fields can use ID.num_symbols, ID.num_samples and ID.sample_rate.
 

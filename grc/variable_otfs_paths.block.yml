@@ -29,7 +29,7 @@ templates:
     - self.set_${id}(otfs.Paths(${gains}, ${delays}, ${dopplers}))
 
 documentation: |-
-    A channel that is the same for every frame. Put this block's ID in the emulator's Channel field, or in an equalizer's Fixed channel.
+    A channel that is the same for every frame. The emulator follows it while its Channel field says 'auto'. Its ID may also go in an equalizer's Fixed channel.
 
     Gains: complex amplitudes, one for each path.
     Delays: samples, from 0 to the frame's guard.

@@ -45,6 +45,12 @@ frame_block::frame_block(const std::string& name,
         set_min_output_buffer(int(port), MIN_BUFFER_ITEMS);
 }
 
+// The scheduler sizes that buffer from this rate. Nothing else here depends on it.
+void frame_block::hold_upstream(int frames)
+{
+    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()) * frames);
+}
+
 void frame_block::prefer_batches_of(int frames)
 {
     d_batch = frames;
@@ -52,8 +58,7 @@ void frame_block::prefer_batches_of(int frames)
         return;
     // Threads idle at the end of each call, so each gets several frames.
     const int held = frames * (int64_t(frames) * output_length() <= 1 << 18 ? 8 : 4);
-    // The scheduler sizes the buffer upstream from this rate. Nothing else here depends on it.
-    set_relative_rate(uint64_t(output_length()), uint64_t(input_length()) * held);
+    hold_upstream(held);
     set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 2L * held * output_length()));
 }
 

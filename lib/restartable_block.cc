@@ -37,8 +37,8 @@ restartable_block::feed restartable_block::trace(buffer_reader& input)
         if (const feed further = earlier ? trace(*earlier) : feed{};
             port == 0 || further.framed) {
             way = further;
-            way.waiting =
-                (way.waiting - (ours ? ours->d_skip.load() : 0)) * writer->relative_rate();
+            way.waiting = ours ? (way.waiting - ours->d_skip) * ours->true_rate()
+                               : way.waiting * writer->relative_rate();
         }
     }
     way.waiting += unread(input);

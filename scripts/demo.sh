@@ -5,11 +5,11 @@ set -euo pipefail
 otfs() { python -m gnuradio.otfs "$@"; }
 file=$(dirname "$0")/../docs/images/loopback-window.png
 
-echo "1. The paper's link, with the channel known to the receiver:"
-otfs loopback --frames 120
+echo "1. The paper's blocks as on the air: the receiver finds the frames and the channel itself."
+otfs loopback --air --frames 100
 
 echo
-echo "2. A picture through the packet modem and EVA at 500 km/h, with nothing known:"
+echo "2. A picture through the packet modem and EVA at 500 km/h, built from the same stages:"
 # The transmitter's mean power is -11 dBFS, in half of the sampled band: this is an SNR of 18 dB.
 copy=$(mktemp)
 trap 'rm -f "$copy"' EXIT

@@ -20,7 +20,8 @@ pip_deb=()
 pip_grc=()
 pip_none=()
 pip_test=()
-pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8)
+pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8 sphinx==8.1.3 docutils==0.21.2
+    sphinx-markdown-builder==0.6.8)
 
 # The oldest versions that will do. Without the second kind, only one display fails.
 declare -A oldest=([gnuradio]=3.10 [gnuradio-dev]=3.10 [libhwy-dev]=1.0 [cmake]=3.16 [python3-dev]=3.10)

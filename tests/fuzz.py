@@ -11,8 +11,10 @@ from collections import Counter
 from pathlib import Path
 
 import atheris
+import numpy as np
 
 with atheris.instrument_imports(include=["gnuradio.otfs"]):
+    from gnuradio.otfs._dsp import measured
     from gnuradio.otfs._dsp.profile_csv import parse_profile
     from gnuradio.otfs._io.recordings import open_recording
     from gnuradio.otfs._io.transfer import Assembler
@@ -99,6 +101,18 @@ def file_meta(data):
 def sigmf(data):
     start = b'{"global": {"core:datatype": "ci8"}, "captures": [{"core:sample_start": '
     recording("x.sigmf-meta", start + data)
+
+
+def channel(data):
+    """Bytes of the kept files change. The first ones hold the sizes and the types."""
+    for kept in Path(__file__).parent.glob("data/channel-1.*"):
+        content = bytearray(kept.read_bytes())
+        for low, high, value in zip(data[::3], data[1::3], data[2::3]):
+            content[(256 * (high % 8) + low) * (-1 if high & 128 else 1)] = value
+        with tempfile.NamedTemporaryFile() as file, contextlib.suppress(ValueError):
+            file.write(content)
+            file.flush()
+            assert np.isfinite(measured.read(file.name).taps).all()
 
 
 if __name__ == "__main__":

@@ -66,8 +66,9 @@ def command_json(*arguments, **options):
     return json.loads(command(*arguments, "--json", **options).stdout)
 
 
-def compile_flowgraph(file, folder, status=0):
-    done = execute(sys.executable, shutil.which("grcc"), "-o", folder, file, status=status)
+def compile_flowgraph(files, folder, status=0):
+    files = files if isinstance(files, list) else [files]
+    done = execute(sys.executable, shutil.which("grcc"), "-o", folder, *files, status=status)
     return done.stdout + done.stderr
 
 

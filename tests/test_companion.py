@@ -17,7 +17,7 @@ BLOCKS = [yaml.safe_load(file.read_text()) for file in sorted((ROOT / "grc").glo
 
 def check_ber(name, folder):
     printed = execute(sys.executable, folder / f"{name}.py").stdout
-    assert 0 < float(re.search(r"BER (\S+) over [1-9]", printed)[1]) < 2e-3
+    assert 0 < float(re.search(r"BER (\S+?)(: | over )[1-9]", printed)[1]) < 2e-3
 
 
 def check_sliders(name, folder):
@@ -32,6 +32,16 @@ until(lambda: ber() > 0.1)
 print(top.emulator._state.channel)
 """
     assert "EVA at 30 km/h" in run_window(name, folder, steps)
+
+
+def check_air(name, folder):
+    steps = """
+until(lambda: top.counter.stats()["bits"] > 1e6 and top.response_map.drawn > 2)
+print(top.counter)
+top.set_snr_db(6)
+until(lambda: top.counter.stats()["ber"] > 0.01)
+"""
+    assert 0 < float(re.search(r"BER (\S+):.* 0 gaps", run_window(name, folder, steps))[1]) < 2e-3
 
 
 def check_packets(name, folder):
@@ -60,17 +70,35 @@ CHECKS = {
     "otfs_loopback": check_ber,
     "otfs_own_detector": check_ber,
     "otfs_loopback_qt": check_sliders,
+    "otfs_air_loopback": check_air,
+    "otfs_fec": check_ber,
 }
 
 
-@pytest.mark.parametrize("file", EXAMPLES, ids=lambda file: file.stem)
-def test_each_example_compiles_and_runs(file, tmp_path):
-    compile_flowgraph(file, tmp_path)
-    CHECKS[file.stem](file.stem, tmp_path)
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    compile_flowgraph(EXAMPLES, folder := tmp_path_factory.mktemp("examples"))
+    return folder
 
 
-def dragged_in(definitions, folder, parameters=None):
-    """A flowgraph of untouched blocks, each between null sources and null sinks."""
+@pytest.mark.parametrize("name", [file.stem for file in EXAMPLES])
+def test_each_example_compiles_and_runs(name, compiled):
+    CHECKS[name](name, compiled)
+
+
+def test_the_first_releases_flowgraphs_still_open(tmp_path):
+    files = sorted((ROOT / "tests/data/flowgraphs-1.0").glob("*.grc"))
+    compile_flowgraph(files, tmp_path)
+    assert len(list(tmp_path.glob("*.py"))) > len(files) == 9
+    check_ber("otfs_own_detector", tmp_path)  # it reads the channel tag itself
+
+
+def named(*ids):
+    return [next(block for block in BLOCKS if block["id"].endswith("otfs_" + id)) for id in ids]
+
+
+def dragged_in(definitions, folder, **edited):
+    """A flowgraph of blocks between null sources and null sinks, with some fields edited."""
     placed, connections = [], []
 
     def place(kind, **values):
@@ -80,7 +108,7 @@ def dragged_in(definitions, folder, parameters=None):
         return name
 
     for definition in definitions:
-        name = place(definition["id"], **(parameters or {}))
+        name = place(definition["id"], **edited.get(definition["id"].split("otfs_")[1], {}))
         for side, null in (("inputs", "blocks_null_source"), ("outputs", "blocks_null_sink")):
             for index, port in enumerate(definition.get(side, [])):
                 if port["domain"] == "stream" and not port.get("optional") and "hide" not in port:
@@ -100,16 +128,42 @@ def dragged_in(definitions, folder, parameters=None):
 
 def test_every_block_works_untouched(tmp_path):
     assert all(len(definition["documentation"]) > 100 for definition in BLOCKS)
-    compile_flowgraph(dragged_in(BLOCKS, tmp_path), tmp_path)
+    one_channel = [block for block in BLOCKS if block not in named("paths")]
+    file = dragged_in(one_channel, tmp_path, frame={"pilot": "zadoff-chu"})
+    compile_flowgraph(file, tmp_path)
     steps = """
 framed = [block for block in vars(top).values() if hasattr(block, "faults")]
 until(lambda: all(block.frames() for block in framed))
 print(len(framed))
 """
-    assert int(run_window("untouched", tmp_path, steps).split()[-1]) >= 9
+    assert int(run_window("untouched", tmp_path, steps).split()[-1]) >= 13
 
 
-def test_companion_flags_a_guard_that_is_too_short(tmp_path):
-    emulator = [block for block in BLOCKS if block["id"] == "otfs_channel_emulator"]
-    file = dragged_in(emulator, tmp_path, {"channel": "otfs.Fading('etu')"})
-    assert "min_guard(frame) <= frame.guard" in compile_flowgraph(file, tmp_path, status=1)
+def test_blocks_follow_the_frame_and_the_channel_that_were_dropped_in(tmp_path):
+    compile_flowgraph(dragged_in(named("frame", "paths", "channel_emulator"), tmp_path), tmp_path)
+    program = (tmp_path / "untouched.py").read_text()
+    assert "otfs.channel_emulator(block0, block1, 20, 0)" in program
+    assert "set_channel(self.block1)" in program
+    compile_flowgraph(dragged_in(named("channel_emulator"), tmp_path), tmp_path)
+    assert "emulator(otfs.Frame(), otfs.Fading()," in (tmp_path / "untouched.py").read_text()
+
+
+def test_companion_gives_the_remedy_for_what_cannot_work(tmp_path):
+    ids = "frame fading paths channel_emulator framer estimator lmmse_equalizer"
+    file = dragged_in(
+        named(*ids.split()), tmp_path, frame={"guard": "2"}, lmmse_equalizer={"paths": "block2"}
+    )
+    printed = compile_flowgraph(file, tmp_path, status=1)
+    assert "'auto' could mean block1 or block2" in printed
+    assert "use Frame(guard=3) or more" in printed
+    assert printed.count("use Frame(pilot='zadoff-chu')") == 2
+
+    file = dragged_in(named("frame", "channel_emulator"), tmp_path, frame={"guard": "10"})
+    assert "use Frame(guard=19) or more" in compile_flowgraph(file, tmp_path, status=1)
+
+
+def test_the_receiver_takes_a_function_of_your_own(tmp_path):
+    own = {"detector": "own", "function": "otfs.detect", "estimator": "paths"}
+    compile_flowgraph(dragged_in(named("receiver"), tmp_path, receiver=own), tmp_path)
+    made = "otfs.receiver('narrow', otfs.detect, False, sample_rate=None, estimator='paths')"
+    assert made in (tmp_path / "untouched.py").read_text()

@@ -2,9 +2,11 @@
 """What is public keeps working, so nothing may become public by accident."""
 
 import ast
+import pydoc
 import re
 import sys
 
+import pytest
 from gnuradio import otfs
 from support import ROOT, execute
 
@@ -15,7 +17,8 @@ NAMES = """
     link_display lmmse_equalizer load_results map_bits mapper modulate modulator packet_decoder
     packet_encoder packet_equalizer packet_modulator propagate prototype receiver remove_guard
     synchronizer transmitter
-    Taps channel_matrix estimate estimator frame_sync framer
+    Taps channel_matrix constellation demapper error_counter estimate estimator frame_sync framer
+    prbs_source
 """
 LAYERS = [
     "_native",
@@ -40,6 +43,12 @@ def test_the_package_shows_these_names_only():
     )
 
 
+def test_help_gives_each_argument_a_few_words():
+    for name in otfs.__all__:
+        page = pydoc.plaintext.document(getattr(otfs, name))
+        assert "numpy._typing" not in page and "numpy.dtype[" not in page, name
+
+
 def test_imports_run_one_way():
     for layer in LAYERS:
         for file in (ROOT / "python/otfs" / layer).rglob("*.py"):
@@ -49,6 +58,8 @@ def test_imports_run_one_way():
                     assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), file
 
 
-def test_the_readmes_program():
-    (program,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
-    assert execute(sys.executable, "-c", program).stdout == "bit errors: 0\n"
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/detectors.md"])
+def test_a_pages_programs_run_as_printed(page, tmp_path):
+    programs = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
+    printed = execute(sys.executable, "-c", "\n".join(programs), cwd=tmp_path).stdout
+    assert re.search(r"bit errors: 0\n|: 0 of [1-9]", printed)

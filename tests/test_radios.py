@@ -310,3 +310,43 @@ def test_the_examples_reach_each_other(bench, name, radio):
     assert len(receive(air, sample_rate=100e6 / 26 if name == "usrp" else None).packets) >= 10
     filter_hz = bench.log()["rx_bandwidth" if name == "usrp" else "in_voltage_rf_bandwidth"]
     assert float(filter_hz) == (6.72e6 if name == "usrp" else 3.84e6)
+
+
+@pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
+def test_the_papers_blocks_reach_each_other_over_radios(bench, name, radio):
+    if name == "usrp":
+        bench.set(clock=100e6)
+    files = [ROOT / f"examples/otfs_air_{name}_{way}.grc" for way in ("tx", "rx")]
+    compile_flowgraph(files, bench.folder)
+    arguments = f"address={RADIOS[radio].partition(':')[2]!r}, freq=2.4e9"
+    sending = "until(lambda: top.radio.nitems_read(0) > 700_000)"
+    receiving = """
+until(lambda: top.counter.stats()["bits"] > 300_000 and top.response_map.drawn)
+print(top.counter)
+"""
+    for file, steps in zip(files, (sending, receiving)):
+        printed = run_window(
+            file.stem, bench.folder, steps, arguments, bench.isolation, env=bench.env
+        )
+    assert "BER 0.00e+00" in printed
+
+
+def check_sounding(bench, *arguments):
+    options = ["--freq", "2.4G", "--frames", 12, "--detector", "lmmse", "--json"]
+    report = json.loads(bench.otfs("sound", *arguments, *options).stdout)
+    assert (report["frames_sent"], report["frames_received"]) == (12, 12)
+    assert [(row["waveform"], row["ber"]) for row in report["results"]] == [
+        ("otfs", 0),
+        ("ofdm", 0),
+    ]
+    assert report["carrier_offset_hz"] == pytest.approx(31e3, abs=5)
+
+
+def test_sounding_from_one_radio_to_another(bench):
+    bench.otfs("sound", "--to", RADIOS["hackrf"], "--freq", "2.4G", "--frames", 12)
+    check_sounding(bench, "--from", RADIOS["uhd"])
+
+
+@pytest.mark.parametrize("radio", ["uhd", "pluto"])
+def test_sounding_on_one_radio(bench, radio):
+    check_sounding(bench, "--radio", RADIOS[radio])

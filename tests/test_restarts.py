@@ -90,6 +90,8 @@ LAB_BLOCKS = {
     "two threads": (lambda: otfs.lmmse_equalizer(FRAME, PATHS, 0.1, 2), FRAME.num_received),
     "prototype": (lambda: otfs.prototype.lmmse_equalizer(FRAME, PATHS, 0.1), FRAME.num_received),
     "detector": (lambda: otfs.detector(FRAME, paths=PATHS, noise_var=0.1), FRAME.num_received),
+    "estimator": (lambda: otfs.estimator(PRESET.frame), PRESET.frame.num_received),
+    "framer": (lambda: otfs.framer(PRESET.frame), PRESET.frame.num_samples),
     "packet_modulator": (lambda: otfs.packet_modulator(PRESET), PRESET.frame.num_symbols),
     "channel_estimator": (lambda: otfs.channel_estimator(PRESET), PRESET._burst.body_length),
 }

@@ -8,15 +8,17 @@ except ImportError as error:
 
     raise ImportError(explain(error)) from error
 
-from . import prototype
+from . import _companion, prototype  # noqa: F401
 from ._blocks.air import frame_sync, framer
-from ._blocks.detector import detector, mapper
+from ._blocks.bit_errors import error_counter, prbs_source
+from ._blocks.detector import detector
 from ._blocks.displays import delay_doppler_display, link_display
 from ._blocks.emulator import channel_emulator
 from ._blocks.equalizer import lmmse_equalizer
 from ._blocks.estimator import estimator
 from ._blocks.fading_channel import fading_channel
 from ._blocks.impairments import impairments
+from ._blocks.mapping import constellation, demapper, mapper
 from ._blocks.receiver import (
     channel_estimator,
     packet_decoder,
@@ -62,14 +64,17 @@ __all__ = [
     "channel_from_pmt",
     "channel_matrix",
     "channel_to_pmt",
+    "constellation",
     "cp_insert",
     "cp_remove",
     "delay_doppler_display",
+    "demapper",
     "demodulate",
     "demodulator",
     "detect",
     "detector",
     "equalize",
+    "error_counter",
     "estimate",
     "estimator",
     "fading_channel",
@@ -87,6 +92,7 @@ __all__ = [
     "packet_encoder",
     "packet_equalizer",
     "packet_modulator",
+    "prbs_source",
     "propagate",
     "prototype",
     "receiver",

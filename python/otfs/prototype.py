@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's receiver in plain NumPy and SciPy: to read, and to copy and change."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

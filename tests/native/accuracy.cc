@@ -33,7 +33,51 @@ struct entry {
     number value;
 };
 
-std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths)
+//! As sampled taps, a path is a cubic in time, which their interpolation must follow exactly.
+number gain_at(const frame& f, const path& p, double time, bool sampled)
+{
+    const double u = time / f.duration(), turns = p.doppler * (time - p.delay) / f.grid_size();
+    return p.gain * (sampled ? number(1 - u * u, p.doppler * u * u * u)
+                             : std::polar(1.0, 2 * M_PI * turns));
+}
+
+sampled_taps sample_taps(const frame& f, const std::vector<path>& paths)
+{
+    const int times = 4 + below(30), width = f.guard() + 1;
+    const double step = std::max(1.0, double(f.duration()) / (times - 1));
+    sampled_taps taps{std::vector<sample>(times * width), width, step};
+    for (int time = 0; time < times; time++)
+        for (const path& p : paths)
+            taps.values[time * width + int(p.delay)] +=
+                sample(gain_at(f, p, time * step, true));
+    return taps;
+}
+
+frame with_pilot(frame f)
+{
+    const int length = 2 * f.guard() + 1;
+    pilot p{f.M() - length - (f.kind() == frame_kind::zp ? f.guard() : 0),
+            std::vector<sample>(length), std::vector<sample>(f.N())};
+    std::generate(p.sequence.begin(), p.sequence.end(), gaussian);
+    std::generate(p.factors.begin(), p.factors.end(), gaussian);
+    f.set_pilot(p);
+    return f;
+}
+
+bool is_data(const frame& f, int n)
+{
+    return !f.has_pilot() || n % f.M() < f.pilot().first_row;
+}
+
+number pilot_at(const frame& f, int n)
+{
+    const size_t row = n % f.M() - f.pilot().first_row;
+    return row < f.pilot().sequence.size()
+               ? f.pilot().factors[n / f.M()] * f.pilot().sequence[row]
+               : 0;
+}
+
+std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths, bool sampled)
 {
     const bool blocks = f.kind() == frame_kind::cp || f.kind() == frame_kind::zp;
     const int length = blocks ? f.M() : f.num_received();
@@ -46,10 +90,8 @@ std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths
             const int block = row / length,
                       source = (row % length - int(p.delay) + length) % length;
             const int time = row + (f.kind() == frame_kind::cp ? block * f.guard() : 0);
-            const double turns = p.doppler * (time - p.delay) / f.grid_size();
             if (source < sent)
-                entries.push_back(
-                    {row, block * length + source, p.gain * std::polar(1.0, 2 * M_PI * turns)});
+                entries.push_back({row, block * length + source, gain_at(f, p, time, sampled)});
         }
     return entries;
 }
@@ -110,10 +152,17 @@ void on_each_instruction_set(Test test)
     }
 }
 
-void check_solver(const frame& f, const std::vector<path>& paths, double snr_db)
+void check_solver(const frame& f,
+                  const std::vector<path>& paths,
+                  double snr_db,
+                  bool sampled = false)
 {
-    const channel_state channel{paths, std::pow(10, -snr_db / 10)};
-    const std::vector<entry> H = channel_matrix(f, paths);
+    channel_state channel{sampled ? std::vector<path>() : paths, std::pow(10, -snr_db / 10)};
+    if (sampled)
+        channel.taps = sample_taps(f, paths);
+    std::vector<entry> H, of_pilot;
+    for (const entry& e : channel_matrix(f, paths, sampled))
+        (is_data(f, e.column) ? H : of_pilot).push_back(e);
     std::vector<number> sent(f.grid_size());
     std::generate(sent.begin(), sent.end(), gaussian);
     std::vector<sample> r(f.num_received()), z(f.grid_size());
@@ -121,7 +170,11 @@ void check_solver(const frame& f, const std::vector<path>& paths, double snr_db)
                   [&] { return sample(gaussian() * std::sqrt(channel.noise_var)); });
     for (const entry& e : H)
         r[e.row] += sample(e.value * sent[e.column]);
-    const std::vector<number> wanted = exact(H, r, f.grid_size(), channel.noise_var);
+    std::vector<number> wanted = exact(H, r, f.grid_size(), channel.noise_var);
+    for (const entry& e : of_pilot)
+        r[e.row] += sample(e.value * pilot_at(f, e.column));
+    for (int n = 0; n < f.grid_size(); n++)
+        wanted[n] += is_data(f, n) ? 0 : pilot_at(f, n);
 
     on_each_instruction_set([&] {
         lmmse_solver solver;
@@ -170,9 +223,10 @@ void check_convolution(int blocks, int length)
         cubics[8 * block] = cubics[8 * block + 4] = 1;
     std::generate(in.begin(), in.end(), gaussian);
     kernels::taps channel;
-    channel.assign_cubics({2, 7}, cubics.data(), blocks, 0);
+    channel.assign_cubics({2, 7}, cubics.data(), blocks, length);
     on_each_instruction_set([&] {
-        kernels::convolve(channel, in.data() + 7, blocks, length, out.data());
+        kernels::convolve(channel, {blocks, 0, length, length}, in.data() + 7, length,
+                          out.data());
         bool same = true;
         for (size_t i = 0; i < out.size(); i++)
             same &= std::abs(out[i] - in[i] - in[i + 5]) < 1e-5;
@@ -192,6 +246,11 @@ int main()
             p = {gaussian() / std::sqrt(paths.size()), double(below(guard + 1)),
                  gaussian().real() * below(3)};
         check_solver({M, N, guard, frame_kind(below(4))}, paths, snrs[below(4)]);
+        if (trial % 2 == 0) {
+            const frame roomy{M + 3 * guard + 1, N, guard, frame_kind(below(4))};
+            check_solver(trial % 6 ? with_pilot(roomy) : roomy, paths, snrs[below(3)],
+                         trial % 6 < 4);
+        }
         check_pulses(1 + below(700));
         check_convolution(1 + below(11), 1 + below(150));
     }
@@ -208,6 +267,7 @@ int main()
         check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db);      // no decay
         check_solver({301, 3, 200}, {{0.9, 0, 1.5}, {0.4, 200, -1}}, snr_db - 5); // iterated
     }
+    check_solver(with_pilot({300, 17, 20}), slow, 20, true); // as the modem solves
     for (const std::string& name : kernels::instruction_sets())
         std::cout << name << " ";
     std::cout << "checked\n" << passed << " passed, " << failed << " failed\n";

@@ -54,17 +54,22 @@ int main()
 {
     using namespace gr::otfs;
     constexpr int TRIALS = 200000;
-    const char* const keys[] = {"gains", "delays", "dopplers", "noise_var"};
+    const char* const keys[] = {"gains", "delays",     "dopplers", "noise_var",
+                                "taps",  "num_delays", "step"};
     const std::vector<std::complex<float>> received(16 * 4 + 12, {1, -1});
     std::vector<std::complex<float>> out(16 * 4);
     lmmse_solver solver;
     channel_state channel;
     int solved = 0, failed = 0;
     for (int trial = 0; trial < TRIALS; trial++) {
-        const size_t size = generator() % 4;
-        pmt::pmt_t tag = channel_to_pmt({std::vector<path>(size, {1, 2, 3}), 0.1});
+        const bool sampled = trial / 4 % 2;
+        const size_t size = generator() % (sampled ? 13 : 4);
+        pmt::pmt_t tag = channel_to_pmt(
+            sampled ? channel_state{{}, 0.1, {std::vector<std::complex<float>>(size, 1), 2, 20}}
+                    : channel_state{std::vector<path>(size, {1, 2, 3}), 0.1});
         for (int change = generator() % 3; change >= 0; change--)
-            tag = pmt::dict_add(tag, pmt::intern(keys[generator() % 4]), anything(size));
+            tag = pmt::dict_add(tag, pmt::intern(keys[3 * sampled + generator() % 4]),
+                                anything(size));
         try {
             channel_from_pmt(trial % 10 ? tag : anything(size), channel);
             solver.set_channel({16, 4, 12, frame_kind(trial % 4)}, channel);

@@ -33,6 +33,9 @@ public:
     //! Frames that restarts took, wholly or in part, from the input and from the output buffer.
     std::pair<uint64_t, uint64_t> interrupted() const { return {d_cut_input, d_cut_output}; }
 
+    //! Makes the buffer upstream hold twice this many frames.
+    void hold_upstream(int frames);
+
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
      * the data sits `shift` items later.
@@ -86,6 +89,7 @@ private:
     using clock = std::chrono::steady_clock;
 
     bool makes_frames() const final { return output_length() > 1; }
+    double true_rate() const final { return double(output_length()) / input_length(); }
     void resume(const interruption& since) final;
     bool skip_to_frame(int available);
     void forward_tags(int count);

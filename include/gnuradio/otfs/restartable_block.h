@@ -45,6 +45,9 @@ protected:
     //! Whether the output starts with the start of a frame after each restart.
     virtual bool makes_frames() const = 0;
 
+    //! Output items for each input item, whatever the scheduler has been told.
+    virtual double true_rate() const { return relative_rate(); }
+
     //! Input items that the block is about to pass over.
     std::atomic<int> d_skip{0};
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Any frame with a pilot onto the air, and back."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections import Counter
@@ -55,7 +57,7 @@ class framer(_native.MessageStage):
         resample, length = rates.burst_resampler(rate, burst), rates.frame_lengths(rate, burst)[1]
         tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
 
-        def process(samples: Samples, _: dict[str, Any]) -> "_native._Made":
+        def process(samples: Samples, _: dict[str, Any]) -> _native._Made:
             check_finite(samples)
             return resample(burst.shape(samples, burst.gain_for(samples))), tags, []
 
@@ -72,7 +74,7 @@ class _Search:
         self._last_input = 0.0
         self._blas = blas.one_thread()  # for the stages that follow too
 
-    def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
+    def step(self, data: NDArray[np.uint8], ended: bool) -> _native._Step:
         sync = self._sync
         taken = sync.push(data.view(np.complex64))
         if taken:

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From bits to symbols, and from received frames back to soft bits."""
+"""From received frames to symbols and soft bits."""
+
+from __future__ import annotations
 
 from typing import Any
 
@@ -14,25 +16,20 @@ from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
 from .equalizer import FixedChannel
+from .settings import declare, declare_frame
+from .wrapper import OpenOutputs
 
 
-class mapper(_native.Stage):
-    """otfs.map_bits() on a stream of bytes that each hold one bit."""
-
-    def __init__(self, modulation: str = "qpsk") -> None:
-        points = constellation(modulation)
-        layout = points.bits, 1, 1, 0
-        super().__init__(
-            "otfs_mapper", layout, lambda bits: (points.map(np.bitwise_and(bits, 1)), ()), 1
-        )
-
-
-class detector(_native.ChannelStage, FixedChannel):
+class detector(OpenOutputs, FixedChannel):
     """otfs.detect() on a stream: it replaces both the equalizer and the demodulator.
 
-    Each output has one item for a symbol: its unbiased estimate; optionally its error variance;
-    and optionally a vector of its bits' LLRs. The channel comes as for otfs.lmmse_equalizer. If
-    your own detector function raises, that frame is lost and the flowgraph goes on.
+    Each output has one item for a symbol: its unbiased estimate, its error variance, and a vector
+    of its bits' LLRs. Any may be left open. The channel comes as for otfs.lmmse_equalizer. If your
+    own detector function raises, that frame is lost and the flowgraph goes on.
+
+    Args:
+        llr_scale: multiplies the LLRs. gr-fec's convolutional decoder clips them at 2.7, so give
+            it 0.25.
     """
 
     def __init__(
@@ -42,12 +39,19 @@ class detector(_native.ChannelStage, FixedChannel):
         detector: Detector = "lmmse",
         paths: Channel | None = None,
         noise_var: float | None = None,
+        llr_scale: float = 1.0,
     ) -> None:
+        scale = np.float32(checks.positive("llr_scale", llr_scale))
+
         def process(r: Samples, channel: Any, noise_var: float) -> tuple[NDArray[Any], ...]:
             found = detect(frame, r, channel_from_arrays(channel), noise_var, modulation, detector)
-            return found.symbols, found.noise_var, found.llrs
+            return found.symbols, found.noise_var, scale * found.llrs
 
         resolve(detector, checks.instance("frame", frame, Frame))
         item_sizes = [8, 4, 4 * constellation(modulation).bits]
-        super().__init__("otfs_detector", frame, frame.num_symbols, item_sizes, process)
+        stage = _native.ChannelStage("otfs_detector", frame, frame.num_symbols, item_sizes, process)
+        declare_frame(stage, frame)
+        declare(stage, modulation=modulation.lower())
+        super().__init__([stage])
+        _native.expose_port(self, stage, "channel", input=True)
         self.set_channel(paths, noise_var)

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Qt displays of what the receiver publishes."""
+"""Qt displays of the channel, and of what the receiver publishes."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .._dsp import checks
+from .._dsp.frame import Frame
+from .._dsp.response import response
 from . import pmts
+from .tags import CHANNEL_TAG, channel_from_pmt
 
 _REFRESH_MS = 100
 
@@ -16,12 +22,12 @@ _REFRESH_MS = 100
 class _Display(gr.basic_block):
     """Keeps only the newest message, and draws on Qt's thread, so it never holds up its sender."""
 
-    def __init__(self, name: str, port: str) -> None:
+    def __init__(self, name: str, port: str, inputs: list[Any] | None = None) -> None:
         from PyQt5 import QtWidgets
 
         if QtWidgets.QApplication.instance() is None:
             raise ValueError(f"{name} needs Qt to be running: make a QApplication first")
-        super().__init__(name, None, None)
+        super().__init__(name, inputs, None)
         self._newest: Any = None
         self.drawn = 0
         self.message_port_register_in(pmt.intern(port))
@@ -29,6 +35,15 @@ class _Display(gr.basic_block):
 
     def _keep(self, message: Any) -> None:
         self._newest = message
+
+    def forecast(self, outputs: int, inputs: int) -> list[int]:
+        return [1] * inputs
+
+    def general_work(self, inputs: list[Any], outputs: list[Any]) -> int:
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0]), pmt.intern(CHANNEL_TAG))[-1:]:
+            self._keep(tag.value)
+        self.consume_each(len(inputs[0]))
+        return 0
 
     def _show_in(
         self, widget: Any, draw: Callable[[Any], None], complain: Callable[[str], None]
@@ -51,10 +66,24 @@ class _Display(gr.basic_block):
 
 
 class delay_doppler_display(_Display):
-    """The receiver's "response" as a map, in dB below its peak. Put `widget` in your window."""
+    """A channel's power by delay and Doppler, in dB below its peak. Put `widget` in your window.
 
-    def __init__(self, title: str = "Delay-Doppler response", range_db: float = 40.0) -> None:
-        super().__init__("otfs_delay_doppler_display", "response")
+    It draws the messages from a receiver's port "response".
+
+    Args:
+        frame: if given, it has a stream input too, and draws the otfs_channel tags there.
+    """
+
+    def __init__(
+        self,
+        title: str = "Delay-Doppler response",
+        range_db: float = 40.0,
+        frame: Frame | None = None,
+    ) -> None:
+        if frame is not None:
+            checks.instance("frame", frame, Frame)
+        inputs = [np.complex64] if frame else None
+        super().__init__("otfs_delay_doppler_display", "response", inputs)
         import pyqtgraph
 
         widget = pyqtgraph.PlotWidget(background="w")
@@ -79,7 +108,10 @@ class delay_doppler_display(_Display):
         plot.getViewBox().setDefaultPadding(0)
 
         def draw(message: Any) -> None:
-            found = pmts.read_response(message)
+            if frame and not pmt.is_uniform_vector(pmt.cdr(message)):
+                found = response(frame, channel_from_pmt(message)[0])
+            else:
+                found = pmts.read_response(message)
             left, right, low, high = found.edges
             image.setImage(found.decibels, autoLevels=False)
             image.setRect(left, low, right - left, high - low)

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The delay-Doppler channel emulator for streams of frames."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -68,9 +70,11 @@ class channel_emulator(_native.Stage):
         self._state.noise_var = checks.noise_variance(snr_db)
 
     def set_channel(self, channel: GivenChannel | Measured) -> None:
+        """Takes what the constructor does."""
         self._state.channel = source_for(self._state.frame, channel)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
+        """For a Fading channel."""
         channel = self._state.channel
         if not isinstance(channel, Fading):
             raise ValueError("fixed Paths have no speed: use set_channel(), or a Fading channel")

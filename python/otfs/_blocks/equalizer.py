@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The equalizer block, and what it shares with Python blocks that take a channel."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from .. import _native

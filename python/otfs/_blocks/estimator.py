@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel estimator as a block."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from .. import _native
@@ -24,7 +26,7 @@ class estimator(_native.MessageStage):
     def __init__(self, frame: Frame, method: str = "taps") -> None:
         resolve(method, frame)
 
-        def process(received: Samples, _: dict[str, Any]) -> "_native._Made":
+        def process(received: Samples, _: dict[str, Any]) -> _native._Made:
             return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, []
 
         length = frame.num_received

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Continuous fading as a block."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +44,13 @@ class fading_channel(_native.Stage):
         super().__init__("otfs_fading_channel", (1, 1, 1, 0), lambda samples: (state(samples), ()))
 
     def set_snr_db(self, snr_db: float) -> None:
+        """Takes effect at once."""
         self._state.noise_var = checks.noise_variance(snr_db)
 
     def set_fading(self, fading: Fading) -> None:
+        """Takes effect within 32,768 samples."""
         self._state.channel.set_fading(fading)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
+        """The phases stay continuous."""
         self.set_fading(replace(self._state.channel._wanted, speed_kmh=speed_kmh))

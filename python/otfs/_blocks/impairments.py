@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a real receiver's front end does to a signal, from GNU Radio's own blocks."""
 
+from __future__ import annotations
+
 import math
 
 from gnuradio import gr

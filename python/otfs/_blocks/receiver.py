@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packet receiver and its stages, each of which runs on a thread of its own."""
 
+from __future__ import annotations
+
 import time
 from collections import Counter
 from typing import Any
@@ -84,7 +86,7 @@ class channel_estimator(_native.MessageStage):
         preset = Preset.named(preset)
         frame, estimator, due = preset.frame, BodyEstimator(preset, method), _Throttle()
 
-        def process(body: Samples, _: dict[str, Any]) -> "_native._Made":
+        def process(body: Samples, _: dict[str, Any]) -> _native._Made:
             received, found = estimator(body)
             facts: dict[str, Any] = {"snr": found.snr}
             if due():
@@ -134,7 +136,7 @@ class _Decoding:
         )
         return [(2, pmts.to_pdu(symbols)), (3, pmt.cons(axes, response))]
 
-    def __call__(self, symbols: Samples, tags: dict[str, Any]) -> "_native._Made":
+    def __call__(self, symbols: Samples, tags: dict[str, Any]) -> _native._Made:
         self.counts["frames"] += 1
         sync = _needed(tags, SYNC_TAG)
         facts: dict[str, Any] = {
@@ -178,6 +180,7 @@ class packet_decoder(_native.MessageStage):
         declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
+        """The receiver's counters of frames and packets."""
         return dict(self._state.counts, undelivered=self._undelivered())
 
 

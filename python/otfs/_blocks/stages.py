@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks that need nothing but the frame."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 from .. import _native

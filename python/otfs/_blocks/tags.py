@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The stream tags that the blocks read and write."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from .. import _native

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packet transmitter and its stages."""
 
+from __future__ import annotations
+
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -96,7 +98,7 @@ class _Encoding:
             return False
         return True
 
-    def step(self, data: NDArray[np.uint8], ended: bool) -> "_native._Step":
+    def step(self, data: NDArray[np.uint8], ended: bool) -> _native._Step:
         coding = self.coding
         capacity = self.codec.payload(*coding).size
         taken, flush = 0, True
@@ -154,7 +156,7 @@ class packet_modulator(_native.MessageStage):
         preset = Preset.named(preset)
         frame, burst = preset.frame, preset._burst
 
-        def process(symbols: Samples, _: dict[str, Any]) -> "_native._Made":
+        def process(symbols: Samples, _: dict[str, Any]) -> _native._Made:
             check_finite(symbols)
             return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, []
 
@@ -203,6 +205,7 @@ class transmitter(gr.hier_block2):
         self._encoder._post(pmt.intern("pdus"), pmts.to_pdu(np.frombuffer(packet, np.uint8)))
 
     def set_coding(self, modulation: str, code_rate: str | None) -> None:
+        """Takes effect at the next frame."""
         self._encoder.set_coding(modulation, code_rate)
 
     def stats(self) -> dict[str, int]:

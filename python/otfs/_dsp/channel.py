@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A channel, as a few paths or as sampled taps, and what it does to a frame."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -119,7 +121,7 @@ def checked(channel: Any) -> Channel:
     return channel
 
 
-def channel_from_arrays(arrays: "_native._ChannelArrays") -> Channel:
+def channel_from_arrays(arrays: _native._ChannelArrays) -> Channel:
     return Paths(*arrays) if len(arrays) == 3 else Taps(*arrays)
 
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Gray-coded square constellations of unit mean energy."""
 
+from __future__ import annotations
+
 from functools import cache
 from typing import Any
 

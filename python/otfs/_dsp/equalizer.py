@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's LMMSE equalizer, on the C++ kernel."""
 
+from __future__ import annotations
+
 import threading
 
 from numpy.typing import ArrayLike

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Random channels with a power-delay profile and Jakes Doppler."""
 
+from __future__ import annotations
+
 import math
 import os
 from dataclasses import dataclass, field
@@ -89,6 +91,7 @@ class Fading:
 
     @property
     def max_doppler_hz(self) -> float:
+        """carrier_hz times the speed, over that of light."""
         return self.carrier_hz * self.speed_kmh / _LIGHT_KMH
 
     def min_guard(self, frame: Frame) -> int:

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The shape of a frame."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The channel as explicit taps and as a matrix, for code that favours clarity over speed."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

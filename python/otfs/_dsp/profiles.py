@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Power-delay profiles."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +43,7 @@ class Profile:
             line_of_sight=bool(line_of_sight),
         )
 
-    def _stretched(self, factor: float) -> "Profile":
+    def _stretched(self, factor: float) -> Profile:
         return Profile(np.multiply(self.delays_ns, factor), self.powers_db, self.line_of_sight)
 
 

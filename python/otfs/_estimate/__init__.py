@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Estimators: from a frame's pilots to its channel and its noise."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

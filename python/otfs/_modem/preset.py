@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the two ends of a link must agree on."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,7 +49,7 @@ class Preset:
             raise ValueError(f"M * N is {self.M * self.N}: use {_MAX_SYMBOLS} or less")
 
     @staticmethod
-    def named(preset: "str | Preset") -> "Preset":
+    def named(preset: str | Preset) -> Preset:
         """The preset of that name, or the one that is given."""
         if isinstance(preset, Preset):
             return preset

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bit error rate against SNR, with the channel known to the receiver or estimated."""
 
+from __future__ import annotations
+
 import functools
 import hashlib
 from collections.abc import Iterable

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Result files, in JSON or CSV. Each holds every parameter, and is its sweep's checkpoint."""
 
+from __future__ import annotations
+
 import hashlib
 import itertools
 import json

@@ -57,6 +57,7 @@ void bind_blocks(py::module& module)
         .def("faults", &frame_block::faults, "Frames replaced by zeros and tagged otfs_fault.")
         .def("leftover", &frame_block::leftover, "Items of a part frame at the input's end.")
         .def("discarded", &frame_block::discarded, "Input items that were lost to restarts.")
+        .def("_hold_upstream", &frame_block::hold_upstream)
         .def("_interrupted", &frame_block::interrupted);
     block_class<channel_block, frame_block>(module, "ChannelBlock")
         .def("_set_channel", [](channel_block& block, py::handle channel, double noise_var) {
@@ -68,14 +69,15 @@ void bind_blocks(py::module& module)
         }));
     block_class<stage, frame_block>(module, "Stage")
         .def(py::init([](const std::string& name, std::array<int, 4> shape,
-                         py::function process, int input_size) {
+                         py::function process, int input_size, int output_size) {
                  const auto [input, output, pieces, shift] = shape;
                  return gnuradio::make_block_sptr<stage>(
                      name, frame_block::layout{input, output, pieces, shift, input_size},
-                     std::move(process));
+                     output_size, std::move(process));
              }),
              py::arg("name"), py::arg("layout"), py::arg("process"),
-             py::arg("input_size") = sizeof(gr_complex));
+             py::arg("input_size") = sizeof(gr_complex),
+             py::arg("output_size") = sizeof(gr_complex));
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::handle frame, int output_length,
                          const std::vector<int>& item_sizes, py::function process) {

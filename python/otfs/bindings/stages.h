@@ -16,8 +16,8 @@ namespace gr::otfs::python {
 class stage : public frame_block
 {
 public:
-    stage(const std::string& name, layout shape, py::function function)
-        : frame_block(name, shape, {sizeof(gr_complex)}), d_bytes(shape.input_size == 1),
+    stage(const std::string& name, layout shape, int output_size, py::function function)
+        : frame_block(name, shape, {output_size}), d_bytes(shape.input_size == 1),
           d_process(std::move(function))
     {
     }

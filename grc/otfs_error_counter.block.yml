@@ -1,0 +1,49 @@
+id: otfs_error_counter
+label: OTFS Error Counter
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: window
+    label: Window (bits)
+    dtype: int
+    default: '100000'
+-   id: report
+    label: Print at exit
+    dtype: bool
+    default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+
+inputs:
+-   label: bits
+    domain: stream
+    dtype: byte
+
+outputs:
+-   label: ber
+    domain: stream
+    dtype: float
+    optional: true
+
+asserts:
+- ${ 1 <= window <= 2**24 }
+
+templates:
+    imports: |-
+        import atexit
+        from gnuradio import otfs
+    make: |-
+        otfs.error_counter(${window})
+        % if report():
+        atexit.register(print, '${id}:', self.${id})
+        % endif
+
+documentation: |-
+    Counts the errors in bits from the Test Source, one in each byte. It finds its place from the bits alone, at the start and after lost frames, up to a BER of about 0.2.
+
+    Window: the output, for a QT GUI Number Sink, is the BER of each run of this many bits. It may be left open.
+    Print at exit: the BER of the whole run, its counts, and the gaps at which bits were missing.
+
+file_format: 1

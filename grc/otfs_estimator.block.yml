@@ -1,0 +1,46 @@
+id: otfs_estimator
+label: OTFS Estimator
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: "'auto'"
+-   id: method
+    label: Method
+    dtype: string
+    default: taps
+    options: [taps, paths, threshold]
+    option_labels: [Taps (Wiener filter), Paths (sparse), Threshold (impulse pilot)]
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, estimator=method) }
+    hide: all
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.estimator(${code('frame', frame, variables)}, ${method})<%! from gnuradio.otfs._companion import code %>
+
+documentation: |-
+    Goes between CP Remove and an equalizer or detector. It measures each frame's channel and noise from the pilot, and passes the frame on with an otfs_channel tag, in the place of any that it had.
+
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot.
+    Method: Taps suits any Doppler spectrum, and real air. Paths finds a few paths with fractional Dopplers. Threshold is Raviteja's, on whole bins.
+
+file_format: 1

@@ -1,0 +1,51 @@
+id: otfs_frame_sync
+label: OTFS Frame Sync
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: "'auto'"
+-   id: sample_rate
+    label: Sample rate
+    dtype: raw
+    default: None
+    hide: part
+-   id: usrp
+    label: Rate of USRP block
+    dtype: string
+    default: ''
+    hide: ${ 'none' if usrp else 'part' }
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, air=True) }
+    hide: all
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.frame_sync(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })<%! from gnuradio.otfs._companion import code %>
+
+documentation: |-
+    Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.
+
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It must be the Framer's.
+    Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
+    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
+
+file_format: 1

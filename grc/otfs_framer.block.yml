@@ -1,0 +1,51 @@
+id: otfs_framer
+label: OTFS Framer
+category: '[OTFS]'
+flags: [python]
+
+parameters:
+-   id: frame
+    label: Frame
+    dtype: raw
+    default: "'auto'"
+-   id: sample_rate
+    label: Sample rate
+    dtype: raw
+    default: None
+    hide: part
+-   id: usrp
+    label: Rate of USRP block
+    dtype: string
+    default: ''
+    hide: ${ 'none' if usrp else 'part' }
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check(variables, frame, air=True) }
+    hide: all
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+
+templates:
+    imports: from gnuradio import otfs
+    make: otfs.framer(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })<%! from gnuradio.otfs._companion import code %>
+
+documentation: |-
+    Goes between CP Insert and a radio. It makes each frame a burst at twice the frame's sample rate: with a preamble, pulse-shaped, within full scale, and tagged tx_sob and tx_eob. The mean power is -11 dBFS, or less with an impulse pilot.
+
+    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot, and 8 samples more guard than the channel's longest delay.
+    Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
+    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
+
+file_format: 1

@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the block definitions in grc/ call while Companion checks or compiles a flowgraph.
+
+Those blocks have two hidden fields. `variables` is the flowgraph's namespace, in which a field
+that says 'auto' finds its value. The type of `checks` is check(), since Companion shows the text
+of an exception there, and of a failed assertion only its source.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from . import _detect, _estimate
+from ._air.burst import Burst
+from ._dsp import checks
+from ._dsp.channel import Paths, Taps, checked
+from ._dsp.channel_source import source_for
+from ._dsp.continuous import ContinuousFading
+from ._dsp.fading import Fading
+from ._dsp.frame import Frame
+
+# What each field follows. With none of them in the flowgraph, it takes the first one's default.
+_KINDS: dict[str, tuple[type, ...]] = {
+    "frame": (Frame,),
+    "channel": (Fading, Paths, Taps),
+    "fading": (Fading,),
+}
+
+
+def _is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _followed(field: str, variables: Mapping[str, Any]) -> str | None:
+    names = sorted(name for name, value in variables.items() if isinstance(value, _KINDS[field]))
+    if len(names) > 1:
+        raise ValueError(f"'auto' could mean {' or '.join(names)}: put one of them in this field")
+    return names[0] if names else None
+
+
+def value_of(field: str, given: Any, variables: Mapping[str, Any]) -> Any:
+    if not _is_auto(given):
+        return given
+    name = _followed(field, variables)
+    return variables[name] if name else _KINDS[field][0]()
+
+
+def code(field: str, given: Callable[[], Any], variables: Callable[[], Mapping[str, Any]]) -> str:
+    """For the generated program. A template's arguments are code, and give values when called."""
+    if not _is_auto(given()):
+        return str(given)
+    return _followed(field, variables()) or f"otfs.{_KINDS[field][0].__name__}()"
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Companion checks at each edit. The program will warn, once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def check(
+    variables: Mapping[str, Any],
+    frame: Any,
+    channel: Any = None,
+    paths: Any = None,
+    detector: Any = "lmmse",
+    estimator: str | None = None,
+    air: bool = False,
+) -> str:
+    """Raises what the block would at its start."""
+    frame = checks.instance("frame", value_of("frame", frame, variables), Frame)
+    if channel is not None:
+        with _quietly():
+            source_for(frame, value_of("channel", channel, variables))
+    if paths is not None:
+        source_for(frame, checked(paths))
+    _detect.resolve(detector, frame)
+    if estimator is not None:
+        _estimate.resolve(estimator, frame)
+    if air:
+        Burst(frame)
+    return "raw"
+
+
+def check_fading(variables: Mapping[str, Any], fading: Any, sample_rate: float) -> str:
+    with _quietly():
+        ContinuousFading(value_of("fading", fading, variables), sample_rate)
+    return "raw"
