@@ -5,6 +5,9 @@ add_library(gnuradio-otfs SHARED
     ${kernel_sources} chain_settings.cc channel_block.cc channel_tag.cc frame_block.cc
     lmmse_equalizer.cc message_block.cc restartable_block.cc variable_rate_block.cc
 )
+# GNU Radio's headers take most of the time for each block, so the blocks are compiled as one.
+set_target_properties(gnuradio-otfs PROPERTIES UNITY_BUILD ON)
+set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_library(gnuradio::gnuradio-otfs ALIAS gnuradio-otfs)
 target_compile_features(gnuradio-otfs PUBLIC cxx_std_17)
 target_include_directories(gnuradio-otfs

@@ -22,8 +22,8 @@ default_role = "literal"
 OPENING = """API reference
 =============
 
-The names in `gnuradio.otfs`. `./run docs` makes this page from their docstrings. Blocks that work on
-whole frames also have `frames()`, `faults()`, `leftover()` and `discarded()`.
+The names in `gnuradio.otfs`. `./run docs` makes this page from their docstrings. Blocks that work
+on whole frames also have `frames()`, `faults()`, `leftover()` and `discarded()`.
 
 .. currentmodule:: gnuradio.otfs
 """

@@ -5,7 +5,7 @@ import numpy as np
 import pmt
 import pytest
 import scipy.signal
-from gnuradio import blocks, channels, otfs
+from gnuradio import blocks, channels, filter, otfs
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import error, gaussian, qpsk
 from support import KINDS, command, command_json, offsets, stream
@@ -76,12 +76,41 @@ def test_through_gnu_radios_own_channel_model(frame):
     assert ber(hear(frame, np.pad(send(frame, sent)[0], 99), model)[0], sent) == 0
 
 
-@pytest.mark.parametrize("shape", [[], ["-M", 75, "-N", 21]], ids=["the paper's", "small and odd"])
-def test_the_command_through_fading_and_every_impairment(shape):
-    report = command_json(
-        "loopback", "--air", "--snr", 17 if shape else 16.5, "--frames", 100, *shape
-    )
+def test_the_papers_frame_through_fading_and_every_impairment():
+    report = command_json("loopback", "--air", "--snr", 16.5, "--guard", 30, "--frames", 100)
     assert (report["frames"], report["lost_frames"]) == (100, 0) and 0 < report["ber"] <= 1e-3
+
+
+def test_a_small_odd_frame_does_as_well_as_with_no_radio():
+    report = command_json("loopback", "--air", "--snr", 15, "-M", 75, "-N", 21, "--frames", 300)
+    options = {"estimators": "taps", "continuous": True, "frames": 300, "workers": 1}
+    (point,) = otfs.ber(15, ODD, otfs.Fading(fractional_delay=True), **options)["points"]
+    assert report["lost_frames"] == 0 and 0 < report["ber"] < point["ber_high"]
+
+
+@pytest.mark.parametrize("pilot", ["zadoff-chu", "impulse"])
+@pytest.mark.parametrize(("phase", "ppm"), [(0.5, 0), (0, 60), (0.25, -200), (0.75, 200)])
+def test_symbols_are_sampled_on_time_whatever_the_clock(pilot, phase, ppm):
+    frame = otfs.Frame(512, 128, 30, pilot=pilot)
+    sent = qpsk(np.random.default_rng(0), frame.num_symbols)
+    air, clock = np.pad(send(frame, sent)[0], 300), filter.mmse_resampler_cc(phase, 1 + ppm * 1e-6)
+    found = stream(air, clock, otfs.frame_sync(frame), otfs.cp_remove(frame))[0]
+    # With one path, that leaves a plain delay, and a gain that turns slowly.
+    wanted = otfs.modulate(frame, sent)
+    wanted = max(
+        (np.roll(wanted, delay) for delay in range(31)), key=lambda s: abs(np.vdot(s, found))
+    )
+    found, wanted = found.reshape(128, -1), wanted.reshape(128, -1)
+    gains = np.sum(found * wanted.conj(), axis=1) / np.sum(abs(wanted) ** 2, axis=1)
+    assert error(found / gains[:, None], wanted) < 0.06
+
+
+def test_one_rare_peak_does_not_weaken_its_frame():
+    frame = otfs.Frame(512, 128, 30, pilot="zadoff-chu")
+    samples = otfs.modulate(frame, qpsk(np.random.default_rng(0), frame.num_symbols))
+    samples[7] = 4.2
+    air = stream(samples, otfs.cp_insert(frame), otfs.framer(frame))[0]
+    assert 10 * np.log10(np.mean(abs(air) ** 2)) == pytest.approx(-11, abs=0.1)
 
 
 def test_the_command_counts_frames_that_were_missed():

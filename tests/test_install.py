@@ -11,6 +11,8 @@ import pytest
 from support import ROOT, execute
 
 SYSTEM_PYTHON = Path(sys.base_prefix, "bin/python3")
+# These tests are of packaging, so they leave out what is slow to compile.
+QUICK = {"CXXFLAGS": "-DHWY_COMPILE_ONLY_STATIC", "SKBUILD_CMAKE_BUILD_TYPE": "None"}
 pytestmark = pytest.mark.timeout(400)
 
 
@@ -47,7 +49,7 @@ def built(checkout):
     """A plain CMake build, installed to a prefix and as a .deb, and then deleted."""
     build, prefix = checkout.parent / "build", checkout.parent / "prefix"
     bundle = next((ROOT / "build/venv/lib").glob("python*/site-packages"))
-    options = [f"-DOTFS_BUNDLE_FROM={bundle}", "-DCMAKE_BUILD_TYPE=None"]  # quick to compile
+    options = [f"-DOTFS_BUNDLE_FROM={bundle}", "-DCMAKE_BUILD_TYPE=None"]
     execute(
         "cmake",
         "-S",
@@ -57,6 +59,7 @@ def built(checkout):
         "-GNinja",
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
         *options,
+        env=os.environ | QUICK,
     )
     execute("cmake", "--build", build, timeout=300)
 
@@ -104,7 +107,7 @@ def test_pip_from_a_git_url_and_from_its_wheel(checkout, clean_environment, tmp_
     """pip installs from a git URL by building this same wheel."""
     venv, env = (
         tmp_path / "venv",
-        os.environ | {"SKBUILD_CMAKE_BUILD_TYPE": "None", "PYTHONPATH": ""},
+        os.environ | QUICK | {"PYTHONPATH": ""},
     )
     execute(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", venv)
     pip = [venv / "bin/python", "-m", "pip"]

@@ -343,7 +343,7 @@ def check_sounding(bench, *arguments):
 
 
 def test_sounding_from_one_radio_to_another(bench):
-    bench.otfs("sound", "--to", RADIOS["hackrf"], "--freq", "2.4G", "--frames", 12)
+    bench.otfs("sound", "--to", RADIOS["soapy"], "--freq", "2.4G", "--frames", 12)
     check_sounding(bench, "--from", RADIOS["uhd"])
 
 

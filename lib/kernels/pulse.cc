@@ -18,14 +18,16 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::ScalableTag<float> d;
 constexpr int LANES = int(hn::MaxLanes(d)), RUN = 256;
 
-//! out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN
-void add_phase(const float* in, const std::vector<float>& taps, size_t phase, float* out)
+//! out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN, with the taps that suit each i
+template <class Taps>
+void add_phase(const float* in, Taps taps_at, size_t length, size_t phase, float* out)
 {
     for (int i = 0; i < RUN; i += 4 * LANES) {
+        const float* const taps = taps_at(i + 2 * LANES);
         auto a = hn::LoadU(d, out + i), b = hn::LoadU(d, out + i + LANES),
              c = hn::LoadU(d, out + i + 2 * LANES), e = hn::LoadU(d, out + i + 3 * LANES);
         const float* x = in + i;
-        for (size_t k = phase; k < taps.size(); k += 2, x++) {
+        for (size_t k = phase; k < length; k += 2, x++) {
             const auto tap = hn::Set(d, taps[k]);
             a = hn::MulAdd(tap, hn::LoadU(d, x), a);
             b = hn::MulAdd(tap, hn::LoadU(d, x + LANES), b);
@@ -49,12 +51,13 @@ void shape(
         im[span + i] = symbols[i].imag();
     }
     const auto most = hn::Set(d, limit);
+    const auto pulse = [&](int) { return taps.data(); };
     for (int first = 0; first < total; first += RUN) {
         HWY_ALIGN float parts[2][2][RUN] = {}, joined[4 * RUN];
         for (int phase = 0; phase < 2; phase++) {
             auto& [x, y] = parts[phase];
-            add_phase(&re[first + phase], taps, phase, x);
-            add_phase(&im[first + phase], taps, phase, y);
+            add_phase(&re[first + phase], pulse, taps.size(), phase, x);
+            add_phase(&im[first + phase], pulse, taps.size(), phase, y);
             for (int i = 0; i < RUN; i += LANES) {
                 const auto a = hn::Load(d, x + i), b = hn::Load(d, y + i);
                 const auto power = hn::MulAdd(a, a, hn::Mul(b, b));
@@ -76,11 +79,11 @@ void shape(
 
 void match(const sample* samples,
            int count,
-           const std::vector<float>& taps,
+           const pulse_bank& pulses,
            const distortion& found,
            sample* out)
 {
-    const int span = int(taps.size() / 2), width = RUN + span;
+    const int span = pulses.length / 2, width = RUN + span;
     std::vector<float> memory(6 * size_t(width));
     float *const turn_re = memory.data(), *const turn_im = turn_re + width;
     const number step = phasor(-2 * found.frequency);
@@ -92,12 +95,20 @@ void match(const sample* samples,
     const sample dc = found.dc, image = found.image;
     for (int first = 0; first < count; first += RUN) {
         const int run = std::min(RUN, count - first);
+        // The run is read from a whole sample, and the bank makes up the rest.
+        const double lag = found.first + first * found.step, drift = found.step - 2;
+        const int origin = int(std::lrint(lag + drift * run / 2));
+        const auto pulse = [&](int i) {
+            const double delay = lag - origin + drift * i;
+            return pulses.taps +
+                   std::lrint((delay + 1) / 2 * (pulses.rows - 1)) * pulses.length;
+        };
         HWY_ALIGN float x[RUN] = {}, y[RUN] = {};
         for (int phase = 0; phase < 2; phase++) {
             float* HWY_RESTRICT re = turn_im + (1 + 2 * phase) * width;
             float* HWY_RESTRICT im = re + width;
-            const float* HWY_RESTRICT in = reinterpret_cast<const float*>(samples + 2 * first);
-            const sample start(phasor(-found.frequency * (2 * first + phase)));
+            const float* HWY_RESTRICT in = reinterpret_cast<const float*>(samples + origin);
+            const sample start(phasor(-found.frequency * (origin + phase)));
             for (int i = 0; i < run + span; i++) {
                 const float p = in[4 * i + 2 * phase] - dc.real(),
                             q = in[4 * i + 2 * phase + 1] - dc.imag();
@@ -108,8 +119,8 @@ void match(const sample* samples,
                 re[i] = a * c - b * s;
                 im[i] = a * s + b * c;
             }
-            add_phase(re, taps, phase, x);
-            add_phase(im, taps, phase, y);
+            add_phase(re, pulse, pulses.length, phase, x);
+            add_phase(im, pulse, pulses.length, phase, y);
         }
         for (int i = 0; i < run; i++)
             out[first + i] = {x[i], y[i]};
@@ -133,12 +144,12 @@ void shape_pulses(
 
 void match_pulses(const sample* samples,
                   int count,
-                  const std::vector<float>& taps,
+                  const pulse_bank& pulses,
                   const distortion& found,
                   sample* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(match)(samples, count, taps, found, out);
+    HWY_DYNAMIC_DISPATCH(match)(samples, count, pulses, found, out);
 }
 
 } // namespace gr::otfs::kernels

@@ -16,14 +16,27 @@ OTFS_API void shape_pulses(
 
 //! What a receiver's front end did to its samples.
 struct distortion {
-    sample dc, image; //!< x - dc - image * conj(x - dc) undoes them
-    double frequency; //!< cycles a sample
+    sample dc, image;   //!< x - dc - image * conj(x - dc) undoes them
+    double frequency;   //!< cycles a sample
+    double first, step; //!< the pulse of symbol n begins at sample first + n * step
 };
 
-//! Undoes the distortion and filters. Reads 2 * count + taps.size() - 1 samples.
+//! A pulse, delayed by even steps from -1 sample to 1; or not at all, if there is one row.
+struct pulse_bank {
+    const float* taps; //!< [row][tap]
+    int rows, length;
+};
+
+//! How far `step` may be from 2, for a run of symbols to stay within the bank.
+inline constexpr double MAX_STEP_ERROR = 1e-3;
+
+/*!
+ * Undoes the distortion and filters. It reads from the first symbol's sample to pulses.length +
+ * 1 beyond the last one's, and up to a sample further on either side if those are not whole.
+ */
 OTFS_API void match_pulses(const sample* samples,
                            int count,
-                           const std::vector<float>& taps,
+                           const pulse_bank& pulses,
                            const distortion& found,
                            sample* out);
 

@@ -77,7 +77,14 @@ class ChannelStage(ChannelBlock):
 
 def shape_pulses(symbols: Samples, taps: Sequence[float], limit: float) -> Samples: ...
 def match_pulses(
-    raw: Samples, taps: Sequence[float], dc: complex, image: complex, frequency: float
+    raw: Samples,
+    bank: NDArray[np.float32],
+    dc: complex,
+    image: complex,
+    frequency: float,
+    count: int,
+    first: float,
+    step: float,
 ) -> Samples: ...
 def vector_to_pmt(values: NDArray[Any]) -> Any: ...
 def extend_dict(base: Any, values: dict[str, Any]) -> Any: ...

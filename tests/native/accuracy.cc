@@ -207,7 +207,8 @@ void check_pulses(int count)
         kernels::make_gaussian(words.data(), count, 1);
         std::memcpy(static_cast<void*>(symbols.data()), words.data(), count * sizeof(sample));
         kernels::shape_pulses(symbols.data(), count, taps, 10, samples.data());
-        kernels::match_pulses(samples.data(), count, taps, {0, 0, 0}, back.data());
+        kernels::match_pulses(samples.data(), count, {taps.data(), 1, 41}, {0, 0, 0, 0, 2},
+                              back.data());
         bool same = kernels::all_finite(symbols.data(), count);
         for (int i = 0; i < count; i++)
             same &= std::abs(back[i] - symbols[i] / 4.f) < 1e-6;

@@ -20,6 +20,7 @@ _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
 # Gaussian data of unit power pass these about once in a hundred frames, or less: the RMS of 200
 # symbols, and the greatest I or Q of 100,000, which is 5.5 standard deviations.
 _USUAL_RMS, _USUAL_PEAK = 1.1, 3.9
+_HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
 
 def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
@@ -130,8 +131,12 @@ class Burst:
         parts = blocks.view(np.float32)
         rms = (float(np.einsum("ij,ij->", parts, parts)) / blocks.size) ** 0.5
         peak = float(max(parts.max(), -parts.min()))  # of I or Q, so within 3 dB of the magnitude
-        spike = LARGEST_SYMBOL / (1.5 * peak) if peak > _USUAL_PEAK else 1.0
-        return min(self.gain, _USUAL_RMS / max(rms, 1e-30), spike)
+        gain = min(self.gain, _USUAL_RMS / max(rms, 1e-30))
+        if peak > _USUAL_PEAK:
+            lost = np.maximum(abs(blocks) - LARGEST_SYMBOL / gain, 0)
+            if np.vdot(lost, lost) > _HARMLESS * rms**2 * blocks.size:
+                return min(gain, LARGEST_SYMBOL / (1.5 * peak))
+        return gain
 
     def pilot_rows(self, body: Samples) -> Samples:
         return windows(

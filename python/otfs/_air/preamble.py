@@ -35,6 +35,11 @@ def _sliding_sum(values: NDArray[Any], length: int) -> NDArray[np.float64]:
     return sums
 
 
+def vertex(before: float, top: float, after: float) -> float:
+    """Where the parabola through three values peaks, within a step of the middle one."""
+    return min(max((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1), 1)
+
+
 def _power(values: Samples) -> NDArray[np.float32]:
     return np.square(values.real) + np.square(values.imag)
 
@@ -100,13 +105,7 @@ class PreambleFinder:
             len(rising) - most - 2 : len(rising) + most + 1
         ]
         peak = 1 + int(np.argmax(match[1:-1]))
-        before, top, after = match[peak - 1 : peak + 2]
-        apart = (
-            peak
-            - most
-            - 1
-            + np.clip((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1, 1)
-        )
+        apart = peak - most - 1 + vertex(*match[peak - 1 : peak + 2])
         if abs(apart) > 1:
             frequency += float(apart) / (2 * K * OVERSAMPLING**2)
             echoes, symbols = self._echoes(raw, frequency)

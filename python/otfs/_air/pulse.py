@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between symbols and samples."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,26 +18,43 @@ MEAN_POWER_DB = -11.0
 FULL_SCALE = 0.999
 
 
-def _root_raised_cosine() -> NDArray[np.float64]:
-    """Of unit energy. No sample falls on the formula's other two singular points."""
-    t = np.arange(-PULSE_SYMBOLS, PULSE_SYMBOLS + 1) / OVERSAMPLING
+def _root_raised_cosine(delay: float = 0.0) -> NDArray[np.float64]:
+    """Of unit energy, `delay` samples late. No tap falls on the formula's other singular points."""
+    t = (np.arange(-PULSE_SYMBOLS, PULSE_SYMBOLS + 1) - delay) / OVERSAMPLING
     pulse = (1 - ROLL_OFF) * np.sinc((1 - ROLL_OFF) * t)
     pulse += 4 * ROLL_OFF / np.pi * np.cos(np.pi * (1 + ROLL_OFF) * t)
     pulse /= 1 - (4 * ROLL_OFF * t) ** 2
     return pulse / np.linalg.norm(pulse)
 
 
-_PULSE: list[float] = _root_raised_cosine().tolist()
+PULSE: list[float] = _root_raised_cosine().tolist()
+# Steps of 1/256 of a symbol leave an error of -54 dB.
+_BANK = np.array([_root_raised_cosine(delay) for delay in np.linspace(-1, 1, 257)], np.float32)
 _LEVEL = (OVERSAMPLING * 10 ** (MEAN_POWER_DB / 10)) ** 0.5
-LARGEST_SYMBOL = FULL_SCALE / (_LEVEL * max(_PULSE))  # alone, this one just reaches full scale
+LARGEST_SYMBOL = FULL_SCALE / (_LEVEL * max(PULSE))  # alone, this one just reaches full scale
+
+
+class Timing(NamedTuple):
+    """The pulse of symbol n begins at sample first + n * step."""
+
+    symbols: int
+    first: float = 0.0
+    step: float = OVERSAMPLING
 
 
 def shape(symbols: Samples, gain: float = 1.0) -> Samples:
     """The whole convolution, at MEAN_POWER_DB for symbols of unit power, within full scale."""
-    return _native.shape_pulses(symbols, [tap * _LEVEL * gain for tap in _PULSE], FULL_SCALE)
+    return _native.shape_pulses(symbols, [tap * _LEVEL * gain for tap in PULSE], FULL_SCALE)
 
 
-def match(samples: Samples, dc: complex = 0, image: complex = 0, frequency: float = 0) -> Samples:
+def match(
+    samples: Samples,
+    dc: complex = 0,
+    image: complex = 0,
+    frequency: float = 0,
+    timing: Timing | None = None,
+) -> Samples:
     """The matched filter's symbols, after taking out a radio's DC, its IQ image and a carrier
     offset in cycles a sample."""
-    return _native.match_pulses(samples, _PULSE, dc, image, frequency)
+    timing = timing or Timing(max(len(samples) // OVERSAMPLING - PULSE_SYMBOLS, 0))
+    return _native.match_pulses(samples, _BANK, dc, image, frequency, *timing)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From a stream of samples to frames of symbols, on time and on frequency."""
 
+import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
@@ -10,8 +11,9 @@ from .._dsp.checks import Samples
 from .._estimate.measurement import least_squares_taps
 from . import pulse
 from .burst import Burst, windows
+from .clock import ClockMeter
 from .preamble import Acquisition, PreambleFinder
-from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
@@ -30,6 +32,7 @@ class SyncedFrame:
     body: Samples  # the symbols after the preamble, of unit power
     sample: int  # where the frame starts in the stream
     frequency: float  # cycles a sample
+    timing: Timing  # of the body, from `sample` on
     power: float
     clipped: float  # the share of samples at full scale
 
@@ -94,7 +97,9 @@ class Synchronizer:
         self._seen = -(1 << 62)  # the last preamble
         self._frequency = 0.0  # of the last frame, for one that follows on
         self._ones = np.ones(OVERSAMPLING * (burst.body_length + PULSE_SYMBOLS), np.complex64)
-        self._dc, self._image = _RadioFault(), _RadioFault()
+        self._dc, self._image, self._drift = _RadioFault(), _RadioFault(), _RadioFault()
+        self._clock = ClockMeter(burst)
+        self._timing: Timing | None = None  # of the acquired frame's body, from its start
 
     def push(self, samples: Samples) -> int:
         """Returns how many it took. Call pull() until that gives None before offering the rest."""
@@ -114,7 +119,15 @@ class Synchronizer:
         """The samples that a frame in progress still lacks."""
         if self._acquired is None:
             return None
-        return self._acquired.start + self._burst.frame_samples - self._backlog.end
+        return self._acquired.start + self._length - self._backlog.end
+
+    @property
+    def _length(self) -> int:
+        """The samples of the acquired frame, as far as that is known."""
+        if self._timing is None:
+            return self._burst.frame_samples
+        symbols, first, step = self._timing
+        return math.ceil(first + symbols * step) + OVERSAMPLING * PULSE_SYMBOLS + 2
 
     def pull(self, short_by: int = 0) -> SyncedFrame | None:
         """The next frame, if it lacks no more than `short_by` samples."""
@@ -139,12 +152,15 @@ class Synchronizer:
             else:
                 return None
         acquired = self._acquired
-        if acquired.start + self._burst.frame_samples > backlog.end + short_by:
+        present = backlog.end + short_by - acquired.start
+        if self._timing is None and self._length <= present:
+            self._timing = self._time(acquired)
+        if self._timing is None or self._length > present:
             return None
-        self._acquired, self._seen = None, acquired.start
+        found = self._extract(acquired, self._timing)
         self._scan_from = acquired.start + 2 * OVERSAMPLING * self._burst.chirp_length
         self._candidates = deque([acquired.start + self._burst.frame_samples])
-        found = self._extract(acquired)
+        self._acquired, self._timing, self._seen = None, None, acquired.start
         self._frequency = found.frequency
         return found
 
@@ -156,9 +172,19 @@ class Synchronizer:
             self._candidates.popleft()
         return found
 
-    def _extract(self, acquired: Acquisition) -> SyncedFrame:
-        burst = self._burst
-        raw = self._backlog.read(acquired.start + OVERSAMPLING * burst.body_start, len(self._ones))
+    def _body_samples(self, acquired: Acquisition) -> Samples:
+        start = acquired.start + OVERSAMPLING * self._burst.body_start
+        return self._backlog.read(start, len(self._ones))
+
+    def _time(self, acquired: Acquisition) -> Timing:
+        burst, clock = self._burst, self._clock
+        harmonics, measured = clock.measure(self._body_samples(acquired), acquired.frequency)
+        drift = self._drift.update(measured, clock.variance).real
+        first = burst.body_start + clock.phase(harmonics, drift) + drift * clock.lead
+        return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
+
+    def _extract(self, acquired: Acquisition, timing: Timing) -> SyncedFrame:
+        burst, raw = self._burst, self._body_samples(acquired)
         *faults, power = _mixer_faults(raw, self._ones)
         if not burst.opening_pilot:  # the modem scrambles its data
             faults = self._checked_on_pilots(raw, faults)
@@ -166,12 +192,13 @@ class Synchronizer:
 
         pilots = _pilots_alone(burst, raw, dc, image, acquired.frequency)
         frequency = acquired.frequency + _residual_frequency(burst, pilots) / OVERSAMPLING
-        body = pulse.match(raw, dc, image, frequency)
+        whole = self._backlog.read(acquired.start, self._length)
+        body = pulse.match(whole, dc, image, frequency, timing)
         parts = body.view(np.float32)
         parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
         some = abs(raw[::64].copy().view(np.float32))
         clipped = np.count_nonzero(some > CLIPPED) / len(some)
-        return SyncedFrame(body, acquired.start, frequency, power, clipped)
+        return SyncedFrame(body, acquired.start, frequency, timing, power, clipped)
 
     def _checked_on_pilots(self, raw: Samples, faults: list[_Measure]) -> list[_Measure]:
         """Data that are real, or lopsided, have a mean or an image of their own. The rows that

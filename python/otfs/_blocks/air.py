@@ -106,9 +106,9 @@ class BurstSync(_native.VariableRateStage):
 class frame_sync(gr.hier_block2):
     """Finds the framer's bursts in a stream, at any level, and gives frame.num_samples for each.
 
-    It removes DC, IQ imbalance and a carrier offset of up to 0.09 of frame.sample_rate, filters,
-    and scales each frame to unit power. The tag otfs_sync on a frame's first sample is a
-    dictionary of `sample`, `carrier_offset_hz`, `level_dbfs` and `clipped`.
+    It removes DC, IQ imbalance, a clock offset and a carrier offset of up to 0.09 of
+    frame.sample_rate, filters, and scales each frame to unit power. The tag otfs_sync on a frame's
+    first sample is a dictionary of `sample`, `carrier_offset_hz`, `level_dbfs` and `clipped`.
 
     Args:
         frame: the framer's.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._air import pulse
-from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING, PULSE_SYMBOLS
+from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING
 from .._air.sync import SyncedFrame, Synchronizer
 from .._dsp.channel import Channel, Taps, white_noise
 from .._dsp.checks import Samples
@@ -43,11 +43,7 @@ class EstimatorTrial:
 
     def _body(self, samples: Samples, found: SyncedFrame) -> Samples:
         """As the synchronizer took that frame, but for its level."""
-        burst = self._preset._burst
-        raw = samples[found.sample + OVERSAMPLING * burst.body_start :]
-        return pulse.match(
-            raw[: OVERSAMPLING * (burst.body_length + PULSE_SYMBOLS)], 0, 0, found.frequency
-        )
+        return pulse.match(samples[found.sample :], 0, 0, found.frequency, found.timing)
 
     def _true_taps(self, seed: int, found: SyncedFrame, level: float) -> Taps:
         """Sounds the same channel with lone symbols, at four places in each block, and no noise."""

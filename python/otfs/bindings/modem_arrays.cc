@@ -23,17 +23,26 @@ samples shape_pulses(const samples& symbols, const std::vector<float>& taps, flo
 }
 
 samples match_pulses(const samples& raw,
-                     const std::vector<float>& taps,
+                     const py::array_t<float, py::array::c_style>& bank,
                      kernels::sample dc,
                      kernels::sample image,
-                     double frequency)
+                     double frequency,
+                     int count,
+                     double first,
+                     double step)
 {
-    const py::ssize_t count = std::max<py::ssize_t>(0, raw.size() / 2 - taps.size() / 2);
+    const kernels::pulse_bank pulses{bank.data(), int(bank.shape(0)), int(bank.shape(1))};
+    const double spare = step == 2 && first == std::floor(first) ? 0 : 1,
+                 end = first + (count - 1) * step + pulses.length + 1 + spare;
+    if (!(first >= spare && (count == 0 || end <= raw.size()) &&
+          std::abs(step - 2) <= kernels::MAX_STEP_ERROR))
+        throw std::invalid_argument("those symbols do not lie within these samples");
     samples result(count);
     auto* const out = result.mutable_data();
     {
         const py::gil_scoped_release unlocked;
-        kernels::match_pulses(raw.data(), int(count), taps, {dc, image, frequency}, out);
+        kernels::match_pulses(raw.data(), count, pulses, {dc, image, frequency, first, step},
+                              out);
     }
     return result;
 }
