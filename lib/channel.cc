@@ -56,12 +56,15 @@ void validate(const sampled_taps& taps)
     if (!(taps.step >= 1 && taps.step <= MAX_BINS))
         refuse("the taps' step ", taps.step, " is not usable: give 1 to ", MAX_BINS,
                " samples");
-    const auto usable = [](std::complex<float> value) {
+    const auto usable = [](const std::complex<float>& value) {
         return std::abs(value.real()) + std::abs(value.imag()) <= float(MAX_GAIN);
     };
-    if (const auto bad = std::find_if_not(taps.values.begin(), taps.values.end(), usable);
-        bad != taps.values.end())
-        refuse("tap value ", *bad, " is not usable: give finite values, at most ", MAX_GAIN);
+    int count = 0; // with no early exit, the loop is vectorised
+    for (const std::complex<float>& value : taps.values)
+        count += usable(value);
+    if (size_t(count) < size)
+        refuse("tap value ", *std::find_if_not(taps.values.begin(), taps.values.end(), usable),
+               " is not usable: give finite values, at most ", MAX_GAIN);
 }
 
 void validate(const channel_state& channel, int guard)

@@ -11,6 +11,8 @@ Samples one symbol apart, at the phase u, catch the energy A(0) + 2 Re(A(L) exp(
 EVA the best phase is 0.35 dB better than the worst, half a symbol away.
 """
 
+import cmath
+
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
@@ -50,9 +52,12 @@ class ClockMeter:
         self._matched = (matched / abs(matched).max()).astype(np.complex64)
         # The power has harmonics up to (1 + ROLL_OFF) L, so three points a symbol hold it.
         self._points = scipy.fft.next_fast_len(3 * L)
-        k = np.arange(int((1 + ROLL_OFF) * L), 0, -1)
-        self._k = k = k[(k - L) % -(-len(k) // _HARMONICS) == 0]
-        self._at_symbol_rate = int(np.flatnonzero(k == L)[0])
+        highest = int((1 + ROLL_OFF) * L)
+        self._k = k = np.arange(highest, 0, -1 - highest // _HARMONICS)
+        # Only the roll-off has frequencies that are a whole symbol rate apart.
+        edges = np.arange(L - highest // 2, highest // 2 + 1) + np.array([[-L], [0]])
+        dft = np.exp(-1j * np.pi * np.arange(OVERSAMPLING * L)[:, None] * edges[:, None] / L)
+        self._band_edges = (dft * self._matched[edges][:, None]).astype(np.complex64)
 
         reach = int(min(MAX_DRIFT * span, _MOST_SLIDE) / _SEARCH_STEP) + 1
         self._drifts = np.arange(-reach, reach + 1) * (_SEARCH_STEP / span)
@@ -60,37 +65,38 @@ class ClockMeter:
         # The weight k favours the profile's edges, which move only if the echoes do.
         self._align = (k[:, None, None] * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
-    def measure(self, raw: Samples, frequency: float) -> tuple[Samples, float]:
-        """D, by k and pilot, and e. `raw` starts with the body."""
-        harmonics = self._harmonics(raw, frequency, np.zeros(1, int))
-        if abs((drift := self._drift(harmonics)) * self._times[-1]) < _SAFE_SLIDE:
-            return harmonics, drift
-        slides = np.rint(OVERSAMPLING * drift * self._times).astype(int)
-        turns = np.outer(self._k, slides) / self._windows.shape[1]
-        harmonics = self._harmonics(raw, frequency, slides) * np.exp(-2j * np.pi * turns).astype(
-            np.complex64
-        )
-        return harmonics, self._drift(harmonics)
-
-    def _harmonics(self, raw: Samples, frequency: float, slides: NDArray[np.intp]) -> Samples:
-        """At any scale, from windows that are moved by these many samples."""
+    def _rows(
+        self, raw: Samples, frequency: float, drift: float
+    ) -> tuple[Samples, NDArray[np.intp]]:
+        """The windows, at any scale, and the samples by which each has followed this drift."""
+        slides = np.rint(OVERSAMPLING * drift * self._times).astype(np.intp)
         rows = raw.take(self._windows + slides[:, None], mode="clip")
-        turn = np.exp(-2j * np.pi * frequency * np.arange(rows.shape[1])).astype(np.complex64)
-        rows = rows - rows.mean()
-        rows *= turn / np.float32(abs(rows).max() + 1e-30)
+        rows -= rows.sum() / rows.size
+        turn = np.exp(-2j * np.pi * frequency * np.arange(rows.shape[1]))
+        rows *= (turn / (np.vdot(rows, rows).real ** 0.5 + 1e-30)).astype(np.complex64)
+        return rows, slides
+
+    def drift(self, raw: Samples, frequency: float) -> float:
+        """e. `raw` starts with the body, and has this carrier offset in cycles a sample."""
+        rough = self._sharpest(*self._rows(raw, frequency, 0))
+        if abs(rough * self._times[-1]) < _SAFE_SLIDE:
+            return rough
+        return self._sharpest(*self._rows(raw, frequency, rough))
+
+    def phase(self, raw: Samples, frequency: float, drift: float) -> float:
+        """The best u, from -1/2 to 1/2. D(L) is the sum of H(f + 1/2) conj(H(f - 1/2))."""
+        rows, slides = self._rows(raw, frequency, drift)
+        lower, upper = rows @ self._band_edges
+        turns = np.exp(2j * np.pi * (drift * self._times - slides / OVERSAMPLING))
+        return -cmath.phase(np.vdot(lower, upper * turns[:, None])) / (2 * np.pi)
+
+    def _sharpest(self, rows: Samples, slides: NDArray[np.intp]) -> float:
         spectra = scipy.fft.fftshift(scipy.fft.fft(rows) * self._matched, axes=1)
         echoes = scipy.fft.ifft(spectra, self._points)
-        return scipy.fft.rfft(echoes.real**2 + echoes.imag**2).T[self._k]
-
-    def _drift(self, harmonics: Samples) -> float:
-        """e, between the tried values by a parabola."""
-        sharpness = np.sum(abs(self._align @ harmonics[..., None]) ** 2, axis=(0, 2), dtype=float)
+        D = scipy.fft.rfft(echoes.real**2 + echoes.imag**2).T[self._k]
+        D *= np.exp(-2j * np.pi * np.outer(self._k, slides) / rows.shape[1])
+        sharpness = np.sum(abs(self._align @ D[..., None]) ** 2, axis=(0, 2), dtype=float)
         peak = 1 + int(np.argmax(sharpness[1:-1])) if sharpness.any() else len(sharpness) // 2
         offset = vertex(*sharpness[peak - 1 : peak + 2])
         found = self._drifts[peak] + offset * (self._drifts[1] - self._drifts[0])
-        return float(np.clip(found, -MAX_DRIFT, MAX_DRIFT))
-
-    def phase(self, harmonics: Samples, drift: float) -> float:
-        """The best u, from -1/2 to 1/2."""
-        aligned = harmonics[self._at_symbol_rate] @ np.exp(2j * np.pi * drift * self._times)
-        return -float(np.angle(aligned)) / (2 * np.pi)
+        return min(max(float(found), -MAX_DRIFT), MAX_DRIFT)

@@ -87,8 +87,11 @@ class PreambleFinder:
         K, width = self._burst.chirp_length, self._burst.chirp_length + 2 * self.slack
         dc = complex(raw.sum()) / len(raw)
         phases = np.array([pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])])
-        phases /= np.float32(abs(phases).max() + 1e-30)
-        both = np.stack([phases[:, :width], phases[:, K:]], axis=1)
+        parts = phases.view(np.float32)
+        parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
+        both: Samples = np.ndarray(
+            (2, 2, width), phases.dtype, phases.data, 0, (phases.strides[0], 8 * K, 8)
+        )
         power = _power(self._correlate(both, slice(None)))
         return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
 

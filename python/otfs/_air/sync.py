@@ -23,6 +23,7 @@ _SIGNIFICANT = 7  # 1e-3: the radio does have that fault
 _CONTRADICTED = 16  # 1e-7, or 1e-2 in a fading channel's peak of 5 dB
 _FORGETTING = 1 + 1 / 20  # the variance grows by this with each frame, so 20 are remembered
 _SAFE_SCATTER = 0.15  # cycles a block: a slip of a whole cycle then takes 3.3 standard deviations
+_CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
 
 _Measure = tuple[complex, float]  # a value and its variance
 
@@ -69,7 +70,7 @@ class _RadioFault:
         self._mean, self._variance = 0j, np.inf
 
     def update(self, measured: complex, variance: float) -> complex:
-        """Returns the best value so far: zero, unless the evidence is clear."""
+        """Returns the new value."""
         self._variance *= _FORGETTING
         if not abs(measured - self._mean) ** 2 < _CHANGED * (variance + self._variance) < np.inf:
             self._mean, self._variance = measured, variance
@@ -77,6 +78,11 @@ class _RadioFault:
             share = self._variance / (self._variance + variance)
             self._mean += share * (measured - self._mean)
             self._variance *= 1 - share
+        return self.value
+
+    @property
+    def value(self) -> complex:
+        """The best so far: zero, unless the evidence is clear."""
         return self._mean if abs(self._mean) ** 2 > _SIGNIFICANT * self._variance else 0j
 
 
@@ -98,7 +104,7 @@ class Synchronizer:
         self._frequency = 0.0  # of the last frame, for one that follows on
         self._ones = np.ones(OVERSAMPLING * (burst.body_length + PULSE_SYMBOLS), np.complex64)
         self._dc, self._image, self._drift = _RadioFault(), _RadioFault(), _RadioFault()
-        self._clock = ClockMeter(burst)
+        self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
         self._timing: Timing | None = None  # of the acquired frame's body, from its start
 
     def push(self, samples: Samples) -> int:
@@ -178,9 +184,13 @@ class Synchronizer:
 
     def _time(self, acquired: Acquisition) -> Timing:
         burst, clock = self._burst, self._clock
-        harmonics, measured = clock.measure(self._body_samples(acquired), acquired.frequency)
-        drift = self._drift.update(measured, clock.variance).real
-        first = burst.body_start + clock.phase(harmonics, drift) + drift * clock.lead
+        raw = self._body_samples(acquired)
+        follows = abs(acquired.start - self._seen - burst.frame_samples) < self._lead
+        self._unbroken = self._unbroken + 1 if follows else 0
+        if self._unbroken < _CLOCK_CHECKS or self._unbroken % _CLOCK_CHECKS == 0:
+            self._drift.update(clock.drift(raw, acquired.frequency), clock.variance)
+        drift = self._drift.value.real
+        first = burst.body_start + clock.phase(raw, acquired.frequency, drift) + drift * clock.lead
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
     def _extract(self, acquired: Acquisition, timing: Timing) -> SyncedFrame:

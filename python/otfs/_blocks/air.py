@@ -20,6 +20,7 @@ from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from . import blas, pmts, rates
 from .settings import declare_frame
+from .turn import Turn
 
 SYNC_TAG = "otfs_sync"
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream
@@ -69,18 +70,18 @@ class framer(_native.MessageStage):
 class _Search:
     def __init__(self, burst: Burst) -> None:
         self.counts = Counter(bad_samples=0)
-        self.frames = 0
+        self.frames, self.turn = 0, Turn()
         self._burst, self._sync = burst, Synchronizer(burst, self.counts)
         self._last_input = 0.0
         self._blas = blas.one_thread()  # for the stages that follow too
 
     def step(self, data: NDArray[np.uint8], ended: bool) -> _native._Step:
         sync = self._sync
-        taken = sync.push(data.view(np.complex64))
-        if taken:
-            self._last_input = time.monotonic()
-        paused = time.monotonic() > self._last_input + _PAUSE_SECONDS
-        found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
+        paused = not len(data) and time.monotonic() > self._last_input + _PAUSE_SECONDS
+        with self.turn.lock:
+            if taken := sync.push(data.view(np.complex64)):
+                self._last_input = time.monotonic()
+            found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
         if found is None:
             almost = sync.missing is not None and sync.missing <= _PAUSE_SAMPLES
             return 8 * taken, np.empty(0, np.complex64), [], almost

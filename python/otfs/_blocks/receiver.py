@@ -26,6 +26,7 @@ from . import pmts, rates
 from .air import SYNC_TAG, BurstSync, decibels
 from .settings import declare
 from .tags import CHANNEL_TAG, channel_to_pmt
+from .turn import Turn, take_turns
 
 ESTIMATE_TAG = "otfs_estimate"
 _PORTS = ("pdus", "frames", "constellation", "response")
@@ -85,9 +86,11 @@ class channel_estimator(_native.MessageStage):
     def __init__(self, preset: str | Preset = "narrow", method: str = "taps") -> None:
         preset = Preset.named(preset)
         frame, estimator, due = preset.frame, BodyEstimator(preset, method), _Throttle()
+        turn = self._turn = Turn()
 
         def process(body: Samples, _: dict[str, Any]) -> _native._Made:
-            received, found = estimator(body)
+            with turn.lock:
+                received, found = estimator(body)
             facts: dict[str, Any] = {"snr": found.snr}
             if due():
                 facts["response"] = response_of_taps(frame, estimator.measure(body).taps).power
@@ -215,6 +218,7 @@ class receiver(gr.hier_block2):
         equalizer, decoder = packet_equalizer(preset, detector, exact), packet_decoder(preset)
         super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
         self._sync, self._decoder, self._stages = sync, decoder, (channel, equalizer, decoder)
+        take_turns(sync._state.turn, channel._turn)
         self.connect(self, *resampler, sync, channel, equalizer, decoder)
         for port in _PORTS:
             _native.expose_port(self.to_basic_block(), decoder, port, input=False)

@@ -30,11 +30,14 @@ class WienerFilter:
         self._lags = (times[:, None] - pilot_times(frame, count)) / frame._stride
         lags = np.arange(count)[:, None] - np.arange(count)
         # C has about 2 w count eigenvalues near 1 / (2 w); 12 places on they are nothing.
-        rank = min(count, int(2 * _WIDTHS[-1] * count) + 12)
+        ranks = np.minimum(count, (2 * _WIDTHS * count).astype(int) + 12)
         bases = [np.linalg.eigh(np.sinc(2 * width * lags)) for width in _WIDTHS]
-        self._eigenvalues = np.array([c[-rank:, None] for c, _ in bases], np.float32).clip(0)
-        self._vectors = [U[:, -rank:].copy() for _, U in bases]
-        self._analysis = np.array([U.T for U in self._vectors], np.float32)
+        self._vectors = [U[:, -rank:].copy() for (_, U), rank in zip(bases, ranks)]
+        # c and U^T of all the widths, one below another.
+        self._firsts = np.cumsum(ranks) - ranks
+        eigenvalues = np.concatenate([c[-rank:] for (c, _), rank in zip(bases, ranks)])
+        self._eigenvalues = eigenvalues[:, None].clip(0).astype(np.float32)
+        self._analysis = np.ascontiguousarray(np.hstack(self._vectors).T, np.float32)
         self._syntheses: dict[int, NDArray[np.float32]] = {}
 
     def _synthesis(self, width: int) -> NDArray[np.float32]:
@@ -47,9 +50,11 @@ class WienerFilter:
     def _likeliest_width(self, modes: Samples, powers: NDArray[np.float32], noise: float) -> int:
         """Maximises the sum of |U^T x|^2 / noise * s / (1 + s) - log(1 + s); s = p c / noise."""
         parts = self._analysis @ np.ascontiguousarray(modes[:, -_VOTERS:]).view(np.float32)
-        energy = (np.square(parts[..., ::2]) + np.square(parts[..., 1::2])) / np.float32(noise)
-        s = self._eigenvalues * powers[-_VOTERS:] / np.float32(noise)
-        return int(np.argmax((energy * (s / (1 + s)) - np.log1p(s)).sum(axis=(1, 2), dtype=float)))
+        np.square(parts, out=parts)
+        energy = (parts[..., ::2] + parts[..., 1::2]) / np.float32(noise)
+        total = 1 + self._eigenvalues * (powers[-_VOTERS:] / np.float32(noise))
+        scores = energy - energy / total - np.log(total)
+        return int(np.argmax(np.add.reduceat(scores, self._firsts, dtype=float).sum(axis=1)))
 
     def __call__(self, measured: Measurement) -> ChannelEstimate:
         noise = measured.noise_at_high_dopplers()
@@ -59,9 +64,10 @@ class WienerFilter:
 
         # p C(wanted, pilots) (p C + noise I)^-1 x, in the basis U. The real matrices act on the
         # real and imaginary parts side by side.
-        signal = self._eigenvalues[width] * powers
+        rows = slice(self._firsts[width], self._firsts[width] + self._vectors[width].shape[1])
+        signal = self._eigenvalues[rows] * powers
         total = signal + np.float32(noise)
-        weighted = (self._analysis[width] @ modes.view(np.float32)).view(np.complex64) * (
+        weighted = (self._analysis[rows] @ modes.view(np.float32)).view(np.complex64) * (
             powers / total
         )
         smooth = (self._synthesis(width) @ weighted.view(np.float32)).view(np.complex64)

@@ -64,7 +64,8 @@ class BodyEstimator:
 def _trimmed(channel: Channel, noise_var: float) -> Channel:
     if not isinstance(channel, Taps):
         return channel
-    powers = np.mean(abs(channel.values[::3]) ** 2, axis=0)
+    parts = channel.values.view(np.float32)
+    powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1) / len(parts)
     allowed = _NEGLIGIBLE * min(noise_var, float(powers.sum()))
     first, fewer = (int(np.searchsorted(np.cumsum(p), allowed)) for p in (powers, powers[::-1]))
     values = channel.values[:, : len(powers) - fewer].copy()
