@@ -94,11 +94,9 @@ def link(frame, snr_db):
 
 def test_the_stock_ber_block_can_take_its_copy_at_the_mapper():
     frame = otfs.Frame()
-    graph, data, sink = (
-        gr.top_block(),
-        otfs.prbs_source(6 * frame.num_symbols),
-        blocks.vector_sink_f(),
-    )
+    graph = gr.top_block()
+    data = otfs.prbs_source(6 * frame.num_symbols)
+    sink = blocks.vector_sink_f()
     ber = fec.ber_bf(False)
     graph.connect(data, *link(frame, 30), otfs.detector(frame), otfs.demapper(), ber, sink)
     graph.connect(data, (ber, 1))

@@ -39,10 +39,8 @@ def nmse(frame, estimate, truth, level=1):
     st.integers(0, 2**32),
 )
 def test_any_frame_at_any_level(pilot, kind, waveform, method, guard, N, decades, seed):
-    frame, rng = (
-        otfs.Frame(3 * guard + 20, N, guard, kind, waveform, pilot=pilot),
-        np.random.default_rng(seed),
-    )
+    frame = otfs.Frame(3 * guard + 20, N, guard, kind, waveform, pilot=pilot)
+    rng = np.random.default_rng(seed)
     paths = otfs.Paths([0.8, 0.6j], [1, guard], rng.uniform(-0.08, 0.08, 2) * N)
     level = 10.0**decades
     channel, noise_var = otfs.estimate(frame, level * received(frame, paths, 1e-3, rng), method)

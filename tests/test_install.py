@@ -105,10 +105,8 @@ def test_a_cpp_project_links_the_library(built, tmp_path):
 
 def test_pip_from_a_git_url_and_from_its_wheel(checkout, clean_environment, tmp_path):
     """pip installs from a git URL by building this same wheel."""
-    venv, env = (
-        tmp_path / "venv",
-        os.environ | QUICK | {"PYTHONPATH": ""},
-    )
+    venv = tmp_path / "venv"
+    env = os.environ | QUICK | {"PYTHONPATH": ""}
     execute(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", venv)
     pip = [venv / "bin/python", "-m", "pip"]
     execute(

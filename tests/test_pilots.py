@@ -75,10 +75,8 @@ def test_long_blocks_of_taps_slow_and_fast(instruction_set, pilot, step, turns):
     frame, rng = otfs.Frame(600, 3, 9, pilot=pilot), np.random.default_rng(1)
     phases = np.outer(step / 600 * np.arange(1800 // step + 2), turns * rng.uniform(-1, 1, 10))
     taps = otfs.Taps(gaussian(rng, 10, 0.1) * np.exp(2j * np.pi * phases), step)
-    H, pilot = (
-        reference.channel_matrix(frame, taps),
-        otfs.modulate(frame, np.zeros(frame.num_symbols)),
-    )
+    H = reference.channel_matrix(frame, taps)
+    pilot = otfs.modulate(frame, np.zeros(frame.num_symbols))
     r = through(frame, qpsk(rng, frame.num_symbols), taps) + gaussian(rng, 1800, 1e-4)
     data = H.multiply(np.arange(1800) % 600 < reference.data_rows(frame)).tocsc()
     assert (
@@ -177,10 +175,8 @@ def test_one_tag_carries_taps_to_every_block(make):
 
 
 def test_a_tag_of_taps_written_by_hand_and_one_that_is_wrong():
-    frame, fields = (
-        otfs.Frame(8, 2, 1),
-        {"taps": [2j, 0], "num_delays": 2, "step": 1, "noise_var": 0},
-    )
+    frame = otfs.Frame(8, 2, 1)
+    fields = {"taps": [2j, 0], "num_delays": 2, "step": 1, "noise_var": 0}
     tags = [
         tag(16 * i, otfs.CHANNEL_TAG, pmt.to_pmt(fields | {"num_delays": n}))
         for i, n in enumerate([2, 3, 0.5])

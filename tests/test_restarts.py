@@ -168,11 +168,9 @@ def test_a_source_that_had_ended_starts_a_frame():
 def test_a_block_may_be_swapped_while_locked():
     data = qpsk(np.random.default_rng(0), PERIOD * FRAME.num_samples).astype(np.complex64)
     graph, source, sink = gr.top_block(), source_of(data), Stretches()
-    old, new, block = (
-        blocks.multiply_const_cc(1),
-        blocks.multiply_const_cc(2),
-        otfs.cp_remove(FRAME),
-    )
+    old = blocks.multiply_const_cc(1)
+    new = blocks.multiply_const_cc(2)
+    block = otfs.cp_remove(FRAME)
     graph.connect(source, old, block, sink)
     graph.start()
     until(lambda: sink.has(1, 3000))

@@ -21,10 +21,8 @@ RAW = ["--format", "cf32", "--rate", RATE]
 
 
 def through_echoes(samples):
-    spectrum, frequencies = (
-        np.fft.fft(np.pad(samples, 4096)),
-        np.fft.fftfreq(len(samples) + 8192, 1 / RATE),
-    )
+    spectrum = np.fft.fft(np.pad(samples, 4096))
+    frequencies = np.fft.fftfreq(len(samples) + 8192, 1 / RATE)
     times = np.arange(len(spectrum)) / RATE
     return sum(
         10 ** (db / 20)
@@ -128,10 +126,8 @@ def test_a_kept_recording_and_a_kept_channel_still_open(tmp_path):
         "4 of 4 frames received, 0 lost; QPSK" in text and "otfs      mrc         0.00e+00" in text
     )
     for name in ("channel-1.npz", "channel-1.mat"):
-        frame, options = (
-            otfs.Frame(64, 16, 8, subcarrier_spacing=5e5 / 64),
-            {"frames": 4, "workers": 1},
-        )
+        frame = otfs.Frame(64, 16, 8, subcarrier_spacing=5e5 / 64)
+        options = {"frames": 4, "workers": 1}
         old, new = (
             otfs.ber([4], frame, file, **options)["points"][0]
             for file in (kept / name, tmp_path / "again.npz")

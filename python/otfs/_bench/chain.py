@@ -31,10 +31,8 @@ def measure(frames: int) -> dict[str, Any]:
         endpoints.FunctionSink(lambda samples: pieces.append(samples.copy())),
     )
     samples, repeats = np.concatenate(pieces), -(-frames // _DISTINCT_FRAMES)
-    source, chain = (
-        endpoints.IteratorSource(itertools.repeat(samples, repeats)),
-        receiving_blocks(_FRAME, "taps"),
-    )
+    source = endpoints.IteratorSource(itertools.repeat(samples, repeats))
+    chain = receiving_blocks(_FRAME, "taps")
     wall, cpu = time_graph(
         source, frame_sync(_FRAME), *chain, blocks.null_sink(gr.sizeof_gr_complex)
     )

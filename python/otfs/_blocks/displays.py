@@ -87,10 +87,8 @@ class delay_doppler_display(_Display):
         import pyqtgraph
 
         widget = pyqtgraph.PlotWidget(background="w")
-        plot, image = (
-            widget.getPlotItem(),
-            pyqtgraph.ImageItem(np.full((1, 1), -range_db), axisOrder="row-major"),
-        )
+        plot = widget.getPlotItem()
+        image = pyqtgraph.ImageItem(np.full((1, 1), -range_db), axisOrder="row-major")
         plot.addItem(image)
         plot.setTitle(title, color="k", bold=True, size="13pt")
         bar = pyqtgraph.ColorBarItem(

@@ -56,10 +56,8 @@ class impairments(gr.hier_block2):
             walk = analog.frequency_modulator_fc(math.sqrt(2 * math.pi * linewidth / sample_rate))
             chain.append(blocks.multiply_cc())
             self.connect(steps, walk, (chain[-1], 1))
-        gain, phase = (
-            checks.real("iq_gain_db", iq_gain_db, -20, 20),
-            checks.real("iq_phase_deg", iq_phase_deg, -45, 45),
-        )
+        gain = checks.real("iq_gain_db", iq_gain_db, -20, 20)
+        phase = checks.real("iq_phase_deg", iq_phase_deg, -45, 45)
         if gain or phase:
             chain.append(channels.iqbal_gen(gain, phase, 1))
         if dc_dbc is not None and dc_dbc != -math.inf:

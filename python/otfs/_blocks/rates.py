@@ -99,10 +99,8 @@ def from_modem(rate: float, signal: Signal) -> list[_native.FrameBlock]:
     """The block that resamples a stream of bursts, if they need that."""
     if not differs(rate, signal):
         return []
-    resample, lengths = (
-        burst_resampler(rate, signal),
-        (signal.frame_samples, frame_lengths(rate, signal)[1]),
-    )
+    resample = burst_resampler(rate, signal)
+    lengths = (signal.frame_samples, frame_lengths(rate, signal)[1])
     return [
         _native.MessageStage("otfs_burst_resampler", *lengths, lambda x, _: (resample(x), {}, []))
     ]

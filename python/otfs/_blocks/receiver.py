@@ -154,11 +154,8 @@ class _Decoding:
             header = self._codec.decode_header(symbols)
         except HeaderError as error:
             self.counts[error.counter] += 1
-            return (
-                None,
-                {},
-                [*messages, (1, pmts.to_dict(**facts, **self.counts, status=error.counter))],
-            )
+            report = pmts.to_dict(**facts, **self.counts, status=error.counter)
+            return None, {}, [*messages, (1, report)]
 
         error_vectors = shown - constellation(header.modulation).nearest(shown)
         facts["evm_percent"] = 100 * float(np.linalg.norm(error_vectors)) / len(shown) ** 0.5

@@ -35,10 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    source, decoding = (
-        radio_options.source_from(args.source, args),
-        radio_options.decoding_from(args),
-    )
+    source = radio_options.source_from(args.source, args)
+    decoding = radio_options.decoding_from(args)
     with output.progress(None, "packet") as bar:
         heard, file = receive(
             source, decoding, args.out, args.record, args.force, partial(output.advance, bar)

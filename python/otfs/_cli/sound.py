@@ -137,10 +137,8 @@ def _receive(args: argparse.Namespace) -> Heard[SoundingReceiver]:
 def _loop(args: argparse.Namespace) -> tuple[Heard[SoundingReceiver], int]:
     total = _FRAMES if args.frames is None else checks.whole("--frames", args.frames, 1)
     duplex = Duplex(args.radio, args.preset, partial(radio_options.tuning_from, args))
-    receiver, make = (
-        SoundingReceiver(duplex.feed),
-        partial(SoundingTransmitter, duplex.preset, args.modulation, total),
-    )
+    receiver = SoundingReceiver(duplex.feed)
+    make = partial(SoundingTransmitter, duplex.preset, args.modulation, total)
     counts, heard = duplex.run(make, iter(range(total)), receiver, total, lambda: receiver.frames)
     return heard, counts["frames"]
 

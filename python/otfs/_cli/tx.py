@@ -64,11 +64,9 @@ def _packets(
 
 
 def run(args: argparse.Namespace) -> int:
-    preset, target, report = (
-        args.preset,
-        radio_options.target_from(args.to, args),
-        {"packets_dropped": 0},
-    )
+    preset = args.preset
+    target = radio_options.target_from(args.to, args)
+    report = {"packets_dropped": 0}
     make = partial(SourcedTransmitter, preset, (args.modulation, args.code_rate))
     with ExitStack() as stack:
         packets = _packets(args, stack, report, target.recording)

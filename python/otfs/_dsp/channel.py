@@ -128,9 +128,8 @@ def channel_from_arrays(arrays: _native._ChannelArrays) -> Channel:
 def mean_power(channel: Channel) -> float:
     if isinstance(channel, Paths):
         return float(np.sum(abs(channel.gains) ** 2))
-    return float(np.sum(np.square(channel.values.view(np.float32), dtype=float))) / len(
-        channel.values
-    )
+    energy = float(np.sum(np.square(channel.values.view(np.float32), dtype=float)))
+    return energy / len(channel.values)
 
 
 def propagate_after(frame: Frame, stream: Samples, channel: Channel) -> Samples:

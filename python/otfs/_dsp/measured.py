@@ -119,10 +119,8 @@ def _parse(name: str, variables: dict[str, Any]) -> Measured:
     if not 0 < (power := sum(energies) / np.prod(taps.shape[:2])) < np.inf:
         raise ValueError("its taps are all zero, or hold NaN or infinity")
     taps /= np.float32(power**0.5)
-    step, rate = (
-        checks.real("step", value["step"], 1),
-        checks.positive("sample_rate", value["sample_rate"]),
-    )
+    step = checks.real("step", value["step"], 1)
+    rate = checks.positive("sample_rate", value["sample_rate"])
     return Measured(name, taps, step, rate, *(checks.whole(key, value[key], 1) for key in "MN"))
 
 

@@ -16,9 +16,8 @@ from .._dsp.pilot import Pilot
 from .._dsp.response import doppler_spectrum
 
 _NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
-_LEAST_FOR_WINDOW = (
-    16  # pilots. With fewer, the window's main lobe reaches from the channel to there.
-)
+# Pilots. With fewer, the window's main lobe reaches from the channel to there.
+_LEAST_FOR_WINDOW = 16
 _QUIETEST = 1e-5  # 50 dB: an estimate is no better than this, however clean the pilots
 
 

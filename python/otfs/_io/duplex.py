@@ -106,10 +106,8 @@ def loop_packets(
         progress(right)
         return right
 
-    make, listener = (
-        partial(SourcedTransmitter, duplex.preset, coding),
-        Listener(duplex.feed, decoding, pdus=check),
-    )
+    make = partial(SourcedTransmitter, duplex.preset, coding)
+    listener = Listener(duplex.feed, decoding, pdus=check)
     counts, heard = duplex.run(make, map(contents, range(count)), listener, count, returned)
     sent = counts["packets"]
     return listener.report() | {

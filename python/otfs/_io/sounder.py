@@ -54,12 +54,9 @@ class _Sounding:
         samples = self._resample(self._burst.shape(sent))
         tags = [] if self._in_burst else [(0, "tx_sob", pmt.PMT_T)]
         self._in_burst, self.frames = self._next is not None, self.frames + 1
-        return (
-            0,
-            samples,
-            tags + [(len(samples) - 1, "tx_eob", pmt.PMT_T)] * (not self._in_burst),
-            True,
-        )
+        if not self._in_burst:
+            tags.append((len(samples) - 1, "tx_eob", pmt.PMT_T))
+        return 0, samples, tags, True
 
 
 class SoundingTransmitter(_native.VariableRateStage):

@@ -94,25 +94,14 @@ class GridDetector:
     def __call__(self, received: Samples, channel: Channel, noise_var: float) -> Samples:
         """The grid's unbiased symbols, in the order of the air."""
         frame = self._frame
-        problem = Problem(
-            frame,
-            received,
-            channel if self._exact else _trimmed(channel, noise_var),
-            noise_var,
-            "qpsk",
-        )
-        gain = (
-            _rough_gain(frame, channel, noise_var)
-            if self._linear_only and not self._exact
-            else None
-        )
+        used = channel if self._exact else _trimmed(channel, noise_var)
+        problem = Problem(frame, received, used, noise_var, "qpsk")
+        gain_may_be_rough = self._linear_only and not self._exact
+        gain = _rough_gain(frame, channel, noise_var) if gain_may_be_rough else None
         with self._workspace:
-            linear = unbiased(problem, received, noise_var, gain)
-            symbols = (
-                linear[0]
-                if self._linear_only
-                else self._refined(replace(problem, linear=linear), linear[0])
-            )
+            symbols, _ = linear = unbiased(problem, received, noise_var, gain)
+            if not self._linear_only:
+                symbols = self._refined(replace(problem, linear=linear), symbols)
         return to_air_order(frame, symbols)
 
     def _refined(self, problem: Problem, linear: Samples) -> Samples:
@@ -121,8 +110,7 @@ class GridDetector:
         except HeaderError:
             return linear
         known = self._header_places, self._codec.encode_header(header)
-        symbols = self._detector(replace(problem, modulation=header.modulation, known=known))[
-            0
-        ].copy()
+        problem = replace(problem, modulation=header.modulation, known=known)
+        symbols = self._detector(problem)[0].copy()
         symbols[self._header_places] = known[1]
         return symbols

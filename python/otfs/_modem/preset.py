@@ -76,13 +76,8 @@ class Preset:
     @property
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
-        return (
-            1
-            - OVERSAMPLING
-            * (self.frame._data_rows - self._header_rows)
-            * self.N
-            / self.frame_samples
-        )
+        payload = (self.frame._data_rows - self._header_rows) * self.N
+        return 1 - OVERSAMPLING * payload / self.frame_samples
 
     @property
     def _name(self) -> str:

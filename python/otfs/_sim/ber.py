@@ -114,9 +114,8 @@ def tap_errors(frame: Frame, estimate: Channel, truth: Channel) -> tuple[float, 
     """The mean of sum_l |estimate_l - g_l|^2 over the frame, and that of sum_l |g_l|^2."""
     times = frame._stride / 2 * (np.arange(2 * frame.N) + 0.5)
     found, true = (taps_at(frame, channel, times) for channel in (estimate, truth))
-    return float(np.sum(abs(found - true) ** 2)) / len(times), float(np.sum(abs(true) ** 2)) / len(
-        times
-    )
+    error, energy = (float(np.sum(abs(g) ** 2)) / len(times) for g in (found - true, true))
+    return error, energy
 
 
 class BerExperiment:

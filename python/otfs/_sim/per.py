@@ -136,10 +136,8 @@ class PerExperiment:
 
         packets = [rng.bytes(self.packet_bytes) for _ in range(self.chances)]
         silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
-        tx, rx = (
-            SourcedTransmitter(self.preset, self.coding, iter(packets)),
-            receiver(self.preset, self.detectors[detector], estimator=self.estimator),
-        )
+        tx = SourcedTransmitter(self.preset, self.coding, iter(packets))
+        rx = receiver(self.preset, self.detectors[detector], estimator=self.estimator)
         lead_in = blocks.vector_insert_c([0] * silence, 2**31 - 1, 0)
         air = air_blocks(self.preset, self.fading, snr_db, seed, **self.front_end.draw(rng))
         right = set()

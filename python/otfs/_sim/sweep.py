@@ -91,10 +91,8 @@ class _Sweep:
         for path in files:
             results.check_name(path)
         stored = {path: results.load_results(path) for path in files if path.exists()}
-        self.measure, snrs = (
-            measure_of(experiment.parameters),
-            experiment.parameters["snr_db"],
-        )
+        self.measure = measure_of(experiment.parameters)
+        snrs = experiment.parameters["snr_db"]
         tallies: dict[tuple[Any, ...], Tally] = {}
         for path, old in stored.items():
             _check_extends(experiment, old, path)

@@ -23,11 +23,9 @@ FACTS = ("frame_number", "time_s", "snr_db", "carrier_offset_hz")
 
 class FrameReader:
     def __init__(self, preset: Preset) -> None:
-        self.frames, self.estimator, self._frame = (
-            SoundingFrames(preset.frame),
-            BodyEstimator(preset),
-            preset.frame,
-        )
+        self.frames = SoundingFrames(preset.frame)
+        self.estimator = BodyEstimator(preset)
+        self._frame = preset.frame
 
     def __call__(self, body: Samples) -> tuple[Label | None, Samples, ChannelEstimate]:
         received, found = self.estimator(body)
@@ -63,10 +61,12 @@ class FrameCount:
 
 
 class Analysis:
-    """Args:
-    detectors: by name.
-    estimator: whose channel they are given.
-    keep: each frame's channel, for save().
+    """Takes one frame after another.
+
+    Args:
+        detectors: by name.
+        estimator: whose channel they are given.
+        keep: each frame's channel, for save().
     """
 
     def __init__(
@@ -99,10 +99,8 @@ class Analysis:
         for name, value in zip(FACTS, values):
             self.facts[name].append(value)
         if snr_db > self._best[0]:
-            self._best, self.clearest = (
-                (snr_db, self._count.number),
-                self._read.estimator.measure(body),
-            )
+            self._best = (snr_db, self._count.number)
+            self.clearest = self._read.estimator.measure(body)
         if self._keep and isinstance(found.channel, Taps):
             self._keep_channel(found.channel, 10 ** (sync["level_dbfs"] / 20))
         self._count_errors(label, *(self._other(body) if self._other else (received, found)))

@@ -44,11 +44,9 @@ def strongest_echoes(measured: Measurement) -> list[Echo]:
     """Each is found in what the others leave, and then all are fitted again together."""
     from scipy.optimize import least_squares  # slow to load
 
-    taps, noise, frame = (
-        measured.taps.astype(complex),
-        measured.noise_between_paths(),
-        measured.frame,
-    )
+    taps = measured.taps.astype(complex)
+    noise = measured.noise_between_paths()
+    frame = measured.frame
     count, width = taps.shape
     pulses = _raised_cosine(np.arange(width)[:, None] - np.arange(_FINE * width) / _FINE)
     places, gains, rest = np.empty(0), np.zeros(0), taps
