@@ -104,15 +104,14 @@ def sigmf(data):
 
 
 def channel(data):
-    """Bytes of the kept files change. The first ones hold the sizes and the types."""
-    for kept in Path(__file__).parent.glob("data/channel-1.*"):
-        content = bytearray(kept.read_bytes())
-        for low, high, value in zip(data[::3], data[1::3], data[2::3]):
-            content[(256 * (high % 8) + low) * (-1 if high & 128 else 1)] = value
-        with tempfile.NamedTemporaryFile() as file, contextlib.suppress(ValueError):
-            file.write(content)
-            file.flush()
-            assert np.isfinite(measured.read(file.name).taps).all()
+    """Bytes near either end of a kept file change: they hold its sizes and types."""
+    content = bytearray((Path(__file__).parent / "data/channel-1.npz").read_bytes())
+    for low, high, value in zip(data[::3], data[1::3], data[2::3]):
+        content[(256 * (high % 8) + low) * (-1 if high & 128 else 1)] = value
+    with tempfile.NamedTemporaryFile() as file, contextlib.suppress(ValueError):
+        file.write(content)
+        file.flush()
+        assert np.isfinite(measured.read(file.name).taps).all()
 
 
 if __name__ == "__main__":

@@ -76,9 +76,20 @@ def test_through_gnu_radios_own_channel_model(frame):
     assert ber(hear(frame, np.pad(send(frame, sent)[0], 99), model)[0], sent) == 0
 
 
-def test_the_papers_frame_through_fading_and_every_impairment():
-    report = command_json("loopback", "--air", "--snr", 16.5, "--guard", 30, "--frames", 100)
+@pytest.mark.parametrize("pilot", ["zadoff-chu", "impulse"])
+def test_the_papers_frame_through_fading_and_every_impairment(pilot):
+    options = ["--snr", 16.5, "--guard", 30, "--frames", 100, "--pilot", pilot]
+    report = command_json("loopback", "--air", *options)
     assert (report["frames"], report["lost_frames"]) == (100, 0) and 0 < report["ber"] <= 1e-3
+
+
+def test_an_impulse_is_not_taken_for_an_image_at_any_offset():
+    frame = otfs.Frame(128, 32, 15, pilot="impulse")
+    sent = qpsk(np.random.default_rng(0), frame.num_symbols)
+    burst = np.pad(send(frame, sent)[0], 300)
+    turns = np.outer(np.arange(8) / 8, np.arange(len(burst))) / (2 * frame.M)
+    found = hear(frame, (burst * np.exp(2j * np.pi * turns)).ravel())[0].reshape(8, -1)
+    assert max(error(symbols, sent) for symbols in found) < 0.03
 
 
 def test_a_small_odd_frame_does_as_well_as_with_no_radio():

@@ -192,3 +192,11 @@ def test_a_file_that_does_not_suit_is_refused(tmp_path, change, message):
         otfs.channel_emulator(
             otfs.Frame(64, 16, 8, subcarrier_spacing=5e5 / 64), tmp_path / "bad.npz", 10
         )
+
+
+def test_a_file_that_crashes_scipy_is_only_refused(tmp_path):
+    content = bytearray((ROOT / "tests/data/channel-1.mat").read_bytes())
+    content[265] = 255  # the type of a variable's data
+    (tmp_path / "bad.mat").write_bytes(content)
+    with pytest.raises(ValueError, match="not a channel file that can be read"):
+        otfs.channel_emulator(NARROW.frame, tmp_path / "bad.mat", 10)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame as it goes on the air:  rising chirp | falling chirp | gap | body"""
+"""A frame as it goes on the air:  rising chirp | falling chirp | training | gap | body"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,9 +77,8 @@ class Burst:
     @cached_property
     def chirp_length(self) -> int:
         """The chirps give the carrier offset to a quarter cycle in this many symbols, and the
-        pilots refine it from within half a cycle a block. An impulse cannot check that."""
-        blocks = 2 if self.frame.pilot == "impulse" else 1
-        return 1 << (max(256, blocks * self.frame._stride, 16 * self.taps) - 1).bit_length()
+        pilots refine it from within half a cycle a block."""
+        return 1 << (max(256, self.frame._stride, 16 * self.taps) - 1).bit_length()
 
     @cached_property
     def chirps(self) -> Samples:
@@ -89,9 +88,23 @@ class Burst:
         return np.array([rising, rising.conj()], np.complex64)
 
     @property
+    def training_period(self) -> int:
+        """It tells apart 8 cycles a block either way, and has enough lines to outlast a fade."""
+        return 2 * max(self.frame._stride // 32, 4)
+
+    @cached_property
+    def training(self) -> Samples:
+        """A short chirp, over and over. Where fading changes from one long chirp to the other,
+        they miss the carrier by whole cycles a block, which an impulse pilot cannot see."""
+        count = self.frame.guard + self.chirp_length if self.frame.pilot == "impulse" else 0
+        return np.exp(1j * np.pi * np.arange(count) ** 2 / self.training_period).astype(
+            np.complex64
+        )
+
+    @property
     def body_start(self) -> int:
         """A frame with no prefix needs a gap, for the preamble's echo to die in."""
-        return 2 * self.chirp_length + self.frame.guard - self.frame._prefix
+        return 2 * self.chirp_length + len(self.training) + self.frame.guard - self.frame._prefix
 
     @property
     def pilot_length(self) -> int:
@@ -146,8 +159,9 @@ class Burst:
     def symbols(self, samples: Samples) -> Samples:
         """From frame.num_samples, or from M N with an opening pilot."""
         symbols = np.empty(self.body_start + self.body_length, np.complex64)
-        symbols[: self.chirps.size] = self.chirps.ravel()
-        lead = symbols[self.chirps.size : -len(samples)]
+        preamble = np.append(self.chirps, self.training)
+        symbols[: len(preamble)] = preamble
+        lead = symbols[len(preamble) : -len(samples)]
         pilot = pilot_of(self.frame)
         lead[:] = pilot.phases[0] * pilot.sequence if self.opening_pilot else 0
         symbols[-len(samples) :] = samples

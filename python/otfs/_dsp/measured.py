@@ -2,7 +2,10 @@
 """Channels that were measured, and their files. docs/sounding.md gives the format."""
 
 import hashlib
+import io
 import os
+import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,26 +85,29 @@ def write(
     scipy.io.savemat(file, variables | doubles, oned_as="column")
 
 
+def _from_matlab(file: IO[bytes]) -> IO[bytes]:
+    """As an .npz. Some damaged files crash SciPy's reader, so it runs in a process of its own."""
+    script = Path(__file__).with_name("mat_to_npz.py")
+    command = [sys.executable, str(script), str(MAX_VALUES), *_NEEDED]
+    done = subprocess.run(command, stdin=file, capture_output=True)
+    if done.returncode:
+        reasons = done.stderr.decode(errors="replace").splitlines()
+        raise ValueError(reasons[-1] if done.returncode > 0 and reasons else "it is damaged")
+    return io.BytesIO(done.stdout)
+
+
 def _variables(file: IO[bytes]) -> dict[str, Any]:
     """By the file's first bytes, whatever its name. Sizes are checked before anything is read."""
     start = file.read(128)
     file.seek(0)
-    too_large = ValueError(f"it is over the limit of {MAX_VALUES} tap values")
-    if start.startswith(b"PK"):
-        with np.load(file) as archive:
-            if sum(member.file_size for member in archive.zip.infolist()) > _MAX_BYTES:
-                raise too_large
-            return {name: archive[name] for name in _NEEDED if name in archive}
-    if not start.startswith(b"MATLAB"):
-        raise ValueError("it is neither MATLAB's .mat nor NumPy's .npz")
     if start.startswith(b"MATLAB 7.3"):
         raise ValueError("it is in MATLAB's -v7.3 form; save it with -v7")
-    import scipy.io
-
-    if any(np.prod(shape, dtype=float) > MAX_VALUES for _, shape, _ in scipy.io.whosmat(file)):
-        raise too_large
-    file.seek(0)
-    return scipy.io.loadmat(file, variable_names=_NEEDED)
+    if not start.startswith((b"PK", b"MATLAB")):
+        raise ValueError("it is neither MATLAB's .mat nor NumPy's .npz")
+    with np.load(file if start.startswith(b"PK") else _from_matlab(file)) as archive:
+        if sum(member.file_size for member in archive.zip.infolist()) > _MAX_BYTES:
+            raise ValueError(f"it is over the limit of {MAX_VALUES} tap values")
+        return {name: archive[name] for name in _NEEDED if name in archive}
 
 
 def _parse(name: str, variables: dict[str, Any]) -> Measured:
@@ -125,8 +131,8 @@ def _parse(name: str, variables: dict[str, Any]) -> Measured:
 
 
 def read(path: str | os.PathLike[str]) -> Measured:
-    with open(path, "rb") as file:
+    with open(path, "rb", buffering=0) as file:
         try:
             return _parse(os.path.basename(path), _variables(file))
-        except Exception as error:  # the two libraries raise many kinds for a damaged file
+        except Exception as error:  # NumPy raises many kinds for a damaged file
             raise ValueError(f"{path} is not a channel file that can be read: {error}") from None

@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The carrier offset that the chirps have left. Within this file, it is in cycles a block."""
+
+import numpy as np
+
+from .._dsp.checks import Samples
+from .._estimate.measurement import least_squares_taps
+from . import pulse
+from .burst import Burst, windows
+from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+
+_SAFE_SCATTER = 0.15  # a slip of a whole cycle then takes 3.3 standard deviations
+
+
+def refined(burst: Burst, raw: Samples, dc: complex, image: complex, frequency: float) -> float:
+    """From a burst's samples and a rough offset, in cycles a sample, to a precise one.
+
+    The turn from pilot to pilot is precise, but blind to whole cycles. Symbols that repeat sooner
+    than that show those.
+    """
+    pilots = _pilots_alone(burst, raw, dc, image, frequency)
+    taps = least_squares_taps(burst.frame, pilots)
+    cycles = _turn(taps[:-1], taps[1:])
+    rough: float | None
+    if len(burst.training):
+        start = OVERSAMPLING * (burst.chirps.size + burst.frame.guard)
+        heard = raw[start:][: OVERSAMPLING * (burst.chirp_length + PULSE_SYMBOLS)]
+        rough = _from_training(burst, pulse.match(heard, dc, image, frequency))
+    else:
+        rough = _from_prefixes(burst, pilots)
+    if rough is not None:
+        cycles += round(rough - cycles)
+    return frequency + cycles / (OVERSAMPLING * burst.frame._stride)
+
+
+def _turn(before: Samples, after: Samples) -> float:
+    return float(np.angle(np.vdot(before, after))) / (2 * np.pi)
+
+
+def _pilots_alone(
+    burst: Burst, raw: Samples, dc: complex, image: complex, frequency: float
+) -> Samples:
+    """Their rows, filtered end to end and turned back to the phase of their true times."""
+    count, stride = burst.num_pilots, OVERSAMPLING * burst.frame._stride
+    start = OVERSAMPLING * (burst.body_start + burst.first_pilot)
+    length = OVERSAMPLING * (burst.pilot_length + PULSE_SYMBOLS)
+    joined = pulse.match(windows(raw, start, length, stride, count).ravel(), dc, image, frequency)
+    turns = np.exp(2j * np.pi * frequency * (length - stride) * np.arange(count))
+    rows = windows(joined, 0, burst.pilot_length, length // OVERSAMPLING, count)
+    return rows * turns.astype(np.complex64)[:, None]
+
+
+def _from_prefixes(burst: Burst, pilots: Samples) -> float | None:
+    """From each prefix to its copy, if the phase is sure enough. Over n samples with the
+    correlation rho, its variance is (1 / rho^2 - 1) / 2n."""
+    prefix, copy = pilots[:, : burst.taps - 1], pilots[:, burst.taps :]
+    product, scale = complex(np.vdot(prefix, copy)), burst.frame._stride / (2 * np.pi * burst.taps)
+    energies = float(np.vdot(prefix, prefix).real) * float(np.vdot(copy, copy).real)
+    variance = (energies / (abs(product) ** 2 + 1e-300) - 1) / (2 * prefix.size)
+    return scale * float(np.angle(product)) if scale**2 * variance < _SAFE_SCATTER**2 else None
+
+
+def _from_training(burst: Burst, symbols: Samples) -> float:
+    """Over one period, and then more finely over four."""
+    cycles = 0.0
+    for lag in (burst.training_period, 4 * burst.training_period):
+        blocks = lag / burst.frame._stride
+        turn = _turn(symbols[:-lag], symbols[lag:])
+        cycles = (turn + round(cycles * blocks - turn)) / blocks
+    return cycles
