@@ -101,7 +101,7 @@ class BurstSync(_native.VariableRateStage):
     def __init__(self, name: str, burst: Burst) -> None:
         self._state = _Search(burst)
         super().__init__(name, 8, self._state.step, lambda _: None, "")
-        self.set_min_output_buffer(0, 1 << 18)  # so that a slow frame downstream does not stop it
+        self.set_min_output_buffer(0, 1 << 19)  # so that a slow frame downstream does not stop it
 
 
 class frame_sync(gr.hier_block2):

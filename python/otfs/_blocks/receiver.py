@@ -215,6 +215,8 @@ class receiver(gr.hier_block2):
         equalizer, decoder = packet_equalizer(preset, detector, exact), packet_decoder(preset)
         super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
         self._sync, self._decoder, self._stages = sync, decoder, (channel, equalizer, decoder)
+        for stage in (channel, equalizer):  # so that neither waits while the other has a slow frame
+            stage.set_min_output_buffer(0, max(1 << 17, 4 * Preset.named(preset).frame.num_samples))
         take_turns(sync._state.turn, channel._turn)
         self.connect(self, *resampler, sync, channel, equalizer, decoder)
         for port in _PORTS:
