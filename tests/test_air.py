@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's blocks on the air, with every tag stripped between the two ends."""
 
+import hashlib
+
 import numpy as np
 import pmt
 import pytest
@@ -8,7 +10,7 @@ import scipy.signal
 from gnuradio import blocks, channels, filter, otfs
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import error, gaussian, qpsk
-from support import KINDS, command, command_json, offsets, stream
+from support import KINDS, ROOT, command, command_json, offsets, stream
 
 ODD = otfs.Frame(75, 21, 13, subcarrier_spacing=15e3, pilot="zadoff-chu")
 
@@ -148,6 +150,14 @@ def test_equal_symbols_are_not_clipped(waveform):
     frame = otfs.Frame(96, 64, 10, waveform=waveform, pilot="zadoff-chu")
     sent = np.full(frame.num_symbols, 1 + 1j) / 2**0.5
     assert error(hear(frame, np.pad(send(frame, sent)[0], 500))[0], sent) < 0.1
+
+
+@pytest.mark.parametrize(("pilot", "kind"), [("zadoff-chu", "rcp"), ("impulse", "zp")])
+def test_kept_bursts_of_version_1_still_decode(pilot, kind):
+    frame = otfs.Frame(64, 16, 9, kind, pilot=pilot)
+    air = np.fromfile(ROOT / f"tests/data/burst-1-{pilot}.cf32", np.complex64)
+    data = np.frombuffer(hashlib.shake_128().digest(frame.num_symbols // 4), np.uint8)
+    assert error(hear(frame, np.pad(air, 300))[0], otfs.map_bits(np.unpackbits(data))) < 0.03
 
 
 def test_both_ends_at_a_radios_own_rate():
