@@ -44,9 +44,8 @@ def _power(values: Samples) -> NDArray[np.float32]:
     return np.square(values.real) + np.square(values.imag)
 
 
-def _symbols(raw: Samples) -> Samples:
-    """Filtered, without DC, and at a level that is safe to square."""
-    symbols = pulse.match(raw, complex(raw.mean()))
+def _leveled(symbols: Samples) -> Samples:
+    """In place, to a level that is safe to square."""
     parts = symbols.view(np.float32)
     parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
     return symbols
@@ -74,7 +73,7 @@ class PreambleFinder:
     def scan(self, raw: Samples) -> tuple[list[int], int]:
         """In `scanned` samples: those near which a preamble may start, and how many were tried."""
         K, taps = self._burst.chirp_length, self._burst.taps
-        symbols = _symbols(raw)
+        symbols = _leveled(pulse.match(raw, complex(raw.mean())))
         echoes = _sliding_sum(_power(self._correlate(symbols, 0)), taps)
         energy = _sliding_sum(_power(symbols), K + taps - 1)
         # The small term keeps rounding in the transform from passing for a signal in silence.
@@ -86,9 +85,8 @@ class PreambleFinder:
         """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
         K, width = self._burst.chirp_length, self._burst.chirp_length + 2 * self.slack
         dc = complex(raw.sum()) / len(raw)
-        phases = np.array([pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])])
-        parts = phases.view(np.float32)
-        parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
+        matched = [pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
+        phases = _leveled(np.array(matched))
         both: Samples = np.ndarray(
             (2, 2, width), phases.dtype, phases.data, 0, (phases.strides[0], 8 * K, 8)
         )

@@ -146,13 +146,10 @@ class Synchronizer:
             self._candidates.popleft()
         return found
 
-    def _body_samples(self, acquired: Acquisition) -> Samples:
-        start = acquired.start + OVERSAMPLING * self._burst.body_start
-        return self._backlog.read(start, acquired.start + self._burst.frame_samples - start)
-
     def _time(self, acquired: Acquisition) -> Timing:
         burst, clock = self._burst, self._clock
-        raw = self._body_samples(acquired)
+        raw = self._backlog.read(acquired.start, burst.frame_samples)
+        raw = raw[OVERSAMPLING * burst.body_start :]
         follows = abs(acquired.start - self._seen - burst.frame_samples) < self._lead
         self._unbroken = self._unbroken + 1 if follows else 0
         if self._unbroken < _CLOCK_CHECKS or self._unbroken % _CLOCK_CHECKS == 0:
@@ -162,13 +159,15 @@ class Synchronizer:
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
     def _extract(self, acquired: Acquisition, timing: Timing) -> SyncedFrame:
-        burst, raw = self._burst, self._body_samples(acquired)
-        whole = self._backlog.read(acquired.start, max(self._length, burst.frame_samples))
-        dc, image, power = self._mixer.measure(whole)
-        frequency = carrier.refined(burst, whole, dc, image, acquired.frequency)
-        body = pulse.match(whole, dc, image, frequency, timing)
+        burst = self._burst
+        raw = self._backlog.read(acquired.start, max(self._length, burst.frame_samples))
+        dc, image, power = self._mixer.measure(raw)
+        frequency = carrier.refined(burst, raw, dc, image, acquired.frequency)
+        body = pulse.match(raw, dc, image, frequency, timing)
         parts = body.view(np.float32)
         parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
-        some = abs(raw[::64].copy().view(np.float32))
+        some = abs(
+            raw[OVERSAMPLING * burst.body_start : burst.frame_samples : 64].copy().view(np.float32)
+        )
         clipped = np.count_nonzero(some > CLIPPED) / len(some)
         return SyncedFrame(body, acquired.start, frequency, timing, power, clipped)

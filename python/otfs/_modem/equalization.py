@@ -22,7 +22,7 @@ from .preset import Preset
 
 # The taps at each end of the window that together hold less than this share of the noise are left
 # out, since the solve costs the square of their span. Both ends cost 0.33 dB at most, and on EVA
-# nothing, since most of what they hold is the estimate's error.
+# 0.1 dB or less, since most of what they hold is the estimate's error.
 _NEGLIGIBLE = 0.04
 _LOOKS = 48  # at the channel in a frame, for its mean gain: three for each cycle of the Doppler
 
