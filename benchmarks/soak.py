@@ -27,6 +27,7 @@ from gnuradio.otfs._bench.machine import memory_mb
 from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._dsp.checks import Samples
+from gnuradio.otfs._modem.header import Coding
 
 FIRST_SEQUENCE, FIRST_SAMPLE = 2**32 - 1000, 2**32 - 10**7
 MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("16qam", "2/3"), ("64qam", "2/3")]
@@ -52,7 +53,7 @@ class Soak:
         self.memory: list[float] = []
         self.on_air: queue.Queue[Samples | None] = queue.Queue(8)
 
-        self.tx = SourcedTransmitter(preset, MODES[0], self.packets())
+        self.tx = SourcedTransmitter(preset, Coding(*MODES[0]), self.packets())
         self.tx._encoder._state.packer.sequence = FIRST_SEQUENCE
         self.fading = otfs.fading_channel(
             otfs.Fading(fractional_delay=True), preset.sample_rate, SNR_DB[1]

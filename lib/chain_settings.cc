@@ -5,6 +5,8 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 
+#include <set>
+
 namespace gr::otfs {
 namespace {
 
@@ -15,6 +17,23 @@ block_sptr feeder_of(const gr::block& block)
 }
 
 } // namespace
+
+std::vector<std::pair<std::string, bool>> restartable_block::upstream() const
+{
+    std::vector<std::pair<std::string, bool>> found;
+    std::vector<block_detail_sptr> waiting{detail()};
+    for (std::set<long> seen; !waiting.empty() && waiting.back();) {
+        const block_detail_sptr next = waiting.back();
+        waiting.pop_back();
+        for (int port = 0; port < next->ninputs(); port++)
+            if (const block_sptr block = next->input(port)->buffer()->link();
+                seen.insert(block->unique_id()).second) {
+                found.emplace_back(block->name(), block->detail()->ninputs() == 0);
+                waiting.push_back(block->detail());
+            }
+    }
+    return found;
+}
 
 void restartable_block::declare(const std::map<std::string, std::string>& settings, bool opens)
 {

@@ -2,6 +2,7 @@
 #include <gnuradio/otfs/frame_block.h>
 
 #include "kernels/out_of_memory.h"
+#include "refuse.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
@@ -27,12 +28,12 @@ const pmt::pmt_t END_OF_BURST = pmt::intern("tx_eob");
 frame_block::frame_block(const std::string& name,
                          layout shape,
                          const std::vector<int>& item_sizes)
-    : restartable_block(name,
-                        io_signature::make(1, 1, shape.input_size),
-                        item_sizes.empty()
-                            ? io_signature::make(0, 0, 0)
-                            : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
-      d_layout(shape), d_item_sizes(item_sizes)
+    : restartable_block(
+          name,
+          io_signature::make(check_antennas(shape.inputs), shape.inputs, shape.input_size),
+          item_sizes.empty() ? io_signature::make(0, 0, 0)
+                             : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
+      d_layout(shape), d_item_sizes(item_sizes), d_tags(shape.inputs)
 {
     set_output_multiple(output_length());
     set_relative_rate(uint64_t(output_length()), uint64_t(input_length()));
@@ -87,8 +88,7 @@ void frame_block::resume(const interruption& since)
 bool frame_block::skip_to_frame(int available)
 {
     const std::string_view opening(
-        static_cast<const char*>(d_input),
-        std::min(size_t(available) * d_layout.input_size, MOST_OPENING_BYTES));
+        input<char>(0), std::min(size_t(available) * d_layout.input_size, MOST_OPENING_BYTES));
     if (d_frames == 0 && d_skip == 0)
         d_opening = opening;
     const size_t common = std::min(opening.size(), d_opening.size());
@@ -114,7 +114,7 @@ int frame_block::fixed_rate_noutput_to_ninput(int noutput)
 
 void frame_block::forecast(int noutput_items, gr_vector_int& required)
 {
-    required[0] = fixed_rate_noutput_to_ninput(noutput_items);
+    std::fill(required.begin(), required.end(), fixed_rate_noutput_to_ninput(noutput_items));
     watch_part_frame();
 }
 
@@ -159,15 +159,17 @@ int frame_block::general_work(int noutput_items,
                               gr_vector_const_void_star& input_items,
                               gr_vector_void_star& output_items)
 {
-    int count = std::min(noutput_items / output_length(), ninput_items[0] / input_length());
+    const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
+    int count = std::min(noutput_items / output_length(), available / input_length());
     count -= count > d_batch ? count % d_batch : 0;
     if (count == 0)
         return 0;
-    d_input = input_items[0];
-    if (std::exchange(d_first_call, false) && skip_to_frame(ninput_items[0]))
+    d_inputs = &input_items;
+    if (std::exchange(d_first_call, false) && skip_to_frame(available))
         return 0;
     d_outputs = &output_items;
-    forward_tags(count);
+    for (int port = 0; port < antennas(); port++)
+        forward_tags(count, port);
     try {
         process(count);
     } catch (const std::exception& error) {
@@ -183,13 +185,13 @@ int frame_block::general_work(int noutput_items,
 // A tag stays with its item. One on a frame's first item describes the frame and stays first;
 // one on an item that is removed moves to the nearest item that is kept. The end of a burst
 // stays last.
-void frame_block::forward_tags(int count)
+void frame_block::forward_tags(int count, int input_port)
 {
-    get_tags_in_window(d_tags, 0, 0, uint64_t(count) * input_length());
-    for (tag_t tag : d_tags) {
+    get_tags_in_window(d_tags[input_port], input_port, 0, uint64_t(count) * input_length());
+    for (tag_t tag : d_tags[input_port]) {
         if (std::find(d_replaced.begin(), d_replaced.end(), tag.key) != d_replaced.end())
             continue;
-        const int offset = int(tag.offset - nitems_read(0));
+        const int offset = int(tag.offset - nitems_read(input_port));
         const int shift = offset % input_length() == 0 ? 0 : d_layout.shift;
         int moved = offset / d_layout.input * d_layout.output +
                     std::clamp(offset % d_layout.input + shift, 0, d_layout.output - 1);
@@ -197,7 +199,8 @@ void frame_block::forward_tags(int count)
             moved = (offset + 1) / input_length() * output_length() - 1;
         for (int port = 0; port < connected_outputs(); port++) {
             tag.offset = nitems_written(port) + moved;
-            add_item_tag(port, tag);
+            if (input_port == (d_layout.apart ? port : 0))
+                add_item_tag(port, tag);
         }
     }
 }
@@ -207,24 +210,29 @@ void* frame_block::output(int index, int port) const
     return static_cast<char*>((*d_outputs)[port]) + index * output_bytes(port);
 }
 
-pmt::pmt_t frame_block::find_tag(int index, const pmt::pmt_t& key) const
+pmt::pmt_t frame_block::find_tag(int index, const pmt::pmt_t& key, int port) const
 {
-    const uint64_t offset = detail()->nitems_read(0) + uint64_t(index) * input_length();
-    auto tag = std::partition_point(d_tags.begin(), d_tags.end(),
+    const std::vector<tag_t>& tags = d_tags[port];
+    const uint64_t offset = detail()->nitems_read(port) + uint64_t(index) * input_length();
+    auto tag = std::partition_point(tags.begin(), tags.end(),
                                     [&](const tag_t& t) { return t.offset < offset; });
     pmt::pmt_t value;
-    for (; tag != d_tags.end() && tag->offset == offset; ++tag)
+    for (; tag != tags.end() && tag->offset == offset; ++tag)
         if (pmt::eq(tag->key, key))
             value = tag->value;
     return value;
 }
 
-void frame_block::add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
+void frame_block::add_tag(int index,
+                          const pmt::pmt_t& key,
+                          const pmt::pmt_t& value,
+                          int only_port)
 {
     const int offset =
         index * output_length() + (pmt::eq(key, END_OF_BURST) ? output_length() - 1 : 0);
     for (int port = 0; port < connected_outputs(); port++)
-        add_item_tag(port, nitems_written(port) + offset, key, value, alias_pmt());
+        if (only_port < 0 || port == only_port)
+            add_item_tag(port, nitems_written(port) + offset, key, value, alias_pmt());
 }
 
 void frame_block::lose(int index, const std::string& reason)

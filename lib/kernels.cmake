@@ -10,10 +10,13 @@ set(kernel_sources
     kernels/elementwise.cc
     kernels/engine.cc
     kernels/interpolation.cc
+    kernels/ldpc.cc
+    kernels/ldpc_decoder.cc
     kernels/out_of_memory.cc
     kernels/pilot_canceller.cc
     kernels/pulse.cc
     kernels/skyline.cc
+    kernels/soft_bits.cc
     kernels/solver.cc
     kernels/taps.cc
     kernels/wide_engine.cc

@@ -13,9 +13,9 @@ constexpr int MAX_THREADS = 64, MAX_SAMPLES_AT_ONCE = 1 << 24;
 class lmmse_equalizer_impl : public lmmse_equalizer
 {
 public:
-    lmmse_equalizer_impl(const otfs::frame& frame, int threads)
+    lmmse_equalizer_impl(const otfs::frame& frame, int threads, int antennas)
         : lmmse_equalizer(
-              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}),
+              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}, antennas),
           d_solvers(threads),
           d_pool(threads, [this](int index, int worker) { attempt(index, worker); })
     {
@@ -25,10 +25,14 @@ public:
 private:
     void attempt_all(int count) override { d_pool.run(count); }
 
-    void process_frame(int index, const channel_state& channel, int worker) override
+    void
+    process_frame(int index, const std::vector<channel_state>& channels, int worker) override
     {
-        d_solvers[worker].set_channel(d_frame, channel);
-        d_solvers[worker].equalize(input(index), static_cast<gr_complex*>(output(index)));
+        const gr_complex* received[MAX_ANTENNAS] = {};
+        for (int antenna = 0; antenna < antennas(); antenna++)
+            received[antenna] = input(index, antenna);
+        d_solvers[worker].set_channels(d_frame, channels.data(), antennas());
+        d_solvers[worker].equalize_antennas(received, static_cast<gr_complex*>(output(index)));
     }
 
     std::vector<lmmse_solver> d_solvers;
@@ -39,12 +43,17 @@ private:
 
 lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads)
 {
+    return make(frame, threads, 1);
+}
+
+lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads, int antennas)
+{
     if (threads < 1 || threads > MAX_THREADS)
         refuse("threads=", threads, " is out of range: use 1 to ", MAX_THREADS);
     if (threads > 1 && int64_t(threads) * frame.num_received() > MAX_SAMPLES_AT_ONCE)
         refuse("threads=", threads, " needs too large buffers for this frame: use ",
                std::max<int64_t>(1, MAX_SAMPLES_AT_ONCE / frame.num_received()), " or fewer");
-    return gnuradio::make_block_sptr<lmmse_equalizer_impl>(frame, threads);
+    return gnuradio::make_block_sptr<lmmse_equalizer_impl>(frame, threads, antennas);
 }
 
 } // namespace gr::otfs

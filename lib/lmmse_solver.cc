@@ -7,6 +7,7 @@
 #include "refuse.h"
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <stdexcept>
 
@@ -49,7 +50,8 @@ void restore_blocks(const frame& f, const sample* solved, sample* equalized)
 struct lmmse_solver::impl {
     solver kernel;
     std::optional<frame> shape;
-    pilot_canceller canceller;
+    int num_antennas = 0;
+    std::array<pilot_canceller, MAX_ANTENNAS> cancellers;
     buffer scratch;
 
     solver& ready()
@@ -66,27 +68,55 @@ lmmse_solver::~lmmse_solver() = default;
 
 void lmmse_solver::set_channel(const frame& frame, const channel_state& channel)
 {
-    validate(channel, frame);
+    set_channels(frame, &channel, 1);
+}
+
+void lmmse_solver::set_channels(const frame& frame, const channel_state* channels, int antennas)
+{
+    check_antennas(antennas);
+    for (int a = 0; a < antennas; a++)
+        validate(channels[a], frame);
     impl& s = *d_impl;
     s.shape = frame;
-    s.kernel.channel().assign(channel, frame.grid_size(), 0);
-    if (frame.has_pilot())
-        s.canceller.prepare(frame, s.kernel.channel());
-    s.kernel.prepare(geometry_of(frame), channel.noise_var);
+    s.num_antennas = antennas;
+    std::vector<taps>& each = s.kernel.channel().each;
+    each.resize(antennas);
+    std::array<double, MAX_ANTENNAS> noise_vars{};
+    for (int a = 0; a < antennas; a++) {
+        each[a].assign(channels[a], frame.grid_size(), 0);
+        if (frame.has_pilot())
+            s.cancellers[a].prepare(frame, each[a]);
+        noise_vars[a] = channels[a].noise_var;
+    }
+    s.kernel.prepare(geometry_of(frame), noise_vars.data());
 }
 
 void lmmse_solver::equalize(const sample* received, sample* equalized)
 {
+    if (d_impl->num_antennas > 1)
+        throw std::logic_error("lmmse_solver has several antennas: call equalize_antennas()");
+    equalize_antennas(&received, equalized);
+}
+
+void lmmse_solver::equalize_antennas(const sample* const* received, sample* equalized)
+{
     impl& s = *d_impl;
     solver& kernel = s.ready();
     const frame& f = *s.shape;
-    if (f.has_pilot()) {
-        if (!all_finite(received, f.num_received())) // the solve does not read them all
+    // The solve reads neither the pilot's rows, nor an antenna that has no channel.
+    for (int a = 0; a < s.num_antennas && (f.has_pilot() || s.num_antennas > 1); a++)
+        if (!all_finite(received[a], f.num_received()))
             refuse("non-finite samples: the frame holds NaN or infinity");
+    if (f.has_pilot()) {
         const size_t size = size_t(f.N()) * geometry_of(f).length;
-        sample* const solved = s.scratch.reserve<sample>(size);
-        s.canceller.cancel(received, equalized);
-        kernel.solve(equalized, solved);
+        sample* const solved = s.scratch.reserve<sample>(size * s.num_antennas);
+        std::array<const sample*, MAX_ANTENNAS> data{};
+        for (int a = 0; a < s.num_antennas; a++) {
+            sample* const room = a == 0 ? equalized : solved + a * size;
+            s.cancellers[a].cancel(received[a], room);
+            data[a] = room;
+        }
+        kernel.solve(data.data(), solved);
         restore_blocks(f, solved, equalized);
     } else if (f.num_received() > f.grid_size()) {
         sample* const solved = s.scratch.reserve<sample>(f.num_received());
@@ -98,5 +128,7 @@ void lmmse_solver::equalize(const sample* received, sample* equalized)
 }
 
 double lmmse_solver::gain() { return d_impl->ready().gain(); }
+
+double lmmse_solver::capacity() { return d_impl->ready().capacity(); }
 
 } // namespace gr::otfs

@@ -19,9 +19,9 @@ constexpr size_t MOST_QUEUED = 4096, MOST_FOR_DISPLAY = 64;
 
 message_block::message_block(const std::string& name,
                              layout shape,
-                             bool has_output,
+                             const std::vector<int>& item_sizes,
                              const std::vector<std::string>& ports)
-    : frame_block(name, shape, std::vector<int>(has_output, sizeof(gr_complex)))
+    : frame_block(name, shape, item_sizes)
 {
     for (const std::string& port : ports) {
         d_ports.push_back(pmt::intern(port));

@@ -23,7 +23,7 @@ protected:
 
     message_block(const std::string& name,
                   layout shape,
-                  bool has_output,
+                  const std::vector<int>& item_sizes,
                   const std::vector<std::string>& ports);
 
     //! If it throws, that frame is lost.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <gnuradio/otfs/channel.h>
+
 #include <sstream>
 #include <stdexcept>
 
@@ -13,6 +15,13 @@ template <class... Parts>
     std::ostringstream text;
     (text << ... << parts);
     throw std::invalid_argument(text.str());
+}
+
+inline int check_antennas(int count)
+{
+    if (count < 1 || count > MAX_ANTENNAS)
+        refuse("antennas=", count, " is out of range: use 1 to ", MAX_ANTENNAS);
+    return count;
 }
 
 } // namespace gr::otfs

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "variable_rate_block.h"
 
+#include "refuse.h"
+
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
@@ -30,14 +32,17 @@ void variable_rate_block::guarded(Action action)
 
 variable_rate_block::variable_rate_block(const std::string& name,
                                          int item_size,
-                                         const std::string& port)
-    : restartable_block(name,
-                        io_signature::make(item_size > 0, item_size > 0, item_size),
-                        io_signature::make(1, 1, sizeof(gr_complex))),
-      d_item_size(item_size)
+                                         const std::string& port,
+                                         int antennas)
+    : restartable_block(
+          name,
+          io_signature::make(item_size ? antennas : 0, item_size ? antennas : 0, item_size),
+          io_signature::make(antennas, antennas, sizeof(gr_complex))),
+      d_item_size(item_size), d_antennas(check_antennas(antennas))
 {
     set_tag_propagation_policy(TPP_DONT);
-    set_min_output_buffer(0, 1 << 17);
+    for (int antenna = 0; antenna < antennas; antenna++)
+        set_min_output_buffer(antenna, 1 << 17);
     // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
     if (item_size > 1)
         set_relative_rate(1, 4 * WORTH_A_STEP);
@@ -50,9 +55,9 @@ variable_rate_block::variable_rate_block(const std::string& name,
 
 void variable_rate_block::forecast(int, gr_vector_int& required)
 {
-    const bool busy = d_sent < d_made.samples.size() || d_made.next == state::holding;
-    for (int& items : required)
-        items = busy || input_ended(0) ? 0 : 1;
+    const bool busy = d_sent < frame_length() || d_made.next == state::holding;
+    if (d_item_size)
+        std::fill(required.begin(), required.end(), busy || input_ended(0) ? 0 : 1);
 }
 
 int variable_rate_block::general_work(int noutput_items,
@@ -60,8 +65,9 @@ int variable_rate_block::general_work(int noutput_items,
                                       gr_vector_const_void_star& input_items,
                                       gr_vector_void_star& output_items)
 {
-    if (d_sent == d_made.samples.size()) {
-        const int available = d_item_size ? ninput_items[0] : 0;
+    if (d_sent == frame_length()) {
+        const int available =
+            d_item_size ? *std::min_element(ninput_items.begin(), ninput_items.end()) : 0;
         const bool ended = d_item_size && input_ended(available);
         if (!ended && too_few(available)) {
             rest();
@@ -72,9 +78,7 @@ int variable_rate_block::general_work(int noutput_items,
         d_made.next = state::waiting;
         d_sent = 0;
         int consumed = available;
-        guarded([&] {
-            consumed = step(d_item_size ? input_items[0] : nullptr, available, ended, d_made);
-        });
+        guarded([&] { consumed = step(input_items, available, ended, d_made); });
         consume_each(consumed);
         if (d_made.samples.empty() && consumed == 0) {
             if (ended || d_made.next == state::finished)
@@ -83,7 +87,7 @@ int variable_rate_block::general_work(int noutput_items,
                 rest();
         }
     }
-    return send(static_cast<gr_complex*>(output_items[0]), noutput_items);
+    return send(output_items, noutput_items);
 }
 
 //! A radio brings a few thousand samples at a time: too few to be worth a step each.
@@ -94,15 +98,18 @@ bool variable_rate_block::too_few(int items)
                                  detail()->input(0)->max_possible_items_available() / 4);
 }
 
-int variable_rate_block::send(gr_complex* out, int room)
+int variable_rate_block::send(const gr_vector_void_star& outputs, int room)
 {
-    const size_t count = std::min(size_t(room), d_made.samples.size() - d_sent);
-    std::copy_n(d_made.samples.data() + d_sent, count, out);
+    const size_t count = std::min(size_t(room), frame_length() - d_sent);
+    for (int port = 0; port < d_antennas; port++)
+        std::copy_n(d_made.samples.data() + port * frame_length() + d_sent, count,
+                    static_cast<gr_complex*>(outputs[port]));
     for (auto& tags = d_made.tags; !tags.empty() && std::get<0>(tags.front()) < d_sent + count;
          tags.pop_front()) {
         const auto& [offset, key, value] = tags.front();
-        add_item_tag(0, nitems_written(0) + offset - d_sent, pmt::intern(key), value,
-                     alias_pmt());
+        for (int port = 0; port < d_antennas; port++)
+            add_item_tag(port, nitems_written(port) + offset - d_sent, pmt::intern(key), value,
+                         alias_pmt());
     }
     d_sent += count;
     return int(count);
@@ -111,7 +118,7 @@ int variable_rate_block::send(gr_complex* out, int room)
 void variable_rate_block::resume(const interruption& since)
 {
     if (d_sent > 0) { // the start of this frame is gone
-        d_sent = d_made.samples.size();
+        d_sent = frame_length();
         d_made.tags.clear();
     }
     d_discarded += since.lost_input;
@@ -120,12 +127,16 @@ void variable_rate_block::resume(const interruption& since)
                                        " items of input");
 }
 
-//! Whether the input holds only these items, and will get no more.
+//! Whether an input holds only these items, and will get no more.
 bool variable_rate_block::input_ended(int items)
 {
-    const auto reader = detail()->input(0);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() == items;
+    for (int port = 0; port < d_antennas; port++) {
+        const auto reader = detail()->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() == items)
+            return true;
+    }
+    return false;
 }
 
 } // namespace gr::otfs

@@ -33,20 +33,24 @@ protected:
     };
 
     struct output {
-        std::vector<gr_complex> samples;                              //!< one frame, or none
+        std::vector<gr_complex> samples; //!< a frame for each antenna, or none
         std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> tags; //!< offset, key, value
         state next = state::waiting;
     };
 
     //! With an \p item_size of zero it has no stream input, and with no \p port no message
-    //! input.
-    variable_rate_block(const std::string& name, int item_size, const std::string& port);
+    //! input. Each antenna has an input and an output, which keep in step.
+    variable_rate_block(const std::string& name,
+                        int item_size,
+                        const std::string& port,
+                        int antennas);
 
     //! Returns the items that it took. `ended` says that no more than these will come.
-    virtual int step(const void* input, int items, bool ended, output& made) = 0;
+    virtual int
+    step(const gr_vector_const_void_star& inputs, int items, bool ended, output& made) = 0;
     virtual void receive(const pmt::pmt_t& message) = 0;
 
-    const int d_item_size;
+    const int d_item_size, d_antennas;
 
 private:
     using clock = std::chrono::steady_clock;
@@ -55,7 +59,8 @@ private:
     void resume(const interruption& since) final;
     bool input_ended(int items);
     bool too_few(int items);
-    int send(gr_complex* out, int room);
+    size_t frame_length() const { return d_made.samples.size() / d_antennas; }
+    int send(const gr_vector_void_star& outputs, int room);
     template <class Action>
     void guarded(Action action);
 

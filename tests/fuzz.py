@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["gnuradio.otfs"]):
     from gnuradio.otfs._dsp.profile_csv import parse_profile
     from gnuradio.otfs._io.recordings import open_recording
     from gnuradio.otfs._io.transfer import Assembler
-    from gnuradio.otfs._modem.header import Header, HeaderError
+    from gnuradio.otfs._modem.header import Coding, Header, HeaderError
     from gnuradio.otfs._modem.packets import Unpacker
 
 
@@ -39,7 +39,7 @@ def packets(data):
             start = piece[0] & 63 if piece[0] & 63 < len(payload) else None
             stream += payload
             for sequence, packet in unpacker.add(
-                Header("qpsk", "none", number, len(payload), start), payload
+                Header(Coding("qpsk", "none"), number, len(payload), start), payload
             ):
                 assert (
                     with_crc(len(packet).to_bytes(2, "big") + sequence.to_bytes(4, "big") + packet)

@@ -14,7 +14,7 @@ import pytest
 import scipy.signal
 from gnuradio import otfs
 from gnuradio.filter import firdes
-from gnuradio.otfs._modem.header import Header, HeaderError
+from gnuradio.otfs._modem.header import Coding, Header, HeaderError
 from gnuradio.otfs._modem.packets import Packer, Unpacker
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -137,7 +137,7 @@ def framed(packets, capacity, sequence=0, number=0):
     for packet in packets:
         packer.add(packet)
     while packer.queued:
-        frames.append(packer.take(capacity, "qpsk", "1/2"))
+        frames.append(packer.take(capacity, Coding("qpsk", "1/2")))
     return frames
 
 

@@ -58,7 +58,7 @@ for steps in ((top.lock, top.unlock), (top.stop, top.wait, top.start)):
 top.set_speed_kmh(50)
 top.set_snr_db(12)
 until(lambda: float(top.status.widget.text().split()[1]) < 15)
-print(top.status.widget.text(), top.fading._state.channel._wanted)
+print(top.status.widget.text(), top.fading._state.channels[0]._wanted)
 """
     printed = run_window(name, folder, steps)
     assert "QPSK 1/2" in printed and "EVA at 50 km/h" in printed

@@ -9,6 +9,7 @@ import reference
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._detect.baselines import bound
 from gnuradio.otfs._detect.problem import Problem
+from gnuradio.otfs._dsp.antennas import Antenna
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import error, gaussian, qpsk
@@ -99,7 +100,7 @@ def test_the_bound_is_each_symbols_matched_filter(link):
     frame, paths, rng = link
     G = reference.channel_matrix(frame, paths) @ reference.modulation_matrix(frame)
     sent, noise = qpsk(rng, frame.num_symbols), gaussian(rng, len(G))
-    symbols, _ = bound(Problem(frame, G @ sent + noise, paths, 1, "qpsk"), sent)
+    symbols, _ = bound(Problem(frame, [Antenna(G @ sent + noise, paths, 1)], "qpsk"), sent)
     assert error(symbols, sent + G.conj().T @ noise / np.sum(abs(G) ** 2, axis=0)) < 1e-3
 
 

@@ -10,6 +10,7 @@ import pytest
 from gnuradio import otfs
 from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._modem.coding import Codec
+from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.packets import Packer
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import gaussian, qpsk
@@ -85,7 +86,7 @@ def test_a_strange_header_is_counted_and_skipped(place, value, counter):
     codec, packer, frames = Codec(NARROW), Packer(), []
     for packet in (b"before", b"strange", b"after"):
         packer.add(packet)
-        header, payload = packer.take(1000, "qpsk", "1/2")
+        header, payload = packer.take(1000, Coding("qpsk", "1/2"))
         symbols = codec.encode(header, payload)
         if packet == b"strange":
             fields = bytearray(header.pack()[:12])

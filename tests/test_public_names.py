@@ -18,7 +18,7 @@ NAMES = """
     packet_encoder packet_equalizer packet_modulator propagate prototype receiver remove_guard
     synchronizer transmitter
     Taps channel_matrix constellation demapper error_counter estimate estimator frame_sync framer
-    prbs_source
+    prbs_source Ldpc ldpc_decoder ldpc_encoder
 """
 LAYERS = [
     "_native",

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "antennas.h"
 #include "arithmetic.h"
 #include "buffer.h"
 #include "geometry.h"
-#include "taps.h"
 
 #include <gnuradio/otfs/api.h>
 
@@ -15,22 +15,30 @@
 //! The vectorised kernels, each compiled for several instruction sets and chosen at run time.
 namespace gr::otfs::kernels {
 
-//! Solves z = H^H y, (H H^H + noise_var I) y = r in one precision.
+//! With several antennas, rounding reaches z through Psi^-1 alone. While the gain of that,
+//! times |H|, is below this, single precision errs by under 1e-4 on hard channels.
+inline constexpr double MAX_JOINT_AMPLIFICATION = 300;
+
+/*!
+ * Solves z = H^H y, Psi y = r with Psi = H H^H + noise_var I, in one precision. With several
+ * antennas it solves Psi z = sum of H_a^H r_a, with Psi = sum of H_a^H H_a + noise_var I.
+ */
 class engine
 {
 public:
     virtual ~engine() = default;
 
     //! \p channel, of about unit power, must outlive the solves.
-    virtual void prepare(const geometry& shape, const taps& channel, double noise_var) = 0;
+    virtual void prepare(const geometry& shape, const antennas& channel, double noise_var) = 0;
 
     /*!
-     * Takes r = scale * received. The first call after prepare() also factors.
-     * \return |y| / |z|, which tells how much rounding was amplified; NaN after a breakdown
+     * Takes a signal for each antenna. The first call after prepare() also factors.
+     * \return how much rounding was amplified: |y| / |z|, or with several antennas the RMS gain
+     *     of Psi^-1; NaN after a breakdown
      */
-    virtual double solve(const sample* received, double scale, sample* equalized) = 0;
+    virtual double solve(const signal* received, sample* equalized) = 0;
 
-    //! Of H H^H + noise_var I. It factors, unless solve() has.
+    //! Of Psi. It factors, unless solve() has.
     virtual double log_determinant() = 0;
 };
 

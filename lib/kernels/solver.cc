@@ -7,6 +7,7 @@
 #include <gnuradio/otfs/lmmse_solver.h>
 
 #include <algorithm>
+#include <array>
 
 namespace gr::otfs::kernels {
 namespace {
@@ -22,6 +23,9 @@ constexpr double MAX_AMPLIFICATION = 1300;
 // about 1 / noise_var. Both work in single precision.
 constexpr double CIRCULANT_FLOOR = 5e-7, ITERATIVE_FLOOR = 9e-4;
 
+// An antenna with less than this share of the SNR changes z by less than its rounding does.
+constexpr double UNHEARD = 1e-16;
+
 // gain() changes log(noise_var) by this. Single precision resolves what that does to the pivots
 // while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
@@ -36,18 +40,36 @@ solver::solver()
 {
 }
 
-void solver::prepare(const geometry& shape, double noise_var)
+void solver::prepare(const geometry& shape, const double* noise_vars)
 {
-    const double power = d_channel.power();
-    noise_var = std::max({noise_var, lmmse_solver::NOISE_FLOOR * power, 1e-200});
+    // Each antenna is divided by the deviation of its own noise, and then all by the total.
+    std::array<double, MAX_ANTENNAS> noises{}, snrs{};
+    const double least = std::max(1e-30 * d_channel.power(), 1e-200);
+    for (int a = 0; a < d_channel.size(); a++) {
+        noises[a] = std::max(noise_vars[a], least);
+        snrs[a] = d_channel.each[a].power() / noises[a];
+    }
+    const double snr = std::accumulate(snrs.begin(), snrs.end(), 0.0);
+    const double noise_var = std::max(1.0, lmmse_solver::NOISE_FLOOR * snr);
+    d_sources.clear();
+    for (int a = 0, given = d_channel.size(); a < given; a++) {
+        if (snrs[a] <= UNHEARD * snr && (snr > 0 || a > 0))
+            continue;
+        if (int(d_sources.size()) < a)
+            std::swap(d_channel.each[d_sources.size()], d_channel.each[a]);
+        const double scale = 1 / std::sqrt(noises[a]) / std::sqrt(snr + noise_var);
+        d_channel.each[d_sources.size()].scale(scale);
+        d_sources.push_back({a, scale});
+    }
+    d_channel.each.resize(d_sources.size());
+
     d_shape = shape;
-    d_scale = 1 / std::sqrt(power + noise_var);
-    d_noise_var = noise_var / (power + noise_var);
-    d_channel.scale(d_scale);
+    d_noise_var = noise_var / (snr + noise_var);
     d_current = nullptr;
-    d_static = d_noise_var >= CIRCULANT_FLOOR && circulant::suits(shape, d_channel);
+    d_static = !d_channel.joint() && d_noise_var >= CIRCULANT_FLOOR &&
+               circulant::suits(shape, d_channel.each[0]);
     if (d_static)
-        d_circulant.prepare(shape, d_channel, d_noise_var);
+        d_circulant.prepare(shape, d_channel.each[0], d_noise_var);
 }
 
 engine& solver::single_precision()
@@ -66,50 +88,71 @@ void solver::use(engine& next, double noise_var)
 // to need more. Both costs are in multiply-adds a sample.
 int solver::affordable_steps() const
 {
-    if (d_shape.blocks > 1 || !d_channel.cubics.empty() || d_noise_var < ITERATIVE_FLOOR ||
-        d_current)
+    const taps& first = d_channel.each[0];
+    if (d_channel.joint() || d_shape.blocks > 1 || !first.cubics.empty() ||
+        d_noise_var < ITERATIVE_FLOOR || d_current)
         return 0;
     const double span = d_channel.span(),
-                 steps = 3 * span * span / (20.0 * d_channel.terms.size() + 40);
-    const double likely = 3 * d_channel.peak() / std::sqrt(d_noise_var) + 10;
+                 steps = 3 * span * span / (20.0 * first.terms.size() + 40);
+    const double likely = 3 * first.peak() / std::sqrt(d_noise_var) + 10;
     return likely < steps ? int(steps) : 0;
 }
 
-void solver::solve(const sample* received, sample* equalized)
+void solver::solve(const sample* const* received, sample* equalized)
 {
     const flush_denormals mode;
-    const int length = d_shape.blocks * d_shape.length;
+    std::array<signal, MAX_ANTENNAS> heard{};
+    for (size_t i = 0; i < d_sources.size(); i++)
+        heard[i] = {received[d_sources[i].antenna], d_sources[i].scale};
     if (d_static) {
-        d_circulant.solve(received, d_scale, equalized);
-        if (all_finite(equalized, length))
+        d_circulant.solve(heard[0].samples, heard[0].scale, equalized);
+        if (all_finite(equalized, d_shape.blocks * d_shape.length))
             return;
     } else if (const int steps = affordable_steps()) {
-        if (d_iterative->solve(d_shape, d_channel, d_noise_var, steps, received, d_scale,
-                               equalized))
+        if (d_iterative->solve(d_shape, d_channel.each[0], d_noise_var, steps, heard[0].samples,
+                               heard[0].scale, equalized))
             return;
     }
-    factor_and_solve(received, equalized);
+    factor_and_solve(heard.data(), equalized);
 }
 
-void solver::factor_and_solve(const sample* received, sample* equalized)
+void solver::factor_and_solve(const signal* received, sample* equalized)
 {
     if (!d_current)
         use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double,
             d_noise_var);
-    const double growth = d_current->solve(received, d_scale, equalized);
+    const double growth = d_current->solve(received, equalized);
     const bool exact = d_current == d_double.get();
-    if (!exact && growth * d_channel.peak() <= MAX_AMPLIFICATION * std::sqrt(d_noise_var))
+    const double most = d_channel.joint() ? MAX_JOINT_AMPLIFICATION
+                                          : MAX_AMPLIFICATION * std::sqrt(d_noise_var);
+    if (!exact && growth * d_channel.peak() <= most)
         return; // which a NaN or an overflow never does
 
     const int length = d_shape.blocks * d_shape.length;
-    if (!all_finite(received, length))
-        refuse("non-finite samples: the frame holds NaN or infinity");
+    for (int a = 0; a < d_channel.size(); a++)
+        if (!all_finite(received[a].samples, length))
+            refuse("non-finite samples: the frame holds NaN or infinity");
     if (!exact) {
         use(*d_double, d_noise_var);
-        d_current->solve(received, d_scale, equalized);
+        d_current->solve(received, equalized);
     }
     if (!all_finite(equalized, length))
         refuse("overflow: the samples are far too large for the gains; scale both alike");
+}
+
+engine& solver::for_determinants()
+{
+    const bool easy = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
+    return easy ? single_precision() : *d_double;
+}
+
+double solver::capacity()
+{
+    const flush_denormals mode;
+    use(for_determinants(), d_noise_var);
+    const double nats =
+        d_current->log_determinant() / d_shape.blocks - d_shape.length * std::log(d_noise_var);
+    return std::max(nats, 0.0) / (d_shape.active * std::log(2.0));
 }
 
 // The trace of H^H Psi^-1 H is minus the derivative of log det(Psi / noise_var) by
@@ -121,8 +164,7 @@ double solver::gain()
     if (d_static)
         return d_circulant.gain();
     const flush_denormals mode;
-    const bool easy = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
-    engine& chosen = easy ? single_precision() : *d_double;
+    engine& chosen = for_determinants();
     use(chosen, d_noise_var * std::exp(GAIN_STEP));
     const double after = chosen.log_determinant();
     use(chosen, d_noise_var); // last, so that solve() can use this factor

@@ -12,25 +12,37 @@ class OTFS_API solver
 public:
     solver();
 
-    //! Fill this, then call prepare(), which rescales it.
-    taps& channel() { return d_channel; }
-    void prepare(const geometry& shape, double noise_var);
+    //! Fill this, then call prepare() with each antenna's noise variance. It rescales them.
+    antennas& channel() { return d_channel; }
+    void prepare(const geometry& shape, const double* noise_vars);
 
-    //! Both arrays hold blocks * length samples. \throws std::invalid_argument if not finite
-    void solve(const sample* received, sample* equalized);
+    /*!
+     * Each antenna's array, and the result, hold blocks * length samples.
+     * \throws std::invalid_argument if they are not finite
+     */
+    void solve(const sample* const* received, sample* equalized);
 
-    //! The mean of the diagonal of H^H Psi^-1 H over the samples that were sent.
+    //! The mean factor by which the solve shrinks a sample that was sent.
     double gain();
+
+    //! log2 det(I + H^H H / noise_var), for each sample that was sent.
+    double capacity();
 
 private:
     engine& single_precision();
+    engine& for_determinants();
     void use(engine& next, double noise_var);
     int affordable_steps() const;
-    void factor_and_solve(const sample* received, sample* equalized);
+    void factor_and_solve(const signal* received, sample* equalized);
 
     geometry d_shape{};
-    taps d_channel;
-    double d_scale = 1, d_noise_var = 0; // scaled so that channel power + noise_var = 1
+    antennas d_channel;     // those that are heard
+    double d_noise_var = 0; // scaled so that channel power + noise_var = 1
+    struct source {
+        int antenna;
+        double scale;
+    };
+    std::vector<source> d_sources;
 
     buffer d_storage;
     const std::unique_ptr<engine> d_single, d_wide, d_double;

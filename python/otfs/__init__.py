@@ -18,6 +18,7 @@ from ._blocks.equalizer import lmmse_equalizer
 from ._blocks.estimator import estimator
 from ._blocks.fading_channel import fading_channel
 from ._blocks.impairments import impairments
+from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
 from ._blocks.mapping import constellation, demapper, mapper
 from ._blocks.receiver import (
     channel_estimator,
@@ -36,6 +37,7 @@ from ._dsp.continuous import ContinuousFading
 from ._dsp.equalizer import equalize
 from ._dsp.fading import Fading
 from ._dsp.frame import Frame
+from ._dsp.ldpc import Ldpc
 from ._dsp.matrix import channel_matrix
 from ._dsp.profiles import Profile
 from ._dsp.waveform import add_guard, demodulate, modulate, remove_guard
@@ -53,6 +55,7 @@ __all__ = [
     "Detection",
     "Fading",
     "Frame",
+    "Ldpc",
     "Paths",
     "Preset",
     "Profile",
@@ -81,6 +84,8 @@ __all__ = [
     "frame_sync",
     "framer",
     "impairments",
+    "ldpc_decoder",
+    "ldpc_encoder",
     "link_display",
     "lmmse_equalizer",
     "load_results",

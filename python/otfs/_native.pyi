@@ -13,6 +13,11 @@ from ._dsp.frame import Frame
 _PathArrays = tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]]
 _ChannelArrays = _PathArrays | tuple[Samples, float]
 
+_Heard = tuple[Samples, _ChannelArrays, float]
+_Tags = dict[str, Any]
+_Floats = NDArray[np.float32]
+
+MAX_ANTENNAS: int
 NOISE_FLOOR: float
 DELAY_FILTER_LEAD: int
 CHANNEL_TAG: str
@@ -35,12 +40,16 @@ def channel_to_pmt(channel: Channel, noise_var: float) -> Any: ...
 def channel_from_pmt(value: Any) -> tuple[_ChannelArrays, float]: ...
 
 class Solver:
-    def set_channel(self, frame: Frame, channel: Channel, noise_var: float) -> None: ...
-    def equalize(self, received: Samples) -> Samples: ...
+    def set_channels(
+        self, frame: Frame, channels: Sequence[Channel], noise_vars: Sequence[float]
+    ) -> None: ...
+    def capacity(self) -> float: ...
+    def equalize(self, received: Sequence[Samples]) -> Samples: ...
     def gain(self) -> float: ...
 
 class Block(gr.block):
     def _declare(self, settings: dict[str, str], opens: bool) -> None: ...
+    def _upstream_function(self) -> Callable[[], list[tuple[str, bool]]]: ...
 
 class FrameBlock(Block):
     def frames(self) -> int: ...
@@ -53,16 +62,19 @@ class FrameBlock(Block):
 class ChannelBlock(FrameBlock): ...
 
 class LmmseEqualizer(ChannelBlock):
-    def __init__(self, frame: Frame, threads: int) -> None: ...
+    def __init__(self, frame: Frame, threads: int, antennas: int) -> None: ...
 
 class Stage(FrameBlock):
     def __init__(
         self,
         name: str,
         layout: tuple[int, int, int, int],
-        process: Callable[[NDArray[Any]], tuple[NDArray[Any], Sequence[Any]]],
+        process: Callable[..., tuple[NDArray[Any], Sequence[Any]]],
         input_size: int = 8,
         output_size: int = 8,
+        inputs: int = 1,
+        outputs: int = 1,
+        tag: str = ...,
     ) -> None: ...
 
 class ChannelStage(ChannelBlock):
@@ -72,7 +84,9 @@ class ChannelStage(ChannelBlock):
         frame: Frame,
         output_length: int,
         item_sizes: list[int],
-        process: Callable[[Samples, _ChannelArrays, float], tuple[NDArray[Any], ...]],
+        process: Callable[[list[_Heard], list[_Tags]], tuple[tuple[NDArray[Any], ...], _Tags]],
+        antennas: int,
+        reads: Sequence[str],
     ) -> None: ...
 
 def shape_pulses(symbols: Samples, taps: Sequence[float], limit: float) -> Samples: ...
@@ -95,6 +109,20 @@ class Viterbi:
     def __init__(self, bits: int, polynomials: Sequence[int]) -> None: ...
     def decode(self, soft: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 
+class Ldpc:
+    graph: int
+    lifting: int
+    def __init__(self, k: int, n: int) -> None: ...
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
+    def decode(
+        self, llrs: _Floats, soft: bool
+    ) -> tuple[NDArray[np.uint8], NDArray[np.int32], _Floats]: ...
+
+def bit_llrs(bits: int, spacing: float, values: _Floats, precisions: _Floats) -> _Floats: ...
+def level_moments(
+    bits: int, spacing: float, values: _Floats, precisions: _Floats, priors: _Floats | None
+) -> _Floats: ...
+
 _Made = tuple[Samples | None, dict[str, Any], list[tuple[int, Any]]]
 _Step = tuple[int, Samples, list[tuple[int, str, Any]], bool | None]
 
@@ -104,7 +132,7 @@ class MessageStage(FrameBlock):
         name: str,
         input_length: int,
         output_length: int,
-        process: Callable[[Samples, dict[str, Any]], _Made],
+        functions: Sequence[Callable[[Samples, _Tags], _Made]],
         reads: Sequence[str] = (),
         replaces: Sequence[str] = (),
         ports: Sequence[str] = (),
@@ -116,8 +144,9 @@ class VariableRateStage(Block):
         self,
         name: str,
         item_size: int,
-        step: Callable[[NDArray[np.uint8], bool], _Step],
+        step: Callable[[list[NDArray[np.uint8]], bool], _Step],
         receive: Callable[[Any], None],
         port: str,
+        antennas: int,
     ) -> None: ...
     def discarded(self) -> int: ...

@@ -14,7 +14,8 @@ from . import _native
 from ._blocks.equalizer import FixedChannel
 from ._blocks.settings import declare_frame
 from ._dsp import checks
-from ._dsp.channel import Channel, channel_from_arrays
+from ._dsp.antennas import as_arguments, from_inputs
+from ._dsp.channel import Channel
 from ._dsp.checks import Samples
 from ._dsp.frame import Frame
 from ._dsp.matrix import channel_matrix, reached_delays
@@ -44,7 +45,7 @@ def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
 
 
 def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
-    """The same as otfs.equalize(): r_ce = H^H (H H^H + noise_var I)^-1 r."""
+    """otfs.equalize() for one antenna: r_ce = H^H (H H^H + noise_var I)^-1 r."""
     r = checks.samples("samples", samples, frame.num_received).astype(complex)
     if not np.isfinite(r).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
@@ -66,7 +67,7 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float)
 class lmmse_equalizer(_native.ChannelStage, FixedChannel):
     """equalize() as a block, with the arguments, ports and tags of otfs.lmmse_equalizer.
 
-    It always runs on one thread.
+    It always runs on one thread, and takes one antenna.
     """
 
     def __init__(
@@ -76,11 +77,11 @@ class lmmse_equalizer(_native.ChannelStage, FixedChannel):
         noise_var: float | None = None,
         threads: int = 1,
     ) -> None:
-        def process(r: Samples, channel: Any, noise_var: float) -> tuple[Samples]:
-            return (equalize(frame, r, channel_from_arrays(channel), noise_var),)
+        def process(inputs: list[_native._Heard], _: Any) -> tuple[tuple[Samples], _native._Tags]:
+            return (equalize(frame, *as_arguments(from_inputs(inputs))),), {}
 
         checks.whole("threads", threads, 1)
         size = checks.instance("frame", frame, Frame)._size
-        super().__init__("otfs_prototype_equalizer", frame, size, [8], process)
+        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, ())
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -9,6 +9,8 @@
 
 namespace gr::otfs {
 
+inline constexpr int MAX_ANTENNAS = 4; //!< at the receiver
+
 //! One term of r[n] = sum gain * exp(j 2 pi doppler (n - delay) / MN) * x[n - delay].
 struct path {
     std::complex<double> gain;

@@ -12,22 +12,27 @@ namespace gr::otfs {
 /*!
  * A frame block that needs each frame's channel. The CHANNEL_TAG on the frame's first sample
  * gives it. A frame with no such tag uses the fixed channel, from set_channel() or from the
- * message port `channel`, and is lost if there is none.
+ * message port `channel`, and is lost if there is none. Each antenna has an input, with tags of
+ * its own; a message is then a vector, tuple or list of channels.
  */
 class OTFS_API channel_block : public frame_block
 {
 public:
     //! \throws std::invalid_argument if the channel is impossible or does not fit the guard
     void set_channel(const channel_state& channel);
+    //! One for each antenna.
+    void set_channels(const std::vector<channel_state>& channels);
 
 protected:
     channel_block(const std::string& name,
                   const otfs::frame& frame,
                   int output_length,
-                  const std::vector<int>& item_sizes);
+                  const std::vector<int>& item_sizes,
+                  int antennas = 1);
 
-    //! Handles one frame whose channel is valid. If it throws, that frame is lost.
-    virtual void process_frame(int index, const channel_state& channel, int worker) = 0;
+    //! Handles one frame whose channels are valid. If it throws, that frame is lost.
+    virtual void
+    process_frame(int index, const std::vector<channel_state>& channels, int worker) = 0;
 
     //! Calls attempt() for each frame. An override may do so from several threads.
     virtual void attempt_all(int count);
@@ -37,15 +42,15 @@ protected:
 
 private:
     void process(int count) final;
-    void read_channel(int index, channel_state& channel);
+    void read_channel(int index, int antenna, channel_state& channel);
     void receive_message(const pmt::pmt_t& message);
 
     const pmt::pmt_t d_tag_key;
     std::mutex d_fixed_mutex;
-    channel_state d_fixed;
+    std::vector<channel_state> d_fixed;
 
     struct slot {
-        channel_state channel;
+        std::vector<channel_state> channels;
         std::string fault;
     };
     std::vector<slot> d_slots;

@@ -38,10 +38,13 @@ public:
 
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
-     * the data sits `shift` items later.
+     * the data sits `shift` items later. Each of the `inputs` is an antenna. If they are kept
+     * `apart`, each output is an antenna too; otherwise all have the first input's tags.
      */
     struct layout {
         int input, output, pieces = 1, shift = 0, input_size = sizeof(gr_complex);
+        int inputs = 1;
+        bool apart = false;
     };
 
     void forecast(int noutput_items, gr_vector_int& required) final;
@@ -53,7 +56,7 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    //! One input. Outputs after the first are optional, and there may be none.
+    //! Outputs after the first are optional, and there may be none.
     frame_block(const std::string& name, layout shape, const std::vector<int>& item_sizes);
 
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
@@ -67,20 +70,21 @@ protected:
 
     int input_length() const { return d_layout.input * d_layout.pieces; }
     int output_length() const { return d_layout.output * d_layout.pieces; }
+    int antennas() const { return d_layout.inputs; }
     int connected_outputs() const { return int(d_outputs->size()); }
     size_t output_bytes(int port) const { return size_t(output_length()) * d_item_sizes[port]; }
 
     // For use inside process(), which numbers its frames from zero.
     template <class Item = gr_complex>
-    const Item* input(int index) const
+    const Item* input(int index, int port = 0) const
     {
-        return static_cast<const Item*>(d_input) + size_t(index) * input_length();
+        return static_cast<const Item*>((*d_inputs)[port]) + size_t(index) * input_length();
     }
     void* output(int index, int port = 0) const;
     //! The value of the last tag with this key on the frame's first item, or null.
-    pmt::pmt_t find_tag(int index, const pmt::pmt_t& key) const;
-    //! On the frame's first item; `tx_eob` on its last.
-    void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value);
+    pmt::pmt_t find_tag(int index, const pmt::pmt_t& key, int port = 0) const;
+    //! On the frame's first item, or `tx_eob` on its last; by default on all outputs.
+    void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value, int only_port = -1);
     void lose(int index, const std::string& reason);
 
     void warn(const std::string& text) { d_warnings.warn(*d_logger, text); }
@@ -92,15 +96,15 @@ private:
     double true_rate() const final { return double(output_length()) / input_length(); }
     void resume(const interruption& since) final;
     bool skip_to_frame(int available);
-    void forward_tags(int count);
+    void forward_tags(int count, int input_port);
     void watch_part_frame();
 
     const layout d_layout;
     const std::vector<int> d_item_sizes;
     int d_batch = 1;
-    const void* d_input = nullptr;
+    const gr_vector_const_void_star* d_inputs = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
-    std::vector<tag_t> d_tags;
+    std::vector<std::vector<tag_t>> d_tags; // of each input
     std::vector<pmt::pmt_t> d_replaced;
     std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
     std::atomic<uint64_t> d_discarded{0}, d_cut_input{0}, d_cut_output{0};

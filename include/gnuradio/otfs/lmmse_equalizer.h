@@ -13,6 +13,8 @@ public:
 
     //! With more \p threads it solves several frames at once. The output is the same.
     static sptr make(const otfs::frame& frame, int threads = 1);
+    //! With an input for each antenna.
+    static sptr make(const otfs::frame& frame, int threads, int antennas);
 
 protected:
     using channel_block::channel_block;

@@ -26,6 +26,9 @@ public:
      */
     void declare(const std::map<std::string, std::string>& settings, bool opens);
 
+    //! The names of the blocks that feed this one, near and far, and whether each is a source.
+    std::vector<std::pair<std::string, bool>> upstream() const;
+
 protected:
     restartable_block(const std::string& name,
                       io_signature::sptr inputs,

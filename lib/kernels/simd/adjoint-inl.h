@@ -6,69 +6,80 @@
 #define OTFS_ADJOINT_INL_H
 #endif
 
-#include "kernels/simd/tap_generator-inl.h"
+#include "kernels/simd/tap_window-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
-struct energies {
-    double y = 0, z = 0;
-};
-
-//! z = H^H y, written out in natural order: z[m] = sum_i conj(g_i[m + delay_i]) y[m + delay_i].
+/*!
+ * z = sum over the antennas of H^H y: z[m] = sum_i conj(g_i[m + delay_i]) y[m + delay_i].
+ * Sample m of z has the row on which its first delay lands.
+ */
 template <class T>
 struct adjoint {
-    const geometry& shape;
-    const taps& channel;
+    const antennas& channel;
     tap_window<T>& window;
     const places<T>& where;
-    sample* out;
-    energies& total;
+    const cell<T>* y;
+    ptrdiff_t pitch; //!< from one antenna's y to the next
 
     /*!
-     * Each lane makes the samples whose first tap lands on its rows [begin, end), and reads y
-     * up to the band's width further. The taps have no jump for the rows in \p smooth.
+     * Calls take(z, row, count) for each piece of the \p wanted rows. It reads y up to the
+     * band's width further. The taps have no jump for the rows in \p smooth.
      */
-    void apply(const cell<T>* y, int begin, int end, row_range smooth) const
+    template <class Take>
+    void apply(row_range wanted, row_range smooth, Take take) const
     {
-        if (!window.generator().has_cubics() || smooth.begin >= smooth.end)
-            smooth = {end, end};
-        stretch<false>(y, begin, smooth.begin);
-        stretch<true>(y, smooth.begin, smooth.end);
-        stretch<false>(y, smooth.end, end);
+        if (!window.has_cubics() || smooth.begin >= smooth.end)
+            smooth = {wanted.end, wanted.end};
+        stretch<false>(wanted.begin, smooth.begin, take);
+        stretch<true>(smooth.begin, smooth.end, take);
+        stretch<false>(smooth.end, wanted.end, take);
     }
 
 private:
-    template <bool CUBICS>
-    void stretch(const cell<T>* y, int begin, int end) const
+    template <bool CUBICS, class Take>
+    void stretch(int begin, int end, Take& take) const
     {
         cell<T> z[CHUNK];
         window.start(where, begin);
         for (int row = begin; row < end; row += CHUNK) {
             const int count = std::min(CHUNK, end - row);
-            if constexpr (CUBICS)
-                from_cubics(window.generator().cubics(where, row), y + row, count, z);
-            else
-                from_window(y + row, count, z);
-            total.y += energy(y + row, count);
-            total.z += energy(z, count);
-            write(z, row - channel.delays.front(), count);
+            if constexpr (!CUBICS)
+                window.advance(count);
+            for (int antenna = 0; antenna < channel.size(); antenna++)
+                if constexpr (CUBICS)
+                    from_cubics(antenna, window.generator(antenna).cubics(where, row),
+                                y + antenna * pitch + row, count, z);
+                else
+                    from_window(antenna, y + antenna * pitch + row, count, z);
+            take(z, row, count);
         }
     }
 
-    HWY_NOINLINE void from_window(const cell<T>* y, int count, cell<T>* z) const
+    static HWY_INLINE void resume(int antenna, const cell<T>* z, cvec<T>* sum)
     {
-        const int pitch = window.pitch(), tap_count = channel.count();
-        const int* const delays = channel.delays.data();
-        window.advance(count);
+        OTFS_UNROLL
+        for (int u = 0; u < GROUP; u++)
+            sum[u] = antenna ? load(z[u]) : zero<T>();
+    }
+
+    HWY_NOINLINE void from_window(int antenna, const cell<T>* rows, int count, cell<T>* z) const
+    {
+        const int tap_pitch = window.pitch(), tap_count = channel.each[antenna].count(),
+                  first_delay = channel.first_delay();
+        const int* const delays = channel.each[antenna].delays.data();
+        const cell<T>* const cells = window.cells() + channel.first_tap(antenna) * tap_pitch;
         for (int i = 0; i < count; i += GROUP) {
-            cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
-            const cell<T>* g = window.cells() + i;
-            for (int tap = 0; tap < tap_count; tap++, g += pitch) {
-                const int lag = delays[tap] - delays[0];
+            cvec<T> sum[GROUP];
+            resume(antenna, z + i, sum);
+            const cell<T>* g = cells + i;
+            for (int tap = 0; tap < tap_count; tap++, g += tap_pitch) {
+                const int lag = delays[tap] - first_delay;
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++)
-                    sum[u] = add_product_conj(sum[u], load(y[i + lag + u]), load(g[lag + u]));
+                    sum[u] =
+                        add_product_conj(sum[u], load(rows[i + lag + u]), load(g[lag + u]));
             }
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)
@@ -77,39 +88,29 @@ private:
     }
 
     //! The taps never leave the registers. A window of many would not fit the level 1 cache.
-    HWY_NOINLINE void
-    from_cubics(const tap_cubics<T> taps, const cell<T>* y, int count, cell<T>* z) const
+    HWY_NOINLINE void from_cubics(
+        int antenna, const tap_cubics<T> taps, const cell<T>* rows, int count, cell<T>* z) const
     {
-        const int tap_count = channel.count();
-        const int* const delays = channel.delays.data();
+        const int tap_count = channel.each[antenna].count(),
+                  first_delay = channel.first_delay();
+        const int* const delays = channel.each[antenna].delays.data();
         for (int i = 0; i < count; i += GROUP) {
-            cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+            cvec<T> sum[GROUP];
+            resume(antenna, z + i, sum);
             vec<T> at[GROUP];
             taps.positions(i, at);
             for (int tap = 0; tap < tap_count; tap++) {
-                const int lag = delays[tap] - delays[0];
+                const int lag = delays[tap] - first_delay;
                 const vec<T> later = splat(lag * taps.step);
                 const cubic<T> g(taps.of(tap));
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++)
-                    sum[u] = add_product_conj(sum[u], load(y[i + lag + u]),
+                    sum[u] = add_product_conj(sum[u], load(rows[i + lag + u]),
                                               g(hn::Add(at[u], later)));
             }
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)
                 store(sum[u], z[i + u]);
-        }
-    }
-
-    void write(const cell<T>* z, int first, int count) const
-    {
-        for (int done = 0, run; done < count; done += run) {
-            run = rows_before_wrap<T>(where, shape.length, first + done, count - done);
-            typename transposer<T>::template pointers<sample> to;
-            for (int lane = 0; lane < LANES<T>; lane++)
-                to[lane] = out + where[lane].block * shape.length +
-                           wrap(where[lane].first + first + done, shape.length);
-            transposer<T>::scatter(z + done, run, to);
         }
     }
 };

@@ -8,7 +8,7 @@
 
 #include "kernels/engine.h"
 #include "kernels/partition.h"
-#include "kernels/simd/adjoint-inl.h"
+#include "kernels/simd/sides-inl.h"
 #include "kernels/simd/smooth_psi-inl.h"
 #include "kernels/simd/spike-inl.h"
 #include "kernels/skyline.h"
@@ -27,7 +27,7 @@ class band_engine final : public engine
 public:
     explicit band_engine(buffer& storage) : d_storage(storage) {}
 
-    void prepare(const geometry& shape, const taps& channel, double noise_var) override
+    void prepare(const geometry& shape, const antennas& channel, double noise_var) override
     {
         d_shape = shape;
         d_channel = &channel;
@@ -66,19 +66,22 @@ public:
         d_factored = false;
     }
 
-    double solve(const sample* received, double scale, sample* equalized) override
+    double solve(const signal* received, sample* equalized) override
     {
+        const bool probing = d_channel->joint() && std::is_same_v<T, float> &&
+                             d_channel->peak() > MAX_JOINT_AMPLIFICATION * d_noise_var &&
+                             (d_cut.reduced_size() == 0 || d_cut.interior() >= TELLING_ROWS);
         energies total;
         const auto finish = [&](const batch& group) HWY_ATTR {
-            const int begin = -d_cut.longest_separator(), end = d_cut.interior();
             substitute_back(group);
-            adjoint<T>{d_shape, *d_channel, d_window, group.where, equalized, total}.apply(
-                group.x, begin, end, smooth_rows(group));
+            sides_of(group).write(group.x, equalized, total);
+            if (probing)
+                sides_of(group).probe(group.factor, group.x, total);
         };
 
         d_separators.assign(d_cut.reduced_size(), 0);
         for (batch& group : d_batches) {
-            read(group, received, scale);
+            read(group, received);
             if (d_factored)
                 group.factor.forward(group.x, 0, d_cut.interior());
             else
@@ -95,7 +98,11 @@ public:
             for (const batch& group : d_batches)
                 finish(group);
         }
-        return std::isfinite(total.z) ? std::sqrt(total.y / (total.z + 1e-300)) : NAN;
+        if (!std::isfinite(total.plain))
+            return NAN;
+        if (d_channel->joint() && !probing)
+            return 1 / d_noise_var; // the worst
+        return std::sqrt(total.amplified / (total.plain + 1e-300));
     }
 
     double log_determinant() override
@@ -114,6 +121,9 @@ public:
     }
 
 private:
+    //! Shorter interiors miss the narrow nulls of the whole system.
+    static constexpr int TELLING_ROWS = 256;
+
     //! The segments that share a set of lanes.
     struct batch {
         int first_segment, lanes;
@@ -136,43 +146,27 @@ private:
         return d_cut.reduced_index(group.first_segment + lane, row);
     }
 
-    void read(const batch& group, const sample* received, double scale)
+    sides<T> sides_of(const batch& group)
     {
-        typename transposer<T>::template pointers<const sample> from;
-        for (int lane = 0; lane < LANES<T>; lane++)
-            from[lane] =
-                received + group.where[lane].block * d_shape.length + group.where[lane].first;
-        std::fill_n(group.x - d_width, d_width, cell<T>{});
-        transposer<T>::gather(from, d_cut.interior(), scale, group.x);
-        std::fill_n(group.x + d_cut.interior(), d_width + GROUP, cell<T>{});
-        for (int lane = 0; lane < group.lanes; lane++)
-            for (int row = -d_cut.separator(group.first_segment + lane); row < 0; row++)
-                d_separators[index(group, lane, row)] += scale * number(from[lane][row]);
+        const row_range rows{-d_cut.longest_separator(), d_cut.interior()};
+        return {d_shape, *d_channel, d_window, group.where, rows, d_side_memory};
     }
 
-    //! Column j is made of the samples that reach row j, and of the taps of rows j to j + b. It
-    //! jumps where those samples start or stop being sent, and where those rows wrap.
-    row_range smooth_rows(const batch& group) const
+    void read(const batch& group, const signal* received)
     {
-        if (!d_window.generator().seamless())
-            return {0, 0};
-        const bool silent = d_shape.active < d_shape.length;
-        const int jump =
-            std::min(d_shape.active + d_channel->delays.front(), d_shape.length - d_width);
-        row_range smooth{0, d_cut.interior()};
-        for (const place& lane : group.where) {
-            if (silent)
-                smooth.begin = std::max(smooth.begin, d_channel->delays.back() - lane.first);
-            smooth.end = std::min(smooth.end, jump - lane.first);
-        }
-        return smooth;
+        sides_of(group).read(received, group.x);
+        for (int lane = 0; lane < group.lanes; lane++)
+            for (int row = -d_cut.separator(group.first_segment + lane); row < 0; row++)
+                d_separators[index(group, lane, row)] += group.x[row].get(lane);
+        std::fill_n(group.x - d_width, d_width, cell<T>{});
+        std::fill_n(group.x + d_cut.interior(), d_width + GROUP, cell<T>{});
     }
 
     void factor(batch& group)
     {
         const int b = d_width, rows = d_cut.interior(), lead = d_cut.longest_separator();
         const band<T> factor = group.factor;
-        d_psi.start(group.where, {-lead, rows}, smooth_rows(group));
+        d_psi.start(group.where, {-lead, rows}, sides_of(group).smooth_rows());
         for (int j = -lead; j < 0; j++)
             d_psi.next([&](const auto& psi) HWY_ATTR {
                 for (int lag = 0; lag <= b; lag++)
@@ -306,8 +300,9 @@ private:
     }
 
     buffer& d_storage;
+    buffer d_side_memory;
     geometry d_shape{};
-    const taps* d_channel = nullptr;
+    const antennas* d_channel = nullptr;
     double d_noise_var = 0;
     int d_width = 0;
     bool d_factored = false, d_in_turn = false;

@@ -19,7 +19,7 @@ public:
     run(const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
     {
         const int count = times.count, length = times.length, end = times.first + length;
-        d_generator.prepare({count, end, end, times.stride}, channel);
+        d_generator.prepare({count, end, end, times.stride}, channel, channel.span());
         // Spare lanes repeat work: the last stretch, or the end of a lone one.
         const int rows = count > 1 ? length : (length + LANES<float> - 1) / LANES<float>;
         for (int first = 0; first < count; first += LANES<float>) {

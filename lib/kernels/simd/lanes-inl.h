@@ -98,6 +98,22 @@ int rows_before_wrap(const places<T>& where, int length, int row, int most)
     return most;
 }
 
+//! Calls visit(done, run, pointers) for each run of the rows from \p row on in which no lane
+//! wraps.
+template <class T, class Sample, class Visit>
+HWY_INLINE void
+each_run(const places<T>& where, int length, Sample* blocks, int row, int count, Visit visit)
+{
+    for (int done = 0, run; done < count; done += run) {
+        run = rows_before_wrap<T>(where, length, row + done, count - done);
+        typename transposer<T>::template pointers<Sample> starts;
+        for (int lane = 0; lane < LANES<T>; lane++)
+            starts[lane] = blocks + where[lane].block * length +
+                           wrap(where[lane].first + row + done, length);
+        visit(done, run, starts);
+    }
+}
+
 } // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH
 HWY_AFTER_NAMESPACE();
 

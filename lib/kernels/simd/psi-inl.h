@@ -6,7 +6,7 @@
 #define OTFS_PSI_INL_H
 #endif
 
-#include "kernels/simd/tap_generator-inl.h"
+#include "kernels/simd/tap_window-inl.h"
 
 #include <vector>
 
@@ -14,9 +14,10 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH {
 
 /*!
- * The columns of Psi = H H^H + noise_var I, one after another:
- * Psi(j + lag, j) = sum over taps a, c with delay_a - delay_c = lag of g_a[j + lag]
- * conj(g_c[j]).
+ * The columns of Psi, one after another. Psi(j + lag, j) is a sum over the pairs of taps a, c
+ * with delay_a - delay_c = lag. In H H^H its terms are g_a[j + lag] conj(g_c[j]). In H^H H they
+ * are g_a[t] conj(g_c[t]) at t = j + delay_a - first delay, for each antenna: column j is then
+ * that of the sample which the first delay brings to row j.
  */
 template <class T>
 class psi_columns
@@ -29,7 +30,7 @@ public:
     //! Those that are not zero.
     const std::vector<diagonal>& diagonals() const { return d_lags; }
 
-    void prepare(const taps& channel, double noise_var, tap_window<T>& window)
+    void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
     {
         d_window = &window;
         d_noise_var = T(noise_var);
@@ -39,12 +40,8 @@ public:
         d_pairs.clear();
         d_lags.clear();
         for (int lag = 0; lag < d_height; lag++) {
-            for (int a = 0, c = 0; a < channel.count(); a++) {
-                while (channel.delays[a] - channel.delays[c] > lag)
-                    c++;
-                if (channel.delays[a] - channel.delays[c] == lag)
-                    d_pairs.push_back({a * window.pitch() + lag, c * window.pitch()});
-            }
+            for (int antenna = 0; antenna < channel.size(); antenna++)
+                add_pairs(channel, antenna, lag);
             if (d_lags.empty() || d_lags.back().end < int(d_pairs.size()))
                 d_lags.push_back({lag, int(d_pairs.size())});
         }
@@ -88,6 +85,22 @@ private:
     struct pair {
         int below, here;
     };
+
+    void add_pairs(const antennas& channel, int antenna, int lag)
+    {
+        const std::vector<int>& delays = channel.each[antenna].delays;
+        const int pitch = d_window->pitch(), base = channel.first_tap(antenna) * pitch,
+                  first_delay = channel.first_delay();
+        for (int a = 0, c = 0; a < int(delays.size()); a++) {
+            while (delays[a] - delays[c] > lag)
+                c++;
+            if (delays[a] - delays[c] != lag)
+                continue;
+            const int row = channel.joint() ? delays[a] - first_delay : lag;
+            d_pairs.push_back(
+                {base + a * pitch + row, base + c * pitch + (channel.joint() ? row : 0)});
+        }
+    }
 
     HWY_NOINLINE void form_group(const cell<T>* g)
     {

@@ -21,7 +21,7 @@ template <class T>
 class smooth_psi_columns
 {
 public:
-    void prepare(const taps& channel, double noise_var, tap_window<T>& window)
+    void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
     {
         d_exact.prepare(channel, noise_var, window);
         // The interpolation is good to single precision, and pays only beyond a few taps.

@@ -63,7 +63,8 @@ template <class T>
 class tap_generator
 {
 public:
-    void prepare(const geometry& shape, const taps& channel)
+    //! \p band is the width of the system that the channel is a part of.
+    void prepare(const geometry& shape, const taps& channel, int band)
     {
         d_shape = shape;
         d_channel = &channel;
@@ -86,7 +87,7 @@ public:
         for (int tone = 0; tone < int(channel.frequencies.size()); tone++)
             for (int i = 0; i < CHUNK; i++)
                 d_steps[tone * CHUNK + i] = std::complex<T>(d_tones.early(tone, i));
-        d_fitted_rows = CHUNK + channel.span();
+        d_fitted_rows = CHUNK + band;
         d_has_cubics = std::is_same_v<T, float>; // they are good to single precision
         for (const double frequency : channel.frequencies)
             d_has_cubics &= interpolation::cubic_fits(frequency, d_fitted_rows);
@@ -265,52 +266,6 @@ private:
     std::complex<T>* d_steps = nullptr;
     cell<T>*d_phasors = nullptr, *d_cubics = nullptr;
     std::array<int, LANES<T>> d_loaded{}; // the piece whose cubics each lane holds
-};
-
-//! The taps of CHUNK rows and of the band's width beyond, sliding down a segment.
-template <class T>
-class tap_window
-{
-public:
-    void prepare(const geometry& shape, const taps& channel)
-    {
-        d_generator.prepare(shape, channel);
-        d_taps = channel.count();
-        d_band = channel.span();
-        d_pitch = (CHUNK + d_band + GROUP) | 1; // odd, to spread the taps over the cache's sets
-        d_cells = d_memory.reserve<cell<T>>(size_t(d_taps) * d_pitch);
-    }
-
-    //! The first advance() after this shows the rows from \p row on.
-    void start(const places<T>& where, int row)
-    {
-        d_where = where;
-        d_row = row;
-        d_kept = 0;
-    }
-
-    //! Moves on by CHUNK rows, of which only the first \p count are needed.
-    void advance(int count)
-    {
-        for (int tap = 0; tap < d_taps && d_kept > 0; tap++)
-            std::copy_n(d_cells + tap * d_pitch + CHUNK, d_kept, d_cells + tap * d_pitch);
-        count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP) + d_band;
-        d_generator.fill(d_where, d_row + d_kept, count - d_kept, d_cells + d_kept, d_pitch);
-        d_row += CHUNK;
-        d_kept = d_band;
-    }
-
-    tap_generator<T>& generator() { return d_generator; }
-    const tap_generator<T>& generator() const { return d_generator; }
-    int pitch() const { return d_pitch; }
-    const cell<T>* cells() const { return d_cells; }
-
-private:
-    tap_generator<T> d_generator;
-    places<T> d_where{};
-    buffer d_memory;
-    cell<T>* d_cells = nullptr;
-    int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0, d_kept = 0;
 };
 
 } // namespace gr::otfs::kernels::HWY_NAMESPACE::OTFS_WIDTH

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._dsp.checks import Samples
 from . import pulse
-from .burst import Burst
+from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
 
 # Cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz.
@@ -26,10 +26,12 @@ _MEAN_OVER_MEDIAN = 1.2
 class Acquisition:
     start: int  # the sample at which the pulse of the window's first delay begins
     frequency: float  # cycles a sample
+    strength: float  # the share of the power that is signal
+    antenna: int = 0
 
 
-def _sliding_sum(values: NDArray[Any], length: int) -> NDArray[np.float64]:
-    totals = np.cumsum(values, axis=-1, dtype=float)
+def sliding_sum(values: NDArray[Any], length: int) -> NDArray[Any]:
+    totals = np.cumsum(values, axis=-1, dtype=np.result_type(values, float))
     sums = totals[..., length - 1 :].copy()
     sums[..., 1:] -= totals[..., :-length]
     return sums
@@ -60,7 +62,11 @@ class PreambleFinder:
         self._shift = int(MAX_OFFSET * K)
         self.slack = 2 * self._shift + 2 * burst.taps  # symbols that inspect() looks either way
         self.inspected = OVERSAMPLING * (2 * K + 2 * self.slack + PULSE_SYMBOLS) + 1
-        self.scanned = OVERSAMPLING * (max(min(16384, burst.body_length), 4 * K) + PULSE_SYMBOLS)
+        # Enough to spread the cost of a scan, and for the pilots in it to be known by their phases.
+        symbols = min(max(16384, 32 * burst.frame._stride), burst.body_length)
+        self.scanned = OVERSAMPLING * (max(symbols, 4 * K) + PULSE_SYMBOLS)
+        # The next scan starts this much later.
+        self.advance = self.scanned - OVERSAMPLING * (PULSE_SYMBOLS + K + burst.taps - 2)
         self._spectra: dict[int, Samples] = {}
 
     def _correlate(self, symbols: Samples, chirp: int | slice) -> Samples:
@@ -70,16 +76,23 @@ class PreambleFinder:
         found = scipy.fft.ifft(scipy.fft.fft(symbols, size) * self._spectra[size][chirp])
         return found[..., : symbols.shape[-1] - self._burst.chirp_length + 1]
 
-    def scan(self, raw: Samples) -> tuple[list[int], int]:
-        """In `scanned` samples: those near which a preamble may start, and how many were tried."""
+    @staticmethod
+    def symbols(raw: Samples) -> Samples:
+        """Of `scanned` samples, at one sampling phase."""
+        return _leveled(pulse.match(raw, complex(raw.mean())))
+
+    def scan(self, antennas: list[Samples]) -> list[int]:
+        """From each one's symbols(): the samples near which a preamble may start."""
         K, taps = self._burst.chirp_length, self._burst.taps
-        symbols = _leveled(pulse.match(raw, complex(raw.mean())))
-        echoes = _sliding_sum(_power(self._correlate(symbols, 0)), taps)
-        energy = _sliding_sum(_power(symbols), K + taps - 1)
-        # The small term keeps rounding in the transform from passing for a signal in silence.
-        hits = np.flatnonzero(echoes > self._threshold * K * (energy + 1e-10 * K))
+        passed = np.zeros(self.advance // OVERSAMPLING, bool)
+        for symbols in antennas:
+            echoes = sliding_sum(_power(self._correlate(symbols, 0)), taps)
+            energy = sliding_sum(_power(symbols), K + taps - 1)
+            # The small term keeps rounding in the transform from passing for a signal in silence.
+            passed |= echoes > self._threshold * K * (energy + 1e-10 * K)
+        hits = np.flatnonzero(passed)
         firsts = hits[np.diff(hits, prepend=-K) > taps]
-        return (OVERSAMPLING * (firsts + taps - 1)).tolist(), OVERSAMPLING * len(echoes)
+        return (OVERSAMPLING * (firsts + taps - 1)).tolist()
 
     def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
         """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
@@ -111,20 +124,19 @@ class PreambleFinder:
             frequency += float(apart) / (2 * K * OVERSAMPLING**2)
             echoes, symbols = self._echoes(raw, frequency)
         by_phase = echoes.reshape(2, -1, OVERSAMPLING).transpose(2, 0, 1)
-        held = _sliding_sum(by_phase, taps)
+        held = sliding_sum(by_phase, taps)
         phase, delay = np.unravel_index(np.argmax(held.sum(axis=1)), held[:, 0].shape)
-        for chirp in range(2):
-            heard = symbols[delay + chirp * K :][: K + taps - 1]
-            if held[phase, chirp, delay] <= self._threshold * K * np.vdot(heard, heard).real:
-                return None
-        return Acquisition(
-            int(OVERSAMPLING * self._place(by_phase[phase].sum(axis=0)) + phase), frequency
-        )
+        heard = windows(symbols, int(delay), K + taps - 1, K, 2)
+        shares = held[phase, :, delay] / (K * _power(heard).sum(axis=1) + 1e-30)
+        if shares.min() <= self._threshold:
+            return None
+        start = int(OVERSAMPLING * self._place(by_phase[phase].sum(axis=0)) + phase)
+        return Acquisition(start, frequency, float(shares.mean()))
 
     def _place(self, profile: NDArray[np.float32]) -> int:
         """The first delay of the window: soon before the first echo, which need not be the
         strongest, to leave room for late ones that are in a fade just now."""
         taps = self._burst.taps
-        held = _sliding_sum(profile - _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2], taps)
+        held = sliding_sum(profile - _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2], taps)
         fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
         return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))

@@ -3,15 +3,17 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._dsp.checks import Samples
 from . import carrier, pulse
+from .backlog import Backlog
 from .burst import Burst
 from .clock import ClockMeter
 from .mixer import MixerMeter, RadioFault
+from .pilot_search import PilotFinder
 from .preamble import Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 
@@ -22,71 +24,54 @@ _CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so
 
 @dataclass(frozen=True)
 class SyncedFrame:
-    body: Samples  # the symbols after the preamble, of unit power
+    bodies: list[Samples]  # each antenna's symbols after the preamble, of unit power
     sample: int  # where the frame starts in the stream
     frequency: float  # cycles a sample
     timing: Timing  # of the body, from `sample` on
-    power: float
+    power: float  # this and the next are the greatest of any antenna
     clipped: float  # the share of samples at full scale
-
-
-class _Backlog:
-    """The part of the stream that is still needed, addressed by sample number."""
-
-    def __init__(self, capacity: int, first: int, silence: int) -> None:
-        self._samples = np.zeros(capacity, np.complex64)
-        self._first, self.end = first - silence, first
-
-    def append(self, samples: Samples, needed_from: int) -> int:
-        """Returns how many it had room for."""
-        if self.end - self._first + len(samples) > len(self._samples):
-            kept = self.read(needed_from, self.end - needed_from)
-            self._samples[: len(kept)], self._first = kept, needed_from
-        room = self._samples[self.end - self._first :][: len(samples)]
-        room[:] = samples[: len(room)]
-        self.end += len(room)
-        return len(room)
-
-    def read(self, start: int, count: int) -> Samples:
-        """Zeros stand for what has not arrived."""
-        known = self._samples[
-            start - self._first : max(start, min(start + count, self.end)) - self._first
-        ]
-        return known if len(known) == count else np.pad(known, (0, count - len(known)))
 
 
 class Synchronizer:
     """Tries where the next frame would follow on. Failing that, it scans from just after the
-    last preamble, since samples may have been dropped, or that frame cut off."""
+    last preamble, since samples may have been dropped, or that frame cut off. A scan looks for
+    preambles, and for the pilots of a frame that has lost its own.
 
-    def __init__(self, burst: Burst, counts: Counter[str], first_sample: int = 0) -> None:
+    Antennas share their clocks, so the one that hears a frame best times it for all.
+    """
+
+    def __init__(
+        self, burst: Burst, counts: Counter[str], first_sample: int = 0, antennas: int = 1
+    ) -> None:
         self._burst, self._counts = burst, counts
-        self._finder = PreambleFinder(burst)
+        self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
         self._lead = OVERSAMPLING * self._finder.slack
-        self._backlog = _Backlog(
-            8 * (burst.frame_samples + self._finder.scanned), first_sample, 2 * self._lead
+        self._backlog = Backlog(
+            antennas, 8 * (burst.frame_samples + self._finder.scanned), first_sample, 2 * self._lead
         )
         self._scan_from = first_sample - self._lead
         self._candidates: deque[int] = deque()
         self._acquired: Acquisition | None = None
+        self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
         self._seen = -(1 << 62)  # the last preamble
         self._frequency = 0.0  # of the last frame, for one that follows on
-        self._mixer, self._drift = MixerMeter(burst), RadioFault()
+        self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
         self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
         self._timing: Timing | None = None  # of the acquired frame's body, from its start
 
-    def push(self, samples: Samples) -> int:
-        """Returns how many it took. Call pull() until that gives None before offering the rest."""
-        samples, sound = samples[: self._burst.frame_samples], None
-        if not np.vdot(samples, samples).real < _LARGEST**2:
-            samples = np.where(sound := abs(samples) < _LARGEST, samples, 0)
-        oldest = min([self._scan_from, *self._candidates]) - self._lead
-        if self._acquired:
-            oldest = min(oldest, self._acquired.start)
-        taken = self._backlog.append(samples, min(oldest, self._backlog.end))
-        if sound is not None:
-            self._counts["bad_samples"] += int(np.count_nonzero(~sound[:taken]))
-        return taken
+    def push(self, *streams: Samples) -> int:
+        """As many samples of each antenna. Returns how many of each it took. Call pull() until
+        that gives None before offering the rest."""
+        starts = [seen.start for seen in (self._acquired, self._by_pilots) if seen]
+        oldest = min([self._scan_from - self._burst.frame_samples, *self._candidates, *starts])
+        oldest -= self._lead
+        pieces = [stream[: self._burst.frame_samples] for stream in streams]
+        stored = self._backlog.append(pieces, min(oldest, self._backlog.end))
+        for samples in stored:
+            if not np.vdot(samples, samples).real < _LARGEST**2:
+                samples[bad := ~(abs(samples) < _LARGEST)] = 0
+                self._counts["bad_samples"] += int(np.count_nonzero(bad))
+        return stored.shape[1]
 
     @property
     def missing(self) -> int | None:
@@ -107,22 +92,21 @@ class Synchronizer:
         """The next frame, if it lacks no more than `short_by` samples."""
         finder, backlog = self._finder, self._backlog
         while self._acquired is None:
-            if self._candidates:
+            if self._by_pilots and not (
+                self._candidates and self._candidates[0] < self._by_pilots.start + self._lead
+            ):
+                self._acquired = self._by_pilots
+            elif self._candidates:
                 start = self._candidates[0] - self._lead
                 if start + finder.inspected > backlog.end:
                     return None
                 self._candidates.popleft()
-                guess, self._frequency = self._frequency, 0.0
-                seen = finder.inspect(backlog.read(start, finder.inspected), guess)
-                if seen and start + seen.start > self._seen + self._burst.chirp_length:
-                    self._acquired = Acquisition(start + seen.start, seen.frequency)
+                self._acquired = self._inspect(start)
             elif (
                 self._scan_from + finder.scanned <= backlog.end + short_by
                 and self._scan_from < backlog.end
             ):
-                hits, tried = finder.scan(backlog.read(self._scan_from, finder.scanned))
-                self._candidates.extend(self._scan_from + hit for hit in hits)
-                self._scan_from += tried
+                self._scan()
             else:
                 return None
         acquired = self._acquired
@@ -134,7 +118,8 @@ class Synchronizer:
         found = self._extract(acquired, self._timing)
         self._scan_from = acquired.start + 2 * OVERSAMPLING * self._burst.chirp_length
         self._candidates = deque([acquired.start + self._burst.frame_samples])
-        self._acquired, self._timing, self._seen = None, None, acquired.start
+        self._acquired = self._by_pilots = self._timing = None
+        self._seen = acquired.start
         self._frequency = found.frequency
         return found
 
@@ -146,9 +131,34 @@ class Synchronizer:
             self._candidates.popleft()
         return found
 
+    def _inspect(self, start: int) -> Acquisition | None:
+        guess, self._frequency = self._frequency, 0.0
+        found = []
+        for antenna, raw in enumerate(self._backlog.read(start, self._finder.inspected)):
+            seen = self._finder.inspect(raw, guess)
+            if seen and start + seen.start > self._seen + self._burst.chirp_length:
+                found.append(replace(seen, start=start + seen.start, antenna=antenna))
+        return max(found, key=lambda seen: seen.strength, default=None)
+
+    def _scan(self) -> None:
+        first, finder = self._scan_from, self._finder
+        heard = [finder.symbols(raw) for raw in self._backlog.read(first, finder.scanned)]
+        self._candidates.extend(first + hit for hit in finder.scan(heard))
+        self._scan_from += finder.advance
+
+        earliest = max(self._seen + self._burst.frame_samples - self._lead, self._backlog.first)
+        skipped = max(earliest - first, 0) // OVERSAMPLING
+        found = [
+            replace(seen, start=start, antenna=antenna)
+            for antenna, symbols in enumerate(heard)
+            if (seen := self._pilots.find(symbols[skipped:]))
+            and (start := first + OVERSAMPLING * skipped + seen.start) >= earliest
+        ]
+        self._by_pilots = max(found, key=lambda seen: seen.strength, default=None)
+
     def _time(self, acquired: Acquisition) -> Timing:
         burst, clock = self._burst, self._clock
-        raw = self._backlog.read(acquired.start, burst.frame_samples)
+        raw = self._backlog.read(acquired.start, burst.frame_samples)[acquired.antenna]
         raw = raw[OVERSAMPLING * burst.body_start :]
         follows = abs(acquired.start - self._seen - burst.frame_samples) < self._lead
         self._unbroken = self._unbroken + 1 if follows else 0
@@ -160,14 +170,15 @@ class Synchronizer:
 
     def _extract(self, acquired: Acquisition, timing: Timing) -> SyncedFrame:
         burst = self._burst
-        raw = self._backlog.read(acquired.start, max(self._length, burst.frame_samples))
-        dc, image, power = self._mixer.measure(raw)
-        frequency = carrier.refined(burst, raw, dc, image, acquired.frequency)
-        body = pulse.match(raw, dc, image, frequency, timing)
-        parts = body.view(np.float32)
-        parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
-        some = abs(
-            raw[OVERSAMPLING * burst.body_start : burst.frame_samples : 64].copy().view(np.float32)
-        )
-        clipped = np.count_nonzero(some > CLIPPED) / len(some)
-        return SyncedFrame(body, acquired.start, frequency, timing, power, clipped)
+        raws = self._backlog.read(acquired.start, max(self._length, burst.frame_samples))
+        faults = [mixer.measure(raw) for mixer, raw in zip(self._mixers, raws)]
+        best = acquired.antenna
+        frequency = carrier.refined(burst, raws[best], *faults[best][:2], acquired.frequency)
+        bodies = [pulse.match(raw, *own[:2], frequency, timing) for raw, own in zip(raws, faults)]
+        for body in bodies:
+            parts = body.view(np.float32)
+            parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
+        some = raws[:, OVERSAMPLING * burst.body_start : burst.frame_samples : 64].copy()
+        clipped = float(np.mean(abs(some.view(np.float32)) > CLIPPED, axis=1).max())
+        power = max(own[2] for own in faults)
+        return SyncedFrame(bodies, acquired.start, frequency, timing, power, clipped)

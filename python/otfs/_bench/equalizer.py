@@ -98,8 +98,8 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
 def _memory_mb(case: Case, rng: np.random.Generator) -> float:
     frame, received, paths, noise_var = case.receive(rng)
     before, solver = machine.memory_mb(), _native.Solver()
-    solver.set_channel(frame, paths, noise_var)
-    solver.equalize(received)
+    solver.set_channels(frame, [paths], [noise_var])
+    solver.equalize([received])
     return machine.memory_mb() - before
 
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The transmitter and the receiver: QPSK at rate 1/2, through EVA at 500 km/h and 18 dB."""
+"""The transmitter and the receiver: QPSK and LDPC 1/2, through EVA at 500 km/h and 18 dB."""
 
 import itertools
 import statistics
@@ -17,15 +17,17 @@ from .._air.sync import Synchronizer
 from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
+from .._dsp.antennas import Antenna
 from .._dsp.channel import white_noise
 from .._dsp.checks import Samples
-from .._modem.coding import Codec
 from .._modem.equalization import BodyEstimator, GridDetector
+from .._modem.header import Coding
 from .._modem.preset import Preset
-from .._sim.per import TYPICAL, FrontEnd, air_blocks
+from .._modem.reader import FrameReader
+from .._sim.per import TYPICAL, Air, FrontEnd
 from .flowgraph import time_graph
 
-_CODING = ("qpsk", "1/2")
+_CODING = Coding("qpsk", "1/2", "ldpc")
 _PACKETS = 60  # in the stretch of air that is replayed
 
 
@@ -40,7 +42,7 @@ def _air(preset: Preset) -> Samples:
     sink = endpoints.FunctionSink(lambda samples: pieces.append(samples.copy()))
     time_graph(
         _transmitter(preset, _PACKETS),
-        *air_blocks(preset, TYPICAL, 18, 1, **asdict(FrontEnd())),
+        Air(preset, TYPICAL, 18, 1, **asdict(FrontEnd())),
         sink,
     )
     return np.concatenate(pieces)
@@ -71,7 +73,7 @@ def _paced(preset: Preset, samples: Samples, repeats: int, start: list[float]) -
 
 def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
     sync, estimator = Synchronizer(preset._burst, Counter()), BodyEstimator(preset)
-    equalizer, codec = GridDetector(preset), Codec(preset)
+    equalizer, read = GridDetector(preset), FrameReader(preset)
     times = defaultdict(list)
     for first in range(0, len(samples), preset.frame_samples):
         marks = [time.perf_counter()]
@@ -79,11 +81,11 @@ def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
         if (found := sync.pull()) is None:
             continue
         marks.append(time.perf_counter())
-        received, estimate = estimator(found.body)
+        received, estimate = estimator(found.bodies[0])
         marks.append(time.perf_counter())
-        symbols = equalizer(received, estimate.channel, estimate.noise_var)
+        grid = equalizer([Antenna(received, estimate.channel, estimate.noise_var)])
         marks.append(time.perf_counter())
-        codec.decode(codec.decode_header(symbols), symbols)
+        read(grid)
         marks.append(time.perf_counter())
         for name, seconds in zip(
             ("synchronizer", "estimator", "equalizer", "decoder"), np.diff(marks)

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 from .. import _native
 from .._air.burst import Burst
 from .._air.sync import Synchronizer
+from .._dsp.antennas import antenna_count, joined
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from . import blas, pmts, rates
+from .pace import Pace
 from .settings import declare_frame
 from .turn import Turn
 
@@ -62,25 +64,28 @@ class framer(_native.MessageStage):
             check_finite(samples)
             return resample(burst.shape(samples, burst.gain_for(samples))), tags, []
 
-        super().__init__("otfs_framer", frame.num_samples, length, process, replaces=list(tags))
+        super().__init__("otfs_framer", frame.num_samples, length, [process], replaces=list(tags))
         declare_frame(self, frame)
         self.burst_samples, self._blas = length, blas.one_thread()
 
 
 class _Search:
-    def __init__(self, burst: Burst) -> None:
+    def __init__(self, burst: Burst, antennas: int, pace: Pace | None) -> None:
         self.counts = Counter(bad_samples=0)
         self.frames, self.turn = 0, Turn()
-        self._burst, self._sync = burst, Synchronizer(burst, self.counts)
+        self._burst, self._sync = burst, Synchronizer(burst, self.counts, antennas=antennas)
+        self._pace = pace
         self._last_input = 0.0
         self._blas = blas.one_thread()  # for the stages that follow too
 
-    def step(self, data: NDArray[np.uint8], ended: bool) -> _native._Step:
-        sync = self._sync
+    def step(self, inputs: list[NDArray[np.uint8]], ended: bool) -> _native._Step:
+        sync, data = self._sync, inputs[0]
         paused = not len(data) and time.monotonic() > self._last_input + _PAUSE_SECONDS
         with self.turn.lock:
-            if taken := sync.push(data.view(np.complex64)):
+            if taken := sync.push(*(own.view(np.complex64) for own in inputs)):
                 self._last_input = time.monotonic()
+                if self._pace:
+                    self._pace.count(taken)
             found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
         if found is None:
             almost = sync.missing is not None and sync.missing <= _PAUSE_SAMPLES
@@ -92,16 +97,18 @@ class _Search:
             level_dbfs=decibels(found.power),
             clipped=found.clipped,
         )
-        return 8 * taken, found.body, [(0, SYNC_TAG, facts)], True
+        tags = [(0, SYNC_TAG, facts), *(self._pace.tags() if self._pace else [])]
+        return 8 * taken, joined(found.bodies), tags, True
 
 
 class BurstSync(_native.VariableRateStage):
     """Puts out the body of each burst that it finds, under an otfs_sync tag."""
 
-    def __init__(self, name: str, burst: Burst) -> None:
-        self._state = _Search(burst)
-        super().__init__(name, 8, self._state.step, lambda _: None, "")
-        self.set_min_output_buffer(0, 1 << 19)  # so that a slow frame downstream does not stop it
+    def __init__(self, name: str, burst: Burst, antennas: int, pace: Pace | None = None) -> None:
+        self._state = _Search(burst, antennas, pace)
+        super().__init__(name, 8, self._state.step, lambda _: None, "", antennas)
+        for port in range(antennas):  # so that a slow frame downstream does not stop it
+            self.set_min_output_buffer(port, 1 << 19)
 
 
 class frame_sync(gr.hier_block2):
@@ -114,16 +121,21 @@ class frame_sync(gr.hier_block2):
     Args:
         frame: the framer's.
         sample_rate: of the input in hertz, if it is not twice frame.sample_rate. It is resampled.
+        antennas: 1 to 4, of one radio. Each has an input and an output.
     """
 
-    def __init__(self, frame: Frame, sample_rate: float | None = None) -> None:
-        burst = Burst(frame)
+    def __init__(self, frame: Frame, sample_rate: float | None = None, antennas: int = 1) -> None:
+        burst, antennas = Burst(frame), antenna_count(antennas)
         rate = burst.sample_rate if sample_rate is None else sample_rate
         rates.check(rate, burst, "the input's")
-        super().__init__("otfs_frame_sync", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
-        self._sync = BurstSync("otfs_frame_sync", burst)
+        ports = gr.io_signature(antennas, antennas, 8)
+        super().__init__("otfs_frame_sync", ports, ports)
+        self._sync = BurstSync("otfs_frame_sync", burst, antennas)
         declare_frame(self._sync, frame)
-        self.connect(self, *rates.to_modem(rate, burst), self._sync, self)
+        for port in range(antennas):
+            self.connect(
+                (self, port), *rates.to_modem(rate, burst), (self._sync, port), (self, port)
+            )
 
     def stats(self) -> dict[str, int]:
         """`frames` found; `bad_samples`, NaN or infinite and taken as zero; and `samples_lost`

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._detect import Detector, detect, resolve
 from .._dsp import checks
-from .._dsp.channel import Channel, channel_from_arrays
-from .._dsp.checks import Samples
+from .._dsp.antennas import Channels, Variances, antenna_count, as_arguments, from_inputs
 from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
 from .equalizer import FixedChannel
@@ -30,6 +29,7 @@ class detector(OpenOutputs, FixedChannel):
     Args:
         llr_scale: multiplies the LLRs. gr-fec's convolutional decoder clips them at 2.7, so give
             it 0.25.
+        antennas: inputs, 1 to 4.
     """
 
     def __init__(
@@ -37,19 +37,30 @@ class detector(OpenOutputs, FixedChannel):
         frame: Frame,
         modulation: str = "qpsk",
         detector: Detector = "lmmse",
-        paths: Channel | None = None,
-        noise_var: float | None = None,
+        paths: Channels | None = None,
+        noise_var: Variances | None = None,
         llr_scale: float = 1.0,
+        antennas: int = 1,
     ) -> None:
         scale = np.float32(checks.positive("llr_scale", llr_scale))
 
-        def process(r: Samples, channel: Any, noise_var: float) -> tuple[NDArray[Any], ...]:
-            found = detect(frame, r, channel_from_arrays(channel), noise_var, modulation, detector)
-            return found.symbols, found.noise_var, scale * found.llrs
+        def process(
+            inputs: list[_native._Heard], _: Any
+        ) -> tuple[tuple[NDArray[Any], ...], _native._Tags]:
+            found = detect(frame, *as_arguments(from_inputs(inputs)), modulation, detector)
+            return (found.symbols, found.noise_var, scale * found.llrs), {}
 
         resolve(detector, checks.instance("frame", frame, Frame))
         item_sizes = [8, 4, 4 * constellation(modulation).bits]
-        stage = _native.ChannelStage("otfs_detector", frame, frame.num_symbols, item_sizes, process)
+        stage = _native.ChannelStage(
+            "otfs_detector",
+            frame,
+            frame.num_symbols,
+            item_sizes,
+            process,
+            antenna_count(antennas),
+            (),
+        )
         declare_frame(stage, frame)
         declare(stage, modulation=modulation.lower())
         super().__init__([stage])

@@ -3,14 +3,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import propagate_after, white_noise
+from .._dsp.antennas import fading_mixtures, joined, noise_variances
+from .._dsp.channel import Channel, checked, propagate_after, white_noise
 from .._dsp.channel_source import ChannelSource, GivenChannel, draw, source_for
 from .._dsp.checks import Samples
 from .._dsp.fading import Fading
@@ -18,31 +21,38 @@ from .._dsp.frame import Frame
 from .._dsp.measured import Measured
 from .settings import declare_frame
 
+_Given = GivenChannel | Measured | Sequence[Channel]
+
 
 class _Emulation:
-    def __init__(self, frame: Frame, seed: int) -> None:
-        self.frame = frame
-        self.channel: ChannelSource
+    def __init__(self, frame: Frame, seed: int, mixtures: NDArray[np.float64]) -> None:
+        self.frame, self.mixtures = frame, mixtures
+        self.channel: ChannelSource | list[Channel]
         self.drawn = 0
-        self.noise_var: float
+        self.noise_vars: list[float]
         # Separate generators keep the draws the same however many frames a call brings.
-        seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(2)
-        self.fading_rng, self.noise_rng = map(np.random.default_rng, seeds)
+        seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(1 + len(mixtures))
+        self.fading_rng, *self.noise_rngs = map(np.random.default_rng, seeds)
         self.past = np.zeros(frame.guard, np.complex64)
 
     def __call__(self, frames: Samples) -> tuple[Samples, list[Any]]:
-        frame, channel, noise_var = self.frame, self.channel, self.noise_var
+        frame, source, noise_vars = self.frame, self.channel, self.noise_vars
         stream = np.concatenate([self.past, frames.reshape(-1)])
         self.past = stream[frames.size :].copy()
-        received = white_noise(self.noise_rng, frames.size, noise_var)
+        received = [white_noise(rng, frames.size, v) for rng, v in zip(self.noise_rngs, noise_vars)]
         tags = []
         for start in range(0, frames.size, frame.num_samples):
-            paths = draw(channel, frame, self.fading_rng, self.drawn)
+            channels = (
+                source
+                if isinstance(source, list)
+                else draw(source, frame, self.fading_rng, self.drawn, self.mixtures)
+            )
             self.drawn += 1
             end = start + frame.num_samples
-            received[start:end] += propagate_after(frame, stream[start : end + frame.guard], paths)
-            tags.append(_native.channel_to_pmt(paths, noise_var))
-        return received, tags
+            for own, paths, noise_var in zip(received, channels, noise_vars):
+                own[start:end] += propagate_after(frame, stream[start : end + frame.guard], paths)
+                tags.append(_native.channel_to_pmt(paths, noise_var))
+        return joined(received), tags
 
 
 class channel_emulator(_native.Stage):
@@ -51,27 +61,49 @@ class channel_emulator(_native.Stage):
     Args:
         channel: Paths or Taps, the same for each frame; Fading, drawn anew for each frame; or
             the name of a file from `otfs sound --save`, whose frames are played in a loop.
-        snr_db: Es/N0 for unit symbol energy and channel power. Infinity adds no noise.
+            For several antennas, also a list with the Paths or Taps of each.
+        snr_db: Es/N0 for unit symbol energy and channel power. Infinity adds no noise. For several
+            antennas, also a list.
         seed: the output depends on this, and not on how the scheduler cuts the stream.
+        antennas: outputs, 1 to 4, each with noise and tags of its own.
+        correlation: 0 to 1, of any two antennas' path gains, for a Fading channel.
     """
 
     def __init__(
-        self, frame: Frame, channel: GivenChannel | Measured, snr_db: float, seed: int = 0
+        self,
+        frame: Frame,
+        channel: _Given,
+        snr_db: float | Sequence[float],
+        seed: int = 0,
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
-        self._state = _Emulation(checks.instance("frame", frame, Frame), seed)
+        mixtures = fading_mixtures(antennas, correlation)
+        self._state = _Emulation(checks.instance("frame", frame, Frame), seed, mixtures)
         layout = frame.num_samples, frame.num_samples, 1, 0
-        super().__init__("otfs_channel_emulator", layout, self._state)
+        super().__init__("otfs_channel_emulator", layout, self._state, outputs=len(mixtures))
         declare_frame(self, frame)
         self.set_channel(channel)
         self.set_snr_db(snr_db)
 
-    def set_snr_db(self, snr_db: float) -> None:
+    def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         """Takes effect at the start of a frame, as do the other setters."""
-        self._state.noise_var = checks.noise_variance(snr_db)
+        self._state.noise_vars = noise_variances(snr_db, len(self._state.mixtures))
 
-    def set_channel(self, channel: GivenChannel | Measured) -> None:
+    def set_channel(self, channel: _Given) -> None:
         """Takes what the constructor does."""
-        self._state.channel = source_for(self._state.frame, channel)
+        state = self._state
+        if not isinstance(channel, Sequence) or isinstance(channel, str):
+            state.channel = source_for(state.frame, channel)
+            return
+        if len(channel) != len(state.mixtures):
+            raise ValueError(
+                f"{len(channel)} channels do not match antennas={len(state.mixtures)}: give one, "
+                "or one for each"
+            )
+        for own in channel:
+            source_for(state.frame, checked(own))
+        state.channel = list(channel)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """For a Fading channel."""

@@ -23,50 +23,56 @@ class _End(gr.sync_block):
 
     def work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
         try:
-            return self.transfer((inputs or outputs)[0])
+            return self.transfer(*(inputs or outputs))
         except Exception as error:
             self.error = error
             return _DONE
 
-    def transfer(self, items: NDArray[Any]) -> int:
+    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
+        """Of the first port, and of any others."""
         raise NotImplementedError
 
 
 class IteratorSource(_End):
-    """An empty piece means "nothing just now"."""
+    """An empty piece means "nothing just now". For several outputs, each has a column."""
 
-    def __init__(self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64) -> None:
-        super().__init__("otfs_source", None, [dtype])
-        self.set_min_output_buffer(0, 1 << 18)
+    def __init__(
+        self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64, outputs: int = 1
+    ) -> None:
+        super().__init__("otfs_source", None, [dtype] * outputs)
+        for port in range(outputs):
+            self.set_min_output_buffer(port, 1 << 18)
         self._pieces = pieces
         self._held: NDArray[Any] = np.empty(0, dtype)
 
-    def transfer(self, items: NDArray[Any]) -> int:
+    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
         if not len(self._held):
             piece = next(self._pieces, None)
             if piece is None:
                 return _DONE
             self._held = piece
-        count = min(len(items), len(self._held))
-        items[:count], self._held = self._held[:count], self._held[count:]
-        return count
+        ready, self._held = self._held[: len(items)], self._held[len(items) :]
+        for output, column in zip([items, *others], np.atleast_2d(ready.T)):
+            output[: len(ready)] = column
+        return len(ready)
 
 
 class FunctionSink(_End):
-    """Calls take() with a multiple of `multiple` items, which are valid during the call only."""
+    """Calls take() with a multiple of `multiple` items of each input, valid only meanwhile."""
 
     def __init__(
         self,
-        take: Callable[[NDArray[Any]], None],
+        take: Callable[..., None],
         multiple: int = 1,
         dtype: DTypeLike = np.complex64,
+        inputs: int = 1,
     ) -> None:
-        super().__init__("otfs_sink", [dtype], None)
+        super().__init__("otfs_sink", [dtype] * inputs, None)
         self.set_output_multiple(multiple)
         self._take = take
 
-    def transfer(self, items: NDArray[Any]) -> int:
-        self._take(items)
+    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
+        self._take(items, *others)
         return len(items)
 
 
@@ -78,7 +84,7 @@ class FrameSink(_End):
         self.set_output_multiple(length)
         self._take, self._length, self._key = take, length, pmt.intern(key)
 
-    def transfer(self, items: NDArray[Any]) -> int:
+    def transfer(self, items: NDArray[Any], *_: NDArray[Any]) -> int:
         for tag in self.get_tags_in_window(0, 0, len(items), self._key):
             self._take(items[tag.offset - self.nitems_read(0) :][: self._length], tag.value)
         return len(items)

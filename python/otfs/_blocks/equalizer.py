@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Channel, checked
+from .._dsp.antennas import Channels, Variances, antenna_count, channels_of
 from .._dsp.frame import Frame
 from .settings import declare_frame
 
@@ -15,12 +15,12 @@ from .settings import declare_frame
 class FixedChannel:
     """For a block that is also a _native.ChannelBlock."""
 
-    _set_channel: Any
+    _set_channels: Any
 
-    def set_channel(self, paths: Channel | None, noise_var: float | None) -> None:
+    def set_channel(self, paths: Channels | None, noise_var: Variances | None) -> None:
         """Set the channel of the frames that carry no channel tag. None changes nothing."""
         if paths is not None:
-            self._set_channel(checked(paths), checks.real("noise_var", noise_var, 0))
+            self._set_channels(*channels_of(paths, noise_var))
 
 
 class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
@@ -30,18 +30,22 @@ class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
     tag uses the fixed channel: `paths` and `noise_var`, set_channel(), or a message to the port
     "channel". A frame that cannot be equalized becomes zeros and is tagged otfs_fault.
 
-    With more `threads` it solves several frames at once; the output is the same.
+    With more `threads` it solves several frames at once; the output is the same. With more
+    `antennas` it has an input for each, with tags of its own, and a fixed channel is a list.
     """
 
     def __init__(
         self,
         frame: Frame,
-        paths: Channel | None = None,
-        noise_var: float | None = None,
+        paths: Channels | None = None,
+        noise_var: Variances | None = None,
         threads: int = 1,
+        antennas: int = 1,
     ) -> None:
         super().__init__(
-            checks.instance("frame", frame, Frame), checks.whole("threads", threads, 1, 64)
+            checks.instance("frame", frame, Frame),
+            checks.whole("threads", threads, 1, 64),
+            antenna_count(antennas),
         )
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -6,6 +6,7 @@ from __future__ import annotations
 from typing import Any
 
 from .. import _native
+from .._dsp.antennas import antenna_count
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .._estimate import estimate, resolve
@@ -21,15 +22,22 @@ class estimator(_native.MessageStage):
     Args:
         frame: with a pilot.
         method: "taps", "paths" or "threshold".
+        antennas: each has an input and an output, and is estimated alone.
     """
 
-    def __init__(self, frame: Frame, method: str = "taps") -> None:
+    def __init__(self, frame: Frame, method: str = "taps", antennas: int = 1) -> None:
         resolve(method, frame)
 
         def process(received: Samples, _: dict[str, Any]) -> _native._Made:
             return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, []
 
         length = frame.num_received
-        super().__init__("otfs_estimator", length, length, process, replaces=[CHANNEL_TAG])
+        super().__init__(
+            "otfs_estimator",
+            length,
+            length,
+            [process] * antenna_count(antennas),
+            replaces=[CHANNEL_TAG],
+        )
         declare_frame(self, frame)
         self._blas = blas.one_thread()

@@ -3,29 +3,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .. import _native
-from .._dsp import checks
+from .._dsp.antennas import fading_mixtures, joined, noise_variances
 from .._dsp.channel import white_noise
 from .._dsp.checks import Samples
-from .._dsp.continuous import ContinuousFading
+from .._dsp.continuous import at_antennas
 from .._dsp.fading import Fading
 from . import blas
 
 
 class NoisyFading:
-    def __init__(self, fading: Fading, sample_rate: float, snr_db: float, seed: int) -> None:
-        self.channel = ContinuousFading(fading, sample_rate, seed)
-        self.noise_var = checks.noise_variance(snr_db)
-        self._rng = np.random.default_rng([seed, 1])
+    def __init__(
+        self,
+        fading: Fading,
+        sample_rate: float,
+        snr_db: float | Sequence[float],
+        seed: int,
+        antennas: int = 1,
+        correlation: float = 0.0,
+    ) -> None:
+        self.channels = at_antennas(
+            fading, sample_rate, seed, fading_mixtures(antennas, correlation)
+        )
+        self.noise_vars = noise_variances(snr_db, len(self.channels))
+        self._rngs = [np.random.default_rng([seed, 1 + 2 * i]) for i in range(len(self.channels))]
         self._blas = blas.one_thread()
 
-    def __call__(self, samples: Samples) -> Samples:
-        received = self.channel.propagate(samples)
-        received += white_noise(self._rng, len(received), self.noise_var)
+    def __call__(self, samples: Samples) -> list[Samples]:
+        """For each antenna."""
+        received = [channel.propagate(samples) for channel in self.channels]
+        for own, rng, noise_var in zip(received, self._rngs, self.noise_vars):
+            own += white_noise(rng, len(own), noise_var)
         return received
 
 
@@ -35,22 +48,37 @@ class fading_channel(_native.Stage):
     Args:
         sample_rate: hertz.
         snr_db: for an input of unit power, in the whole sampled band. Infinity adds no noise.
+            For several antennas, also a list.
+        antennas: outputs, 1 to 4.
+        correlation: 0 to 1, of any two antennas' fading.
     """
 
     def __init__(
-        self, fading: Fading, sample_rate: float, snr_db: float = np.inf, seed: int = 0
+        self,
+        fading: Fading,
+        sample_rate: float,
+        snr_db: float | Sequence[float] = np.inf,
+        seed: int = 0,
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
-        state = self._state = NoisyFading(fading, sample_rate, snr_db, seed)
-        super().__init__("otfs_fading_channel", (1, 1, 1, 0), lambda samples: (state(samples), ()))
+        state = self._state = NoisyFading(fading, sample_rate, snr_db, seed, antennas, correlation)
+        super().__init__(
+            "otfs_fading_channel",
+            (1, 1, 1, 0),
+            lambda samples: (joined(state(samples)), ()),
+            outputs=len(state.channels),
+        )
 
-    def set_snr_db(self, snr_db: float) -> None:
+    def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         """Takes effect at once."""
-        self._state.noise_var = checks.noise_variance(snr_db)
+        self._state.noise_vars = noise_variances(snr_db, len(self._state.channels))
 
     def set_fading(self, fading: Fading) -> None:
         """Takes effect within 32,768 samples."""
-        self._state.channel.set_fading(fading)
+        for channel in self._state.channels:
+            channel.set_fading(fading)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """The phases stay continuous."""
-        self.set_fading(replace(self._state.channel._wanted, speed_kmh=speed_kmh))
+        self.set_fading(replace(self._state.channels[0]._wanted, speed_kmh=speed_kmh))

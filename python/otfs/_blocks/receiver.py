@@ -3,8 +3,10 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,36 +14,24 @@ import pmt
 from gnuradio import gr
 
 from .. import _native
-from .._detect import Detector
-from .._dsp.channel import channel_from_arrays
+from .._detect import Detector, is_turbo
+from .._dsp.antennas import antenna_count, from_inputs
 from .._dsp.checks import Samples
-from .._dsp.constellation import constellation
 from .._dsp.response import response_of_taps
-from .._modem.coding import Codec
-from .._modem.equalization import BodyEstimator, GridDetector
-from .._modem.header import HeaderError
-from .._modem.packets import Unpacker
+from .._modem.equalization import BodyEstimator, Grid, GridDetector
 from .._modem.preset import Preset
+from .._modem.reader import FrameReader
 from . import pmts, rates
 from .air import SYNC_TAG, BurstSync, decibels
+from .pace import DEADLINE_TAG, Pace
 from .settings import declare
 from .tags import CHANNEL_TAG, channel_to_pmt
 from .turn import Turn, take_turns
 
 ESTIMATE_TAG = "otfs_estimate"
+_GRID_TAG = "otfs_grid"
 _PORTS = ("pdus", "frames", "constellation", "response")
-_SHOWN_SYMBOLS = 2048
 _DISPLAY_SECONDS = 0.04  # between messages for displays
-_COUNTERS = (
-    "frames",
-    "header_failures",
-    "unknown_formats",
-    "bad_lengths",
-    "packets",
-    "crc_failures",
-    "gaps",
-    "packets_missed",
-)
 
 
 def _needed(tags: dict[str, Any], key: str) -> Any:
@@ -63,16 +53,38 @@ class _Throttle:
 
 class synchronizer(BurstSync):
     """The receiver's first stage: otfs.frame_sync for the modem's frames. It puts out each frame's
-    symbols under an otfs_sync tag."""
+    symbols under an otfs_sync tag. Its arguments are those of otfs.receiver."""
 
-    def __init__(self, preset: str | Preset = "narrow") -> None:
+    def __init__(
+        self, preset: str | Preset = "narrow", antennas: int = 1, live: bool | None = None
+    ) -> None:
         preset = Preset.named(preset)
-        super().__init__("otfs_synchronizer", preset._burst)
+        pace = Pace(preset._burst, live)
+        super().__init__("otfs_synchronizer", preset._burst, antenna_count(antennas), pace)
+        pace.upstream = self._upstream_function()
         declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
         """Samples that were NaN or infinite, and were taken as zero."""
         return dict(self._state.counts)
+
+
+def _estimation(
+    preset: Preset, estimator: BodyEstimator, turn: Turn
+) -> Callable[[Samples, _native._Tags], _native._Made]:
+    """For one antenna."""
+    due = _Throttle()
+
+    def process(body: Samples, _: _native._Tags) -> _native._Made:
+        with turn.lock:
+            received, found = estimator(body)
+        facts: dict[str, Any] = {"snr": found.snr}
+        if due():
+            facts["response"] = response_of_taps(preset.frame, estimator.measure(body).taps).power
+        channel = channel_to_pmt(found.channel, found.noise_var)
+        return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, []
+
+    return process
 
 
 class channel_estimator(_native.MessageStage):
@@ -81,25 +93,42 @@ class channel_estimator(_native.MessageStage):
 
     Args:
         method: "taps" or "paths".
+        antennas: each has an input and an output.
     """
 
-    def __init__(self, preset: str | Preset = "narrow", method: str = "taps") -> None:
-        preset = Preset.named(preset)
-        frame, estimator, due = preset.frame, BodyEstimator(preset, method), _Throttle()
-        turn = self._turn = Turn()
-
-        def process(body: Samples, _: dict[str, Any]) -> _native._Made:
-            with turn.lock:
-                received, found = estimator(body)
-            facts: dict[str, Any] = {"snr": found.snr}
-            if due():
-                facts["response"] = response_of_taps(frame, estimator.measure(body).taps).power
-            channel = channel_to_pmt(found.channel, found.noise_var)
-            return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, []
-
-        lengths = preset._burst.body_length, frame.num_received
-        super().__init__("otfs_channel_estimator", *lengths, process, replaces=[CHANNEL_TAG])
+    def __init__(
+        self, preset: str | Preset = "narrow", method: str = "taps", antennas: int = 1
+    ) -> None:
+        preset, self._turn = Preset.named(preset), Turn()
+        estimator = BodyEstimator(preset, method)
+        functions = [
+            _estimation(preset, estimator, self._turn) for _ in range(antenna_count(antennas))
+        ]
+        lengths = preset._burst.body_length, preset.frame.num_received
+        super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG])
         declare(self, preset=preset._name)
+
+
+class _Equalizing:
+    def __init__(self, detect: GridDetector) -> None:
+        self.counts, self._detect = Counter[str](), detect
+
+    def __call__(
+        self, inputs: list[_native._Heard], tags: list[_native._Tags]
+    ) -> tuple[tuple[Samples], _native._Tags]:
+        deadline = pmt.to_double(tags[0][DEADLINE_TAG]) if DEADLINE_TAG in tags[0] else math.inf
+
+        def in_time() -> bool:
+            late = time.monotonic() > deadline
+            self.counts["frames_hurried" if late else "turbo_passes"] += 1
+            return not late
+
+        grid = self._detect(from_inputs(inputs), in_time)
+        snrs = [pmts.number(_needed(own, ESTIMATE_TAG), "snr") for own in tags]
+        facts: dict[str, Any] = {"variance": grid.variance, "snrs": np.array(snrs, np.float32)}
+        if grid.payload:
+            facts["payload"] = np.frombuffer(grid.payload, np.uint8)
+        return (grid.symbols,), {_GRID_TAG: pmts.to_dict(**facts)}
 
 
 class packet_equalizer(_native.ChannelStage):
@@ -109,22 +138,30 @@ class packet_equalizer(_native.ChannelStage):
     """
 
     def __init__(
-        self, preset: str | Preset = "narrow", detector: Detector = "lmmse", exact: bool = False
+        self,
+        preset: str | Preset = "narrow",
+        detector: Detector = "lmmse",
+        exact: bool = False,
+        antennas: int = 1,
     ) -> None:
         preset = Preset.named(preset)
-        frame, detect = preset.frame, GridDetector(preset, detector, exact)
-
-        def process(received: Samples, channel: Any, noise_var: float) -> tuple[Samples]:
-            return (detect(received, channel_from_arrays(channel), noise_var),)
-
-        super().__init__("otfs_packet_equalizer", frame, frame.num_symbols, [8], process)
+        frame, self._state = preset.frame, _Equalizing(GridDetector(preset, detector, exact))
+        super().__init__(
+            "otfs_packet_equalizer",
+            frame,
+            frame.num_symbols,
+            [8],
+            self._state,
+            antenna_count(antennas),
+            [ESTIMATE_TAG, DEADLINE_TAG],
+        )
         declare(self, preset=preset._name)
 
 
 class _Decoding:
     def __init__(self, preset: Preset) -> None:
-        self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
-        self._preset, self._codec, self._unpacker = preset, Codec(preset), Unpacker(self.counts)
+        self._preset, self._reader = preset, FrameReader(preset)
+        self.counts = self._reader.counts
 
     def _for_displays(self, estimate: Any, symbols: Samples) -> list[tuple[int, Any]]:
         """Every message leaves from this last stage. A block that took some from an earlier one
@@ -139,33 +176,30 @@ class _Decoding:
         )
         return [(2, pmts.to_pdu(symbols)), (3, pmt.cons(axes, response))]
 
-    def __call__(self, symbols: Samples, tags: dict[str, Any]) -> _native._Made:
-        self.counts["frames"] += 1
-        sync = _needed(tags, SYNC_TAG)
+    def __call__(self, symbols: Samples, tags: _native._Tags) -> _native._Made:
+        sync, estimate, grid = (_needed(tags, key) for key in (SYNC_TAG, ESTIMATE_TAG, _GRID_TAG))
         facts: dict[str, Any] = {
             k: pmts.number(sync, k) for k in ("carrier_offset_hz", "level_dbfs", "clipped")
         }
-        facts["sample"] = int(pmts.number(sync, "sample"))
-        facts["snr_db"] = decibels(pmts.number(_needed(tags, ESTIMATE_TAG), "snr"))
-        payload = symbols[self._codec.header_symbols :]
-        shown = payload[:: len(payload) // _SHOWN_SYMBOLS | 1][:_SHOWN_SYMBOLS].copy()
-        messages = self._for_displays(tags[ESTIMATE_TAG], shown)
-        try:
-            header = self._codec.decode_header(symbols)
-        except HeaderError as error:
-            self.counts[error.counter] += 1
-            report = pmts.to_dict(**facts, **self.counts, status=error.counter)
-            return None, {}, [*messages, (1, report)]
-
-        error_vectors = shown - constellation(header.modulation).nearest(shown)
-        facts["evm_percent"] = 100 * float(np.linalg.norm(error_vectors)) / len(shown) ** 0.5
-        facts |= {"modulation": header.modulation, "code_rate": header.code_rate}
+        snrs = pmts.pdu_data(pmts.field(grid, "snrs"))
+        facts |= {
+            "sample": int(pmts.number(sync, "sample")),
+            "snr_db": decibels(float(snrs.mean())),
+        }
+        if len(snrs) > 1:
+            facts["antenna_snr_db"] = np.array([decibels(snr) for snr in snrs.tolist()], np.float32)
+        payload = pmts.field(grid, "payload")
+        decoded = b"" if pmt.is_null(payload) else pmts.pdu_data(payload).tobytes()
+        read = self._reader(Grid(symbols, pmts.number(grid, "variance"), decoded))
+        messages = self._for_displays(estimate, read.sample)
+        if read.coding:
+            facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
         shared = pmts.to_dict(**facts)
-        for sequence, data in self._unpacker.add(header, self._codec.decode(header, symbols)):
+        for sequence, data in read.packets:
             messages.append(
                 (0, pmts.to_pdu(np.frombuffer(data, np.uint8), shared, sequence=sequence))
             )
-        return None, {}, [*messages, (1, pmts.to_dict(shared, **self.counts, status="ok"))]
+        return None, {}, [*messages, (1, pmts.to_dict(shared, **self.counts, status=read.status))]
 
 
 class packet_decoder(_native.MessageStage):
@@ -175,7 +209,12 @@ class packet_decoder(_native.MessageStage):
         preset = Preset.named(preset)
         self._state, length = _Decoding(preset), preset.frame.num_symbols
         super().__init__(
-            "otfs_packet_decoder", length, 0, self._state, [SYNC_TAG, ESTIMATE_TAG], ports=_PORTS
+            "otfs_packet_decoder",
+            length,
+            0,
+            [self._state],
+            [SYNC_TAG, ESTIMATE_TAG, _GRID_TAG],
+            ports=_PORTS,
         )
         declare(self, preset=preset._name)
 
@@ -192,11 +231,14 @@ class receiver(gr.hier_block2):
     "constellation".
 
     Args:
-        detector: "lmmse"; "ep", which is slower and makes fewer errors; or any other that
+        detector: "lmmse"; "turbo", which goes on where an LDPC word fails; or any other that
             otfs.detect() takes, your own function included. It is given preset.frame.
         exact: solve with every estimated tap, even those far below the noise.
         sample_rate: of the input, if a radio cannot run at the preset's. It is resampled.
         estimator: "taps", or "paths" for a detector that needs Paths.
+        antennas: inputs, 1 to 4, from one radio.
+        live: whether "turbo" gives up passes when it falls behind. None tells that from the
+            source: a radio or a Throttle is live, and a file is not.
     """
 
     def __init__(
@@ -206,24 +248,36 @@ class receiver(gr.hier_block2):
         exact: bool = False,
         sample_rate: float | None = None,
         estimator: str = "taps",
+        antennas: int = 1,
+        live: bool | None = None,
     ) -> None:
-        resampler = []
-        if sample_rate is not None:
-            rates.check(sample_rate, Preset.named(preset), "the input's")
-            resampler = rates.to_modem(sample_rate, Preset.named(preset))
-        sync, channel = synchronizer(preset), channel_estimator(preset, estimator)
-        equalizer, decoder = packet_equalizer(preset, detector, exact), packet_decoder(preset)
-        super().__init__("otfs_receiver", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0))
-        self._sync, self._decoder, self._stages = sync, decoder, (channel, equalizer, decoder)
-        for stage in (channel, equalizer):  # so that neither waits while the other has a slow frame
-            stage.set_min_output_buffer(0, max(1 << 17, 4 * Preset.named(preset).frame.num_samples))
+        preset, antennas = Preset.named(preset), antenna_count(antennas)
+        rate = preset.sample_rate if sample_rate is None else sample_rate
+        rates.check(rate, preset, "the input's")
+        sync = synchronizer(preset, antennas, live if is_turbo(detector) else False)
+        channel = channel_estimator(preset, estimator, antennas)
+        equalizer = packet_equalizer(preset, detector, exact, antennas)
+        decoder = packet_decoder(preset)
+        super().__init__(
+            "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
+        )
+        self._sync, self._equalizer, self._decoder = sync, equalizer, decoder
+        self._stages = channel, equalizer, decoder
+        # So that no stage waits while another has a slow frame.
+        room = max(1 << 17, 4 * preset.frame.num_samples)
+        equalizer.set_min_output_buffer(0, room)
         take_turns(sync._state.turn, channel._turn)
-        self.connect(self, *resampler, sync, channel, equalizer, decoder)
-        for port in _PORTS:
-            _native.expose_port(self.to_basic_block(), decoder, port, input=False)
+        for port in range(antennas):
+            channel.set_min_output_buffer(port, room)
+            stages = ((stage, port) for stage in (sync, channel, equalizer))
+            self.connect((self, port), *rates.to_modem(rate, preset), *stages)
+        self.connect(equalizer, decoder)
+        for name in _PORTS:
+            _native.expose_port(self.to_basic_block(), decoder, name, input=False)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""
         frames = sum(stage._interrupted()[0] for stage in self._stages)
         lost = {"frames_lost": frames, "samples_lost": self._sync.discarded()}
-        return self._decoder.stats() | self._sync.stats() | (lost if any(lost.values()) else {})
+        counts = self._decoder.stats() | self._sync.stats() | dict(self._equalizer._state.counts)
+        return counts | (lost if any(lost.values()) else {})

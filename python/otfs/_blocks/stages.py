@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from .. import _native
 from .._dsp import checks, waveform
+from .._dsp.antennas import antenna_count, joined
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .settings import declare_frame
@@ -22,10 +23,17 @@ class _Stage(_native.Stage):
         function: Callable[[Frame, Samples], Samples],
         lengths: tuple[int, int],
         shift: int = 0,
+        antennas: int = 1,
     ) -> None:
         pieces = frame.N if frame.pilot and frame.num_symbols in lengths else frame._pieces
         layout = lengths[0] // pieces, lengths[1] // pieces, pieces, shift
-        super().__init__(name, layout, lambda frames: (function(frame, frames), ()))
+        super().__init__(
+            name,
+            layout,
+            lambda *inputs: (joined([function(frame, frames) for frames in inputs]), ()),
+            inputs=antennas,
+            outputs=antennas,
+        )
         declare_frame(self, frame, opens=isinstance(self, modulator))
 
 
@@ -54,10 +62,18 @@ class cp_insert(_Stage):
 
 
 class cp_remove(_Stage):
-    """otfs.remove_guard() on a stream: frame.num_samples become frame.num_received."""
+    """otfs.remove_guard() on a stream: frame.num_samples become frame.num_received.
 
-    def __init__(self, frame: Frame) -> None:
+    It has an input and an output for each of the `antennas`.
+    """
+
+    def __init__(self, frame: Frame, antennas: int = 1) -> None:
         lengths = checks.instance("frame", frame, Frame).num_samples, frame.num_received
         super().__init__(
-            "otfs_cp_remove", frame, waveform.remove_guard_frames, lengths, -frame._prefix
+            "otfs_cp_remove",
+            frame,
+            waveform.remove_guard_frames,
+            lengths,
+            -frame._prefix,
+            antenna_count(antennas),
         )

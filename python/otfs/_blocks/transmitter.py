@@ -18,8 +18,8 @@ from .._dsp import checks
 from .._dsp.checks import Samples
 from .._dsp.waveform import modulate_frames
 from .._modem.coding import Codec, to_frame_order
-from .._modem.header import CODE_RATES, MODULATIONS
-from .._modem.packets import MAX_PACKET, Packer
+from .._modem.header import Coding, checked_coding
+from .._modem.packets import MAX_PACKET, Packer, room_in
 from .._modem.preset import Preset
 from . import pmts, rates
 from .air import check_finite
@@ -30,16 +30,9 @@ _QUEUE_BYTES = 1 << 24
 _COUNTERS = ("packets", "frames", "dropped", "rejected")
 
 
-def check_coding(modulation: str, code_rate: str | None) -> tuple[str, str]:
-    return (
-        checks.choice("modulation", modulation, MODULATIONS),
-        checks.choice("code_rate", "none" if code_rate is None else code_rate, CODE_RATES),
-    )
-
-
 class _Encoding:
     def __init__(self, preset: Preset, packet_bytes: int | None, queue_bytes: int) -> None:
-        self.coding: tuple[str, str]
+        self.coding: Coding
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self.codec, self.packer = Codec(preset), Packer()
         self._packet_bytes, self._queue_bytes = packet_bytes, queue_bytes
@@ -98,17 +91,18 @@ class _Encoding:
             return False
         return True
 
-    def step(self, data: NDArray[np.uint8], ended: bool) -> _native._Step:
+    def step(self, inputs: list[NDArray[np.uint8]], ended: bool) -> _native._Step:
         coding = self.coding
-        capacity = self.codec.payload(*coding).size
+        section = self.codec.payload(coding)
+        capacity = room_in(section.size, section.word_size)
         taken, flush = 0, True
         if self._packet_bytes:
-            taken, flush = self._read_stream(data, ended, capacity, self._packet_bytes)
+            taken, flush = self._read_stream(inputs[0], ended, capacity, self._packet_bytes)
         more = self.source is not None and self._read_source(self.source, capacity)
         symbols: Samples = np.empty(0, np.complex64)
         tags = []
         if self.packer.queued > (0 if flush else capacity):
-            symbols = self.codec.encode(*self.packer.take(capacity, *coding))
+            symbols = self.codec.encode(*self.packer.take(section.size, coding, section.word_size))
             self.counts["frames"] += 1
             if not self._in_burst:
                 tags.append((0, "tx_sob", pmt.PMT_T))
@@ -129,20 +123,24 @@ class packet_encoder(_native.VariableRateStage):
         code_rate: str | None = "1/2",
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
+        fec: str = "convolutional",
     ) -> None:
         if packet_bytes is not None:
             packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         queue_bytes = checks.whole("queue_bytes", queue_bytes, MAX_PACKET)
         state = self._state = _Encoding(Preset.named(preset), packet_bytes, queue_bytes)
         super().__init__(
-            "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus"
+            "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus", 1
         )
         declare(self, opens=True, preset=Preset.named(preset)._name)
-        self.set_coding(modulation, code_rate)
+        state.coding = checked_coding(modulation, code_rate, fec)
 
-    def set_coding(self, modulation: str, code_rate: str | None) -> None:
-        """Takes effect at the next frame. The receiver learns of it from the header."""
-        self._state.coding = check_coding(modulation, code_rate)
+    def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
+        """Takes effect at the next frame. With no `fec`, that stays as it is."""
+        state = self._state
+        state.coding = checked_coding(
+            modulation, code_rate, state.coding.fec if fec is None else fec
+        )
 
     def stats(self) -> dict[str, int]:
         """Packets accepted, frames made, packets dropped by a full queue, and unusable PDUs."""
@@ -160,7 +158,7 @@ class packet_modulator(_native.MessageStage):
             check_finite(symbols)
             return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, []
 
-        super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, process)
+        super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, [process])
         declare(self, preset=preset._name)
 
 
@@ -169,13 +167,15 @@ class transmitter(gr.hier_block2):
 
     Args:
         preset: "slim", "narrow", "wide" or a Preset. It is all that the receiver must be told.
-        modulation: "qpsk", "16qam" or "64qam".
-        code_rate: "1/2", "2/3", "3/4" or "none".
+        modulation: "qpsk", "16qam" or "64qam"; with LDPC, also "256qam".
+        code_rate: "1/2", "2/3" or "3/4"; with LDPC, also "1/3" and "5/6"; without, also "none".
         packet_bytes: if given, the block has a byte-stream input, which it cuts into packets of
             this size and reads no faster than they leave.
         queue_bytes: PDUs, which come to the port "pdus", wait in a queue of this size. Those
             that do not fit are dropped, counted and logged. A text is sent as its bytes.
         sample_rate: of the output, if a radio cannot run at the preset's. It is resampled.
+        fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
+            version 1.0 reads too.
     """
 
     def __init__(
@@ -186,8 +186,9 @@ class transmitter(gr.hier_block2):
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
         sample_rate: float | None = None,
+        fec: str = "convolutional",
     ) -> None:
-        encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes)
+        encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes, fec)
         stages: list[_native.FrameBlock] = [packet_modulator(preset)]
         if sample_rate is not None:
             rates.check(sample_rate, Preset.named(preset), "the output's")
@@ -204,9 +205,9 @@ class transmitter(gr.hier_block2):
         """Queue a packet from Python, as a PDU would."""
         self._encoder._post(pmt.intern("pdus"), pmts.to_pdu(np.frombuffer(packet, np.uint8)))
 
-    def set_coding(self, modulation: str, code_rate: str | None) -> None:
-        """Takes effect at the next frame."""
-        self._encoder.set_coding(modulation, code_rate)
+    def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
+        """Takes effect at the next frame. With no `fec`, that stays as it is."""
+        self._encoder.set_coding(modulation, code_rate, fec)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""
@@ -222,11 +223,13 @@ class SourcedTransmitter(transmitter):
     def __init__(
         self,
         preset: Preset,
-        coding: tuple[str, str],
+        coding: Coding,
         packets: Iterator[bytes | None],
         sample_rate: float | None = None,
     ) -> None:
-        super().__init__(preset, *coding, sample_rate=sample_rate)
+        super().__init__(
+            preset, coding.modulation, coding.code_rate, sample_rate=sample_rate, fec=coding.fec
+        )
         self._encoder._state.source = packets
 
     @property

@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -22,7 +23,9 @@ class OpenOutputs(gr.hier_block2_pb):
         sizes = [outputs.sizeof_stream_item(port) for port in range(outputs.max_streams())]
         signature = gr.io_signature.makev(len(sizes), len(sizes), sizes)
         super().__init__(first.name(), first.input_signature(), signature)
-        for source, sink in zip([self, *chain], chain):
+        for port in range(first.input_signature().min_streams()):
+            self.primitive_connect(self, port, first, port)
+        for source, sink in pairwise(chain):
             self.primitive_connect(source, 0, sink, 0)
         for port, size in enumerate(sizes):
             self.primitive_connect(last, port, self, port)

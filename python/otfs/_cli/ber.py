@@ -4,6 +4,7 @@
 import argparse
 
 from .._detect import DETECTORS
+from .._dsp.words import LDPC_RATES
 from .._sim.ber import ESTIMATORS, MIN_FRAMES, BerExperiment
 from . import options, output, plots, sweeps
 
@@ -15,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--detector",
         nargs="+",
         action="extend",
-        help=f"any of {', '.join(DETECTORS)}, bound, or FILE.py:FUNCTION (default lmmse)",
+        help=f"any of {', '.join(DETECTORS)}, bound, turbo, or FILE.py:FUNCTION (default lmmse)",
     )
     add(
         "--estimator",
@@ -28,6 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="Jakes fading within each frame, and not a few paths",
     )
+    add("--fec", type=str.lower, choices=("none", "ldpc"), default="none", help="(default none)")
+    add("--code-rate", choices=LDPC_RATES, help="of LDPC (default 1/2)")
+    add(
+        "--capacity", action="store_true", help="also give the outage capacity, for the code's rate"
+    )
     add("--frames", type=int, default=100, help="for each point, at most (default 100)")
     add(
         "--max-errors",
@@ -39,32 +45,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweeps.add_arguments(parser, "0:30:2")
     options.add_grid(parser)
     options.add_channel(parser, replay=True)
+    options.add_antennas(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     channel = options.frame_channel_from(args)
     estimators = [name.lower() for name in sweeps.names(args.estimator, "known")]
     frame = options.frame_from(args, channel, "otfs", estimators)
+    detectors = dict.fromkeys(sweeps.names(args.detector, "lmmse") + ["capacity"] * args.capacity)
     experiment = BerExperiment(
         args.snr,
         frame,
         channel,
         sweeps.names(args.waveform, "otfs"),
-        [options.detector_from(name) for name in sweeps.names(args.detector, "lmmse")],
+        [options.detector_from(name) for name in detectors],
         args.modulation,
         args.frames,
         args.max_errors,
         args.seed,
         estimators if frame.pilot else None,
         args.continuous,
+        args.fec,
+        args.code_rate,
+        args.antennas,
+        args.correlation,
     )
     results = sweeps.run(experiment, args, args.out, "frame")
     if args.json:
         output.print_json(results)
     else:
-        output.show(f"{options.describe_frame(frame)}, {args.modulation.upper()}, seed {args.seed}")
         output.show(
-            options.describe_channel(channel, args.continuous) + ", continuous" * args.continuous
+            f"{options.describe_frame(frame)}, {plots.coding_of(results)}, seed {args.seed}"
+        )
+        output.show(
+            options.describe_channel(channel, args.continuous)
+            + ", continuous" * args.continuous
+            + options.describe_antennas(args)
         )
         heading = "waveform  detector   SNR dB       BER  95% interval            FER  frames"
         output.show(heading + "  estimator  NMSE dB" * bool(frame.pilot))
@@ -78,7 +94,9 @@ def run(args: argparse.Namespace) -> int:
                 line += f"  {point['estimator']:9} {nmse}".rstrip()
             output.show(line)
     for name in args.plot:
-        picture = plots.figure(5.5, 4.2)
-        plots.draw_ber(picture.subplots(), results)
+        rates = ["ber", "fer"] if experiment.code else ["ber"]
+        picture = plots.figure(5.5 * len(rates), 4.2)
+        for axes, rate in zip(picture.subplots(1, len(rates), squeeze=False)[0], rates):
+            plots.draw_ber(axes, results, rate)
         plots.save(picture, name, args.force)
     return 0

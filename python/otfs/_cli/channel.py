@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser)
     options.add_force(parser)
     options.add_channel(parser)
+    options.add_antennas(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,14 +40,25 @@ def run(args: argparse.Namespace) -> int:
         recording = open_recording(args.input, stack, args.format, args.rate, assume_floats=True)
         if recording.rate is None:
             raise ValueError(f"{args.input} does not give its sample rate: give --rate")
-        channel = NoisyFading(fading, recording.rate, args.snr, args.seed)
+        if recording.channels > 1:
+            raise ValueError(
+                f"{args.input} has {recording.channels} channels: give the one that was sent"
+            )
+        destination.check_channels(args.antennas)
+        channel = NoisyFading(
+            fading, recording.rate, args.snr, args.seed, args.antennas, args.correlation
+        )
         described = options.describe_channel(fading, continuous=True)
-        used = f"{described}, SNR {args.snr:g} dB, seed {args.seed}"
+        used = (
+            f"{described}{options.describe_antennas(args)}, SNR {args.snr:g} dB, seed {args.seed}"
+        )
         staged = stack.enter_context(files.staged(destination, args.force))
-        recorder = Recorder(staged, recording.rate, recording.centres, recording.preset, used)
+        recorder = Recorder(
+            staged, recording.rate, recording.centres, recording.preset, used, args.antennas
+        )
         stack.callback(recorder.close)
         for samples in recording.chunks():
-            recorder.write(channel(samples))
+            recorder.write(*channel(samples))
         if recording.truncated and recording.raw:
             raise ValueError(f"{args.input} ends inside a sample: check --format")
     if recording.truncated:

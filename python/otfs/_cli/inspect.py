@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     radio_options.add_signal(parser)
     options.add_preset(parser, "the one that the recording names, or else narrow")
+    radio_options.add_antennas(parser)
     options.add_force(parser)
     radio_options.add_recording(parser)
 

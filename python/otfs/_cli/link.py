@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_preset(parser, "narrow, or slim on a PlutoSDR")
     options.add_coding(parser)
     radio_options.add_receiver(parser)
+    radio_options.add_antennas(parser)
     options.add_json(parser)
     radio_options.add_tuning(parser, "tx", "rx")
 
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     count = checks.whole("--packets", args.packets, 1)
     size = checks.whole("--packet-bytes", args.packet_bytes, 1, MAX_PACKET)
-    coding, decoding = (args.modulation, args.code_rate), radio_options.decoding_from(args)
+    coding, decoding = options.coding_from(args), radio_options.decoding_from(args)
     duplex = Duplex(args.radio, args.preset, partial(radio_options.tuning_from, args))
     with output.progress(count, "packet") as bar:
         report = loop_packets(duplex, coding, decoding, count, size, partial(output.advance, bar))
@@ -34,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
         output.print_json(report)
     else:
         used = radio_options.settings(duplex.preset, duplex.feed.rate)
-        output.show(f"{used}, {args.modulation.upper()} {args.code_rate}, detector {args.detector}")
+        output.show(f"{used}, {coding}, detector {args.detector}")
         output.show("{packets_ok} of {packets_sent} packets came back".format(**report))
         output.show(radio_options.quality(report))
     return 0 if report["packets_ok"] else 1

@@ -119,15 +119,42 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=header.MODULATIONS,
         default="qpsk",
-        help="(default qpsk)",
+        help="256qam needs LDPC (default qpsk)",
     )
     add(
         "--code-rate",
         type=str.lower,
         choices=header.CODE_RATES,
         default="1/2",
-        help="(default 1/2)",
+        help="1/3 and 5/6 need LDPC (default 1/2)",
     )
+    add(
+        "--fec",
+        type=str.lower,
+        choices=header.FECS,
+        default="convolutional",
+        help="ldpc needs 3 to 5 dB less SNR; version 1.0 cannot read it (default convolutional)",
+    )
+
+
+def coding_from(args: argparse.Namespace) -> header.Coding:
+    return header.checked_coding(args.modulation, args.code_rate, args.fec)
+
+
+def add_antennas(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("antennas").add_argument
+    add(
+        "--antennas",
+        type=int,
+        default=1,
+        help="at the receiver, 1 to 4; the SNR is each one's (default 1)",
+    )
+    add("--correlation", type=float, default=0.0, help="of their fading, 0 to 1 (default 0)")
+
+
+def describe_antennas(args: argparse.Namespace) -> str:
+    """To end a line."""
+    return f", {args.antennas} antennas with correlation {args.correlation:g}" * (args.antennas > 1)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-errors", "--errors", type=int, metavar="COUNT", help="end a point at this many")
     sweeps.add_arguments(parser, "6:18:2")
     options.add_channel(parser, whole_bins=False)
+    options.add_antennas(parser)
     add = parser.add_argument_group(
         "front end (each run draws its offsets within +- these)"
     ).add_argument
@@ -65,23 +66,24 @@ def run(args: argparse.Namespace) -> int:
         channel if isinstance(channel, Fading) else None,
         front_end,
         [options.detector_from(name) for name in sweeps.names(args.detector, "lmmse")],
-        args.modulation,
-        args.code_rate,
+        options.coding_from(args),
         args.packets,
         args.packet_bytes,
         args.max_errors,
         args.seed,
         args.estimator,
+        args.antennas,
+        args.correlation,
     )
     results = sweeps.run(experiment, args, args.out, "run")
     if args.json:
         output.print_json(results)
     else:
         output.show(
-            f"preset {args.preset._name}, {args.modulation.upper()} {args.code_rate}, packets of "
+            f"preset {args.preset._name}, {experiment.coding}, packets of "
             f"{args.packet_bytes} bytes, seed {args.seed}"
         )
-        output.show(options.describe_channel(channel))
+        output.show(options.describe_channel(channel) + options.describe_antennas(args))
         output.show("an ideal front end" if args.ideal else str(front_end))
         output.show("detector  SNR dB       PER  95% interval           lost  packets")
         for point in results["points"]:
@@ -98,7 +100,9 @@ def run(args: argparse.Namespace) -> int:
         plots.draw_rates(axes, curves, "per", "Packet error rate, with 95% interval")
         where = channel if isinstance(channel, Fading) else "white noise"
         rate = f"{experiment.preset.symbol_rate / 1e6:g} M symbols/s"
-        title = f"{rate}, {args.modulation.upper()} {args.code_rate}, {where}"
+        title = f"{rate}, {experiment.coding}, {where}" + f", {args.antennas} antennas" * (
+            args.antennas > 1
+        )
         axes.set_title(title.replace("$", r"\$"), fontsize=10)
         plots.save(picture, name, args.force)
     return 0

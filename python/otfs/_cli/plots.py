@@ -72,14 +72,24 @@ def draw_rates(axes: Any, curves: dict[str, list[dict[str, Any]]], key: str, lab
     axes.legend(loc="best")
 
 
-def draw_ber(axes: Any, results: dict[str, Any]) -> None:
-    curves: dict[str, list[dict[str, Any]]] = {}
+def coding_of(results: dict[str, Any]) -> str:
+    given = results["parameters"]
+    return given["modulation"].upper() + (f" {given['code_rate']} LDPC" if "fec" in given else "")
+
+
+def draw_ber(axes: Any, results: dict[str, Any], rate: str = "ber") -> None:
+    """`rate` is "ber" or "fer"."""
+    curves: dict[str, dict[float, dict[str, Any]]] = {}
     for point in results["points"]:
         parts = point["waveform"].upper(), point["detector"], point.get("estimator")
-        curves.setdefault(", ".join(filter(None, parts)), []).append(point)
-    draw_rates(axes, curves, "ber", "Bit error rate, with 95% interval")
+        name = "outage capacity" if parts[1] == "capacity" else ", ".join(filter(None, parts))
+        curves.setdefault(name, {})[point["snr_db"]] = point  # all waveforms have one capacity
+    label = f"{'Bit' if rate == 'ber' else 'Frame'} error rate, with 95% interval"
+    draw_rates(axes, {name: list(points.values()) for name, points in curves.items()}, rate, label)
     given = results["parameters"]
-    title = "M={M}, N={N}, {kind}, ".format(**given) + given["modulation"].upper()
+    title = "M={M}, N={N}, {kind}, ".format(**given) + coding_of(results)
     if "speed_kmh" in given:
         title += f", {given['profile'].upper()} at {given['speed_kmh']:g} km/h"
+    if "antennas" in given:
+        title += f",\n{given['antennas']} antennas with correlation {given['correlation']:g}"
     axes.set_title(title.replace("$", r"\$"), fontsize=10)

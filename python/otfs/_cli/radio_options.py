@@ -5,6 +5,7 @@ import argparse
 from typing import Any
 
 from .._dsp import checks
+from .._dsp.antennas import antenna_count
 from .._io.listening import Decoding
 from .._io.playback import Request
 from .._io.radios import Tuning, is_radio
@@ -68,9 +69,21 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_antennas(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--antennas",
+        type=int,
+        help="receive channels to combine, 1 to 4 (default: a recording's all, a radio's first)",
+    )
+
+
 def add_receiver(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--detector", default="lmmse", help="lmmse, ep, another of otfs ber, or FILE.py:FUNCTION")
+    add(
+        "--detector",
+        default="lmmse",
+        help="lmmse, turbo, ep, another of otfs ber, or FILE.py:FUNCTION",
+    )
     options.add_modem_estimator(parser)
     add("--exact", action="store_true", help="solve with every tap, even those below the noise")
 
@@ -84,11 +97,16 @@ def tuning_from(args: argparse.Namespace, direction: str) -> Tuning:
         caution = " that you are allowed to use" if direction == "tx" else ""
         raise ValueError(f"a radio needs a frequency{caution}: give --freq, like --freq 2.45G")
     gain, antenna = (getattr(args, f"{direction}_{key}") for key in ("gain", "antenna"))
-    return Tuning(frequency, args.rate, gain, antenna, args.clock_source)
+    antennas = getattr(args, "antennas", None) if direction == "rx" else None
+    count = 1 if antennas is None else antenna_count(antennas)
+    return Tuning(frequency, args.rate, gain, antenna, args.clock_source, count)
 
 
 def request_from(name: str, args: argparse.Namespace) -> Request:
-    return Request(name, args.format, args.rate, args.preset, frequency_from(args), args.offset)
+    antennas = getattr(args, "antennas", 1)
+    return Request(
+        name, args.format, args.rate, args.preset, frequency_from(args), args.offset, antennas
+    )
 
 
 def source_from(name: str, args: argparse.Namespace) -> Source:
@@ -113,8 +131,9 @@ def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:
 def quality(report: dict[str, Any]) -> str:
     if report["snr_db"] is None:
         return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS"
+    each = ", ".join(f"{snr:.1f}" for snr in report["antenna_snr_db"])
     return (
         "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {overflows} "
         "overflows; SNR {snr_db:.1f} dB, EVM {evm_percent:.1f}%, carrier offset "
         "{carrier_offset_hz:+.0f} Hz".format(**report)
-    )
+    ) + (f"; each antenna's SNR {each} dB" if report["antennas"] > 1 else "")

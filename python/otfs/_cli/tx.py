@@ -64,10 +64,10 @@ def _packets(
 
 
 def run(args: argparse.Namespace) -> int:
-    preset = args.preset
+    preset, coding = args.preset, options.coding_from(args)
     target = radio_options.target_from(args.to, args)
     report = {"packets_dropped": 0}
-    make = partial(SourcedTransmitter, preset, (args.modulation, args.code_rate))
+    make = partial(SourcedTransmitter, preset, coding)
     with ExitStack() as stack:
         packets = _packets(args, stack, report, target.recording)
         with output.progress(None, "packet") as bar:
@@ -82,9 +82,9 @@ def run(args: argparse.Namespace) -> int:
         "air_seconds": seconds,
     }
     summary |= report | {"preset": preset._name, "sample_rate": rate}
-    summary |= {"modulation": args.modulation, "code_rate": args.code_rate}
+    summary |= coding._asdict()
     text = (
-        f"{radio_options.settings(preset, rate)}, {args.modulation.upper()} {args.code_rate}, to "
+        f"{radio_options.settings(preset, rate)}, {coding}, to "
         f"{target}\n"
         f"sent {counts['packets']} packets in {counts['frames']} frames, {seconds:.3g} s on the air"
     )

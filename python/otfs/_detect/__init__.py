@@ -6,6 +6,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._dsp import checks
-from .._dsp.channel import Channel, checked
+from .._dsp.antennas import Channels, Variances, antennas_of, as_arguments
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
 from . import ofdm
 from .baselines import mrc, one_tap
+from .combining import combined
 from .ep import expectation_propagation
 from .lmmse import lmmse
 from .message_passing import message_passing
@@ -26,12 +28,12 @@ from .problem import Estimate, Problem
 
 Detector = str | Callable[..., Any]
 
-DETECTORS = {
+DETECTORS: dict[str, Callable[[Problem], Estimate]] = {
     "lmmse": lmmse,
     "ep": expectation_propagation,
-    "one-tap": one_tap,
-    "mrc": mrc,
-    "mp": message_passing,
+    "one-tap": partial(combined, one_tap),
+    "mrc": partial(combined, mrc),
+    "mp": partial(combined, message_passing),
 }
 _ON_OFDM = {"lmmse": ofdm.lmmse, "ep": ofdm.expectation_propagation}
 
@@ -59,11 +61,20 @@ class Detection:
         return (self.llrs > 0).view(np.uint8)
 
 
+def is_turbo(detector: Detector) -> bool:
+    return isinstance(detector, str) and detector.lower() == "turbo"
+
+
 def resolve(detector: Detector, frame: Frame) -> Callable[[Problem], Estimate]:
     if callable(detector):
         return _adapt(detector)
     if detector == "bound":
         raise ValueError("'bound' needs the symbols that were sent: use it in otfs ber")
+    if is_turbo(detector):
+        raise ValueError(
+            "'turbo' needs a code: use it in otfs.receiver, or in otfs ber with --fec ldpc; "
+            "'ep' is its like for uncoded frames"
+        )
     name = checks.choice("detector", detector, DETECTORS)
     if name == "mrc" and frame.kind != "zp" and not frame.pilot:
         raise ValueError(f"detector 'mrc' does not work on kind {frame.kind!r}: use kind 'zp'")
@@ -77,7 +88,7 @@ def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
 
     def detector(problem: Problem) -> Estimate:
         frame, extra = problem.frame, {"modulation": problem.modulation} if wants_modulation else {}
-        result = function(frame, problem.received, problem.channel, problem.noise_var, **extra)
+        result = function(frame, *as_arguments(problem.antennas), **extra)
         if isinstance(result, Detection):
             result = result.symbols, result.noise_var
         found, variance = result if isinstance(result, tuple) else (result, None)
@@ -97,12 +108,14 @@ def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
 def detect(
     frame: Frame,
     samples: ArrayLike,
-    paths: Channel,
-    noise_var: float,
+    paths: Channels,
+    noise_var: Variances,
     modulation: str = "qpsk",
     detector: Detector = "lmmse",
 ) -> Detection:
     """Estimate a frame's symbols, their error variance and their bits' LLRs.
+
+    For several antennas, give lists as for equalize(). Your own function is then given lists.
 
     Args:
         samples: as remove_guard() gives them.
@@ -113,14 +126,14 @@ def detect(
             of those and their variance. It is also given `modulation` if it has that parameter.
     """
     function = resolve(detector, checks.instance("frame", frame, Frame))
-    received = checks.samples("samples", samples, frame.num_received)
-    if not np.isfinite(received).all():
-        raise ValueError("non-finite samples: the frame holds NaN or infinity")
-    noise_var = checks.real("noise_var", noise_var, 0)
-    _native.check_channel(frame, checked(paths), noise_var)
+    antennas = antennas_of(frame, samples, paths, noise_var)
+    for antenna in antennas:
+        if not np.isfinite(antenna.received).all():
+            raise ValueError("non-finite samples: the frame holds NaN or infinity")
+        _native.check_channel(frame, antenna.channel, antenna.noise_var)
     points = constellation(modulation)
 
-    symbols, variance = function(Problem(frame, received, paths, noise_var, modulation.lower()))
+    symbols, variance = function(Problem(frame, antennas, modulation.lower()))
     variance = np.clip(variance, *_VARIANCE_RANGE)
     each = np.full(len(symbols), variance, np.float32)
     return Detection(symbols, each, points.llrs(symbols, variance))

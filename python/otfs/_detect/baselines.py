@@ -51,7 +51,7 @@ def _response(problem: Problem) -> NDArray[np.complex128]:
 
 def _one_tap_receiver(problem: Problem) -> Callable[[Samples], Samples]:
     frame, response = problem.frame, _response(problem)
-    weights = response.conj() / (abs(response) ** 2 + problem.floored_noise_var)
+    weights = response.conj() / (abs(response) ** 2 + problem.antenna.floored_noise_var)
     return lambda received: demodulate(
         frame, scipy.fft.ifft(weights * spectra(frame, received), norm="ortho").ravel()
     )
@@ -118,7 +118,7 @@ def bound(problem: Problem, sent: Samples) -> Estimate:
         energy = np.tile(columns.mean(axis=0), frame.N) + TINY
     else:
         energy = symbol_diagonal(frame, H.conj().T @ H) + TINY
-    noise = problem.received - problem.through(sent)
+    noise = problem.antenna.received - problem.through(sent)
     matched = (H.T @ noise.conj()).conj().reshape(frame.N, -1)
     blocks = np.pad(matched, [(0, 0), (0, frame.M - frame._data_rows)])
     symbols = sent + demodulate(frame, blocks.ravel()) / energy

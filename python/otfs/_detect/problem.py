@@ -1,19 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every detector is given, and what it returns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp.channel import Channel, mean_power, pass_symbols
+from .._dsp.antennas import Antenna
+from .._dsp.channel import Channel, pass_symbols
 from .._dsp.checks import Samples
 from .._dsp.constellation import Constellation, Variance, constellation
 from .._dsp.frame import Frame
 
 Estimate = tuple[Samples, Variance]
+Belief = tuple[
+    Samples, NDArray[np.float32]
+]  # the mean and the variance of each symbol that was sent
 
 TINY = 1e-30  # added to a divisor that is zero only where there is no channel
 
@@ -21,9 +25,7 @@ TINY = 1e-30  # added to a divisor that is zero only where there is no channel
 @dataclass(frozen=True)
 class Problem:
     frame: Frame
-    received: Samples  # with the pilot's echo
-    channel: Channel
-    noise_var: float
+    antennas: Sequence[Antenna]
     modulation: str
     # Only decisions will be taken, so the variance may be left out, and so may a scale factor
     # that cannot change them.
@@ -32,28 +34,22 @@ class Problem:
     # and values of some symbols.
     linear: Estimate | None = None
     known: tuple[NDArray[np.intp], Samples] | None = None
+    rough_gain: bool = False  # may be taken from the frequency response, with no factorisation
 
-    @cached_property
-    def without_pilot(self) -> Samples:
-        """r - H p."""
-        if self.frame.pilot is None:
-            return self.received
-        silence = np.zeros(self.frame.num_symbols, np.complex64)
-        return self.received - pass_symbols(self.frame, silence, self.channel)
+    def apart(self) -> "list[Problem]":
+        return [replace(self, antennas=[antenna], linear=None) for antenna in self.antennas]
 
-    def through(self, symbols: Samples, pilot: bool = True) -> Samples:
-        """What would be received of these symbols with no noise."""
-        return pass_symbols(self.frame, symbols, self.channel, pilot)
-
-    def posterior(
-        self, symbols: Samples, variance: Variance
-    ) -> tuple[Samples, NDArray[np.float32]]:
-        """The mean and the variance of each symbol that was sent."""
-        mean, spread = self.points.posterior(symbols, variance)
-        if self.known is not None:
-            places, values = self.known
-            mean[places], spread[places] = values, 0
-        return mean, spread
+    def beyond(self, symbols: Samples, variance: float) -> "Problem":
+        """That of what these symbols lack, which has this variance, as if it had unit variance."""
+        rest = [
+            Antenna(
+                a.received - pass_symbols(self.frame, symbols, a.channel, pilot=False),
+                a.channel,
+                a.floored_noise_var / variance,
+            )
+            for a in self.antennas
+        ]
+        return replace(self, antennas=rest, linear=None)
 
     @property
     def points(self) -> Constellation:
@@ -63,6 +59,38 @@ class Problem:
     def signs_suffice(self) -> bool:
         return self.hard and len(self.points.levels) == 2
 
+    def posterior(self, symbols: Samples, variance: Variance) -> Belief:
+        return self.with_known(*self.points.posterior(symbols, variance))
+
+    def with_known(self, mean: Samples, spread: NDArray[np.float32]) -> Belief:
+        if self.known is not None:
+            places, values = self.known
+            mean[places], spread[places] = values, 0
+        return mean, spread
+
+    # The rest is for detectors that take one antenna at a time.
+
     @property
-    def floored_noise_var(self) -> float:
-        return max(self.noise_var, _native.NOISE_FLOOR * mean_power(self.channel), 1e-200)
+    def antenna(self) -> Antenna:
+        (only,) = self.antennas
+        return only
+
+    @property
+    def channel(self) -> Channel:
+        return self.antenna.channel
+
+    @property
+    def noise_var(self) -> float:
+        return self.antenna.noise_var
+
+    @cached_property
+    def without_pilot(self) -> Samples:
+        """r - H p."""
+        if self.frame.pilot is None:
+            return self.antenna.received
+        silence = np.zeros(self.frame.num_symbols, np.complex64)
+        return self.antenna.received - pass_symbols(self.frame, silence, self.channel)
+
+    def through(self, symbols: Samples, pilot: bool = True) -> Samples:
+        """What would be received of these symbols with no noise."""
+        return pass_symbols(self.frame, symbols, self.channel, pilot)

@@ -1,15 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The exact error of the LMMSE estimate on each OFDM subcarrier.
 
-That is the diagonal of noise_var F^H Phi^-1 F, where Phi = H^H H + noise_var I. Each block is cut
-into a separator and an interior T, as in the equalizer. For a subcarrier f of one block,
+That is the diagonal of F^H Phi^-1 F, where Phi is I plus each antenna's H^H H / noise_var. Each
+block is cut into a separator and an interior T, as in the equalizer. For a subcarrier f of one,
 
     f^H Phi^-1 f = |L^-1 f_T|^2 + v^H S^-1 v,    v = f_S - E^H L^-1 f_T,
 
 with T = L L^H, E = L^-1 B, and S the Schur complement on all the separators.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._dsp.channel import Channel
+from .._dsp.antennas import Antenna
 from .._dsp.frame import Frame
 from .._dsp.matrix import data_matrix, reached_delays
 
@@ -68,7 +68,7 @@ def _whiten(T: NDArray[Any], span: int, columns: NDArray[Any]) -> None:
         columns[below] -= coupling @ columns[here]
 
 
-def subcarrier_errors(frame: Frame, channel: Channel, noise_var: float) -> NDArray[np.float64]:
+def subcarrier_errors(frame: Frame, antennas: Sequence[Antenna]) -> NDArray[np.float64]:
     """The mean squared error of each biased estimate: one minus its gain."""
     M, N = frame._data_rows, frame.N
     if M > _MAX_SUBCARRIERS:
@@ -76,9 +76,11 @@ def subcarrier_errors(frame: Frame, channel: Channel, noise_var: float) -> NDArr
             f"M={M} is over the limit of {_MAX_SUBCARRIERS} for OFDM's subcarrier variances: "
             "use a smaller M, the 'one-tap' detector, or equalize()"
         )
-    H = data_matrix(frame, channel)
-    phi = (H.conj().T @ H / noise_var + scipy.sparse.identity(M * N)).tocsr()
-    span = int(np.ptp(reached_delays(channel)))
+    phi = scipy.sparse.identity(M * N, format="csr")
+    for antenna in antennas:
+        H = data_matrix(frame, antenna.channel)
+        phi = (phi + H.conj().T @ H / antenna.noise_var).tocsr()
+    span = max(int(np.ptp(reached_delays(antenna.channel))) for antenna in antennas)
     cut = min(max(span, 1), M)
     basis = np.fft.ifft(np.eye(M), norm="ortho")
     separators = np.flatnonzero(np.arange(M * N) % M < cut)

@@ -2,14 +2,16 @@
 """Where each frame's channel comes from, in the emulator and in a sweep."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _native
 from . import measured
 from .channel import Channel, Paths, Taps
-from .continuous import ContinuousFading
+from .continuous import at_antennas
 from .fading import Fading
 from .frame import Frame
 from .measured import Measured
@@ -24,16 +26,23 @@ class Jakes:
 
 GivenChannel = Paths | Taps | Fading | str | os.PathLike[str]
 ChannelSource = Paths | Taps | Fading | Measured | Jakes
+_ONE_ANTENNA = np.ones((1, 1))
 
 
-def draw(source: ChannelSource, frame: Frame, rng: np.random.Generator, index: int) -> Channel:
-    """The channel of frame number `index`, from what source_for() gave."""
+def draw(
+    source: ChannelSource,
+    frame: Frame,
+    rng: np.random.Generator,
+    index: int,
+    mixtures: NDArray[np.float64] = _ONE_ANTENNA,
+) -> Sequence[Channel]:
+    """Each antenna's channel in frame number `index`, from what source_for() gave."""
     if isinstance(source, Jakes):
-        fading = ContinuousFading(source.fading, frame.sample_rate, int(rng.integers(1 << 62)))
-        return fading._opening_taps(frame._duration, frame._stride)
-    if isinstance(source, Measured):
-        return source.of_frame(index)
-    return source._draw(frame, rng) if isinstance(source, Fading) else source
+        each = at_antennas(source.fading, frame.sample_rate, int(rng.integers(1 << 62)), mixtures)
+        return [fading._opening_taps(frame._duration, frame._stride) for fading in each]
+    if isinstance(source, Fading):
+        return source._draw_antennas(frame, rng, mixtures)
+    return [source.of_frame(index) if isinstance(source, Measured) else source] * len(mixtures)
 
 
 def source_for(
@@ -54,7 +63,7 @@ def source_for(
         )
     if isinstance(source, Measured):
         source.check_fit(frame)
-    _native.check_channel(frame, draw(source, frame, np.random.default_rng(0), 0), 0.0)
+    _native.check_channel(frame, draw(source, frame, np.random.default_rng(0), 0)[0], 0.0)
     if isinstance(source, Fading):
         source._check_rounding(frame)
     return source

@@ -9,20 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from . import checks
 from .checks import Samples
 
 Bits = NDArray[np.uint8]
 Variance = float | NDArray[np.floating[Any]]  # one for all symbols, or one for each
 
-_NEGLIGIBLE = -60  # an exponent that adds nothing, and makes no denormal
-
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
-
-
-def _log_sum_exp(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    largest = values.max(axis=0)
-    return largest + np.log(np.exp(np.maximum(values - largest, _NEGLIGIBLE)).sum(axis=0))
 
 
 class Constellation:
@@ -35,7 +29,7 @@ class Constellation:
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.axes = min(bits, 2)
-        per_axis = bits // self.axes
+        per_axis = self.per_axis = bits // self.axes
         index = np.arange(2**per_axis)
         levels = 2.0 * index - index[-1]
         self.levels = (levels / np.sqrt(self.axes * np.mean(levels**2))).astype(np.float32)
@@ -44,14 +38,17 @@ class Constellation:
         self.labels = ((gray[:, None] >> np.arange(per_axis)[::-1]) & 1).astype(np.uint8)
 
     def map(self, bits: Bits) -> Samples:
-        columns = bits.reshape(-1, self.labels.shape[1]).T
-        index = digit = columns[0]
-        for column in columns[1:]:
-            digit = digit ^ column
+        return self.join(self.levels_of(bits.reshape(-1, self.per_axis).T))
+
+    def levels_of(self, bits: Bits) -> NDArray[np.float32]:
+        """From the first bit of each, then the second of each, and so on."""
+        index = digit = bits[0]
+        for row in bits[1:]:
+            digit = digit ^ row
             index = 2 * index + digit
         values = np.multiply(index, np.float32(self.spacing), dtype=np.float32)
         values += self.levels[0]
-        return self.join(values)
+        return values
 
     def slice(self, symbols: Samples) -> Bits:
         """The bits of the nearest points."""
@@ -67,13 +64,8 @@ class Constellation:
 
     def llrs(self, symbols: Samples, noise_var: Variance) -> NDArray[np.float32]:
         """log(P(1) / P(0)) for each bit, in Gaussian noise."""
-        if len(self.levels) == 2:
-            return self.split(symbols) * self._by_axis(4 * self.levels[1] / noise_var)
-        metrics = self._log_likelihoods(symbols, noise_var)
-        ratios = [
-            _log_sum_exp(metrics[b == 1]) - _log_sum_exp(metrics[b == 0]) for b in self.labels.T
-        ]
-        return np.stack(ratios, axis=1).reshape(-1)
+        values, precisions = self.split(symbols), self.precisions(noise_var)
+        return _native.bit_llrs(self.per_axis, self.spacing, values, precisions).T.ravel()
 
     def margins(self, symbols: Samples) -> NDArray[np.float32]:
         """For each bit, the signed distance to the nearest boundary at which it changes."""
@@ -87,25 +79,20 @@ class Constellation:
         self, symbols: Samples, noise_var: Variance
     ) -> tuple[Samples, NDArray[np.float32]]:
         """The mean and the variance of each symbol that was sent."""
-        if len(self.levels) == 2:
-            mean = self.levels[1] * np.tanh(self.llrs(symbols, noise_var) / 2)
-            variance = self.levels[1] ** 2 - mean**2
-        else:
-            metrics = self._log_likelihoods(symbols, noise_var)
-            weights = np.exp(np.maximum(metrics - metrics.max(axis=0), _NEGLIGIBLE))
-            weights /= weights.sum(axis=0)
-            mean = (weights * self.levels[:, None]).sum(axis=0)
-            variance = (weights * (self.levels[:, None] - mean) ** 2).sum(axis=0)
+        values, precisions = self.split(symbols), self.precisions(noise_var)
+        return self.join_moments(
+            _native.level_moments(self.per_axis, self.spacing, values, precisions, None)
+        )
+
+    def precisions(self, noise_var: Variance) -> NDArray[np.float32]:
+        """1 / noise_var: one for all, or one for each value that split() gives."""
+        array = 1 / np.maximum(noise_var, 1e-30).astype(np.float32).reshape(-1)
+        return np.repeat(array, self.axes) if len(array) > 1 else array
+
+    def join_moments(self, moments: NDArray[np.float32]) -> tuple[Samples, NDArray[np.float32]]:
+        """From the mean and the variance of each value to those of each symbol."""
+        mean, variance = moments
         return self.join(mean), variance if self.axes == 1 else variance[::2] + variance[1::2]
-
-    def _by_axis(self, values: Variance) -> NDArray[np.float32]:
-        array = np.asarray(values, np.float32)
-        return np.repeat(array, self.axes) if array.ndim else array
-
-    def _log_likelihoods(self, symbols: Samples, noise_var: Variance) -> NDArray[np.float32]:
-        """Levels by values, up to a constant for each value."""
-        levels = self.levels[:, None]
-        return (2 * self.split(symbols) - levels) * levels / self._by_axis(noise_var)
 
     def split(self, symbols: Samples) -> NDArray[np.float32]:
         """The value on each axis of each symbol."""

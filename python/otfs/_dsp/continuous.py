@@ -36,14 +36,15 @@ class ContinuousFading:
     _delays: list[int]
     _turns: NDArray[np.float64]  # these three are paths by rays
     _frequencies: NDArray[np.float64]
-    _weights: NDArray[np.float64]
+    _weights: NDArray[np.complex128]
     _ray_cubics: Samples  # paths by (pieces and powers) by rays
     _filters: Samples  # taps by paths
     _cubics: Samples  # pieces by taps by powers
 
     def __init__(self, fading: Fading, sample_rate: float, seed: int = 0) -> None:
         self._sample_rate = checks.hertz("sample_rate", sample_rate, checks.LOW_RATE_HZ)
-        self._rng = np.random.default_rng(checks.whole("seed", seed, 0))
+        self._seed, self._mixture = checks.whole("seed", seed, 0), np.ones(1)
+        self._rng = np.random.default_rng(self._seed)
         self._fading: Fading | None = None
         self._past = np.empty(0, np.complex64)
         self._piece = self._done = 0  # samples in a piece, and those done of this epoch
@@ -112,16 +113,27 @@ class ContinuousFading:
         self._turns = np.mod(self._turns + self._frequencies * _EPOCH * self._piece, 1)
         self._done = 0
 
+    def _shares(self, paths: int) -> NDArray[np.complex128]:
+        """What this antenna has of each ray, against the first antenna."""
+        turns = np.random.default_rng([self._seed, 2]).random((len(self._mixture), paths, _RAYS))
+        turns[0] = 0
+        return np.tensordot(self._mixture, np.exp(2j * np.pi * turns), 1)
+
     def _adopt(self, fading: Fading) -> None:
         count = len(fading._amplitudes)
         if self._fading is None or self._fading._table != fading._table:
             self._turns = self._rng.random((count, _RAYS))
             angles = (np.arange(_RAYS) + self._rng.uniform(0.25, 0.75, (count, 1))) * np.pi / _RAYS
             self._cosines = np.cos(angles)
-            self._weights = np.outer(fading._amplitudes, np.full(_RAYS, _RAYS**-0.5))
+            shares = self._shares(count)
+            self._weights = fading._amplitudes[:, None] * _RAYS**-0.5 * shares
             if fading._table.line_of_sight:
                 self._cosines[0] = LINE_OF_SIGHT_DOPPLER
-                self._weights[0] = fading._amplitudes[0] * (np.arange(_RAYS) == 0)
+                self._weights[0] = (
+                    fading._amplitudes[0]
+                    * np.exp(1j * np.angle(shares[0]))
+                    * (np.arange(_RAYS) == 0)
+                )
         self._fading = fading
 
         fastest = fading.max_doppler_hz / self._sample_rate
@@ -136,3 +148,13 @@ class ContinuousFading:
         self._filters = np.zeros((len(self._delays), count), np.complex64)
         for path, (weights, delays, _) in enumerate(terms):
             self._filters[np.searchsorted(self._delays, delays), path] = weights
+
+
+def at_antennas(
+    fading: Fading, sample_rate: float, seed: int, mixtures: NDArray[np.float64]
+) -> list[ContinuousFading]:
+    """The same rays reach each, with phases that fading_mixtures() relates."""
+    channels = [ContinuousFading(fading, sample_rate, seed) for _ in mixtures]
+    for channel, mixture in zip(channels, mixtures):
+        channel._mixture = mixture
+    return channels

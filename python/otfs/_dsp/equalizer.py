@@ -4,12 +4,12 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from .. import _native
-from . import checks
-from .channel import Channel, checked
+from .antennas import Antenna, Channels, Variances, antennas_of
 from .checks import Samples
 from .frame import Frame
 
@@ -32,19 +32,26 @@ class Workspace:
         self._solver, _kept.solver = _kept.solver, None
 
 
-def solver_for(frame: Frame, channel: Channel, noise_var: float) -> _native.Solver:
-    """This thread's solver, set to a channel."""
+def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:
+    """This thread's solver, set to their channels."""
     solver = getattr(_kept, "solver", None) or _native.Solver()
     _kept.solver = solver if frame._size * frame.guard <= _MOST_ENTRIES_KEPT else None
-    solver.set_channel(frame, checked(channel), checks.real("noise_var", noise_var, 0))
+    solver.set_channels(frame, [a.channel for a in antennas], [a.noise_var for a in antennas])
     return solver
 
 
-def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
+def equalize_antennas(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
+    return solver_for(frame, antennas).equalize([a.received for a in antennas])
+
+
+def equalize(frame: Frame, samples: ArrayLike, paths: Channels, noise_var: Variances) -> Samples:
     """Return the paper's r_ce = H^H (H H^H + noise_var I)^-1 r, as M N samples.
 
     A pilot is known: its echo is taken from r, H has the data's columns only, and the result
     holds the pilot as it was sent.
+
+    For up to four receive antennas, give a list of samples and a list of channels. The noise
+    variance may then be a list too. H and r are theirs one below another, weighed by their noise.
 
     Args:
         samples: r, as remove_guard() gives it.
@@ -52,6 +59,4 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float)
         noise_var: for each complex sample. Less than 1e-9 of the channel's power, zero
             included, is raised to that.
     """
-    checks.instance("frame", frame, Frame)
-    received = checks.samples("samples", samples, frame.num_received)
-    return solver_for(frame, paths, noise_var).equalize(received)
+    return equalize_antennas(frame, antennas_of(frame, samples, paths, noise_var))

@@ -115,6 +115,17 @@ class Fading:
             dopplers = np.rint(dopplers)
         return Paths(gains * self._amplitudes, self._delays(frame.sample_rate), dopplers)
 
+    def _draw_antennas(
+        self, frame: Frame, rng: np.random.Generator, mixtures: NDArray[np.float64]
+    ) -> list[Paths]:
+        """Neighbouring antennas see the same paths, with gains of their own."""
+        first = self._draw(frame, rng)
+        others = [self._draw(frame, rng).gains for _ in mixtures[1:]]
+        gains = mixtures[1:] @ np.array([first.gains, *others])
+        if self._table.line_of_sight:
+            gains[:, 0] *= self._amplitudes[0] / abs(gains[:, 0])
+        return [first, *(Paths(own, first.delays, first.dopplers) for own in gains)]
+
     def _doppler_bins(self, frame: Frame) -> float:
         return self.max_doppler_hz * frame.N / frame.subcarrier_spacing
 

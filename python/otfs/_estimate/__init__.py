@@ -4,11 +4,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._dsp import checks
+from .._dsp.antennas import antenna_count, is_by_antenna
 from .._dsp.channel import Channel
 from .._dsp.frame import Frame
 from .measurement import ChannelEstimate, Measurement, measure, pilot_of, pilot_rows
@@ -39,10 +41,11 @@ def resolve(method: str, frame: Frame, pilots: int | None = None) -> Estimator:
     return doppler_lines if name == "paths" else threshold
 
 
-def estimate(frame: Frame, samples: ArrayLike, method: str = "taps") -> tuple[Channel, float]:
+def estimate(frame: Frame, samples: ArrayLike, method: str = "taps") -> tuple[Any, Any]:
     """Return a frame's channel and noise variance, from its pilots, as equalize() takes them.
 
-    The variance includes the error of the estimate.
+    The variance includes the error of the estimate. For a list of several antennas' samples, it
+    returns a list of channels and a list of variances.
 
     Args:
         samples: as remove_guard() gives them, at any level.
@@ -51,6 +54,15 @@ def estimate(frame: Frame, samples: ArrayLike, method: str = "taps") -> tuple[Ch
             impulse pilot, which gives Paths on whole bins.
     """
     estimator = resolve(method, frame)
+    if not is_by_antenna(frame, samples):
+        return _of_antenna(frame, samples, estimator)
+    rows: Any = samples
+    antenna_count(len(rows))
+    channels, variances = zip(*(_of_antenna(frame, row, estimator) for row in rows))
+    return list(channels), list(variances)
+
+
+def _of_antenna(frame: Frame, samples: ArrayLike, estimator: Estimator) -> tuple[Channel, float]:
     received = checks.samples("samples", samples, frame.num_received)
     if not np.isfinite(received.view(np.float32) if received.flags.contiguous else received).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")

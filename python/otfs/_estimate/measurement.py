@@ -35,11 +35,12 @@ class Measurement:
     frame: Frame
     taps: Samples  # of unit mean power, summed over the delays, unless they are all zero
     level: float
+    data_energy: float = 0.0  # what decoded symbols have added to the pilot's
 
     @property
     def energy(self) -> float:
         """The noise of a sample, over that of one of these taps."""
-        return pilot_of(self.frame).energy
+        return pilot_of(self.frame).energy + self.data_energy
 
     @property
     def least_noise(self) -> float:
@@ -97,7 +98,7 @@ def pilot_rows(frame: Frame, received: Samples) -> Samples:
 
 
 @lru_cache(16)
-def _correlator(frame: Frame) -> Samples:
+def correlator(frame: Frame) -> Samples:
     """The rows that no data reaches are P g, with P^H P = energy * I. This is conj(P) / energy."""
     pilot, lags = pilot_of(frame), np.arange(frame.guard + 1)
     sequence = np.pad(pilot.sequence, (0, 2 * frame.guard + 1 - len(pilot.sequence)))
@@ -107,12 +108,15 @@ def _correlator(frame: Frame) -> Samples:
 def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
     """At each pilot, from its rows."""
     phases = pilot_of(frame).phases[-len(rows) :, None]
-    return (rows[:, frame.guard :] * phases.conj()) @ _correlator(frame)
+    return (rows[:, frame.guard :] * phases.conj()) @ correlator(frame)
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
-    taps = least_squares_taps(frame, rows)
+    return at_unit_level(frame, least_squares_taps(frame, rows))
+
+
+def at_unit_level(frame: Frame, taps: Samples, data_energy: float = 0.0) -> Measurement:
     level = (float(np.sum(np.square(taps.view(np.float32), dtype=float))) / len(taps)) ** 0.5
     if not np.isfinite(level):
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
-    return Measurement(frame, taps * np.float32(1 / max(level, 1e-37)), level)
+    return Measurement(frame, taps * np.float32(1 / max(level, 1e-37)), level, data_energy)

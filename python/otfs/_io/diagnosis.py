@@ -41,17 +41,20 @@ def explain(name: str, format: str | None, monitor: Monitor) -> str | None:
     with contextlib.ExitStack() as stack:
         recording = open_recording(name, stack, format, rate)
         data = b"".join(itertools.islice(recording.pieces(), _PIECES))
-    if len(data) // recording.format.size < preset.frame_samples * rate / preset.sample_rate / 4:
+    if (
+        len(data) // (recording.format.size * recording.channels)
+        < preset.frame_samples * rate / preset.sample_rate / 4
+    ):
         return "it is shorter than one frame"
     if not np.frombuffer(data, np.uint8).any():
         return "it starts with nothing but zeros"
-    if monitor.hears(recording.format.decode(data).conj(), rate, preset):
+    if monitor.hears(recording.decode(data).conj(), rate, preset):
         return "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate"
     for advice, other, other_rate, other_preset in _alternatives(
         recording.format, rate, preset, recording.raw, data
     ):
         with contextlib.suppress(ValueError):
             rates.check(other_rate, other_preset, "")
-            if monitor.hears(other.decode(data), other_rate, other_preset):
+            if monitor.hears(recording.decode(data, format=other), other_rate, other_preset):
                 return f"it does hold frames with {advice}"
     return None

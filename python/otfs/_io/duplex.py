@@ -11,6 +11,7 @@ import numpy as np
 
 from .._blocks import endpoints, pmts
 from .._blocks.transmitter import SourcedTransmitter
+from .._modem.header import Coding
 from .._modem.preset import Preset
 from . import stdio
 from .health import Health
@@ -32,7 +33,9 @@ class Duplex:
             open_radio(name, way == "tx", tunings(way), self.preset) for way in ("tx", "rx")
         )
         check_load(name, self.preset, source.rate, 2)
-        self.feed = Feed(source.block, source.rate, self.preset, radio=source)
+        self.feed = Feed(
+            source.block, source.rate, self.preset, radio=source, antennas=tunings("rx").antennas
+        )
 
     def run(
         self,
@@ -86,7 +89,7 @@ class Duplex:
 
 def loop_packets(
     duplex: Duplex,
-    coding: tuple[str, str],
+    coding: Coding,
     decoding: Decoding,
     count: int,
     size: int,

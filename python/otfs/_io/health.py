@@ -3,6 +3,7 @@
 
 import time
 from contextlib import ExitStack
+from typing import Any
 
 from .._dsp import checks
 from .._modem.preset import fastest_within
@@ -11,6 +12,13 @@ from .stdio import OverflowLetters
 
 _WEAK_DBFS, _WEAK_SNR_DB, _CLIPPED = -65, 5, 0.002
 _SETTLE_SECONDS = 2
+
+
+def _is_weak(report: dict[str, Any]) -> bool:
+    """LDPC and more antennas work below that SNR, so it takes losses to tell there."""
+    hardy = "word_failures" in report or report["antennas"] > 1
+    losses = any(report.get(name) for name in ("header_failures", "crc_failures", "gaps"))
+    return report["snr_db"] < _WEAK_SNR_DB and (losses or not hardy)
 
 
 class Health:
@@ -62,7 +70,7 @@ class Health:
         clipped = max(meter.clipped, listener.last.get("clipped", 0))
         if clipped > _CLIPPED and (self._radio or meter.level_dbfs < 3):
             self._warn("clipping", f"the input is clipping: {self._less_level()}")
-        if settled and listener.last and listener.report()["snr_db"] < _WEAK_SNR_DB:
+        if settled and listener.last and _is_weak(listener.report()):
             self._warn(
                 "weak",
                 f"the signal is too weak, under {_WEAK_SNR_DB} dB of SNR: {self._more_level()}",

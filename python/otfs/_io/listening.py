@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What listens to a recording or a radio, with what a command needs to know of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,59 +22,60 @@ from .spectrum import Spectrum
 
 
 class Meter(endpoints.FunctionSink):
-    """Watches the input: its level, its clipping, and the tags with which a radio marks a break."""
+    """Watches the input: the tags with which a radio marks a break, and the level and the clipping
+    of the antenna that has most of each."""
 
-    def __init__(self, overflow_tag: str | None, take: Callable[[Samples], None]) -> None:
-        super().__init__(take)
+    def __init__(self, overflow_tag: str | None, take: Callable[..., None], antennas: int) -> None:
+        super().__init__(take, inputs=antennas)
         self.samples = self.overflows = 0
         self._key = pmt.intern(overflow_tag) if overflow_tag else None
-        self._energy, self._clipped, self._count = 0.0, 0, 0
+        self._energy, self._clipped, self._count = np.zeros(antennas), np.zeros(antennas), 0
 
-    def transfer(self, items: NDArray[Any]) -> int:
+    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
         if self._key is not None:
             self.overflows += sum(
                 t.offset > 0 for t in self.get_tags_in_window(0, 0, len(items), self._key)
             )
         with np.errstate(all="ignore"):
-            some = np.nan_to_num(
-                items[:: 1 + len(items) // 512].astype(complex), posinf=0, neginf=0
-            )
-        self._energy += float(np.var(some)) * len(some)
-        self._clipped += np.count_nonzero(abs(some.view(float)) > CLIPPED)
-        self._count += len(some)
+            some = np.array([own[:: 1 + len(items) // 512] for own in (items, *others)], complex)
+            some = np.nan_to_num(some, posinf=0, neginf=0)
+        self._energy += np.var(some, axis=1) * some.shape[1]
+        self._clipped += np.count_nonzero(abs(some.view(float)) > CLIPPED, axis=1)
+        self._count += some.shape[1]
         self.samples += len(items)
-        return super().transfer(items)
+        return super().transfer(items, *others)
 
     @property
     def level_dbfs(self) -> float:
-        return float(10 * np.log10(self._energy / max(self._count, 1) + 1e-30))
+        return float(10 * np.log10(self._energy.max() / max(self._count, 1) + 1e-30))
 
     @property
     def clipped(self) -> float:
-        return self._clipped / max(2 * self._count, 1)
+        return float(self._clipped.max()) / max(2 * self._count, 1)
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A stream of samples, in the graph that is to run it."""
+    """Each antenna's stream of samples, in the graph that is to run them."""
 
     source: Any
     rate: float
     preset: Preset
-    tuner: Any = None  # a block for between the source and the receiver
+    tuners: Sequence[Any] = ()  # for each antenna, a block for between the source and the receiver
     radio: Radio | None = None
     centres: list[tuple[int, float]] = field(default_factory=list)
+    antennas: int = 1
     graph: gr.top_block = field(default_factory=gr.top_block)
 
 
 class Monitor:
-    """Joins a chain of blocks to a feed, and watches its input.
+    """Joins a chain of blocks, whose first takes all antennas, to a feed, and watches its input.
 
     A recording's spectrum is measured until something has been delivered, to tell where else the
     signal may be.
 
     Args:
-        copy: is given all samples, as the source gave them.
+        copy: is given all samples, as the source gave them: an array for each antenna.
         whole_spectrum: measure that to the end.
     """
 
@@ -83,21 +85,28 @@ class Monitor:
         self,
         feed: Feed,
         chain: list[Any],
-        copy: Callable[[Samples], None] | None = None,
+        copy: Callable[..., None] | None = None,
         whole_spectrum: bool = False,
     ) -> None:
         from gnuradio import blocks
 
         self.feed, self.rate, self.preset = feed, feed.rate, feed.preset
-        self.meter = Meter(feed.radio.overflow_tag if feed.radio else None, self._samples)
+        self.meter = Meter(
+            feed.radio.overflow_tag if feed.radio else None, self._samples, feed.antennas
+        )
         self.spectrum = Spectrum(feed.rate, feed.preset)
         self._copy, self._whole_spectrum = copy, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
         self.cut_short = False
-        self.gate = blocks.head(gr.sizeof_gr_complex, 2**63)
-        self.gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
-        feed.graph.connect(feed.source, self.gate, *filter(None, [feed.tuner]), *chain)
-        feed.graph.connect(self.gate, self.meter)
+        self._gates = [blocks.head(gr.sizeof_gr_complex, 2**63) for _ in range(feed.antennas)]
+        for port, gate in enumerate(self._gates):
+            gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
+            feed.graph.connect(
+                (feed.source, port), gate, *feed.tuners[port : port + 1], (chain[0], port)
+            )
+            feed.graph.connect(gate, (self.meter, port))
+        for source, sink in pairwise(chain):
+            feed.graph.connect(source, sink)
         self.ends: list[Any] = [self.meter]
 
     @property
@@ -112,6 +121,7 @@ class Monitor:
             "samples": self.meter.samples,
             "sample_rate": self.rate,
             "preset": self.preset._name,
+            "antennas": self.feed.antennas,
         }
 
     @classmethod
@@ -122,16 +132,21 @@ class Monitor:
         endpoints.run(feed.graph, [feed.source, *monitor.ends])
         return bool(monitor.last)
 
-    def _samples(self, samples: Samples) -> None:
+    def _samples(self, *streams: Samples) -> None:
         if self._whole_spectrum or not (self.feed.radio or self.delivered):
-            self.spectrum.add(samples)
+            for samples in streams:
+                self.spectrum.add(samples)
         if self._copy:
-            self._copy(samples)
+            self._copy(*streams)
+
+    def end_after(self, samples: int) -> None:
+        for gate in self._gates:
+            gate.set_length(samples)
 
     def finish(self) -> None:
         """Ends the stream, so that what is in the receiver still comes out."""
         self.cut_short = True
-        self.gate.set_length(0)
+        self.end_after(0)
 
 
 @dataclass(frozen=True)
@@ -151,16 +166,23 @@ class Listener(Monitor):
         feed: Feed,
         decoding: Decoding = Decoding(),
         *,
-        copy: Callable[[Samples], None] | None = None,
+        copy: Callable[..., None] | None = None,
         whole_spectrum: bool = False,
         **handlers: Callable[[Any], None],
     ) -> None:
-        self.receiver = receiver(feed.preset, sample_rate=feed.rate, **vars(decoding))
+        self.receiver = receiver(
+            feed.preset,
+            sample_rate=feed.rate,
+            antennas=feed.antennas,
+            live=feed.radio is not None,
+            **vars(decoding),
+        )
         super().__init__(feed, [self.receiver], copy, whole_spectrum)
-        self.savings += ("use --detector lmmse",) * (decoding.detector != "lmmse")
+        self.savings += ("use --detector lmmse",) * (decoding.detector not in ("lmmse", "turbo"))
         self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
         self.savings += ("leave out --exact",) * decoding.exact
-        self._sums = np.zeros(4)
+        self.savings += ("use --antennas 1",) * (feed.antennas > 1)
+        self._sums, self._antenna_sums = np.zeros(4), np.zeros(feed.antennas)
         self._on_frame = handlers.pop("frames", lambda facts: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
@@ -175,6 +197,7 @@ class Listener(Monitor):
         if facts["status"] == "ok":
             self.last = facts
             self._sums += [1, facts["snr_db"], facts["evm_percent"], facts["carrier_offset_hz"]]
+            self._antenna_sums += facts.get("antenna_snr_db", facts["snr_db"])
         self._on_frame(facts)
 
     def report(self) -> dict[str, Any]:
@@ -183,5 +206,6 @@ class Listener(Monitor):
         return (
             {"packets_ok": counts.pop("packets"), **counts}
             | dict(zip(("snr_db", "evm_percent", "carrier_offset_hz"), means))
+            | {"antenna_snr_db": (self._antenna_sums / frames).tolist() if frames else None}
             | super().report()
         )

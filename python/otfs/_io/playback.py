@@ -36,6 +36,7 @@ class Request:
     preset: Preset | None = None
     frequency: float | None = None  # of the signal
     offset: float | None = None  # of the signal from the recording's centre
+    antennas: int | None = None  # its first channels
 
 
 class Playback:
@@ -51,6 +52,7 @@ class Playback:
                 f"no sample rate is given: taking the preset's, {self.rate / 1e6:g} MS/s"
             )
         rates.check(self.rate, self.preset, "the recording's")
+        self._antennas = recording.antennas(request.antennas)
 
         self.offset = request.offset or 0.0
         self._by_frequency = request.frequency is not None and request.offset is None
@@ -101,9 +103,10 @@ class Playback:
 
         def attempt() -> Listening:
             tuned = self.offset or (self._by_frequency and self.recording.may_retune)
-            source = endpoints.IteratorSource(self.recording.chunks())
-            tuner = Tuner(self._offsets) if tuned else None
-            return listen(Feed(source, self.rate, self.preset, tuner, None, self.recording.centres))
+            antennas, centres = self._antennas, self.recording.centres
+            source = endpoints.IteratorSource(self.recording.chunks(antennas), outputs=antennas)
+            tuners = [Tuner(self._offsets) for _ in range(antennas) if tuned]
+            return listen(Feed(source, self.rate, self.preset, tuners, None, centres, antennas))
 
         first = attempt()
         if first.delivered:

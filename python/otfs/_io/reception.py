@@ -96,7 +96,7 @@ def receive(
         hooks: dict[str, Any] = {"pdus": lambda pdu: deliver(pmts.pdu_data(pdu).tobytes())}
         if copy:
             note = f"received from {source.request.name}"
-            recorder = Recorder(copy, feed.rate, feed.centres, feed.preset, note)
+            recorder = Recorder(copy, feed.rate, feed.centres, feed.preset, note, feed.antennas)
             stack.callback(recorder.close)
             ratio = feed.rate / feed.preset.sample_rate
             hooks["frames"] = partial(_annotate, recorder, ratio, feed.preset.frame_samples)

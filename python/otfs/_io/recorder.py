@@ -53,6 +53,12 @@ class Destination:
                     "file, end the name in .cf32, .wav, .npy, .mat or .sigmf"
                 )
 
+    def check_channels(self, count: int) -> None:
+        if count > 1 and self.form not in ("pair", "archive"):
+            raise ValueError(
+                f"{self} cannot hold {count} antennas: end the name in .sigmf-meta or .sigmf"
+            )
+
     def __str__(self) -> str:
         kept = self.files if self.form == "pair" else self.files[-1:]
         return " and ".join(map(str, kept)) or "stdout"
@@ -69,7 +75,10 @@ class Recorder:
         centres: list[tuple[int, float]],
         preset: Preset | None,
         note: str = "",
+        channels: int = 1,
     ) -> None:
+        destination.check_channels(channels)
+        self._channels = channels
         self._form, self._files = destination.form, destination.files
         self._rate, self._centres = rate, centres
         self._description = sigmf.description(preset, note)
@@ -90,6 +99,7 @@ class Recorder:
     def _sigmf(self) -> Any:
         info = {"core:datatype": "cf32_le", "core:sample_rate": self._rate}
         info |= {"core:recorder": "gr-otfs", "core:description": self._description}
+        info |= {"core:num_channels": self._channels} if self._channels > 1 else {}
         captures: dict[int, dict[str, float]] = {0: {}} | {
             start: {"core:frequency": centre}
             for start, centre in self._centres
@@ -99,13 +109,14 @@ class Recorder:
         metadata = {"global": info, "captures": listed, "annotations": self._annotations}
         return load_sigmf().SigMFFile(metadata=metadata)
 
-    def write(self, samples: Samples) -> None:
+    def write(self, samples: Samples, *others: Samples) -> None:
+        """As many of each channel."""
         if self._form == "mat" and self.samples + len(samples) > arrays.MAX_MAT_SAMPLES:
             raise ValueError(
                 f"{self._files[1]} has reached the limit of {arrays.MAX_MAT_SAMPLES} samples: use "
                 "a .cf32 or a .sigmf-meta"
             )
-        self._file.write(samples.data)
+        self._file.write((np.stack([samples, *others], axis=1) if others else samples).data)
         self._file.flush()  # a pipe's reader is waiting for the end of the burst
         self.samples += len(samples)
 

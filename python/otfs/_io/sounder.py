@@ -73,7 +73,7 @@ class SoundingTransmitter(_native.VariableRateStage):
         rate: float,
     ) -> None:
         self._state = _Sounding(preset, modulation, total, numbers, rate)
-        super().__init__("otfs_sounder", 0, self._state.step, lambda _: None, "")
+        super().__init__("otfs_sounder", 0, self._state.step, lambda _: None, "", 1)
 
     def stats(self) -> dict[str, int]:
         return {"frames": self._state.frames}

@@ -55,7 +55,7 @@ def listen_to(
         with ExitStack() as stack:
             monitor = attach(feed, stack)
             if seconds is not None:
-                monitor.gate.set_length(round(seconds * feed.rate))
+                monitor.end_after(round(seconds * feed.rate))
             health = health_of[monitor] = Health(monitor, stack)
 
             def watch() -> None:
@@ -72,9 +72,17 @@ def listen_to(
             raise ValueError("--offset is for recordings: a radio is tuned by --freq alone")
         preset = request.preset or PRESETS["narrow"]
         radio = open_radio(request.name, False, source.tuning, preset)
-        check_load(request.name, preset, radio.rate, 1)
+        check_load(request.name, preset, radio.rate, source.tuning.antennas)
         monitor = listen(
-            Feed(radio.block, radio.rate, preset, None, radio, [(0, source.tuning.frequency)])
+            Feed(
+                radio.block,
+                radio.rate,
+                preset,
+                (),
+                radio,
+                [(0, source.tuning.frequency)],
+                source.tuning.antennas,
+            )
         )
         return Heard(monitor, health_of[monitor].conclude())
     with ExitStack() as stack:

@@ -1,43 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Between a frame's bytes and its grid of symbols: code, puncturing, interleaver, scrambler."""
+"""Between a frame's header and bytes, and its grid of symbols."""
 
-import functools
-import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
 from .._dsp.checks import Samples
-from .._dsp.constellation import Bits, constellation
+from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
-from .._dsp.pilot import known_bits
+from .._dsp.words import Decoded, Words
 from . import header
-from .header import Header, HeaderError
+from .convolutional import Section
+from .header import Coding, Header, HeaderError
+from .packets import failed_word
 from .preset import Preset
 
-_KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
-_POLYNOMIALS, _TAIL = (109, 79), 6
-# gr-fec's decoder takes bytes about 128, and its 8-bit metrics saturate early. A clean bit is this
-# far from the middle.
-_SOFT_SCALE, _ERASED = 44, 128
-
-
-def _convolve(bits: Bits) -> Bits:
-    """gr-fec's terminated K=7 code. Its own encoder goes bit by bit, and is far slower."""
-    padded, count = np.pad(bits, _TAIL), len(bits) + _TAIL
-    coded = np.empty((count, 2), np.uint8)
-    for column, polynomial in enumerate(_POLYNOMIALS):
-        taps = (padded[_TAIL - age :][:count] for age in range(_TAIL + 1) if polynomial >> age & 1)
-        coded[:, column] = functools.reduce(np.bitwise_xor, taps)
-    return coded.reshape(-1)
-
-
-def _interleaver(count: int) -> NDArray[np.int64]:
-    step = count * 382 // 1000
-    while math.gcd(step, count) != 1:
-        step += 1
-    return np.arange(count) * step % count
+# The one coding that works at an SNR where the header does not.
+HARDIEST = Coding("qpsk", "1/3", "ldpc")
+CODINGS_KEPT = 6  # of 32, each with tables of up to 7 MB on `wide`
+_SAMPLE_SYMBOLS = 2048  # enough to measure a variance to 2%
 
 
 def to_frame_order(frame: Frame, grid: Samples) -> Samples:
@@ -49,51 +32,45 @@ def to_air_order(frame: Frame, symbols: Samples) -> Samples:
     return symbols.reshape(frame.N, -1).T.ravel()
 
 
-class Section:
-    """Bytes in a fixed number of symbols. Coded bits repeat to fill what they leave over."""
+def sample_of(symbols: NDArray[Any]) -> NDArray[Any]:
+    """Some from every row and every column."""
+    return symbols[:: len(symbols) // _SAMPLE_SYMBOLS | 1][:_SAMPLE_SYMBOLS].copy()
 
-    def __init__(
-        self, symbols: int, modulation: str, code_rate: str, size: int | None = None
-    ) -> None:
-        self.points = constellation(modulation)
-        slots = symbols * self.points.bits
-        if code_rate == "none":
-            self.size, self._code = slots // 8, None
-            kept = np.arange(8 * self.size)
-        else:
-            pattern = _KEPT[code_rate]
-            self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
-            self._code = _native.Viterbi(8 * self.size, _POLYNOMIALS)
-            kept = np.flatnonzero(np.resize(pattern, 2 * (8 * self.size + _TAIL)))
-        self._coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
-        self._source = np.resize(kept, slots)[_interleaver(slots)]  # the coded bit in each slot
-        self._scrambler = known_bits("scrambler", slots)
 
-        # With one copy of each bit, or nearly, a look-up replaces the sum over copies.
-        self._repeats = slots / len(kept)
-        self._slot = np.full(self._coded, slots)
-        self._slot[self._source] = np.arange(slots)
-        scale = _SOFT_SCALE * 2 / self.points.spacing / self._repeats
-        self._weights = (scale * (1 - 2.0 * self._scrambler)).astype(np.float32)
+def scatter(symbols: Samples, modulation: str) -> float:
+    """The mean square distance to the nearest points. Their error variance is no less."""
+    errors = symbols - constellation(modulation).nearest(symbols)
+    return float(np.vdot(errors, errors).real) / len(errors)
+
+
+def payload_of(decoded: Decoded) -> bytes:
+    words = np.packbits(decoded.bits, axis=1)
+    return b"".join(
+        word.tobytes() if holds else failed_word(len(word))
+        for word, holds in zip(words, decoded.holds)
+    )
+
+
+class LdpcSection:
+    """Bytes in a fixed number of symbols, as words that fail alone."""
+
+    def __init__(self, symbols: int, modulation: str, code_rate: str) -> None:
+        self._words = Words(np.arange(symbols), symbols, modulation, code_rate)
+        self.word_size = self._words.code.k // 8
+        self.size = self._words.count * self.word_size
 
     def encode(self, data: bytes) -> Samples:
-        bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
-        coded = _convolve(bits) if self._code else bits
-        return self.points.map(coded.take(self._source) ^ self._scrambler)
-
-    def decode(self, symbols: Samples) -> bytes:
-        """The symbols are unbiased, and share one error variance."""
-        soft = self.points.margins(symbols) * self._weights
-        if self._repeats > 1.1:
-            soft = np.bincount(self._source, soft).astype(np.float32)
-        soft += _ERASED
-        levels = np.append(
-            np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft).astype(np.uint8),
-            np.uint8(_ERASED),
+        return self._words.encode(
+            np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
         )
-        levels = levels[:-1] if self._repeats > 1.1 else levels.take(self._slot)
-        bits = self._code.decode(levels) if self._code else levels >= _ERASED
-        return np.packbits(bits).tobytes()
+
+    def decode(self, symbols: Samples, variance: float) -> bytes:
+        return payload_of(self._words.decode(symbols, variance))
+
+
+def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
+    kind = LdpcSection if coding.fec == "ldpc" else Section
+    return kind(symbols, coding.modulation, coding.code_rate)
 
 
 class Codec:
@@ -103,20 +80,16 @@ class Codec:
         self.header_symbols = preset._header_rows * preset.N
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
-        self._payloads: dict[tuple[str, str], Section] = {}
+        self._sections = lru_cache(CODINGS_KEPT)(_section)
 
-    def payload(self, modulation: str, code_rate: str) -> Section:
-        key = modulation, code_rate
-        if key not in self._payloads:
-            self._payloads[key] = Section(self._payload_symbols, *key)
-        return self._payloads[key]
+    def payload(self, coding: Coding) -> Section | LdpcSection:
+        return self._sections(self._payload_symbols, coding)
 
     def encode_header(self, head: Header) -> Samples:
         return self._header.encode(head.pack())
 
     def encode(self, head: Header, data: bytes) -> Samples:
-        payload = self.payload(head.modulation, head.code_rate).encode(data)
-        return np.concatenate([self.encode_header(head), payload])
+        return np.concatenate([self.encode_header(head), self.payload(head.coding).encode(data)])
 
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
@@ -126,10 +99,10 @@ class Codec:
                 own * np.float32((np.vdot(own, own).real / len(own) + 1e-30) ** -0.5)
             )
         )
-        if head.length > self.payload(head.modulation, head.code_rate).size:
+        if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head
 
-    def decode(self, head: Header, symbols: Samples) -> bytes:
-        section = self.payload(head.modulation, head.code_rate)
-        return section.decode(symbols[self.header_symbols :])[: head.length]
+    def decode(self, coding: Coding, symbols: Samples, variance: float) -> bytes:
+        """The whole payload."""
+        return self.payload(coding).decode(symbols[self.header_symbols :], variance)

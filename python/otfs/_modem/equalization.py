@@ -1,36 +1,33 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The modem's use of the common estimators and detectors."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
-import scipy.fft
+from numpy.typing import NDArray
 
 from .. import _detect, _estimate
-from .._detect import Detector
+from .._detect import Detector, is_turbo
 from .._detect.lmmse import unbiased
-from .._detect.problem import Problem
+from .._detect.problem import Estimate, Problem
+from .._detect.turbo import reestimator, turbo
+from .._dsp.antennas import Antenna
 from .._dsp.channel import Channel, Taps
 from .._dsp.checks import Samples
 from .._dsp.equalizer import Workspace
-from .._dsp.frame import Frame
 from .._dsp.matrix import taps_at
+from .._dsp.words import Words
 from .._estimate.measurement import ChannelEstimate, Measurement, measure, pilot_of
-from .coding import Codec, to_air_order
-from .header import HeaderError
+from .coding import CODINGS_KEPT, HARDIEST, Codec, payload_of, sample_of, scatter, to_air_order
+from .header import Coding, HeaderError
 from .preset import Preset
 
 # The taps at each end of the window that together hold less than this share of the noise are left
 # out, since the solve costs the square of their span. Both ends cost 0.33 dB at most, and on EVA
 # 0.1 dB or less, since most of what they hold is the estimate's error.
 _NEGLIGIBLE = 0.04
-_LOOKS = 48  # at the channel in a frame, for its mean gain: three for each cycle of the Doppler
-
-
-def _some_taps(frame: Frame, channel: Channel) -> Samples:
-    if isinstance(channel, Taps):
-        return channel.values[1 :: 1 + len(channel.values) // _LOOKS]
-    return taps_at(frame, channel, np.linspace(0, frame._size, _LOOKS))
 
 
 class BodyEstimator:
@@ -62,56 +59,85 @@ class BodyEstimator:
         return received
 
 
-def _trimmed(channel: Channel, noise_var: float) -> Channel:
-    if not isinstance(channel, Taps):
-        return channel
+def _trimmed(antenna: Antenna) -> Antenna:
+    if not isinstance(channel := antenna.channel, Taps):
+        return antenna
     parts = channel.values.view(np.float32)
     powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1) / len(parts)
-    allowed = _NEGLIGIBLE * min(noise_var, float(powers.sum()))
+    allowed = _NEGLIGIBLE * min(antenna.noise_var, float(powers.sum()))
     first, fewer = (int(np.searchsorted(np.cumsum(p), allowed)) for p in (powers, powers[::-1]))
     values = channel.values[:, : len(powers) - fewer].copy()
     values[:, :first] = 0
-    return Taps(values, channel.step)
+    return replace(antenna, channel=Taps(values, channel.step))
 
 
-def _rough_gain(frame: Frame, channel: Channel, noise_var: float) -> float:
-    """The mean of |H(f)|^2 / (|H(f)|^2 + noise_var): the gain if each block stood still."""
-    taps = _some_taps(frame, channel)
-    power = abs(scipy.fft.fft(taps, 2 << taps.shape[1].bit_length())) ** 2
-    return float(np.mean(power / (power + noise_var + 1e-30)))
+@dataclass(frozen=True)
+class Grid:
+    symbols: Samples  # unbiased, in the order of the air
+    variance: float
+    payload: bytes = b""  # from `turbo`, which has had to decode it
 
 
 class GridDetector:
     """LMMSE first, since other detectors need the modulation that the header gives."""
 
     def __init__(self, preset: Preset, detector: Detector = "lmmse", exact: bool = False) -> None:
-        self._frame, self._exact = preset.frame, exact
-        self._detector = _detect.resolve(detector, preset.frame)
-        self._linear_only = self._detector is _detect.DETECTORS["lmmse"]
+        frame = self._frame = preset.frame
+        self._turbo, self._exact = is_turbo(detector), exact
+        self._detector = _detect.resolve("lmmse" if self._turbo else detector, frame)
+        self._linear = self._detector is _detect.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
-        places = np.arange(preset.frame.num_symbols).reshape(preset.N, -1).T.ravel()
-        self._header_places = places[: self._codec.header_symbols]
+        places: NDArray[np.intp] = np.arange(frame.num_symbols).reshape(preset.N, -1).T.ravel()
+        self._header_places, self._payload_places = np.split(places, [self._codec.header_symbols])
+        self._sample_places = sample_of(self._payload_places)
+        self._words = lru_cache(CODINGS_KEPT)(partial(Words, self._payload_places, len(places)))
 
-    def __call__(self, received: Samples, channel: Channel, noise_var: float) -> Samples:
-        """The grid's unbiased symbols, in the order of the air."""
-        frame = self._frame
-        used = channel if self._exact else _trimmed(channel, noise_var)
-        problem = Problem(frame, received, used, noise_var, "qpsk")
-        gain_may_be_rough = self._linear_only and not self._exact
-        gain = _rough_gain(frame, channel, noise_var) if gain_may_be_rough else None
+    def _used(self, antenna: Antenna) -> Antenna:
+        return antenna if self._exact else _trimmed(antenna)
+
+    def __call__(
+        self, antennas: Sequence[Antenna], may_go_on: Callable[[], bool] = lambda: True
+    ) -> Grid:
+        """`may_go_on` is asked before each turbo pass."""
+        rough = self._linear and not self._exact
+        problem = Problem(self._frame, [self._used(a) for a in antennas], "qpsk", rough_gain=rough)
         with self._workspace:
-            symbols, _ = linear = unbiased(problem, received, noise_var, gain)
-            if not self._linear_only:
-                symbols = self._refined(replace(problem, linear=linear), symbols)
-        return to_air_order(frame, symbols)
+            linear = unbiased(problem)
+            if self._linear and not self._turbo:
+                return self._grid(linear)
+            try:
+                header = self._codec.decode_header(linear[0][self._header_places])
+            except HeaderError as error:
+                if self._turbo and error.counter == "header_failures":
+                    return self._decoded(problem, HARDIEST, linear, may_go_on)
+                return self._grid(linear)
+            known = self._header_places, self._codec.encode_header(header)
+            problem = replace(
+                problem, modulation=header.coding.modulation, linear=linear, known=known
+            )
+            if not self._turbo:
+                return self._grid(self._detector(problem), known[1])
+            if header.coding.fec != "ldpc":
+                return self._grid(linear)
+            return self._decoded(problem, header.coding, linear, may_go_on)
 
-    def _refined(self, problem: Problem, linear: Samples) -> Samples:
-        try:
-            header = self._codec.decode_header(linear[self._header_places])
-        except HeaderError:
-            return linear
-        known = self._header_places, self._codec.encode_header(header)
-        problem = replace(problem, modulation=header.modulation, known=known)
-        symbols = self._detector(problem)[0].copy()
-        symbols[self._header_places] = known[1]
-        return symbols
+    def _grid(self, estimate: Estimate, header: Samples | None = None) -> Grid:
+        symbols = to_air_order(self._frame, estimate[0])
+        if header is not None:
+            symbols = np.concatenate([header, symbols[len(header) :]])
+        return Grid(symbols, float(np.mean(estimate[1])))
+
+    def _decoded(
+        self, problem: Problem, coding: Coding, linear: Estimate, may_go_on: Callable[[], bool]
+    ) -> Grid:
+        method = "taps" if isinstance(problem.antennas[0].channel, Taps) else "paths"
+        variance = max(float(linear[1]), scatter(linear[0][self._sample_places], coding.modulation))
+        estimate, decoded = turbo(
+            problem,
+            self._words(coding.modulation, coding.code_rate),
+            (linear[0], variance),
+            lambda antenna, symbols: self._used(reestimator(self._frame, method)(antenna, symbols)),
+            may_go_on,
+        )
+        grid = self._grid(estimate, problem.known[1] if problem.known else None)
+        return replace(grid, payload=payload_of(decoded))

@@ -4,13 +4,54 @@
 import struct
 import zlib
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from .._dsp import checks
+from .._dsp.words import LDPC_RATES
 
 VERSION = 1
 SIZE = 16
-MODULATIONS = ("qpsk", "16qam", "64qam")
-CODE_RATES = ("none", "1/2", "2/3", "3/4")
+MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
+FECS = ("convolutional", "ldpc")
+_RATES = {"convolutional": ("none", "1/2", "2/3", "3/4"), "ldpc": LDPC_RATES}
+CODE_RATES = ("none", *LDPC_RATES)
 _NO_START = 0xFFFFFF
 _FIELDS = struct.Struct(">BBBBH3s3s")
+
+
+class Coding(NamedTuple):
+    modulation: str
+    code_rate: str
+    fec: str = "convolutional"
+
+    def __str__(self) -> str:
+        return f"{self.modulation.upper()} {self.code_rate}" + " LDPC" * (self.fec == "ldpc")
+
+
+# The header's bytes 1 and 2, for each that may be sent.
+_NUMBERS = {
+    Coding(modulation, rate, fec): (index, 16 * family + number)
+    for family, fec in enumerate(FECS)
+    for number, rate in enumerate(_RATES[fec])
+    for index, modulation in enumerate(MODULATIONS)
+    if fec == "ldpc" or modulation != "256qam"
+}
+_CODINGS = {numbers: coding for coding, numbers in _NUMBERS.items()}
+
+
+def checked_coding(modulation: str, code_rate: str | None, fec: str) -> Coding:
+    coding = Coding(
+        checks.choice("modulation", modulation, MODULATIONS),
+        checks.choice("code_rate", "none" if code_rate is None else code_rate, CODE_RATES),
+        checks.choice("fec", fec, FECS),
+    )
+    if coding.fec == "ldpc" and coding not in _NUMBERS:
+        raise ValueError(f"fec 'ldpc' needs a code_rate: use one of {', '.join(LDPC_RATES)}")
+    if coding not in _NUMBERS:
+        raise ValueError(
+            f"modulation and code_rate {coding} need LDPC: use fec='ldpc' (--fec ldpc)"
+        )
+    return coding
 
 
 class HeaderError(ValueError):
@@ -23,19 +64,17 @@ class HeaderError(ValueError):
 
 @dataclass(frozen=True)
 class Header:
-    modulation: str
-    code_rate: str
+    coding: Coding
     number: int  # of the frame, modulo 2^16
     length: int  # bytes of the payload that are used
-    start: int | None  # where the first packet that starts in this frame does
+    start: int | None  # where the first packet that starts in this frame does; LDPC words say so
 
     def pack(self) -> bytes:
         start = _NO_START if self.start is None else self.start
         fields = _FIELDS.pack(
             VERSION,
-            MODULATIONS.index(self.modulation),
-            CODE_RATES.index(self.code_rate),
-            0,  # one antenna
+            *_NUMBERS[self.coding],
+            0,  # one transmit antenna
             self.number,
             self.length.to_bytes(3, "big"),
             start.to_bytes(3, "big"),
@@ -48,15 +87,10 @@ class Header:
         if len(data) != SIZE or zlib.crc32(fields).to_bytes(4, "big") != data[_FIELDS.size :]:
             raise HeaderError("header_failures")
         version, modulation, code, antennas, number, *lengths = _FIELDS.unpack(fields)
-        if (
-            version != VERSION
-            or modulation >= len(MODULATIONS)
-            or code >= len(CODE_RATES)
-            or antennas
-        ):
+        if version != VERSION or (modulation, code) not in _CODINGS or antennas:
             raise HeaderError("unknown_formats")
         length, start = (int.from_bytes(field, "big") for field in lengths)
         if start != _NO_START and start >= length:
             raise HeaderError("bad_lengths")
         first = None if start == _NO_START else start
-        return Header(MODULATIONS[modulation], CODE_RATES[code], number, length, first)
+        return Header(_CODINGS[modulation, code], number, length, first)

@@ -5,12 +5,24 @@ import struct
 import zlib
 from collections import Counter, deque
 
-from .header import Header
+from .header import Coding, Header
 
 MAX_PACKET = 65535
 _HEAD = struct.Struct(">HI")  # length, sequence number
 _CRC_SIZE = 4
+_WORD_HEAD = struct.Struct(">HH")  # bytes used, and where the first record in them starts
+_NO_START = 0xFFFF
 _SEQUENCES, _FRAMES = 1 << 32, 1 << 16
+
+
+def room_in(size: int, word_size: int) -> int:
+    """For records, in a payload of this size. `word_size` is that of its LDPC words, or 0."""
+    return size - (size // word_size * _WORD_HEAD.size if word_size else 0)
+
+
+def failed_word(word_size: int) -> bytes:
+    """What stands for one in a payload: its head is impossible."""
+    return b"\xff" * word_size
 
 
 class Packer:
@@ -32,39 +44,67 @@ class Packer:
         """Uses up a sequence number, so that the receiver counts a packet that was dropped."""
         self.sequence = (self.sequence + 1) % _SEQUENCES
 
-    def take(self, capacity: int, modulation: str, code_rate: str) -> tuple[Header, bytes]:
-        data = bytearray(self._rest)
-        start = len(data) if self._records and len(data) < capacity else None
-        while self._records and len(data) < capacity:
-            data += self._records.popleft()
-        payload, self._rest = bytes(data[:capacity]), bytes(data[capacity:])
-        self.queued -= len(payload)
-        header = Header(modulation, code_rate, self.number, len(payload), start)
+    def take(self, size: int, coding: Coding, word_size: int = 0) -> tuple[Header, bytes]:
+        """A payload of up to `size` bytes."""
+        payload, start = (b"", None) if word_size else self._cut(size)
+        while word_size and self.queued and len(payload) < size:
+            data, first = self._cut(word_size - _WORD_HEAD.size)
+            word = _WORD_HEAD.pack(len(data), _NO_START if first is None else first) + data
+            payload += word.ljust(word_size, b"\0")
+        header = Header(coding, self.number, len(payload), start)
         self.number = (self.number + 1) % _FRAMES
         return header, payload
 
+    def _cut(self, size: int) -> tuple[bytes, int | None]:
+        """The stream's next bytes, and where the first record starts in them."""
+        data = bytearray(self._rest)
+        start = len(data) if self._records and len(data) < size else None
+        while self._records and len(data) < size:
+            data += self._records.popleft()
+        piece, self._rest = bytes(data[:size]), bytes(data[size:])
+        self.queued -= len(piece)
+        return piece, start
+
 
 class Unpacker:
-    """Each header says where a record starts, so damage never spreads beyond the next frame."""
+    """Each header, or each LDPC word, says where a record starts. So damage never spreads."""
 
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
         self._partial = b""
-        self._next_frame: int | None = None
+        self._last_word_held = True
+        self.next_frame: int | None = None
         self._next_sequence: int | None = None
 
-    def add(self, header: Header, payload: bytes) -> list[tuple[int, bytes]]:
+    def add(self, header: Header, payload: bytes, word_size: int = 0) -> list[tuple[int, bytes]]:
         """The sequence number and the contents of each sound packet that this frame ends."""
-        if header.number != self._next_frame:
+        if header.number != self.next_frame:
             self._partial = b""
-        self._next_frame = (header.number + 1) % _FRAMES
+        self.next_frame = (header.number + 1) % _FRAMES
         packets: list[tuple[int, bytes]] = []
-        if self._partial:
-            self._partial = self._read(self._partial + payload[: header.start], packets)
-        if header.start is not None:
-            self._counts["crc_failures"] += bool(self._partial)  # its length was damaged
-            self._partial = self._read(payload[header.start :], packets)
+        if not word_size:
+            self._add_piece(payload, header.start, packets)
+            return packets
+        for at in range(0, len(payload) - word_size + 1, word_size):
+            used, start = _WORD_HEAD.unpack_from(payload, at)
+            sound = used <= word_size - _WORD_HEAD.size and (start < used or start == _NO_START)
+            self._counts.update(
+                word_failures=int(not sound), crc_failures=int(not sound and self._last_word_held)
+            )
+            self._last_word_held = sound
+            if sound:
+                data = payload[at + _WORD_HEAD.size :][:used]
+                self._add_piece(data, None if start == _NO_START else start, packets)
+            else:
+                self._partial = b""
         return packets
+
+    def _add_piece(self, data: bytes, start: int | None, packets: list[tuple[int, bytes]]) -> None:
+        if self._partial:
+            self._partial = self._read(self._partial + data[:start], packets)
+        if start is not None:
+            self._counts["crc_failures"] += bool(self._partial)  # its length was damaged
+            self._partial = self._read(data[start:], packets)
 
     def _read(self, data: bytes, packets: list[tuple[int, bytes]]) -> bytes:
         """Returns the start of a record that `data` does not finish."""

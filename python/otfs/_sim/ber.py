@@ -13,18 +13,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _estimate
-from .._detect import Detector, resolve
+from .._detect import Detector, is_turbo, resolve
 from .._detect.baselines import bound
-from .._detect.problem import Problem
+from .._detect.combining import combined
+from .._detect.problem import Estimate, Problem
+from .._detect.turbo import reestimator, turbo
 from .._dsp import checks
+from .._dsp.antennas import Antenna, fading_mixtures
 from .._dsp.channel import Channel, Paths, Taps, pass_symbols, white_noise
 from .._dsp.channel_source import ChannelSource, GivenChannel, Jakes, draw, source_for
-from .._dsp.constellation import constellation, random_bits
+from .._dsp.checks import Samples
+from .._dsp.constellation import Bits, constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 from .._dsp.matrix import taps_at
 from .._dsp.measured import Measured
-from . import sweep
+from .._dsp.words import Words
+from . import capacity, sweep
 from .results import Results
 from .tally import Tally
 
@@ -63,6 +68,14 @@ def describe_channel(channel: ChannelSource) -> dict[str, Any]:
         "fractional_doppler": bool(channel.fractional_doppler),
         "fractional_delay": bool(channel.fractional_delay),
     }
+
+
+def describe_antennas(antennas: int, correlation: float) -> dict[str, Any]:
+    """With no word of just one, so that older result files still match."""
+    count = len(fading_mixtures(antennas, correlation))
+    if count == 1 and correlation:
+        raise ValueError("a correlation needs several antennas: give antennas=2 (--antennas 2)")
+    return {"antennas": count, "correlation": float(correlation)} if count > 1 else {}
 
 
 def _fingerprint(value: Any, depth: int = 0) -> str:
@@ -132,14 +145,25 @@ class BerExperiment:
         seed: int,
         estimators: str | Iterable[str] | None = None,
         continuous: bool = False,
+        fec: str | None = None,
+        code_rate: str | None = None,
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
         self.channel = source_for(checks.instance("frame", frame, Frame), channel, continuous)
         shapes = [replace(frame, waveform=w) for w in listed(waveforms or frame.waveform)]
         self.frames = {shape.waveform: shape for shape in shapes}
         self.detectors = by_name(detectors)
+        self.mixtures = fading_mixtures(antennas, correlation)
+        self.code = _describe_code(fec, code_rate)
         for detector in self.detectors.values():
-            for shape in [] if _is_bound(detector) else shapes:
-                resolve(detector, shape)
+            if _is(detector, "capacity") and not self.code:
+                raise ValueError(
+                    "the capacity is drawn for a code's rate: give fec='ldpc' (--fec ldpc)"
+                )
+            if not (_is(detector, "bound", "capacity") or (self.code and is_turbo(detector))):
+                for shape in shapes:
+                    resolve(detector, shape)
         names = [checks.choice("estimator", e, ESTIMATORS) for e in listed(estimators or "known")]
         for name in set(names) - {"known"}:
             _estimate.resolve(name, frame)
@@ -148,14 +172,22 @@ class BerExperiment:
         self.seed = checks.whole("seed", seed, 0)
         self.chances = frame.num_symbols * constellation(modulation).bits
         self.modulation = modulation.lower()
+        if words := self._words(frame):
+            self.chances = words.count * words.code.k
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
         self.trials = checks.whole("frames", frames, 1)
-        plain = list(self.detectors.values()) == ["lmmse"] and self.modulation == "qpsk"
+        plain = (
+            list(self.detectors.values()) == ["lmmse"]
+            and self.modulation == "qpsk"
+            and not self.code
+        )
         self.batch = int(np.clip(_BATCH_SAMPLES // (1 if plain else 8) // frame._size, 1, 64))
         self.parameters = {
             "measure": "ber",
             **{key: value for key, value in describe_frame(frame).items() if key != "waveform"},
             "modulation": self.modulation,
+            **self.code,
+            **describe_antennas(antennas, correlation),
             **describe_channel(self.channel),
             "waveforms": list(self.frames),
             "detectors": list(self.detectors),
@@ -167,25 +199,42 @@ class BerExperiment:
             "seed": self.seed,
         }
 
+    def _words(self, frame: Frame) -> Words | None:
+        return (
+            _words(frame.num_symbols, self.modulation, self.code["code_rate"])
+            if self.code
+            else None
+        )
+
     def __call__(self, key: tuple[Any, ...], trials: range) -> list[sweep.Outcome]:
-        waveform, name, *estimator, snr_db = key
-        frame = self.frames[waveform]
-        detector, noise_var = self.detectors[name], checks.noise_variance(snr_db)
-        function = None if _is_bound(detector) else resolve(detector, frame)
-        points, outcomes = constellation(self.modulation), list[sweep.Outcome]()
+        waveform, name, *named, snr_db = key
+        frame, noise_var = self.frames[waveform], checks.noise_variance(snr_db)
+        method, words = None if named in ([], ["known"]) else named[0], self._words(frame)
+        outcomes = list[sweep.Outcome]()
         for trial in trials:
             rng = sweep.trial_rng(self.seed, trial)
-            channel, bits = draw(self.channel, frame, rng, trial), random_bits(rng, self.chances)
-            sent = points.map(bits)
-            received = white_noise(rng, frame.num_received, noise_var)
-            received += pass_symbols(frame, sent, channel)
-            believed, energies = (channel, noise_var), (0.0, 0.0)
-            if estimator not in ([], ["known"]):
-                believed = _estimate.estimate(frame, received, estimator[0])
-                energies = tap_errors(frame, believed[0], channel)
-            problem = Problem(frame, received, *believed, self.modulation, hard=True)
-            symbols, _ = function(problem) if function else bound(problem, sent)
-            outcomes.append((int(np.count_nonzero(points.slice(symbols) != bits)), *energies))
+            channels = draw(self.channel, frame, rng, trial, self.mixtures)
+            bits = random_bits(rng, self.chances)
+            sent = words.encode(bits) if words else constellation(self.modulation).map(bits)
+            antennas = []
+            for channel in channels:
+                received = white_noise(rng, frame.num_received, noise_var)
+                received += pass_symbols(frame, sent, channel)
+                antennas.append(Antenna(received, channel, noise_var))
+            if _is(self.detectors[name], "capacity"):
+                outcomes.append((capacity.least_errors(frame, antennas, len(bits)), 0.0, 0.0))
+                continue
+            energies = np.zeros(2)
+            if method:
+                antennas = [
+                    Antenna(a.received, *_estimate.estimate(frame, a.received, method))
+                    for a in antennas
+                ]
+                for antenna, channel in zip(antennas, channels):
+                    energies += tap_errors(frame, antenna.channel, channel)
+            problem = Problem(frame, antennas, self.modulation, hard=not words)
+            found = _bits(problem, self.detectors[name], words, method, sent)
+            outcomes.append((int(np.count_nonzero(found != bits)), *energies.tolist()))
         return outcomes
 
     def enough(self, tally: Tally) -> bool:
@@ -194,8 +243,37 @@ class BerExperiment:
         return tally.errors >= self.max_errors and tally.trials >= MIN_FRAMES
 
 
-def _is_bound(detector: Detector) -> bool:
-    return isinstance(detector, str) and detector.lower() == "bound"
+def _is(detector: Detector, *names: str) -> bool:
+    return isinstance(detector, str) and detector.lower() in names
+
+
+def _describe_code(fec: str | None, code_rate: str | None) -> dict[str, str]:
+    if fec is None or checks.choice("fec", fec, ("none", "ldpc")) == "none":
+        if code_rate is not None:
+            raise ValueError("a code rate needs a code: give fec='ldpc' (--fec ldpc)")
+        return {}
+    return {"fec": "ldpc", "code_rate": "1/2" if code_rate is None else code_rate}
+
+
+@functools.lru_cache(2)
+def _words(symbols: int, modulation: str, code_rate: str) -> Words:
+    return Words(np.arange(symbols), symbols, modulation, code_rate)
+
+
+def _bits(
+    problem: Problem, detector: Detector, words: Words | None, estimator: str | None, sent: Samples
+) -> Bits:
+    estimate: Estimate
+    if _is(detector, "bound"):
+        estimate = combined(lambda one: bound(one, sent), problem)
+    else:
+        estimate = resolve("lmmse" if is_turbo(detector) else detector, problem.frame)(problem)
+    if words is None:
+        return problem.points.slice(estimate[0])
+    if not is_turbo(detector):
+        return words.decode(*estimate).bits.ravel()
+    reestimate = reestimator(problem.frame, estimator) if estimator else None
+    return turbo(problem, words, estimate, reestimate)[1].bits.ravel()
 
 
 def ber(
@@ -208,6 +286,10 @@ def ber(
     estimators: str | Iterable[str] | None = None,
     continuous: bool = False,
     modulation: str = "qpsk",
+    fec: str | None = None,
+    code_rate: str | None = None,
+    antennas: int = 1,
+    correlation: float = 0.0,
     frames: int = 100,
     max_errors: int | None = None,
     seed: int = 0,
@@ -223,10 +305,14 @@ def ber(
     Args:
         channel: as for otfs.channel_emulator.
         waveforms: by default, the frame's.
-        detectors: as for detect(), and "bound" for the matched-filter bound.
+        detectors: as for detect(), and "bound" for the matched-filter bound. With a code, also
+            "turbo", and "capacity" for the outage capacity: the least errors that any code has.
         estimators: "known", the default, or methods of estimate() for a frame with a pilot. The
             points of such a frame have "estimator" and "nmse_db".
         continuous: give each frame a stretch of continuous Jakes fading, and not a few paths.
+        fec: "ldpc" fills each frame with words, and counts the errors in their messages.
+        code_rate: "1/3", "1/2" (the default), "2/3", "3/4" or "5/6".
+        antennas, correlation: as for otfs.channel_emulator. The SNR is each antenna's.
         frames: for each point, at most.
         max_errors: a point stops once it has this many bit errors, and 20 frames.
         out: .json or .csv files, kept up to date. A sweep that they hold is resumed, or
@@ -247,5 +333,9 @@ def ber(
         seed,
         estimators,
         continuous,
+        fec,
+        code_rate,
+        antennas,
+        correlation,
     )
     return sweep.run(experiment, out, workers, scheduler, progress)

@@ -9,6 +9,7 @@ import numpy as np
 from .._air import pulse
 from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING
 from .._air.sync import SyncedFrame, Synchronizer
+from .._dsp.antennas import Antenna
 from .._dsp.channel import Channel, Taps, white_noise
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
@@ -77,11 +78,11 @@ class EstimatorTrial:
             return Counter(missed_frames=1)
         plain = self._body(samples, found)
         level = float(np.std(plain)) ** -1
-        received, estimate = self._estimator(found.body)
+        received, estimate = self._estimator(found.bodies[0])
         truth = self._true_taps(seed, found, level)
 
         def errors(received: Samples, channel: Channel, noise_var: float, exact: bool) -> int:
-            symbols = self._equalizers[exact](received, channel, noise_var)
+            symbols = self._equalizers[exact]([Antenna(received, channel, noise_var)]).symbols
             return int(np.count_nonzero(points.slice(symbols) != bits))
 
         known = self._estimator.with_prefix(plain * np.float32(level), truth)

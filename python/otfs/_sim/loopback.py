@@ -27,7 +27,7 @@ from .._dsp.constellation import Bits, constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 from .._dsp.measured import Measured
-from .per import NO_FADING, FrontEnd, air_blocks
+from .per import NO_FADING, Air, FrontEnd
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
 _MOST_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold
@@ -48,7 +48,7 @@ def air_between(
     """Continuous fading, and the worst front end of `otfs per`. No tag crosses them."""
     fading = channel if isinstance(channel, Fading) else NO_FADING
     offset = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * frame.sample_rate)
-    return air_blocks(Burst(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))
+    return [Air(Burst(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))]
 
 
 class Loopback:

@@ -16,15 +16,16 @@ from .._blocks import endpoints, pmts
 from .._blocks.fading_channel import fading_channel
 from .._blocks.impairments import impairments
 from .._blocks.receiver import receiver
-from .._blocks.transmitter import SourcedTransmitter, check_coding
+from .._blocks.transmitter import SourcedTransmitter
 from .._detect import Detector
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._dsp.profiles import Profile
+from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
 from .._modem.preset import Preset
 from . import sweep
-from .ber import by_name, code_of, describe_channel
+from .ber import by_name, code_of, describe_antennas, describe_channel
 from .tally import Tally
 
 RUN_PACKETS = 50  # each run has a channel and offsets of its own, and starts from silence
@@ -60,25 +61,40 @@ class FrontEnd:
         return asdict(self) | offsets
 
 
-def air_blocks(
-    signal: Preset | Burst, fading: Fading, snr_db: float, seed: int, **front_end: Any
-) -> list[Any]:
-    """What lies between the two ends. The SNR is in the symbol-rate bandwidth."""
-    from gnuradio import blocks
+class Air(gr.hier_block2):
+    """What lies between the two ends. The SNR is each antenna's, in the symbol-rate bandwidth."""
 
-    level_db = MEAN_POWER_DB + (20 * math.log10(signal.gain) if isinstance(signal, Burst) else 0)
-    per_sample_db = snr_db - level_db - 10 * math.log10(OVERSAMPLING)
-    return [
-        blocks.tag_gate(gr.sizeof_gr_complex, False),
-        fading_channel(fading, signal.sample_rate, per_sample_db, seed),
-        blocks.multiply_const_cc(10 ** ((_LEVEL_DBFS - MEAN_POWER_DB) / 20)),
-        impairments(
-            signal.sample_rate,
-            signal_dbfs=_LEVEL_DBFS + level_db - MEAN_POWER_DB,
-            seed=seed,
-            **front_end,
-        ),
-    ]
+    def __init__(
+        self,
+        signal: Preset | Burst,
+        fading: Fading,
+        snr_db: float,
+        seed: int,
+        antennas: int = 1,
+        correlation: float = 0.0,
+        **front_end: Any,
+    ) -> None:
+        from gnuradio import blocks
+
+        level_db = MEAN_POWER_DB + (
+            20 * math.log10(signal.gain) if isinstance(signal, Burst) else 0
+        )
+        per_sample_db = snr_db - level_db - 10 * math.log10(OVERSAMPLING)
+        channel = fading_channel(
+            fading, signal.sample_rate, per_sample_db, seed, antennas, correlation
+        )
+        super().__init__(
+            "otfs_air", gr.io_signature(1, 1, 8), gr.io_signature(antennas, antennas, 8)
+        )
+        self.connect(self, blocks.tag_gate(gr.sizeof_gr_complex, False), channel)
+        level = {"signal_dbfs": _LEVEL_DBFS + level_db - MEAN_POWER_DB}
+        self._radios = [
+            impairments(signal.sample_rate, seed=seed, **(level | front_end))
+            for _ in range(antennas)
+        ]
+        for port, radio in enumerate(self._radios):
+            gain = blocks.multiply_const_cc(10 ** ((_LEVEL_DBFS - MEAN_POWER_DB) / 20))
+            self.connect((channel, port), gain, radio, (self, port))
 
 
 class PerExperiment:
@@ -91,17 +107,18 @@ class PerExperiment:
         fading: Fading | None,
         front_end: FrontEnd,
         detectors: Detector | Iterable[Detector],
-        modulation: str,
-        code_rate: str | None,
+        coding: Coding,
         packets: int,
         packet_bytes: int,
         max_errors: int | None,
         seed: int,
         estimator: str = "taps",
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
         self.preset, self.front_end = Preset.named(preset), front_end
         self.fading = NO_FADING if fading is None else checks.instance("channel", fading, Fading)
-        self.coding = check_coding(modulation, code_rate)
+        self.coding, self.array = coding, describe_antennas(antennas, correlation)
         self.detectors, self.estimator = by_name(detectors), estimator
         for detector in self.detectors.values():
             receiver(self.preset, detector, estimator=estimator)  # refuses what is wrong
@@ -111,11 +128,12 @@ class PerExperiment:
         self.packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
         self.seed = checks.whole("seed", seed, 0)
-        air_blocks(self.preset, self.fading, 0, 0, **asdict(front_end))  # refuses what is wrong
+        Air(self.preset, self.fading, 0, 0, **asdict(front_end))  # refuses what is wrong
         self.parameters = {
             "measure": "per",
             **asdict(self.preset),
-            **dict(zip(("modulation", "code_rate"), self.coding)),
+            **{k: v for k, v in coding._asdict().items() if v != "convolutional"},
+            **self.array,
             **(describe_channel(self.fading) if fading else {"profile": "awgn"}),
             **asdict(front_end),
             "detectors": list(self.detectors),
@@ -137,9 +155,18 @@ class PerExperiment:
         packets = [rng.bytes(self.packet_bytes) for _ in range(self.chances)]
         silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
         tx = SourcedTransmitter(self.preset, self.coding, iter(packets))
-        rx = receiver(self.preset, self.detectors[detector], estimator=self.estimator)
+        antennas = self.array.get("antennas", 1)
+        rx = receiver(
+            self.preset,
+            self.detectors[detector],
+            estimator=self.estimator,
+            antennas=antennas,
+            live=False,
+        )
         lead_in = blocks.vector_insert_c([0] * silence, 2**31 - 1, 0)
-        air = air_blocks(self.preset, self.fading, snr_db, seed, **self.front_end.draw(rng))
+        between = Air(
+            self.preset, self.fading, snr_db, seed, **self.array, **self.front_end.draw(rng)
+        )
         right = set()
 
         def check(message: Any) -> None:
@@ -149,7 +176,9 @@ class PerExperiment:
             right.add(sequence)
 
         graph = gr.top_block()
-        graph.connect(tx, lead_in, *air, rx)
+        graph.connect(tx, lead_in, between)
+        for port in range(antennas):
+            graph.connect((between, port), (rx, port))
         endpoints.run(graph, [tx, endpoints.MessageSink(rx, graph, pdus=check)])
         return self.chances - len(right)
 

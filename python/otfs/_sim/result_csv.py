@@ -16,10 +16,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", '"')
 
 # A spreadsheet writes 15000.0 as 15000, so a column's type has to come from its name.
 _WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packets packet_errors
-    runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes"""
+    runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes antennas"""
 _REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
     speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
-    iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db"""
+    iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db correlation"""
 _TRUTH = "complete line_of_sight fractional_doppler fractional_delay continuous"
 _TYPES = {
     name: kind

@@ -14,26 +14,39 @@ namespace {
 class solver
 {
 public:
-    void set_channel(py::handle frame, py::handle channel, double noise_var)
+    void set_channels(py::handle frame, py::sequence channels, py::sequence noise_vars)
     {
         const otfs::frame shape = to_frame(frame);
-        const channel_state state = to_channel(channel, noise_var);
+        const std::vector<channel_state> states = to_channels(channels, noise_vars);
         const py::gil_scoped_release unlocked;
-        d_solver.set_channel(shape, state);
+        d_solver.set_channels(shape, states.data(), int(states.size()));
+        d_antennas = states.size();
         d_inputs = shape.num_received();
         d_outputs = shape.grid_size();
     }
 
-    samples equalize(const samples& received)
+    samples equalize(const std::vector<samples>& received)
     {
-        require_size(received, d_inputs);
+        if (received.size() != d_antennas)
+            refuse("got ", received.size(), " antennas' samples for ", d_antennas, " channels");
+        std::vector<const std::complex<float>*> arrays;
+        for (const samples& one : received) {
+            require_size(one, d_inputs);
+            arrays.push_back(one.data());
+        }
         samples equalized(d_outputs);
         auto* const out = equalized.mutable_data();
         {
             const py::gil_scoped_release unlocked;
-            d_solver.equalize(received.data(), out);
+            d_solver.equalize_antennas(arrays.data(), out);
         }
         return equalized;
+    }
+
+    double capacity()
+    {
+        const py::gil_scoped_release unlocked;
+        return d_solver.capacity();
     }
 
     double gain()
@@ -44,6 +57,7 @@ public:
 
 private:
     lmmse_solver d_solver;
+    size_t d_antennas = 0;
     py::ssize_t d_inputs = 0, d_outputs = 0;
 };
 
@@ -107,6 +121,7 @@ py::tuple tap_terms(py::handle paths, int grid_size)
 void bind_arrays(py::module& module)
 {
     module.attr("DELAY_FILTER_LEAD") = kernels::delay_filter::LEAD;
+    module.attr("MAX_ANTENNAS") = MAX_ANTENNAS;
     module.attr("NOISE_FLOOR") = lmmse_solver::NOISE_FLOOR;
     module.def("check_frame", [](py::handle frame) { to_shape(frame); });
     module.def("check_paths", [](py::handle paths) { validate(to_channel(paths).paths); });
@@ -122,8 +137,9 @@ void bind_arrays(py::module& module)
     });
     py::class_<solver>(module, "Solver")
         .def(py::init())
-        .def("set_channel", &solver::set_channel)
+        .def("set_channels", &solver::set_channels)
         .def("equalize", &solver::equalize)
+        .def("capacity", &solver::capacity)
         .def("gain", &solver::gain);
     module.def("convolve", &convolve);
     module.def("make_gaussian", [](array<uint64_t> words, double variance) {

@@ -51,7 +51,11 @@ void bind_blocks(py::module& module)
                py::arg("input"));
 
     block_class<restartable_block, gr::block, gr::basic_block>(module, "Block")
-        .def("_declare", &restartable_block::declare);
+        .def("_declare", &restartable_block::declare)
+        // A block's own function may keep this one, which does not keep the block.
+        .def("_upstream_function", [](const restartable_block& block) {
+            return py::cpp_function([&block] { return block.upstream(); });
+        });
     block_class<frame_block, restartable_block>(module, "FrameBlock")
         .def("frames", &frame_block::frames, "Frames written so far, lost ones included.")
         .def("faults", &frame_block::faults, "Frames replaced by zeros and tagged otfs_fault.")
@@ -60,46 +64,54 @@ void bind_blocks(py::module& module)
         .def("_hold_upstream", &frame_block::hold_upstream)
         .def("_interrupted", &frame_block::interrupted);
     block_class<channel_block, frame_block>(module, "ChannelBlock")
-        .def("_set_channel", [](channel_block& block, py::handle channel, double noise_var) {
-            block.set_channel(to_channel(channel, noise_var));
-        });
+        .def("_set_channels",
+             [](channel_block& block, py::sequence channels, py::sequence noise_vars) {
+                 block.set_channels(to_channels(channels, noise_vars));
+             });
     block_class<lmmse_equalizer, channel_block>(module, "LmmseEqualizer")
-        .def(py::init([](py::handle frame, int threads) {
-            return lmmse_equalizer::make(to_frame(frame), threads);
+        .def(py::init([](py::handle frame, int threads, int antennas) {
+            return lmmse_equalizer::make(to_frame(frame), threads, antennas);
         }));
     block_class<stage, frame_block>(module, "Stage")
         .def(py::init([](const std::string& name, std::array<int, 4> shape,
-                         py::function process, int input_size, int output_size) {
+                         py::function process, int input_size, int output_size, int inputs,
+                         int outputs, const std::string& tag) {
                  const auto [input, output, pieces, shift] = shape;
                  return gnuradio::make_block_sptr<stage>(
-                     name, frame_block::layout{input, output, pieces, shift, input_size},
-                     output_size, std::move(process));
+                     name,
+                     frame_block::layout{input, output, pieces, shift, input_size, inputs,
+                                         inputs == outputs},
+                     std::vector<int>(outputs, output_size), std::move(process), tag);
              }),
              py::arg("name"), py::arg("layout"), py::arg("process"),
              py::arg("input_size") = sizeof(gr_complex),
-             py::arg("output_size") = sizeof(gr_complex));
+             py::arg("output_size") = sizeof(gr_complex), py::arg("inputs") = 1,
+             py::arg("outputs") = 1, py::arg("tag") = CHANNEL_TAG);
+    using keys = const std::vector<std::string>&;
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::handle frame, int output_length,
-                         const std::vector<int>& item_sizes, py::function process) {
+                         const std::vector<int>& item_sizes, py::function process, int antennas,
+                         keys reads) {
             return gnuradio::make_block_sptr<channel_stage>(
-                name, to_frame(frame), output_length, item_sizes, std::move(process));
+                name, to_frame(frame), output_length, item_sizes, std::move(process), antennas,
+                reads);
         }));
-    using keys = const std::vector<std::string>&;
     block_class<message_stage, frame_block>(module, "MessageStage")
-        .def(py::init([](const std::string& name, int input, int output, py::function process,
-                         keys reads, keys replaces, keys ports) {
-                 return gnuradio::make_block_sptr<message_stage>(
-                     name, input, output, std::move(process), reads, replaces, ports);
+        .def(py::init([](const std::string& name, int input, int output,
+                         const std::vector<py::function>& functions, keys reads, keys replaces,
+                         keys ports) {
+                 return gnuradio::make_block_sptr<message_stage>(name, input, output, functions,
+                                                                 reads, replaces, ports);
              }),
              py::arg("name"), py::arg("input_length"), py::arg("output_length"),
-             py::arg("process"), py::arg("reads") = py::tuple(),
+             py::arg("functions"), py::arg("reads") = py::tuple(),
              py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple())
         .def("_undelivered", &message_stage::undelivered);
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, int item_size, py::function step,
-                         py::function receive, const std::string& port) {
+                         py::function receive, const std::string& port, int antennas) {
             return gnuradio::make_block_sptr<variable_rate_stage>(
-                name, item_size, std::move(step), std::move(receive), port);
+                name, item_size, std::move(step), std::move(receive), port, antennas);
         }))
         .def("discarded", &variable_rate_stage::discarded,
              "Input items that were lost to restarts.");

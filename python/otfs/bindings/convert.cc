@@ -52,6 +52,14 @@ channel_state to_channel(py::handle object, double noise_var)
     return channel;
 }
 
+std::vector<channel_state> to_channels(py::sequence channels, py::sequence noise_vars)
+{
+    std::vector<channel_state> states;
+    for (size_t antenna = 0; antenna < channels.size(); antenna++)
+        states.push_back(to_channel(channels[antenna], noise_vars[antenna].cast<double>()));
+    return states;
+}
+
 py::tuple from_paths(const std::vector<path>& paths)
 {
     const py::ssize_t count = paths.size();
@@ -75,12 +83,12 @@ py::tuple from_channel(const channel_state& channel)
                           taps.step);
 }
 
-void copy_out(py::handle result, void* out, size_t bytes)
+void copy_out(py::handle result, void* out, size_t size, int part, int parts)
 {
     const py::array values = py::array::ensure(result, py::array::c_style);
-    if (!values || size_t(values.nbytes()) != bytes)
+    if (!values || size_t(values.nbytes()) != size * parts)
         throw std::runtime_error("wrong length: the stage returned another amount of data");
-    std::memcpy(out, values.data(), bytes);
+    std::memcpy(out, static_cast<const char*>(values.data()) + part * size, size);
 }
 
 void require_size(const py::array& values, py::ssize_t size)

@@ -16,19 +16,23 @@ namespace gr::otfs::python {
 template <class T>
 using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using samples = array<std::complex<float>>;
+using floats = array<float>;
+using bytes = array<uint8_t>;
 
 //! From an otfs.Frame, but for its pilot.
 frame to_shape(py::handle object);
 frame to_frame(py::handle object);
 //! From an otfs.Paths or an otfs.Taps.
 channel_state to_channel(py::handle object, double noise_var = 0);
+//! From one of each for every antenna.
+std::vector<channel_state> to_channels(py::sequence channels, py::sequence noise_vars);
 //! The gains, delays and Dopplers, as three arrays.
 py::tuple from_paths(const std::vector<path>& paths);
 //! Those, or the taps' values and their step.
 py::tuple from_channel(const channel_state& channel);
 
-//! Copies an array that a Python stage returned.
-void copy_out(py::handle result, void* out, size_t bytes);
+//! Copies an array that a Python stage returned, or one of its equal \p parts.
+void copy_out(py::handle result, void* out, size_t size, int part = 0, int parts = 1);
 
 //! A view of the scheduler's buffer, for our own functions only: none of them keeps it.
 template <class T>
@@ -42,6 +46,7 @@ void require_size(const py::array& values, py::ssize_t size);
 
 void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
+void bind_codes(py::module& module);
 void bind_modem_arrays(py::module& module);
 
 } // namespace gr::otfs::python

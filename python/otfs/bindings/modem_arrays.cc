@@ -4,12 +4,10 @@
 #include "kernels/pulse.h"
 #include "refuse.h"
 
-#include <gnuradio/fec/cc_decoder.h>
+#include <pmt/pmt.h>
 
 namespace gr::otfs::python {
 namespace {
-
-using bytes = array<uint8_t>;
 
 samples shape_pulses(const samples& symbols, const std::vector<float>& taps, float limit)
 {
@@ -46,31 +44,6 @@ samples match_pulses(const samples& raw,
     }
     return result;
 }
-
-//! gr-fec's decoder for one terminated block. Its own bindings would hold the GIL.
-class viterbi
-{
-public:
-    viterbi(int bits, const std::vector<int>& polynomials)
-        : d_decoder(fec::code::cc_decoder::make(bits, 7, 2, polynomials, 0, 0, CC_TERMINATED))
-    {
-    }
-
-    bytes decode(const bytes& soft)
-    {
-        require_size(soft, d_decoder->get_input_size());
-        bytes result(d_decoder->get_output_size());
-        uint8_t* const out = result.mutable_data();
-        {
-            const py::gil_scoped_release unlocked;
-            d_decoder->generic_work(const_cast<uint8_t*>(soft.data()), out);
-        }
-        return result;
-    }
-
-private:
-    const fec::generic_decoder::sptr d_decoder;
-};
 
 // pmt's own conversions go through Python lists, an element at a time.
 pmt::pmt_t vector_to_pmt(const py::array& values)
@@ -116,9 +89,6 @@ void bind_modem_arrays(py::module& module)
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("extend_dict", &extend_dict);
     module.def("vector_from_pmt", &vector_from_pmt);
-    py::class_<viterbi>(module, "Viterbi")
-        .def(py::init<int, const std::vector<int>&>())
-        .def("decode", &viterbi::decode);
 }
 
 } // namespace gr::otfs::python

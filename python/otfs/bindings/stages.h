@@ -12,37 +12,72 @@
 //! The library's blocks, each with a Python function for its work.
 namespace gr::otfs::python {
 
-//! Streams frames through process(frames) -> (frames, a channel tag for each or none).
+//! Those of these keys that are on a frame's first item.
+template <class Find>
+py::dict tags_of(const std::vector<std::string>& keys, Find find)
+{
+    py::dict tags;
+    for (const std::string& key : keys)
+        if (const pmt::pmt_t value = find(pmt::intern(key)))
+            tags[key.c_str()] = value;
+    return tags;
+}
+
+/*!
+ * Streams frames through process(each input's frames) -> (one output's frames after another's,
+ * the values of a tag by frame and then by output). None is no tag. Items of a sample's size
+ * come as samples, and all others as bytes.
+ */
 class stage : public frame_block
 {
 public:
-    stage(const std::string& name, layout shape, int output_size, py::function function)
-        : frame_block(name, shape, {output_size}), d_bytes(shape.input_size == 1),
-          d_process(std::move(function))
+    stage(const std::string& name,
+          layout shape,
+          const std::vector<int>& item_sizes,
+          py::function function,
+          const std::string& tag_key)
+        : frame_block(name, shape, item_sizes), d_input_size(shape.input_size),
+          d_outputs(int(item_sizes.size())), d_process(std::move(function)),
+          d_tag_key(pmt::intern(tag_key))
     {
     }
 
 private:
+    py::array frames(int count, int port) const
+    {
+        if (d_input_size == sizeof(gr_complex))
+            return borrow<gr_complex>(input(0, port), {count, input_length()});
+        return borrow<uint8_t>(input(0, port), {count, input_length() * d_input_size});
+    }
+
     void process(int count) override
     {
         d_process([&](const py::function& function) {
-            const std::vector<py::ssize_t> shape{count, input_length()};
-            const py::tuple result = d_bytes
-                                         ? function(borrow<uint8_t>(input<uint8_t>(0), shape))
-                                         : function(borrow<gr_complex>(input(0), shape));
-            copy_out(result[0], output(0), count * output_bytes(0));
-            int index = 0;
-            for (const py::handle value : result[1])
-                add_tag(index++, d_tag_key, value.cast<pmt::pmt_t>());
+            py::list inputs;
+            for (int port = 0; port < antennas(); port++)
+                inputs.append(frames(count, port));
+            const py::tuple result = function(*inputs);
+            for (int port = 0; port < connected_outputs(); port++)
+                copy_out(result[0], output(0, port), count * output_bytes(port), port,
+                         d_outputs);
+            int i = 0;
+            for (const py::handle value : result[1]) {
+                if (!value.is_none())
+                    add_tag(i / d_outputs, d_tag_key, value.cast<pmt::pmt_t>(), i % d_outputs);
+                i++;
+            }
         });
     }
 
-    const bool d_bytes; // are the input, and not samples
+    const int d_input_size, d_outputs;
     const callback d_process;
-    const pmt::pmt_t d_tag_key = pmt::intern(CHANNEL_TAG);
+    const pmt::pmt_t d_tag_key;
 };
 
-//! Streams frames through process(received, from_channel(), noise_var) -> outputs.
+/*!
+ * Streams frames through process(inputs, tags) -> (outputs, {key: tag}). For each antenna it is
+ * given (received, from_channel(), noise_var), and the tags that it `reads`.
+ */
 class channel_stage : public channel_block
 {
 public:
@@ -50,28 +85,42 @@ public:
                   const otfs::frame& frame,
                   int output_length,
                   const std::vector<int>& item_sizes,
-                  py::function function)
-        : channel_block(name, frame, output_length, item_sizes), d_process(std::move(function))
+                  py::function function,
+                  int antennas,
+                  const std::vector<std::string>& reads)
+        : channel_block(name, frame, output_length, item_sizes, antennas), d_reads(reads),
+          d_process(std::move(function))
     {
     }
 
 private:
-    void process_frame(int index, const channel_state& channel, int) override
+    void process_frame(int index, const std::vector<channel_state>& channels, int) override
     {
         d_process([&](const py::function& function) {
-            const py::tuple result = function(samples(input_length(), input(index)),
-                                              from_channel(channel), channel.noise_var);
+            py::list inputs, tags;
+            for (int port = 0; port < antennas(); port++) {
+                inputs.append(py::make_tuple(samples(input_length(), input(index, port)),
+                                             from_channel(channels[port]),
+                                             channels[port].noise_var));
+                tags.append(
+                    tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+            }
+            const py::tuple result = function(inputs, tags), outputs = result[0];
             for (int port = 0; port < connected_outputs(); port++)
-                copy_out(result[port], output(index, port), output_bytes(port));
+                copy_out(outputs[port], output(index, port), output_bytes(port));
+            for (const auto& [key, value] : py::dict(result[1]))
+                add_tag(index, pmt::intern(py::str(key)), value.cast<pmt::pmt_t>());
         });
     }
 
+    const std::vector<std::string> d_reads;
     const callback d_process;
 };
 
 /*!
  * Streams frames through process(samples, {key: first item's tag}) ->
- * (samples, {key: tag}, [(port, message)]). It is given the tags that it `reads`.
+ * (samples, {key: tag}, [(port, message)]). It is given the tags that it `reads`. Each antenna
+ * has an input, an output and a function of its own.
  */
 class message_stage : public message_block
 {
@@ -79,15 +128,17 @@ public:
     message_stage(const std::string& name,
                   int input_length,
                   int output_length,
-                  py::function function,
+                  const std::vector<py::function>& functions,
                   const std::vector<std::string>& reads,
                   const std::vector<std::string>& replaces,
                   const std::vector<std::string>& ports)
-        : message_block(name,
-                        {input_length, output_length ? output_length : input_length},
-                        output_length > 0,
-                        ports),
-          d_reads(reads), d_process(std::move(function))
+        : message_block(
+              name,
+              {input_length, output_length ? output_length : input_length, 1, 0,
+               sizeof(gr_complex), int(functions.size()), true},
+              std::vector<int>(output_length ? functions.size() : 0, sizeof(gr_complex)),
+              ports),
+          d_reads(reads), d_functions(functions.begin(), functions.end())
     {
         for (const std::string& key : replaces)
             replace_tags(pmt::intern(key));
@@ -97,29 +148,28 @@ private:
     messages process_frame(int index) override
     {
         messages made;
-        d_process([&](const py::function& function) {
-            py::dict tags;
-            for (const std::string& key : d_reads)
-                if (const pmt::pmt_t value = find_tag(index, pmt::intern(key)))
-                    tags[key.c_str()] = value;
-            const py::tuple result =
-                function(borrow<gr_complex>(input(index), {input_length()}), tags);
-            if (connected_outputs() > 0)
-                copy_out(result[0], output(index), output_bytes(0));
-            for (const auto& [key, value] : py::dict(result[1]))
-                add_tag(index, pmt::intern(py::str(key)), value.cast<pmt::pmt_t>());
-            made = result[2].cast<messages>();
-        });
+        for (int port = 0; port < antennas(); port++)
+            d_functions[port]([&](const py::function& function) {
+                const py::tuple result = function(
+                    borrow<gr_complex>(input(index, port), {input_length()}),
+                    tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+                if (port < connected_outputs())
+                    copy_out(result[0], output(index, port), output_bytes(port));
+                for (const auto& [key, value] : py::dict(result[1]))
+                    add_tag(index, pmt::intern(py::str(key)), value.cast<pmt::pmt_t>(), port);
+                const auto own = result[2].cast<messages>();
+                made.insert(made.end(), own.begin(), own.end());
+            });
         return made;
     }
 
     const std::vector<std::string> d_reads;
-    const callback d_process;
+    const std::deque<callback> d_functions;
 };
 
 /*!
- * step(input bytes, ended) -> (bytes consumed, samples, [(offset, key, value)], holding), where
- * None for `holding` ends the stream.
+ * step([each input's bytes], ended) -> (bytes consumed of each, one output's samples after
+ * another's, [(offset, key, value)], holding), where None for `holding` ends the stream.
  */
 class variable_rate_stage : public variable_rate_block
 {
@@ -128,19 +178,23 @@ public:
                         int item_size,
                         py::function step,
                         py::function receive,
-                        const std::string& port)
-        : variable_rate_block(name, item_size, port), d_step(std::move(step)),
+                        const std::string& port,
+                        int antennas)
+        : variable_rate_block(name, item_size, port, antennas), d_step(std::move(step)),
           d_receive(std::move(receive))
     {
     }
 
 private:
-    int step(const void* input, int items, bool ended, output& made) override
+    int
+    step(const gr_vector_const_void_star& inputs, int items, bool ended, output& made) override
     {
         int consumed = 0;
         d_step([&](const py::function& function) {
-            const py::tuple result =
-                function(borrow<uint8_t>(input, {items * d_item_size}), ended);
+            py::list data;
+            for (const void* input : inputs)
+                data.append(borrow<uint8_t>(input, {items * d_item_size}));
+            const py::tuple result = function(data, ended);
             consumed = d_item_size ? result[0].cast<int>() / d_item_size : 0;
             const samples frame(result[1]);
             made.samples.assign(frame.data(), frame.data() + frame.size());

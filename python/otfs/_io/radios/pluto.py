@@ -30,9 +30,10 @@ def _attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> flo
 
 
 def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
-    if tuning.antenna or tuning.clock_source:
+    if tuning.antenna or tuning.clock_source or tuning.antennas > 1:
         raise ValueError(
-            "a PlutoSDR has one antenna and one clock: drop --antenna and --clock-source"
+            "a PlutoSDR has one antenna and one clock: drop --antenna, "
+            "--antennas and --clock-source"
         )
     gain, gain_range = radio.gain_within(tuning, *_GAINS[transmit]), _GAINS[transmit][:2]
     wanted = tuning.rate or preset.sample_rate

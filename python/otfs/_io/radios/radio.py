@@ -25,6 +25,7 @@ class Tuning:
     gain: float | None = None
     antenna: str | None = None
     clock_source: str | None = None
+    antennas: int = 1  # receive channels, which all get these settings
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ def pick(name: str, value: str | None, options: list[str], apply: Callable[[str]
                 f"this radio has no {name} {value!r}: use one of {', '.join(options) or 'none'}"
             )
         apply(matching[0])
+
+
+def too_few_channels(tuning: Tuning) -> ValueError:
+    return ValueError(
+        f"this radio does not have {tuning.antennas} receive channels: lower --antennas"
+    )
 
 
 def gain_within(tuning: Tuning, low: float, high: float, default: float) -> float:

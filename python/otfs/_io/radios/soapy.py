@@ -49,46 +49,70 @@ def _pairs(ranges: list[Any]) -> list[tuple[float, float]]:
     return [(each.minimum(), each.maximum()) for each in ranges]
 
 
-def _set_rate(block: Any, tuning: Tuning, preset: Preset) -> float:
+def _set_rate(block: Any, channel: int, tuning: Tuning, preset: Preset) -> float:
     """It throws at a rate that the device does not list, so this asks for the nearest."""
-    ranges = _pairs(block.get_sample_rate_range(0))
+    ranges = _pairs(block.get_sample_rate_range(channel))
     rate = radio.nearest(tuning.rate or preset.sample_rate, ranges)
     if rate > _RTL_SDR_SOUND_RATE and max(high for _, high in ranges) == _RTL_SDR_TOP_RATE:
         if tuning.rate is None:
             rate = _RTL_SDR_SOUND_RATE
         else:
             checks.caution("an RTL-SDR loses samples above 2.4 MS/s: use --rate 2.4M")
-    block.set_sample_rate(0, rate)
-    return block.get_sample_rate(0)
+    block.set_sample_rate(channel, rate)
+    return block.get_sample_rate(channel)
 
 
-def _tune(block: Any, frequency: float, offset: float) -> float:
+def _tune(block: Any, channel: int, frequency: float, offset: float) -> float:
     """Returns the offset of the oscillator that it could use."""
 
     def reaches(name: str, hertz: float) -> bool:
-        return radio.nearest(hertz, _pairs(block.get_frequency_range(0, name))) == hertz
+        return radio.nearest(hertz, _pairs(block.get_frequency_range(channel, name))) == hertz
 
     if not (
         offset
-        and {"RF", "BB"} <= set(block.list_frequencies(0))
+        and {"RF", "BB"} <= set(block.list_frequencies(channel))
         and reaches("RF", frequency + offset)
         and reaches("BB", -offset)
     ):
-        block.set_frequency(0, frequency)
-        radio.check_tuned(frequency, block.get_frequency(0))
+        block.set_frequency(channel, frequency)
+        radio.check_tuned(frequency, block.get_frequency(channel))
         return 0.0
-    block.set_frequency(0, "RF", frequency + offset)
-    block.set_frequency(0, "BB", frequency - block.get_frequency(0, "RF"))
+    block.set_frequency(channel, "RF", frequency + offset)
+    block.set_frequency(channel, "BB", frequency - block.get_frequency(channel, "RF"))
     # A LimeSDR's overall frequency leaves out a "BB" that was set by name.
-    radio.check_tuned(frequency, block.get_frequency(0, "RF") + block.get_frequency(0, "BB"))
+    radio.check_tuned(
+        frequency, block.get_frequency(channel, "RF") + block.get_frequency(channel, "BB")
+    )
     return offset
 
 
+def _set_up(block: Any, channel: int, tuning: Tuning, preset: Preset) -> float:
+    """Returns the sample rate."""
+    ports = block.list_antennas(channel)
+    radio.pick("antenna", tuning.antenna, ports, lambda name: block.set_antenna(channel, name))
+    rate = _set_rate(block, channel, tuning, preset)
+    filters, offset = (
+        _pairs(block.get_bandwidth_range(channel)),
+        radio.LO_OFFSET * preset.symbol_rate,
+    )
+    widest = radio.bandwidth_for(preset, rate, offset)
+    offset = _tune(
+        block, channel, tuning.frequency, offset * (radio.nearest(widest, filters) >= widest)
+    )
+    if filters:
+        block.set_bandwidth(
+            channel, radio.nearest(radio.bandwidth_for(preset, rate, offset), filters)
+        )
+    return rate
+
+
 def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
-    arguments = address, "fc32", 1, "", "", [""], [""]
+    arguments = address, "fc32", tuning.antennas, "", "", [""], [""]
     try:
         block = _in_zeroed_memory(soapy.sink, *arguments) if transmit else soapy.source(*arguments)
     except ValueError as error:
+        if "number of channels" in str(error) and tuning.antennas > 1:
+            raise radio.too_few_channels(tuning) from None
         if "number of channels" in str(error):
             raise ValueError(f"this radio cannot {'transmit' if transmit else 'receive'}") from None
         raise
@@ -96,23 +120,20 @@ def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset:
     low, high = gains.minimum(), gains.maximum()
     if transmit:
         block.set_length_tag_name(_LENGTH_TAG)  # which it turns into ends of bursts
-    elif block.has_gain_mode(0):
-        block.set_gain_mode(0, False)  # a step of gain inside a frame would cost that frame
     block.set_gain(0, low)
-    sources, antennas = block.list_clock_sources(), block.list_antennas(0)
+    sources = block.list_clock_sources()
     radio.pick("clock source", tuning.clock_source, sources, block.set_clock_source)
     radio.await_reference(
         tuning.clock_source or block.get_clock_source(),
         block.list_sensors(),
         lambda name: _read_sensor(soapy, address, name) in (b"true", b"1"),
     )
-    radio.pick("antenna", tuning.antenna, antennas, lambda name: block.set_antenna(0, name))
-
-    rate, filters = _set_rate(block, tuning, preset), _pairs(block.get_bandwidth_range(0))
-    offset = radio.LO_OFFSET * preset.symbol_rate
-    widest = radio.bandwidth_for(preset, rate, offset)
-    offset = _tune(block, tuning.frequency, offset * (radio.nearest(widest, filters) >= widest))
-    if filters:
-        block.set_bandwidth(0, radio.nearest(radio.bandwidth_for(preset, rate, offset), filters))
-    block.set_gain(0, radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2))
+    gain = radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2)
+    for channel in range(tuning.antennas):
+        if not transmit and block.has_gain_mode(channel):
+            block.set_gain_mode(
+                channel, False
+            )  # a step of gain inside a frame would cost that frame
+        rate = _set_up(block, channel, tuning, preset)
+        block.set_gain(channel, gain)
     return Radio(block, rate, block.get_gain(0), (low, high), "rx_rate", _LENGTH_TAG)

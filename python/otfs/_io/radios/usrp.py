@@ -9,10 +9,16 @@ from .radio import Radio, Tuning
 
 
 def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
-    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-    # With no length tag named, the sink follows the transmitter's tx_sob and tx_eob.
-    block = uhd.usrp_sink(address, stream, "") if transmit else uhd.usrp_source(address, stream)
-    gains = block.get_gain_range(0)
+    channels = list(range(tuning.antennas))
+    stream = uhd.stream_args(cpu_format="fc32", channels=channels)
+    try:
+        # With no length tag named, the sink follows the transmitter's tx_sob and tx_eob.
+        block = uhd.usrp_sink(address, stream, "") if transmit else uhd.usrp_source(address, stream)
+        gains = block.get_gain_range(channels[-1])
+    except (RuntimeError, LookupError) as error:
+        if tuning.antennas > 1 and "out of range" in str(error):
+            raise radio.too_few_channels(tuning) from None
+        raise
     low, high = gains.start(), gains.stop()
     block.set_gain(low, 0)
     sources = block.get_clock_sources(0)
@@ -22,19 +28,25 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         block.get_mboard_sensor_names(0),
         lambda name: block.get_mboard_sensor(name, 0).to_bool(),
     )
-    radio.pick("antenna", tuning.antenna, block.get_antennas(0), block.set_antenna)
     block.set_samp_rate(tuning.rate or preset.sample_rate)
-    rate, filters = block.get_samp_rate(), block.get_bandwidth_range(0)
+    gain = radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2)
+    for channel in channels:
+        _tune(uhd, block, channel, tuning, preset)
+        block.set_gain(gain, channel)
+    return Radio(block, block.get_samp_rate(), block.get_gain(0), (low, high), "rx_time")
 
+
+def _tune(uhd: Any, block: Any, channel: int, tuning: Tuning, preset: Preset) -> None:
+    ports = block.get_antennas(channel)
+    radio.pick("antenna", tuning.antenna, ports, lambda name: block.set_antenna(name, channel))
+    rate, filters = block.get_samp_rate(), block.get_bandwidth_range(channel)
     offset = radio.LO_OFFSET * preset.symbol_rate
-    block.set_center_freq(uhd.tune_request(tuning.frequency, offset), 0)
-    no_digital_tuner = abs(block.get_center_freq(0) - tuning.frequency) > 1e3
+    block.set_center_freq(uhd.tune_request(tuning.frequency, offset), channel)
+    no_digital_tuner = abs(block.get_center_freq(channel) - tuning.frequency) > 1e3
     if no_digital_tuner or 0 < filters.stop() < radio.bandwidth_for(preset, rate, offset):
-        block.set_center_freq(uhd.tune_request(tuning.frequency), 0)
+        block.set_center_freq(uhd.tune_request(tuning.frequency), channel)
         offset = 0
-    radio.check_tuned(tuning.frequency, block.get_center_freq(0))
+    radio.check_tuned(tuning.frequency, block.get_center_freq(channel))
     if filters.stop() > 0:
         wanted = radio.bandwidth_for(preset, rate, offset)
-        block.set_bandwidth(radio.nearest(wanted, [(filters.start(), filters.stop())]), 0)
-    block.set_gain(radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2), 0)
-    return Radio(block, rate, block.get_gain(0), (low, high), "rx_time")
+        block.set_bandwidth(radio.nearest(wanted, [(filters.start(), filters.stop())]), channel)

@@ -12,8 +12,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
+import numpy as np
+
+from ..._dsp.antennas import antenna_count
 from ..._dsp.checks import Samples
 from ..._modem.preset import Preset
+from ..._native import MAX_ANTENNAS
 from ..formats import Format
 
 DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
@@ -51,7 +55,8 @@ class Recording:
     centres: list[tuple[int, float]] = field(default_factory=list)
     may_retune: bool = False
     preset: Preset | None = None  # that of the command which wrote it
-    samples_read: int = 0
+    channels: int = 1  # whose samples alternate
+    samples_read: int = 0  # of each channel
     truncated: bool = False
 
     @property
@@ -59,18 +64,37 @@ class Recording:
         return self.centres[0][1] if self.centres else None
 
     def pieces(self) -> Iterator[bytes]:
-        """Of whole samples."""
-        rest = b""
+        """Of whole samples, of all channels."""
+        rest, size = b"", self.format.size * self.channels
         try:
             for data in self.data:
                 data = rest + data
-                count = len(data) // self.format.size
-                rest = data[count * self.format.size :]
+                count = len(data) // size
+                rest = data[count * size :]
                 self.samples_read += count
-                yield data[: count * self.format.size]
+                yield data[: count * size]
         except DAMAGE:
             self.truncated = True
         self.truncated |= bool(rest) or self.samples_read < self.promised
 
-    def chunks(self) -> Iterator[Samples]:
-        return map(self.format.decode, self.pieces())
+    def antennas(self, wanted: int | None) -> int:
+        """How many of its channels to use; by default all."""
+        if wanted is None and self.channels > MAX_ANTENNAS:
+            raise ValueError(
+                f"the recording has {self.channels} channels, and the receiver takes "
+                f"{MAX_ANTENNAS}: give --antennas {MAX_ANTENNAS} to use the first ones"
+            )
+        if wanted is not None and antenna_count(wanted) > self.channels:
+            raise ValueError(
+                f"--antennas {wanted} is more than the recording's {self.channels} channels: only "
+                "SigMF, with core:num_channels, holds several"
+            )
+        return wanted or self.channels
+
+    def decode(self, data: bytes, antennas: int = 1, format: Format | None = None) -> Samples:
+        """The first channel, or a column for each of the first few."""
+        columns = (format or self.format).decode(data).reshape(-1, self.channels)
+        return columns[:, :antennas] if antennas > 1 else np.ascontiguousarray(columns[:, 0])
+
+    def chunks(self, antennas: int = 1) -> Iterator[Samples]:
+        return (self.decode(data, antennas) for data in self.pieces())

@@ -28,7 +28,7 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     b"BZh9": bz2.open,
 }
-_MOST_METADATA_BYTES = 1 << 28
+_MOST_METADATA_BYTES, _MOST_CHANNELS = 1 << 28, 256
 _MOST_ENTRIES = {"annotations": 1 << 21, "captures": 1 << 17, "keys": 1000, "members": 1000}
 _OWN_PRESET = r"Preset\(symbol_rate=([\d.e+]+), M=(\d+), N=(\d+), taps=(\d+)\)"
 
@@ -108,12 +108,14 @@ def _read_metadata(file: IO[bytes], size: int, name: Path) -> _Metadata:
 
 def _describe(meta: _Metadata, file: IO[bytes], size: int) -> Recording:
     info, format = meta.info, formats.named(meta.info["core:datatype"])
-    if info.get("core:num_channels", 1) != 1:
-        raise ValueError(f"the recording has {info['core:num_channels']} channels: give just one")
+    channels = checks.whole(
+        "core:num_channels", info.get("core:num_channels", 1), 1, _MOST_CHANNELS
+    )
+    item = format.size * channels
     rate, first = info.get("core:sample_rate"), _count(info, "core:offset")
     given_starts, headers, centres = zip(*meta.captures or [(0, 0, None)])
     starts = [0] + [max(0, start - first) for start in given_starts[1:]]
-    lengths = [(b - a) * format.size for a, b in itertools.pairwise(starts)]
+    lengths = [(b - a) * item for a, b in itertools.pairwise(starts)]
     lengths.append(size - _count(info, "core:trailing_bytes") - sum(headers) - sum(lengths))
 
     def data() -> Iterator[bytes]:
@@ -128,11 +130,12 @@ def _describe(meta: _Metadata, file: IO[bytes], size: int) -> Recording:
         data(),
         format,
         None if rate is None else checks.positive("core:sample_rate", rate),
-        max(starts[-1], meta.annotated - first, math.ceil(sum(lengths) / format.size)),
+        max(starts[-1], meta.annotated - first, math.ceil(sum(lengths) / item)),
         size,
         centres=known,
         may_retune=len({centre for _, centre in known}) > 1,
         preset=_preset_in(info.get("core:description")),
+        channels=channels,
     )
 
 

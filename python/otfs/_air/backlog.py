@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The part of each antenna's stream that is still needed, addressed by sample number."""
+
+import numpy as np
+
+from .._dsp.checks import Samples
+
+
+class Backlog:
+    def __init__(self, antennas: int, capacity: int, first: int, silence: int) -> None:
+        """It opens with `silence` zeros before the sample numbered `first`."""
+        self._samples = np.zeros((antennas, capacity), np.complex64)
+        self.first, self.end = first - silence, first
+
+    def append(self, streams: list[Samples], needed_from: int) -> Samples:
+        """Returns those that it had room for, in their new place."""
+        if self.end - self.first + len(streams[0]) > self._samples.shape[1]:
+            needed_from = max(needed_from, self.first)
+            kept = self.read(needed_from, self.end - needed_from)
+            self._samples[:, : kept.shape[1]], self.first = kept, needed_from
+        room = self._samples[:, self.end - self.first :][:, : len(streams[0])]
+        for row, stream in zip(room, streams):
+            row[:] = stream[: len(row)]
+        self.end += room.shape[1]
+        return room
+
+    def read(self, start: int, count: int) -> Samples:
+        """Antennas by samples. Zeros stand for what has not arrived."""
+        stop = max(start, min(start + count, self.end))
+        known = self._samples[:, start - self.first : stop - self.first]
+        return (
+            known if stop == start + count else np.pad(known, [(0, 0), (0, start + count - stop)])
+        )

@@ -1,0 +1,64 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Whether a stream is live. A live receiver must keep up; any other may take its time."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
+from .._air.burst import Burst
+
+DEADLINE_TAG = "otfs_deadline"
+# The buffers after the synchronizer hold twelve frames or more. A frame that has spent this many
+# in them gets no more turbo passes.
+_MOST_FRAMES_LATE = 4
+_MOST_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for
+# Blocks' names: gr-uhd's, gr-soapy's and gr-iio's sources; and those that make samples on demand.
+_PACED = ("throttle", "usrp_source", "source", "fmcomms2_source")
+_ON_DEMAND = (
+    "file_source",
+    "file_meta_source",
+    "wavfile_source",
+    "vector_source",
+    "null_source",
+    "sig_source",
+    "noise_source",
+    "fastnoise_source",
+    "glfsr_source",
+    "random_uniform_source",
+    "otfs_packet_encoder",
+)
+
+
+class Pace:
+    """With `live` None, it goes by the blocks upstream. If it does not know them, the stream is
+    live until it has come faster than the air could bring it."""
+
+    upstream: Callable[[], list[tuple[str, bool]]]  # each block's name, and whether it is a source
+
+    def __init__(self, burst: Burst, live: bool | None) -> None:
+        self._frame_seconds, self._rate = burst.frame_samples / burst.sample_rate, burst.sample_rate
+        self._live = live
+        self._air_time: float | None = None  # when the samples so far would have arrived
+
+    def _by_name(self) -> bool | None:
+        blocks = self.upstream()
+        if any(name in _PACED for name, _ in blocks):
+            return True
+        return (
+            False if all(name.startswith(_ON_DEMAND) for name, source in blocks if source) else None
+        )
+
+    def count(self, samples: int) -> None:
+        if self._live is None and self._air_time is None:
+            self._live, self._air_time = self._by_name(), time.monotonic()
+        if self._live is None and self._air_time is not None:
+            self._air_time += samples / self._rate
+            if self._air_time > time.monotonic() + _MOST_FRAMES_EARLY * self._frame_seconds:
+                self._live = False
+
+    def tags(self) -> list[tuple[int, str, Any]]:
+        """For the frame that has just been found."""
+        deadline = time.monotonic() + _MOST_FRAMES_LATE * self._frame_seconds
+        return [] if self._live is False else [(0, DEADLINE_TAG, pmt.from_double(deadline))]

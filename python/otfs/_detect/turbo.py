@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Turbo equalization: expectation propagation whose beliefs come from the decoder."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _estimate
+from .._dsp.antennas import Antenna
+from .._dsp.checks import Samples
+from .._dsp.frame import Frame
+from .._dsp.words import Decoded, Words
+from .._estimate.data_aided import measure_with_data
+from . import ep, ofdm
+from .problem import Estimate, Problem
+
+MAX_PASSES = 10
+# A pass that decodes no word, and leaves more than this share of the error variance, is the last.
+_STUCK = 0.99
+
+Reestimator = Callable[[Antenna, Samples], Antenna]
+
+
+def reestimator(frame: Frame, method: str) -> Reestimator:
+    """An estimator that goes by the data too."""
+    estimator = _estimate.resolve(method, frame, frame.N + 1)
+
+    def again(antenna: Antenna, symbols: Samples) -> Antenna:
+        found = estimator(measure_with_data(frame, antenna, symbols))
+        return Antenna(antenna.received, found.channel, found.noise_var)
+
+    return again
+
+
+def turbo(
+    problem: Problem,
+    words: Words,
+    estimate: Estimate,
+    reestimate: Reestimator | None = None,
+    may_go_on: Callable[[], bool] = lambda: True,
+) -> tuple[Estimate, Decoded]:
+    """From the LMMSE estimate. A word that has held is kept, so no pass can do harm."""
+    update = ofdm if problem.frame.waveform == "ofdm" else ep
+    decoded = words.decode(*estimate, soft=True)
+    for _ in range(MAX_PASSES):
+        if decoded.holds.all() or not may_go_on():
+            break
+        belief = problem.with_known(*words.posterior(*estimate, decoded))
+        if not (prior := update.prior_from(problem, estimate, belief)):
+            break
+        if reestimate:
+            problem = replace(
+                problem, antennas=[reestimate(a, prior.symbols) for a in problem.antennas]
+            )
+        before, held = _typical_variance(estimate), decoded.holds.sum()
+        estimate = update.refined(problem, prior)
+        words.decode_again(*estimate, decoded)
+        if decoded.holds.sum() == held and _typical_variance(estimate) > _STUCK * before:
+            break
+    return estimate, decoded
+
+
+def _typical_variance(estimate: Estimate) -> float:
+    """The one for all symbols that would let them carry as many bits, log(1 + 1 / variance)."""
+    return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(estimate[1], 1e-12, 1e12)))))

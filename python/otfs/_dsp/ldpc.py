@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The LDPC code of 5G NR."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from .. import _native
+from . import checks
+from .constellation import Bits
+
+MAX_MESSAGE_BITS = 8448
+# A true LLR carries at most 0.245 of its magnitude in bits. So those of a word that can be decoded
+# have a mean magnitude of 4 times the rate or more, and about twice that where it decodes well.
+_LEAST_MEAN, _USUAL_MEAN = 4, 8
+_STRONG = 50.0  # the decoder takes any LLR of half this for certain
+
+
+@dataclass(frozen=True)
+class Ldpc:
+    """5G NR's code (3GPP TS 38.212), with no CRC and no bit interleaver.
+
+    Its methods take one word, several in a row, or an array with a word in each row.
+
+    Args:
+        k: message bits, from 12 to 8,448.
+        n: bits in a word, for a rate k / n from 1/3 to 0.92.
+    """
+
+    k: int
+    n: int
+
+    def __post_init__(self) -> None:
+        k, n = (checks.whole(name, vars(self)[name], 1, 2**31 - 1) for name in "kn")
+        self.__dict__.update(k=k, n=n)
+        self._kernel  # noqa: B018 (it refuses a code that does not exist)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ldpc, (self.k, self.n)
+
+    @cached_property
+    def _kernel(self) -> _native.Ldpc:
+        return _native.Ldpc(self.k, self.n)
+
+    def encode(self, bits: ArrayLike) -> Bits:
+        """Return n bits for each k."""
+        values = _words(
+            "bits", bits, self.k, float if np.asarray(bits).dtype != np.uint8 else np.uint8
+        )
+        if not ((values == 0) | (values == 1)).all():
+            raise ValueError(
+                "bits holds values other than 0 and 1: unpack bytes with np.unpackbits()"
+            )
+        words = self._kernel.encode(values.astype(np.uint8, copy=False))
+        return words if values.ndim == 2 else words.ravel()
+
+    def decode(self, llrs: ArrayLike) -> Bits:
+        """Return k bits for each n LLRs, log(P(1) / P(0)). A failed word gives its best guess.
+
+        NaN counts as zero, and infinity as 23: enough other bits can overrule it. A word whose
+        LLRs are all far too weak or too strong to be true ones is scaled first.
+        """
+        return self.decode_checked(llrs)[0]
+
+    def decode_checked(self, llrs: ArrayLike) -> tuple[Bits, NDArray[np.bool_]]:
+        """Return what decode() does, and for each word whether all its parity checks hold.
+
+        A word of zeros or NaN has failed, and its bits are zeros.
+        """
+        with np.errstate(over="ignore"):
+            values = _words("llrs", llrs, self.n, np.float32)
+            bits, iterations, _ = self._kernel.decode(
+                self._plausible(values.reshape(-1, self.n)), False
+            )
+        return bits if values.ndim == 2 else bits.ravel(), iterations > 0
+
+    def _plausible(self, words: NDArray[np.float32]) -> NDArray[np.float32]:
+        rate, sums = self.k / self.n, abs(words).sum(axis=1)
+        odd = np.flatnonzero(~((sums >= _LEAST_MEAN * self.k) & (sums <= 2 * _STRONG * self.n)))
+        words = words.copy() if len(odd) else words
+        for index in odd:
+            sizes = abs(words[index].astype(float))
+            if not len(finite := sizes[(sizes > 0) & (sizes < np.inf)]):
+                continue
+            if np.nansum(sizes) < _LEAST_MEAN * self.k and finite.mean() < _USUAL_MEAN * rate:
+                words[index] = words[index] / finite.mean() * (_USUAL_MEAN * rate)
+            elif (weak := np.quantile(finite, 0.25)) > _STRONG:
+                words[index] *= _LEAST_MEAN * rate / weak
+        return words
+
+
+def _words(name: str, values: Any, length: int, dtype: DTypeLike) -> NDArray[Any]:
+    rows = np.ndim(values) == 2 and np.shape(values)[1] == length
+    array = checks.sequence(name, np.ravel(values) if rows else values, dtype)
+    if len(array) % length or not (rows or len(array)):
+        raise ValueError(f"wrong length: {len(array)} {name}; give {length}, or a multiple of it")
+    return array.reshape(-1, length) if rows else array

@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Bytes in symbols under the convolutional code, or under none."""
+
+import functools
+
+import numpy as np
+
+from .. import _native
+from .._dsp.checks import Samples
+from .._dsp.constellation import Bits, constellation
+from .._dsp.pilot import known_bits
+from .._dsp.words import interleaver
+
+_KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
+_POLYNOMIALS, _TAIL = (109, 79), 6
+# gr-fec's decoder takes bytes about 128, and its 8-bit metrics saturate early. A clean bit is this
+# far from the middle.
+_SOFT_SCALE, _ERASED = 44, 128
+
+
+def _convolve(bits: Bits) -> Bits:
+    """gr-fec's terminated K=7 code. Its own encoder goes bit by bit, and is far slower."""
+    padded, count = np.pad(bits, _TAIL), len(bits) + _TAIL
+    coded = np.empty((count, 2), np.uint8)
+    for column, polynomial in enumerate(_POLYNOMIALS):
+        taps = (padded[_TAIL - age :][:count] for age in range(_TAIL + 1) if polynomial >> age & 1)
+        coded[:, column] = functools.reduce(np.bitwise_xor, taps)
+    return coded.reshape(-1)
+
+
+class Section:
+    """Bytes in a fixed number of symbols. Coded bits repeat to fill what they leave over."""
+
+    word_size = 0
+
+    def __init__(
+        self, symbols: int, modulation: str, code_rate: str, size: int | None = None
+    ) -> None:
+        self.points = constellation(modulation)
+        slots = symbols * self.points.bits
+        if code_rate == "none":
+            self.size, self._code = slots // 8, None
+            kept = np.arange(8 * self.size)
+        else:
+            pattern = _KEPT[code_rate]
+            self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
+            self._code = _native.Viterbi(8 * self.size, _POLYNOMIALS)
+            kept = np.flatnonzero(np.resize(pattern, 2 * (8 * self.size + _TAIL)))
+        self._coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
+        self._source = np.resize(kept, slots)[interleaver(slots)]  # the coded bit in each slot
+        self._scrambler = known_bits("scrambler", slots)
+
+        # With one copy of each bit, or nearly, a look-up replaces the sum over copies.
+        self._repeats = slots / len(kept)
+        self._slot = np.full(self._coded, slots)
+        self._slot[self._source] = np.arange(slots)
+        scale = _SOFT_SCALE * 2 / self.points.spacing / self._repeats
+        self._weights = (scale * (1 - 2.0 * self._scrambler)).astype(np.float32)
+
+    def encode(self, data: bytes) -> Samples:
+        bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
+        coded = _convolve(bits) if self._code else bits
+        return self.points.map(coded.take(self._source) ^ self._scrambler)
+
+    def decode(self, symbols: Samples, variance: float = 0.0) -> bytes:
+        """The symbols are unbiased, and share one error variance, which Viterbi need not know."""
+        soft = self.points.margins(symbols) * self._weights
+        if self._repeats > 1.1:
+            soft = np.bincount(self._source, soft).astype(np.float32)
+        soft += _ERASED
+        levels = np.append(
+            np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft).astype(np.uint8),
+            np.uint8(_ERASED),
+        )
+        levels = levels[:-1] if self._repeats > 1.1 else levels.take(self._slot)
+        bits = self._code.decode(levels) if self._code else levels >= _ERASED
+        return np.packbits(bits).tobytes()
