@@ -16,6 +16,7 @@ _ChannelArrays = _PathArrays | tuple[Samples, float]
 _Heard = tuple[Samples, _ChannelArrays, float]
 _Tags = dict[str, Any]
 _Floats = NDArray[np.float32]
+_Decoded = tuple[NDArray[np.uint8], NDArray[np.bool_], _Floats]
 
 MAX_ANTENNAS: int
 NOISE_FLOOR: float
@@ -110,13 +111,19 @@ class Viterbi:
     def decode(self, soft: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 
 class Ldpc:
-    graph: int
-    lifting: int
     def __init__(self, k: int, n: int) -> None: ...
     def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
-    def decode(
-        self, llrs: _Floats, soft: bool
-    ) -> tuple[NDArray[np.uint8], NDArray[np.int32], _Floats]: ...
+    def decode(self, llrs: _Floats) -> _Decoded: ...
+    def decode_spread(
+        self,
+        bits: int,
+        spacing: float,
+        values: _Floats,
+        precisions: _Floats,
+        places: NDArray[np.int32],
+        scrambler: NDArray[np.uint8],
+        soft: bool,
+    ) -> _Decoded: ...
 
 def bit_llrs(bits: int, spacing: float, values: _Floats, precisions: _Floats) -> _Floats: ...
 def level_moments(

@@ -26,8 +26,8 @@ _MEAN_OVER_MEDIAN = 1.2
 class Acquisition:
     start: int  # the sample at which the pulse of the window's first delay begins
     frequency: float  # cycles a sample
-    strength: float  # the share of the power that is signal
-    antenna: int = 0
+    strength: float  # the share of the preamble's power that is signal; 0 if it was not found
+    antenna: int = 0  # that hears it best
 
 
 def sliding_sum(values: NDArray[Any], length: int) -> NDArray[Any]:
@@ -40,6 +40,14 @@ def sliding_sum(values: NDArray[Any], length: int) -> NDArray[Any]:
 def vertex(before: float, top: float, after: float) -> float:
     """Where the parabola through three values peaks, within a step of the middle one."""
     return min(max((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1), 1)
+
+
+def place(profile: NDArray[Any], taps: int) -> int:
+    """The first delay of the window, from each delay's power above the noise: soon before the first
+    echo, which need not be the strongest, to leave room for late ones that are in a fade."""
+    held = sliding_sum(profile, taps)
+    fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
+    return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))
 
 
 def _power(values: Samples) -> NDArray[np.float32]:
@@ -77,19 +85,20 @@ class PreambleFinder:
         return found[..., : symbols.shape[-1] - self._burst.chirp_length + 1]
 
     @staticmethod
-    def symbols(raw: Samples) -> Samples:
-        """Of `scanned` samples, at one sampling phase."""
-        return _leveled(pulse.match(raw, complex(raw.mean())))
+    def symbols(raw: Samples, frequency: float = 0.0) -> Samples:
+        """At one sampling phase, without DC, and of unit energy."""
+        symbols = _leveled(pulse.match(raw, complex(raw.mean()), 0, frequency))
+        return symbols * np.float32((float(np.vdot(symbols, symbols).real) + 1e-30) ** -0.5)
 
     def scan(self, antennas: list[Samples]) -> list[int]:
-        """From each one's symbols(): the samples near which a preamble may start."""
+        """From symbols() of each one's `scanned` samples: near which a preamble may start."""
         K, taps = self._burst.chirp_length, self._burst.taps
         passed = np.zeros(self.advance // OVERSAMPLING, bool)
         for symbols in antennas:
             echoes = sliding_sum(_power(self._correlate(symbols, 0)), taps)
             energy = sliding_sum(_power(symbols), K + taps - 1)
             # The small term keeps rounding in the transform from passing for a signal in silence.
-            passed |= echoes > self._threshold * K * (energy + 1e-10 * K)
+            passed |= echoes > self._threshold * K * (energy + 1e-9 * energy.max())
         hits = np.flatnonzero(passed)
         firsts = hits[np.diff(hits, prepend=-K) > taps]
         return (OVERSAMPLING * (firsts + taps - 1)).tolist()
@@ -130,13 +139,7 @@ class PreambleFinder:
         shares = held[phase, :, delay] / (K * _power(heard).sum(axis=1) + 1e-30)
         if shares.min() <= self._threshold:
             return None
-        start = int(OVERSAMPLING * self._place(by_phase[phase].sum(axis=0)) + phase)
+        profile = by_phase[phase].sum(axis=0)
+        profile -= _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2]
+        start = int(OVERSAMPLING * place(profile, taps) + phase)
         return Acquisition(start, frequency, float(shares.mean()))
-
-    def _place(self, profile: NDArray[np.float32]) -> int:
-        """The first delay of the window: soon before the first echo, which need not be the
-        strongest, to leave room for late ones that are in a fade just now."""
-        taps = self._burst.taps
-        held = sliding_sum(profile - _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2], taps)
-        fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
-        return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))

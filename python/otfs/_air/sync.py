@@ -14,11 +14,12 @@ from .burst import Burst
 from .clock import ClockMeter
 from .mixer import MixerMeter, RadioFault
 from .pilot_search import PilotFinder
-from .preamble import Acquisition, PreambleFinder
+from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
+_CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
 _CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
 
 
@@ -47,7 +48,7 @@ class Synchronizer:
         self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
         self._lead = OVERSAMPLING * self._finder.slack
         self._backlog = Backlog(
-            antennas, 8 * (burst.frame_samples + self._finder.scanned), first_sample, 2 * self._lead
+            antennas, 8 * (burst.frame_samples + self._finder.scanned), first_sample, 3 * self._lead
         )
         self._scan_from = first_sample - self._lead
         self._candidates: deque[int] = deque()
@@ -109,8 +110,10 @@ class Synchronizer:
                 self._scan()
             else:
                 return None
-        acquired = self._acquired
-        present = backlog.end + short_by - acquired.start
+        acquired, end = self._acquired, backlog.end + short_by
+        if acquired.strength < _CLEAR_PREAMBLE and acquired.start + self._length <= end:
+            acquired = self._acquired = replace(self._confirmed(acquired), strength=1.0)
+        present = end - acquired.start
         if self._timing is None and self._length <= present:
             self._timing = self._time(acquired)
         if self._timing is None or self._length > present:
@@ -146,15 +149,38 @@ class Synchronizer:
         self._candidates.extend(first + hit for hit in finder.scan(heard))
         self._scan_from += finder.advance
 
-        earliest = max(self._seen + self._burst.frame_samples - self._lead, self._backlog.first)
+        earliest = self._earliest
         skipped = max(earliest - first, 0) // OVERSAMPLING
-        found = [
-            replace(seen, start=start, antenna=antenna)
-            for antenna, symbols in enumerate(heard)
-            if (seen := self._pilots.find(symbols[skipped:]))
-            and (start := first + OVERSAMPLING * skipped + seen.start) >= earliest
-        ]
-        self._by_pilots = max(found, key=lambda seen: seen.strength, default=None)
+        if seen := self._pilots.find([symbols[skipped:] for symbols in heard]):
+            start = first + OVERSAMPLING * skipped + seen.start
+            self._by_pilots = replace(seen, start=start) if start >= earliest else None
+
+    @property
+    def _earliest(self) -> int:
+        """Pilots before this are those of the last frame, or of one whose start was not heard."""
+        return (
+            max(self._seen + self._burst.frame_samples, self._backlog.first + 2 * self._lead)
+            - self._lead
+        )
+
+    def _confirmed(self, acquired: Acquisition) -> Acquisition:
+        """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
+        raws = self._backlog.read(acquired.start, self._burst.frame_samples)
+
+        def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
+            seen = self._pilots.find(
+                [self._finder.symbols(raw, frequency) for raw in raws], max_offset
+            )
+            return seen and replace(
+                seen, start=acquired.start + seen.start, frequency=frequency + seen.frequency
+            )
+
+        if acquired.strength:
+            seen = by_pilots(acquired.frequency, 0) or acquired
+            if abs(seen.start - acquired.start) <= OVERSAMPLING * self._burst.taps:
+                return seen
+        afresh = by_pilots(0.0, MAX_OFFSET)
+        return afresh if afresh and afresh.start >= self._earliest else acquired
 
     def _time(self, acquired: Acquisition) -> Timing:
         burst, clock = self._burst, self._clock

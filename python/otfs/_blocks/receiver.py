@@ -3,9 +3,7 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +24,7 @@ from .air import SYNC_TAG, BurstSync, decibels
 from .pace import DEADLINE_TAG, Pace
 from .settings import declare
 from .tags import CHANNEL_TAG, channel_to_pmt
+from .turbo import TURBO_TAG, TurboPasses, turbo_tag
 from .turn import Turn, take_turns
 
 ESTIMATE_TAG = "otfs_estimate"
@@ -109,28 +108,6 @@ class channel_estimator(_native.MessageStage):
         declare(self, preset=preset._name)
 
 
-class _Equalizing:
-    def __init__(self, detect: GridDetector) -> None:
-        self.counts, self._detect = Counter[str](), detect
-
-    def __call__(
-        self, inputs: list[_native._Heard], tags: list[_native._Tags]
-    ) -> tuple[tuple[Samples], _native._Tags]:
-        deadline = pmt.to_double(tags[0][DEADLINE_TAG]) if DEADLINE_TAG in tags[0] else math.inf
-
-        def in_time() -> bool:
-            late = time.monotonic() > deadline
-            self.counts["frames_hurried" if late else "turbo_passes"] += 1
-            return not late
-
-        grid = self._detect(from_inputs(inputs), in_time)
-        snrs = [pmts.number(_needed(own, ESTIMATE_TAG), "snr") for own in tags]
-        facts: dict[str, Any] = {"variance": grid.variance, "snrs": np.array(snrs, np.float32)}
-        if grid.payload:
-            facts["payload"] = np.frombuffer(grid.payload, np.uint8)
-        return (grid.symbols,), {_GRID_TAG: pmts.to_dict(**facts)}
-
-
 class packet_equalizer(_native.ChannelStage):
     """The third stage: otfs.detector for the modem's frames. It gives the grid's unbiased symbols.
 
@@ -145,15 +122,30 @@ class packet_equalizer(_native.ChannelStage):
         antennas: int = 1,
     ) -> None:
         preset = Preset.named(preset)
-        frame, self._state = preset.frame, _Equalizing(GridDetector(preset, detector, exact))
+        frame, turbo = preset.frame, is_turbo(detector)
+        detect = GridDetector(preset, "lmmse" if turbo else detector, exact)
+
+        def process(
+            inputs: list[_native._Heard], tags: list[_native._Tags]
+        ) -> tuple[tuple[Samples], _native._Tags]:
+            antennas = from_inputs(inputs)
+            grid = detect(antennas)
+            snrs = np.array(
+                [pmts.number(_needed(own, ESTIMATE_TAG), "snr") for own in tags], np.float32
+            )
+            made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=snrs)}
+            return (grid.symbols,), made | (
+                {TURBO_TAG: turbo_tag(antennas, exact)} if turbo else {}
+            )
+
         super().__init__(
             "otfs_packet_equalizer",
             frame,
             frame.num_symbols,
             [8],
-            self._state,
+            process,
             antenna_count(antennas),
-            [ESTIMATE_TAG, DEADLINE_TAG],
+            [ESTIMATE_TAG],
         )
         declare(self, preset=preset._name)
 
@@ -162,6 +154,7 @@ class _Decoding:
     def __init__(self, preset: Preset) -> None:
         self._preset, self._reader = preset, FrameReader(preset)
         self.counts = self._reader.counts
+        self._turbo = TurboPasses(preset, self.counts)
 
     def _for_displays(self, estimate: Any, symbols: Samples) -> list[tuple[int, Any]]:
         """Every message leaves from this last stage. A block that took some from an earlier one
@@ -188,9 +181,9 @@ class _Decoding:
         }
         if len(snrs) > 1:
             facts["antenna_snr_db"] = np.array([decibels(snr) for snr in snrs.tolist()], np.float32)
-        payload = pmts.field(grid, "payload")
-        decoded = b"" if pmt.is_null(payload) else pmts.pdu_data(payload).tobytes()
-        read = self._reader(Grid(symbols, pmts.number(grid, "variance"), decoded))
+        read = self._reader(
+            Grid(symbols, pmts.number(grid, "variance")), self._turbo.retry_for(tags)
+        )
         messages = self._for_displays(estimate, read.sample)
         if read.coding:
             facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
@@ -203,7 +196,10 @@ class _Decoding:
 
 
 class packet_decoder(_native.MessageStage):
-    """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds."""
+    """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds.
+
+    It makes the passes of "turbo", if the packet equalizer has that detector.
+    """
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
         preset = Preset.named(preset)
@@ -213,7 +209,7 @@ class packet_decoder(_native.MessageStage):
             length,
             0,
             [self._state],
-            [SYNC_TAG, ESTIMATE_TAG, _GRID_TAG],
+            [SYNC_TAG, ESTIMATE_TAG, _GRID_TAG, TURBO_TAG, DEADLINE_TAG],
             ports=_PORTS,
         )
         declare(self, preset=preset._name)
@@ -261,7 +257,7 @@ class receiver(gr.hier_block2):
         super().__init__(
             "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
         )
-        self._sync, self._equalizer, self._decoder = sync, equalizer, decoder
+        self._sync, self._decoder = sync, decoder
         self._stages = channel, equalizer, decoder
         # So that no stage waits while another has a slow frame.
         room = max(1 << 17, 4 * preset.frame.num_samples)
@@ -279,5 +275,4 @@ class receiver(gr.hier_block2):
         """The counters that docs/modem.md lists."""
         frames = sum(stage._interrupted()[0] for stage in self._stages)
         lost = {"frames_lost": frames, "samples_lost": self._sync.discarded()}
-        counts = self._decoder.stats() | self._sync.stats() | dict(self._equalizer._state.counts)
-        return counts | (lost if any(lost.values()) else {})
+        return self._decoder.stats() | self._sync.stats() | (lost if any(lost.values()) else {})

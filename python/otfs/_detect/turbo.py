@@ -39,7 +39,7 @@ def turbo(
     estimate: Estimate,
     reestimate: Reestimator | None = None,
     may_go_on: Callable[[], bool] = lambda: True,
-) -> tuple[Estimate, Decoded]:
+) -> Decoded:
     """From the LMMSE estimate. A word that has held is kept, so no pass can do harm."""
     update = ofdm if problem.frame.waveform == "ofdm" else ep
     decoded = words.decode(*estimate, soft=True)
@@ -58,7 +58,7 @@ def turbo(
         words.decode_again(*estimate, decoded)
         if decoded.holds.sum() == held and _typical_variance(estimate) > _STUCK * before:
             break
-    return estimate, decoded
+    return decoded
 
 
 def _typical_variance(estimate: Estimate) -> float:

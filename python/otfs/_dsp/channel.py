@@ -90,6 +90,14 @@ class Taps:
         self.__dict__.update(values=array, step=checks.real("step", step))
         _native.check_taps(self)
 
+    @staticmethod
+    def _adopt(values: NDArray[np.complex64], step: float) -> Taps:
+        """With no copy and no check, of an array that is sound and that nobody else holds."""
+        taps = object.__new__(Taps)
+        values.flags.writeable = False
+        taps.__dict__.update(values=values, step=step)
+        return taps
+
     def min_guard(self, frame: Frame) -> int:
         """The shortest guard, in samples, that holds these taps."""
         return self.values.shape[1] - 1
@@ -122,7 +130,7 @@ def checked(channel: Any) -> Channel:
 
 
 def channel_from_arrays(arrays: _native._ChannelArrays) -> Channel:
-    return Paths(*arrays) if len(arrays) == 3 else Taps(*arrays)
+    return Paths(*arrays) if len(arrays) == 3 else Taps._adopt(*arrays)
 
 
 def mean_power(channel: Channel) -> float:

@@ -74,10 +74,8 @@ class Ldpc:
         """
         with np.errstate(over="ignore"):
             values = _words("llrs", llrs, self.n, np.float32)
-            bits, iterations, _ = self._kernel.decode(
-                self._plausible(values.reshape(-1, self.n)), False
-            )
-        return bits if values.ndim == 2 else bits.ravel(), iterations > 0
+            bits, holds, _ = self._kernel.decode(self._plausible(values.reshape(-1, self.n)))
+        return bits if values.ndim == 2 else bits.ravel(), holds
 
     def _plausible(self, words: NDArray[np.float32]) -> NDArray[np.float32]:
         rate, sums = self.k / self.n, abs(words).sum(axis=1)

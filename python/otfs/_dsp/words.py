@@ -4,6 +4,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,9 @@ class Decoded:
 
     bits: Bits
     holds: NDArray[np.bool_]
-    extrinsic: NDArray[np.float32]  # what the code adds to each bit's LLR, if that was asked for
+    extrinsic: NDArray[
+        np.float32
+    ]  # what the code adds to the LLR of each bit as sent, if asked for
 
 
 class Words:
@@ -59,12 +62,11 @@ class Words:
         self.code = Ldpc(8 * math.ceil(share * depth * rate / 8), share * depth)
         self._shape, self._size = (self.count, depth, share), size * points.axes
 
-        where = np.empty(total, np.intp)
+        where = np.empty(total, np.int32)
         where[interleaver(total)] = (points.axes * places[:, None] + np.arange(points.axes)).ravel()
         # The few values that are left over repeat the first ones.
         self._where, self._spare = np.split(where, [self.count * share])
         self._scrambler = known_bits("scrambler", self.count * self.code.n).reshape(self._shape)
-        self._signs = 1 - 2 * self._scrambler.astype(np.float32)
 
     def _placed(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
         placed = np.zeros(self._size, np.float32)
@@ -76,35 +78,33 @@ class Words:
         words = self.code._kernel.encode(bits).reshape(self._shape) ^ self._scrambler
         return self.points.join(self._placed(self.points.levels_of(words.swapaxes(0, 1)).ravel()))
 
-    def _heard(
-        self, symbols: Samples, variance: Variance
-    ) -> tuple[int, float, NDArray[np.float32], NDArray[np.float32]]:
-        points, precisions = self.points, self.points.precisions(variance)
-        own = precisions.take(self._where) if len(precisions) > 1 else precisions
-        return points.per_axis, points.spacing, points.split(symbols).take(self._where), own
-
-    def _llrs(self, symbols: Samples, variance: Variance) -> NDArray[np.float32]:
-        by_bit = _native.bit_llrs(*self._heard(symbols, variance))
-        llrs = by_bit.reshape(len(by_bit), self.count, -1).swapaxes(0, 1)
-        return np.multiply(llrs, self._signs, order="C").reshape(self.count, -1)
+    def _decode(self, symbols: Samples, variance: Variance, which: Any, soft: bool) -> Decoded:
+        points, places = self.points, self._where.reshape(self.count, -1)[which]
+        heard = points.per_axis, points.spacing, points.split(symbols), points.precisions(variance)
+        return Decoded(
+            *self.code._kernel.decode_spread(*heard, places, self._scrambler[which], soft)
+        )
 
     def decode(self, symbols: Samples, variance: Variance, soft: bool = False) -> Decoded:
-        bits, iterations, extrinsic = self.code._kernel.decode(self._llrs(symbols, variance), soft)
-        return Decoded(bits, iterations > 0, extrinsic)
+        return self._decode(symbols, variance, slice(None), soft)
 
     def decode_again(self, symbols: Samples, variance: Variance, so_far: Decoded) -> None:
         """Only the words that have failed."""
         failed = np.flatnonzero(~so_far.holds)
-        bits, iterations, extrinsic = self.code._kernel.decode(
-            self._llrs(symbols, variance)[failed], True
-        )
-        so_far.bits[failed], so_far.holds[failed] = bits, iterations > 0
-        so_far.extrinsic[failed] = extrinsic
+        again = self._decode(symbols, variance, failed, True)
+        so_far.bits[failed], so_far.holds[failed] = again.bits, again.holds
+        so_far.extrinsic[failed] = again.extrinsic
 
     def posterior(
         self, symbols: Samples, variance: Variance, decoded: Decoded
     ) -> tuple[Samples, NDArray[np.float32]]:
         """Each symbol's mean and variance, by the code as well. The other places are zero."""
-        priors = (decoded.extrinsic.reshape(self._shape) * self._signs).swapaxes(0, 1)
-        moments = _native.level_moments(*self._heard(symbols, variance), priors)
-        return self.points.join_moments(np.array([self._placed(row) for row in moments]))
+        points, precisions = self.points, self.points.precisions(variance)
+        moments = _native.level_moments(
+            points.per_axis,
+            points.spacing,
+            points.split(symbols).take(self._where),
+            precisions.take(self._where) if len(precisions) > 1 else precisions,
+            decoded.extrinsic.reshape(self._shape).swapaxes(0, 1),
+        )
+        return points.join_moments(np.array([self._placed(row) for row in moments]))

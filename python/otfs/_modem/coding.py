@@ -2,7 +2,6 @@
 """Between a frame's header and bytes, and its grid of symbols."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +31,12 @@ def to_air_order(frame: Frame, symbols: Samples) -> Samples:
     return symbols.reshape(frame.N, -1).T.ravel()
 
 
-def sample_of(symbols: NDArray[Any]) -> NDArray[Any]:
+def air_places(frame: Frame) -> NDArray[np.intp]:
+    """Where each symbol of the grid, in the order of the air, lies in a Frame's."""
+    return np.arange(frame.num_symbols).reshape(frame.N, -1).T.ravel()
+
+
+def sample_of(symbols: Samples) -> Samples:
     """Some from every row and every column."""
     return symbols[:: len(symbols) // _SAMPLE_SYMBOLS | 1][:_SAMPLE_SYMBOLS].copy()
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _detect, _estimate
-from .._detect import Detector, is_turbo
+from .._detect import Detector
 from .._detect.lmmse import unbiased
 from .._detect.problem import Estimate, Problem
 from .._detect.turbo import reestimator, turbo
@@ -20,7 +19,7 @@ from .._dsp.equalizer import Workspace
 from .._dsp.matrix import taps_at
 from .._dsp.words import Words
 from .._estimate.measurement import ChannelEstimate, Measurement, measure, pilot_of
-from .coding import CODINGS_KEPT, HARDIEST, Codec, payload_of, sample_of, scatter, to_air_order
+from .coding import CODINGS_KEPT, Codec, air_places, payload_of, to_air_order, to_frame_order
 from .header import Coding, HeaderError
 from .preset import Preset
 
@@ -68,76 +67,86 @@ def _trimmed(antenna: Antenna) -> Antenna:
     first, fewer = (int(np.searchsorted(np.cumsum(p), allowed)) for p in (powers, powers[::-1]))
     values = channel.values[:, : len(powers) - fewer].copy()
     values[:, :first] = 0
-    return replace(antenna, channel=Taps(values, channel.step))
+    return replace(antenna, channel=Taps._adopt(values, channel.step))
 
 
 @dataclass(frozen=True)
 class Grid:
     symbols: Samples  # unbiased, in the order of the air
     variance: float
-    payload: bytes = b""  # from `turbo`, which has had to decode it
 
 
 class GridDetector:
     """LMMSE first, since other detectors need the modulation that the header gives."""
 
     def __init__(self, preset: Preset, detector: Detector = "lmmse", exact: bool = False) -> None:
-        frame = self._frame = preset.frame
-        self._turbo, self._exact = is_turbo(detector), exact
-        self._detector = _detect.resolve("lmmse" if self._turbo else detector, frame)
+        self._frame, self._exact = preset.frame, exact
+        self._detector = _detect.resolve(detector, preset.frame)
         self._linear = self._detector is _detect.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
-        places: NDArray[np.intp] = np.arange(frame.num_symbols).reshape(preset.N, -1).T.ravel()
-        self._header_places, self._payload_places = np.split(places, [self._codec.header_symbols])
-        self._sample_places = sample_of(self._payload_places)
-        self._words = lru_cache(CODINGS_KEPT)(partial(Words, self._payload_places, len(places)))
+        self._header_places = air_places(preset.frame)[: self._codec.header_symbols]
 
-    def _used(self, antenna: Antenna) -> Antenna:
-        return antenna if self._exact else _trimmed(antenna)
+    def __call__(self, antennas: Sequence[Antenna]) -> Grid:
+        used = antennas if self._exact else [_trimmed(antenna) for antenna in antennas]
+        problem = Problem(self._frame, used, "qpsk", rough_gain=self._linear and not self._exact)
+        with self._workspace:
+            symbols, variance = linear = unbiased(problem)
+            if not self._linear:
+                symbols, variance = self._refined(problem, linear)
+        return Grid(to_air_order(self._frame, symbols), float(np.mean(variance)))
+
+    def _refined(self, problem: Problem, linear: Estimate) -> Estimate:
+        try:
+            header = self._codec.decode_header(linear[0][self._header_places])
+        except HeaderError:
+            return linear
+        known = self._header_places, self._codec.encode_header(header)
+        problem = replace(problem, modulation=header.coding.modulation, linear=linear, known=known)
+        symbols, variance = self._detector(problem)
+        symbols = symbols.copy()
+        symbols[self._header_places] = known[1]
+        return symbols, variance
+
+
+class GridTurbo:
+    """Turbo equalization of a grid in which some words have failed."""
+
+    def __init__(self, preset: Preset) -> None:
+        frame = self._frame = preset.frame
+        self._header_places, places = np.split(air_places(frame), [Codec(preset).header_symbols])
+        self._words = lru_cache(CODINGS_KEPT)(partial(Words, places, frame.num_symbols))
+        self._workspace = Workspace()
 
     def __call__(
-        self, antennas: Sequence[Antenna], may_go_on: Callable[[], bool] = lambda: True
-    ) -> Grid:
-        """`may_go_on` is asked before each turbo pass."""
-        rough = self._linear and not self._exact
-        problem = Problem(self._frame, [self._used(a) for a in antennas], "qpsk", rough_gain=rough)
-        with self._workspace:
-            linear = unbiased(problem)
-            if self._linear and not self._turbo:
-                return self._grid(linear)
-            try:
-                header = self._codec.decode_header(linear[0][self._header_places])
-            except HeaderError as error:
-                if self._turbo and error.counter == "header_failures":
-                    return self._decoded(problem, HARDIEST, linear, may_go_on)
-                return self._grid(linear)
-            known = self._header_places, self._codec.encode_header(header)
-            problem = replace(
-                problem, modulation=header.coding.modulation, linear=linear, known=known
-            )
-            if not self._turbo:
-                return self._grid(self._detector(problem), known[1])
-            if header.coding.fec != "ldpc":
-                return self._grid(linear)
-            return self._decoded(problem, header.coding, linear, may_go_on)
+        self,
+        grid: Grid,
+        coding: Coding,
+        header: Samples | None,
+        antennas: Sequence[Antenna],
+        exact: bool,
+        may_go_on: Callable[[], bool],
+    ) -> bytes:
+        """The payload. `header` is its symbols, if they are known."""
+        frame = self._frame
 
-    def _grid(self, estimate: Estimate, header: Samples | None = None) -> Grid:
-        symbols = to_air_order(self._frame, estimate[0])
-        if header is not None:
-            symbols = np.concatenate([header, symbols[len(header) :]])
-        return Grid(symbols, float(np.mean(estimate[1])))
+        def used(antenna: Antenna) -> Antenna:
+            return antenna if exact else _trimmed(antenna)
 
-    def _decoded(
-        self, problem: Problem, coding: Coding, linear: Estimate, may_go_on: Callable[[], bool]
-    ) -> Grid:
-        method = "taps" if isinstance(problem.antennas[0].channel, Taps) else "paths"
-        variance = max(float(linear[1]), scatter(linear[0][self._sample_places], coding.modulation))
-        estimate, decoded = turbo(
-            problem,
-            self._words(coding.modulation, coding.code_rate),
-            (linear[0], variance),
-            lambda antenna, symbols: self._used(reestimator(self._frame, method)(antenna, symbols)),
-            may_go_on,
+        again = reestimator(frame, "taps" if isinstance(antennas[0].channel, Taps) else "paths")
+        known = None if header is None else (self._header_places, header)
+        problem = Problem(
+            frame, list(map(used, antennas)), coding.modulation, known=known, rough_gain=not exact
         )
-        grid = self._grid(estimate, problem.known[1] if problem.known else None)
-        return replace(grid, payload=payload_of(decoded))
+        words, linear = (
+            self._words(coding.modulation, coding.code_rate),
+            to_frame_order(frame, grid.symbols),
+        )
+        with self._workspace:
+            decoded = turbo(
+                problem,
+                words,
+                (linear, grid.variance),
+                lambda *given: used(again(*given)),
+                may_go_on,
+            )
+        return payload_of(decoded)

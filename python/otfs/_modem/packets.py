@@ -25,6 +25,10 @@ def failed_word(word_size: int) -> bytes:
     return b"\xff" * word_size
 
 
+def has_failed_word(payload: bytes, word_size: int) -> bool:
+    return word_size > 0 and 0xFF in payload[::word_size]
+
+
 class Packer:
     def __init__(self) -> None:
         self.sequence = self.number = 0

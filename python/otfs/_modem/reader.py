@@ -2,13 +2,14 @@
 """From each frame's grid to its packets, with the counts of what was lost."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .._dsp.checks import Samples
 from .coding import HARDIEST, Codec, sample_of, scatter
 from .equalization import Grid
 from .header import Coding, Header, HeaderError
-from .packets import Unpacker, failed_word
+from .packets import Unpacker, failed_word, has_failed_word
 from .preset import Preset
 
 _COUNTERS = (
@@ -32,12 +33,16 @@ class Reading:
     packets: list[tuple[int, bytes]] = field(default_factory=list)
 
 
+# A better payload, from a grid, its coding, and its header's symbols if they are known.
+Retry = Callable[[Grid, Coding, Samples | None], bytes | None]
+
+
 class FrameReader:
     def __init__(self, preset: Preset) -> None:
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self._codec, self._unpacker = Codec(preset), Unpacker(self.counts)
 
-    def __call__(self, grid: Grid) -> Reading:
+    def __call__(self, grid: Grid, retry: Retry | None = None) -> Reading:
         self.counts["frames"] += 1
         codec, header = self._codec, None
         sample = sample_of(grid.symbols[codec.header_symbols :])
@@ -49,7 +54,14 @@ class FrameReader:
 
         coding = header.coding if header else HARDIEST
         section, spread = codec.payload(coding), scatter(sample, coding.modulation)
-        payload = grid.payload or codec.decode(coding, grid.symbols, max(grid.variance, spread))
+        grid = Grid(grid.symbols, max(grid.variance, spread))
+        payload = codec.decode(coding, grid.symbols, grid.variance)
+        if retry and has_failed_word(
+            payload[: header.length] if header else payload, section.word_size
+        ):
+            payload = (
+                retry(grid, coding, codec.encode_header(header) if header else None) or payload
+            )
         if header is None:  # the words say all that is needed, if any of them holds
             if payload == failed_word(len(payload)):
                 return self._skipped("header_failures", sample)

@@ -273,7 +273,7 @@ def _bits(
     if not is_turbo(detector):
         return words.decode(*estimate).bits.ravel()
     reestimate = reestimator(problem.frame, estimator) if estimator else None
-    return turbo(problem, words, estimate, reestimate)[1].bits.ravel()
+    return turbo(problem, words, estimate, reestimate).bits.ravel()
 
 
 def ber(

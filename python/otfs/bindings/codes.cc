@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "convert.h"
 
-#include "kernels/ldpc.h"
-#include "kernels/soft_bits.h"
+#include "kernels/spread_word.h"
 #include "refuse.h"
 
 #include <gnuradio/fec/cc_decoder.h>
@@ -51,24 +50,34 @@ bytes encode_words(const kernels::ldpc& code, const bytes& messages)
     return words;
 }
 
-//! The messages, each word's iterations, and if \p soft its extrinsic LLRs.
-py::tuple decode_words(const kernels::ldpc& code, const floats& llrs, bool soft)
+/*!
+ * The messages, whether each holds, and if \p soft their extrinsic LLRs, from
+ * decode(word's number, message, extrinsic).
+ */
+template <class Decode>
+py::tuple decode_each(const kernels::ldpc& code, py::ssize_t count, bool soft, Decode decode)
 {
-    const py::ssize_t count = llrs.size() / code.n;
-    require_size(llrs, count * code.n);
     bytes messages({count, py::ssize_t(code.k)});
-    array<int> iterations(count);
+    array<bool> holding(count);
     floats extrinsic({count, py::ssize_t(soft ? code.n : 0)});
     uint8_t* const bits = messages.mutable_data();
-    int* const taken = iterations.mutable_data();
+    bool* const holds = holding.mutable_data();
     float* const learnt = extrinsic.mutable_data();
     {
         const py::gil_scoped_release unlocked;
         for (py::ssize_t i = 0; i < count; i++)
-            taken[i] = code.decode(llrs.data() + i * code.n, bits + i * code.k,
-                                   soft ? learnt + i * code.n : nullptr);
+            holds[i] = decode(i, bits + i * code.k, soft ? learnt + i * code.n : nullptr) > 0;
     }
-    return py::make_tuple(messages, iterations, extrinsic);
+    return py::make_tuple(messages, holding, extrinsic);
+}
+
+py::tuple decode_words(const kernels::ldpc& code, const floats& llrs)
+{
+    const py::ssize_t count = llrs.size() / code.n;
+    require_size(llrs, count * code.n);
+    return decode_each(code, count, false, [&](py::ssize_t i, uint8_t* message, float*) {
+        return code.decode(llrs.data() + i * code.n, message, nullptr);
+    });
 }
 
 kernels::noisy_levels
@@ -79,6 +88,33 @@ to_levels(int bits, float spacing, const floats& values, const floats& precision
     if (bits < 1 || bits > 4)
         refuse("an axis cannot have ", bits, " bits: use 1 to 4");
     return {bits, spacing, values.data(), precisions.data(), size_t(values.size()), shared};
+}
+
+py::tuple decode_spread(const kernels::ldpc& code,
+                        int bits,
+                        float spacing,
+                        const floats& values,
+                        const floats& precisions,
+                        const array<int32_t>& places,
+                        const bytes& scrambler,
+                        bool soft)
+{
+    const auto heard = to_levels(bits, spacing, values, precisions);
+    const py::ssize_t count = scrambler.size() / code.n, share = code.n / bits;
+    require_size(scrambler, count * share * bits);
+    require_size(places, count * share);
+    int outside = 0;
+    for (const int32_t *place = places.data(), *end = place + count * share; place != end;
+         place++)
+        outside |= uint32_t(*place) >= uint32_t(heard.count);
+    if (outside)
+        refuse("wrong length: a word lies beyond the symbols");
+    return decode_each(code, count, soft,
+                       [&](py::ssize_t i, uint8_t* message, float* extrinsic) {
+                           const kernels::spread_word word{places.data() + i * share,
+                                                           scrambler.data() + i * code.n};
+                           return word.decode(code, heard, message, extrinsic);
+                       });
 }
 
 floats bit_llrs(int bits, float spacing, const floats& values, const floats& precisions)
@@ -121,10 +157,9 @@ void bind_codes(py::module& module)
         .def("decode", &viterbi::decode);
     py::class_<kernels::ldpc>(module, "Ldpc")
         .def(py::init<int, int>())
-        .def_readonly("graph", &kernels::ldpc::graph)
-        .def_readonly("lifting", &kernels::ldpc::lifting)
         .def("encode", &encode_words)
-        .def("decode", &decode_words);
+        .def("decode", &decode_words)
+        .def("decode_spread", &decode_spread);
     module.def("bit_llrs", &bit_llrs);
     module.def("level_moments", &level_moments);
 }
