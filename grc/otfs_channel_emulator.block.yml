@@ -21,6 +21,16 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: correlation
+    label: Correlation
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -39,13 +49,16 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 asserts:
 - ${ seed >= 0 }
+- ${ 1 <= antennas <= 4 }
+- ${ 0 <= correlation <= 1 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_emulator(${code('frame', frame, variables)}, ${code('channel', channel, variables)}, ${snr_db}, ${seed})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.channel_emulator(${code('frame', frame, variables)}, ${code('channel', channel, variables)}, ${snr_db}, ${seed}${ ', antennas=%s, correlation=%s' % (antennas, correlation) if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${code('channel', channel, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
@@ -57,6 +70,7 @@ documentation: |-
     Channel: the ID of an OTFS Fading block (a new draw each frame) or of an OTFS Fixed Paths block, or the quoted name of a file from otfs sound --save. 'auto' follows the flowgraph's one such block, and is EVA at 500 km/h and 4 GHz if there is none.
     SNR: Es/N0 in dB, for symbols of unit energy. float('inf') adds no noise.
     Seed: the same seed gives the same output.
+    Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1.
 
     Channel and SNR can change while the flowgraph runs.
 

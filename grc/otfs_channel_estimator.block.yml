@@ -17,27 +17,36 @@ parameters:
     options: [taps, paths]
     option_labels: [Taps (Wiener filter), Paths (sparse)]
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_estimator(${preset}, ${method})
+    make: otfs.channel_estimator(${preset}, ${method}${ ', antennas=%s' % antennas if antennas() != 1 else '' })
 
 documentation: |-
     The receiver's second stage, after the Synchronizer. It tags each frame otfs_channel with the time-varying channel and the noise that its pilots show.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Antennas: 1 to 4, each with an input and an output.
 
 file_format: 1

@@ -8,6 +8,11 @@ parameters:
     label: Frame
     dtype: raw
     default: "'auto'"
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -21,20 +26,26 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_remove(${code('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.cp_remove(${code('frame', frame, variables)}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.
 
     Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Antennas: 1 to 4, each with an input and an output.
 
     It works on whole frames, and reports a part frame at the end of the stream. A tag inside a prefix moves to the first sample after it; other tags move with their samples.
 

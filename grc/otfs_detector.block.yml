@@ -36,6 +36,11 @@ parameters:
     default: '1'
     options: ['1', '0.25']
     option_labels: [Exact, For the CC decoder]
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -49,6 +54,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 -   id: channel
     domain: message
     optional: true
@@ -71,10 +77,11 @@ outputs:
 asserts:
 - ${ noise_var >= 0 }
 - ${ llr_scale > 0 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.detector(${code('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.detector(${code('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 
@@ -85,6 +92,7 @@ documentation: |-
     Detector: one of the list, or type the name of your own function(frame, samples, paths, noise_var) from a Python Module block. The MRC rake needs a zp frame, or a pilot.
     Fixed channel, Noise variance: as for the LMMSE Equalizer.
     LLR scale: the FEC Extended Decoder clips its input at 2.7, so the convolutional decoder needs a quarter of each LLR. Put a Vector to Stream block between.
+    Antennas: 1 to 4, each with an input and with channel tags of its own. A fixed channel is then a list.
 
     A frame with no usable channel, with NaN samples, or on which your function raises, becomes zeros, is tagged otfs_fault and is logged.
 

@@ -14,6 +14,11 @@ parameters:
     default: taps
     options: [taps, paths, threshold]
     option_labels: [Taps (Wiener filter), Paths (sparse), Threshold (impulse pilot)]
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -27,20 +32,26 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.estimator(${code('frame', frame, variables)}, ${method})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.estimator(${code('frame', frame, variables)}, ${method}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Goes between CP Remove and an equalizer or detector. It measures each frame's channel and noise from the pilot, and passes the frame on with an otfs_channel tag, in the place of any that it had.
 
     Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot.
     Method: Taps suits any Doppler spectrum, and real air. Paths finds a few paths with fractional Dopplers. Threshold is Raviteja's, on whole bins.
+    Antennas: 1 to 4, each with an input and an output.
 
 file_format: 1

@@ -21,6 +21,16 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: correlation
+    label: Correlation
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -39,13 +49,16 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 asserts:
 - ${ seed >= 0 }
+- ${ 1 <= antennas <= 4 }
+- ${ 0 <= correlation <= 1 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.fading_channel(${code('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.fading_channel(${code('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed}${ ', antennas=%s, correlation=%s' % (antennas, correlation) if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_fading(${code('fading', fading, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
@@ -55,6 +68,7 @@ documentation: |-
 
     Channel: the ID of an OTFS Fading block; 'auto' follows the flowgraph's only one. Dopplers are never rounded here.
     SNR: for an input of unit power, over the whole sampled band. float('inf') adds no noise.
+    Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1.
 
     Channel and SNR can change while the flowgraph runs.
 

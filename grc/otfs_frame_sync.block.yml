@@ -18,6 +18,11 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if usrp else 'part' }
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -31,15 +36,20 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
+
+asserts:
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.frame_sync(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.frame_sync(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.
@@ -47,5 +57,6 @@ documentation: |-
     Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It must be the Framer's.
     Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
     Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
+    Antennas: 1 to 4, each with an input and an output.
 
 file_format: 1

@@ -23,6 +23,11 @@ parameters:
     dtype: int
     default: '1'
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -36,6 +41,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 -   id: channel
     domain: message
     optional: true
@@ -48,10 +54,11 @@ outputs:
 asserts:
 - ${ noise_var >= 0 }
 - ${ 1 <= threads <= 64 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 
@@ -62,6 +69,7 @@ documentation: |-
     Fixed channel: None, or the ID of an OTFS Fixed Paths block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
     Noise variance: of the fixed channel, for each complex sample: 10**(-snr_db/10).
     Threads: how many frames are solved at once. The output is the same.
+    Antennas: 1 to 4, each with an input and with channel tags of its own. A fixed channel is then a list.
 
     A frame with no usable channel, or with NaN samples, becomes zeros, is tagged otfs_fault and is logged. The stream keeps its alignment.
 

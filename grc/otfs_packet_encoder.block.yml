@@ -10,18 +10,24 @@ parameters:
     default: "'narrow'"
     options: ["'slim'", "'narrow'", "'wide'"]
     option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: fec
+    label: Code
+    dtype: string
+    default: convolutional
+    options: [convolutional, ldpc]
+    option_labels: [Convolutional, LDPC]
 -   id: modulation
     label: Modulation
     dtype: string
     default: qpsk
-    options: [qpsk, 16qam, 64qam]
-    option_labels: [QPSK, 16-QAM, 64-QAM]
+    options: [qpsk, 16qam, 64qam, 256qam]
+    option_labels: [QPSK, 16-QAM, 64-QAM, 256-QAM (LDPC)]
 -   id: code_rate
     label: Code rate
     dtype: string
     default: 1/2
-    options: [1/2, 2/3, 3/4, none]
-    option_labels: [1/2, 2/3, 3/4, None]
+    options: [1/3, 1/2, 2/3, 3/4, 5/6, none]
+    option_labels: [1/3 (LDPC), 1/2, 2/3, 3/4, 5/6 (LDPC), None]
 -   id: source
     label: Input
     dtype: enum
@@ -39,6 +45,10 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
+-   id: checks
+    label: Settings
+    dtype: ${ otfs._companion.check_coding(modulation, code_rate, fec) }
+    hide: all
 
 inputs:
 -   label: bytes
@@ -61,15 +71,16 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes})
+    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes}, fec=${fec})
     callbacks:
-    - set_coding(${modulation}, ${code_rate})
+    - set_coding(${modulation}, ${code_rate}, ${fec})
 
 documentation: |-
     The transmitter's first stage: from packets to each frame's grid of symbols. The Packet Modulator follows it.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Modulation, Code rate: these can change while it runs; the receiver reads them from each header.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code.
+    Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.
 

@@ -14,8 +14,8 @@ parameters:
     label: Detector
     dtype: string
     default: lmmse
-    options: [lmmse, ep, mp, own]
-    option_labels: [LMMSE, Expectation propagation, Message passing, Your own function]
+    options: [lmmse, turbo, ep, mp, own]
+    option_labels: [LMMSE, Turbo, Expectation propagation, Message passing, Your own function]
 -   id: function
     label: Function
     dtype: raw
@@ -28,11 +28,17 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
@@ -42,17 +48,19 @@ outputs:
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ detector != 'own' or callable(function) }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact})
+    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact}${ ', antennas=%s' % antennas if antennas() != 1 else '' })
 
 documentation: |-
     The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Every tap: solve with all estimated taps, even those far below the noise.
+    Antennas: 1 to 4, each with an input.
 
 file_format: 1

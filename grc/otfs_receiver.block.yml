@@ -14,8 +14,8 @@ parameters:
     label: Detector
     dtype: string
     default: lmmse
-    options: [lmmse, ep, mp, own]
-    option_labels: [LMMSE, Expectation propagation, Message passing, Your own function]
+    options: [lmmse, turbo, ep, mp, own]
+    option_labels: [LMMSE, Turbo, Expectation propagation, Message passing, Your own function]
 -   id: function
     label: Function
     dtype: raw
@@ -45,11 +45,24 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if usrp else 'part' }
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: live
+    label: Live stream
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [By the source, 'Yes', 'No']
+    hide: part
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   id: pdus
@@ -68,10 +81,11 @@ outputs:
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ detector != 'own' or callable(function) }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator})
+    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' })
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
@@ -79,10 +93,12 @@ documentation: |-
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
     Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
-    Detector: expectation propagation makes fewer errors, and takes several times as long.
+    Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Estimator: Paths is for a function that needs the channel as otfs.Paths.
     Every tap: solve with all estimated taps, even those far below the noise.
+    Antennas: 1 to 4 channels of one radio, each with an input.
+    Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
 
     pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
     frames: those facts and the counters, for each frame found; for the Link Display.

@@ -10,27 +10,44 @@ parameters:
     default: "'narrow'"
     options: ["'slim'", "'narrow'", "'wide'"]
     option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s)]
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: live
+    label: Live stream
+    dtype: raw
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [By the source, 'Yes', 'No']
+    hide: part
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ antennas }
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
+- ${ 1 <= antennas <= 4 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.synchronizer(${preset})
+    make: otfs.synchronizer(${preset}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' })
 
 documentation: |-
     The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Antennas: 1 to 4, each with an input and an output.
+    Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
 
 file_format: 1

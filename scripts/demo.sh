@@ -9,12 +9,12 @@ echo "1. The paper's blocks as on the air: the receiver finds the frames and the
 otfs loopback --air --frames 100
 
 echo
-echo "2. A picture through the packet modem and EVA at 500 km/h, built from the same stages:"
-# The transmitter's mean power is -11 dBFS, in half of the sampled band: this is an SNR of 18 dB.
+echo "2. A picture through the packet modem, with LDPC, on EVA at 500 km/h and 8 dB:"
+# The transmitter's mean power is -11 dBFS, in half of the sampled band: this is an SNR of 8 dB.
 copy=$(mktemp)
 trap 'rm -f "$copy"' EXIT
-otfs tx "$file" --to - |
-    otfs channel /dev/stdin /dev/stdout --rate 3.84M --fractional-delay --speed 500 --snr 26 |
-    otfs rx --from - --rate 3.84M --out "$copy" --force
+otfs tx "$file" --fec ldpc --to - |
+    otfs channel /dev/stdin /dev/stdout --rate 3.84M --fractional-delay --speed 500 --snr 16 |
+    otfs rx --from - --rate 3.84M --detector turbo --out "$copy" --force
 cmp "$file" "$copy"
 echo "The copy is identical."

@@ -27,8 +27,12 @@ def until(condition, timeout=30):
         time.sleep(0.005)
 
 
-def transmit(packets, preset="narrow", *coding, prepare=lambda tx: None):
-    tx, sink, graph = otfs.transmitter(preset, *coding), blocks.vector_sink_c(), gr.top_block()
+def transmit(packets, preset="narrow", *coding, prepare=lambda tx: None, **options):
+    tx, sink, graph = (
+        otfs.transmitter(preset, *coding, **options),
+        blocks.vector_sink_c(),
+        gr.top_block(),
+    )
     graph.connect(tx, sink)
     prepare(tx)
     for packet in packets:
@@ -47,8 +51,10 @@ def with_noise(samples, snr_db, seed=0):
 
 
 def receive(samples, preset="narrow", *between, max_items=10**7, **options):
+    """For several antennas, `samples` has a row for each."""
     rx, store, graph = otfs.receiver(preset, **options), blocks.message_debug(), gr.top_block()
-    graph.connect(blocks.vector_source_c(np.asarray(samples, np.complex64)), *between, rx)
+    for port, own in enumerate(np.atleast_2d(np.asarray(samples, np.complex64))):
+        graph.connect(blocks.vector_source_c(own), *between, (rx, port))
     graph.msg_connect(rx, "pdus", store, "store")
     graph.start(max_items)
     wait(graph)

@@ -7,6 +7,7 @@ import math
 import struct
 import zlib
 from collections import Counter
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ import scipy.signal
 from gnuradio import otfs
 from gnuradio.filter import firdes
 from gnuradio.otfs._modem.header import Coding, Header, HeaderError
-from gnuradio.otfs._modem.packets import Packer, Unpacker
+from gnuradio.otfs._modem.packets import Packer, Unpacker, failed_word
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modem_support import random_packets, transmit
@@ -44,6 +45,27 @@ def specified_section(data, symbols, axis_bits, pattern, size=None):
         bits = bits[np.resize(pattern, len(bits)) == 1]
     step = next(a for a in range(slots * 382 // 1000, slots) if math.gcd(a, slots) == 1)
     sent = bits[np.arange(slots) * step % slots % len(bits)] ^ known_bits(b"scrambler", slots)
+    return mapped(sent, axis_bits)
+
+
+def specified_words(record, symbols, axis_bits, rate):
+    """The payload, and the bytes of it that are used, for a record that fits one word."""
+    values = 2 * symbols
+    count = math.ceil(values * axis_bits * rate / 8448)
+    share = values // count
+    code = otfs.Ldpc(8 * math.ceil(share * axis_bits * rate / 8), share * axis_bits)
+    data = (struct.pack(">HH", len(record), 0) + record).ljust(count * code.k // 8, b"\0")
+    bits = code.encode(np.unpackbits(np.frombuffer(data, np.uint8))) ^ known_bits(
+        b"scrambler", count * code.n
+    )
+    by_value = bits.reshape(count, axis_bits, share).transpose(0, 2, 1).reshape(-1, axis_bits)
+    step = next(a for a in range(values * 382 // 1000, values) if math.gcd(a, values) == 1)
+    return mapped(
+        by_value[np.arange(values) * step % values % len(by_value)], axis_bits
+    ), code.k // 8
+
+
+def mapped(sent, axis_bits):
     binary = np.cumsum(sent.reshape(-1, axis_bits), axis=1) % 2
     levels = 2.0 * (binary @ 2 ** np.arange(axis_bits)[::-1]) - (2**axis_bits - 1)
     return levels.view(complex) / np.sqrt(2 * (4**axis_bits - 1) / 3)
@@ -56,18 +78,29 @@ def specified_section(data, symbols, axis_bits, pattern, size=None):
         ("narrow", (128, 128, 13, 256), 1, 2),
         ("wide", (512, 128, 31, 512), 2, 3),
         ("wide", (512, 128, 31, 512), 1, 0),
+        ("narrow", (128, 128, 13, 256), 0, 16),
+        ("narrow", (128, 128, 13, 256), 3, 20),
+        ("wide", (512, 128, 31, 512), 0, 17),
+        ("wide", (512, 128, 31, 512), 1, 18),
+        ("wide", (512, 128, 31, 512), 2, 19),
     ],
 )
 def test_the_transmitter_follows_the_specification(preset, shape, modulation, code):
     (M, N, L, K), packet = shape, b"A stranger could write this."
     rows, header_rows = M - 2 * L + 1, -(-384 // N)
     record = with_crc(struct.pack(">HI", len(packet), 0) + packet)
-    header = with_crc(bytes([1, modulation, code, 0, 0, 0, 0, 0, len(record), 0, 0, 0]))
-    pattern = [(), (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)][code]
-    grid = np.r_[
-        specified_section(header, header_rows * N, 1, (1, 1), 16),
-        specified_section(record, (rows - header_rows) * N, modulation + 1, pattern),
-    ]
+    rate = dict(enumerate(["none", "1/2", "2/3", "3/4"])) | dict(
+        enumerate(["1/3", "1/2", "2/3", "3/4", "5/6"], 16)
+    )
+    symbols, used, start = (rows - header_rows) * N, len(record), bytes(3)
+    if code < 16:
+        pattern = [(), (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)][code]
+        payload = specified_section(record, symbols, modulation + 1, pattern)
+    else:
+        payload, used = specified_words(record, symbols, modulation + 1, Fraction(rate[code]))
+        start = b"\xff" * 3
+    header = with_crc(bytes([1, modulation, code, 0, 0, 0]) + used.to_bytes(3, "big") + start)
+    grid = np.r_[specified_section(header, header_rows * N, 1, (1, 1), 16), payload]
     data = np.fft.ifft(grid.reshape(rows, N), norm="ortho").T
     n, chirp = np.arange(1 - L, L), np.exp(1j * np.pi * (np.arange(K) - K / 2) ** 2 / K)
     phases = 1j ** (known_bits(b"pilots", 2 * N + 2).reshape(-1, 2) @ [2, 1])
@@ -79,8 +112,11 @@ def test_the_transmitter_follows_the_specification(preset, shape, modulation, co
     )
     samples /= np.maximum(abs(samples) / 0.999, 1)
 
-    names = ["qpsk", "16qam", "64qam"][modulation], ["none", "1/2", "2/3", "3/4"][code]
-    assert error(transmit([packet], preset, *names), np.r_[samples, 0]) < 1e-5
+    names, options = (
+        (["qpsk", "16qam", "64qam", "256qam"][modulation], rate[code]),
+        {"fec": "ldpc"} if code >= 16 else {},
+    )
+    assert error(transmit([packet], preset, *names, **options), np.r_[samples, 0]) < 1e-5
 
 
 @pytest.mark.parametrize("preset", ["narrow", "wide"])
@@ -88,6 +124,13 @@ def test_a_version_1_recording_decodes(preset):
     recording = Path(__file__).parent / f"data/air-v1-{preset}.sigmf-meta"
     done = command("rx", "--from", recording, "--out", "-", "--preset", preset)
     assert done.stdout == "OTFS air format, version 1.\n" * 60
+
+
+def test_a_recording_of_ldpc_on_two_antennas_decodes():
+    done = command(
+        "rx", "--from", Path(__file__).parent / "data/air-v1-ldpc.sigmf-meta", "--out", "-"
+    )
+    assert done.stdout == "OTFS air format, version 1, with LDPC.\n" * 60
 
 
 @pytest.mark.parametrize(("preset", "most"), [("narrow", 0.25), ("wide", 0.20)])
@@ -165,6 +208,30 @@ def test_damage_costs_only_the_frames_that_it_touches(packets, capacity, data):
         set(range(a // capacity, (b - 1) // capacity + 1)) for a, b in itertools.pairwise(edges)
     ]
     assert {n for n, span in enumerate(spans) if not span & hit} <= set(numbers)
+
+
+@settings(max_examples=300)
+@given(some_packets, st.integers(5, 60), st.integers(1, 5), st.data())
+def test_a_failed_word_costs_only_the_packets_in_it(packets, size, count, data):
+    packer, counts, found, words, hit = Packer(), Counter(), [], 0, set()
+    unpacker = Unpacker(counts)
+    for packet in packets:
+        packer.add(packet)
+    while packer.queued:
+        header, payload = packer.take(count * size, Coding("qpsk", "1/2", "ldpc"), size)
+        payload = bytearray(payload)
+        for at in range(0, len(payload), size):
+            if data.draw(st.integers(0, 9)) == 9:
+                payload[at : at + size] = failed_word(size)
+                hit.add(words)
+            words += 1
+        found += unpacker.add(header, bytes(payload), size)
+    edges = np.cumsum([0] + [len(packet) + 10 for packet in packets])
+    spans = [
+        range(a // (size - 4), (b - 1) // (size - 4) + 1) for a, b in itertools.pairwise(edges)
+    ]
+    assert found == [(n, packets[n]) for n, span in enumerate(spans) if hit.isdisjoint(span)]
+    assert counts["word_failures"] == len(hit)
 
 
 def test_a_gap_is_counted_across_the_wrap_and_a_restart_is_not():

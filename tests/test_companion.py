@@ -20,6 +20,11 @@ def check_ber(name, folder):
     assert 0 < float(re.search(r"BER (\S+?)(: | over )[1-9]", printed)[1]) < 2e-3
 
 
+def check_few_errors(name, folder):
+    printed = execute(sys.executable, folder / f"{name}.py").stdout
+    assert float(re.search(r"BER (\S+): .* of 2,4", printed)[1]) < 0.01
+
+
 def check_sliders(name, folder):
     steps = """
 shown = lambda: [label.text() for label in top.findChildren(Qt.QLabel)]
@@ -61,7 +66,7 @@ until(lambda: float(top.status.widget.text().split()[1]) < 15)
 print(top.status.widget.text(), top.fading._state.channels[0]._wanted)
 """
     printed = run_window(name, folder, steps)
-    assert "QPSK 1/2" in printed and "EVA at 50 km/h" in printed
+    assert "QPSK 1/2 LDPC" in printed and "EVA at 50 km/h" in printed
 
 
 CHECKS = {
@@ -72,6 +77,7 @@ CHECKS = {
     "otfs_loopback_qt": check_sliders,
     "otfs_air_loopback": check_air,
     "otfs_fec": check_ber,
+    "otfs_ldpc": check_few_errors,
 }
 
 
@@ -160,6 +166,22 @@ def test_companion_gives_the_remedy_for_what_cannot_work(tmp_path):
 
     file = dragged_in(named("frame", "channel_emulator"), tmp_path, frame={"guard": "10"})
     assert "use Frame(guard=19) or more" in compile_flowgraph(file, tmp_path, status=1)
+
+
+def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
+    file = dragged_in(named("transmitter"), tmp_path, transmitter={"modulation": "256qam"})
+    assert "need LDPC" in compile_flowgraph(file, tmp_path, status=1)
+    edited = {
+        "receiver": {"antennas": "2", "live": "False"},
+        "fading_channel": {"antennas": "2", "correlation": "0.5"},
+    }
+    file = dragged_in(named("fading_channel", "receiver"), tmp_path, **edited)
+    graph = yaml.safe_load(file.read_text())
+    graph["connections"].append(["block0", "1", "block3", "1"])
+    file.write_text(yaml.safe_dump(graph))
+    compile_flowgraph(file, tmp_path)
+    program = (tmp_path / "untouched.py").read_text()
+    assert "antennas=2, live=False)" in program and "antennas=2, correlation=0.5)" in program
 
 
 def test_the_receiver_takes_a_function_of_your_own(tmp_path):

@@ -116,6 +116,35 @@ def test_a_file_leaves_each_drivers_queue(bench, radio, rate, bandwidth, size):
     assert float(bench.log()["rx_bandwidth"]) == float(bench.log()["tx_bandwidth"]) == bandwidth
 
 
+@pytest.mark.parametrize("radio", ["soapy", "uhd"])
+def test_both_channels_of_a_radio_are_tuned_heard_and_recorded(bench, radio):
+    bench.send(radio, "--fec", "ldpc")
+    options = "--antennas", 2, "--gain", 20, "--antenna", "RX2", "--duration", 5
+    refused = bench.otfs("rx", "--from", RADIOS[radio], "--freq", "1G", *options, status=2)
+    assert "does not have 2 receive channels" in refused.stderr
+
+    bench.set(channels=2)
+    report, _ = bench.receive(radio, *options, "--record", "both", "--detector", "turbo")
+    assert (bench.folder / "got").read_bytes() == bench.data
+    assert report["antenna_snr_db"][0] < -10 < 30 < report["antenna_snr_db"][1]
+    log = bench.log()
+    for name in ("RF", "BB", "rate", "gain", "bandwidth", "antenna"):
+        assert log[f"rx1_{name}"] == log[f"rx_{name}"]
+    assert json.loads(bench.otfs("rx", "--from", "both", "--json").stdout)["antennas"] == 2
+
+
+@each_radio
+def test_a_radio_is_known_to_be_live(bench, radio):
+    script = f"""
+from gnuradio import otfs
+from gnuradio.otfs._blocks.pace import PACED
+from gnuradio.otfs._io.radios import Tuning, open_radio
+radio = open_radio({RADIOS[radio]!r}, False, Tuning(1e9), otfs.Preset.named("narrow"))
+assert radio.block.name() in PACED, radio.block.name()
+"""
+    execute(*bench.isolation, sys.executable, "-c", script, env=bench.env)
+
+
 def test_a_lone_datagram_leaves_a_hackrf_at_once(bench):
     script = f"""
 import os, signal, socket, subprocess, time

@@ -14,17 +14,21 @@ from typing import Any
 from . import _detect, _estimate
 from ._air.burst import Burst
 from ._dsp import checks
-from ._dsp.channel import Paths, Taps, checked
+from ._dsp.antennas import channels_of
+from ._dsp.channel import Paths, Taps
 from ._dsp.channel_source import source_for
 from ._dsp.continuous import ContinuousFading
 from ._dsp.fading import Fading
 from ._dsp.frame import Frame
+from ._dsp.ldpc import Ldpc
+from ._modem.header import checked_coding
 
 # What each field follows. With none of them in the flowgraph, it takes the first one's default.
 _KINDS: dict[str, tuple[type, ...]] = {
     "frame": (Frame,),
     "channel": (Fading, Paths, Taps),
     "fading": (Fading,),
+    "ldpc": (Ldpc,),
 }
 
 
@@ -74,14 +78,26 @@ def check(
     frame = checks.instance("frame", value_of("frame", frame, variables), Frame)
     if channel is not None:
         with _quietly():
-            source_for(frame, value_of("channel", channel, variables))
-    if paths is not None:
-        source_for(frame, checked(paths))
+            given = value_of("channel", channel, variables)
+            for own in given if isinstance(given, (list, tuple)) else [given]:
+                source_for(frame, own)
+    for own in [] if paths is None else channels_of(paths, 0)[0]:
+        source_for(frame, own)
     _detect.resolve(detector, frame)
     if estimator is not None:
         _estimate.resolve(estimator, frame)
     if air:
         Burst(frame)
+    return "raw"
+
+
+def check_coding(modulation: str, code_rate: str, fec: str) -> str:
+    checked_coding(modulation, code_rate, fec)
+    return "raw"
+
+
+def check_ldpc(variables: Mapping[str, Any], ldpc: Any, vlen: int = 1) -> str:
+    checks.instance("code", value_of("ldpc", ldpc, variables), Ldpc)._check_items(vlen)
     return "raw"
 
 

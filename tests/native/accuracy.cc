@@ -4,6 +4,7 @@
 #include "kernels/elementwise.h"
 #include "kernels/engine.h"
 #include "kernels/pulse.h"
+#include "kernels/spread_word.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -134,6 +135,16 @@ exact(const std::vector<entry>& H, const std::vector<sample>& r, int n, double n
     return z;
 }
 
+double relative_error(const std::vector<sample>& z, const std::vector<number>& wanted)
+{
+    double error = 0, size = 0;
+    for (size_t i = 0; i < z.size(); i++) {
+        error += std::norm(number(z[i]) - wanted[i]);
+        size += std::norm(wanted[i]);
+    }
+    return std::sqrt(error / size);
+}
+
 int passed = 0, failed = 0;
 
 void check(bool holds, const std::string& what)
@@ -181,16 +192,81 @@ void check_solver(const frame& f,
         solver.set_channel(f, channel);
         for (int pass = 0; pass < 2; pass++) {
             solver.equalize(r.data(), z.data());
-            double error = 0, size = 0;
-            for (size_t i = 0; i < z.size(); i++) {
-                error += std::norm(number(z[i]) - wanted[i]);
-                size += std::norm(wanted[i]);
-            }
             const double gain = solver.gain(); // the second pass then reuses its factor
-            check(std::sqrt(error / size) < (snr_db > 40 ? 1e-3 : 1e-4) && gain > 0 && gain < 1,
+            check(relative_error(z, wanted) < (snr_db > 40 ? 1e-3 : 1e-4) && gain > 0 &&
+                      gain < 1,
                   std::to_string(f.M()) + "x" + std::to_string(f.N()) + " at " +
                       std::to_string(snr_db));
         }
+    });
+}
+
+//! Two antennas with unequal noise are one tall system, once each is divided by its deviation.
+void check_antennas(const frame& f,
+                    const std::vector<path>& first,
+                    std::vector<path> second,
+                    double snr_db)
+{
+    const double noise_var = std::pow(10, -snr_db / 10);
+    const bool sampled = below(2);
+    for (path& p : second)
+        p.gain *= gaussian();
+    channel_state channels[] = {{first, noise_var}, {second, 4 * noise_var}};
+    if (sampled)
+        channels[1] = {{}, 4 * noise_var, sample_taps(f, second)};
+    const int length = f.num_received();
+    std::vector<entry> H = channel_matrix(f, first, false);
+    for (const entry& e : channel_matrix(f, second, sampled))
+        H.push_back({length + e.row, e.column, e.value / 2.0});
+    std::vector<sample> r(2 * length), z(f.grid_size());
+    std::generate(r.begin(), r.end(), gaussian);
+    const std::vector<number> wanted = exact(H, r, f.grid_size(), noise_var);
+    for (int i = length; i < 2 * length; i++)
+        r[i] *= 2;
+    on_each_instruction_set([&] {
+        lmmse_solver solver;
+        solver.set_channels(f, channels, 2);
+        const sample* const received[] = {r.data(), r.data() + length};
+        solver.equalize_antennas(received, z.data());
+        check(relative_error(z, wanted) < 1e-4 && solver.capacity() > 0,
+              "two antennas on " + std::to_string(f.M()) + "x" + std::to_string(f.N()));
+    });
+}
+
+//! A word in weak noise must come back, from Gray-coded levels in any order.
+void check_ldpc(int k, double rate, int bits)
+{
+    const int share = int(std::ceil(k / rate / bits)), top = (1 << bits) - 1;
+    const kernels::ldpc code(k, share * bits);
+    std::vector<uint8_t> message(k), word(code.n), scrambler(code.n), found(k);
+    std::vector<int32_t> places(share);
+    std::vector<float> values(share), extrinsic(code.n), means(share), variances(share);
+    std::generate(message.begin(), message.end(), [] { return below(2); });
+    std::generate(scrambler.begin(), scrambler.end(), [] { return below(2); });
+    code.encode(message.data(), word.data());
+    for (int i = 0; i < share; i++) {
+        int level = 0;
+        for (int at = i; at < code.n; at += share)
+            level = 2 * level + ((level & 1) ^ word[at] ^ scrambler[at]);
+        values[places[i] = share - 1 - i] = level - top / 2.f + 0.1f * float(gaussian().real());
+    }
+    const float precision = 30, unknown[] = {NAN, INFINITY, -INFINITY, 0, 3e38f};
+    on_each_instruction_set([&] {
+        const kernels::noisy_levels heard{bits,          1,   values.data(), &precision,
+                                          values.size(), true};
+        const kernels::spread_word spread{places.data(), scrambler.data()};
+        bool right =
+            spread.decode(code, heard, found.data(), extrinsic.data()) && found == message;
+        kernels::level_moments(heard, nullptr, means.data(), variances.data());
+        for (int i = 0; i < share; i++)
+            right &= std::abs(means[i] - values[i]) < 0.4 && variances[i] < 0.01;
+        std::vector<float> nonsense(code.n, 0);
+        right &= !code.decode(nonsense.data(), found.data(), nullptr);
+        std::generate(nonsense.begin(), nonsense.end(), [&] { return unknown[below(5)]; });
+        code.decode(nonsense.data(), found.data(), extrinsic.data());
+        right &= std::all_of(extrinsic.begin(), extrinsic.end(),
+                             [](float llr) { return std::isfinite(llr); });
+        check(right, "LDPC with k=" + std::to_string(k) + ", n=" + std::to_string(code.n));
     });
 }
 
@@ -252,6 +328,12 @@ int main()
             check_solver(trial % 6 ? with_pilot(roomy) : roomy, paths, snrs[below(3)],
                          trial % 6 < 4);
         }
+        if (trial % 4 == 0)
+            check_antennas({M, N, guard, frame_kind(below(4))}, paths, {paths[0]},
+                           snrs[below(3)]);
+        if (trial % 8 == 0)
+            check_ldpc(40 + below(trial % 64 ? 900 : 8409), 0.35 + 0.01 * below(56),
+                       1 + below(4));
         check_pulses(1 + below(700));
         check_convolution(1 + below(11), 1 + below(150));
     }
@@ -268,6 +350,9 @@ int main()
         check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db);      // no decay
         check_solver({301, 3, 200}, {{0.9, 0, 1.5}, {0.4, 200, -1}}, snr_db - 5); // iterated
     }
+    check_antennas({700, 2, 20, frame_kind::zp}, slow, twins, 30);
+    check_antennas({600, 4, 6}, twins, twins, 30);
+    check_ldpc(8448, 0.5, 1);
     check_solver(with_pilot({300, 17, 20}), slow, 20, true); // as the modem solves
     for (const std::string& name : kernels::instruction_sets())
         std::cout << name << " ";

@@ -6,6 +6,7 @@
 // OTFS_SIM_NO_REF   if set, no reference is plugged in
 // OTFS_SIM_DIES_AT  the transmitter takes no more than this many samples
 // OTFS_SIM_LOSS_DB  from transmitter to receiver
+// OTFS_SIM_CHANNELS the receiver has this many. All but the last have no antenna plugged in.
 // OTFS_SIM_DROP_AT  the receiver overflows once, this many samples into the signal
 #pragma once
 
@@ -156,6 +157,13 @@ public:
 
     //! Loses samples, and tells nobody.
     void skip(size_t count) { d_heard += d_sounding ? count : 0; }
+
+    //! What a port with no antenna gives.
+    void hiss(sample* out, size_t count)
+    {
+        for (size_t i = 0; i < count; i++)
+            out[i] = d_noise[(d_next + d_noise.size() / 2 + i) % d_noise.size()] - DC;
+    }
 
     //! Fills `out`. Returns false if the device's buffer overflowed first.
     bool listen(sample* out, size_t count, double rate)

@@ -71,13 +71,14 @@ public:
     std::string getHardwareKey() const override { return "otfs_sim"; }
     size_t getNumChannels(int way) const override
     {
-        return way == SOAPY_SDR_RX || d_model.transmits;
+        return way == SOAPY_SDR_RX ? size_t(sim::setting("OTFS_SIM_CHANNELS", 1))
+                                   : d_model.transmits;
     }
 
     names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
-    void setAntenna(int way, size_t, const std::string& name) override
+    void setAntenna(int way, size_t channel, const std::string& name) override
     {
-        sim::log(key(way, "antenna"), name);
+        sim::log(key(way, channel, "antenna"), name);
     }
     names listClockSources() const override { return d_model.clocks; }
     void setClockSource(const std::string& name) override { sim::log("clock", d_clock = name); }
@@ -95,28 +96,28 @@ public:
     }
 
     RangeList getBandwidthRange(int way, size_t) const override { return d_model.filters[way]; }
-    void setBandwidth(int way, size_t, double hertz) override
+    void setBandwidth(int way, size_t channel, double hertz) override
     {
         double below = d_model.filters[way][0].minimum(); // it rounds the unkind way
         for (const Range& range : d_model.filters[way])
             below = range.minimum() <= hertz ? std::min(hertz, range.maximum()) : below;
-        set(way, "bandwidth", below);
+        set(way, channel, "bandwidth", below);
     }
-    double getBandwidth(int way, size_t) const override
+    double getBandwidth(int way, size_t channel) const override
     {
-        const double unset = d_model.filter_follows_rate ? getSampleRate(way, 0) : 18e6;
-        return get(way, "bandwidth") ? get(way, "bandwidth") : unset;
+        const double unset = d_model.filter_follows_rate ? getSampleRate(way, channel) : 18e6;
+        return get(way, channel, "bandwidth") ? get(way, channel, "bandwidth") : unset;
     }
 
     names listGains(int, size_t) const override { return {"PGA"}; }
     Range getGainRange(int, size_t, const std::string&) const override { return {0, 70, 1}; }
-    void setGain(int way, size_t, const std::string&, double gain) override
+    void setGain(int way, size_t channel, const std::string&, double gain) override
     {
-        set(way, "gain", gain);
+        set(way, channel, "gain", gain);
     }
-    double getGain(int way, size_t, const std::string&) const override
+    double getGain(int way, size_t channel, const std::string&) const override
     {
-        return get(way, "gain");
+        return get(way, channel, "gain");
     }
 
     names listFrequencies(int, size_t) const override { return d_model.tuners; }
@@ -124,35 +125,39 @@ public:
     {
         return {name == "RF" ? Range(70e6, 6e9) : Range(-8e6, 8e6)};
     }
-    void
-    setFrequency(int way, size_t, const std::string& name, double hertz, const Kwargs&) override
+    void setFrequency(
+        int way, size_t channel, const std::string& name, double hertz, const Kwargs&) override
     {
         const Range range = getFrequencyRange(way, 0, name)[0];
-        set(way, name, std::clamp(hertz, range.minimum(), range.maximum()));
+        set(way, channel, name, std::clamp(hertz, range.minimum(), range.maximum()));
     }
-    double getFrequency(int way, size_t, const std::string& name) const override
+    double getFrequency(int way, size_t channel, const std::string& name) const override
     {
-        return get(way, name);
+        return get(way, channel, name);
     }
-    double getFrequency(int way, size_t) const override
+    double getFrequency(int way, size_t channel) const override
     {
-        return get(way, "RF") + d_model.overall_has_bb * get(way, "BB");
+        return get(way, channel, "RF") + d_model.overall_has_bb * get(way, channel, "BB");
     }
 
     RangeList getSampleRateRange(int, size_t) const override { return d_model.rates; }
-    void setSampleRate(int way, size_t, double rate) override
+    void setSampleRate(int way, size_t channel, double rate) override
     {
-        set(way, "rate", sim::coerce(std::min(rate, d_model.rates.back().maximum())));
+        set(way, channel, "rate", sim::coerce(std::min(rate, d_model.rates.back().maximum())));
     }
-    double getSampleRate(int way, size_t) const override
+    double getSampleRate(int way, size_t channel) const override
     {
-        return std::max(get(way, "rate"), 1e5);
+        return std::max(get(way, channel, "rate"), 1e5);
     }
 
     names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
-    Stream*
-    setupStream(int way, const std::string&, const std::vector<size_t>&, const Kwargs&) override
+    Stream* setupStream(int way,
+                        const std::string&,
+                        const std::vector<size_t>& channels,
+                        const Kwargs&) override
     {
+        if (way == SOAPY_SDR_RX)
+            d_streamed = std::max<size_t>(channels.size(), 1);
         return reinterpret_cast<Stream*>(&d_active[way]);
     }
     size_t getStreamMTU(Stream*) const override { return d_model.buffer; }
@@ -185,11 +190,15 @@ public:
             return SOAPY_SDR_TIMEOUT;
         count = std::min(count, d_model.buffer);
         const double rate = getSampleRate(SOAPY_SDR_RX, 0);
-        auto* const samples = static_cast<sim::sample*>(buffers[0]);
+        const size_t last = d_streamed - 1;
+        auto* const samples = static_cast<sim::sample*>(buffers[last]);
+        for (size_t channel = 0; channel < last; channel++)
+            d_antenna.hiss(static_cast<sim::sample*>(buffers[channel]), count);
         if (rate > d_model.sound_rate)
             d_antenna.skip(count / 50);
         const bool intact = d_antenna.listen(samples, count, rate);
-        if (filtered_out(SOAPY_SDR_RX))
+        const bool plugged = d_streamed == getNumChannels(SOAPY_SDR_RX);
+        if (!plugged || !get(SOAPY_SDR_RX, last, "RF") || filtered_out(SOAPY_SDR_RX, last))
             std::fill_n(samples, count, 0);
         return intact ? int(count) : SOAPY_SDR_OVERFLOW;
     }
@@ -221,28 +230,29 @@ public:
 
 private:
     //! The analog filter is centred on the oscillator. The signal reaches 0.3 of the rate.
-    bool filtered_out(int way) const
+    bool filtered_out(int way, size_t channel = 0) const
     {
-        return std::abs(get(way, "BB")) + 0.3 * getSampleRate(way, 0) >
-               getBandwidth(way, 0) / 2;
+        return std::abs(get(way, channel, "BB")) + 0.3 * getSampleRate(way, channel) >
+               getBandwidth(way, channel) / 2;
     }
 
     static std::atomic<bool>& active(Stream* stream)
     {
         return *reinterpret_cast<std::atomic<bool>*>(stream);
     }
-    static std::string key(int way, const std::string& name)
+    static std::string key(int way, size_t channel, const std::string& name)
     {
-        return (way == SOAPY_SDR_TX ? "tx_" : "rx_") + name;
+        return (way == SOAPY_SDR_TX ? "tx" : "rx") + (channel ? std::to_string(channel) : "") +
+               "_" + name;
     }
-    void set(int way, const std::string& name, double value)
+    void set(int way, size_t channel, const std::string& name, double value)
     {
-        d_values[key(way, name)] = value;
-        sim::log(key(way, name), std::to_string(value));
+        d_values[key(way, channel, name)] = value;
+        sim::log(key(way, channel, name), std::to_string(value));
     }
-    double get(int way, const std::string& name) const
+    double get(int way, size_t channel, const std::string& name) const
     {
-        const auto found = d_values.find(key(way, name));
+        const auto found = d_values.find(key(way, channel, name));
         return found == d_values.end() ? 0 : found->second;
     }
 
@@ -250,6 +260,7 @@ private:
     std::string d_clock = "internal";
     std::map<std::string, double> d_values;
     std::atomic<bool> d_active[2] = {false, false};
+    size_t d_streamed = 1; // receive channels
     sim::antenna d_antenna;
     std::unique_ptr<sim::transmit_queue> d_queue;
     std::vector<sim::sample> d_held;

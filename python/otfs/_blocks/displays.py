@@ -13,6 +13,7 @@ from gnuradio import gr
 from .._dsp import checks
 from .._dsp.frame import Frame
 from .._dsp.response import response
+from .._modem.header import Coding
 from . import pmts
 from .tags import CHANNEL_TAG, channel_from_pmt
 
@@ -133,9 +134,8 @@ class link_display(_Display):
             facts = pmt.to_python(message)
             coding = facts["status"].replace("_", " ").removesuffix("s")
             if coding == "ok":
-                coding = "{} {code_rate}   EVM {evm_percent:4.1f}%".format(
-                    facts["modulation"].upper(), **facts
-                )
+                used = Coding(*(facts[name] for name in Coding._fields))
+                coding = f"{used}   EVM {facts['evm_percent']:4.1f}%"
             label.setText(
                 "SNR {snr_db:4.1f} dB   offset {carrier_offset_hz:+7.0f} Hz   {}\n{frames} "
                 "frames   "

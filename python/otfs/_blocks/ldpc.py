@@ -38,11 +38,7 @@ class ldpc_decoder(_native.Stage):
     """
 
     def __init__(self, code: Ldpc, vlen: int = 1) -> None:
-        vlen = checks.whole("vlen", vlen, 1)
-        if checks.instance("code", code, Ldpc).n % vlen:
-            raise ValueError(
-                f"n={code.n} is not a multiple of vlen={vlen}: use n={code.n + -code.n % vlen}"
-            )
+        vlen = checks.instance("code", code, Ldpc)._check_items(vlen)
         counts = self._counts = Counter(words=0, word_failures=0)
 
         def process(items: NDArray[Any]) -> tuple[Bits, list[Any]]:

@@ -15,7 +15,7 @@ DEADLINE_TAG = "otfs_deadline"
 _MOST_FRAMES_LATE = 4
 _MOST_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for
 # Blocks' names: gr-uhd's, gr-soapy's and gr-iio's sources; and those that make samples on demand.
-_PACED = ("throttle", "usrp_source", "source", "fmcomms2_source")
+PACED = ("throttle", "usrp_source", "source", "fmcomms2_source")
 _ON_DEMAND = (
     "file_source",
     "file_meta_source",
@@ -44,7 +44,7 @@ class Pace:
 
     def _by_name(self) -> bool | None:
         blocks = self.upstream()
-        if any(name in _PACED for name, _ in blocks):
+        if any(name in PACED for name, _ in blocks):
             return True
         return (
             False if all(name.startswith(_ON_DEMAND) for name, source in blocks if source) else None

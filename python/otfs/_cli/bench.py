@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""time the equalizer against LAPACK, each block, the flowgraphs and the modem"""
+"""time the equalizer against LAPACK, each block, the flowgraphs, the decoders and the modem"""
 
 import argparse
 from typing import Any
@@ -8,7 +8,7 @@ from .. import _native
 from .._modem.preset import PRESETS
 from . import options, output
 
-_PARTS = ("flowgraph", "equalize", "scaling", "chain", "modem")
+_PARTS = ("flowgraph", "equalize", "scaling", "chain", "ldpc", "modem")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .._bench import chain, equalizer, flowgraph, machine, modem  # only this command needs them
+    from .._bench import chain, decoders, equalizer, flowgraph, machine, modem  # slow to load
 
     if args.instruction_set:
         _native.select_instruction_set(args.instruction_set)
@@ -48,6 +48,9 @@ def run(args: argparse.Namespace) -> int:
         if "chain" in args.only:
             report["chain"] = chain.measure(2 * frames)
             bar.update()
+        if "ldpc" in args.only:
+            report["ldpc"] = decoders.measure(2 * frames)
+            bar.update()
         if "modem" in args.only:
             report["modem"] = {k: modem.measure(p, frames / 100) for k, p in PRESETS.items()}
             bar.update()
@@ -58,7 +61,15 @@ def run(args: argparse.Namespace) -> int:
         "{cpu}, {cores} cores; {instruction_set}; LAPACK: {lapack}".format(**report["machine"])
     )
     for part, show in zip(
-        _PARTS, (_print_flowgraph, _print_equalize, _print_scaling, _print_chain, _print_modem)
+        _PARTS,
+        (
+            _print_flowgraph,
+            _print_equalize,
+            _print_scaling,
+            _print_chain,
+            _print_ldpc,
+            _print_modem,
+        ),
     ):
         if part in report:
             output.show()
@@ -108,6 +119,12 @@ def _print_chain(report: dict[str, Any]) -> None:
     )
 
 
+def _print_ldpc(report: dict[str, Any]) -> None:
+    output.show(f"{'decoders, rate 1/2 at 2.5 dB':34} Mbit/s       BER")
+    for row in report["ldpc"].values():
+        output.show("  {label:30} {mbit_per_second:8.2f} {ber:9.1e}".format(**row))
+
+
 def _print_modem(report: dict[str, Any]) -> None:
     modems = report["modem"]
     rows = {
@@ -120,7 +137,7 @@ def _print_modem(report: dict[str, Any]) -> None:
         "frame_ms": "ms of air in a frame",
     }
     output.show(
-        f"{'modem, QPSK 1/2, EVA at 500 km/h':40}" + "".join(f"{name:>8}" for name in modems)
+        f"{'modem, QPSK 1/2 LDPC, EVA at 500 km/h':40}" + "".join(f"{name:>8}" for name in modems)
     )
     for key, label in rows.items():
         output.show(f"  {label:38}" + "".join(f"{m[key]:8.2f}" for m in modems.values()))

@@ -32,8 +32,8 @@ class Ldpc:
         n: bits in a word, for a rate k / n from 1/3 to 0.92.
     """
 
-    k: int
-    n: int
+    k: int = MAX_MESSAGE_BITS
+    n: int = 2 * MAX_MESSAGE_BITS
 
     def __post_init__(self) -> None:
         k, n = (checks.whole(name, vars(self)[name], 1, 2**31 - 1) for name in "kn")
@@ -76,6 +76,14 @@ class Ldpc:
             values = _words("llrs", llrs, self.n, np.float32)
             bits, holds, _ = self._kernel.decode(self._plausible(values.reshape(-1, self.n)))
         return bits if values.ndim == 2 else bits.ravel(), holds
+
+    def _check_items(self, vlen: int) -> int:
+        """Of this many LLRs, which must make whole words."""
+        if self.n % (vlen := checks.whole("vlen", vlen, 1)):
+            raise ValueError(
+                f"n={self.n} is not a multiple of vlen={vlen}: use n={self.n + -self.n % vlen}"
+            )
+        return vlen
 
     def _plausible(self, words: NDArray[np.float32]) -> NDArray[np.float32]:
         rate, sums = self.k / self.n, abs(words).sum(axis=1)

@@ -68,7 +68,7 @@ class Health:
 
         # A float recording has no full scale: only a level that never passes it shows clipping.
         clipped = max(meter.clipped, listener.last.get("clipped", 0))
-        if clipped > _CLIPPED and (self._radio or meter.level_dbfs < 3):
+        if clipped > _CLIPPED and (self._radio or meter.peak < 1.01):
             self._warn("clipping", f"the input is clipping: {self._less_level()}")
         if settled and listener.last and _is_weak(listener.report()):
             self._warn(

@@ -28,6 +28,7 @@ class Meter(endpoints.FunctionSink):
     def __init__(self, overflow_tag: str | None, take: Callable[..., None], antennas: int) -> None:
         super().__init__(take, inputs=antennas)
         self.samples = self.overflows = 0
+        self.peak = 0.0  # of I or Q
         self._key = pmt.intern(overflow_tag) if overflow_tag else None
         self._energy, self._clipped, self._count = np.zeros(antennas), np.zeros(antennas), 0
 
@@ -41,6 +42,7 @@ class Meter(endpoints.FunctionSink):
             some = np.nan_to_num(some, posinf=0, neginf=0)
         self._energy += np.var(some, axis=1) * some.shape[1]
         self._clipped += np.count_nonzero(abs(some.view(float)) > CLIPPED, axis=1)
+        self.peak = max(self.peak, float(abs(some.view(float)).max()))
         self._count += some.shape[1]
         self.samples += len(items)
         return super().transfer(items, *others)
