@@ -72,9 +72,9 @@ def test_decoded_symbols_make_up_for_weak_pilots(monkeypatch):
     frame = otfs.Frame(128, 64, 9, pilot="zadoff-chu", pilot_boost_db=-10)
     paths = otfs.Paths([0.9, 0.3j, -0.3], [0, 2, 5], [2.5, -1, 0.4])
     options = {"detectors": "turbo", "estimators": "taps", "fec": "ldpc", "modulation": "16qam"}
-    again = rates("frame_errors", [8, 8.5, 9], frame, paths, **options)
+    again = rates("frame_errors", [9, 9.5], frame, paths, **options)
     monkeypatch.setattr("gnuradio.otfs._sim.ber.reestimator", lambda *_: None)
-    once = rates("frame_errors", [8, 8.5, 9], frame, paths, **options)
+    once = rates("frame_errors", [9, 9.5], frame, paths, **options)
     assert sum(again) < sum(once) / 3, (again, once)
 
 

@@ -58,7 +58,9 @@ def test_imports_run_one_way():
                     assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), file
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/detectors.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/detectors.md", "docs/coding.md"]
+)
 def test_a_pages_programs_run_as_printed(page, tmp_path):
     programs = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
     printed = execute(sys.executable, "-c", "\n".join(programs), cwd=tmp_path).stdout

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The equalizer's pool of solvers gives what one solver gives. For ThreadSanitizer.
+// The equalizer's pool of solvers gives what one solver gives, and so do threads that share
+// an LDPC code. For ThreadSanitizer.
+#include "kernels/ldpc.h"
 #include "worker_pool.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
@@ -20,9 +22,13 @@ int main()
 
     std::vector<lmmse_solver> solvers(WORKERS);
     std::vector<std::vector<std::complex<float>>> together(FRAMES, received), alone = together;
+    const kernels::ldpc code(200, 500);
     const auto solve = [&](int index, int worker, auto& out) {
         solvers[worker].set_channel(shape, channel(index));
         solvers[worker].equalize(received.data(), out[index].data());
+        uint8_t message[200];
+        float* const values = reinterpret_cast<float*>(out[index].data());
+        code.decode(values, message, values + code.n);
     };
     int failed = 0;
     worker_pool team(WORKERS, [&](int index, int worker) { solve(index, worker, together); });

@@ -2,24 +2,22 @@
 """From a stream of samples to frames of symbols, on time and on frequency."""
 
 import math
-from collections import Counter, deque
-from dataclasses import dataclass, replace
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._dsp.checks import Samples
 from . import carrier, pulse
-from .backlog import Backlog
 from .burst import Burst
 from .clock import ClockMeter
 from .mixer import MixerMeter, RadioFault
-from .pilot_search import PilotFinder
-from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
+from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
+from .search import FrameSearch
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
-_CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
 _CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
 
 
@@ -34,28 +32,14 @@ class SyncedFrame:
 
 
 class Synchronizer:
-    """Tries where the next frame would follow on. Failing that, it scans from just after the
-    last preamble, since samples may have been dropped, or that frame cut off. A scan looks for
-    preambles, and for the pilots of a frame that has lost its own.
-
-    Antennas share their clocks, so the one that hears a frame best times it for all.
-    """
+    """Antennas share their clocks, so the one that hears a frame best times it for all."""
 
     def __init__(
         self, burst: Burst, counts: Counter[str], first_sample: int = 0, antennas: int = 1
     ) -> None:
         self._burst, self._counts = burst, counts
-        self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
-        self._lead = OVERSAMPLING * self._finder.slack
-        self._backlog = Backlog(
-            antennas, 8 * (burst.frame_samples + self._finder.scanned), first_sample, 3 * self._lead
-        )
-        self._scan_from = first_sample - self._lead
-        self._candidates: deque[int] = deque()
-        self._acquired: Acquisition | None = None
-        self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
-        self._seen = -(1 << 62)  # the last preamble
-        self._frequency = 0.0  # of the last frame, for one that follows on
+        self._search = FrameSearch(burst, first_sample, antennas)
+        self._backlog = self._search.backlog
         self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
         self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
         self._timing: Timing | None = None  # of the acquired frame's body, from its start
@@ -63,11 +47,7 @@ class Synchronizer:
     def push(self, *streams: Samples) -> int:
         """As many samples of each antenna. Returns how many of each it took. Call pull() until
         that gives None before offering the rest."""
-        starts = [seen.start for seen in (self._acquired, self._by_pilots) if seen]
-        oldest = min([self._scan_from - self._burst.frame_samples, *self._candidates, *starts])
-        oldest -= self._lead
-        pieces = [stream[: self._burst.frame_samples] for stream in streams]
-        stored = self._backlog.append(pieces, min(oldest, self._backlog.end))
+        stored = self._search.append([stream[: self._burst.frame_samples] for stream in streams])
         for samples in stored:
             if not np.vdot(samples, samples).real < _LARGEST**2:
                 samples[bad := ~(abs(samples) < _LARGEST)] = 0
@@ -77,9 +57,9 @@ class Synchronizer:
     @property
     def missing(self) -> int | None:
         """The samples that a frame in progress still lacks."""
-        if self._acquired is None:
+        if (acquired := self._search.acquired) is None:
             return None
-        return self._acquired.start + self._length - self._backlog.end
+        return acquired.start + self._length - self._backlog.end
 
     @property
     def _length(self) -> int:
@@ -91,103 +71,27 @@ class Synchronizer:
 
     def pull(self, short_by: int = 0) -> SyncedFrame | None:
         """The next frame, if it lacks no more than `short_by` samples."""
-        finder, backlog = self._finder, self._backlog
-        while self._acquired is None:
-            if self._by_pilots and not (
-                self._candidates and self._candidates[0] < self._by_pilots.start + self._lead
-            ):
-                self._acquired = self._by_pilots
-            elif self._candidates:
-                start = self._candidates[0] - self._lead
-                if start + finder.inspected > backlog.end:
-                    return None
-                self._candidates.popleft()
-                self._acquired = self._inspect(start)
-            elif (
-                self._scan_from + finder.scanned <= backlog.end + short_by
-                and self._scan_from < backlog.end
-            ):
-                self._scan()
-            else:
-                return None
-        acquired, end = self._acquired, backlog.end + short_by
-        if acquired.strength < _CLEAR_PREAMBLE and acquired.start + self._length <= end:
-            acquired = self._acquired = replace(self._confirmed(acquired), strength=1.0)
-        present = end - acquired.start
-        if self._timing is None and self._length <= present:
-            self._timing = self._time(acquired)
-        if self._timing is None or self._length > present:
+        if (acquired := self._search.whole_frame(short_by)) is None:
             return None
-        found = self._extract(acquired, self._timing)
-        self._scan_from = acquired.start + 2 * OVERSAMPLING * self._burst.chirp_length
-        self._candidates = deque([acquired.start + self._burst.frame_samples])
-        self._acquired = self._by_pilots = self._timing = None
-        self._seen = acquired.start
-        self._frequency = found.frequency
+        timing = self._timing = self._timing or self._time(acquired)
+        if acquired.start + self._length > self._backlog.end + short_by:
+            return None
+        found, self._timing = self._extract(acquired, timing), None
+        self._search.move_on(found.sample, found.frequency)
         return found
 
     def finish(self) -> SyncedFrame | None:
         """pull() once the stream has ended, with silence standing for the rest."""
-        while (
-            found := self.pull(self._burst.frame_samples + self._finder.scanned)
-        ) is None and self._candidates:
-            self._candidates.popleft()
+        found = self.pull(self._search.longest_wait)
+        while found is None and self._search.give_up_candidate():
+            found = self.pull(self._search.longest_wait)
         return found
-
-    def _inspect(self, start: int) -> Acquisition | None:
-        guess, self._frequency = self._frequency, 0.0
-        found = []
-        for antenna, raw in enumerate(self._backlog.read(start, self._finder.inspected)):
-            seen = self._finder.inspect(raw, guess)
-            if seen and start + seen.start > self._seen + self._burst.chirp_length:
-                found.append(replace(seen, start=start + seen.start, antenna=antenna))
-        return max(found, key=lambda seen: seen.strength, default=None)
-
-    def _scan(self) -> None:
-        first, finder = self._scan_from, self._finder
-        heard = [finder.symbols(raw) for raw in self._backlog.read(first, finder.scanned)]
-        self._candidates.extend(first + hit for hit in finder.scan(heard))
-        self._scan_from += finder.advance
-
-        earliest = self._earliest
-        skipped = max(earliest - first, 0) // OVERSAMPLING
-        if seen := self._pilots.find([symbols[skipped:] for symbols in heard]):
-            start = first + OVERSAMPLING * skipped + seen.start
-            self._by_pilots = replace(seen, start=start) if start >= earliest else None
-
-    @property
-    def _earliest(self) -> int:
-        """Pilots before this are those of the last frame, or of one whose start was not heard."""
-        return (
-            max(self._seen + self._burst.frame_samples, self._backlog.first + 2 * self._lead)
-            - self._lead
-        )
-
-    def _confirmed(self, acquired: Acquisition) -> Acquisition:
-        """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
-        raws = self._backlog.read(acquired.start, self._burst.frame_samples)
-
-        def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
-            seen = self._pilots.find(
-                [self._finder.symbols(raw, frequency) for raw in raws], max_offset
-            )
-            return seen and replace(
-                seen, start=acquired.start + seen.start, frequency=frequency + seen.frequency
-            )
-
-        if acquired.strength:
-            seen = by_pilots(acquired.frequency, 0) or acquired
-            if abs(seen.start - acquired.start) <= OVERSAMPLING * self._burst.taps:
-                return seen
-        afresh = by_pilots(0.0, MAX_OFFSET)
-        return afresh if afresh and afresh.start >= self._earliest else acquired
 
     def _time(self, acquired: Acquisition) -> Timing:
         burst, clock = self._burst, self._clock
         raw = self._backlog.read(acquired.start, burst.frame_samples)[acquired.antenna]
         raw = raw[OVERSAMPLING * burst.body_start :]
-        follows = abs(acquired.start - self._seen - burst.frame_samples) < self._lead
-        self._unbroken = self._unbroken + 1 if follows else 0
+        self._unbroken = self._unbroken + 1 if self._search.follows_on(acquired) else 0
         if self._unbroken < _CLOCK_CHECKS or self._unbroken % _CLOCK_CHECKS == 0:
             self._drift.update(clock.drift(raw, acquired.frequency), clock.variance)
         drift = self._drift.value.real

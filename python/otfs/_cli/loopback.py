@@ -16,8 +16,9 @@ from .._dsp.fading import Fading
 from .._dsp.frame import WAVEFORMS
 from .._dsp.measured import Measured
 from .._io import files
-from .._sim.ber import ESTIMATORS, describe_channel, describe_frame
+from .._sim.ber import ESTIMATORS
 from .._sim.loopback import Loopback
+from .._sim.parameters import describe_channel, describe_frame
 from .._sim.payload import BitWriter, file_frames, random_frames
 from . import options, output, plots
 

@@ -14,7 +14,7 @@ from .._io.sending import send
 from .._io.sounder import SoundingReceiver, SoundingTransmitter
 from .._io.sources import Heard, listen_to
 from .._modem.preset import PRESETS
-from .._sim.ber import by_name
+from .._sim.parameters import by_name
 from .._sound.analysis import Analysis
 from .._sound.echoes import Echo
 from .._sound.frames import MODULATIONS

@@ -4,9 +4,8 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,16 +19,24 @@ from .._detect.problem import Estimate, Problem
 from .._detect.turbo import reestimator, turbo
 from .._dsp import checks
 from .._dsp.antennas import Antenna, fading_mixtures
-from .._dsp.channel import Channel, Paths, Taps, pass_symbols, white_noise
-from .._dsp.channel_source import ChannelSource, GivenChannel, Jakes, draw, source_for
+from .._dsp.channel import Channel, pass_symbols, white_noise
+from .._dsp.channel_source import ChannelSource, GivenChannel, draw, source_for
 from .._dsp.checks import Samples
 from .._dsp.constellation import Bits, constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 from .._dsp.matrix import taps_at
-from .._dsp.measured import Measured
 from .._dsp.words import Words
 from . import capacity, sweep
+from .parameters import (
+    by_name,
+    code_of,
+    describe_antennas,
+    describe_channel,
+    describe_code,
+    describe_frame,
+    listed,
+)
 from .results import Results
 from .tally import Tally
 
@@ -37,90 +44,6 @@ from .tally import Tally
 MIN_FRAMES = 20
 ESTIMATORS = ("known", *_estimate.METHODS)
 _BATCH_SAMPLES = 1 << 19
-
-
-def describe_frame(frame: Frame) -> dict[str, Any]:
-    """With no word of a pilot that it does not have, so that older result files still match."""
-    return {key: value for key, value in asdict(frame).items() if value is not None}
-
-
-def describe_channel(channel: ChannelSource) -> dict[str, Any]:
-    if isinstance(channel, Jakes):
-        return describe_channel(channel.fading) | {"continuous": True}
-    if isinstance(channel, Measured):
-        return {"profile": "measured", "channel_digest": channel.digest}
-    if isinstance(channel, Taps):
-        return {"profile": "fixed", "channel_digest": _fingerprint((channel.values, channel.step))}
-    if isinstance(channel, Paths):
-        return {
-            "profile": "fixed",
-            "gains": [[gain.real, gain.imag] for gain in channel.gains.tolist()],
-            "delays": channel.delays.tolist(),
-            "dopplers": channel.dopplers.tolist(),
-        }
-    return {
-        "profile": channel._name,
-        "delays_ns": list(channel._table.delays_ns),
-        "powers_db": list(channel._table.powers_db),
-        "line_of_sight": channel._table.line_of_sight,
-        "speed_kmh": channel.speed_kmh,
-        "carrier_hz": channel.carrier_hz,
-        "fractional_doppler": bool(channel.fractional_doppler),
-        "fractional_delay": bool(channel.fractional_delay),
-    }
-
-
-def describe_antennas(antennas: int, correlation: float) -> dict[str, Any]:
-    """With no word of just one, so that older result files still match."""
-    count = len(fading_mixtures(antennas, correlation))
-    if count == 1 and correlation:
-        raise ValueError("a correlation needs several antennas: give antennas=2 (--antennas 2)")
-    return {"antennas": count, "correlation": float(correlation)} if count > 1 else {}
-
-
-def _fingerprint(value: Any, depth: int = 0) -> str:
-    """Changes when a function's code or captured values do; not when what it calls does."""
-    parts: Iterable[Any]
-    if depth > 8:
-        return ""
-    if isinstance(value, functools.partial):
-        parts = value.func, value.args, tuple(sorted(value.keywords.items()))
-    elif hasattr(value, "__code__"):
-        cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells
-    elif hasattr(value, "co_code"):
-        parts = value.co_code, value.co_consts, value.co_names
-    elif isinstance(value, tuple):
-        parts = value
-    elif isinstance(value, np.ndarray):
-        parts = (value.tobytes(),)
-    else:
-        text = repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
-        return type(value).__name__ if " at 0x" in text else text
-    joined = " ".join(_fingerprint(part, depth + 1) for part in parts)
-    return "x" + hashlib.sha256(joined.encode()).hexdigest()[:12]
-
-
-def name_of(detector: Detector) -> str:
-    if isinstance(detector, str):
-        return detector.lower()
-    return getattr(getattr(detector, "func", detector), "__name__", type(detector).__name__)
-
-
-def listed(value: Any) -> list[Any]:
-    return [value] if isinstance(value, str) or callable(value) else list(value)
-
-
-def by_name(detectors: Detector | Iterable[Detector]) -> dict[str, Detector]:
-    given = listed(detectors)
-    named = {name_of(detector): detector for detector in given}
-    if not named or len(named) < len(given):
-        raise ValueError("the detectors are none, or share a name: give each its own")
-    return named
-
-
-def code_of(detectors: dict[str, Detector]) -> list[str]:
-    return [_fingerprint(detector) for detector in detectors.values() if callable(detector)]
 
 
 def tap_errors(frame: Frame, estimate: Channel, truth: Channel) -> tuple[float, float]:
@@ -155,7 +78,7 @@ class BerExperiment:
         self.frames = {shape.waveform: shape for shape in shapes}
         self.detectors = by_name(detectors)
         self.mixtures = fading_mixtures(antennas, correlation)
-        self.code = _describe_code(fec, code_rate)
+        self.code = describe_code(fec, code_rate)
         for detector in self.detectors.values():
             if _is(detector, "capacity") and not self.code:
                 raise ValueError(
@@ -245,14 +168,6 @@ class BerExperiment:
 
 def _is(detector: Detector, *names: str) -> bool:
     return isinstance(detector, str) and detector.lower() in names
-
-
-def _describe_code(fec: str | None, code_rate: str | None) -> dict[str, str]:
-    if fec is None or checks.choice("fec", fec, ("none", "ldpc")) == "none":
-        if code_rate is not None:
-            raise ValueError("a code rate needs a code: give fec='ldpc' (--fec ldpc)")
-        return {}
-    return {"fec": "ldpc", "code_rate": "1/2" if code_rate is None else code_rate}
 
 
 @functools.lru_cache(2)

@@ -25,7 +25,7 @@ from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
 from .._modem.preset import Preset
 from . import sweep
-from .ber import by_name, code_of, describe_antennas, describe_channel
+from .parameters import by_name, code_of, describe_antennas, describe_channel
 from .tally import Tally
 
 RUN_PACKETS = 50  # each run has a channel and offsets of its own, and starts from silence

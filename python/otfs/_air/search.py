@@ -1,0 +1,128 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where the next frame starts in a stream, and roughly at what carrier offset."""
+
+from collections import deque
+from dataclasses import replace
+
+from .._dsp.checks import Samples
+from .backlog import Backlog
+from .burst import Burst
+from .pilot_search import PilotFinder
+from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
+from .pulse import OVERSAMPLING
+
+_CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
+
+
+class FrameSearch:
+    """Tries where the next frame would follow on. Failing that, it scans from just after the
+    last preamble, since samples may have been dropped, or that frame cut off. A scan looks for
+    preambles, and for the pilots of a frame that has lost its own."""
+
+    def __init__(self, burst: Burst, first_sample: int, antennas: int) -> None:
+        self._burst = burst
+        self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
+        self.lead = OVERSAMPLING * self._finder.slack  # how far from a guess a frame may start
+        self.longest_wait = burst.frame_samples + self._finder.scanned  # samples
+        self.backlog = Backlog(antennas, 8 * self.longest_wait, first_sample, 3 * self.lead)
+        self.acquired: Acquisition | None = None
+        self._scan_from = first_sample - self.lead
+        self._candidates: deque[int] = deque()
+        self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
+        self._seen = -(1 << 62)  # the start of the last frame
+        self._frequency = 0.0  # of that, for one that follows on
+
+    def append(self, streams: list[Samples]) -> Samples:
+        """Returns those that it had room for, in their new place."""
+        starts = [seen.start for seen in (self.acquired, self._by_pilots) if seen]
+        oldest = min([self._scan_from - self._burst.frame_samples, *self._candidates, *starts])
+        return self.backlog.append(streams, min(oldest - self.lead, self.backlog.end))
+
+    def whole_frame(self, short_by: int) -> Acquisition | None:
+        """The next one, once it lacks no more than `short_by` samples, and until move_on()."""
+        last_start = self.backlog.end + short_by - self._burst.frame_samples
+        seen = self.acquired = self.acquired or self._acquire(short_by)
+        if seen and seen.strength < _CLEAR_PREAMBLE and seen.start <= last_start:
+            seen = self.acquired = replace(self._confirmed(seen), strength=1.0)
+        return seen if seen and seen.start <= last_start else None
+
+    def follows_on(self, acquired: Acquisition) -> bool:
+        return abs(acquired.start - self._seen - self._burst.frame_samples) < self.lead
+
+    def move_on(self, start: int, frequency: float) -> None:
+        """From the frame that has been taken."""
+        self._scan_from = start + 2 * OVERSAMPLING * self._burst.chirp_length
+        self._candidates = deque([start + self._burst.frame_samples])
+        self.acquired = self._by_pilots = None
+        self._seen, self._frequency = start, frequency
+
+    def give_up_candidate(self) -> bool:
+        """One that waits for samples which will not come. Returns whether there was one."""
+        if waiting := bool(self._candidates):
+            self._candidates.popleft()
+        return waiting
+
+    def _acquire(self, short_by: int) -> Acquisition | None:
+        finder, end = self._finder, self.backlog.end
+        while True:
+            first = self._candidates[0] - self.lead if self._candidates else None
+            if self._by_pilots and (first is None or first >= self._by_pilots.start):
+                return self._by_pilots
+            if first is not None:
+                if first + finder.inspected > end:
+                    return None
+                self._candidates.popleft()
+                if seen := self._inspect(first):
+                    return seen
+            elif self._scan_from + finder.scanned <= end + short_by and self._scan_from < end:
+                self._scan()
+            else:
+                return None
+
+    def _inspect(self, start: int) -> Acquisition | None:
+        guess, self._frequency = self._frequency, 0.0
+        found = []
+        for antenna, raw in enumerate(self.backlog.read(start, self._finder.inspected)):
+            seen = self._finder.inspect(raw, guess)
+            if seen and start + seen.start > self._seen + self._burst.chirp_length:
+                found.append(replace(seen, start=start + seen.start, antenna=antenna))
+        return max(found, key=lambda seen: seen.strength, default=None)
+
+    def _scan(self) -> None:
+        first, finder = self._scan_from, self._finder
+        heard = [finder.symbols(raw) for raw in self.backlog.read(first, finder.scanned)]
+        self._candidates.extend(first + hit for hit in finder.scan(heard))
+        self._scan_from += finder.advance
+
+        earliest = self._earliest
+        skipped = max(earliest - first, 0) // OVERSAMPLING
+        if seen := self._pilots.find([symbols[skipped:] for symbols in heard]):
+            start = first + OVERSAMPLING * skipped + seen.start
+            self._by_pilots = replace(seen, start=start) if start >= earliest else None
+
+    @property
+    def _earliest(self) -> int:
+        """Pilots before this are those of the last frame, or of one whose start was not heard."""
+        return (
+            max(self._seen + self._burst.frame_samples, self.backlog.first + 2 * self.lead)
+            - self.lead
+        )
+
+    def _confirmed(self, acquired: Acquisition) -> Acquisition:
+        """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
+        raws = self.backlog.read(acquired.start, self._burst.frame_samples)
+
+        def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
+            seen = self._pilots.find(
+                [self._finder.symbols(raw, frequency) for raw in raws], max_offset
+            )
+            return seen and replace(
+                seen, start=acquired.start + seen.start, frequency=frequency + seen.frequency
+            )
+
+        if acquired.strength:
+            seen = by_pilots(acquired.frequency, 0) or acquired
+            if abs(seen.start - acquired.start) <= OVERSAMPLING * self._burst.taps:
+                return seen
+        afresh = by_pilots(0.0, MAX_OFFSET)
+        return afresh if afresh and afresh.start >= self._earliest else acquired
