@@ -21,22 +21,23 @@ namespace hn = hwy::HWY_NAMESPACE;
  * A vector's lanes are neighbouring checks of a row. Beliefs are log(P(0) / P(1)), so that the
  * sign of a parity is the product of its bits' signs.
  *
- * Each column is stored twice over, so that any rotation of it is one stretch of memory. It is
- * written back as the last row read it, and `d_turned` says by how much that has rotated it.
+ * Each column's start is repeated after its end, so that a vector can be read from any of its
+ * bits. It is written back as the last row read it, and `d_turned` says by how much that has
+ * rotated it.
  */
 class layered_decoder
 {
 public:
     layered_decoder(const ldpc& code, buffer& memory)
         : d_code(code), Z(code.lifting), d_padded((Z + LANES - 1) / LANES * LANES),
-          d_pitch(2 * d_padded)
+          d_pitch(d_padded + LANES)
     {
         size_t edges = 0;
         for (const auto& row : code.rows)
             edges += row.size();
-        const size_t bits = size_t(code.columns()) * d_padded;
-        d_beliefs = memory.reserve<int16_t>(3 * bits + (edges + 3) * d_padded);
-        d_summary = d_beliefs + 2 * bits;
+        const size_t bits = size_t(code.columns()) * d_pitch;
+        d_beliefs = memory.reserve<int16_t>(2 * bits + (edges + 3) * d_padded);
+        d_summary = d_beliefs + bits;
         d_messages = d_summary + 3 * d_padded;
         d_word = d_messages + edges * d_padded;
     }
@@ -112,8 +113,10 @@ private:
     //! Returns false if a bit has no belief either way. Such bits pass every check.
     bool decide(uint8_t* __restrict message) const
     {
-        for (int column = 0; column < d_code.columns(); column++)
-            std::copy_n(rotated({column, 0}), Z, d_word + column * Z);
+        for (int column = 0; column < d_code.columns(); column++) {
+            const auto [beliefs, first] = rotated({column, 0});
+            std::rotate_copy(beliefs, beliefs + first, beliefs + Z, d_word + column * Z);
+        }
         int16_t undecided = 0;
         const int16_t* const word = d_word;
         for (int i = 0, k = d_code.k; i < k; i++) {
@@ -135,10 +138,22 @@ private:
         });
     }
 
-    const int16_t* rotated(ldpc::edge e) const
+    //! A column's beliefs in the order of an edge's checks.
+    struct rotation {
+        int16_t* column;
+        int first;
+
+        HWY_INLINE vector read(int check, int size) const
+        {
+            const int bit = first + check;
+            return hn::LoadU(d, column + std::min<unsigned>(bit, bit - size));
+        }
+    };
+
+    rotation rotated(ldpc::edge e) const
     {
         const int further = e.shift - d_turned[e.column];
-        return d_beliefs + e.column * d_pitch + (further < 0 ? further + Z : further);
+        return {d_beliefs + e.column * d_pitch, further < 0 ? further + Z : further};
     }
 
     /*!
@@ -172,19 +187,18 @@ private:
         int16_t *messages = d_messages, *const summary = d_summary;
         for (const auto& row : d_code.rows) {
             const int degree = int(row.size());
-            std::array<const int16_t*, MAX_COLUMNS> from;
-            std::array<int16_t*, MAX_COLUMNS> to;
+            std::array<rotation, MAX_COLUMNS> from;
             for (int e = 0; e < degree; e++) {
                 from[e] = rotated(row[e]);
-                to[e] = d_beliefs + row[e].column * d_pitch;
                 d_turned[row[e].column] = row[e].shift;
             }
             for (int i = 0; i < padded; i += LANES) {
                 vector signs = hn::Zero(d), first = hn::Set(d, MAX_MESSAGE), second = first,
                        third = first, fourth = first;
                 int16_t* slot = messages + i * degree;
+#pragma GCC unroll 2
                 for (int e = 0; e < degree; e++, slot += LANES) {
-                    vector question = hn::LoadU(d, from[e] + i);
+                    vector question = from[e].read(i, size);
                     if constexpr (!FIRST)
                         question = hn::Sub(question, hn::Load(d, slot));
                     hn::Store(question, d, slot);
@@ -206,6 +220,7 @@ private:
                 const vector weakest = hn::Load(d, summary + 3 * i),
                              to_weakest = hn::Load(d, summary + 3 * i + LANES),
                              to_others = hn::Load(d, summary + 3 * i + 2 * LANES);
+#pragma GCC unroll 2
                 for (int e = 0; e < degree; e++, messages += LANES) {
                     const vector question = hn::Load(d, messages);
                     const vector answer =
@@ -214,10 +229,11 @@ private:
                                   hn::BroadcastSignBit(question));
                     const vector belief = hn::Add(question, answer);
                     hn::Store(answer, d, messages);
-                    hn::Store(belief, d, to[e] + i);
-                    hn::StoreU(belief, d, to[e] + size + i);
+                    hn::Store(belief, d, from[e].column + i);
                 }
             }
+            for (int e = 0; e < degree; e++)
+                hn::StoreU(hn::Load(d, from[e].column), d, from[e].column + size);
         }
     }
 
@@ -230,13 +246,13 @@ private:
     bool checks_hold() const
     {
         for (const auto& row : d_code.rows) {
-            std::array<const int16_t*, MAX_COLUMNS> from;
+            std::array<rotation, MAX_COLUMNS> from;
             for (size_t e = 0; e < row.size(); e++)
                 from[e] = rotated(row[e]);
             for (int i = 0; i < d_padded; i += LANES) {
                 vector signs = hn::Zero(d);
                 for (size_t e = 0; e < row.size(); e++)
-                    signs = hn::Xor(signs, hn::LoadU(d, from[e] + i));
+                    signs = hn::Xor(signs, from[e].read(i, Z));
                 if (!hn::AllFalse(d, hn::Lt(signs, hn::Zero(d))))
                     return false;
             }

@@ -67,9 +67,10 @@ def measure(words: int) -> dict[str, dict[str, Any]]:
         ),
     }
     if _MATRIX.exists():
-        takes_sigma = "sigma" in fec.ldpc_decoder.make.__doc__  # later versions take LLRs instead
-        decoder = fec.ldpc_decoder.make(str(_MATRIX), *[_NOISE_VAR**0.5] * takes_sigma, 50)
-        encoder, scale = fec.ldpc_encoder_make(str(_MATRIX)), 1 if takes_sigma else 2 / _NOISE_VAR
+        # Early versions divide their input by 2 sigma^2, to make LLRs of it.
+        takes_sigma = "sigma" in fec.ldpc_decoder.make.__doc__
+        decoder = fec.ldpc_decoder.make(str(_MATRIX), *[0.5**0.5] * takes_sigma, 50)
+        encoder, scale = fec.ldpc_encoder_make(str(_MATRIX)), 2 / _NOISE_VAR
         rows["gr_fec_ldpc"] = _theirs(
             "gr-fec's LDPC (902, 1800)", encoder, decoder, 1 + words // 20, scale
         )

@@ -259,8 +259,8 @@ class receiver(gr.hier_block2):
         )
         self._sync, self._decoder = sync, decoder
         self._stages = channel, equalizer, decoder
-        # So that no stage waits while another has a slow frame.
-        room = max(1 << 17, 4 * preset.frame.num_samples)
+        # So that no stage waits while another has a slow frame, and each wakes less often.
+        room = max(1 << 17, 16 * preset.frame.num_samples)
         equalizer.set_min_output_buffer(0, room)
         take_turns(sync._state.turn, channel._turn)
         for port in range(antennas):

@@ -62,8 +62,8 @@ class Ldpc:
     def decode(self, llrs: ArrayLike) -> Bits:
         """Return k bits for each n LLRs, log(P(1) / P(0)). A failed word gives its best guess.
 
-        NaN counts as zero, and infinity as 23: enough other bits can overrule it. A word whose
-        LLRs are all far too weak or too strong to be true ones is scaled first.
+        NaN counts as zero, and infinity as 23: enough other bits can overrule it. A word that
+        fails with LLRs far too weak or too strong to be true ones is scaled, and tried again.
         """
         return self.decode_checked(llrs)[0]
 
@@ -72,9 +72,11 @@ class Ldpc:
 
         A word of zeros or NaN has failed, and its bits are zeros.
         """
-        with np.errstate(over="ignore"):
-            values = _words("llrs", llrs, self.n, np.float32)
-            bits, holds, _ = self._kernel.decode(self._plausible(values.reshape(-1, self.n)))
+        values = _words("llrs", llrs, self.n, np.float32)
+        bits, holds, _ = self._kernel.decode(values)
+        for index in () if holds.all() else np.flatnonzero(~holds):
+            if (scaled := self._rescaled(values.reshape(-1, self.n)[index])) is not None:
+                bits[index : index + 1], holds[index : index + 1], _ = self._kernel.decode(scaled)
         return bits if values.ndim == 2 else bits.ravel(), holds
 
     def _check_items(self, vlen: int) -> int:
@@ -85,24 +87,26 @@ class Ldpc:
             )
         return vlen
 
-    def _plausible(self, words: NDArray[np.float32]) -> NDArray[np.float32]:
-        rate, sums = self.k / self.n, abs(words).sum(axis=1)
-        odd = np.flatnonzero(~((sums >= _LEAST_MEAN * self.k) & (sums <= 2 * _STRONG * self.n)))
-        words = words.copy() if len(odd) else words
-        for index in odd:
-            sizes = abs(words[index].astype(float))
-            if not len(finite := sizes[(sizes > 0) & (sizes < np.inf)]):
-                continue
-            if np.nansum(sizes) < _LEAST_MEAN * self.k and finite.mean() < _USUAL_MEAN * rate:
-                words[index] = words[index] / finite.mean() * (_USUAL_MEAN * rate)
-            elif (weak := np.quantile(finite, 0.25)) > _STRONG:
-                words[index] *= _LEAST_MEAN * rate / weak
-        return words
+    def _rescaled(self, llrs: NDArray[np.float32]) -> NDArray[np.float32] | None:
+        """None for a word whose LLRs may be true ones."""
+        rate, sizes = self.k / self.n, abs(llrs.astype(float))
+        if not len(finite := sizes[(sizes > 0) & (sizes < np.inf)]):
+            return None
+        if np.nansum(sizes) < _LEAST_MEAN * self.k and finite.mean() < _USUAL_MEAN * rate:
+            scale = _USUAL_MEAN * rate / finite.mean()
+        elif (weak := np.quantile(finite, 0.25)) > _STRONG:
+            scale = _LEAST_MEAN * rate / weak
+        else:
+            return None
+        return (llrs.astype(float) * scale).astype(np.float32)
 
 
 def _words(name: str, values: Any, length: int, dtype: DTypeLike) -> NDArray[Any]:
+    if isinstance(values, np.ndarray) and values.dtype == dtype and values.shape == (length,):
+        return values
     rows = np.ndim(values) == 2 and np.shape(values)[1] == length
-    array = checks.sequence(name, np.ravel(values) if rows else values, dtype)
+    with np.errstate(over="ignore"):
+        array = checks.sequence(name, np.ravel(values) if rows else values, dtype)
     if len(array) % length or not (rows or len(array)):
         raise ValueError(f"wrong length: {len(array)} {name}; give {length}, or a multiple of it")
     return array.reshape(-1, length) if rows else array
