@@ -69,16 +69,16 @@ class synchronizer(BurstSync):
 
 
 def _estimation(
-    preset: Preset, estimator: BodyEstimator, turn: Turn
+    preset: Preset, estimator: BodyEstimator, turn: Turn, shown: bool
 ) -> Callable[[Samples, _native._Tags], _native._Made]:
-    """For one antenna."""
+    """For one antenna, whose response may be `shown` on the displays."""
     due = _Throttle()
 
     def process(body: Samples, _: _native._Tags) -> _native._Made:
         with turn.lock:
             received, found = estimator(body)
         facts: dict[str, Any] = {"snr": found.snr}
-        if due():
+        if shown and due():
             facts["response"] = response_of_taps(preset.frame, estimator.measure(body).taps).power
         channel = channel_to_pmt(found.channel, found.noise_var)
         return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, []
@@ -101,7 +101,8 @@ class channel_estimator(_native.MessageStage):
         preset, self._turn = Preset.named(preset), Turn()
         estimator = BodyEstimator(preset, method)
         functions = [
-            _estimation(preset, estimator, self._turn) for _ in range(antenna_count(antennas))
+            _estimation(preset, estimator, self._turn, shown=port == 0)
+            for port in range(antenna_count(antennas))
         ]
         lengths = preset._burst.body_length, preset.frame.num_received
         super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG])

@@ -12,7 +12,8 @@ from .problem import TINY, Estimate, Problem
 def combined(detector: Callable[[Problem], Estimate], problem: Problem) -> Estimate:
     if len(problem.antennas) == 1:
         return detector(problem)
-    estimates = [detector(one) for one in replace(problem, hard=False).apart()]
+    soft = replace(problem, hard=False, linear=None)
+    estimates = [detector(replace(soft, antennas=[antenna])) for antenna in problem.antennas]
     weights = [1 / np.clip(variance, TINY, 1 / TINY) for _, variance in estimates]
     total = sum(weights)
     symbols = sum(found * (weight / total) for (found, _), weight in zip(estimates, weights))

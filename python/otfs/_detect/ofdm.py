@@ -75,23 +75,18 @@ def prior_from(problem: Problem, estimate: Estimate, belief: Belief) -> Prior | 
 def refined(problem: Problem, prior: Prior) -> Estimate:
     """The solve assumes one prior variance, but doubtful symbols gather in the fades. So each
     subcarrier's variance is worked out from the doubt that its own neighbours really have."""
-    receiver, (mean, spread) = (
-        _Receiver(problem.beyond(prior.symbols, prior.variance)),
-        prior.belief,
-    )
+    mean, spread = prior.belief
+    receiver = _Receiver(problem.beyond(prior.symbols, prior.variance))
     noise = np.maximum(receiver.variance - receiver.leakage(1.0), _LEAST_NOISE * receiver.variance)
     leakage = receiver.leakage(spread + abs(mean - prior.symbols) ** 2)
     return prior.symbols + receiver(), prior.variance * noise + leakage
 
 
-def better_of(first: Estimate, second: Estimate) -> Estimate:
-    """Symbol by symbol."""
-    better = second[1] < first[1]
-    return np.where(better, second[0], first[0]), np.where(better, second[1], first[1])
-
-
 def expectation_propagation(problem: Problem) -> Estimate:
     """One pass of feedback. A second would understate the variance, and gains little."""
-    estimate = unbiased(problem)
-    prior = prior_from(problem, estimate, problem.posterior(*estimate))
-    return better_of(estimate, refined(problem, prior)) if prior else estimate
+    symbols, variance = estimate = unbiased(problem)
+    if not (prior := prior_from(problem, estimate, problem.posterior(*estimate))):
+        return estimate
+    second, second_variance = refined(problem, prior)
+    better = second_variance < variance
+    return np.where(better, second, symbols), np.where(better, second_variance, variance)

@@ -15,9 +15,8 @@ from .._dsp.constellation import Constellation, Variance, constellation
 from .._dsp.frame import Frame
 
 Estimate = tuple[Samples, Variance]
-Belief = tuple[
-    Samples, NDArray[np.float32]
-]  # the mean and the variance of each symbol that was sent
+# The mean and the variance of each symbol that was sent.
+Belief = tuple[Samples, NDArray[np.float32]]
 
 TINY = 1e-30  # added to a divisor that is zero only where there is no channel
 
@@ -35,9 +34,6 @@ class Problem:
     linear: Estimate | None = None
     known: tuple[NDArray[np.intp], Samples] | None = None
     rough_gain: bool = False  # may be taken from the frequency response, with no factorisation
-
-    def apart(self) -> "list[Problem]":
-        return [replace(self, antennas=[antenna], linear=None) for antenna in self.antennas]
 
     def beyond(self, symbols: Samples, variance: float) -> "Problem":
         """That of what these symbols lack, which has this variance, as if it had unit variance."""

@@ -34,9 +34,8 @@ class Decoded:
 
     bits: Bits
     holds: NDArray[np.bool_]
-    extrinsic: NDArray[
-        np.float32
-    ]  # what the code adds to the LLR of each bit as sent, if asked for
+    # What the code adds to the LLR of each bit as it was sent, if that was asked for.
+    extrinsic: NDArray[np.float32]
 
 
 class Words:

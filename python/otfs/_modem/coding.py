@@ -18,7 +18,7 @@ from .preset import Preset
 
 # The one coding that works at an SNR where the header does not.
 HARDIEST = Coding("qpsk", "1/3", "ldpc")
-CODINGS_KEPT = 6  # of 32, each with tables of up to 7 MB on `wide`
+CODINGS_KEPT = 6  # of 32, each with megabytes of tables on `wide`
 _SAMPLE_SYMBOLS = 2048  # enough to measure a variance to 2%
 
 
@@ -81,7 +81,7 @@ class Codec:
     """One for each thread."""
 
     def __init__(self, preset: Preset) -> None:
-        self.header_symbols = preset._header_rows * preset.N
+        self.header_symbols = preset._header_symbols
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
         self._sections = lru_cache(CODINGS_KEPT)(_section)

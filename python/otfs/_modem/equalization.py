@@ -58,8 +58,10 @@ class BodyEstimator:
         return received
 
 
-def _trimmed(antenna: Antenna) -> Antenna:
-    if not isinstance(channel := antenna.channel, Taps):
+def _for_the_solve(antenna: Antenna, exact: bool) -> Antenna:
+    """Without its negligible taps, unless `exact`."""
+    channel = antenna.channel
+    if exact or not isinstance(channel, Taps):
         return antenna
     parts = channel.values.view(np.float32)
     powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1) / len(parts)
@@ -84,10 +86,10 @@ class GridDetector:
         self._detector = _detect.resolve(detector, preset.frame)
         self._linear = self._detector is _detect.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
-        self._header_places = air_places(preset.frame)[: self._codec.header_symbols]
+        self._header_places = air_places(preset.frame)[: preset._header_symbols]
 
     def __call__(self, antennas: Sequence[Antenna]) -> Grid:
-        used = antennas if self._exact else [_trimmed(antenna) for antenna in antennas]
+        used = [_for_the_solve(antenna, self._exact) for antenna in antennas]
         problem = Problem(self._frame, used, "qpsk", rough_gain=self._linear and not self._exact)
         with self._workspace:
             symbols, variance = linear = unbiased(problem)
@@ -113,7 +115,7 @@ class GridTurbo:
 
     def __init__(self, preset: Preset) -> None:
         frame = self._frame = preset.frame
-        self._header_places, places = np.split(air_places(frame), [Codec(preset).header_symbols])
+        self._header_places, places = np.split(air_places(frame), [preset._header_symbols])
         self._words = lru_cache(CODINGS_KEPT)(partial(Words, places, frame.num_symbols))
         self._workspace = Workspace()
 
@@ -127,26 +129,15 @@ class GridTurbo:
         may_go_on: Callable[[], bool],
     ) -> bytes:
         """The payload. `header` is its symbols, if they are known."""
-        frame = self._frame
-
-        def used(antenna: Antenna) -> Antenna:
-            return antenna if exact else _trimmed(antenna)
-
+        frame, words = self._frame, self._words(coding.modulation, coding.code_rate)
         again = reestimator(frame, "taps" if isinstance(antennas[0].channel, Taps) else "paths")
+
+        def reestimate(antenna: Antenna, symbols: Samples) -> Antenna:
+            return _for_the_solve(again(antenna, symbols), exact)
+
+        used = [_for_the_solve(antenna, exact) for antenna in antennas]
         known = None if header is None else (self._header_places, header)
-        problem = Problem(
-            frame, list(map(used, antennas)), coding.modulation, known=known, rough_gain=not exact
-        )
-        words, linear = (
-            self._words(coding.modulation, coding.code_rate),
-            to_frame_order(frame, grid.symbols),
-        )
+        problem = Problem(frame, used, coding.modulation, known=known, rough_gain=not exact)
+        linear = to_frame_order(frame, grid.symbols), grid.variance
         with self._workspace:
-            decoded = turbo(
-                problem,
-                words,
-                (linear, grid.variance),
-                lambda *given: used(again(*given)),
-                may_go_on,
-            )
-        return payload_of(decoded)
+            return payload_of(turbo(problem, words, linear, reestimate, may_go_on))

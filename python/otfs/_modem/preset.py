@@ -76,7 +76,7 @@ class Preset:
     @property
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
-        payload = (self.frame._data_rows - self._header_rows) * self.N
+        payload = self.frame.num_symbols - self._header_symbols
         return 1 - OVERSAMPLING * payload / self.frame_samples
 
     @property
@@ -92,6 +92,10 @@ class Preset:
     @property
     def _header_rows(self) -> int:
         return -(-_HEADER_SYMBOLS // self.N)
+
+    @property
+    def _header_symbols(self) -> int:
+        return self._header_rows * self.N
 
 
 PRESETS = {
