@@ -9,9 +9,11 @@ set(kernel_sources
     kernels/delay_filter.cc
     kernels/elementwise.cc
     kernels/engine.cc
+    kernels/fourier.cc
     kernels/interpolation.cc
     kernels/ldpc.cc
     kernels/ldpc_decoder.cc
+    kernels/levels.cc
     kernels/out_of_memory.cc
     kernels/pilot_canceller.cc
     kernels/pulse.cc

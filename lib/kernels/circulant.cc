@@ -1,24 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "circulant.h"
 
+#include "fourier.h"
+
 #include <algorithm>
-#include <fftw3.h>
 
 namespace gr::otfs::kernels {
-namespace {
-
-fftwf_complex* raw(sample* values) { return reinterpret_cast<fftwf_complex*>(values); }
-
-// FFTW has one planner for the whole process, GNU Radio's blocks included.
-const bool PLANNER_IS_LOCKED = (fftwf_make_planner_thread_safe(), true);
-
-} // namespace
-
-circulant::~circulant()
-{
-    if (d_plan)
-        fftwf_destroy_plan(d_plan);
-}
 
 bool circulant::suits(const geometry& shape, const taps& channel)
 {
@@ -27,25 +14,18 @@ bool circulant::suits(const geometry& shape, const taps& channel)
            channel.frequencies.size() == 1 && channel.frequencies[0] == 0;
 }
 
-void circulant::transform(sample* from, sample* to) const
+void circulant::transform(const sample* from, sample* to) const
 {
-    fftwf_execute_dft(d_plan, raw(from), raw(to));
+    fourier(from, d_shape.length, 1, direction::forward, to);
 }
 
 void circulant::prepare(const geometry& shape, const taps& channel, double noise_var)
 {
     const int n = shape.length;
-    if (n != d_shape.length) {
-        const size_t pitch = (n + 7) / 8 * 8; // keeps all three aligned alike
-        d_shape.length = 0;
-        d_time = d_memory.reserve<sample>(3 * pitch);
-        d_spectrum = d_time + pitch;
-        d_weights = d_spectrum + pitch;
-        if (d_plan)
-            fftwf_destroy_plan(d_plan);
-        d_plan =
-            fftwf_plan_dft_1d(n, raw(d_time), raw(d_spectrum), FFTW_FORWARD, FFTW_ESTIMATE);
-    }
+    const size_t pitch = (n + 7) / 8 * 8; // keeps all three aligned alike
+    d_time = d_memory.reserve<sample>(3 * pitch);
+    d_spectrum = d_time + pitch;
+    d_weights = d_spectrum + pitch;
     d_shape = shape;
     std::fill_n(d_time, n, 0);
     for (const taps::term& term : channel.terms)

@@ -5,8 +5,6 @@
 #include "geometry.h"
 #include "taps.h"
 
-struct fftwf_plan_s;
-
 namespace gr::otfs::kernels {
 
 /*!
@@ -16,10 +14,6 @@ namespace gr::otfs::kernels {
 class OTFS_API circulant
 {
 public:
-    circulant() = default;
-    circulant(const circulant&) = delete;
-    ~circulant();
-
     static bool suits(const geometry& shape, const taps& channel);
 
     void prepare(const geometry& shape, const taps& channel, double noise_var);
@@ -27,10 +21,9 @@ public:
     double gain() const { return d_gain; }
 
 private:
-    void transform(sample* from, sample* to) const;
+    void transform(const sample* from, sample* to) const;
 
     geometry d_shape{};
-    fftwf_plan_s* d_plan = nullptr;
     buffer d_memory;
     sample *d_time = nullptr, *d_spectrum = nullptr, *d_weights = nullptr;
     double d_gain = 0;

@@ -25,9 +25,10 @@ class Backlog:
         return room
 
     def read(self, start: int, count: int) -> Samples:
-        """Antennas by samples. Zeros stand for what has not arrived."""
-        stop = max(start, min(start + count, self.end))
-        known = self._samples[:, start - self.first : stop - self.first]
-        return (
-            known if stop == start + count else np.pad(known, [(0, 0), (0, start + count - stop)])
-        )
+        """Antennas by samples. Zeros stand for what it does not hold."""
+        first = min(max(start, self.first), start + count)
+        stop = max(first, min(start + count, self.end))
+        known = self._samples[:, first - self.first : stop - self.first]
+        if stop - first == count:
+            return known
+        return np.pad(known, [(0, 0), (first - start, start + count - stop)])

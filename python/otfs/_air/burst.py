@@ -71,6 +71,11 @@ class Burst:
         return OVERSAMPLING * self.symbol_rate
 
     @property
+    def scrambled(self) -> bool:
+        """The modem's data are white. Any others may pile up in a block, or in a line."""
+        return self.opening_pilot
+
+    @property
     def taps(self) -> int:
         return self.frame.guard + 1
 

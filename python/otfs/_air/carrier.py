@@ -8,6 +8,7 @@ from .._estimate.measurement import least_squares_taps
 from . import pulse
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .robust import leveled, limited, restrained
 
 _SAFE_SCATTER = 0.15  # a slip of a whole cycle then takes 3.3 standard deviations
 
@@ -18,14 +19,15 @@ def refined(burst: Burst, raw: Samples, dc: complex, image: complex, frequency: 
     The turn from pilot to pilot is precise, but blind to whole cycles. Symbols that repeat sooner
     than that show those.
     """
-    pilots = _pilots_alone(burst, raw, dc, image, frequency)
+    pilots = leveled(_pilots_alone(burst, raw, dc, image, frequency))
+    pilots = restrained(pilots if len(burst.training) else limited(pilots))
     taps = least_squares_taps(burst.frame, pilots)
     cycles = _turn(taps[:-1], taps[1:])
     rough: float | None
     if len(burst.training):
         start = OVERSAMPLING * (burst.chirps.size + burst.frame.guard)
         heard = raw[start:][: OVERSAMPLING * (burst.chirp_length + PULSE_SYMBOLS)]
-        rough = _from_training(burst, pulse.match(heard, dc, image, frequency))
+        rough = _from_training(burst, limited(leveled(pulse.match(heard, dc, image, frequency))))
     else:
         rough = _from_prefixes(burst, pilots)
     if rough is not None:

@@ -22,6 +22,7 @@ from .._estimate.measurement import pilot_of
 from .burst import Burst
 from .preamble import vertex
 from .pulse import OVERSAMPLING, PULSE, PULSE_SYMBOLS, ROLL_OFF
+from .robust import leveled, limited, restrained
 
 MAX_DRIFT = 250e-6
 _MOST_SLIDE = 32  # symbols in a frame, which bounds the search in a long one
@@ -36,6 +37,7 @@ _WORST_SCATTER = 0.8
 class ClockMeter:
     def __init__(self, burst: Burst) -> None:
         frame, L = burst.frame, burst.taps
+        self._even = frame.pilot != "impulse"  # whether a pilot's power is spread over its rows
         every = -(-burst.num_pilots // _PILOTS)
         places = (
             burst.first_pilot + frame.guard + frame._stride * np.arange(0, burst.num_pilots, every)
@@ -70,7 +72,8 @@ class ClockMeter:
     ) -> tuple[Samples, NDArray[np.intp]]:
         """The windows, at any scale, and the samples by which each has followed this drift."""
         slides = np.rint(OVERSAMPLING * drift * self._times).astype(np.intp)
-        rows = raw.take(self._windows + slides[:, None], mode="clip")
+        rows = leveled(raw.take(self._windows + slides[:, None], mode="clip"))
+        rows = restrained(limited(rows) if self._even else rows)
         rows -= rows.sum() / rows.size
         turn = np.exp(-2j * np.pi * frequency * np.arange(rows.shape[1]))
         rows *= (turn / (np.vdot(rows, rows).real ** 0.5 + 1e-30)).astype(np.complex64)

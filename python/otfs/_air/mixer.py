@@ -1,19 +1,31 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A receiver's DC and IQ image, followed from frame to frame."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .. import _native
 from .._dsp.checks import Samples
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .robust import median
 
 # A complex Gaussian error passes k times its variance with the probability exp(-k).
 _CHANGED = 12  # 6e-6: the radio has been retuned
 _SIGNIFICANT = 7  # 1e-3: the radio does have that fault
 _CONTRADICTED = 16  # 1e-7, or 1e-2 in a fading channel's peak of 5 dB
 _FORGETTING = 1 + 1 / 20  # the variance grows by this with each frame, so 20 are remembered
+_PIECE, _LOUD = 64, 12  # samples; and times their median power, above which they are a burst
 
 _Measure = tuple[complex, float]  # a value and its variance
+
+
+class Mixer(NamedTuple):
+    dc: complex
+    image: complex
+    power: float  # of a frame's body
+    quiet_power: float  # without its bursts
 
 
 class RadioFault:
@@ -34,6 +46,10 @@ class RadioFault:
         return self.value
 
     @property
+    def mean(self) -> complex:
+        return self._mean
+
+    @property
     def value(self) -> complex:
         """The best so far: zero, unless the evidence is clear."""
         return self._mean if abs(self._mean) ** 2 > _SIGNIFICANT * self._variance else 0j
@@ -41,25 +57,28 @@ class RadioFault:
 
 class MixerMeter:
     def __init__(self, burst: Burst) -> None:
-        self._burst, self._ones = burst, np.ones(burst.frame_samples, np.complex64)
+        self._burst, self._ones = burst, np.ones(OVERSAMPLING * burst.frame._stride, np.complex64)
         self._dc, self._image = RadioFault(), RadioFault()
 
-    def measure(self, raw: Samples) -> tuple[complex, complex, float]:
+    def measure(self, raw: Samples) -> Mixer:
         """From a burst's samples: the DC and the image so far, and this body's power."""
         burst = self._burst
-        *faults, power = self._faults(raw[OVERSAMPLING * burst.body_start : burst.frame_samples])
-        if not burst.opening_pilot:  # the modem scrambles its data
+        *faults, powers = self._faults(raw[OVERSAMPLING * burst.body_start : burst.frame_samples])
+        if not burst.scrambled:
             faults = self._checked(raw, faults)
-        return self._dc.update(*faults[0]), self._image.update(*faults[1]), power
+        return Mixer(self._dc.update(*faults[0]), self._image.update(*faults[1]), *powers)
 
-    def _faults(self, raw: Samples) -> tuple[_Measure, _Measure, float]:
-        """The DC, the image and the power. The signal has no mean and is circular, so any
+    def _faults(self, raw: Samples) -> tuple[_Measure, _Measure, tuple[float, float]]:
+        """The DC, the image and the powers. The signal has no mean and is circular, so any
         correlation with its own conjugate is the image."""
-        symbols = len(raw) / OVERSAMPLING
-        dc = complex(np.dot(raw, self._ones[: len(raw)])) / len(raw)
-        power = max(float(np.vdot(raw, raw).real) / len(raw) - abs(dc) ** 2, 1e-36)
-        image = (complex(np.dot(raw, raw)) / len(raw) - dc**2) / (2 * power)
-        return (dc, power / symbols), (image / max(1, 4 * abs(image)), 0.5 / symbols), power
+        pieces = _native.piece_moments(raw, _PIECE).astype(complex)
+        quiet = pieces[pieces[:, 2].real <= _LOUD * median(pieces[:, 2].real)]
+        symbols = len(quiet) * _PIECE / OVERSAMPLING
+        dc, square, total = (np.ones(len(quiet)) @ quiet / len(quiet)).tolist()
+        whole, power = (max(p.real - abs(dc) ** 2, 1e-36) for p in (pieces[:, 2].mean(), total))
+        image = (square - dc**2) / (2 * power)
+        image /= max(1, 4 * abs(image))
+        return (dc, power / symbols), (image, 0.5 / symbols), (float(whole), power)
 
     def _rows(self, raw: Samples, first: int, count: int) -> Samples:
         """Of each block, from the body's symbol `first` on."""
@@ -80,6 +99,8 @@ class MixerMeter:
             known = self._rows(raw, burst.first_pilot + frame.guard, burst.taps).ravel()
         # Data that pile up in one block show in the scatter of the blocks' means.
         means = data @ self._ones[: data.shape[1]] / data.shape[1]
+        powers = np.einsum("ij,ij->i", *[data.view(np.float32)] * 2)
+        means = means[powers <= _LOUD * median(powers)]
         dc = faults[0][0], max(faults[0][1], float(np.var(means)) / len(means))
         return [
             clean if abs(whole[0] - clean[0]) ** 2 > _CONTRADICTED * clean[1] else whole

@@ -2,7 +2,6 @@
 """Finding the preamble. Every test is a ratio of energies, so no level is special."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -13,13 +12,17 @@ from .._dsp.checks import Samples
 from . import pulse
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .robust import leveled, limited, median, power_of, sliding_sum
+from .window import place
 
 # Cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz.
 MAX_OFFSET = 0.09
 _FALSE_ALARMS = 1e-8  # for each symbol of noise, and each chirp
-_STRAY = 0.015  # the share of the echoes' energy that may lie outside the window of delays
 # The power of noise, summed over two chirps, has a gamma distribution of shape 2: 2 / 1.68.
 _MEAN_OVER_MEDIAN = 1.2
+# An echo is this many times that mean, which noise passes at one delay in 2,000. It is also above
+# the chirp's own sidelobes, which reach 1 / 2K of its peak.
+_ECHO, _SIDELOBES = 5, 2
 
 
 @dataclass(frozen=True)
@@ -30,35 +33,14 @@ class Acquisition:
     antenna: int = 0  # that hears it best
 
 
-def sliding_sum(values: NDArray[Any], length: int) -> NDArray[Any]:
-    totals = np.cumsum(values, axis=-1, dtype=np.result_type(values, float))
-    sums = totals[..., length - 1 :].copy()
-    sums[..., 1:] -= totals[..., :-length]
-    return sums
-
-
 def vertex(before: float, top: float, after: float) -> float:
     """Where the parabola through three values peaks, within a step of the middle one."""
     return min(max((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1), 1)
 
 
-def place(profile: NDArray[Any], taps: int) -> int:
-    """The first delay of the window, from each delay's power above the noise: soon before the first
-    echo, which need not be the strongest, to leave room for late ones that are in a fade."""
-    held = sliding_sum(profile, taps)
-    fitting = np.flatnonzero(held >= held.max() - _STRAY * abs(held.max()))
-    return int(max(fitting[-1] - 2 - taps // 10, (fitting[0] + fitting[-1]) // 2))
-
-
-def _power(values: Samples) -> NDArray[np.float32]:
-    return np.square(values.real) + np.square(values.imag)
-
-
-def _leveled(symbols: Samples) -> Samples:
-    """In place, to a level that is safe to square."""
-    parts = symbols.view(np.float32)
-    parts /= max(parts.max(), -parts.min(), np.float32(1e-30))
-    return symbols
+def _rough_dc(raw: Samples) -> complex:
+    """To 25 dB below the signal, whatever bursts there are."""
+    return complex(median(raw.real), median(raw.imag))
 
 
 class PreambleFinder:
@@ -86,8 +68,8 @@ class PreambleFinder:
 
     @staticmethod
     def symbols(raw: Samples, frequency: float = 0.0) -> Samples:
-        """At one sampling phase, without DC, and of unit energy."""
-        symbols = _leveled(pulse.match(raw, complex(raw.mean()), 0, frequency))
+        """At one sampling phase, without DC or loud bursts, and of unit energy."""
+        symbols = limited(leveled(pulse.match(raw, _rough_dc(raw), 0, frequency)))
         return symbols * np.float32((float(np.vdot(symbols, symbols).real) + 1e-30) ** -0.5)
 
     def scan(self, antennas: list[Samples]) -> list[int]:
@@ -95,8 +77,8 @@ class PreambleFinder:
         K, taps = self._burst.chirp_length, self._burst.taps
         passed = np.zeros(self.advance // OVERSAMPLING, bool)
         for symbols in antennas:
-            echoes = sliding_sum(_power(self._correlate(symbols, 0)), taps)
-            energy = sliding_sum(_power(symbols), K + taps - 1)
+            echoes = sliding_sum(power_of(self._correlate(symbols, 0)), taps)
+            energy = sliding_sum(power_of(symbols), K + taps - 1)
             # The small term keeps rounding in the transform from passing for a signal in silence.
             passed |= echoes > self._threshold * K * (energy + 1e-9 * energy.max())
         hits = np.flatnonzero(passed)
@@ -106,13 +88,13 @@ class PreambleFinder:
     def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
         """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
         K, width = self._burst.chirp_length, self._burst.chirp_length + 2 * self.slack
-        dc = complex(raw.sum()) / len(raw)
+        dc = _rough_dc(raw)
         matched = [pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
-        phases = _leveled(np.array(matched))
+        phases = limited(leveled(np.array(matched)))
         both: Samples = np.ndarray(
             (2, 2, width), phases.dtype, phases.data, 0, (phases.strides[0], 8 * K, 8)
         )
-        power = _power(self._correlate(both, slice(None)))
+        power = power_of(self._correlate(both, slice(None)))
         return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
 
     def inspect(self, raw: Samples, frequency: float) -> Acquisition | None:
@@ -136,10 +118,11 @@ class PreambleFinder:
         held = sliding_sum(by_phase, taps)
         phase, delay = np.unravel_index(np.argmax(held.sum(axis=1)), held[:, 0].shape)
         heard = windows(symbols, int(delay), K + taps - 1, K, 2)
-        shares = held[phase, :, delay] / (K * _power(heard).sum(axis=1) + 1e-30)
+        shares = held[phase, :, delay] / (K * power_of(heard).sum(axis=1) + 1e-30)
         if shares.min() <= self._threshold:
             return None
         profile = by_phase[phase].sum(axis=0)
-        profile -= _MEAN_OVER_MEDIAN * np.sort(profile)[len(profile) // 2]
+        noise = _MEAN_OVER_MEDIAN * median(profile)
+        profile[profile < max(_ECHO * noise, _SIDELOBES / K * profile.max())] = 0
         start = int(OVERSAMPLING * place(profile, taps) + phase)
         return Acquisition(start, frequency, float(shares.mean()))

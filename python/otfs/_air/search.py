@@ -5,13 +5,14 @@ from collections import deque
 from dataclasses import replace
 
 from .._dsp.checks import Samples
-from .backlog import Backlog
 from .burst import Burst
+from .excision import CleanBacklog
 from .pilot_search import PilotFinder
 from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING
 
 _CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
+_NOISIER = 1.3, 0.01  # a preamble whose share of noise has grown so many times, and by so much
 
 
 class FrameSearch:
@@ -24,27 +25,33 @@ class FrameSearch:
         self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
         self.lead = OVERSAMPLING * self._finder.slack  # how far from a guess a frame may start
         self.longest_wait = burst.frame_samples + self._finder.scanned  # samples
-        self.backlog = Backlog(antennas, 8 * self.longest_wait, first_sample, 3 * self.lead)
+        self.backlog = CleanBacklog(
+            burst, antennas, 8 * self.longest_wait, first_sample, 3 * self.lead
+        )
+        self.echoes, self._first_start = self._pilots.echoes, first_sample - 2 * self.lead
         self.acquired: Acquisition | None = None
         self._scan_from = first_sample - self.lead
         self._candidates: deque[int] = deque()
         self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
         self._seen = -(1 << 62)  # the start of the last frame
         self._frequency = 0.0  # of that, for one that follows on
+        self._noise = 0.0  # the share of it in the last preamble
 
     def append(self, streams: list[Samples]) -> Samples:
         """Returns those that it had room for, in their new place."""
         starts = [seen.start for seen in (self.acquired, self._by_pilots) if seen]
         oldest = min([self._scan_from - self._burst.frame_samples, *self._candidates, *starts])
-        return self.backlog.append(streams, min(oldest - self.lead, self.backlog.end))
+        return self.backlog.append(streams, oldest - self.lead)
 
     def whole_frame(self, short_by: int) -> Acquisition | None:
         """The next one, once it lacks no more than `short_by` samples, and until move_on()."""
-        last_start = self.backlog.end + short_by - self._burst.frame_samples
         seen = self.acquired = self.acquired or self._acquire(short_by)
-        if seen and seen.strength < _CLEAR_PREAMBLE and seen.start <= last_start:
-            seen = self.acquired = replace(self._confirmed(seen), strength=1.0)
-        return seen if seen and seen.start <= last_start else None
+        if not (seen and self.backlog.holds(seen.start + self._burst.frame_samples, short_by)):
+            return None
+        if seen.strength < _CLEAR_PREAMBLE:
+            self.acquired = replace(self._confirmed(seen), strength=1.0)
+            return self.whole_frame(short_by)
+        return seen
 
     def follows_on(self, acquired: Acquisition) -> bool:
         return abs(acquired.start - self._seen - self._burst.frame_samples) < self.lead
@@ -63,21 +70,31 @@ class FrameSearch:
         return waiting
 
     def _acquire(self, short_by: int) -> Acquisition | None:
-        finder, end = self._finder, self.backlog.end
+        finder, backlog = self._finder, self.backlog
         while True:
             first = self._candidates[0] - self.lead if self._candidates else None
             if self._by_pilots and (first is None or first >= self._by_pilots.start):
                 return self._by_pilots
             if first is not None:
-                if first + finder.inspected > end:
+                if not backlog.holds(first + finder.inspected, min(short_by, 1)):
                     return None
                 self._candidates.popleft()
-                if seen := self._inspect(first):
+                if seen := self._noticed(first, self._inspect(first)):
                     return seen
-            elif self._scan_from + finder.scanned <= end + short_by and self._scan_from < end:
+            elif self._scan_from < backlog.raw.end and backlog.holds(
+                self._scan_from + finder.scanned, short_by
+            ):
                 self._scan()
             else:
                 return None
+
+    def _noticed(self, start: int, seen: Acquisition | None) -> Acquisition | None:
+        """A carrier may have come on if a frame is missing, is the first, or is noisier."""
+        noise = 1 - seen.strength if seen and self.follows_on(seen) else 1.0
+        if noise == 1 or noise > _NOISIER[0] * self._noise + _NOISIER[1]:
+            self.backlog.suspect(start + self._burst.frame_samples)
+        self._noise = 1 - seen.strength if seen else 1.0
+        return seen
 
     def _inspect(self, start: int) -> Acquisition | None:
         guess, self._frequency = self._frequency, 0.0
@@ -97,16 +114,14 @@ class FrameSearch:
         earliest = self._earliest
         skipped = max(earliest - first, 0) // OVERSAMPLING
         if seen := self._pilots.find([symbols[skipped:] for symbols in heard]):
+            self.backlog.suspect(first + self._burst.frame_samples)
             start = first + OVERSAMPLING * skipped + seen.start
             self._by_pilots = replace(seen, start=start) if start >= earliest else None
 
     @property
     def _earliest(self) -> int:
         """Pilots before this are those of the last frame, or of one whose start was not heard."""
-        return (
-            max(self._seen + self._burst.frame_samples, self.backlog.first + 2 * self.lead)
-            - self.lead
-        )
+        return max(self._seen + self._burst.frame_samples - self.lead, self._first_start)
 
     def _confirmed(self, acquired: Acquisition) -> Acquisition:
         """A weak preamble gives a rough place, or a false one. All the pilots give a better."""

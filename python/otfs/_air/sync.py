@@ -3,22 +3,27 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._dsp.checks import Samples
 from . import carrier, pulse
+from .blanking import Blanker
 from .burst import Burst
 from .clock import ClockMeter
-from .mixer import MixerMeter, RadioFault
+from .mixer import Mixer, MixerMeter, RadioFault
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
+from .robust import Floats
 from .search import FrameSearch
+from .spectral_lines import Carrier
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
 _CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
+_GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,30 @@ class SyncedFrame:
     sample: int  # where the frame starts in the stream
     frequency: float  # cycles a sample
     timing: Timing  # of the body, from `sample` on
-    power: float  # this and the next are the greatest of any antenna
-    clipped: float  # the share of samples at full scale
+    clock_offset: float  # how much faster the sender's clock runs
+    power: float  # without interference; the greatest of any antenna
+    glimpses: list[Floats]  # some of each antenna's I and Q as they came, between bursts
+    antenna: int  # that hears it best, and of which the rest is
+    carriers: list[Carrier]  # that were removed
+    blanked: float  # the share of the body that bursts took
+
+    @property
+    def clipped(self) -> float:
+        """The greatest share of any antenna's samples that are at full scale."""
+        return max(np.count_nonzero(abs(own) > CLIPPED) / max(len(own), 1) for own in self.glimpses)
+
+
+@dataclass
+class _Plan:
+    """How to take the acquired frame's symbols from its samples."""
+
+    timing: Timing  # of the body, from the frame's start
+    mixers: list[Mixer]
+    frequency: float
+    placed: bool = False  # whether its pilots have had their say on where it starts
+
+    def match(self, antenna: int, raw: Samples) -> Samples:
+        return pulse.match(raw, *self.mixers[antenna][:2], self.frequency, self.timing)
 
 
 class Synchronizer:
@@ -39,10 +66,10 @@ class Synchronizer:
     ) -> None:
         self._burst, self._counts = burst, counts
         self._search = FrameSearch(burst, first_sample, antennas)
-        self._backlog = self._search.backlog
+        self.backlog, self._blank = self._search.backlog, Blanker(burst)
         self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
         self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
-        self._timing: Timing | None = None  # of the acquired frame's body, from its start
+        self._plan: _Plan | None = None
 
     def push(self, *streams: Samples) -> int:
         """As many samples of each antenna. Returns how many of each it took. Call pull() until
@@ -54,29 +81,35 @@ class Synchronizer:
                 self._counts["bad_samples"] += int(np.count_nonzero(bad))
         return stored.shape[1]
 
-    @property
-    def missing(self) -> int | None:
-        """The samples that a frame in progress still lacks."""
-        if (acquired := self._search.acquired) is None:
-            return None
-        return acquired.start + self._length - self._backlog.end
+    def waits_for_no_more_than(self, samples: int) -> bool:
+        """Whether pull() may have a frame to give if it can do without so many."""
+        acquired = self._search.acquired
+        if acquired is None:
+            return self.backlog.lags
+        return acquired.start + self._length - self.backlog.raw.end <= samples
 
     @property
     def _length(self) -> int:
         """The samples of the acquired frame, as far as that is known."""
-        if self._timing is None:
+        if self._plan is None:
             return self._burst.frame_samples
-        symbols, first, step = self._timing
+        symbols, first, step = self._plan.timing
         return math.ceil(first + symbols * step) + OVERSAMPLING * PULSE_SYMBOLS + 2
 
     def pull(self, short_by: int = 0) -> SyncedFrame | None:
         """The next frame, if it lacks no more than `short_by` samples."""
         if (acquired := self._search.whole_frame(short_by)) is None:
             return None
-        timing = self._timing = self._timing or self._time(acquired)
-        if acquired.start + self._length > self._backlog.end + short_by:
+        plan = self._plan = self._plan or self._measure(acquired)
+        if not self.backlog.holds(acquired.start + self._length, short_by):
             return None
-        found, self._timing = self._extract(acquired, timing), None
+        raws = self.backlog.read(acquired.start, self._length)
+        bodies = [plan.match(antenna, raw) for antenna, raw in enumerate(raws)]
+        if not plan.placed and (shift := self._search.echoes.shift(bodies[acquired.antenna])):
+            self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
+            plan.placed = True
+            return self.pull(short_by)
+        found, self._plan = self._finished(acquired, plan, raws, bodies), None
         self._search.move_on(found.sample, found.frequency)
         return found
 
@@ -87,9 +120,15 @@ class Synchronizer:
             found = self.pull(self._search.longest_wait)
         return found
 
-    def _time(self, acquired: Acquisition) -> Timing:
+    def _measure(self, acquired: Acquisition) -> _Plan:
+        raws = self.backlog.read(acquired.start, self._burst.frame_samples)
+        mixers = [meter.measure(raw) for meter, raw in zip(self._mixers, raws)]
+        raw, (dc, image, *_) = raws[acquired.antenna], mixers[acquired.antenna]
+        frequency = carrier.refined(self._burst, raw, dc, image, acquired.frequency)
+        return _Plan(self._time(acquired, raw), mixers, frequency)
+
+    def _time(self, acquired: Acquisition, raw: Samples) -> Timing:
         burst, clock = self._burst, self._clock
-        raw = self._backlog.read(acquired.start, burst.frame_samples)[acquired.antenna]
         raw = raw[OVERSAMPLING * burst.body_start :]
         self._unbroken = self._unbroken + 1 if self._search.follows_on(acquired) else 0
         if self._unbroken < _CLOCK_CHECKS or self._unbroken % _CLOCK_CHECKS == 0:
@@ -98,17 +137,32 @@ class Synchronizer:
         first = burst.body_start + clock.phase(raw, acquired.frequency, drift) + drift * clock.lead
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
-    def _extract(self, acquired: Acquisition, timing: Timing) -> SyncedFrame:
-        burst = self._burst
-        raws = self._backlog.read(acquired.start, max(self._length, burst.frame_samples))
-        faults = [mixer.measure(raw) for mixer, raw in zip(self._mixers, raws)]
-        best = acquired.antenna
-        frequency = carrier.refined(burst, raws[best], *faults[best][:2], acquired.frequency)
-        bodies = [pulse.match(raw, *own[:2], frequency, timing) for raw, own in zip(raws, faults)]
-        for body in bodies:
+    def _finished(
+        self, acquired: Acquisition, plan: _Plan, raws: Samples, bodies: list[Samples]
+    ) -> SyncedFrame:
+        first = OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
+        heard = self.backlog.raw.read(acquired.start + first, OVERSAMPLING * len(bodies[0]))
+        powers, glimpses, blanked = [], [], []
+        for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
+            match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
+            gone = self._blank(body, raws[antenna], mixer.dc, plan.timing, match)
+            if gone is not None:
+                some = some[gone[np.arange(len(some)) * len(gone) // len(some)] == 0]
+            powers.append(mixer.power if gone is None else mixer.quiet_power)
+            blanked.append(0.0 if gone is None else float(np.mean(gone > 0.5)))
+            glimpses.append(some.view(np.float32))
             parts = body.view(np.float32)
             parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
-        some = raws[:, OVERSAMPLING * burst.body_start : burst.frame_samples : 64].copy()
-        clipped = float(np.mean(abs(some.view(np.float32)) > CLIPPED, axis=1).max())
-        power = max(own[2] for own in faults)
-        return SyncedFrame(bodies, acquired.start, frequency, timing, power, clipped)
+        best = acquired.antenna
+        return SyncedFrame(
+            bodies,
+            acquired.start,
+            plan.frequency,
+            plan.timing,
+            -self._drift.mean.real,
+            max(powers),
+            glimpses,
+            best,
+            self.backlog.carriers(best),
+            blanked[best],
+        )

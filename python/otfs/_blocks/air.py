@@ -88,14 +88,16 @@ class _Search:
                     self._pace.count(taken)
             found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
         if found is None:
-            almost = sync.missing is not None and sync.missing <= _PAUSE_SAMPLES
+            almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
             return 8 * taken, np.empty(0, np.complex64), [], almost
         self.frames += 1
         facts = pmts.to_dict(
             sample=max(found.sample, 0),
             carrier_offset_hz=found.frequency * self._burst.sample_rate,
+            clock_offset_ppm=1e6 * found.clock_offset,
             level_dbfs=decibels(found.power),
             clipped=found.clipped,
+            blanked=found.blanked,
         )
         tags = [(0, SYNC_TAG, facts), *(self._pace.tags() if self._pace else [])]
         return 8 * taken, joined(found.bodies), tags, True

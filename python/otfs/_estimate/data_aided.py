@@ -22,6 +22,7 @@ from .measurement import (
     pilot_of,
     pilot_rows,
     pilot_times,
+    skew,
 )
 
 
@@ -49,9 +50,8 @@ def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measu
     errors = scipy.fft.ifft(products, norm="forward")[:, : frame.guard + 1] * np.float32(weight)
     errors[1:] += least_squares_taps(frame, pilot_rows(frame, rest)) * np.float32(pilot.energy)
 
-    times, lateness = pilot_times(frame, frame.N + 1), pilot.instants - pilot.instants.mean()
+    times = pilot_times(frame, frame.N + 1)
     taps = taps_at(frame, antenna.channel, times)
-    if lateness.any():
-        taps = taps + (taps_at(frame, antenna.channel, times + 1) - taps) * lateness
+    taps = taps + (taps_at(frame, antenna.channel, times + 1) - taps) @ skew(frame)
     taps = taps + errors / (pilot.energy + data_energy)
     return at_unit_level(frame, taps.astype(np.complex64), data_energy)

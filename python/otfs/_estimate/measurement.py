@@ -14,6 +14,7 @@ from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .._dsp.pilot import Pilot
 from .._dsp.response import doppler_spectrum
+from .gaps import filled
 
 _NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
 # Pilots. With fewer, the window's main lobe reaches from the channel to there.
@@ -30,7 +31,7 @@ class ChannelEstimate:
 
 @dataclass(frozen=True)
 class Measurement:
-    """taps[i, l] = g_l(times[i] + lateness[l]) / level + noise, for each pilot i."""
+    """taps[i] = (g + g' skew) / level + noise, at times[i] for each pilot i."""
 
     frame: Frame
     taps: Samples  # of unit mean power, summed over the delays, unless they are all zero
@@ -98,6 +99,15 @@ def pilot_rows(frame: Frame, received: Samples) -> Samples:
 
 
 @lru_cache(16)
+def skew(frame: Frame) -> Samples:
+    """The channel moves while a pilot lasts, so that it measures g + g' skew, to first order. An
+    impulse measures each tap at a time of its own; a sequence leaks to the delays beside."""
+    times = np.arange(frame.guard + 1, dtype=np.float32)[:, None] - np.float32(frame.guard / 2)
+    echoes = correlator(frame).conj() * np.float32(pilot_of(frame).energy)
+    return (times * echoes).T @ correlator(frame)
+
+
+@lru_cache(16)
 def correlator(frame: Frame) -> Samples:
     """The rows that no data reaches are P g, with P^H P = energy * I. This is conj(P) / energy."""
     pilot, lags = pilot_of(frame), np.arange(frame.guard + 1)
@@ -112,7 +122,11 @@ def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
-    return at_unit_level(frame, least_squares_taps(frame, rows))
+    """A pilot whose measuring rows are all zero has been blanked."""
+    taps = least_squares_taps(frame, rows)
+    if not taps[:, 0].all() and (missing := ~taps.any(axis=1)).any() and not missing.all():
+        taps = filled(taps, missing)
+    return at_unit_level(frame, taps)
 
 
 def at_unit_level(frame: Frame, taps: Samples, data_energy: float = 0.0) -> Measurement:

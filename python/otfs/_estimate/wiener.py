@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._dsp.channel import Taps
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
-from .measurement import ChannelEstimate, Measurement, pilot_times
+from .measurement import ChannelEstimate, Measurement, pilot_times, skew
 
 # Candidates for w, in cycles a block.
 _WIDTHS = np.array([0.005, 0.012, 0.025, 0.045, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.31])
@@ -71,9 +71,9 @@ class WienerFilter:
             powers / total
         )
         smooth = (self._synthesis(width) @ weighted.view(np.float32)).view(np.complex64)
-        taps = smooth @ (shapes.conj().T * np.float32(measured.level))
-        if (lateness := measured.lateness).any():  # g(t) = g(t + d) - d g'(t), to first order
-            taps -= np.gradient(taps, self._step, axis=0) * lateness.astype(np.float32)
+        to_taps = shapes.conj().T * np.float32(measured.level)
+        slopes = np.gradient(smooth, axis=0) * np.float32(-1 / self._step)
+        taps = np.hstack([smooth, slopes]) @ np.vstack([to_taps, to_taps @ skew(measured.frame)])
         error = noise * float(np.sum(signal / total)) / len(modes)
         return measured.result(Taps(taps, self._step), float(powers.sum()), noise, error)
 

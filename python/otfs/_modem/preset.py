@@ -102,6 +102,7 @@ PRESETS = {
     "slim": Preset(1.2e6, 96, 192, 11),
     "narrow": Preset(1.92e6, 128, 128, 13),
     "wide": Preset(7.68e6, 512, 128, 31),
+    "far": Preset(1.92e6, 256, 128, 47),
 }
 
 

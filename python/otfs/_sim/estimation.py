@@ -72,7 +72,7 @@ class EstimatorTrial:
         samples += white_noise(rng, len(samples), noise_var)
 
         sync = Synchronizer(burst, Counter())
-        while len(rest := samples[sync._backlog.end :]):
+        while len(rest := samples[sync.backlog.raw.end :]):
             sync.push(rest)
         if (found := sync.finish()) is None:
             return Counter(missed_frames=1)

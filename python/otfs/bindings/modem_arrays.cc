@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "convert.h"
 
+#include "kernels/fourier.h"
+#include "kernels/levels.h"
 #include "kernels/pulse.h"
 #include "refuse.h"
 
@@ -45,6 +47,38 @@ samples match_pulses(const samples& raw,
     return result;
 }
 
+samples fourier(samples rows, bool backward)
+{
+    if (rows.size() == 0 || rows.ndim() == 0)
+        throw std::invalid_argument("there are no samples to transform");
+    if (reinterpret_cast<uintptr_t>(rows.data()) % 16)
+        rows = rows.attr("copy")();
+    samples result(std::vector<py::ssize_t>(rows.shape(), rows.shape() + rows.ndim()));
+    const int length = int(rows.shape(rows.ndim() - 1)), count = int(rows.size() / length);
+    auto* const out = result.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        kernels::fourier(rows.data(), length, count, kernels::direction(backward), out);
+    }
+    return result;
+}
+
+samples piece_moments(const samples& stream, int length)
+{
+    if (length <= 0 || length % 8)
+        throw std::invalid_argument("a piece's length must be a multiple of 8");
+    samples result({stream.size() / length, py::ssize_t(3)});
+    kernels::piece_moments(stream.data(), int(result.shape(0)), length, result.mutable_data());
+    return result;
+}
+
+array<float> powers_of_fours(const samples& stream)
+{
+    array<float> result(stream.size() / 4);
+    kernels::powers_of_fours(stream.data(), int(result.size()), result.mutable_data());
+    return result;
+}
+
 // pmt's own conversions go through Python lists, an element at a time.
 pmt::pmt_t vector_to_pmt(const py::array& values)
 {
@@ -86,6 +120,9 @@ void bind_modem_arrays(py::module& module)
 {
     module.def("shape_pulses", &shape_pulses);
     module.def("match_pulses", &match_pulses);
+    module.def("fourier", &fourier, py::arg("rows"), py::arg("backward") = false);
+    module.def("piece_moments", &piece_moments);
+    module.def("powers_of_fours", &powers_of_fours);
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("extend_dict", &extend_dict);
     module.def("vector_from_pmt", &vector_from_pmt);

@@ -1,0 +1,105 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The stream without the narrow signals in it: other users' carriers, and the sender's own leak.
+
+Hann windows that overlap by half add up to one. So the carriers' waveforms in each, added
+together, are the whole of them, however they drift, fade or come and go.
+"""
+
+import numpy as np
+
+from .._dsp.checks import Samples
+from .backlog import Backlog
+from .burst import Burst
+from .spectral_lines import Carrier, LineFinder
+
+_LOOK_EVERY = 1 << 17  # samples of a clean stream, unless something is amiss
+# Each sighting keeps the removal going for this many more windows, up to so many samples.
+_HOLD, _LONGEST_HOLD = 4, 1 << 22
+_PERSISTENT = 3  # sightings in a row
+
+
+class _Antenna:
+    def __init__(self) -> None:
+        self.active, self.until = False, -(1 << 62)
+        self.streak = 0
+        self.carriers: list[Carrier] = []
+        self.waveforms: dict[int, Samples | None] = {}  # by the first sample of their window
+
+
+class CleanBacklog:
+    """While it removes carriers, a sample is ready up to a window after it has arrived."""
+
+    def __init__(
+        self, burst: Burst, antennas: int, capacity: int, first: int, silence: int
+    ) -> None:
+        self._finder = LineFinder(burst)
+        size = self._size = self._finder.size
+        self.raw = Backlog(antennas, capacity + 4 * size, first, silence + size)
+        self._antennas = [_Antenna() for _ in range(antennas)]
+        self._looked, self._suspect_until = first, first + 2 * size
+
+    def append(self, streams: list[Samples], needed_from: int) -> Samples:
+        """Returns those that it had room for, in their new place."""
+        return self.raw.append(streams, min(needed_from, self.raw.end) - self._size)
+
+    def carriers(self, antenna: int) -> list[Carrier]:
+        """That were last seen, and not just once."""
+        return self._antennas[antenna].carriers
+
+    @property
+    def lags(self) -> bool:
+        return any(own.active for own in self._antennas)
+
+    def suspect(self, until: int) -> None:
+        """Something has changed, which may be a new carrier."""
+        self._suspect_until = max(self._suspect_until, until)
+
+    def holds(self, end: int, short_by: int = 0) -> bool:
+        """Whether the samples before `end` are ready. If any may be lacking, none is waited for."""
+        if end > self.raw.end + short_by:
+            return False
+        wary = self._looked < self._suspect_until or self.lags
+        if self._finder.can_tell and end - self._looked >= (
+            self._size // 2 if wary else _LOOK_EVERY
+        ):
+            self._look(min(end, self.raw.end))
+            self._looked = end
+        if short_by or not self.lags:
+            return True
+        return end + -end % (self._size // 2) + self._size // 2 <= self.raw.end
+
+    def _look(self, end: int) -> None:
+        for own, raw in zip(self._antennas, self.raw.read(end - self._size, self._size)):
+            carriers = self._finder.carriers(self._finder.spectrum(raw))
+            own.streak = own.streak + 1 if carriers else 0
+            if carriers:
+                own.until = min(max(own.until, end) + _HOLD * self._size, end + _LONGEST_HOLD)
+            own.active = end < own.until
+            if own.streak >= _PERSISTENT or not own.active:
+                own.carriers = carriers
+            own.waveforms = {at: v for at, v in own.waveforms.items() if at >= self.raw.first}
+
+    def read(self, start: int, count: int) -> Samples:
+        """Antennas by samples. Zeros stand for what has not arrived."""
+        samples, hop = self.raw.read(start, count), self._size // 2
+        if not self.lags:
+            return samples
+        samples, stop = samples.copy(), min(start + count, self.raw.end)
+        for antenna, own in enumerate(self._antennas):
+            for at in range(start - start % hop - hop, stop, hop) if own.active else ():
+                if (waveform := self._waveform(antenna, at)) is not None:
+                    first, last = max(at, start), min(at + self._size, stop)
+                    samples[antenna, first - start : last - start] -= waveform[
+                        first - at : last - at
+                    ]
+        return samples
+
+    def _waveform(self, antenna: int, at: int) -> Samples | None:
+        kept = self._antennas[antenna].waveforms
+        if at in kept:
+            return kept[at]
+        raw = np.ascontiguousarray(self.raw.read(at, self._size)[antenna])
+        waveform = self._finder.waveform(self._finder.spectrum(raw))
+        if at + self._size <= self.raw.end:
+            kept[at] = waveform
+        return waveform
