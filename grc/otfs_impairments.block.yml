@@ -54,6 +54,66 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: leak_dbc
+    label: Sender's leak (dBc)
+    dtype: raw
+    default: None
+    category: Disturbances
+    hide: ${ 'part' if leak_dbc is None else 'none' }
+-   id: back_off_db
+    label: Amplifier back-off (dB)
+    dtype: raw
+    default: None
+    category: Disturbances
+    hide: ${ 'part' if back_off_db is None else 'none' }
+-   id: step_db
+    label: Level step (dB)
+    dtype: real
+    default: '0'
+    category: Disturbances
+    hide: ${ 'none' if step_db else 'part' }
+-   id: step_seconds
+    label: Step length (s)
+    dtype: real
+    default: '0.01'
+    category: Disturbances
+    hide: part
+-   id: tones_hz
+    label: Tones (Hz)
+    dtype: raw
+    default: '[]'
+    category: Disturbances
+    hide: ${ 'none' if tones_hz else 'part' }
+-   id: tone_dbc
+    label: Each tone (dBc)
+    dtype: real
+    default: '0'
+    category: Disturbances
+    hide: part
+-   id: tone_drift_hz_s
+    label: Tone drift (Hz/s)
+    dtype: real
+    default: '0'
+    category: Disturbances
+    hide: part
+-   id: burst_dbc
+    label: Bursts (dBc)
+    dtype: raw
+    default: None
+    category: Disturbances
+    hide: ${ 'part' if burst_dbc is None else 'none' }
+-   id: burst_seconds
+    label: Burst length (s)
+    dtype: real
+    default: 100e-6
+    category: Disturbances
+    hide: part
+-   id: burst_duty
+    label: Burst duty
+    dtype: real
+    default: '0.01'
+    category: Disturbances
+    hide: part
 
 inputs:
 -   label: in
@@ -68,22 +128,29 @@ outputs:
 asserts:
 - ${ sample_rate > 0 }
 - ${ linewidth_hz >= 0 }
+- ${ 0 <= step_db <= 100 and step_seconds > 0 }
+- ${ burst_seconds > 0 and 0 < burst_duty <= 0.99 }
 - ${ clip is None or clip > 0 }
 - ${ bits is None or 2 <= bits <= 16 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.impairments(${sample_rate}, carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm}, linewidth_hz=${linewidth_hz}, iq_gain_db=${iq_gain_db}, iq_phase_deg=${iq_phase_deg}, dc_dbc=${dc_dbc}, signal_dbfs=${signal_dbfs}, clip=${clip}, bits=${bits}, seed=${seed})
+    make: otfs.impairments(${sample_rate}, carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm}, linewidth_hz=${linewidth_hz}, iq_gain_db=${iq_gain_db}, iq_phase_deg=${iq_phase_deg}, dc_dbc=${dc_dbc}, signal_dbfs=${signal_dbfs}, clip=${clip}, bits=${bits}, seed=${seed}, leak_dbc=${leak_dbc}, back_off_db=${back_off_db}, step_db=${step_db}, step_seconds=${step_seconds}, tones_hz=${tones_hz}, tone_dbc=${tone_dbc}, tone_drift_hz_s=${tone_drift_hz_s}, burst_dbc=${burst_dbc}, burst_seconds=${burst_seconds}, burst_duty=${burst_duty})
     callbacks:
     - set_carrier_offset_hz(${carrier_offset_hz})
 
 documentation: |-
-    What a real receiver does to a signal, in this order: clock offset, carrier offset, phase noise, IQ imbalance, DC, clipping and quantisation.
+    What real radios and a shared band do to a signal, in this order: the sender's leak, amplifier and level steps; clock and carrier offsets; tones and bursts; phase noise, IQ imbalance, DC, clipping and quantisation.
 
     Carrier offset: it can change while the flowgraph runs.
     Linewidth: of an oscillator whose phase is a random walk.
     DC: relative to a signal at Signal level, or None. The transmitter's level is -11 dBFS.
     Clip at: the limit on I and on Q, or None.
     ADC bits: from 2 to 16, or None. Full scale is Clip at, or 1.
+    Sender's leak: its own carrier, or None. To make it fade with the signal, put this block before the channel.
+    Amplifier back-off: from saturation, or None.
+    Level step: the level falls by this much and comes back, each for Step length.
+    Tones: a list of frequencies, like [200e3, -50e3]. With a drift they sweep to and fro.
+    Bursts: of white noise, or None. Burst duty is the share of the time that they take.
 
 file_format: 1

@@ -22,6 +22,7 @@ from ._dsp.fading import Fading
 from ._dsp.frame import Frame
 from ._dsp.ldpc import Ldpc
 from ._modem.header import checked_coding
+from ._modem.preset import Preset
 
 # What each field follows. With none of them in the flowgraph, it takes the first one's default.
 _KINDS: dict[str, tuple[type, ...]] = {
@@ -91,8 +92,9 @@ def check(
     return "raw"
 
 
-def check_coding(modulation: str, code_rate: str, fec: str) -> str:
-    checked_coding(modulation, code_rate, fec)
+def check_coding(modulation: str, code_rate: str, fec: str, preset: Any) -> str:
+    own = Preset.named(preset)._default_fec(code_rate) if fec == "auto" else fec
+    checked_coding(modulation, code_rate, own)
     return "raw"
 
 

@@ -13,8 +13,8 @@ from .._blocks.stages import cp_insert, modulator
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation, random_bits
 from .._dsp.frame import Frame
+from .._sim.air import TYPICAL
 from .._sim.loopback import air_between, receiving_blocks
-from .._sim.per import TYPICAL
 from .flowgraph import time_graph
 
 _FRAME, _SNR_DB = Frame(guard=30, pilot="zadoff-chu"), 16.5

@@ -24,7 +24,7 @@ from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.header import Coding
 from .._modem.preset import Preset
 from .._modem.reader import FrameReader
-from .._sim.per import TYPICAL, Air, FrontEnd
+from .._sim.air import TYPICAL, Air, FrontEnd
 from .flowgraph import time_graph
 
 _CODING = Coding("qpsk", "1/2", "ldpc")

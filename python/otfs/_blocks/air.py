@@ -6,6 +6,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._air.burst import Burst
-from .._air.sync import Synchronizer
+from .._air.sync import SyncedFrame, Synchronizer
 from .._dsp.antennas import antenna_count, joined
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
@@ -75,6 +76,7 @@ class _Search:
         self.frames, self.turn = 0, Turn()
         self._burst, self._sync = burst, Synchronizer(burst, self.counts, antennas=antennas)
         self._pace = pace
+        self.witness: Callable[[SyncedFrame], None] = lambda found: None
         self._last_input = 0.0
         self._blas = blas.one_thread()  # for the stages that follow too
 
@@ -91,6 +93,7 @@ class _Search:
             almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
             return 8 * taken, np.empty(0, np.complex64), [], almost
         self.frames += 1
+        self.witness(found)
         facts = pmts.to_dict(
             sample=max(found.sample, 0),
             carrier_offset_hz=found.frequency * self._burst.sample_rate,
@@ -116,9 +119,10 @@ class BurstSync(_native.VariableRateStage):
 class frame_sync(gr.hier_block2):
     """Finds the framer's bursts in a stream, at any level, and gives frame.num_samples for each.
 
-    It removes DC, IQ imbalance, a clock offset and a carrier offset of up to 0.09 of
-    frame.sample_rate, filters, and scales each frame to unit power. The tag otfs_sync on a frame's
-    first sample is a dictionary of `sample`, `carrier_offset_hz`, `level_dbfs` and `clipped`.
+    It removes DC, IQ imbalance, carriers in the band, other users' bursts, a clock offset and a
+    carrier offset of up to 0.09 of frame.sample_rate, filters, and scales each frame to unit
+    power. The tag otfs_sync on a frame's first sample is a dictionary of `sample`,
+    `carrier_offset_hz`, `clock_offset_ppm`, `level_dbfs`, and the shares `clipped` and `blanked`.
 
     Args:
         frame: the framer's.

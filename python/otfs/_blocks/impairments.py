@@ -1,27 +1,43 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a real receiver's front end does to a signal, from GNU Radio's own blocks."""
+"""What real radios and a shared band do to a signal, from GNU Radio's own blocks."""
 
 from __future__ import annotations
 
 import math
+from itertools import pairwise
+from typing import Any
 
 from gnuradio import gr
+from numpy.typing import ArrayLike
 
 from .._air.pulse import MEAN_POWER_DB
 from .._dsp import checks
 
+_MOST_TONES = 16
+
 
 class impairments(gr.hier_block2):
-    """In this order: clock offset, carrier offset, phase noise, IQ imbalance, DC, and the ADC.
+    """In this order: the sender's leak, amplifier and level steps; clock and carrier offsets;
+    tones and bursts; then the receiver's phase noise, IQ imbalance, DC and ADC.
+
+    For a leak that fades with the signal, put one of these before the channel too.
 
     Args:
         sample_rate: hertz.
         clock_offset_ppm: how much faster the transmitter's sample clock runs.
         linewidth_hz: of an oscillator whose phase is a random walk.
         iq_gain_db, iq_phase_deg: of the in-phase arm, against the quadrature one.
-        dc_dbc: relative to a signal of signal_dbfs, which by default is the transmitter's.
+        dc_dbc: this and every other dBc are relative to a signal of signal_dbfs, which by
+            default is the transmitter's.
         clip: the limit on each of I and Q, and the ADC's full scale; 1 if only `bits` is given.
         bits: of the ADC, from 2 to 16.
+        leak_dbc: the sender's own carrier.
+        back_off_db: of the signal from the saturation of the sender's amplifier.
+        step_db, step_seconds: the level falls by so much, and comes back, each for so long.
+        tones_hz: the frequencies of up to 16 carriers, each at tone_dbc.
+        tone_drift_hz_s: they sweep to and fro at this rate, for 0.25 s or 2% of the sample rate.
+        burst_dbc, burst_seconds, burst_duty: bursts of white noise, and the share of the time
+            that they take.
     """
 
     def __init__(
@@ -38,21 +54,56 @@ class impairments(gr.hier_block2):
         clip: float | None = None,
         bits: int | None = None,
         seed: int = 0,
+        leak_dbc: float | None = None,
+        back_off_db: float | None = None,
+        step_db: float = 0.0,
+        step_seconds: float = 0.01,
+        tones_hz: ArrayLike = (),
+        tone_dbc: float = 0.0,
+        tone_drift_hz_s: float = 0.0,
+        burst_dbc: float | None = None,
+        burst_seconds: float = 100e-6,
+        burst_duty: float = 0.01,
     ) -> None:
         from gnuradio import analog, blocks, channels, filter  # slow to load
+
+        from . import disturbances
 
         super().__init__("otfs_impairments", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
         self._sample_rate = checks.positive("sample_rate", sample_rate)
         self._rotator = blocks.rotator_cc(0)
         self.set_carrier_offset_hz(carrier_offset_hz)
-        chain = [self._rotator]
+        seed = 1 + checks.whole("seed", seed, 0, 2**31 - 2)  # zero would mean the time of day
+
+        def power(name: str, dbc: float) -> float:
+            signal = checks.real("signal_dbfs", signal_dbfs, high=300)
+            return 10 ** ((checks.real(name, dbc, high=100) + signal) / 10)
+
+        chain: list[Any] = []  # of blocks, and of the two ends of several
+        if leak_dbc is not None:
+            chain.append(blocks.add_const_cc(power("leak_dbc", leak_dbc) ** 0.5))
+        if back_off_db is not None:
+            saturation = power("back_off_db", checks.real("back_off_db", back_off_db, -20))
+            chain.append(disturbances.amplifier(self, saturation))
+        if step := checks.real("step_db", step_db, 0, 100):
+            length = sample_rate * checks.positive("step_seconds", step_seconds)
+            chain.append(disturbances.level_steps(self, step, length))
         if ppm := checks.real("clock_offset_ppm", clock_offset_ppm, -1e4, 1e4):
-            chain.insert(0, filter.mmse_resampler_cc(0, 1 + ppm * 1e-6))
+            chain.append(filter.mmse_resampler_cc(0, 1 + ppm * 1e-6))
+        chain.append(self._rotator)
+        if tones := checks.sequence("tones_hz", tones_hz, float).tolist():
+            checks.whole("the number of tones", len(tones), 1, _MOST_TONES)
+            tones = [checks.real("tones_hz", f, -sample_rate / 2, sample_rate / 2) for f in tones]
+            drift = checks.real("tone_drift_hz_s", tone_drift_hz_s, -1e10, 1e10)
+            each = power("tone_dbc", tone_dbc)
+            chain.append(disturbances.tones(self, sample_rate, tones, each, drift))
+        if burst_dbc is not None:
+            length = sample_rate * checks.real("burst_seconds", burst_seconds, 1 / sample_rate, 10)
+            duty = checks.real("burst_duty", burst_duty, 1e-6, 0.99)
+            during = power("burst_dbc", burst_dbc)
+            chain.append(disturbances.bursts(self, during, length, duty, seed ^ 1 << 30 or 1))
         if linewidth := checks.real("linewidth_hz", linewidth_hz, 0):
-            # A seed of zero would mean the time of day.
-            steps = analog.noise_source_f(
-                analog.GR_GAUSSIAN, 1, 1 + checks.whole("seed", seed, 0, 2**31 - 2)
-            )
+            steps = analog.noise_source_f(analog.GR_GAUSSIAN, 1, seed)
             walk = analog.frequency_modulator_fc(math.sqrt(2 * math.pi * linewidth / sample_rate))
             chain.append(blocks.multiply_cc())
             self.connect(steps, walk, (chain[-1], 1))
@@ -61,10 +112,7 @@ class impairments(gr.hier_block2):
         if gain or phase:
             chain.append(channels.iqbal_gen(gain, phase, 1))
         if dc_dbc is not None and dc_dbc != -math.inf:
-            level_db = checks.real("dc_dbc", dc_dbc, high=100) + checks.real(
-                "signal_dbfs", signal_dbfs, high=300
-            )
-            chain.append(blocks.add_const_cc(10 ** (level_db / 20) * (1 + 1j) / math.sqrt(2)))
+            chain.append(blocks.add_const_cc((power("dc_dbc", dc_dbc) / 2) ** 0.5 * (1 + 1j)))
         if clip is not None or bits is not None:
             limit = 1.0 if clip is None else checks.positive("clip", clip)
             levels = 2 ** (checks.whole("bits", bits, 2, 16) - 1) if bits is not None else math.inf
@@ -78,7 +126,9 @@ class impairments(gr.hier_block2):
                     blocks.short_to_float(1, levels / limit),
                 ]
             chain.append(blocks.stream_to_vector(4, 2))
-        self.connect(self, *chain, self)
+        ends = [part if isinstance(part, tuple) else (part, part) for part in (self, *chain, self)]
+        for (_, source), (sink, _) in pairwise(ends):
+            self.connect(source, sink)
 
     def set_carrier_offset_hz(self, carrier_offset_hz: float) -> None:
         turns = checks.real("carrier_offset_hz", carrier_offset_hz) / self._sample_rate

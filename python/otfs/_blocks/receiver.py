@@ -30,6 +30,7 @@ from .turn import Turn, take_turns
 ESTIMATE_TAG = "otfs_estimate"
 _GRID_TAG = "otfs_grid"
 _PORTS = ("pdus", "frames", "constellation", "response")
+_SYNC_FACTS = ("carrier_offset_hz", "clock_offset_ppm", "level_dbfs", "clipped", "blanked")
 _DISPLAY_SECONDS = 0.04  # between messages for displays
 
 
@@ -172,9 +173,7 @@ class _Decoding:
 
     def __call__(self, symbols: Samples, tags: _native._Tags) -> _native._Made:
         sync, estimate, grid = (_needed(tags, key) for key in (SYNC_TAG, ESTIMATE_TAG, _GRID_TAG))
-        facts: dict[str, Any] = {
-            k: pmts.number(sync, k) for k in ("carrier_offset_hz", "level_dbfs", "clipped")
-        }
+        facts: dict[str, Any] = {k: pmts.number(sync, k) for k in _SYNC_FACTS}
         snrs = pmts.pdu_data(pmts.field(grid, "snrs"))
         facts |= {
             "sample": int(pmts.number(sync, "sample")),
@@ -186,6 +185,7 @@ class _Decoding:
             Grid(symbols, pmts.number(grid, "variance")), self._turbo.retry_for(tags)
         )
         messages = self._for_displays(estimate, read.sample)
+        facts["sinr_db"] = -decibels(read.variance)
         if read.coding:
             facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
         shared = pmts.to_dict(**facts)
@@ -223,8 +223,8 @@ class packet_decoder(_native.MessageStage):
 class receiver(gr.hier_block2):
     """Samples in, packets out. It needs nothing from the transmitter but the preset.
 
-    Message outputs: "pdus", each packet with its sequence, snr_db, carrier_offset_hz and
-    evm_percent; "frames", the same facts for each frame found; and, for displays, "response" and
+    Message outputs: "pdus", each packet with its sequence, snr_db, sinr_db, carrier_offset_hz
+    and more; "frames", the same facts for each frame found; and, for displays, "response" and
     "constellation".
 
     Args:

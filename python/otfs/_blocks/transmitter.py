@@ -123,24 +123,25 @@ class packet_encoder(_native.VariableRateStage):
         code_rate: str | None = "1/2",
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
-        fec: str = "convolutional",
+        fec: str | None = None,
     ) -> None:
         if packet_bytes is not None:
             packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         queue_bytes = checks.whole("queue_bytes", queue_bytes, MAX_PACKET)
-        state = self._state = _Encoding(Preset.named(preset), packet_bytes, queue_bytes)
+        preset = self._preset = Preset.named(preset)
+        state = self._state = _Encoding(preset, packet_bytes, queue_bytes)
         super().__init__(
             "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus", 1
         )
-        declare(self, opens=True, preset=Preset.named(preset)._name)
-        state.coding = checked_coding(modulation, code_rate, fec)
+        declare(self, opens=True, preset=preset._name)
+        self.set_coding(modulation, code_rate, "auto" if fec is None else fec)
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
         """Takes effect at the next frame. With no `fec`, that stays as it is."""
-        state = self._state
-        state.coding = checked_coding(
-            modulation, code_rate, state.coding.fec if fec is None else fec
-        )
+        if fec == "auto":
+            fec = self._preset._default_fec(code_rate)
+        fec = self._state.coding.fec if fec is None else fec
+        self._state.coding = checked_coding(modulation, code_rate, fec)
 
     def stats(self) -> dict[str, int]:
         """Packets accepted, frames made, packets dropped by a full queue, and unusable PDUs."""
@@ -166,7 +167,7 @@ class transmitter(gr.hier_block2):
     """Packets in, samples out: within full scale, with tx_sob and tx_eob around each burst.
 
     Args:
-        preset: "slim", "narrow", "wide" or a Preset. It is all that the receiver must be told.
+        preset: a name, like "narrow", or a Preset. It is all that the receiver must be told.
         modulation: "qpsk", "16qam" or "64qam"; with LDPC, also "256qam".
         code_rate: "1/2", "2/3" or "3/4"; with LDPC, also "1/3" and "5/6"; without, also "none".
         packet_bytes: if given, the block has a byte-stream input, which it cuts into packets of
@@ -175,7 +176,7 @@ class transmitter(gr.hier_block2):
             that do not fit are dropped, counted and logged. A text is sent as its bytes.
         sample_rate: of the output, if a radio cannot run at the preset's. It is resampled.
         fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
-            version 1.0 reads too.
+            version 1.0 reads too. None, or "auto", is LDPC on "far", and else convolutional.
     """
 
     def __init__(
@@ -186,7 +187,7 @@ class transmitter(gr.hier_block2):
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
         sample_rate: float | None = None,
-        fec: str = "convolutional",
+        fec: str | None = None,
     ) -> None:
         encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes, fec)
         stages: list[_native.FrameBlock] = [packet_modulator(preset)]

@@ -68,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
     used = radio_options.settings(listener.preset, listener.rate, heard.offset)
     quality = radio_options.quality(listener.report())
     title = f"{Path(args.recording).name}: {used}\n{quality}"
+    title += f"\ntroubles: {', '.join(heard.warnings)}" * bool(heard.warnings)
     plots.save(_draw(title, views_of[listener], listener), name, args.force)
     output.show(f"{used}\n{quality}\nThe picture is {name}")
     return 0

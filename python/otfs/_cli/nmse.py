@@ -9,10 +9,10 @@ from typing import Any
 from .._dsp import checks
 from .._dsp.fading import Fading
 from .._sim import workers
+from .._sim.air import NO_FADING
 from .._sim.estimation import EstimatorTrial
 from .._sim.paper import snr_at
 from .._sim.parameters import describe_channel
-from .._sim.per import NO_FADING
 from . import options, output, sweeps
 
 _RECEIVERS = ("known", "estimated", "estimated_exact")

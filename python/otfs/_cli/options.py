@@ -132,13 +132,14 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
         "--fec",
         type=str.lower,
         choices=header.FECS,
-        default="convolutional",
-        help="ldpc needs 3 to 5 dB less SNR; version 1.0 cannot read it (default convolutional)",
+        help="ldpc needs 3 to 5 dB less SNR; version 1.0 cannot read it (default: ldpc "
+        "on far, else convolutional)",
     )
 
 
 def coding_from(args: argparse.Namespace) -> header.Coding:
-    return header.checked_coding(args.modulation, args.code_rate, args.fec)
+    fec = args.fec or Preset.named(args.preset or "narrow")._default_fec(args.code_rate)
+    return header.checked_coding(args.modulation, args.code_rate, fec)
 
 
 def add_antennas(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@
 import argparse
 
 from .._dsp.fading import Fading
-from .._sim.per import FrontEnd, PerExperiment
-from . import options, output, plots, sweeps
+from .._sim.per import PerExperiment
+from . import air_options, options, output, plots, sweeps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,46 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweeps.add_arguments(parser, "6:18:2")
     options.add_channel(parser, whole_bins=False)
     options.add_antennas(parser)
-    add = parser.add_argument_group(
-        "front end (each run draws its offsets within +- these)"
-    ).add_argument
-    add(
-        "--carrier-offset",
-        type=options.hertz,
-        default=FrontEnd.carrier_offset_hz,
-        metavar="HZ",
-        help="(default 100k)",
-    )
-    add(
-        "--clock-offset",
-        type=float,
-        default=FrontEnd.clock_offset_ppm,
-        metavar="PPM",
-        help="(default 25)",
-    )
-    add("--dc", type=float, default=FrontEnd.dc_dbc, metavar="DBC", help="(default -15)")
-    add("--iq-gain", type=float, default=FrontEnd.iq_gain_db, metavar="DB", help="(default 0.3)")
-    add("--iq-phase", type=float, default=FrontEnd.iq_phase_deg, metavar="DEG", help="(default 2)")
-    add(
-        "--linewidth", type=options.hertz, default=0.0, metavar="HZ", help="phase noise (default 0)"
-    )
-    add("--bits", type=int, default=FrontEnd.bits, help="of the ADC (default 12)")
-    add("--ideal", action="store_true", help="none of these")
+    air_options.add_front_end(parser)
+    air_options.add_disturbances(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     channel = options.channel_from(args)
-    front_end = FrontEnd(0.0, 0.0, None, 0.0, 0.0, 0.0, None)
-    if not args.ideal:
-        front_end = FrontEnd(
-            args.carrier_offset,
-            args.clock_offset,
-            args.dc,
-            args.iq_gain,
-            args.iq_phase,
-            args.linewidth,
-            args.bits,
-        )
+    front_end, disturbances = air_options.front_end_from(args), air_options.disturbances_from(args)
     experiment = PerExperiment(
         args.snr,
         args.preset,
@@ -74,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
         args.estimator,
         args.antennas,
         args.correlation,
+        disturbances,
     )
     results = sweeps.run(experiment, args, args.out, "run")
     if args.json:
@@ -85,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
         )
         output.show(options.describe_channel(channel) + options.describe_antennas(args))
         output.show("an ideal front end" if args.ideal else str(front_end))
+        if described := disturbances.described():
+            output.show(", ".join(f"{key} {value}" for key, value in described.items()))
         output.show("detector  SNR dB       PER  95% interval           lost  packets")
         for point in results["points"]:
             output.show(

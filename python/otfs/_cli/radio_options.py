@@ -128,12 +128,17 @@ def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:
     return f"preset {preset._name}, {rate / 1e6:g} MS/s{tuned}"
 
 
+def offsets(report: dict[str, Any]) -> str:
+    carrier, clock = report["carrier_offset_hz"], report["clock_offset_ppm"]
+    return f"carrier offset {carrier:+.0f} Hz, clock offset {clock:+.0f} ppm"
+
+
 def quality(report: dict[str, Any]) -> str:
     if report["snr_db"] is None:
         return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS"
     each = ", ".join(f"{snr:.1f}" for snr in report["antenna_snr_db"])
     return (
         "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {overflows} "
-        "overflows; SNR {snr_db:.1f} dB, EVM {evm_percent:.1f}%, carrier offset "
-        "{carrier_offset_hz:+.0f} Hz".format(**report)
-    ) + (f"; each antenna's SNR {each} dB" if report["antennas"] > 1 else "")
+        "overflows\nSNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
+        "{evm_percent:.1f}%, {}".format(offsets(report), **report)
+    ) + (f"\neach antenna's SNR {each} dB" if report["antennas"] > 1 else "")

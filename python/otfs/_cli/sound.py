@@ -148,8 +148,11 @@ def _text(report: dict[str, Any]) -> str:
         return f"no sounding frame was found; the input's level is {report['level_dbfs']:.0f} dBFS"
     lines = [
         "{frames_received} of {frames_sent} frames received, {frames_lost} lost; {}; SNR "
-        "{snr_db:.1f} dB, carrier offset {carrier_offset_hz:+.0f} Hz".format(
-            report["modulation"].upper(), **report
+        "{snr_db:.1f} dB, SINR {}, {}".format(
+            report["modulation"].upper(),
+            f"{report['sinr_db']:.1f} dB" if report["results"] else "unknown",
+            radio_options.offsets(report),
+            **report,
         ),
         "\nwaveform  detector         BER   EVM %  frames",
         *(

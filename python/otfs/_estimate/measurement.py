@@ -16,7 +16,7 @@ from .._dsp.pilot import Pilot
 from .._dsp.response import doppler_spectrum
 from .gaps import filled
 
-_NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
+NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
 # Pilots. With fewer, the window's main lobe reaches from the channel to there.
 _LEAST_FOR_WINDOW = 16
 _QUIETEST = 1e-5  # 50 dB: an estimate is no better than this, however clean the pilots
@@ -58,9 +58,7 @@ class Measurement:
 
     def noise_at_high_dopplers(self) -> float:
         if len(self.taps) >= _LEAST_FOR_WINDOW:
-            quiet = doppler_spectrum(self.taps)[
-                abs(scipy.fft.fftfreq(len(self.taps))) > _NOISE_FROM
-            ]
+            quiet = doppler_spectrum(self.taps)[abs(scipy.fft.fftfreq(len(self.taps))) > NOISE_FROM]
         else:  # k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12
             order = min(len(self.taps) - 1, 6)
             quiet = np.diff(self.taps, order, axis=0) / scipy.special.comb(2 * order, order) ** 0.5

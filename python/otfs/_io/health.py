@@ -3,22 +3,16 @@
 
 import time
 from contextlib import ExitStack
-from typing import Any
 
 from .._dsp import checks
 from .._modem.preset import fastest_within
+from . import troubles
 from .listening import Monitor
 from .stdio import OverflowLetters
 
-_WEAK_DBFS, _WEAK_SNR_DB, _CLIPPED = -65, 5, 0.002
+_WEAK_DBFS, _CLIPPED = -65, 0.002
+_AMPLE_DBFS = -40  # the converter's own noise is then 30 dB down, and more gain adds nothing
 _SETTLE_SECONDS = 2
-
-
-def _is_weak(report: dict[str, Any]) -> bool:
-    """LDPC and more antennas work below that SNR, so it takes losses to tell there."""
-    hardy = "word_failures" in report or report["antennas"] > 1
-    losses = any(report.get(name) for name in ("header_failures", "crc_failures", "gaps"))
-    return report["snr_db"] < _WEAK_SNR_DB and (losses or not hardy)
 
 
 class Health:
@@ -44,6 +38,7 @@ class Health:
 
     def _more_level(self) -> str:
         spent = self._radio and self._radio.at_most_gain
+        spent = spent or self._listener.meter.level_dbfs > _AMPLE_DBFS
         return "raise the transmitter's gain" if spent else "raise a gain"
 
     def _less_work(self) -> str:
@@ -57,6 +52,29 @@ class Health:
         self.check(final=True)
         return self._warnings
 
+    def _check_signal(self, settled: bool, final: bool) -> None:
+        listener, meter, witness = self._listener, self._listener.meter, self._listener.witness
+        seen = witness.symptoms(final) if settled else None
+        # Bursts may clip and do no harm. A float recording has no full scale: only a level that
+        # never passes it shows clipping.
+        clipped = witness.clipped if witness.frames else meter.clipped * settled
+        if (clipped > _CLIPPED and (self._radio or meter.peak < 1.01)) or (seen and seen.railed):
+            self._warn("clipping", f"the input is clipping: {self._less_level()}")
+        if settled:
+            for trouble in troubles.interference(witness, listener.preset):
+                self._warn(*trouble)
+        if seen is None:
+            return
+        clipping = "clipping" in self._warnings
+        distortions = list(troubles.distortion(seen, listener.preset, clipping))
+        for trouble in distortions:
+            self._warn(*trouble)
+        distorted = bool(clipping or distortions or witness.frames_hit >= witness.frames / 4)
+        if how := troubles.weakness(seen, listener.report(), listener.last, distorted):
+            hardier = ", or use a lower modulation or --fec ldpc" * ("modulation" in listener.last)
+            hardier = hardier.removesuffix(" or --fec ldpc" * (listener.last.get("fec") == "ldpc"))
+            self._warn("weak", f"the signal is too weak{how}: {self._more_level()}{hardier}")
+
     def check(self, final: bool = False) -> None:
         listener, meter = self._listener, self._listener.meter
         if self._letters:
@@ -66,16 +84,13 @@ class Health:
         elapsed = time.monotonic() - (self._start or time.monotonic())
         settled = final or elapsed > _SETTLE_SECONDS
 
-        # A float recording has no full scale: only a level that never passes it shows clipping.
-        clipped = max(meter.clipped, listener.last.get("clipped", 0))
-        if clipped > _CLIPPED and (self._radio or meter.peak < 1.01):
-            self._warn("clipping", f"the input is clipping: {self._less_level()}")
-        if settled and listener.last and _is_weak(listener.report()):
-            self._warn(
-                "weak",
-                f"the signal is too weak, under {_WEAK_SNR_DB} dB of SNR: {self._more_level()}",
-            )
-        if settled and self._radio and not listener.last and meter.level_dbfs < _WEAK_DBFS:
+        self._check_signal(settled, final)
+        if (
+            settled
+            and self._radio
+            and not listener.witness.frames
+            and meter.level_dbfs < _WEAK_DBFS
+        ):
             self._warn(
                 "weak",
                 f"the signal is too weak, at {meter.level_dbfs:.0f} dBFS: {self._more_level()}, "

@@ -13,12 +13,16 @@ from numpy.typing import NDArray
 
 from .._air.sync import CLIPPED
 from .._blocks import endpoints
+from .._blocks.air import BurstSync
 from .._blocks.receiver import receiver
 from .._detect import Detector
 from .._dsp.checks import Samples
 from .._modem.preset import Preset
 from .radios import Radio
 from .spectrum import Spectrum
+from .witness import Witness
+
+_MEANS = ("snr_db", "sinr_db", "evm_percent", "carrier_offset_hz")
 
 
 class Meter(endpoints.FunctionSink):
@@ -77,6 +81,7 @@ class Monitor:
     signal may be.
 
     Args:
+        sync: the chain's synchronizer.
         copy: is given all samples, as the source gave them: an array for each antenna.
         whole_spectrum: measure that to the end.
     """
@@ -87,6 +92,7 @@ class Monitor:
         self,
         feed: Feed,
         chain: list[Any],
+        sync: BurstSync,
         copy: Callable[..., None] | None = None,
         whole_spectrum: bool = False,
     ) -> None:
@@ -97,6 +103,7 @@ class Monitor:
             feed.radio.overflow_tag if feed.radio else None, self._samples, feed.antennas
         )
         self.spectrum = Spectrum(feed.rate, feed.preset)
+        self.witness = Witness(feed.preset, sync)
         self._copy, self._whole_spectrum = copy, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
         self.cut_short = False
@@ -119,12 +126,16 @@ class Monitor:
     def report(self) -> dict[str, Any]:
         """A subclass adds `snr_db` and `carrier_offset_hz`."""
         levels = {"level_dbfs": self.meter.level_dbfs, "overflows": self.meter.overflows}
-        return levels | {
-            "samples": self.meter.samples,
-            "sample_rate": self.rate,
-            "preset": self.preset._name,
-            "antennas": self.feed.antennas,
-        }
+        return (
+            levels
+            | self.witness.report()
+            | {
+                "samples": self.meter.samples,
+                "sample_rate": self.rate,
+                "preset": self.preset._name,
+                "antennas": self.feed.antennas,
+            }
+        )
 
     @classmethod
     def hears(cls, samples: Samples, rate: float, preset: Preset) -> bool:
@@ -179,12 +190,12 @@ class Listener(Monitor):
             live=feed.radio is not None,
             **vars(decoding),
         )
-        super().__init__(feed, [self.receiver], copy, whole_spectrum)
+        super().__init__(feed, [self.receiver], self.receiver._sync, copy, whole_spectrum)
         self.savings += ("use --detector lmmse",) * (decoding.detector not in ("lmmse", "turbo"))
         self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
         self.savings += ("leave out --exact",) * decoding.exact
         self.savings += ("use --antennas 1",) * (feed.antennas > 1)
-        self._sums, self._antenna_sums = np.zeros(4), np.zeros(feed.antennas)
+        self._sums, self._antenna_sums = np.zeros(1 + len(_MEANS)), np.zeros(feed.antennas)
         self._on_frame = handlers.pop("frames", lambda facts: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
@@ -198,7 +209,7 @@ class Listener(Monitor):
         facts = pmt.to_python(message)
         if facts["status"] == "ok":
             self.last = facts
-            self._sums += [1, facts["snr_db"], facts["evm_percent"], facts["carrier_offset_hz"]]
+            self._sums += [1, *(facts[name] for name in _MEANS)]
             self._antenna_sums += facts.get("antenna_snr_db", facts["snr_db"])
         self._on_frame(facts)
 
@@ -207,7 +218,7 @@ class Listener(Monitor):
         means = [total / frames if frames else None for total in sums]
         return (
             {"packets_ok": counts.pop("packets"), **counts}
-            | dict(zip(("snr_db", "evm_percent", "carrier_offset_hz"), means))
+            | dict(zip(_MEANS, means))
             | {"antenna_snr_db": (self._antenna_sums / frames).tolist() if frames else None}
             | super().report()
         )

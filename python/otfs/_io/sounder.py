@@ -86,7 +86,8 @@ class SoundingReceiver(Monitor):
         preset, self.frames, self._most = feed.preset, 0, most_frames
         self._spool, self._read = tempfile.TemporaryFile(), FrameReader(preset)  # noqa: SIM115
         sink = endpoints.FrameSink(self._take, preset._burst.body_length, SYNC_TAG)
-        super().__init__(feed, [*rates.to_modem(feed.rate, preset), synchronizer(preset), sink])
+        sync = synchronizer(preset)
+        super().__init__(feed, [*rates.to_modem(feed.rate, preset), sync, sink], sync)
         self.ends.append(sink)
         self.last_frame_at = 0  # samples that the meter had seen by then
 

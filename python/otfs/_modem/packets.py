@@ -6,13 +6,15 @@ import zlib
 from collections import Counter, deque
 
 from .header import Coding, Header
+from .sequences import SEQUENCES, SequenceCounter
 
 MAX_PACKET = 65535
 _HEAD = struct.Struct(">HI")  # length, sequence number
 _CRC_SIZE = 4
 _WORD_HEAD = struct.Struct(">HH")  # bytes used, and where the first record in them starts
 _NO_START = 0xFFFF
-_SEQUENCES, _FRAMES = 1 << 32, 1 << 16
+_FRAMES = 1 << 16
+_SENDERS = 8  # whose unfinished records are kept
 
 
 def room_in(size: int, word_size: int) -> int:
@@ -46,7 +48,7 @@ class Packer:
 
     def skip(self) -> None:
         """Uses up a sequence number, so that the receiver counts a packet that was dropped."""
-        self.sequence = (self.sequence + 1) % _SEQUENCES
+        self.sequence = (self.sequence + 1) % SEQUENCES
 
     def take(self, size: int, coding: Coding, word_size: int = 0) -> tuple[Header, bytes]:
         """A payload of up to `size` bytes."""
@@ -78,13 +80,17 @@ class Unpacker:
         self._partial = b""
         self._last_word_held = True
         self.next_frame: int | None = None
-        self._next_sequence: int | None = None
+        self._sequences, self._frame = SequenceCounter(counts), 0
+        # Records that another sender's frame has interrupted, with the number of the frame due.
+        self._waiting: deque[tuple[int, bytes]] = deque(maxlen=_SENDERS)
 
     def add(self, header: Header, payload: bytes, word_size: int = 0) -> list[tuple[int, bytes]]:
         """The sequence number and the contents of each sound packet that this frame ends."""
-        if header.number != self.next_frame:
-            self._partial = b""
-        self.next_frame = (header.number + 1) % _FRAMES
+        start = header.start
+        if word_size and len(payload) >= word_size:
+            start = _WORD_HEAD.unpack_from(payload)[1]
+        self._resume(header.number, goes_on=start != 0)
+        self._frame, self.next_frame = header.number, (header.number + 1) % _FRAMES
         packets: list[tuple[int, bytes]] = []
         if not word_size:
             self._add_piece(payload, header.start, packets)
@@ -102,6 +108,17 @@ class Unpacker:
             else:
                 self._partial = b""
         return packets
+
+    def _resume(self, number: int, goes_on: bool) -> None:
+        """Takes up the record that this frame goes on with: the one that has waited longest."""
+        if self._partial and self.next_frame is not None:
+            self._waiting.append((self.next_frame, self._partial))
+        due = [entry for entry in self._waiting if entry[0] == number]
+        own = self._partial and number == self.next_frame
+        self._partial = b""
+        if due and (goes_on or own):
+            self._waiting.remove(entry := due[0 if goes_on else -1])
+            self._partial = entry[1]
 
     def _add_piece(self, data: bytes, start: int | None, packets: list[tuple[int, bytes]]) -> None:
         if self._partial:
@@ -121,17 +138,9 @@ class Unpacker:
             checksum = int.from_bytes(data[end : end + _CRC_SIZE], "big")
             sound = length > 0 and zlib.crc32(data[at:end]) == checksum
             if sound:
-                self._count(sequence)
+                self._sequences.add(sequence, self._frame)
                 packets.append((sequence, data[at + _HEAD.size : end]))
             # After one failure the lengths are suspect, and what follows may not be a packet.
             self._counts["crc_failures"] += not sound and not failed
             at, failed = end + _CRC_SIZE, not sound
         return data[at:]
-
-    def _count(self, sequence: int) -> None:
-        if self._next_sequence is not None:
-            missed = (sequence - self._next_sequence) % _SEQUENCES
-            if 0 < missed < _SEQUENCES // 2:  # further back, the transmitter has restarted
-                self._counts.update(gaps=1, packets_missed=missed)
-        self._next_sequence = (sequence + 1) % _SEQUENCES
-        self._counts["packets"] += 1

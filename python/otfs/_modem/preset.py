@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,15 +11,20 @@ from functools import cached_property
 from .._air.burst import Burst
 from .._air.pulse import OVERSAMPLING
 from .._dsp import checks
+from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 
 _HEADER_SYMBOLS = 384  # at least
 _MAX_SYMBOLS = 1 << 19
+_MAX_M, _MAX_TAPS = 4096, 255
+_PULSE_TAPS = 8  # over which the pulse spreads one path
+# Cycles of Doppler in a block: with room to spare, and at most.
+_EASY_DOPPLER, _MOST_DOPPLER = 1 / 6, 1 / 4
 
 
 @dataclass(frozen=True)
 class Preset:
-    """The modem's frame and its rate. Preset.named() gives "slim", "narrow" and "wide".
+    """The modem's frame and its rate. Preset.named() gives "slim", "narrow", "wide" and "far".
 
     Args:
         symbol_rate: symbols a second. The sample rate is twice this.
@@ -36,9 +42,9 @@ class Preset:
     def __post_init__(self) -> None:
         self.__dict__.update(
             symbol_rate=checks.hertz("symbol_rate", self.symbol_rate, checks.LOW_RATE_HZ),
-            M=checks.whole("M", self.M, 32, 4096),
+            M=checks.whole("M", self.M, 32, _MAX_M),
             N=checks.whole("N", self.N, 16, 256),
-            taps=checks.whole("taps", self.taps, 9, 255),
+            taps=checks.whole("taps", self.taps, 9, _MAX_TAPS),
         )
         if self.taps % 2 == 0:
             raise ValueError(f"taps={self.taps} is even: use {self.taps + 1}")
@@ -54,6 +60,43 @@ class Preset:
         if isinstance(preset, Preset):
             return preset
         return PRESETS[checks.choice("preset", preset, PRESETS)]
+
+    @staticmethod
+    def for_channel(
+        max_delay_us: float, speed_kmh: float, carrier_hz: float, symbol_rate: float = 1.92e6
+    ) -> Preset:
+        """A preset for echoes up to so long after the first: a named one of this rate, if any fits.
+
+        If you know only the RMS delay spread, allow seven times that.
+        """
+        rate = checks.hertz("symbol_rate", symbol_rate, checks.LOW_RATE_HZ)
+        delay = checks.real("max_delay_us", max_delay_us, 0, 1e9) * 1e-6
+        if 0 < max_delay_us < 1e-3:
+            checks.caution(f"max_delay_us is in microseconds, and {max_delay_us:g} is very short")
+        doppler = Fading(speed_kmh=speed_kmh, carrier_hz=carrier_hz).max_doppler_hz
+        if (taps := (math.ceil(delay * rate - 1e-9) + _PULSE_TAPS) | 1) > _MAX_TAPS:
+            most = (_MAX_TAPS - _PULSE_TAPS) / delay
+            raise ValueError(
+                f"echoes of {max_delay_us:g} us are too long for this rate: use a symbol_rate of "
+                f"{0.99 * most:.3g} or less"
+            )
+        for named in PRESETS.values():
+            fits = named.taps >= taps and doppler <= named._max_doppler_hz
+            if named.symbol_rate == rate and fits:
+                return named
+        # Sizes that an FFT likes, up to where a pilot takes a sixteenth of its block.
+        sizes = [
+            m for k in range(4, 11) for m in (3 << k, 4 << k) if 3 * taps + 8 <= m <= 48 * taps
+        ]
+        for cycles, least in ((_EASY_DOPPLER, 6 * taps), (_MOST_DOPPLER, 0)):
+            if usable := [m for m in sizes if m >= least and m * doppler <= cycles * rate]:
+                return Preset(rate, usable[-1], min(max((1 << 16) // usable[-1], 64), 128), taps)
+        raise ValueError(
+            f"no preset at this rate follows both echoes of {max_delay_us:g} us and a Doppler of "
+            f"{doppler:.0f} Hz: use a lower carrier"
+            + ", or a higher symbol_rate"
+            * (delay * doppler < _MOST_DOPPLER / 5)
+        )
 
     @cached_property
     def frame(self) -> Frame:
@@ -78,6 +121,20 @@ class Preset:
         """The share of air time that carries no packet data."""
         payload = self.frame.num_symbols - self._header_symbols
         return 1 - OVERSAMPLING * payload / self.frame_samples
+
+    @property
+    def _max_delay_s(self) -> float:
+        return (self.taps - _PULSE_TAPS) / self.symbol_rate
+
+    @property
+    def _max_doppler_hz(self) -> float:
+        return _MOST_DOPPLER * self.symbol_rate / self.M
+
+    def _default_fec(self, code_rate: str | None) -> str:
+        """Version 1.0 reads only the convolutional code, so the presets that it had keep that.
+        So do a user's own, even with the numbers of a later one."""
+        coded = str(code_rate).lower() != "none"
+        return "ldpc" if coded and self is PRESETS["far"] else "convolutional"
 
     @property
     def _name(self) -> str:

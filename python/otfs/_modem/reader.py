@@ -28,6 +28,7 @@ _COUNTERS = (
 class Reading:
     status: str  # "ok", or the counter of why it was skipped
     sample: Samples  # of the payload's symbols
+    variance: float  # of their error
     coding: Coding | None = None
     scatter: float = 0.0
     packets: list[tuple[int, bytes]] = field(default_factory=list)
@@ -46,11 +47,13 @@ class FrameReader:
         self.counts["frames"] += 1
         codec, header = self._codec, None
         sample = sample_of(grid.symbols[codec.header_symbols :])
+        # Dense points hide a large error, which the header's sparse ones show.
+        variance = max(grid.variance, scatter(grid.symbols[: codec.header_symbols], "qpsk"))
         try:
             header = codec.decode_header(grid.symbols)
         except HeaderError as error:
             if error.counter != "header_failures":
-                return self._skipped(error.counter, sample)
+                return self._skipped(error.counter, sample, variance)
 
         coding = header.coding if header else HARDIEST
         section, spread = codec.payload(coding), scatter(sample, coding.modulation)
@@ -64,11 +67,11 @@ class FrameReader:
             )
         if header is None:  # the words say all that is needed, if any of them holds
             if payload == failed_word(len(payload)):
-                return self._skipped("header_failures", sample)
+                return self._skipped("header_failures", sample, variance)
             header = Header(coding, self._unpacker.next_frame or 0, len(payload), None)
         packets = self._unpacker.add(header, payload[: header.length], section.word_size)
-        return Reading("ok", sample, coding, spread, packets)
+        return Reading("ok", sample, max(variance, spread), coding, spread, packets)
 
-    def _skipped(self, counter: str, sample: Samples) -> Reading:
+    def _skipped(self, counter: str, sample: Samples, variance: float) -> Reading:
         self.counts[counter] += 1
-        return Reading(counter, sample)
+        return Reading(counter, sample, variance)

@@ -27,7 +27,7 @@ from .._dsp.constellation import Bits, constellation, random_bits
 from .._dsp.fading import Fading
 from .._dsp.frame import Frame
 from .._dsp.measured import Measured
-from .per import NO_FADING, Air, FrontEnd
+from .air import NO_FADING, Air, FrontEnd
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
 _MOST_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold

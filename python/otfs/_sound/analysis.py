@@ -151,6 +151,7 @@ class Analysis:
                 self._sums.items(), key=lambda item: item[0][0] != "otfs"
             )
         ]
+        linear = [row for row in results if row["detector"] == "lmmse"] or results
         first = min((echo.delay_s for echo in echoes), default=0.0)
         return {
             "frames_sent": sent,
@@ -159,6 +160,7 @@ class Analysis:
             "other_frames": self._foreign,
             "modulation": self._modulation or None,
             **{key: float(np.mean(self.facts[key])) if heard else None for key in FACTS[2:]},
+            "sinr_db": -20 * math.log10(linear[0]["evm_percent"] / 100 + 1e-9) if linear else None,
             "results": results,
             "echoes_frame": self._best[1] if heard else None,
             "echoes": [

@@ -1,0 +1,88 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What one frame shows of why it is hard to receive. None of it needs the frame to decode."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from .._air.robust import Floats, power_of
+from .._air.sync import SyncedFrame
+from .._dsp.checks import Samples
+from .._dsp.equalizer import equalize
+from .._dsp.frame import Frame
+from .._dsp.response import doppler_spectrum
+from .._estimate.measurement import NOISE_FROM
+from .._modem.equalization import BodyEstimator
+from .._modem.preset import Preset
+
+_DEVIATIONS = 5.0  # that a sign must stand above chance
+_FURTHEST_ECHO = 8  # windows of delays
+
+
+@dataclass(frozen=True)
+class Symptoms:
+    """The shares are of the signal's power, and zero where chance could explain them."""
+
+    snr: float
+    railed: bool  # whether I or Q pile up at their greatest value
+    flattened: float  # what the equalized samples lack of a Gaussian's kurtosis, which is 2
+    too_fast: float  # the share at Dopplers that the estimator takes for noise
+    too_late: float  # the share in echoes that are further apart than the window is long
+    longest_s: float  # between those echoes
+
+
+def _railed(values: Floats) -> bool:
+    """Unclipped, the greatest value is alone, and the 15% below it hold more."""
+    sizes = abs(values) / max(abs(values).max(initial=0), np.float32(1e-30))
+    at_rail = np.count_nonzero(sizes > 0.995)
+    return at_rail > max(3, np.count_nonzero(sizes > 0.85) - at_rail)
+
+
+def _flattened(frame: Frame, equalized: Samples) -> float:
+    """An amplifier near saturation flattens the peaks, whatever channel follows it. Block by
+    block, since the gain varies. A sum of N symbols lacks up to 1 / N anyway."""
+    powers = power_of(equalized.reshape(frame.N, -1)[:, : frame._data_rows]).astype(float)
+    rows = powers.shape[1]
+    kurtosis = np.mean(powers**2, axis=1) / (np.mean(powers, axis=1) ** 2 + 1e-300)
+    lack = 2 - 1 / min(frame.N, rows) - float(np.median(kurtosis)) * (rows + 3) / rows
+    return lack if lack > _DEVIATIONS * 2.5 / powers.size**0.5 else 0.0
+
+
+def _too_fast(taps: Samples) -> float:
+    """Noise is the same at every delay. What is more at the echoes' delays is theirs."""
+    powers, fast = power_of(doppler_spectrum(taps)), abs(scipy.fft.fftfreq(len(taps))) > NOISE_FROM
+    third, order = taps.shape[1] // 3, np.argsort(powers[~fast].sum(axis=0))
+    quiet, loud = (powers[fast][:, own].mean() * third for own in (order[:third], order[-third:]))
+    chance = quiet * (2 * 2.4 / (third * np.count_nonzero(fast))) ** 0.5  # 2.4: Blackman's window
+    return float(loud - quiet) if loud - quiet > _DEVIATIONS * chance else 0.0
+
+
+def _too_late(frame: Frame, received: Samples) -> tuple[float, int]:
+    """The data are white, so a block correlates with itself at the lags between its echoes.
+    Returns the share at lags beyond the window, and the longest of those."""
+    L, rows = frame.guard + 1, frame._data_rows
+    reach = min(_FURTHEST_ECHO * L, frame.M - L)
+    blocks = received.reshape(frame.N, -1)
+    onward = np.hstack([blocks[:-1], blocks[1:]])
+    own = scipy.fft.fft(blocks[:-1, :rows], 2 * frame.M)
+    lagged = power_of(scipy.fft.ifft(scipy.fft.fft(onward) * own.conj())[:, :reach])
+    beyond = np.mean(lagged[:, L:] / (lagged[:, :1] + np.float32(1e-30)), axis=0)
+    excess = beyond - np.median(beyond)
+    lags = np.flatnonzero(excess > _DEVIATIONS * 1.2 * np.median(beyond) / frame.N**0.5)
+    return float(excess[lags].sum()), L + int(lags.max(initial=0))
+
+
+def examine(preset: Preset, found: SyncedFrame) -> Symptoms:
+    estimator, frame, body = BodyEstimator(preset), preset.frame, found.bodies[found.antenna]
+    received, estimate = estimator(body)
+    equalized = equalize(frame, received, estimate.channel, estimate.noise_var)
+    too_late, longest = _too_late(frame, received)
+    return Symptoms(
+        estimate.snr,
+        any(map(_railed, found.glimpses)),
+        _flattened(frame, equalized),
+        0.0 if found.blanked else _too_fast(estimator.measure(body).taps),
+        too_late,
+        longest / preset.symbol_rate,
+    )

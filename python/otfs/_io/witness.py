@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a receiver's frames have shown so far, for a command to report."""
+
+from collections import deque
+from dataclasses import astuple
+from typing import Any
+
+from .._air.excision import CleanBacklog
+from .._air.spectral_lines import Carrier
+from .._air.sync import SyncedFrame
+from .._blocks.air import BurstSync, decibels
+from .._modem.preset import Preset
+from .symptoms import Symptoms, examine
+
+_EXAMINED = 5  # frames whose median counts: the first ones, and then one for each second of air
+_LEAST_DBC = -30  # a weaker carrier harms nothing
+
+
+class Witness:
+    """The synchronizer's thread only notes frames. Whoever asks for symptoms examines them."""
+
+    def __init__(self, preset: Preset, sync: BurstSync) -> None:
+        self._preset = preset
+        self._backlog: CleanBacklog = sync._state._sync.backlog
+        sync._state.witness = self._note
+        self.frames = self.frames_hit = 0
+        self.last: SyncedFrame | None = None
+        self._with_carriers: SyncedFrame | None = None
+        self._blanked = self._clock = self._clipped = self._power = self._due = 0.0
+        self._waiting: deque[SyncedFrame] = deque(maxlen=_EXAMINED)
+        self._examined: deque[Symptoms] = deque(maxlen=_EXAMINED)
+
+    def _note(self, found: SyncedFrame) -> None:
+        self.last, self.frames = found, self.frames + 1
+        self.frames_hit += found.blanked > 0
+        self._blanked += found.blanked
+        self._clock += found.clock_offset
+        self._clipped += found.clipped
+        self._power += found.power
+        if found.carriers:
+            self._with_carriers = found
+        if self.frames <= _EXAMINED or found.sample >= self._due:
+            self._waiting.append(found)
+            self._due = found.sample + self._preset.sample_rate
+
+    def symptoms(self, final: bool) -> Symptoms | None:
+        """None while there are too few frames to tell, and more may come."""
+        while self._waiting:
+            self._examined.append(examine(self._preset, self._waiting.popleft()))
+        if len(self._examined) < (1 if final else _EXAMINED):
+            return None
+        columns = zip(*map(astuple, self._examined))
+        return Symptoms(*(sorted(own)[(len(own) - 1) // 2] for own in columns))
+
+    @property
+    def clipped(self) -> float:
+        return self._clipped / max(self.frames, 1)
+
+    @property
+    def burst_duty(self) -> float:
+        return self._blanked / max(self.frames, 1)
+
+    @property
+    def level_dbfs(self) -> float:
+        """Of the frames and their noise, without interference."""
+        return decibels(self._power / max(self.frames, 1))
+
+    def carriers(self) -> list[dict[str, Any]]:
+        """The strongest first. With no frame to compare them with, `dbc` is None."""
+        found = self._with_carriers
+        seen: list[Carrier] = found.carriers if found else self._backlog.carriers(0)
+        return [
+            {
+                "frequency_hz": carrier.frequency * self._preset.sample_rate,
+                "dbfs": decibels(carrier.power),
+                "dbc": decibels(carrier.power) - self.level_dbfs if self.frames else None,
+            }
+            for carrier in sorted(seen, key=lambda carrier: -carrier.power)
+            if not self.frames or decibels(carrier.power) > self.level_dbfs + _LEAST_DBC
+        ]
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "clock_offset_ppm": 1e6 * self._clock / self.frames if self.frames else None,
+            "carriers": self.carriers(),
+            "burst_duty": self.burst_duty,
+        }
