@@ -10,7 +10,7 @@ import numpy as np
 from .._dsp.checks import Samples
 from .backlog import Backlog
 from .burst import Burst
-from .spectral_lines import Carrier, LineFinder
+from .spectral_lines import Band, Carrier, LineFinder
 
 _LOOK_EVERY = 1 << 17  # samples of a clean stream, unless something is amiss
 # Each sighting keeps the removal going for this many more windows, up to so many samples.
@@ -21,8 +21,9 @@ _PERSISTENT = 3  # sightings in a row
 class _Antenna:
     def __init__(self) -> None:
         self.active, self.until = False, -(1 << 62)
-        self.streak = 0
-        self.carriers: list[Carrier] = []
+        self.streak, self.dc = 0, 0j  # the DC is as it was when the removal began
+        self.latest: list[Carrier] = []
+        self.carriers: list[Carrier] = []  # the latest that have persisted
         self.waveforms: dict[int, Samples | None] = {}  # by the first sample of their window
 
 
@@ -37,6 +38,7 @@ class CleanBacklog:
         self.raw = Backlog(antennas, capacity + 4 * size, first, silence + size)
         self._antennas = [_Antenna() for _ in range(antennas)]
         self._looked, self._suspect_until = first, first + 2 * size
+        self._spared: Band | None = None
 
     def append(self, streams: list[Samples], needed_from: int) -> Samples:
         """Returns those that it had room for, in their new place."""
@@ -54,15 +56,29 @@ class CleanBacklog:
         """Something has changed, which may be a new carrier."""
         self._suspect_until = max(self._suspect_until, until)
 
-    def holds(self, end: int, short_by: int = 0) -> bool:
-        """Whether the samples before `end` are ready. If any may be lacking, none is waited for."""
+    def spare(self, band: Band | None) -> None:
+        """Where the sender's leak is, which has a better remedy."""
+        old, self._spared = self._spared, band
+        if not (old and band and abs(band.middle - old.middle) < band.half_width / 2):
+            for own in self._antennas:
+                own.waveforms.clear()
+
+    def look_again(self, end: int) -> bool:
+        """Returns whether it now removes anything."""
+        if self._finder.can_tell:
+            self._look(min(end, self.raw.end))
+        return self.lags
+
+    def holds(self, end: int, short_by: int = 0, look: bool = True) -> bool:
+        """Whether the samples before `end` are ready. If any may be lacking, none is waited for.
+
+        Only if it may `look` can the removal begin or end.
+        """
         if end > self.raw.end + short_by:
             return False
         wary = self._looked < self._suspect_until or self.lags
-        if self._finder.can_tell and end - self._looked >= (
-            self._size // 2 if wary else _LOOK_EVERY
-        ):
-            self._look(min(end, self.raw.end))
+        if look and end - self._looked >= (self._size // 2 if wary else _LOOK_EVERY):
+            self.look_again(end)
             self._looked = end
         if short_by or not self.lags:
             return True
@@ -70,11 +86,17 @@ class CleanBacklog:
 
     def _look(self, end: int) -> None:
         for own, raw in zip(self._antennas, self.raw.read(end - self._size, self._size)):
-            carriers = self._finder.carriers(self._finder.spectrum(raw))
+            spectrum = self._finder.spectrum(raw)
+            carriers = self._finder.carriers(spectrum, own.latest, self._spared)
+            if not own.active:
+                own.dc = self._finder.dc_of(spectrum)
+                own.waveforms.clear()
             own.streak = own.streak + 1 if carriers else 0
             if carriers:
                 own.until = min(max(own.until, end) + _HOLD * self._size, end + _LONGEST_HOLD)
             own.active = end < own.until
+            if carriers or not own.active:
+                own.latest = carriers
             if own.streak >= _PERSISTENT or not own.active:
                 own.carriers = carriers
             own.waveforms = {at: v for at, v in own.waveforms.items() if at >= self.raw.first}
@@ -95,11 +117,13 @@ class CleanBacklog:
         return samples
 
     def _waveform(self, antenna: int, at: int) -> Samples | None:
-        kept = self._antennas[antenna].waveforms
-        if at in kept:
-            return kept[at]
+        own = self._antennas[antenna]
+        if at in own.waveforms:
+            return own.waveforms[at]
         raw = np.ascontiguousarray(self.raw.read(at, self._size)[antenna])
-        waveform = self._finder.waveform(self._finder.spectrum(raw))
+        waveform = self._finder.waveform(
+            self._finder.spectrum(raw), own.dc, own.latest, self._spared
+        )
         if at + self._size <= self.raw.end:
-            kept[at] = waveform
+            own.waveforms[at] = waveform
         return waveform

@@ -30,12 +30,17 @@ class PilotFinder:
         self._turns = phases[1:] * phases[:-1].conj()
         self.echoes = PilotEchoes(burst)
 
+    def can_find(self, symbols: int) -> bool:
+        """Whether so many hold enough pilots of the right kind."""
+        frame, least = self._burst.frame, 6 * self._burst.taps
+        return frame.pilot == "zadoff-chu" and symbols >= least + _LEAST_BLOCKS * frame._stride
+
     def find(self, antennas: list[Samples], max_offset: float = MAX_OFFSET) -> Acquisition | None:
         """In each one's symbols, at like levels, which may hold any part of a frame. Its start is
         relative to theirs. With a `max_offset` of zero, the offset is known to within 1 / 2L."""
         burst, stride, L = self._burst, self._burst.frame._stride, self._burst.taps
         blocks = (len(antennas[0]) - 6 * L) // stride
-        if burst.frame.pilot != "zadoff-chu" or blocks < _LEAST_BLOCKS:
+        if not self.can_find(len(antennas[0])):
             return None
         antennas = [symbols.copy() for symbols in antennas]
         for symbols in antennas:

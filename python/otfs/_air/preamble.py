@@ -31,6 +31,7 @@ class Acquisition:
     frequency: float  # cycles a sample
     strength: float  # the share of the preamble's power that is signal; 0 if it was not found
     antenna: int = 0  # that hears it best
+    confirmed: bool = False  # whether all its pilots have been asked
 
 
 def vertex(before: float, top: float, after: float) -> float:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where the next frame starts in a stream, and roughly at what carrier offset."""
 
+import math
 from collections import deque
 from dataclasses import replace
 
@@ -35,6 +36,7 @@ class FrameSearch:
         self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
         self._seen = -(1 << 62)  # the start of the last frame
         self._frequency = 0.0  # of that, for one that follows on
+        self._last_frequency = math.inf
         self._noise = 0.0  # the share of it in the last preamble
 
     def append(self, streams: list[Samples]) -> Samples:
@@ -45,13 +47,14 @@ class FrameSearch:
 
     def whole_frame(self, short_by: int) -> Acquisition | None:
         """The next one, once it lacks no more than `short_by` samples, and until move_on()."""
-        seen = self.acquired = self.acquired or self._acquire(short_by)
-        if not (seen and self.backlog.holds(seen.start + self._burst.frame_samples, short_by)):
-            return None
-        if seen.strength < _CLEAR_PREAMBLE:
-            self.acquired = replace(self._confirmed(seen), strength=1.0)
-            return self.whole_frame(short_by)
-        return seen
+        while seen := self.acquired or self._acquire(short_by):
+            self.acquired = seen
+            if not self.backlog.holds(seen.start + self._burst.frame_samples, short_by):
+                return None
+            if seen.confirmed or not (seen.strength < _CLEAR_PREAMBLE or self._may_be_alias(seen)):
+                return seen
+            self.acquired = self._confirmed(seen)
+        return None
 
     def follows_on(self, acquired: Acquisition) -> bool:
         return abs(acquired.start - self._seen - self._burst.frame_samples) < self.lead
@@ -61,7 +64,7 @@ class FrameSearch:
         self._scan_from = start + 2 * OVERSAMPLING * self._burst.chirp_length
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
-        self._seen, self._frequency = start, frequency
+        self._seen, self._frequency, self._last_frequency = start, frequency, frequency
 
     def give_up_candidate(self) -> bool:
         """One that waits for samples which will not come. Returns whether there was one."""
@@ -123,8 +126,17 @@ class FrameSearch:
         """Pilots before this are those of the last frame, or of one whose start was not heard."""
         return max(self._seen + self._burst.frame_samples - self.lead, self._first_start)
 
-    def _confirmed(self, acquired: Acquisition) -> Acquisition:
+    def _may_be_alias(self, seen: Acquisition) -> bool:
+        """If one echo is the strongest in the first chirp and another, d symbols away, in the
+        second, the offset is wrong by d / 2K. The pilots mend only 1 / 2L by themselves."""
+        K, L = self._burst.chirp_length, self._burst.taps
+        return L * L > K and abs(seen.frequency - self._last_frequency) * OVERSAMPLING > 0.25 / L
+
+    def _confirmed(self, acquired: Acquisition) -> Acquisition | None:
         """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
+        acquired = replace(acquired, confirmed=True)
+        if not self._pilots.can_find(self._burst.body_length):
+            return acquired
         raws = self.backlog.read(acquired.start, self._burst.frame_samples)
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
@@ -132,12 +144,22 @@ class FrameSearch:
                 [self._finder.symbols(raw, frequency) for raw in raws], max_offset
             )
             return seen and replace(
-                seen, start=acquired.start + seen.start, frequency=frequency + seen.frequency
+                seen,
+                start=acquired.start + seen.start,
+                frequency=frequency + seen.frequency,
+                confirmed=True,
             )
 
-        if acquired.strength:
-            seen = by_pilots(acquired.frequency, 0) or acquired
-            if abs(seen.start - acquired.start) <= OVERSAMPLING * self._burst.taps:
-                return seen
+        def near(seen: Acquisition | None) -> bool:
+            reach = OVERSAMPLING * self._burst.taps
+            return seen is not None and abs(seen.start - acquired.start) <= reach
+
+        trusted = acquired.strength and not self._may_be_alias(acquired)
+        if trusted and near(seen := by_pilots(acquired.frequency, 0)):
+            return seen
         afresh = by_pilots(0.0, MAX_OFFSET)
-        return afresh if afresh and afresh.start >= self._earliest else acquired
+        if afresh and (near(afresh) or afresh.start >= self._earliest):
+            return afresh
+        # Inside the last frame, a faint likeness to a preamble is that frame's own data.
+        clear = acquired.strength >= _CLEAR_PREAMBLE
+        return acquired if clear or acquired.start >= self._earliest else None

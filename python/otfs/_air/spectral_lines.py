@@ -21,14 +21,17 @@ from .robust import Floats, excesses, power_of
 _LONGEST = 1 << 15
 _POOL = 4  # bins
 _GROUPS = 16, 128  # bins
-_HANN_BINS = 1.94  # that make one degree of freedom
-# For each bin: that noise is taken for a carrier; and that it is removed beside one.
-_FALSE_CARRIER, _FALSE_REMOVAL = 1e-9, 1e-5
+# Bins that make one degree of freedom: 2 in Hann's window, and three times that where fading
+# leaves only part of it.
+_ALIKE_BINS = 6
+_FALSE_ALARMS = 1e-7  # for each bin and each width
+_KNOWN_LINE = 6  # times the floor is enough, where a carrier has lately been
 # Times the band's upper quartile. Above the first no channel peaks, however wide the feature is.
 # Its skirts are then removed down to the second.
 _NO_CHANNEL, _SKIRTS = 15, 3
 # The mean of exp(j 4 pi t / size) over the energy of a steady carrier is 1/6, in this window.
 _BRIEF = 0.65
+_SHARP = 24, 4  # a carrier of so few bins has only those that are so many times the floor
 _LOUD, _PIECE, _MOST_LOUD = 8, 64, 0.08  # a burst: times the median power; samples; of a frame
 
 
@@ -37,10 +40,18 @@ class Carrier(NamedTuple):
     power: float
 
 
-def _limit(bins: int, chance: float) -> float:
+class Band(NamedTuple):
+    """Carriers in it are left alone, unless they have more than this power."""
+
+    middle: float
+    half_width: float
+    power: float
+
+
+def _limit(bins: int) -> float:
     """That the mean of so many bins of noise passes, with a tenth more for the floor's error."""
-    freedom = max((bins + 1) / _HANN_BINS, 1)
-    return 1.1 * float(scipy.special.gammainccinv(freedom, chance)) / freedom
+    freedom = max(bins / _ALIKE_BINS + 0.75, 1)
+    return 1.1 * float(scipy.special.gammainccinv(freedom, _FALSE_ALARMS)) / freedom
 
 
 class LineFinder:
@@ -61,10 +72,7 @@ class LineFinder:
         group = 1 << max(size // (6 * OVERSAMPLING * burst.taps), 1).bit_length() - 1
         self._group = min(max(group, _GROUPS[0]), _GROUPS[1])
         widths = [1] + [_POOL << k for k in range((self._group // _POOL).bit_length())]
-        self._sure, self._likely = (
-            [(1 + self._plain) * _limit(width, chance) for width in widths]
-            for chance in (_FALSE_CARRIER, _FALSE_REMOVAL)
-        )
+        self._limits = [(1 + self._plain) * _limit(width) for width in widths]
 
     @property
     def can_tell(self) -> bool:
@@ -80,25 +88,47 @@ class LineFinder:
             windowed.reshape(len(loud), -1)[np.convolve(loud, [True] * 3, "same")] = 0
         return _native.fourier(windowed.view(np.complex64))
 
-    def carriers(self, spectrum: Samples) -> list[Carrier]:
-        """Other than the receiver's DC, which has a cheaper remedy."""
-        middle, spectrum = self.size // 2, spectrum.copy()
-        spectrum[middle - 1 : middle + 2] -= spectrum[middle] * np.array([-0.5, 1, -0.5])
-        bins, runs, _ = self._standing_out(spectrum, self._sure)
-        powers = power_of(spectrum[bins]).astype(float)
-        totals, moments = (np.bincount(runs, w) for w in (powers, powers * bins))
-        return [
-            Carrier(moment / total / self.size - 0.5, total / self.size)
-            for total, moment in zip(totals.tolist(), moments.tolist())
-            if total
-        ]
+    def dc_of(self, spectrum: Samples) -> complex:
+        return complex(spectrum[self.size // 2]) * self._scale / (self.size / 2)
 
-    def waveform(self, spectrum: Samples) -> Samples | None:
-        """Of the carriers, under the window. Each bin keeps the share of it that is the floor."""
-        bins, _, floor = self._standing_out(spectrum, self._likely)
+    def _without(self, spectrum: Samples, dc: complex) -> Samples:
+        spectrum, middle = spectrum.copy(), self.size // 2
+        spectrum[middle - 1 : middle + 2] -= (
+            dc * self.size / self._scale * np.array([-1, 2, -1]) / 4
+        )
+        return spectrum
+
+    def _found(
+        self, spectrum: Samples, known: list[Carrier], spared: Band | None
+    ) -> tuple[list[Carrier], NDArray[np.intp], Floats]:
+        """With their bins, and the share of each that is theirs and not the floor's."""
+        bins, runs, floor = self._standing_out(spectrum, known)
+        powers = power_of(spectrum[bins]) + np.float32(1e-37)
+        totals, moments = (np.bincount(runs, w * powers.astype(float)) for w in (1, bins))
+        frequencies, wanted = moments / (totals + 1e-300) / self.size - 0.5, totals > 0
+        if spared:
+            outside = abs(frequencies - spared.middle) > spared.half_width
+            wanted &= outside | (totals > spared.power * self.size)
+        # Beside a steady carrier's few bins is only signal, of which none should be taken.
+        sharp = np.bincount(runs) <= _SHARP[0]
+        shares = np.maximum(1 - floor / powers, 0) * (~sharp[runs] | (powers > _SHARP[1] * floor))
+        carriers = map(Carrier, frequencies[wanted].tolist(), (totals[wanted] / self.size).tolist())
+        return list(carriers), bins[wanted[runs]], shares[wanted[runs]]
+
+    def carriers(
+        self, spectrum: Samples, known: list[Carrier], spared: Band | None
+    ) -> list[Carrier]:
+        """Other than the receiver's DC, which has a cheaper remedy."""
+        return self._found(self._without(spectrum, self.dc_of(spectrum)), known, spared)[0]
+
+    def waveform(
+        self, spectrum: Samples, dc: complex, known: list[Carrier], spared: Band | None
+    ) -> Samples | None:
+        """Of the carriers other than this DC, under the window."""
+        spectrum = self._without(spectrum, dc)
+        _, bins, shares = self._found(spectrum, known, spared)
         if not len(bins):
             return None
-        shares = np.maximum(1 - floor / (power_of(spectrum[bins]) + np.float32(1e-37)), 0)
         removed = np.zeros(self.size, np.complex64)
         removed[bins - self.size // 2] = spectrum[bins] * shares * (self._scale / self.size)
         return _native.fourier(removed, backward=True)
@@ -120,7 +150,7 @@ class LineFinder:
         return np.maximum(local, max(band[len(band) // 2], 1e-10 * means.max(), np.float32(1e-37)))
 
     def _standing_out(
-        self, spectrum: Samples, limits: list[float]
+        self, spectrum: Samples, known: list[Carrier]
     ) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
         """The bins; a number for the carrier of each; and the floor under each."""
         pools = _native.powers_of_fours(spectrum)
@@ -128,11 +158,15 @@ class LineFinder:
         if self._plain:
             floor = np.maximum(floor, self._comb_floor(pools))
         ratios = pools / floor
-        loud = np.flatnonzero(ratios > limits[0] / _POOL)
+        least = np.full(len(pools), self._limits[0], np.float32)
+        for carrier in known:
+            place = (carrier.frequency + 0.5) * self.size
+            least[int(place - 2) // _POOL : int(place + 3) // _POOL + 1] = _KNOWN_LINE
+        loud = np.flatnonzero(_POOL * ratios > least)
         peaks = power_of(spectrum.reshape(-1, _POOL)[loud]).max(axis=1)
-        lines = loud[peaks > limits[0] * floor[loud]]
+        lines = loud[peaks > least[loud] * floor[loud]]
         ratios[lines] = np.inf
-        found = np.flatnonzero(excesses(ratios, limits[1:]) > 0)
+        found = np.flatnonzero(excesses(ratios, self._limits[1:]) > 0)
         found = np.unique(np.clip(found[:, None] + [-1, 0, 1], 1, len(pools) - 2))
         runs = np.repeat(np.cumsum(np.diff(found, prepend=-2) > 1).astype(np.intp), _POOL)
         bins = (_POOL * found[:, None] + np.arange(_POOL)).ravel()

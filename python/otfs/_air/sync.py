@@ -13,16 +13,19 @@ from . import carrier, pulse
 from .blanking import Blanker
 from .burst import Burst
 from .clock import ClockMeter
+from .leak import LeakCanceller
 from .mixer import Mixer, MixerMeter, RadioFault
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 from .robust import Floats
 from .search import FrameSearch
-from .spectral_lines import Carrier
+from .spectral_lines import Band, Carrier
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
 _CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
+_LOUDEST_LEAK = 0.6  # of a frame's power: -10 dBc in a peak of the fading
+_FOREIGN_FRAMES = 32  # for so many after something else was found at the carrier, that is removed
 _GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
 
 
@@ -38,6 +41,7 @@ class SyncedFrame:
     antenna: int  # that hears it best, and of which the rest is
     carriers: list[Carrier]  # that were removed
     blanked: float  # the share of the body that bursts took
+    leak: float  # the sender's own carrier, as a share of the power
 
     @property
     def clipped(self) -> float:
@@ -70,6 +74,7 @@ class Synchronizer:
         self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
         self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
         self._plan: _Plan | None = None
+        self._leak, self._foreign = LeakCanceller(burst), 0  # frames
 
     def push(self, *streams: Samples) -> int:
         """As many samples of each antenna. Returns how many of each it took. Call pull() until
@@ -101,7 +106,7 @@ class Synchronizer:
         if (acquired := self._search.whole_frame(short_by)) is None:
             return None
         plan = self._plan = self._plan or self._measure(acquired)
-        if not self.backlog.holds(acquired.start + self._length, short_by):
+        if not self.backlog.holds(acquired.start + self._length, short_by, look=False):
             return None
         raws = self.backlog.read(acquired.start, self._length)
         bodies = [plan.match(antenna, raw) for antenna, raw in enumerate(raws)]
@@ -109,7 +114,14 @@ class Synchronizer:
             self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
             plan.placed = True
             return self.pull(short_by)
-        found, self._plan = self._finished(acquired, plan, raws, bodies), None
+        found, foreign = self._finished(acquired, plan, raws, bodies)
+        if foreign and not self._foreign:
+            self._foreign = _FOREIGN_FRAMES
+            self.backlog.spare(None)
+            if self.backlog.look_again(acquired.start + self._burst.frame_samples):
+                plan.mixers = self._mixers_of(acquired)[1]
+                return self.pull(short_by)
+        self._plan, self._foreign = None, max(self._foreign - 1, 0)
         self._search.move_on(found.sample, found.frequency)
         return found
 
@@ -120,11 +132,17 @@ class Synchronizer:
             found = self.pull(self._search.longest_wait)
         return found
 
-    def _measure(self, acquired: Acquisition) -> _Plan:
+    def _mixers_of(self, acquired: Acquisition) -> tuple[Samples, list[Mixer]]:
+        """With the best antenna's samples."""
         raws = self.backlog.read(acquired.start, self._burst.frame_samples)
-        mixers = [meter.measure(raw) for meter, raw in zip(self._mixers, raws)]
-        raw, (dc, image, *_) = raws[acquired.antenna], mixers[acquired.antenna]
+        return raws[acquired.antenna], [own.measure(raw) for own, raw in zip(self._mixers, raws)]
+
+    def _measure(self, acquired: Acquisition) -> _Plan:
+        raw, mixers = self._mixers_of(acquired)
+        dc, image, _, power = mixers[acquired.antenna]
         frequency = carrier.refined(self._burst, raw, dc, image, acquired.frequency)
+        if self._leak.usable and not self._foreign:
+            self.backlog.spare(Band(frequency, self._leak.half_width, _LOUDEST_LEAK * power))
         return _Plan(self._time(acquired, raw), mixers, frequency)
 
     def _time(self, acquired: Acquisition, raw: Samples) -> Timing:
@@ -139,10 +157,11 @@ class Synchronizer:
 
     def _finished(
         self, acquired: Acquisition, plan: _Plan, raws: Samples, bodies: list[Samples]
-    ) -> SyncedFrame:
+    ) -> tuple[SyncedFrame, bool]:
+        """And whether something other than the sender's leak is left near its carrier."""
         first = OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
         heard = self.backlog.raw.read(acquired.start + first, OVERSAMPLING * len(bodies[0]))
-        powers, glimpses, blanked = [], [], []
+        powers, glimpses, blanked, leaks = [], [], [], []
         for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
             match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
             gone = self._blank(body, raws[antenna], mixer.dc, plan.timing, match)
@@ -153,8 +172,11 @@ class Synchronizer:
             glimpses.append(some.view(np.float32))
             parts = body.view(np.float32)
             parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
+            leaks.append(
+                self._leak(body, plan.frequency, gone) if self._leak.usable else (0, False)
+            )
         best = acquired.antenna
-        return SyncedFrame(
+        found = SyncedFrame(
             bodies,
             acquired.start,
             plan.frequency,
@@ -165,4 +187,6 @@ class Synchronizer:
             best,
             self.backlog.carriers(best),
             blanked[best],
+            leaks[best][0],
         )
+        return found, any(foreign for _, foreign in leaks)

@@ -185,7 +185,9 @@ class _Decoding:
             Grid(symbols, pmts.number(grid, "variance")), self._turbo.retry_for(tags)
         )
         messages = self._for_displays(estimate, read.sample)
-        facts["sinr_db"] = -decibels(read.variance)
+        # What was blanked of the signal is an error that the pilots do not show.
+        blanked = (pmts.number(grid, "variance") + facts["blanked"]) / (1.001 - facts["blanked"])
+        facts["sinr_db"] = -decibels(max(read.variance, blanked))
         if read.coding:
             facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
         shared = pmts.to_dict(**facts)

@@ -28,15 +28,13 @@ def _carrier(found: dict[str, Any]) -> str:
     return f"{found['frequency_hz'] / 1e3:+.1f} kHz ({level})"
 
 
-def interference(witness: Witness, preset: Preset) -> Iterator[Trouble]:
-    carriers = [c for c in witness.carriers() if c["dbc"] is None or c["dbc"] > _LOUD_DBC]
-    own = witness.last.frequency * preset.sample_rate if witness.last else math.inf
-    others = [c for c in carriers if abs(c["frequency_hz"] - own) > 2 * preset._max_doppler_hz]
-    if leaks := [c for c in carriers if c not in others]:
+def interference(witness: Witness) -> Iterator[Trouble]:
+    others = [c for c in witness.carriers() if c["dbc"] is None or c["dbc"] > _LOUD_DBC]
+    if (leak := witness.leak_dbc) is not None and leak > _LOUD_DBC:
         yield (
             "leak",
-            f"the transmitter leaks its own carrier, at {_carrier(leaks[0])}. It is removed at a "
-            "small cost: to avoid that, calibrate the transmitter's DC offset",
+            f"the transmitter leaks its own carrier, at {leak:.0f} dBc. The receiver removes it, "
+            "but others will hear it: calibrate the transmitter's DC offset",
         )
     found = []
     if others:

@@ -24,19 +24,19 @@ class Witness:
         self._backlog: CleanBacklog = sync._state._sync.backlog
         sync._state.witness = self._note
         self.frames = self.frames_hit = 0
-        self.last: SyncedFrame | None = None
         self._with_carriers: SyncedFrame | None = None
-        self._blanked = self._clock = self._clipped = self._power = self._due = 0.0
+        self._blanked = self._clock = self._clipped = self._power = self._leak = self._due = 0.0
         self._waiting: deque[SyncedFrame] = deque(maxlen=_EXAMINED)
         self._examined: deque[Symptoms] = deque(maxlen=_EXAMINED)
 
     def _note(self, found: SyncedFrame) -> None:
-        self.last, self.frames = found, self.frames + 1
+        self.frames += 1
         self.frames_hit += found.blanked > 0
         self._blanked += found.blanked
         self._clock += found.clock_offset
         self._clipped += found.clipped
         self._power += found.power
+        self._leak += found.leak
         if found.carriers:
             self._with_carriers = found
         if self.frames <= _EXAMINED or found.sample >= self._due:
@@ -65,6 +65,11 @@ class Witness:
         """Of the frames and their noise, without interference."""
         return decibels(self._power / max(self.frames, 1))
 
+    @property
+    def leak_dbc(self) -> float | None:
+        share = self._leak / max(self.frames, 1)
+        return decibels(share / max(1 - share, 0.1)) if decibels(share) > _LEAST_DBC else None
+
     def carriers(self) -> list[dict[str, Any]]:
         """The strongest first. With no frame to compare them with, `dbc` is None."""
         found = self._with_carriers
@@ -83,5 +88,6 @@ class Witness:
         return {
             "clock_offset_ppm": 1e6 * self._clock / self.frames if self.frames else None,
             "carriers": self.carriers(),
+            "leak_dbc": self.leak_dbc,
             "burst_duty": self.burst_duty,
         }

@@ -1,0 +1,151 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The sender's own carrier, which passes through the channel as the signal does.
+
+It arrives as c H(t), where H is the channel's gain at zero frequency. A notch as wide as the
+Doppler would take -25 dB of the signal with it. But the pilots give H, and leave only c to find:
+
+    the mean of pilot i's measuring rows is   H(t_i) (c + the pilot's own mean) + noise,
+    the mean of block j's data is             H(t_j) c + the data's own mean, which is small.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from .._dsp.checks import Samples
+from .._estimate.measurement import pilot_of
+from .blanking import PIECE
+from .burst import Burst, windows
+from .pulse import OVERSAMPLING
+from .robust import Floats, median, power_of
+
+_WIDTH = 0.3  # cycles a block: the Doppler that it follows
+_PILOTS = 16, 300  # fewer cannot show a leak, and the work grows with the cube
+_KNOTS = 12  # in a block. Straight lines between them err by -50 dB.
+_SIGNIFICANT = 12  # times its variance, which chance passes once in 1e5 frames
+_PILED_UP = 30  # times the median power of the blocks' means
+# What the fit leaves is something else if it has a line, or a band, this far above the rest.
+_FOREIGN_LINE, _FOREIGN_BAND = 18, 2.5
+
+
+class LeakCanceller:
+    def __init__(self, burst: Burst) -> None:
+        self._burst, frame, pilot = burst, burst.frame, pilot_of(burst.frame)
+        self.usable = _PILOTS[0] <= burst.num_pilots <= _PILOTS[1]
+        self.half_width = _WIDTH / (OVERSAMPLING * frame._stride)  # cycles a sample
+        own = pilot.sequence[frame.guard :].sum() / burst.taps
+        self._own = own * pilot.phases[-burst.num_pilots :]
+        # The data between each two pilots, after the echo of the first if there is room.
+        rows = frame._stride - burst.pilot_length
+        self._rows = max(rows - frame.guard, (rows + 1) // 2)
+        self._first = burst.first_pilot + frame._stride - self._rows
+        self._mean = np.full(max(self._rows, burst.taps), 1, np.complex64)
+        pilots = burst.first_pilot + 1.5 * frame.guard + frame._stride * np.arange(burst.num_pilots)
+        blocks = self._first + (self._rows - 1) / 2 + frame._stride * np.arange(len(pilots) - 1)
+        self._step = PIECE * max(frame._stride // (_KNOTS * PIECE), 1)
+        knots = self._step * np.arange(burst.body_length // self._step + 2)
+        self._times = np.append(pilots, blocks), knots
+
+    @cached_property
+    def _bases(self) -> list[NDArray[np.float64]]:
+        """At the measurements and the knots, so that H = B a, with white a of H's power."""
+        pilots = self._times[0][: self._burst.num_pilots]
+        scale = 2 * _WIDTH / self._burst.frame._stride
+        values, vectors = np.linalg.eigh(np.sinc(scale * (pilots[:, None] - pilots)))
+        whitened = vectors[:, values > 1e-6] / values[values > 1e-6] ** 0.5
+        return [np.sinc(scale * (times[:, None] - pilots)) @ whitened for times in self._times]
+
+    def _means(self, body: Samples) -> tuple[NDArray[Any], NDArray[Any]]:
+        burst, stride = self._burst, self._burst.frame._stride
+        pilots = burst.pilot_rows(body)[:, burst.frame.guard :]
+        blocks = windows(body, self._first, self._rows, stride, burst.num_pilots - 1)
+        return pilots @ self._mean[: burst.taps] / burst.taps, blocks @ self._mean[
+            : self._rows
+        ] / self._rows
+
+    def __call__(self, body: Samples, frequency: float, gone: Floats | None) -> tuple[float, bool]:
+        """In place, on a body of unit power, of which bursts have taken `gone`. Returns the leak's
+        power, and whether anything else is left near the carrier."""
+        pilots, blocks = self._means(body)
+        sound = power_of(blocks) <= _PILED_UP * median(power_of(blocks))
+        if gone is not None:
+            sound &= gone[(self._times[0][len(pilots) :] // PIECE).astype(int)] == 0
+        blocks = np.where(sound, blocks, 0)
+        # H at the pilots, roughly; and then at the blocks, from the pilot on either side.
+        beside = np.append(blocks[0], blocks) + np.append(blocks, blocks[-1])
+        rough = (pilots - beside / 2) / self._own * (pilots != 0)
+        rough = (rough[:-1] + rough[1:]) / 2 * sound
+        terms = (blocks * rough.conj()).astype(complex)
+        if (
+            abs(terms.sum()) ** 2
+            <= _SIGNIFICANT * np.vdot(terms - terms.mean(), terms - terms.mean()).real
+        ):
+            return 0.0, _is_foreign(blocks)
+
+        leak = terms.sum() / np.vdot(rough, rough).real
+        knots, rest = self._fit(
+            pilots, blocks, sound, leak, float(np.mean(abs(rough) ** 2)), frequency
+        )
+        ramp = np.arange(self._step, dtype=np.float32) / self._step
+        lines = np.stack([knots[:-1], knots[1:]], 1) @ np.array([1 - ramp, ramp], np.complex64)
+        waveform = lines.ravel()[: len(body)]
+        if gone is not None:
+            waveform[: PIECE * len(gone)] *= np.repeat(1 - gone, PIECE)
+            self._burst.pilot_rows(waveform)[pilots == 0, self._burst.frame.guard :] = 0
+        body -= waveform
+        return float(np.mean(power_of(knots))), _is_foreign(rest)
+
+    def _fit(
+        self,
+        pilots: Samples,
+        blocks: Samples,
+        sound: NDArray[np.bool_],
+        leak: complex,
+        power: float,
+        frequency: float,
+    ) -> tuple[Samples, NDArray[Any]]:
+        """H and c in turn. Returns the leak at the knots, and what it leaves of the blocks' means.
+
+        Near the receiver's own DC, the leak has blurred the measure of that: it is fitted too.
+        """
+        count, (basis, at_knots) = len(pilots), self._bases
+        near = abs(frequency) < 2 * self.half_width
+        dc, dc_at_knots = (
+            near * np.exp(-2j * np.pi * OVERSAMPLING * frequency * times) for times in self._times
+        )
+        heard, known = np.append(pilots, blocks), np.append(pilots != 0, sound)
+        noises = np.array([1e-2 / self._burst.taps, 1 / self._rows])
+        for _ in range(3):
+            gains = np.append(leak + self._own, np.full(count - 1, leak))
+            weights = known / np.repeat(noises, [count, count - 1])
+            # The normal equations of [gains * basis, dc], whose larger part is real.
+            border = (weights * gains.conj() * dc) @ basis
+            gram = np.empty((len(border) + 1,) * 2, complex)
+            gram[:-1, :-1] = (basis.T * (weights * abs(gains) ** 2)) @ basis
+            gram[:-1, -1], gram[-1, :-1], gram[-1, -1] = border, border.conj(), near * weights.sum()
+            right = np.append(
+                (weights * gains.conj() * heard) @ basis, np.vdot(dc, weights * heard)
+            )
+            fitted = np.linalg.solve(gram + np.eye(len(gram)) / power, right)
+            H, free = basis @ fitted[:-1], heard - fitted[-1] * dc
+            knots = leak * (at_knots @ fitted[:-1]) + fitted[-1] * dc_at_knots
+            rest = (free - gains * H) * known
+            spare = max(np.count_nonzero(known[:count]) - 2 * _WIDTH * count, 0.15 * count)
+            noises[0] = max(
+                np.vdot(rest[:count], rest[:count]).real / spare, 1e-4 / self._burst.taps
+            )
+            own = H[count:] * sound
+            leak = np.vdot(own, free[count:]) / (np.vdot(own, own).real + 1e-30)
+        return knots.astype(np.complex64), rest[count:]
+
+
+def _is_foreign(means: NDArray[Any]) -> bool:
+    spectrum = power_of(scipy.fft.fft(means, 2 * len(means)))
+    slow = abs(scipy.fft.fftfreq(len(spectrum))) < _WIDTH
+    floor = max(float(spectrum[~slow].mean()), median(spectrum) / np.log(2) / _FOREIGN_BAND)
+    return bool(
+        spectrum.max() > _FOREIGN_LINE * floor or spectrum[slow].mean() > _FOREIGN_BAND * floor
+    )
