@@ -4,6 +4,7 @@
 import contextlib
 import io
 import sys
+import tarfile
 import tempfile
 import warnings
 import zlib
@@ -20,6 +21,10 @@ with atheris.instrument_imports(include=["gnuradio.otfs"]):
     from gnuradio.otfs._io.transfer import Assembler
     from gnuradio.otfs._modem.header import Coding, Header, HeaderError
     from gnuradio.otfs._modem.packets import Unpacker
+    from gnuradio.otfs._modem.sequences import SequenceCounter
+    from gnuradio.otfs._sim.results import load_results
+
+DATA = Path(__file__).parent / "data"
 
 
 def with_crc(data):
@@ -45,6 +50,39 @@ def packets(data):
                     with_crc(len(packet).to_bytes(2, "big") + sequence.to_bytes(4, "big") + packet)
                     in stream
                 )
+
+
+def words(data):
+    """Frames of two LDPC words of 16 bytes, from senders with any frame numbers."""
+    unpacker = Unpacker(Counter())
+    for piece in data.split(b"|"):
+        if len(piece) > 3:
+            body = with_crc(piece[4:]) if piece[0] & 128 else piece[4:]
+            heads = [bytes([0, piece[1] % 16, *([255] * 2 if at > 99 else [0, at % 16])]) for at in piece[2:4]]
+            payload = (heads[0] + body[:12]).ljust(16, b"\0") + (heads[1] + body[12:])[: piece[0] % 32]
+            header = Header(Coding("qpsk", "1/2", "ldpc"), piece[0] % 4, len(payload), None)
+            for sequence, packet in unpacker.add(header, payload, 16):
+                assert packet and 0 <= sequence < 2**32
+
+
+def sequences(data):
+    counter = SequenceCounter(counts := Counter())
+    for frame, number in enumerate(data):
+        counter.add((number - 32) % 2**32, frame // 2)
+        assert 0 <= counts["gaps"] <= counts["packets_missed"] < 256 * counts["packets"]
+
+
+def results(data):
+    """Cells of a kept file change."""
+    rows = [row.split(b",") for row in (DATA / "results-v1.csv").read_bytes().splitlines()]
+    for piece in data.split(b"|"):
+        if len(piece) > 1:
+            row = rows[piece[0] % len(rows)]
+            row[piece[1] % len(row)] = piece[2:]
+    with tempfile.NamedTemporaryFile() as file, contextlib.suppress(ValueError):
+        file.write(b"\n".join(map(b",".join, rows)))
+        file.flush()
+        assert load_results(file.name)["points"]
 
 
 class Sparse(io.BytesIO):
@@ -103,9 +141,25 @@ def sigmf(data):
     recording("x.sigmf-meta", start + data)
 
 
+def archive(data):
+    """A SigMF archive of two channels, in which bytes of the metadata and the heads change."""
+    meta = b'{"global": {"core:datatype": "ci8", "core:num_channels": 2}, "captures": []}'
+    with tarfile.open(fileobj=(file := io.BytesIO()), mode="w") as tar:
+        for name, content in (("x/x.sigmf-meta", meta), ("x/x.sigmf-data", bytes(32))):
+            (member := tarfile.TarInfo(name)).size = len(content)
+            tar.addfile(member, io.BytesIO(content))
+    content = bytearray(file.getvalue())
+    for part, place, value in zip(data[::3], data[1::3], data[2::3]):
+        content[512 * (part % 3) + place] = value
+    for head in (0, 1024):
+        content[head + 148 : head + 156] = b" " * 8
+        content[head + 148 : head + 155] = b"%06o\0" % sum(content[head : head + 512])
+    recording("x.sigmf", content)
+
+
 def channel(data):
     """Bytes near either end of a kept file change: they hold its sizes and types."""
-    content = bytearray((Path(__file__).parent / "data/channel-1.npz").read_bytes())
+    content = bytearray((DATA / "channel-1.npz").read_bytes())
     for low, high, value in zip(data[::3], data[1::3], data[2::3]):
         content[(256 * (high % 8) + low) * (-1 if high & 128 else 1)] = value
     with tempfile.NamedTemporaryFile() as file, contextlib.suppress(ValueError):

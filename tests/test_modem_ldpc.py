@@ -200,11 +200,11 @@ def test_rate_one_third_does_not_need_its_header(detector):
 
 @pytest.mark.parametrize("dead", ["zeros", "noise", "NaN"])
 def test_a_dead_antenna_costs_under_a_third_of_a_decibel(dead):
-    live = faded(sent(), 5)
+    live = faded(sent(), 4.7)
     other = {"zeros": 0, "noise": 30, "NaN": np.nan}[dead] * gaussian(
         np.random.default_rng(9), len(live)
     )
-    alone, both = receive(faded(sent(), 4.7)), receive([other, live], antennas=2)
+    alone, both = receive(faded(sent(), 4.4)), receive([other, live], antennas=2)
     assert 0 < both.stats["word_failures"] < alone.stats["word_failures"]
 
 

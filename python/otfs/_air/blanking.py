@@ -31,7 +31,8 @@ _JAMMED = 2.5, 0.06
 _MOST_PEAK = 100  # of fading, over a frame's median
 _RINGING = 100  # a burst this strong is spread by the matched filter, unless it is cut out before
 _LOUD_SAMPLE = 12  # times the median power
-_RUINED = 0.3  # a pilot that has lost this share is left to the estimator to fill in
+# A pilot that has lost this share, or an impulse that has lost any, is left to the estimator.
+_RUINED = 0.3
 # The fourth difference of white samples has 70 times their power; of the signal's, 16 or less.
 _WIDEBAND = 40
 
@@ -71,7 +72,8 @@ class Blanker:
             body[: PIECE * len(weights)].reshape(-1, PIECE)[:] *= weights[:, None]
             body[PIECE * len(weights) :] *= weights[-1]
             kept *= weights
-        ruined = (np.bincount(self._pilot, 1 - kept) / self._pilot_pieces)[1:] > _RUINED
+        lost = (np.bincount(self._pilot, 1 - kept) / self._pilot_pieces)[1:]
+        ruined = lost > _RUINED * (self._burst.frame.pilot != "impulse")
         if not ruined.all():
             self._burst.pilot_rows(body)[np.flatnonzero(ruined), self._burst.frame.guard :] = 0
         return 1 - kept
@@ -142,7 +144,7 @@ class Blanker:
         self, hits: Floats, raw: Samples, dc: complex, timing: Timing
     ) -> tuple[Samples, Floats]:
         """`raw` without the loud samples of its bursts, and the share that each piece keeps."""
-        near = np.convolve(hits > _RINGING, [True] * 7, "same")
+        near = np.convolve(hits > 0, [True] * 7, "same")
         pieces, powers = self._pieces_of(len(raw), timing), power_of(raw - np.complex64(dc))
         loud = near[pieces] & (powers > _LOUD_SAMPLE * median(powers))
         lost = np.bincount(pieces[loud], minlength=len(near)) / (OVERSAMPLING * PIECE)

@@ -4,13 +4,16 @@
 import numpy as np
 
 from .._dsp.checks import Samples
+from .._dsp.response import doppler_spectrum
 from .._estimate.measurement import least_squares_taps
 from . import pulse
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
-from .robust import leveled, limited, restrained
+from .robust import leveled, limited, power_of, restrained
 
 _SAFE_SCATTER = 0.15  # a slip of a whole cycle then takes 3.3 standard deviations
+_FOLLOWED, _MOST_SHIFT = 0.27, 0.15  # with room to spare; and from the mean to the middle
+_LEAST_PILOTS = 32
 
 
 def refined(burst: Burst, raw: Samples, dc: complex, image: complex, frequency: float) -> float:
@@ -22,7 +25,7 @@ def refined(burst: Burst, raw: Samples, dc: complex, image: complex, frequency: 
     pilots = leveled(_pilots_alone(burst, raw, dc, image, frequency))
     pilots = restrained(pilots if len(burst.training) else limited(pilots))
     taps = least_squares_taps(burst.frame, pilots)
-    cycles = _turn(taps[:-1], taps[1:])
+    cycles = _centre(taps)
     rough: float | None
     if len(burst.training):
         start = OVERSAMPLING * (burst.chirps.size + burst.frame.guard)
@@ -33,6 +36,22 @@ def refined(burst: Burst, raw: Samples, dc: complex, image: complex, frequency: 
     if rough is not None:
         cycles += round(rough - cycles)
     return frequency + cycles / (OVERSAMPLING * burst.frame._stride)
+
+
+def _centre(taps: Samples) -> float:
+    """The mean Doppler. But if that leaves a part of a wide and lopsided spectrum beyond what the
+    estimator follows, the middle of that spectrum."""
+    mean, count = _turn(taps[:-1], taps[1:]), len(taps)
+    if count < _LEAST_PILOTS:
+        return mean
+    powers = power_of(doppler_spectrum(taps)) @ np.ones(taps.shape[1], np.float32)
+    centres = round(mean * count) + np.arange(-(reach := int(_MOST_SHIFT * count)), reach + 1)
+    beyond = np.flatnonzero(abs(np.fft.fftfreq(count)) > _FOLLOWED)
+    outside = powers[(centres[:, None] + beyond) % count].sum(axis=1)
+    # Five deviations of noise, whose variance the window makes 2.4 times as large.
+    if outside[reach] <= outside.min() * (1 + 5 * (2.4 / (len(beyond) * taps.shape[1])) ** 0.5):
+        return mean
+    return float(centres[np.argmin(outside)]) / count
 
 
 def _turn(before: Samples, after: Samples) -> float:

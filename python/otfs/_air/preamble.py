@@ -23,6 +23,7 @@ _MEAN_OVER_MEDIAN = 1.2
 # An echo is this many times that mean, which noise passes at one delay in 2,000. It is also above
 # the chirp's own sidelobes, which reach 1 / 2K of its peak.
 _ECHO, _SIDELOBES = 5, 2
+_ROUNDING = 1e-9  # of the greatest energy. It keeps rounding from passing for a signal.
 
 
 @dataclass(frozen=True)
@@ -80,23 +81,23 @@ class PreambleFinder:
         for symbols in antennas:
             echoes = sliding_sum(power_of(self._correlate(symbols, 0)), taps)
             energy = sliding_sum(power_of(symbols), K + taps - 1)
-            # The small term keeps rounding in the transform from passing for a signal in silence.
-            passed |= echoes > self._threshold * K * (energy + 1e-9 * energy.max())
+            passed |= echoes > self._threshold * K * (energy + _ROUNDING * energy.max())
         hits = np.flatnonzero(passed)
         firsts = hits[np.diff(hits, prepend=-K) > taps]
         return (OVERSAMPLING * (firsts + taps - 1)).tolist()
 
     def _echoes(self, raw: Samples, frequency: float) -> tuple[NDArray[np.float32], Samples]:
-        """The power by chirp and by sample of delay, and the symbols of one sampling phase."""
+        """The power by chirp and by sample of delay, and the symbols of each sampling phase."""
         K, width = self._burst.chirp_length, self._burst.chirp_length + 2 * self.slack
         dc = _rough_dc(raw)
-        matched = [pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])]
-        phases = limited(leveled(np.array(matched)))
+        phases = np.array([pulse.match(r, dc, 0, frequency) for r in (raw[:-1], raw[1:])])
+        phases *= float(phases.real.max()) ** 2 > _ROUNDING * abs(dc) ** 2
+        phases = limited(leveled(phases))
         both: Samples = np.ndarray(
             (2, 2, width), phases.dtype, phases.data, 0, (phases.strides[0], 8 * K, 8)
         )
         power = power_of(self._correlate(both, slice(None)))
-        return power.transpose(1, 2, 0).reshape(2, -1), phases[0]
+        return power.transpose(1, 2, 0).reshape(2, -1), phases
 
     def inspect(self, raw: Samples, frequency: float) -> Acquisition | None:
         """In `inspected` samples, of which the first 2 * slack come before the likely start.
@@ -118,8 +119,8 @@ class PreambleFinder:
         by_phase = echoes.reshape(2, -1, OVERSAMPLING).transpose(2, 0, 1)
         held = sliding_sum(by_phase, taps)
         phase, delay = np.unravel_index(np.argmax(held.sum(axis=1)), held[:, 0].shape)
-        heard = windows(symbols, int(delay), K + taps - 1, K, 2)
-        shares = held[phase, :, delay] / (K * power_of(heard).sum(axis=1) + 1e-30)
+        heard = power_of(windows(symbols[phase], int(delay), K + taps - 1, K, 2)).sum(axis=1)
+        shares = held[phase, :, delay] / (K * (heard + _ROUNDING))
         if shares.min() <= self._threshold:
             return None
         profile = by_phase[phase].sum(axis=0)

@@ -15,6 +15,7 @@ _ENOUGH = 512  # values, for a median that is good to 6%
 # Times the median power, which is 0.69 of a Gaussian signal's mean. That passes the first once in
 # 1e7 samples, and the second once in 250.
 _WILD, _LIMIT = 24, 8
+_SILENT = 1e14  # a median so far below the peak is digital silence, and no measure of the signal
 _KNEE = 6  # times the rows' median power. A fading peak stays below it 98% of the time.
 
 
@@ -45,8 +46,8 @@ def leveled(samples: Samples) -> Samples:
 def limited(samples: Samples) -> Samples:
     """In place. If any are far above the rest, all that are loud keep only their phase."""
     power = power_of(samples)
-    typical = max(median(power.ravel()), 1e-14 * (peak := float(power.max())))
-    if peak > _WILD * typical:
+    typical = median(power.ravel())
+    if _WILD * typical < float(power.max()) < _SILENT * typical:
         limit = np.float32(_LIMIT * typical)
         samples *= np.sqrt(limit / np.maximum(power, limit))
     return leveled(samples)

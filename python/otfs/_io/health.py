@@ -61,7 +61,7 @@ class Health:
         if (clipped > _CLIPPED and (self._radio or meter.peak < 1.01)) or (seen and seen.railed):
             self._warn("clipping", f"the input is clipping: {self._less_level()}")
         if settled:
-            for trouble in troubles.interference(witness):
+            for trouble in troubles.interference(witness, seen):
                 self._warn(*trouble)
         if seen is None:
             return

@@ -65,7 +65,8 @@ def _too_late(frame: Frame, received: Samples) -> tuple[float, int]:
     reach = min(_FURTHEST_ECHO * L, frame.M - L)
     blocks = received.reshape(frame.N, -1)
     onward = np.hstack([blocks[:-1], blocks[1:]])
-    own = scipy.fft.fft(blocks[:-1, :rows], 2 * frame.M)
+    # The first rows hold a pilot's echo, which would correlate with the next pilot.
+    own = scipy.fft.fft(blocks[:-1, :rows] * (np.arange(rows) >= frame.guard), 2 * frame.M)
     lagged = power_of(scipy.fft.ifft(scipy.fft.fft(onward) * own.conj())[:, :reach])
     beyond = np.mean(lagged[:, L:] / (lagged[:, :1] + np.float32(1e-30)), axis=0)
     excess = beyond - np.median(beyond)

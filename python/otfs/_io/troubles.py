@@ -16,6 +16,7 @@ Trouble = tuple[str, str]  # its kind, and what to tell the user
 _LOUD_DBC = -20  # a weaker carrier is only listed in the report
 _CARRIERS_TOLD = 4
 _LEAST_HITS, _LEAST_DUTY = 2, 5e-4
+_FALSE_DUTY = 0.01  # a channel beyond the preset fills the pilots' quiet delays as a burst does
 _FLATTENED = 0.12  # at 7 dB of back-off, where the distortion is 27 dB below the signal
 _TOO_FAST, _TOO_LATE = 0.005, 0.002  # which leave 23 and 27 dB of SINR
 _WEAK_SNR_DB = 5
@@ -28,7 +29,7 @@ def _carrier(found: dict[str, Any]) -> str:
     return f"{found['frequency_hz'] / 1e3:+.1f} kHz ({level})"
 
 
-def interference(witness: Witness) -> Iterator[Trouble]:
+def interference(witness: Witness, seen: Symptoms | None) -> Iterator[Trouble]:
     others = [c for c in witness.carriers() if c["dbc"] is None or c["dbc"] > _LOUD_DBC]
     if (leak := witness.leak_dbc) is not None and leak > _LOUD_DBC:
         yield (
@@ -40,7 +41,8 @@ def interference(witness: Witness) -> Iterator[Trouble]:
     if others:
         places = ", ".join(map(_carrier, others[:_CARRIERS_TOLD]))
         found.append(f"{'carriers' if len(others) > 1 else 'a carrier'} at {places}")
-    if witness.frames_hit >= _LEAST_HITS and witness.burst_duty > _LEAST_DUTY:
+    least = _FALSE_DUTY if seen and (seen.too_late or seen.too_fast) else _LEAST_DUTY
+    if witness.frames_hit >= _LEAST_HITS and witness.burst_duty > least:
         found.append(f"bursts for {100 * witness.burst_duty:.2g}% of the time")
     if found:
         yield (

@@ -46,12 +46,12 @@ class SequenceCounter:
             del runs[0]
 
     def _link(self, run: _Run, among: list[_Run], frame: int | None = None) -> None:
-        """Further back than half of all numbers is a new start, and not a gap."""
+        """Further back than half of all numbers is a new start, and not a gap. So is a 0 in one."""
         fitting = [
             other
             for other in among
             if _gap(other, run.first)
-            < (_gap(other, other.after.first) if other.after else SEQUENCES // 2)
+            < (_gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2)
         ]
         exact = [
             other
