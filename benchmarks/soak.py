@@ -132,7 +132,9 @@ class Soak:
         source = endpoints.IteratorSource(self.air())
         receiver.connect(source, self.fading)
         for port, front_end in enumerate(self.front_ends):
-            receiver.connect((self.fading, port), add := blocks.add_cc(), front_end, (self.rx, port))
+            receiver.connect(
+                (self.fading, port), add := blocks.add_cc(), front_end, (self.rx, port)
+            )
             receiver.connect(self.carrier, (add, 1))
         messages = endpoints.MessageSink(self.rx, receiver, pdus=self.check)
 

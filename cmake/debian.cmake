@@ -11,7 +11,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION comm)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON) # ties the package to this GNU Radio's libraries
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
     "gnuradio, python3-scipy, python3-matplotlib, python3-threadpoolctl, python3-tqdm, python3-cloudpickle, python3-jsonschema")
-set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-pyqtgraph, libopenblas0-pthread, gir1.2-gtk-3.0")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-pyqtgraph, gir1.2-gtk-3.0")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "python3-distributed, uhd-host, soapysdr-module-all")
 set(CPACK_SOURCE_GENERATOR "")
 include(CPack)

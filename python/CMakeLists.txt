@@ -7,11 +7,18 @@ find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../..
 # pip hides the system's packages from a build, through these two variables.
 set(system_python ${CMAKE_COMMAND} -E env --unset=PYTHONPATH --unset=PYTHONNOUSERSITE ${PYTHON_EXECUTABLE})
 
+# The measures that a receiver takes of each frame. Only Python calls them.
+find_package(LAPACK REQUIRED)
+file(GLOB measures CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/lib/receiver/*.cc)
+add_library(otfs-receiver STATIC ${measures})
+set_target_properties(otfs-receiver PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_include_directories(otfs-receiver PUBLIC ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs Volk::volk ${LAPACK_LIBRARIES})
+
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 set_target_properties(_native PROPERTIES UNITY_BUILD ON) # its headers take most of the time
-target_include_directories(_native PRIVATE ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(_native PRIVATE gnuradio-otfs gnuradio::gnuradio-fec)
+target_link_libraries(_native PRIVATE otfs-receiver gnuradio::gnuradio-fec)
 
 # pybind11 also keeps apart the types of different compilers. Clang follows GCC's ABI, so it may
 # go by the name of the GCC that built GNU Radio.

@@ -5,7 +5,7 @@
 # Debian packages and Python requirements: those always needed, then by command.
 apt_base=(g++ cmake ninja-build pkg-config libfftw3-dev pybind11-dev python3-dev python3-venv
     python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-tqdm
-    python3-cloudpickle python3-jsonschema python3-pyqtgraph libopenblas0-pthread)
+    python3-cloudpickle python3-jsonschema python3-pyqtgraph libopenblas-dev)
 apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
 apt_pytest=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis)
 apt_test=("${apt_pytest[@]}" xvfb xauth gir1.2-gtk-3.0 python3-distributed libsoapysdr-dev uhd-soapysdr iproute2
@@ -46,7 +46,7 @@ list_requirements() {
     cat >&2 <<'EOF'
 run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
-  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0, FFTW
+  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0, FFTW, OpenBLAS
   for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm, cloudpickle
   for the tests: pytest with its timeout and xdist plugins, Hypothesis, Xvfb, Dask's distributed
 EOF

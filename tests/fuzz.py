@@ -58,8 +58,13 @@ def words(data):
     for piece in data.split(b"|"):
         if len(piece) > 3:
             body = with_crc(piece[4:]) if piece[0] & 128 else piece[4:]
-            heads = [bytes([0, piece[1] % 16, *([255] * 2 if at > 99 else [0, at % 16])]) for at in piece[2:4]]
-            payload = (heads[0] + body[:12]).ljust(16, b"\0") + (heads[1] + body[12:])[: piece[0] % 32]
+            heads = [
+                bytes([0, piece[1] % 16, *([255] * 2 if at > 99 else [0, at % 16])])
+                for at in piece[2:4]
+            ]
+            payload = (heads[0] + body[:12]).ljust(16, b"\0") + (heads[1] + body[12:])[
+                : piece[0] % 32
+            ]
             header = Header(Coding("qpsk", "1/2", "ldpc"), piece[0] % 4, len(payload), None)
             for sequence, packet in unpacker.add(header, payload, 16):
                 assert packet and 0 <= sequence < 2**32

@@ -35,7 +35,9 @@ def turned(samples, frequency, drift=0.0):
 
 
 def tones(count, dbc, *frequencies, drift=0.0):
-    return sum(turned(np.full(count, (POWER * 10 ** (dbc / 10)) ** 0.5), f, drift) for f in frequencies)
+    return sum(
+        turned(np.full(count, (POWER * 10 ** (dbc / 10)) ** 0.5), f, drift) for f in frequencies
+    )
 
 
 def bursts(count, dbc, length, period):
@@ -57,6 +59,17 @@ def test_four_carriers_over_the_signal_cost_under_two_decibels(preset, drift_hz_
     assert receive(turned(air, 0.01) + others + noise(len(air), 3.3), preset).packets == PACKETS
 
 
+@pytest.mark.parametrize(("dbc", "coding"), [(10, ()), (-17, ("64qam", "3/4"))])
+@pytest.mark.parametrize("idle", [False, True])
+def test_a_carrier_that_comes_on_later_costs_two_frames_at_most(dbc, coding, idle):
+    air, length = sent("narrow", *coding), otfs.Preset.named("narrow").frame_samples
+    air = np.concatenate([air, np.zeros(11 * length * idle), air, air])
+    late = np.arange(len(air)) > len(sent("narrow", *coding)) + 9 * length * idle
+    heard = receive(air + late * tones(len(air), dbc, 0.0871) + noise(len(air), 26))
+    assert heard.packets[-20:] == (2 * PACKETS)[-20:]
+    assert len(heard.packets) >= 48 - (0 if idle else 10)
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 def test_one_carrier_costs_64qam_under_two_decibels(preset):
     air = sent(preset, "64qam", "3/4")
@@ -69,7 +82,9 @@ def test_one_carrier_costs_64qam_under_two_decibels(preset):
 @pytest.mark.parametrize(("dbc", "each_frame"), [(3, 1), (20, 1), (30, 9), (60, 1)])
 def test_bursts_on_a_twentieth_of_each_frame_cost_under_two_decibels(preset, dbc, each_frame):
     air, period = sent(preset), int(0.93 * otfs.Preset.named(preset).frame_samples / each_frame)
-    heard = receive(air + bursts(len(air), dbc, period // 21, period) + noise(len(air), 3.3), preset)
+    heard = receive(
+        air + bursts(len(air), dbc, period // 21, period) + noise(len(air), 3.3), preset
+    )
     assert heard.packets == PACKETS
     if dbc > 10:
         assert 0.04 < np.mean([facts["blanked"] for facts in heard.facts]) < 0.065

@@ -28,7 +28,9 @@ def test_any_preset_works_at_the_ends_of_its_stated_range(preset, seed):
     sent = np.pad(transmit(packets, preset, "16qam", "1/2", fec="ldpc"), (999, 2000))
     n, longest = np.arange(len(sent)), 2 * (preset.taps - 8)
     air = sum(
-        gain * np.roll(sent, delay) * np.exp(2j * np.pi * (doppler * n / (12 * preset.M) + rng.random()))
+        gain
+        * np.roll(sent, delay)
+        * np.exp(2j * np.pi * (doppler * n / (12 * preset.M) + rng.random()))
         for gain, delay, doppler in zip(
             [0.5, 1, 0.15], [0, rng.integers(longest), longest], [1, rng.uniform(-1, 1), -1]
         )
@@ -42,7 +44,8 @@ def test_any_preset_works_at_the_ends_of_its_stated_range(preset, seed):
     [
         "--preset far --profile vehb --snr 9",
         "--preset far --profile etu --snr 22 --modulation 16qam --code-rate 3/4",
-        "--preset 7.68M,1024,64,165 --profile vehb --speed 120 --snr 35 --modulation 16qam --code-rate 3/4",
+        "--preset 7.68M,1024,64,165 --profile vehb --speed 120 --snr 35 "
+        "--modulation 16qam --code-rate 3/4",
     ],
 )
 def test_long_echoes_lose_nothing(options):
@@ -53,7 +56,9 @@ def test_far_has_ldpc_by_default_and_the_first_presets_do_not():
     def fec(preset, *coding):
         return receive(transmit([b"x"], preset, *coding), preset).facts[0]["fec"]
 
-    assert [fec("far"), fec("far", "qpsk", "none"), fec("narrow")] == ["ldpc"] + ["convolutional"] * 2
+    assert [fec("far"), fec("far", "qpsk", "none"), fec("narrow")] == ["ldpc"] + [
+        "convolutional"
+    ] * 2
 
 
 def test_a_kept_recording_of_far_decodes():

@@ -16,11 +16,15 @@ using number = std::complex<double>;
 inline constexpr double PI = 3.14159265358979323846;
 
 //! a * b, without the library's slow recovery of infinities.
-inline number times(number a, number b)
+template <class T>
+std::complex<T> times(std::complex<T> a, std::complex<T> b)
 {
     return {a.real() * b.real() - a.imag() * b.imag(),
             a.real() * b.imag() + a.imag() * b.real()};
 }
+
+//! The same for factors of mixed precision, in double.
+inline number times(number a, number b) { return times<double>(a, b); }
 
 //! exp(j 2 pi turns)
 inline number phasor(double turns)

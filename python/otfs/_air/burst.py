@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import _native
 from .._dsp import checks
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
-from .._estimate.measurement import pilot_of
+from .._estimate.measurement import correlator, pilot_of
 from . import pulse
 from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 
@@ -155,6 +156,10 @@ class Burst:
             if np.vdot(lost, lost) > _HARMLESS * rms**2 * blocks.size:
                 return min(gain, LARGEST_SYMBOL / (1.5 * peak))
         return gain
+
+    def kernel(self) -> _native.Burst:
+        """For the measures in lib/receiver."""
+        return _native.Burst(self, correlator(self.frame), np.array(pulse.PULSE, np.float32))
 
     def pilot_rows(self, body: Samples) -> Samples:
         return windows(

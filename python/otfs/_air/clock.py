@@ -11,18 +11,14 @@ Samples one symbol apart, at the phase u, catch the energy A(0) + 2 Re(A(L) exp(
 EVA the best phase is 0.35 dB better than the worst, half a symbol away.
 """
 
-import cmath
-
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
+from .. import _native
 from .._dsp.checks import Samples
 from .._estimate.measurement import pilot_of
 from .burst import Burst
-from .preamble import vertex
 from .pulse import OVERSAMPLING, PULSE, PULSE_SYMBOLS, ROLL_OFF
-from .robust import leveled, limited, restrained
 
 MAX_DRIFT = 250e-6
 _MOST_SLIDE = 32  # symbols in a frame, which bounds the search in a long one
@@ -37,12 +33,10 @@ _WORST_SCATTER = 0.8
 class ClockMeter:
     def __init__(self, burst: Burst) -> None:
         frame, L = burst.frame, burst.taps
-        self._even = frame.pilot != "impulse"  # whether a pilot's power is spread over its rows
         every = -(-burst.num_pilots // _PILOTS)
         places = (
             burst.first_pilot + frame.guard + frame._stride * np.arange(0, burst.num_pilots, every)
         )
-        self._windows = OVERSAMPLING * places[:, None] + PULSE_SYMBOLS + np.arange(OVERSAMPLING * L)
         # From the middle of the preamble, where the window of delays was placed.
         self.lead = burst.body_start - burst.chirp_length
         self._times = self.lead + places
@@ -59,7 +53,13 @@ class ClockMeter:
         # Only the roll-off has frequencies that are a whole symbol rate apart.
         edges = np.arange(L - highest // 2, highest // 2 + 1) + np.array([[-L], [0]])
         dft = np.exp(-1j * np.pi * np.arange(OVERSAMPLING * L)[:, None] * edges[:, None] / L)
-        self._band_edges = (dft * self._matched[edges][:, None]).astype(np.complex64)
+        self._windows = _native.ClockWindows(
+            OVERSAMPLING * places + PULSE_SYMBOLS,
+            self._times,
+            np.hstack(dft * self._matched[edges][:, None]),
+            frame.pilot != "impulse",
+        )
+        self.phase = self._windows.phase
 
         reach = int(min(MAX_DRIFT * span, _MOST_SLIDE) / _SEARCH_STEP) + 1
         self._drifts = np.arange(-reach, reach + 1) * (_SEARCH_STEP / span)
@@ -67,39 +67,23 @@ class ClockMeter:
         # The weight k favours the profile's edges, which move only if the echoes do.
         self._align = (k[:, None, None] * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
-    def _rows(
-        self, raw: Samples, frequency: float, drift: float
-    ) -> tuple[Samples, NDArray[np.intp]]:
-        """The windows, at any scale, and the samples by which each has followed this drift."""
-        slides = np.rint(OVERSAMPLING * drift * self._times).astype(np.intp)
-        rows = leveled(raw.take(self._windows + slides[:, None], mode="clip"))
-        rows = restrained(limited(rows) if self._even else rows)
-        rows -= rows.sum() / rows.size
-        turn = np.exp(-2j * np.pi * frequency * np.arange(rows.shape[1]))
-        rows *= (turn / (np.vdot(rows, rows).real ** 0.5 + 1e-30)).astype(np.complex64)
-        return rows, slides
-
     def drift(self, raw: Samples, frequency: float) -> float:
         """e. `raw` starts with the body, and has this carrier offset in cycles a sample."""
-        rough = self._sharpest(*self._rows(raw, frequency, 0))
+        rough = self._sharpest(raw, frequency, 0)
         if abs(rough * self._times[-1]) < _SAFE_SLIDE:
             return rough
-        return self._sharpest(*self._rows(raw, frequency, rough))
+        return self._sharpest(raw, frequency, rough)
 
-    def phase(self, raw: Samples, frequency: float, drift: float) -> float:
-        """The best u, from -1/2 to 1/2. D(L) is the sum of H(f + 1/2) conj(H(f - 1/2))."""
-        rows, slides = self._rows(raw, frequency, drift)
-        lower, upper = rows @ self._band_edges
-        turns = np.exp(2j * np.pi * (drift * self._times - slides / OVERSAMPLING))
-        return -cmath.phase(np.vdot(lower, upper * turns[:, None])) / (2 * np.pi)
-
-    def _sharpest(self, rows: Samples, slides: NDArray[np.intp]) -> float:
+    def _sharpest(self, raw: Samples, frequency: float, drift: float) -> float:
+        """With windows that follow this drift."""
+        rows = self._windows.read(raw, frequency, drift)
+        slides = np.rint(OVERSAMPLING * drift * self._times)
         spectra = scipy.fft.fftshift(scipy.fft.fft(rows) * self._matched, axes=1)
         echoes = scipy.fft.ifft(spectra, self._points)
         D = scipy.fft.rfft(echoes.real**2 + echoes.imag**2).T[self._k]
         D *= np.exp(-2j * np.pi * np.outer(self._k, slides) / rows.shape[1])
         sharpness = np.sum(abs(self._align @ D[..., None]) ** 2, axis=(0, 2), dtype=float)
         peak = 1 + int(np.argmax(sharpness[1:-1])) if sharpness.any() else len(sharpness) // 2
-        offset = vertex(*sharpness[peak - 1 : peak + 2])
+        offset = _native.vertex(*sharpness[peak - 1 : peak + 2])
         found = self._drifts[peak] + offset * (self._drifts[1] - self._drifts[0])
         return min(max(float(found), -MAX_DRIFT), MAX_DRIFT)

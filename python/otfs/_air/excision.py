@@ -12,7 +12,7 @@ from .backlog import Backlog
 from .burst import Burst
 from .spectral_lines import Band, Carrier, LineFinder
 
-_LOOK_EVERY = 1 << 17  # samples of a clean stream, unless something is amiss
+_LOOK_EVERY = 32  # windows of a clean stream, unless something is amiss
 # Each sighting keeps the removal going for this many more windows, up to so many samples.
 _HOLD, _LONGEST_HOLD = 4, 1 << 22
 _PERSISTENT = 3  # sightings in a row
@@ -77,7 +77,7 @@ class CleanBacklog:
         if end > self.raw.end + short_by:
             return False
         wary = self._looked < self._suspect_until or self.lags
-        if look and end - self._looked >= (self._size // 2 if wary else _LOOK_EVERY):
+        if look and end - self._looked >= (self._size // 2 if wary else _LOOK_EVERY * self._size):
             self.look_again(end)
             self._looked = end
         if short_by or not self.lags:

@@ -12,23 +12,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
+from .. import _native
 from .._dsp.checks import Samples
 from .._estimate.measurement import pilot_of
 from .blanking import PIECE
-from .burst import Burst, windows
+from .burst import Burst
+from .powers import Floats, power_of
 from .pulse import OVERSAMPLING
-from .robust import Floats, median, power_of
 
-_WIDTH = 0.3  # cycles a block: the Doppler that it follows
+_WIDTH = _native.LEAK_WIDTH
 _PILOTS = 16, 300  # fewer cannot show a leak, and the work grows with the cube
 _KNOTS = 12  # in a block. Straight lines between them err by -50 dB.
-_SIGNIFICANT = 12  # times its variance, which chance passes once in 1e5 frames
-_PILED_UP = 30  # times the median power of the blocks' means
-# What the fit leaves is something else if it has a line, or a band, this far above the rest.
-_FOREIGN_LINE, _FOREIGN_BAND = 18, 2.5
 
 
 class LeakCanceller:
@@ -42,7 +38,7 @@ class LeakCanceller:
         rows = frame._stride - burst.pilot_length
         self._rows = max(rows - frame.guard, (rows + 1) // 2)
         self._first = burst.first_pilot + frame._stride - self._rows
-        self._mean = np.full(max(self._rows, burst.taps), 1, np.complex64)
+        self._kernel = burst.kernel()
         pilots = burst.first_pilot + 1.5 * frame.guard + frame._stride * np.arange(burst.num_pilots)
         blocks = self._first + (self._rows - 1) / 2 + frame._stride * np.arange(len(pilots) - 1)
         self._step = PIECE * max(frame._stride // (_KNOTS * PIECE), 1)
@@ -58,37 +54,16 @@ class LeakCanceller:
         whitened = vectors[:, values > 1e-6] / values[values > 1e-6] ** 0.5
         return [np.sinc(scale * (times[:, None] - pilots)) @ whitened for times in self._times]
 
-    def _means(self, body: Samples) -> tuple[NDArray[Any], NDArray[Any]]:
-        burst, stride = self._burst, self._burst.frame._stride
-        pilots = burst.pilot_rows(body)[:, burst.frame.guard :]
-        blocks = windows(body, self._first, self._rows, stride, burst.num_pilots - 1)
-        return pilots @ self._mean[: burst.taps] / burst.taps, blocks @ self._mean[
-            : self._rows
-        ] / self._rows
-
     def __call__(self, body: Samples, frequency: float, gone: Floats | None) -> tuple[float, bool]:
         """In place, on a body of unit power, of which bursts have taken `gone`. Returns the leak's
         power, and whether anything else is left near the carrier."""
-        pilots, blocks = self._means(body)
-        sound = power_of(blocks) <= _PILED_UP * median(power_of(blocks))
-        if gone is not None:
-            sound &= gone[(self._times[0][len(pilots) :] // PIECE).astype(int)] == 0
-        blocks = np.where(sound, blocks, 0)
-        # H at the pilots, roughly; and then at the blocks, from the pilot on either side.
-        beside = np.append(blocks[0], blocks) + np.append(blocks, blocks[-1])
-        rough = (pilots - beside / 2) / self._own * (pilots != 0)
-        rough = (rough[:-1] + rough[1:]) / 2 * sound
-        terms = (blocks * rough.conj()).astype(complex)
-        if (
-            abs(terms.sum()) ** 2
-            <= _SIGNIFICANT * np.vdot(terms - terms.mean(), terms - terms.mean()).real
-        ):
-            return 0.0, _is_foreign(blocks)
-
-        leak = terms.sum() / np.vdot(rough, rough).real
-        knots, rest = self._fit(
-            pilots, blocks, sound, leak, float(np.mean(abs(rough) ** 2)), frequency
-        )
+        middles = self._times[0][self._burst.num_pilots :]
+        hit = None if gone is None else gone[(middles // PIECE).astype(int)] > 0
+        evidence = self._kernel.leak(body, self._first, self._rows, hit)
+        if isinstance(evidence, bool):
+            return 0.0, evidence
+        pilots = evidence[0]
+        knots, rest = self._fit(*evidence, frequency)
         ramp = np.arange(self._step, dtype=np.float32) / self._step
         lines = np.stack([knots[:-1], knots[1:]], 1) @ np.array([1 - ramp, ramp], np.complex64)
         waveform = lines.ravel()[: len(body)]
@@ -96,7 +71,7 @@ class LeakCanceller:
             waveform[: PIECE * len(gone)] *= np.repeat(1 - gone, PIECE)
             self._burst.pilot_rows(waveform)[pilots == 0, self._burst.frame.guard :] = 0
         body -= waveform
-        return float(np.mean(power_of(knots))), _is_foreign(rest)
+        return float(np.mean(power_of(knots))), _native.is_foreign(rest)
 
     def _fit(
         self,
@@ -140,12 +115,3 @@ class LeakCanceller:
             own = H[count:] * sound
             leak = np.vdot(own, free[count:]) / (np.vdot(own, own).real + 1e-30)
         return knots.astype(np.complex64), rest[count:]
-
-
-def _is_foreign(means: NDArray[Any]) -> bool:
-    spectrum = power_of(scipy.fft.fft(means, 2 * len(means)))
-    slow = abs(scipy.fft.fftfreq(len(spectrum))) < _WIDTH
-    floor = max(float(spectrum[~slow].mean()), median(spectrum) / np.log(2) / _FOREIGN_BAND)
-    return bool(
-        spectrum.max() > _FOREIGN_LINE * floor or spectrum[slow].mean() > _FOREIGN_BAND * floor
-    )

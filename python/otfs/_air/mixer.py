@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A receiver's DC and IQ image, followed from frame to frame."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,13 @@ from .. import _native
 from .._dsp.checks import Samples
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
-from .robust import median
 
 # A complex Gaussian error passes k times its variance with the probability exp(-k).
 _CHANGED = 12  # 6e-6: the radio has been retuned
 _SIGNIFICANT = 7  # 1e-3: the radio does have that fault
 _CONTRADICTED = 16  # 1e-7, or 1e-2 in a fading channel's peak of 5 dB
 _FORGETTING = 1 + 1 / 20  # the variance grows by this with each frame, so 20 are remembered
-_PIECE, _LOUD = 64, 12  # samples; and times their median power, above which they are a burst
+_LOUD = 12  # times the blocks' median power: a burst
 
 _Measure = tuple[complex, float]  # a value and its variance
 
@@ -32,12 +32,12 @@ class RadioFault:
     """A property of the radio, such as its DC, of which the signal blurs each frame's measure."""
 
     def __init__(self) -> None:
-        self._mean, self._variance = 0j, np.inf
+        self._mean, self._variance = 0j, math.inf
 
     def update(self, measured: complex, variance: float) -> complex:
         """Returns the new value."""
         self._variance *= _FORGETTING
-        if not abs(measured - self._mean) ** 2 < _CHANGED * (variance + self._variance) < np.inf:
+        if not abs(measured - self._mean) ** 2 < _CHANGED * (variance + self._variance) < math.inf:
             self._mean, self._variance = measured, variance
         else:
             share = self._variance / (self._variance + variance)
@@ -69,16 +69,10 @@ class MixerMeter:
         return Mixer(self._dc.update(*faults[0]), self._image.update(*faults[1]), *powers)
 
     def _faults(self, raw: Samples) -> tuple[_Measure, _Measure, tuple[float, float]]:
-        """The DC, the image and the powers. The signal has no mean and is circular, so any
-        correlation with its own conjugate is the image."""
-        pieces = _native.piece_moments(raw, _PIECE).astype(complex)
-        quiet = pieces[pieces[:, 2].real <= _LOUD * median(pieces[:, 2].real)]
-        symbols = len(quiet) * _PIECE / OVERSAMPLING
-        dc, square, total = (np.ones(len(quiet)) @ quiet / len(quiet)).tolist()
-        whole, power = (max(p.real - abs(dc) ** 2, 1e-36) for p in (pieces[:, 2].mean(), total))
-        image = (square - dc**2) / (2 * power)
-        image /= max(1, 4 * abs(image))
-        return (dc, power / symbols), (image, 0.5 / symbols), (float(whole), power)
+        """The DC, the image and the powers."""
+        dc, image, whole, power, samples = _native.mixer_faults(raw)
+        symbols = samples / OVERSAMPLING
+        return (dc, power / symbols), (image, 0.5 / symbols), (whole, power)
 
     def _rows(self, raw: Samples, first: int, count: int) -> Samples:
         """Of each block, from the body's symbol `first` on."""
@@ -100,7 +94,7 @@ class MixerMeter:
         # Data that pile up in one block show in the scatter of the blocks' means.
         means = data @ self._ones[: data.shape[1]] / data.shape[1]
         powers = np.einsum("ij,ij->i", *[data.view(np.float32)] * 2)
-        means = means[powers <= _LOUD * median(powers)]
+        means = means[powers <= _LOUD * _native.median(powers)]
         dc = faults[0][0], max(faults[0][1], float(np.var(means)) / len(means))
         return [
             clean if abs(whole[0] - clean[0]) ** 2 > _CONTRADICTED * clean[1] else whole

@@ -10,13 +10,12 @@ import math
 
 import numpy as np
 
+from .. import _native
 from .._dsp.checks import Samples
 from .._estimate.measurement import pilot_of
 from .burst import Burst, windows
 from .preamble import MAX_OFFSET, Acquisition
 from .pulse import OVERSAMPLING
-from .robust import restrained, sliding_sum
-from .window import PilotEchoes, place
 
 # For each place that is tried, in noise. Both tests must pass.
 _FALSE_REPEATS, _FALSE_PHASES = 1e-6, 1e-9
@@ -28,7 +27,7 @@ class PilotFinder:
         self._burst, pilot = burst, pilot_of(burst.frame)
         phases = pilot.phases[-burst.num_pilots :]
         self._turns = phases[1:] * phases[:-1].conj()
-        self.echoes = PilotEchoes(burst)
+        self.echoes = _native.PilotEchoes(burst.kernel())
 
     def can_find(self, symbols: int) -> bool:
         """Whether so many hold enough pilots of the right kind."""
@@ -42,9 +41,6 @@ class PilotFinder:
         blocks = (len(antennas[0]) - 6 * L) // stride
         if not self.can_find(len(antennas[0])):
             return None
-        antennas = [symbols.copy() for symbols in antennas]
-        for symbols in antennas:
-            restrained(symbols[: len(symbols) // stride * stride].reshape(-1, stride))
         if (repeat := self._repeat([symbols[2 * L :] for symbols in antennas], blocks)) is None:
             return None
         echoes, (first, frequency, best) = self.echoes, repeat
@@ -52,7 +48,9 @@ class PilotFinder:
         rows = np.array(
             [windows(symbols, first, echoes.width, stride, blocks) for symbols in antennas]
         )
-        if (number := self._first_number(rows[..., echoes.period])) is None:
+        for own in rows:
+            own *= _native.restraints(own)[:, None]
+        if (number := self._first_number(rows[..., 2 * L - 1 : 3 * L - 1])) is None:
             return None
         rows = rows[:, max(-number, 0) : burst.num_pilots - number].reshape(-1, echoes.width)
         if max_offset:
@@ -61,22 +59,19 @@ class PilotFinder:
             frequency = float(max(aliases, key=lambda f: echoes.likelihood(_turned(rows, f))))
             if abs(frequency) > 1.1 * max_offset:  # with room for the Doppler and the error
                 return None
-        start = first + place(echoes.profile(_turned(rows, frequency))[0], L) - number * stride
+        start = first + echoes.first_delay(_turned(rows, frequency)) - number * stride
         start -= burst.body_start + burst.first_pilot
         return Acquisition(OVERSAMPLING * start, frequency / OVERSAMPLING, 0.0, best)
 
     def _repeat(self, antennas: list[Samples], blocks: int) -> tuple[int, float, int] | None:
         """Where in a block x[n + L] conj(x[n]) adds up; its turn a symbol; and the best antenna."""
         stride, L = self._burst.frame._stride, self._burst.taps
-        products = [x[L:][: blocks * stride] * x[: blocks * stride].conj() for x in antennas]
-        folded = np.array([own.reshape(blocks, stride).sum(axis=0) for own in products])
-        folded -= folded.mean(axis=1, keepdims=True)  # a tone repeats everywhere
-        sums = sliding_sum(np.hstack([folded, folded[:, : L - 2]]), L - 1)
-        variances = np.array([np.vdot(own, own).real for own in products]) * (L - 1) / stride
-        peak = int(np.argmax(abs(total := sums.sum(axis=0))))
-        if abs(total[peak]) ** 2 <= -math.log(_FALSE_REPEATS) * variances.sum():
+        sums, variances = zip(*(_native.repeats(own, blocks, stride, L) for own in antennas))
+        total = sum(sums[1:], sums[0])
+        peak = int(abs(total).argmax())
+        if abs(total[peak]) ** 2 <= -math.log(_FALSE_REPEATS) * sum(variances):
             return None
-        best = int(np.argmax(abs(sums[:, peak]) ** 2 / (variances + 1e-30)))
+        best = int(np.argmax([abs(s[peak]) ** 2 / (v + 1e-30) for s, v in zip(sums, variances)]))
         return peak, float(np.angle(total[peak])) / (2 * np.pi * L), best
 
     def _first_number(self, periods: Samples) -> int | None:

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
+from .. import _native
 from .._dsp.checks import Samples
 from .burst import Burst
 from .excision import CleanBacklog
@@ -13,7 +14,8 @@ from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING
 
 _CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
-_NOISIER = 1.3, 0.01  # a preamble whose share of noise has grown so many times, and by so much
+_NOISIER = 1.3  # times the noise of the frame before, or the power of the scan before
+_GLANCE = 2048  # samples, which give the power to 3%
 
 
 class FrameSearch:
@@ -37,7 +39,7 @@ class FrameSearch:
         self._seen = -(1 << 62)  # the start of the last frame
         self._frequency = 0.0  # of that, for one that follows on
         self._last_frequency = math.inf
-        self._noise = 0.0  # the share of it in the last preamble
+        self._noise = self._power = 0.0  # of the last frame, and of the last scan
 
     def append(self, streams: list[Samples]) -> Samples:
         """Returns those that it had room for, in their new place."""
@@ -82,7 +84,10 @@ class FrameSearch:
                 if not backlog.holds(first + finder.inspected, min(short_by, 1)):
                     return None
                 self._candidates.popleft()
-                if seen := self._noticed(first, self._inspect(first)):
+                seen = self._inspect(first)
+                if not (seen and self.follows_on(seen)):  # a carrier may have come on
+                    backlog.suspect(first + self._burst.frame_samples)
+                if seen:
                     return seen
             elif self._scan_from < backlog.raw.end and backlog.holds(
                 self._scan_from + finder.scanned, short_by
@@ -91,27 +96,29 @@ class FrameSearch:
             else:
                 return None
 
-    def _noticed(self, start: int, seen: Acquisition | None) -> Acquisition | None:
-        """A carrier may have come on if a frame is missing, is the first, or is noisier."""
-        noise = 1 - seen.strength if seen and self.follows_on(seen) else 1.0
-        if noise == 1 or noise > _NOISIER[0] * self._noise + _NOISIER[1]:
-            self.backlog.suspect(start + self._burst.frame_samples)
-        self._noise = 1 - seen.strength if seen else 1.0
-        return seen
+    def note_noise(self, frame: Acquisition, noise: float) -> None:
+        """Which its pilots show. A carrier may have come on if that has grown."""
+        if noise > _NOISIER * self._noise:
+            self.backlog.suspect(frame.start + 2 * self._burst.frame_samples)
+        self._noise = noise
 
     def _inspect(self, start: int) -> Acquisition | None:
         guess, self._frequency = self._frequency, 0.0
         found = []
         for antenna, raw in enumerate(self.backlog.read(start, self._finder.inspected)):
             seen = self._finder.inspect(raw, guess)
-            if seen and start + seen.start > self._seen + self._burst.chirp_length:
-                found.append(replace(seen, start=start + seen.start, antenna=antenna))
+            if seen and start + seen[0] > self._seen + self._burst.chirp_length:
+                found.append(Acquisition(start + seen[0], *seen[1:], antenna))
         return max(found, key=lambda seen: seen.strength, default=None)
 
     def _scan(self) -> None:
         first, finder = self._scan_from, self._finder
-        heard = [finder.symbols(raw) for raw in self.backlog.read(first, finder.scanned)]
-        self._candidates.extend(first + hit for hit in finder.scan(heard))
+        raws = self.backlog.read(first, finder.scanned)
+        power = sum(_native.mixer_faults(raw[-_GLANCE:])[3] for raw in raws)
+        if power > _NOISIER * self._power:
+            self.backlog.suspect(first + 2 * self._burst.frame_samples)
+        self._power, heard = power, [finder.symbols(raw, 0) for raw in raws]
+        self._candidates.extend(first + hit for hit in finder.candidates(heard))
         self._scan_from += finder.advance
 
         earliest = self._earliest

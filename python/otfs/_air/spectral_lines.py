@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from .. import _native
 from .._dsp.checks import Samples
 from .burst import Burst
+from .powers import Floats, power_of
 from .pulse import OVERSAMPLING
-from .robust import Floats, excesses, power_of
 
 # Samples. A steady carrier takes 4 of the signal's 16,384 bins with it, which is -36 dB.
 _LONGEST = 1 << 15
@@ -166,7 +166,7 @@ class LineFinder:
         peaks = power_of(spectrum.reshape(-1, _POOL)[loud]).max(axis=1)
         lines = loud[peaks > least[loud] * floor[loud]]
         ratios[lines] = np.inf
-        found = np.flatnonzero(excesses(ratios, self._limits[1:]) > 0)
+        found = np.flatnonzero(_native.excesses(ratios, self._limits[1:]) > 0)
         found = np.unique(np.clip(found[:, None] + [-1, 0, 1], 1, len(pools) - 2))
         runs = np.repeat(np.cumsum(np.diff(found, prepend=-2) > 1).astype(np.intp), _POOL)
         bins = (_POOL * found[:, None] + np.arange(_POOL)).ravel()

@@ -8,22 +8,23 @@ from functools import partial
 
 import numpy as np
 
+from .. import _native
 from .._dsp.checks import Samples
-from . import carrier, pulse
+from . import pulse
 from .blanking import Blanker
 from .burst import Burst
 from .clock import ClockMeter
 from .leak import LeakCanceller
 from .mixer import Mixer, MixerMeter, RadioFault
+from .powers import Floats
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
-from .robust import Floats
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
 
 _LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
-_CLOCK_CHECKS = 8  # frames back to back share a clock: after so many, one in so many measures it
+_CLOCK_CHECKS = 8, 16  # adjoining frames share a clock: after so many, one in so many measures it
 _LOUDEST_LEAK = 0.6  # of a frame's power: -10 dBc in a peak of the fading
 _FOREIGN_FRAMES = 32  # for so many after something else was found at the carrier, that is removed
 _GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
@@ -68,7 +69,7 @@ class Synchronizer:
     def __init__(
         self, burst: Burst, counts: Counter[str], first_sample: int = 0, antennas: int = 1
     ) -> None:
-        self._burst, self._counts = burst, counts
+        self._burst, self._kernel, self._counts = burst, burst.kernel(), counts
         self._search = FrameSearch(burst, first_sample, antennas)
         self.backlog, self._blank = self._search.backlog, Blanker(burst)
         self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
@@ -140,7 +141,9 @@ class Synchronizer:
     def _measure(self, acquired: Acquisition) -> _Plan:
         raw, mixers = self._mixers_of(acquired)
         dc, image, _, power = mixers[acquired.antenna]
-        frequency = carrier.refined(self._burst, raw, dc, image, acquired.frequency)
+        frequency = self._kernel.carrier(
+            self._burst.training_period, raw, dc, image, acquired.frequency
+        )
         if self._leak.usable and not self._foreign:
             self.backlog.spare(Band(frequency, self._leak.half_width, _LOUDEST_LEAK * power))
         return _Plan(self._time(acquired, raw), mixers, frequency)
@@ -149,7 +152,7 @@ class Synchronizer:
         burst, clock = self._burst, self._clock
         raw = raw[OVERSAMPLING * burst.body_start :]
         self._unbroken = self._unbroken + 1 if self._search.follows_on(acquired) else 0
-        if self._unbroken < _CLOCK_CHECKS or self._unbroken % _CLOCK_CHECKS == 0:
+        if self._unbroken < _CLOCK_CHECKS[0] or self._unbroken % _CLOCK_CHECKS[1] == 0:
             self._drift.update(clock.drift(raw, acquired.frequency), clock.variance)
         drift = self._drift.value.real
         first = burst.body_start + clock.phase(raw, acquired.frequency, drift) + drift * clock.lead
@@ -161,7 +164,7 @@ class Synchronizer:
         """And whether something other than the sender's leak is left near its carrier."""
         first = OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
         heard = self.backlog.raw.read(acquired.start + first, OVERSAMPLING * len(bodies[0]))
-        powers, glimpses, blanked, leaks = [], [], [], []
+        powers, glimpses, blanked, leaks, noises = [], [], [], [], []
         for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
             match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
             gone = self._blank(body, raws[antenna], mixer.dc, plan.timing, match)
@@ -170,12 +173,13 @@ class Synchronizer:
             powers.append(mixer.power if gone is None else mixer.quiet_power)
             blanked.append(0.0 if gone is None else float(np.mean(gone > 0.5)))
             glimpses.append(some.view(np.float32))
-            parts = body.view(np.float32)
-            parts *= np.float32((float(np.vdot(body, body).real) / len(body) + 1e-36) ** -0.5)
+            _native.to_unit_power(body)
+            noises.append(self._blank.noise)
             leaks.append(
                 self._leak(body, plan.frequency, gone) if self._leak.usable else (0, False)
             )
         best = acquired.antenna
+        self._search.note_noise(acquired, noises[best])
         found = SyncedFrame(
             bodies,
             acquired.start,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .._air.robust import Floats, power_of
+from .._air.powers import Floats, power_of
 from .._air.sync import SyncedFrame
 from .._dsp.checks import Samples
 from .._dsp.equalizer import equalize

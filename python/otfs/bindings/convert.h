@@ -48,5 +48,6 @@ void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
 void bind_codes(py::module& module);
 void bind_modem_arrays(py::module& module);
+void bind_synchronizer(py::module& module);
 
 } // namespace gr::otfs::python

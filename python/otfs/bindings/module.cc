@@ -17,4 +17,5 @@ PYBIND11_MODULE(_native, module)
     gr::otfs::python::bind_blocks(module);
     gr::otfs::python::bind_codes(module);
     gr::otfs::python::bind_modem_arrays(module);
+    gr::otfs::python::bind_synchronizer(module);
 }

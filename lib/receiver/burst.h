@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dense.h"
+#include "kernels/pulse.h"
+
+namespace gr::otfs::receiver {
+
+inline constexpr int OVERSAMPLING = 2;
+
+//! A frame on the air, as Burst in _air/burst.py has it. Lengths are in symbols.
+struct burst {
+    int taps, stride, num_pilots, first_pilot, body_start, body_length;
+    bool scrambled, impulse;
+    double pilot_energy;
+    matrix chirps, sequence, phases, correlator; //!< the phases are those of its pilots
+    floats pulse;
+
+    int guard() const { return taps - 1; }
+    int pilot_length() const { return 2 * taps - 1; }
+    int pulse_symbols() const { return int(pulse.size()) / OVERSAMPLING; }
+
+    //! The rows of each pilot that no data reach.
+    rows measuring_rows(const sample* body) const
+    {
+        return {body + first_pilot + guard(), num_pilots, taps, stride};
+    }
+
+    //! From \p measuring rows, at each pilot.
+    matrix least_squares_taps(rows measuring) const
+    {
+        matrix found = product(measuring, correlator);
+        for (int pilot = 0; pilot < found.count; pilot++)
+            scale(found[pilot], taps, std::conj(phases.values[pilot]));
+        return found;
+    }
+
+    //! The matched filter, on OVERSAMPLING * (count + pulse_symbols()) samples.
+    void match(const sample* raw,
+               int count,
+               sample dc,
+               sample image,
+               double frequency,
+               sample* symbols) const
+    {
+        kernels::match_pulses(raw, count, {pulse.data(), 1, int(pulse.size())},
+                              {dc, image, frequency, 0, OVERSAMPLING}, symbols);
+    }
+};
+
+} // namespace gr::otfs::receiver
