@@ -146,6 +146,12 @@ def test_a_sender_that_starts_again_misses_nothing():
     assert heard.stats["packets_missed"] == heard.stats["gaps"] == 0
 
 
+def test_losses_before_and_after_a_new_start_all_count():
+    frames = transmit(PACKETS).reshape(-1, otfs.Preset.named("narrow").frame_samples)
+    heard = receive(np.concatenate([np.delete(frames, lost, 0).ravel() for lost in (6, 4)]))
+    assert heard.stats["packets_missed"] == 32 - len(heard.packets) > 0
+
+
 def test_a_dead_antenna_that_picks_up_a_tone_does_no_harm():
     air = sent("narrow")
     dead = tones(len(air), 20, 0.05) + noise(len(air), 30, seed=1)

@@ -22,6 +22,7 @@ def presets(draw):
 @example(otfs.Preset(7.68e6, 1024, 64, 165), 0)
 @example(otfs.Preset(1e6, 4096, 16, 255), 0)
 @example(otfs.Preset(1e6, 32, 256, 9), 0)
+@example(otfs.Preset(1e6, 701, 39, 203), 62)
 def test_any_preset_works_at_the_ends_of_its_stated_range(preset, seed):
     """Echoes over taps - 8 symbols, of which the last is weak; Dopplers of 1/6 cycle a block."""
     rng, packets = np.random.default_rng(seed), random_packets([200] * 3, seed)

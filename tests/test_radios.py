@@ -237,6 +237,13 @@ def test_link(bench, radio):
     assert report["preset"] == ("slim" if radio == "pluto" else "narrow")
 
 
+def test_link_names_its_trouble(bench):
+    bench.set(loss_db=48)
+    options = ["--packets", 20, "--modulation", "64qam", "--code-rate", "3/4", "--json"]
+    done = bench.otfs("link", "--radio", RADIOS["soapy"], "--freq", "915M", *options, status=1)
+    assert json.loads(done.stdout)["warnings"] == ["weak"] and "too weak for 64QAM" in done.stderr
+
+
 def test_the_soapy_sink_does_not_depend_on_what_was_in_its_memory(bench):
     bench.env["MALLOC_PERTURB_"] = "170"  # glibc then hands out memory that is full of 0x55
     assert "tG" not in bench.send("soapy").stderr

@@ -2,6 +2,7 @@
 """Each block, busy, interrupted inside a frame by stop, wait, start or by lock, unlock."""
 
 import time
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -206,10 +207,16 @@ def test_the_transmitter(how, whole):
         assert chain[0].stats()["bytes_lost"] > 0
 
 
+@cache
+def numbered_once():
+    """Longer than any run takes. Numbers that came again could be another sender's."""
+    return with_noise(transmit(random_packets([100] * 2500), PRESET), 30).astype(np.complex64)
+
+
 @both_ways
 @pytest.mark.parametrize("whole", [True, False], ids=["receiver", "its stages"])
 def test_the_receiver_behind_a_channel(how, whole):
-    sent = with_noise(transmit(random_packets([100] * 40), PRESET), 30).astype(np.complex64)
+    sent = numbered_once()
     graph, store = gr.top_block(), blocks.message_debug()
     stages = [otfs.synchronizer, otfs.channel_estimator, otfs.packet_equalizer, otfs.packet_decoder]
     chain = [make(PRESET) for make in ([otfs.receiver] if whole else stages)]

@@ -6,6 +6,7 @@
 #include "robust.h"
 
 #include <algorithm>
+#include <numeric>
 #include <optional>
 
 namespace gr::otfs::receiver {
@@ -14,6 +15,7 @@ namespace {
 constexpr double SAFE_SCATTER = 0.15; // a slip of a whole cycle then takes 3.3 deviations
 // The Doppler that the estimator follows with room to spare; and from the mean to the middle.
 constexpr double FOLLOWED = 0.27, MOST_SHIFT = 0.15;
+constexpr double HARMLESS = 1e-3; // of the power, beyond that
 constexpr int LEAST_PILOTS = 32;
 
 double turn(const sample* x, int count, int lag)
@@ -55,7 +57,8 @@ double centre(const matrix& taps)
     const auto outside = sliding_sums(around, beyond);
     const auto least = std::min_element(outside.begin(), outside.end());
     const double chance = std::sqrt(WINDOW_BINS / ((1 - 2 * FOLLOWED) * taps.size()));
-    if (outside[reach] <= *least * (1 + 5 * chance))
+    const double harmless = HARMLESS * std::accumulate(power.begin(), power.end(), 0.0);
+    if (outside[reach] <= *least * (1 + 5 * chance) + harmless)
         return mean;
     return double(first + (least - outside.begin())) / bins;
 }

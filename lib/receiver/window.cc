@@ -63,40 +63,54 @@ pilot_echoes::measured pilot_echoes::measure(rows heard) const
     return {std::move(taps), power, noise};
 }
 
+// If a tap t belongs a period away, then what the taps leave unexplained holds t times the
+// difference d of those two echoes, which has 2 L symbols. Moving it explains
+// 2 Re(conj(t d) rest) - |t d|^2 more.
+pilot_echoes::fit pilot_echoes::fitted(rows heard, const matrix& taps) const
+{
+    const int inside = 3 * L - 2;
+    const matrix explained = product(taps, {d_echoes[L] + L, L, inside, width()});
+    matrix rest(heard);
+    for (int row = 0; row < rest.count; row++)
+        for (int i = 0; i < inside; i++)
+            rest[row][L + i] -= explained[row][i];
+    const matrix shares = product(taps, rest, taken::adjoint);
+    const floats energies = column_energies(taps);
+
+    fit result{energy(rest[0], rest.size()), {}};
+    for (int delay = 0; delay < L; delay++) {
+        const auto match = [&](int period) {
+            return dot(shares[delay], d_echoes[period * L + delay], width()).real();
+        };
+        const double even = match(1) + d_burst.pilot_energy * energies[delay];
+        result.gains.push_back({2 * (match(0) - even), 0, 2 * (match(2) - even)});
+    }
+    return result;
+}
+
 double pilot_echoes::likelihood(rows heard) const
 {
     measured found = measure(heard);
     for (int row = 0; row < heard.count; row++)
         for (int delay = 0; delay < L; delay++)
             found.taps[row][delay] *= std::max(1 - found.noise / found.power[delay], 0.f);
-    const matrix echoes = product(found.taps, {d_echoes[L], L, width(), width()});
-    double sum = 0;
-    for (int row = 0; row < heard.count; row++)
-        sum += 2 * dot(heard[row], echoes[row], width()).real() - energy(echoes[row], width());
+    const fit best = fitted(heard, found.taps);
+    double sum = -best.unexplained;
+    for (const auto& gains : best.gains)
+        sum += *std::max_element(gains.begin(), gains.end());
     return sum;
 }
 
-// The power of the echoes by delay. If a tap t belongs a period away, then what the taps leave
-// unexplained holds t times the difference of those two echoes, which has 2 L symbols. Half of
-// that is enough to move it, but for the odds against.
+//! The power of the echoes by delay. A tap moves if it gains more than the \p odds against
+//! that.
 floats pilot_echoes::profile(rows heard, const measured& found, double odds) const
 {
-    const int inside = 3 * L - 2;
-    const matrix explained = product(found.taps, {d_echoes[L] + L, L, inside, width()});
-    matrix rest(heard);
-    for (int row = 0; row < rest.count; row++)
-        for (int i = 0; i < inside; i++)
-            rest[row][L + i] -= explained[row][i];
-    const matrix shares = product(found.taps, rest, taken::adjoint);
-    const double doubt = odds / 2 * energy(rest[0], rest.size()) / rest.size();
-
+    fit best = fitted(heard, found.taps);
     floats result(3 * L);
     for (int delay = 0; delay < L; delay++) {
-        double gains[3];
-        for (int period = 0; period < 3; period++)
-            gains[period] = dot(shares[delay], d_echoes[period * L + delay], width()).real();
-        gains[1] += d_burst.pilot_energy * heard.count * found.power[delay] + doubt;
-        result[(std::max_element(gains, gains + 3) - gains) * L + delay] =
+        auto& gains = best.gains[delay];
+        gains[1] = odds * best.unexplained / (heard.count * width());
+        result[(std::max_element(gains.begin(), gains.end()) - gains.begin()) * L + delay] =
             std::max(found.power[delay] - found.noise, 1e-3f * found.power[delay]);
     }
     return result;

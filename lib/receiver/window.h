@@ -3,6 +3,8 @@
 
 #include "burst.h"
 
+#include <array>
+
 /*!
  * Where the window of delays goes, so that it holds all the echoes.
  *
@@ -28,7 +30,7 @@ public:
     const burst& shape() const { return d_burst; }
     int width() const { return 5 * L - 2; }
 
-    //! Of whole pilots, each with the taps that its middle shows.
+    //! Of whole pilots, each with the taps that its middle shows, in the periods that suit.
     double likelihood(rows heard) const;
 
     //! The window's first delay, from 0 for -L.
@@ -45,6 +47,11 @@ private:
         float noise;
     };
     measured measure(rows heard) const;
+    struct fit {
+        double unexplained;                       //!< the energy that the taps leave
+        std::vector<std::array<double, 3>> gains; //!< of each, a period early, as is, and late
+    };
+    fit fitted(rows heard, const matrix& taps) const;
     floats profile(rows heard, const measured& found, double odds) const;
 
     const burst d_burst;

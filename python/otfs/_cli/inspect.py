@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
 def _draw(title: str, views: _Views, listener: Listener) -> Any:
     picture = plots.figure(11, 7.5)
     (response, points), (spectrum, snr) = picture.subplots(2, 2)
-    picture.suptitle(title.replace("$", r"\$"), fontsize=11)
+    picture.suptitle(title.replace("$", r"\$"), fontsize=11, wrap=True)
     if views.latest:
         plots.draw_response(response, pmts.read_response(views.latest["response"]))
         plots.draw_constellation(
@@ -93,7 +93,9 @@ def _draw(title: str, views: _Views, listener: Listener) -> Any:
         ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
     )
     times = [facts["sample"] / listener.preset.sample_rate for facts in views.history]
-    snr.plot(times, [facts["snr_db"] for facts in views.history], ".-")
+    for key, label in (("snr_db", "by the pilots"), ("sinr_db", "SINR after equalizing")):
+        snr.plot(times, [facts[key] for facts in views.history], ".-", label=label)
+    snr.legend()
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
     for axes in (spectrum, snr):
         axes.grid(alpha=0.3)

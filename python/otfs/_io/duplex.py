@@ -77,7 +77,7 @@ class Duplex:
             health = Health(monitor, stack)
             endpoints.run(self.feed.graph, [tx, *monitor.ends], tick, finish)
         heard = Heard(monitor, health.conclude())
-        if not returned():
+        if not monitor.witness.frames:
             more = (
                 "and its attenuator"
                 if self._sink.at_most_gain

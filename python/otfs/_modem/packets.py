@@ -4,6 +4,7 @@
 import struct
 import zlib
 from collections import Counter, deque
+from collections.abc import Sequence
 
 from .header import Coding, Header
 from .sequences import SEQUENCES, SequenceCounter
@@ -15,6 +16,8 @@ _WORD_HEAD = struct.Struct(">HH")  # bytes used, and where the first record in t
 _NO_START = 0xFFFF
 _FRAMES = 1 << 16
 _SENDERS = 8  # whose unfinished records are kept
+
+_Piece = tuple[bytes, int | None]  # of the stream, with where the first record in it starts
 
 
 def room_in(size: int, word_size: int) -> int:
@@ -61,8 +64,7 @@ class Packer:
         self.number = (self.number + 1) % _FRAMES
         return header, payload
 
-    def _cut(self, size: int) -> tuple[bytes, int | None]:
-        """The stream's next bytes, and where the first record starts in them."""
+    def _cut(self, size: int) -> _Piece:
         data = bytearray(self._rest)
         start = len(data) if self._records and len(data) < size else None
         while self._records and len(data) < size:
@@ -70,6 +72,25 @@ class Packer:
         piece, self._rest = bytes(data[:size]), bytes(data[size:])
         self.queued -= len(piece)
         return piece, start
+
+
+def _pieces(payload: bytes, word_size: int) -> list[_Piece | None]:
+    """Of each LDPC word; None if it has failed."""
+    pieces: list[_Piece | None] = []
+    for at in range(_WORD_HEAD.size, len(payload) - word_size + _WORD_HEAD.size + 1, word_size):
+        used, start = _WORD_HEAD.unpack_from(payload, at - _WORD_HEAD.size)
+        sound = used <= word_size - _WORD_HEAD.size and (start < used or start == _NO_START)
+        piece = payload[at : at + used], None if start == _NO_START else start
+        pieces.append(piece if sound else None)
+    return pieces
+
+
+def _is_sound(data: bytes, at: int) -> bool:
+    """Whether a whole record starts there, and its CRC holds."""
+    length = int.from_bytes(data[at : at + 2], "big")
+    end = at + _HEAD.size + length
+    checksum = zlib.crc32(data[at:end]).to_bytes(_CRC_SIZE, "big")
+    return length > 0 and checksum == data[end : end + _CRC_SIZE]
 
 
 class Unpacker:
@@ -86,36 +107,33 @@ class Unpacker:
 
     def add(self, header: Header, payload: bytes, word_size: int = 0) -> list[tuple[int, bytes]]:
         """The sequence number and the contents of each sound packet that this frame ends."""
-        start = header.start
-        if word_size and len(payload) >= word_size:
-            start = _WORD_HEAD.unpack_from(payload)[1]
-        self._resume(header.number, goes_on=start != 0)
+        pieces = _pieces(payload, word_size) if word_size else [(payload, header.start)]
+        self._resume(header.number, pieces)
         self._frame, self.next_frame = header.number, (header.number + 1) % _FRAMES
         packets: list[tuple[int, bytes]] = []
-        if not word_size:
-            self._add_piece(payload, header.start, packets)
-            return packets
-        for at in range(0, len(payload) - word_size + 1, word_size):
-            used, start = _WORD_HEAD.unpack_from(payload, at)
-            sound = used <= word_size - _WORD_HEAD.size and (start < used or start == _NO_START)
-            self._counts.update(
-                word_failures=int(not sound), crc_failures=int(not sound and self._last_word_held)
-            )
-            self._last_word_held = sound
-            if sound:
-                data = payload[at + _WORD_HEAD.size :][:used]
-                self._add_piece(data, None if start == _NO_START else start, packets)
+        for piece in pieces:
+            if word_size:
+                self._counts["word_failures"] += not piece
+                self._counts["crc_failures"] += not piece and self._last_word_held
+                self._last_word_held = bool(piece)
+            if piece:
+                self._add_piece(*piece, packets)
             else:
                 self._partial = b""
         return packets
 
-    def _resume(self, number: int, goes_on: bool) -> None:
-        """Takes up the record that this frame goes on with: the one that has waited longest."""
+    def _resume(self, number: int, pieces: Sequence[_Piece | None]) -> None:
+        """Takes up the record that this frame goes on with. Of several, that is one which it
+        completes, or else the one that has waited longest."""
         if self._partial and self.next_frame is not None:
             self._waiting.append((self.next_frame, self._partial))
         due = [entry for entry in self._waiting if entry[0] == number]
         own = self._partial and number == self.next_frame
+        goes_on = not (pieces and pieces[0] and pieces[0][1] == 0)
         self._partial = b""
+        if len(due) > 1 and goes_on:
+            rest = b"".join(piece[0] for piece in pieces if piece)
+            due.sort(key=lambda entry: not _is_sound(entry[1] + rest, 0))
         if due and (goes_on or own):
             self._waiting.remove(entry := due[0 if goes_on else -1])
             self._partial = entry[1]
@@ -135,9 +153,7 @@ class Unpacker:
             end = at + _HEAD.size + length
             if end + _CRC_SIZE > len(data):
                 break
-            checksum = int.from_bytes(data[end : end + _CRC_SIZE], "big")
-            sound = length > 0 and zlib.crc32(data[at:end]) == checksum
-            if sound:
+            if sound := _is_sound(data, at):
                 self._sequences.add(sequence, self._frame)
                 packets.append((sequence, data[at + _HEAD.size : end]))
             # After one failure the lengths are suspect, and what follows may not be a packet.

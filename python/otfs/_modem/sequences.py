@@ -25,6 +25,10 @@ def _gap(run: _Run, sequence: int) -> int:
     return (sequence - run.next) % SEQUENCES
 
 
+def _holds(run: _Run, sequence: int) -> bool:
+    return (sequence - run.first) % SEQUENCES < (run.next - run.first) % SEQUENCES
+
+
 class SequenceCounter:
     def __init__(self, counts: Counter[str]) -> None:
         self._counts = counts
@@ -37,6 +41,7 @@ class SequenceCounter:
         if run:
             runs.remove(run)
         else:
+            self._settle()
             run = _Run(sequence, sequence, frame)
             self._link(run, runs, frame)
         run.next, run.frame = (sequence + 1) % SEQUENCES, frame
@@ -44,6 +49,15 @@ class SequenceCounter:
         if len(runs) > _RUNS_KEPT:
             runs[0].after = None
             del runs[0]
+
+    def _settle(self) -> None:
+        """Numbers that have come again are of a new start. The gaps before that are final."""
+        for run in self._runs[:-1]:
+            latest = self._runs[-1]
+            if _holds(run, latest.first) or _holds(latest, run.first):
+                while run.after and run in self._runs[:-1]:
+                    self._runs.remove(run)
+                    run = run.after
 
     def _link(self, run: _Run, among: list[_Run], frame: int | None = None) -> None:
         """Further back than half of all numbers is a new start, and not a gap. So is a 0 in one."""
