@@ -10,6 +10,8 @@ set(kernel_sources
     kernels/elementwise.cc
     kernels/engine.cc
     kernels/fourier.cc
+    kernels/frame_solver.cc
+    kernels/frozen.cc
     kernels/interpolation.cc
     kernels/ldpc.cc
     kernels/ldpc_decoder.cc

@@ -20,8 +20,10 @@ constexpr size_t MOST_QUEUED = 4096, MOST_FOR_DISPLAY = 64;
 message_block::message_block(const std::string& name,
                              layout shape,
                              const std::vector<int>& item_sizes,
-                             const std::vector<std::string>& ports)
-    : frame_block(name, shape, item_sizes)
+                             const std::vector<std::string>& ports,
+                             int threads)
+    : frame_block(name, shape, item_sizes),
+      d_pool(threads, [this](int index, int) { attempt(index); })
 {
     for (const std::string& port : ports) {
         d_ports.push_back(pmt::intern(port));
@@ -29,21 +31,44 @@ message_block::message_block(const std::string& name,
     }
 }
 
+void message_block::attempt(int index)
+{
+    try {
+        d_slots[index].conclude = process_frame(index);
+    } catch (const std::exception& error) {
+        d_slots[index].fault = *error.what() ? kernels::explain(error) : "error";
+    }
+}
+
 void message_block::process(int count)
 {
+    d_slots.assign(count, {});
+    if (d_pool.size() > 1)
+        d_pool.run(count);
+    bool owed = false;
     for (int index = 0; index < count; index++) {
+        if (d_pool.size() == 1)
+            attempt(index);
+        const slot done = std::exchange(d_slots[index], {});
         try {
-            if (const messages made = process_frame(index); !made.empty())
-                publish(made);
+            if (done.conclude)
+                owed |= publish(done.conclude());
+            else if (!done.fault.empty())
+                lose(index, done.fault);
         } catch (const std::exception& error) {
             lose(index, kernels::explain(error));
         }
     }
+    if (owed)
+        await_readers();
 }
 
-void message_block::publish(const messages& made)
+//! Returns whether any was for the first port.
+bool message_block::publish(const messages& made)
 {
     d_reading = d_reading || backlog(0) == 0;
+    if (backlog(0) + made.size() > MOST_QUEUED / 2)
+        await_readers();
     bool owed = false;
     for (const auto& [port, message] : made) {
         if (backlog(port) < (port == 0 ? MOST_QUEUED : MOST_FOR_DISPLAY)) {
@@ -54,12 +79,15 @@ void message_block::publish(const messages& made)
             warn("a message is dropped: the block that receives them has stopped reading");
         }
     }
-    // This also keeps a subscriber from seeing the end of the stream before its last
-    // message.
+    return owed;
+}
+
+// This also keeps a subscriber from seeing the end of the stream before its last message.
+void message_block::await_readers()
+{
     const auto deadline = std::chrono::steady_clock::now() + 1s;
-    while (owed && d_reading && backlog(0) > 0 &&
-           !boost::this_thread::interruption_requested()) {
-        std::this_thread::sleep_for(200us);
+    while (d_reading && backlog(0) > 0 && !boost::this_thread::interruption_requested()) {
+        std::this_thread::sleep_for(500us);
         d_reading = std::chrono::steady_clock::now() < deadline;
     }
 }

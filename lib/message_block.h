@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "worker_pool.h"
+
 #include <gnuradio/otfs/frame_block.h>
 
 namespace gr::otfs {
 
 /*!
- * A frame block that takes one frame at a time, and may publish messages.
+ * A frame block that takes each frame alone, on any of its threads, and may publish messages.
+ * Those leave in the frames' order.
  *
  * GNU Radio's message queues have no bound, so this block looks at them. The first port must
  * not lose messages: the block waits for its subscribers. The others are for displays, and skip
@@ -24,19 +27,31 @@ protected:
     message_block(const std::string& name,
                   layout shape,
                   const std::vector<int>& item_sizes,
-                  const std::vector<std::string>& ports);
+                  const std::vector<std::string>& ports,
+                  int threads);
 
-    //! If it throws, that frame is lost.
-    virtual messages process_frame(int index) = 0;
+    //! What is left to do for a frame once all before it are done; it may be nothing.
+    using conclusion = std::function<messages()>;
+
+    //! If this or its conclusion throws, that frame is lost.
+    virtual conclusion process_frame(int index) = 0;
 
 private:
     void process(int count) final;
-    void publish(const messages& made);
+    void attempt(int index);
+    bool publish(const messages& made);
+    void await_readers();
     size_t backlog(size_t port);
 
+    struct slot {
+        conclusion conclude;
+        std::string fault;
+    };
+    std::vector<slot> d_slots;
     std::vector<pmt::pmt_t> d_ports;
     bool d_reading = true; // false from a wait that timed out until the queue is next empty
     std::atomic<uint64_t> d_undelivered{0};
+    worker_pool d_pool;
 };
 
 } // namespace gr::otfs

@@ -1,20 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <chrono>
+#include <algorithm>
 #include <condition_variable>
+#include <exception>
 #include <functional>
 #include <mutex>
 #include <thread>
+#include <utility>
 #include <vector>
 
 namespace gr::otfs {
 
-//! Threads that share out numbered jobs. The caller is worker 0.
+//! Threads that share out numbered jobs, and sleep between them. The caller is worker 0.
 class worker_pool
 {
 public:
-    //! job(index, worker) must not throw.
+    //! A job is job(index, worker).
     worker_pool(int workers, std::function<void(int, int)> job) : d_job(std::move(job))
     {
         for (int worker = 1; worker < workers; worker++)
@@ -31,40 +33,35 @@ public:
             thread.join();
     }
 
-    //! Returns once jobs 0 to count - 1 are all done.
+    int size() const { return 1 + int(d_threads.size()); }
+
+    //! Returns once jobs 0 to count - 1 are all done, or then throws what one of them has.
     void run(int count)
     {
         std::unique_lock lock(d_mutex);
         d_next = 0;
         d_count = d_unfinished = count;
-        if (count > 1)
-            d_wake.notify_all();
+        for (int others = 1; others < std::min(count, size()); others++)
+            d_wake.notify_one();
         work(lock, 0);
-        await(d_done, lock, [&] { return d_unfinished == 0; });
+        d_done.wait(lock, [&] { return d_unfinished == 0; });
+        if (d_thrown)
+            std::rethrow_exception(std::exchange(d_thrown, nullptr));
     }
 
 private:
-    //! A thread that sleeps between batches wakes late, and often on the other worker's core.
-    template <class Ready>
-    static void
-    await(std::condition_variable& signal, std::unique_lock<std::mutex>& lock, Ready ready)
-    {
-        const auto until = std::chrono::steady_clock::now() + std::chrono::milliseconds(1);
-        while (!ready() && std::chrono::steady_clock::now() < until) {
-            lock.unlock();
-            std::this_thread::yield();
-            lock.lock();
-        }
-        signal.wait(lock, ready);
-    }
-
     void work(std::unique_lock<std::mutex>& lock, int worker)
     {
         while (d_next < d_count) {
             const int index = d_next++;
             lock.unlock();
-            d_job(index, worker);
-            lock.lock();
+            try {
+                d_job(index, worker);
+                lock.lock();
+            } catch (...) {
+                lock.lock();
+                d_thrown = std::current_exception();
+            }
             if (--d_unfinished == 0)
                 d_done.notify_one();
         }
@@ -75,7 +72,7 @@ private:
         std::unique_lock lock(d_mutex);
         while (!d_leaving) {
             work(lock, worker);
-            await(d_wake, lock, [&] { return d_leaving || d_next < d_count; });
+            d_wake.wait(lock, [&] { return d_leaving || d_next < d_count; });
         }
     }
 
@@ -84,6 +81,7 @@ private:
     std::condition_variable d_wake, d_done;
     int d_next = 0, d_count = 0, d_unfinished = 0;
     bool d_leaving = false;
+    std::exception_ptr d_thrown;
     std::vector<std::thread> d_threads;
 };
 

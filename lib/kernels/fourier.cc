@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fourier.h"
 
+#include <array>
 #include <fftw3.h>
 #include <map>
 #include <memory>
-#include <tuple>
 
 namespace gr::otfs::kernels {
 namespace {
@@ -22,19 +22,23 @@ struct destroy {
 
 void fourier(const sample* in, int length, int count, direction way, sample* out)
 {
-    thread_local std::map<std::tuple<int, int, direction>,
-                          std::unique_ptr<fftwf_plan_s, destroy>>
-        plans;
-    auto* const from = reinterpret_cast<fftwf_complex*>(const_cast<sample*>(in));
-    auto* const to = reinterpret_cast<fftwf_complex*>(out);
+    fourier(in, {1, length}, length, count, way, out, {1, length});
+}
+
+void fourier(
+    const sample* in, steps from, int length, int count, direction way, sample* out, steps to)
+{
+    thread_local std::map<std::array<int, 7>, std::unique_ptr<fftwf_plan_s, destroy>> plans;
+    auto* const x = reinterpret_cast<fftwf_complex*>(const_cast<sample*>(in));
+    auto* const y = reinterpret_cast<fftwf_complex*>(out);
+    const int sign = way == direction::forward ? FFTW_FORWARD : FFTW_BACKWARD;
     if (plans.size() > PLANS_KEPT)
         plans.clear();
-    auto& plan = plans[{length, count, way}];
+    auto& plan = plans[{length, count, sign, from.along, from.across, to.along, to.across}];
     if (!plan) // timed plans would take seconds to make, and round differently in each run
-        plan.reset(fftwf_plan_many_dft(
-            1, &length, count, from, nullptr, 1, length, to, nullptr, 1, length,
-            way == direction::forward ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE));
-    fftwf_execute_dft(plan.get(), from, to);
+        plan.reset(fftwf_plan_many_dft(1, &length, count, x, nullptr, from.along, from.across, y,
+                                       nullptr, to.along, to.across, sign, FFTW_ESTIMATE));
+    fftwf_execute_dft(plan.get(), x, y);
 }
 
 } // namespace gr::otfs::kernels

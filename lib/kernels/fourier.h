@@ -15,4 +15,13 @@ enum class direction { forward, backward };
  */
 OTFS_API void fourier(const sample* in, int length, int count, direction way, sample* out);
 
+//! The steps in an array from one value of a transform to the next, and between transforms.
+struct steps {
+    int along, across;
+};
+
+//! The same in arrays of any layout.
+void fourier(
+    const sample* in, steps from, int length, int count, direction way, sample* out, steps to);
+
 } // namespace gr::otfs::kernels

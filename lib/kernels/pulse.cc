@@ -18,16 +18,14 @@ namespace hn = hwy::HWY_NAMESPACE;
 constexpr hn::ScalableTag<float> d;
 constexpr int LANES = int(hn::MaxLanes(d)), RUN = 256;
 
-//! out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN, with the taps that suit each i
-template <class Taps>
-void add_phase(const float* in, Taps taps_at, size_t length, size_t phase, float* out)
+//! out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN
+void add_phase(const float* in, const std::vector<float>& taps, size_t phase, float* out)
 {
     for (int i = 0; i < RUN; i += 4 * LANES) {
-        const float* const taps = taps_at(i + 2 * LANES);
         auto a = hn::LoadU(d, out + i), b = hn::LoadU(d, out + i + LANES),
              c = hn::LoadU(d, out + i + 2 * LANES), e = hn::LoadU(d, out + i + 3 * LANES);
         const float* x = in + i;
-        for (size_t k = phase; k < length; k += 2, x++) {
+        for (size_t k = phase; k < taps.size(); k += 2, x++) {
             const auto tap = hn::Set(d, taps[k]);
             a = hn::MulAdd(tap, hn::LoadU(d, x), a);
             b = hn::MulAdd(tap, hn::LoadU(d, x + LANES), b);
@@ -51,13 +49,12 @@ void shape(
         im[span + i] = symbols[i].imag();
     }
     const auto most = hn::Set(d, limit);
-    const auto pulse = [&](int) { return taps.data(); };
     for (int first = 0; first < total; first += RUN) {
         HWY_ALIGN float parts[2][2][RUN] = {}, joined[4 * RUN];
         for (int phase = 0; phase < 2; phase++) {
             auto& [x, y] = parts[phase];
-            add_phase(&re[first + phase], pulse, taps.size(), phase, x);
-            add_phase(&im[first + phase], pulse, taps.size(), phase, y);
+            add_phase(&re[first + phase], taps, phase, x);
+            add_phase(&im[first + phase], taps, phase, y);
             for (int i = 0; i < RUN; i += LANES) {
                 const auto a = hn::Load(d, x + i), b = hn::Load(d, y + i);
                 const auto power = hn::MulAdd(a, a, hn::Mul(b, b));
@@ -77,53 +74,94 @@ void shape(
     }
 }
 
+constexpr int TILE = 8, IN_VECTOR = (LANES + 1) / 2, APART = 2 * IN_VECTOR / LANES;
+
+/*!
+ * sums[i] += sum_k taps[2 k] in[i + k] for TILE vectors, on complex samples as they lie. Taps
+ * that are a vector apart share their loads, which unaligned would take longer than the sums.
+ */
+template <int COUNT>
+HWY_INLINE void add_tile(const float* in, const float* taps, hn::Vec<decltype(d)>* sums)
+{
+    constexpr int SHARING = (COUNT + IN_VECTOR - 1) / IN_VECTOR;
+#pragma GCC unroll 8
+    for (int first = 0; first < IN_VECTOR; first++) {
+#pragma GCC unroll 64
+        for (int v = 0; v < TILE + APART * (SHARING - 1); v++) {
+            const auto x = hn::LoadU(d, in + 2 * first + v * LANES);
+#pragma GCC unroll 32
+            for (int s = 0; s < SHARING; s++)
+                if (const int k = first + s * IN_VECTOR, i = v - APART * s;
+                    k < COUNT && i >= 0 && i < TILE)
+                    sums[i] = hn::MulAdd(hn::Set(d, taps[2 * k]), x, sums[i]);
+        }
+    }
+}
+
+//! The even samples and the odd ones, each without DC and image, and times \p turns.
+void undo(const float* HWY_RESTRICT in,
+          int count,
+          const distortion& found,
+          const float* HWY_RESTRICT turns,
+          float* HWY_RESTRICT even,
+          float* HWY_RESTRICT odd)
+{
+    const sample dc = found.dc, image = found.image;
+    const auto clean = [&](int i, float* out) HWY_ATTR {
+        const float p = in[i] - dc.real(), q = in[i + 1] - dc.imag();
+        const float a = p - image.real() * p - image.imag() * q,
+                    b = q - image.imag() * p + image.real() * q;
+        out[0] = a * turns[i] - b * turns[i + 1];
+        out[1] = a * turns[i + 1] + b * turns[i];
+    };
+    for (int i = 0; i < count; i++) {
+        clean(4 * i, even + 2 * i);
+        clean(4 * i + 2, odd + 2 * i);
+    }
+}
+
+void turn(const float* HWY_RESTRICT in, int count, sample by, float* HWY_RESTRICT out)
+{
+    for (int i = 0; i < 2 * count; i += 2) {
+        out[i] = in[i] * by.real() - in[i + 1] * by.imag();
+        out[i + 1] = in[i] * by.imag() + in[i + 1] * by.real();
+    }
+}
+
 void match(const sample* samples,
            int count,
            const pulse_bank& pulses,
            const distortion& found,
            sample* out)
 {
-    const int span = pulses.length / 2, width = RUN + span;
-    std::vector<float> memory(6 * size_t(width));
-    float *const turn_re = memory.data(), *const turn_im = turn_re + width;
-    const number step = phasor(-2 * found.frequency);
-    number turn = 1;
-    for (int i = 0; i < width; i++, turn = times(turn, step)) {
-        turn_re[i] = float(turn.real());
-        turn_im[i] = float(turn.imag());
-    }
-    const sample dc = found.dc, image = found.image;
+    constexpr int SPAN = pulse_bank::LENGTH / 2, WIDTH = RUN + SPAN;
+    sample turns[2 * WIDTH];
+    const number step = phasor(-found.frequency);
+    number next = 1;
+    for (int i = 0; i < 2 * std::min(WIDTH, count + SPAN); i++, next = times(next, step))
+        turns[i] = sample(next);
+    HWY_ALIGN float even[2 * WIDTH + 32] = {}, odd[2 * WIDTH + 32] = {}, filtered[2 * RUN];
     for (int first = 0; first < count; first += RUN) {
         const int run = std::min(RUN, count - first);
         // The run is read from a whole sample, and the bank makes up the rest.
         const double lag = found.first + first * found.step, drift = found.step - 2;
         const int origin = int(std::lrint(lag + drift * run / 2));
-        const auto pulse = [&](int i) {
-            const double delay = lag - origin + drift * i;
-            return pulses.taps +
-                   std::lrint((delay + 1) / 2 * (pulses.rows - 1)) * pulses.length;
-        };
-        HWY_ALIGN float x[RUN] = {}, y[RUN] = {};
-        for (int phase = 0; phase < 2; phase++) {
-            float* HWY_RESTRICT re = turn_im + (1 + 2 * phase) * width;
-            float* HWY_RESTRICT im = re + width;
-            const float* HWY_RESTRICT in = reinterpret_cast<const float*>(samples + origin);
-            const sample start(phasor(-found.frequency * (origin + phase)));
-            for (int i = 0; i < run + span; i++) {
-                const float p = in[4 * i + 2 * phase] - dc.real(),
-                            q = in[4 * i + 2 * phase + 1] - dc.imag();
-                const float a = p - image.real() * p - image.imag() * q,
-                            b = q - image.imag() * p + image.real() * q;
-                const float c = start.real() * turn_re[i] - start.imag() * turn_im[i],
-                            s = start.real() * turn_im[i] + start.imag() * turn_re[i];
-                re[i] = a * c - b * s;
-                im[i] = a * s + b * c;
-            }
-            add_phase(re, pulse, pulses.length, phase, x);
-            add_phase(im, pulse, pulses.length, phase, y);
+        undo(reinterpret_cast<const float*>(samples + origin), run + SPAN, found,
+             reinterpret_cast<const float*>(turns), even, odd);
+        for (int i = 0; i < 2 * run; i += TILE * LANES) {
+            const double delay = lag - origin + drift * (i / 2 + TILE * LANES / 4);
+            const float* const taps =
+                pulses.taps + int((delay + 1) / 2 * (pulses.rows - 1) + 0.5) * pulses.LENGTH;
+            hn::Vec<decltype(d)> sums[TILE];
+            for (auto& sum : sums)
+                sum = hn::Zero(d);
+            add_tile<SPAN + 1>(even + i, taps, sums);
+            add_tile<SPAN>(odd + i, taps + 1, sums);
+            for (int v = 0; v < TILE; v++)
+                hn::Store(sums[v], d, filtered + i + v * LANES);
         }
-        for (int i = 0; i < run; i++)
-            out[first + i] = {x[i], y[i]};
+        turn(filtered, run, sample(phasor(-found.frequency * origin)),
+             reinterpret_cast<float*>(out + first));
     }
 }
 

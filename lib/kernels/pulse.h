@@ -23,15 +23,17 @@ struct distortion {
 
 //! A pulse, delayed by even steps from -1 sample to 1; or not at all, if there is one row.
 struct pulse_bank {
+    static constexpr int LENGTH = 41;
+
     const float* taps; //!< [row][tap]
-    int rows, length;
+    int rows;
 };
 
 //! How far `step` may be from 2, for a run of symbols to stay within the bank.
 inline constexpr double MAX_STEP_ERROR = 1e-3;
 
 /*!
- * Undoes the distortion and filters. It reads from the first symbol's sample to pulses.length +
+ * Undoes the distortion and filters. It reads from the first symbol's sample to LENGTH +
  * 1 beyond the last one's, and up to a sample further on either side if those are not whole.
  */
 OTFS_API void match_pulses(const sample* samples,

@@ -2,12 +2,13 @@
 #include "solver.h"
 
 #include "elementwise.h"
+#include "frozen.h"
 #include "refuse.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
 
 #include <algorithm>
-#include <array>
+#include <utility>
 
 namespace gr::otfs::kernels {
 namespace {
@@ -30,6 +31,11 @@ constexpr double UNHEARD = 1e-16;
 // while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 
+// The frozen solve is tried on this many blocks, which fill the band engine's lanes once. With a
+// shorter span, or fewer blocks, it and its trial cost as much as the factorisation.
+constexpr int TRIAL_BLOCKS = 8, FROZEN_FROM_SPAN = 14, FROZEN_FROM_BLOCKS = 4 * TRIAL_BLOCKS;
+constexpr double HARMLESS = 0.02; // of the error variance: 0.09 dB
+
 } // namespace
 
 solver::solver()
@@ -43,11 +49,14 @@ solver::solver()
 void solver::prepare(const geometry& shape, const double* noise_vars)
 {
     // Each antenna is divided by the deviation of its own noise, and then all by the total.
-    std::array<double, MAX_ANTENNAS> noises{}, snrs{};
-    const double least = std::max(1e-30 * d_channel.power(), 1e-200);
+    std::array<double, MAX_ANTENNAS> powers{}, noises{}, snrs{};
+    for (int a = 0; a < d_channel.size(); a++)
+        powers[a] = d_channel.each[a].power();
+    const double least =
+        std::max(1e-30 * std::accumulate(powers.begin(), powers.end(), 0.0), 1e-200);
     for (int a = 0; a < d_channel.size(); a++) {
         noises[a] = std::max(noise_vars[a], least);
-        snrs[a] = d_channel.each[a].power() / noises[a];
+        snrs[a] = powers[a] / noises[a];
     }
     const double snr = std::accumulate(snrs.begin(), snrs.end(), 0.0);
     const double noise_var = std::max(1.0, lmmse_solver::NOISE_FLOOR * snr);
@@ -98,12 +107,18 @@ int solver::affordable_steps() const
     return likely < steps ? int(steps) : 0;
 }
 
+solver::signals solver::signals_of(const sample* const* received) const
+{
+    signals heard{};
+    for (size_t i = 0; i < d_sources.size(); i++)
+        heard[i] = {received[d_sources[i].antenna], d_sources[i].scale};
+    return heard;
+}
+
 void solver::solve(const sample* const* received, sample* equalized)
 {
     const flush_denormals mode;
-    std::array<signal, MAX_ANTENNAS> heard{};
-    for (size_t i = 0; i < d_sources.size(); i++)
-        heard[i] = {received[d_sources[i].antenna], d_sources[i].scale};
+    const signals heard = signals_of(received);
     if (d_static) {
         d_circulant.solve(heard[0].samples, heard[0].scale, equalized);
         if (all_finite(equalized, d_shape.blocks * d_shape.length))
@@ -138,6 +153,50 @@ void solver::factor_and_solve(const signal* received, sample* equalized)
     }
     if (!all_finite(equalized, length))
         refuse("overflow: the samples are far too large for the gains; scale both alike");
+}
+
+double solver::frozen_excess(const signals& received)
+{
+    const int every = d_shape.blocks / TRIAL_BLOCKS, length = d_shape.length,
+              size = TRIAL_BLOCKS * length;
+    sample *const exact = d_trial_memory.reserve<sample>(size * (2 + d_channel.size())),
+                  *const frozen = exact + size, *next = frozen + size;
+    signals some{};
+    for (int a = 0; a < d_channel.size(); a++) {
+        some[a] = {next, received[a].scale};
+        for (int block = 0; block < TRIAL_BLOCKS; block++)
+            next = std::copy_n(received[a].samples + block * every * length, length, next);
+    }
+    const geometry trial{TRIAL_BLOCKS, length, d_shape.active, every * d_shape.stride};
+    d_single->prepare(trial, d_channel, d_noise_var);
+    d_single->solve(some.data(), exact);
+    d_current = nullptr;
+    solve_frozen(trial, d_channel, d_noise_var, some.data(), frozen, d_frozen_memory);
+    double sum = 0;
+    for (int first = 0; first < size; first += length)
+        for (int i = first; i < first + trial.active; i++)
+            sum += std::norm(frozen[i] - exact[i]);
+    return sum / (TRIAL_BLOCKS * trial.active);
+}
+
+// The exact z errs by 1 - gain, of which gain (1 - gain) is left once its bias is taken out.
+solver::roughness
+solver::solve_roughly(const sample* const* received, bool forced, sample* equalized)
+{
+    const flush_denormals mode;
+    const double gain = frozen_gain(d_shape, d_channel, d_noise_var);
+    if (d_channel.span() >= FROZEN_FROM_SPAN && d_shape.blocks >= FROZEN_FROM_BLOCKS) {
+        const signals heard = signals_of(received);
+        const double excess = frozen_excess(heard);
+        const bool harmless = excess <= HARMLESS * gain * (1 - gain);
+        if (harmless || (forced && std::isfinite(excess))) {
+            solve_frozen(d_shape, d_channel, d_noise_var, heard.data(), equalized,
+                         d_frozen_memory);
+            return {gain, excess, harmless};
+        }
+    }
+    solve(received, equalized);
+    return {gain, 0, true};
 }
 
 engine& solver::for_determinants()

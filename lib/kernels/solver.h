@@ -4,6 +4,8 @@
 #include "circulant.h"
 #include "engine.h"
 
+#include <array>
+
 namespace gr::otfs::kernels {
 
 //! The LMMSE solve for any taps: scales them, picks a method, and checks what it returns.
@@ -22,6 +24,19 @@ public:
      */
     void solve(const sample* const* received, sample* equalized);
 
+    //! What solve_roughly() has done.
+    struct roughness {
+        double gain;   //!< nearly gain()
+        double excess; //!< the mean square of its difference from solve()
+        bool harmless; //!< whether that is too little to matter
+    };
+
+    /*!
+     * For zero-padded blocks: solve_frozen() where that is quicker, and either harmless or
+     * \p forced; and else solve(). It tries both on a few blocks to tell.
+     */
+    roughness solve_roughly(const sample* const* received, bool forced, sample* equalized);
+
     //! The mean factor by which the solve shrinks a sample that was sent.
     double gain();
 
@@ -33,6 +48,9 @@ private:
     engine& for_determinants();
     void use(engine& next, double noise_var);
     int affordable_steps() const;
+    using signals = std::array<signal, MAX_ANTENNAS>;
+    signals signals_of(const sample* const* received) const;
+    double frozen_excess(const signals& received);
     void factor_and_solve(const signal* received, sample* equalized);
 
     geometry d_shape{};
@@ -44,7 +62,7 @@ private:
     };
     std::vector<source> d_sources;
 
-    buffer d_storage;
+    buffer d_storage, d_frozen_memory, d_trial_memory;
     const std::unique_ptr<engine> d_single, d_wide, d_double;
     engine* d_current = nullptr; // the one that holds this channel
     const std::unique_ptr<iterative_engine> d_iterative;

@@ -148,6 +148,27 @@ void taps::scale(double factor)
         t.weight *= factor;
 }
 
+void taps::echoes_of(double time, sample* by_delay) const
+{
+    if (cubics.empty()) {
+        for (const int delay : delays)
+            by_delay[delay] = 0;
+        for (const term& t : terms)
+            by_delay[t.delay] +=
+                sample(times(t.weight, phasor(frequencies[t.tone] * (time + t.delay))));
+        return;
+    }
+    const int piece = piece_at(int(time));
+    const float step = float(2 / piece_length),
+                first = float(time - start - (piece + 0.5) * piece_length) * step;
+    const sample* c = &cubics[size_t(piece) * count() * CUBIC];
+    for (const int delay : delays) {
+        const float u = first + delay * step;
+        by_delay[delay] = (c[0] + u * c[1]) + u * u * (c[2] + u * c[3]);
+        c += CUBIC;
+    }
+}
+
 // Interpolation errs by the fourth derivative. That of the product of two cubics, over 4!, is
 // at most 2 c1 c3 + c2^2 + 10 c2 c3 + 15 c3^2, and that of exp(j theta u) is theta^4 / 4!.
 double taps::doppler_spread() const

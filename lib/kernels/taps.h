@@ -43,6 +43,9 @@ struct taps {
     OTFS_API void assign(const channel_state& channel, int grid_size, int origin);
     void scale(double factor);
 
+    //! by_delay[delay] = g[time + delay] of each tap: the echoes of a sample sent at that time.
+    void echoes_of(double time, sample* by_delay) const;
+
     //! The mean of sum_i |g_i|^2, taking different Dopplers to be uncorrelated.
     double power() const;
     //! The greatest gain at any time and frequency: a bound for paths, nearly one for cubics.

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dense.h"
 #include "kernels/pulse.h"
+#include "pilots.h"
 
 namespace gr::otfs::receiver {
 
@@ -26,13 +26,9 @@ struct burst {
         return {body + first_pilot + guard(), num_pilots, taps, stride};
     }
 
-    //! From \p measuring rows, at each pilot.
     matrix least_squares_taps(rows measuring) const
     {
-        matrix found = product(measuring, correlator);
-        for (int pilot = 0; pilot < found.count; pilot++)
-            scale(found[pilot], taps, std::conj(phases.values[pilot]));
-        return found;
+        return receiver::least_squares_taps(measuring, correlator, phases[0]);
     }
 
     //! The matched filter, on OVERSAMPLING * (count + pulse_symbols()) samples.
@@ -43,7 +39,7 @@ struct burst {
                double frequency,
                sample* symbols) const
     {
-        kernels::match_pulses(raw, count, {pulse.data(), 1, int(pulse.size())},
+        kernels::match_pulses(raw, count, {pulse.data(), 1},
                               {dc, image, frequency, 0, OVERSAMPLING}, symbols);
     }
 };

@@ -2,7 +2,6 @@
 // Within this file, offsets are in cycles a block.
 #include "carrier.h"
 
-#include "doppler.h"
 #include "robust.h"
 
 #include <algorithm>

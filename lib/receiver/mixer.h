@@ -44,4 +44,27 @@ struct mixer_faults {
     }
 };
 
+//! What one sample in `every` shows of a stream's level. Those that are not finite count as zero.
+struct glance {
+    int count = 0, clipped = 0; //!< samples; and their parts that are beyond full scale
+    double energy = 0, peak = 0; //!< without the DC; and of I or Q
+
+    glance(const sample* x, int length, int every, float full_scale)
+    {
+        number sum = 0;
+        for (int i = 0; i < length; i += every, count++) {
+            const number value = x[i];
+            if (!std::isfinite(value.real() + value.imag()))
+                continue;
+            sum += value;
+            energy += std::norm(value);
+            for (const double part : {std::abs(value.real()), std::abs(value.imag())}) {
+                clipped += part > full_scale;
+                peak = std::max(peak, part);
+            }
+        }
+        energy = std::max(energy - std::norm(sum) / std::max(count, 1), 0.0);
+    }
+};
+
 } // namespace gr::otfs::receiver

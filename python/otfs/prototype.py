@@ -82,6 +82,6 @@ class lmmse_equalizer(_native.ChannelStage, FixedChannel):
 
         checks.whole("threads", threads, 1)
         size = checks.instance("frame", frame, Frame)._size
-        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, ())
+        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, (), 1)
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -17,7 +17,7 @@ from .burst import Burst
 from .powers import Floats, power_of, run_numbers
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 
-PIECE = 4  # symbols
+PIECE = _native.PIECE  # symbols
 # For the mean of 1, 2, 4, 8 and 16 pieces: how far a burst reaches. Chance alone passes the first
 # once in 1e4 times. Among many bursts, one more is no surprise anywhere.
 _LIKELY, _AMONG_MANY = (5, 3.5, 2.6, 2.0, 1.6), (3.2, 2.4, 2.0, 1.8, 1.6)

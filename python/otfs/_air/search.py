@@ -12,6 +12,7 @@ from .excision import CleanBacklog
 from .pilot_search import PilotFinder
 from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING
+from .squelch import Squelch
 
 _CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
 _NOISIER = 1.3  # times the noise of the frame before, or the power of the scan before
@@ -34,6 +35,7 @@ class FrameSearch:
         self.echoes, self._first_start = self._pilots.echoes, first_sample - 2 * self.lead
         self.acquired: Acquisition | None = None
         self._scan_from = first_sample - self.lead
+        self._squelch, self._scanned_to = Squelch(burst, self._finder.advance), self._scan_from
         self._candidates: deque[int] = deque()
         self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
         self._seen = -(1 << 62)  # the start of the last frame
@@ -44,7 +46,7 @@ class FrameSearch:
     def append(self, streams: list[Samples]) -> Samples:
         """Returns those that it had room for, in their new place."""
         starts = [seen.start for seen in (self.acquired, self._by_pilots) if seen]
-        oldest = min([self._scan_from - self._burst.frame_samples, *self._candidates, *starts])
+        oldest = min([self._unscanned - self._burst.frame_samples, *self._candidates, *starts])
         return self.backlog.append(streams, oldest - self.lead)
 
     def whole_frame(self, short_by: int) -> Acquisition | None:
@@ -63,7 +65,8 @@ class FrameSearch:
 
     def move_on(self, start: int, frequency: float) -> None:
         """From the frame that has been taken."""
-        self._scan_from = start + 2 * OVERSAMPLING * self._burst.chirp_length
+        self._scan_from = self._scanned_to = start + 2 * OVERSAMPLING * self._burst.chirp_length
+        self._squelch.open()
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
         self._seen, self._frequency, self._last_frequency = start, frequency, frequency
@@ -92,7 +95,7 @@ class FrameSearch:
             elif self._scan_from < backlog.raw.end and backlog.holds(
                 self._scan_from + finder.scanned, short_by
             ):
-                self._scan()
+                self._scan_or_skip()
             else:
                 return None
 
@@ -111,9 +114,25 @@ class FrameSearch:
                 found.append(Acquisition(start + seen[0], *seen[1:], antenna))
         return max(found, key=lambda seen: seen.strength, default=None)
 
-    def _scan(self) -> None:
+    @property
+    def _unscanned(self) -> int:
+        """Where the scans take up again. A frame may have begun in a fade."""
+        return max(self._scanned_to, self._scan_from - self._burst.frame_samples)
+
+    def _scan_or_skip(self) -> None:
+        raws = self.backlog.read(self._scan_from, self._finder.scanned)
+        if self._squelch.may_skip(raws):
+            self._scan_from += self._finder.advance
+        elif self._unscanned < self._scan_from:
+            self._scan_from = self._scanned_to = self._unscanned
+        else:
+            self._scan(raws)
+            self._scanned_to = self._scan_from
+            if self._candidates or self._by_pilots:
+                self._squelch.open()
+
+    def _scan(self, raws: Samples) -> None:
         first, finder = self._scan_from, self._finder
-        raws = self.backlog.read(first, finder.scanned)
         power = sum(_native.mixer_faults(raw[-_GLANCE:])[3] for raw in raws)
         if power > _NOISIER * self._power:
             self.backlog.suspect(first + 2 * self._burst.frame_samples)

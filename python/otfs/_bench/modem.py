@@ -85,7 +85,7 @@ def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
         marks.append(time.perf_counter())
         grid = equalizer([Antenna(received, estimate.channel, estimate.noise_var)])
         marks.append(time.perf_counter())
-        read(grid)
+        read.packets(read.decode(grid))
         marks.append(time.perf_counter())
         for name, seconds in zip(
             ("synchronizer", "estimator", "equalizer", "decoder"), np.diff(marks)

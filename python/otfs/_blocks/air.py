@@ -23,7 +23,6 @@ from .._dsp.frame import Frame
 from . import blas, pmts, rates
 from .pace import Pace
 from .settings import declare_frame
-from .turn import Turn
 
 SYNC_TAG = "otfs_sync"
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream
@@ -63,7 +62,7 @@ class framer(_native.MessageStage):
 
         def process(samples: Samples, _: dict[str, Any]) -> _native._Made:
             check_finite(samples)
-            return resample(burst.shape(samples, burst.gain_for(samples))), tags, []
+            return resample(burst.shape(samples, burst.gain_for(samples))), tags, None
 
         super().__init__("otfs_framer", frame.num_samples, length, [process], replaces=list(tags))
         declare_frame(self, frame)
@@ -73,7 +72,7 @@ class framer(_native.MessageStage):
 class _Search:
     def __init__(self, burst: Burst, antennas: int, pace: Pace | None) -> None:
         self.counts = Counter(bad_samples=0)
-        self.frames, self.turn = 0, Turn()
+        self.frames = 0
         self._burst, self._sync = burst, Synchronizer(burst, self.counts, antennas=antennas)
         self._pace = pace
         self.witness: Callable[[SyncedFrame], None] = lambda found: None
@@ -81,14 +80,13 @@ class _Search:
         self._blas = blas.one_thread()  # for the stages that follow too
 
     def step(self, inputs: list[NDArray[np.uint8]], ended: bool) -> _native._Step:
-        sync, data = self._sync, inputs[0]
+        sync, data, taken = self._sync, inputs[0], 0
         paused = not len(data) and time.monotonic() > self._last_input + _PAUSE_SECONDS
-        with self.turn.lock:
-            if taken := sync.push(*(own.view(np.complex64) for own in inputs)):
-                self._last_input = time.monotonic()
-                if self._pace:
-                    self._pace.count(taken)
-            found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
+        if len(data) and (taken := sync.push(*(own.view(np.complex64) for own in inputs))):
+            self._last_input = time.monotonic()
+            if self._pace:
+                self._pace.count(taken)
+        found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
         if found is None:
             almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
             return 8 * taken, np.empty(0, np.complex64), [], almost

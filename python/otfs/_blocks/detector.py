@@ -60,6 +60,7 @@ class detector(OpenOutputs, FixedChannel):
             process,
             antenna_count(antennas),
             (),
+            1,
         )
         declare_frame(stage, frame)
         declare(stage, modulation=modulation.lower())

@@ -4,6 +4,7 @@
 import math
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -12,24 +13,36 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
+from .. import _native
+
 _DONE = -1
 _DRAIN_SECONDS = 2
 
 
-class _End(gr.sync_block):
+Tags = list[tuple[int, Any]]  # each one's place among the items, and its value
+
+
+class _End(_native.End):
     """An exception that left work() would hang the flowgraph, so it ends the stream instead."""
 
     error: Exception | None = None
 
-    def work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        try:
-            return self.transfer(*(inputs or outputs))
-        except Exception as error:
-            self.error = error
-            return _DONE
+    def __init__(self, dtype: DTypeLike, inputs: int, outputs: int, tag: str = "") -> None:
+        kind, owner = np.dtype(dtype), weakref.ref(self)
 
-    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
-        """Of the first port, and of any others."""
+        def work(ports: list[NDArray[np.uint8]], tags: Tags) -> int:
+            if (block := owner()) is None:
+                return _DONE
+            try:
+                return block.transfer([port.view(kind) for port in ports], tags)
+            except Exception as error:
+                block.error = error
+                return _DONE
+
+        name = "otfs_sink" if inputs else "otfs_source"
+        super().__init__(name, kind.itemsize, inputs, outputs, work, tag)
+
+    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
         raise NotImplementedError
 
 
@@ -39,21 +52,28 @@ class IteratorSource(_End):
     def __init__(
         self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64, outputs: int = 1
     ) -> None:
-        super().__init__("otfs_source", None, [dtype] * outputs)
+        super().__init__(dtype, 0, outputs)
         for port in range(outputs):
-            self.set_min_output_buffer(port, 1 << 18)
-        self._pieces = pieces
+            self.set_min_output_buffer(port, 1 << 19)
+        self._pieces, self._sent, self._length = pieces, 0, 2**63
         self._held: NDArray[Any] = np.empty(0, dtype)
 
-    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
+    def set_length(self, items: int) -> None:
+        """It ends after so many in all, as a Head block does."""
+        self._length = items
+
+    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+        if (room := min(len(ports[0]), self._length - self._sent)) <= 0:
+            return _DONE
         if not len(self._held):
             piece = next(self._pieces, None)
             if piece is None:
                 return _DONE
             self._held = piece
-        ready, self._held = self._held[: len(items)], self._held[len(items) :]
-        for output, column in zip([items, *others], np.atleast_2d(ready.T)):
+        ready, self._held = self._held[:room], self._held[room:]
+        for output, column in zip(ports, ready.T if ready.ndim > 1 else [ready]):
             output[: len(ready)] = column
+        self._sent += len(ready)
         return len(ready)
 
 
@@ -66,28 +86,29 @@ class FunctionSink(_End):
         multiple: int = 1,
         dtype: DTypeLike = np.complex64,
         inputs: int = 1,
+        tag: str = "",
     ) -> None:
-        super().__init__("otfs_sink", [dtype] * inputs, None)
+        super().__init__(dtype, inputs, 0, tag)
         self.set_output_multiple(multiple)
         self._take = take
 
-    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
-        self._take(items, *others)
-        return len(items)
+    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+        self._take(*ports)
+        return len(ports[0])
 
 
 class FrameSink(_End):
     """Calls take() with each frame, and the value of the tag `key` on its first item."""
 
     def __init__(self, take: Callable[[NDArray[Any], Any], None], length: int, key: str) -> None:
-        super().__init__("otfs_sink", [np.complex64], None)
+        super().__init__(np.complex64, 1, 0, key)
         self.set_output_multiple(length)
-        self._take, self._length, self._key = take, length, pmt.intern(key)
+        self._take, self._length = take, length
 
-    def transfer(self, items: NDArray[Any], *_: NDArray[Any]) -> int:
-        for tag in self.get_tags_in_window(0, 0, len(items), self._key):
-            self._take(items[tag.offset - self.nitems_read(0) :][: self._length], tag.value)
-        return len(items)
+    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+        for place, value in tags:
+            self._take(ports[0][place : place + self._length], value)
+        return len(ports[0])
 
 
 class MessageSink(gr.basic_block):
@@ -108,6 +129,7 @@ class MessageSink(gr.basic_block):
 
     def _guard(self, handler: Callable[[Any], None]) -> Callable[[Any], None]:
         def guarded(message: Any) -> None:
+            _native.keep_thread_state()
             try:
                 if self.error is None:
                     handler(message)

@@ -29,7 +29,7 @@ class estimator(_native.MessageStage):
         resolve(method, frame)
 
         def process(received: Samples, _: dict[str, Any]) -> _native._Made:
-            return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, []
+            return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, None
 
         length = frame.num_received
         super().__init__(

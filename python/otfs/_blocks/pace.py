@@ -10,7 +10,7 @@ import pmt
 from .._air.burst import Burst
 
 DEADLINE_TAG = "otfs_deadline"
-# The buffers after the synchronizer hold forty frames or more. A frame that has spent the time
+# The buffers after the synchronizer hold twenty frames or more. A frame that has spent the time
 # of this many in them gets no more turbo passes.
 _MOST_FRAMES_LATE = 4
 _MOST_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for

@@ -15,6 +15,11 @@ def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
     return _native.extend_dict(base, values)
 
 
+def from_dict(dictionary: Any) -> dict[str, Any]:
+    """Of one that to_dict() has made."""
+    return _native.dict_from_pmt(dictionary)
+
+
 def field(dictionary: Any, key: str) -> Any:
     return pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
 

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet receiver and its stages, each of which runs on a thread of its own."""
+"""The packet receiver and its stages, each of which has threads of its own."""
 
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,14 +20,14 @@ from .._dsp.checks import Samples
 from .._dsp.response import response_of_taps
 from .._modem.equalization import BodyEstimator, Grid, GridDetector
 from .._modem.preset import Preset
-from .._modem.reader import FrameReader
+from .._modem.reader import FrameReader, Reading
 from . import pmts, rates
 from .air import SYNC_TAG, BurstSync, decibels
 from .pace import DEADLINE_TAG, Pace
 from .settings import declare
 from .tags import CHANNEL_TAG, channel_to_pmt
+from .threads import buffered_frames, thread_count
 from .turbo import TURBO_TAG, TurboPasses, turbo_tag
-from .turn import Turn, take_turns
 
 ESTIMATE_TAG = "otfs_estimate"
 _GRID_TAG = "otfs_grid"
@@ -70,19 +72,18 @@ class synchronizer(BurstSync):
 
 
 def _estimation(
-    preset: Preset, estimator: BodyEstimator, turn: Turn, shown: bool
+    preset: Preset, estimator: BodyEstimator, shown: bool
 ) -> Callable[[Samples, _native._Tags], _native._Made]:
     """For one antenna, whose response may be `shown` on the displays."""
     due = _Throttle()
 
     def process(body: Samples, _: _native._Tags) -> _native._Made:
-        with turn.lock:
-            received, found = estimator(body)
+        received, found = estimator(body)
         facts: dict[str, Any] = {"snr": found.snr}
         if shown and due():
             facts["response"] = response_of_taps(preset.frame, estimator.measure(body).taps).power
         channel = channel_to_pmt(found.channel, found.noise_var)
-        return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, []
+        return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
 
     return process
 
@@ -94,19 +95,20 @@ class channel_estimator(_native.MessageStage):
     Args:
         method: "taps" or "paths".
         antennas: each has an input and an output.
+        threads: as for otfs.receiver.
     """
 
     def __init__(
-        self, preset: str | Preset = "narrow", method: str = "taps", antennas: int = 1
+        self, preset: str | Preset = "narrow", method: str = "taps", antennas: int = 1, threads: int | None = None
     ) -> None:
-        preset, self._turn = Preset.named(preset), Turn()
+        preset = Preset.named(preset)
         estimator = BodyEstimator(preset, method)
         functions = [
-            _estimation(preset, estimator, self._turn, shown=port == 0)
+            _estimation(preset, estimator, shown=port == 0)
             for port in range(antenna_count(antennas))
         ]
         lengths = preset._burst.body_length, preset.frame.num_received
-        super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG])
+        super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG], threads=thread_count(threads, preset))
         declare(self, preset=preset._name)
 
 
@@ -122,6 +124,7 @@ class packet_equalizer(_native.ChannelStage):
         detector: Detector = "lmmse",
         exact: bool = False,
         antennas: int = 1,
+        threads: int | None = None,
     ) -> None:
         preset = Preset.named(preset)
         frame, turbo = preset.frame, is_turbo(detector)
@@ -132,10 +135,8 @@ class packet_equalizer(_native.ChannelStage):
         ) -> tuple[tuple[Samples], _native._Tags]:
             antennas = from_inputs(inputs)
             grid = detect(antennas)
-            snrs = np.array(
-                [pmts.number(_needed(own, ESTIMATE_TAG), "snr") for own in tags], np.float32
-            )
-            made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=snrs)}
+            snrs = [pmts.number(_needed(own, ESTIMATE_TAG), "snr") for own in tags]
+            made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=np.array(snrs))}
             return (grid.symbols,), made | (
                 {TURBO_TAG: turbo_tag(antennas, exact)} if turbo else {}
             )
@@ -148,17 +149,34 @@ class packet_equalizer(_native.ChannelStage):
             process,
             antenna_count(antennas),
             [ESTIMATE_TAG],
+            thread_count(1 if threads is None and callable(detector) else threads, preset),
         )
         declare(self, preset=preset._name)
+
+
+def _facts(sync: Any, grid: dict[str, Any], read: Reading) -> dict[str, Any]:
+    """What a frame's messages say of it."""
+    facts: dict[str, Any] = {key: pmts.number(sync, key) for key in _SYNC_FACTS}
+    snrs = grid["snrs"].tolist()
+    facts["sample"] = int(pmts.number(sync, "sample"))
+    facts["snr_db"] = decibels(sum(snrs) / len(snrs))
+    if len(snrs) > 1:
+        facts["antenna_snr_db"] = np.array([decibels(snr) for snr in snrs], np.float32)
+    # What was blanked of the signal is an error that the pilots do not show.
+    blanked = (grid["variance"] + facts["blanked"]) / (1.001 - facts["blanked"])
+    facts["sinr_db"] = -decibels(max(read.variance, blanked))
+    if read.coding:
+        facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
+    return facts
 
 
 class _Decoding:
     def __init__(self, preset: Preset) -> None:
         self._preset, self._reader = preset, FrameReader(preset)
         self.counts = self._reader.counts
-        self._turbo = TurboPasses(preset, self.counts)
+        self._turbo = TurboPasses(preset)
 
-    def _for_displays(self, estimate: Any, symbols: Samples) -> list[tuple[int, Any]]:
+    def _for_displays(self, estimate: Any, symbols: Samples) -> _native._Messages:
         """Every message leaves from this last stage. A block that took some from an earlier one
         would finish with that stage, and miss the last packets."""
         response, preset = pmts.field(estimate, "response"), self._preset
@@ -172,39 +190,33 @@ class _Decoding:
         return [(2, pmts.to_pdu(symbols)), (3, pmt.cons(axes, response))]
 
     def __call__(self, symbols: Samples, tags: _native._Tags) -> _native._Made:
-        sync, estimate, grid = (_needed(tags, key) for key in (SYNC_TAG, ESTIMATE_TAG, _GRID_TAG))
-        facts: dict[str, Any] = {k: pmts.number(sync, k) for k in _SYNC_FACTS}
-        snrs = pmts.pdu_data(pmts.field(grid, "snrs"))
-        facts |= {
-            "sample": int(pmts.number(sync, "sample")),
-            "snr_db": decibels(float(snrs.mean())),
-        }
-        if len(snrs) > 1:
-            facts["antenna_snr_db"] = np.array([decibels(snr) for snr in snrs.tolist()], np.float32)
-        read = self._reader(
-            Grid(symbols, pmts.number(grid, "variance")), self._turbo.retry_for(tags)
-        )
-        messages = self._for_displays(estimate, read.sample)
-        # What was blanked of the signal is an error that the pilots do not show.
-        blanked = (pmts.number(grid, "variance") + facts["blanked"]) / (1.001 - facts["blanked"])
-        facts["sinr_db"] = -decibels(max(read.variance, blanked))
-        if read.coding:
-            facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
-        shared = pmts.to_dict(**facts)
-        for sequence, data in read.packets:
-            messages.append(
-                (0, pmts.to_pdu(np.frombuffer(data, np.uint8), shared, sequence=sequence))
-            )
-        return None, {}, [*messages, (1, pmts.to_dict(shared, **self.counts, status=read.status))]
+        sync, estimate, made = (_needed(tags, key) for key in (SYNC_TAG, ESTIMATE_TAG, _GRID_TAG))
+        grid, counts = pmts.from_dict(made), Counter[str]()
+        retry = self._turbo.retry_for(tags, counts)
+        read = self._reader.decode(Grid(symbols, grid["variance"]), retry)
+        facts = pmts.to_dict(**_facts(sync, grid, read))
+        shown = self._for_displays(estimate, read.sample)
+        return None, {}, partial(self._messages, read, counts, facts, shown)
+
+    def _messages(
+        self, read: Reading, counts: Counter[str], facts: Any, shown: _native._Messages
+    ) -> _native._Messages:
+        self.counts.update(counts)
+        pdus = [
+            (0, pmts.to_pdu(np.frombuffer(data, np.uint8), facts, sequence=sequence))
+            for sequence, data in self._reader.packets(read)
+        ]
+        return [*shown, *pdus, (1, pmts.to_dict(facts, **self.counts, status=read.status))]
 
 
 class packet_decoder(_native.MessageStage):
     """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds.
 
-    It makes the passes of "turbo", if the packet equalizer has that detector.
+    It makes the passes of "turbo", if the packet equalizer has that detector. Its arguments are
+    those of otfs.receiver.
     """
 
-    def __init__(self, preset: str | Preset = "narrow") -> None:
+    def __init__(self, preset: str | Preset = "narrow", threads: int | None = None) -> None:
         preset = Preset.named(preset)
         self._state, length = _Decoding(preset), preset.frame.num_symbols
         super().__init__(
@@ -214,6 +226,7 @@ class packet_decoder(_native.MessageStage):
             [self._state],
             [SYNC_TAG, ESTIMATE_TAG, _GRID_TAG, TURBO_TAG, DEADLINE_TAG],
             ports=_PORTS,
+            threads=thread_count(threads, preset),
         )
         declare(self, preset=preset._name)
 
@@ -232,12 +245,14 @@ class receiver(gr.hier_block2):
     Args:
         detector: "lmmse"; "turbo", which goes on where an LDPC word fails; or any other that
             otfs.detect() takes, your own function included. It is given preset.frame.
-        exact: solve with every estimated tap, even those far below the noise.
+        exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
         sample_rate: of the input, if a radio cannot run at the preset's. It is resampled.
         estimator: "taps", or "paths" for a detector that needs Paths.
         antennas: inputs, 1 to 4, from one radio.
         live: whether "turbo" gives up passes when it falls behind. None tells that from the
             source: a radio or a Throttle is live, and a file is not.
+        threads: frames that the estimator, the equalizer and the decoder each work on at once.
+            None is one for each core, up to four, but one for a detector of your own.
     """
 
     def __init__(
@@ -249,24 +264,25 @@ class receiver(gr.hier_block2):
         estimator: str = "taps",
         antennas: int = 1,
         live: bool | None = None,
+        threads: int | None = None,
     ) -> None:
         preset, antennas = Preset.named(preset), antenna_count(antennas)
         rate = preset.sample_rate if sample_rate is None else sample_rate
         rates.check(rate, preset, "the input's")
         sync = synchronizer(preset, antennas, live if is_turbo(detector) else False)
-        channel = channel_estimator(preset, estimator, antennas)
-        equalizer = packet_equalizer(preset, detector, exact, antennas)
-        decoder = packet_decoder(preset)
+        channel = channel_estimator(preset, estimator, antennas, threads)
+        equalizer = packet_equalizer(preset, detector, exact, antennas, threads)
+        decoder = packet_decoder(preset, threads)
         super().__init__(
             "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
         )
         self._sync, self._decoder = sync, decoder
         self._stages = channel, equalizer, decoder
-        # So that no stage waits while another has a slow frame, and each wakes less often.
-        room = max(1 << 17, 16 * preset.frame.num_samples)
+        frames = buffered_frames(thread_count(threads, preset), preset)
+        room = max(1 << 17, frames * preset.frame.num_samples)
         equalizer.set_min_output_buffer(0, room)
-        take_turns(sync._state.turn, channel._turn)
         for port in range(antennas):
+            sync.set_min_output_buffer(port, max(1 << 19, room // 2))
             channel.set_min_output_buffer(port, room)
             stages = ((stage, port) for stage in (sync, channel, equalizer))
             self.connect((self, port), *rates.to_modem(rate, preset), *stages)

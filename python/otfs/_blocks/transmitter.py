@@ -157,7 +157,7 @@ class packet_modulator(_native.MessageStage):
 
         def process(symbols: Samples, _: dict[str, Any]) -> _native._Made:
             check_finite(symbols)
-            return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, []
+            return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, None
 
         super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, [process])
         declare(self, preset=preset._name)

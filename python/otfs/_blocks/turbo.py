@@ -34,25 +34,25 @@ def turbo_tag(antennas: Sequence[Antenna], exact: bool) -> Any:
 
 
 class TurboPasses:
-    def __init__(self, preset: Preset, counts: Counter[str]) -> None:
-        self._preset, self._counts = preset, counts
+    def __init__(self, preset: Preset) -> None:
+        self._preset = preset
 
     @cached_property
     def _turbo(self) -> GridTurbo:
         return GridTurbo(self._preset)
 
-    def retry_for(self, tags: "_native._Tags") -> Retry | None:
-        """For the frame that has these tags."""
+    def retry_for(self, tags: "_native._Tags", counts: Counter[str]) -> Retry | None:
+        """For the frame that has these tags, and its own counts."""
         if TURBO_TAG not in tags:
             return None
         deadline = pmt.to_double(tags[DEADLINE_TAG]) if DEADLINE_TAG in tags else math.inf
 
         def in_time() -> bool:
-            self._counts["frames_hurried"] += (late := time.monotonic() > deadline)
+            counts["frames_hurried"] += (late := time.monotonic() > deadline)
             return not late
 
         def next_pass() -> bool:
-            self._counts["turbo_passes"] += (allowed := in_time())
+            counts["turbo_passes"] += (allowed := in_time())
             return allowed
 
         def retry(grid: Grid, coding: Coding, header: Samples | None) -> bytes | None:

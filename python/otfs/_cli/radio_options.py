@@ -85,7 +85,12 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
         help="lmmse, turbo, ep, another of otfs ber, or FILE.py:FUNCTION",
     )
     options.add_modem_estimator(parser)
-    add("--exact", action="store_true", help="solve with every tap, even those below the noise")
+    add("--exact", action="store_true", help="take no short cut in the solve")
+    add(
+        "--threads",
+        type=int,
+        help="frames that each stage works on at once (default: one for each core, up to 4)",
+    )
 
 
 def frequency_from(args: argparse.Namespace) -> float | None:
@@ -120,7 +125,7 @@ def target_from(name: str, args: argparse.Namespace) -> Target:
 
 
 def decoding_from(args: argparse.Namespace) -> Decoding:
-    return Decoding(options.detector_from(args.detector), args.exact, args.estimator)
+    return Decoding(options.detector_from(args.detector), args.exact, args.estimator, args.threads)
 
 
 def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:

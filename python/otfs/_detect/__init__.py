@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -88,7 +88,9 @@ def _adapt(function: Callable[..., Any]) -> Callable[[Problem], Estimate]:
 
     def detector(problem: Problem) -> Estimate:
         frame, extra = problem.frame, {"modulation": problem.modulation} if wants_modulation else {}
-        result = function(frame, *as_arguments(problem.antennas), **extra)
+        # It may keep its samples, which a block has only borrowed.
+        own = [replace(antenna, received=antenna.received.copy()) for antenna in problem.antennas]
+        result = function(frame, *as_arguments(own), **extra)
         if isinstance(result, Detection):
             result = result.symbols, result.noise_var
         found, variance = result if isinstance(result, tuple) else (result, None)

@@ -33,7 +33,7 @@ class Problem:
     # and values of some symbols.
     linear: Estimate | None = None
     known: tuple[NDArray[np.intp], Samples] | None = None
-    rough_gain: bool = False  # may be taken from the frequency response, with no factorisation
+    rough: bool = False  # whether the solve may lose 0.1 dB, for OTFS with a pilot
 
     def beyond(self, symbols: Samples, variance: float) -> "Problem":
         """That of what these symbols lack, which has this variance, as if it had unit variance."""

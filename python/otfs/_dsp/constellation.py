@@ -67,13 +67,9 @@ class Constellation:
         values, precisions = self.split(symbols), self.precisions(noise_var)
         return _native.bit_llrs(self.per_axis, self.spacing, values, precisions).T.ravel()
 
-    def margins(self, symbols: Samples) -> NDArray[np.float32]:
-        """For each bit, the signed distance to the nearest boundary at which it changes."""
-        columns, half = [self.split(symbols)], len(self.levels) // 2
-        while half > 1:
-            half //= 2
-            columns.append(np.float32(half * self.spacing) - abs(columns[-1]))
-        return np.stack(columns, axis=1).reshape(-1) if len(columns) > 1 else columns[0]
+    def scatter(self, symbols: Samples) -> float:
+        """The mean square distance to the nearest points. Their error variance is no less."""
+        return _native.scatter(self.per_axis, self.spacing, self.split(symbols)) / len(symbols)
 
     def posterior(
         self, symbols: Samples, noise_var: Variance

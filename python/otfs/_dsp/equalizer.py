@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from queue import Empty, SimpleQueue
 
 from numpy.typing import ArrayLike
 
@@ -20,16 +21,21 @@ _kept = threading.local()
 
 
 class Workspace:
-    """A block's own solver, for use in a `with`. The scheduler's threads enter Python anew for
-    each call, so what they keep for themselves is lost."""
+    """A block's own solvers, one for each of its threads, for use in a `with`. Those threads may
+    enter Python anew for each call, and what they keep for themselves is then lost."""
 
-    _solver: _native.Solver | None = None
+    def __init__(self) -> None:
+        self._idle: SimpleQueue[_native.Solver | None] = SimpleQueue()
 
     def __enter__(self) -> None:
-        _kept.solver = self._solver
+        try:
+            _kept.solver = self._idle.get_nowait()
+        except Empty:
+            _kept.solver = None
 
     def __exit__(self, *_: object) -> None:
-        self._solver, _kept.solver = _kept.solver, None
+        self._idle.put(_kept.solver)
+        _kept.solver = None
 
 
 def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:

@@ -2,11 +2,9 @@
 """A channel's power by delay and Doppler, to look at."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from .. import _native
@@ -39,15 +37,9 @@ class Response:
         )
 
 
-@cache
-def _window(count: int) -> NDArray[np.float32]:
-    window = np.blackman(count + 2)[1:-1, None].astype(np.float32)
-    return window / np.linalg.norm(window)
-
-
 def doppler_spectrum(taps: NDArray[Any]) -> NDArray[Any]:
     """Of taps by block and delay, in the order of an FFT. White noise keeps its variance."""
-    return scipy.fft.fft(taps * _window(len(taps)), axis=0)
+    return _native.doppler_spectra(taps).T
 
 
 def response_of_taps(frame: Frame, taps: NDArray[Any]) -> Response:

@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the pilots show of the channel before any filtering, and what every estimator returns."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.fft
-import scipy.special
 from numpy.typing import NDArray
 
+from .. import _native
 from .._dsp.channel import Channel
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
@@ -58,11 +58,14 @@ class Measurement:
 
     def noise_at_high_dopplers(self) -> float:
         if len(self.taps) >= _LEAST_FOR_WINDOW:
-            quiet = doppler_spectrum(self.taps)[abs(scipy.fft.fftfreq(len(self.taps))) > NOISE_FROM]
-        else:  # k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12
-            order = min(len(self.taps) - 1, 6)
-            quiet = np.diff(self.taps, order, axis=0) / scipy.special.comb(2 * order, order) ** 0.5
-        return max(float(np.vdot(quiet, quiet).real) / quiet.size, self.least_noise)
+            powers = _native.doppler_powers(self.taps)
+            first = int(NOISE_FROM * len(powers)) + 1
+            quiet = powers[first : 1 - first].tolist()
+            return max(sum(quiet) / len(quiet), self.least_noise)
+        # k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12.
+        order = min(len(self.taps) - 1, 6)
+        rest = np.diff(self.taps, order, axis=0) / math.comb(2 * order, order) ** 0.5
+        return max(float(np.vdot(rest, rest).real) / rest.size, self.least_noise)
 
     def noise_between_paths(self) -> float:
         """For a channel that fills few cells of the grid, at any Doppler. The median of the power
@@ -115,20 +118,22 @@ def correlator(frame: Frame) -> Samples:
 
 def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
     """At each pilot, from its rows."""
-    phases = pilot_of(frame).phases[-len(rows) :, None]
-    return (rows[:, frame.guard :] * phases.conj()) @ correlator(frame)
+    phases = pilot_of(frame).phases[-len(rows) :]
+    return _native.least_squares_taps(rows[:, frame.guard :], correlator(frame), phases)
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
     """A pilot whose measuring rows are all zero has been blanked."""
     taps = least_squares_taps(frame, rows)
-    if not taps[:, 0].all() and (missing := ~taps.any(axis=1)).any() and not missing.all():
-        taps = filled(taps, missing)
+    if np.count_nonzero(taps[:, 0]) < len(taps):
+        missing = ~taps.any(axis=1)
+        taps = filled(taps, missing) if 0 < missing.sum() < len(taps) else taps
     return at_unit_level(frame, taps)
 
 
 def at_unit_level(frame: Frame, taps: Samples, data_energy: float = 0.0) -> Measurement:
-    level = (float(np.sum(np.square(taps.view(np.float32), dtype=float))) / len(taps)) ** 0.5
-    if not np.isfinite(level):
+    parts = taps.view(np.float32).ravel().astype(float)
+    level = math.sqrt(parts.dot(parts) / len(taps))
+    if not math.isfinite(level):
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
     return Measurement(frame, taps * np.float32(1 / max(level, 1e-37)), level, data_energy)

@@ -30,7 +30,7 @@ class Format:
     def decode(self, data: bytes) -> Samples:
         """With full scale at 1. Bytes after the last whole sample are left out."""
         with np.errstate(all="ignore"):
-            parts = np.frombuffer(data, self.part, len(data) // self.size * 2).astype(np.float32)
+            parts = np.frombuffer(data, self.part, len(data) // self.size * 2).astype(np.float32, copy=False)
         if self.part.kind != "f":
             half = 2 ** (8 * self.part.itemsize - 1)
             if self.part.kind == "u":

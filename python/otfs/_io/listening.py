@@ -7,13 +7,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .. import _native
 from .._air.sync import CLIPPED
-from .._blocks import endpoints
-from .._blocks.air import BurstSync
+from .._blocks import endpoints, pmts
+from .._blocks.air import BurstSync, decibels
 from .._blocks.receiver import receiver
 from .._detect import Detector
 from .._dsp.checks import Samples
@@ -23,6 +23,7 @@ from .spectrum import Spectrum
 from .witness import Witness
 
 _MEANS = ("snr_db", "sinr_db", "evm_percent", "carrier_offset_hz")
+_GLANCED = 512  # samples of each piece that arrives
 
 
 class Meter(endpoints.FunctionSink):
@@ -30,34 +31,29 @@ class Meter(endpoints.FunctionSink):
     of the antenna that has most of each."""
 
     def __init__(self, overflow_tag: str | None, take: Callable[..., None], antennas: int) -> None:
-        super().__init__(take, inputs=antennas)
-        self.samples = self.overflows = 0
+        super().__init__(take, inputs=antennas, tag=overflow_tag or "")
+        self.samples = self.overflows = self._count = 0
         self.peak = 0.0  # of I or Q
-        self._key = pmt.intern(overflow_tag) if overflow_tag else None
-        self._energy, self._clipped, self._count = np.zeros(antennas), np.zeros(antennas), 0
+        self._energy, self._clipped = [0.0] * antennas, [0] * antennas
 
-    def transfer(self, items: NDArray[Any], *others: NDArray[Any]) -> int:
-        if self._key is not None:
-            self.overflows += sum(
-                t.offset > 0 for t in self.get_tags_in_window(0, 0, len(items), self._key)
-            )
-        with np.errstate(all="ignore"):
-            some = np.array([own[:: 1 + len(items) // 512] for own in (items, *others)], complex)
-            some = np.nan_to_num(some, posinf=0, neginf=0)
-        self._energy += np.var(some, axis=1) * some.shape[1]
-        self._clipped += np.count_nonzero(abs(some.view(float)) > CLIPPED, axis=1)
-        self.peak = max(self.peak, float(abs(some.view(float)).max()))
-        self._count += some.shape[1]
-        self.samples += len(items)
-        return super().transfer(items, *others)
+    def transfer(self, ports: list[NDArray[Any]], tags: endpoints.Tags) -> int:
+        self.overflows += sum(self.samples + place > 0 for place, _ in tags)
+        for antenna, own in enumerate(ports):
+            count, energy, clipped, peak = _native.glance(own, 1 + len(own) // _GLANCED, CLIPPED)
+            self._energy[antenna] += energy
+            self._clipped[antenna] += clipped
+            self.peak = max(self.peak, peak)
+        self._count += count
+        self.samples += len(ports[0])
+        return super().transfer(ports, tags)
 
     @property
     def level_dbfs(self) -> float:
-        return float(10 * np.log10(self._energy.max() / max(self._count, 1) + 1e-30))
+        return decibels(max(self._energy) / max(self._count, 1))
 
     @property
     def clipped(self) -> float:
-        return float(self._clipped.max()) / max(2 * self._count, 1)
+        return max(self._clipped) / max(2 * self._count, 1)
 
 
 @dataclass(frozen=True)
@@ -106,14 +102,18 @@ class Monitor:
         self.witness = Witness(feed.preset, sync)
         self._copy, self._whole_spectrum = copy, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
-        self.cut_short = False
-        self._gates = [blocks.head(gr.sizeof_gr_complex, 2**63) for _ in range(feed.antennas)]
-        for port, gate in enumerate(self._gates):
-            gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
-            feed.graph.connect(
-                (feed.source, port), gate, *feed.tuners[port : port + 1], (chain[0], port)
-            )
-            feed.graph.connect(gate, (self.meter, port))
+        self.cut_short, self._tuned = False, feed.radio is not None
+        ports = [(feed.source, port) for port in range(feed.antennas)]
+        self._gates = [feed.source]
+        if not isinstance(feed.source, endpoints.IteratorSource):
+            self._gates = [blocks.head(gr.sizeof_gr_complex, 2**63) for _ in ports]
+            for port, gate in zip(ports, self._gates):
+                gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
+                feed.graph.connect(port, gate)
+            ports = [(gate, 0) for gate in self._gates]
+        for antenna, port in enumerate(ports):
+            feed.graph.connect(port, *feed.tuners[antenna : antenna + 1], (chain[0], antenna))
+            feed.graph.connect(port, (self.meter, antenna))
         for source, sink in pairwise(chain):
             feed.graph.connect(source, sink)
         self.ends: list[Any] = [self.meter]
@@ -146,7 +146,8 @@ class Monitor:
         return bool(monitor.last)
 
     def _samples(self, *streams: Samples) -> None:
-        if self._whole_spectrum or not (self.feed.radio or self.delivered):
+        self._tuned = self._tuned or self.delivered > 0
+        if self._whole_spectrum or not self._tuned:
             for samples in streams:
                 self.spectrum.add(samples)
         if self._copy:
@@ -169,6 +170,7 @@ class Decoding:
     detector: Detector = "lmmse"
     exact: bool = False
     estimator: str = "taps"
+    threads: int | None = None
 
 
 class Listener(Monitor):
@@ -206,7 +208,7 @@ class Listener(Monitor):
         return self.receiver.stats()["packets"]
 
     def _frame(self, message: Any) -> None:
-        facts = pmt.to_python(message)
+        facts = pmts.from_dict(message)
         if facts["status"] == "ok":
             self.last = facts
             self._sums += [1, *(facts[name] for name in _MEANS)]

@@ -15,6 +15,7 @@ from .._dsp.response import doppler_spectrum
 from .._estimate.measurement import NOISE_FROM
 from .._modem.equalization import BodyEstimator
 from .._modem.preset import Preset
+from .._native import WINDOW_BINS
 
 _DEVIATIONS = 5.0  # that a sign must stand above chance
 _FURTHEST_ECHO = 8  # windows of delays
@@ -54,7 +55,7 @@ def _too_fast(taps: Samples) -> float:
     powers, fast = power_of(doppler_spectrum(taps)), abs(scipy.fft.fftfreq(len(taps))) > NOISE_FROM
     third, order = taps.shape[1] // 3, np.argsort(powers[~fast].sum(axis=0))
     quiet, loud = (powers[fast][:, own].mean() * third for own in (order[:third], order[-third:]))
-    chance = quiet * (2 * 2.4 / (third * np.count_nonzero(fast))) ** 0.5  # 2.4: Blackman's window
+    chance = quiet * (2 * WINDOW_BINS / (third * np.count_nonzero(fast))) ** 0.5
     return float(loud - quiet) if loud - quiet > _DEVIATIONS * chance else 0.0
 
 

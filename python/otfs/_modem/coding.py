@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._dsp.checks import Samples
-from .._dsp.constellation import constellation
 from .._dsp.frame import Frame
 from .._dsp.words import Decoded, Words
 from . import header
@@ -41,12 +40,6 @@ def sample_of(symbols: Samples) -> Samples:
     return symbols[:: len(symbols) // _SAMPLE_SYMBOLS | 1][:_SAMPLE_SYMBOLS].copy()
 
 
-def scatter(symbols: Samples, modulation: str) -> float:
-    """The mean square distance to the nearest points. Their error variance is no less."""
-    errors = symbols - constellation(modulation).nearest(symbols)
-    return float(np.vdot(errors, errors).real) / len(errors)
-
-
 def payload_of(decoded: Decoded) -> bytes:
     words = np.packbits(decoded.bits, axis=1)
     return b"".join(
@@ -78,8 +71,6 @@ def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
 
 
 class Codec:
-    """One for each thread."""
-
     def __init__(self, preset: Preset) -> None:
         self.header_symbols = preset._header_symbols
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols

@@ -2,6 +2,7 @@
 """Bytes in symbols under the convolutional code, or under none."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -46,16 +47,20 @@ class Section:
             self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
             self._code = _native.Viterbi(8 * self.size, _POLYNOMIALS)
             kept = np.flatnonzero(np.resize(pattern, 2 * (8 * self.size + _TAIL)))
-        self._coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
-        self._source = np.resize(kept, slots)[interleaver(slots)]  # the coded bit in each slot
+        order = interleaver(slots)
+        self._source = np.resize(kept, slots)[order]  # the coded bit in each slot
         self._scrambler = known_bits("scrambler", slots)
 
-        # With one copy of each bit, or nearly, a look-up replaces the sum over copies.
-        self._repeats = slots / len(kept)
-        self._slot = np.full(self._coded, slots)
-        self._slot[self._source] = np.arange(slots)
-        scale = _SOFT_SCALE * 2 / self.points.spacing / self._repeats
-        self._weights = (scale * (1 - 2.0 * self._scrambler)).astype(np.float32)
+        # The decoder has the slots by bit and value. It adds up a bit's copies, unless few have any.
+        repeats, depth = slots / len(kept), self.points.per_axis
+        coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
+        places = np.full((math.ceil(repeats), coded), slots, np.int32)
+        by_bit = np.arange(slots).reshape(depth, -1).T.ravel()
+        places[order // len(kept), self._source] = by_bit
+        self._places = places[: len(places) if repeats > 1.1 else 1]
+        scale = _SOFT_SCALE * 2 / self.points.spacing / repeats
+        signs = 1 - 2.0 * self._scrambler.reshape(-1, depth).T
+        self._weights = np.ascontiguousarray(scale * signs, np.float32)
 
     def encode(self, data: bytes) -> Samples:
         bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
@@ -64,14 +69,8 @@ class Section:
 
     def decode(self, symbols: Samples, variance: float = 0.0) -> bytes:
         """The symbols are unbiased, and share one error variance, which Viterbi need not know."""
-        soft = self.points.margins(symbols) * self._weights
-        if self._repeats > 1.1:
-            soft = np.bincount(self._source, soft).astype(np.float32)
-        soft += _ERASED
-        levels = np.append(
-            np.minimum(np.maximum(soft, 0, out=soft), 255, out=soft).astype(np.uint8),
-            np.uint8(_ERASED),
-        )
-        levels = levels[:-1] if self._repeats > 1.1 else levels.take(self._slot)
+        points = self.points
+        heard = points.per_axis, points.spacing, points.split(symbols)
+        levels = _native.soft_bytes(*heard, self._weights, self._places, _ERASED)
         bits = self._code.decode(levels) if self._code else levels >= _ERASED
         return np.packbits(bits).tobytes()

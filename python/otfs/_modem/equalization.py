@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .. import _detect, _estimate
+from .. import _detect, _estimate, _native
 from .._detect import Detector
 from .._detect.lmmse import unbiased
 from .._detect.problem import Estimate, Problem
@@ -15,7 +15,7 @@ from .._detect.turbo import reestimator, turbo
 from .._dsp.antennas import Antenna
 from .._dsp.channel import Channel, Taps
 from .._dsp.checks import Samples
-from .._dsp.equalizer import Workspace
+from .._dsp.equalizer import Workspace, solver_for
 from .._dsp.matrix import taps_at
 from .._dsp.words import Words
 from .._estimate.measurement import ChannelEstimate, Measurement, measure, pilot_of
@@ -27,6 +27,9 @@ from .preset import Preset
 # out, since the solve costs the square of their span. Both ends cost 0.33 dB at most, and on EVA
 # 0.1 dB or less, since most of what they hold is the estimate's error.
 _NEGLIGIBLE = 0.04
+# Multiply-adds a second, at 2 taps^2 for each symbol, beyond which the exact solve takes more than
+# a core. A frame whose coding has this much SINR to spare then goes without it.
+_AFFORDABLE, _AMPLE = 25e9, 10**0.2
 
 
 class BodyEstimator:
@@ -63,11 +66,8 @@ def _for_the_solve(antenna: Antenna, exact: bool) -> Antenna:
     channel = antenna.channel
     if exact or not isinstance(channel, Taps):
         return antenna
-    parts = channel.values.view(np.float32)
-    powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1) / len(parts)
-    allowed = _NEGLIGIBLE * min(antenna.noise_var, float(powers.sum()))
-    first, fewer = (int(np.searchsorted(np.cumsum(p), allowed)) for p in (powers, powers[::-1]))
-    values = channel.values[:, : len(powers) - fewer].copy()
+    first, end = _native.significant_delays(channel.values, antenna.noise_var, _NEGLIGIBLE)
+    values = channel.values[:, :end].copy()
     values[:, :first] = 0
     return replace(antenna, channel=Taps._adopt(values, channel.step))
 
@@ -86,16 +86,33 @@ class GridDetector:
         self._detector = _detect.resolve(detector, preset.frame)
         self._linear = self._detector is _detect.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
+        self._costly = 2 * preset.taps**2 * preset.symbol_rate > _AFFORDABLE
         self._header_places = air_places(preset.frame)[: preset._header_symbols]
 
     def __call__(self, antennas: Sequence[Antenna]) -> Grid:
         used = [_for_the_solve(antenna, self._exact) for antenna in antennas]
-        problem = Problem(self._frame, used, "qpsk", rough_gain=self._linear and not self._exact)
         with self._workspace:
+            if self._linear and not self._exact:
+                return self._rough(used)
+            problem = Problem(self._frame, used, "qpsk")
             symbols, variance = linear = unbiased(problem)
             if not self._linear:
                 symbols, variance = self._refined(problem, linear)
         return Grid(to_air_order(self._frame, symbols), float(np.mean(variance)))
+
+    def _rough(self, antennas: Sequence[Antenna]) -> Grid:
+        solver, received = solver_for(self._frame, antennas), [a.received for a in antennas]
+        symbols, variance, harmless = solver.rough_symbols(received, self._costly, True)
+        if not harmless and not self._suffices(Grid(symbols, variance)):
+            symbols, variance, _ = solver.rough_symbols(received, False, True)
+        return Grid(symbols, variance)
+
+    def _suffices(self, grid: Grid) -> bool:
+        try:
+            coding = self._codec.decode_header(grid.symbols).coding
+        except HeaderError:
+            return False
+        return grid.variance * coding.needed_sinr * _AMPLE <= 1
 
     def _refined(self, problem: Problem, linear: Estimate) -> Estimate:
         try:
@@ -137,7 +154,7 @@ class GridTurbo:
 
         used = [_for_the_solve(antenna, exact) for antenna in antennas]
         known = None if header is None else (self._header_places, header)
-        problem = Problem(frame, used, coding.modulation, known=known, rough_gain=not exact)
+        problem = Problem(frame, used, coding.modulation, known=known, rough=not exact)
         linear = to_frame_order(frame, grid.symbols), grid.variance
         with self._workspace:
             return payload_of(turbo(problem, words, linear, reestimate, may_go_on))

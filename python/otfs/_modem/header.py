@@ -4,9 +4,11 @@
 import struct
 import zlib
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 from .._dsp import checks
+from .._dsp.constellation import constellation
 from .._dsp.words import LDPC_RATES
 
 VERSION = 1
@@ -15,6 +17,8 @@ MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
 FECS = ("convolutional", "ldpc")
 _RATES = {"convolutional": ("none", "1/2", "2/3", "3/4"), "ldpc": LDPC_RATES}
 CODE_RATES = ("none", *LDPC_RATES)
+# From Shannon's limit to where a packet is seldom lost, in white noise.
+_GAPS_DB = {"ldpc": 2.5, "convolutional": 6, "none": 10}
 _NO_START = 0xFFFFFF
 _FIELDS = struct.Struct(">BBBBH3s3s")
 
@@ -23,6 +27,13 @@ class Coding(NamedTuple):
     modulation: str
     code_rate: str
     fec: str = "convolutional"
+
+    @property
+    def needed_sinr(self) -> float:
+        """Shannon's limit for its bits in a symbol, times what its code falls short by."""
+        uncoded = self.code_rate == "none"
+        bits = constellation(self.modulation).bits * (1 if uncoded else Fraction(self.code_rate))
+        return (2 ** float(bits) - 1) * 10 ** (_GAPS_DB["none" if uncoded else self.fec] / 10)
 
     def __str__(self) -> str:
         return f"{self.modulation.upper()} {self.code_rate}" + " LDPC" * (self.fec == "ldpc")

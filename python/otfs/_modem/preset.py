@@ -24,7 +24,8 @@ _EASY_DOPPLER, _MOST_DOPPLER = 1 / 6, 1 / 4
 
 @dataclass(frozen=True)
 class Preset:
-    """The modem's frame and its rate. Preset.named() gives "slim", "narrow", "wide" and "far".
+    """The modem's frame and its rate. Preset.named() gives "slim", "narrow", "wide", "broad"
+    and "far".
 
     Args:
         symbol_rate: symbols a second. The sample rate is twice this.
@@ -134,7 +135,8 @@ class Preset:
         """Version 1.0 reads only the convolutional code, so the presets that it had keep that.
         So do a user's own, even with the numbers of a later one."""
         coded = str(code_rate).lower() != "none"
-        return "ldpc" if coded and self is PRESETS["far"] else "convolutional"
+        later = any(self is PRESETS[name] for name in ("broad", "far"))
+        return "ldpc" if coded and later else "convolutional"
 
     @property
     def _name(self) -> str:
@@ -159,6 +161,7 @@ PRESETS = {
     "slim": Preset(1.2e6, 96, 192, 11),
     "narrow": Preset(1.92e6, 128, 128, 13),
     "wide": Preset(7.68e6, 512, 128, 31),
+    "broad": Preset(15.36e6, 1024, 128, 53),
     "far": Preset(1.92e6, 256, 128, 47),
 }
 

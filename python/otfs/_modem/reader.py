@@ -3,10 +3,11 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from .._dsp.checks import Samples
-from .coding import HARDIEST, Codec, sample_of, scatter
+from .._dsp.constellation import constellation
+from .coding import HARDIEST, Codec, sample_of
 from .equalization import Grid
 from .header import Coding, Header, HeaderError
 from .packets import Unpacker, failed_word, has_failed_word
@@ -31,7 +32,8 @@ class Reading:
     variance: float  # of their error
     coding: Coding | None = None
     scatter: float = 0.0
-    packets: list[tuple[int, bytes]] = field(default_factory=list)
+    header: Header | None = None  # if it could be read
+    payload: bytes = b""
 
 
 # A better payload, from a grid, its coding, and its header's symbols if they are known.
@@ -43,35 +45,38 @@ class FrameReader:
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
         self._codec, self._unpacker = Codec(preset), Unpacker(self.counts)
 
-    def __call__(self, grid: Grid, retry: Retry | None = None) -> Reading:
-        self.counts["frames"] += 1
+    def decode(self, grid: Grid, retry: Retry | None = None) -> Reading:
+        """For any frame, on any thread."""
         codec, header = self._codec, None
         sample = sample_of(grid.symbols[codec.header_symbols :])
         # Dense points hide a large error, which the header's sparse ones show.
-        variance = max(grid.variance, scatter(grid.symbols[: codec.header_symbols], "qpsk"))
+        sparse = constellation("qpsk").scatter(grid.symbols[: codec.header_symbols])
+        variance = max(grid.variance, sparse)
         try:
             header = codec.decode_header(grid.symbols)
         except HeaderError as error:
             if error.counter != "header_failures":
-                return self._skipped(error.counter, sample, variance)
+                return Reading(error.counter, sample, variance)
 
         coding = header.coding if header else HARDIEST
-        section, spread = codec.payload(coding), scatter(sample, coding.modulation)
+        spread = constellation(coding.modulation).scatter(sample)
         grid = Grid(grid.symbols, max(grid.variance, spread))
-        payload = codec.decode(coding, grid.symbols, grid.variance)
-        if retry and has_failed_word(
-            payload[: header.length] if header else payload, section.word_size
-        ):
-            payload = (
-                retry(grid, coding, codec.encode_header(header) if header else None) or payload
-            )
-        if header is None:  # the words say all that is needed, if any of them holds
-            if payload == failed_word(len(payload)):
-                return self._skipped("header_failures", sample, variance)
-            header = Header(coding, self._unpacker.next_frame or 0, len(payload), None)
-        packets = self._unpacker.add(header, payload[: header.length], section.word_size)
-        return Reading("ok", sample, max(variance, spread), coding, spread, packets)
+        used = header.length if header else None
+        payload = codec.decode(coding, grid.symbols, grid.variance)[:used]
+        if retry and has_failed_word(payload, codec.payload(coding).word_size):
+            symbols = codec.encode_header(header) if header else None
+            payload = (retry(grid, coding, symbols) or payload)[:used]
+        # Without a header, the words say all that is needed, if any of them holds.
+        if header is None and payload == failed_word(len(payload)):
+            return Reading("header_failures", sample, variance)
+        return Reading("ok", sample, max(variance, spread), coding, spread, header, payload)
 
-    def _skipped(self, counter: str, sample: Samples, variance: float) -> Reading:
-        self.counts[counter] += 1
-        return Reading(counter, sample, variance)
+    def packets(self, read: Reading) -> list[tuple[int, bytes]]:
+        """Each with its sequence number. For each frame in its turn."""
+        self.counts["frames"] += 1
+        if read.coding is None:
+            self.counts[read.status] += 1
+            return []
+        unpacker, payload = self._unpacker, read.payload
+        header = read.header or Header(read.coding, unpacker.next_frame or 0, len(payload), None)
+        return unpacker.add(header, payload, self._codec.payload(read.coding).word_size)

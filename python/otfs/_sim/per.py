@@ -97,6 +97,7 @@ class PerExperiment:
             estimator=self.estimator,
             antennas=antennas,
             live=False,
+            threads=1,  # the sweep's other workers have the cores
         )
         between = Air(
             self.preset,

@@ -4,6 +4,7 @@
 #include "kernels/delay_filter.h"
 #include "kernels/elementwise.h"
 #include "kernels/engine.h"
+#include "kernels/frame_solver.h"
 #include "refuse.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
@@ -18,47 +19,58 @@ public:
     {
         const otfs::frame shape = to_frame(frame);
         const std::vector<channel_state> states = to_channels(channels, noise_vars);
-        const py::gil_scoped_release unlocked;
+        const py::gil_scoped_release released;
         d_solver.set_channels(shape, states.data(), int(states.size()));
-        d_antennas = states.size();
         d_inputs = shape.num_received();
         d_outputs = shape.grid_size();
+        d_symbols = shape.N() * shape.pilot().first_row;
     }
 
     samples equalize(const std::vector<samples>& received)
     {
-        if (received.size() != d_antennas)
-            refuse("got ", received.size(), " antennas' samples for ", d_antennas, " channels");
-        std::vector<const std::complex<float>*> arrays;
-        for (const samples& one : received) {
-            require_size(one, d_inputs);
-            arrays.push_back(one.data());
-        }
+        const auto arrays = arrays_of(received);
         samples equalized(d_outputs);
         auto* const out = equalized.mutable_data();
-        {
-            const py::gil_scoped_release unlocked;
-            d_solver.equalize_antennas(arrays.data(), out);
-        }
+        unlocked([&] { d_solver.equalize(arrays.data(), out); });
         return equalized;
+    }
+
+    py::tuple rough_symbols(const std::vector<samples>& received, bool forced, bool by_delay)
+    {
+        const auto arrays = arrays_of(received);
+        samples symbols(d_symbols);
+        auto* const out = symbols.mutable_data();
+        const auto found =
+            unlocked([&] { return d_solver.rough_symbols(arrays.data(), forced, by_delay, out); });
+        return py::make_tuple(symbols, found.variance, found.harmless);
     }
 
     double capacity()
     {
-        const py::gil_scoped_release unlocked;
-        return d_solver.capacity();
+        return unlocked([&] { return d_solver.ready().capacity(); });
     }
 
     double gain()
     {
-        const py::gil_scoped_release unlocked;
-        return d_solver.gain();
+        return unlocked([&] { return d_solver.ready().gain(); });
     }
 
 private:
-    lmmse_solver d_solver;
-    size_t d_antennas = 0;
-    py::ssize_t d_inputs = 0, d_outputs = 0;
+    std::vector<const kernels::sample*> arrays_of(const std::vector<samples>& received) const
+    {
+        if (int(received.size()) != d_solver.num_antennas())
+            refuse("got ", received.size(), " antennas' samples for ", d_solver.num_antennas(),
+                   " channels");
+        std::vector<const kernels::sample*> arrays;
+        for (const samples& one : received) {
+            require_size(one, d_inputs);
+            arrays.push_back(one.data());
+        }
+        return arrays;
+    }
+
+    kernels::frame_solver d_solver;
+    py::ssize_t d_inputs = 0, d_outputs = 0, d_symbols = 0;
 };
 
 //! The stream is `guard` samples of the past and then a frame whose first sample is n = origin.
@@ -139,6 +151,7 @@ void bind_arrays(py::module& module)
         .def(py::init())
         .def("set_channels", &solver::set_channels)
         .def("equalize", &solver::equalize)
+        .def("rough_symbols", &solver::rough_symbols)
         .def("capacity", &solver::capacity)
         .def("gain", &solver::gain);
     module.def("convolve", &convolve);

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "end.h"
 #include "stages.h"
 
 #include <gnuradio/hier_block2.h>
@@ -36,6 +37,7 @@ void bind_blocks(py::module& module)
 {
     py::module::import("atexit").attr("register")(py::cpp_function(&callback::close));
 
+    module.def("keep_thread_state", &keep_thread_state);
     module.attr("CHANNEL_TAG") = CHANNEL_TAG;
     module.attr("FAULT_TAG") = FAULT_TAG;
     module.def("channel_to_pmt", [](py::handle channel, double noise_var) {
@@ -50,6 +52,12 @@ void bind_blocks(py::module& module)
     module.def("expose_port", &expose_port, py::arg("outer"), py::arg("inner"), py::arg("name"),
                py::arg("input"));
 
+    block_class<end, gr::sync_block, gr::block, gr::basic_block>(module, "End")
+        .def(py::init([](const std::string& name, int item_size, int inputs, int outputs,
+                         py::function work, const std::string& tag) {
+            return gnuradio::make_block_sptr<end>(name, item_size, inputs, outputs,
+                                                  std::move(work), tag);
+        }));
     block_class<restartable_block, gr::block, gr::basic_block>(module, "Block")
         .def("_declare", &restartable_block::declare)
         // A block's own function may keep this one, which does not keep the block.
@@ -91,21 +99,22 @@ void bind_blocks(py::module& module)
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::handle frame, int output_length,
                          const std::vector<int>& item_sizes, py::function process, int antennas,
-                         keys reads) {
+                         keys reads, int threads) {
             return gnuradio::make_block_sptr<channel_stage>(
                 name, to_frame(frame), output_length, item_sizes, std::move(process), antennas,
-                reads);
+                reads, threads);
         }));
     block_class<message_stage, frame_block>(module, "MessageStage")
         .def(py::init([](const std::string& name, int input, int output,
                          const std::vector<py::function>& functions, keys reads, keys replaces,
-                         keys ports) {
+                         keys ports, int threads) {
                  return gnuradio::make_block_sptr<message_stage>(name, input, output, functions,
-                                                                 reads, replaces, ports);
+                                                                 reads, replaces, ports, threads);
              }),
              py::arg("name"), py::arg("input_length"), py::arg("output_length"),
              py::arg("functions"), py::arg("reads") = py::tuple(),
-             py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple())
+             py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple(),
+ py::arg("threads") = 1)
         .def("_undelivered", &message_stage::undelivered);
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, int item_size, py::function step,

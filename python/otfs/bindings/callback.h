@@ -12,6 +12,19 @@
 namespace gr::otfs::python {
 
 /*!
+ * Python makes a state for a foreign thread each time that it enters, and maps a stack for it,
+ * which costs more than a short function does. A thread that keeps coming keeps its state. That
+ * is never freed, since a thread that waited for the GIL as it ended could hang its joiner.
+ */
+inline void keep_thread_state()
+{
+    constexpr unsigned OFTEN = 100;
+    thread_local unsigned calls = 0;
+    if (calls <= OFTEN && calls++ == OFTEN)
+        py::gil_scoped_acquire().inc_ref();
+}
+
+/*!
  * A Python function that a block's thread calls. The block owns it, so a block that Python no
  * longer names keeps working, where one derived from gr.basic_block would crash.
  */
@@ -22,6 +35,7 @@ public:
 
     ~callback()
     {
+        const in_flight counted;
         if (s_closing) {
             d_function.release();
             return;
@@ -38,6 +52,7 @@ public:
         if (s_closing)
             throw boost::thread_interrupted(); // how the scheduler itself ends a thread
         const py::gil_scoped_acquire locked;
+        keep_thread_state();
         try {
             use(d_function);
         } catch (const py::error_already_set& error) {

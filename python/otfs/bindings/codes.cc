@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "convert.h"
+#include "matrices.h"
 
 #include "kernels/spread_word.h"
+#include "receiver/margins.h"
 #include "refuse.h"
 
 #include <gnuradio/fec/cc_decoder.h>
@@ -11,30 +12,62 @@
 namespace gr::otfs::python {
 namespace {
 
-//! gr-fec's decoder for one terminated block. Its own bindings would hold the GIL.
+//! gr-fec's decoder for one terminated block, for any number of threads. Its own bindings would
+//! hold the GIL.
 class viterbi
 {
 public:
-    viterbi(int bits, const std::vector<int>& polynomials)
-        : d_decoder(fec::code::cc_decoder::make(bits, 7, 2, polynomials, 0, 0, CC_TERMINATED))
+    viterbi(int bits, std::vector<int> polynomials)
+        : d_bits(bits), d_polynomials(std::move(polynomials))
     {
     }
 
     bytes decode(const bytes& soft)
     {
-        require_size(soft, d_decoder->get_input_size());
-        bytes result(d_decoder->get_output_size());
+        if (d_idle.empty())
+            d_idle.push_back(
+                fec::code::cc_decoder::make(d_bits, 7, 2, d_polynomials, 0, 0, CC_TERMINATED));
+        const fec::generic_decoder::sptr decoder = d_idle.back();
+        d_idle.pop_back();
+        require_size(soft, decoder->get_input_size());
+        bytes result(decoder->get_output_size());
         uint8_t* const out = result.mutable_data();
-        {
-            const py::gil_scoped_release unlocked;
-            d_decoder->generic_work(const_cast<uint8_t*>(soft.data()), out);
-        }
+        unlocked([&] { decoder->generic_work(const_cast<uint8_t*>(soft.data()), out); });
+        d_idle.push_back(decoder);
         return result;
     }
 
 private:
-    const fec::generic_decoder::sptr d_decoder;
+    const int d_bits;
+    const std::vector<int> d_polynomials;
+    std::vector<fec::generic_decoder::sptr> d_idle; // under the GIL
 };
+
+void require_below(const int32_t* places, size_t count, size_t end)
+{
+    int outside = 0;
+    for (size_t i = 0; i < count; i++)
+        outside |= uint32_t(places[i]) >= uint32_t(end);
+    if (outside)
+        refuse("wrong length: a word lies beyond the symbols");
+}
+
+bytes soft_bytes(int bits,
+                 float spacing,
+                 const floats& values,
+                 const floats& weights,
+                 const array<int32_t>& places,
+                 int middle)
+{
+    require_size(weights, bits * values.size());
+    const int count = int(values.size()), copies = int(places.shape(0)),
+              coded = int(places.shape(1));
+    return to_array(unlocked([&] {
+        require_below(places.data(), size_t(copies) * coded, size_t(bits) * count + 1);
+        return receiver::soft_bytes({bits, spacing}, values.data(), count, weights.data(),
+                                    places.data(), copies, coded, middle);
+    }));
+}
 
 bytes encode_words(const kernels::ldpc& code, const bytes& messages)
 {
@@ -103,14 +136,9 @@ py::tuple decode_spread(const kernels::ldpc& code,
     const py::ssize_t count = scrambler.size() / code.n, share = code.n / bits;
     require_size(scrambler, count * share * bits);
     require_size(places, count * share);
-    int outside = 0;
-    for (const int32_t *place = places.data(), *end = place + count * share; place != end;
-         place++)
-        outside |= uint32_t(*place) >= uint32_t(heard.count);
-    if (outside)
-        refuse("wrong length: a word lies beyond the symbols");
     return decode_each(code, count, soft,
                        [&](py::ssize_t i, uint8_t* message, float* extrinsic) {
+                           require_below(places.data() + i * share, share, heard.count);
                            const kernels::spread_word word{places.data() + i * share,
                                                            scrambler.data() + i * code.n};
                            return word.decode(code, heard, message, extrinsic);
@@ -153,13 +181,17 @@ floats level_moments(int bits,
 void bind_codes(py::module& module)
 {
     py::class_<viterbi>(module, "Viterbi")
-        .def(py::init<int, const std::vector<int>&>())
+        .def(py::init<int, std::vector<int>>())
         .def("decode", &viterbi::decode);
     py::class_<kernels::ldpc>(module, "Ldpc")
         .def(py::init<int, int>())
         .def("encode", &encode_words)
         .def("decode", &decode_words)
         .def("decode_spread", &decode_spread);
+    module.def("soft_bytes", &soft_bytes);
+    module.def("scatter", [](int bits, float spacing, const floats& values) {
+        return receiver::axis{bits, spacing}.scatter(values.data(), int(values.size()));
+    });
     module.def("bit_llrs", &bit_llrs);
     module.def("level_moments", &level_moments);
 }

@@ -88,7 +88,8 @@ void copy_out(py::handle result, void* out, size_t size, int part, int parts)
     const py::array values = py::array::ensure(result, py::array::c_style);
     if (!values || size_t(values.nbytes()) != size * parts)
         throw std::runtime_error("wrong length: the stage returned another amount of data");
-    std::memcpy(out, static_cast<const char*>(values.data()) + part * size, size);
+    const char* const first = static_cast<const char*>(values.data()) + part * size;
+    unlocked_if_large(size, [&] { std::memcpy(out, first, size); });
 }
 
 void require_size(const py::array& values, py::ssize_t size)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernels/arithmetic.h"
+
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/frame.h>
 
@@ -42,11 +44,28 @@ array<T> borrow(const void* items, std::vector<py::ssize_t> shape)
     return array<T>(std::move(shape), static_cast<const T*>(items), py::tuple());
 }
 
+//! work(), without the GIL.
+template <class Work>
+auto unlocked(Work work)
+{
+    const py::gil_scoped_release released;
+    const kernels::flush_denormals mode;
+    return work();
+}
+
+//! The same for a copy of so many bytes, if that takes longer than to pass the GIL on.
+template <class Work>
+auto unlocked_if_large(size_t size, Work work)
+{
+    return size >= 1 << 17 ? unlocked(work) : work();
+}
+
 void require_size(const py::array& values, py::ssize_t size);
 
 void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
 void bind_codes(py::module& module);
+void bind_estimator(py::module& module);
 void bind_modem_arrays(py::module& module);
 void bind_synchronizer(py::module& module);
 

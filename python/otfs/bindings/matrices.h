@@ -48,13 +48,4 @@ inline void require_at_least(const py::array& values, py::ssize_t size)
         require_size(values, size);
 }
 
-//! work(), without the GIL.
-template <class Work>
-auto unlocked(Work work)
-{
-    const py::gil_scoped_release released;
-    const kernels::flush_denormals mode;
-    return work();
-}
-
 } // namespace gr::otfs::python

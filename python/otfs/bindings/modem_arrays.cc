@@ -31,9 +31,10 @@ samples match_pulses(const samples& raw,
                      double first,
                      double step)
 {
-    const kernels::pulse_bank pulses{bank.data(), int(bank.shape(0)), int(bank.shape(1))};
+    const kernels::pulse_bank pulses{bank.data(), int(bank.shape(0))};
+    require_size(bank, pulses.rows * pulses.LENGTH);
     const double spare = step == 2 && first == std::floor(first) ? 0 : 1,
-                 end = first + (count - 1) * step + pulses.length + 1 + spare;
+                 end = first + (count - 1) * step + pulses.LENGTH + 1 + spare;
     if (!(first >= spare && (count == 0 || end <= raw.size()) &&
           std::abs(step - 2) <= kernels::MAX_STEP_ERROR))
         throw std::invalid_argument("those symbols do not lie within these samples");
@@ -82,8 +83,12 @@ array<float> powers_of_fours(const samples& stream)
 // pmt's own conversions go through Python lists, an element at a time.
 pmt::pmt_t vector_to_pmt(const py::array& values)
 {
-    if (values.dtype().kind() == 'c')
-        return pmt::init_c32vector(values.size(), samples(values).data());
+    if (values.dtype().kind() == 'c') {
+        const samples own(values);
+        return unlocked_if_large(own.nbytes(), [size = own.size(), data = own.data()] {
+            return pmt::init_c32vector(size, data);
+        });
+    }
     if (values.dtype().kind() == 'f')
         return pmt::init_f32vector(values.size(), array<float>(values).data());
     return pmt::init_u8vector(values.size(), bytes(values).data());
@@ -114,6 +119,21 @@ py::array vector_from_pmt(const pmt::pmt_t& vector)
     refuse("wrong type: the value is not a vector of bytes, floats or complex floats");
 }
 
+//! Of the kinds of value that extend_dict() writes.
+py::dict dict_from_pmt(pmt::pmt_t rest)
+{
+    py::dict values;
+    for (; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t value = pmt::cdar(rest);
+        values[py::str(pmt::symbol_to_string(pmt::caar(rest)))] =
+            pmt::is_real(value)      ? py::cast(pmt::to_double(value))
+            : pmt::is_integer(value) ? py::cast(pmt::to_long(value))
+            : pmt::is_symbol(value)  ? py::cast(pmt::symbol_to_string(value))
+                                     : py::object(vector_from_pmt(value));
+    }
+    return values;
+}
+
 } // namespace
 
 void bind_modem_arrays(py::module& module)
@@ -125,6 +145,7 @@ void bind_modem_arrays(py::module& module)
     module.def("powers_of_fours", &powers_of_fours);
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("extend_dict", &extend_dict);
+    module.def("dict_from_pmt", &dict_from_pmt);
     module.def("vector_from_pmt", &vector_from_pmt);
 }
 

@@ -87,19 +87,23 @@ public:
                   const std::vector<int>& item_sizes,
                   py::function function,
                   int antennas,
-                  const std::vector<std::string>& reads)
+                  const std::vector<std::string>& reads,
+                  int threads)
         : channel_block(name, frame, output_length, item_sizes, antennas), d_reads(reads),
-          d_process(std::move(function))
+          d_process(std::move(function)),
+          d_pool(threads, [this](int index, int worker) { attempt(index, worker); })
     {
     }
 
 private:
+    void attempt_all(int count) override { d_pool.run(count); }
+
     void process_frame(int index, const std::vector<channel_state>& channels, int) override
     {
         d_process([&](const py::function& function) {
             py::list inputs, tags;
             for (int port = 0; port < antennas(); port++) {
-                inputs.append(py::make_tuple(samples(input_length(), input(index, port)),
+                inputs.append(py::make_tuple(borrow<gr_complex>(input(index, port), {input_length()}),
                                              from_channel(channels[port]),
                                              channels[port].noise_var));
                 tags.append(
@@ -115,12 +119,14 @@ private:
 
     const std::vector<std::string> d_reads;
     const callback d_process;
+    worker_pool d_pool;
 };
 
 /*!
  * Streams frames through process(samples, {key: first item's tag}) ->
- * (samples, {key: tag}, [(port, message)]). It is given the tags that it `reads`. Each antenna
- * has an input, an output and a function of its own.
+ * (samples, {key: tag}, conclude). It is given the tags that it `reads`. Each antenna has an
+ * input, an output and a function of its own. Unless it is None, the first antenna's
+ * conclude() -> [(port, message)] is then called in the frames' order.
  */
 class message_stage : public message_block
 {
@@ -131,13 +137,14 @@ public:
                   const std::vector<py::function>& functions,
                   const std::vector<std::string>& reads,
                   const std::vector<std::string>& replaces,
-                  const std::vector<std::string>& ports)
+                  const std::vector<std::string>& ports,
+                  int threads)
         : message_block(
               name,
               {input_length, output_length ? output_length : input_length, 1, 0,
                sizeof(gr_complex), int(functions.size()), true},
               std::vector<int>(output_length ? functions.size() : 0, sizeof(gr_complex)),
-              ports),
+              ports, threads),
           d_reads(reads), d_functions(functions.begin(), functions.end())
     {
         for (const std::string& key : replaces)
@@ -145,9 +152,9 @@ public:
     }
 
 private:
-    messages process_frame(int index) override
+    conclusion process_frame(int index) override
     {
-        messages made;
+        std::shared_ptr<callback> conclude;
         for (int port = 0; port < antennas(); port++)
             d_functions[port]([&](const py::function& function) {
                 const py::tuple result = function(
@@ -157,10 +164,16 @@ private:
                     copy_out(result[0], output(index, port), output_bytes(port));
                 for (const auto& [key, value] : py::dict(result[1]))
                     add_tag(index, pmt::intern(py::str(key)), value.cast<pmt::pmt_t>(), port);
-                const auto own = result[2].cast<messages>();
-                made.insert(made.end(), own.begin(), own.end());
+                if (port == 0 && !result[2].is_none())
+                    conclude = std::make_shared<callback>(result[2].cast<py::function>());
             });
-        return made;
+        if (!conclude)
+            return {};
+        return [conclude] {
+            messages made;
+            (*conclude)([&](const py::function& function) { made = function().cast<messages>(); });
+            return made;
+        };
     }
 
     const std::vector<std::string> d_reads;
@@ -197,7 +210,9 @@ private:
             const py::tuple result = function(data, ended);
             consumed = d_item_size ? result[0].cast<int>() / d_item_size : 0;
             const samples frame(result[1]);
-            made.samples.assign(frame.data(), frame.data() + frame.size());
+            unlocked_if_large(frame.nbytes(), [&, first = frame.data(), size = frame.size()] {
+                made.samples.assign(first, first + size);
+            });
             made.tags = result[2].cast<decltype(made.tags)>();
             made.next = result[3].is_none()      ? state::finished
                         : result[3].cast<bool>() ? state::holding

@@ -21,6 +21,7 @@ burst to_burst(py::handle given, const samples& correlator, const floats& pulse)
     const auto whole = [&](const char* name) { return given.attr(name).cast<int>(); };
     const samples phases(pilot.attr("phases"));
     const int count = whole("num_pilots");
+    require_size(pulse, kernels::pulse_bank::LENGTH);
     return {whole("taps"),
             frame.attr("_stride").cast<int>(),
             count,
@@ -69,12 +70,17 @@ void bind_measures(py::module& module)
         return std::tuple(found.dc, found.image, found.power, found.quiet_power,
                           found.quiet_samples);
     });
+    module.def("glance", [](const samples& stream, int every, float full_scale) {
+        const auto seen = receiver::glance(stream.data(), int(stream.size()), every, full_scale);
+        return std::tuple(seen.count, seen.energy, seen.clipped, seen.peak);
+    });
     module.def("repeats", [](const samples& symbols, int blocks, int stride, int taps) {
         require_at_least(symbols, blocks * stride + taps);
         auto found =
             unlocked([&] { return receiver::repeats(symbols.data(), blocks, stride, taps); });
         return py::make_tuple(to_array(std::move(found.first.values)), found.second);
     });
+    module.attr("PIECE") = receiver::burst_evidence::PIECE;
     module.attr("LEAK_WIDTH") = receiver::LEAK_WIDTH;
     module.def("is_foreign", [](const samples& means) {
         return receiver::is_foreign(means.data(), int(means.size()));

@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "antennas.h"
+#include "buffer.h"
+#include "geometry.h"
+
+/*!
+ * The channel as if it stood still. It then has a frequency response H(t, f) at each time, and
+ * the LMMSE filter is W(t, f) = conj(H) / (|H|^2 + noise_var), summed over the antennas above
+ * and below the line.
+ */
+namespace gr::otfs::kernels {
+
+//! The mean of W H, which is near the exact solve's gain.
+double frozen_gain(const geometry& shape, const antennas& channel, double noise_var);
+
+/*!
+ * Filters each zero-padded block with W at a few times, and interpolates between the results.
+ * It errs by what the channel changes while W's response lasts, and at the block's two ends.
+ * Its cost does not grow with the span.
+ */
+void solve_frozen(const geometry& shape,
+                  const antennas& channel,
+                  double noise_var,
+                  const signal* received,
+                  sample* equalized,
+                  buffer& memory);
+
+} // namespace gr::otfs::kernels

@@ -1,0 +1,45 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sparing the search for frames while the air stays as empty as it was.
+
+A frame raises the power within the signal's band. If a radio's gain control undoes that, it lowers
+the power over the whole band. So the search may rest while both stay as they were.
+"""
+
+from .. import _native
+from .._dsp.checks import Samples
+from . import pulse
+from .burst import Burst
+
+# The power of n symbols of noise scatters by 1 / sqrt(n), and a ratio of two by sqrt(2) times that.
+# At four of those deviations, the fewest symbols still show a signal 12 dB below the noise.
+_DEVIATIONS, _LEAST_SYMBOLS = 4 * 2**0.5, 8192
+_LONGEST_REST = 100  # stretches
+
+
+class Squelch:
+    def __init__(self, burst: Burst, stretch: int) -> None:
+        """It is shown stretches of so many samples, one after another."""
+        symbols = stretch // pulse.OVERSAMPLING
+        # Only the modem's frames are sure to have their power all along.
+        self._usable = burst.scrambled and symbols >= _LEAST_SYMBOLS
+        self._tolerance = 1 + _DEVIATIONS / symbols**0.5
+        self._patience = burst.frame_samples // stretch + 3  # scans: a frame, and its two ends
+        self._shown, self._levels = 0, list[float]()
+
+    def open(self) -> None:
+        """Something has been found."""
+        self._shown = 0
+
+    def may_skip(self, raws: Samples) -> bool:
+        """The next stretch, by antenna."""
+        self._shown += self._usable
+        if self._shown < self._patience:
+            return False
+        levels = [_native.mixer_faults(x)[2] for raw in raws for x in (raw, pulse.match(raw))]
+        if self._shown == self._patience:
+            self._levels = levels
+            return False
+        steady = all(max(a / b, b / a) < self._tolerance for a, b in zip(levels, self._levels))
+        if not steady or self._shown > self._patience + _LONGEST_REST:
+            self.open()
+        return self._shown > self._patience
