@@ -39,7 +39,8 @@ protected:
 private:
     void process(int count) final;
     void attempt(int index);
-    bool publish(const messages& made);
+    void publish(const messages& made);
+    bool more_frames_wait(int count);
     void await_readers();
     size_t backlog(size_t port);
 

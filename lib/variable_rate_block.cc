@@ -12,7 +12,9 @@
 namespace gr::otfs {
 namespace {
 
-constexpr int WORTH_A_STEP = 1 << 15;
+constexpr int INPUT_ROOM = 1 << 17; // items: half of the buffer upstream
+// A stream that has paused gets its step after this.
+constexpr std::chrono::milliseconds LONGEST_WAIT{10};
 
 //! Not Boost's sleep, which lock() would end with an exception, halfway through work().
 void rest() { std::this_thread::sleep_for(std::chrono::milliseconds(1)); }
@@ -45,7 +47,7 @@ variable_rate_block::variable_rate_block(const std::string& name,
         set_min_output_buffer(antenna, 1 << 17);
     // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
     if (item_size > 1)
-        set_relative_rate(1, 4 * WORTH_A_STEP);
+        set_relative_rate(1, INPUT_ROOM);
     if (port.empty())
         return;
     message_port_register_in(pmt::intern(port));
@@ -73,9 +75,10 @@ int variable_rate_block::general_work(int noutput_items,
             rest();
             return 0;
         }
-        d_next_step = clock::now() + std::chrono::milliseconds(d_item_size > 1 ? 2 : 0);
+        d_next_step = clock::now() + LONGEST_WAIT;
         d_made.samples.clear();
         d_made.next = state::waiting;
+        d_made.wanted = 0;
         d_sent = 0;
         int consumed = available;
         guarded([&] { consumed = step(input_items, available, ended, d_made); });
@@ -94,7 +97,7 @@ int variable_rate_block::general_work(int noutput_items,
 bool variable_rate_block::too_few(int items)
 {
     return items > 0 && clock::now() < d_next_step &&
-           items < std::min<int>(WORTH_A_STEP,
+           items < std::min<int>(d_made.wanted,
                                  detail()->input(0)->max_possible_items_available() / 4);
 }
 

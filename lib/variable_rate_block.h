@@ -36,6 +36,7 @@ protected:
         std::vector<gr_complex> samples; //!< a frame for each antenna, or none
         std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> tags; //!< offset, key, value
         state next = state::waiting;
+        int wanted = 0; //!< items, fewer than which are not worth the next step
     };
 
     //! With an \p item_size of zero it has no stream input, and with no \p port no message

@@ -20,11 +20,18 @@ double frozen_gain(const geometry& shape, const antennas& channel, double noise_
  * It errs by what the channel changes while W's response lasts, and at the block's two ends.
  * Its cost does not grow with the span.
  */
-void solve_frozen(const geometry& shape,
-                  const antennas& channel,
-                  double noise_var,
-                  const signal* received,
-                  sample* equalized,
-                  buffer& memory);
+struct frozen_solve {
+    const geometry& shape;
+    const antennas& channel;
+    double noise_var;
+    const signal* received;
+    buffer& memory;
+
+    void run(sample* equalized) const;
+
+    //! The mean square of its difference from the exact solve, from what it leaves of the
+    //! normal equations in a few blocks.
+    double excess() const;
+};
 
 } // namespace gr::otfs::kernels

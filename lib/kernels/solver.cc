@@ -8,7 +8,6 @@
 #include <gnuradio/otfs/lmmse_solver.h>
 
 #include <algorithm>
-#include <utility>
 
 namespace gr::otfs::kernels {
 namespace {
@@ -31,10 +30,9 @@ constexpr double UNHEARD = 1e-16;
 // while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 
-// The frozen solve is tried on this many blocks, which fill the band engine's lanes once. With a
-// shorter span, or fewer blocks, it and its trial cost as much as the factorisation.
-constexpr int TRIAL_BLOCKS = 8, FROZEN_FROM_SPAN = 14, FROZEN_FROM_BLOCKS = 4 * TRIAL_BLOCKS;
-constexpr double HARMLESS = 0.02; // of the error variance: 0.09 dB
+// With a shorter span, or fewer blocks, the frozen solve and its trial save little.
+constexpr int FROZEN_FROM_SPAN = 14, FROZEN_FROM_BLOCKS = 32;
+constexpr double HARMLESS = 0.025; // of the error variance: 0.11 dB
 
 } // namespace
 
@@ -155,30 +153,6 @@ void solver::factor_and_solve(const signal* received, sample* equalized)
         refuse("overflow: the samples are far too large for the gains; scale both alike");
 }
 
-double solver::frozen_excess(const signals& received)
-{
-    const int every = d_shape.blocks / TRIAL_BLOCKS, length = d_shape.length,
-              size = TRIAL_BLOCKS * length;
-    sample *const exact = d_trial_memory.reserve<sample>(size * (2 + d_channel.size())),
-                  *const frozen = exact + size, *next = frozen + size;
-    signals some{};
-    for (int a = 0; a < d_channel.size(); a++) {
-        some[a] = {next, received[a].scale};
-        for (int block = 0; block < TRIAL_BLOCKS; block++)
-            next = std::copy_n(received[a].samples + block * every * length, length, next);
-    }
-    const geometry trial{TRIAL_BLOCKS, length, d_shape.active, every * d_shape.stride};
-    d_single->prepare(trial, d_channel, d_noise_var);
-    d_single->solve(some.data(), exact);
-    d_current = nullptr;
-    solve_frozen(trial, d_channel, d_noise_var, some.data(), frozen, d_frozen_memory);
-    double sum = 0;
-    for (int first = 0; first < size; first += length)
-        for (int i = first; i < first + trial.active; i++)
-            sum += std::norm(frozen[i] - exact[i]);
-    return sum / (TRIAL_BLOCKS * trial.active);
-}
-
 // The exact z errs by 1 - gain, of which gain (1 - gain) is left once its bias is taken out.
 solver::roughness
 solver::solve_roughly(const sample* const* received, bool forced, sample* equalized)
@@ -187,11 +161,11 @@ solver::solve_roughly(const sample* const* received, bool forced, sample* equali
     const double gain = frozen_gain(d_shape, d_channel, d_noise_var);
     if (d_channel.span() >= FROZEN_FROM_SPAN && d_shape.blocks >= FROZEN_FROM_BLOCKS) {
         const signals heard = signals_of(received);
-        const double excess = frozen_excess(heard);
+        const frozen_solve frozen{d_shape, d_channel, d_noise_var, heard.data(), d_frozen_memory};
+        const double excess = frozen.excess();
         const bool harmless = excess <= HARMLESS * gain * (1 - gain);
         if (harmless || (forced && std::isfinite(excess))) {
-            solve_frozen(d_shape, d_channel, d_noise_var, heard.data(), equalized,
-                         d_frozen_memory);
+            frozen.run(equalized);
             return {gain, excess, harmless};
         }
     }

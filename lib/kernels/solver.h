@@ -32,8 +32,8 @@ public:
     };
 
     /*!
-     * For zero-padded blocks: solve_frozen() where that is quicker, and either harmless or
-     * \p forced; and else solve(). It tries both on a few blocks to tell.
+     * For zero-padded blocks: the frozen solve where that is quicker, and either harmless or
+     * \p forced; and else solve().
      */
     roughness solve_roughly(const sample* const* received, bool forced, sample* equalized);
 
@@ -50,7 +50,6 @@ private:
     int affordable_steps() const;
     using signals = std::array<signal, MAX_ANTENNAS>;
     signals signals_of(const sample* const* received) const;
-    double frozen_excess(const signals& received);
     void factor_and_solve(const signal* received, sample* equalized);
 
     geometry d_shape{};
@@ -62,7 +61,7 @@ private:
     };
     std::vector<source> d_sources;
 
-    buffer d_storage, d_frozen_memory, d_trial_memory;
+    buffer d_storage, d_frozen_memory;
     const std::unique_ptr<engine> d_single, d_wide, d_double;
     engine* d_current = nullptr; // the one that holds this channel
     const std::unique_ptr<iterative_engine> d_iterative;

@@ -228,7 +228,8 @@ def level_moments(
 
 _Messages = list[tuple[int, Any]]
 _Made = tuple[Samples | None, dict[str, Any], Callable[[], _Messages] | None]
-_Step = tuple[int, Samples, list[tuple[int, str, Any]], bool | None]
+_StepTags = list[tuple[int, str, Any]]
+_Step = tuple[int, Samples, _StepTags, bool | None] | tuple[int, Samples, _StepTags, bool, int]
 
 class MessageStage(FrameBlock):
     def __init__(
@@ -236,11 +237,12 @@ class MessageStage(FrameBlock):
         name: str,
         input_length: int,
         output_length: int,
-        functions: Sequence[Callable[[Samples, _Tags], _Made]],
+        functions: Sequence[Callable[..., _Made]],
         reads: Sequence[str] = (),
         replaces: Sequence[str] = (),
         ports: Sequence[str] = (),
         threads: int = 1,
+        inputs: int = 1,
     ) -> None: ...
     def _undelivered(self) -> int: ...
 

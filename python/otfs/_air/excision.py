@@ -39,6 +39,7 @@ class CleanBacklog:
         self._antennas = [_Antenna() for _ in range(antennas)]
         self._looked, self._suspect_until = first, first + 2 * size
         self._spared: Band | None = None
+        self.awaited = first  # the end of what must have come for the last holds() to be true
 
     def append(self, streams: list[Samples], needed_from: int) -> Samples:
         """Returns those that it had room for, in their new place."""
@@ -74,6 +75,7 @@ class CleanBacklog:
 
         Only if it may `look` can the removal begin or end.
         """
+        self.awaited = end
         if end > self.raw.end + short_by:
             return False
         wary = self._looked < self._suspect_until or self.lags
@@ -82,7 +84,8 @@ class CleanBacklog:
             self._looked = end
         if short_by or not self.lags:
             return True
-        return end + -end % (self._size // 2) + self._size // 2 <= self.raw.end
+        self.awaited = end + -end % (self._size // 2) + self._size // 2
+        return self.awaited <= self.raw.end
 
     def _look(self, end: int) -> None:
         for own, raw in zip(self._antennas, self.raw.read(end - self._size, self._size)):

@@ -60,6 +60,10 @@ class FrameSearch:
             self.acquired = self._confirmed(seen)
         return None
 
+    @property
+    def resting(self) -> bool:
+        return self._scanned_to < self._scan_from
+
     def follows_on(self, acquired: Acquisition) -> bool:
         return abs(acquired.start - self._seen - self._burst.frame_samples) < self.lead
 
@@ -92,8 +96,9 @@ class FrameSearch:
                     backlog.suspect(first + self._burst.frame_samples)
                 if seen:
                     return seen
-            elif self._scan_from < backlog.raw.end and backlog.holds(
-                self._scan_from + finder.scanned, short_by
+            elif (
+                backlog.holds(self._scan_from + finder.scanned, short_by)
+                and self._scan_from < backlog.raw.end
             ):
                 self._scan_or_skip()
             else:

@@ -10,19 +10,18 @@ from .._dsp.checks import Samples
 from . import pulse
 from .burst import Burst
 
+_SYMBOLS = 8192  # at the end of each stretch
 # The power of n symbols of noise scatters by 1 / sqrt(n), and a ratio of two by sqrt(2) times that.
-# At four of those deviations, the fewest symbols still show a signal 12 dB below the noise.
-_DEVIATIONS, _LEAST_SYMBOLS = 4 * 2**0.5, 8192
+# Four of those deviations are 6%: a signal 12 dB below the noise.
+_TOLERANCE = 1 + 4 * (2 / _SYMBOLS) ** 0.5
 _LONGEST_REST = 100  # stretches
 
 
 class Squelch:
     def __init__(self, burst: Burst, stretch: int) -> None:
         """It is shown stretches of so many samples, one after another."""
-        symbols = stretch // pulse.OVERSAMPLING
         # Only the modem's frames are sure to have their power all along.
-        self._usable = burst.scrambled and symbols >= _LEAST_SYMBOLS
-        self._tolerance = 1 + _DEVIATIONS / symbols**0.5
+        self._usable = burst.scrambled and stretch >= pulse.OVERSAMPLING * _SYMBOLS
         self._patience = burst.frame_samples // stretch + 3  # scans: a frame, and its two ends
         self._shown, self._levels = 0, list[float]()
 
@@ -35,11 +34,12 @@ class Squelch:
         self._shown += self._usable
         if self._shown < self._patience:
             return False
-        levels = [_native.mixer_faults(x)[2] for raw in raws for x in (raw, pulse.match(raw))]
+        ends = raws[:, -pulse.OVERSAMPLING * _SYMBOLS :]
+        levels = [_native.mixer_faults(x)[2] for raw in ends for x in (raw, pulse.match(raw))]
         if self._shown == self._patience:
             self._levels = levels
             return False
-        steady = all(max(a / b, b / a) < self._tolerance for a, b in zip(levels, self._levels))
+        steady = all(max(a / b, b / a) < _TOLERANCE for a, b in zip(levels, self._levels))
         if not steady or self._shown > self._patience + _LONGEST_REST:
             self.open()
         return self._shown > self._patience

@@ -95,6 +95,12 @@ class Synchronizer:
         return acquired.start + self._length - self.backlog.raw.end <= samples
 
     @property
+    def wanted(self) -> int:
+        """The samples to push before pull(), which has given None, is worth another call."""
+        spare = self._burst.frame_samples // 3 * self._search.resting
+        return max(self.backlog.awaited + spare - self.backlog.raw.end, 0)
+
+    @property
     def _length(self) -> int:
         """The samples of the acquired frame, as far as that is known."""
         if self._plan is None:

@@ -89,7 +89,7 @@ class _Search:
         found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
         if found is None:
             almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
-            return 8 * taken, np.empty(0, np.complex64), [], almost
+            return 8 * taken, np.empty(0, np.complex64), [], almost, sync.wanted
         self.frames += 1
         self.witness(found)
         facts = pmts.to_dict(
@@ -101,7 +101,7 @@ class _Search:
             blanked=found.blanked,
         )
         tags = [(0, SYNC_TAG, facts), *(self._pace.tags() if self._pace else [])]
-        return 8 * taken, joined(found.bodies), tags, True
+        return 8 * taken, joined(found.bodies), tags, True, 0
 
 
 class BurstSync(_native.VariableRateStage):

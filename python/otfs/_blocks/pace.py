@@ -10,8 +10,8 @@ import pmt
 from .._air.burst import Burst
 
 DEADLINE_TAG = "otfs_deadline"
-# The buffers after the synchronizer hold twenty frames or more. A frame that has spent the time
-# of this many in them gets no more turbo passes.
+# The buffer after the synchronizer holds eight frames or more. A frame that has spent the time of
+# this many in it gets no more turbo passes.
 _MOST_FRAMES_LATE = 4
 _MOST_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for
 # Blocks' names: gr-uhd's, gr-soapy's and gr-iio's sources; and those that make samples on demand.

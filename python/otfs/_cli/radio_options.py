@@ -89,7 +89,7 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
     add(
         "--threads",
         type=int,
-        help="frames that each stage works on at once (default: one for each core, up to 4)",
+        help="frames to work on at once (default: one for each core, up to 4)",
     )
 
 

@@ -24,9 +24,9 @@ from .header import Coding, HeaderError
 from .preset import Preset
 
 # The taps at each end of the window that together hold less than this share of the noise are left
-# out, since the solve costs the square of their span. Both ends cost 0.33 dB at most, and on EVA
-# 0.1 dB or less, since most of what they hold is the estimate's error.
-_NEGLIGIBLE = 0.04
+# out, since the solve costs the square of their span. Both ends cost 0.17 dB at most, and far less
+# where most of what they hold is the estimate's error.
+_NEGLIGIBLE = 0.02
 # Multiply-adds a second, at 2 taps^2 for each symbol, beyond which the exact solve takes more than
 # a core. A frame whose coding has this much SINR to spare then goes without it.
 _AFFORDABLE, _AMPLE = 25e9, 10**0.2
@@ -79,11 +79,13 @@ class Grid:
 
 
 class GridDetector:
-    """LMMSE first, since other detectors need the modulation that the header gives."""
+    """LMMSE first, since other detectors need the modulation that the header gives. For "turbo"
+    that is all: GridTurbo goes on where a word has failed."""
 
     def __init__(self, preset: Preset, detector: Detector = "lmmse", exact: bool = False) -> None:
         self._frame, self._exact = preset.frame, exact
-        self._detector = _detect.resolve(detector, preset.frame)
+        self.turbo = _detect.is_turbo(detector)
+        self._detector = _detect.resolve("lmmse" if self.turbo else detector, preset.frame)
         self._linear = self._detector is _detect.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
         self._costly = 2 * preset.taps**2 * preset.symbol_rate > _AFFORDABLE

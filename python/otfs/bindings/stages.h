@@ -125,7 +125,8 @@ private:
 /*!
  * Streams frames through process(samples, {key: first item's tag}) ->
  * (samples, {key: tag}, conclude). It is given the tags that it `reads`. Each antenna has an
- * input, an output and a function of its own. Unless it is None, the first antenna's
+ * input, an output and a function of its own; or one function takes all `inputs`, and there is no
+ * output. Unless it is None, the first antenna's
  * conclude() -> [(port, message)] is then called in the frames' order.
  */
 class message_stage : public message_block
@@ -138,11 +139,12 @@ public:
                   const std::vector<std::string>& reads,
                   const std::vector<std::string>& replaces,
                   const std::vector<std::string>& ports,
-                  int threads)
+                  int threads,
+                  int inputs)
         : message_block(
               name,
               {input_length, output_length ? output_length : input_length, 1, 0,
-               sizeof(gr_complex), int(functions.size()), true},
+               sizeof(gr_complex), inputs * int(functions.size()), true},
               std::vector<int>(output_length ? functions.size() : 0, sizeof(gr_complex)),
               ports, threads),
           d_reads(reads), d_functions(functions.begin(), functions.end())
@@ -155,11 +157,14 @@ private:
     conclusion process_frame(int index) override
     {
         std::shared_ptr<callback> conclude;
-        for (int port = 0; port < antennas(); port++)
+        for (int port = 0, count = int(d_functions.size()); port < count; port++)
             d_functions[port]([&](const py::function& function) {
-                const py::tuple result = function(
-                    borrow<gr_complex>(input(index, port), {input_length()}),
+                py::list arguments;
+                for (int own = port; own < antennas(); own += count)
+                    arguments.append(borrow<gr_complex>(input(index, own), {input_length()}));
+                arguments.append(
                     tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+                const py::tuple result = function(*arguments);
                 if (port < connected_outputs())
                     copy_out(result[0], output(index, port), output_bytes(port));
                 for (const auto& [key, value] : py::dict(result[1]))
@@ -182,7 +187,8 @@ private:
 
 /*!
  * step([each input's bytes], ended) -> (bytes consumed of each, one output's samples after
- * another's, [(offset, key, value)], holding), where None for `holding` ends the stream.
+ * another's, [(offset, key, value)], holding[, items wanted]), where None for `holding` ends the
+ * stream.
  */
 class variable_rate_stage : public variable_rate_block
 {
@@ -217,6 +223,7 @@ private:
             made.next = result[3].is_none()      ? state::finished
                         : result[3].cast<bool>() ? state::holding
                                                  : state::waiting;
+            made.wanted = result.size() > 4 ? result[4].cast<int>() : 0;
         });
         return consumed;
     }

@@ -1,0 +1,170 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet receiver's stages as blocks of their own, with tags for what passes between them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _native
+from .._detect import Detector
+from .._dsp.antennas import Antenna, antenna_count, from_inputs
+from .._dsp.checks import Samples
+from .._modem.equalization import BodyEstimator, Grid, GridDetector
+from .._modem.preset import Preset
+from . import pmts
+from .air import SYNC_TAG, BurstSync
+from .pace import Pace
+from .reports import PORTS, READS, Equalized, Reporter, ResponseMeter, needed
+from .settings import declare
+from .tags import CHANNEL_TAG, channel_from_pmt, channel_to_pmt
+from .threads import thread_count
+
+ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG = "otfs_estimate", "otfs_grid", "otfs_turbo"
+
+
+class synchronizer(BurstSync):
+    """The receiver's first stage: otfs.frame_sync for the modem's frames. It puts out each frame's
+    symbols under an otfs_sync tag. Its arguments are those of otfs.receiver."""
+
+    def __init__(
+        self, preset: str | Preset = "narrow", antennas: int = 1, live: bool | None = None
+    ) -> None:
+        preset = Preset.named(preset)
+        pace = Pace(preset._burst, live)
+        super().__init__("otfs_synchronizer", preset._burst, antenna_count(antennas), pace)
+        pace.upstream = self._upstream_function()
+        declare(self, preset=preset._name)
+
+    def stats(self) -> dict[str, int]:
+        """Samples that were NaN or infinite, and were taken as zero."""
+        return dict(self._state.counts)
+
+
+class channel_estimator(_native.MessageStage):
+    """The second stage: otfs.estimator for the modem's frames. It puts out what
+    otfs.remove_guard() would for preset.frame, with the tags otfs_channel and otfs_estimate.
+
+    Args:
+        method: "taps" or "paths".
+        antennas: each has an input and an output.
+        threads: as for otfs.receiver.
+    """
+
+    def __init__(
+        self, preset: str | Preset = "narrow", method: str = "taps", antennas: int = 1, threads: int | None = None
+    ) -> None:
+        preset = Preset.named(preset)
+        estimator = BodyEstimator(preset, method)
+        responses = ResponseMeter(preset, estimator)
+
+        def process(shown: bool, body: Samples, _: _native._Tags) -> _native._Made:
+            received, found = estimator(body)
+            facts: dict[str, Any] = {"snr": found.snr}
+            if shown and (response := responses(body)) is not None:
+                facts["response"] = response
+            channel = channel_to_pmt(found.channel, found.noise_var)
+            return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
+
+        functions = [partial(process, port == 0) for port in range(antenna_count(antennas))]
+        lengths = preset._burst.body_length, preset.frame.num_received
+        super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG], threads=thread_count(threads, preset))
+        declare(self, preset=preset._name)
+
+
+def _to_turbo_tag(antennas: Sequence[Antenna], exact: bool) -> Any:
+    heard = (
+        pmt.cons(channel_to_pmt(a.channel, a.noise_var), _native.vector_to_pmt(a.received))
+        for a in antennas
+    )
+    return pmt.cons(pmt.from_bool(bool(exact)), pmt.make_tuple(*heard))
+
+
+def _from_turbo_tag(value: Any) -> tuple[list[Antenna], bool]:
+    pairs = (pmt.tuple_ref(pmt.cdr(value), i) for i in range(pmt.length(pmt.cdr(value))))
+    antennas = [Antenna(pmts.pdu_data(pair), *channel_from_pmt(pmt.car(pair))) for pair in pairs]
+    return antennas, pmt.to_bool(pmt.car(value))
+
+
+class packet_equalizer(_native.ChannelStage):
+    """The third stage: otfs.detector for the modem's frames. It gives the grid's unbiased symbols.
+
+    Its arguments are those of otfs.receiver.
+    """
+
+    def __init__(
+        self,
+        preset: str | Preset = "narrow",
+        detector: Detector = "lmmse",
+        exact: bool = False,
+        antennas: int = 1,
+        threads: int | None = None,
+    ) -> None:
+        preset = Preset.named(preset)
+        frame, detect = preset.frame, GridDetector(preset, detector, exact)
+
+        def process(
+            inputs: list[_native._Heard], tags: list[_native._Tags]
+        ) -> tuple[tuple[Samples], _native._Tags]:
+            antennas = from_inputs(inputs)
+            grid = detect(antennas)
+            snrs = [pmts.number(needed(own, ESTIMATE_TAG), "snr") for own in tags]
+            made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=np.array(snrs))}
+            if detect.turbo:
+                made[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
+            return (grid.symbols,), made
+
+        super().__init__(
+            "otfs_packet_equalizer",
+            frame,
+            frame.num_symbols,
+            [8],
+            process,
+            antenna_count(antennas),
+            [ESTIMATE_TAG],
+            thread_count(threads, preset, detector),
+        )
+        declare(self, preset=preset._name)
+
+
+class packet_decoder(_native.MessageStage):
+    """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds.
+
+    It makes the passes of "turbo", if the packet equalizer has that detector. Its arguments are
+    those of otfs.receiver.
+    """
+
+    def __init__(self, preset: str | Preset = "narrow", threads: int | None = None) -> None:
+        preset = Preset.named(preset)
+        self._report = report = Reporter(preset)
+
+        def process(symbols: Samples, tags: _native._Tags) -> _native._Made:
+            needed(tags, SYNC_TAG)
+            # Every message leaves from this last stage. A block that took some from an earlier
+            # one would finish with that stage, and miss the last packets.
+            response = pmts.from_dict(needed(tags, ESTIMATE_TAG)).get("response")
+            made = pmts.from_dict(needed(tags, _GRID_TAG))
+            heard = partial(_from_turbo_tag, tags[_TURBO_TAG]) if _TURBO_TAG in tags else None
+            grid = Grid(symbols, made["variance"])
+            return report(Equalized(grid, made["snrs"].tolist(), response, heard), tags)
+
+        super().__init__(
+            "otfs_packet_decoder",
+            preset.frame.num_symbols,
+            0,
+            [process],
+            [*READS, ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG],
+            ports=PORTS,
+            threads=thread_count(threads, preset),
+        )
+        declare(self, preset=preset._name)
+
+    def stats(self) -> dict[str, int]:
+        """The receiver's counters of frames and packets."""
+        return dict(self._report.counts, undelivered=self._undelivered())
+
+
