@@ -177,6 +177,7 @@ int frame_block::general_work(int noutput_items,
         for (int index = 0; index < count; index++)
             lose(index, kernels::explain(error));
     }
+    count -= std::exchange(d_deferred, 0);
     d_frames += count;
     consume_each(count * input_length());
     return count * output_length();

@@ -17,13 +17,13 @@ public:
         : lmmse_equalizer(
               "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}, antennas),
           d_solvers(threads),
-          d_pool(threads, [this](int index, int worker) { attempt(index, worker); })
+          d_pool(threads)
     {
         prefer_batches_of(threads);
     }
 
 private:
-    void attempt_all(int count) override { d_pool.run(count); }
+    void attempt_all(int count) override { d_pool.run(count, [this](int index, int worker) { attempt(index, worker); }); }
 
     void
     process_frame(int index, const std::vector<channel_state>& channels, int worker) override

@@ -6,10 +6,8 @@
 // It does not compile unless it comes after basic_block.h.
 #include <gnuradio/block_registry.h>
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
-
 #include <thread>
+#include <utility>
 
 namespace gr::otfs {
 namespace {
@@ -26,47 +24,59 @@ message_block::message_block(const std::string& name,
                              const std::vector<std::string>& ports,
                              int threads)
     : frame_block(name, shape, item_sizes),
-      d_pool(threads, [this](int index, int) { attempt(index); })
+      d_pool(threads)
 {
-    if (item_sizes.empty()) // a few frames for each thread, so that they end at about one time
-        set_max_noutput_items(std::max(max_noutput_items(), 4 * threads * output_length()));
+    if (item_sizes.empty()) // a frame for each thread, and as many to go on with
+        set_max_noutput_items(std::max(max_noutput_items(), 2 * threads * output_length()));
     for (const std::string& port : ports) {
         d_ports.push_back(pmt::intern(port));
         message_port_register_out(d_ports.back());
     }
 }
 
-void message_block::attempt(int index)
+void message_block::start_task(int index)
 {
+    d_started.push_back(d_pool.submit([work = task_for(index)](int) { return work(); }));
+}
+
+void message_block::conclude(int index)
+{
+    std::future<conclusion> oldest = std::move(d_started.front());
+    d_started.pop_front();
     try {
-        d_slots[index].conclude = process_frame(index);
+        if (const conclusion rest = oldest.get())
+            publish(rest());
     } catch (const std::exception& error) {
-        d_slots[index].fault = *error.what() ? kernels::explain(error) : "error";
+        lose(index, kernels::explain(error));
     }
 }
 
+// A sink does not wait for its later frames. It frees the room of those that are done, and
+// comes back with more, so that no thread has to wait for the slowest.
 void message_block::process(int count)
 {
-    d_slots.assign(count, {});
-    if (d_pool.size() > 1)
-        d_pool.run(count);
-    for (int index = 0; index < count; index++) {
-        if (d_pool.size() == 1)
-            attempt(index);
-        if (index == 0)
-            await_readers();
-        const slot done = std::exchange(d_slots[index], {});
-        try {
-            if (done.conclude)
-                publish(done.conclude());
-            else if (!done.fault.empty())
-                lose(index, done.fault);
-        } catch (const std::exception& error) {
-            lose(index, kernels::explain(error));
-        }
+    const bool overlaps = d_pool.has_threads() && connected_outputs() == 0;
+    for (int index = int(d_started.size()); d_pool.has_threads() && index < count; index++)
+        start_task(index);
+    int done = 0;
+    for (; done < count; done++) {
+        if (!d_pool.has_threads())
+            start_task(done);
+        if (overlaps && d_started.front().wait_for(done ? 0ms : 4ms) != std::future_status::ready)
+            break;
+        conclude(done);
     }
-    if (!more_frames_wait(count)) // or the next call sees to it, with its own work done meanwhile
+    defer(count - done);
+    if (done > 0)
         await_readers();
+}
+
+// The buffers are about to go.
+bool message_block::stop()
+{
+    for (const auto& started : std::exchange(d_started, {}))
+        started.wait();
+    return true;
 }
 
 void message_block::publish(const messages& made)
@@ -82,17 +92,6 @@ void message_block::publish(const messages& made)
             warn("a message is dropped: the block that receives them has stopped reading");
         }
     }
-}
-
-bool message_block::more_frames_wait(int count)
-{
-    for (int port = 0; port < antennas(); port++) {
-        const auto reader = detail()->input(port);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->items_available() < (count + 1) * input_length())
-            return false;
-    }
-    return true;
 }
 
 // This also keeps a subscriber from seeing the end of the stream before its last message.

@@ -21,6 +21,8 @@ public:
     //! Messages of the first port that were dropped because their reader had stopped.
     uint64_t undelivered() const { return d_undelivered; }
 
+    bool stop() final;
+
 protected:
     using messages = std::vector<std::pair<size_t, pmt::pmt_t>>; //!< each with its port
 
@@ -33,22 +35,21 @@ protected:
     //! What is left to do for a frame once all before it are done; it may be nothing.
     using conclusion = std::function<messages()>;
 
-    //! If this or its conclusion throws, that frame is lost.
-    virtual conclusion process_frame(int index) = 0;
+    //! The work for a frame, for any thread. A sink's may outlast the call to process().
+    using task = std::function<conclusion()>;
+
+    //! If the task or its conclusion throws, that frame is lost.
+    virtual task task_for(int index) = 0;
 
 private:
     void process(int count) final;
-    void attempt(int index);
+    void start_task(int index);
+    void conclude(int index);
     void publish(const messages& made);
-    bool more_frames_wait(int count);
     void await_readers();
     size_t backlog(size_t port);
 
-    struct slot {
-        conclusion conclude;
-        std::string fault;
-    };
-    std::vector<slot> d_slots;
+    std::deque<std::future<conclusion>> d_started;
     std::vector<pmt::pmt_t> d_ports;
     bool d_reading = true; // false from a wait that timed out until the queue is next empty
     std::atomic<uint64_t> d_undelivered{0};

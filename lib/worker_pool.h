@@ -1,25 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <algorithm>
 #include <condition_variable>
-#include <exception>
+#include <deque>
 #include <functional>
+#include <future>
 #include <mutex>
 #include <thread>
-#include <utility>
 #include <vector>
 
 namespace gr::otfs {
 
-//! Threads that share out numbered jobs, and sleep between them. The caller is worker 0.
+//! Threads that take jobs in turn, and sleep while there are none. A lone worker is the caller.
 class worker_pool
 {
 public:
-    //! A job is job(index, worker).
-    worker_pool(int workers, std::function<void(int, int)> job) : d_job(std::move(job))
+    explicit worker_pool(int workers)
     {
-        for (int worker = 1; worker < workers; worker++)
+        for (int worker = 0; worker < workers && workers > 1; worker++)
             d_threads.emplace_back([this, worker] { serve(worker); });
     }
 
@@ -33,55 +31,63 @@ public:
             thread.join();
     }
 
-    int size() const { return 1 + int(d_threads.size()); }
+    bool has_threads() const { return !d_threads.empty(); }
 
-    //! Returns once jobs 0 to count - 1 are all done, or then throws what one of them has.
-    void run(int count)
+    //! What job(worker) gives, or throws.
+    template <class Job, class Result = std::invoke_result_t<Job, int>>
+    std::future<Result> submit(Job job)
     {
+        const auto task = std::make_shared<std::packaged_task<Result(int)>>(std::move(job));
+        std::future<Result> result = task->get_future();
+        if (!has_threads()) {
+            (*task)(0);
+            return result;
+        }
         std::unique_lock lock(d_mutex);
-        d_next = 0;
-        d_count = d_unfinished = count;
-        for (int others = 1; others < std::min(count, size()); others++)
-            d_wake.notify_one();
-        work(lock, 0);
-        d_done.wait(lock, [&] { return d_unfinished == 0; });
-        if (d_thrown)
-            std::rethrow_exception(std::exchange(d_thrown, nullptr));
+        d_jobs.emplace_back([task](int worker) { (*task)(worker); });
+        lock.unlock();
+        d_wake.notify_one();
+        return result;
+    }
+
+    //! Calls job(index, worker) for each index below \p count, and waits for them all.
+    template <class Job>
+    void run(int count, const Job& job)
+    {
+        std::vector<std::future<void>> results;
+        for (int index = 0; index < count; index++)
+            if (has_threads() && count > 1)
+                results.push_back(submit([&job, index](int worker) { job(index, worker); }));
+            else
+                job(index, 0);
+        for (auto last = results.rbegin(); last != results.rend(); ++last)
+            last->wait();
+        for (std::future<void>& result : results)
+            result.get();
     }
 
 private:
-    void work(std::unique_lock<std::mutex>& lock, int worker)
-    {
-        while (d_next < d_count) {
-            const int index = d_next++;
-            lock.unlock();
-            try {
-                d_job(index, worker);
-                lock.lock();
-            } catch (...) {
-                lock.lock();
-                d_thrown = std::current_exception();
-            }
-            if (--d_unfinished == 0)
-                d_done.notify_one();
-        }
-    }
-
     void serve(int worker)
     {
-        std::unique_lock lock(d_mutex);
-        while (!d_leaving) {
-            work(lock, worker);
-            d_wake.wait(lock, [&] { return d_leaving || d_next < d_count; });
-        }
+        while (const std::function<void(int)> job = next())
+            job(worker);
     }
 
-    const std::function<void(int, int)> d_job;
+    std::function<void(int)> next()
+    {
+        std::unique_lock lock(d_mutex);
+        d_wake.wait(lock, [&] { return d_leaving || !d_jobs.empty(); });
+        if (d_jobs.empty())
+            return {};
+        std::function<void(int)> job = std::move(d_jobs.front());
+        d_jobs.pop_front();
+        return job;
+    }
+
     std::mutex d_mutex;
-    std::condition_variable d_wake, d_done;
-    int d_next = 0, d_count = 0, d_unfinished = 0;
+    std::condition_variable d_wake;
+    std::deque<std::function<void(int)>> d_jobs;
     bool d_leaving = false;
-    std::exception_ptr d_thrown;
     std::vector<std::thread> d_threads;
 };
 

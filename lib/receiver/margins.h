@@ -38,7 +38,7 @@ struct axis {
 
 /*!
  * The input of a Viterbi decoder: for each coded bit, \p middle plus the weighted margins of
- * its copies, as a byte.
+ * its copies, as a byte. The values are first multiplied by \p scale.
  *
  * \param weights by bit and value
  * \param places among those, by copy and coded bit; the one after the last stands for none
@@ -50,13 +50,15 @@ inline std::vector<uint8_t> soft_bytes(axis levels,
                                        const int32_t* places,
                                        int copies,
                                        int coded,
-                                       int middle)
+                                       int middle,
+                                       float scale)
 {
     constexpr int FRACTION = 4; // bits
     constexpr float MOST = 1 << 11;
     thread_local std::vector<float> margins;
     thread_local std::vector<int16_t> weighted, sums;
-    margins.assign(values, values + count);
+    margins.resize(count);
+    std::transform(values, values + count, margins.begin(), [=](float x) { return scale * x; });
     weighted.resize(size_t(levels.bits) * count + 1);
     int16_t* const soft = weighted.data();
     for (int bit = 0; bit < levels.bits; bit++, weights += count) {

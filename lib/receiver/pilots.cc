@@ -11,6 +11,22 @@ matrix least_squares_taps(rows measuring, rows correlator, const sample* phases)
     return taps;
 }
 
+std::pair<double, int> to_unit_level(sample* taps, int pilots, int delays)
+{
+    double total = 0;
+    int silent = 0;
+    for (const sample* row = taps; row != taps + pilots * delays; row += delays) {
+        double power = 0;
+        for (int delay = 0; delay < delays; delay++)
+            power += std::norm(number(row[delay]));
+        total += power;
+        silent += power == 0;
+    }
+    const double level = std::sqrt(total / pilots);
+    scale(taps, pilots * delays, float(1 / std::max(level, 1e-37)));
+    return {level, silent};
+}
+
 matrix doppler_spectra(rows taps, int bins)
 {
     floats window(taps.count);

@@ -31,14 +31,15 @@ int main()
         code.decode(values, message, values + code.n);
     };
     int failed = 0;
-    worker_pool team(WORKERS, [&](int index, int worker) { solve(index, worker, together); });
-    team.run(FRAMES);
+    worker_pool team(WORKERS);
+    const auto job = [&](int index, int worker) { solve(index, worker, together); };
+    team.run(FRAMES, job);
     for (int index = 0; index < FRAMES; index++)
         solve(index, 0, alone);
     for (int round = 0; round < ROUNDS; round++) {
         failed += together != alone;
         std::fill_n(together.begin(), round % FRAMES, received);
-        team.run(round % FRAMES);
+        team.run(round % FRAMES, job);
     }
     std::cout << ROUNDS - failed << " passed, " << failed << " failed\n";
     return failed > 0;

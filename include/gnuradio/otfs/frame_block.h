@@ -62,6 +62,9 @@ protected:
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
     virtual void process(int count) = 0;
 
+    //! For a sink, inside process(): its last frames stay in the input, and open the next call.
+    void defer(int frames) { d_deferred = frames; }
+
     //! Asks for buffers that hold several times this many frames, and takes them in multiples.
     void prefer_batches_of(int frames);
 
@@ -101,7 +104,7 @@ private:
 
     const layout d_layout;
     const std::vector<int> d_item_sizes;
-    int d_batch = 1;
+    int d_batch = 1, d_deferred = 0;
     const gr_vector_const_void_star* d_inputs = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<std::vector<tag_t>> d_tags; // of each input

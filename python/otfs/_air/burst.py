@@ -67,7 +67,7 @@ class Burst:
     def symbol_rate(self) -> float:
         return self.frame.sample_rate
 
-    @property
+    @cached_property
     def sample_rate(self) -> float:
         return OVERSAMPLING * self.symbol_rate
 
@@ -76,7 +76,7 @@ class Burst:
         """The modem's data are white. Any others may pile up in a block, or in a line."""
         return self.opening_pilot
 
-    @property
+    @cached_property
     def taps(self) -> int:
         return self.frame.guard + 1
 
@@ -93,7 +93,7 @@ class Burst:
         rising = np.exp(1j * np.pi * (np.arange(length) - length / 2) ** 2 / length)
         return np.array([rising, rising.conj()], np.complex64)
 
-    @property
+    @cached_property
     def training_period(self) -> int:
         """It tells apart 8 cycles a block either way, and has enough lines to outlast a fade."""
         return 2 * max(self.frame._stride // 32, 4)
@@ -107,31 +107,31 @@ class Burst:
             np.complex64
         )
 
-    @property
+    @cached_property
     def body_start(self) -> int:
         """A frame with no prefix needs a gap, for the preamble's echo to die in."""
         return 2 * self.chirp_length + len(self.training) + self.frame.guard - self.frame._prefix
 
-    @property
+    @cached_property
     def pilot_length(self) -> int:
         return 2 * self.frame.guard + 1
 
-    @property
+    @cached_property
     def num_pilots(self) -> int:
         return self.frame.N + self.opening_pilot
 
-    @property
+    @cached_property
     def first_pilot(self) -> int:
         """Its place in the body."""
         return 0 if self.opening_pilot else self.frame._prefix + self.frame._data_rows
 
-    @property
+    @cached_property
     def body_length(self) -> int:
         return (
             self.pilot_length + self.frame._size if self.opening_pilot else self.frame.num_samples
         )
 
-    @property
+    @cached_property
     def frame_samples(self) -> int:
         return OVERSAMPLING * (self.body_start + self.body_length + PULSE_SYMBOLS)
 

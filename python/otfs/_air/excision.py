@@ -12,7 +12,7 @@ from .backlog import Backlog
 from .burst import Burst
 from .spectral_lines import Band, Carrier, LineFinder
 
-_LOOK_EVERY = 32  # windows of a clean stream, unless something is amiss
+_LOOK_EVERY = 32, 0.25  # windows and seconds of a clean stream, at least, unless something is amiss
 # Each sighting keeps the removal going for this many more windows, up to so many samples.
 _HOLD, _LONGEST_HOLD = 4, 1 << 22
 _PERSISTENT = 3  # sightings in a row
@@ -38,6 +38,7 @@ class CleanBacklog:
         self.raw = Backlog(antennas, capacity + 4 * size, first, silence + size)
         self._antennas = [_Antenna() for _ in range(antennas)]
         self._looked, self._suspect_until = first, first + 2 * size
+        self._between_looks = max(_LOOK_EVERY[0] * size, int(_LOOK_EVERY[1] * burst.sample_rate))
         self._spared: Band | None = None
         self.awaited = first  # the end of what must have come for the last holds() to be true
 
@@ -79,7 +80,7 @@ class CleanBacklog:
         if end > self.raw.end + short_by:
             return False
         wary = self._looked < self._suspect_until or self.lags
-        if look and end - self._looked >= (self._size // 2 if wary else _LOOK_EVERY * self._size):
+        if look and end - self._looked >= (self._size // 2 if wary else self._between_looks):
             self.look_again(end)
             self._looked = end
         if short_by or not self.lags:

@@ -4,7 +4,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -44,10 +44,11 @@ class SyncedFrame:
     blanked: float  # the share of the body that bursts took
     leak: float  # the sender's own carrier, as a share of the power
 
-    @property
+    @cached_property
     def clipped(self) -> float:
-        """The greatest share of any antenna's samples that are at full scale."""
-        return max(np.count_nonzero(abs(own) > CLIPPED) / max(len(own), 1) for own in self.glimpses)
+        """The greatest share of any antenna's I and Q that are at full scale."""
+        seen = [_native.glance(own.view(np.complex64), 1, CLIPPED) for own in self.glimpses]
+        return max(clipped / max(2 * count, 1) for count, _, clipped, _ in seen)
 
 
 @dataclass

@@ -10,7 +10,7 @@ import pmt
 from .._air.burst import Burst
 
 DEADLINE_TAG = "otfs_deadline"
-# The buffer after the synchronizer holds eight frames or more. A frame that has spent the time of
+# The buffer after the synchronizer holds many frames. One that has spent the time of
 # this many in it gets no more turbo passes.
 _MOST_FRAMES_LATE = 4
 _MOST_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for

@@ -28,8 +28,8 @@ def number(dictionary: Any, key: str) -> float:
     return pmt.to_double(field(dictionary, key))
 
 
-def to_pdu(data: NDArray[Any], base: Any = pmt.PMT_NIL, /, **metadata: Any) -> Any:
-    return pmt.cons(to_dict(base, **metadata), _native.vector_to_pmt(data))
+def to_pdu(data: NDArray[Any] | bytes, base: Any = pmt.PMT_NIL, /, **metadata: Any) -> Any:
+    return _native.make_pdu(data, base, metadata)
 
 
 def sequence(message: Any) -> int:
@@ -38,7 +38,7 @@ def sequence(message: Any) -> int:
 
 def pdu_data(message: Any) -> NDArray[Any]:
     """Of a PDU, or of a bare vector."""
-    return _native.vector_from_pmt(pmt.cdr(message) if pmt.is_pair(message) else message)
+    return _native.vector_from_pmt(message)
 
 
 def packet_of(message: Any) -> bytes:

@@ -29,7 +29,6 @@ from .pace import DEADLINE_TAG
 
 PORTS = ("pdus", "frames", "constellation", "response")
 READS = (SYNC_TAG, DEADLINE_TAG)
-_SYNC_FACTS = ("carrier_offset_hz", "clock_offset_ppm", "level_dbfs", "clipped", "blanked")
 _DISPLAY_SECONDS = 0.04  # between messages for displays
 
 
@@ -63,8 +62,7 @@ class Equalized:
 
 def _facts(sync: Any, frame: Equalized, read: Reading) -> dict[str, Any]:
     """What a frame's messages say of it."""
-    facts: dict[str, Any] = {key: pmts.number(sync, key) for key in _SYNC_FACTS}
-    facts["sample"] = int(pmts.number(sync, "sample"))
+    facts = pmts.from_dict(sync)
     facts["snr_db"] = decibels(sum(frame.snrs) / len(frame.snrs))
     if len(frame.snrs) > 1:
         facts["antenna_snr_db"] = np.array([decibels(snr) for snr in frame.snrs], np.float32)
@@ -128,7 +126,7 @@ class Reporter:
     ) -> _native._Messages:
         self.counts.update(counts)
         pdus = [
-            (0, pmts.to_pdu(np.frombuffer(data, np.uint8), facts, sequence=sequence))
+            (0, pmts.to_pdu(data, facts, sequence=sequence))
             for sequence, data in self._reader.packets(read)
         ]
         return [*shown, *pdus, (1, pmts.to_dict(facts, **self.counts, status=read.status))]

@@ -22,5 +22,5 @@ def thread_count(threads: int | None, preset: Preset, detector: Detector = "lmms
 
 
 def buffered_symbols(threads: int, preset: Preset) -> int:
-    """After the synchronizer: a call's four frames for each thread, and as many for the next."""
-    return max(1 << 20, 8 * threads * preset._burst.body_length)
+    """After the synchronizer: two frames in hand for each thread, and as many to come."""
+    return max(1 << 20, 4 * threads * preset._burst.body_length)

@@ -82,6 +82,8 @@ class Constellation:
 
     def precisions(self, noise_var: Variance) -> NDArray[np.float32]:
         """1 / noise_var: one for all, or one for each value that split() gives."""
+        if isinstance(noise_var, float):
+            return np.array([1 / max(noise_var, 1e-30)], np.float32)
         array = 1 / np.maximum(noise_var, 1e-30).astype(np.float32).reshape(-1)
         return np.repeat(array, self.axes) if len(array) > 1 else array
 

@@ -101,15 +101,15 @@ class Frame:
         """Hertz."""
         return self.M * self.subcarrier_spacing
 
-    @property
+    @cached_property
     def _size(self) -> int:
         return self.M * self.N
 
-    @property
+    @cached_property
     def _sent_rows(self) -> int:
         return self.M - (self.guard if self.kind == "zp" else 0)
 
-    @property
+    @cached_property
     def _data_rows(self) -> int:
         if self.pilot is None:
             return self._sent_rows
@@ -121,17 +121,17 @@ class Frame:
         make = impulse if self.pilot == "impulse" else zadoff_chu
         return make(self.guard, self.N, self.pilot_boost_db) if self.pilot else None
 
-    @property
+    @cached_property
     def _stride(self) -> int:
         """Samples from the start of one block to the start of the next, on the air."""
         return self.M + (self.guard if self.kind == "cp" else 0)
 
-    @property
+    @cached_property
     def _duration(self) -> int:
         """Samples from n = 0 to the frame's end."""
         return self.num_samples - self._prefix
 
-    @property
+    @cached_property
     def _prefix(self) -> int:
         """Samples sent before n = 0."""
         return self.guard if self.kind in ("rcp", "cp") else 0

@@ -124,16 +124,15 @@ def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
     """A pilot whose measuring rows are all zero has been blanked."""
-    taps = least_squares_taps(frame, rows)
-    if np.count_nonzero(taps[:, 0]) < len(taps):
-        missing = ~taps.any(axis=1)
-        taps = filled(taps, missing) if 0 < missing.sum() < len(taps) else taps
-    return at_unit_level(frame, taps)
+    return at_unit_level(frame, least_squares_taps(frame, rows))
 
 
 def at_unit_level(frame: Frame, taps: Samples, data_energy: float = 0.0) -> Measurement:
-    parts = taps.view(np.float32).ravel().astype(float)
-    level = math.sqrt(parts.dot(parts) / len(taps))
+    """It takes `taps` over."""
+    level, silent = _native.to_unit_level(taps)
     if not math.isfinite(level):
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
-    return Measurement(frame, taps * np.float32(1 / max(level, 1e-37)), level, data_energy)
+    if 0 < silent < len(taps):
+        taps = np.ascontiguousarray(filled(taps, ~taps.any(axis=1)))
+        level *= _native.to_unit_level(taps)[0]
+    return Measurement(frame, taps, level, data_energy)

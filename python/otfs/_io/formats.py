@@ -3,8 +3,10 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._dsp.checks import Samples
 
@@ -29,8 +31,10 @@ class Format:
 
     def decode(self, data: bytes) -> Samples:
         """With full scale at 1. Bytes after the last whole sample are left out."""
-        with np.errstate(all="ignore"):
-            parts = np.frombuffer(data, self.part, len(data) // self.size * 2).astype(np.float32, copy=False)
+        parts: NDArray[Any] = np.frombuffer(data, self.part, len(data) // self.size * 2)
+        if self.part != np.float32:
+            with np.errstate(all="ignore"):
+                parts = parts.astype(np.float32)
         if self.part.kind != "f":
             half = 2 ** (8 * self.part.itemsize - 1)
             if self.part.kind == "u":

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What listens to a recording or a radio, with what a command needs to know of it."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -197,7 +198,7 @@ class Listener(Monitor):
         self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
         self.savings += ("leave out --exact",) * decoding.exact
         self.savings += ("use --antennas 1",) * (feed.antennas > 1)
-        self._sums, self._antenna_sums = np.zeros(1 + len(_MEANS)), np.zeros(feed.antennas)
+        self._sums, self._antenna_sums = [0.0] * (1 + len(_MEANS)), np.zeros(feed.antennas)
         self._on_frame = handlers.pop("frames", lambda facts: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
@@ -211,12 +212,12 @@ class Listener(Monitor):
         facts = pmts.from_dict(message)
         if facts["status"] == "ok":
             self.last = facts
-            self._sums += [1, *(facts[name] for name in _MEANS)]
+            self._sums = list(map(operator.add, self._sums, [1, *map(facts.get, _MEANS)]))
             self._antenna_sums += facts.get("antenna_snr_db", facts["snr_db"])
         self._on_frame(facts)
 
     def report(self) -> dict[str, Any]:
-        counts, (frames, *sums) = self.receiver.stats(), self._sums.tolist()
+        counts, (frames, *sums) = self.receiver.stats(), self._sums
         means = [total / frames if frames else None for total in sums]
         return (
             {"packets_ok": counts.pop("packets"), **counts}

@@ -40,9 +40,9 @@ class _FileOut:
         self._forward(self.assembler.unbroken)
 
     def _forward(self, end: int) -> None:
-        if self._target:
-            self._file.seek(self._sent)
-        while self._target and (data := self._file.read(min(end - self._sent, 1 << 20))):
+        while self._target and (
+            data := self.assembler.read(self._sent, min(end - self._sent, 1 << 20))
+        ):
             self._target.write(data)
             self._target.flush()
             self._sent += len(data)

@@ -87,6 +87,7 @@ class Assembler:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._edges: list[int] = []  # start, end, start, end, ... of what has arrived
+        self._place: int | None = None  # in the file, after a write
         self.received = 0  # bytes
         self._waiting: dict[int, bytes] = {}  # by offset
         self._waiting_offsets: list[int] = []  # a heap
@@ -160,13 +161,20 @@ class Assembler:
     def _write(self, start: int, chunk: bytes) -> None:
         if not chunk or self.complete:
             return
-        self._file.seek(start)
+        if start != self._place:  # a seek would empty the file's buffer
+            self._file.seek(start)
         self._file.write(chunk)
         stop, edges = start + len(chunk), self._edges
+        self._place = stop
         first, last = bisect.bisect_left(edges, start), bisect.bisect_right(edges, stop)
         known = [start][: first % 2] + edges[first:last] + [stop][: last % 2]
         self.received += len(chunk) - sum(known[1::2]) + sum(known[::2])
         edges[first:last] = [start][first % 2 :] + [stop][last % 2 :]
+
+    def read(self, start: int, count: int) -> bytes:
+        self._place = None
+        self._file.seek(start)
+        return self._file.read(count)
 
     def missing(self) -> list[tuple[int, int | None]]:
         """As (first byte, byte after the last); None if the size is not known."""
@@ -178,8 +186,8 @@ class Assembler:
         missing; and verifies it."""
         if self.size is not None and self.size <= self._reach:
             self._file.truncate(self.size)
-        self._file.seek(0)
-        digest = hashlib.sha256()
-        while self.complete and (data := self._file.read(1 << 20)):
+        digest, done = hashlib.sha256(), 0
+        while (data := self.read(done, 1 << 20)) and self.complete:
             digest.update(data)
+            done += len(data)
         return self.complete and digest.digest() == self._digest

@@ -42,10 +42,8 @@ def sample_of(symbols: Samples) -> Samples:
 
 def payload_of(decoded: Decoded) -> bytes:
     words = np.packbits(decoded.bits, axis=1)
-    return b"".join(
-        word.tobytes() if holds else failed_word(len(word))
-        for word, holds in zip(words, decoded.holds)
-    )
+    words[~decoded.holds] = failed_word(1)[0]
+    return words.tobytes()
 
 
 class LdpcSection:
@@ -89,11 +87,8 @@ class Codec:
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
         own = symbols[: self.header_symbols]
-        head = Header.unpack(
-            self._header.decode(
-                own * np.float32((np.vdot(own, own).real / len(own) + 1e-30) ** -0.5)
-            )
-        )
+        power = float(np.vdot(own, own).real) / len(own)
+        head = Header.unpack(self._header.decode(own, scale=(power + 1e-30) ** -0.5))
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head

@@ -67,10 +67,11 @@ class Section:
         coded = _convolve(bits) if self._code else bits
         return self.points.map(coded.take(self._source) ^ self._scrambler)
 
-    def decode(self, symbols: Samples, variance: float = 0.0) -> bytes:
-        """The symbols are unbiased, and share one error variance, which Viterbi need not know."""
+    def decode(self, symbols: Samples, variance: float = 0.0, scale: float = 1.0) -> bytes:
+        """Times `scale`, the symbols are unbiased. They share one error variance, which Viterbi
+        need not know."""
         points = self.points
         heard = points.per_axis, points.spacing, points.split(symbols)
-        levels = _native.soft_bytes(*heard, self._weights, self._places, _ERASED)
+        levels = _native.soft_bytes(*heard, self._weights, self._places, _ERASED, scale)
         bits = self._code.decode(levels) if self._code else levels >= _ERASED
         return np.packbits(bits).tobytes()

@@ -38,6 +38,10 @@ class BodyEstimator:
     def __init__(self, preset: Preset, method: str = "taps") -> None:
         self._burst = preset._burst
         self._estimator = _estimate.resolve(method, preset.frame, self._burst.num_pilots)
+        pilot, guard = pilot_of(preset.frame), preset.frame.guard
+        ending = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence[::-1]
+        # By the row after the pilot, and by delay.
+        self._echo = np.triu(ending[np.arange(guard + 1) - np.arange(1, guard + 1)[:, None]], 1)
 
     def measure(self, body: Samples) -> Measurement:
         return measure(self._burst.frame, self._burst.pilot_rows(body))
@@ -50,14 +54,13 @@ class BodyEstimator:
         """The frame as a cyclic prefix would have left it: its first rows with the echo of the
         last pilot, and not of the opening one. The two differ only in phase."""
         frame = self._burst.frame
-        pilot, received = pilot_of(frame), body[-frame._size :].copy()
+        received = body[-frame._size :].copy()
         taps = (
             channel.values[0]
             if isinstance(channel, Taps)
             else taps_at(frame, channel, np.zeros(1))[0]
         )
-        echo = np.convolve(pilot.sequence, taps)[len(pilot.sequence) :]
-        received[: len(echo)] += (pilot.phases[-1] - pilot.phases[0]) * echo
+        received[: frame.guard] += self._echo[:, : len(taps)] @ taps
         return received
 
 
@@ -69,7 +72,7 @@ def _for_the_solve(antenna: Antenna, exact: bool) -> Antenna:
     first, end = _native.significant_delays(channel.values, antenna.noise_var, _NEGLIGIBLE)
     values = channel.values[:, :end].copy()
     values[:, :first] = 0
-    return replace(antenna, channel=Taps._adopt(values, channel.step))
+    return Antenna(antenna.received, Taps._adopt(values, channel.step), antenna.noise_var)
 
 
 @dataclass(frozen=True)

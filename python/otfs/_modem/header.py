@@ -97,10 +97,10 @@ class Header:
         fields = data[: _FIELDS.size]
         if len(data) != SIZE or zlib.crc32(fields).to_bytes(4, "big") != data[_FIELDS.size :]:
             raise HeaderError("header_failures")
-        version, modulation, code, antennas, number, *lengths = _FIELDS.unpack(fields)
+        version, modulation, code, antennas, number, *rest = _FIELDS.unpack(fields)
         if version != VERSION or (modulation, code) not in _CODINGS or antennas:
             raise HeaderError("unknown_formats")
-        length, start = (int.from_bytes(field, "big") for field in lengths)
+        length, start = int.from_bytes(rest[0], "big"), int.from_bytes(rest[1], "big")
         if start != _NO_START and start >= length:
             raise HeaderError("bad_lengths")
         first = None if start == _NO_START else start

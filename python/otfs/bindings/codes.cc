@@ -57,7 +57,8 @@ bytes soft_bytes(int bits,
                  const floats& values,
                  const floats& weights,
                  const array<int32_t>& places,
-                 int middle)
+                 int middle,
+                 float scale)
 {
     require_size(weights, bits * values.size());
     const int count = int(values.size()), copies = int(places.shape(0)),
@@ -65,7 +66,7 @@ bytes soft_bytes(int bits,
     return to_array(unlocked([&] {
         require_below(places.data(), size_t(copies) * coded, size_t(bits) * count + 1);
         return receiver::soft_bytes({bits, spacing}, values.data(), count, weights.data(),
-                                    places.data(), copies, coded, middle);
+                                    places.data(), copies, coded, middle, scale);
     }));
 }
 

@@ -7,6 +7,19 @@
 namespace gr::otfs::python {
 namespace {
 
+using strided = py::array_t<kernels::sample, py::array::forcecast>;
+
+//! Where they lie, if they can be. Else \p values becomes a copy.
+receiver::rows rows_in(strided& values)
+{
+    constexpr py::ssize_t SIZE = sizeof(kernels::sample);
+    if (values.ndim() != 2 || values.size() == 0)
+        refuse("wrong length: there are no rows of samples");
+    if (values.strides(1) != SIZE || values.strides(0) < SIZE * values.shape(1))
+        values = values.attr("copy")();
+    return {values.data(), int(values.shape(0)), int(values.shape(1)), int(values.strides(0) / SIZE)};
+}
+
 void bind_wiener(py::module& module)
 {
     using receiver::doppler_bases, receiver::wiener_fit;
@@ -45,13 +58,21 @@ void bind_estimator(py::module& module)
 {
     module.attr("WINDOW_BINS") = receiver::WINDOW_BINS;
     module.def("least_squares_taps",
-               [](const samples& heard, const samples& correlator, const samples& phases) {
-                   const receiver::rows measuring = rows_of(heard), by = rows_of(correlator);
+               [](strided heard, const samples& correlator, const samples& phases) {
+                   const receiver::rows measuring = rows_in(heard), by = rows_of(correlator);
                    require_size(correlator, measuring.length * measuring.length);
                    require_size(phases, measuring.count);
                    return to_array(
                        unlocked([&] { return least_squares_taps(measuring, by, phases.data()); }));
                });
+    module.def(
+        "to_unit_level",
+        [](py::array_t<kernels::sample, py::array::c_style> taps) {
+            kernels::sample* const first = taps.mutable_data();
+            const receiver::rows shape = rows_of(taps);
+            return unlocked([&] { return receiver::to_unit_level(first, shape.count, shape.length); });
+        },
+        py::arg("taps").noconvert());
     module.def("doppler_spectra", [](const samples& given) {
         const receiver::rows taps = rows_of(given);
         return to_array(unlocked([&] { return doppler_spectra(taps, taps.count); }));

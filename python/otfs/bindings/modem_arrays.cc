@@ -98,17 +98,28 @@ pmt::pmt_t extend_dict(pmt::pmt_t dictionary, const py::dict& values)
 {
     for (const auto& [key, value] : values) {
         const pmt::pmt_t entry =
-            py::isinstance<py::array>(value)  ? vector_to_pmt(value.cast<py::array>())
-            : py::isinstance<py::str>(value)  ? pmt::intern(py::str(value))
-            : py::isinstance<py::int_>(value) ? pmt::from_long(value.cast<long>())
-                                              : pmt::from_double(value.cast<double>());
-        dictionary = pmt::dict_add(dictionary, pmt::intern(py::str(key)), entry);
+            PyLong_Check(value.ptr())      ? pmt::from_long(value.cast<long>())
+            : PyUnicode_Check(value.ptr()) ? pmt::intern(value.cast<std::string>())
+            : PyFloat_Check(value.ptr()) || !py::isinstance<py::array>(value)
+                ? pmt::from_double(value.cast<double>())
+                : vector_to_pmt(value.cast<py::array>());
+        dictionary = pmt::acons(pmt::intern(key.cast<std::string>()), entry, dictionary);
     }
     return dictionary;
 }
 
-py::array vector_from_pmt(const pmt::pmt_t& vector)
+pmt::pmt_t make_pdu(const py::object& data, const pmt::pmt_t& base, const py::dict& metadata)
 {
+    if (!py::isinstance<py::bytes>(data))
+        return pmt::cons(extend_dict(base, metadata), vector_to_pmt(data));
+    const auto* const first = reinterpret_cast<uint8_t*>(PyBytes_AS_STRING(data.ptr()));
+    return pmt::cons(extend_dict(base, metadata), pmt::init_u8vector(py::len(data), first));
+}
+
+//! Or from the vector of a PDU.
+py::array vector_from_pmt(const pmt::pmt_t& value)
+{
+    const pmt::pmt_t vector = pmt::is_pair(value) ? pmt::cdr(value) : value;
     size_t size = 0;
     if (pmt::is_c32vector(vector))
         return samples(pmt::length(vector), pmt::c32vector_elements(vector, size));
@@ -145,6 +156,7 @@ void bind_modem_arrays(py::module& module)
     module.def("powers_of_fours", &powers_of_fours);
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("extend_dict", &extend_dict);
+    module.def("make_pdu", &make_pdu);
     module.def("dict_from_pmt", &dict_from_pmt);
     module.def("vector_from_pmt", &vector_from_pmt);
 }

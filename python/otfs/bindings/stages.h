@@ -12,14 +12,16 @@
 //! The library's blocks, each with a Python function for its work.
 namespace gr::otfs::python {
 
+using found_tags = std::map<std::string, pmt::pmt_t>;
+
 //! Those of these keys that are on a frame's first item.
 template <class Find>
-py::dict tags_of(const std::vector<std::string>& keys, Find find)
+found_tags tags_of(const std::vector<std::string>& keys, Find find)
 {
-    py::dict tags;
+    found_tags tags;
     for (const std::string& key : keys)
         if (const pmt::pmt_t value = find(pmt::intern(key)))
-            tags[key.c_str()] = value;
+            tags[key] = value;
     return tags;
 }
 
@@ -91,12 +93,12 @@ public:
                   int threads)
         : channel_block(name, frame, output_length, item_sizes, antennas), d_reads(reads),
           d_process(std::move(function)),
-          d_pool(threads, [this](int index, int worker) { attempt(index, worker); })
+          d_pool(threads)
     {
     }
 
 private:
-    void attempt_all(int count) override { d_pool.run(count); }
+    void attempt_all(int count) override { d_pool.run(count, [this](int index, int worker) { attempt(index, worker); }); }
 
     void process_frame(int index, const std::vector<channel_state>& channels, int) override
     {
@@ -154,18 +156,33 @@ public:
     }
 
 private:
-    conclusion process_frame(int index) override
+    task task_for(int index) override
+    {
+        std::vector<const gr_complex*> inputs;
+        std::vector<found_tags> tags;
+        for (int port = 0; port < antennas(); port++) {
+            inputs.push_back(input(index, port));
+            tags.push_back(tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+        }
+        return [this, index, inputs, tags, outputs = connected_outputs()] {
+            return work_on(index, inputs, tags, outputs);
+        };
+    }
+
+    conclusion work_on(int index,
+                       const std::vector<const gr_complex*>& inputs,
+                       const std::vector<found_tags>& tags,
+                       int outputs)
     {
         std::shared_ptr<callback> conclude;
         for (int port = 0, count = int(d_functions.size()); port < count; port++)
             d_functions[port]([&](const py::function& function) {
                 py::list arguments;
                 for (int own = port; own < antennas(); own += count)
-                    arguments.append(borrow<gr_complex>(input(index, own), {input_length()}));
-                arguments.append(
-                    tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+                    arguments.append(borrow<gr_complex>(inputs[own], {input_length()}));
+                arguments.append(tags[port]);
                 const py::tuple result = function(*arguments);
-                if (port < connected_outputs())
+                if (port < outputs)
                     copy_out(result[0], output(index, port), output_bytes(port));
                 for (const auto& [key, value] : py::dict(result[1]))
                     add_tag(index, pmt::intern(py::str(key)), value.cast<pmt::pmt_t>(), port);
