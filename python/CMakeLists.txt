@@ -13,12 +13,12 @@ file(GLOB measures CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/lib/receiver/*.cc)
 add_library(otfs-receiver STATIC ${measures})
 set_target_properties(otfs-receiver PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(otfs-receiver PUBLIC ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs Volk::volk ${LAPACK_LIBRARIES})
+target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs gnuradio::gnuradio-fec Volk::volk ${LAPACK_LIBRARIES})
 
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})
 set_target_properties(_native PROPERTIES UNITY_BUILD ON) # its headers take most of the time
-target_link_libraries(_native PRIVATE otfs-receiver gnuradio::gnuradio-fec)
+target_link_libraries(_native PRIVATE otfs-receiver)
 
 # pybind11 also keeps apart the types of different compilers. Clang follows GCC's ABI, so it may
 # go by the name of the GCC that built GNU Radio.

@@ -18,7 +18,7 @@ constexpr double NODES_AT_UNIT_SNR = 0.72;
 constexpr int LEAST_NODES = 3, MOST_NODES = 6;
 
 constexpr int TRIAL_BLOCKS = 8; // which give the excess to about a quarter
-constexpr double FIRST_STEP = 0.75; // of the excess on EVA: 0.85 at 13 dB, and 0.6 at 20 dB
+constexpr double FIRST_STEP = 0.85; // of the excess, on EVA at 13 dB; 0.6 at 20 dB
 
 //! A power of two, or three times one, and a whole number of vectors.
 int quick_length(int least)

@@ -32,7 +32,7 @@ constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 
 // With a shorter span, or fewer blocks, the frozen solve and its trial save little.
 constexpr int FROZEN_FROM_SPAN = 14, FROZEN_FROM_BLOCKS = 32;
-constexpr double HARMLESS = 0.025; // of the error variance: 0.11 dB
+constexpr double HARMLESS = 0.03; // of the error variance: 0.13 dB
 
 } // namespace
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "clock.h"
 
+#include "algebra.h"
 #include "burst.h"
 #include "robust.h"
 

@@ -45,14 +45,6 @@ struct matrix {
     operator rows() const { return view(); }
 };
 
-enum class taken : char { as_is = 'N', transposed = 'T', adjoint = 'C' };
-
-//! By BLAS. The rows of neither may overlap.
-matrix product(rows a, rows b, taken a_form = taken::as_is, taken b_form = taken::as_is);
-//! For a real \p a of \p count whole rows.
-matrix product(const float* a, int count, rows b);
-//! Of a Hermitian matrix, by LAPACK: rising. Its rows become their eigenvectors' conjugates.
-floats eigenvalues(matrix& hermitian);
 //! Of each row, unscaled.
 matrix fourier(const matrix& in, direction way = direction::forward);
 //! The least power of two that is at least \p count.

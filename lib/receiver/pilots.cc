@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pilots.h"
 
+#include "algebra.h"
+
+#include <numeric>
+
 namespace gr::otfs::receiver {
 
 matrix least_squares_taps(rows measuring, rows correlator, const sample* phases)
@@ -11,20 +15,49 @@ matrix least_squares_taps(rows measuring, rows correlator, const sample* phases)
     return taps;
 }
 
-std::pair<double, int> to_unit_level(sample* taps, int pilots, int delays)
+namespace {
+
+// With fewer pilots, the window's main lobe reaches from the channel to the high Dopplers.
+constexpr int LEAST_FOR_WINDOW = 16;
+
+double noise_by_window(rows taps)
+{
+    const floats power = doppler_powers(taps);
+    const int first = int(NOISE_FROM * power.size()) + 1;
+    return std::accumulate(power.begin() + first, power.end() + 1 - first, 0.0) /
+           (power.size() + 1 - 2 * first);
+}
+
+// k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12. They multiply the
+// variance of noise by 2k choose k.
+double noise_by_differences(matrix taps)
+{
+    double gain = 1;
+    int left = taps.size();
+    for (int k = 1; k <= 6 && k < taps.count; k++) {
+        left -= taps.length;
+        for (int i = 0; i < left; i++)
+            taps.values[i] -= taps.values[i + taps.length];
+        gain *= (4 * k - 2.0) / k;
+    }
+    return energy(taps[0], left) / (gain * left);
+}
+
+} // namespace
+
+measurement::measurement(matrix measured) : taps(std::move(measured))
 {
     double total = 0;
-    int silent = 0;
-    for (const sample* row = taps; row != taps + pilots * delays; row += delays) {
+    for (int pilot = 0; pilot < taps.count; pilot++) {
         double power = 0;
-        for (int delay = 0; delay < delays; delay++)
-            power += std::norm(number(row[delay]));
+        for (int delay = 0; delay < taps.length; delay++)
+            power += std::norm(number(taps[pilot][delay]));
         total += power;
         silent += power == 0;
     }
-    const double level = std::sqrt(total / pilots);
-    scale(taps, pilots * delays, float(1 / std::max(level, 1e-37)));
-    return {level, silent};
+    level = std::sqrt(total / taps.count);
+    scale(taps[0], taps.size(), float(1 / std::max(level, 1e-37)));
+    noise = taps.count < LEAST_FOR_WINDOW ? noise_by_differences(taps) : noise_by_window(taps);
 }
 
 matrix doppler_spectra(rows taps, int bins)

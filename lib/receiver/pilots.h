@@ -9,9 +9,18 @@ namespace gr::otfs::receiver {
 //! The taps at each pilot, from the rows of it that no data reach, and its known phase.
 matrix least_squares_taps(rows measuring, rows correlator, const sample* phases);
 
-//! Scales them to a mean power of 1, summed over the delays. Gives the root of what that was, and
-//! the pilots that have none.
-std::pair<double, int> to_unit_level(sample* taps, int pilots, int delays);
+//! Cycles a block. Beyond this Doppler there is taken to be only noise.
+inline constexpr double NOISE_FROM = 0.33;
+
+//! Measured taps, scaled to a mean power of 1 summed over the delays.
+struct measurement {
+    matrix taps;
+    double level;   //!< by which they were divided
+    double noise;   //!< of one of them, from the high Dopplers
+    int silent = 0; //!< pilots that show nothing
+
+    explicit measurement(matrix measured);
+};
 
 //! Bins of a spectrum under Blackman's window that make one degree of freedom.
 inline constexpr double WINDOW_BINS = 2.4;

@@ -1,77 +1,130 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wiener.h"
 
+#include "algebra.h"
+
 #include <algorithm>
 #include <numeric>
 
 namespace gr::otfs::receiver {
 namespace {
 
-constexpr int VOTERS = 5; // the strongest modes, which are enough to choose the width
+// Candidates for w, in cycles a block.
+constexpr double WIDTHS[] = {0.005, 0.012, 0.025, 0.045, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.31};
+constexpr int VOTERS = 5; // the strongest modes, which are enough to choose among them
+// C has about 2 w eigenvalues near 1 / (2 w) for each pilot. So many places on, they are nothing.
+constexpr int TAIL = 12;
 
-//! Maximises the sum of |U^T x|^2 / noise * s / (1 + s) - log(1 + s), where s = p c / noise.
-int likeliest_width(const doppler_bases& bases, rows modes, const floats& powers, float noise)
+//! C at \p count times that are \p step blocks apart from \p first on, by pilot.
+std::vector<double> covariance(double width, int count, double first, double step, int pilots)
 {
-    const int voters = std::min(VOTERS, modes.length), first = modes.length - voters;
-    const matrix parts =
-        product(bases.vectors.data(), bases.firsts.back(), modes.columns(first, voters));
-    std::vector<double> scores(bases.firsts.size() - 1);
-    for (size_t width = 0; width < scores.size(); width++)
-        for (int row = bases.firsts[width]; row < bases.firsts[width + 1]; row++) {
-            double totals = 1;
-            for (int mode = 0; mode < voters; mode++) {
-                const double s = bases.eigenvalues[row] * powers[first + mode] / noise;
-                scores[width] += std::norm(parts[row][mode]) * s / (noise * (1 + s));
-                totals *= 1 + s;
-            }
-            scores[width] -= std::log(totals);
+    std::vector<double> values;
+    for (int i = 0; i < count; i++)
+        for (int pilot = 0; pilot < pilots; pilot++) {
+            const double angle = 2 * PI * width * (first + i * step - pilot);
+            values.push_back(angle == 0 ? 1 : std::sin(angle) / angle);
         }
-    return int(std::max_element(scores.begin(), scores.end()) - scores.begin());
+    return values;
 }
 
 } // namespace
 
-wiener_fit::wiener_fit(const doppler_bases& bases, rows measured, float noise)
+wiener_filter::wiener_filter(timing when, matrix skew) : d_when(when), d_skew(std::move(skew))
+{
+    const int n = when.pilots;
+    for (const double width : WIDTHS) {
+        std::vector<double> U = covariance(width, n, 0, 1, n);
+        const std::vector<double> c = eigenvalues(U, n);
+        basis& own = d_bases.emplace_back();
+        own.width = width;
+        own.first = int(d_eigenvalues.size());
+        own.rank = std::min(n, int(2 * width * n) + TAIL);
+        own.vectors.assign(U.end() - own.rank * n, U.end());
+        d_analysis.insert(d_analysis.end(), own.vectors.begin(), own.vectors.end());
+        for (int i = n - own.rank; i < n; i++)
+            d_eigenvalues.push_back(float(std::max(c[i], 0.0)));
+    }
+}
+
+const floats& wiener_filter::synthesis(const basis& chosen) const
+{
+    std::call_once(chosen.made, [&] {
+        const timing& t = d_when;
+        const auto values = product_with_transpose(
+            covariance(chosen.width, t.times, -t.first_pilot / t.stride, t.step / t.stride, t.pilots),
+            chosen.vectors, t.pilots);
+        chosen.synthesis.assign(values.begin(), values.end());
+    });
+    return chosen.synthesis;
+}
+
+// Maximises the sum of |U^T x|^2 / noise * s / (1 + s) - log(1 + s), where s = p c / noise.
+const wiener_filter::basis&
+wiener_filter::likeliest(rows modes, const floats& powers, float noise) const
+{
+    const int voters = std::min(VOTERS, modes.length), first = modes.length - voters;
+    const matrix parts =
+        product(d_analysis.data(), int(d_eigenvalues.size()), modes.columns(first, voters));
+    std::vector<double> scores;
+    for (const basis& own : d_bases) {
+        double score = 0;
+        for (int row = own.first; row < own.first + own.rank; row++) {
+            double totals = 1;
+            for (int mode = 0; mode < voters; mode++) {
+                const double s = d_eigenvalues[row] * powers[first + mode] / noise;
+                score += std::norm(parts[row][mode]) * s / (noise * (1 + s));
+                totals *= 1 + s;
+            }
+            score -= std::log(totals);
+        }
+        scores.push_back(score);
+    }
+    return d_bases[std::max_element(scores.begin(), scores.end()) - scores.begin()];
+}
+
+wiener_filter::estimate wiener_filter::operator()(rows measured, float noise, float level) const
 {
     const int pilots = measured.count, L = measured.length;
-    matrix shapes = product(measured, measured, taken::adjoint);
-    floats powers = eigenvalues(shapes);
+    matrix all = product(measured, measured, taken::adjoint);
+    floats powers = eigenvalues(all);
     // Noise alone spreads the eigenvalues up to Marchenko and Pastur's edge.
     const double edge = std::pow(1 + std::sqrt(double(L) / pilots), 2) * noise * pilots;
     const int weak = int(std::upper_bound(powers.begin(), powers.end() - 1, edge) - powers.begin());
     powers.erase(powers.begin(), powers.begin() + weak);
+    double power = 0, error = 0;
     for (float& p : powers)
         power += p = std::max(p / pilots - noise, noise / 100);
-    d_shapes = matrix(rows{shapes[weak], L - weak, L, L});
+    const matrix shapes(rows{all[weak], L - weak, L, L}),
+        modes = product(measured, shapes, taken::as_is, taken::adjoint);
 
-    const matrix modes = product(measured, d_shapes, taken::as_is, taken::adjoint);
-    width = likeliest_width(bases, modes, powers, noise);
-    const int first = bases.firsts[width];
-    d_weighted = product(&bases.vectors[size_t(first) * pilots], bases.rank(width), modes);
-    for (int row = 0; row < d_weighted.count; row++)
+    const basis& chosen = likeliest(modes, powers, noise);
+    matrix weighted = product(&d_analysis[size_t(chosen.first) * pilots], chosen.rank, modes);
+    for (int row = 0; row < weighted.count; row++)
         for (int mode = 0; mode < modes.length; mode++) {
-            const float c = bases.eigenvalues[first + row],
+            const float c = d_eigenvalues[chosen.first + row],
                         weight = powers[mode] / (c * powers[mode] + noise);
-            d_weighted[row][mode] *= weight;
+            weighted[row][mode] *= weight;
             error += noise * c * weight / pilots;
         }
+    const matrix smooth = product(synthesis(chosen).data(), d_when.times, weighted);
+    return {to_taps(smooth, shapes, level), power, error};
 }
 
-matrix
-wiener_fit::taps(const float* synthesis, int times, float step, rows skew, float level) const
+// g = m - m' skew, for the modes m by time.
+matrix wiener_filter::to_taps(const matrix& smooth, const matrix& shapes, float level) const
 {
-    const int modes = d_shapes.count;
-    const matrix smooth = product(synthesis, times, d_weighted), skewed = product(d_shapes, skew);
-    matrix with_slopes(times, 2 * modes), both(2 * modes, d_shapes.length);
+    const int times = smooth.count, modes = shapes.count;
+    const matrix skewed = product(shapes, d_skew);
+    matrix with_slopes(times, 2 * modes), both(2 * modes, shapes.length);
     for (int i = 0; i < times; i++) {
         const int before = std::max(i - 1, 0), after = std::min(i + 1, times - 1);
-        const float slope = -level / (step * (after - before));
+        const float slope = -level / float(d_when.step * (after - before));
         for (int mode = 0; mode < modes; mode++) {
             with_slopes[i][mode] = level * smooth[i][mode];
             with_slopes[i][modes + mode] = slope * (smooth[after][mode] - smooth[before][mode]);
         }
     }
-    std::copy_n(skewed[0], skewed.size(), std::copy_n(d_shapes[0], d_shapes.size(), both[0]));
+    std::copy_n(skewed[0], skewed.size(), std::copy_n(shapes[0], shapes.size(), both[0]));
     return product(with_slopes, both);
 }
 

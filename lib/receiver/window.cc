@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "window.h"
 
+#include "algebra.h"
 #include "robust.h"
 
 #include <algorithm>

@@ -59,7 +59,8 @@ class receiver(gr.hier_block2):
         def process(*arguments: Any) -> _native._Made:
             """What the three later stages do, while the frame is still in this core's cache."""
             *bodies, tags = arguments
-            found = [estimate(body) for body in bodies]
+            # Nothing else reads the synchronizer's buffer.
+            found = [estimate(body, in_place=True) for body in bodies]
             heard = [Antenna(received, own.channel, own.noise_var) for received, own in found]
             snrs, again = [own.snr for _, own in found], (lambda: (heard, exact))
             frame = Equalized(detect(heard), snrs, responses(bodies[0]), again if detect.turbo else None)

@@ -54,4 +54,4 @@ def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measu
     taps = taps_at(frame, antenna.channel, times)
     taps = taps + (taps_at(frame, antenna.channel, times + 1) - taps) @ skew(frame)
     taps = taps + errors / (pilot.energy + data_energy)
-    return at_unit_level(frame, taps.astype(np.complex64, "C"), data_energy)
+    return at_unit_level(frame, taps, data_energy)

@@ -16,9 +16,6 @@ from .._dsp.pilot import Pilot
 from .._dsp.response import doppler_spectrum
 from .gaps import filled
 
-NOISE_FROM = 0.33  # cycles a block. Beyond this Doppler there is taken to be only noise.
-# Pilots. With fewer, the window's main lobe reaches from the channel to there.
-_LEAST_FOR_WINDOW = 16
 _QUIETEST = 1e-5  # 50 dB: an estimate is no better than this, however clean the pilots
 
 
@@ -36,7 +33,12 @@ class Measurement:
     frame: Frame
     taps: Samples  # of unit mean power, summed over the delays, unless they are all zero
     level: float
+    high_dopplers: float  # the power of one of these taps there
     data_energy: float = 0.0  # what decoded symbols have added to the pilot's
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.level):
+            raise ValueError("non-finite samples: the frame holds NaN or infinity")
 
     @property
     def energy(self) -> float:
@@ -57,15 +59,7 @@ class Measurement:
         return pilot_times(self.frame, len(self.taps))
 
     def noise_at_high_dopplers(self) -> float:
-        if len(self.taps) >= _LEAST_FOR_WINDOW:
-            powers = _native.doppler_powers(self.taps)
-            first = int(NOISE_FROM * len(powers)) + 1
-            quiet = powers[first : 1 - first].tolist()
-            return max(sum(quiet) / len(quiet), self.least_noise)
-        # k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12.
-        order = min(len(self.taps) - 1, 6)
-        rest = np.diff(self.taps, order, axis=0) / math.comb(2 * order, order) ** 0.5
-        return max(float(np.vdot(rest, rest).real) / rest.size, self.least_noise)
+        return max(self.high_dopplers, self.least_noise)
 
     def noise_between_paths(self) -> float:
         """For a channel that fills few cells of the grid, at any Doppler. The median of the power
@@ -116,23 +110,23 @@ def correlator(frame: Frame) -> Samples:
     return sequence[frame.guard + lags[:, None] - lags].conj() / np.float32(pilot.energy)
 
 
+def _measuring(frame: Frame, rows: Samples) -> tuple[Samples, Samples, Samples]:
+    return rows[:, frame.guard :], correlator(frame), pilot_of(frame).phases[-len(rows) :]
+
+
 def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
     """At each pilot, from its rows."""
-    phases = pilot_of(frame).phases[-len(rows) :]
-    return _native.least_squares_taps(rows[:, frame.guard :], correlator(frame), phases)
+    return _native.least_squares_taps(*_measuring(frame, rows))
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
     """A pilot whose measuring rows are all zero has been blanked."""
-    return at_unit_level(frame, least_squares_taps(frame, rows))
+    taps, level, noise, silent = _native.measure_pilots(*_measuring(frame, rows))
+    if 0 < silent < len(taps) and math.isfinite(level):
+        taps, more, noise, _ = _native.measure_taps(filled(taps, ~taps.any(axis=1)))
+        level *= more
+    return Measurement(frame, taps, level, noise)
 
 
-def at_unit_level(frame: Frame, taps: Samples, data_energy: float = 0.0) -> Measurement:
-    """It takes `taps` over."""
-    level, silent = _native.to_unit_level(taps)
-    if not math.isfinite(level):
-        raise ValueError("non-finite samples: the frame holds NaN or infinity")
-    if 0 < silent < len(taps):
-        taps = np.ascontiguousarray(filled(taps, ~taps.any(axis=1)))
-        level *= _native.to_unit_level(taps)[0]
-    return Measurement(frame, taps, level, data_energy)
+def at_unit_level(frame: Frame, taps: Samples, data_energy: float) -> Measurement:
+    return Measurement(frame, *_native.measure_taps(taps)[:3], data_energy)

@@ -54,7 +54,8 @@ class Health:
 
     def _check_signal(self, settled: bool, final: bool) -> None:
         listener, meter, witness = self._listener, self._listener.meter, self._listener.witness
-        seen = witness.symptoms(final) if settled else None
+        seen = witness.symptoms(final)  # so that none is left to examine at the end
+        seen = seen if settled else None
         # Bursts may clip and do no harm. A float recording has no full scale: only a level that
         # never passes it shows clipping.
         clipped = witness.clipped if witness.frames else meter.clipped * settled

@@ -12,10 +12,9 @@ from .._dsp.checks import Samples
 from .._dsp.equalizer import equalize
 from .._dsp.frame import Frame
 from .._dsp.response import doppler_spectrum
-from .._estimate.measurement import NOISE_FROM
 from .._modem.equalization import BodyEstimator
 from .._modem.preset import Preset
-from .._native import WINDOW_BINS
+from .._native import NOISE_FROM, WINDOW_BINS
 
 _DEVIATIONS = 5.0  # that a sign must stand above chance
 _FURTHEST_ECHO = 8  # windows of delays

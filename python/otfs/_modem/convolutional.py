@@ -16,7 +16,7 @@ _KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
 _POLYNOMIALS, _TAIL = (109, 79), 6
 # gr-fec's decoder takes bytes about 128, and its 8-bit metrics saturate early. A clean bit is this
 # far from the middle.
-_SOFT_SCALE, _ERASED = 44, 128
+_SOFT_SCALE = 44
 
 
 def _convolve(bits: Bits) -> Bits:
@@ -39,28 +39,34 @@ class Section:
     ) -> None:
         self.points = constellation(modulation)
         slots = symbols * self.points.bits
+        self._code: tuple[int, ...]
         if code_rate == "none":
-            self.size, self._code = slots // 8, None
-            kept = np.arange(8 * self.size)
+            self.size, self._code = slots // 8, ()
+            kept = np.arange(coded := 8 * self.size)
         else:
             pattern = _KEPT[code_rate]
             self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
-            self._code = _native.Viterbi(8 * self.size, _POLYNOMIALS)
-            kept = np.flatnonzero(np.resize(pattern, 2 * (8 * self.size + _TAIL)))
+            self._code = _POLYNOMIALS
+            coded = 2 * (8 * self.size + _TAIL)
+            kept = np.flatnonzero(np.tile(pattern, coded // len(pattern) + 1)[:coded])
         order = interleaver(slots)
         self._source = np.resize(kept, slots)[order]  # the coded bit in each slot
         self._scrambler = known_bits("scrambler", slots)
 
         # The decoder has the slots by bit and value. It adds up a bit's copies, unless few have any.
         repeats, depth = slots / len(kept), self.points.per_axis
-        coded = 2 * (8 * self.size + _TAIL) if self._code else len(kept)
         places = np.full((math.ceil(repeats), coded), slots, np.int32)
         by_bit = np.arange(slots).reshape(depth, -1).T.ravel()
         places[order // len(kept), self._source] = by_bit
-        self._places = places[: len(places) if repeats > 1.1 else 1]
-        scale = _SOFT_SCALE * 2 / self.points.spacing / repeats
-        signs = 1 - 2.0 * self._scrambler.reshape(-1, depth).T
-        self._weights = np.ascontiguousarray(scale * signs, np.float32)
+        self._scale = _SOFT_SCALE * 2 / self.points.spacing / repeats
+        self._decoder = _native.SectionDecoder(
+            depth,
+            self.points.spacing,
+            self._scrambler.reshape(-1, depth).T,
+            places[: len(places) if repeats > 1.1 else 1],
+            self.size,
+            self._code,
+        )
 
     def encode(self, data: bytes) -> Samples:
         bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
@@ -68,10 +74,6 @@ class Section:
         return self.points.map(coded.take(self._source) ^ self._scrambler)
 
     def decode(self, symbols: Samples, variance: float = 0.0, scale: float = 1.0) -> bytes:
-        """Times `scale`, the symbols are unbiased. They share one error variance, which Viterbi
-        need not know."""
-        points = self.points
-        heard = points.per_axis, points.spacing, points.split(symbols)
-        levels = _native.soft_bytes(*heard, self._weights, self._places, _ERASED, scale)
-        bits = self._code.decode(levels) if self._code else levels >= _ERASED
-        return np.packbits(bits).tobytes()
+        """The symbols share one error variance, which Viterbi need not know. QPSK may be at
+        another level, which `scale` undoes."""
+        return self._decoder(self.points.split(symbols), scale * self._scale)

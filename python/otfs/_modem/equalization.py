@@ -46,15 +46,15 @@ class BodyEstimator:
     def measure(self, body: Samples) -> Measurement:
         return measure(self._burst.frame, self._burst.pilot_rows(body))
 
-    def __call__(self, body: Samples) -> tuple[Samples, ChannelEstimate]:
+    def __call__(self, body: Samples, in_place: bool = False) -> tuple[Samples, ChannelEstimate]:
         found = self._estimator(self.measure(body))
-        return self.with_prefix(body, found.channel), found
+        return self.with_prefix(body if in_place else body.copy(), found.channel), found
 
     def with_prefix(self, body: Samples, channel: Channel) -> Samples:
         """The frame as a cyclic prefix would have left it: its first rows with the echo of the
-        last pilot, and not of the opening one. The two differ only in phase."""
+        last pilot, and not of the opening one. The two differ only in phase. It changes `body`."""
         frame = self._burst.frame
-        received = body[-frame._size :].copy()
+        received = body[-frame._size :]
         taps = (
             channel.values[0]
             if isinstance(channel, Taps)
@@ -70,6 +70,8 @@ def _for_the_solve(antenna: Antenna, exact: bool) -> Antenna:
     if exact or not isinstance(channel, Taps):
         return antenna
     first, end = _native.significant_delays(channel.values, antenna.noise_var, _NEGLIGIBLE)
+    if end - first == channel.values.shape[1]:
+        return antenna
     values = channel.values[:, :end].copy()
     values[:, :first] = 0
     return Antenna(antenna.received, Taps._adopt(values, channel.step), antenna.noise_var)

@@ -2,46 +2,13 @@
 #include "matrices.h"
 
 #include "kernels/spread_word.h"
-#include "receiver/margins.h"
+#include "receiver/section.h"
 #include "refuse.h"
-
-#include <gnuradio/fec/cc_decoder.h>
 
 #include <optional>
 
 namespace gr::otfs::python {
 namespace {
-
-//! gr-fec's decoder for one terminated block, for any number of threads. Its own bindings would
-//! hold the GIL.
-class viterbi
-{
-public:
-    viterbi(int bits, std::vector<int> polynomials)
-        : d_bits(bits), d_polynomials(std::move(polynomials))
-    {
-    }
-
-    bytes decode(const bytes& soft)
-    {
-        if (d_idle.empty())
-            d_idle.push_back(
-                fec::code::cc_decoder::make(d_bits, 7, 2, d_polynomials, 0, 0, CC_TERMINATED));
-        const fec::generic_decoder::sptr decoder = d_idle.back();
-        d_idle.pop_back();
-        require_size(soft, decoder->get_input_size());
-        bytes result(decoder->get_output_size());
-        uint8_t* const out = result.mutable_data();
-        unlocked([&] { decoder->generic_work(const_cast<uint8_t*>(soft.data()), out); });
-        d_idle.push_back(decoder);
-        return result;
-    }
-
-private:
-    const int d_bits;
-    const std::vector<int> d_polynomials;
-    std::vector<fec::generic_decoder::sptr> d_idle; // under the GIL
-};
 
 void require_below(const int32_t* places, size_t count, size_t end)
 {
@@ -50,24 +17,6 @@ void require_below(const int32_t* places, size_t count, size_t end)
         outside |= uint32_t(places[i]) >= uint32_t(end);
     if (outside)
         refuse("wrong length: a word lies beyond the symbols");
-}
-
-bytes soft_bytes(int bits,
-                 float spacing,
-                 const floats& values,
-                 const floats& weights,
-                 const array<int32_t>& places,
-                 int middle,
-                 float scale)
-{
-    require_size(weights, bits * values.size());
-    const int count = int(values.size()), copies = int(places.shape(0)),
-              coded = int(places.shape(1));
-    return to_array(unlocked([&] {
-        require_below(places.data(), size_t(copies) * coded, size_t(bits) * count + 1);
-        return receiver::soft_bytes({bits, spacing}, values.data(), count, weights.data(),
-                                    places.data(), copies, coded, middle, scale);
-    }));
 }
 
 bytes encode_words(const kernels::ldpc& code, const bytes& messages)
@@ -181,15 +130,22 @@ floats level_moments(int bits,
 
 void bind_codes(py::module& module)
 {
-    py::class_<viterbi>(module, "Viterbi")
-        .def(py::init<int, std::vector<int>>())
-        .def("decode", &viterbi::decode);
+    using receiver::section_decoder;
+    py::class_<section_decoder>(module, "SectionDecoder")
+        .def(py::init([](int bits, float spacing, const bytes& scrambler,
+                         const array<int32_t>& places, int size, std::vector<int> polynomials) {
+            return new section_decoder({bits, spacing}, to_vector(scrambler), to_vector(places), size,
+                                       std::move(polynomials));
+        }))
+        .def("__call__", [](section_decoder& decode, const floats& values, float scale) {
+            require_size(values, decode.values());
+            return py::bytes(unlocked([&] { return decode(values.data(), scale); }));
+        });
     py::class_<kernels::ldpc>(module, "Ldpc")
         .def(py::init<int, int>())
         .def("encode", &encode_words)
         .def("decode", &decode_words)
         .def("decode_spread", &decode_spread);
-    module.def("soft_bytes", &soft_bytes);
     module.def("scatter", [](int bits, float spacing, const floats& values) {
         return receiver::axis{bits, spacing}.scatter(values.data(), int(values.size()));
     });

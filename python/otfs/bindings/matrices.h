@@ -30,16 +30,18 @@ std::vector<T> to_vector(const array<T>& values)
 
 //! The array takes the values over.
 template <class T>
-array<T> to_array(std::vector<T> values)
+array<T> to_array(std::vector<T> values, std::vector<py::ssize_t> shape = {})
 {
+    if (shape.empty())
+        shape = {py::ssize_t(values.size())};
     auto* const kept = new std::vector<T>(std::move(values));
     const py::capsule owner(kept, [](void* own) { delete static_cast<std::vector<T>*>(own); });
-    return array<T>(py::ssize_t(kept->size()), kept->data(), owner);
+    return array<T>(std::move(shape), kept->data(), owner);
 }
 
 inline py::array to_array(receiver::matrix values)
 {
-    return to_array(std::move(values.values)).reshape({values.count, values.length});
+    return to_array(std::move(values.values), {values.count, values.length});
 }
 
 inline void require_at_least(const py::array& values, py::ssize_t size)
