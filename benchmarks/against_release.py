@@ -92,7 +92,9 @@ class Bench:
         # `channel` takes the SNR of a sample of unit power.
         snr = snr_db - MEAN_POWER_DB - 10 * np.log10(OVERSAMPLING)
         channel = "--fractional-delay", "--fractional-doppler", "--antennas", antennas, "--force"
-        self.run("command", "channel", "sent.sigmf-meta", f"{name}.sigmf-meta", "--snr", snr, *channel)
+        self.run(
+            "command", "channel", "sent.sigmf-meta", f"{name}.sigmf-meta", "--snr", snr, *channel
+        )
         (self.folder / "sent.sigmf-data").unlink()
         return sender
 
@@ -152,7 +154,10 @@ def noise(bench: Bench) -> Rows:
     pairs = bench.in_turn(["idle", "wide"])
     cores = [statistics.median(pair[side]["cpu"] for pair in pairs) for side in (0, 1)]
     shares = spread([ours["cpu"] / theirs["cpu"] for theirs, ours in pairs])
-    yield "wide, CPU on noise alone", f"{shares} of the release's: {cores[1]:.2f} against {cores[0]:.2f} cores"
+    yield (
+        "wide, CPU on noise alone",
+        f"{shares} of the release's: {cores[1]:.2f} against {cores[0]:.2f} cores",
+    )
 
 
 def real_time(bench: Bench) -> Rows:

@@ -15,6 +15,13 @@ matrix least_squares_taps(rows measuring, rows correlator, const sample* phases)
     return taps;
 }
 
+void add_echo(const sample* end, const sample* taps, int delays, sample* received)
+{
+    for (int delay = 1; delay < delays; delay++)
+        for (int row = 0; row < delay; row++)
+            received[row] += kernels::times(taps[delay], end[row - delay]);
+}
+
 namespace {
 
 // With fewer pilots, the window's main lobe reaches from the channel to the high Dopplers.

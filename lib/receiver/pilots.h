@@ -9,6 +9,9 @@ namespace gr::otfs::receiver {
 //! The taps at each pilot, from the rows of it that no data reach, and its known phase.
 matrix least_squares_taps(rows measuring, rows correlator, const sample* phases);
 
+//! Adds what the samples before \p end leave in those that follow them.
+void add_echo(const sample* end, const sample* taps, int delays, sample* received);
+
 //! Cycles a block. Beyond this Doppler there is taken to be only noise.
 inline constexpr double NOISE_FROM = 0.33;
 

@@ -40,6 +40,24 @@ sample rough_dc(const sample* x, int count)
     return {median(parts, count, 2), median(parts + 1, count, 2)};
 }
 
+int copy_sane(const sample* from, int count, float largest, sample* to)
+{
+    constexpr int RUN = 2048; // which stays in the cache
+    int bad = 0;
+    for (int first = 0; first < count; first += RUN) {
+        const int run = std::min(RUN, count - first);
+        sample* const end = std::copy_n(from + first, run, to + first);
+        if (energy(to + first, run) < largest * largest)
+            continue;
+        for (sample* x = to + first; x != end; x++)
+            if (!(std::abs(*x) < largest)) {
+                *x = 0;
+                bad++;
+            }
+    }
+    return bad;
+}
+
 void level(matrix& x)
 {
     const float most = peak(reinterpret_cast<const float*>(x[0]), 2 * x.size());

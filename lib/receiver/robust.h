@@ -13,6 +13,10 @@ inline float median(const floats& values) { return median(values.data(), int(val
 //! To 25 dB below the signal, whatever bursts there are.
 sample rough_dc(const sample* x, int count);
 
+//! With zeros for the samples whose magnitude is not below \p largest. Returns how many those
+//! are.
+int copy_sane(const sample* from, int count, float largest, sample* to);
+
 //! To a level that is safe to square.
 void level(matrix& x);
 //! level(). Then, if any samples are far above the rest, all that are loud keep only their

@@ -11,7 +11,7 @@ namespace gr::otfs::receiver {
 namespace {
 
 constexpr int CONSTRAINT = 7, ERASED = 128;
-constexpr int FRACTION = 4;     // bits, which keep the sum of a bit's copies exact enough
+constexpr int FRACTION = 4; // bits, which keep the sum of a bit's copies exact enough
 constexpr float MOST = 128 << FRACTION;
 constexpr int RUN = 512; // values, which stay in the cache for all their bits
 
@@ -73,8 +73,8 @@ std::vector<uint8_t> section_decoder::viterbi(std::vector<uint8_t> soft)
 {
     std::unique_lock lock(d_mutex);
     if (d_idle.empty())
-        d_idle.push_back(fec::code::cc_decoder::make(8 * d_size, CONSTRAINT, 2, d_polynomials, 0, 0,
-                                                     CC_TERMINATED));
+        d_idle.push_back(fec::code::cc_decoder::make(8 * d_size, CONSTRAINT, 2, d_polynomials,
+                                                     0, 0, CC_TERMINATED));
     const fec::generic_decoder::sptr decoder = d_idle.back();
     d_idle.pop_back();
     lock.unlock();
@@ -93,14 +93,20 @@ std::string section_decoder::operator()(const float* heard, float scale)
             bit = bit >= ERASED;
     else
         bits = viterbi(std::move(bits));
-    std::string bytes(d_size, 0);
-    for (int i = 0; i < d_size; i++) {
-        int byte = 0;
+    return pack(bits.data(), d_size);
+}
+
+// The product moves the bit of byte k to bit 63 - k, with no carries.
+std::string pack(const uint8_t* bits, int bytes)
+{
+    std::string packed(bytes, 0);
+    for (char& byte : packed) {
+        uint64_t eight = 0;
         for (int k = 0; k < 8; k++)
-            byte = byte << 1 | bits[8 * i + k];
-        bytes[i] = char(byte);
+            eight |= uint64_t(*bits++) << 8 * k;
+        byte = char(eight * 0x8040201008040201 >> 56);
     }
-    return bytes;
+    return packed;
 }
 
 } // namespace gr::otfs::receiver

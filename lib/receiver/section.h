@@ -11,7 +11,11 @@
 
 namespace gr::otfs::receiver {
 
-//! From symbols to the bytes of a Section, as _modem/convolutional.py has it. Threads may share one.
+//! Eight bits to a byte, the first one highest.
+std::string pack(const uint8_t* bits, int bytes);
+
+//! From symbols to the bytes of a Section, as _modem/convolutional.py has it. Threads may share
+//! one.
 class section_decoder
 {
 public:

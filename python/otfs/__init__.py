@@ -21,7 +21,12 @@ from ._blocks.impairments import impairments
 from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
 from ._blocks.mapping import constellation, demapper, mapper
 from ._blocks.receiver import receiver
-from ._blocks.receiver_stages import channel_estimator, packet_decoder, packet_equalizer, synchronizer
+from ._blocks.receiver_stages import (
+    channel_estimator,
+    packet_decoder,
+    packet_equalizer,
+    synchronizer,
+)
 from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from ._blocks.tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
 from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter

@@ -42,8 +42,8 @@ class CleanBacklog:
         self._spared: Band | None = None
         self.awaited = first  # the end of what must have come for the last holds() to be true
 
-    def append(self, streams: list[Samples], needed_from: int) -> Samples:
-        """Returns those that it had room for, in their new place."""
+    def append(self, streams: list[Samples], needed_from: int) -> int:
+        """Returns how many of each it had room for."""
         return self.raw.append(streams, min(needed_from, self.raw.end) - self._size)
 
     def carriers(self, antenna: int) -> list[Carrier]:

@@ -43,8 +43,8 @@ class FrameSearch:
         self._last_frequency = math.inf
         self._noise = self._power = 0.0  # of the last frame, and of the last scan
 
-    def append(self, streams: list[Samples]) -> Samples:
-        """Returns those that it had room for, in their new place."""
+    def append(self, streams: list[Samples]) -> int:
+        """Returns how many of each it had room for."""
         starts = [seen.start for seen in (self.acquired, self._by_pilots) if seen]
         oldest = min([self._unscanned - self._burst.frame_samples, *self._candidates, *starts])
         return self.backlog.append(streams, oldest - self.lead)

@@ -4,7 +4,8 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
 
-_LARGEST = 1e15  # beyond this, a frame's energy would overflow
 CLIPPED = 0.98
 _CLOCK_CHECKS = 8, 16  # adjoining frames share a clock: after so many, one in so many measures it
 _LOUDEST_LEAK = 0.6  # of a frame's power: -10 dBc in a peak of the fading
@@ -30,8 +30,7 @@ _FOREIGN_FRAMES = 32  # for so many after something else was found at the carrie
 _GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
 
 
-@dataclass(frozen=True)
-class SyncedFrame:
+class SyncedFrame(NamedTuple):
     bodies: list[Samples]  # each antenna's symbols after the preamble, of unit power
     sample: int  # where the frame starts in the stream
     frequency: float  # cycles a sample
@@ -39,16 +38,11 @@ class SyncedFrame:
     clock_offset: float  # how much faster the sender's clock runs
     power: float  # without interference; the greatest of any antenna
     glimpses: list[Floats]  # some of each antenna's I and Q as they came, between bursts
+    clipped: float  # the greatest share of those that are at full scale
     antenna: int  # that hears it best, and of which the rest is
     carriers: list[Carrier]  # that were removed
     blanked: float  # the share of the body that bursts took
     leak: float  # the sender's own carrier, as a share of the power
-
-    @cached_property
-    def clipped(self) -> float:
-        """The greatest share of any antenna's I and Q that are at full scale."""
-        seen = [_native.glance(own.view(np.complex64), 1, CLIPPED) for own in self.glimpses]
-        return max(clipped / max(2 * count, 1) for count, _, clipped, _ in seen)
 
 
 @dataclass
@@ -81,12 +75,9 @@ class Synchronizer:
     def push(self, *streams: Samples) -> int:
         """As many samples of each antenna. Returns how many of each it took. Call pull() until
         that gives None before offering the rest."""
-        stored = self._search.append([stream[: self._burst.frame_samples] for stream in streams])
-        for samples in stored:
-            if not np.vdot(samples, samples).real < _LARGEST**2:
-                samples[bad := ~(abs(samples) < _LARGEST)] = 0
-                self._counts["bad_samples"] += int(np.count_nonzero(bad))
-        return stored.shape[1]
+        taken = self._search.append([stream[: self._burst.frame_samples] for stream in streams])
+        self._counts["bad_samples"] = self.backlog.raw.bad_samples
+        return taken
 
     def waits_for_no_more_than(self, samples: int) -> bool:
         """Whether pull() may have a frame to give if it can do without so many."""
@@ -171,7 +162,7 @@ class Synchronizer:
         """And whether something other than the sender's leak is left near its carrier."""
         first = OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
         heard = self.backlog.raw.read(acquired.start + first, OVERSAMPLING * len(bodies[0]))
-        powers, glimpses, blanked, leaks, noises = [], [], [], [], []
+        powers, glimpses, clipped, blanked, leaks, noises = [], [], [], [], [], []
         for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
             match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
             gone = self._blank(body, raws[antenna], mixer.dc, plan.timing, match)
@@ -180,6 +171,7 @@ class Synchronizer:
             powers.append(mixer.power if gone is None else mixer.quiet_power)
             blanked.append(0.0 if gone is None else float(np.mean(gone > 0.5)))
             glimpses.append(some.view(np.float32))
+            clipped.append(_native.glance(some, 1, CLIPPED)[2] / max(2 * len(some), 1))
             _native.to_unit_power(body)
             noises.append(self._blank.noise)
             leaks.append(
@@ -195,6 +187,7 @@ class Synchronizer:
             -self._drift.mean.real,
             max(powers),
             glimpses,
+            max(clipped),
             best,
             self.backlog.carriers(best),
             blanked[best],

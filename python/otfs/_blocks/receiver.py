@@ -63,12 +63,22 @@ class receiver(gr.hier_block2):
             found = [estimate(body, in_place=True) for body in bodies]
             heard = [Antenna(received, own.channel, own.noise_var) for received, own in found]
             snrs, again = [own.snr for _, own in found], (lambda: (heard, exact))
-            frame = Equalized(detect(heard), snrs, responses(bodies[0]), again if detect.turbo else None)
+            frame = Equalized(
+                detect(heard), snrs, responses(bodies[0]), again if detect.turbo else None
+            )
             return report(frame, tags)
 
         sync = synchronizer(preset, antennas, live if detect.turbo else False)
         frames = _native.MessageStage(
-            "otfs_receiver", preset._burst.body_length, 0, [process], READS, (), PORTS, threads, antennas
+            "otfs_receiver",
+            preset._burst.body_length,
+            0,
+            [process],
+            READS,
+            (),
+            PORTS,
+            threads,
+            antennas,
         )
         super().__init__(
             "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
@@ -82,6 +92,9 @@ class receiver(gr.hier_block2):
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""
-        lost = {"frames_lost": self._frames._interrupted()[0], "samples_lost": self._sync.discarded()}
+        lost = {
+            "frames_lost": self._frames._interrupted()[0],
+            "samples_lost": self._sync.discarded(),
+        }
         counts = dict(self._counts, undelivered=self._frames._undelivered())
         return counts | self._sync.stats() | (lost if any(lost.values()) else {})

@@ -56,7 +56,11 @@ class channel_estimator(_native.MessageStage):
     """
 
     def __init__(
-        self, preset: str | Preset = "narrow", method: str = "taps", antennas: int = 1, threads: int | None = None
+        self,
+        preset: str | Preset = "narrow",
+        method: str = "taps",
+        antennas: int = 1,
+        threads: int | None = None,
     ) -> None:
         preset = Preset.named(preset)
         estimator = BodyEstimator(preset, method)
@@ -72,7 +76,13 @@ class channel_estimator(_native.MessageStage):
 
         functions = [partial(process, port == 0) for port in range(antenna_count(antennas))]
         lengths = preset._burst.body_length, preset.frame.num_received
-        super().__init__("otfs_channel_estimator", *lengths, functions, replaces=[CHANNEL_TAG], threads=thread_count(threads, preset))
+        super().__init__(
+            "otfs_channel_estimator",
+            *lengths,
+            functions,
+            replaces=[CHANNEL_TAG],
+            threads=thread_count(threads, preset),
+        )
         declare(self, preset=preset._name)
 
 
@@ -166,5 +176,3 @@ class packet_decoder(_native.MessageStage):
     def stats(self) -> dict[str, int]:
         """The receiver's counters of frames and packets."""
         return dict(self._report.counts, undelivered=self._undelivered())
-
-

@@ -7,9 +7,8 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -51,8 +50,7 @@ class ResponseMeter:
         return response_of_taps(self._frame, self._estimator.measure(body).taps).power
 
 
-@dataclass(frozen=True)
-class Equalized:
+class Equalized(NamedTuple):
     grid: Grid
     snrs: Sequence[float]  # of each antenna
     response: NDArray[np.float32] | None
@@ -124,7 +122,8 @@ class Reporter:
     def _messages(
         self, read: Reading, counts: Counter[str], facts: Any, shown: _native._Messages
     ) -> _native._Messages:
-        self.counts.update(counts)
+        if counts:
+            self.counts.update(counts)
         pdus = [
             (0, pmts.to_pdu(data, facts, sequence=sequence))
             for sequence, data in self._reader.packets(read)

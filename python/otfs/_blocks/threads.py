@@ -13,7 +13,7 @@ _MOST_SYMBOLS = 1 << 22  # at once, which bounds the buffers
 
 
 def thread_count(threads: int | None, preset: Preset, detector: Detector = "lmmse") -> int:
-    """None goes by the cores that this process may use. A user's function may not be fit for that."""
+    """None goes by the cores that this process may use. A user's own function is given one."""
     most = min(_MOST, _MOST_SYMBOLS // (preset.M * preset.N))
     if threads is not None:
         return checks.whole("threads", threads, 1, most)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
@@ -198,7 +197,7 @@ class Listener(Monitor):
         self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
         self.savings += ("leave out --exact",) * decoding.exact
         self.savings += ("use --antennas 1",) * (feed.antennas > 1)
-        self._sums, self._antenna_sums = [0.0] * (1 + len(_MEANS)), np.zeros(feed.antennas)
+        self._sums, self._antenna_sums = [0.0] * (1 + len(_MEANS)), [0.0] * feed.antennas
         self._on_frame = handlers.pop("frames", lambda facts: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
@@ -213,7 +212,8 @@ class Listener(Monitor):
         if facts["status"] == "ok":
             self.last = facts
             self._sums = list(map(operator.add, self._sums, [1, *map(facts.get, _MEANS)]))
-            self._antenna_sums += facts.get("antenna_snr_db", facts["snr_db"])
+            each = facts.get("antenna_snr_db", [facts["snr_db"]])
+            self._antenna_sums = list(map(operator.add, self._antenna_sums, map(float, each)))
         self._on_frame(facts)
 
     def report(self) -> dict[str, Any]:
@@ -222,6 +222,6 @@ class Listener(Monitor):
         return (
             {"packets_ok": counts.pop("packets"), **counts}
             | dict(zip(_MEANS, means))
-            | {"antenna_snr_db": (self._antenna_sums / frames).tolist() if frames else None}
+            | {"antenna_snr_db": [own / frames for own in self._antenna_sums] if frames else None}
             | super().report()
         )

@@ -12,7 +12,7 @@ import pmt
 from .. import _native
 from .._blocks import endpoints, rates
 from .._blocks.air import SYNC_TAG, decibels
-from .._blocks.receiver import synchronizer
+from .._blocks.receiver_stages import synchronizer
 from .._dsp import measured
 from .._dsp.checks import Samples
 from .._dsp.waveform import modulate

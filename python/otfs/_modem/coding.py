@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .._dsp.words import Decoded, Words
 from . import header
 from .convolutional import Section
 from .header import Coding, Header, HeaderError
-from .packets import failed_word
 from .preset import Preset
 
 # The one coding that works at an SNR where the header does not.
@@ -41,9 +41,8 @@ def sample_of(symbols: Samples) -> Samples:
 
 
 def payload_of(decoded: Decoded) -> bytes:
-    words = np.packbits(decoded.bits, axis=1)
-    words[~decoded.holds] = failed_word(1)[0]
-    return words.tobytes()
+    """A word that has failed is packets.failed_word()."""
+    return _native.join_words(decoded.bits, decoded.holds)
 
 
 class LdpcSection:

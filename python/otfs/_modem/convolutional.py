@@ -53,7 +53,7 @@ class Section:
         self._source = np.resize(kept, slots)[order]  # the coded bit in each slot
         self._scrambler = known_bits("scrambler", slots)
 
-        # The decoder has the slots by bit and value. It adds up a bit's copies, unless few have any.
+        # The decoder has the slots by bit and value. It adds a bit's copies, if many have any.
         repeats, depth = slots / len(kept), self.points.per_axis
         places = np.full((math.ceil(repeats), coded), slots, np.int32)
         by_bit = np.arange(slots).reshape(depth, -1).T.ravel()

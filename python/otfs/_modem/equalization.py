@@ -2,8 +2,9 @@
 """The modem's use of the common estimators and detectors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,10 +39,8 @@ class BodyEstimator:
     def __init__(self, preset: Preset, method: str = "taps") -> None:
         self._burst = preset._burst
         self._estimator = _estimate.resolve(method, preset.frame, self._burst.num_pilots)
-        pilot, guard = pilot_of(preset.frame), preset.frame.guard
-        ending = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence[::-1]
-        # By the row after the pilot, and by delay.
-        self._echo = np.triu(ending[np.arange(guard + 1) - np.arange(1, guard + 1)[:, None]], 1)
+        pilot = pilot_of(preset.frame)
+        self._difference = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence
 
     def measure(self, body: Samples) -> Measurement:
         return measure(self._burst.frame, self._burst.pilot_rows(body))
@@ -60,7 +59,7 @@ class BodyEstimator:
             if isinstance(channel, Taps)
             else taps_at(frame, channel, np.zeros(1))[0]
         )
-        received[: frame.guard] += self._echo[:, : len(taps)] @ taps
+        _native.add_echo(received, self._difference, taps)
         return received
 
 
@@ -77,8 +76,7 @@ def _for_the_solve(antenna: Antenna, exact: bool) -> Antenna:
     return Antenna(antenna.received, Taps._adopt(values, channel.step), antenna.noise_var)
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     symbols: Samples  # unbiased, in the order of the air
     variance: float
 

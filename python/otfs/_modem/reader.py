@@ -3,7 +3,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
@@ -25,8 +25,7 @@ _COUNTERS = (
 )
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     status: str  # "ok", or the counter of why it was skipped
     sample: Samples  # of the payload's symbols
     variance: float  # of their error

@@ -95,6 +95,18 @@ py::tuple decode_spread(const kernels::ldpc& code,
                        });
 }
 
+//! The words' messages as bytes. One that has failed is all ones.
+py::bytes join_words(const bytes& bits, const array<bool>& holds)
+{
+    const py::ssize_t size = bits.shape(1) / 8;
+    require_size(bits, 8 * size * holds.size());
+    std::string packed = receiver::pack(bits.data(), int(size * holds.size()));
+    for (py::ssize_t word = 0; word < holds.size(); word++)
+        if (!holds.data()[word])
+            packed.replace(word * size, size, size, '\xff');
+    return packed;
+}
+
 floats bit_llrs(int bits, float spacing, const floats& values, const floats& precisions)
 {
     const auto heard = to_levels(bits, spacing, values, precisions);
@@ -134,8 +146,8 @@ void bind_codes(py::module& module)
     py::class_<section_decoder>(module, "SectionDecoder")
         .def(py::init([](int bits, float spacing, const bytes& scrambler,
                          const array<int32_t>& places, int size, std::vector<int> polynomials) {
-            return new section_decoder({bits, spacing}, to_vector(scrambler), to_vector(places), size,
-                                       std::move(polynomials));
+            return new section_decoder({bits, spacing}, to_vector(scrambler), to_vector(places),
+                                       size, std::move(polynomials));
         }))
         .def("__call__", [](section_decoder& decode, const floats& values, float scale) {
             require_size(values, decode.values());
@@ -146,6 +158,7 @@ void bind_codes(py::module& module)
         .def("encode", &encode_words)
         .def("decode", &decode_words)
         .def("decode_spread", &decode_spread);
+    module.def("join_words", &join_words);
     module.def("scatter", [](int bits, float spacing, const floats& values) {
         return receiver::axis{bits, spacing}.scatter(values.data(), int(values.size()));
     });

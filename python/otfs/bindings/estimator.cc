@@ -17,7 +17,8 @@ receiver::rows rows_in(strided& values)
         refuse("wrong length: there are no rows of samples");
     if (values.strides(1) != SIZE || values.strides(0) < SIZE * values.shape(1))
         values = values.attr("copy")();
-    return {values.data(), int(values.shape(0)), int(values.shape(1)), int(values.strides(0) / SIZE)};
+    return {values.data(), int(values.shape(0)), int(values.shape(1)),
+            int(values.strides(0) / SIZE)};
 }
 
 //! A call for the taps of the pilots in \p heard, which needs no GIL.
@@ -33,7 +34,8 @@ template <class Taps>
 py::tuple measure(Taps taps)
 {
     auto found = unlocked([&] { return receiver::measurement(taps()); });
-    return py::make_tuple(to_array(std::move(found.taps)), found.level, found.noise, found.silent);
+    return py::make_tuple(to_array(std::move(found.taps)), found.level, found.noise,
+                          found.silent);
 }
 
 } // namespace
@@ -44,7 +46,8 @@ void bind_estimator(py::module& module)
     py::class_<wiener_filter>(module, "WienerFilter")
         .def(py::init([](int pilots, double first_pilot, double stride, int times, double step,
                          py::handle skew) {
-            return new wiener_filter({pilots, first_pilot, stride, times, step}, to_matrix(skew));
+            return new wiener_filter({pilots, first_pilot, stride, times, step},
+                                     to_matrix(skew));
         }))
         .def("__call__", [](const wiener_filter& filter, const samples& measured, float noise,
                             float level) {
@@ -56,9 +59,10 @@ void bind_estimator(py::module& module)
 
     module.attr("NOISE_FROM") = receiver::NOISE_FROM;
     module.attr("WINDOW_BINS") = receiver::WINDOW_BINS;
-    module.def("least_squares_taps", [](strided heard, const samples& by, const samples& phases) {
-        return to_array(unlocked(least_squares(heard, by, phases)));
-    });
+    module.def("least_squares_taps",
+               [](strided heard, const samples& by, const samples& phases) {
+                   return to_array(unlocked(least_squares(heard, by, phases)));
+               });
     module.def("measure_pilots", [](strided heard, const samples& by, const samples& phases) {
         return measure(least_squares(heard, by, phases));
     });
@@ -70,8 +74,19 @@ void bind_estimator(py::module& module)
         return to_array(unlocked([&] { return doppler_spectra(taps, taps.count); }));
     });
     module.def("significant_delays", [](const samples& taps, double noise_var, double share) {
-        return significant_delays(rows_of(taps), noise_var, share);
+        const receiver::rows values = rows_of(taps);
+        return unlocked([&] { return significant_delays(values, noise_var, share); });
     });
+    module.def(
+        "add_echo",
+        [](py::array_t<kernels::sample, py::array::c_style> received, const samples& sent,
+           const samples& taps) {
+            require_at_least(received, taps.size());
+            require_at_least(sent, taps.size());
+            receiver::add_echo(sent.data() + sent.size(), taps.data(), int(taps.size()),
+                               received.mutable_data());
+        },
+        py::arg().noconvert(), py::arg(), py::arg());
 }
 
 } // namespace gr::otfs::python

@@ -71,9 +71,21 @@ void bind_measures(py::module& module)
                           found.quiet_samples);
     });
     module.def("glance", [](const samples& stream, int every, float full_scale) {
-        const auto seen = receiver::glance(stream.data(), int(stream.size()), every, full_scale);
+        const auto seen = unlocked([&, x = stream.data(), count = int(stream.size())] {
+            return receiver::glance(x, count, every, full_scale);
+        });
         return std::tuple(seen.count, seen.energy, seen.clipped, seen.peak);
     });
+    module.def(
+        "copy_sane",
+        [](const samples& from, py::array_t<sample, py::array::c_style> to, float largest) {
+            const int count = int(to.size());
+            require_at_least(from, count);
+            return unlocked([&, x = from.data(), y = to.mutable_data()] {
+                return receiver::copy_sane(x, count, largest, y);
+            });
+        },
+        py::arg(), py::arg().noconvert(), py::arg());
     module.def("repeats", [](const samples& symbols, int blocks, int stride, int taps) {
         require_at_least(symbols, blocks * stride + taps);
         auto found =
