@@ -65,11 +65,28 @@ struct band {
         cell<T>* const out = column(j);
         int top = width - (width - 1) / TILE * TILE; // so that the tiles below it are whole
         const vec<T> inverse = factor_head<TILE>(top, psi, out, x + j);
-        for (top++; top <= width; top += TILE) {
-            tile<TILE> rows(top);
-            rows.gather(out - ptrdiff_t(width - top) * width, out, width, ignore());
-            rows.finish(psi, inverse, out);
-        }
+        for (top++; top <= width; top += TILE)
+            factor_rows<TILE>(TILE, top, psi, inverse, out);
+    }
+
+    static constexpr int PANEL = 4;
+
+    //! Whether the triangle that a column is made from is too much for the level 1 cache.
+    bool wants_panels() const { return width > 21; }
+
+    /*!
+     * The same for PANEL columns from j on, of which psi.later(c) gives each. A few rows go
+     * through all of them before the next rows do, so the triangle is fetched only once.
+     */
+    template <class Column>
+    HWY_NOINLINE void factor_panel(int j, const Column psi, cell<T>* x) const
+    {
+        for (int c = 0; c < PANEL; c++)
+            factor_head<TILE>(TILE - c, psi.later(c), column(j + c), x + j + c);
+        for (int top = TILE + 1; top < width + PANEL; top += TILE)
+            for (int c = std::max(top - width, 0); c < PANEL; c++)
+                factor_rows<TILE>(std::min(TILE, width + 1 + c - top), top - c, psi.later(c),
+                                  inverse_pivot(j + c), column(j + c));
     }
 
     //! x = L^-1 x on rows [begin, end). The `width` rows before are already solved, or zero.
@@ -196,6 +213,19 @@ private:
             prefetch(ahead++);
         }
     };
+
+    //! `count` rows from `top` on, of a column whose head is done.
+    template <int R, class Column>
+    HWY_INLINE void
+    factor_rows(int count, int top, const Column& psi, vec<T> inverse, cell<T>* out) const
+    {
+        if constexpr (R > 1)
+            if (count != R)
+                return factor_rows<R - 1>(count, top, psi, inverse, out);
+        tile<R> rows(top);
+        rows.gather(out - ptrdiff_t(width - top) * width, out, width, ignore());
+        rows.finish(psi, inverse, out);
+    }
 
     //! The pivot, x, and the first `rows` rows below the diagonal. Returns 1 / L(j, j).
     template <int R, class Column>

@@ -173,9 +173,13 @@ private:
                     store(psi(lag), group.edge[j * (b + 1) + lag]);
             });
         std::fill(factor.column(-b), factor.column(0), cell<T>{});
-        for (int j = 0; j < rows; j++)
-            d_psi.next([&](const auto& psi)
-                           HWY_ATTR { factor.factor_column(j, psi, group.x); });
+        for (int j = 0; j < rows; j++) {
+            const auto panel = [&](const auto& psi) HWY_ATTR { factor.factor_panel(j, psi, group.x); };
+            if (factor.wants_panels() && d_psi.next_several(factor.PANEL, panel))
+                j += factor.PANEL - 1;
+            else
+                d_psi.next([&](const auto& psi) HWY_ATTR { factor.factor_column(j, psi, group.x); });
+        }
 
         add_separators(group);
         if (d_cut.coupled()) {

@@ -69,6 +69,21 @@ public:
         use(fitted{d_terms, interpolation::position(d_given++ % PIECE)});
     }
 
+    //! Calls use(column) for the next \p count at once, if they share their cubics.
+    template <class Use>
+    HWY_INLINE bool next_several(int count, Use&& use)
+    {
+        if (!d_interpolating || d_left < count || d_given % PIECE + count > PIECE)
+            return false;
+        if (d_given % PIECE == 0)
+            fit_piece();
+        use(fitted{d_terms, interpolation::position(d_given % PIECE)});
+        d_left -= count;
+        d_row += count;
+        d_given += count;
+        return true;
+    }
+
 private:
     static constexpr int NODES = interpolation::NODES, TERMS = interpolation::TERMS,
                          PIECE = interpolation::PIECE, MIN_TAPS = 4;
@@ -87,6 +102,11 @@ private:
         HWY_INLINE cvec<T> operator()(int lag) const
         {
             return cubic<T>(terms + lag * TERMS)(splat(position));
+        }
+
+        HWY_INLINE fitted later(int columns) const
+        {
+            return {terms, position + T(2 * columns) / PIECE};
         }
     };
 
