@@ -10,8 +10,8 @@ namespace gr::otfs::kernels {
 enum class direction { forward, backward };
 
 /*!
- * FFTW's unscaled DFT of \p count rows of \p length samples, from one array to another. Both
- * must be aligned to 16 bytes. Each thread keeps its latest plans.
+ * FFTW's unscaled DFT of \p count rows of \p length samples, from one array to another. Each
+ * thread keeps its latest plans.
  */
 OTFS_API void fourier(const sample* in, int length, int count, direction way, sample* out);
 
@@ -23,5 +23,18 @@ struct steps {
 //! The same in arrays of any layout.
 void fourier(
     const sample* in, steps from, int length, int count, direction way, sample* out, steps to);
+
+/*!
+ * The unitary DFT, times \p gain. Across a frame's blocks it is the OTFS demodulator, and
+ * backward the modulator. One of the steps in \p out is 1.
+ */
+OTFS_API void unitary_fourier(const sample* in,
+                              steps from,
+                              int length,
+                              int count,
+                              direction way,
+                              float gain,
+                              sample* out,
+                              steps to);
 
 } // namespace gr::otfs::kernels

@@ -118,11 +118,10 @@ frame_solver::rough_estimate frame_solver::rough_symbols(const sample* const* re
     const solver::roughness done = kernel.solve_roughly(data.data(), forced, solved);
 
     const geometry shape = geometry_of(*d_frame);
-    fourier(solved, {shape.length, 1}, shape.blocks, shape.active, direction::forward, symbols,
-            by_delay ? steps{1, shape.blocks} : steps{shape.active, 1});
     const double gain = std::max(done.gain, 1e-30);
-    const float scale = float(1 / (gain * std::sqrt(shape.blocks)));
-    std::for_each_n(symbols, shape.blocks * shape.active, [=](sample& x) { x *= scale; });
+    unitary_fourier(solved, {shape.length, 1}, shape.blocks, shape.active, direction::forward,
+                    float(1 / gain), symbols,
+                    by_delay ? steps{1, shape.blocks} : steps{shape.active, 1});
     return {(1 - gain) / gain + done.excess / (gain * gain), done.harmless};
 }
 

@@ -33,9 +33,10 @@ struct OTFS_API ldpc {
      *
      * \param extrinsic n LLRs, or null: what the other bits say of each. Those of a word that
      *     holds are as certain as they can be.
+     * \param hasty gives up on a word that has stalled
      * \return the iterations that it took, or 0 if the word has failed
      */
-    int decode(const float* llrs, uint8_t* message, float* extrinsic) const;
+    int decode(const float* llrs, uint8_t* message, float* extrinsic, bool hasty = false) const;
 
     int columns() const { return message_columns + int(rows.size()); }
     int sent_message_bits() const { return k - UNSENT_COLUMNS * lifting; }

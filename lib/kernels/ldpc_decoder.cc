@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <array>
+#include <climits>
+#include <numeric>
 
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
@@ -42,14 +44,18 @@ public:
         d_word = d_messages + edges * d_padded;
     }
 
-    int run(const float* llrs, uint8_t* message, float* extrinsic)
+    int run(const float* llrs, uint8_t* message, float* extrinsic, bool hasty)
     {
         read(llrs);
         int iterations = 0;
         bool holds = false;
-        while (!holds && iterations < MAX_ITERATIONS) {
-            iterations++ == 0 ? iterate<true>() : iterate<false>();
+        for (int fewest = INT_MAX, stalled = 0;
+             !holds && iterations < MAX_ITERATIONS && !(hasty && stalled >= PATIENCE);) {
+            const int failing = iterations++ == 0 ? iterate<true>() : iterate<false>();
             holds = checks_hold() && decide(message);
+            const bool progress = iterations <= WARM_UP || failing < PROGRESS * fewest;
+            fewest = progress ? failing : fewest;
+            stalled = progress ? 0 : stalled + 1;
         }
         if (!holds)
             decide(message);
@@ -64,6 +70,10 @@ private:
     static constexpr int LANES = int(hn::MaxLanes(d));
 
     static constexpr int MAX_ITERATIONS = 50, MAX_COLUMNS = 68;
+    // A word has stalled if so many iterations leave this share of its failing checks. The
+    // count means little until the bits that were not sent have beliefs.
+    static constexpr int PATIENCE = 3, WARM_UP = 2;
+    static constexpr double PROGRESS = 0.93;
     static constexpr float UNIT = 32; // an LLR of 1
     // A column has 30 checks at most, so no belief passes 16 bits. Messages can be stronger
     // than the channel, so that a bit that was received as certain can still be corrected.
@@ -178,11 +188,12 @@ private:
     /*!
      * A check answers its weakest bit from the next three weakest, and all other bits from
      * those four. The rest hardly change the sum. `d_messages` holds each bit's question
-     * meanwhile.
+     * meanwhile. Returns the checks that its questions fail.
      */
     template <bool FIRST>
-    void iterate()
+    int iterate()
     {
+        vector failing = hn::Zero(d);
         const int padded = d_padded, size = Z;
         int16_t *messages = d_messages, *const summary = d_summary;
         for (const auto& row : d_code.rows) {
@@ -211,6 +222,7 @@ private:
                 }
                 const vector others = either_way(second, box_plus(third, fourth));
                 const vector parity = hn::BroadcastSignBit(signs);
+                failing = hn::Sub(failing, parity);
                 hn::Store(first, d, summary + 3 * i);
                 hn::Store(with_sign(others, parity), d, summary + 3 * i + LANES);
                 hn::Store(with_sign(either_way(first, others), parity), d,
@@ -235,6 +247,9 @@ private:
             for (int e = 0; e < degree; e++)
                 hn::StoreU(hn::Load(d, from[e].column), d, from[e].column + size);
         }
+        HWY_ALIGN int16_t counts[LANES];
+        hn::Store(failing, d, counts);
+        return std::accumulate(counts, counts + LANES, 0);
     }
 
     //! Negates the lanes in which \p negative is all ones.
@@ -266,10 +281,11 @@ private:
     std::array<int, MAX_COLUMNS> d_turned{};
 };
 
-int decode_word(const ldpc& code, const float* llrs, uint8_t* message, float* extrinsic)
+int decode_word(
+    const ldpc& code, const float* llrs, uint8_t* message, float* extrinsic, bool hasty)
 {
     thread_local buffer memory;
-    return layered_decoder(code, memory).run(llrs, message, extrinsic);
+    return layered_decoder(code, memory).run(llrs, message, extrinsic, hasty);
 }
 
 } // namespace gr::otfs::kernels::HWY_NAMESPACE
@@ -280,9 +296,9 @@ namespace gr::otfs::kernels {
 
 HWY_EXPORT(decode_word);
 
-int ldpc::decode(const float* llrs, uint8_t* message, float* extrinsic) const
+int ldpc::decode(const float* llrs, uint8_t* message, float* extrinsic, bool hasty) const
 {
-    return HWY_DYNAMIC_DISPATCH(decode_word)(*this, llrs, message, extrinsic);
+    return HWY_DYNAMIC_DISPATCH(decode_word)(*this, llrs, message, extrinsic, hasty);
 }
 
 } // namespace gr::otfs::kernels

@@ -17,7 +17,8 @@ struct spread_word {
     int decode(const ldpc& code,
                const noisy_levels& frame,
                uint8_t* message,
-               float* extrinsic) const
+               float* extrinsic,
+               bool hasty) const
     {
         const size_t count = code.n / frame.bits;
         thread_local std::vector<float> scratch;
@@ -31,7 +32,7 @@ struct spread_word {
         bit_llrs({frame.bits, frame.spacing, values, precisions, count, frame.shared_precision},
                  llrs);
         unscramble(llrs, code.n);
-        const int iterations = code.decode(llrs, message, extrinsic);
+        const int iterations = code.decode(llrs, message, extrinsic, hasty);
         if (extrinsic)
             unscramble(extrinsic, code.n);
         return iterations;

@@ -102,5 +102,7 @@ def from_modem(rate: float, signal: Signal) -> list[_native.FrameBlock]:
     resample = burst_resampler(rate, signal)
     lengths = (signal.frame_samples, frame_lengths(rate, signal)[1])
     return [
-        _native.MessageStage("otfs_burst_resampler", *lengths, [lambda x, _: (resample(x), {}, None)])
+        _native.MessageStage(
+            "otfs_burst_resampler", *lengths, [lambda x, _: (resample(x), {}, None)]
+        )
     ]

@@ -18,6 +18,7 @@ from .. import _native
 from .._dsp.antennas import Antenna
 from .._dsp.checks import Samples
 from .._dsp.response import response_of_taps
+from .._dsp.words import Decoded
 from .._modem.equalization import BodyEstimator, Grid, GridTurbo
 from .._modem.header import Coding
 from .._modem.preset import Preset
@@ -99,16 +100,14 @@ class Reporter:
         grid: Grid,
         coding: Coding,
         header: Samples | None,
-    ) -> bytes | None:
+        decoded: Decoded,
+    ) -> Decoded:
         def in_time() -> bool:
-            counts["frames_hurried"] += (late := time.monotonic() > deadline)
+            late = time.monotonic() > deadline
+            counts.update(frames_hurried=int(late), turbo_passes=int(not late))
             return not late
 
-        def next_pass() -> bool:
-            counts["turbo_passes"] += (allowed := in_time())
-            return allowed
-
-        return self._turbo(grid, coding, header, *heard(), next_pass) if in_time() else None
+        return self._turbo(grid, coding, header, decoded, *heard(), in_time)
 
     def _for_displays(self, response: NDArray[np.float32], symbols: Samples) -> _native._Messages:
         preset = self._preset

@@ -18,6 +18,7 @@ from .problem import Estimate, Problem
 MAX_PASSES = 10
 # A pass that decodes no word, and leaves more than this share of the error variance, is the last.
 _STUCK = 0.99
+_HASTY_PASSES = 1  # in which a word that has stalled is given up, since a pass costs less
 
 Reestimator = Callable[[Antenna, Samples], Antenna]
 
@@ -39,11 +40,13 @@ def turbo(
     estimate: Estimate,
     reestimate: Reestimator | None = None,
     may_go_on: Callable[[], bool] = lambda: True,
+    decoded: Decoded | None = None,
 ) -> Decoded:
-    """From the LMMSE estimate. A word that has held is kept, so no pass can do harm."""
+    """From the LMMSE estimate, and its soft decoding if that is known. A word that has held is
+    kept, so no pass can do harm."""
     update = ofdm if problem.frame.waveform == "ofdm" else ep
-    decoded = words.decode(*estimate, soft=True)
-    for _ in range(MAX_PASSES):
+    decoded, linear = decoded or words.decode(*estimate, soft=True), estimate
+    for done in range(MAX_PASSES):
         if decoded.holds.all() or not may_go_on():
             break
         belief = problem.with_known(*words.posterior(*estimate, decoded))
@@ -55,9 +58,12 @@ def turbo(
             )
         before, held = _typical_variance(estimate), decoded.holds.sum()
         estimate = update.refined(problem, prior)
-        words.decode_again(*estimate, decoded)
-        if decoded.holds.sum() == held and _typical_variance(estimate) > _STUCK * before:
+        words.decode_again(*estimate, decoded, hasty=done < _HASTY_PASSES)
+        stuck = decoded.holds.sum() == held and _typical_variance(estimate) > _STUCK * before
+        if stuck and done >= _HASTY_PASSES:
             break
+    if not decoded.holds.all():  # with all the iterations that "lmmse" would have had
+        words.decode_again(*linear, decoded, hasty=False)
     return decoded
 
 

@@ -4,9 +4,9 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
+from .. import _native
 from . import checks
 from .checks import Samples
 from .frame import Frame
@@ -19,11 +19,10 @@ def _transform_axis(frame: Frame) -> int:
 
 def modulate_data(frame: Frame, symbols: Samples) -> Samples:
     """A d, with zeros in the place of a pilot."""
-    grid = symbols.reshape(-1, frame.N, frame._data_rows)
-    blocks: Samples = scipy.fft.ifft(grid, axis=_transform_axis(frame), norm="ortho")
-    if frame._data_rows < frame.M:
-        data, blocks = blocks, np.empty((len(grid), frame.N, frame.M), blocks.dtype)
-        blocks[..., : frame._data_rows], blocks[..., frame._data_rows :] = data, 0
+    grid = np.ascontiguousarray(symbols, np.complex64).reshape(-1, frame.N, frame._data_rows)
+    blocks = np.empty((len(grid), frame.N, frame.M), np.complex64)
+    blocks[..., frame._data_rows :] = 0
+    _native.fourier_grids(grid, blocks[..., : frame._data_rows], _transform_axis(frame), True)
     return blocks.reshape(len(grid), -1)
 
 
@@ -36,8 +35,9 @@ def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
 
 
 def demodulate_frames(frame: Frame, samples: Samples) -> Samples:
-    blocks = samples.reshape(-1, frame.N, frame.M)[..., : frame._data_rows]
-    grid: Samples = scipy.fft.fft(blocks, axis=_transform_axis(frame), norm="ortho")
+    blocks = np.ascontiguousarray(samples, np.complex64).reshape(-1, frame.N, frame.M)
+    grid = np.empty((len(blocks), frame.N, frame._data_rows), np.complex64)
+    _native.fourier_grids(blocks[..., : frame._data_rows], grid, _transform_axis(frame), False)
     return grid.reshape(len(blocks), -1)
 
 

@@ -77,20 +77,25 @@ class Words:
         words = self.code._kernel.encode(bits).reshape(self._shape) ^ self._scrambler
         return self.points.join(self._placed(self.points.levels_of(words.swapaxes(0, 1)).ravel()))
 
-    def _decode(self, symbols: Samples, variance: Variance, which: Any, soft: bool) -> Decoded:
+    def _decode(
+        self, symbols: Samples, variance: Variance, which: Any, soft: bool, hasty: bool
+    ) -> Decoded:
         points, places = self.points, self._where.reshape(self.count, -1)[which]
         heard = points.per_axis, points.spacing, points.split(symbols), points.precisions(variance)
         return Decoded(
-            *self.code._kernel.decode_spread(*heard, places, self._scrambler[which], soft)
+            *self.code._kernel.decode_spread(*heard, places, self._scrambler[which], soft, hasty)
         )
 
     def decode(self, symbols: Samples, variance: Variance, soft: bool = False) -> Decoded:
-        return self._decode(symbols, variance, slice(None), soft)
+        """If `soft`, a word that has stalled is given up early, since a pass is to help it."""
+        return self._decode(symbols, variance, slice(None), soft, soft)
 
-    def decode_again(self, symbols: Samples, variance: Variance, so_far: Decoded) -> None:
+    def decode_again(
+        self, symbols: Samples, variance: Variance, so_far: Decoded, hasty: bool
+    ) -> None:
         """Only the words that have failed."""
         failed = np.flatnonzero(~so_far.holds)
-        again = self._decode(symbols, variance, failed, True)
+        again = self._decode(symbols, variance, failed, True, hasty)
         so_far.bits[failed], so_far.holds[failed] = again.bits, again.holds
         so_far.extrinsic[failed] = again.extrinsic
 

@@ -7,8 +7,8 @@ x is white. That and the pilot's own measure of it are weighed by the noise of e
 """
 
 import numpy as np
-import scipy.fft
 
+from .. import _native
 from .._dsp.antennas import Antenna
 from .._dsp.channel import pass_symbols
 from .._dsp.checks import Samples
@@ -30,7 +30,7 @@ def _spectra_around_pilots(frame: Frame, samples: Samples) -> Samples:
     """Of N + 1 blocks, each from the middle of one block's data to the middle of the next's."""
     half = frame._data_rows // 2
     padded = np.pad(samples[: frame._size], (frame.M - half, half))
-    return scipy.fft.fft(padded.reshape(-1, frame.M), norm="ortho")
+    return _native.fourier(padded.reshape(-1, frame.M))
 
 
 def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measurement:
@@ -47,7 +47,9 @@ def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measu
     data_energy = weight * float(np.vdot(sent, sent).real) / frame.N
 
     products = _spectra_around_pilots(frame, rest) * _spectra_around_pilots(frame, sent).conj()
-    errors = scipy.fft.ifft(products, norm="forward")[:, : frame.guard + 1] * np.float32(weight)
+    errors = _native.fourier(products, backward=True)[:, : frame.guard + 1] * np.float32(
+        weight / frame.M
+    )
     errors[1:] += least_squares_taps(frame, pilot_rows(frame, rest)) * np.float32(pilot.energy)
 
     times = pilot_times(frame, frame.N + 1)

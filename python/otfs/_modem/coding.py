@@ -49,17 +49,17 @@ class LdpcSection:
     """Bytes in a fixed number of symbols, as words that fail alone."""
 
     def __init__(self, symbols: int, modulation: str, code_rate: str) -> None:
-        self._words = Words(np.arange(symbols), symbols, modulation, code_rate)
-        self.word_size = self._words.code.k // 8
-        self.size = self._words.count * self.word_size
+        self.words = Words(np.arange(symbols), symbols, modulation, code_rate)
+        self.word_size = self.words.code.k // 8
+        self.size = self.words.count * self.word_size
 
     def encode(self, data: bytes) -> Samples:
-        return self._words.encode(
+        return self.words.encode(
             np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
         )
 
     def decode(self, symbols: Samples, variance: float) -> bytes:
-        return payload_of(self._words.decode(symbols, variance))
+        return payload_of(self.words.decode(symbols, variance))
 
 
 def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
@@ -91,7 +91,3 @@ class Codec:
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head
-
-    def decode(self, coding: Coding, symbols: Samples, variance: float) -> bytes:
-        """The whole payload."""
-        return self.payload(coding).decode(symbols[self.header_symbols :], variance)

@@ -18,9 +18,9 @@ from .._dsp.channel import Channel, Taps
 from .._dsp.checks import Samples
 from .._dsp.equalizer import Workspace, solver_for
 from .._dsp.matrix import taps_at
-from .._dsp.words import Words
+from .._dsp.words import Decoded, Words
 from .._estimate.measurement import ChannelEstimate, Measurement, measure, pilot_of
-from .coding import CODINGS_KEPT, Codec, air_places, payload_of, to_air_order, to_frame_order
+from .coding import CODINGS_KEPT, Codec, air_places, to_air_order, to_frame_order
 from .header import Coding, HeaderError
 from .preset import Preset
 
@@ -146,11 +146,12 @@ class GridTurbo:
         grid: Grid,
         coding: Coding,
         header: Samples | None,
+        decoded: Decoded,
         antennas: Sequence[Antenna],
         exact: bool,
         may_go_on: Callable[[], bool],
-    ) -> bytes:
-        """The payload. `header` is its symbols, if they are known."""
+    ) -> Decoded:
+        """`header` is its symbols, if they are known."""
         frame, words = self._frame, self._words(coding.modulation, coding.code_rate)
         again = reestimator(frame, "taps" if isinstance(antennas[0].channel, Taps) else "paths")
 
@@ -162,4 +163,4 @@ class GridTurbo:
         problem = Problem(frame, used, coding.modulation, known=known, rough=not exact)
         linear = to_frame_order(frame, grid.symbols), grid.variance
         with self._workspace:
-            return payload_of(turbo(problem, words, linear, reestimate, may_go_on))
+            return turbo(problem, words, linear, reestimate, may_go_on, decoded)

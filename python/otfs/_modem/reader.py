@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from .._dsp.checks import Samples
 from .._dsp.constellation import constellation
-from .coding import HARDIEST, Codec, sample_of
+from .._dsp.words import Decoded
+from .coding import HARDIEST, Codec, LdpcSection, payload_of, sample_of
 from .equalization import Grid
 from .header import Coding, Header, HeaderError
 from .packets import Unpacker, failed_word, has_failed_word
@@ -35,8 +36,8 @@ class Reading(NamedTuple):
     payload: bytes = b""
 
 
-# A better payload, from a grid, its coding, and its header's symbols if they are known.
-Retry = Callable[[Grid, Coding, Samples | None], bytes | None]
+# Better words, from a grid, its coding, its header's symbols if they are known, and its words.
+Retry = Callable[[Grid, Coding, Samples | None, Decoded], Decoded]
 
 
 class FrameReader:
@@ -61,10 +62,16 @@ class FrameReader:
         spread = constellation(coding.modulation).scatter(sample)
         grid = Grid(grid.symbols, max(grid.variance, spread))
         used = header.length if header else None
-        payload = codec.decode(coding, grid.symbols, grid.variance)[:used]
-        if retry and has_failed_word(payload, codec.payload(coding).word_size):
-            symbols = codec.encode_header(header) if header else None
-            payload = (retry(grid, coding, symbols) or payload)[:used]
+        section, symbols = codec.payload(coding), grid.symbols[codec.header_symbols :]
+        if retry and isinstance(section, LdpcSection):
+            decoded = section.words.decode(symbols, grid.variance, soft=True)
+            if has_failed_word(payload_of(decoded)[:used], section.word_size):
+                decoded = retry(
+                    grid, coding, codec.encode_header(header) if header else None, decoded
+                )
+            payload = payload_of(decoded)[:used]
+        else:
+            payload = section.decode(symbols, grid.variance)[:used]
         # Without a header, the words say all that is needed, if any of them holds.
         if header is None and payload == failed_word(len(payload)):
             return Reading("header_failures", sample, variance)

@@ -80,7 +80,8 @@ py::tuple decode_spread(const kernels::ldpc& code,
                         const floats& precisions,
                         const array<int32_t>& places,
                         const bytes& scrambler,
-                        bool soft)
+                        bool soft,
+                        bool hasty)
 {
     const auto heard = to_levels(bits, spacing, values, precisions);
     const py::ssize_t count = scrambler.size() / code.n, share = code.n / bits;
@@ -91,7 +92,7 @@ py::tuple decode_spread(const kernels::ldpc& code,
                            require_below(places.data() + i * share, share, heard.count);
                            const kernels::spread_word word{places.data() + i * share,
                                                            scrambler.data() + i * code.n};
-                           return word.decode(code, heard, message, extrinsic);
+                           return word.decode(code, heard, message, extrinsic, hasty);
                        });
 }
 

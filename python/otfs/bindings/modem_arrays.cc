@@ -48,12 +48,10 @@ samples match_pulses(const samples& raw,
     return result;
 }
 
-samples fourier(samples rows, bool backward)
+samples fourier(const samples& rows, bool backward)
 {
     if (rows.size() == 0 || rows.ndim() == 0)
         throw std::invalid_argument("there are no samples to transform");
-    if (reinterpret_cast<uintptr_t>(rows.data()) % 16)
-        rows = rows.attr("copy")();
     samples result(std::vector<py::ssize_t>(rows.shape(), rows.shape() + rows.ndim()));
     const int length = int(rows.shape(rows.ndim() - 1)), count = int(rows.size() / length);
     auto* const out = result.mutable_data();
@@ -62,6 +60,32 @@ samples fourier(samples rows, bool backward)
         kernels::fourier(rows.data(), length, count, kernels::direction(backward), out);
     }
     return result;
+}
+
+//! Along axis 1 or 2 of frames by blocks by delays, in which the delays are neighbours.
+void fourier_grids(const py::array_t<kernels::sample>& grids,
+                   py::array_t<kernels::sample> out,
+                   int axis,
+                   bool backward)
+{
+    constexpr int SIZE = sizeof(kernels::sample);
+    const auto fits = [&](const py::array& own) {
+        return own.ndim() == 3 && std::equal(own.shape(), own.shape() + 3, grids.shape()) &&
+               (own.shape(2) == 1 || own.strides(2) == SIZE);
+    };
+    if (!fits(grids) || !fits(out) || axis < 1 || axis > 2)
+        refuse("wrong length: those are not two grids of one shape");
+    const auto steps_of = [&](const py::array& own) {
+        const int pitch = int(own.shape(1) == 1 ? own.shape(2) : own.strides(1) / SIZE);
+        return axis == 1 ? kernels::steps{pitch, 1} : kernels::steps{1, pitch};
+    };
+    kernels::sample* const first = out.mutable_data();
+    const py::gil_scoped_release unlocked;
+    for (py::ssize_t frame = 0; frame < grids.shape(0); frame++)
+        kernels::unitary_fourier(grids.data() + frame * grids.strides(0) / SIZE,
+                                 steps_of(grids), int(grids.shape(axis)),
+                                 int(grids.shape(3 - axis)), kernels::direction(backward), 1,
+                                 first + frame * out.strides(0) / SIZE, steps_of(out));
 }
 
 samples piece_moments(const samples& stream, int length)
@@ -152,6 +176,8 @@ void bind_modem_arrays(py::module& module)
     module.def("shape_pulses", &shape_pulses);
     module.def("match_pulses", &match_pulses);
     module.def("fourier", &fourier, py::arg("rows"), py::arg("backward") = false);
+    module.def("fourier_grids", &fourier_grids, py::arg(), py::arg().noconvert(), py::arg(),
+               py::arg());
     module.def("piece_moments", &piece_moments);
     module.def("powers_of_fours", &powers_of_fours);
     module.def("vector_to_pmt", &vector_to_pmt);
