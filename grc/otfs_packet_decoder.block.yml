@@ -8,8 +8,13 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'slim'", "'narrow'", "'wide'", "'far'"]
-    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), 'Far (3.84 MS/s, long echoes)']
+    options: ["'slim'", "'narrow'", "'wide'", "'broad'", "'far'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), Broad (30.72 MS/s), 'Far (3.84 MS/s, long echoes)']
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: in
@@ -32,10 +37,11 @@ outputs:
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
+- ${ threads is None or 1 <= threads <= 64 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_decoder(${preset})
+    make: otfs.packet_decoder(${preset}${ ', threads=%s' % threads if threads() is not None else '' })
 
 documentation: |-
     The receiver's last stage, after the Packet Equalizer: from symbols to packets.
@@ -46,5 +52,6 @@ documentation: |-
     response: for the Delay-Doppler Display.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Threads: frames to work on at once, with the same output. None is one for each core, up to four.
 
 file_format: 1

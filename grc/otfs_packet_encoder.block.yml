@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'slim'", "'narrow'", "'wide'", "'far'"]
-    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), 'Far (3.84 MS/s, long echoes)']
+    options: ["'slim'", "'narrow'", "'wide'", "'broad'", "'far'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), Broad (30.72 MS/s), 'Far (3.84 MS/s, long echoes)']
 -   id: fec
     label: Code
     dtype: string
@@ -79,7 +79,7 @@ documentation: |-
     The transmitter's first stage: from packets to each frame's grid of symbols. The Packet Modulator follows it.
 
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Far, and else convolutional.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and else convolutional.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.

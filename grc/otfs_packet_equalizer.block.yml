@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'slim'", "'narrow'", "'wide'", "'far'"]
-    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), 'Far (3.84 MS/s, long echoes)']
+    options: ["'slim'", "'narrow'", "'wide'", "'broad'", "'far'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), Broad (30.72 MS/s), 'Far (3.84 MS/s, long echoes)']
 -   id: detector
     label: Detector
     dtype: string
@@ -22,7 +22,7 @@ parameters:
     default: None
     hide: ${ 'none' if detector == 'own' else 'all' }
 -   id: exact
-    label: Every tap
+    label: Exact
     dtype: bool
     default: 'False'
     options: ['False', 'True']
@@ -33,6 +33,11 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: in
@@ -49,10 +54,11 @@ asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ detector != 'own' or callable(function) }
 - ${ 1 <= antennas <= 4 }
+- ${ threads is None or 1 <= threads <= 64 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact}${ ', antennas=%s' % antennas if antennas() != 1 else '' })
+    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', threads=%s' % threads if threads() is not None else '' })
 
 documentation: |-
     The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.
@@ -60,7 +66,8 @@ documentation: |-
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
-    Every tap: solve with all estimated taps, even those far below the noise.
+    Exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
     Antennas: 1 to 4, each with an input.
+    Threads: frames to work on at once, with the same output. None is one for each core, up to four, but just one with your own function.
 
 file_format: 1

@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'slim'", "'narrow'", "'wide'", "'far'"]
-    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), 'Far (3.84 MS/s, long echoes)']
+    options: ["'slim'", "'narrow'", "'wide'", "'broad'", "'far'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), Broad (30.72 MS/s), 'Far (3.84 MS/s, long echoes)']
 -   id: detector
     label: Detector
     dtype: string
@@ -29,7 +29,7 @@ parameters:
     option_labels: [Taps (Wiener filter), Paths (sparse)]
     hide: part
 -   id: exact
-    label: Every tap
+    label: Exact
     dtype: bool
     default: 'False'
     options: ['False', 'True']
@@ -57,6 +57,11 @@ parameters:
     options: [None, 'True', 'False']
     option_labels: [By the source, 'Yes', 'No']
     hide: part
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: in
@@ -82,10 +87,11 @@ asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ detector != 'own' or callable(function) }
 - ${ 1 <= antennas <= 4 }
+- ${ threads is None or 1 <= threads <= 64 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' })
+    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' }${ ', threads=%s' % threads if threads() is not None else '' })
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
@@ -96,9 +102,10 @@ documentation: |-
     Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Estimator: Paths is for a function that needs the channel as otfs.Paths.
-    Every tap: solve with all estimated taps, even those far below the noise.
+    Exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
     Antennas: 1 to 4 channels of one radio, each with an input.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
+    Threads: frames to work on at once, with the same output. None is one for each core, up to four, but just one with your own function.
 
     pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
     frames: those facts and the counters, for each frame found; for the Link Display.

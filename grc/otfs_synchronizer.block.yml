@@ -8,8 +8,8 @@ parameters:
     label: Preset
     dtype: raw
     default: "'narrow'"
-    options: ["'slim'", "'narrow'", "'wide'", "'far'"]
-    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), 'Far (3.84 MS/s, long echoes)']
+    options: ["'slim'", "'narrow'", "'wide'", "'broad'", "'far'"]
+    option_labels: [Slim (2.4 MS/s), Narrow (3.84 MS/s), Wide (15.36 MS/s), Broad (30.72 MS/s), 'Far (3.84 MS/s, long echoes)']
 -   id: antennas
     label: Antennas
     dtype: int

@@ -16,14 +16,16 @@ public:
     lmmse_equalizer_impl(const otfs::frame& frame, int threads, int antennas)
         : lmmse_equalizer(
               "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}, antennas),
-          d_solvers(threads),
-          d_pool(threads)
+          d_solvers(threads), d_pool(threads)
     {
         prefer_batches_of(threads);
     }
 
 private:
-    void attempt_all(int count) override { d_pool.run(count, [this](int index, int worker) { attempt(index, worker); }); }
+    void attempt_all(int count) override
+    {
+        d_pool.run(count, [this](int index, int worker) { attempt(index, worker); });
+    }
 
     void
     process_frame(int index, const std::vector<channel_state>& channels, int worker) override

@@ -23,8 +23,7 @@ message_block::message_block(const std::string& name,
                              const std::vector<int>& item_sizes,
                              const std::vector<std::string>& ports,
                              int threads)
-    : frame_block(name, shape, item_sizes),
-      d_pool(threads)
+    : frame_block(name, shape, item_sizes), d_pool(threads)
 {
     if (item_sizes.empty()) // a frame for each thread, and as many to go on with
         set_max_noutput_items(std::max(max_noutput_items(), 2 * threads * output_length()));
@@ -62,7 +61,8 @@ void message_block::process(int count)
     for (; done < count; done++) {
         if (!d_pool.has_threads())
             start_task(done);
-        if (overlaps && d_started.front().wait_for(done ? 0ms : 4ms) != std::future_status::ready)
+        if (overlaps &&
+            d_started.front().wait_for(done ? 0ms : 4ms) != std::future_status::ready)
             break;
         conclude(done);
     }
@@ -98,7 +98,8 @@ void message_block::publish(const messages& made)
 void message_block::await_readers()
 {
     const auto deadline = std::chrono::steady_clock::now() + 1s;
-    while (d_reading && !d_ports.empty() && backlog(0) > 0 && !boost::this_thread::interruption_requested()) {
+    while (d_reading && !d_ports.empty() && backlog(0) > 0 &&
+           !boost::this_thread::interruption_requested()) {
         std::this_thread::sleep_for(500us);
         d_reading = std::chrono::steady_clock::now() < deadline;
     }

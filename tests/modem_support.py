@@ -50,6 +50,17 @@ def with_noise(samples, snr_db, seed=0):
     return samples + gaussian(np.random.default_rng(seed), len(samples), variance)
 
 
+def faded(samples, snr_db, seed=0, preset="narrow"):
+    """The transmitter's samples after EVA at 500 km/h, a carrier offset and noise."""
+    rate = otfs.Preset.named(preset).sample_rate
+    channel = otfs.ContinuousFading(otfs.Fading(fractional_delay=True), rate, seed)
+    received = channel.propagate(np.pad(samples, (777, 99)))
+    received *= np.exp(0.11j * np.arange(len(received)))
+    return received + gaussian(
+        np.random.default_rng(seed), len(received), 2 * 10 ** (-1.1 - snr_db / 10)
+    )
+
+
 def receive(samples, preset="narrow", *between, max_items=10**7, **options):
     """For several antennas, `samples` has a row for each."""
     rx, store, graph = otfs.receiver(preset, **options), blocks.message_debug(), gr.top_block()

@@ -172,7 +172,7 @@ def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
     file = dragged_in(named("transmitter"), tmp_path, transmitter={"modulation": "256qam"})
     assert "need LDPC" in compile_flowgraph(file, tmp_path, status=1)
     edited = {
-        "receiver": {"antennas": "2", "live": "False"},
+        "receiver": {"antennas": "2", "live": "False", "threads": "3"},
         "fading_channel": {"antennas": "2", "correlation": "0.5"},
     }
     file = dragged_in(named("fading_channel", "receiver"), tmp_path, **edited)
@@ -181,7 +181,8 @@ def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
     file.write_text(yaml.safe_dump(graph))
     compile_flowgraph(file, tmp_path)
     program = (tmp_path / "untouched.py").read_text()
-    assert "antennas=2, live=False)" in program and "antennas=2, correlation=0.5)" in program
+    assert "antennas=2, live=False, threads=3)" in program
+    assert "antennas=2, correlation=0.5)" in program
 
 
 def test_the_receiver_takes_a_function_of_your_own(tmp_path):

@@ -13,7 +13,7 @@ from gnuradio.otfs._blocks import endpoints
 from gnuradio.otfs._modem.equalization import GridTurbo
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from modem_support import random_packets, receive, transmit, until, with_noise
+from modem_support import faded, random_packets, receive, transmit, until, with_noise
 from reference import gaussian
 from support import command, command_json, stream, wait
 
@@ -25,15 +25,6 @@ PACKETS = random_packets([1500] * 40)
 @cache
 def sent(preset="narrow", *coding):
     return transmit(PACKETS, preset, *coding, fec="ldpc")
-
-
-def faded(samples, snr_db, seed=0, preset=NARROW):
-    channel = otfs.ContinuousFading(EVA, preset.sample_rate, seed)
-    received = channel.propagate(np.pad(samples, (777, 99)))
-    received *= np.exp(0.11j * np.arange(len(received)))
-    return received + gaussian(
-        np.random.default_rng(seed), len(received), 2 * 10 ** (-1.1 - snr_db / 10)
-    )
 
 
 @pytest.mark.parametrize(

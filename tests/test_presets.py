@@ -44,22 +44,23 @@ def test_any_preset_works_at_the_ends_of_its_stated_range(preset, seed):
     "options",
     [
         "--preset far --profile vehb --snr 9",
+        "--preset broad --snr 7",
+        "--preset broad --snr 25 --modulation 64qam --code-rate 3/4",
         "--preset far --profile etu --snr 22 --modulation 16qam --code-rate 3/4",
         "--preset 7.68M,1024,64,165 --profile vehb --speed 120 --snr 35 "
         "--modulation 16qam --code-rate 3/4",
     ],
 )
-def test_long_echoes_lose_nothing(options):
+def test_spans_of_many_taps_lose_nothing(options):
     assert command_json("per", "--packets", 50, *options.split())["points"][0]["packet_errors"] == 0
 
 
-def test_far_has_ldpc_by_default_and_the_first_presets_do_not():
+def test_the_later_presets_have_ldpc_by_default_and_the_first_do_not():
     def fec(preset, *coding):
         return receive(transmit([b"x"], preset, *coding), preset).facts[0]["fec"]
 
-    assert [fec("far"), fec("far", "qpsk", "none"), fec("narrow")] == ["ldpc"] + [
-        "convolutional"
-    ] * 2
+    assert fec("far") == fec("broad") == "ldpc"
+    assert fec("far", "qpsk", "none") == fec("narrow") == "convolutional"
 
 
 def test_a_kept_recording_of_far_decodes():

@@ -8,7 +8,8 @@
 
 namespace gr::otfs::kernels {
 
-//! The solver for a frame of any kind, with or without a pilot. lmmse_solver is its public face.
+//! The solver for a frame of any kind, with or without a pilot. lmmse_solver is its public
+//! face.
 class OTFS_API frame_solver
 {
 public:

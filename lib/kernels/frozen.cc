@@ -17,7 +17,7 @@ constexpr int LOOKS = 48; // at the channel in a frame: three for each cycle of 
 constexpr double NODES_AT_UNIT_SNR = 0.72;
 constexpr int LEAST_NODES = 3, MOST_NODES = 6;
 
-constexpr int TRIAL_BLOCKS = 8; // which give the excess to about a quarter
+constexpr int TRIAL_BLOCKS = 8;     // which give the excess to about a quarter
 constexpr double FIRST_STEP = 0.85; // of the excess, on EVA at 13 dB; 0.6 at 20 dB
 
 //! A power of two, or three times one, and a whole number of vectors.
@@ -100,7 +100,8 @@ public:
         : d_given(given), d_bins(quick_length(given.shape.length)), d_rows(given.shape.active),
           d_all(d_bins * given.channel.size()), d_noise_var(float(given.noise_var)),
           d_nodes(std::clamp(int(std::lrint(NODES_AT_UNIT_SNR / std::sqrt(given.noise_var))),
-                             LEAST_NODES, MOST_NODES)),
+                             LEAST_NODES,
+                             MOST_NODES)),
           d_weights(node_weights(d_nodes, d_rows))
     {
         sample* next = given.memory.reserve<sample>((3 + d_nodes) * d_all + 3 * d_bins);
@@ -128,8 +129,8 @@ public:
         fourier(d_padded, d_bins, antennas, direction::forward, d_R);
         std::fill_n(z, d_rows, 0);
         for (int node = 0; node < d_nodes; node++) {
-            respond(d_given.channel, block * d_given.shape.stride + d_times[node], d_bins, d_taps,
-                    d_H + node * d_all);
+            respond(d_given.channel, block * d_given.shape.stride + d_times[node], d_bins,
+                    d_taps, d_H + node * d_all);
             filter<true, true>(node, d_R, z);
         }
     }
@@ -144,7 +145,8 @@ public:
         std::vector<sample> z(d_rows), g(d_bins), e(d_rows);
         solve(block, z.data());
         subtract_echoes(z.data());
-        std::transform(z.begin(), z.end(), g.begin(), [&](sample x) { return -d_noise_var * x; });
+        std::transform(z.begin(), z.end(), g.begin(),
+                       [&](sample x) { return -d_noise_var * x; });
         for (int node = 0; node < d_nodes; node++)
             filter<true, false>(node, d_R, g.data());
         fourier(g.data(), d_bins, 1, direction::forward, d_G);

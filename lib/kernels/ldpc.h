@@ -33,8 +33,8 @@ struct OTFS_API ldpc {
      *
      * \param extrinsic n LLRs, or null: what the other bits say of each. Those of a word that
      *     holds are as certain as they can be.
-     * \param hasty gives up on a word that has stalled
-     * \return the iterations that it took, or 0 if the word has failed
+     * \param hasty gives up early on a word that has stalled, which now and then would have
+     * held \return the iterations that it took, or 0 if the word has failed
      */
     int decode(const float* llrs, uint8_t* message, float* extrinsic, bool hasty = false) const;
 

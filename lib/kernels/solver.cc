@@ -161,7 +161,8 @@ solver::solve_roughly(const sample* const* received, bool forced, sample* equali
     const double gain = frozen_gain(d_shape, d_channel, d_noise_var);
     if (d_channel.span() >= FROZEN_FROM_SPAN && d_shape.blocks >= FROZEN_FROM_BLOCKS) {
         const signals heard = signals_of(received);
-        const frozen_solve frozen{d_shape, d_channel, d_noise_var, heard.data(), d_frozen_memory};
+        const frozen_solve frozen{d_shape, d_channel, d_noise_var, heard.data(),
+                                  d_frozen_memory};
         const double excess = frozen.excess();
         const bool harmless = excess <= HARMLESS * gain * (1 - gain);
         if (harmless || (forced && std::isfinite(excess))) {

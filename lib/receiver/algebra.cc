@@ -32,7 +32,10 @@ struct eigen_room {
     std::vector<int> indices;
     int failed = 0;
 
-    explicit eigen_room(int n) : numbers(2 * n * n + 6 * n + 3), wholes(5 * n + 3), indices(wholes) {}
+    explicit eigen_room(int n)
+        : numbers(2 * n * n + 6 * n + 3), wholes(5 * n + 3), indices(wholes)
+    {
+    }
 
     void check() const
     {
@@ -72,8 +75,8 @@ product_with_transpose(const std::vector<double>& a, const std::vector<double>& 
     const int a_rows = int(a.size() / length), b_rows = int(b.size() / length);
     std::vector<double> c(size_t(a_rows) * b_rows);
     const double one = 1, zero = 0;
-    dgemm_("T", "N", &b_rows, &a_rows, &length, &one, b.data(), &length, a.data(), &length, &zero,
-           c.data(), &b_rows, 1, 1);
+    dgemm_("T", "N", &b_rows, &a_rows, &length, &one, b.data(), &length, a.data(), &length,
+           &zero, c.data(), &b_rows, 1, 1);
     return c;
 }
 
@@ -83,8 +86,8 @@ floats eigenvalues(matrix& hermitian)
     eigen_room room(n);
     floats values(n), reals(room.numbers);
     std::vector<sample> work(room.numbers);
-    cheevd_("V", "L", &n, hermitian[0], &n, values.data(), work.data(), &room.numbers, reals.data(),
-            &room.numbers, room.indices.data(), &room.wholes, &room.failed, 1, 1);
+    cheevd_("V", "L", &n, hermitian[0], &n, values.data(), work.data(), &room.numbers,
+            reals.data(), &room.numbers, room.indices.data(), &room.wholes, &room.failed, 1, 1);
     room.check();
     return values;
 }

@@ -44,9 +44,10 @@ struct mixer_faults {
     }
 };
 
-//! What one sample in `every` shows of a stream's level. Those that are not finite count as zero.
+//! What one sample in `every` shows of a stream's level. Those that are not finite count as
+//! zero.
 struct glance {
-    int count = 0, clipped = 0; //!< samples; and their parts that are beyond full scale
+    int count = 0, clipped = 0;  //!< samples; and their parts that are beyond full scale
     double energy = 0, peak = 0; //!< without the DC; and of I or Q
 
     glance(const sample* x, int length, int every, float full_scale)

@@ -10,9 +10,11 @@ namespace gr::otfs::receiver {
 namespace {
 
 // Candidates for w, in cycles a block.
-constexpr double WIDTHS[] = {0.005, 0.012, 0.025, 0.045, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.31};
+constexpr double WIDTHS[] = {0.005, 0.012, 0.025, 0.045, 0.07, 0.1,
+                             0.13,  0.16,  0.2,   0.25,  0.31};
 constexpr int VOTERS = 5; // the strongest modes, which are enough to choose among them
-// C has about 2 w eigenvalues near 1 / (2 w) for each pilot. So many places on, they are nothing.
+// C has about 2 w eigenvalues near 1 / (2 w) for each pilot. So many places on, they are
+// nothing.
 constexpr int TAIL = 12;
 
 //! C at \p count times that are \p step blocks apart from \p first on, by pilot.
@@ -50,9 +52,10 @@ const floats& wiener_filter::synthesis(const basis& chosen) const
 {
     std::call_once(chosen.made, [&] {
         const timing& t = d_when;
-        const auto values = product_with_transpose(
-            covariance(chosen.width, t.times, -t.first_pilot / t.stride, t.step / t.stride, t.pilots),
-            chosen.vectors, t.pilots);
+        const auto values =
+            product_with_transpose(covariance(chosen.width, t.times, -t.first_pilot / t.stride,
+                                              t.step / t.stride, t.pilots),
+                                   chosen.vectors, t.pilots);
         chosen.synthesis.assign(values.begin(), values.end());
     });
     return chosen.synthesis;
@@ -89,7 +92,8 @@ wiener_filter::estimate wiener_filter::operator()(rows measured, float noise, fl
     floats powers = eigenvalues(all);
     // Noise alone spreads the eigenvalues up to Marchenko and Pastur's edge.
     const double edge = std::pow(1 + std::sqrt(double(L) / pilots), 2) * noise * pilots;
-    const int weak = int(std::upper_bound(powers.begin(), powers.end() - 1, edge) - powers.begin());
+    const int weak =
+        int(std::upper_bound(powers.begin(), powers.end() - 1, edge) - powers.begin());
     powers.erase(powers.begin(), powers.begin() + weak);
     double power = 0, error = 0;
     for (float& p : powers)
@@ -131,8 +135,9 @@ matrix wiener_filter::to_taps(const matrix& smooth, const matrix& shapes, float 
 std::pair<int, int> significant_delays(rows taps, double noise_var, double share)
 {
     const floats energies = column_energies(taps);
-    const double allowed = share * std::min(noise_var * taps.count,
-                                            std::accumulate(energies.begin(), energies.end(), 0.0));
+    const double allowed =
+        share * std::min(noise_var * taps.count,
+                         std::accumulate(energies.begin(), energies.end(), 0.0));
     int first = 0, end = taps.length;
     for (double sum = 0; first + 1 < end && (sum += energies[first]) < allowed;)
         first++;

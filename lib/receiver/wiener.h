@@ -11,8 +11,9 @@
  *
  * The measured taps are split into modes, the eigenvectors of their covariance over delay, of
  * which few rise above the noise. A mode x of power p is taken to have a flat Doppler spectrum
- * of width +-w, and so the covariance p C over the pilots, with C(i, j) = sinc(2 w (i - j)) = U diag(c) U^T. Its best estimate at other
- * times is p C(wanted, pilots) U (p diag(c) + noise I)^-1 U^T x.
+ * of width +-w, and so the covariance p C over the pilots, with C(i, j) = sinc(2 w (i - j)) = U
+ * diag(c) U^T. Its best estimate at other times is p C(wanted, pilots) U (p diag(c) + noise
+ * I)^-1 U^T x.
  */
 namespace gr::otfs::receiver {
 

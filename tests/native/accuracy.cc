@@ -3,6 +3,7 @@
 // it also runs under sanitizers and, cross-compiled, under an emulator.
 #include "kernels/elementwise.h"
 #include "kernels/engine.h"
+#include "kernels/frame_solver.h"
 #include "kernels/pulse.h"
 #include "kernels/spread_word.h"
 
@@ -233,6 +234,42 @@ void check_antennas(const frame& f,
     });
 }
 
+//! The frozen solve of a slow channel must err by what it says, and nearly as the exact one
+//! does.
+void check_rough(const frame& f, const std::vector<path>& paths, int antennas)
+{
+    const channel_state channels[] = {{paths, 0.1}, {{paths.back()}, 0.2}};
+    std::vector<number> sent(f.grid_size());
+    for (int n = 0; n < f.grid_size(); n++)
+        sent[n] = is_data(f, n) ? gaussian() : pilot_at(f, n);
+    std::vector<sample> r[2], z(f.grid_size()), symbols(f.N() * f.pilot().first_row);
+    for (int a = 0; a < antennas; a++) {
+        for (int n = 0; n < f.num_received(); n++)
+            r[a].push_back(sample(gaussian() * std::sqrt(channels[a].noise_var)));
+        for (const entry& e : channel_matrix(f, channels[a].paths, false))
+            r[a][e.row] += sample(e.value * sent[e.column]);
+    }
+    const int rows = f.pilot().first_row;
+    std::vector<number> wanted(symbols.size());
+    for (int k = 0; k < f.N(); k++)
+        for (int n = 0; n < f.N(); n++)
+            for (int m = 0; m < rows; m++)
+                wanted[k * rows + m] +=
+                    sent[n * f.M() + m] *
+                    std::polar(1 / std::sqrt(f.N()), -2 * M_PI * k * n / f.N());
+    on_each_instruction_set([&] {
+        kernels::frame_solver solver;
+        solver.set_channels(f, channels, antennas);
+        const sample* const received[] = {r[0].data(), r[1].data()};
+        const double told =
+                         solver.rough_symbols(received, true, false, symbols.data()).variance,
+                     found = std::pow(relative_error(symbols, wanted), 2),
+                     best = 1 / solver.ready().gain() - 1;
+        check(std::abs(found / told - 1) < 0.1 && found < 1.1 * best,
+              "the rough solve on " + std::to_string(f.M()) + "x" + std::to_string(f.N()));
+    });
+}
+
 //! A word in weak noise must come back, from Gray-coded levels in any order.
 void check_ldpc(int k, double rate, int bits)
 {
@@ -352,6 +389,12 @@ int main()
     }
     check_antennas({700, 2, 20, frame_kind::zp}, slow, twins, 30);
     check_antennas({600, 4, 6}, twins, twins, 30);
+    for (const int span :
+         {27, 28, 29, 30, 52}) // several columns at a time, and what they leave
+        check_solver({400, 3, span}, {{0.8, 0, 1}, {0.4, 9, -0.6}, {0.5, double(span), 0.3}},
+                     35);
+    check_rough(with_pilot({300, 33, 20}), slow, 1);
+    check_rough(with_pilot({404, 32, 20}), slow, 2);
     check_ldpc(8448, 0.5, 1);
     check_solver(with_pilot({300, 17, 20}), slow, 20, true); // as the modem solves
     for (const std::string& name : kernels::instruction_sets())

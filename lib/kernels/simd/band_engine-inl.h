@@ -174,11 +174,13 @@ private:
             });
         std::fill(factor.column(-b), factor.column(0), cell<T>{});
         for (int j = 0; j < rows; j++) {
-            const auto panel = [&](const auto& psi) HWY_ATTR { factor.factor_panel(j, psi, group.x); };
+            const auto panel = [&](const auto& psi)
+                                   HWY_ATTR { factor.factor_panel(j, psi, group.x); };
             if (factor.wants_panels() && d_psi.next_several(factor.PANEL, panel))
                 j += factor.PANEL - 1;
             else
-                d_psi.next([&](const auto& psi) HWY_ATTR { factor.factor_column(j, psi, group.x); });
+                d_psi.next([&](const auto& psi)
+                               HWY_ATTR { factor.factor_column(j, psi, group.x); });
         }
 
         add_separators(group);

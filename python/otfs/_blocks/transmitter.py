@@ -176,7 +176,8 @@ class transmitter(gr.hier_block2):
             that do not fit are dropped, counted and logged. A text is sent as its bytes.
         sample_rate: of the output, if a radio cannot run at the preset's. It is resampled.
         fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
-            version 1.0 reads too. None, or "auto", is LDPC on "far", and else convolutional.
+            version 1.0 reads too. None, or "auto", is LDPC on "broad" and "far", and else
+            convolutional.
     """
 
     def __init__(

@@ -133,7 +133,7 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=header.FECS,
         help="ldpc needs 3 to 5 dB less SNR; version 1.0 cannot read it (default: ldpc "
-        "on far, else convolutional)",
+        "on broad and far, else convolutional)",
     )
 
 

@@ -40,8 +40,8 @@ public:
         const auto arrays = arrays_of(received);
         samples symbols(d_symbols);
         auto* const out = symbols.mutable_data();
-        const auto found =
-            unlocked([&] { return d_solver.rough_symbols(arrays.data(), forced, by_delay, out); });
+        const auto found = unlocked(
+            [&] { return d_solver.rough_symbols(arrays.data(), forced, by_delay, out); });
         return py::make_tuple(symbols, found.variance, found.harmless);
     }
 

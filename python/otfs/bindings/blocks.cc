@@ -108,13 +108,13 @@ void bind_blocks(py::module& module)
         .def(py::init([](const std::string& name, int input, int output,
                          const std::vector<py::function>& functions, keys reads, keys replaces,
                          keys ports, int threads, int inputs) {
-                 return gnuradio::make_block_sptr<message_stage>(name, input, output, functions,
-                                                                 reads, replaces, ports, threads, inputs);
+                 return gnuradio::make_block_sptr<message_stage>(
+                     name, input, output, functions, reads, replaces, ports, threads, inputs);
              }),
              py::arg("name"), py::arg("input_length"), py::arg("output_length"),
              py::arg("functions"), py::arg("reads") = py::tuple(),
              py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple(),
- py::arg("threads") = 1, py::arg("inputs") = 1)
+             py::arg("threads") = 1, py::arg("inputs") = 1)
         .def("_undelivered", &message_stage::undelivered);
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, int item_size, py::function step,

@@ -28,7 +28,8 @@ public:
     {
     }
 
-    int work(int items, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    int
+    work(int items, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
     {
         std::vector<tag_t> tags;
         if (!inputs.empty())

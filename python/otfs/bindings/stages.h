@@ -92,22 +92,24 @@ public:
                   const std::vector<std::string>& reads,
                   int threads)
         : channel_block(name, frame, output_length, item_sizes, antennas), d_reads(reads),
-          d_process(std::move(function)),
-          d_pool(threads)
+          d_process(std::move(function)), d_pool(threads)
     {
     }
 
 private:
-    void attempt_all(int count) override { d_pool.run(count, [this](int index, int worker) { attempt(index, worker); }); }
+    void attempt_all(int count) override
+    {
+        d_pool.run(count, [this](int index, int worker) { attempt(index, worker); });
+    }
 
     void process_frame(int index, const std::vector<channel_state>& channels, int) override
     {
         d_process([&](const py::function& function) {
             py::list inputs, tags;
             for (int port = 0; port < antennas(); port++) {
-                inputs.append(py::make_tuple(borrow<gr_complex>(input(index, port), {input_length()}),
-                                             from_channel(channels[port]),
-                                             channels[port].noise_var));
+                inputs.append(
+                    py::make_tuple(borrow<gr_complex>(input(index, port), {input_length()}),
+                                   from_channel(channels[port]), channels[port].noise_var));
                 tags.append(
                     tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
             }
@@ -127,9 +129,9 @@ private:
 /*!
  * Streams frames through process(samples, {key: first item's tag}) ->
  * (samples, {key: tag}, conclude). It is given the tags that it `reads`. Each antenna has an
- * input, an output and a function of its own; or one function takes all `inputs`, and there is no
- * output. Unless it is None, the first antenna's
- * conclude() -> [(port, message)] is then called in the frames' order.
+ * input, an output and a function of its own; or one function takes all `inputs`, and there is
+ * no output. Unless it is None, the first antenna's conclude() -> [(port, message)] is then
+ * called in the frames' order.
  */
 class message_stage : public message_block
 {
@@ -148,7 +150,8 @@ public:
               {input_length, output_length ? output_length : input_length, 1, 0,
                sizeof(gr_complex), inputs * int(functions.size()), true},
               std::vector<int>(output_length ? functions.size() : 0, sizeof(gr_complex)),
-              ports, threads),
+              ports,
+              threads),
           d_reads(reads), d_functions(functions.begin(), functions.end())
     {
         for (const std::string& key : replaces)
@@ -162,7 +165,8 @@ private:
         std::vector<found_tags> tags;
         for (int port = 0; port < antennas(); port++) {
             inputs.push_back(input(index, port));
-            tags.push_back(tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
+            tags.push_back(
+                tags_of(d_reads, [&](auto key) { return find_tag(index, key, port); }));
         }
         return [this, index, inputs, tags, outputs = connected_outputs()] {
             return work_on(index, inputs, tags, outputs);
@@ -193,7 +197,8 @@ private:
             return {};
         return [conclude] {
             messages made;
-            (*conclude)([&](const py::function& function) { made = function().cast<messages>(); });
+            (*conclude)(
+                [&](const py::function& function) { made = function().cast<messages>(); });
             return made;
         };
     }
@@ -204,8 +209,8 @@ private:
 
 /*!
  * step([each input's bytes], ended) -> (bytes consumed of each, one output's samples after
- * another's, [(offset, key, value)], holding[, items wanted]), where None for `holding` ends the
- * stream.
+ * another's, [(offset, key, value)], holding[, items wanted]), where None for `holding` ends
+ * the stream.
  */
 class variable_rate_stage : public variable_rate_block
 {
