@@ -17,7 +17,7 @@ include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
 # This also finds the Python that GNU Radio was built for, whichever is first on PATH.
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)

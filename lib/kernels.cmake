@@ -23,6 +23,7 @@ set(kernel_sources
     kernels/soft_bits.cc
     kernels/solver.cc
     kernels/taps.cc
+    kernels/viterbi.cc
     kernels/wide_engine.cc
 )
 list(TRANSFORM kernel_sources PREPEND ${CMAKE_CURRENT_LIST_DIR}/)

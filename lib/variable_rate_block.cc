@@ -57,7 +57,7 @@ variable_rate_block::variable_rate_block(const std::string& name,
 
 void variable_rate_block::forecast(int, gr_vector_int& required)
 {
-    const bool busy = d_sent < frame_length() || d_made.next == state::holding;
+    const bool busy = d_sent < d_length || d_made.next == state::holding;
     if (d_item_size)
         std::fill(required.begin(), required.end(), busy || input_ended(0) ? 0 : 1);
 }
@@ -67,7 +67,9 @@ int variable_rate_block::general_work(int noutput_items,
                                       gr_vector_const_void_star& input_items,
                                       gr_vector_void_star& output_items)
 {
-    if (d_sent == frame_length()) {
+    d_outputs = &output_items;
+    d_room = noutput_items;
+    if (d_sent == d_length) {
         const int available =
             d_item_size ? *std::min_element(ninput_items.begin(), ninput_items.end()) : 0;
         const bool ended = d_item_size && input_ended(available);
@@ -76,21 +78,21 @@ int variable_rate_block::general_work(int noutput_items,
             return 0;
         }
         d_next_step = clock::now() + LONGEST_WAIT;
-        d_made.samples.clear();
+        d_held.clear();
         d_made.next = state::waiting;
         d_made.wanted = 0;
-        d_sent = 0;
+        d_sent = d_length = 0;
         int consumed = available;
         guarded([&] { consumed = step(input_items, available, ended, d_made); });
         consume_each(consumed);
-        if (d_made.samples.empty() && consumed == 0) {
+        if (d_length == 0 && consumed == 0) {
             if (ended || d_made.next == state::finished)
                 return WORK_DONE;
             if (d_made.next == state::holding)
                 rest();
         }
     }
-    return send(output_items, noutput_items);
+    return send();
 }
 
 //! A radio brings a few thousand samples at a time: too few to be worth a step each.
@@ -101,12 +103,28 @@ bool variable_rate_block::too_few(int items)
                                  detail()->input(0)->max_possible_items_available() / 4);
 }
 
-int variable_rate_block::send(const gr_vector_void_star& outputs, int room)
+void variable_rate_block::put_out(const gr_complex* frames, size_t samples)
 {
-    const size_t count = std::min(size_t(room), frame_length() - d_sent);
+    const size_t length = samples / d_antennas;
+    if (length > d_room)
+        d_held.assign(frames, frames + samples);
+    d_length = length;
+    if (d_held.empty())
+        copy_out(frames);
+}
+
+void variable_rate_block::copy_out(const gr_complex* frames)
+{
     for (int port = 0; port < d_antennas; port++)
-        std::copy_n(d_made.samples.data() + port * frame_length() + d_sent, count,
-                    static_cast<gr_complex*>(outputs[port]));
+        std::copy_n(frames + port * d_length + d_sent, std::min(d_room, d_length - d_sent),
+                    static_cast<gr_complex*>((*d_outputs)[port]));
+}
+
+int variable_rate_block::send()
+{
+    const size_t count = std::min(d_room, d_length - d_sent);
+    if (!d_held.empty())
+        copy_out(d_held.data());
     for (auto& tags = d_made.tags; !tags.empty() && std::get<0>(tags.front()) < d_sent + count;
          tags.pop_front()) {
         const auto& [offset, key, value] = tags.front();
@@ -121,7 +139,7 @@ int variable_rate_block::send(const gr_vector_void_star& outputs, int room)
 void variable_rate_block::resume(const interruption& since)
 {
     if (d_sent > 0) { // the start of this frame is gone
-        d_sent = frame_length();
+        d_sent = d_length;
         d_made.tags.clear();
     }
     d_discarded += since.lost_input;

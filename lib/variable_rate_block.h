@@ -33,7 +33,6 @@ protected:
     };
 
     struct output {
-        std::vector<gr_complex> samples; //!< a frame for each antenna, or none
         std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> tags; //!< offset, key, value
         state next = state::waiting;
         int wanted = 0; //!< items, fewer than which are not worth the next step
@@ -51,6 +50,9 @@ protected:
     step(const gr_vector_const_void_star& inputs, int items, bool ended, output& made) = 0;
     virtual void receive(const pmt::pmt_t& message) = 0;
 
+    //! For step(), once at most: a frame for each antenna.
+    void put_out(const gr_complex* frames, size_t samples);
+
     const int d_item_size, d_antennas;
 
 private:
@@ -60,13 +62,15 @@ private:
     void resume(const interruption& since) final;
     bool input_ended(int items);
     bool too_few(int items);
-    size_t frame_length() const { return d_made.samples.size() / d_antennas; }
-    int send(const gr_vector_void_star& outputs, int room);
+    void copy_out(const gr_complex* frames);
+    int send();
     template <class Action>
     void guarded(Action action);
 
     output d_made;
-    size_t d_sent = 0;
+    const gr_vector_void_star* d_outputs = nullptr;
+    size_t d_room = 0, d_length = 0, d_sent = 0; // items of each output: free, in a frame, gone
+    std::vector<gr_complex> d_held;              // frames that had no room at once
     clock::time_point d_next_step;
     std::atomic<uint64_t> d_discarded{0};
     warning_limiter d_warnings;

@@ -13,7 +13,7 @@ file(GLOB measures CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/lib/receiver/*.cc)
 add_library(otfs-receiver STATIC ${measures})
 set_target_properties(otfs-receiver PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_include_directories(otfs-receiver PUBLIC ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs gnuradio::gnuradio-fec Volk::volk ${LAPACK_LIBRARIES})
+target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs Volk::volk ${LAPACK_LIBRARIES})
 
 file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${bindings})

@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, digital, fec, gr, otfs
+from gnuradio.otfs import _native
 from gnuradio.otfs._dsp import prbs
 from hypothesis import given
 from hypothesis import strategies as st
@@ -162,3 +163,25 @@ def test_a_forgotten_modulation_is_named(capfd):
     run(data, *link(FRAME, 30), otfs.detector(FRAME, "16qam"))
     logged = "".join(capfd.readouterr())
     assert "modulation='16qam', but otfs_mapper upstream has modulation='qpsk'" in logged
+
+
+@pytest.mark.parametrize(("kept", "deviation"), [((1, 1), 0.75), ((1, 1, 1, 0, 0, 1), 0.5)])
+def test_the_modems_viterbi_decoder_decides_as_gr_fecs_does(instruction_set, kept, deviation):
+    def through(source, block):
+        graph, sink = gr.top_block(), blocks.vector_sink_b()
+        graph.connect(blocks.vector_source_b(source), block, sink)
+        graph.start()
+        wait(graph)
+        return np.array(sink.data(), np.uint8)
+
+    rng, count = np.random.default_rng(1), 8000
+    bits, code = rng.integers(0, 2, 20 * count), (count, 7, 2, [109, 79], 0)
+    coded = through(bits, fec.encoder(fec.cc_encoder.make(*code, fec.CC_TERMINATED), 1, 1))
+    heard = (2.0 * coded - 1 + rng.normal(0, deviation, len(coded))).reshape(20, -1)
+    heard *= np.resize(kept, size := heard.shape[1])
+    soft = np.clip(128 + 44 * heard.ravel(), 0, 255).astype(np.uint8)
+    theirs = through(soft, fec.decoder(fec.cc_decoder.make(*code, 0, fec.CC_TERMINATED), 1, 1))
+    decode = _native.SectionDecoder(1, 2, np.zeros(size), np.arange(size), count // 8, True)
+    ours = np.unpackbits(np.frombuffer(b"".join(decode(word, 44) for word in heard), np.uint8))
+    assert 0 < np.sum(ours != bits) <= 1.05 * np.sum(theirs != bits)
+    assert np.sum(ours != theirs) < np.sum(theirs != bits)

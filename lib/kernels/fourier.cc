@@ -52,7 +52,11 @@ void unitary_fourier(const sample* in,
                      sample* out,
                      steps to)
 {
-    fourier(in, from, length, count, way, out, to);
+    const int most = count / 4 * 4, rest = count - most; // FFTW's AVX takes four at a time
+    if (most)
+        fourier(in, from, length, most, way, out, to);
+    if (rest)
+        fourier(in + most * from.across, from, length, rest, way, out + most * to.across, to);
     const float scale = gain / std::sqrt(float(length));
     const bool along =
         to.along == 1 && (to.across > 1 || count == 1); // which way the values are neighbours

@@ -168,6 +168,30 @@ private:
     static float* parts(sample* x) { return reinterpret_cast<float*>(x); }
     static const float* parts(const sample* x) { return reinterpret_cast<const float*>(x); }
 
+    //! Between two vectors of samples and their parts, in the order that is quickest.
+    static HWY_INLINE void transpose([[maybe_unused]] vector& a, [[maybe_unused]] vector& b)
+    {
+#if HWY_TARGET != HWY_SCALAR
+        const vector evens = hn::OddEven(hn::DupEven(b), a);
+        b = hn::OddEven(b, hn::DupOdd(a));
+        a = evens;
+#endif
+    }
+
+    static HWY_INLINE void split(const sample* from, vector& re, vector& im)
+    {
+        re = hn::LoadU(d, parts(from));
+        im = hn::LoadU(d, parts(from) + LANES);
+        transpose(re, im);
+    }
+
+    static HWY_INLINE void join(vector re, vector im, sample* to)
+    {
+        transpose(re, im);
+        hn::StoreU(re, d, parts(to));
+        hn::StoreU(im, d, parts(to) + LANES);
+    }
+
     //! Adds a node's share of Y, times conj(H) if MATCHED, over |H|^2 + noise_var if INVERSE.
     template <bool MATCHED, bool INVERSE>
     void filter(int node, const sample* Y, sample* sums)
@@ -176,18 +200,18 @@ private:
         for (int k = 0, bins = d_bins, all = d_all; k < bins; k += LANES) {
             vector re = hn::Zero(d), im = re, power = hn::Set(d, d_noise_var), a, b, x, y;
             if constexpr (!MATCHED)
-                hn::LoadInterleaved2(d, parts(Y + k), re, im);
+                split(Y + k, re, im);
             for (int i = k; i < all; i += bins) {
-                hn::LoadInterleaved2(d, parts(H + i), a, b);
+                split(H + i, a, b);
                 power = hn::MulAdd(a, a, hn::MulAdd(b, b, power));
                 if constexpr (MATCHED) {
-                    hn::LoadInterleaved2(d, parts(Y + i), x, y);
+                    split(Y + i, x, y);
                     re = hn::MulAdd(a, x, hn::MulAdd(b, y, re));
                     im = hn::MulAdd(a, y, hn::NegMulAdd(b, x, im));
                 }
             }
             const vector factor = INVERSE ? hn::Div(hn::Set(d, 1), power) : hn::Set(d, 1);
-            hn::StoreInterleaved2(hn::Mul(re, factor), hn::Mul(im, factor), d, parts(d_X + k));
+            join(hn::Mul(re, factor), hn::Mul(im, factor), d_X + k);
         }
         fourier(d_X, d_bins, 1, direction::backward, d_x);
         add_weighted(node, d_x, 1.f / d_bins, sums);
@@ -212,12 +236,11 @@ private:
             for (int first = 0; first < d_all; first += d_bins)
                 for (int k = 0, i = first; k < d_bins; k += LANES, i += LANES) {
                     vector a, b, x, y, re, im;
-                    hn::LoadInterleaved2(d, parts(d_H + node * d_all + i), a, b);
-                    hn::LoadInterleaved2(d, parts(d_X + k), x, y);
-                    hn::LoadInterleaved2(d, parts(d_R + i), re, im);
-                    hn::StoreInterleaved2(hn::NegMulAdd(a, x, hn::MulAdd(b, y, re)),
-                                          hn::NegMulAdd(a, y, hn::NegMulAdd(b, x, im)), d,
-                                          parts(d_R + i));
+                    split(d_H + node * d_all + i, a, b);
+                    split(d_X + k, x, y);
+                    split(d_R + i, re, im);
+                    join(hn::NegMulAdd(a, x, hn::MulAdd(b, y, re)),
+                         hn::NegMulAdd(a, y, hn::NegMulAdd(b, x, im)), d_R + i);
                 }
         }
     }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/levels.h"
 
+#include <cstring>
+
 // Highway includes this file again for each instruction set.
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/levels.cc"
@@ -44,6 +46,20 @@ void fours(const float* HWY_RESTRICT parts, int pieces, float* HWY_RESTRICT out)
     }
 }
 
+// Magnitudes are in the order of their bits, and compilers vectorise only an integer maximum.
+float greatest(const float* values, int count)
+{
+    int32_t most = 0;
+    for (int i = 0; i < count; i++) {
+        int32_t bits;
+        std::memcpy(&bits, values + i, sizeof bits);
+        most = HWY_MAX(most, bits & INT32_MAX);
+    }
+    float result;
+    std::memcpy(&result, &most, sizeof most);
+    return result;
+}
+
 } // namespace gr::otfs::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -52,6 +68,12 @@ namespace gr::otfs::kernels {
 
 HWY_EXPORT(moments);
 HWY_EXPORT(fours);
+HWY_EXPORT(greatest);
+
+float peak(const float* values, int count)
+{
+    return HWY_DYNAMIC_DISPATCH(greatest)(values, count);
+}
 
 void piece_moments(const sample* samples, int pieces, int length, sample* out)
 {

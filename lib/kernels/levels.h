@@ -14,4 +14,7 @@ OTFS_API void piece_moments(const sample* samples, int pieces, int length, sampl
 //! Writes the mean of |x|^2 in each piece of four samples.
 OTFS_API void powers_of_fours(const sample* samples, int pieces, float* out);
 
+//! The greatest magnitude.
+OTFS_API float peak(const float* values, int count);
+
 } // namespace gr::otfs::kernels

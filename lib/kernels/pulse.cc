@@ -80,22 +80,29 @@ constexpr int TILE = 8, IN_VECTOR = (LANES + 1) / 2, APART = 2 * IN_VECTOR / LAN
  * sums[i] += sum_k taps[2 k] in[i + k] for TILE vectors, on complex samples as they lie. Taps
  * that are a vector apart share their loads, which unaligned would take longer than the sums.
  */
-template <int COUNT>
-HWY_INLINE void add_tile(const float* in, const float* taps, hn::Vec<decltype(d)>* sums)
+template <int SHARING>
+HWY_INLINE void
+add_taps(const float* in, const float* taps, int first, int end, hn::Vec<decltype(d)>* sums)
 {
-    constexpr int SHARING = (COUNT + IN_VECTOR - 1) / IN_VECTOR;
-#pragma GCC unroll 8
-    for (int first = 0; first < IN_VECTOR; first++) {
+#pragma GCC unroll 1 // or the compiler mixes the rounds, and runs out of registers
+    for (; first < end; first++) {
 #pragma GCC unroll 64
         for (int v = 0; v < TILE + APART * (SHARING - 1); v++) {
             const auto x = hn::LoadU(d, in + 2 * first + v * LANES);
 #pragma GCC unroll 32
             for (int s = 0; s < SHARING; s++)
-                if (const int k = first + s * IN_VECTOR, i = v - APART * s;
-                    k < COUNT && i >= 0 && i < TILE)
-                    sums[i] = hn::MulAdd(hn::Set(d, taps[2 * k]), x, sums[i]);
+                if (const int i = v - APART * s; i >= 0 && i < TILE)
+                    sums[i] =
+                        hn::MulAdd(hn::Set(d, taps[2 * (first + s * IN_VECTOR)]), x, sums[i]);
         }
     }
+}
+
+template <int COUNT>
+HWY_INLINE void add_tile(const float* in, const float* taps, hn::Vec<decltype(d)>* sums)
+{
+    add_taps<COUNT / IN_VECTOR + 1>(in, taps, 0, COUNT % IN_VECTOR, sums);
+    add_taps<COUNT / IN_VECTOR>(in, taps, COUNT % IN_VECTOR, IN_VECTOR, sums);
 }
 
 //! The even samples and the odd ones, each without DC and image, and times \p turns.
@@ -114,7 +121,28 @@ void undo(const float* HWY_RESTRICT in,
         out[0] = a * turns[i] - b * turns[i + 1];
         out[1] = a * turns[i + 1] + b * turns[i];
     };
-    for (int i = 0; i < count; i++) {
+    int i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const auto pairs = [](float re, float im)
+                           HWY_ATTR { return hn::OddEven(hn::Set(d, im), hn::Set(d, re)); };
+    const auto mean = pairs(dc.real(), dc.imag()),
+               own = pairs(1 - image.real(), 1 + image.real()),
+               other = hn::Set(d, -image.imag()), signs = pairs(-0.f, 0.f);
+    const hn::Repartition<uint64_t, decltype(d)> whole;
+    const auto several = [&](int at) HWY_ATTR {
+        const auto x = hn::Sub(hn::LoadU(d, in + at), mean), by = hn::LoadU(d, turns + at),
+                   y = hn::MulAdd(x, own, hn::Mul(hn::Shuffle2301(x), other)),
+                   times_j = hn::Xor(hn::Shuffle2301(y), signs);
+        return hn::BitCast(whole,
+                           hn::MulAdd(y, hn::DupEven(by), hn::Mul(times_j, hn::DupOdd(by))));
+    };
+    for (; i + IN_VECTOR <= count; i += IN_VECTOR) {
+        const auto low = several(4 * i), high = several(4 * i + LANES);
+        hn::Store(hn::BitCast(d, hn::ConcatEven(whole, high, low)), d, even + 2 * i);
+        hn::Store(hn::BitCast(d, hn::ConcatOdd(whole, high, low)), d, odd + 2 * i);
+    }
+#endif
+    for (; i < count; i++) {
         clean(4 * i, even + 2 * i);
         clean(4 * i + 2, odd + 2 * i);
     }
@@ -140,7 +168,9 @@ void match(const sample* samples,
     number next = 1;
     for (int i = 0; i < 2 * std::min(WIDTH, count + SPAN); i++, next = times(next, step))
         turns[i] = sample(next);
-    HWY_ALIGN float even[2 * WIDTH + 32] = {}, odd[2 * WIDTH + 32] = {}, filtered[2 * RUN];
+    HWY_ALIGN float even[2 * WIDTH + 32] = {};
+    HWY_ALIGN float odd[2 * WIDTH + 32] = {};
+    HWY_ALIGN float filtered[2 * RUN];
     for (int first = 0; first < count; first += RUN) {
         const int run = std::min(RUN, count - first);
         // The run is read from a whole sample, and the bank makes up the rest.
@@ -152,6 +182,8 @@ void match(const sample* samples,
             const double delay = lag - origin + drift * (i / 2 + TILE * LANES / 4);
             const float* const taps =
                 pulses.taps + int((delay + 1) / 2 * (pulses.rows - 1) + 0.5) * pulses.LENGTH;
+            for (int next = 0; next < TILE * LANES && first + 2 * RUN < count; next += 8)
+                __builtin_prefetch(samples + origin + 2 * RUN + i + next); // the next run
             hn::Vec<decltype(d)> sums[TILE];
             for (auto& sum : sums)
                 sum = hn::Zero(d);

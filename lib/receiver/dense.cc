@@ -4,15 +4,18 @@
 #include <volk/volk.h>
 
 #include <algorithm>
-#include <cstring>
 
 namespace gr::otfs::receiver {
 
 matrix::matrix(rows from) : count(from.count), length(from.length)
 {
     values.reserve(size_t(count) * length);
-    for (int row = 0; row < count; row++)
+    for (int row = 0; row < count; row++) {
+        // The processor does not foresee a jump to another page.
+        for (int i = 0; row + 2 < count && i < std::min(length, 256); i += 8)
+            __builtin_prefetch(from[row + 2] + i);
         values.insert(values.end(), from[row], from[row] + length);
+    }
 }
 
 matrix fourier(const matrix& in, direction way)
@@ -62,20 +65,6 @@ void scale(sample* x, int count, sample factor)
 {
     for (int i = 0; i < count; i++)
         x[i] = kernels::times(x[i], factor);
-}
-
-// Magnitudes are in the order of their bits, and compilers vectorise only an integer maximum.
-float peak(const float* values, int count)
-{
-    int32_t most = 0;
-    for (int i = 0; i < count; i++) {
-        int32_t bits;
-        std::memcpy(&bits, values + i, sizeof bits);
-        most = std::max(most, bits & INT32_MAX);
-    }
-    float result;
-    std::memcpy(&result, &most, sizeof most);
-    return result;
 }
 
 float ranked(floats values, size_t rank)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/fourier.h"
+#include "kernels/levels.h"
 
 #include <vector>
 
@@ -61,8 +62,7 @@ void multiply(const sample* a, const sample* b, int count, sample* out);
 void scale(sample* x, int count, float factor);
 void scale(sample* x, int count, sample factor);
 
-//! The greatest magnitude.
-float peak(const float* values, int count);
+using kernels::peak;
 inline float peak(const floats& values) { return peak(values.data(), int(values.size())); }
 //! The value that has this rank, from 0 up.
 float ranked(floats values, size_t rank);

@@ -1,18 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "section.h"
 
+#include "kernels/viterbi.h"
 #include "refuse.h"
-
-#include <gnuradio/fec/cc_decoder.h>
 
 #include <algorithm>
 
 namespace gr::otfs::receiver {
 namespace {
 
-constexpr int CONSTRAINT = 7, ERASED = 128;
-constexpr int FRACTION = 4; // bits, which keep the sum of a bit's copies exact enough
-constexpr float MOST = 128 << FRACTION;
 constexpr int RUN = 512; // values, which stay in the cache for all their bits
 
 } // namespace
@@ -21,10 +17,9 @@ section_decoder::section_decoder(axis levels,
                                  std::vector<uint8_t> scrambler,
                                  std::vector<int32_t> places,
                                  int size,
-                                 std::vector<int> polynomials)
+                                 bool coded)
     : d_levels(levels), d_scrambler(std::move(scrambler)), d_places(std::move(places)),
-      d_polynomials(std::move(polynomials)), d_size(size),
-      d_coded(d_polynomials.empty() ? 8 * size : 2 * (8 * size + CONSTRAINT - 1))
+      d_size(size), d_coded(coded ? 2 * (8 * size + kernels::CODE_MEMORY) : 8 * size)
 {
     const auto outside = [&](int32_t place) { return size_t(place) > d_scrambler.size(); };
     if (d_places.empty() || d_places.size() % d_coded ||
@@ -32,12 +27,11 @@ section_decoder::section_decoder(axis levels,
         refuse("wrong length: a coded bit lies beyond the symbols");
 }
 
-std::vector<uint8_t> section_decoder::soft_bytes(const float* heard, float scale) const
+std::vector<int8_t> section_decoder::soft_bits(const float* heard, float scale) const
 {
     const int count = values(), coded = d_coded;
     const axis levels = d_levels;
-    const float unit = scale * (1 << FRACTION);
-    thread_local std::vector<int16_t> slots;
+    thread_local std::vector<int8_t> slots;
     slots.resize(d_scrambler.size() + 1);
     slots.back() = 0;
     for (int first = 0; first < count; first += RUN) {
@@ -46,54 +40,39 @@ std::vector<uint8_t> section_decoder::soft_bytes(const float* heard, float scale
         std::copy_n(heard + first, run, margins);
         for (int bit = 0; bit < levels.bits; bit++) {
             const uint8_t* __restrict inverted = &d_scrambler[bit * count + first];
-            int16_t* __restrict soft = &slots[bit * count + first];
+            int8_t* __restrict soft = &slots[bit * count + first];
             for (int i = 0; i < run; i++) {
-                const float signed_margin = margins[i] * unit * float(1 - 2 * inverted[i]);
-                soft[i] = int16_t(std::min(MOST, std::max(-MOST, signed_margin)));
+                const float raised = margins[i] * scale * float(1 - 2 * inverted[i]) + 128;
+                soft[i] =
+                    int8_t(int(std::min(255.f, std::max(0.f, raised))) - 128); // rounds down
                 margins[i] = levels.fold(margins[i], bit + 1);
             }
         }
     }
-    std::vector<uint8_t> bytes(coded);
-    const int16_t* const soft = slots.data();
-    for (int first = 0; first < coded; first += RUN) {
-        const int run = std::min(RUN, coded - first);
-        int16_t sums[RUN] = {};
-        for (size_t copy = first; copy < d_places.size(); copy += coded)
-            for (int i = 0; i < run; i++)
-                sums[i] += soft[d_places[copy + i]];
-        std::transform(sums, sums + run, &bytes[first], [](int16_t sum) {
-            return uint8_t(std::clamp(ERASED + (sum >> FRACTION), 0, 255));
-        });
-    }
+    std::vector<int8_t> bytes(coded);
+    const int8_t* const soft = slots.data();
+    const int32_t* places = d_places.data();
+    int8_t* const sums = bytes.data();
+#pragma GCC unroll 4
+    for (int i = 0; i < coded; i++)
+        sums[i] = soft[places[i]];
+    while ((places += coded) < d_places.data() + d_places.size())
+        for (int i = 0; i < coded; i++)
+            sums[i] = int8_t(std::clamp(sums[i] + soft[places[i]], INT8_MIN, INT8_MAX));
     return bytes;
 }
 
-std::vector<uint8_t> section_decoder::viterbi(std::vector<uint8_t> soft)
+std::string section_decoder::operator()(const float* heard, float scale) const
 {
-    std::unique_lock lock(d_mutex);
-    if (d_idle.empty())
-        d_idle.push_back(fec::code::cc_decoder::make(8 * d_size, CONSTRAINT, 2, d_polynomials,
-                                                     0, 0, CC_TERMINATED));
-    const fec::generic_decoder::sptr decoder = d_idle.back();
-    d_idle.pop_back();
-    lock.unlock();
-    std::vector<uint8_t> bits(8 * d_size);
-    decoder->generic_work(soft.data(), bits.data());
-    lock.lock();
-    d_idle.push_back(decoder);
-    return bits;
-}
-
-std::string section_decoder::operator()(const float* heard, float scale)
-{
-    std::vector<uint8_t> bits = soft_bytes(heard, scale);
-    if (d_polynomials.empty())
-        for (uint8_t& bit : bits)
-            bit = bit >= ERASED;
-    else
-        bits = viterbi(std::move(bits));
-    return pack(bits.data(), d_size);
+    const std::vector<int8_t> soft = soft_bits(heard, scale);
+    std::vector<uint8_t> found(soft.size());
+    if (d_coded == 8 * d_size) {
+        std::transform(soft.begin(), soft.end(), found.begin(),
+                       [](int8_t x) { return x >= 0; });
+        return pack(found.data(), d_size);
+    }
+    kernels::viterbi(soft.data(), d_size, found.data());
+    return {found.begin(), found.begin() + d_size};
 }
 
 // The product moves the bit of byte k to bit 63 - k, with no carries.

@@ -3,9 +3,7 @@
 
 #include "margins.h"
 
-#include <gnuradio/fec/generic_decoder.h>
-
-#include <mutex>
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -23,30 +21,26 @@ public:
      * \param scrambler 1 where a slot is inverted; the slots are by bit and value
      * \param places among the slots, by copy and coded bit; the one after the last is none
      * \param size in bytes
-     * \param polynomials of the terminated K=7 code; none for no code
+     * \param coded with the code of kernels/viterbi.h, or else with none
      */
     section_decoder(axis levels,
                     std::vector<uint8_t> scrambler,
                     std::vector<int32_t> places,
                     int size,
-                    std::vector<int> polynomials);
+                    bool coded);
 
     int values() const { return int(d_scrambler.size()) / d_levels.bits; }
 
-    //! \p scale takes a margin to the steps of gr-fec's soft bytes.
-    std::string operator()(const float* heard, float scale);
+    //! \p scale takes a margin to the steps of a soft bit, which saturates at 128 of them.
+    std::string operator()(const float* heard, float scale) const;
 
 private:
-    std::vector<uint8_t> soft_bytes(const float* heard, float scale) const;
-    std::vector<uint8_t> viterbi(std::vector<uint8_t> soft);
+    std::vector<int8_t> soft_bits(const float* heard, float scale) const;
 
     const axis d_levels;
     const std::vector<uint8_t> d_scrambler;
     const std::vector<int32_t> d_places;
-    const std::vector<int> d_polynomials;
     const int d_size, d_coded;
-    std::mutex d_mutex;
-    std::vector<fec::generic_decoder::sptr> d_idle;
 };
 
 } // namespace gr::otfs::receiver

@@ -131,6 +131,8 @@ def expose_port(outer: gr.hier_block2_pb, inner: gr.block, name: str, input: boo
 
 LEAK_WIDTH: float
 PIECE: int
+CODE_MEMORY: int
+POLYNOMIALS: list[int]
 
 def median(values: NDArray[Any]) -> float: ...
 def excesses(ratios: _Floats, limits: Sequence[float]) -> _Floats: ...
@@ -206,7 +208,7 @@ class SectionDecoder:
         scrambler: NDArray[np.uint8],
         places: NDArray[np.int32],
         size: int,
-        polynomials: Sequence[int],
+        coded: bool,
     ) -> None: ...
     def __call__(self, values: _Floats, scale: float) -> bytes: ...
 

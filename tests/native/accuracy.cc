@@ -6,6 +6,7 @@
 #include "kernels/frame_solver.h"
 #include "kernels/pulse.h"
 #include "kernels/spread_word.h"
+#include "kernels/viterbi.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -307,6 +308,25 @@ void check_ldpc(int k, double rate, int bits)
     });
 }
 
+//! The code mends a wrong bit in every twenty, wherever the stretches of the word meet.
+void check_viterbi(int size)
+{
+    const int count = 8 * size;
+    std::vector<uint8_t> message(size), found(size);
+    std::generate(message.begin(), message.end(), [] { return below(256); });
+    std::vector<int8_t> soft;
+    for (unsigned i = 0, state = 0; int(i) < count + kernels::CODE_MEMORY; i++) {
+        state = state << 1 | (int(i) < count && message[i / 8] >> (7 - i % 8) & 1);
+        for (const int polynomial : kernels::POLYNOMIALS)
+            soft.push_back(
+                __builtin_parity(state & polynomial) ^ (soft.size() % 20 == 7) ? 127 : -128);
+    }
+    on_each_instruction_set([&] {
+        kernels::viterbi(soft.data(), size, found.data());
+        check(found == message, "Viterbi on " + std::to_string(count));
+    });
+}
+
 //! A pulse of one tap only scales, so a shaped stream must come back, whatever its length.
 void check_pulses(int count)
 {
@@ -371,6 +391,7 @@ int main()
         if (trial % 8 == 0)
             check_ldpc(40 + below(trial % 64 ? 900 : 8409), 0.35 + 0.01 * below(56),
                        1 + below(4));
+        check_viterbi(1 + below(trial % 50 ? 40 : 9000));
         check_pulses(1 + below(700));
         check_convolution(1 + below(11), 1 + below(150));
     }

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The LDPC decoder beside those of gr-fec, on one core: rate 1/2, on QPSK in white noise."""
+"""Our decoders beside those of gr-fec, on one core: rate 1/2, on QPSK in white noise."""
 
 import time
 from pathlib import Path
@@ -9,8 +9,10 @@ import numpy as np
 from gnuradio import blocks, fec, gr
 from numpy.typing import NDArray
 
+from .._dsp.channel import white_noise
 from .._dsp.constellation import Bits, random_bits
 from .._dsp.ldpc import Ldpc
+from .._modem.convolutional import Section
 from .flowgraph import time_graph
 
 SNR_DB = 2.5
@@ -40,6 +42,18 @@ def _ours(words: int) -> dict[str, Any]:
     return _row("otfs.Ldpc (8448, 16896)", bits, np.concatenate(found), seconds)
 
 
+def _our_viterbi(words: int) -> dict[str, Any]:
+    section = Section(8448 + 6, "qpsk", "1/2")
+    bits = random_bits(np.random.default_rng(1), words * 8448)
+    sent = np.array([section.encode(bytes(own)) for own in np.packbits(bits).reshape(words, -1)])
+    heard = sent + white_noise(np.random.default_rng(2), sent.size, _NOISE_VAR).reshape(words, -1)
+    start = time.perf_counter()
+    found = b"".join(map(section.decode, heard))
+    seconds = time.perf_counter() - start
+    label = "the modem's Viterbi (K=7)"
+    return _row(label, bits, np.unpackbits(np.frombuffer(found, np.uint8)), seconds)
+
+
 def _theirs(name: str, encoder: Any, decoder: Any, words: int, scale: float) -> dict[str, Any]:
     bits = random_bits(np.random.default_rng(1), words * fec.get_encoder_input_size(encoder))
     coded, found = blocks.vector_sink_b(), blocks.vector_sink_b()
@@ -58,6 +72,7 @@ def measure(words: int) -> dict[str, dict[str, Any]]:
     viterbi = 8448, 7, 2, [109, 79], 0
     rows = {
         "ldpc": _ours(words),
+        "viterbi": _our_viterbi(words),
         "gr_fec_viterbi": _theirs(
             "gr-fec's Viterbi (K=7)",
             fec.cc_encoder.make(*viterbi, fec.CC_TERMINATED),

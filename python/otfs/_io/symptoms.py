@@ -8,10 +8,12 @@ import scipy.fft
 
 from .._air.powers import Floats, power_of
 from .._air.sync import SyncedFrame
+from .._dsp.antennas import Antenna
 from .._dsp.checks import Samples
-from .._dsp.equalizer import equalize
+from .._dsp.equalizer import solver_for
 from .._dsp.frame import Frame
 from .._dsp.response import doppler_spectrum
+from .._dsp.waveform import modulate
 from .._modem.equalization import BodyEstimator
 from .._modem.preset import Preset
 from .._native import NOISE_FROM, WINDOW_BINS
@@ -77,7 +79,8 @@ def _too_late(frame: Frame, received: Samples) -> tuple[float, int]:
 def examine(preset: Preset, found: SyncedFrame) -> Symptoms:
     estimator, frame, body = BodyEstimator(preset), preset.frame, found.bodies[found.antenna]
     received, estimate = estimator(body)
-    equalized = equalize(frame, received, estimate.channel, estimate.noise_var)
+    solver = solver_for(frame, [Antenna(received, estimate.channel, estimate.noise_var)])
+    equalized = modulate(frame, solver.rough_symbols([received], True, False)[0])
     too_late, longest = _too_late(frame, received)
     return Symptoms(
         estimate.snr,

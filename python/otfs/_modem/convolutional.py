@@ -13,17 +13,15 @@ from .._dsp.pilot import known_bits
 from .._dsp.words import interleaver
 
 _KEPT = {"1/2": (1, 1), "2/3": (1, 1, 1, 0), "3/4": (1, 1, 1, 0, 0, 1)}
-_POLYNOMIALS, _TAIL = (109, 79), 6
-# gr-fec's decoder takes bytes about 128, and its 8-bit metrics saturate early. A clean bit is this
-# far from the middle.
-_SOFT_SCALE = 44
+_TAIL = _native.CODE_MEMORY
+_SOFT_SCALE = 44  # of a clean bit, so that one of three times its strength still fits a byte
 
 
 def _convolve(bits: Bits) -> Bits:
     """gr-fec's terminated K=7 code. Its own encoder goes bit by bit, and is far slower."""
     padded, count = np.pad(bits, _TAIL), len(bits) + _TAIL
     coded = np.empty((count, 2), np.uint8)
-    for column, polynomial in enumerate(_POLYNOMIALS):
+    for column, polynomial in enumerate(_native.POLYNOMIALS):
         taps = (padded[_TAIL - age :][:count] for age in range(_TAIL + 1) if polynomial >> age & 1)
         coded[:, column] = functools.reduce(np.bitwise_xor, taps)
     return coded.reshape(-1)
@@ -39,14 +37,13 @@ class Section:
     ) -> None:
         self.points = constellation(modulation)
         slots = symbols * self.points.bits
-        self._code: tuple[int, ...]
-        if code_rate == "none":
-            self.size, self._code = slots // 8, ()
+        self._coded = code_rate != "none"
+        if not self._coded:
+            self.size = slots // 8
             kept = np.arange(coded := 8 * self.size)
         else:
             pattern = _KEPT[code_rate]
             self.size = size or (slots // sum(pattern) * len(pattern) // 2 - _TAIL) // 8
-            self._code = _POLYNOMIALS
             coded = 2 * (8 * self.size + _TAIL)
             kept = np.flatnonzero(np.tile(pattern, coded // len(pattern) + 1)[:coded])
         order = interleaver(slots)
@@ -65,12 +62,12 @@ class Section:
             self._scrambler.reshape(-1, depth).T,
             places[: len(places) if repeats > 1.1 else 1],
             self.size,
-            self._code,
+            self._coded,
         )
 
     def encode(self, data: bytes) -> Samples:
         bits = np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
-        coded = _convolve(bits) if self._code else bits
+        coded = _convolve(bits) if self._coded else bits
         return self.points.map(coded.take(self._source) ^ self._scrambler)
 
     def decode(self, symbols: Samples, variance: float = 0.0, scale: float = 1.0) -> bytes:

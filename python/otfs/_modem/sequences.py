@@ -37,6 +37,9 @@ class SequenceCounter:
     def add(self, sequence: int, frame: int) -> None:
         runs = self._runs
         self._counts["packets"] += 1
+        if runs and (last := runs[-1]).next == sequence and not last.after:  # as nearly always
+            last.next, last.frame = (sequence + 1) % SEQUENCES, frame
+            return
         run = next((r for r in reversed(runs) if r.next == sequence and not r.after), None)
         if run:
             runs.remove(run)

@@ -2,6 +2,7 @@
 #include "matrices.h"
 
 #include "kernels/spread_word.h"
+#include "kernels/viterbi.h"
 #include "receiver/section.h"
 #include "refuse.h"
 
@@ -146,11 +147,11 @@ void bind_codes(py::module& module)
     using receiver::section_decoder;
     py::class_<section_decoder>(module, "SectionDecoder")
         .def(py::init([](int bits, float spacing, const bytes& scrambler,
-                         const array<int32_t>& places, int size, std::vector<int> polynomials) {
+                         const array<int32_t>& places, int size, bool coded) {
             return new section_decoder({bits, spacing}, to_vector(scrambler), to_vector(places),
-                                       size, std::move(polynomials));
+                                       size, coded);
         }))
-        .def("__call__", [](section_decoder& decode, const floats& values, float scale) {
+        .def("__call__", [](const section_decoder& decode, const floats& values, float scale) {
             require_size(values, decode.values());
             return py::bytes(unlocked([&] { return decode(values.data(), scale); }));
         });
@@ -159,6 +160,8 @@ void bind_codes(py::module& module)
         .def("encode", &encode_words)
         .def("decode", &decode_words)
         .def("decode_spread", &decode_spread);
+    module.attr("POLYNOMIALS") = kernels::POLYNOMIALS;
+    module.attr("CODE_MEMORY") = kernels::CODE_MEMORY;
     module.def("join_words", &join_words);
     module.def("scatter", [](int bits, float spacing, const floats& values) {
         return receiver::axis{bits, spacing}.scatter(values.data(), int(values.size()));

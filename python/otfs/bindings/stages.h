@@ -239,7 +239,7 @@ private:
             consumed = d_item_size ? result[0].cast<int>() / d_item_size : 0;
             const samples frame(result[1]);
             unlocked_if_large(frame.nbytes(), [&, first = frame.data(), size = frame.size()] {
-                made.samples.assign(first, first + size);
+                put_out(first, size);
             });
             made.tags = result[2].cast<decltype(made.tags)>();
             made.next = result[3].is_none()      ? state::finished
