@@ -28,9 +28,10 @@ def command(*arguments: str) -> Figures:
 
 
 def lock_share(library: str, *arguments: str) -> Figures:
-    probe = ctypes.CDLL(library)
+    """Of `otfs`, from the start of its flowgraph on."""
+    probe, start = ctypes.CDLL(library), gr.top_block.start
     probe.stop.restype = ctypes.c_double
-    probe.start()
+    gr.top_block.start = lambda graph: (probe.start(), start(graph))
     return command(*arguments) | {"lock_share": probe.stop()}
 
 

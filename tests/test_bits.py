@@ -165,7 +165,7 @@ def test_a_forgotten_modulation_is_named(capfd):
     assert "modulation='16qam', but otfs_mapper upstream has modulation='qpsk'" in logged
 
 
-@pytest.mark.parametrize(("kept", "deviation"), [((1, 1), 0.75), ((1, 1, 1, 0, 0, 1), 0.5)])
+@pytest.mark.parametrize(("kept", "deviation"), [((1, 1), 0.75), ((1, 1, 1, 0, 0, 1), 0.6)])
 def test_the_modems_viterbi_decoder_decides_as_gr_fecs_does(instruction_set, kept, deviation):
     def through(source, block):
         graph, sink = gr.top_block(), blocks.vector_sink_b()

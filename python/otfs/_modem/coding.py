@@ -86,7 +86,7 @@ class Codec:
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
         own = symbols[: self.header_symbols]
-        power = float(np.vdot(own, own).real) / len(own)
+        power = float(own.dot(own.conj()).real) / len(own)
         head = Header.unpack(self._header.decode(own, scale=(power + 1e-30) ** -0.5))
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")

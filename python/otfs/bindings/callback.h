@@ -35,6 +35,8 @@ public:
 
     ~callback()
     {
+        if (!d_function)
+            return;
         const in_flight counted;
         if (s_closing) {
             d_function.release();
@@ -62,6 +64,13 @@ public:
             throw std::runtime_error(std::string(py::str(error.type().attr("__name__"))) +
                                      ": " + text);
         }
+    }
+
+    //! The same for the last time, which spares taking the GIL again to free it.
+    template <class Use>
+    void last(Use use)
+    {
+        (*this)([&](const py::function&) { use(py::function(std::move(d_function))); });
     }
 
     //! For atexit. A thread that asks a dying interpreter for the GIL aborts the process.

@@ -102,7 +102,10 @@ py::bytes join_words(const bytes& bits, const array<bool>& holds)
 {
     const py::ssize_t size = bits.shape(1) / 8;
     require_size(bits, 8 * size * holds.size());
-    std::string packed = receiver::pack(bits.data(), int(size * holds.size()));
+    std::string packed =
+        unlocked_if_large(2 * bits.size(), [&, count = int(size * holds.size())] {
+            return receiver::pack(bits.data(), count);
+        });
     for (py::ssize_t word = 0; word < holds.size(); word++)
         if (!holds.data()[word])
             packed.replace(word * size, size, size, '\xff');

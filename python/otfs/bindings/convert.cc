@@ -35,10 +35,12 @@ channel_state to_channel(py::handle object, double noise_var)
 {
     if (py::hasattr(object, "step")) {
         const samples values(object.attr("values"));
+        const auto copy = [first = values.data(), size = values.size()] {
+            return std::vector(first, first + size);
+        };
         return {{},
                 noise_var,
-                {{values.data(), values.data() + values.size()},
-                 values.shape(1),
+                {unlocked_if_large(values.nbytes(), copy), values.shape(1),
                  object.attr("step").cast<double>()}};
     }
     const array<std::complex<double>> gains(object.attr("gains"));

@@ -57,7 +57,7 @@ auto unlocked(Work work)
 template <class Work>
 auto unlocked_if_large(size_t size, Work work)
 {
-    return size >= 1 << 17 ? unlocked(work) : work();
+    return size >= 1 << 16 ? unlocked(work) : work();
 }
 
 void require_size(const py::array& values, py::ssize_t size);
@@ -66,6 +66,7 @@ void bind_arrays(py::module& module);
 void bind_blocks(py::module& module);
 void bind_codes(py::module& module);
 void bind_estimator(py::module& module);
+void bind_messages(py::module& module);
 void bind_modem_arrays(py::module& module);
 void bind_synchronizer(py::module& module);
 

@@ -46,8 +46,9 @@ void bind_estimator(py::module& module)
     py::class_<wiener_filter>(module, "WienerFilter")
         .def(py::init([](int pilots, double first_pilot, double stride, int times, double step,
                          py::handle skew) {
-            return new wiener_filter({pilots, first_pilot, stride, times, step},
-                                     to_matrix(skew));
+            return unlocked([&, given = to_matrix(skew)] {
+                return new wiener_filter({pilots, first_pilot, stride, times, step}, given);
+            });
         }))
         .def("__call__", [](const wiener_filter& filter, const samples& measured, float noise,
                             float level) {

@@ -17,6 +17,7 @@ PYBIND11_MODULE(_native, module)
     gr::otfs::python::bind_blocks(module);
     gr::otfs::python::bind_codes(module);
     gr::otfs::python::bind_estimator(module);
+    gr::otfs::python::bind_messages(module);
     gr::otfs::python::bind_modem_arrays(module);
     gr::otfs::python::bind_synchronizer(module);
 }

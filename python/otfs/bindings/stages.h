@@ -197,7 +197,7 @@ private:
             return {};
         return [conclude] {
             messages made;
-            (*conclude)(
+            conclude->last(
                 [&](const py::function& function) { made = function().cast<messages>(); });
             return made;
         };
