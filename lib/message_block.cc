@@ -71,11 +71,16 @@ void message_block::process(int count)
         await_readers();
 }
 
-// The buffers are about to go.
+// The buffers are about to go. A conclusion that was left to its thread might be freed only
+// once the block's destructor waits for that thread, and with it for a lock that the caller
+// holds.
 bool message_block::stop()
 {
-    for (const auto& started : std::exchange(d_started, {}))
-        started.wait();
+    for (std::future<conclusion>& started : std::exchange(d_started, {}))
+        try {
+            started.get();
+        } catch (const std::exception&) { // its frame is discarded in any case
+        }
     return true;
 }
 

@@ -8,6 +8,7 @@ import sys
 import threading
 from pathlib import Path
 
+import forked
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, otfs
@@ -58,8 +59,13 @@ def execute(*arguments, status=0, timeout=100, **options):
     return done
 
 
-def command(*arguments, **options):
-    return execute(*OTFS, *arguments, **options)
+def command(*arguments, status=0, timeout=100, **options):
+    """A new Python runs it if it needs pipes."""
+    if set(options) - {"cwd"} or any(str(own).startswith("/dev/") for own in arguments):
+        return execute(*OTFS, *arguments, status=status, timeout=timeout, **options)
+    done = forked.run(list(map(str, arguments)), timeout, **options)
+    assert done.returncode == status, f"{done.stdout}\n{done.stderr}"
+    return done
 
 
 def command_json(*arguments, **options):
