@@ -4,6 +4,7 @@ import os
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and starve ours
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of Pythons import the package
 
 import pytest
 from gnuradio.otfs import _native

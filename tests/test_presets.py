@@ -63,9 +63,10 @@ def test_the_later_presets_have_ldpc_by_default_and_the_first_do_not():
     assert fec("far", "qpsk", "none") == fec("narrow") == "convolutional"
 
 
-def test_a_kept_recording_of_far_decodes():
-    done = command("rx", "--from", ROOT / "tests/data/air-v1-far", "--out", "-")
-    assert done.stdout == "far\n" * 100 and "warning" not in done.stderr
+@pytest.mark.parametrize("name", ["broad", "far"])
+def test_a_kept_recording_decodes(name):
+    done = command("rx", "--from", ROOT / f"tests/data/air-v1-{name}", "--out", "-")
+    assert done.stdout == f"{name}\n" * 100 and "warning" not in done.stderr
 
 
 @given(st.floats(0.01, 100), st.floats(0, 1000), st.floats(4e8, 6e9), st.floats(2e5, 2e7))

@@ -58,10 +58,29 @@ def test_imports_run_one_way():
                     assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), file
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/detectors.md", "docs/coding.md"]
-)
-def test_a_pages_programs_run_as_printed(page, tmp_path):
-    programs = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)
-    printed = execute(sys.executable, "-c", "\n".join(programs), cwd=tmp_path).stdout
-    assert re.search(r"bit errors: 0\n|: 0 of [1-9]", printed)
+PROGRAMS = [
+    pytest.param(program, id=f"{page.stem}-{number}")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for number, program in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
+]
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_each_program_in_the_manual_runs_as_printed(program, tmp_path):
+    printed = execute(sys.executable, "-c", program, cwd=tmp_path).stdout
+    assert re.search(r"bit errors: 0\n|: 0 of [1-9]|packets: 1\n|20.0 dB: BER 0.000", printed)
+
+
+def test_the_manuals_links_lead_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page,
+                path,
+                anchor,
+            )
