@@ -126,6 +126,7 @@ class impairments(gr.hier_block2):
                     blocks.short_to_float(1, levels / limit),
                 ]
             chain.append(blocks.stream_to_vector(4, 2))
+        self._blocks = [part for part in chain if hasattr(part, "max_noutput_items")]
         ends = [part if isinstance(part, tuple) else (part, part) for part in (self, *chain, self)]
         for (_, source), (sink, _) in pairwise(ends):
             self.connect(source, sink)

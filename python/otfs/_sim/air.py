@@ -19,6 +19,7 @@ from .._modem.preset import Preset
 
 NO_FADING = Fading(Profile([0], [0], line_of_sight=True), speed_kmh=0)
 TYPICAL = Fading(fractional_delay=True, fractional_doppler=True)
+_BUFFER_ITEMS = 1 << 16  # eight times GNU Radio's own, so that the threads wake less often
 _LEVEL_DBFS = -22.0  # at the ADC: room for the peaks of fading
 
 
@@ -126,4 +127,6 @@ class Air(gr.hier_block2):
         self._radios = [impairments(rate, seed=seed, **(band | front_end)) for _ in range(antennas)]
         for port, radio in enumerate(self._radios):
             gain = blocks.multiply_const_cc(10 ** (gain_db / 20))
+            for block in (gain, *radio._blocks):
+                block.set_min_output_buffer(0, _BUFFER_ITEMS)
             self.connect((channel, port), gain, radio, (self, port))
