@@ -31,7 +31,7 @@ AVX2 = {
     "OPENBLAS_CORETYPE": "Haswell",
     "NPY_DISABLE_CPU_FEATURES": "AVX512F AVX512CD AVX512_SKX AVX512_CLX AVX512_CNL AVX512_ICL",
 }
-TURBO_DB = 5.2  # 1 dB above its threshold
+TURBO_DB = 4.6  # 1 dB above its threshold
 
 Run = dict[str, Any]
 Rows = Iterator[tuple[str, str]]

@@ -57,11 +57,11 @@ def run(args: argparse.Namespace) -> int:
         return 0
     output.show(f"preset {args.preset._name}, {frames} frames a point, seed {args.seed}")
     output.show(options.describe_channel(channel))
-    output.show("SNR dB  NMSE dB  BER: known  estimated  with every tap  frames missed")
+    output.show("SNR dB  NMSE dB  BER: known  estimated  estimated, exact  frames missed")
     for point in points:
         output.show(
             "{snr_db:6g} {nmse_db:8.1f} {ber_known:11.2e} {ber_estimated:10.2e} "
-            "{ber_estimated_exact:15.2e} {missed_frames:14}".format(**point)
+            "{ber_estimated_exact:17.2e} {missed_frames:14}".format(**point)
         )
     for name, snr_db in needed.items():
         if snr_db is not None:
