@@ -293,8 +293,8 @@ void check_ldpc(int k, double rate, int bits)
         const kernels::noisy_levels heard{bits,          1,   values.data(), &precision,
                                           values.size(), true};
         const kernels::spread_word spread{places.data(), scrambler.data()};
-        bool right =
-            spread.decode(code, heard, found.data(), extrinsic.data()) && found == message;
+        bool right = spread.decode(code, heard, found.data(), extrinsic.data(), false) &&
+                     found == message;
         kernels::level_moments(heard, nullptr, means.data(), variances.data());
         for (int i = 0; i < share; i++)
             right &= std::abs(means[i] - values[i]) < 0.4 && variances[i] < 0.01;
@@ -340,7 +340,7 @@ void check_pulses(int count)
         kernels::make_gaussian(words.data(), count, 1);
         std::memcpy(static_cast<void*>(symbols.data()), words.data(), count * sizeof(sample));
         kernels::shape_pulses(symbols.data(), count, taps, 10, samples.data());
-        kernels::match_pulses(samples.data(), count, {taps.data(), 1, 41}, {0, 0, 0, 0, 2},
+        kernels::match_pulses(samples.data(), count, {taps.data(), 1}, {0, 0, 0, 0, 2},
                               back.data());
         bool same = kernels::all_finite(symbols.data(), count);
         for (int i = 0; i < count; i++)
