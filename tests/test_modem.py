@@ -5,6 +5,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, gr, otfs
+from gnuradio.otfs._blocks import reports
 from gnuradio.otfs._blocks.pmts import packet_of
 from modem_support import pdu, random_packets, receive, transmit, until, with_noise
 from support import command_json, stream, wait
@@ -248,6 +249,19 @@ def test_the_response_shows_each_path_where_it_is():
     assert (second - first) * axes["delay_step_s"] == pytest.approx(20 / 15.36e6)
     apart = (power[:, first].argmax() - power[:, second].argmax()) * axes["doppler_step_hz"]
     assert apart == pytest.approx(3000, abs=axes["doppler_step_hz"])
+
+
+@pytest.mark.parametrize("port", ["constellation", "response", "pdus"])
+def test_the_response_is_worked_out_only_for_a_display(port, monkeypatch):
+    made, real = [], reports.response_of_taps
+    monkeypatch.setattr(reports, "response_of_taps", lambda *given: made.append(1) or real(*given))
+    rx, store, graph = otfs.receiver(), blocks.message_debug(), gr.top_block()
+    graph.connect(blocks.vector_source_c(transmit([b"x"], "narrow")), rx)
+    graph.msg_connect(rx, port, store, "store")
+    graph.start()
+    wait(graph)
+    assert store.num_messages() == 1
+    assert len(made) == (port != "pdus")
 
 
 def test_each_impairment_has_its_size():

@@ -14,7 +14,7 @@ from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.preset import Preset
 from . import rates
 from .receiver_stages import synchronizer
-from .reports import PORTS, READS, Equalized, Reporter, ResponseMeter
+from .reports import DISPLAY_PORTS, PORTS, READS, Equalized, Reporter, ResponseMeter
 from .threads import buffered_symbols, thread_count
 
 
@@ -80,6 +80,7 @@ class receiver(gr.hier_block2):
             threads,
             antennas,
         )
+        responses.wanted = frames._subscribed_function(DISPLAY_PORTS)
         super().__init__(
             "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
         )

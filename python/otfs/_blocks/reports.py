@@ -27,7 +27,8 @@ from . import pmts
 from .air import SYNC_TAG, decibels
 from .pace import DEADLINE_TAG
 
-PORTS = ("pdus", "frames", "constellation", "response")
+DISPLAY_PORTS = ("constellation", "response")
+PORTS = ("pdus", "frames", *DISPLAY_PORTS)
 READS = (SYNC_TAG, DEADLINE_TAG)
 _DISPLAY_SECONDS = 0.04  # between messages for displays
 
@@ -43,9 +44,10 @@ class ResponseMeter:
 
     def __init__(self, preset: Preset, estimator: BodyEstimator) -> None:
         self._frame, self._estimator, self._next = preset.frame, estimator, 0.0
+        self.wanted: Callable[[], bool] = lambda: True
 
     def __call__(self, body: Samples) -> NDArray[np.float32] | None:
-        if time.monotonic() < self._next:
+        if time.monotonic() < self._next or not self.wanted():
             return None
         self._next = time.monotonic() + _DISPLAY_SECONDS
         return response_of_taps(self._frame, self._estimator.measure(body).taps).power

@@ -115,7 +115,15 @@ void bind_blocks(py::module& module)
              py::arg("functions"), py::arg("reads") = py::tuple(),
              py::arg("replaces") = py::tuple(), py::arg("ports") = py::tuple(),
              py::arg("threads") = 1, py::arg("inputs") = 1)
-        .def("_undelivered", &message_stage::undelivered);
+        .def("_undelivered", &message_stage::undelivered)
+        // Whether any block takes the messages of these ports. It does not keep the block.
+        .def("_subscribed_function", [](message_stage& block, keys ports) {
+            return py::cpp_function([&block, ports] {
+                return std::any_of(ports.begin(), ports.end(), [&](const std::string& port) {
+                    return pmt::is_pair(block.message_subscribers(pmt::intern(port)));
+                });
+            });
+        });
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, int item_size, py::function step,
                          py::function receive, const std::string& port, int antennas) {
