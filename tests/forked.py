@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The command in a fork of a process that has only imported it, which spares Python's start."""
 
+import ctypes
 import multiprocessing
 import os
 import subprocess
@@ -20,7 +21,10 @@ def _child(arguments, cwd, environment, outputs):
     os.environ.update(environment)
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), descriptor)
-    sys.exit(main(arguments))
+    try:
+        sys.exit(main(arguments))
+    finally:
+        ctypes.CDLL(None).fflush(None)  # as exit() would: a fork leaves by _exit()
 
 
 def run(arguments, timeout, cwd="."):
