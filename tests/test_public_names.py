@@ -68,7 +68,7 @@ PROGRAMS = [
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_each_program_in_the_manual_runs_as_printed(program, tmp_path):
     printed = execute(sys.executable, "-c", program, cwd=tmp_path).stdout
-    assert re.search(r"bit errors: 0\n|: 0 of [1-9]|packets: 1\n|20.0 dB: BER \S+e-0", printed)
+    assert re.search(r"bit errors: 0\n|: 0 of [1-9]|packets: 1\n|20.0 dB: BER \S+e-0[4-9]", printed)
 
 
 def test_the_manuals_links_lead_somewhere():
