@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The kernels against a dense solve, on each instruction set. It needs no GNU Radio library, so
-// it also runs under sanitizers and, cross-compiled, under an emulator.
+// The kernels on each instruction set: the solvers against a dense solve, and the codes and
+// filters against what was put in or a direct sum. It needs no GNU Radio library, so it also
+// runs under sanitizers and, cross-compiled, under an emulator.
 #include "kernels/elementwise.h"
 #include "kernels/engine.h"
 #include "kernels/frame_solver.h"
