@@ -20,8 +20,9 @@ build() {
 
 address() {
     build address "-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all" \
-        accuracy fuzz_channel_tag
+        accuracy codes_and_filters fuzz_channel_tag
     "$out/address/accuracy"
+    "$out/address/codes_and_filters"
     "$out/address/fuzz_channel_tag"
 }
 
@@ -60,8 +61,10 @@ arm() {
     mkdir -p "$sysroot/usr/include/gnuradio"
     cp "$(gnuradio-config-info --prefix)/include/gnuradio/attributes.h" "$sysroot/usr/include/gnuradio"
     options="-DCMAKE_SYSTEM_NAME=Linux -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++" \
-        build arm "-O2 -Wno-psabi -isystem $sysroot/usr/include -L$libraries" accuracy
-    qemu-aarch64 -L /usr/aarch64-linux-gnu -E "LD_LIBRARY_PATH=$libraries" "$out/arm/accuracy"
+        build arm "-O2 -Wno-psabi -isystem $sysroot/usr/include -L$libraries" accuracy codes_and_filters
+    for program in accuracy codes_and_filters; do
+        qemu-aarch64 -L /usr/aarch64-linux-gnu -E "LD_LIBRARY_PATH=$libraries" "$out/arm/$program"
+    done
 }
 
 # The whole module, and the tests that lean hardest on its C++.
