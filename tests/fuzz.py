@@ -71,9 +71,9 @@ def words(data):
 
 
 def sequences(data):
-    counter = SequenceCounter(counts := Counter())
+    counter = SequenceCounter(counts := Counter(), 3)
     for frame, number in enumerate(data):
-        counter.add((number - 32) % 2**32, frame // 2)
+        counter.add((number - 32) % 2**32, frame // 2, frame // 2)
         assert 0 <= counts["gaps"] <= counts["packets_missed"] < 256 * counts["packets"]
 
 

@@ -71,6 +71,8 @@ class Codec:
     def __init__(self, preset: Preset) -> None:
         self.header_symbols = preset._header_symbols
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
+        # In bytes. HARDIEST carries one in 12 symbols, and its words' heads take under half.
+        self.least_room = max(1, self._payload_symbols // 24)
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
         self._sections = lru_cache(CODINGS_KEPT)(_section)
 

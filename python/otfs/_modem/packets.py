@@ -7,14 +7,13 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from .header import Coding, Header
-from .sequences import SEQUENCES, SequenceCounter
+from .sequences import FRAMES, SEQUENCES, SequenceCounter
 
 MAX_PACKET = 65535
 _HEAD = struct.Struct(">HI")  # length, sequence number
 _CRC_SIZE = 4
 _WORD_HEAD = struct.Struct(">HH")  # bytes used, and where the first record in them starts
 _NO_START = 0xFFFF
-_FRAMES = 1 << 16
 _SENDERS = 8  # whose unfinished records are kept
 
 _Piece = tuple[bytes, int | None]  # of the stream, with where the first record in it starts
@@ -61,7 +60,7 @@ class Packer:
             word = _WORD_HEAD.pack(len(data), _NO_START if first is None else first) + data
             payload += word.ljust(word_size, b"\0")
         header = Header(coding, self.number, len(payload), start)
-        self.number = (self.number + 1) % _FRAMES
+        self.number = (self.number + 1) % FRAMES
         return header, payload
 
     def _cut(self, size: int) -> _Piece:
@@ -94,22 +93,26 @@ def _is_sound(data: bytes, at: int) -> bool:
 
 
 class Unpacker:
-    """Each header, or each LDPC word, says where a record starts. So damage never spreads."""
+    """Each header, or each LDPC word, says where a record starts. So damage never spreads.
 
-    def __init__(self, counts: Counter[str]) -> None:
+    A full frame has at least `least_room` bytes of records."""
+
+    def __init__(self, counts: Counter[str], least_room: int = 1) -> None:
         self._counts = counts
-        self._partial = b""
+        self._partial, self._began = b"", 0  # a record's start, and the frame that it came in
         self._last_word_held = True
         self.next_frame: int | None = None
-        self._sequences, self._frame = SequenceCounter(counts), 0
-        # Records that another sender's frame has interrupted, with the number of the frame due.
-        self._waiting: deque[tuple[int, bytes]] = deque(maxlen=_SENDERS)
+        longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
+        self._sequences, self._frame = SequenceCounter(counts, longest), 0
+        # Records that another sender's frame has interrupted, between the number of the frame due
+        # and that of the frame in which they began.
+        self._waiting: deque[tuple[int, bytes, int]] = deque(maxlen=_SENDERS)
 
     def add(self, header: Header, payload: bytes, word_size: int = 0) -> list[tuple[int, bytes]]:
         """The sequence number and the contents of each sound packet that this frame ends."""
         pieces = _pieces(payload, word_size) if word_size else [(payload, header.start)]
         self._resume(header.number, pieces)
-        self._frame, self.next_frame = header.number, (header.number + 1) % _FRAMES
+        self._frame, self.next_frame = header.number, (header.number + 1) % FRAMES
         packets: list[tuple[int, bytes]] = []
         for piece in pieces:
             if word_size:
@@ -126,7 +129,7 @@ class Unpacker:
         """Takes up the record that this frame goes on with. Of several, that is one which it
         completes, or else the one that has waited longest."""
         if self._partial and self.next_frame is not None:
-            self._waiting.append((self.next_frame, self._partial))
+            self._waiting.append((self.next_frame, self._partial, self._began))
         due = [entry for entry in self._waiting if entry[0] == number]
         own = self._partial and number == self.next_frame
         goes_on = not (pieces and pieces[0] and pieces[0][1] == 0)
@@ -136,13 +139,14 @@ class Unpacker:
             due.sort(key=lambda entry: not _is_sound(entry[1] + rest, 0))
         if due and (goes_on or own):
             self._waiting.remove(entry := due[0 if goes_on else -1])
-            self._partial = entry[1]
+            _, self._partial, self._began = entry
 
     def _add_piece(self, data: bytes, start: int | None, packets: list[tuple[int, bytes]]) -> None:
         if self._partial:
             self._partial = self._read(self._partial + data[:start], packets)
         if start is not None:
             self._counts["crc_failures"] += bool(self._partial)  # its length was damaged
+            self._began = self._frame
             self._partial = self._read(data[start:], packets)
 
     def _read(self, data: bytes, packets: list[tuple[int, bytes]]) -> bytes:
@@ -154,9 +158,9 @@ class Unpacker:
             if end + _CRC_SIZE > len(data):
                 break
             if sound := _is_sound(data, at):
-                self._sequences.add(sequence, self._frame)
+                self._sequences.add(sequence, self._began, self._frame)
                 packets.append((sequence, data[at + _HEAD.size : end]))
             # After one failure the lengths are suspect, and what follows may not be a packet.
             self._counts["crc_failures"] += not sound and not failed
-            at, failed = end + _CRC_SIZE, not sound
+            at, failed, self._began = end + _CRC_SIZE, not sound, self._frame
         return data[at:]

@@ -43,7 +43,8 @@ Retry = Callable[[Grid, Coding, Samples | None, Decoded], Decoded]
 class FrameReader:
     def __init__(self, preset: Preset) -> None:
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
-        self._codec, self._unpacker = Codec(preset), Unpacker(self.counts)
+        self._codec = Codec(preset)
+        self._unpacker = Unpacker(self.counts, self._codec.least_room)
 
     def decode(self, grid: Grid, retry: Retry | None = None) -> Reading:
         """For any frame, on any thread."""

@@ -2,14 +2,16 @@
 """Counting the packets that are missing, when several senders take turns or one starts again.
 
 The air format does not name the sender. So the packets are kept as runs of consecutive numbers,
-and each run follows on from the one that was heard last among those that it could follow. If a
-later run lands in the gap between two, they were of different senders, and the gap is taken back.
+and each run follows on from the one that was heard last among those that it could follow, by the
+numbers of its packets and of its frames. If a later run lands in the gap between two, they were of
+different senders, and the gap is taken back.
 """
 
 from collections import Counter
 from dataclasses import dataclass
 
 SEQUENCES = 1 << 32
+FRAMES = 1 << 16
 _RUNS_KEPT = 64
 
 
@@ -17,7 +19,8 @@ _RUNS_KEPT = 64
 class _Run:
     first: int
     next: int
-    frame: int  # the number of the one that ended its last packet
+    began: int  # the number of the frame in which its first packet did
+    ended: int  # and its last
     after: "_Run | None" = None
 
 
@@ -29,25 +32,38 @@ def _holds(run: _Run, sequence: int) -> bool:
     return (sequence - run.first) % SEQUENCES < (run.next - run.first) % SEQUENCES
 
 
+def _goes_on(run: _Run, sequence: int, began: int) -> bool:
+    """No frame is empty, so a packet begins in the frame that ends the one before, or the next."""
+    return run.next == sequence and (began - run.ended) % FRAMES <= 1
+
+
 class SequenceCounter:
-    def __init__(self, counts: Counter[str]) -> None:
-        self._counts = counts
+    """`longest` is the most frames that a packet can lie in."""
+
+    def __init__(self, counts: Counter[str], longest: int) -> None:
+        self._counts, self._longest = counts, longest
         self._runs: list[_Run] = []  # the one that was heard last, last
 
-    def add(self, sequence: int, frame: int) -> None:
+    def add(self, sequence: int, began: int, ended: int) -> None:
+        """A packet, with the numbers of its first frame and its last."""
         runs = self._runs
         self._counts["packets"] += 1
-        if runs and (last := runs[-1]).next == sequence and not last.after:  # as nearly always
-            last.next, last.frame = (sequence + 1) % SEQUENCES, frame
-            return
-        run = next((r for r in reversed(runs) if r.next == sequence and not r.after), None)
+        if not runs or runs[-1].after or not _goes_on(runs[-1], sequence, began):
+            self._take_up(sequence, began)
+        runs[-1].next, runs[-1].ended = (sequence + 1) % SEQUENCES, ended
+
+    def _take_up(self, sequence: int, began: int) -> None:
+        """Puts last the run that this packet goes on with, or a new one."""
+        runs = self._runs
+        run = next(
+            (r for r in reversed(runs) if not r.after and _goes_on(r, sequence, began)), None
+        )
         if run:
             runs.remove(run)
         else:
             self._settle()
-            run = _Run(sequence, sequence, frame)
-            self._link(run, runs, frame)
-        run.next, run.frame = (sequence + 1) % SEQUENCES, frame
+            run = _Run(sequence, sequence, began, began)
+            self._link(run, runs)
         runs.append(run)
         if len(runs) > _RUNS_KEPT:
             runs[0].after = None
@@ -62,22 +78,18 @@ class SequenceCounter:
                     self._runs.remove(run)
                     run = run.after
 
-    def _link(self, run: _Run, among: list[_Run], frame: int | None = None) -> None:
-        """Further back than half of all numbers is a new start, and not a gap. So is a 0 in one."""
-        fitting = [
-            other
-            for other in among
-            if _gap(other, run.first)
-            < (_gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2)
-        ]
-        exact = [
-            other
-            for other in fitting
-            if other.next == run.first and frame in (None, other.frame, other.frame + 1)
-        ]
+    def _may_follow(self, run: _Run, other: _Run) -> bool:
+        """Further back than half of all numbers is a new start, and not a gap. So is a 0 in one.
+        And the packets between must be enough to fill the frames between."""
+        gap = _gap(other, run.first)
+        room = _gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2
+        return gap < room and (run.began - other.ended) % FRAMES <= gap * self._longest + 1
+
+    def _link(self, run: _Run, among: list[_Run]) -> None:
+        fitting = [other for other in among if self._may_follow(run, other)]
         if not fitting:
             return
-        before = (exact or fitting)[-1]
+        before = ([other for other in fitting if other.next == run.first] or fitting)[-1]
         displaced = before.after
         self._count(before, -1)
         before.after = run
