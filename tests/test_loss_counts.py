@@ -56,6 +56,17 @@ def test_two_senders_that_start_together_go_on_with_their_own_long_packets():
     assert counted(ours[:12] + theirs[:6] + ours[12:] + theirs[6:]) == (20, 0)
 
 
+def test_losses_count_around_a_frame_that_is_read_without_its_header():
+    packer, unpacker = Packer(), Unpacker(counts := Counter(), ROOM)
+    packer.number = 5000
+    for index in range(500):
+        packer.add(bytes(ROOM - RECORD))
+        header, payload = packer.take(ROOM + 4, HARDIEST, ROOM + 4)
+        if index in (0, 2, 497, 499):
+            unpacker.add(header if index in (2, 499) else None, payload, ROOM + 4)
+    assert (counts["packets"], counts["gaps"], counts["packets_missed"]) == (4, 3, 496)
+
+
 @pytest.mark.parametrize(
     "preset", ["slim", "narrow", "wide", "broad", "far", otfs.Preset(1e6, 50, 16, 9)]
 )

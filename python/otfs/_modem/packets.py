@@ -7,7 +7,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from .header import Coding, Header
-from .sequences import FRAMES, SEQUENCES, SequenceCounter
+from .sequences import FRAMES, SEQUENCES, FrameNumber, SequenceCounter
 
 MAX_PACKET = 65535
 _HEAD = struct.Struct(">HI")  # length, sequence number
@@ -99,20 +99,30 @@ class Unpacker:
 
     def __init__(self, counts: Counter[str], least_room: int = 1) -> None:
         self._counts = counts
-        self._partial, self._began = b"", 0  # a record's start, and the frame that it came in
+        self._partial = b""
+        self._began: FrameNumber = None  # the frame in which that record did
+        self._frame: FrameNumber = None
         self._last_word_held = True
-        self.next_frame: int | None = None
+        self._next_frame: int | None = None
         longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
-        self._sequences, self._frame = SequenceCounter(counts, longest), 0
+        self._sequences = SequenceCounter(counts, longest)
         # Records that another sender's frame has interrupted, between the number of the frame due
         # and that of the frame in which they began.
-        self._waiting: deque[tuple[int, bytes, int]] = deque(maxlen=_SENDERS)
+        self._waiting: deque[tuple[int, bytes, FrameNumber]] = deque(maxlen=_SENDERS)
 
-    def add(self, header: Header, payload: bytes, word_size: int = 0) -> list[tuple[int, bytes]]:
-        """The sequence number and the contents of each sound packet that this frame ends."""
-        pieces = _pieces(payload, word_size) if word_size else [(payload, header.start)]
-        self._resume(header.number, pieces)
-        self._frame, self.next_frame = header.number, (header.number + 1) % FRAMES
+    def add(
+        self, header: Header | None, payload: bytes, word_size: int = 0
+    ) -> list[tuple[int, bytes]]:
+        """The sequence number and the contents of each sound packet that this frame ends.
+
+        LDPC words need no header, and are then taken for the frame that is due."""
+        pieces = (
+            [(payload, header.start)] if header and not word_size else _pieces(payload, word_size)
+        )
+        self._frame = header.number if header else None
+        number = header.number if header else self._next_frame or 0
+        self._resume(number, pieces)
+        self._next_frame = (number + 1) % FRAMES
         packets: list[tuple[int, bytes]] = []
         for piece in pieces:
             if word_size:
@@ -128,10 +138,10 @@ class Unpacker:
     def _resume(self, number: int, pieces: Sequence[_Piece | None]) -> None:
         """Takes up the record that this frame goes on with. Of several, that is one which it
         completes, or else the one that has waited longest."""
-        if self._partial and self.next_frame is not None:
-            self._waiting.append((self.next_frame, self._partial, self._began))
+        if self._partial and self._next_frame is not None:
+            self._waiting.append((self._next_frame, self._partial, self._began))
         due = [entry for entry in self._waiting if entry[0] == number]
-        own = self._partial and number == self.next_frame
+        own = self._partial and number == self._next_frame
         goes_on = not (pieces and pieces[0] and pieces[0][1] == 0)
         self._partial = b""
         if len(due) > 1 and goes_on:

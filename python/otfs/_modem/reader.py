@@ -84,6 +84,5 @@ class FrameReader:
         if read.coding is None:
             self.counts[read.status] += 1
             return []
-        unpacker, payload = self._unpacker, read.payload
-        header = read.header or Header(read.coding, unpacker.next_frame or 0, len(payload), None)
-        return unpacker.add(header, payload, self._codec.payload(read.coding).word_size)
+        word_size = self._codec.payload(read.coding).word_size
+        return self._unpacker.add(read.header, read.payload, word_size)

@@ -14,13 +14,15 @@ SEQUENCES = 1 << 32
 FRAMES = 1 << 16
 _RUNS_KEPT = 64
 
+FrameNumber = int | None  # None for a frame that was read without its header
+
 
 @dataclass(eq=False)
 class _Run:
     first: int
     next: int
-    began: int  # the number of the frame in which its first packet did
-    ended: int  # and its last
+    began: FrameNumber  # of the frame in which its first packet did
+    ended: FrameNumber  # and its last
     after: "_Run | None" = None
 
 
@@ -32,9 +34,14 @@ def _holds(run: _Run, sequence: int) -> bool:
     return (sequence - run.first) % SEQUENCES < (run.next - run.first) % SEQUENCES
 
 
-def _goes_on(run: _Run, sequence: int, began: int) -> bool:
+def _frames_on(run: _Run, began: FrameNumber) -> int:
+    """From the run's last frame to this one. Where that is not known, the fewest there can be."""
+    return 0 if began is None or run.ended is None else (began - run.ended) % FRAMES
+
+
+def _goes_on(run: _Run, sequence: int, began: FrameNumber) -> bool:
     """No frame is empty, so a packet begins in the frame that ends the one before, or the next."""
-    return run.next == sequence and (began - run.ended) % FRAMES <= 1
+    return run.next == sequence and _frames_on(run, began) <= 1
 
 
 class SequenceCounter:
@@ -44,7 +51,7 @@ class SequenceCounter:
         self._counts, self._longest = counts, longest
         self._runs: list[_Run] = []  # the one that was heard last, last
 
-    def add(self, sequence: int, began: int, ended: int) -> None:
+    def add(self, sequence: int, began: FrameNumber, ended: FrameNumber) -> None:
         """A packet, with the numbers of its first frame and its last."""
         runs = self._runs
         self._counts["packets"] += 1
@@ -52,7 +59,7 @@ class SequenceCounter:
             self._take_up(sequence, began)
         runs[-1].next, runs[-1].ended = (sequence + 1) % SEQUENCES, ended
 
-    def _take_up(self, sequence: int, began: int) -> None:
+    def _take_up(self, sequence: int, began: FrameNumber) -> None:
         """Puts last the run that this packet goes on with, or a new one."""
         runs = self._runs
         run = next(
@@ -83,7 +90,7 @@ class SequenceCounter:
         And the packets between must be enough to fill the frames between."""
         gap = _gap(other, run.first)
         room = _gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2
-        return gap < room and (run.began - other.ended) % FRAMES <= gap * self._longest + 1
+        return gap < room and _frames_on(other, run.began) <= gap * self._longest + 1
 
     def _link(self, run: _Run, among: list[_Run]) -> None:
         fitting = [other for other in among if self._may_follow(run, other)]
