@@ -61,18 +61,18 @@ class Equalized(NamedTuple):
     heard: Callable[[], tuple[Sequence[Antenna], bool]] | None
 
 
-def _facts(sync: Any, frame: Equalized, read: Reading) -> Any:
-    """What a frame's messages say of it: the synchronizer's dictionary, and more."""
-    facts: dict[str, Any] = {"snr_db": decibels(sum(frame.snrs) / len(frame.snrs))}
+def _facts(sync: Any, frame: Equalized, read: Reading) -> dict[str, Any]:
+    """What a frame's messages say of it."""
+    facts = pmts.from_dict(sync)
+    facts["snr_db"] = decibels(sum(frame.snrs) / len(frame.snrs))
     if len(frame.snrs) > 1:
         facts["antenna_snr_db"] = np.array([decibels(snr) for snr in frame.snrs], np.float32)
     # What was blanked of the signal is an error that the pilots do not show.
-    share = pmts.from_dict(sync)["blanked"]
-    blanked = (frame.grid.variance + share) / (1.001 - share)
+    blanked = (frame.grid.variance + facts["blanked"]) / (1.001 - facts["blanked"])
     facts["sinr_db"] = -decibels(max(read.variance, blanked))
     if read.coding:
         facts |= read.coding._asdict() | {"evm_percent": 100 * read.scatter**0.5}
-    return pmts.to_dict(sync, **facts)
+    return facts
 
 
 class Reporter:
@@ -86,7 +86,7 @@ class Reporter:
         deadline = pmt.to_double(tags[DEADLINE_TAG]) if DEADLINE_TAG in tags else math.inf
         retry = partial(self._turbo_passes, frame.heard, deadline, counts) if frame.heard else None
         read = self._reader.decode(frame.grid, retry)
-        facts = _facts(sync, frame, read)
+        facts = pmts.to_dict(**_facts(sync, frame, read))
         shown = [] if frame.response is None else self._for_displays(frame.response, read.sample)
         return None, {}, partial(self._messages, read, counts, facts, shown)
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Between a frame's header and bytes, and its grid of symbols."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -89,8 +88,8 @@ class Codec:
     def decode_header(self, symbols: Samples) -> Header:
         """Raises HeaderError."""
         own = symbols[: self.header_symbols]
-        count, energy, *_ = _native.glance(own, 1, math.inf)
-        head = Header.unpack(self._header.decode(own, scale=(energy / count + 1e-30) ** -0.5))
+        power = float(own.dot(own.conj()).real) / len(own)
+        head = Header.unpack(self._header.decode(own, scale=(power + 1e-30) ** -0.5))
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head
