@@ -103,7 +103,7 @@ class Unpacker:
         self._began: FrameNumber = None  # the frame in which that record did
         self._frame: FrameNumber = None
         self._last_word_held = True
-        self._next_frame: int | None = None
+        self._next_frame = 0
         longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
         self._sequences = SequenceCounter(counts, longest)
         # Records that another sender's frame has interrupted, between the number of the frame due
@@ -120,7 +120,7 @@ class Unpacker:
             [(payload, header.start)] if header and not word_size else _pieces(payload, word_size)
         )
         self._frame = header.number if header else None
-        number = header.number if header else self._next_frame or 0
+        number = header.number if header else self._next_frame
         self._resume(number, pieces)
         self._next_frame = (number + 1) % FRAMES
         packets: list[tuple[int, bytes]] = []
@@ -138,7 +138,7 @@ class Unpacker:
     def _resume(self, number: int, pieces: Sequence[_Piece | None]) -> None:
         """Takes up the record that this frame goes on with. Of several, that is one which it
         completes, or else the one that has waited longest."""
-        if self._partial and self._next_frame is not None:
+        if self._partial:
             self._waiting.append((self._next_frame, self._partial, self._began))
         due = [entry for entry in self._waiting if entry[0] == number]
         own = self._partial and number == self._next_frame
