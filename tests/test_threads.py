@@ -84,13 +84,19 @@ def test_a_function_of_your_own_gets_one_frame_at_a_time_unless_you_say_otherwis
 
 
 def test_a_frame_that_raises_on_one_thread_costs_no_other():
-    calls = itertools.count()
+    in_order = []
 
-    def fails_once(*given):
-        if next(calls) == 3:
+    def notes(frame, samples, *rest):
+        in_order.append(samples.copy())
+        return lmmse(frame, samples, *rest)
+
+    def fails_once(frame, samples, *rest):
+        """On the fourth frame, which need not be the threads' fourth call."""
+        if np.argmin([np.linalg.norm(samples - known) for known in in_order]) == 3:
             raise RuntimeError("on purpose")
-        return lmmse(*given)
+        return lmmse(frame, samples, *rest)
 
+    receive(strong(12), detector=notes, threads=1)
     got = receive(strong(12), detector=fails_once, threads=3)
     assert got.packets == [PACKETS[0], *PACKETS[2:5]] and got.stats["packets_missed"] == 1
 
