@@ -2,20 +2,29 @@
 // Within this file, offsets are in cycles a block.
 #include "carrier.h"
 
+#include "algebra.h"
 #include "robust.h"
+
+#include <volk/volk.h>
 
 #include <algorithm>
 #include <numeric>
-#include <optional>
 
 namespace gr::otfs::receiver {
 namespace {
 
-constexpr double SAFE_SCATTER = 0.15; // a slip of a whole cycle then takes 3.3 deviations
+// In nats. The chirps miss by a whole cycle in one frame of 50 or fewer, in the fastest fading.
+constexpr double ODDS_OF_CHIRPS = 4;
+constexpr double CLEANEST = 1e-4; // of a row's energy: the pulse's tails leave so much
 // The Doppler that the estimator follows with room to spare; and from the mean to the middle.
 constexpr double FOLLOWED = 0.27, MOST_SHIFT = 0.15;
 constexpr double HARMLESS = 1e-3; // of the power, beyond that
 constexpr int LEAST_PILOTS = 32;
+
+number total(const std::vector<number>& terms)
+{
+    return std::accumulate(terms.begin(), terms.end(), number());
+}
 
 double turn(const sample* x, int count, int lag)
 {
@@ -62,19 +71,75 @@ double centre(const matrix& taps)
     return double(first + (least - outside.begin())) / bins;
 }
 
-//! From each prefix to its copy, if the phase is sure enough. Over n samples with the
-//! correlation rho, its variance is (1 / rho^2 - 1) / 2n.
-std::optional<double> from_prefixes(const burst& b, rows pilots)
+//! A measure of the carrier offset that is rough, but does not wrap at one cycle a block.
+struct rough_offset {
+    double cycles, variance;
+};
+
+//! Returns what each pilot's prefix would hold, given the taps that its measuring rows show, if
+//! no data came before it and the carrier had no offset.
+matrix predicted_prefixes(const burst& b, rows pilots)
 {
-    const matrix prefix(pilots.columns(0, b.guard())), copy(pilots.columns(b.taps, b.guard()));
-    const int n = prefix.size();
-    const number sum = dot(copy[0], prefix[0], n);
-    const double energies = double(energy(prefix[0], n)) * energy(copy[0], n),
-                 variance = (energies / (std::norm(sum) + 1e-300) - 1) / (2 * n),
-                 to_cycles = b.stride / (2 * PI * b.taps);
-    if (to_cycles * to_cycles * variance < SAFE_SCATTER * SAFE_SCATTER)
-        return to_cycles * std::arg(sum);
-    return {};
+    matrix echoes(b.taps, b.guard());
+    for (int delay = 0; delay < b.guard(); delay++)
+        std::copy_n(b.sequence[0], b.guard() - delay, echoes[delay] + delay);
+    return product(product(pilots.columns(b.guard(), b.taps), b.correlator), echoes);
+}
+
+//! Returns the variance of the phase of a sum, from how its independent terms scatter.
+double phase_variance(const std::vector<number>& terms, number sum)
+{
+    double across = 0;
+    for (const number term : terms)
+        across += std::pow((term * std::conj(sum)).imag() / (std::norm(sum) + 1e-300), 2);
+    return across * terms.size() / (terms.size() - 1.0);
+}
+
+/*!
+ * Returns the offset that the turn from each pilot's prefix to its copy, L symbols later, shows.
+ *
+ * The copy itself will not do as the reference: it holds the late echoes of the pilot, where
+ * the prefix holds those of the data. On a still channel that difference does not average out,
+ * and can pass for a whole cycle a block. So the prefix is compared with its prediction, and
+ * each row is weighted by the inverse of what the prediction leaves unexplained there.
+ */
+rough_offset from_prefixes(const burst& b, rows pilots)
+{
+    const matrix heard(pilots.columns(0, b.guard())), predicted = predicted_prefixes(b, pilots);
+    const floats heard_energy = column_energies(heard),
+                 predicted_energy = column_energies(predicted);
+    matrix turns(heard.count, heard.length);
+    volk_32fc_x2_multiply_conjugate_32fc(turns[0], predicted[0], heard[0], turns.size());
+    std::vector<number> by_row(heard.length), by_pilot(heard.count);
+    for (int pilot = 0; pilot < turns.count; pilot++)
+        for (int row = 0; row < turns.length; row++)
+            by_row[row] += turns[pilot][row];
+
+    const number back = std::polar(1.0, -std::arg(total(by_row)));
+    double information = 1e-30; // about the phase: twice the sum of the symbols' SNRs
+    for (int row = 0; row < turns.length; row++) {
+        const double both = double(heard_energy[row]) + predicted_energy[row],
+                     unexplained = both - 2 * (by_row[row] * back).real(),
+                     weight = turns.count / (std::max(unexplained, CLEANEST * both) + 1e-30);
+        information += 2 * weight * predicted_energy[row];
+        by_row[row] *= weight;
+        for (int pilot = 0; pilot < turns.count; pilot++)
+            by_pilot[pilot] += weight * number(turns[pilot][row]);
+    }
+    // An echo outside the window errs alike in all pilots, and shows only from row to row.
+    const number sum = total(by_row);
+    const double variance = std::max(
+        {1 / information, phase_variance(by_row, sum), phase_variance(by_pilot, sum)});
+    const double to_cycles = b.stride / (2 * PI * b.taps);
+    return {to_cycles * std::arg(sum), to_cycles * to_cycles * variance};
+}
+
+//! Returns the whole cycles to add to \p precise: none, unless \p rough is sure of them.
+double whole_cycles(double precise, rough_offset rough)
+{
+    const double apart = rough.cycles - precise, whole = std::rint(apart);
+    const double log_odds = (apart * apart - std::pow(apart - whole, 2)) / (2 * rough.variance);
+    return log_odds > ODDS_OF_CHIRPS ? whole : 0;
 }
 
 //! Over one period, and then more finely over four.
@@ -103,17 +168,14 @@ double refined_carrier(const burst& b,
     b.impulse ? level(pilots) : limit(pilots);
     restrain(pilots);
     double cycles = centre(b.least_squares_taps(pilots.view().columns(b.guard(), b.taps)));
-    std::optional<double> rough;
     if (b.impulse) {
         matrix training(1, b.chirps.length);
         b.match(raw + OVERSAMPLING * (b.chirps.size() + b.guard()), training.length, dc, image,
                 frequency, training[0]);
-        rough = from_training(b, training_period, std::move(training));
+        cycles += std::rint(from_training(b, training_period, std::move(training)) - cycles);
     } else {
-        rough = from_prefixes(b, pilots);
+        cycles += whole_cycles(cycles, from_prefixes(b, pilots));
     }
-    if (rough)
-        cycles += std::rint(*rough - cycles);
     return frequency + cycles / (OVERSAMPLING * b.stride);
 }
 
