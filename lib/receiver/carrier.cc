@@ -13,8 +13,11 @@
 namespace gr::otfs::receiver {
 namespace {
 
-// In nats. The chirps miss by a whole cycle in one frame of 50 or fewer, in the fastest fading.
-constexpr double ODDS_OF_CHIRPS = 4;
+// The odds, in nats, that the chirps have the whole cycles right. They miss only if the channel
+// changes from one to the other: in one frame of 50, in the fastest fading.
+constexpr double ODDS_IN_FADING = 4, ODDS_IF_STILL = 25;
+// The taps' correlation over two blocks, relative to one, at a Doppler of 0.03 cycles a block.
+constexpr double STILL = 0.97;
 constexpr double CLEANEST = 1e-4; // of a row's energy: the pulse's tails leave so much
 // The Doppler that the estimator follows with room to spare; and from the mean to the middle.
 constexpr double FOLLOWED = 0.27, MOST_SHIFT = 0.15;
@@ -96,7 +99,8 @@ double phase_variance(const std::vector<number>& terms, number sum)
 }
 
 /*!
- * Returns the offset that the turn from each pilot's prefix to its copy, L symbols later, shows.
+ * Returns the offset that the turn from each pilot's prefix to its copy, L symbols later,
+ * shows.
  *
  * The copy itself will not do as the reference: it holds the late echoes of the pilot, where
  * the prefix holds those of the data. On a still channel that difference does not average out,
@@ -128,18 +132,23 @@ rough_offset from_prefixes(const burst& b, rows pilots)
     }
     // An echo outside the window errs alike in all pilots, and shows only from row to row.
     const number sum = total(by_row);
-    const double variance = std::max(
-        {1 / information, phase_variance(by_row, sum), phase_variance(by_pilot, sum)});
+    const double variance =
+        std::max({1 / information, phase_variance(by_row, sum), phase_variance(by_pilot, sum)});
     const double to_cycles = b.stride / (2 * PI * b.taps);
     return {to_cycles * std::arg(sum), to_cycles * to_cycles * variance};
 }
 
 //! Returns the whole cycles to add to \p precise: none, unless \p rough is sure of them.
-double whole_cycles(double precise, rough_offset rough)
+double whole_cycles(double precise, rough_offset rough, const matrix& taps)
 {
+    const auto correlation = [&](int blocks) {
+        const int count = (taps.count - blocks) * taps.length;
+        return std::abs(dot(taps[blocks], taps[0], count)) / count;
+    };
+    const bool still = correlation(2) > STILL * correlation(1);
     const double apart = rough.cycles - precise, whole = std::rint(apart);
     const double log_odds = (apart * apart - std::pow(apart - whole, 2)) / (2 * rough.variance);
-    return log_odds > ODDS_OF_CHIRPS ? whole : 0;
+    return log_odds > (still ? ODDS_IF_STILL : ODDS_IN_FADING) ? whole : 0;
 }
 
 //! Over one period, and then more finely over four.
@@ -167,14 +176,15 @@ double refined_carrier(const burst& b,
     matrix pilots = pilots_alone(b, raw, dc, image, frequency);
     b.impulse ? level(pilots) : limit(pilots);
     restrain(pilots);
-    double cycles = centre(b.least_squares_taps(pilots.view().columns(b.guard(), b.taps)));
+    const matrix taps = b.least_squares_taps(pilots.view().columns(b.guard(), b.taps));
+    double cycles = centre(taps);
     if (b.impulse) {
         matrix training(1, b.chirps.length);
         b.match(raw + OVERSAMPLING * (b.chirps.size() + b.guard()), training.length, dc, image,
                 frequency, training[0]);
         cycles += std::rint(from_training(b, training_period, std::move(training)) - cycles);
     } else {
-        cycles += whole_cycles(cycles, from_prefixes(b, pilots));
+        cycles += whole_cycles(cycles, from_prefixes(b, pilots), taps);
     }
     return frequency + cycles / (OVERSAMPLING * b.stride);
 }

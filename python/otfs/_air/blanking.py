@@ -25,14 +25,17 @@ _RINGING = 100  # a burst this strong is spread by the matched filter, unless it
 _LOUD_SAMPLE = 12  # times the median power
 # A pilot that has lost this share, or an impulse that has lost any, is left to the estimator.
 _RUINED = 0.3
-# The fourth difference of white samples has 70 times their power; of the signal's, 16 or less.
+# The fourth difference of white samples has 70 times their power; of the signal's, 16 or less
+# when it is taken about the signal's own carrier.
 _WIDEBAND = 40
 
 Match = Callable[[Samples], Samples]
 
 
 class Blanker:
-    def __init__(self, burst: Burst) -> None:
+    def __init__(self, burst: Burst, blanks: bool) -> None:
+        """Unless it `blanks`, it only measures the noise."""
+        self._blanks = blanks
         self._burst, frame, pilot = burst, burst.frame, pilot_of(burst.frame)
         middles = PIECE * np.arange(burst.body_length // PIECE) + PIECE // 2
         block, row = np.divmod(middles - burst.first_pilot - frame.guard, frame._stride)
@@ -48,16 +51,22 @@ class Blanker:
         self.noise = 0.0  # of a symbol of the last body
 
     def __call__(
-        self, body: Samples, raw: Samples, dc: complex, timing: Timing, match: Match
+        self,
+        body: Samples,
+        raw: Samples,
+        dc: complex,
+        frequency: float,
+        timing: Timing,
+        match: Match,
     ) -> Floats | None:
         """In place, on match(raw). Returns the share of each piece that is gone, if any is."""
-        if (hits := self._find(body, raw, timing)) is None:
+        if (hits := self._find(body, raw, frequency, timing)) is None:
             return None
         kept = np.ones_like(hits)
         if hits.max() > _RINGING:
             raw, kept = self._cut_out(hits, raw, dc, timing)
             body[:] = match(raw)
-            hits = self._find(body, raw, timing)
+            hits = self._find(body, raw, frequency, timing)
         if hits is not None:
             weights = 1 / np.maximum(hits, 1)
             body[: PIECE * len(weights)].reshape(-1, PIECE)[:] *= weights[:, None]
@@ -69,10 +78,10 @@ class Blanker:
             self._burst.pilot_rows(body)[np.flatnonzero(ruined), self._burst.frame.guard :] = 0
         return 1 - kept
 
-    def _find(self, body: Samples, raw: Samples, timing: Timing) -> Floats | None:
+    def _find(self, body: Samples, raw: Samples, frequency: float, timing: Timing) -> Floats | None:
         """r for each piece, or 0 where it is clean."""
         self.noise, evidence = self._kernel.bursts(self._allowance, body)
-        if evidence is None:
+        if evidence is None or not self._blanks:
             return None
         ratios, jammed, sure, many = evidence
         hits = _native.excesses(ratios, _AMONG_MANY if many else _LIKELY)
@@ -81,7 +90,7 @@ class Blanker:
         kept = np.full(runs.max() + 1, many)
         kept[runs[sure > 0]] = True
         if not self._burst.scrambled:
-            kept &= self._wideband(runs, raw, timing)
+            kept &= self._wideband(runs, raw, frequency, timing)
         kept[on_pilots] = True
         hits *= kept[runs]
         return hits if hits.any() else None
@@ -91,12 +100,15 @@ class Blanker:
         symbols = (np.arange(count) - timing.first - PULSE_SYMBOLS) / timing.step + 0.5
         return np.clip((symbols // PIECE).astype(np.intp), 0, len(self._pilot) - 1)
 
-    def _wideband(self, runs: NDArray[np.intp], raw: Samples, timing: Timing) -> NDArray[np.bool_]:
+    def _wideband(
+        self, runs: NDArray[np.intp], raw: Samples, frequency: float, timing: Timing
+    ) -> NDArray[np.bool_]:
         """For each run. Data that pile up in a block stay within the signal's band."""
         own = runs[self._pieces_of(len(raw), timing)]
+        difference = [1, -4, 6, -4, 1] * np.exp(2j * np.pi * frequency * np.arange(5))
         rough, whole = (
             np.bincount(own[2:-2], power_of(x), runs.max() + 1)
-            for x in (np.diff(raw, 4), raw[2:-2])
+            for x in (np.convolve(raw, difference.astype(np.complex64), "valid"), raw[2:-2])
         )
         return rough > _WIDEBAND * whole
 

@@ -12,15 +12,16 @@ from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .._estimate.measurement import correlator, pilot_of
 from . import pulse
-from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
+from .powers import power_of
+from .pulse import FULL_SCALE, LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 
 # The pulse alone spreads one path over about 8 symbols. The other limits bound the preamble and
 # the synchronizer's memory, which holds eight bursts.
 _GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
-# Gaussian data of unit power pass these about once in a hundred frames, or less: the RMS of 200
-# symbols, and the greatest I or Q of 100,000, which is 5.5 standard deviations.
-_USUAL_RMS, _USUAL_PEAK = 1.1, 3.9
+_USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power pass this once in a hundred frames, or less
+_HEADROOM = 4096  # all the energy of 2^20 symbols in one of them is 1,024 times their RMS
+_BACKED_OFF_PEAK = 0.9  # which leaves a resampler room for the peaks between samples
 _HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
 
@@ -142,21 +143,6 @@ class Burst:
         room = LARGEST_SYMBOL * (0.95 if self.frame.pilot == "impulse" else 1 / 1.7)
         return min(1.0, room / float(abs(pilot_of(self.frame).sequence).max()))
 
-    def gain_for(self, samples: Samples) -> float:
-        """Less again for data that are too strong, or that pile up in a few samples, as equal
-        symbols do. Clipped, they would be lost."""
-        frame = self.frame
-        blocks = windows(samples, frame._prefix, frame._data_rows, frame._stride, frame.N)
-        parts = blocks.view(np.float32)
-        rms = (float(np.einsum("ij,ij->", parts, parts)) / blocks.size) ** 0.5
-        peak = float(max(parts.max(), -parts.min()))  # of I or Q, so within 3 dB of the magnitude
-        gain = min(self.gain, _USUAL_RMS / max(rms, 1e-30))
-        if peak > _USUAL_PEAK:
-            lost = np.maximum(abs(blocks) - LARGEST_SYMBOL / gain, 0)
-            if np.vdot(lost, lost) > _HARMLESS * rms**2 * blocks.size:
-                return min(gain, LARGEST_SYMBOL / (1.5 * peak))
-        return gain
-
     def kernel(self) -> _native.Burst:
         """For the measures in lib/receiver."""
         return _native.Burst(self, correlator(self.frame), np.array(pulse.PULSE, np.float32))
@@ -179,3 +165,21 @@ class Burst:
 
     def shape(self, samples: Samples, gain: float = 1.0) -> Samples:
         return pulse.shape(self.symbols(samples), gain)
+
+    def shape_any(self, samples: Samples) -> Samples:
+        """Return the burst for frame.num_samples that may hold any data.
+
+        It is weaker than usual if the data are too strong, or pile up in a few samples as equal
+        symbols do. Clipped, they would be lost.
+        """
+        frame = self.frame
+        blocks = windows(samples, frame._prefix, frame._data_rows, frame._stride, frame.N)
+        energy = float(np.einsum("ij,ij->", *[blocks.view(np.float32)] * 2))
+        gain = min(self.gain, _USUAL_RMS / max((energy / blocks.size) ** 0.5, 1e-30))
+        burst = self.shape(samples, gain)
+        if power_of(burst).max() < 0.999 * FULL_SCALE**2:
+            return burst
+        whole = self.shape(samples, gain / _HEADROOM) * np.float32(_HEADROOM)
+        if power_of(whole - burst).sum() <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
+            return burst
+        return whole * np.float32(_BACKED_OFF_PEAK / abs(whole).max())

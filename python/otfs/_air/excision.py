@@ -3,19 +3,30 @@
 
 Hann windows that overlap by half add up to one. So the carriers' waveforms in each, added
 together, are the whole of them, however they drift, fade or come and go.
+
+Data that are not scrambled have spectral lines of their own. The search for frames may use the
+stream without them, but vet() lets only those be taken from a frame that its known symbols hold too.
 """
 
+from functools import cached_property
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._dsp.checks import Samples
 from .backlog import Backlog
 from .burst import Burst
+from .known_symbols import Interference, KnownSymbols
+from .powers import power_of, run_numbers
 from .spectral_lines import Band, Carrier, LineFinder
 
 _LOOK_EVERY = 32, 0.25  # windows and seconds of a clean stream, at least, unless something is amiss
 # Each sighting keeps the removal going for this many more windows, up to so many samples.
 _HOLD, _LONGEST_HOLD = 4, 1 << 22
 _PERSISTENT = 3  # sightings in a row
+_AGREEMENT = 0.5, 2.0  # the pilots' rows hold all of a carrier, and none of a line of the data
+_DEVIATIONS = 5  # above chance, which passes that once in 3e6 lines
+_DATA_MEAN = 0.1  # of the power: more than the mean of any but constant data
 
 
 class _Antenna:
@@ -24,6 +35,7 @@ class _Antenna:
         self.streak, self.dc = 0, 0j  # the DC is as it was when the removal began
         self.latest: list[Carrier] = []
         self.carriers: list[Carrier] = []  # the latest that have persisted
+        self.allowed: NDArray[np.bool_] | None = None  # the bins that vet() has passed
         self.waveforms: dict[int, Samples | None] = {}  # by the first sample of their window
 
 
@@ -31,9 +43,10 @@ class CleanBacklog:
     """While it removes carriers, a sample is ready up to a window after it has arrived."""
 
     def __init__(
-        self, burst: Burst, antennas: int, capacity: int, first: int, silence: int
+        self, burst: Burst, antennas: int, capacity: int, first: int, silence: int, excise: bool
     ) -> None:
-        self._finder = LineFinder(burst)
+        self._burst, self._finder = burst, LineFinder(burst)
+        self._excises = excise and self._finder.can_tell
         size = self._size = self._finder.size
         self.raw = Backlog(antennas, capacity + 4 * size, first, silence + size)
         self._antennas = [_Antenna() for _ in range(antennas)]
@@ -67,9 +80,84 @@ class CleanBacklog:
 
     def look_again(self, end: int) -> bool:
         """Returns whether it now removes anything."""
-        if self._finder.can_tell:
+        if self._excises:
             self._look(min(end, self.raw.end))
         return self.lags
+
+    def vet(self, start: int, frequency: float, leak_band: Band | None) -> None:
+        """Until release(), remove only the carriers that the known symbols of the burst at `start`
+        show too. `leak_band` is spared if they show a leak."""
+        known, burst = self._known, self._burst
+        raws = self.raw.read(start, burst.frame_samples)
+        means = [complex(raw.mean()) for raw in raws]
+        tones = [known.tones(raw, mean, frequency) for raw, mean in zip(raws, means)]
+        self.spare(leak_band if any(own.leak for own in tones) else None)
+        for antenna, (own, raw) in enumerate(zip(self._antennas, raws)):
+            if not own.active:
+                continue
+            # The mean holds the data's own. The pilots' DC is better, unless a strong carrier
+            # a whole number of cycles a block away has passed for it.
+            own.dc, dc = means[antenna], tones[antenna].dc.value
+            if abs(dc - own.dc) ** 2 > _DATA_MEAN * np.var(raw):
+                dc = own.dc
+            own.allowed = self._real_carriers(
+                antenna, start, known.interference(raw, dc, frequency)
+            )
+            own.waveforms.clear()
+            if not own.allowed.any():
+                self._antennas[antenna] = _Antenna()
+
+    def release(self) -> None:
+        """End the verdict of vet()."""
+        for own in self._antennas:
+            if own.allowed is not None:
+                own.allowed = None
+                own.waveforms.clear()
+
+    @cached_property
+    def _known(self) -> KnownSymbols:
+        return KnownSymbols(self._burst)
+
+    def _real_carriers(self, antenna: int, start: int, seen: Interference) -> NDArray[np.bool_]:
+        """Return, for each bin, whether it holds a carrier during the burst at `start`.
+
+        A carrier is there all the time. A line of the data's own is absent from the pilots.
+        """
+        size, own, filtered = self._size, self._antennas[antenna], np.pad(seen.samples, self._size)
+        gains = np.fft.fftshift(seen.gains[np.arange(size) * len(seen.gains) // size])
+        found, expected = np.zeros(size), np.zeros(size)
+        for at in self._windows(start, start + len(seen.samples)):
+            raw = np.ascontiguousarray(self.raw.read(at, size)[antenna])
+            bins, powers, correlations = self._finder.agreement(
+                raw, filtered[size + at - start :][:size], own.dc, own.latest, self._spared
+            )
+            found[bins] += correlations
+            expected[bins] += powers * gains[bins] * self._finder.weight_at(start + seen.times - at)
+        runs = run_numbers(expected > 0)
+        found, expected = np.bincount(runs, found), np.bincount(runs, expected)
+        # The squares of the windows add up to 2 / size, and the real part has half the variance.
+        significant = found > _DEVIATIONS * np.sqrt(expected / size)
+        return (
+            significant & (_AGREEMENT[0] * expected < found) & (found < _AGREEMENT[1] * expected)
+        )[runs]
+
+    def _windows(self, start: int, stop: int) -> range:
+        """Return the first samples of the windows that overlap these."""
+        hop = self._size // 2
+        return range(start - start % hop - hop, stop, hop)
+
+    def versions(self, start: int, count: int) -> list[Samples]:
+        """Return the forms of these samples to look for frames in, each by antenna and sample.
+
+        That is what read() gives, but the raw samples come first if the lines may be the data's.
+        Where taking such a line out adds power, it was not there.
+        """
+        cleaned = self.read(start, count)
+        if self._burst.scrambled or not self.lags:
+            return [cleaned]
+        raw = self.raw.read(start, count)
+        helps = power_of(cleaned).sum(axis=1) < power_of(raw).sum(axis=1)
+        return [raw, np.where(helps[:, None], cleaned, raw)] if helps.any() else [raw]
 
     def holds(self, end: int, short_by: int = 0, look: bool = True) -> bool:
         """Whether the samples before `end` are ready. If any may be lacking, none is waited for.
@@ -107,12 +195,12 @@ class CleanBacklog:
 
     def read(self, start: int, count: int) -> Samples:
         """Antennas by samples. Zeros stand for what has not arrived."""
-        samples, hop = self.raw.read(start, count), self._size // 2
+        samples = self.raw.read(start, count)
         if not self.lags:
             return samples
         samples, stop = samples.copy(), min(start + count, self.raw.end)
         for antenna, own in enumerate(self._antennas):
-            for at in range(start - start % hop - hop, stop, hop) if own.active else ():
+            for at in self._windows(start, stop) if own.active else ():
                 if (waveform := self._waveform(antenna, at)) is not None:
                     first, last = max(at, start), min(at + self._size, stop)
                     samples[antenna, first - start : last - start] -= waveform[
@@ -126,7 +214,7 @@ class CleanBacklog:
             return own.waveforms[at]
         raw = np.ascontiguousarray(self.raw.read(at, self._size)[antenna])
         waveform = self._finder.waveform(
-            self._finder.spectrum(raw), own.dc, own.latest, self._spared
+            self._finder.spectrum(raw), own.dc, own.latest, self._spared, own.allowed
         )
         if at + self._size <= self.raw.end:
             own.waveforms[at] = waveform

@@ -6,10 +6,12 @@ Doppler would take -25 dB of the signal with it. But the pilots give H, and leav
 
     the mean of pilot i's measuring rows is   H(t_i) (c + the pilot's own mean) + noise,
     the mean of block j's data is             H(t_j) c + the data's own mean, which is small.
+
+That holds for scrambled data. Others may have a mean, so c and H then come from the pilots alone.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +21,23 @@ from .._dsp.checks import Samples
 from .._estimate.measurement import pilot_of
 from .blanking import PIECE
 from .burst import Burst
+from .known_symbols import KnownSymbols, Tones
 from .powers import Floats, power_of
 from .pulse import OVERSAMPLING
 
 _WIDTH = _native.LEAK_WIDTH
 _PILOTS = 16, 300  # fewer cannot show a leak, and the work grows with the cube
 _KNOTS = 12  # in a block. Straight lines between them err by -50 dB.
+_PILOT_NOISE = 1e-2  # of H's power, for the filter: it matters little within 10 dB either way
+
+
+class Leak(NamedTuple):
+    knots: Samples | None  # its waveform at even steps, if there is one
+    foreign: bool  # whether anything else is left near the carrier
+
+    @property
+    def power(self) -> float:
+        return 0.0 if self.knots is None else float(np.mean(power_of(self.knots)))
 
 
 class LeakCanceller:
@@ -38,7 +51,7 @@ class LeakCanceller:
         rows = frame._stride - burst.pilot_length
         self._rows = max(rows - frame.guard, (rows + 1) // 2)
         self._first = burst.first_pilot + frame._stride - self._rows
-        self._kernel = burst.kernel()
+        self._kernel, self._known = burst.kernel(), None if burst.scrambled else KnownSymbols(burst)
         pilots = burst.first_pilot + 1.5 * frame.guard + frame._stride * np.arange(burst.num_pilots)
         blocks = self._first + (self._rows - 1) / 2 + frame._stride * np.arange(len(pilots) - 1)
         self._step = PIECE * max(frame._stride // (_KNOTS * PIECE), 1)
@@ -54,24 +67,39 @@ class LeakCanceller:
         whitened = vectors[:, values > 1e-6] / values[values > 1e-6] ** 0.5
         return [np.sinc(scale * (times[:, None] - pilots)) @ whitened for times in self._times]
 
-    def __call__(self, body: Samples, frequency: float, gone: Floats | None) -> tuple[float, bool]:
-        """In place, on a body of unit power, of which bursts have taken `gone`. Returns the leak's
-        power, and whether anything else is left near the carrier."""
+    def measure(self, body: Samples, frequency: float, gone: Floats | None) -> Leak:
+        """Return the leak in a body of unit power, of which bursts have taken `gone`."""
+        if self._known:
+            return Leak(self._from_pilots(self._known.tones_in_body(body)), False)
         middles = self._times[0][self._burst.num_pilots :]
         hit = None if gone is None else gone[(middles // PIECE).astype(int)] > 0
         evidence = self._kernel.leak(body, self._first, self._rows, hit)
         if isinstance(evidence, bool):
-            return 0.0, evidence
-        pilots = evidence[0]
+            return Leak(None, evidence)
         knots, rest = self._fit(*evidence, frequency)
+        return Leak(knots, _native.is_foreign(rest))
+
+    def subtract(self, body: Samples, knots: Samples, gone: Floats | None) -> None:
+        """Take the leak that measure() found out of the body, in place."""
         ramp = np.arange(self._step, dtype=np.float32) / self._step
         lines = np.stack([knots[:-1], knots[1:]], 1) @ np.array([1 - ramp, ramp], np.complex64)
         waveform = lines.ravel()[: len(body)]
         if gone is not None:
             waveform[: PIECE * len(gone)] *= np.repeat(1 - gone, PIECE)
-            self._burst.pilot_rows(waveform)[pilots == 0, self._burst.frame.guard :] = 0
+            guard = self._burst.frame.guard
+            blanked = ~self._burst.pilot_rows(body)[:, guard:].any(axis=1)
+            self._burst.pilot_rows(waveform)[blanked, guard:] = 0
         body -= waveform
-        return float(np.mean(power_of(knots))), _native.is_foreign(rest)
+
+    def _from_pilots(self, tones: Tones) -> Samples | None:
+        """Return c H at the knots, with H by Wiener's filter from the pilots that are not blank."""
+        if not tones.leak:
+            return None
+        heard = tones.channel != 0
+        basis, at_knots = self._bases[0][: len(heard)][heard], self._bases[1]
+        gram = basis.T @ basis + _PILOT_NOISE * np.eye(basis.shape[1])
+        fitted = np.linalg.solve(gram, tones.channel[heard] @ basis)
+        return (tones.leak * (at_knots @ fitted)).astype(np.complex64)
 
     def _fit(
         self,

@@ -4,21 +4,18 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import _native
 from .._dsp.checks import Samples
-from .burst import Burst, windows
-from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .burst import Burst
+from .known_symbols import KnownSymbols, Measure
+from .pulse import OVERSAMPLING
+from .remedies import Remedies
 
 # A complex Gaussian error passes k times its variance with the probability exp(-k).
 _CHANGED = 12  # 6e-6: the radio has been retuned
 _SIGNIFICANT = 7  # 1e-3: the radio does have that fault
-_CONTRADICTED = 16  # 1e-7, or 1e-2 in a fading channel's peak of 5 dB
 _FORGETTING = 1 + 1 / 20  # the variance grows by this with each frame, so 20 are remembered
-_LOUD = 12  # times the blocks' median power: a burst
-
-_Measure = tuple[complex, float]  # a value and its variance
+_LARGEST_IMAGE = 0.25  # a gain error of 4 dB. More is no radio's, and would be unsafe to undo.
 
 
 class Mixer(NamedTuple):
@@ -26,6 +23,7 @@ class Mixer(NamedTuple):
     image: complex
     power: float  # of a frame's body
     quiet_power: float  # without its bursts
+    may_leak: bool  # False if the pilots show that the sender has no leak
 
 
 class RadioFault:
@@ -34,8 +32,7 @@ class RadioFault:
     def __init__(self) -> None:
         self._mean, self._variance = 0j, math.inf
 
-    def update(self, measured: complex, variance: float) -> complex:
-        """Returns the new value."""
+    def update(self, measured: complex, variance: float) -> None:
         self._variance *= _FORGETTING
         if not abs(measured - self._mean) ** 2 < _CHANGED * (variance + self._variance) < math.inf:
             self._mean, self._variance = measured, variance
@@ -43,7 +40,6 @@ class RadioFault:
             share = self._variance / (self._variance + variance)
             self._mean += share * (measured - self._mean)
             self._variance *= 1 - share
-        return self.value
 
     @property
     def mean(self) -> complex:
@@ -56,47 +52,34 @@ class RadioFault:
 
 
 class MixerMeter:
-    def __init__(self, burst: Burst) -> None:
-        self._burst, self._ones = burst, np.ones(OVERSAMPLING * burst.frame._stride, np.complex64)
+    """Scrambled data have no mean and are circular, so the whole frame shows the DC and the image.
+    Other data may have both of their own, and only the known symbols are asked."""
+
+    def __init__(self, burst: Burst, remedies: Remedies) -> None:
+        self._burst, self._remedies = burst, remedies
+        self._known = None if burst.scrambled else KnownSymbols(burst)
         self._dc, self._image = RadioFault(), RadioFault()
 
-    def measure(self, raw: Samples) -> Mixer:
-        """From a burst's samples: the DC and the image so far, and this body's power."""
-        burst = self._burst
-        *faults, powers = self._faults(raw[OVERSAMPLING * burst.body_start : burst.frame_samples])
-        if not burst.scrambled:
-            faults = self._checked(raw, faults)
-        return Mixer(self._dc.update(*faults[0]), self._image.update(*faults[1]), *powers)
+    def measure(self, raw: Samples, frequency: float) -> Mixer:
+        """Return the DC and the image to remove so far, and the power of this burst's body.
 
-    def _faults(self, raw: Samples) -> tuple[_Measure, _Measure, tuple[float, float]]:
-        """The DC, the image and the powers."""
-        dc, image, whole, power, samples = _native.mixer_faults(raw)
-        symbols = samples / OVERSAMPLING
-        return (dc, power / symbols), (image, 0.5 / symbols), (whole, power)
-
-    def _rows(self, raw: Samples, first: int, count: int) -> Samples:
-        """Of each block, from the body's symbol `first` on."""
-        frame, start = self._burst.frame, self._burst.body_start + first + PULSE_SYMBOLS // 2
-        return windows(
-            raw, OVERSAMPLING * start, OVERSAMPLING * count, OVERSAMPLING * frame._stride, frame.N
-        )
-
-    def _checked(self, raw: Samples, faults: list[_Measure]) -> list[_Measure]:
-        """Data that are real, or lopsided, have a mean or an image of their own. Known symbols are
-        fewer, but tell the truth. An impulse does not: some offsets make it look like either."""
-        burst, frame = self._burst, self._burst.frame
-        data = self._rows(raw, frame._prefix, frame._data_rows + frame.guard)
-        if frame.pilot == "impulse":
-            faults = list(self._faults(data.ravel())[:2])
-            known = raw[: OVERSAMPLING * burst.chirps.size]
+        `raw` holds the burst's samples, and `frequency` is its rough offset in cycles a sample.
+        """
+        body = raw[OVERSAMPLING * self._burst.body_start : self._burst.frame_samples]
+        mean, correlation, power, quiet_power, samples = _native.mixer_faults(body)
+        if self._known:
+            dc, leak, _ = self._known.tones(raw, mean, frequency)
+            image = self._known.image(raw, dc.value, frequency)
         else:
-            known = self._rows(raw, burst.first_pilot + frame.guard, burst.taps).ravel()
-        # Data that pile up in one block show in the scatter of the blocks' means.
-        means = data @ self._ones[: data.shape[1]] / data.shape[1]
-        powers = np.einsum("ij,ij->i", *[data.view(np.float32)] * 2)
-        means = means[powers <= _LOUD * _native.median(powers)]
-        dc = faults[0][0], max(faults[0][1], float(np.var(means)) / len(means))
-        return [
-            clean if abs(whole[0] - clean[0]) ** 2 > _CONTRADICTED * clean[1] else whole
-            for whole, clean in zip([dc, faults[1]], self._faults(known)[:2])
-        ]
+            symbols = samples / OVERSAMPLING
+            dc, image = Measure(mean, quiet_power / symbols), Measure(correlation, 0.5 / symbols)
+        self._dc.update(*dc)
+        if abs(image.value) <= 1.001 * _LARGEST_IMAGE:
+            self._image.update(*image)
+        return Mixer(
+            self._dc.value * self._remedies.dc,
+            self._image.value * self._remedies.iq,
+            power,
+            quiet_power,
+            not self._known or leak != 0,
+        )

@@ -7,6 +7,7 @@ of 1 / L looks like a delay of one symbol, except at a pilot's two ends, so thos
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -27,14 +28,27 @@ class PilotFinder:
         self._burst, pilot = burst, pilot_of(burst.frame)
         phases = pilot.phases[-burst.num_pilots :]
         self._turns = phases[1:] * phases[:-1].conj()
-        self.echoes = _native.PilotEchoes(burst.kernel())
+        self._echoes, frame = _native.PilotEchoes(burst.kernel()), burst.frame
+        # With one row of data, a block's cyclic prefix carries on the pilot's period. Every part
+        # of the block then repeats, and the pilot's ends show nothing.
+        self._usable = frame.pilot == "zadoff-chu" and (frame.kind != "cp" or frame._data_rows > 1)
+
+    def shift(self, body: Samples) -> int:
+        """Return the symbols by which a body should have been taken later, to hold its echoes."""
+        return self._echoes.shift(body) if self._usable else 0
 
     def can_find(self, symbols: int) -> bool:
         """Whether so many hold enough pilots of the right kind."""
         frame, least = self._burst.frame, 6 * self._burst.taps
-        return frame.pilot == "zadoff-chu" and symbols >= least + _LEAST_BLOCKS * frame._stride
+        return self._usable and symbols >= least + _LEAST_BLOCKS * frame._stride
 
-    def find(self, antennas: list[Samples], max_offset: float = MAX_OFFSET) -> Acquisition | None:
+    def find_in_any(
+        self, versions: Iterable[list[Samples]], max_offset: float = MAX_OFFSET
+    ) -> Acquisition | None:
+        """Return the frame that the first of several versions of the antennas' symbols shows."""
+        return next(filter(None, (self._find(antennas, max_offset) for antennas in versions)), None)
+
+    def _find(self, antennas: list[Samples], max_offset: float) -> Acquisition | None:
         """In each one's symbols, at like levels, which may hold any part of a frame. Its start is
         relative to theirs. With a `max_offset` of zero, the offset is known to within 1 / 2L."""
         burst, stride, L = self._burst, self._burst.frame._stride, self._burst.taps
@@ -43,7 +57,7 @@ class PilotFinder:
             return None
         if (repeat := self._repeat([symbols[2 * L :] for symbols in antennas], blocks)) is None:
             return None
-        echoes, (first, frequency, best) = self.echoes, repeat
+        echoes, (first, frequency, best) = self._echoes, repeat
         first += L - L // 3  # echoes mostly trail off, so their mean goes a third into the window
         rows = np.array(
             [windows(symbols, first, echoes.width, stride, blocks) for symbols in antennas]

@@ -30,8 +30,8 @@ def _root_raised_cosine(delay: float = 0.0) -> NDArray[np.float64]:
 PULSE: list[float] = _root_raised_cosine().tolist()
 # Steps of 1/256 of a symbol leave an error of -54 dB.
 _BANK = np.array([_root_raised_cosine(delay) for delay in np.linspace(-1, 1, 257)], np.float32)
-_LEVEL = (OVERSAMPLING * 10 ** (MEAN_POWER_DB / 10)) ** 0.5
-LARGEST_SYMBOL = FULL_SCALE / (_LEVEL * max(PULSE))  # alone, this one just reaches full scale
+LEVEL = (OVERSAMPLING * 10 ** (MEAN_POWER_DB / 10)) ** 0.5  # the gain on a symbol's pulse
+LARGEST_SYMBOL = FULL_SCALE / (LEVEL * max(PULSE))  # alone, this one just reaches full scale
 
 
 class Timing(NamedTuple):
@@ -44,7 +44,7 @@ class Timing(NamedTuple):
 
 def shape(symbols: Samples, gain: float = 1.0) -> Samples:
     """The whole convolution, at MEAN_POWER_DB for symbols of unit power, within full scale."""
-    return _native.shape_pulses(symbols, [tap * _LEVEL * gain for tap in PULSE], FULL_SCALE)
+    return _native.shape_pulses(symbols, [tap * LEVEL * gain for tap in PULSE], FULL_SCALE)
 
 
 def match(

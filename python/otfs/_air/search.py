@@ -4,6 +4,7 @@
 import math
 from collections import deque
 from dataclasses import replace
+from itertools import chain
 
 from .. import _native
 from .._dsp.checks import Samples
@@ -12,6 +13,7 @@ from .excision import CleanBacklog
 from .pilot_search import PilotFinder
 from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING
+from .remedies import Remedies
 from .squelch import Squelch
 
 _CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
@@ -24,15 +26,15 @@ class FrameSearch:
     last preamble, since samples may have been dropped, or that frame cut off. A scan looks for
     preambles, and for the pilots of a frame that has lost its own."""
 
-    def __init__(self, burst: Burst, first_sample: int, antennas: int) -> None:
+    def __init__(self, burst: Burst, first_sample: int, antennas: int, remedies: Remedies) -> None:
         self._burst = burst
-        self._finder, self._pilots = PreambleFinder(burst), PilotFinder(burst)
+        self._finder, self.pilots = PreambleFinder(burst), PilotFinder(burst)
         self.lead = OVERSAMPLING * self._finder.slack  # how far from a guess a frame may start
         self.longest_wait = burst.frame_samples + self._finder.scanned  # samples
         self.backlog = CleanBacklog(
-            burst, antennas, 8 * self.longest_wait, first_sample, 3 * self.lead
+            burst, antennas, 8 * self.longest_wait, first_sample, 3 * self.lead, remedies.carriers
         )
-        self.echoes, self._first_start = self._pilots.echoes, first_sample - 2 * self.lead
+        self._first_start = first_sample - 2 * self.lead
         self.acquired: Acquisition | None = None
         self._scan_from = first_sample - self.lead
         self._squelch, self._scanned_to = Squelch(burst, self._finder.advance), self._scan_from
@@ -69,7 +71,9 @@ class FrameSearch:
 
     def move_on(self, start: int, frequency: float) -> None:
         """From the frame that has been taken."""
-        self._scan_from = self._scanned_to = start + 2 * OVERSAMPLING * self._burst.chirp_length
+        # A burst that was cut in its second chirp passes for a whole one. The next may start there.
+        self._scan_from = self._scanned_to = start + OVERSAMPLING * self._burst.chirp_length
+        self.backlog.release()
         self._squelch.open()
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
@@ -85,7 +89,9 @@ class FrameSearch:
         finder, backlog = self._finder, self.backlog
         while True:
             first = self._candidates[0] - self.lead if self._candidates else None
-            if self._by_pilots and (first is None or first >= self._by_pilots.start):
+            # Data that repeat can shift the pilots' verdict within a block. A preamble is surer.
+            doubt = OVERSAMPLING * self._burst.frame._stride
+            if self._by_pilots and (first is None or first >= self._by_pilots.start + doubt):
                 return self._by_pilots
             if first is not None:
                 if not backlog.holds(first + finder.inspected, min(short_by, 1)):
@@ -113,10 +119,11 @@ class FrameSearch:
     def _inspect(self, start: int) -> Acquisition | None:
         guess, self._frequency = self._frequency, 0.0
         found = []
-        for antenna, raw in enumerate(self.backlog.read(start, self._finder.inspected)):
-            seen = self._finder.inspect(raw, guess)
-            if seen and start + seen[0] > self._seen + self._burst.chirp_length:
-                found.append(Acquisition(start + seen[0], *seen[1:], antenna))
+        for raws in self.backlog.versions(start, self._finder.inspected):
+            for antenna, raw in enumerate(raws):
+                seen = self._finder.inspect(raw, guess)
+                if seen and start + seen[0] > self._seen + self._burst.chirp_length:
+                    found.append(Acquisition(start + seen[0], *seen[1:], antenna))
         return max(found, key=lambda seen: seen.strength, default=None)
 
     @property
@@ -125,29 +132,30 @@ class FrameSearch:
         return max(self._scanned_to, self._scan_from - self._burst.frame_samples)
 
     def _scan_or_skip(self) -> None:
-        raws = self.backlog.read(self._scan_from, self._finder.scanned)
-        if self._squelch.may_skip(raws):
+        versions = self.backlog.versions(self._scan_from, self._finder.scanned)
+        if self._squelch.may_skip(versions[-1]):
             self._scan_from += self._finder.advance
         elif self._unscanned < self._scan_from:
             self._scan_from = self._scanned_to = self._unscanned
         else:
-            self._scan(raws)
+            self._scan(versions)
             self._scanned_to = self._scan_from
             if self._candidates or self._by_pilots:
                 self._squelch.open()
 
-    def _scan(self, raws: Samples) -> None:
+    def _scan(self, versions: list[Samples]) -> None:
         first, finder = self._scan_from, self._finder
-        power = sum(_native.mixer_faults(raw[-_GLANCE:])[3] for raw in raws)
+        power = sum(_native.mixer_faults(raw[-_GLANCE:])[3] for raw in versions[-1])
         if power > _NOISIER * self._power:
             self.backlog.suspect(first + 2 * self._burst.frame_samples)
-        self._power, heard = power, [finder.symbols(raw, 0) for raw in raws]
-        self._candidates.extend(first + hit for hit in finder.candidates(heard))
+        self._power = power
+        heard = [[finder.symbols(raw, 0) for raw in raws] for raws in versions]
+        self._candidates.extend(first + hit for hit in finder.candidates(list(chain(*heard))))
         self._scan_from += finder.advance
 
         earliest = self._earliest
         skipped = max(earliest - first, 0) // OVERSAMPLING
-        if seen := self._pilots.find([symbols[skipped:] for symbols in heard]):
+        if seen := self.pilots.find_in_any([[own[skipped:] for own in both] for both in heard]):
             self.backlog.suspect(first + self._burst.frame_samples)
             start = first + OVERSAMPLING * skipped + seen.start
             self._by_pilots = replace(seen, start=start) if start >= earliest else None
@@ -166,13 +174,16 @@ class FrameSearch:
     def _confirmed(self, acquired: Acquisition) -> Acquisition | None:
         """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
         acquired = replace(acquired, confirmed=True)
-        if not self._pilots.can_find(self._burst.body_length):
-            return acquired
-        raws = self.backlog.read(acquired.start, self._burst.frame_samples)
+        # Inside the last frame, a faint likeness to a preamble is that frame's own data.
+        credible = acquired.strength >= _CLEAR_PREAMBLE or acquired.start >= self._earliest
+        if not self.pilots.can_find(self._burst.body_length):
+            return acquired if credible else None
+        versions = self.backlog.versions(acquired.start, self._burst.frame_samples)
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
-            seen = self._pilots.find(
-                [self._finder.symbols(raw, frequency) for raw in raws], max_offset
+            seen = self.pilots.find_in_any(
+                ([self._finder.symbols(raw, frequency) for raw in raws] for raws in versions),
+                max_offset,
             )
             return seen and replace(
                 seen,
@@ -191,6 +202,4 @@ class FrameSearch:
         afresh = by_pilots(0.0, MAX_OFFSET)
         if afresh and (near(afresh) or afresh.start >= self._earliest):
             return afresh
-        # Inside the last frame, a faint likeness to a preamble is that frame's own data.
-        clear = acquired.strength >= _CLEAR_PREAMBLE
-        return acquired if clear or acquired.start >= self._earliest else None
+        return acquired if credible else None

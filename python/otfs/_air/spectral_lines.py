@@ -48,6 +48,12 @@ class Band(NamedTuple):
     power: float
 
 
+class Agreement(NamedTuple):
+    bins: NDArray[np.intp]  # of a window's lines
+    powers: NDArray[np.float64]  # in each bin
+    correlations: NDArray[np.float64]  # of each bin with the other samples, under the window
+
+
 def _limit(bins: int) -> float:
     """That the mean of so many bins of noise passes, with a tenth more for the floor's error."""
     freedom = max(bins / _ALIKE_BINS + 0.75, 1)
@@ -79,9 +85,10 @@ class LineFinder:
         """Data that are not scrambled may fill a block with one tone."""
         return not self._plain or self._comb >= 8
 
-    def spectrum(self, raw: Samples) -> Samples:
-        """Without bursts, which would hide the carriers and be spread by their removal."""
-        windowed = raw.view(np.float32) * self._window
+    def spectrum(self, raw: Samples, instead: Samples | None = None) -> Samples:
+        """Return the spectrum of `raw`, or of other samples `instead`, without the times of raw's
+        bursts. Those would hide the carriers, and be spread by their removal."""
+        windowed = (raw if instead is None else instead).view(np.float32) * self._window
         powers = _native.piece_moments(raw, _PIECE)[:, 2].real
         loud = powers > _LOUD * np.sort(powers)[len(powers) // 2]
         if 0 < np.count_nonzero(loud) < self._most_loud:
@@ -115,6 +122,20 @@ class LineFinder:
         carriers = map(Carrier, frequencies[wanted].tolist(), (totals[wanted] / self.size).tolist())
         return list(carriers), bins[wanted[runs]], shares[wanted[runs]]
 
+    def agreement(
+        self, raw: Samples, other: Samples, dc: complex, known: list[Carrier], spared: Band | None
+    ) -> Agreement:
+        """Return the lines in this window, and how they correlate with other samples."""
+        spectrum = self._without(self.spectrum(raw), dc)
+        _, bins, shares = self._found(spectrum, known, spared)
+        lines = shares * spectrum[bins].conj().astype(complex) / self.size
+        correlations = (self.spectrum(raw, other)[bins] * lines).real
+        return Agreement(bins, (spectrum[bins] * lines).real, correlations)
+
+    def weight_at(self, times: NDArray[np.intp]) -> float:
+        """Return the share of the window's energy at these samples, which may lie outside it."""
+        return float(np.sum(self._window[2 * times[(times >= 0) & (times < self.size)]] ** 2))
+
     def carriers(
         self, spectrum: Samples, known: list[Carrier], spared: Band | None
     ) -> list[Carrier]:
@@ -122,11 +143,18 @@ class LineFinder:
         return self._found(self._without(spectrum, self.dc_of(spectrum)), known, spared)[0]
 
     def waveform(
-        self, spectrum: Samples, dc: complex, known: list[Carrier], spared: Band | None
+        self,
+        spectrum: Samples,
+        dc: complex,
+        known: list[Carrier],
+        spared: Band | None,
+        allowed: NDArray[np.bool_] | None,
     ) -> Samples | None:
-        """Of the carriers other than this DC, under the window."""
+        """Return the carriers other than this DC, under the window: all, or the bins `allowed`."""
         spectrum = self._without(spectrum, dc)
         _, bins, shares = self._found(spectrum, known, spared)
+        if allowed is not None:
+            bins, shares = bins[allowed[bins]], shares[allowed[bins]]
         if not len(bins):
             return None
         removed = np.zeros(self.size, np.complex64)

@@ -15,11 +15,12 @@ from . import pulse
 from .blanking import Blanker
 from .burst import Burst
 from .clock import ClockMeter
-from .leak import LeakCanceller
+from .leak import Leak, LeakCanceller
 from .mixer import Mixer, MixerMeter, RadioFault
 from .powers import Floats
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
+from .remedies import Remedies
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
 
@@ -28,6 +29,7 @@ _CLOCK_CHECKS = 8, 16  # adjoining frames share a clock: after so many, one in s
 _LOUDEST_LEAK = 0.6  # of a frame's power: -10 dBc in a peak of the fading
 _FOREIGN_FRAMES = 32  # for so many after something else was found at the carrier, that is removed
 _GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
+_NO_LEAK = Leak(None, False)
 
 
 class SyncedFrame(NamedTuple):
@@ -62,12 +64,21 @@ class Synchronizer:
     """Antennas share their clocks, so the one that hears a frame best times it for all."""
 
     def __init__(
-        self, burst: Burst, counts: Counter[str], first_sample: int = 0, antennas: int = 1
+        self,
+        burst: Burst,
+        counts: Counter[str],
+        first_sample: int = 0,
+        antennas: int = 1,
+        remedies: Remedies = Remedies(),
     ) -> None:
         self._burst, self._kernel, self._counts = burst, burst.kernel(), counts
-        self._search = FrameSearch(burst, first_sample, antennas)
-        self.backlog, self._blank = self._search.backlog, Blanker(burst)
-        self._mixers, self._drift = [MixerMeter(burst) for _ in range(antennas)], RadioFault()
+        self._remedies, self._search = (
+            remedies,
+            FrameSearch(burst, first_sample, antennas, remedies),
+        )
+        self.backlog, self._blank = self._search.backlog, Blanker(burst, remedies.bursts)
+        self._mixers = [MixerMeter(burst, remedies) for _ in range(antennas)]
+        self._drift = RadioFault()
         self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
         self._plan: _Plan | None = None
         self._leak, self._foreign = LeakCanceller(burst), 0  # frames
@@ -109,7 +120,7 @@ class Synchronizer:
             return None
         raws = self.backlog.read(acquired.start, self._length)
         bodies = [plan.match(antenna, raw) for antenna, raw in enumerate(raws)]
-        if not plan.placed and (shift := self._search.echoes.shift(bodies[acquired.antenna])):
+        if not plan.placed and (shift := self._search.pilots.shift(bodies[acquired.antenna])):
             self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
             plan.placed = True
             return self.pull(short_by)
@@ -134,16 +145,29 @@ class Synchronizer:
     def _mixers_of(self, acquired: Acquisition) -> tuple[Samples, list[Mixer]]:
         """With the best antenna's samples."""
         raws = self.backlog.read(acquired.start, self._burst.frame_samples)
-        return raws[acquired.antenna], [own.measure(raw) for own, raw in zip(self._mixers, raws)]
+        mixers = [own.measure(raw, acquired.frequency) for own, raw in zip(self._mixers, raws)]
+        return raws[acquired.antenna], mixers
+
+    def _leak_band(self, frequency: float, power: float) -> Band | None:
+        """Return where the sender's leak would be, if the canceller can take it from there."""
+        return (
+            Band(frequency, self._leak.half_width, _LOUDEST_LEAK * power)
+            if self._leak.usable
+            else None
+        )
 
     def _measure(self, acquired: Acquisition) -> _Plan:
+        if self.backlog.lags and not self._burst.scrambled:
+            heard = self.backlog.read(acquired.start, self._burst.frame_samples)[acquired.antenna]
+            band = self._leak_band(acquired.frequency, _native.mixer_faults(heard)[3])
+            self.backlog.vet(acquired.start, acquired.frequency, band)
         raw, mixers = self._mixers_of(acquired)
-        dc, image, _, power = mixers[acquired.antenna]
+        dc, image, _, power, _ = mixers[acquired.antenna]
         frequency = self._kernel.carrier(
             self._burst.training_period, raw, dc, image, acquired.frequency
         )
-        if self._leak.usable and not self._foreign:
-            self.backlog.spare(Band(frequency, self._leak.half_width, _LOUDEST_LEAK * power))
+        if self._burst.scrambled and not self._foreign:
+            self.backlog.spare(self._leak_band(frequency, power))
         return _Plan(self._time(acquired, raw), mixers, frequency)
 
     def _time(self, acquired: Acquisition, raw: Samples) -> Timing:
@@ -152,7 +176,7 @@ class Synchronizer:
         self._unbroken = self._unbroken + 1 if self._search.follows_on(acquired) else 0
         if self._unbroken < _CLOCK_CHECKS[0] or self._unbroken % _CLOCK_CHECKS[1] == 0:
             self._drift.update(clock.drift(raw, acquired.frequency), clock.variance)
-        drift = self._drift.value.real
+        drift = self._drift.value.real * self._remedies.clock
         first = burst.body_start + clock.phase(raw, acquired.frequency, drift) + drift * clock.lead
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
@@ -165,7 +189,7 @@ class Synchronizer:
         powers, glimpses, clipped, blanked, leaks, noises = [], [], [], [], [], []
         for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
             match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
-            gone = self._blank(body, raws[antenna], mixer.dc, plan.timing, match)
+            gone = self._blank(body, raws[antenna], mixer.dc, plan.frequency, plan.timing, match)
             if gone is not None:
                 some = some[gone[np.arange(len(some)) * len(gone) // len(some)] == 0]
             powers.append(mixer.power if gone is None else mixer.quiet_power)
@@ -175,7 +199,7 @@ class Synchronizer:
             _native.to_unit_power(body)
             noises.append(self._blank.noise)
             leaks.append(
-                self._leak(body, plan.frequency, gone) if self._leak.usable else (0, False)
+                self._cancel_leak(body, plan.frequency, gone) if mixer.may_leak else _NO_LEAK
             )
         best = acquired.antenna
         self._search.note_noise(acquired, noises[best])
@@ -191,6 +215,13 @@ class Synchronizer:
             best,
             self.backlog.carriers(best),
             blanked[best],
-            leaks[best][0],
+            leaks[best].power,
         )
-        return found, any(foreign for _, foreign in leaks)
+        return found, any(leak.foreign for leak in leaks)
+
+    def _cancel_leak(self, body: Samples, frequency: float, gone: Floats | None) -> Leak:
+        """Return the sender's leak, which it takes out of the body in place."""
+        leak = self._leak.measure(body, frequency, gone) if self._leak.usable else _NO_LEAK
+        if leak.knots is not None and self._remedies.leak:
+            self._leak.subtract(body, leak.knots, gone)
+        return leak
