@@ -1,12 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Coverage-guided fuzzing of the parsers: fuzz.py TARGET [libFuzzer's options]."""
 
+import bz2
 import contextlib
+import gzip
 import io
+import lzma
 import sys
 import tarfile
 import tempfile
 import warnings
+import zipfile
 import zlib
 from collections import Counter
 from pathlib import Path
@@ -109,18 +113,55 @@ def profile(data):
             assert min(parse_profile(text).delays_ns) >= 0
 
 
-def recording(name, content):
+def recording(name, content, most=None):
+    """Returns the number of samples that are read, or None after a refusal."""
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         (path := Path(folder, name)).write_bytes(content)
         Path(folder, "x.sigmf-data").write_bytes(bytes(32))
-        with contextlib.suppress(ValueError):
-            assert sum(map(len, open_recording(str(path), stack, None, None).chunks())) <= max(
-                len(content), 16
-            )
+        if name.endswith("collection"):
+            Path(folder, "x.sigmf-meta").write_text('{"global": {"core:datatype": "ri8"}}')
+        with contextlib.suppress(ValueError, FileNotFoundError):
+            count = sum(map(len, open_recording(str(path), stack, None, None).chunks()))
+            assert count <= (most or max(len(content), 32))
+            return count
+    return None
+
+
+def changed(content, data):
+    """Each three bytes of `data` give a place in the content, and its new value."""
+    content = bytearray(content)
+    for high, low, value in zip(data[::3], data[1::3], data[2::3]):
+        content[(256 * high + low) % len(content)] = value
+    return bytes(content)
 
 
 def wav(data):
+    """Any fmt chunk; and any chunks after a good one, which a stream must read as a file does."""
     recording("x.wav", b"RIFF\0\0\0\0WAVEfmt " + data)
+    mono = b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\1\0\1\0\x40\x1f\0\0\0\0\0\0\3\0\x18\0"
+    for content in (mono + data, mono + b"data\3\0\0\0abc\0" + data):
+        streamed = recording("x.wav.gz", gzip.compress(content, mtime=0), len(content))
+        assert recording("x.wav", content) == streamed
+
+
+def compressed(data):
+    """Bytes of two joined members, or of a zip archive, change."""
+    samples = bytes(range(64))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as zipped:
+        zipped.writestr(zipfile.ZipInfo("x.cs8"), samples, zipfile.ZIP_DEFLATED)
+    members = (
+        gzip.compress(samples, mtime=0),
+        lzma.compress(samples, preset=0),
+        bz2.compress(samples, 1),
+    )
+    for content in (*(2 * member for member in members), file.getvalue()):
+        recording("x.cs8", changed(content, data), 1 << 24)
+
+
+def collection(data):
+    start = b'{"collection": {"core:streams": [["x", ""], '
+    recording("x.sigmf-collection", start + data + b"]}}")
+    recording("x.sigmf-collection", changed(start + b'{"name": "x"}]}}', data))
 
 
 def npy(data):

@@ -36,6 +36,19 @@ def read(name, format=None):
         return np.concatenate(list(recording.chunks())), recording
 
 
+def chunk(kind, body):
+    return kind + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+
+
+def fmt_chunk(channels=2, bits=16, rate=48_000, coding=1):
+    frame = channels * bits // 8
+    return chunk(b"fmt ", struct.pack("<HHIIHH", coding, channels, rate, rate * frame, frame, bits))
+
+
+def riff(*chunks):
+    return chunk(b"RIFF", b"WAVE" + b"".join(chunks))
+
+
 def file_packet(offset, size, chunk, digest=b""):
     size = 2**64 - 1 if size is None else size
     return struct.pack(">2sBBIQQ", b"OF", 1, bool(digest), 7, offset, size) + chunk + digest

@@ -6,6 +6,7 @@ import contextlib
 import io
 import json
 import os
+import struct
 import tarfile
 import tracemalloc
 
@@ -18,12 +19,21 @@ import scipy.signal
 from gnuradio import blocks, gr
 from gnuradio.otfs import Preset
 from gnuradio.otfs._io import transfer
-from gnuradio.otfs._io.recordings import open_recording, wav
+from gnuradio.otfs._io.recordings import open_recording
 from gnuradio.otfs._io.spectrum import Spectrum
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from modem_support import transmit, with_noise
-from recording_support import DATA, encode, file_packet, read, received, write_meta
+from recording_support import (
+    DATA,
+    chunk,
+    encode,
+    file_packet,
+    fmt_chunk,
+    read,
+    received,
+    write_meta,
+)
 from reference import gaussian
 from support import command, command_json, tag, wait
 
@@ -108,7 +118,12 @@ def test_file_meta_sink(detached):
 def write_long_wav(length, stated, after=b""):
     """A sparse file, whose last samples are SHORT."""
     with open("x.wav", "wb") as file:
-        file.write(wav.header(4e6, stated // 8))
+        rf64 = stated >= 2**32
+        file.write((b"RF64" if rf64 else b"RIFF") + b"\xff\xff\xff\xffWAVE")
+        file.write(chunk(b"ds64", struct.pack("<QQQI", 0, stated, 0, 0)) * rf64)
+        file.write(
+            fmt_chunk(2, 32, 4_000_000, 3) + b"data" + struct.pack("<I", min(stated, 2**32 - 1))
+        )
         file.seek(length - SHORT.nbytes, os.SEEK_CUR)
         file.write(SHORT.tobytes() + after)
 
@@ -128,6 +143,7 @@ def test_a_chunk_after_a_long_wav_files_samples_is_left_out(stated):
         assert open_recording("x.wav", stack, None, None).promised == 2**30 + 1000
 
 
+@pytest.mark.filterwarnings("ignore:.*longer than its header says")
 @pytest.mark.parametrize("stated", [0, 56])
 def test_a_wav_file_whose_length_was_never_brought_up_to_date(stated):
     write_long_wav(SHORT.nbytes, stated)

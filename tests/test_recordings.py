@@ -152,7 +152,7 @@ def test_each_mistake_gets_its_likely_cause(samples):
         (["air", "--preset", "wide"], 2, "--preset narrow"),
         (["mirrored.cf32"], 1, "swapped"),
         (["silent.cf32"], 1, "zeros"),
-        (["mono.wav"], 2, "1 channels"),
+        (["mono.wav"], 2, "slower --preset"),
         (["absent"], 1, "No such file"),
     ]:
         assert message in command("rx", "--from", *arguments, "--out", "got", status=status).stderr
@@ -167,7 +167,7 @@ def test_each_mistake_gets_its_likely_cause(samples):
         "[]",
         "{}",
         '{"global": {"core:datatype": 3}}',
-        '{"global": {"core:datatype": "rf32_le"}}',
+        '{"global": {"core:datatype": "cf16_le"}}',
         '{"global": {"core:datatype": "ci8"}, "captures": [4]}',
         '{"global": {"core:datatype": "ci8", "core:sample_rate": -1}}',
         '{"global": {"core:datatype": "ci8"}, "annotations": 7}',

@@ -200,3 +200,12 @@ def test_a_file_that_crashes_scipy_is_only_refused(tmp_path):
     (tmp_path / "bad.mat").write_bytes(content)
     with pytest.raises(ValueError, match="not a channel file that can be read"):
         otfs.channel_emulator(NARROW.frame, tmp_path / "bad.mat", 10)
+
+
+def test_inspect_counts_a_soundings_frames_and_rx_says_what_reads_them(sounding):
+    folder, report = sounding
+    done = command("inspect", "air.cf32", *RAW, cwd=folder)
+    assert "a sounding of 8 frames" in done.stdout and not done.stderr
+    assert f"SNR {report['snr_db']:.1f} dB" in done.stdout
+    said = command("rx", "--from", ROOT / "tests/data/sounding-1.sigmf-meta", status=1).stderr
+    assert "4 frames were found" in said and "otfs sound --from" in said

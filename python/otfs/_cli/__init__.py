@@ -2,14 +2,16 @@
 """The otfs command. Results go to stdout; progress, logs and errors to stderr."""
 
 import argparse
+import math
 import os
 import re
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
 
 import threadpoolctl
@@ -26,6 +28,7 @@ from . import (
     link,
     loopback,
     nmse,
+    output,
     per,
     preset,
     reproduce,
@@ -34,6 +37,7 @@ from . import (
     tx,
 )
 
+_REPEAT_SECONDS = 2
 _COMMANDS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
@@ -82,7 +86,27 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
 
 @cache
 def _warn_once(text: str) -> None:
-    stdio.say(f"warning: {text}")
+    with suppress(OSError):  # while a PlutoSDR runs, sys.stderr is not the one that cannot fail
+        stdio.say(f"warning: {text}")
+
+
+def _end_as_by_ctrl_c() -> None:
+    """Let SIGTERM and a closed terminal end a command as Ctrl-C does, keeping what is done.
+
+    A second Ctrl-C gives up on that. But a shell repeats the kernel's SIGHUP, and timeout(1) sends
+    its signal twice, so a repeat within a few seconds is the same request.
+    """
+    last = -math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() > last + _REPEAT_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, interrupt)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -90,11 +114,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
     args = _parser().parse_args(_attach_negatives(sys.argv[1:] if arguments is None else arguments))
     threadpoolctl.threadpool_limits(1)  # BLAS's threads would spin on the cores that ours need
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too keeps what is done
+    _end_as_by_ctrl_c()
+    output.tolerate_lost_stderr()
     try:
         # otfs grc becomes another program, whose stdout is its own.
         with nullcontext() if args.command == "grc" else stdio.reserve_stdout():
-            return _COMMANDS[args.command].run(args)
+            status = _COMMANDS[args.command].run(args)
+            output.flush()
+            return status
     except KeyboardInterrupt:
         print(f"otfs {args.command}: interrupted", file=sys.stderr)
         return 130

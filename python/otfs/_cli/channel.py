@@ -7,8 +7,8 @@ from contextlib import ExitStack
 
 from .._blocks.fading_channel import NoisyFading
 from .._dsp.fading import Fading
-from .._io import files, stdio
-from .._io.recorder import Destination, Recorder
+from .._io import stdio
+from .._io.recorder import Destination, Recorder, staged
 from .._io.recordings import open_recording
 from . import options, output, radio_options
 
@@ -19,6 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("output", help=f"{radio_options.DESTINATIONS}; any other name is a raw file")
     add("--rate", type=options.hertz, metavar="HZ", help="the sample rate (default: the input's)")
     radio_options.add_format(parser)
+    add(
+        "--output-format",
+        metavar="FORMAT",
+        help="of the samples written, like ci16 or ci8 (default: by the name's ending, or cf32)",
+    )
     add(
         "--snr",
         type=float,
@@ -33,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    fading, destination = options.channel_from(args), Destination(args.output, raw=True)
+    fading = options.channel_from(args)
+    destination = Destination(args.output, args.output_format, raw=True)
+    destination.check_complex()
     if not isinstance(fading, Fading):
         raise ValueError("--profile awgn has no fading: name a profile")
     with ExitStack() as stack:
@@ -52,14 +59,14 @@ def run(args: argparse.Namespace) -> int:
         used = (
             f"{described}{options.describe_antennas(args)}, SNR {args.snr:g} dB, seed {args.seed}"
         )
-        staged = stack.enter_context(files.staged(destination, args.force))
+        draft = stack.enter_context(staged(destination, args.force))
         recorder = Recorder(
-            staged, recording.rate, recording.centres, recording.preset, used, args.antennas
+            draft, recording.rate, recording.centres, recording.preset, used, args.antennas
         )
         stack.callback(recorder.close)
         for samples in recording.chunks():
             recorder.write(*channel(samples))
-        if recording.truncated and recording.raw:
+        if recording.raw and recording.stray_bytes and not recording.broke_off:
             raise ValueError(f"{args.input} ends inside a sample: check --format")
     if recording.truncated:
         stdio.say(f"{args.input} is truncated: it was read as far as it goes")

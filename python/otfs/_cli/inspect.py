@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .._blocks import pmts
-from .._io.listening import Feed, Listener
+from .._io.listening import Feed
+from .._io.sounder import Inspector
 from .._io.sources import Source, listen_to
 from . import options, output, plots, radio_options
 
@@ -45,13 +46,12 @@ class _Views:
 def run(args: argparse.Namespace) -> int:
     name = args.out or Path(args.recording).with_suffix(".png").name
     plots.check_name(name, args.force)
-    views_of: dict[Listener, _Views] = {}
+    views_of: dict[Inspector, _Views] = {}
 
-    def attach(feed: Feed, _: ExitStack) -> Listener:
+    def attach(feed: Feed, _: ExitStack) -> Inspector:
         views = _Views()
-        listener = Listener(
+        listener = Inspector(
             feed,
-            whole_spectrum=True,
             frames=views.add_frame,
             response=lambda message: views.latest.update(response=message),
             constellation=lambda message: views.latest.update(constellation=message),
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         )
     listener = heard.monitor
     used = radio_options.settings(listener.preset, listener.rate, heard.offset)
-    quality = radio_options.quality(listener.report())
+    quality = _quality(listener.report())
     title = f"{Path(args.recording).name}: {used}\n{quality}"
     title += f"\ntroubles: {', '.join(heard.warnings)}" * bool(heard.warnings)
     plots.save(_draw(title, views_of[listener], listener), name, args.force)
@@ -74,15 +74,28 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _draw(title: str, views: _Views, listener: Listener) -> Any:
+def _quality(report: dict[str, Any]) -> str:
+    if "sounding_frames" not in report:
+        return radio_options.quality(report)
+    return (
+        f"a sounding of {report['sounding_frames']} frames, which otfs sound --from analyses\n"
+        f"SNR {report['snr_db']:.1f} dB, {radio_options.offsets(report)}"
+    )
+
+
+def _draw(title: str, views: _Views, listener: Inspector) -> Any:
     picture = plots.figure(11, 7.5)
     (response, points), (spectrum, snr) = picture.subplots(2, 2)
     picture.suptitle(title.replace("$", r"\$"), fontsize=11, wrap=True)
+    # The packet receiver takes a sounding's OFDM frames for OTFS, so its symbols and its SINR
+    # would be false.
+    sounding = "sounding_frames" in listener.report()
     if views.latest:
         plots.draw_response(response, pmts.read_response(views.latest["response"]))
+        symbols = pmts.pdu_data(views.latest["constellation"])
         plots.draw_constellation(
             points,
-            pmts.pdu_data(views.latest["constellation"]),
+            listener.sounding_symbols if sounding else symbols,
             "Equalized symbols of a late frame",
         )
     response.set_title("Delay-Doppler response of a late frame")
@@ -93,7 +106,10 @@ def _draw(title: str, views: _Views, listener: Listener) -> Any:
         ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
     )
     times = [facts["sample"] / listener.preset.sample_rate for facts in views.history]
-    for key, label in (("snr_db", "by the pilots"), ("sinr_db", "SINR after equalizing")):
+    curves = {"snr_db": "by the pilots"} | (
+        {} if sounding else {"sinr_db": "SINR after equalizing"}
+    )
+    for key, label in curves.items():
         snr.plot(times, [facts[key] for facts in views.history], ".-", label=label)
     snr.legend()
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")

@@ -1,13 +1,56 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What commands show: their progress and their results."""
 
+import errno
+import io
 import json
+import os
+import stat
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import tqdm
 
-from .._io import stdio
+from .._io import files, stdio
+
+
+def _is_dead_terminal(descriptor: int, error: OSError) -> bool:
+    return error.errno == errno.EIO and stat.S_ISCHR(os.fstat(descriptor).st_mode)
+
+
+class _Stderr(io.FileIO):
+    """Drops what cannot be written, as to a closed terminal or a full disk: the failure of a
+    message must not end the work that it is about, and there is nowhere to report it."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError:
+            return len(data)
+
+
+def tolerate_lost_stderr() -> None:
+    """Make every later write to sys.stderr succeed."""
+    raw = _Stderr(2, "w", closefd=False)
+    encoding = getattr(sys.stderr, "encoding", None)
+    sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", write_through=True)
+
+
+@contextmanager
+def _writing_stdout() -> Iterator[None]:
+    """A closed terminal is no error, so that a command still saves its files. Other errors are."""
+    try:
+        with files.named_errors("stdout"):
+            yield
+    except OSError as error:
+        descriptor = stdio.stdout().fileno()
+        dead = _is_dead_terminal(descriptor, error)
+        with open(os.devnull, "wb") as nowhere:  # or what is still buffered would fail again
+            os.dup2(nowhere.fileno(), descriptor)
+        if not dead:
+            raise
 
 
 def progress(total: int | None, unit: str) -> Any:
@@ -31,14 +74,29 @@ def to_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False)
 
 
+def duration(seconds: float, on_air: bool) -> str:
+    """Return the words for how long a signal lasts, from a radio or in a recording."""
+    return f"{seconds:.3g} s {'on the air' if on_air else 'of signal'}"
+
+
 def show(text: str = "") -> None:
-    """A line of the result."""
-    print(text, file=stdio.stdout())
+    """Print a line of the result."""
+    with _writing_stdout():
+        print(text, file=stdio.stdout())
+
+
+def flush() -> None:
+    """Write out what show() has buffered."""
+    with _writing_stdout():
+        stdio.stdout().flush()
 
 
 def summary(text: str, beside: str | None) -> None:
-    """The result, unless the command's data has been told to go to stdout."""
-    print(text, file=sys.stderr if stdio.is_stdout(beside) else stdio.stdout())
+    """Print the result: on stderr if the command's data, named `beside`, goes to stdout."""
+    if stdio.is_stdout(beside):
+        print(text, file=sys.stderr)
+    else:
+        show(text)
 
 
 def print_json(value: Any) -> None:

@@ -14,8 +14,10 @@ from .._io.sources import Source
 from .._modem.preset import Preset
 from . import options
 
-RECORDINGS = "SigMF, WAV, .npy, .mat, a File Meta Sink's or gqrx's file, a raw file, or -"
-DESTINATIONS = "NAME.sigmf-meta, .sigmf, .cf32, .wav, .npy or .mat, or -"
+RECORDINGS = (
+    "SigMF, WAV, .npy, .mat, a File Meta Sink's or gqrx's file, a raw file, or -; compressed or not"
+)
+DESTINATIONS = "NAME.sigmf-meta, .sigmf, .cf32, .cs16, .cs8, .wav, .npy or .mat, or -"
 
 
 def add_signal(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +56,8 @@ def add_tuning(parser: argparse.ArgumentParser, *directions: str) -> None:
 
 def add_format(parser: Any) -> None:
     parser.add_argument(
-        "--format", help="of a raw file: cf32, ci16, ci8 or cu8; with _be if big-endian"
+        "--format",
+        help="of the samples: cf32, ci16, ci8, cu8, or real ones like ri16; with _be if big-endian",
     )
 
 
@@ -65,7 +68,8 @@ def add_recording(parser: argparse.ArgumentParser) -> None:
         "--offset",
         type=options.hertz,
         metavar="HZ",
-        help="of the signal above the recording's centre (default: by --freq, or else found)",
+        help="of the signal above the recording's centre (default: 0 to write; to read, by --freq, "
+        "or else found)",
     )
 
 
@@ -121,7 +125,8 @@ def source_from(name: str, args: argparse.Namespace) -> Source:
 
 def target_from(name: str, args: argparse.Namespace) -> Target:
     tuning = tuning_from(args, "tx") if is_radio(name) else None
-    return Target(name, tuning, args.rate, frequency_from(args), args.force)
+    written = args.force, args.format, args.offset or 0.0
+    return Target(name, tuning, args.rate, frequency_from(args), *written)
 
 
 def decoding_from(args: argparse.Namespace) -> Decoding:

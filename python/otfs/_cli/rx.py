@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from .._io.reception import receive
-from .._io.stdio import say
+from .._io.recorder import Destination
+from .._io.stdio import is_stdout, say
 from . import options, output, radio_options
 
 _RANGES_SHOWN = 20
@@ -21,8 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{radio_options.RECORDINGS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
     )
     add("--out", "--output", help="a file; - for stdout; or udp:[HOST:]PORT (default: only verify)")
+    add("--record", metavar="NAME", help="also save the samples; SigMF annotates each frame")
     add(
-        "--record", metavar="NAME", help="also save the samples as SigMF, with each frame annotated"
+        "--record-format",
+        metavar="FORMAT",
+        help="of the samples saved, like ci16 or ci8 (default: by the name's ending, or cf32)",
     )
     add("--duration", type=float, metavar="SECONDS", help="stop after this much signal")
     radio_options.add_signal(parser)
@@ -35,12 +39,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_tuning(parser, "rx")
 
 
+def _destination(args: argparse.Namespace) -> Destination | None:
+    if not args.record:
+        if args.record_format:
+            raise ValueError("--record-format has nothing to act on: give --record too")
+        return None
+    if is_stdout(args.record):
+        raise ValueError("--record needs a name: stdout is for --out")
+    destination = Destination(args.record, args.record_format)
+    destination.check_complex()
+    return destination
+
+
 def run(args: argparse.Namespace) -> int:
     source = radio_options.source_from(args.source, args)
-    decoding = radio_options.decoding_from(args)
+    decoding, record = radio_options.decoding_from(args), _destination(args)
     with output.progress(None, "packet") as bar:
         heard, file = receive(
-            source, decoding, args.out, args.record, args.force, partial(output.advance, bar)
+            source, decoding, args.out, record, args.force, partial(output.advance, bar)
         )
     report = heard.report() | file
     used = radio_options.settings(heard.monitor.preset, heard.monitor.rate, heard.offset)

@@ -113,9 +113,10 @@ def _send(args: argparse.Namespace) -> int:
     }
     report |= {"sample_rate": sent.rate, "modulation": args.modulation}
     text = (
-        f"{radio_options.settings(preset, sent.rate)}, {args.modulation.upper()}, to {target}\n"
+        f"{radio_options.settings(preset, sent.rate, target.offset)}, {args.modulation.upper()}, "
+        f"to {target}\n"
         f"sent {sent.counts['frames']} frames, OTFS and OFDM in turn, "
-        f"{sent.air_seconds:.3g} s on the air"
+        f"{output.duration(sent.air_seconds, on_air=target.recording is None)}"
     )
     output.summary(output.to_json(report) if args.json else text, beside=args.to)
     return 130 if sent.interrupted and total else 0

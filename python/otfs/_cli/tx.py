@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_coding(parser)
     options.add_json(parser)
     options.add_force(parser)
+    radio_options.add_recording(parser)
     radio_options.add_tuning(parser, "tx")
 
 
@@ -59,7 +60,7 @@ def _packets(
     if checks.whole("--repeat", args.repeat, 0) == 0 and destination:
         raise ValueError("a recording must end: give --repeat a number of rounds, like --repeat 3")
     file = sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))  # noqa: SIM115
-    files.check_not_reading(destination.files if destination else [], file)
+    files.check_not_reading(destination.files if destination else [], [file])
     return transfer.file_packets(file, args.repeat or math.inf)
 
 
@@ -84,9 +85,10 @@ def run(args: argparse.Namespace) -> int:
     summary |= report | {"preset": preset._name, "sample_rate": rate}
     summary |= coding._asdict()
     text = (
-        f"{radio_options.settings(preset, rate)}, {coding}, to "
+        f"{radio_options.settings(preset, rate, target.offset)}, {coding}, to "
         f"{target}\n"
-        f"sent {counts['packets']} packets in {counts['frames']} frames, {seconds:.3g} s on the air"
+        f"sent {counts['packets']} packets in {counts['frames']} frames, "
+        f"{output.duration(seconds, on_air=target.recording is None)}"
     )
     if report["packets_dropped"]:
         text += f"; {report['packets_dropped']} came faster than the air and were dropped"

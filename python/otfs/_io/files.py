@@ -1,18 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files that are written without destroying anything."""
+"""Files that are written without destroying anything, and whose errors give their name."""
 
-import copy
 import errno
 import io
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from . import stdio
-from .recorder import Destination
+
+
+@contextmanager
+def named_errors(name: str | Path) -> Iterator[None]:
+    """Put this name in any OSError. The system gives none for a failed write, and for a draft it
+    gives one that the user has never seen."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror:
+            error.filename = str(name)
+        raise
+
+
+class _NamedFile(io.FileIO):
+    """An unbuffered file whose errors give the name `shown`."""
+
+    def __init__(self, file: Path | int, mode: str, shown: str | Path) -> None:
+        self._shown = shown
+        with named_errors(shown):
+            super().__init__(file, mode)
+
+    def write(self, data: Any) -> int:
+        with named_errors(self._shown):
+            return super().write(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        with named_errors(self._shown):
+            return super().truncate(size)
+
+    def close(self) -> None:
+        with named_errors(self._shown):
+            super().close()
+
+
+def temporary() -> BinaryIO:
+    """Return a file with no name, to write and read back. Its errors name its folder."""
+    shown = f"a temporary file in {tempfile.gettempdir()} (TMPDIR names another folder)"
+    with tempfile.TemporaryFile() as file:
+        return io.BufferedRandom(_NamedFile(os.dup(file.fileno()), "r+", shown))
+
+
+def open_in_place(name: str | Path) -> io.FileIO:
+    """Return the file, device or stdout of this name, emptied and unbuffered, for writing."""
+    if stdio.is_stdout(name):
+        return _NamedFile(os.dup(stdio.stdout().fileno()), "w", "stdout")
+    return _NamedFile(Path(name), "w", name)
 
 
 def check_writable(name: str | Path | None, force: bool) -> None:
@@ -30,53 +75,46 @@ def check_writable(name: str | Path | None, force: bool) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
-def check_not_reading(paths: list[Path], file: IO[bytes]) -> None:
+def check_not_reading(paths: list[Path], inputs: Sequence[IO[bytes]]) -> None:
     """Recordings are written in place, so not even --force may name their own input."""
-    with suppress(io.UnsupportedOperation):  # a member of a zip archive has no descriptor
-        status = os.fstat(file.fileno())
-        for path in paths:
-            if path.is_file() and os.path.samestat(path.stat(), status):
-                raise ValueError(f"{path} is the file being read: write to another name")
+    statuses = [os.fstat(file.fileno()) for file in inputs]
+    for path in paths:
+        if path.is_file() and any(os.path.samestat(path.stat(), own) for own in statuses):
+            raise ValueError(f"{path} is the file being read: write to another name")
 
 
 @contextmanager
 def create(
-    name: str | Path, force: bool, wanted: Callable[[], bool] = lambda: True
+    name: str | Path,
+    force: bool,
+    wanted: Callable[[], bool] = lambda: True,
+    keep_part: bool = False,
 ) -> Iterator[BinaryIO]:
-    """A file that takes its name only once it is whole, so that a failure destroys nothing."""
+    """Yield a file that takes its name only once it is whole, so that a failure destroys nothing.
+
+    Args:
+        wanted: is asked at the end whether the file is to exist at all.
+        keep_part: after a failure, keep what was written, unless that would replace a file.
+    """
     check_writable(name, force)
     path = Path(name)
-    if stdio.is_stdout(name):
-        yield stdio.stdout().buffer
-        return
-    if path.exists() and not path.is_file():  # a device or a pipe
-        with path.open("wb") as file:
-            yield file
+    if stdio.is_stdout(name) or (path.exists() and not path.is_file()):  # a device or a pipe
+        with io.BufferedWriter(open_in_place(name)) as stream:
+            yield stream
         return
     path = path.resolve()
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial, whole = path.with_name(f".{path.name}.{os.getpid()}.partial"), False
     try:
-        with partial.open("w+b") as file:
+        with io.BufferedRandom(_NamedFile(partial, "w+", name)) as file:
             yield file
-        if wanted():
-            partial.replace(path)
+        whole = True
     finally:
-        partial.unlink(missing_ok=True)
-
-
-@contextmanager
-def staged(destination: Destination, force: bool) -> Iterator[Destination]:
-    """As create(), for a recording: the same, in a folder from which it moves once it is whole."""
-    for path in destination.files:
-        check_writable(path, force)
-    if not destination.files or any(p.exists() and not p.is_file() for p in destination.files):
-        yield destination
-        return
-    targets = [path.resolve() for path in destination.files]
-    with tempfile.TemporaryDirectory(".partial", ".otfs", targets[0].parent) as folder:
-        draft = copy.copy(destination)
-        draft.files = [Path(folder, path.name) for path in destination.files]
-        yield draft
-        for path, target in zip(draft.files, targets):
-            if path.exists():
-                path.replace(target)
+        with named_errors(name):
+            try:
+                if whole and wanted():
+                    partial.replace(path)
+                elif keep_part and wanted() and not path.exists() and partial.stat().st_size:
+                    partial.replace(path)
+                    stdio.say(f"{name} keeps what had arrived, which is not verified")
+            finally:
+                partial.unlink(missing_ok=True)

@@ -24,6 +24,10 @@ _MOST_RETRIES = 2
 _UNKNOWN = (
     "it may hold no gr-otfs signal, or too weak a one; or --preset, --rate or --format is wrong"
 )
+_UNREAD = (
+    "they may be too weak, or of another preset or kind: otfs sound --from reads a sounding, and "
+    "otfs rx reads packets"
+)
 
 
 @dataclass(frozen=True)
@@ -112,14 +116,16 @@ class Playback:
         if first.delivered:
             return first
         seen, reach = first.spectrum.signals(), MAX_OFFSET * self.preset.symbol_rate
+        if self.recording.format.real:  # the negative frequencies are a mirror image
+            seen = [place for place in seen if place > 0]
         if first.last and any(abs(place - self.offset) < 2 * reach for place in seen):
             return first
         self._sightings = [place for place in seen if abs(place - self.offset) > reach / 2]
         told = self._by_frequency or self._request.offset is not None
-        if told or first.cut_short or not self.recording.size:  # a pipe cannot be read again
+        if told or first.cut_short or self.recording.from_pipe:
             return first
         for place in self._sightings[:_MOST_RETRIES]:
-            self.offset, self.recording = round(place, -3), self._open()
+            self.offset, self.recording = self._rounded(place), self._open()
             if (again := attempt()).delivered:
                 self._sightings = []
                 found = self._place(self.offset + again.report()["carrier_offset_hz"])
@@ -130,15 +136,21 @@ class Playback:
         self.offset = 0.0
         return first
 
+    def _rounded(self, hertz: float) -> float:
+        """Return a frequency to the kilohertz, or finer for a signal under a megahertz wide."""
+        return round(hertz, max(-3, 3 - math.floor(math.log10(self.preset.symbol_rate))))
+
     def _place(self, where: float) -> str:
-        """As the option that would tune there."""
-        text = f"--offset {round(where, -3) / 1e6:g}M"
+        """Return the option that would tune this far from the centre."""
+        unit, scale = ("M", 1e6) if self.rate >= 1e6 else ("k", 1e3)
+        text = f"--offset {self._rounded(where) / scale:g}{unit}"
         if self.recording.frequency is None:
             return text
-        return f"{text}, which is --freq {round(self.recording.frequency + where, -3) / 1e6:.10g}M"
+        frequency = self._rounded(self.recording.frequency + where)
+        return f"{text}, which is --freq {frequency / 1e6:.10g}M"
 
     def remarks(self, listener: Monitor) -> list[str]:
-        """Whether the recording was cut short, and why it gave nothing."""
+        """Return lines that say if the recording was cut short, and why it gave nothing."""
         name, recording, remarks = self._request.name, self.recording, []
         if recording.truncated:
             remarks.append(
@@ -147,8 +159,14 @@ class Playback:
             )
         elsewhere = self._sightings and f"a signal seems to be at {self._place(self._sightings[0])}"
         if not listener.last:
-            cause = recording.size and diagnosis.explain(name, self._request.format, listener)
-            remarks.append(f"no frames were found in {name}: {cause or elsewhere or _UNKNOWN}")
+            cause = not recording.from_pipe and diagnosis.explain(
+                name, self._request.format, listener
+            )
+            if count := listener.witness.frames:
+                found = f"{count} frames were found in {name}, but none could be read"
+                remarks.append(f"{found}: {cause or elsewhere or _UNREAD}")
+            else:
+                remarks.append(f"no frames were found in {name}: {cause or elsewhere or _UNKNOWN}")
         elif elsewhere:
             remarks.append(f"those frames may be an alias, with a false offset: {elsewhere}")
         return remarks

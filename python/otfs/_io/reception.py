@@ -2,7 +2,6 @@
 """Receiving a file or datagrams, and keeping the samples if asked."""
 
 import os
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -26,12 +25,12 @@ class _FileOut:
             or stdio.is_stdout(name)
             or (os.path.exists(name) and not os.path.isfile(name))
         ):
-            self._file: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self._file: IO[bytes] = stack.enter_context(files.temporary())
             if name is not None:
                 self._target = stack.enter_context(files.create(name, force))
         else:
             self._file = stack.enter_context(
-                files.create(name, force, lambda: self.assembler.started)
+                files.create(name, force, lambda: self.assembler.started, keep_part=True)
             )
         self.assembler = transfer.Assembler(self._file)
 
@@ -80,15 +79,12 @@ def receive(
     source: Source,
     decoding: Decoding,
     out: str | None,
-    record: str | None,
+    copy: Destination | None,
     force: bool,
     progress: Callable[[int], None],
 ) -> tuple[Heard[Listener], dict[str, Any]]:
-    """Also returns the state of the file, unless `out` is a UDP address. A radio is left once the
-    file is complete."""
-    if stdio.is_stdout(record):
-        raise ValueError("--record needs a name: stdout is for --out")
-    copy = Destination(record) if record else None
+    """Return what was heard, and the state of the file unless `out` is a UDP address. The samples
+    are recorded to `copy`. A radio is left once the file is complete."""
     for path in copy.files if copy else []:
         files.check_writable(path, force)
 

@@ -18,6 +18,7 @@ from .._modem.preset import Preset
 from . import files
 from .radios import Radio, Tuning, check_load, open_radio
 from .recorder import Destination, Recorder
+from .tuner import Upconverter
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
 _STALL_SECONDS = 5.0
@@ -115,13 +116,19 @@ class Sender:
 class Target:
     name: str
     tuning: Tuning | None  # of a radio
-    rate: float | None  # these three are for a recording
+    rate: float | None  # the rest are for a recording
     frequency: float | None
     force: bool
+    format: str | None = None
+    offset: float = 0.0  # of the signal from the recording's centre
+
+    def __post_init__(self) -> None:
+        if self.tuning and self.offset:
+            raise ValueError("--offset is for recordings: a radio is tuned by --freq alone")
 
     @cached_property
     def recording(self) -> Destination | None:
-        return None if self.tuning else Destination(self.name)
+        return None if self.tuning else Destination(self.name, self.format)
 
     def __str__(self) -> str:
         return str(self.recording or self.name)
@@ -171,11 +178,12 @@ def send(
             tx = make(until_stopped(), rate)
             for path in destination.files:
                 files.check_writable(path, target.force)
-            recorder = Recorder(
-                destination, rate, [(0, target.frequency)] if target.frequency else [], preset
-            )
+            shift = Upconverter(target.offset, rate, preset, destination.format.real)
+            centres = [(0, target.frequency - target.offset)] if target.frequency else []
+            recorder = Recorder(destination, rate, centres, preset)
             stack.callback(recorder.close)
-            graph.connect(*(ends := [tx, endpoints.FunctionSink(recorder.write)]))
+            sink = endpoints.FunctionSink(lambda samples: recorder.write(shift(samples)))
+            graph.connect(*(ends := [tx, sink]))
 
         interrupted = endpoints.run(
             graph, ends, tick, finish, sender.longest_drain if sender else 0

@@ -2,7 +2,6 @@
 """The two ends of a sounding, as blocks on a feed."""
 
 import pickle
-import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,12 +14,13 @@ from .._blocks.air import SYNC_TAG, decibels
 from .._blocks.receiver_stages import synchronizer
 from .._dsp import measured
 from .._dsp.checks import Samples
+from .._dsp.equalizer import equalize
 from .._dsp.waveform import modulate
 from .._modem.preset import Preset
 from .._sound.analysis import Analysis, FrameReader
 from .._sound.frames import SoundingFrames
 from . import files
-from .listening import Feed, Monitor
+from .listening import Decoding, Feed, Listener, Monitor
 
 _QUIET_SECONDS = 2.0
 _CHECKED_EVERY = 64  # frames, for the warnings
@@ -84,7 +84,7 @@ class SoundingReceiver(Monitor):
 
     def __init__(self, feed: Feed, most_frames: int | None = None) -> None:
         preset, self.frames, self._most = feed.preset, 0, most_frames
-        self._spool, self._read = tempfile.TemporaryFile(), FrameReader(preset)  # noqa: SIM115
+        self._spool, self._read = files.temporary(), FrameReader(preset)
         sink = endpoints.FrameSink(self._take, preset._burst.body_length, SYNC_TAG)
         sync = synchronizer(preset)
         super().__init__(feed, [*rates.to_modem(feed.rate, preset), sync, sink], sync)
@@ -120,6 +120,54 @@ class SoundingReceiver(Monitor):
             for done in range(self.frames):
                 analysis.add(*pickle.load(spool))
                 progress(done + 1)
+
+
+class Inspector(Listener):
+    """The packet receiver, for a recording that may turn out to hold a sounding instead.
+
+    A sounding's frames have no header, so the packet receiver can read none of them. A second
+    synchronizer looks for them on the first antenna, until a packet shows that there is no need.
+    """
+
+    def __init__(self, feed: Feed, **handlers: Callable[[Any], None]) -> None:
+        from gnuradio import blocks, gr
+
+        super().__init__(feed, Decoding(), copy=None, whole_spectrum=True, **handlers)
+        preset = feed.preset
+        self._read, self._gate = FrameReader(preset), blocks.copy(gr.sizeof_gr_complex)
+        self.sounding_frames, self._snr_sum, self._carrier_sum = 0, 0.0, 0.0
+        self.sounding_symbols: Samples = np.empty(0, np.complex64)  # the last frame's, equalized
+        sink = endpoints.FrameSink(self._identify, preset._burst.body_length, SYNC_TAG)
+        chain = [self._gate, *rates.to_modem(feed.rate, preset), synchronizer(preset), sink]
+        feed.graph.connect(feed.tuners[0] if feed.tuners else (feed.source, 0), *chain)
+        self._chain = chain  # a flowgraph does not keep its Python blocks alive
+        self.ends.append(sink)
+
+    @property
+    def delivered(self) -> int:
+        return super().delivered or self.sounding_frames
+
+    def _identify(self, body: Samples, tag: Any) -> None:
+        if super().delivered:
+            self._gate.set_enabled(False)
+            return
+        label, received, found = self._read(body)
+        if label:
+            sync, frame = pmt.to_python(tag), self._read.frames.frames[label.waveform]
+            self.sounding_symbols = equalize(frame, received, found.channel, found.noise_var)
+            self.sounding_frames += 1
+            self._snr_sum += decibels(found.snr)
+            self._carrier_sum += sync["carrier_offset_hz"]
+            self.last = self.last or sync
+
+    def report(self) -> dict[str, Any]:
+        """Return the packet receiver's report. If that has read nothing but there is a sounding,
+        add `sounding_frames`, and give their mean SNR and carrier offset."""
+        report, count = super().report(), self.sounding_frames
+        if count and report["snr_db"] is None:
+            report |= {"sounding_frames": count, "snr_db": self._snr_sum / count}
+            report |= {"carrier_offset_hz": self._carrier_sum / count}
+        return report
 
 
 def leave_after_run(receiver: SoundingReceiver) -> None:

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Bringing a signal that was recorded off centre to zero frequency."""
+"""Mixing a signal between zero frequency and a place off the centre of a recording."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .. import _native
+from .._air.pulse import ROLL_OFF
+from .._dsp import checks
 from .._dsp.checks import Samples
+from .._modem.preset import Preset
 
 # The DC is a mean over this many samples, so that the signal leaks into it at -60 dB.
 _DC_MEMORY = 1 << 20
@@ -45,6 +48,38 @@ class _Mixer:
                 self._turns = (self._turns + (offset or 0) * len(piece)) % 1
             done, self._position = done + len(ahead), self._position + len(ahead)
         return out
+
+
+class Upconverter:
+    """y[n] = x[n] exp(j 2 pi offset n / rate), for a signal on its way into a recording.
+
+    Args:
+        offset: in hertz above the centre.
+        real: only the real part will be kept, which has a mirror image at -offset.
+    """
+
+    def __init__(self, offset: float, rate: float, preset: Preset, real: bool) -> None:
+        half_width = (1 + ROLL_OFF) * preset.symbol_rate / 2
+        low, high = half_width * real, rate / 2 - half_width
+        if low > high:
+            raise ValueError(
+                f"real samples at {rate:g} S/s cannot hold a signal {2 * half_width:g} Hz wide: "
+                f"give a --rate of {4 * half_width:g} or more, or a slower --preset"
+            )
+        if not low <= abs(checks.real("--offset", offset)) <= high:
+            harm = "overlap its mirror image" if abs(offset) < low else "pass half the sample rate"
+            raise ValueError(
+                f"at {offset:g} Hz from the centre the signal would {harm}: give an --offset from "
+                f"{low if real else -high:g} to {high:g} Hz"
+            )
+        self._step, self._turns = offset / rate, 0.0
+
+    def __call__(self, samples: Samples) -> Samples:
+        if not self._step:
+            return samples
+        turns = self._turns + self._step * np.arange(len(samples))
+        self._turns = (self._turns + self._step * len(samples)) % 1
+        return samples * np.exp(2j * np.pi * turns).astype(np.complex64)
 
 
 class Tuner(_native.Stage):

@@ -3,17 +3,21 @@
 
 import io
 import math
+import os
+import struct
 import tokenize
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from contextlib import ExitStack
+from typing import IO, Any
 
 import numpy as np
 
 from ..._dsp import checks
 from .. import formats
-from .recording import CHUNK_BYTES, Recording, read
+from .recording import Recording
+from .stream import CHUNK_BYTES, Stream
 
+NPY_MAGIC = b"\x93NUMPY"
 MAX_MAT_SAMPLES = 1 << 26  # it is loaded whole: 1 GiB in double precision
 _RATE_NAMES = ("fs", "rate", "samprate", "samplerate", "samplingrate")
 _CENTRE_NAMES = ("fc", "freq", "centerfreq", "centerfrequency", "centrefrequency")
@@ -21,17 +25,29 @@ _NUMERIC = ("double", "single", "int8", "uint8", "int16", "uint16", "int32", "ui
 
 
 def npy_header(samples: int) -> bytes:
-    """For complex floats. NumPy pads it to the same length whatever their number."""
+    """Return the header for complex floats, which has one length whatever their number."""
     text = io.BytesIO()
     facts = {"descr": "<c8", "fortran_order": False, "shape": (samples,)}
     np.lib.format.write_array_header_1_0(text, facts)
     return text.getvalue()
 
 
+def mat_matrix_header(samples: int) -> bytes:
+    """Return the start of a version 5 variable `samples`, with single-precision I and Q as two
+    rows. MATLAB stores a matrix by columns, so interleaved samples can follow as they come."""
+    int8, int32, uint32, single, matrix = 1, 5, 6, 7, 14  # the types of data elements
+    single_class = 7
+    parts = struct.pack("<4I", uint32, 8, single_class, 0)
+    parts += struct.pack("<4I", int32, 8, 2, samples)
+    parts += struct.pack("<2I8s", int8, len(b"samples"), b"samples")
+    parts += struct.pack("<2I", single, 8 * samples)
+    return struct.pack("<2I", matrix, len(parts) + 8 * samples) + parts
+
+
 def _layout(
     dtype: "np.dtype[Any]", shape: tuple[int, ...], name: object
 ) -> tuple[formats.Format, int]:
-    """The format, and the number of samples."""
+    """Return the format, and the number of samples."""
     long = [length for length in shape if length != 1]
     is_complex = dtype.kind == "c"
     kind, bits = ("f", 4 * dtype.itemsize) if is_complex else (dtype.kind, 8 * dtype.itemsize)
@@ -51,27 +67,45 @@ def _interleave(array: Any) -> Iterator[bytes]:
     return (array[start : start + step].tobytes() for start in range(0, len(array), step))
 
 
-def open_npy(file: io.BufferedReader, path: Path) -> Recording:
-    library = np.lib.format
+def _npy_samples(stream: Stream, length: int) -> Iterator[bytes]:
+    yield from stream.exactly(length)
+    after = yield from stream.wait_for(len(NPY_MAGIC))
+    if after == NPY_MAGIC:
+        checks.caution(
+            f"{stream.name} holds further arrays, which are left out: join them in one vector"
+        )
+        return
+    if after:  # a recorder was killed before it could bring the header up to date
+        checks.caution(f"{stream.name} is longer than its header says: all of it is read")
+    yield from stream.pieces()
+
+
+def open_npy(stream: Stream, stack: ExitStack) -> Recording:
+    library, name = np.lib.format, stream.name
+    file: Any = stream
     try:
         first = library.read_magic(file)[0] == 1
-        if not first and int.from_bytes(file.peek(4)[:4], "little") > CHUNK_BYTES:
+        if not first and int.from_bytes(stream.peek(4), "little") > CHUNK_BYTES:
             raise ValueError("it is too long")
         read_header = library.read_array_header_1_0 if first else library.read_array_header_2_0
         shape, by_columns, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError) as error:
-        raise ValueError(f"{path} has a damaged NumPy header ({error}): save it again") from None
-    format, count = _layout(dtype, shape, path)
+        raise ValueError(f"{name} has a damaged NumPy header ({error}): save it again") from None
+    format, count = _layout(dtype, shape, name)
     fastest = next((n for n in (shape if by_columns else shape[::-1]) if n != 1), 1)
     if dtype.kind == "c" or fastest == 2:
-        return Recording(file, read(file, count * format.size), format, promised=count)
-    if path.stat().st_size < file.tell() + count * format.size:
-        raise ValueError(f"{path} is cut short, and holds all of I before Q: save it again")
+        return Recording(name, _npy_samples(stream, count * format.size), format, promised=count)
+    file = stream.seekable_file(stack)
+    spare = os.fstat(file.fileno()).st_size - file.tell() - count * format.size
+    if spare < 0:
+        raise ValueError(f"{name} is cut short, and holds all of I before Q: save it again")
+    if spare:
+        checks.caution(f"{name} has {spare} bytes after its array, which are left out")
     planes = np.memmap(file, dtype, "r", file.tell(), shape, "F" if by_columns else "C")
-    return Recording(file, _interleave(planes), format)
+    return Recording(name, _interleave(planes), format)
 
 
-def _scipy(function: str, file: io.BufferedReader, path: Path, **options: Any) -> Any:
+def _scipy(function: str, file: IO[bytes], path: str, **options: Any) -> Any:
     import scipy.io
 
     file.seek(0)
@@ -91,7 +125,8 @@ def _scipy(function: str, file: io.BufferedReader, path: Path, **options: Any) -
         ) from None
 
 
-def open_mat(file: io.BufferedReader, path: Path, variable: str | None) -> Recording:
+def open_mat(stream: Stream, stack: ExitStack, variable: str | None) -> Recording:
+    file, path = stream.seekable_file(stack), stream.name
     listed = _scipy("whosmat", file, path)
     sizes = {name: math.prod(shape) for name, shape, kind in listed if kind in _NUMERIC}
     longest = max(sizes.values(), default=0)
@@ -109,6 +144,13 @@ def open_mat(file: io.BufferedReader, path: Path, variable: str | None) -> Recor
             f"{path}:{chosen[0]} is over the limit of {MAX_MAT_SAMPLES} values: write I and Q in "
             "turn to a .cf32 file with fwrite"
         )
+    others = [
+        name
+        for name, shape, kind in listed
+        if name != chosen[0] and kind != "char" and (name not in sizes or math.prod(shape) > 2)
+    ]
+    if others and not variable:
+        checks.caution(f"reading {path}:{chosen[0]}, and not {', '.join(others[:20])}")
     scalars = {name.lower().replace("_", ""): name for name, size in sizes.items() if size == 1}
     rate, centre = (
         next((scalars[name] for name in names if name in scalars), None)
@@ -118,7 +160,7 @@ def open_mat(file: io.BufferedReader, path: Path, variable: str | None) -> Recor
     samples = values[chosen[0]]
     format, _ = _layout(samples.dtype, samples.shape, f"{path}:{chosen[0]}")
     return Recording(
-        file,
+        path,
         _interleave(samples),
         format,
         checks.positive(rate, values[rate].item()) if rate else None,

@@ -5,7 +5,9 @@ import codecs
 import json
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
+
+from .stream import Stream
 
 _MOST_CHARACTERS = 1 << 20  # in one value
 _SPACE = re.compile(r"\s*")
@@ -14,7 +16,7 @@ _SPACE = re.compile(r"\s*")
 class JsonStream:
     """Raises ValueError for what is not JSON."""
 
-    def __init__(self, file: IO[bytes], size: int) -> None:
+    def __init__(self, file: Stream, size: int) -> None:
         start = file.read(min(size, 4))
         self._file, self._left = file, size - len(start)
         self._decode = codecs.getincrementaldecoder(json.detect_encoding(start))().decode

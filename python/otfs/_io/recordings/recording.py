@@ -1,55 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An open recording, whatever its form."""
 
-import lzma
-import os
-import select
-import sys
-import tarfile
-import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
 import numpy as np
 
+from ..._dsp import checks
 from ..._dsp.antennas import antenna_count
 from ..._dsp.checks import Samples
 from ..._modem.preset import Preset
 from ..._native import MAX_ANTENNAS
 from ..formats import Format
-
-DAMAGE = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError)
-CHUNK_BYTES = 1 << 20
-
-
-def read(file: IO[bytes], limit: float) -> Iterator[bytes]:
-    """Up to this many bytes. Stdin gives what it has, or after a while nothing, so that it delays
-    neither packets nor Ctrl-C."""
-    while limit > 0:
-        most = int(min(limit, CHUNK_BYTES))
-        if file is not sys.stdin.buffer:
-            data = file.read(most)
-        elif select.select([file], [], [], 0.2)[0]:
-            data = os.read(file.fileno(), most)
-        else:
-            yield b""
-            continue
-        if not data:
-            return
-        limit -= len(data)
-        yield data
+from .stream import CHUNK_BYTES, Damaged
 
 
 @dataclass
 class Recording:
-    file: IO[bytes]
-    data: Iterator[bytes]  # the samples, cut anywhere. It raises one of DAMAGE if it breaks off.
+    name: str  # for messages
+    data: Iterator[bytes]  # the samples, cut anywhere, as Stream.pieces() gives them
     format: Format
     rate: float | None = None
     promised: int = 0  # samples, by its metadata
-    size: int | None = None  # bytes; None for a pipe
+    files: list[IO[bytes]] = field(default_factory=list)  # all that it is read from
+    from_pipe: bool = False  # which cannot be read again
     raw: bool = False
     # (first sample, hertz), rising. If `may_retune`, reading can add to them.
     centres: list[tuple[int, float]] = field(default_factory=list)
@@ -57,28 +32,63 @@ class Recording:
     preset: Preset | None = None  # that of the command which wrote it
     channels: int = 1  # whose samples alternate
     samples_read: int = 0  # of each channel
-    truncated: bool = False
+    broke_off: bool = False  # `data` has ended early, or at damage
+    stray_bytes: int = 0  # after the last whole sample
+    truncated: bool = False  # either of these, or it has fewer samples than promised
 
     @property
     def frequency(self) -> float | None:
         return self.centres[0][1] if self.centres else None
 
+    @property
+    def file(self) -> list[IO[bytes]]:
+        """The same as `files`, by the name that sources.py uses."""
+        return self.files
+
+    @property
+    def stride(self) -> int:
+        """The bytes from one sample of a channel to its next."""
+        return self.format.size * self.channels
+
+    def reinterpret(self, format: Format) -> None:
+        """Take the same bytes as another format. I and Q, taken as real, are two channels."""
+        promised_bytes = self.promised * self.stride
+        if format.real and not self.format.real and not self.raw:
+            self.channels *= 2
+        self.format = format
+        self.promised = promised_bytes // self.stride
+
     def pieces(self) -> Iterator[bytes]:
-        """Of whole samples, of all channels."""
-        rest, size = b"", self.format.size * self.channels
+        """Yield whole samples of all channels: about a megabyte at a time from a file, and from a
+        pipe whatever has come. Sets `truncated` if the recording breaks off."""
+        held: list[bytes] = []
+        length, least = 0, 0 if self.from_pipe else CHUNK_BYTES // 2
+
+        def whole_samples() -> bytes:
+            nonlocal length
+            data = b"".join(held)
+            count, length = divmod(len(data), self.stride)
+            held[:] = [data[-length:]] if length else []
+            self.samples_read += count
+            return data[: count * self.stride]
+
         try:
             for data in self.data:
-                data = rest + data
-                count = len(data) // size
-                rest = data[count * size :]
-                self.samples_read += count
-                yield data[: count * size]
-        except DAMAGE:
-            self.truncated = True
-        self.truncated |= bool(rest) or self.samples_read < self.promised
+                held.append(data)
+                length += len(data)
+                if length >= least or not data:
+                    yield whole_samples()
+        except EOFError:
+            self.broke_off = True
+        except Damaged as error:
+            self.broke_off = True
+            checks.caution(f"{self.name} cannot be read to its end, as {error}")
+        yield whole_samples()
+        self.stray_bytes = length
+        self.truncated = self.broke_off or bool(length) or self.samples_read < self.promised
 
     def antennas(self, wanted: int | None) -> int:
-        """How many of its channels to use; by default all."""
+        """Return how many of its channels to use; by default all."""
         if wanted is None and self.channels > MAX_ANTENNAS:
             raise ValueError(
                 f"the recording has {self.channels} channels, and the receiver takes "
@@ -87,12 +97,14 @@ class Recording:
         if wanted is not None and antenna_count(wanted) > self.channels:
             raise ValueError(
                 f"--antennas {wanted} is more than the recording's {self.channels} channels: only "
-                "SigMF, with core:num_channels, holds several"
+                "SigMF and WAV hold several"
             )
+        if wanted is not None and wanted < self.channels:
+            checks.caution(f"{self.name} has {self.channels} channels: reading the first {wanted}")
         return wanted or self.channels
 
     def decode(self, data: bytes, antennas: int = 1, format: Format | None = None) -> Samples:
-        """The first channel, or a column for each of the first few."""
+        """Return the first channel, or a column for each of the first few."""
         columns = (format or self.format).decode(data).reshape(-1, self.channels)
         return columns[:, :antennas] if antennas > 1 else np.ascontiguousarray(columns[:, 0])
 

@@ -1,35 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF pairs and archives. The sigmf library would hold all of the metadata in memory, twice, and
-unpack a compressed archive there too."""
+"""A SigMF pair of metadata and samples. The sigmf library would hold all of the metadata in memory,
+twice, and unpack a compressed archive there too."""
 
-import bz2
-import gzip
 import itertools
-import lzma
 import math
 import re
-import tarfile
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import IO, Any
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from ..._dsp import checks
 from ..._modem.preset import PRESETS, Preset
 from .. import formats
+from . import compression
 from .json_stream import JsonStream
-from .recording import CHUNK_BYTES, DAMAGE, Recording, read
+from .recording import Recording
+from .stream import Stream
 
-_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-_DECOMPRESSORS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ": lzma.open,
-    b"BZh9": bz2.open,
-}
+Folder = Callable[[str], Stream]  # opens a file by its name, on a disk or in an archive
+
+_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
 _MOST_METADATA_BYTES, _MOST_CHANNELS = 1 << 28, 256
-_MOST_ENTRIES = {"annotations": 1 << 21, "captures": 1 << 17, "keys": 1000, "members": 1000}
+_MOST_ENTRIES = {"annotations": 1 << 21, "captures": 1 << 17, "keys": 1000}
 _OWN_PRESET = r"Preset\(symbol_rate=([\d.e+]+), M=(\d+), N=(\d+), taps=(\d+)\)"
 
 
@@ -79,8 +72,8 @@ def _capture(entry: Any) -> tuple[int, int, float | None]:
     )
 
 
-def _read_metadata(file: IO[bytes], size: int, name: Path) -> _Metadata:
-    meta = _Metadata()
+def _read_metadata(file: Stream) -> _Metadata:
+    meta, size = _Metadata(), file.size or _MOST_METADATA_BYTES
     try:
         if size > _MOST_METADATA_BYTES:
             raise ValueError(f"it is over the limit of {_MOST_METADATA_BYTES >> 20} MiB")
@@ -98,15 +91,15 @@ def _read_metadata(file: IO[bytes], size: int, name: Path) -> _Metadata:
                 stream.value()
         if not isinstance(meta.info, dict) or not isinstance(meta.info.get("core:datatype"), str):
             raise ValueError("it has no core:datatype")
-    except (ValueError, RecursionError, OverflowError, *DAMAGE) as error:
+    except (ValueError, RecursionError, OverflowError) as error:
         raise ValueError(
-            f"{name} is not SigMF metadata that can be read ({error}): mend it, or read the "
+            f"{file.name} is not SigMF metadata that can be read ({error}): mend it, or read the "
             "samples alone under another name, with --format and --rate"
         ) from None
     return meta
 
 
-def _describe(meta: _Metadata, file: IO[bytes], size: int) -> Recording:
+def _describe(meta: _Metadata, file: Stream) -> Recording:
     info, format = meta.info, formats.named(meta.info["core:datatype"])
     channels = checks.whole(
         "core:num_channels", info.get("core:num_channels", 1), 1, _MOST_CHANNELS
@@ -116,22 +109,31 @@ def _describe(meta: _Metadata, file: IO[bytes], size: int) -> Recording:
     given_starts, headers, centres = zip(*meta.captures or [(0, 0, None)])
     starts = [0] + [max(0, start - first) for start in given_starts[1:]]
     lengths = [(b - a) * item for a, b in itertools.pairwise(starts)]
-    lengths.append(size - _count(info, "core:trailing_bytes") - sum(headers) - sum(lengths))
+    trailing, promised = (
+        _count(info, "core:trailing_bytes"),
+        max(starts[-1], meta.annotated - first),
+    )
+    last = math.inf
+    if file.size is not None:
+        last = file.size - trailing - sum(headers) - sum(lengths)
+        promised = max(promised, -(-(sum(lengths) + int(last)) // item))
+    elif trailing:
+        raise ValueError(
+            f"{file.name} has core:trailing_bytes, so its length must be known: unpack it to a file"
+        )
 
     def data() -> Iterator[bytes]:
-        for header, length in zip(headers, lengths):
-            for _ in read(file, header):
-                pass
-            yield from read(file, length)
+        for header, length in zip(headers, [*lengths, last]):
+            yield from file.discard(header)
+            yield from file.pieces(length)
 
     known = sorted((start, centre) for start, centre in zip(starts, centres) if centre is not None)
     return Recording(
-        file,
+        file.name,
         data(),
         format,
         None if rate is None else checks.positive("core:sample_rate", rate),
-        max(starts[-1], meta.annotated - first, math.ceil(sum(lengths) / item)),
-        size,
+        promised,
         centres=known,
         may_retune=len({centre for _, centre in known}) > 1,
         preset=_preset_in(info.get("core:description")),
@@ -139,89 +141,32 @@ def _describe(meta: _Metadata, file: IO[bytes], size: int) -> Recording:
     )
 
 
+def stored_path(path: Path) -> Path | None:
+    """Return the path if that file exists, or else that of a compressed copy, or else None."""
+    candidates = (Path(f"{path}{ending}") for ending in ("", *compression.ENDINGS))
+    return next((candidate for candidate in candidates if candidate.exists()), None)
+
+
 def metadata_path(path: Path) -> Path | None:
-    if path.suffix.lower() == ".sigmf-meta":
-        return path
-    if path.suffix == ".sigmf-data":
-        meta = path.with_suffix(".sigmf-meta")
-        return meta if meta.exists() else None
+    """Return the meta file of the pair that a meta file, data file or base name stands for."""
+    plain = Path(compression.plain_name(str(path)))
+    if plain.suffix.lower() == ".sigmf-meta":
+        return plain
+    if plain.suffix == ".sigmf-data":
+        meta = plain.with_suffix(".sigmf-meta")
+        return meta if stored_path(meta) else None
     meta = Path(f"{path}.sigmf-meta")
-    return meta if meta.exists() and not path.is_file() else None
+    return meta if stored_path(meta) and not path.is_file() else None
 
 
-def open_pair(path: Path, stack: ExitStack) -> Recording:
-    with path.open("rb") as file:
-        meta = _read_metadata(file, path.stat().st_size, path)
-    dataset = meta.info.get("core:dataset")
-    data = path.with_name(Path(str(dataset)).name) if dataset else path.with_suffix(".sigmf-data")
-    return _describe(meta, stack.enter_context(data.open("rb")), data.stat().st_size)
+def archive_path(base: Path) -> Path | None:
+    """Return the archive that has this base name, unless a file has the name itself."""
+    archives = (Path(f"{base}{ending}") for ending in _ARCHIVES)
+    return None if base.is_file() else next((path for path in archives if path.exists()), None)
 
 
-def archive_path(path: Path) -> Path | None:
-    if path.name.lower().endswith(_ARCHIVES):
-        return path
-    return next(
-        (p for end in _ARCHIVES if not path.is_file() and (p := Path(f"{path}{end}")).exists()),
-        None,
-    )
-
-
-class _TarHeaders:
-    """For tarfile, which reads and keeps a member's extended header however long that is."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._allowance = file, CHUNK_BYTES
-        self.seek, self.tell = file.seek, file.tell
-
-    def read(self, size: int) -> bytes:
-        self._allowance -= size
-        if self._allowance < 0:
-            raise ValueError("its members' headers are over the limit of 1 MiB")
-        return self._file.read(size)
-
-
-Member = tuple[str, int, Callable[[], IO[bytes]]]  # its name, its size, and what opens it
-
-
-def _members(path: Path, stack: ExitStack) -> Iterator[Member]:
-    if path.name.lower().endswith(".zip"):
-        zipped = stack.enter_context(zipfile.ZipFile(path))
-        for entry in zipped.infolist():
-            yield entry.filename, entry.file_size, lambda entry=entry: zipped.open(entry)  # type: ignore[misc]
-        return
-    file: Any = stack.enter_context(path.open("rb"))
-    for magic, decompress in _DECOMPRESSORS.items():
-        if file.peek(8).startswith(magic):
-            file = stack.enter_context(decompress(file))
-            break
-
-    # Read in place: extractfile() gives nothing of a read that the end cuts short.
-    def at(offset: int) -> Callable[[], IO[bytes]]:
-        return lambda: (file.seek(offset), file)[1]
-
-    headers: Any = _TarHeaders(file)
-    for member in tarfile.TarFile(fileobj=headers):
-        if member.isfile():
-            yield member.name, member.size, at(member.offset_data)
-
-
-def open_archive(path: Path, stack: ExitStack) -> Recording:
-    members = {}
-    try:
-        with suppress(*DAMAGE):  # what was listed before the cut may still be enough
-            for name, size, opener in _limited(_members(path, stack), "members"):
-                members[name] = opener, size
-                if name.endswith(".sigmf-meta") and size > _MOST_METADATA_BYTES:
-                    raise ValueError(
-                        f"its metadata is over the limit of {_MOST_METADATA_BYTES >> 20} MiB"
-                    )
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} cannot be read, as {error}: unpack it") from None
-    names = [n.removesuffix("-meta") for n in members if n.endswith(".sigmf-meta")]
-    if len(names) != 1 or names[0] + "-data" not in members:
-        raise ValueError(
-            f"{path} does not hold exactly one whole SigMF recording: unpack it, and name the "
-            "one that you want"
-        )
-    (about, length), (data, size) = members[names[0] + "-meta"], members[names[0] + "-data"]
-    return _describe(_read_metadata(about(), length, path), data(), size)
+def open_pair(folder: Folder, name: str) -> Recording:
+    """Return the recording whose meta file has this name."""
+    meta, path = _read_metadata(folder(name)), PurePosixPath(name)
+    dataset = PurePosixPath(str(meta.info.get("core:dataset") or "")).name
+    return _describe(meta, folder(str(path.parent / (dataset or f"{path.stem}.sigmf-data"))))
