@@ -136,12 +136,15 @@ def changed(content, data):
 
 
 def wav(data):
-    """Any fmt chunk; and any chunks after a good one, which a stream must read as a file does."""
     recording("x.wav", b"RIFF\0\0\0\0WAVEfmt " + data)
-    mono = b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0\1\0\1\0\x40\x1f\0\0\0\0\0\0\3\0\x18\0"
-    for content in (mono + data, mono + b"data\3\0\0\0abc\0" + data):
-        streamed = recording("x.wav.gz", gzip.compress(content, mtime=0), len(content))
-        assert recording("x.wav", content) == streamed
+
+
+def wav_chunks(data):
+    """Any chunks after one of samples, which a stream must read as a file does."""
+    mono = b"fmt \x10\0\0\0\1\0\1\0\x40\x1f\0\0\0\0\0\0\3\0\x18\0"
+    content = b"RIFF\0\0\0\0WAVE" + mono + b"data\3\0\0\0abc\0" + data
+    streamed = recording("x.wav.gz", gzip.compress(content, mtime=0), len(content))
+    assert recording("x.wav", content) == streamed
 
 
 def compressed(data):

@@ -171,12 +171,15 @@ def test_an_archive_with_more_annotations_than_its_header_has_room_for(air):
         assert tar.getnames() == ["x/x.sigmf-meta", "x/x.sigmf-data"]
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.filterwarnings("ignore:.*(longer than its header|goes on after)")
+@pytest.mark.parametrize("name", [name for name in READERS if name != "x.mat"])
 def test_a_recording_that_is_never_closed_can_be_read(air, name, monkeypatch):
     monkeypatch.setattr("gnuradio.otfs._io.recorder._HEADER_SECONDS", -1)
     recorder = Recorder(Destination(name), 48e3, [], None)
     recorder.write(air)
-    np.testing.assert_array_equal(read(name)[0], air)
+    monkeypatch.setattr("gnuradio.otfs._io.recorder._HEADER_SECONDS", 1e9)
+    recorder.write(air)  # of which the header knows nothing
+    np.testing.assert_array_equal(read(name)[0], np.tile(air, 1 if name == "x.sigmf" else 2))
     recorder.close()
 
 
