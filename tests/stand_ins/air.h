@@ -8,6 +8,11 @@
 // OTFS_SIM_LOSS_DB  from transmitter to receiver
 // OTFS_SIM_CHANNELS the receiver has this many. All but the last have no antenna plugged in.
 // OTFS_SIM_DROP_AT  the receiver overflows once, this many samples into the signal
+// OTFS_SIM_DEAF_AT  the receiver gives no more than this many samples, and then times out
+// OTFS_SIM_UNPLUGGED_AT  the driver's calls fail once this many samples have crossed
+// OTFS_SIM_BUSY     "rx" or "tx": another program has that stream, so opening it fails
+// OTFS_SIM_HANGS    "start" or "read": that call of the receiver never returns, and makes
+// `hanging`
 #pragma once
 
 #include <algorithm>
@@ -17,6 +22,7 @@
 #include <cstdlib>
 #include <deque>
 #include <fstream>
+#include <functional>
 #include <mutex>
 #include <random>
 #include <string>
@@ -34,6 +40,12 @@ inline double setting(const char* name, double otherwise)
     return text ? std::atof(text) : otherwise;
 }
 
+inline bool setting_is(const char* name, const std::string& value)
+{
+    const char* text = std::getenv(name);
+    return text && text == value;
+}
+
 inline std::string path(const char* name)
 {
     return std::string(std::getenv("OTFS_SIM_FOLDER")) + "/" + name;
@@ -42,6 +54,15 @@ inline std::string path(const char* name)
 inline void log(const std::string& key, const std::string& value)
 {
     std::ofstream(path("log"), std::ios::app) << key + "=" + value + "\n";
+}
+
+inline void hang_if_set(const std::string& call)
+{
+    if (!setting_is("OTFS_SIM_HANGS", call))
+        return;
+    std::ofstream(path("hanging")) << call;
+    for (;;)
+        std::this_thread::sleep_for(std::chrono::hours(1));
 }
 
 inline double coerce(double rate)
@@ -78,7 +99,11 @@ inline void radiate(const std::vector<sample>& samples)
 class transmit_queue
 {
 public:
-    transmit_queue(size_t capacity, double rate) : d_capacity(capacity), d_rate(rate) {}
+    //! A buffer that leaves while `audible` gives false leaves as silence.
+    transmit_queue(size_t capacity, double rate, std::function<bool()> audible)
+        : d_capacity(capacity), d_rate(rate), d_audible(std::move(audible))
+    {
+    }
 
     ~transmit_queue()
     {
@@ -127,7 +152,7 @@ private:
             lock.lock();
             if (d_closed)
                 return;
-            radiate(buffer);
+            radiate(d_audible() ? buffer : std::vector<sample>(buffer.size()));
             d_held -= buffer.size();
             d_buffers.pop_front();
             d_changed.notify_all();
@@ -136,6 +161,7 @@ private:
 
     const size_t d_capacity;
     const double d_rate;
+    const std::function<bool()> d_audible;
     std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<std::vector<sample>> d_buffers;
@@ -157,6 +183,11 @@ public:
 
     //! Loses samples, and tells nobody.
     void skip(size_t count) { d_heard += d_sounding ? count : 0; }
+
+    //! The samples that listen() has given.
+    size_t given() const { return d_idle; }
+
+    bool deaf() const { return given() >= setting("OTFS_SIM_DEAF_AT", 1e18); }
 
     //! What a port with no antenna gives.
     void hiss(sample* out, size_t count)

@@ -9,6 +9,7 @@
 #include <atomic>
 #include <map>
 #include <memory>
+#include <stdexcept>
 
 namespace {
 
@@ -23,12 +24,23 @@ RangeList points(const std::vector<double>& megahertz)
     return ranges;
 }
 
+//! A port, and the frequencies that its matching network passes.
+struct port {
+    std::string name;
+    double low = 0, high = 1e12;
+};
+
 struct model {
+    std::string name;
+    std::vector<port> ports[2] = {{{"TX/RX"}, {"RX2"}}, {{"TX/RX"}, {"RX2"}}};
+    std::string first_ports[2] = {"TX/RX", "RX2"};
+    std::map<std::string, double> gains[2] = {{{"PGA", 70}}, {{"PGA", 70}}}; // each one's most
+    size_t tx_channels = 1;
     RangeList rates{{1e5, sim::setting("OTFS_SIM_MAX_RATE", 20e6)}};
     RangeList filters[2] = {{{2e5, 56e6}}, {{2e5, 56e6}}}; // transmit, receive
     names tuners{"RF", "BB"}, clocks{"internal", "external"}, sensors{"ref_locked"};
     size_t buffer = 16384, buffers = 4;
-    bool transmits = true;
+    bool reports_overflows = true;
     bool finishes;           // sending its queue when it is deactivated, as a USRP ends a burst
     bool ends_bursts = true; // or else a part of a buffer never leaves
     bool overall_has_bb = true;      // or else the overall frequency is the oscillator's
@@ -39,7 +51,7 @@ struct model {
 model model_named(const std::string& name)
 {
     model m;
-    m.finishes = name.empty();
+    m.name = name, m.finishes = name.empty() || name == "b210";
     if (name == "hackrf") { // HackRF_Streaming.cpp, HackRF_Settings.cpp
         m.rates =
             points({1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20});
@@ -47,17 +59,35 @@ model model_named(const std::string& name)
             points({1.75, 2.5, 3.5, 5, 5.5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 24, 28});
         m.tuners = {"RF"}, m.clocks = m.sensors = {};
         m.buffer = 131072, m.buffers = 15, m.ends_bursts = false;
-    } else if (name == "lime") { // Streamer.cpp, lms7_device.cpp, SoapyLMS7's Settings.cpp
+        m.gains[0] = {{"VGA", 47}, {"AMP", 14}};
+        m.gains[1] = {{"LNA", 40}, {"VGA", 62}, {"AMP", 14}};
+    } else if (name == "lime" || name == "limemini") {
+        // Streamer.cpp, lms7_device.cpp, LimeSDR_mini.cpp, SoapyLMS7's Settings.cpp
+        m.ports[0] = {{"BAND1", 30e6, 2e9}, {"BAND2", 2e9}};
+        m.ports[1] = {{"LNAH", 2e9}, {"LNAL", 0, 1e9}, {"LNAW", 700e6, 2.6e9}};
+        m.first_ports[0] = "BAND1", m.first_ports[1] = "LNAL";
+        if (name == "limemini") { // its transmit bands are the other way round
+            m.ports[0] = {{"BAND1", 2e9}, {"BAND2", 0, 2e9}, {"Auto"}};
+            m.ports[1] = {{"LNAH", 1.7e9}, {"LNAW", 0, 1.7e9}, {"Auto"}};
+            m.first_ports[0] = "BAND2", m.first_ports[1] = "LNAW";
+        }
+        m.reports_overflows = false;
         m.filters[0] = {{5e6, 40e6}, {50e6, 130e6}}, m.filters[1] = {{1.4001e6, 130e6}};
         m.sensors = {"clock_locked"};
         m.buffer = 4096, m.buffers = 1024, m.overall_has_bb = false;
     } else if (name == "rtlsdr") { // SoapyRTLSDR's Settings.cpp, rtl-sdr.h
         m.rates = {{225001, 300000}, {900001, 3200000}}, m.filters[1] = {{0, 8e6}};
         m.tuners = {"RF", "CORR"}, m.clocks = m.sensors = {};
-        m.buffer = 131072, m.transmits = false, m.sound_rate = 2.4e6;
+        m.buffer = 131072, m.tx_channels = 0, m.sound_rate = 2.4e6;
     } else if (name == "bladerf") { // bladeRF_Settings.cpp, bladeRF_Streaming.cpp
-        m.tuners = {"RF"}, m.clocks = {"internal", "ref_in"}, m.sensors = {};
-        m.buffer = 4096, m.buffers = 32, m.filter_follows_rate = false;
+        m.tuners = {"RF"}, m.clocks = {"internal", "ref_in"}, m.sensors = {"RFIC_TEMP"};
+        m.buffer = 4096, m.buffers = 32, m.filter_follows_rate = false, m.tx_channels = 2;
+    } else if (name == "plutosdr") { // PlutoSDR_Settings.cpp, PlutoSDR_Streaming.cpp
+        m.ports[0] = {{"A"}}, m.ports[1] = {{"A_BALANCED"}};
+        m.first_ports[0] = "A", m.first_ports[1] = "A_BALANCED";
+        m.tuners = {"RF"}, m.clocks = m.sensors = {}, m.reports_overflows = false;
+    } else if (name == "b210") { // UHD's b200_impl.cpp, b200_io_impl.cpp, ad9361_device.cpp
+        m.tx_channels = 2;
     }
     return m;
 }
@@ -68,18 +98,43 @@ public:
     explicit device(const std::string& name) : d_model(model_named(name)) {}
 
     std::string getDriverKey() const override { return "otfs_sim"; }
-    std::string getHardwareKey() const override { return "otfs_sim"; }
+    std::string getHardwareKey() const override { return is("b210") ? "B210" : "otfs_sim"; }
+    Kwargs getHardwareInfo() const override { return {{"serial", "1"}}; }
     size_t getNumChannels(int way) const override
     {
         return way == SOAPY_SDR_RX ? size_t(sim::setting("OTFS_SIM_CHANNELS", 1))
-                                   : d_model.transmits;
+                                   : d_model.tx_channels;
     }
 
-    names listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    names listAntennas(int way, size_t) const override
+    {
+        names all;
+        for (const port& each : d_model.ports[way])
+            all.push_back(each.name);
+        return all;
+    }
     void setAntenna(int way, size_t channel, const std::string& name) override
     {
-        sim::log(key(way, channel, "antenna"), name);
+        std::string chosen = name;
+        for (const port& each : d_model.ports[way]) // by the frequency of this moment
+            if (chosen == "Auto" && passes(each, way, channel))
+                chosen = each.name;
+        sim::log(key(way, channel, "antenna"), d_ports[key(way, channel, "antenna")] = chosen);
     }
+    std::string getAntenna(int way, size_t channel) const override
+    {
+        const auto found = d_ports.find(key(way, channel, "antenna"));
+        return found == d_ports.end() ? d_model.first_ports[way] : found->second;
+    }
+
+    //! UHD chooses a B210's clock until it is given one.
+    void setMasterClockRate(double hertz) override
+    {
+        d_automatic_clock = false;
+        change_master_clock(hertz);
+    }
+    double getMasterClockRate() const override { return d_master_clock; }
+
     names listClockSources() const override { return d_model.clocks; }
     void setClockSource(const std::string& name) override { sim::log("clock", d_clock = name); }
     std::string getClockSource() const override { return d_clock; }
@@ -109,15 +164,32 @@ public:
         return get(way, channel, "bandwidth") ? get(way, channel, "bandwidth") : unset;
     }
 
-    names listGains(int, size_t) const override { return {"PGA"}; }
-    Range getGainRange(int, size_t, const std::string&) const override { return {0, 70, 1}; }
-    void setGain(int way, size_t channel, const std::string&, double gain) override
+    names listGains(int way, size_t) const override
     {
-        set(way, channel, "gain", gain);
+        names all;
+        for (const auto& stage : d_model.gains[way])
+            all.push_back(stage.first);
+        return all;
     }
-    double getGain(int way, size_t channel, const std::string&) const override
+    Range getGainRange(int way, size_t, const std::string& name) const override
     {
-        return get(way, channel, "gain");
+        return {0, d_model.gains[way].at(name), 1};
+    }
+    void setGain(int way, size_t channel, double gain) override
+    {
+        if (!is("hackrf"))
+            return Device::setGain(way, channel, gain);
+        const double amplifier = gain > (way == SOAPY_SDR_RX ? 51 : 23) ? 14 : 0;
+        set(way, channel, "AMP", amplifier);
+        set(way, channel, "VGA", gain - amplifier);
+    }
+    void setGain(int way, size_t channel, const std::string& name, double gain) override
+    {
+        set(way, channel, name == "PGA" ? "gain" : name, gain);
+    }
+    double getGain(int way, size_t channel, const std::string& name) const override
+    {
+        return get(way, channel, name == "PGA" ? "gain" : name);
     }
 
     names listFrequencies(int, size_t) const override { return d_model.tuners; }
@@ -144,6 +216,7 @@ public:
     void setSampleRate(int way, size_t channel, double rate) override
     {
         set(way, channel, "rate", sim::coerce(std::min(rate, d_model.rates.back().maximum())));
+        choose_master_clock(rate);
     }
     double getSampleRate(int way, size_t channel) const override
     {
@@ -156,20 +229,40 @@ public:
                         const std::vector<size_t>& channels,
                         const Kwargs&) override
     {
+        if (sim::setting_is("OTFS_SIM_BUSY", way == SOAPY_SDR_RX ? "rx" : "tx"))
+            throw std::runtime_error("Device or resource busy");
         if (way == SOAPY_SDR_RX)
-            d_streamed = std::max<size_t>(channels.size(), 1);
+            sim::hang_if_set("start");
+        const std::lock_guard lock(d_setup_mutex);
+        d_streamed[way] = std::max<size_t>(channels.size(), 1);
+        const bool mixed = d_streamed[0] + d_streamed[1] == 3;
+        if (mixed && is("b210"))
+            throw std::runtime_error(
+                "b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        if (mixed && is("bladerf")) // one channel has timestamps, and two have none
+            throw std::runtime_error("setupStream() Invalid operation or parameter");
+        choose_master_clock(getSampleRate(way, 0));
+        if (d_master_clock > most_master_clock())
+            throw std::runtime_error("current master clock rate exceeds maximum possible");
+        sim::log(key(way, 0, "stream"), "open");
         return reinterpret_cast<Stream*>(&d_active[way]);
+    }
+    void closeStream(Stream* stream) override
+    {
+        sim::log(key(&active(stream) - d_active, 0, "stream"), "closed");
     }
     size_t getStreamMTU(Stream*) const override { return d_model.buffer; }
     int activateStream(Stream* stream, int, long long, size_t) override
     {
         if (&active(stream) == &d_active[SOAPY_SDR_TX] && !d_queue)
             d_queue = std::make_unique<sim::transmit_queue>(d_model.buffer * d_model.buffers,
-                                                            getSampleRate(SOAPY_SDR_TX, 0));
+                                                            getSampleRate(SOAPY_SDR_TX, 0),
+                                                            [] { return true; });
         return active(stream) = true, 0;
     }
     int deactivateStream(Stream* stream, int, long long) override
     {
+        throw_if_unplugged();
         if (&active(stream) == &d_active[SOAPY_SDR_TX] && d_queue) {
             if (d_model.finishes)
                 d_queue->drain();
@@ -183,24 +276,32 @@ public:
                    size_t count,
                    int& flags,
                    long long&,
-                   long) override
+                   long timeout_us) override
     {
         flags = 0;
         if (!active(stream))
             return SOAPY_SDR_TIMEOUT;
+        sim::hang_if_set("read");
+        throw_if_unplugged();
+        if (d_antenna.deaf()) {
+            std::this_thread::sleep_for(std::chrono::microseconds(timeout_us));
+            return SOAPY_SDR_TIMEOUT;
+        }
         count = std::min(count, d_model.buffer);
         const double rate = getSampleRate(SOAPY_SDR_RX, 0);
-        const size_t last = d_streamed - 1;
+        const size_t last = d_streamed[SOAPY_SDR_RX] - 1;
         auto* const samples = static_cast<sim::sample*>(buffers[last]);
         for (size_t channel = 0; channel < last; channel++)
             d_antenna.hiss(static_cast<sim::sample*>(buffers[channel]), count);
         if (rate > d_model.sound_rate)
             d_antenna.skip(count / 50);
         const bool intact = d_antenna.listen(samples, count, rate);
-        const bool plugged = d_streamed == getNumChannels(SOAPY_SDR_RX);
+        const bool plugged = last + 1 == getNumChannels(SOAPY_SDR_RX);
         if (!plugged || !get(SOAPY_SDR_RX, last, "RF") || filtered_out(SOAPY_SDR_RX, last))
             std::fill_n(samples, count, 0);
-        return intact ? int(count) : SOAPY_SDR_OVERFLOW;
+        // A bladeRF reports them with its timestamps, which two channels go without.
+        const bool reports = d_model.reports_overflows && !(is("bladerf") && last > 0);
+        return intact || !reports ? int(count) : SOAPY_SDR_OVERFLOW;
     }
 
     int writeStream(Stream* stream,
@@ -213,12 +314,19 @@ public:
         activateStream(stream, 0, 0, 0);
         const size_t before = d_held.size(), taken = std::min(count, d_model.buffer - before);
         const auto* samples = static_cast<const sim::sample*>(buffers[0]);
+        for (size_t channel = 1; channel < d_streamed[SOAPY_SDR_TX]; channel++) {
+            const auto* other = static_cast<const sim::sample*>(buffers[channel]);
+            if (std::any_of(other, other + taken, [](sim::sample x) { return x != 0.f; }))
+                sim::log(key(SOAPY_SDR_TX, channel, "sounded"), "yes");
+        }
         d_held.resize(before + taken);
         if (!filtered_out(SOAPY_SDR_TX))
             std::copy_n(samples, taken, d_held.data() + before);
         // A driver's own closing burst, of no samples, comes too late to count.
         const bool ends = (flags & SOAPY_SDR_END_BURST) && taken == count && count > 0;
-        if ((ends && d_model.ends_bursts) || d_held.size() == d_model.buffer) {
+        const bool has_timestamps = !(is("bladerf") && d_streamed[SOAPY_SDR_TX] > 1);
+        if ((ends && d_model.ends_bursts && has_timestamps) ||
+            d_held.size() == d_model.buffer) {
             if (!d_queue->push(d_held, std::chrono::microseconds(timeout_us)))
                 return d_held.resize(before), SOAPY_SDR_TIMEOUT;
             d_held.clear();
@@ -229,9 +337,48 @@ public:
     }
 
 private:
+    bool is(const char* name) const { return d_model.name == name; }
+
+    //! As UHD's USB transport does.
+    void throw_if_unplugged() const
+    {
+        if (d_antenna.given() >= sim::setting("OTFS_SIM_UNPLUGGED_AT", 1e18))
+            throw std::runtime_error("LIBUSB_ERROR_NO_DEVICE");
+    }
+
+    double most_master_clock() const
+    {
+        return 61.44e6 / std::max<size_t>({1, d_streamed[0], d_streamed[1]});
+    }
+    //! The greatest that is the rate times a power of two, for the channels that stream so far.
+    void choose_master_clock(double rate)
+    {
+        if (is("b210") && d_automatic_clock)
+            change_master_clock(rate *
+                                std::exp2(std::floor(std::log2(most_master_clock() / rate))));
+    }
+    //! It opens every analog filter to the new clock.
+    void change_master_clock(double hertz)
+    {
+        if (hertz == d_master_clock)
+            return;
+        d_master_clock = hertz;
+        for (const int way : {SOAPY_SDR_TX, SOAPY_SDR_RX})
+            for (size_t channel = 0; channel < getNumChannels(way); channel++)
+                setBandwidth(way, channel, hertz);
+    }
+
+    bool passes(const port& which, int way, size_t channel) const
+    {
+        const double hertz = get(way, channel, "RF") + get(way, channel, "BB");
+        return which.low <= hertz && hertz < which.high;
+    }
     //! The analog filter is centred on the oscillator. The signal reaches 0.3 of the rate.
     bool filtered_out(int way, size_t channel = 0) const
     {
+        for (const port& each : d_model.ports[way])
+            if (each.name == getAntenna(way, channel) && !passes(each, way, channel))
+                return true;
         return std::abs(get(way, channel, "BB")) + 0.3 * getSampleRate(way, channel) >
                getBandwidth(way, channel) / 2;
     }
@@ -260,7 +407,11 @@ private:
     std::string d_clock = "internal";
     std::map<std::string, double> d_values;
     std::atomic<bool> d_active[2] = {false, false};
-    size_t d_streamed = 1; // receive channels
+    std::map<std::string, std::string> d_ports;
+    std::mutex d_setup_mutex;
+    size_t d_streamed[2] = {0, 0}; // channels of each direction
+    double d_master_clock = 16e6;
+    bool d_automatic_clock = true;
     sim::antenna d_antenna;
     std::unique_ptr<sim::transmit_queue> d_queue;
     std::vector<sim::sample> d_held;
