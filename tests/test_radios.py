@@ -2,81 +2,21 @@
 """The real gr-soapy, gr-uhd and gr-iio blocks, over simulated devices and with no network."""
 
 import json
-import os
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from modem_support import receive
+from radio_bench import RADIOS, Bench
 from support import OTFS, ROOT, compile_flowgraph, execute, run_window
 
-RADIOS = {
-    "soapy": "soapy:driver=otfs_sim",
-    "uhd": "uhd:type=soapy,driver=otfs_sim",
-    "pluto": "pluto:sim:pluto",
-}
-each_radio = pytest.mark.parametrize("radio", list(RADIOS))
-RADIOS |= {m: f"soapy:driver=otfs_sim,model={m}" for m in ("hackrf", "lime", "bladerf", "rtlsdr")}
-
-
-@pytest.fixture(scope="session")
-def isolation():
-    """A command prefix that gives an empty network namespace."""
-    for prefix in (["unshare", "--net"], ["unshare", "--net", "--map-root-user"]):
-        if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
-            return prefix
-    pytest.skip("drivers are run only in an empty network namespace, and none can be made here")
-
-
-@pytest.fixture(scope="session")
-def libraries(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stand_ins")
-    (folder / "soapy").mkdir()
-    flags = ["g++", "-std=c++17", "-O2", "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
-    sources = ROOT / "tests/stand_ins"
-    execute(*flags, sources / "soapy_device.cc", "-lSoapySDR", "-o", folder / "soapy/sim.so")
-    execute(*flags, sources / "libiio.cc", "-o", folder / "libiio.so")
-    return folder
-
-
-class Bench:
-    def __init__(self, folder, isolation, libraries):
-        self.folder, self.isolation = folder, isolation
-        self.set_file(30_001)
-        self.env = os.environ | {
-            "OTFS_SIM_FOLDER": str(folder),
-            "SOAPY_SDR_ROOT": str(libraries),  # so that no real device's module is loaded
-            "SOAPY_SDR_PLUGIN_PATH": str(libraries / "soapy"),
-            "LD_PRELOAD": str(libraries / "libiio.so"),
-        }
-
-    def set(self, **settings):
-        self.env |= {f"OTFS_SIM_{key.upper()}": str(value) for key, value in settings.items()}
-
-    def set_file(self, size):
-        self.data = np.random.default_rng(0).bytes(size)
-        (self.folder / "sent").write_bytes(self.data)
-
-    def otfs(self, *arguments, **options):
-        return execute(*self.isolation, *OTFS, *arguments, env=self.env, cwd=self.folder, **options)
-
-    def send(self, radio, *options, status=0):
-        arguments = ["sent", "--to", RADIOS[radio], "--freq", "2.4GHz"]
-        return self.otfs("tx", *arguments, *options, status=status)
-
-    def receive(self, radio, *options, status=0):
-        arguments = ["--from", RADIOS[radio], "--freq", "2400e6", "--out", "got", "--json"]
-        done = self.otfs("rx", *arguments, *options, status=status)
-        return json.loads(done.stdout), done.stderr
-
-    def log(self):
-        return dict(line.split("=") for line in (self.folder / "log").read_text().splitlines())
+each_radio = pytest.mark.parametrize("radio", ["soapy", "uhd", "pluto"])
 
 
 @pytest.fixture
-def bench(tmp_path, isolation, libraries):
-    return Bench(tmp_path, isolation, libraries)
+def bench(tmp_path, tmp_path_factory):
+    return Bench(tmp_path, tmp_path_factory)
 
 
 @each_radio
@@ -89,11 +29,13 @@ def test_a_file_crosses_to_its_last_packet(bench, radio, coerced):
     assert (bench.folder / "got").read_bytes() == bench.data
     assert report["sample_rate"] == pytest.approx(100e6 / 26 if coerced else 3.84e6)
     assert report["carrier_offset_hz"] == pytest.approx(31e3, abs=100)
-    assert (report["packets_ok"], report["overflows"], report["warnings"]) == (21, 0, [])
+    assert (report["packets_ok"], report["warnings"]) == (21, [])
+    too_short_for_gr_iio = radio == "pluto" and report["samples"] < 3 * report["sample_rate"]
+    assert report["overflows"] == (None if too_short_for_gr_iio else 0)
 
     log = bench.log()
     if radio == "pluto":
-        assert float(log["out_voltage0_hardwaregain"]) == -50
+        assert list(map(float, bench.history("out_voltage0_hardwaregain")[-2:])) == [-50, -89.75]
         assert log["in_voltage0_gain_control_mode"] == "manual"
         assert log["in_voltage_rf_bandwidth"] == log["out_voltage_rf_bandwidth"] == "3840000"
     else:
@@ -311,10 +253,22 @@ def test_faults_get_a_line_with_the_remedy(bench, arguments, status, message):
     assert not (bench.folder / "air").exists()
 
 
+def example_sends(module, radio):
+    """Steps for run_window(), which starts a flowgraph without the snippets of its main()."""
+    wake = f"__import__({module!r}).snippets_main_after_init(top)" if radio == "pluto" else ""
+    return f"""
+{wake}
+before = top.radio.nitems_read(0)
+until(lambda: top.radio.nitems_read(0) > before + 700_000)
+top.close()
+"""
+
+
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_examples_reach_each_other(bench, name, radio):
     if name == "usrp":
         bench.set(clock=100e6)  # as an N210 has
+    bench.set(powered_down=1)
     address = f"address={RADIOS[radio].partition(':')[2]!r}"
     for way in ("tx", "rx"):
         compile_flowgraph(ROOT / f"examples/otfs_{name}_{way}.grc", bench.folder)
@@ -330,7 +284,7 @@ def test_the_examples_reach_each_other(bench, name, radio):
     assert "Set the frequency" in refused.stdout + refused.stderr
 
     for way, steps in (
-        ("tx", "until(lambda: top.radio.nitems_read(0) > 700_000)"),
+        ("tx", example_sends(f"otfs_{name}_tx", radio)),
         ("rx", "until(lambda: top.rx.stats()['packets'] >= 10 and top.response_map.drawn)"),
     ):
         run_window(
@@ -346,16 +300,18 @@ def test_the_examples_reach_each_other(bench, name, radio):
     assert len(receive(air, sample_rate=100e6 / 26 if name == "usrp" else None).packets) >= 10
     filter_hz = bench.log()["rx_bandwidth" if name == "usrp" else "in_voltage_rf_bandwidth"]
     assert float(filter_hz) == (6.72e6 if name == "usrp" else 3.84e6)
+    assert radio != "pluto" or float(bench.log()["carrier_db"]) == -89.75
 
 
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_papers_blocks_reach_each_other_over_radios(bench, name, radio):
     if name == "usrp":
         bench.set(clock=100e6)
+    bench.set(powered_down=1)
     files = [ROOT / f"examples/otfs_air_{name}_{way}.grc" for way in ("tx", "rx")]
     compile_flowgraph(files, bench.folder)
     arguments = f"address={RADIOS[radio].partition(':')[2]!r}, freq=2.4e9"
-    sending = "until(lambda: top.radio.nitems_read(0) > 700_000)"
+    sending = example_sends(files[0].stem, radio)
     receiving = """
 until(lambda: top.counter.stats()["bits"] > 300_000 and top.response_map.drawn)
 print(top.counter)
@@ -365,6 +321,7 @@ print(top.counter)
             file.stem, bench.folder, steps, arguments, bench.isolation, env=bench.env
         )
     assert "BER 0.00e+00" in printed
+    assert radio != "pluto" or float(bench.log()["carrier_db"]) == -89.75
 
 
 def check_sounding(bench, *arguments):

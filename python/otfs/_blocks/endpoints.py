@@ -14,9 +14,11 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from .. import _native
+from .guarded_graph import GuardedGraph, never_destroy
 
 _DONE = -1
 _DRAIN_SECONDS = 2
+_STOP_SECONDS = 3  # for a radio's driver: gr-iio takes up to 1 s, and gr-uhd's sink 2 s
 
 
 Tags = list[tuple[int, Any]]  # each one's place among the items, and its value
@@ -150,7 +152,11 @@ def run(
 
     tick() is called ten times a second. If there is a finish(), Ctrl-C calls it instead of raising,
     and the graph gets a moment, and `grace_seconds` more, to drain. Returns whether that happened.
+
+    A GuardedGraph's own error is raised too, and a driver in it that never returns is left behind.
     """
+    guarded = isinstance(graph, GuardedGraph)
+    ends = [*ends, graph] if guarded else ends
     finished, deadline = threading.Event(), math.inf
 
     def wait() -> None:
@@ -174,7 +180,8 @@ def run(
         watch()
     finally:
         graph.stop()
-        finished.wait()
+        if not finished.wait(_STOP_SECONDS if guarded else None):
+            never_destroy(graph)
     for end in ends:
         if end.error:
             raise end.error

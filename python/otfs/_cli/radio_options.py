@@ -6,6 +6,7 @@ from typing import Any
 
 from .._dsp import checks
 from .._dsp.antennas import antenna_count
+from .._io import mistyped
 from .._io.listening import Decoding
 from .._io.playback import Request
 from .._io.radios import Tuning, is_radio
@@ -115,7 +116,9 @@ def request_from(name: str, args: argparse.Namespace) -> Request:
 
 
 def source_from(name: str, args: argparse.Namespace) -> Source:
-    tuning = tuning_from(args, "rx") if is_radio(name) else None
+    mistyped.refuse(getattr(args, "out", None), udp=True)
+    mistyped.refuse(getattr(args, "record", None))
+    tuning = tuning_from(args, "rx") if is_radio(name, reading=True) else None
     return Source(request_from(name, args), tuning, args.duration)
 
 
@@ -142,8 +145,10 @@ def quality(report: dict[str, Any]) -> str:
     if report["snr_db"] is None:
         return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS"
     each = ", ".join(f"{snr:.1f}" for snr in report["antenna_snr_db"])
+    count = report["overflows"]
+    overflows = "overflows unknown" if count is None else f"{count} overflows"
     return (
-        "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {overflows} "
-        "overflows\nSNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
-        "{evm_percent:.1f}%, {}".format(offsets(report), **report)
+        "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {}\n"
+        "SNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
+        "{evm_percent:.1f}%, {}".format(overflows, offsets(report), **report)
     ) + (f"\neach antenna's SNR {each} dB" if report["antennas"] > 1 else "")

@@ -4,12 +4,14 @@
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._blocks import endpoints, pmts
+from .._blocks import pmts
+from .._blocks.guarded_graph import GuardedGraph
 from .._blocks.transmitter import SourcedTransmitter
 from .._modem.header import Coding
 from .._modem.preset import Preset
@@ -20,6 +22,7 @@ from .playback import Listening
 from .radios import Tuning, check_load, duplex_preset, open_radio
 from .sending import Items, MakeTransmitter, Sender
 from .sources import Heard
+from .watchdog import run_receiver
 
 _SETTLE_SECONDS, _ECHO_SECONDS = 0.2, 2.0
 
@@ -28,13 +31,15 @@ class Duplex:
     def __init__(self, name: str, preset: Preset | None, tunings: Callable[[str], Tuning]) -> None:
         """tunings() gives that of "tx" and that of "rx"."""
         default = duplex_preset(name)
-        self.preset = preset or default
-        self._sink, source = (
-            open_radio(name, way == "tx", tunings(way), self.preset) for way in ("tx", "rx")
-        )
+        self._name, self.preset = name, preset or default
+        tx, rx = tunings("tx"), tunings("rx")
+        source = open_radio(name, False, rx, self.preset)
+        tx = replace(tx, antennas=source.tx_channels_needed)
+        self._sink = open_radio(name, True, tx, self.preset)
         check_load(name, self.preset, source.rate, 2)
+        graph = GuardedGraph(name, self._sink.release)
         self.feed = Feed(
-            source.block, source.rate, self.preset, radio=source, antennas=tunings("rx").antennas
+            source.block, source.rate, self.preset, radio=source, antennas=rx.antennas, graph=graph
         )
 
     def run(
@@ -64,7 +69,8 @@ class Duplex:
         def tick() -> bool:
             nonlocal progress, last_activity
             health.check()
-            if progress != (progress := (tx.stats()["frames"], returned())):
+            sender.check()
+            if progress != (progress := (tx.stats()["frames"], returned())) or sender.waiting:
                 last_activity = time.monotonic()
             return (
                 progress[1] >= total
@@ -73,11 +79,11 @@ class Duplex:
 
         sender = Sender(self.feed.graph, self._sink, self.preset, make, once_settled())
         tx = sender.transmitter
-        with ExitStack() as stack:
+        with sender.on_air(), ExitStack() as stack:
             health = Health(monitor, stack)
-            endpoints.run(self.feed.graph, [tx, *monitor.ends], tick, finish)
+            worked = run_receiver(monitor, self._name, [tx, *monitor.ends], tick, finish)
         heard = Heard(monitor, health.conclude())
-        if not monitor.witness.frames:
+        if worked and not (sender.dropped_samples or monitor.witness.frames):
             more = (
                 "and its attenuator"
                 if self._sink.at_most_gain

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What listens to a recording or a radio, with what a command needs to know of it."""
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -103,6 +104,7 @@ class Monitor:
         self._copy, self._whole_spectrum = copy, whole_spectrum
         self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
         self.cut_short, self._tuned = False, feed.radio is not None
+        self._length = math.inf  # samples after which the stream is to end
         ports = [(feed.source, port) for port in range(feed.antennas)]
         self._gates = [feed.source]
         if not isinstance(feed.source, endpoints.IteratorSource):
@@ -123,9 +125,28 @@ class Monitor:
         """What shows that it is tuned to the signal, and not to an alias."""
         raise NotImplementedError
 
+    @property
+    def awaits_samples(self) -> bool:
+        """Whether a radio's stream is still open, and all that it gave has been taken. If not, it
+        is the receiver that holds the stream up."""
+        given = self.feed.source.nitems_written(0)
+        return all(not g.detail().done() and g.nitems_read(0) >= given for g in self._gates)
+
+    @property
+    def has_all_samples(self) -> bool:
+        """Whether the stream has reached the end that end_after() or finish() set."""
+        return self.meter.samples >= self._length
+
+    @property
+    def overflows(self) -> int | None:
+        """The radio's overflows, or None if none was reported and its driver could not tell."""
+        radio, meter = self.feed.radio, self.meter
+        blind = radio and meter.samples < radio.overflow_delay_seconds * self.rate
+        return None if blind and not meter.overflows else meter.overflows
+
     def report(self) -> dict[str, Any]:
         """A subclass adds `snr_db` and `carrier_offset_hz`."""
-        levels = {"level_dbfs": self.meter.level_dbfs, "overflows": self.meter.overflows}
+        levels = {"level_dbfs": self.meter.level_dbfs, "overflows": self.overflows}
         return (
             levels
             | self.witness.report()
@@ -154,6 +175,7 @@ class Monitor:
             self._copy(*streams)
 
     def end_after(self, samples: int) -> None:
+        self._length = samples
         for gate in self._gates:
             gate.set_length(samples)
 

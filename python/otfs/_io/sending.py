@@ -3,7 +3,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,13 +14,14 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._blocks import endpoints, rates
+from .._blocks.guarded_graph import GuardedGraph, RadioError
 from .._modem.preset import Preset
-from . import files
+from . import files, stdio
 from .radios import Radio, Tuning, check_load, open_radio
 from .recorder import Destination, Recorder
+from .watchdog import STALL_SECONDS, StallTimer
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
-_STALL_SECONDS = 5.0
 _END_OF_BURST = pmt.intern("tx_eob")
 
 Items = Iterator[Any]  # what a transmitter is to send, with None for "nothing just now"
@@ -30,12 +31,17 @@ MakeTransmitter = Callable[[Items, float], Any]
 
 class _BurstPadder(gr.basic_block):
     """Tags each frame with its length, and ends each burst with the zeros that fill the driver's
-    buffer. A HackRF takes no notice of the end of a burst, and never sends a part of a buffer."""
+    buffer. A HackRF takes no notice of the end of a burst, and never sends a part of a buffer.
+
+    It also gives the sink's further channels their zeros. gr-soapy takes as many samples from each
+    input as its first one holds, so they must not come from a block that could fall behind.
+    """
 
     def __init__(self, radio: Radio, frame: int) -> None:
-        super().__init__("otfs_burst_padder", [np.complex64], [np.complex64])
+        super().__init__("otfs_burst_padder", [np.complex64], [np.complex64] * radio.channels)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.set_min_output_buffer(0, 1 << 17)
+        for port in range(radio.channels):
+            self.set_min_output_buffer(port, 1 << 17)
         self._sink, self._key, self._frame = radio.block, pmt.intern(radio.length_tag), frame
         self._owed = 0
         self.padding = 0  # so far, with what is owed
@@ -44,7 +50,9 @@ class _BurstPadder(gr.basic_block):
         return [0 if self._owed else 1]
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        (samples,), (out,), written = inputs, outputs, self.nitems_written(0)
+        (samples,), (out, *silent), written = inputs, outputs, self.nitems_written(0)
+        for zeros in silent:
+            zeros[:] = 0
         if self._owed:
             count = min(self._owed, len(out))
             out[:count], self._owed = 0, self._owed - count
@@ -80,8 +88,41 @@ class Sender:
         self.transmitter = make(self._then_drain(items), radio.rate)
         self._padder = _BurstPadder(radio, self._frame) if radio.length_tag else None
         graph.connect(self.transmitter, *filter(None, [self._padder]), radio.block)
-        self._taken, self._last_progress = 0, time.monotonic()
+        for channel in range(1, radio.channels):
+            graph.connect(self._zeros(channel), (radio.block, channel))
+        self._stall, self._since_drop, self._dropping = StallTimer(), StallTimer(), StallTimer()
+        # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
+        self._drops = stdio.DriverLetters(b"tG", b"tPG")
         self.longest_drain = radio.queue / radio.rate + _TRANSIT_SECONDS
+
+    @contextmanager
+    def on_air(self) -> Iterator[None]:
+        """Run the graph inside this. If the sink drops samples, the command fails at its end."""
+        with self._radio.keyed(), self._drops if self._padder else nullcontext():
+            yield
+        if self._drops.count:
+            stdio.fail_after_result(
+                RadioError(
+                    "the radio refused samples, which were lost: check its cable and its power"
+                )
+            )
+
+    @property
+    def dropped_samples(self) -> bool:
+        return self._drops.count > 0
+
+    def _zeros(self, channel: int) -> tuple[Any, int]:
+        """Returns the block and the port that feed a silent channel."""
+        from gnuradio import blocks
+
+        if self._padder:
+            return self._padder, channel
+        return blocks.null_source(gr.sizeof_gr_complex), 0
+
+    @property
+    def waiting(self) -> bool:
+        """Whether there are samples that the radio has not yet taken."""
+        return self._radio.block.nitems_read(0) < self._made()
 
     def _made(self) -> int:
         padding = self._padder.padding if self._padder else 0
@@ -91,7 +132,7 @@ class Sender:
         started, radio = time.monotonic(), self._radio
         yield from items
         yield None  # which sends the last part frame
-        while radio.block.nitems_read(0) < self._made():
+        while self.waiting:
             yield None
         # The driver holds no more than its queue. Should that be deeper than we know, it still
         # cannot have sent faster than its rate.
@@ -104,11 +145,12 @@ class Sender:
 
     def check(self, final: bool = False) -> None:
         """Call it while the graph runs, and once more when that has ended."""
-        taken, now = self._radio.block.nitems_read(0), time.monotonic()
-        if taken >= self._made() or (taken > self._taken and not final):
-            self._taken, self._last_progress = taken, now
-        elif final or now > self._last_progress + _STALL_SECONDS:
-            raise OSError("the radio stopped taking samples: check its cable and its power")
+        self._stall.update(self._radio.block.nitems_read(0), excused=not self.waiting)
+        self._since_drop.update(self._drops.count, excused=False)
+        self._dropping.update(0, excused=not self._drops.count or self._since_drop.seconds > 1)
+        stalled = max(self._stall.seconds, self._dropping.seconds) > STALL_SECONDS
+        if stalled or (final and self.waiting):
+            raise RadioError("the radio stopped taking samples: check its cable and its power")
 
 
 @dataclass(frozen=True)
@@ -143,7 +185,8 @@ def send(
     progress: Callable[[dict[str, int]], None],
 ) -> Sent:
     """Ctrl-C ends the items, and lets what was taken of them leave."""
-    graph, stopping, sender = gr.top_block(), False, None
+    graph = GuardedGraph(target.name) if target.tuning else gr.top_block()
+    stopping, sender = False, None
 
     def until_stopped() -> Items:
         for item in items:
@@ -165,6 +208,7 @@ def send(
             radio = open_radio(target.name, True, target.tuning, preset)
             check_load(target.name, preset, radio.rate, 1)
             rate, sender = radio.rate, Sender(graph, radio, preset, make, until_stopped())
+            stack.enter_context(sender.on_air())
             ends = [tx := sender.transmitter]
         elif destination := target.recording:
             rate = preset.sample_rate if target.rate is None else target.rate

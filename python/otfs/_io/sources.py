@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, Generic
 
 from .._blocks import endpoints
+from .._blocks.guarded_graph import GuardedGraph
 from .._dsp import checks
 from .._modem.preset import PRESETS
-from . import files, stdio
+from . import files, mistyped, stdio
 from .health import Health
 from .listening import Feed, Monitor
 from .playback import Listening, Playback, Request
 from .radios import Tuning, check_load, open_radio
+from .watchdog import run_receiver
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,10 @@ def listen_to(
                 if feed.radio or monitor.delivered:  # or the tuning may yet change
                     health.check()
 
-            ends = monitor.ends + ([] if feed.radio else [feed.source])
-            endpoints.run(feed.graph, ends, watch, monitor.finish)
+            if feed.radio:
+                run_receiver(monitor, request.name, monitor.ends, watch, monitor.finish)
+            else:
+                endpoints.run(feed.graph, [*monitor.ends, feed.source], watch, monitor.finish)
         return monitor
 
     if source.tuning:
@@ -82,9 +86,11 @@ def listen_to(
                 radio,
                 [(0, source.tuning.frequency)],
                 source.tuning.antennas,
+                GuardedGraph(request.name),
             )
         )
         return Heard(monitor, health_of[monitor].conclude())
+    mistyped.refuse(request.name, reading=True)  # for a command that takes no radio
     with ExitStack() as stack:
         playback = Playback(request, stack)
         files.check_not_reading(list(written), playback.recording.file)

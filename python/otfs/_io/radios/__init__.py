@@ -9,9 +9,10 @@ from typing import Any
 
 from ..._air.pulse import OVERSAMPLING
 from ..._blocks import rates
+from ..._blocks.guarded_graph import catch_driver_faults
 from ..._dsp import checks
 from ..._modem.preset import PRESETS, Preset, fastest_within
-from .. import stdio
+from .. import mistyped, stdio
 from .pluto import USB_SAMPLES_A_SECOND, open_pluto
 from .radio import Radio, Tuning
 from .soapy import open_soapy
@@ -50,8 +51,12 @@ DRIVERS = {
 }
 
 
-def is_radio(name: str) -> bool:
-    return name.partition(":")[0].lower() in DRIVERS
+def is_radio(name: str, reading: bool = False) -> bool:
+    """Returns whether a name is a radio's, and not a file's. Raises ValueError for one that is
+    neither, such as a radio's address with a wrong scheme. `reading` says that it is an input's."""
+    mistyped.refuse(name, radio=True, reading=reading)
+    scheme, colon, _ = name.partition(":")
+    return bool(colon) and scheme.lower() in DRIVERS
 
 
 def _is_pluto(name: str) -> bool:
@@ -60,8 +65,10 @@ def _is_pluto(name: str) -> bool:
 
 def duplex_preset(name: str) -> Preset:
     """The default for a radio that is to send and receive at once. It refuses one that cannot."""
-    if not is_radio(name):
-        raise ValueError(f"{name!r} is not a radio: write uhd:ARGS, pluto:URI or soapy:ARGS")
+    scheme, colon, _ = name.partition(":")
+    if not colon or scheme.lower() not in DRIVERS:
+        spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI or soapy:ARGS"
+        raise ValueError(f"{name!r} is not a radio's address: write {spelling}")
     if "hackrf" in name.lower():
         raise ValueError(
             "a HackRF cannot send and receive at once: use otfs tx with it, and otfs rx with a "
@@ -99,6 +106,7 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
             f"this GNU Radio has no gr-{driver.module}: install one that has, such as the "
             "package gnuradio"
         ) from None
+    catch_driver_faults()
     try:
         radio = driver.open(module, address, transmit, tuning, preset)
     except (RuntimeError, LookupError) as error:
@@ -110,5 +118,6 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
     stdio.say(
         f"{'tx' if transmit else 'rx'} at {tuning.frequency / 1e6:g} MHz, {radio.rate / 1e6:g} "
         f"MS/s{resampled}, gain {radio.gain:g} dB"
+        + "".join(f", {remark}" for remark in radio.remarks)
     )
     return radio

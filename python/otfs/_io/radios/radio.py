@@ -3,6 +3,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,7 +26,7 @@ class Tuning:
     gain: float | None = None
     antenna: str | None = None
     clock_source: str | None = None
-    antennas: int = 1  # receive channels, which all get these settings
+    antennas: int = 1  # channels, which all get these settings; a sink sends on its first alone
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,18 @@ class Radio:
     overflow_tag: str | None = None  # the source puts it at the start, and after each overflow
     length_tag: str | None = None  # the sink needs it on each frame, and sends whole buffers
     queue: int = DEEPEST_QUEUE  # samples that the sink may have taken and not yet sent
+    channels: int = 1  # of the sink, whose every input needs samples
+    tx_channels_needed: int = 1  # by a sink that runs on the same device as this source
+    # A shorter run cannot show an overflow. It is infinite if the driver never reports one.
+    overflow_delay_seconds: float = 0.0
+    remarks: tuple[str, ...] = ()  # on settings that the user did not make, and should know of
+    # A sink radiates only inside this context, if its carrier would otherwise outlast its stream.
+    keyed: Callable[[], AbstractContextManager[None]] = nullcontext
+
+    def release(self) -> None:
+        """Ends a stream that the scheduler has started, and will not stop."""
+        with suppress(RuntimeError):  # of a device that has gone
+            self.block.stop()
 
     @property
     def at_least_gain(self) -> bool:
@@ -61,6 +74,12 @@ def too_few_channels(tuning: Tuning) -> ValueError:
     return ValueError(
         f"this radio does not have {tuning.antennas} receive channels: lower --antennas"
     )
+
+
+def gain_of_channel(channel: int, transmit: bool, gain: float, least: float) -> float:
+    """Returns the gain to set. A sink's further channels send only zeros, and get the least, which
+    keeps down the leakage of their oscillator."""
+    return least if transmit and channel else gain
 
 
 def gain_within(tuning: Tuning, low: float, high: float, default: float) -> float:

@@ -7,6 +7,8 @@ from ..._modem.preset import Preset
 from . import radio
 from .radio import Radio, Tuning
 
+_B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
+
 
 def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
     channels = list(range(tuning.antennas))
@@ -29,11 +31,32 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         lambda name: block.get_mboard_sensor(name, 0).to_bool(),
     )
     block.set_samp_rate(tuning.rate or preset.sample_rate)
+    b210_pair = tuning.antennas == 2 and _is_b210(block)
+    if b210_pair and (clock := block.get_clock_rate()) > _B210_TWO_CHANNEL_CLOCK_HZ:
+        # UHD chose this clock for one channel, and would halve it as two start. Any change of the
+        # clock resets the analog filter, so make it before the filter is set.
+        block.set_clock_rate(clock / 2)
+        block.set_samp_rate(tuning.rate or preset.sample_rate)
     gain = radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2)
     for channel in channels:
         _tune(uhd, block, channel, tuning, preset)
-        block.set_gain(gain, channel)
-    return Radio(block, block.get_samp_rate(), block.get_gain(0), (low, high), "rx_time")
+        block.set_gain(radio.gain_of_channel(channel, transmit, gain, low), channel)
+    return Radio(
+        block,
+        block.get_samp_rate(),
+        block.get_gain(0),
+        (low, high),
+        "rx_time",
+        channels=tuning.antennas,
+        tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
+    )
+
+
+def _is_b210(block: Any) -> bool:
+    try:
+        return block.get_usrp_info()["mboard_id"] == "B210"
+    except (RuntimeError, LookupError):  # a device with no serial number, so not one of Ettus's
+        return False
 
 
 def _tune(uhd: Any, block: Any, channel: int, tuning: Tuning, preset: Preset) -> None:
