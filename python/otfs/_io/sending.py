@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from .._blocks import endpoints, rates
 from .._blocks.guarded_graph import GuardedGraph, RadioError
 from .._modem.preset import Preset
-from . import files, stdio
+from . import files, stdio, watchdog
 from .radios import Radio, Tuning, check_load, open_radio
 from .recorder import Destination, Recorder
-from .watchdog import STALL_SECONDS, StallTimer
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
 _END_OF_BURST = pmt.intern("tx_eob")
@@ -90,9 +89,10 @@ class Sender:
         graph.connect(self.transmitter, *filter(None, [self._padder]), radio.block)
         for channel in range(1, radio.channels):
             graph.connect(self._zeros(channel), (radio.block, channel))
-        self._stall, self._since_drop, self._dropping = StallTimer(), StallTimer(), StallTimer()
+        self._stall = watchdog.StallTimer()
         # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
         self._drops = stdio.DriverLetters(b"tG", b"tPG")
+        self._since_drop, self._dropping = watchdog.StallTimer(), watchdog.StallTimer()
         self.longest_drain = radio.queue / radio.rate + _TRANSIT_SECONDS
 
     @contextmanager
@@ -146,9 +146,10 @@ class Sender:
     def check(self, final: bool = False) -> None:
         """Call it while the graph runs, and once more when that has ended."""
         self._stall.update(self._radio.block.nitems_read(0), excused=not self.waiting)
+        # A sink that drops at least once a second is stalled too, though it takes samples.
         self._since_drop.update(self._drops.count, excused=False)
         self._dropping.update(0, excused=not self._drops.count or self._since_drop.seconds > 1)
-        stalled = max(self._stall.seconds, self._dropping.seconds) > STALL_SECONDS
+        stalled = max(self._stall.seconds, self._dropping.seconds) > watchdog.STALL_SECONDS
         if stalled or (final and self.waiting):
             raise RadioError("the radio stopped taking samples: check its cable and its power")
 
