@@ -58,9 +58,9 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_emulator(${code('frame', frame, variables)}, ${code('channel', channel, variables)}, ${snr_db}, ${seed}${ ', antennas=%s, correlation=%s' % (antennas, correlation) if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.channel_emulator(${code.auto('frame', frame, variables)}, ${code.auto('channel', channel, variables)}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
-    - set_channel(${code('channel', channel, variables)})<%! from gnuradio.otfs._companion import code %>
+    - set_channel(${code.auto('channel', channel, variables)})<%! from gnuradio.otfs import _companion_code as code %>
     - set_snr_db(${snr_db})
 
 documentation: |-

@@ -47,7 +47,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_estimator(${preset}, ${method}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', threads=%s' % threads if threads() is not None else '' })
+    make: otfs.channel_estimator(${preset}, ${method}, antennas=${antennas}, threads=${threads})
 
 documentation: |-
     The receiver's second stage, after the Synchronizer. It tags each frame otfs_channel with the time-varying channel and the noise that its pilots show.

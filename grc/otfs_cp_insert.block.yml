@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_insert(${code('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.cp_insert(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Adds the frame's guard: M N samples become frame.num_samples.

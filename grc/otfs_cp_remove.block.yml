@@ -39,7 +39,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_remove(${code('frame', frame, variables)}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.cp_remove(${code.auto('frame', frame, variables)}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.

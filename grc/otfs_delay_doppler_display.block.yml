@@ -6,7 +6,7 @@ flags: [python, need_qt_gui]
 parameters:
 -   id: source
     label: Input
-    dtype: enum
+    dtype: string
     default: response
     options: [response, tags]
     option_labels: [Receiver's response, Channel tags]
@@ -48,13 +48,14 @@ inputs:
     hide: ${ source == 'tags' }
 
 asserts:
+- ${ source in ('response', 'tags') }
 - ${ range_db > 0 }
 
 templates:
     imports: from gnuradio import otfs
     make: |-
         <% win = 'self._{}_win'.format(id) %>\
-        otfs.delay_doppler_display(${title}, ${range_db}, ${ code('frame', frame, variables) if source == 'tags' else None })<%! from gnuradio.otfs._companion import code %>
+        otfs.delay_doppler_display(${title}, ${range_db}, ${code.either(source, ['tags'], code.auto('frame', frame, variables), None)})<%! from gnuradio.otfs import _companion_code as code %>
         ${win} = self.${id}.widget
         ${gui_hint() % win}
 
@@ -64,6 +65,6 @@ documentation: |-
     Input: the response port of the Receiver, or any stream with otfs_channel tags, such as the Estimator's.
     Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
 
-    It draws only the newest channel, ten times a second, so it never slows the link.
+    It draws only the newest channel, ten times a second, so it never slows the link. After a second with no frame, the picture fades and its title says so.
 
 file_format: 1

@@ -71,7 +71,7 @@ outputs:
 -   label: llrs
     domain: stream
     dtype: float
-    vlen: ${ ['bpsk', 'qpsk', '16qam', '64qam', '256qam'].index(modulation) * 2 or 1 }
+    vlen: ${ ['bpsk', 'qpsk', '16qam', '64qam', '256qam'].index(modulation.lower()) * 2 or 1 }
     optional: true
 
 asserts:
@@ -81,7 +81,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.detector(${code('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.detector(${code.auto('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 

@@ -10,7 +10,7 @@ parameters:
     default: '100000'
 -   id: report
     label: Print at exit
-    dtype: bool
+    dtype: raw
     default: 'True'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -32,13 +32,13 @@ asserts:
 
 templates:
     imports: |-
+        import ast
         import atexit
         from gnuradio import otfs
     make: |-
         otfs.error_counter(${window})
-        % if report():
-        atexit.register(print, '${id}:', self.${id})
-        % endif
+        if ${code.switch(report)}:<%! from gnuradio.otfs import _companion_code as code %>
+            atexit.register(print, '${id}:', self.${id})
 
 documentation: |-
     Counts the errors in bits from the Test Source, one in each byte. It finds its place from the bits alone, at the start and after lost frames, up to a BER of about 0.2.

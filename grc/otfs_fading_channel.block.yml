@@ -58,9 +58,9 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.fading_channel(${code('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed}${ ', antennas=%s, correlation=%s' % (antennas, correlation) if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.fading_channel(${code.auto('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
-    - set_fading(${code('fading', fading, variables)})<%! from gnuradio.otfs._companion import code %>
+    - set_fading(${code.auto('fading', fading, variables)})<%! from gnuradio.otfs import _companion_code as code %>
     - set_snr_db(${snr_db})
 
 documentation: |-

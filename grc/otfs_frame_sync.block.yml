@@ -49,7 +49,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.frame_sync(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.frame_sync(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.

@@ -39,7 +39,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.framer(${code('frame', frame, variables)}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.framer(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Goes between CP Insert and a radio. It makes each frame a burst at twice the frame's sample rate: with a preamble, pulse-shaped, within full scale, and tagged tx_sob and tx_eob. The mean power is -11 dBFS, or less with an impulse pilot.

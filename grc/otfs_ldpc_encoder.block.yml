@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.ldpc_encoder(${code('ldpc', ldpc, variables)})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.ldpc_encoder(${code.auto('ldpc', ldpc, variables)})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Turns each k bits into a word of n, one bit in each byte. It goes before the Mapper.

@@ -58,7 +58,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads}${ ', antennas=%s' % antennas if antennas() != 1 else '' })<%! from gnuradio.otfs._companion import code %>
+    make: otfs.lmmse_equalizer(${code.auto('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 

@@ -41,7 +41,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_decoder(${preset}${ ', threads=%s' % threads if threads() is not None else '' })
+    make: otfs.packet_decoder(${preset}, threads=${threads})
 
 documentation: |-
     The receiver's last stage, after the Packet Equalizer: from symbols to packets.

@@ -30,7 +30,7 @@ parameters:
     option_labels: [1/3 (LDPC), 1/2, 2/3, 3/4, 5/6 (LDPC), None]
 -   id: source
     label: Input
-    dtype: enum
+    dtype: string
     default: pdus
     options: [pdus, bytes]
     option_labels: [PDUs, Byte stream]
@@ -45,9 +45,13 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_coding(modulation, code_rate, fec, preset) }
+    dtype: ${ otfs._companion.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -65,13 +69,14 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ source in ('pdus', 'bytes') }
 - ${ otfs.Preset.named(preset) is not None }
 - ${ 1 <= packet_bytes <= 65535 }
 - ${ queue_bytes >= 65535 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes}, fec=${fec})
+    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 

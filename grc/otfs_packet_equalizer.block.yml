@@ -20,10 +20,10 @@ parameters:
     label: Function
     dtype: raw
     default: None
-    hide: ${ 'none' if detector == 'own' else 'all' }
+    hide: ${ 'none' if detector.lower() == 'own' else 'all' }
 -   id: exact
     label: Exact
-    dtype: bool
+    dtype: raw
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -52,13 +52,15 @@ outputs:
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
-- ${ detector != 'own' or callable(function) }
+- ${ detector.lower() != 'own' or callable(function) }
 - ${ 1 <= antennas <= 4 }
 - ${ threads is None or 1 <= threads <= 64 }
 
 templates:
-    imports: from gnuradio import otfs
-    make: otfs.packet_equalizer(${preset}, ${ function if detector() == 'own' else detector }, ${exact}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', threads=%s' % threads if threads() is not None else '' })
+    imports: |-
+        import ast
+        from gnuradio import otfs
+    make: otfs.packet_equalizer(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, antennas=${antennas}, threads=${threads})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.

@@ -45,7 +45,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.prototype.lmmse_equalizer(${code('frame', frame, variables)}, ${paths}, ${noise_var})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.prototype.lmmse_equalizer(${code.auto('frame', frame, variables)}, ${paths}, ${noise_var})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 

@@ -20,7 +20,7 @@ parameters:
     label: Function
     dtype: raw
     default: None
-    hide: ${ 'none' if detector == 'own' else 'all' }
+    hide: ${ 'none' if detector.lower() == 'own' else 'all' }
 -   id: estimator
     label: Estimator
     dtype: string
@@ -30,7 +30,7 @@ parameters:
     hide: part
 -   id: exact
     label: Exact
-    dtype: bool
+    dtype: raw
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -85,13 +85,15 @@ outputs:
 
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
-- ${ detector != 'own' or callable(function) }
+- ${ detector.lower() != 'own' or callable(function) }
 - ${ 1 <= antennas <= 4 }
 - ${ threads is None or 1 <= threads <= 64 }
 
 templates:
-    imports: from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${ function if detector() == 'own' else detector }, ${exact}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, estimator=${estimator}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' }${ ', threads=%s' % threads if threads() is not None else '' })
+    imports: |-
+        import ast
+        from gnuradio import otfs
+    make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.

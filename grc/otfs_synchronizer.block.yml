@@ -40,8 +40,10 @@ asserts:
 - ${ 1 <= antennas <= 4 }
 
 templates:
-    imports: from gnuradio import otfs
-    make: otfs.synchronizer(${preset}${ ', antennas=%s' % antennas if antennas() != 1 else '' }${ ', live=%s' % live if live() is not None else '' })
+    imports: |-
+        import ast
+        from gnuradio import otfs
+    make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.

@@ -30,7 +30,7 @@ parameters:
     option_labels: [1/3 (LDPC), 1/2, 2/3, 3/4, 5/6 (LDPC), None]
 -   id: source
     label: Input
-    dtype: enum
+    dtype: string
     default: pdus
     options: [pdus, bytes]
     option_labels: [PDUs, Byte stream]
@@ -55,9 +55,13 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if usrp else 'part' }
+-   id: variables
+    dtype: raw
+    default: globals()
+    hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_coding(modulation, code_rate, fec, preset) }
+    dtype: ${ otfs._companion.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -75,13 +79,14 @@ outputs:
     dtype: complex
 
 asserts:
+- ${ source in ('pdus', 'bytes') }
 - ${ otfs.Preset.named(preset) is not None }
 - ${ 1 <= packet_bytes <= 65535 }
 - ${ queue_bytes >= 65535 }
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${ packet_bytes if source == 'bytes' else None }, ${queue_bytes}, sample_rate=${ 'self.' + usrp.strip("'\"") + '.get_samp_rate()' if usrp.strip("'\"") else sample_rate }, fec=${fec})
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec})<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 

@@ -14,12 +14,12 @@ parameters:
     label: CSV file
     dtype: file_open
     default: ''
-    hide: ${ 'none' if profile == 'csv' else 'all' }
+    hide: ${ 'none' if profile.lower() == 'csv' else 'all' }
 -   id: delay_spread_ns
     label: Delay spread (ns)
     dtype: real
     default: '100'
-    hide: ${ 'none' if profile in ('tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e') else 'all' }
+    hide: ${ 'none' if profile.lower() in ('tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e') else 'all' }
 -   id: speed_kmh
     label: Speed (km/h)
     dtype: real
@@ -30,28 +30,30 @@ parameters:
     default: 4e9
 -   id: fractional_doppler
     label: Fractional Doppler
-    dtype: bool
+    dtype: raw
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
 -   id: fractional_delay
     label: Fractional delay
-    dtype: bool
+    dtype: raw
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
 
-value: ${ otfs.Fading(file if profile == 'csv' else profile, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns if profile in ('tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e') else None) }
+value: ${ otfs._companion.fading(globals(), profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns) }
 
 asserts:
 - ${ speed_kmh >= 0 }
 - ${ carrier_hz > 0 }
 
 templates:
-    imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.Fading(${ file if 'csv' in profile else profile }, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}, ${fractional_delay}, ${ delay_spread_ns if 'tdl' in profile and '0' not in profile else None })
+    imports: |-
+        import ast
+        from gnuradio import otfs
+    var_make: self.${id} = ${id} = ${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)}<%! from gnuradio.otfs import _companion_code as code %>
     callbacks:
-    - self.set_${id}(otfs.Fading(${ file if 'csv' in profile else profile }, ${speed_kmh}, ${carrier_hz}, ${fractional_doppler}, ${fractional_delay}, ${ delay_spread_ns if 'tdl' in profile and '0' not in profile else None }))
+    - self.set_${id}(${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     A random channel of unit mean power: Rayleigh paths with Jakes Doppler. The emulator and the fading channel follow it while their Channel field says 'auto'.

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the block definitions in grc/ call while Companion checks or compiles a flowgraph.
+"""What the block definitions in grc/ call while Companion checks a flowgraph.
 
 Those blocks have two hidden fields. `variables` is the flowgraph's namespace, in which a field
 that says 'auto' finds its value. The type of `checks` is check(), since Companion shows the text
 of an exception there, and of a failed assertion only its source.
 """
 
+import ast
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,7 +22,9 @@ from ._dsp.continuous import ContinuousFading
 from ._dsp.fading import Fading
 from ._dsp.frame import Frame
 from ._dsp.ldpc import Ldpc
-from ._modem.header import checked_coding
+from ._dsp.pilot import PILOTS
+from ._dsp.profiles import PROFILES, SCALABLE
+from ._modem.header import CODE_RATES, checked_coding
 from ._modem.preset import Preset
 
 # What each field follows. With none of them in the flowgraph, it takes the first one's default.
@@ -33,11 +36,11 @@ _KINDS: dict[str, tuple[type, ...]] = {
 }
 
 
-def _is_auto(value: object) -> bool:
+def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def _followed(field: str, variables: Mapping[str, Any]) -> str | None:
+def _only_variable(field: str, variables: Mapping[str, Any]) -> str | None:
     names = sorted(name for name, value in variables.items() if isinstance(value, _KINDS[field]))
     if len(names) > 1:
         raise ValueError(f"'auto' could mean {' or '.join(names)}: put one of them in this field")
@@ -45,17 +48,68 @@ def _followed(field: str, variables: Mapping[str, Any]) -> str | None:
 
 
 def value_of(field: str, given: Any, variables: Mapping[str, Any]) -> Any:
-    if not _is_auto(given):
+    if not is_auto(given):
         return given
-    name = _followed(field, variables)
+    name = _only_variable(field, variables)
     return variables[name] if name else _KINDS[field][0]()
 
 
-def code(field: str, given: Callable[[], Any], variables: Callable[[], Mapping[str, Any]]) -> str:
-    """For the generated program. A template's arguments are code, and give values when called."""
-    if not _is_auto(given()):
-        return str(given)
-    return _followed(field, variables()) or f"otfs.{_KINDS[field][0].__name__}()"
+def followed(field: str, variables: Mapping[str, Any]) -> str:
+    """Return the code for what 'auto' means in this field: a variable's ID, or the default."""
+    return _only_variable(field, variables) or f"otfs.{_KINDS[field][0].__name__}()"
+
+
+def _chosen(given: str, options: Collection[str], variables: Mapping[str, Any]) -> Any:
+    """Return a drop-down field's value. Companion gives the ID of a variable that is not text."""
+    return given if given.casefold() in options else variables.get(given, given)
+
+
+def _switch(given: Any) -> Any:
+    """Return a yes-or-no field's value, reading a Parameter's text as if it had been typed."""
+    try:
+        return ast.literal_eval(given) if isinstance(given, str) else given
+    except (ValueError, SyntaxError):
+        raise ValueError(f"{given!r} is neither True nor False: give one of them") from None
+
+
+def frame(
+    variables: Mapping[str, Any],
+    M: int,
+    N: int,
+    guard: int,
+    kind: str,
+    waveform: str,
+    subcarrier_spacing: float,
+    pilot: str,
+    pilot_boost_db: float | None,
+) -> Frame:
+    """Return the value of an OTFS Frame block."""
+    pilot = _chosen(pilot, ["none", *PILOTS], variables)
+    with_pilot = () if str(pilot).casefold() == "none" else (pilot, pilot_boost_db)
+    return Frame(M, N, guard, kind, waveform, subcarrier_spacing, *with_pilot)
+
+
+def fading(
+    variables: Mapping[str, Any],
+    profile: str,
+    file: str,
+    speed_kmh: float,
+    carrier_hz: float,
+    fractional_doppler: Any,
+    fractional_delay: Any,
+    delay_spread_ns: float,
+) -> Fading:
+    """Return the value of an OTFS Fading block."""
+    profile = _chosen(profile, ["csv", *PROFILES], variables)
+    name = str(profile).casefold()
+    return Fading(
+        file if name == "csv" else profile,
+        speed_kmh,
+        carrier_hz,
+        _switch(fractional_doppler),
+        _switch(fractional_delay),
+        delay_spread_ns if name in SCALABLE else None,
+    )
 
 
 @contextmanager
@@ -92,7 +146,13 @@ def check(
     return "raw"
 
 
-def check_coding(modulation: str, code_rate: str, fec: str, preset: Any) -> str:
+def check_coding(
+    variables: Mapping[str, Any], modulation: str, code_rate: str, fec: str, preset: Any
+) -> str:
+    if not isinstance(held := _chosen(code_rate, CODE_RATES, variables), str):
+        raise ValueError(
+            f"{code_rate} holds {held!r}, and a code rate is text: put it in quotes, like '1/2'"
+        )
     own = Preset.named(preset)._default_fec(code_rate) if fec == "auto" else fec
     checked_coding(modulation, code_rate, own)
     return "raw"

@@ -1,0 +1,257 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each field of each block acts on a variable or a Parameter as on the typed value.
+
+Companion's own generator writes the programs. They run with stand-ins for the blocks, which note
+their arguments. The frames, channels and codes in those arguments are real.
+"""
+
+import ast
+import inspect
+import logging
+from types import SimpleNamespace
+from unittest import mock
+
+import pytest
+import yaml
+from gnuradio import gr, otfs
+from gnuradio.grc.core.platform import Platform
+from support import ROOT
+
+BLOCKS = {
+    block["id"]: block
+    for block in (yaml.safe_load(f.read_text()) for f in sorted(ROOT.glob("grc/*.block.yml")))
+}
+FRAME = "otfs.Frame(64, 16, 12, pilot='impulse')"
+PATHS = "otfs.Paths([1], [2], [0])"
+# What to try in fields with no list of options and no number for a default, or besides the list.
+VALUES = {
+    "frame": ["otfs.Frame(128, 16, 14, pilot='impulse')"],
+    "channel": [PATHS, repr(str(ROOT / "tests/data/channel-1.npz"))],
+    "fading": ["otfs.Fading('epa')"],
+    "ldpc": ["otfs.Ldpc(100, 200)"],
+    "paths": [PATHS],
+    "function": ["min"],
+    "file": ["other.csv"],
+    "profile": ["TDL-B", "street.csv"],
+    "title": ["Echoes"],
+    "usrp": ["radio"],
+    "sample_rate": ["4e6"],
+    "threads": ["3"],
+    "bits": ["12"],
+    "k": ["6000"],
+    "gains": ["[0.5, 1j]"],
+    "delays": ["[1, 2]"],
+    "dopplers": ["[1, 0.5]"],
+    "tones_hz": ["[1e3]"],
+    "burst_duty": ["0.5"],
+} | {name: ["3"] for name in ("pilot_boost_db", "clip", "leak_dbc", "back_off_db", "burst_dbc")}
+# What other fields must hold for this one to matter.
+NEEDS = {
+    "profile": {"delay_spread_ns": "700", "file": "street.csv"},
+    "file": {"profile": "csv", "file": "street.csv"},
+    "delay_spread_ns": {"profile": "tdl-a"},
+    "pilot": {"pilot_boost_db": "6"},
+    "pilot_boost_db": {"pilot": "impulse"},
+    "detector": {"function": "max"},
+    "function": {"detector": "own", "function": "max"},
+    "packet_bytes": {"source": "bytes"},
+    "frame": {"source": "tags"},
+    "noise_var": {"paths": PATHS},
+    "code_rate": {"fec": "auto", "preset": "'broad'"},
+    "modulation": {"fec": "ldpc"},
+}
+NOT_SETTINGS = ("variables", "checks", "gui_hint")
+
+
+@pytest.fixture(scope="module")
+def platform():
+    version, prefs = gr.version(), gr.prefs()
+    platform = Platform(version=version, version_parts=version.split(".")[:3], prefs=prefs)
+    stock = [path for path in platform.config.block_paths if not path.startswith(str(ROOT))]
+    wanted = "options.block variable.block parameter.block uhd_usrp_source.block stream.domain"
+    names = tuple(f"/{name}.yml" for name in [*wanted.split(), "message.domain"])
+    files = [file for file in platform._iter_files_in_block_path(stock) if file.endswith(names)]
+    # No documentation is needed, and the user's cache of all the blocks stays as it is.
+    with (
+        mock.patch.object(platform, "_docstring_extractor"),
+        mock.patch("gnuradio.grc.core.cache.Cache.save"),
+    ):
+        platform.build_library([*files, str(ROOT / "grc")])
+    return platform
+
+
+class StandIns:
+    """In the place of the module otfs. Its blocks, which have small names, only note calls."""
+
+    def __init__(self, module, calls):
+        self._module, self._calls = module, calls
+
+    def __getattr__(self, name):
+        real = getattr(self._module, name)
+        if inspect.ismodule(real):
+            return StandIns(real, self._calls)
+        if not name.islower():
+            return real
+
+        def make(*arguments, **keywords):
+            given = inspect.signature(real).bind(*arguments, **keywords)
+            given.apply_defaults()
+            self._calls.append((name, dict(given.arguments)))
+            return mock.Mock()
+
+        return make
+
+
+class Flowgraph:
+    """One block with these fields, beside a Frame for 'auto' to follow and the `others`."""
+
+    def __init__(self, platform, kind, fields, *others):
+        placed = [("block", kind, fields), *others]
+        if "frame" in platform.blocks[kind].templates["make"]:
+            placed.append(("grid", "variable", {"value": FRAME}))
+        if "usrp" in fields:
+            placed.append(("radio", "uhd_usrp_source", {"samp_rate": "3.84e6"}))
+        self.graph = graph = platform.make_flow_graph()
+        options = {"id": "program", "generate_options": "no_gui", "run_options": "run"}
+        graph.import_data(
+            {
+                "options": {"parameters": options, "states": {}},
+                "blocks": [
+                    {"name": n, "id": k, "parameters": p, "states": {}} for n, k, p in placed
+                ],
+                "connections": [],
+                "metadata": {"file_format": 1},
+            }
+        )
+        graph.rewrite()
+        graph.validate()
+        generator = platform.Generator(graph, ".")
+        self.code = generator._build_python_code_from_template()[-1][1]
+
+    def shown(self):
+        """What the user sees in Companion: hidden fields, ports, errors and a variable's value."""
+        block = self.graph.get_block("block")
+        return (
+            {name: field.hide for name, field in block.params.items()},
+            [(port.key, port.vlen) for port in block.active_ports()],
+            [text for _, text in block.iter_error_messages() if "not connected" not in text],
+            self.value_of(self.graph.namespace.get("block")),
+        )
+
+    @staticmethod
+    def value_of(block):
+        return (
+            block if isinstance(block, (otfs.Frame, otfs.Fading, otfs.Paths, otfs.Ldpc)) else None
+        )
+
+    def run(self, *command_line, **arguments):
+        """The calls that the program makes, and the value of the block if it is a variable."""
+        calls, program = [], {"__name__": "program"}
+        exec(self.code, program)
+        program["otfs"] = StandIns(otfs, calls)
+        program["atexit"] = SimpleNamespace(register=lambda *_: calls.append("print at exit"))
+        program["uhd"] = mock.Mock()
+        program["uhd"].usrp_source().get_samp_rate.return_value = 3.846e6
+        program["program"].top_layout = mock.Mock()
+        if command_line:
+            arguments = vars(program["argument_parser"]().parse_args(command_line))
+        self.top = program["program"](**arguments)
+        return calls, self.value_of(self.top.block)
+
+
+def values_for(field):
+    if "options" in field or field["id"] in VALUES:
+        return [*map(str, field.get("options", [])), *VALUES.get(field["id"], [])]
+    return [repr(eval(str(field["default"])) + 1)]  # a field that is no number belongs in VALUES
+
+
+def as_parameter(field, text):
+    """The Parameter that holds what is typed, and the words for it on the command line, if any."""
+    if field["dtype"] in ("string", "file_open"):
+        return {"type": "str", "value": repr(text)}, text
+    if text in ("True", "False") or (text == "None" and "options" in field):
+        return {"type": "str", "value": text}, text
+    try:
+        value = ast.literal_eval(text)
+    except ValueError:
+        value = None
+    kind = {"real": "eng_float", "int": "intx"}.get(field["dtype"], "str" * isinstance(value, str))
+    return {"type": kind, "value": text}, str(eval(text)) if kind else None
+
+
+@pytest.fixture(autouse=True)
+def profiles(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "street.csv").write_text("delay (ns),power (dB)\n0,0\n900,-3\n")
+    (tmp_path / "other.csv").write_text("delay (ns),power (dB)\n0,0\n500,-6\n")
+
+
+@pytest.mark.parametrize("kind", BLOCKS)
+def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(platform, kind):
+    fields = {field["id"]: field for field in BLOCKS[kind]["parameters"]}
+    for name in fields.keys() - NOT_SETTINGS:
+        field, needed = fields[name], NEEDS.get(name, {})
+        usual = {name: str(field["default"])} | {k: v for k, v in needed.items() if k in fields}
+        indirect = usual | {name: "setting"}
+        default, takes_words = as_parameter(field, usual[name])
+        overridden = Flowgraph(platform, kind, indirect, ("setting", "parameter", default))
+        outcomes = [overridden.run()]
+        for text in values_for(field):
+            typed = Flowgraph(platform, kind, usual | {name: text})
+            outcomes.append(expected := typed.run())
+            code = repr(text) if field["dtype"] in ("string", "file_open") else text
+            parameter, words = as_parameter(field, text)
+            for holder in ("variable", {"value": code}), ("parameter", parameter):
+                held = Flowgraph(platform, kind, indirect, ("setting", *holder))
+                assert held.run() == expected, (name, text, holder)
+                assert held.shown() == typed.shown(), (name, text, holder)
+            if words is not None and takes_words is not None:
+                assert overridden.run(f"--setting={words}") == expected, (name, text)
+            else:  # as the flowgraph around a hierarchical block would give it
+                assert overridden.run(setting=eval(code)) == expected, (name, text)
+        assert any(outcome != outcomes[0] for outcome in outcomes), f"{name} changes nothing"
+
+
+def test_a_profile_from_a_variable_keeps_its_delay_spread_and_can_change(platform, caplog):
+    fields = {"profile": "a_choice", "delay_spread_ns": "700", "file": "street.csv"}
+    with caplog.at_level(logging.ERROR):
+        made = Flowgraph(
+            platform, "variable_otfs_fading", fields, ("a_choice", "variable", {"value": "'tdl-a'"})
+        )
+    assert not caplog.records
+    assert made.run()[1] == otfs.Fading("tdl-a", delay_spread_ns=700)
+    for choice, expected in [
+        ("eva", otfs.Fading("eva")),
+        ("csv", otfs.Fading("street.csv")),
+        ("TDL-C", otfs.Fading("tdl-c", delay_spread_ns=700)),
+    ]:
+        made.top.set_a_choice(choice)
+        assert made.top.block == expected
+
+
+def test_a_variable_that_changes_reaches_the_running_block(platform):
+    def changed(kind, field, before, after):
+        made = Flowgraph(
+            platform, kind, {field: "setting"}, ("setting", "variable", {"value": before})
+        )
+        made.run()
+        made.top.set_setting(after)
+        return made.top.block.method_calls
+
+    emulator = "otfs_channel_emulator"
+    assert changed(emulator, "channel", "'auto'", "a.npz") == [mock.call.set_channel("a.npz")]
+    assert changed(emulator, "channel", "'a.npz'", "auto") == [mock.call.set_channel(otfs.Fading())]
+    assert changed("otfs_transmitter", "code_rate", "'1/2'", "3/4") == [
+        mock.call.set_coding("qpsk", "3/4", "auto")
+    ]
+
+
+def test_a_drop_down_field_takes_a_variable_that_is_not_text(platform):
+    def given(kind, field, value):
+        return Flowgraph(platform, kind, {field: "held"}, ("held", "variable", {"value": value}))
+
+    frame = given("variable_otfs_frame", "pilot", "None")
+    assert frame.run()[1] == frame.shown()[3] == otfs.Frame()
+    fading = given("variable_otfs_fading", "profile", "otfs.Profile([0, 900], [0, -3])")
+    assert fading.run()[1] == fading.shown()[3] == otfs.Fading(otfs.Profile([0, 900], [0, -3]))
+    assert "held holds 0.5" in given("otfs_transmitter", "code_rate", "1/2").shown()[2][0]
