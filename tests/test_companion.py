@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Block definitions and examples, through Companion's own compiler."""
 
+import itertools
 import re
 import sys
 
@@ -55,15 +56,23 @@ def check_packets(name, folder):
 
 def check_dashboard(name, folder):
     steps = """
+import re, otfs_dashboard
+otfs_dashboard.snippets_main_after_init(top)
+text, title = top.status.widget.text, lambda: top.response_map.widget.getPlotItem().titleLabel.text
+marked = lambda: "old" in top.symbols.title()
 until(lambda: top.response_map.drawn > 2 and top.status.drawn > 2)
 for steps in ((top.lock, top.unlock), (top.stop, top.wait, top.start)):
     [step() for step in steps]
     drawn = top.response_map.drawn, top.status.drawn
     until(lambda: top.response_map.drawn > drawn[0] + 2 and top.status.drawn > drawn[1] + 2)
+top.set_snr_db(-40)
+until(lambda: "No frames for" in text() and "No frames for" in title() and marked())
+assert not re.search("SNR|EVM|[0-9] missed", text())
 top.set_speed_kmh(50)
 top.set_snr_db(12)
-until(lambda: float(top.status.widget.text().split()[1]) < 15)
-print(top.status.widget.text(), top.fading._state.channels[0]._wanted)
+until(lambda: re.match("SNR +1?[0-9][.].*EVM.* [1-9][0-9]* missed", text(), re.S))
+print(text(), top.fading._state.channels[0]._wanted)
+until(lambda: title() == "Delay-Doppler response" and not marked())
 """
     printed = run_window(name, folder, steps)
     assert "QPSK 1/2 LDPC" in printed and "EVA at 50 km/h" in printed
@@ -97,6 +106,37 @@ def test_the_first_releases_flowgraphs_still_open(tmp_path):
     compile_flowgraph(files, tmp_path)
     assert len(list(tmp_path.glob("*.py"))) > len(files) == 9
     check_ber("otfs_own_detector", tmp_path)  # it reads the channel tag itself
+
+
+def test_the_tutorials_second_step_works_as_written(tmp_path):
+    step = (ROOT / "docs/tutorial.md").read_text().partition("## 2.")[2].partition("## 3.")[0]
+    drawn = " ".join(line for line in step.splitlines() if line.startswith("    "))
+    by_label = {block["label"].removeprefix("OTFS "): block for block in BLOCKS}
+    chain = [label.strip() for label in drawn.split("->")]
+    settings = {"Test Source": {"num_bits": "6553600"}, "Frame": {}} | {
+        label: {} for label in chain[1:]
+    }
+    for label, name, value in re.findall(r"^\| (.+?) \| \*(.+?)\* \| `?(.+?)`? \|", step, re.M):
+        (field,) = (own for own in by_label[label]["parameters"] if own.get("label") == name)
+        options = dict(zip(field.get("option_labels", []), field.get("options", [])))
+        settings[label][field["id"]] = options.get(value, value)
+    ids = {label: label.lower().replace(" ", "_") for label in settings}
+    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    options = {"id": "tutorial", "generate_options": "no_gui", "run_options": "run"}
+    graph = {
+        "options": {"parameters": options, "states": states},
+        "blocks": [
+            {"name": ids[label], "id": by_label[label]["id"], "parameters": own, "states": states}
+            for label, own in settings.items()
+        ],
+        "connections": [[ids[a], "0", ids[b], "0"] for a, b in itertools.pairwise(chain)],
+        "metadata": {"file_format": 1},
+    }
+    (tmp_path / "tutorial.grc").write_text(yaml.safe_dump(graph))
+    compile_flowgraph(tmp_path / "tutorial.grc", tmp_path)
+    printed = execute(sys.executable, tmp_path / "tutorial.py").stdout
+    assert "Framer" in chain and "mismatch" not in printed
+    assert float(re.search(r"BER (\S+): .* of 6,5\S+ bits, 0 gaps", printed)[1]) < 1e-4, printed
 
 
 def named(*ids):
@@ -148,7 +188,7 @@ print(len(framed))
 def test_blocks_follow_the_frame_and_the_channel_that_were_dropped_in(tmp_path):
     compile_flowgraph(dragged_in(named("frame", "paths", "channel_emulator"), tmp_path), tmp_path)
     program = (tmp_path / "untouched.py").read_text()
-    assert "otfs.channel_emulator(block0, block1, 20, 0)" in program
+    assert "otfs.channel_emulator(block0, block1, 20, 0," in program
     assert "set_channel(self.block1)" in program
     compile_flowgraph(dragged_in(named("channel_emulator"), tmp_path), tmp_path)
     assert "emulator(otfs.Frame(), otfs.Fading()," in (tmp_path / "untouched.py").read_text()
@@ -188,5 +228,23 @@ def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
 def test_the_receiver_takes_a_function_of_your_own(tmp_path):
     own = {"detector": "own", "function": "otfs.detect", "estimator": "paths"}
     compile_flowgraph(dragged_in(named("receiver"), tmp_path, receiver=own), tmp_path)
-    made = "otfs.receiver('narrow', otfs.detect, False, sample_rate=None, estimator='paths')"
+    made = "otfs.receiver('narrow', otfs.detect, False, sample_rate=None, estimator='paths',"
     assert made in (tmp_path / "untouched.py").read_text()
+
+
+def test_frames_that_bring_no_packets_are_an_outage_too():
+    program = """
+import time, pmt
+from PyQt5 import Qt
+from gnuradio import otfs
+app, display = Qt.QApplication(["", "-platform", "offscreen"]), otfs.link_display()
+facts = dict(snr_db=-2.0, carrier_offset_hz=0.0, status="header_failures", packets=7)
+while "No packets for" not in display.widget.text():
+    counts = dict(frames=display.drawn, packets_missed=0, crc_failures=0)
+    display._keep(pmt.to_pmt(facts | counts))
+    app.processEvents()
+    time.sleep(0.02)
+print(display.widget.text())
+"""
+    printed = execute(sys.executable, "-c", program, timeout=60).stdout
+    assert "SNR -2.0 dB" in printed and "7 packets   ? missed" in printed

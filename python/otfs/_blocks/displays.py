@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +20,10 @@ from . import pmts
 from .tags import CHANNEL_TAG, channel_from_pmt
 
 _REFRESH_MS = 100
+_STALE_SECONDS = 1.0  # over 50 frames of any named preset, so a fade of a few does not flicker
+_RED = "#b00020"
+_TEXT_STYLE = "font: 12pt monospace"
+_OUTAGE_STYLE = f"{_TEXT_STYLE}; color: white; background: {_RED}"
 
 
 class _Display(gr.basic_block):
@@ -47,17 +53,28 @@ class _Display(gr.basic_block):
         return 0
 
     def _show_in(
-        self, widget: Any, draw: Callable[[Any], None], complain: Callable[[str], None]
+        self,
+        widget: Any,
+        draw: Callable[[Any], None],
+        mark_stale: Callable[[float], None],
+        complain: Callable[[str], None],
     ) -> None:
+        """Calls `draw` with each new message, and `mark_stale` with the seconds since the last."""
         from PyQt5 import QtCore
 
+        drawn_at = math.inf
+
         def refresh() -> None:
+            nonlocal drawn_at
             message, self._newest = self._newest, None
             try:
                 if message is not None:
                     draw(message)
-                    self.drawn += 1
+                    self.drawn, drawn_at = self.drawn + 1, time.monotonic()
+                elif (age := time.monotonic() - drawn_at) > _STALE_SECONDS:
+                    mark_stale(age)
             except Exception:  # one that left a slot would abort the program
+                drawn_at = math.inf
                 complain("Unexpected message: check which port this display is connected to")
 
         self.widget = widget
@@ -69,7 +86,8 @@ class _Display(gr.basic_block):
 class delay_doppler_display(_Display):
     """A channel's power by delay and Doppler, in dB below its peak. Put `widget` in your window.
 
-    It draws the messages from a receiver's port "response".
+    It draws the messages from a receiver's port "response". After a second with none, the picture
+    fades and its title says so.
 
     Args:
         frame: if given, it has a stream input too, and draws the otfs_channel tags there.
@@ -91,7 +109,11 @@ class delay_doppler_display(_Display):
         plot = widget.getPlotItem()
         image = pyqtgraph.ImageItem(np.full((1, 1), -range_db), axisOrder="row-major")
         plot.addItem(image)
-        plot.setTitle(title, color="k", bold=True, size="13pt")
+
+        def set_title(text: str, color: str = "k") -> None:
+            plot.setTitle(text, color=color, bold=True, size="13pt")
+
+        set_title(title)
         bar = pyqtgraph.ColorBarItem(
             (-range_db, 0), colorMap=pyqtgraph.colormap.get("viridis"), interactive=False
         )
@@ -114,12 +136,22 @@ class delay_doppler_display(_Display):
             left, right, low, high = found.edges
             image.setImage(found.decibels, autoLevels=False)
             image.setRect(left, low, right - left, high - low)
+            if plot.titleLabel.text != title:
+                image.setOpacity(1)
+                set_title(title)
 
-        self._show_in(widget, draw, plot.setTitle)
+        def mark_stale(age: float) -> None:
+            image.setOpacity(0.2)
+            set_title(f"No frames for {age:.0f} s", _RED)
+
+        self._show_in(widget, draw, mark_stale, set_title)
 
 
 class link_display(_Display):
-    """The receiver's "frames" as a line of text: SNR, offset, EVM and the packet counts."""
+    """The receiver's "frames" as text: SNR, offset, EVM and the packet counts.
+
+    After a second with no frame, or with no packet, it says so in red.
+    """
 
     def __init__(self) -> None:
         super().__init__("otfs_link_display", "frames")
@@ -128,20 +160,32 @@ class link_display(_Display):
         label = QtWidgets.QLabel("Waiting for a frame")
         label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        label.setStyleSheet("font: 12pt monospace")
+        label.setStyleSheet(_TEXT_STYLE)
+        self._facts: dict[str, Any] = {"packets": None}
+        self._last_packet_at = 0.0
+        self._show_in(label, self._draw, self._mark_stale, label.setText)
 
-        def draw(message: Any) -> None:
-            facts = pmt.to_python(message)
-            coding = facts["status"].replace("_", " ").removesuffix("s")
-            if coding == "ok":
-                used = Coding(*(facts[name] for name in Coding._fields))
-                coding = f"{used}   EVM {facts['evm_percent']:4.1f}%"
-            label.setText(
-                "SNR {snr_db:4.1f} dB   offset {carrier_offset_hz:+7.0f} Hz   {}\n{frames} "
-                "frames   "
-                "{packets} packets   {packets_missed} missed   {crc_failures} CRC failures".format(
-                    coding, **facts
-                )
-            )
+    def _draw(self, message: Any) -> None:
+        facts = pmt.to_python(message)
+        if facts["packets"] != self._facts["packets"]:
+            self._last_packet_at = time.monotonic()
+        self._facts = facts
+        state = facts["status"].replace("_", " ").removesuffix("s")
+        if state == "ok":
+            used = Coding(*(facts[name] for name in Coding._fields))
+            state = f"{used}   EVM {facts['evm_percent']:4.1f}%"
+        line = f"SNR {facts['snr_db']:4.1f} dB   offset {facts['carrier_offset_hz']:+7.0f} Hz"
+        age = time.monotonic() - self._last_packet_at
+        outage = f"No packets for {age:.0f} s   " if age > _STALE_SECONDS else ""
+        self._write(f"{outage}{line}   {state}", bool(outage))
 
-        self._show_in(label, draw, label.setText)
+    def _mark_stale(self, age: float) -> None:
+        self._write(f"No frames for {age:.0f} s", outage=True)
+
+    def _write(self, first_line: str, outage: bool) -> None:
+        # Missed packets are counted from the gap in their numbers, so only once the next arrives.
+        missed = "?" if outage else self._facts["packets_missed"]
+        counts = "{frames} frames   {packets} packets   {} missed   {crc_failures} CRC failures"
+        self.widget.setText(f"{first_line}\n{counts.format(missed, **self._facts)}")
+        if self.widget.styleSheet() != (style := _OUTAGE_STYLE if outage else _TEXT_STYLE):
+            self.widget.setStyleSheet(style)
