@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import contextlib
+import warnings
 
+import numpy as np
 import pytest
 from gnuradio import otfs
 from gnuradio.otfs._dsp.profile_csv import parse_profile
@@ -23,12 +25,49 @@ EXPECTED = otfs.Profile([0, 30, 1730], [0, -1.5, -12])
         "sep=;\nVerz\u00f6gerung\nDelay [\u00b5s];Power [dB]\n0;0\n0,03;-1,5\n1,730;-12".encode(
             "cp1252"
         ),
-        b'tap,Power_dB,Delay_us\n1,0,0\n2,"-1,5","0,030"\n3,-12,"1,73"\n',
+        b'Power_dB,Delay_us\n0,0\n"-1,5","0,030"\n-12,"1,73"\n',
+        b"# " + CLEAN.encode(),
+        b"Power delay profile, gains measured\n#" + CLEAN.encode(),
+        b"# by hand\n" + CLEAN.encode() + b"# delay (ns) from the map, power (dB) as measured\n",
+        CLEAN.replace("\n30", "\n#two walls, 30 m apart\n30").encode(),
         b"delay_s,gain_db\n0,0\n3E-08,-1.5\n1.73E-06,-12\n",
     ],
 )
 def test_saved_forms_read_like_the_clean_one(data):
-    assert parse_profile(data) == EXPECTED
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert parse_profile(data) == EXPECTED
+
+
+@pytest.mark.parametrize("delimiter", [",", " ", "\t"])
+@pytest.mark.parametrize("headings", [("delay (ns)", "power (dB)"), ("delay_ns", "power_db")])
+def test_numpys_own_files_are_read(tmp_path, delimiter, headings):
+    table = np.transpose([EXPECTED.delays_ns, EXPECTED.powers_db])
+    for header in delimiter.join(headings), ",".join(headings):
+        if delimiter != "\t" or "\t" in header:
+            np.savetxt(tmp_path / "p.csv", table, delimiter=delimiter, header=header)
+            assert otfs.Fading(tmp_path / "p.csv")._table == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "remarks"),
+    [
+        ("tap,delay (ns),power (dB)\nLOS,0,0\n#2,30,-1.5\n#N/A,1730,-12", ["not 'tap'"]),
+        ("#,delay (ns),power (dB)\n1,0,0\n2,30,-1.5\n3,1730,-12", ["not '#'"]),
+        ("n,delay (ns),power (dB)\n1,0,0\n#2,30,-1.5\n3,1730,-12", ["label on line 3", "not 'n'"]),
+        (CLEAN + "#2000,-20\n# 2500,-25", ["comments, on lines 5, 6"]),
+        ("# 5,-20\n" + CLEAN, ["comments, on line 1"]),
+        (
+            "delay (ns),power (dB),Doppler (Hz),phase,notes\n0,0,5,0\n30,-1.5,,1\n1730,-12,7,2",
+            ["not 'doppler (hz)', 'phase'"],
+        ),
+    ],
+)
+def test_what_is_not_used_is_named(text, remarks):
+    with pytest.warns(UserWarning) as caught:
+        assert parse_profile(text.encode()) == EXPECTED
+    for warning, remark in zip(caught, remarks, strict=True):
+        assert remark in str(warning.message)
 
 
 @pytest.mark.parametrize(
@@ -47,6 +86,12 @@ def test_saved_forms_read_like_the_clean_one(data):
         ("delay (ns),power (dB)\n0,nan", "line 2.*not a number"),
         ("delay (ns),power (dB)\n0", "line 2.*not a number"),
         ("delay (ns),power (dB)\n-5,0", "line 2.*negative"),
+        *((f"{CLEAN}{cell},-3", "line 5.*not a number") for cell in ("#N/A", "#NV", "####", "#x")),
+        (CLEAN + "#REF!,#REF!", "line 5.*not a number"),
+        (CLEAN + "#N/A", "line 5.*not a number"),
+        ('delay (ns),power (dB),note\n0,0,"wall\n30,-3,roof', "line 3.*inside a quote"),
+        (CLEAN + '# left,"out\n2000,-20', "line 6.*inside a quote"),
+        ("# " + CLEAN + CLEAN, "line 2.*one table"),
         (CLEAN + CLEAN, "line 2.*one table"),
         ("delay (ns),power (dB),LOS\n0,0,yes\n5,0,yes", "line 3.*one path"),
     ],
@@ -76,6 +121,7 @@ PIECES = [
     '"',
     "1",
     "-",
+    "#",
     ".",
     "e9",
     "\0",
@@ -83,6 +129,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:the profile")
 @settings(max_examples=500)
 @given(st.sampled_from(["", CLEAN]), st.lists(st.sampled_from(PIECES)), st.binary(max_size=4))
 def test_anything_gives_a_profile_or_a_value_error(start, pieces, junk):

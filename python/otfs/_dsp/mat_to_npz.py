@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A script: mat_to_npz.py MOST_VALUES NAME... < FILE.mat > FILE.npz"""
+"""A script: mat_to_npz.py MOST_VALUES NAME... < FILE.mat > FILE.npz
+
+The output has the variables that are named, and `all_names`, which lists every one in the input.
+"""
 
 import io
 import sys
@@ -9,9 +12,11 @@ import scipy.io
 
 if __name__ == "__main__":
     most, names, file = int(sys.argv[1]), sys.argv[2:], sys.stdin.buffer
-    if any(np.prod(shape, dtype=float) > most for _, shape, _ in scipy.io.whosmat(file)):
+    listed = scipy.io.whosmat(file)
+    if any(np.prod(shape, dtype=float) > most for _, shape, _ in listed):
         sys.exit(f"it is over the limit of {most} tap values")
     file.seek(0)
     variables, archive = scipy.io.loadmat(file, variable_names=names), io.BytesIO()
-    np.savez(archive, **{name: variables[name] for name in names if name in variables})
+    wanted = {name: variables[name] for name in names if name in variables}
+    np.savez(archive, all_names=[name for name, _, _ in listed], **wanted)
     sys.stdout.buffer.write(archive.getbuffer())

@@ -32,7 +32,7 @@ def with_ascii_minus(text: str) -> str:
 
 
 def readings(text: str, trim: bool = True) -> Iterator[tuple[str, list[Row]]]:
-    """For each likely separator, the rows that are neither blank nor comments."""
+    """For each likely separator, the rows that are not blank."""
     for delimiter in ",;\t|":
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=trim
@@ -44,4 +44,4 @@ def readings(text: str, trim: bool = True) -> Iterator[tuple[str, list[Row]]]:
             ]
         except csv.Error as error:
             raise ValueError(f"line {reader.line_num}: {error}") from None
-        yield delimiter, [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+        yield delimiter, [row for row in rows if any(row[1])]
