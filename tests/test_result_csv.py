@@ -59,8 +59,19 @@ def load(folder, rows, delimiter=",", encoding="utf-8"):
         (lambda rows: [*rows[:2], [], *rows[2:], [""] * len(rows[0]), []], ",", "utf-8"),
         (lambda rows: [["My sweep"], *([*row, "", ""] for row in rows)], ",", "utf-8"),
         (lambda rows: [rows[0], *rows[:0:-1]], ",", "utf-8"),
+        (lambda rows: [rows[1], rows[0], *rows[2:], ["# by hand", "twice"]], ",", "utf-8"),
     ],
-    ids=["Excel", "6 digits", "UTF-16", "German", "semicolons", "blank rows", "title", "sorted"],
+    ids=[
+        "Excel",
+        "6 digits",
+        "UTF-16",
+        "German",
+        "semicolons",
+        "blank rows",
+        "title",
+        "sorted",
+        "header sorted",
+    ],
 )
 def test_it_loads_the_same(sweep, tmp_path, change, delimiter, encoding):
     results, rows = sweep
@@ -89,6 +100,9 @@ def with_cell(name, value, rows_changed=slice(1, None)):
         (with_cell("parameter_seed", "1.23457E+11"), "lost its digits"),
         (with_cell("parameter_carrier_hz", "4,000,000,000"), "under .* (thousands|plain|mark)"),
         (with_cell("parameter_speed_kmh", "51"), "parameters are not those"),
+        (lambda rows: [*rows[:-1], ["#N/A", *rows[-1][1:]]], "#N/A.* not of this sweep"),
+        (lambda rows: [*rows, ["#total", "", "", "0.3", "17"]], r"line \d is not a point"),
+        (with_cell("snr_db", ""), r"points\[0\].snr_db is None"),
         (with_cell("complete", "maybe"), "neither true nor false"),
     ],
 )
@@ -109,6 +123,12 @@ def test_a_code_rate_is_kept_from_becoming_a_date(sweep, tmp_path):
 def test_missing_rows_make_it_incomplete(sweep, tmp_path):
     with pytest.warns(UserWarning, match="1 of the sweep's points"):
         assert not load(tmp_path, sweep[1][:-1])["complete"]
+
+
+def test_cells_under_no_heading_are_named(sweep, tmp_path):
+    results, rows = sweep
+    with pytest.warns(UserWarning, match="under no heading, first on line 2"):
+        assert load(tmp_path, [rows[0], [*rows[1], "17"], *rows[2:]]) == results
 
 
 def test_both_released_files_load_alike():

@@ -6,26 +6,17 @@ import csv
 import io
 import json
 import re
+from itertools import zip_longest
 from typing import Any
 
-from .._dsp import spreadsheet
+from .._dsp import checks, spreadsheet
+from .result_fields import TYPES
 
+FORMAT = "gr-otfs-results"
 _HEAD = ("format", "version", "experiment", "complete")
 _PARAMETER = "parameter_"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", '"')
 
-# A spreadsheet writes 15000.0 as 15000, so a column's type has to come from its name.
-_WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packets packet_errors
-    runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes antennas"""
-_REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
-    speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
-    iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db correlation"""
-_TRUTH = "complete line_of_sight fractional_doppler fractional_delay continuous"
-_TYPES = {
-    name: kind
-    for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _TRUTH))
-    for name in names.split()
-}
 _TRUTHS = dict.fromkeys(["true", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True)
 _TRUTHS |= dict.fromkeys(["false", "0", "falsch", "faux", "falso", "onwaar"], False)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2}|e-\d{3})?|-infinity")
@@ -45,8 +36,10 @@ def to_csv(results: dict[str, Any]) -> str:
     shared |= {_PARAMETER + key: value for key, value in results["parameters"].items()}
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(results["points"][0] | shared)
-    writer.writerows(map(_to_cell, (point | shared).values()) for point in results["points"])
+    names = [*dict.fromkeys(name for point in results["points"] for name in point), *shared]
+    writer.writerow("'" * name.startswith(_FORMULA_STARTS) + name for name in names)
+    for point in results["points"]:
+        writer.writerow(_to_cell((point | shared).get(name)) for name in names)
     return text.getvalue()
 
 
@@ -73,7 +66,7 @@ def _number(cell: str, kind: type, mark: str) -> float:
 
 
 def _value(name: str, cell: str, line: int, mark: str) -> Any:
-    kind = _TYPES.get(name.removeprefix(_PARAMETER))
+    kind = TYPES.get(name.removeprefix(_PARAMETER))
     try:
         if name == "parameter_code_rate" and not re.fullmatch(r"'?(\d/\d|none)", cell):
             raise ValueError("is a code rate that has been taken for a date")
@@ -90,17 +83,25 @@ def _value(name: str, cell: str, line: int, mark: str) -> Any:
         ) from None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """Only words make a comment. A point may start with a spreadsheet's error, such as #N/A."""
+    return cells[0].startswith("#") and not any(map(_NUMBER.fullmatch, cells[1:]))
+
+
 def _table(text: str, trim: bool) -> tuple[list[str], list[spreadsheet.Row], str] | None:
-    """The header, the rows below it, and the decimal mark."""
+    """The header, the rows of the table, and the decimal mark."""
     for delimiter, rows in spreadsheet.readings(text, trim):
         for index, (_, cells) in enumerate(rows):
             header = [
                 {"parameter_m": "parameter_M", "parameter_n": "parameter_N"}.get(c, c)
-                for c in map(str.lower, cells)
+                for c in (cell.lower().removeprefix("'").removeprefix("# ") for cell in cells)
             ]
             if set(_HEAD) <= set(header):
-                body = rows[index + 1 :]
-                reals = [i for i, name in enumerate(header) if _TYPES.get(name) is float]
+                # A sort may have taken the header for a point, and moved points above it.
+                form = header.index("format")
+                above = [row for row in rows[:index] if FORMAT in row[1][form : form + 1]]
+                body = above + [row for row in rows[index + 1 :] if not _is_comment(row[1])]
+                reals = [i for i, name in enumerate(header) if TYPES.get(name) is float]
                 commas = any("," in row[i] for _, row in body for i in reals if i < len(row))
                 return (
                     header,
@@ -119,11 +120,13 @@ def from_csv(text: str, trim: bool) -> dict[str, Any] | None:
         raise ValueError(f"two columns are headed {twice[0]}: keep one")
     named = [*_HEAD, *(name for name in header if name.startswith(_PARAMETER))]
     shared: dict[str, Any] = {}
-    points = []
+    points, unheaded = [], []
     for line, cells in lines:
         row = dict(zip(header, cells + [""] * len(header)))
         if not row["format"] or not row["experiment"] or row["format"].lower() == "format":
             raise ValueError(f"line {line} is not a point of the sweep: remove totals and notes")
+        if any(cell for name, cell in zip_longest(header, cells) if not name):
+            unheaded.append(line)
         values = {name: _value(name, cell, line, mark) for name, cell in row.items() if name}
         shared = shared or {name: values[name] for name in named}
         if differing := [name for name in named if values[name] != shared[name]]:
@@ -134,5 +137,10 @@ def from_csv(text: str, trim: bool) -> dict[str, Any] | None:
         points.append({name: value for name, value in values.items() if name not in named})
     if not points:
         raise ValueError("no points follow the header")
+    if unheaded:
+        checks.caution(
+            f"the result file has cells under no heading, first on line {unheaded[0]}: they are "
+            "not read, and a sweep that goes on from it will not keep them"
+        )
     parameters = {name.removeprefix(_PARAMETER): shared[name] for name in named[len(_HEAD) :]}
     return {name: shared[name] for name in _HEAD} | {"parameters": parameters, "points": points}

@@ -6,16 +6,20 @@ from __future__ import annotations
 import hashlib
 import itertools
 import json
+import math
 import os
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from .._dsp import checks, spreadsheet
-from . import result_csv
-from .tally import measure_of
+from . import result_csv, result_fields
+from .result_fields import TYPES, checked, field
+from .tally import MEASURES, Measure, measure_of
 
-FORMAT, VERSION = "gr-otfs-results", 1
+FORMAT, VERSION = result_csv.FORMAT, 1
 _MAX_BYTES = 1 << 27
+_MAX_POINTS = 1 << 20
 _SPREADSHEET_DIGITS = 15
 
 Results = dict[str, Any]
@@ -38,40 +42,93 @@ def points_of(parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
     return list(itertools.product(*axes, parameters["snr_db"]))
 
 
-def _restore(results: Results) -> None:
-    """Undoes a spreadsheet's sorting and rounding, and refuses what cannot be undone."""
-    parameters, points = results["parameters"], results["points"]
-    if identity(parameters) != results["experiment"]:
-        raise ValueError(
-            "its parameters are not those that it was written with: a spreadsheet may have rounded "
-            "one, or a parameter_ column has been changed or removed"
-        )
+def is_as_written(results: Results) -> bool:
+    """Return whether the parameters still give the hash that the sweep stored beside them."""
+    return bool(identity(results["parameters"]) == results["experiment"])
+
+
+def _restore_parameters(results: Results) -> None:
+    """Gives the parameters their types again, and checks those that say what the points are."""
+    parameters = field(results, "parameters", dict)
+    if not is_as_written(results):
+        parameters.update({k: result_fields.parameter(k, v) for k, v in parameters.items()})
+    if (name := field(parameters, "measure", str, "parameters.")) not in MEASURES:
+        raise ValueError(f"parameters.measure is {name!r}, and should be {' or '.join(MEASURES)}")
+    measure = measure_of(parameters)
+    field(parameters, measure.limit, int, "parameters.")
+    if parameters.get("max_errors", "missing") is not None:
+        field(parameters, "max_errors", int, "parameters.")
+    axes = {f"{name}s": str for name in measure.curve} | {"snr_db": float}
+    for axis, kind in axes.items():
+        for index, value in enumerate(field(parameters, axis, list, "parameters.")):
+            checked(value, kind, f"parameters.{axis}[{index}]")
+    if math.prod(len(parameters[axis]) for axis in axes) > _MAX_POINTS:
+        raise ValueError(f"its parameters make more than the limit of {_MAX_POINTS} points")
+
+
+def _restore_point(point: dict[str, Any], measure: Measure, limit: int, place: str) -> None:
+    """Checks a point's counts, and works out again the rates that are rounded or out of date."""
+    for name in (*measure.curve, "snr_db", *measure.columns):
+        point[name] = field(point, name, TYPES.get(name, str), f"{place}.")
+    tally, chances = measure.recount(point), point[measure.chances]
+    trials, failures, errors, squares = measure.counts[:4]
+    size = chances // max(tally.trials, 1)
+    for sound, names in (
+        (chances == size * tally.trials and chances >= tally.trials, (measure.chances, trials)),
+        (point[measure.limit] <= limit, (measure.limit, f"parameters.{measure.limit}")),
+        (tally.failures <= tally.trials, (failures, trials)),
+        (tally.failures <= tally.errors <= tally.failures * size, (errors, failures)),
+        (tally.errors <= tally.squared_errors <= tally.errors * size, (squares, errors)),
+        (min(tally.error_energy, tally.channel_energy) >= 0, measure.counts[4:]),
+    ):
+        if not sound:
+            raise ValueError(
+                f"the counts of {place}, {measure.key(point)}, contradict each other: see "
+                + " and ".join(names)
+            )
+    for name, value in measure.describe(measure.key(point), tally, size).items():
+        # Another SciPy may differ in an interval's last digits, so one with all its digits stays.
+        kept = point.get(name)
+        if not (
+            isinstance(kept, float)
+            and isinstance(value, float)
+            and kept != float(f"{kept:.{_SPREADSHEET_DIGITS}g}")
+            and math.isclose(kept, value, rel_tol=1e-6)
+        ):
+            point[name] = value
+
+
+def _restore_points(results: Results) -> None:
+    """Undoes another program's sorting and rounding, and refuses what cannot be undone."""
+    if isinstance(results.get("points"), dict):  # MATLAB's list of one
+        results["points"] = [results["points"]]
+    parameters, points = results["parameters"], field(results, "points", list)
     measure = measure_of(parameters)
     places = {key: place for place, key in enumerate(points_of(parameters))}
-    order = [places.pop(measure.key(point), None) for point in points]
-    if None in order:
-        raise ValueError(
-            f"the point {measure.key(points[order.index(None)])} is there twice, "
-            "or is not of this sweep"
-        )
+    order = []
+    for index, point in enumerate(points):
+        place = f"points[{index}]"
+        _restore_point(checked(point, dict, place), measure, parameters[measure.limit], place)
+        if (key := measure.key(point)) not in places:
+            raise ValueError(f"{place}, {key}, is there twice, or is not of this sweep")
+        order.append(places.pop(key))
     points[:] = [point for _, point in sorted(zip(order, points))]
-    for point in points:
-        tally, chances = measure.recount(point), point[measure.chances]
-        size = chances // max(tally.trials, 1)
-        if chances != size * tally.trials or not 0 <= tally.failures <= tally.errors <= chances:
-            raise ValueError(f"the counts of the point {measure.key(point)} contradict each other")
-        for name, value in measure.describe(measure.key(point), tally, size).items():
-            kept = point.get(name)
-            if not isinstance(kept, float) or kept == float(f"{kept:.{_SPREADSHEET_DIGITS}g}"):
-                point[name] = value
     if places:
         results["complete"] = False
         checks.caution(f"{len(places)} of the sweep's points are missing from its file")
 
 
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON's reader would keep only the last value of a key."""
+    if len(record := dict(pairs)) < len(pairs):
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise ValueError(f"{name} is given twice in one object: keep one")
+    return record
+
+
 def _from_csv(text: str) -> Results | None:
     results = result_csv.from_csv(text, trim=True)
-    if results and identity(results["parameters"]) != results["experiment"]:
+    if results and not is_as_written(results):
         return result_csv.from_csv(text, trim=False) or results  # a name may start with a space
     return results
 
@@ -81,27 +138,44 @@ def _parse(data: bytes) -> Results:
         raise ValueError(f"it is over the limit of {_MAX_BYTES >> 20} MiB")
     text = spreadsheet.decode(data)
     is_json = text.lstrip().startswith("{")
-    results = json.loads(text) if is_json else _from_csv(text)
-    if not results or results.get("format") != FORMAT:
+    results = json.loads(text, object_pairs_hook=_without_repeats) if is_json else _from_csv(text)
+    if not results:
         raise ValueError("it has no points in that format; use another name")
+    if results.get("format") != FORMAT:
+        raise ValueError(f"its format is not {FORMAT!r}; use another name")
+    results["version"] = field(results, "version", int)
     if results["version"] > VERSION:
         raise ValueError(f"it has format version {results['version']}; upgrade gr-otfs")
-    if not is_json:
-        _restore(results)
+    results["complete"] = field(results, "complete", bool)
+    field(results, "experiment", str)
+    _restore_parameters(results)
+    if not is_json and not is_as_written(results):
+        raise ValueError(
+            "its parameters are not those that it was written with: a spreadsheet may have rounded "
+            "one, or a parameter_ column has been changed or removed"
+        )
+    _restore_points(results)
     return results
 
 
 def load_results(path: str | os.PathLike[str]) -> Results:
-    """Read a sweep's JSON or CSV file into the dictionary that the sweep returned."""
+    """Read a sweep's JSON or CSV file into the dictionary that the sweep returned.
+
+    Rates are worked out again from the counts. A field that is missing or unusable is named in a
+    ValueError.
+    """
     with open(path, "rb") as file:
         data = file.read(_MAX_BYTES + 1)
     try:
-        return _parse(data)
-    except KeyError as error:
-        cause = f"it has no {error}"
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
-        cause = str(error)
-    raise ValueError(f"{path} is not a gr-otfs result file that can be read: {cause}")
+        results = _parse(data)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a gr-otfs result file that can be read: {error}") from None
+    if not is_as_written(results):
+        checks.caution(
+            f"{path}: its parameters or its experiment have been edited, so the parameters may not "
+            "be those of its points"
+        )
+    return results
 
 
 def save(results: Results, path: Path) -> None:
@@ -117,5 +191,7 @@ def save(results: Results, path: Path) -> None:
     try:
         partial.write_bytes(text.encode())
         partial.replace(path)
+    except OSError as error:  # a full disk names no file, and the others name the hidden one
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)

@@ -63,6 +63,11 @@ def _check_extends(experiment: Experiment, stored: Results, path: Path) -> None:
         raise ValueError(
             f"{path} holds another experiment (it differs in {', '.join(differing[:4])}): {remedy}"
         )
+    if not results.is_as_written(stored):
+        raise ValueError(
+            f"{path} has been edited: its parameters do not give the hash under 'experiment', so "
+            f"its points may be of another sweep: undo the edit, or {remedy}"
+        )
     for key in limits:
         if (old[key] or math.inf) > (new[key] or math.inf):
             raise ValueError(
@@ -72,6 +77,11 @@ def _check_extends(experiment: Experiment, stored: Results, path: Path) -> None:
     measure = measure_of(new)
     for point in stored["points"]:
         if point[measure.chances] != measure.recount(point).trials * experiment.chances:
+            if measure.chances != "packets":
+                raise ValueError(
+                    f"{path} has {point[measure.chances]} {measure.chances} at {measure.key(point)}"
+                    f", and a frame has {experiment.chances}: undo the edit, or {remedy}"
+                )
             raise ValueError(
                 f"{path} holds runs of another length (it differs in packets): only a multiple of "
                 f"50 packets can be extended, to another; or {remedy}"
@@ -94,13 +104,18 @@ class _Sweep:
         self.measure = measure_of(experiment.parameters)
         snrs = experiment.parameters["snr_db"]
         tallies: dict[tuple[Any, ...], Tally] = {}
+        # The files' own contents, so that rewriting them keeps the fields that a user has added.
+        self._stored: Results = {}
+        self._stored_points: dict[tuple[Any, ...], dict[str, Any]] = {}
         for path, old in stored.items():
+            self._stored |= old
             _check_extends(experiment, old, path)
             if not set(old["parameters"]["snr_db"]) <= set(snrs):
                 snrs = snr_list(sorted({*snrs, *old["parameters"]["snr_db"]}))
             for point in old["points"]:
                 key, tally = self.measure.key(point), self.measure.recount(point)
                 tallies[key] = max(tally, tallies.get(key, tally), key=lambda t: t.trials)
+                self._stored_points[key] = self._stored_points.get(key, {}) | point
         self.parameters = experiment.parameters | {"snr_db": snrs}
         self.identity = results.identity(self.parameters)
         self._own = {self.identity, *(old["experiment"] for old in stored.values())}
@@ -138,14 +153,15 @@ class _Sweep:
         return done, most * len(self.points)
 
     def save(self) -> Results:
-        now = {
+        now = self._stored | {
             "format": results.FORMAT,
             "version": results.VERSION,
             "experiment": self.identity,
             "complete": all(map(self.finished, self.points)),
             "parameters": self.parameters,
             "points": [
-                self.measure.describe(key, point.tally, self.experiment.chances)
+                self._stored_points.get(key, {})
+                | self.measure.describe(key, point.tally, self.experiment.chances)
                 for key, point in zip(self.keys, self.points)
             ],
         }

@@ -79,7 +79,8 @@ class Measure:
     curve: tuple[str, ...]  # the keys that, with snr_db, say which point it is
     counts: tuple[str, ...]  # the keys of a Tally's fields
     chances: str  # the key of the number of things that could have been in error
-    columns: tuple[str, ...]  # the order of those
+    limit: str  # the key of the count that the parameter of the same name limits
+    columns: tuple[str, ...]  # the order of the counts
     error_rate: str
     failure_rate: str | None = None
 
@@ -101,11 +102,12 @@ class Measure:
         return Tally(*(point[name] for name in self.counts))
 
 
-_MEASURES = {
+MEASURES = {
     "ber": Measure(
         ("waveform", "detector"),
         ("frames", "frame_errors", "bit_errors", "squared_bit_errors"),
         "bits",
+        "frames",
         ("frames", "frame_errors", "bits", "bit_errors", "squared_bit_errors"),
         "ber",
         "fer",
@@ -114,6 +116,7 @@ _MEASURES = {
         ("detector",),
         ("runs", "run_errors", "packet_errors", "squared_packet_errors"),
         "packets",
+        "packets",
         ("packets", "packet_errors", "runs", "run_errors", "squared_packet_errors"),
         "per",
     ),
@@ -121,7 +124,7 @@ _MEASURES = {
 
 
 def measure_of(parameters: dict[str, Any]) -> Measure:
-    measure, energies = _MEASURES[parameters["measure"]], ("error_energy", "channel_energy")
+    measure, energies = MEASURES[parameters["measure"]], ("error_energy", "channel_energy")
     if "estimators" not in parameters:
         return measure
     return replace(

@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The types of a result file's fields, and how to get them back after other programs.
+
+Spreadsheets, jq and MATLAB have one type of number, so they write 15000.0 as 15000, or 20 as 20.0.
+MATLAB also writes a list of one as its item, and null as []. A field's name says what it was.
+"""
+
+import math
+import reprlib
+from typing import Any
+
+_WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packets packet_errors
+    runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes antennas"""
+_REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
+    speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
+    iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db correlation
+    delays_ns powers_db gains delays dopplers leak_dbc back_off_db step_db step_seconds tones_hz
+    tone_dbc tone_drift_hz_s burst_dbc burst_seconds burst_duty"""
+_TRUTH = "complete line_of_sight fractional_doppler fractional_delay continuous"
+TYPES = {
+    name: kind
+    for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _TRUTH))
+    for name in names.split()
+}
+_LISTS = """snr_db waveforms detectors estimators detector_code delays_ns powers_db gains delays
+    dopplers tones_hz"""
+_LARGEST = 1e100  # of a number: far above any count, and its square is still a float
+_KINDS = {
+    int: "a whole number, 0 or more",
+    float: "a finite number",
+    bool: "true or false",
+    str: "text",
+    list: "a list",
+    dict: "an object",
+}
+
+
+def _converted(value: Any, kind: type | None) -> Any:
+    """Return the value as that type if this loses nothing, or else as it is."""
+    if type(value) not in (int, float) or not abs(value) < _LARGEST:
+        return value
+    exact = kind in (int, float, bool) and kind(value) == value
+    return kind(value) if kind and exact else value
+
+
+def checked(value: Any, kind: type, place: str) -> Any:
+    """Return the value as that type, or raise a ValueError that names its place in the file."""
+    value = _converted(value, kind)
+    least = 0 if kind is int else -math.inf
+    if type(value) is not kind or (
+        kind in (int, float) and not (value >= least and abs(value) < _LARGEST)
+    ):
+        raise ValueError(f"{place} is {reprlib.repr(value)}, and should be {_KINDS[kind]}")
+    return value
+
+
+def field(record: dict[str, Any], name: str, kind: type, prefix: str = "") -> Any:
+    """Return a field that must be there. `prefix` is the record's place, like "points[2]."."""
+    if name not in record:
+        raise ValueError(f"{prefix}{name} is missing")
+    return checked(record[name], kind, prefix + name)
+
+
+def parameter(name: str, value: Any) -> Any:
+    """Return a parameter with the type that a sweep gives it."""
+
+    def restored(item: Any) -> Any:
+        if isinstance(item, list):
+            return [restored(own) for own in item]
+        return _converted(item, TYPES.get(name))
+
+    if name in _LISTS.split():
+        return restored(value if isinstance(value, list) else [value])
+    return None if value == [] else restored(value)
