@@ -33,9 +33,14 @@ _START = (
 )
 
 
-def _users_modules() -> list[types.ModuleType]:
-    """Python files outside the installed libraries, whose globals the program may have changed."""
+def is_users(file: str) -> bool:
+    """Return whether a file lies outside Python's own library and the installed packages."""
     system = sys.prefix + "/lib", sys.base_prefix + "/lib"
+    return not file.startswith(system) and not re.search("/(site|dist)-packages/", file)
+
+
+def _users_modules() -> list[types.ModuleType]:
+    """Return the user's own loaded modules, whose globals the program may have changed."""
     return [
         module
         for name, module in list(sys.modules.items())
@@ -43,8 +48,7 @@ def _users_modules() -> list[types.ModuleType]:
         and name == module.__name__
         and not name.startswith(("gnuradio", "__main__"))
         and (file := vars(module).get("__file__") or "").endswith(".py")
-        and not file.startswith(system)
-        and not re.search("/(site|dist)-packages/", file)
+        and is_users(file)
     ]
 
 

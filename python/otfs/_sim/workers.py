@@ -12,18 +12,16 @@ from typing import Any
 import threadpoolctl
 
 from .._dsp import checks
+from .cluster import Cluster
 from .worker import Worker, pack
+
+_CONNECT_SECONDS = 10  # to wait for a Dask scheduler
 
 
 @dataclass(frozen=True)
 class Pool:
     submit: Callable[..., "Future[Any]"]  # takes the job's arguments
     width: Callable[[], int]  # how many it runs at once
-
-
-def _single_threaded(job: Callable[..., Any], *arguments: Any) -> Any:
-    with threadpoolctl.threadpool_limits(1):
-        return job(*arguments)
 
 
 @contextmanager
@@ -65,12 +63,9 @@ def _dask(job: Callable[..., Any], address: str) -> Iterator[Pool]:
         raise ValueError(
             "a scheduler needs Dask: apt install python3-distributed, or pip install distributed"
         ) from None
-    with Client(address, timeout=10, set_as_default=False) as client:
-        executor = client.get_executor(pure=False)
-        yield Pool(
-            lambda *arguments: executor.submit(_single_threaded, job, *arguments),
-            lambda: 2 * sum(client.nthreads().values()) + 1,
-        )
+    with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        cluster = Cluster(client, job)
+        yield Pool(cluster.submit, cluster.width)
 
 
 def open_pool(
