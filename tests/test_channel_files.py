@@ -8,7 +8,14 @@ from gnuradio import otfs
 from support import stream
 
 FRAME = otfs.Frame(64, 16, 6)
-HEAD = dict(format="gr-otfs-channel", version=1, step=64, sample_rate=960e3, M=64, N=16)
+HEAD = {
+    "format": "gr-otfs-channel",
+    "version": 1,
+    "step": 64,
+    "sample_rate": 960e3,
+    "M": 64,
+    "N": 16,
+}
 GAINS = np.array([0.6, 0.8j]) * 2**0.5  # of two frames, with a mean power of 1
 
 

@@ -56,6 +56,7 @@ def test_numpys_own_files_are_read(tmp_path, delimiter, headings):
         ("#,delay (ns),power (dB)\n1,0,0\n2,30,-1.5\n3,1730,-12", ["not '#'"]),
         ("n,delay (ns),power (dB)\n1,0,0\n#2,30,-1.5\n3,1730,-12", ["label on line 3", "not 'n'"]),
         (CLEAN + "#2000,-20\n# 2500,-25", ["comments, on lines 5, 6"]),
+        (CLEAN.replace(",", " ") + "# by hand\n# 2000 -20", ["comments, on line 6"]),
         ("# 5,-20\n" + CLEAN, ["comments, on line 1"]),
         (
             "delay (ns),power (dB),Doppler (Hz),phase,notes\n0,0,5,0\n30,-1.5,,1\n1730,-12,7,2",
@@ -88,6 +89,7 @@ def test_what_is_not_used_is_named(text, remarks):
         ("delay (ns),power (dB)\n-5,0", "line 2.*negative"),
         *((f"{CLEAN}{cell},-3", "line 5.*not a number") for cell in ("#N/A", "#NV", "####", "#x")),
         (CLEAN + "#REF!,#REF!", "line 5.*not a number"),
+        ("# delay_ns power_db\n0 0\n#N/A -3", "line 3.*not a number"),
         (CLEAN + "#N/A", "line 5.*not a number"),
         ('delay (ns),power (dB),note\n0,0,"wall\n30,-3,roof', "line 3.*inside a quote"),
         (CLEAN + '# left,"out\n2000,-20', "line 6.*inside a quote"),

@@ -9,7 +9,7 @@ import pytest
 from gnuradio import otfs
 from support import command, command_json
 
-LINE = "ber --M 32 --N 8 --guard 2 --snr 5 --workers 1 --estimator taps --frames".split()
+LINE = ["ber", "-M", 32, "-N", 8, "--snr", 5, "--workers", 1, "--estimator", "taps", "--frames"]
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_every_field_is_restored_named_or_warned_of_whatever_it_holds(written, t
                         found = otfs.load_results(file)
                 except ValueError as error:
                     text = str(error).partition("can be read: ")[2]
-                    assert name in text or "not of this sweep" in text, (name, value)
+                    assert name in text, (name, value)
                     outcomes.add("refused")
                     continue
                 # An energy is a measurement like any other, which nothing else can contradict.

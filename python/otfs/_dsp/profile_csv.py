@@ -48,9 +48,9 @@ def parse_profile(data: bytes, name: str = "the profile") -> Profile:
     scale = _NANOSECONDS[_delay_unit(header[delay], line)]
     if not _has(header[power], "db[mc]?"):
         raise ValueError(f"line {line}: {header[power]!r} has no unit: head it 'power (dB)'")
-    rows, remarks = _without_comments(above, below, has_labels=0 not in (delay, power))
     _check_quotes(below, delimiter)
-    rows = _split_at_spaces(rows)
+    has_labels = 0 not in (delay, power)
+    rows, remarks = _without_comments(above, _split_at_spaces(below), has_labels)
     if not rows:
         raise ValueError(f"line {line}: no rows follow the header: give one for each path")
 
@@ -179,9 +179,12 @@ def _check_quotes(rows: list[Row], delimiter: str) -> None:
 
 def _split_at_spaces(rows: list[Row]) -> list[Row]:
     """np.savetxt() puts spaces between the numbers, whatever its header has between the names."""
-    if all(len(cells) == 1 for _, cells in rows):
-        return [(line, cells[0].split()) for line, cells in rows]
-    return rows
+    if any(len(cells) > 1 and not cells[0].startswith("#") for _, cells in rows):
+        return rows
+    return [
+        (line, cells if len(cells) > 1 else re.findall(r"(?:#+\s+)?\S+", cells[0]))
+        for line, cells in rows
+    ]
 
 
 def _column(header: list[str], line: int, names: str) -> int:

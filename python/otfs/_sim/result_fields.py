@@ -5,7 +5,6 @@ Spreadsheets, jq and MATLAB have one type of number, so they write 15000.0 as 15
 MATLAB also writes a list of one as its item, and null as []. A field's name says what it was.
 """
 
-import math
 import reprlib
 from typing import Any
 
@@ -46,10 +45,9 @@ def _converted(value: Any, kind: type | None) -> Any:
 def checked(value: Any, kind: type, place: str) -> Any:
     """Return the value as that type, or raise a ValueError that names its place in the file."""
     value = _converted(value, kind)
-    least = 0 if kind is int else -math.inf
-    if type(value) is not kind or (
-        kind in (int, float) and not (value >= least and abs(value) < _LARGEST)
-    ):
+    least = 0 if kind is int else -_LARGEST
+    out_of_range = isinstance(value, (int, float)) and not least <= value < _LARGEST
+    if out_of_range or type(value) is not kind:
         raise ValueError(f"{place} is {reprlib.repr(value)}, and should be {_KINDS[kind]}")
     return value
 

@@ -36,10 +36,15 @@ def identity(parameters: dict[str, Any]) -> str:
     return "x" + hashlib.sha256(json.dumps(parameters, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _axes(measure: Measure) -> dict[str, str]:
+    """Return, for each field of a point's key, the parameter that lists its values."""
+    return {name: f"{name}s" for name in measure.curve} | {"snr_db": "snr_db"}
+
+
 def points_of(parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
     """The key of each point, in a sweep's order."""
-    axes = [parameters[f"{name}s"] for name in measure_of(parameters).curve]
-    return list(itertools.product(*axes, parameters["snr_db"]))
+    axes = _axes(measure_of(parameters)).values()
+    return list(itertools.product(*(parameters[axis] for axis in axes)))
 
 
 def is_as_written(results: Results) -> bool:
@@ -52,16 +57,19 @@ def _restore_parameters(results: Results) -> None:
     parameters = field(results, "parameters", dict)
     if not is_as_written(results):
         parameters.update({k: result_fields.parameter(k, v) for k, v in parameters.items()})
+    if not is_as_written(results):
+        for name, value in parameters.items():
+            if name in TYPES and value is not None and not isinstance(value, list):
+                checked(value, TYPES[name], f"parameters.{name}")
     if (name := field(parameters, "measure", str, "parameters.")) not in MEASURES:
         raise ValueError(f"parameters.measure is {name!r}, and should be {' or '.join(MEASURES)}")
     measure = measure_of(parameters)
     field(parameters, measure.limit, int, "parameters.")
     if parameters.get("max_errors", "missing") is not None:
         field(parameters, "max_errors", int, "parameters.")
-    axes = {f"{name}s": str for name in measure.curve} | {"snr_db": float}
-    for axis, kind in axes.items():
+    for axis in (axes := _axes(measure).values()):
         for index, value in enumerate(field(parameters, axis, list, "parameters.")):
-            checked(value, kind, f"parameters.{axis}[{index}]")
+            checked(value, TYPES.get(axis, str), f"parameters.{axis}[{index}]")
     if math.prod(len(parameters[axis]) for axis in axes) > _MAX_POINTS:
         raise ValueError(f"its parameters make more than the limit of {_MAX_POINTS} points")
 
@@ -109,8 +117,14 @@ def _restore_points(results: Results) -> None:
     for index, point in enumerate(points):
         place = f"points[{index}]"
         _restore_point(checked(point, dict, place), measure, parameters[measure.limit], place)
+        for name, axis in _axes(measure).items():
+            if measure.key(point) not in places and point[name] not in parameters[axis]:
+                raise ValueError(
+                    f"{place}.{name} is {point[name]!r}, which is not of this sweep: see "
+                    f"parameters.{axis}"
+                )
         if (key := measure.key(point)) not in places:
-            raise ValueError(f"{place}, {key}, is there twice, or is not of this sweep")
+            raise ValueError(f"{place}, {key}, is there twice")
         order.append(places.pop(key))
     points[:] = [point for _, point in sorted(zip(order, points))]
     if places:
@@ -140,7 +154,9 @@ def _parse(data: bytes) -> Results:
     is_json = text.lstrip().startswith("{")
     results = json.loads(text, object_pairs_hook=_without_repeats) if is_json else _from_csv(text)
     if not results:
-        raise ValueError("it has no points in that format; use another name")
+        raise ValueError(
+            "it neither starts with {, as its JSON does, nor has its CSV's header; use another name"
+        )
     if results.get("format") != FORMAT:
         raise ValueError(f"its format is not {FORMAT!r}; use another name")
     results["version"] = field(results, "version", int)
