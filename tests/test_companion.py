@@ -96,7 +96,7 @@ def compiled(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", [file.stem for file in EXAMPLES])
+@pytest.mark.parametrize("name", sorted({*CHECKS, *(file.stem for file in EXAMPLES)}))
 def test_each_example_compiles_and_runs(name, compiled):
     CHECKS[name](name, compiled)
 

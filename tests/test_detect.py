@@ -128,13 +128,15 @@ def test_ep_is_never_worse_than_lmmse(modulation):
     results = otfs.ber(
         range(-5, 41, 5), frame, FAST, detectors=detectors, modulation=modulation, frames=12
     )
-    assert (rates(results, "ep") <= rates(results, "lmmse")).all()
+    ep, lmmse = rates(results, "ep"), rates(results, "lmmse")
+    assert len(ep) == len(lmmse) == 10 and (ep <= lmmse).all()
 
 
 def test_the_baselines_rank_as_published():
     frame, detectors = otfs.Frame(64, 16, 4, "zp"), ["one-tap", "lmmse", "mrc", "bound"]
     results = otfs.ber(13, frame, FAST, detectors=detectors, frames=100)
-    assert np.all(np.diff([point["ber"] for point in results["points"]]) < 0)
+    one_tap, lmmse, mrc, bound = (point["ber"] for point in results["points"])
+    assert one_tap > lmmse > mrc > bound
 
 
 @pytest.mark.parametrize(

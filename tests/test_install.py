@@ -64,6 +64,7 @@ def built(checkout):
     execute("cmake", "--build", build, timeout=300)
 
     execute("cmake", "--install", build)
+    assert any(prefix.rglob("*.block.yml"))
     execute("cmake", "--build", build, "--target", "uninstall")
     assert not [file for file in prefix.rglob("*") if not file.is_dir()]
     execute("cmake", "--install", build)

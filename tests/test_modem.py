@@ -40,7 +40,9 @@ def test_what_comes_with_a_packet_is_true(preset):
     shifted = with_noise(samples, 15) * np.exp(
         -2j * np.pi * 87_654 / rate * np.arange(len(samples))
     )
-    for facts in receive(shifted, preset).facts:
+    heard = receive(shifted, preset).facts
+    assert len(heard) == 5
+    for facts in heard:
         assert facts["snr_db"] == pytest.approx(15, abs=0.7)
         assert facts["carrier_offset_hz"] == pytest.approx(-87_654, abs=30)
         assert facts["evm_percent"] == pytest.approx(100 * 10**-0.75, rel=0.12)

@@ -56,7 +56,8 @@ def test_the_thresholds(preset, options, snr_db):
         "--workers",
         1,
     )
-    assert command_json("per", *arguments, *options.split())["points"][0]["packet_errors"] <= 1
+    (point,) = command_json("per", *arguments, *options.split())["points"]
+    assert point["packets"] == 100 and point["packet_errors"] <= 1
 
 
 def test_every_coding_follows_another_in_one_stream():

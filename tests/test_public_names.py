@@ -50,9 +50,12 @@ def test_help_gives_each_argument_a_few_words():
 
 
 def test_imports_run_one_way():
-    for layer in LAYERS:
-        for file in (ROOT / "python/otfs" / layer).rglob("*.py"):
-            top = len(file.relative_to(ROOT / "python/otfs").parts)
+    package = ROOT / "python/otfs"
+    for layer in LAYERS[1:]:  # the first is C++
+        files = [*(package / layer).rglob("*.py"), *package.glob(f"{layer}.py")]
+        assert files, layer
+        for file in files:
+            top = len(file.relative_to(package).parts)
             for node in ast.walk(ast.parse(file.read_text())):
                 if isinstance(node, ast.ImportFrom) and node.level == top and node.module:
                     assert LAYERS.index(node.module.split(".")[0]) < LAYERS.index(layer), file
@@ -63,6 +66,10 @@ PROGRAMS = [
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     for number, program in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
 ]
+
+
+def test_the_manuals_programs_are_found():
+    assert {"tutorial-0", "experiments-0"} <= {program.id for program in PROGRAMS}
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
@@ -76,6 +83,7 @@ def test_the_manuals_links_lead_somewhere():
         titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)
         return [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
+    targets = set()
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for path, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
             target = page.parent / path if path else page
@@ -84,3 +92,5 @@ def test_the_manuals_links_lead_somewhere():
                 path,
                 anchor,
             )
+            targets.add(target.resolve())
+    assert ROOT / "docs/tutorial.md" in targets
