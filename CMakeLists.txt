@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 
 cmake_minimum_required(VERSION 3.16)
-project(gr-otfs VERSION 1.1.0 LANGUAGES CXX C)
+project(gr-otfs VERSION 1.1.1 LANGUAGES CXX C)
 
 option(OTFS_WERROR "Treat compiler warnings as errors" OFF)
 option(ENABLE_PYTHON "Build the Python package, the command line and the Companion blocks" ON)

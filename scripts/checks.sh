@@ -35,7 +35,8 @@ threads() {
 # A seed alone does not repeat a run: the fuzzer is also steered by hashes and addresses.
 fuzz() {
     for job in header:500000 {packets,words}:100000 sequences:20000 file_packets:200000 profile:30000 \
-        {wav,sigmf,npy,file_meta}:12000 {channel,archive,results}:3000; do
+        {wav,sigmf,npy,file_meta}:12000 wav_chunks:6000 \
+        {channel,archive,results,compressed,collection}:3000; do
         rm -f "$out/fuzz.input"
         PYTHONHASHSEED=0 setarch -R python "$root/tests/fuzz.py" "${job%:*}" "-runs=${job#*:}" -seed=1 \
             -timeout=60 "-exact_artifact_path=$out/fuzz.input" >"$out/fuzz.log" 2>&1 || {

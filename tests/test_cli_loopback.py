@@ -80,4 +80,4 @@ def test_bench_solves_the_same_system_as_its_baseline():
     report = command_json("bench", "--quick")
     assert max(case["worst_error"] for case in report["equalize"].values()) < 1e-4
     assert len(report["blocks"]) == 6
-    assert all(modem["packets_lost"] == 0 for modem in report["modem"].values())
+    assert {modem["packets_lost"] for modem in report["modem"].values()} == {0}

@@ -177,7 +177,7 @@ def test_the_papers_blocks_have_the_same_remedies(pilot, trouble):
     assert len(found) == len(symbols)
     assert np.mean(abs(found - symbols) ** 2) < 0.03
     blanked = [pmt.to_python(facts)["blanked"] for _, key, facts in tags if key == "otfs_sync"]
-    assert any(blanked) == (trouble == "bursts")
+    assert len(blanked) == 6 and any(blanked) == (trouble == "bursts")
 
 
 def test_impairments_add_each_disturbance_at_its_level():
@@ -185,7 +185,7 @@ def test_impairments_add_each_disturbance_at_its_level():
         return stream(samples, otfs.impairments(1e6, signal_dbfs=0, **options))[0]
 
     silence, ones = np.zeros(100_000), np.ones(100_000)
-    np.testing.assert_allclose(through(silence, leak_dbc=-20), 0.1, rtol=1e-5)
+    np.testing.assert_allclose(through(silence, leak_dbc=-20), 0.1 * ones, rtol=1e-5)
     lines = abs(np.fft.fft(through(silence, tones_hz=[-2e5, 1e4], tone_dbc=6))) / len(silence)
     np.testing.assert_allclose(lines[[-20_000, 1000]], 10**0.3, rtol=0.02)
     swept = through(silence, tones_hz=[1e4], tone_drift_hz_s=5e4)

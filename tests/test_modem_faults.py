@@ -124,9 +124,8 @@ def others(name, count, rng):
     "name", ["noise", "silence", "dc", "tone", "clicks", "ofdm", "the other preset"]
 )
 def test_other_signals_give_no_frame(preset, name):
-    assert not any(
-        receive(others(name, 2_000_000, np.random.default_rng(0)), preset).stats.values()
-    )
+    stats = receive(others(name, 2_000_000, np.random.default_rng(0)), preset).stats
+    assert stats["frames"] == 0 and not any(stats.values())
 
 
 def test_sample_numbers_stay_right_beyond_32_bits(samples):

@@ -199,6 +199,7 @@ def test_the_transmitter(how, whole):
         got = receive(run[: len(run) - len(run) % PRESET.frame_samples], PRESET)
         assert got.stats["frames"] == len(run) // PRESET.frame_samples
         assert got.stats["header_failures"] == got.stats["crc_failures"] == 0
+        assert got.packets
         heard.append([facts["sequence"] for facts in got.facts])
     if whole:
         missed = sum(after[0] - before[-1] - 1 for before, after in pairwise(heard))

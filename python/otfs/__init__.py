@@ -46,7 +46,7 @@ from ._modem.preset import Preset
 from ._sim.ber import ber
 from ._sim.results import load_results
 
-__version__ = "1.1.0"
+__version__ = "1.1.1"
 
 __all__ = [
     "CHANNEL_TAG",

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 from .._blocks.fading_channel import NoisyFading
 from .._dsp.fading import Fading
-from .._io import stdio
+from .._io import mistyped, stdio
 from .._io.recorder import Destination, Recorder, staged
 from .._io.recordings import open_recording
 from . import options, output, radio_options
@@ -38,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    mistyped.refuse(args.input, reading=True)
+    mistyped.refuse(args.output)
     fading = options.channel_from(args)
     destination = Destination(args.output, args.output_format, raw=True)
     destination.check_complex()

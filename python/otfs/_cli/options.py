@@ -4,7 +4,9 @@
 import argparse
 import importlib.util
 import math
+import os
 import re
+import sys
 from dataclasses import replace
 
 from .._detect import Detector
@@ -258,6 +260,8 @@ def detector_from(text: str) -> Detector:
     if spec is None or spec.loader is None:
         raise ValueError(f"{file} is not a Python file: write FILE.py:FUNCTION")
     module = importlib.util.module_from_spec(spec)
+    if (folder := os.path.dirname(os.path.abspath(file))) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
     spec.loader.exec_module(module)
     if not callable(function := getattr(module, name, None)):
         raise ValueError(f"{file} has no function {name!r}: write FILE.py:FUNCTION")

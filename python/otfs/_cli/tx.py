@@ -11,7 +11,7 @@ from typing import Any
 
 from .._blocks.transmitter import SourcedTransmitter
 from .._dsp import checks
-from .._io import files, stdio, transfer, udp
+from .._io import files, mistyped, stdio, transfer, udp
 from .._io.recorder import Destination
 from .._io.sending import send
 from . import options, output, radio_options
@@ -65,6 +65,7 @@ def _packets(
 
 
 def run(args: argparse.Namespace) -> int:
+    mistyped.refuse(args.file, udp=True, reading=True)
     preset, coding = args.preset, options.coding_from(args)
     target = radio_options.target_from(args.to, args)
     report = {"packets_dropped": 0}

@@ -5,6 +5,7 @@ A name with a folder in front, such as ./hackrf, is always a file's.
 """
 
 import glob
+import os
 import re
 
 # The address that is meant by each word that a user may know a radio by.
@@ -66,7 +67,11 @@ def radio_meant_by(name: str) -> str | None:
 
 
 def _is_stored(name: str) -> bool:
-    """Returns whether a plain word names a file, or the base of a SigMF pair, that exists."""
+    """Returns whether a plain word names a file, or the base of a SigMF pair, that exists; or the
+    name is a member's of an archive that does."""
+    archive, colon, _ = name.partition(":")
+    if colon and "." in archive and os.path.isfile(archive):
+        return True
     plain = re.fullmatch(r"[\w-]+", name)
     return bool(plain and (glob.glob(name) or glob.glob(f"{name}.sigmf*")))
 

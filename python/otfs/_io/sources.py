@@ -93,7 +93,7 @@ def listen_to(
     mistyped.refuse(request.name, reading=True)  # for a command that takes no radio
     with ExitStack() as stack:
         playback = Playback(request, stack)
-        files.check_not_reading(list(written), playback.recording.file)
+        files.check_not_reading(list(written), playback.recording.files)
         monitor = playback.play(listen)
         warnings = health_of[monitor].conclude()
         for remark in playback.remarks(monitor):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The known frames. Each tells its own number, so that lost ones cost nothing more."""
 
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +32,9 @@ class SoundingFrames:
     frame's number, and the imaginary one by the run's total. All modulations share its signs."""
 
     def __init__(self, frame: Frame) -> None:
-        self.frames = {waveform: replace(frame, waveform=waveform) for waveform in WAVEFORMS}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a low spacing, which an audio preset has
+            self.frames = {waveform: replace(frame, waveform=waveform) for waveform in WAVEFORMS}
         self.period = frame.num_symbols
         self._bits = known_bits("sounding", 8 * self.period).reshape(-1, 2, 4)  # symbol, axis, bit
         self._signs = scipy.fft.rfft(2.0 * self._bits[..., 0] - 1, axis=0).conj()

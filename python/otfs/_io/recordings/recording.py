@@ -41,11 +41,6 @@ class Recording:
         return self.centres[0][1] if self.centres else None
 
     @property
-    def file(self) -> list[IO[bytes]]:
-        """The same as `files`, by the name that sources.py uses."""
-        return self.files
-
-    @property
     def stride(self) -> int:
         """The bytes from one sample of a channel to its next."""
         return self.format.size * self.channels
