@@ -79,7 +79,10 @@ bool message_block::stop()
     for (std::future<conclusion>& started : std::exchange(d_started, {}))
         try {
             started.get();
-        } catch (const std::exception&) { // its frame is discarded in any case
+        } catch (...) {
+            // Its frame is discarded in any case. While Python exits, a task ends with Boost's
+            // thread_interrupted, which is no std::exception. The scheduler calls stop() from a
+            // destructor, so anything that left here would abort the process.
         }
     return true;
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "refuse.h"
+
 #include <condition_variable>
 #include <deque>
 #include <functional>
@@ -15,21 +17,21 @@ namespace gr::otfs {
 class worker_pool
 {
 public:
+    //! \throws std::invalid_argument if the system will not start so many threads
     explicit worker_pool(int workers)
     {
-        for (int worker = 0; worker < workers && workers > 1; worker++)
-            d_threads.emplace_back([this, worker] { serve(worker); });
+        try {
+            for (int worker = 0; worker < workers && workers > 1; worker++)
+                d_threads.emplace_back([this, worker] { serve(worker); });
+        } catch (const std::exception& error) {
+            dismiss(); // destroying a thread that still runs would abort the process
+            refuse("only ", d_threads.size(), " of threads=", workers, " could be started (",
+                   error.what(),
+                   "): use fewer threads, or raise the limits on processes and memory");
+        }
     }
 
-    ~worker_pool()
-    {
-        std::unique_lock lock(d_mutex);
-        d_leaving = true;
-        lock.unlock();
-        d_wake.notify_all();
-        for (std::thread& thread : d_threads)
-            thread.join();
-    }
+    ~worker_pool() { dismiss(); }
 
     bool has_threads() const { return !d_threads.empty(); }
 
@@ -67,6 +69,17 @@ public:
     }
 
 private:
+    //! Lets the threads finish the jobs that are left, and joins them.
+    void dismiss()
+    {
+        std::unique_lock lock(d_mutex);
+        d_leaving = true;
+        lock.unlock();
+        d_wake.notify_all();
+        for (std::thread& thread : d_threads)
+            thread.join();
+    }
+
     void serve(int worker)
     {
         while (const std::function<void(int)> job = next())

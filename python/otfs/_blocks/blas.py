@@ -13,7 +13,9 @@ import threadpoolctl
 class OneThread:
     def __init__(self) -> None:
         limits = threadpoolctl.threadpool_limits(1, "blas")
-        weakref.finalize(self, limits.restore_original_limits)
+        # Not at exit, when a flowgraph that was left running may be inside BLAS.
+        restore = weakref.finalize(self, limits.restore_original_limits)
+        restore.atexit = False  # type: ignore[misc]
 
 
 _current: "weakref.WeakSet[OneThread]" = weakref.WeakSet()
