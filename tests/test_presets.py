@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Long echoes, users' own presets, and the way from a channel to a preset."""
 
+import copy
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 from gnuradio import otfs
@@ -61,6 +65,24 @@ def test_the_later_presets_have_ldpc_by_default_and_the_first_do_not():
 
     assert fec("far") == fec("broad") == "ldpc"
     assert fec("far", "qpsk", "none") == fec("narrow") == "convolutional"
+
+
+@pytest.mark.parametrize("name", ["broad", "far"])
+@pytest.mark.parametrize(
+    "copied",
+    [copy.copy, copy.deepcopy, dataclasses.replace, lambda own: pickle.loads(pickle.dumps(own))],
+)
+def test_a_copy_of_a_preset_sends_what_the_original_does(name, copied):
+    original = otfs.Preset.named(name)
+    np.testing.assert_array_equal(transmit([b"x"], copied(original)), transmit([b"x"], original))
+
+
+def test_a_users_own_preset_keeps_the_code_of_version_1_though_it_equals_a_named_one():
+    far, own = otfs.Preset.named("far"), otfs.Preset(1.92e6, 256, 128, 47)
+    assert (own, hash(own), repr(own)) == (far, hash(far), repr(far)) and far == own
+    assert dataclasses.asdict(far) == {"symbol_rate": 1.92e6, "M": 256, "N": 128, "taps": 47}
+    for preset in (own, copy.deepcopy(own), dataclasses.replace(far, N=16)):
+        assert receive(transmit([b"x"], preset), preset).facts[0]["fec"] == "convolutional"
 
 
 @pytest.mark.parametrize("name", ["broad", "far"])

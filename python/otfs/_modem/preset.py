@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 from .._air.burst import Burst
@@ -132,10 +132,11 @@ class Preset:
         return _MOST_DOPPLER * self.symbol_rate / self.M
 
     def _default_fec(self, code_rate: str | None) -> str:
-        """Version 1.0 reads only the convolutional code, so the presets that it had keep that.
-        So do a user's own, even with the numbers of a later one."""
+        """Return the code that is sent if none is asked for: LDPC on "broad", "far" and their
+        unchanged copies. Version 1.0 reads only the convolutional code, so the presets that it had
+        keep that. So do a user's own, even with the numbers of a later one."""
         coded = str(code_rate).lower() != "none"
-        later = any(self is PRESETS[name] for name in ("broad", "far"))
+        later = isinstance(self, _LaterPreset) and self in (PRESETS["broad"], PRESETS["far"])
         return "ldpc" if coded and later else "convolutional"
 
     @property
@@ -157,12 +158,28 @@ class Preset:
         return self._header_rows * self.N
 
 
+class _LaterPreset(Preset):
+    """A named preset that version 1.0 did not have.
+
+    Its class marks it, since that is all that copy(), pickle and replace() keep beside the numbers.
+    It compares, hashes and prints as a Preset.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return astuple(self) == astuple(other) if isinstance(other, Preset) else NotImplemented
+
+    __hash__ = Preset.__hash__
+
+    def __repr__(self) -> str:
+        return repr(Preset(*astuple(self)))
+
+
 PRESETS = {
     "slim": Preset(1.2e6, 96, 192, 11),
     "narrow": Preset(1.92e6, 128, 128, 13),
     "wide": Preset(7.68e6, 512, 128, 31),
-    "broad": Preset(15.36e6, 1024, 128, 53),
-    "far": Preset(1.92e6, 256, 128, 47),
+    "broad": _LaterPreset(15.36e6, 1024, 128, 53),
+    "far": _LaterPreset(1.92e6, 256, 128, 47),
 }
 
 
