@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One packet for each datagram."""
 
+import select
 import socket
 import time
 from collections.abc import Iterator
 from typing import Any
+
+_IDLE_SECONDS = 0.05
 
 
 def is_udp(name: str) -> bool:
@@ -22,18 +25,23 @@ def open_socket(name: str) -> tuple[socket.socket, Any]:
 
 
 def datagrams(listener: socket.socket, address: Any, seconds: float) -> Iterator[bytes | None]:
-    """Binds at once. None stands for "nothing just now"."""
+    """Bind at once, and return the datagrams that come within so many seconds.
+
+    None stands for "nothing just now". After a datagram it comes at once, so that the frame can
+    leave. Only an idle socket is waited on, and never for long, so that Ctrl-C works.
+    """
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
     listener.bind(address)
-    listener.settimeout(0.002)
+    listener.setblocking(False)
 
     def receive() -> Iterator[bytes | None]:
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             try:
                 yield listener.recv(65535) or None
-            except TimeoutError:
+            except BlockingIOError:
                 yield None
+                select.select([listener], [], [], _IDLE_SECONDS)
 
     return receive()
 
