@@ -2,8 +2,8 @@
 
 include(kernels.cmake)
 add_library(gnuradio-otfs SHARED
-    ${kernel_sources} chain_settings.cc channel_block.cc channel_tag.cc frame_block.cc
-    lmmse_equalizer.cc message_block.cc restartable_block.cc variable_rate_block.cc
+    ${kernel_sources} chain_settings.cc chain_streams.cc channel_block.cc channel_tag.cc
+    frame_block.cc lmmse_equalizer.cc message_block.cc restartable_block.cc variable_rate_block.cc
 )
 # GNU Radio's headers take most of the time for each block, so the blocks are compiled as one.
 set_target_properties(gnuradio-otfs PROPERTIES UNITY_BUILD ON)

@@ -9,6 +9,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <string_view>
 #include <utility>
@@ -33,7 +34,7 @@ frame_block::frame_block(const std::string& name,
           io_signature::make(check_antennas(shape.inputs), shape.inputs, shape.input_size),
           item_sizes.empty() ? io_signature::make(0, 0, 0)
                              : io_signature::makev(1, int(item_sizes.size()), item_sizes)),
-      d_layout(shape), d_item_sizes(item_sizes), d_tags(shape.inputs)
+      d_layout(shape), d_item_sizes(item_sizes), d_first_tag(shape.shift), d_tags(shape.inputs)
 {
     set_output_multiple(output_length());
     set_relative_rate(uint64_t(output_length()), uint64_t(input_length()));
@@ -116,6 +117,36 @@ void frame_block::forecast(int noutput_items, gr_vector_int& required)
 {
     std::fill(required.begin(), required.end(), fixed_rate_noutput_to_ninput(noutput_items));
     watch_part_frame();
+
+    // The scheduler would end the block as soon as one antenna has ended. Asking nothing of
+    // that one makes it wait to see whether the others end there too.
+    int ended = 0;
+    for (int port = 0; antennas() > 1 && port < antennas(); port++)
+        if (has_ended(port) && ++ended < antennas())
+            required[port] = 0;
+}
+
+//! Whether this input will never hold another whole frame.
+bool frame_block::has_ended(int port) const
+{
+    const auto reader = detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() < input_length();
+}
+
+//! Logs and counts an antenna that has ended while another has a frame waiting. Returns whether
+//! there is one.
+bool frame_block::report_ended_antenna(int most_waiting)
+{
+    for (int port = 0; most_waiting >= input_length() && port < antennas(); port++)
+        if (has_ended(port)) {
+            d_leftover += most_waiting - d_part_frame;
+            d_logger->warn("{}", "the stream of antenna " + std::to_string(port) +
+                                     " ended before the others, whose remaining frames are "
+                                     "dropped: give all antennas streams of one length");
+            return true;
+        }
+    return false;
 }
 
 // The scheduler never calls general_work() with less than a frame, and by stop() it has marked
@@ -162,8 +193,10 @@ int frame_block::general_work(int noutput_items,
     const int available = *std::min_element(ninput_items.begin(), ninput_items.end());
     int count = std::min(noutput_items / output_length(), available / input_length());
     count -= count > d_batch ? count % d_batch : 0;
-    if (count == 0)
-        return 0;
+    if (count == 0) {
+        const int most = *std::max_element(ninput_items.begin(), ninput_items.end());
+        return report_ended_antenna(most) ? WORK_DONE : 0;
+    }
     d_inputs = &input_items;
     if (std::exchange(d_first_call, false) && skip_to_frame(available))
         return 0;
@@ -193,9 +226,11 @@ void frame_block::forward_tags(int count, int input_port)
         if (std::find(d_replaced.begin(), d_replaced.end(), tag.key) != d_replaced.end())
             continue;
         const int offset = int(tag.offset - nitems_read(input_port));
-        const int shift = offset % input_length() == 0 ? 0 : d_layout.shift;
+        const double place = offset % input_length() == 0
+                                 ? 0
+                                 : d_first_tag + offset % d_layout.input * d_tag_step;
         int moved = offset / d_layout.input * d_layout.output +
-                    std::clamp(offset % d_layout.input + shift, 0, d_layout.output - 1);
+                    std::clamp(int(std::lround(place)), 0, d_layout.output - 1);
         if ((offset + 1) % input_length() == 0 && pmt::eq(tag.key, END_OF_BURST))
             moved = (offset + 1) / input_length() * output_length() - 1;
         for (int port = 0; port < connected_outputs(); port++) {

@@ -81,6 +81,7 @@ bool restartable_block::start()
         if (max_output_buffer(port) >= min_output_buffer(port))
             set_max_output_buffer(port, -1);
     compare_settings();
+    compare_streams();
     resume(since);
     return true;
 }

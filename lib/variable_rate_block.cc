@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "variable_rate_block.h"
 
+#include "polling.h"
 #include "refuse.h"
 
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
-#include <thread>
+#include <algorithm>
+#include <limits>
 
 namespace gr::otfs {
 namespace {
@@ -15,9 +17,6 @@ namespace {
 constexpr int INPUT_ROOM = 1 << 17; // items: half of the buffer upstream
 // A stream that has paused gets its step after this.
 constexpr std::chrono::milliseconds LONGEST_WAIT{10};
-
-//! Not Boost's sleep, which lock() would end with an exception, halfway through work().
-void rest() { std::this_thread::sleep_for(std::chrono::milliseconds(1)); }
 
 } // namespace
 
@@ -28,7 +27,7 @@ void variable_rate_block::guarded(Action action)
     try {
         action();
     } catch (const std::exception& error) {
-        d_warnings.warn(*d_logger, error.what());
+        warn(error.what());
     }
 }
 
@@ -51,15 +50,25 @@ variable_rate_block::variable_rate_block(const std::string& name,
     if (port.empty())
         return;
     message_port_register_in(pmt::intern(port));
-    set_msg_handler(pmt::intern(port),
-                    [this](const pmt::pmt_t& message) { guarded([&] { receive(message); }); });
+    set_msg_handler(pmt::intern(port), [this](const pmt::pmt_t& message) {
+        guarded([&] { receive(message); });
+        d_made.next = state::holding; // so that it need not wait for the stream input
+    });
+}
+
+void variable_rate_block::warn(const std::string& text, bool rare)
+{
+    if (rare)
+        d_logger->warn("{}", text);
+    else
+        d_warnings.warn(*d_logger, text);
 }
 
 void variable_rate_block::forecast(int, gr_vector_int& required)
 {
     const bool busy = d_sent < d_length || d_made.next == state::holding;
-    if (d_item_size)
-        std::fill(required.begin(), required.end(), busy || input_ended(0) ? 0 : 1);
+    for (int port = 0; d_item_size && port < d_antennas; port++)
+        required[port] = busy || ends_after(port, 0) ? 0 : 1;
 }
 
 int variable_rate_block::general_work(int noutput_items,
@@ -70,29 +79,69 @@ int variable_rate_block::general_work(int noutput_items,
     d_outputs = &output_items;
     d_room = noutput_items;
     if (d_sent == d_length) {
-        const int available =
-            d_item_size ? *std::min_element(ninput_items.begin(), ninput_items.end()) : 0;
-        const bool ended = d_item_size && input_ended(available);
-        if (!ended && too_few(available)) {
-            rest();
+        if (d_item_size)
+            look_at_input(ninput_items, input_items);
+        if (!d_given.ended && too_few(d_given.items)) {
+            poll_again(*this);
             return 0;
         }
+        read_tags();
         d_next_step = clock::now() + LONGEST_WAIT;
         d_held.clear();
+        d_made.tags.clear();
         d_made.next = state::waiting;
         d_made.wanted = 0;
         d_sent = d_length = 0;
-        int consumed = available;
-        guarded([&] { consumed = step(input_items, available, ended, d_made); });
-        consume_each(consumed);
+        int consumed = d_given.items;
+        guarded([&] { consumed = step(d_given, d_made); });
+        d_given.after_gap = false;
+        for (size_t port = 0; port < d_given.ports.size(); port++)
+            if (d_given.ports[port])
+                consume(int(port), consumed);
         if (d_length == 0 && consumed == 0) {
-            if (ended || d_made.next == state::finished)
+            if (d_given.ended || d_made.next == state::finished)
                 return WORK_DONE;
             if (d_made.next == state::holding)
-                rest();
+                poll_again(*this);
         }
     }
     return send();
+}
+
+//! Fills in the ports, the items and the end of d_given.
+void variable_rate_block::look_at_input(const gr_vector_int& items,
+                                        const gr_vector_const_void_star& ports)
+{
+    constexpr int UNLIMITED = std::numeric_limits<int>::max();
+    d_given.ports = ports;
+    d_given.items = UNLIMITED;
+    for (int port = 0; port < d_antennas; port++)
+        if (items[port] == 0 && ends_after(port, 0))
+            d_given.ports[port] = nullptr;
+        else
+            d_given.items = std::min(d_given.items, items[port]);
+    if (d_given.items == UNLIMITED) { // all have ended
+        d_given.ports = ports;
+        d_given.items = 0;
+    }
+    d_given.ended = true;
+    for (int port = 0; d_given.ended && port < d_antennas; port++)
+        d_given.ended = !d_given.ports[port] || ends_after(port, d_given.items);
+}
+
+void variable_rate_block::read_tags()
+{
+    d_given.tags.clear();
+    std::vector<tag_t> tags;
+    for (int port = 0; d_given.items > 0 && port < d_antennas; port++) {
+        if (!d_given.ports[port])
+            continue;
+        get_tags_in_window(tags, port, 0, d_given.items);
+        for (tag_t& tag : tags) {
+            tag.offset -= nitems_read(port);
+            d_given.tags.emplace_back(port, tag);
+        }
+    }
 }
 
 //! A radio brings a few thousand samples at a time: too few to be worth a step each.
@@ -125,12 +174,11 @@ int variable_rate_block::send()
     const size_t count = std::min(d_room, d_length - d_sent);
     if (!d_held.empty())
         copy_out(d_held.data());
-    for (auto& tags = d_made.tags; !tags.empty() && std::get<0>(tags.front()) < d_sent + count;
+    for (auto& tags = d_made.tags; !tags.empty() && tags.front().second.offset < d_sent + count;
          tags.pop_front()) {
-        const auto& [offset, key, value] = tags.front();
-        for (int port = 0; port < d_antennas; port++)
-            add_item_tag(port, nitems_written(port) + offset - d_sent, pmt::intern(key), value,
-                         alias_pmt());
+        auto& [port, tag] = tags.front();
+        tag.offset += nitems_written(port) - d_sent;
+        add_item_tag(port, tag);
     }
     d_sent += count;
     return int(count);
@@ -143,21 +191,18 @@ void variable_rate_block::resume(const interruption& since)
         d_made.tags.clear();
     }
     d_discarded += since.lost_input;
-    if (since.lost_input > 0)
-        d_warnings.warn(*d_logger, "the restart discarded " + std::to_string(since.lost_input) +
-                                       " items of input");
+    if (since.lost_input > 0) {
+        d_given.after_gap = true;
+        warn("the restart discarded " + std::to_string(since.lost_input) + " items of input");
+    }
 }
 
-//! Whether an input holds only these items, and will get no more.
-bool variable_rate_block::input_ended(int items)
+//! Whether this input holds only so many items, and will get no more.
+bool variable_rate_block::ends_after(int port, int items)
 {
-    for (int port = 0; port < d_antennas; port++) {
-        const auto reader = detail()->input(port);
-        const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && reader->items_available() == items)
-            return true;
-    }
-    return false;
+    const auto reader = detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() == items;
 }
 
 } // namespace gr::otfs

@@ -5,7 +5,6 @@
 #include <gnuradio/otfs/warning_limiter.h>
 
 #include <deque>
-#include <tuple>
 
 namespace gr::otfs {
 
@@ -18,6 +17,10 @@ class OTFS_API variable_rate_block : public restartable_block
 public:
     //! Input items that were lost to restarts.
     uint64_t discarded() const { return d_discarded; }
+
+    //! Logs at most one line a second, but never holds back a \p rare one. Only the block's own
+    //! thread may call this.
+    void warn(const std::string& text, bool rare = false);
 
     void forecast(int noutput_items, gr_vector_int& required) final;
     int general_work(int noutput_items,
@@ -32,8 +35,20 @@ protected:
         finished,
     };
 
+    //! A tag with its port. Its offset counts from the first item of the step's input or
+    //! output.
+    using port_tag = std::pair<int, tag_t>;
+
+    struct input {
+        gr_vector_const_void_star ports; //!< null for one that has ended while others go on
+        int items = 0;                   //!< of each port
+        std::vector<port_tag> tags;      //!< on those items
+        bool ended = false;              //!< no more than these items will come
+        bool after_gap = false;          //!< a restart has discarded items just before these
+    };
+
     struct output {
-        std::deque<std::tuple<size_t, std::string, pmt::pmt_t>> tags; //!< offset, key, value
+        std::deque<port_tag> tags; //!< in the order of their offsets
         state next = state::waiting;
         int wanted = 0; //!< items, fewer than which are not worth the next step
     };
@@ -45,9 +60,8 @@ protected:
                         const std::string& port,
                         int antennas);
 
-    //! Returns the items that it took. `ended` says that no more than these will come.
-    virtual int
-    step(const gr_vector_const_void_star& inputs, int items, bool ended, output& made) = 0;
+    //! Returns the items that it took of each port. The rest come again, with their tags.
+    virtual int step(const input& given, output& made) = 0;
     virtual void receive(const pmt::pmt_t& message) = 0;
 
     //! For step(), once at most: a frame for each antenna.
@@ -60,13 +74,16 @@ private:
 
     bool makes_frames() const final { return true; }
     void resume(const interruption& since) final;
-    bool input_ended(int items);
+    bool ends_after(int port, int items);
+    void look_at_input(const gr_vector_int& items, const gr_vector_const_void_star& ports);
+    void read_tags();
     bool too_few(int items);
     void copy_out(const gr_complex* frames);
     int send();
     template <class Action>
     void guarded(Action action);
 
+    input d_given;
     output d_made;
     const gr_vector_void_star* d_outputs = nullptr;
     size_t d_room = 0, d_length = 0, d_sent = 0; // items of each output: free, in a frame, gone

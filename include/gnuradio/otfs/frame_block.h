@@ -25,7 +25,8 @@ public:
     uint64_t frames() const { return d_frames; }
     //! Frames replaced by zeros and marked with FAULT_TAG.
     uint64_t faults() const { return d_faults; }
-    //! Items left over when the input ended part-way through a frame.
+    //! Items left over when the input ended part-way through a frame, or one antenna's before
+    //! the others'.
     uint64_t leftover() const { return d_leftover; }
     //! Input items lost to restarts: in GNU Radio's buffers, and up to the next whole frame.
     uint64_t discarded() const { return d_discarded; }
@@ -35,6 +36,10 @@ public:
 
     //! Makes the buffer upstream hold twice this many frames.
     void hold_upstream(int frames);
+
+    //! For a block that interpolates: a tag on input item n of a frame goes to its output item
+    //! first + n * step. One on the first item still stays first.
+    void space_tags(double first, double step) { d_first_tag = first, d_tag_step = step; }
 
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
@@ -101,10 +106,13 @@ private:
     bool skip_to_frame(int available);
     void forward_tags(int count, int input_port);
     void watch_part_frame();
+    bool has_ended(int port) const;
+    bool report_ended_antenna(int most_waiting);
 
     const layout d_layout;
     const std::vector<int> d_item_sizes;
     int d_batch = 1, d_deferred = 0;
+    double d_first_tag = 0, d_tag_step = 1;
     const gr_vector_const_void_star* d_inputs = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<std::vector<tag_t>> d_tags; // of each input

@@ -26,6 +26,21 @@ public:
      */
     void declare(const std::map<std::string, std::string>& settings, bool opens);
 
+    /*!
+     * States the kind of stream that this block \p gives, in words that fit into a sentence. At
+     * each start, if the block upstream gives one of the kinds in \p remedies, it logs that
+     * with its remedy.
+     */
+    void declare_stream(const std::string& gives,
+                        const std::map<std::string, std::string>& remedies);
+
+    /*!
+     * States the sample rates of the input and the output in hertz, or 0 for none. At each
+     * start it logs an input rate that the block upstream does not give. That is the rate ahead
+     * of the \p own_filters, which are the blocks just before this one that resample for it.
+     */
+    void declare_rates(double input, double output, int own_filters);
+
     //! The names of the blocks that feed this one, near and far, and whether each is a source.
     std::vector<std::pair<std::string, bool>> upstream() const;
 
@@ -63,13 +78,25 @@ private:
     };
     static feed trace(buffer_reader& input);
 
+    //! One of our blocks, whose stream reaches this one with no more than a clock offset.
+    struct sender {
+        const restartable_block* block;
+        double clock_offset; // as a share of the rate
+    };
+    std::vector<sender> senders() const;
+
     void compare_settings();
+    void compare_streams();
 
     struct setting {
         std::string value;
         bool opens;
     };
     std::map<std::string, setting> d_settings;
+    std::string d_gives;
+    std::map<std::string, std::string> d_remedies;
+    double d_input_rate = 0, d_output_rate = 0;
+    int d_own_filters = 0;
 
     // As the last run left them.
     feed d_feed;

@@ -42,6 +42,7 @@ class FrameSearch:
         self._frequency = 0.0  # of that, for one that follows on
         self._last_frequency = math.inf
         self._noise = self._power = 0.0  # of the last frame, and of the last scan
+        self._failed_at: tuple[int, ...] = ()  # the scan's place and the candidates, at skip()
 
     def append(self, streams: list[Samples]) -> int:
         """Returns how many of each it had room for."""
@@ -74,6 +75,22 @@ class FrameSearch:
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
         self._seen, self._frequency, self._last_frequency = start, frequency, frequency
+
+    def skip(self) -> bool:
+        """Pass over what has raised an exception: the acquired frame, or else one step of the
+        search. Return False if it has reached the end of the samples."""
+        if self.acquired:
+            self.move_on(self.acquired.start, self._frequency)
+            return True
+        # A step may have moved on before it raised. Only one that fails twice is left out.
+        failed_before = self._failed_at
+        self._failed_at = self._scan_from, *self._candidates
+        if self._failed_at != failed_before or self.give_up_candidate():
+            return True
+        if self._scan_from >= self.backlog.raw.end:
+            return False
+        self._scan_from = self._scanned_to = self._scan_from + self._finder.advance
+        return True
 
     def give_up_candidate(self) -> bool:
         """One that waits for samples which will not come. Returns whether there was one."""

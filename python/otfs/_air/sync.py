@@ -131,6 +131,12 @@ class Synchronizer:
             found = self.pull(self._search.longest_wait)
         return found
 
+    def skip(self) -> bool:
+        """Pass over the frame in hand, after pull() or finish() has raised on it. Return whether
+        those are worth another call before more samples have been pushed."""
+        self._plan = None
+        return self._search.skip()
+
     def _mixers_of(self, acquired: Acquisition) -> tuple[Samples, list[Mixer]]:
         """With the best antenna's samples."""
         raws = self.backlog.read(acquired.start, self._burst.frame_samples)

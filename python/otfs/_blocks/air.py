@@ -16,18 +16,27 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._air.burst import Burst
+from .._air.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .._air.sync import SyncedFrame, Synchronizer
 from .._dsp.antennas import antenna_count, joined
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from . import blas, pmts, rates
 from .pace import Pace
-from .settings import declare_frame
+from .settings import declare_frame, declare_rates
+from .sync_tags import SYNC_TAG as SYNC_TAG
+from .sync_tags import SyncTags
+from .times import RX_TIME
 
-SYNC_TAG = "otfs_sync"
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream
 # pauses this long, this close to the end of a frame, silence stands in for them.
 _PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
+# Resamplers end a few samples apart, so an antenna has ended early only if it lacks more than this.
+_RAGGED_END_SAMPLES = 256
+# Once an antenna has ended, the others get this long to bring each further frame: 4 s on `narrow`.
+# Without a limit, a Null Source on a spare input would keep the flowgraph running for ever.
+_LONGEST_IDLE_SAMPLES = 1 << 24
+_NO_SAMPLES = np.empty(0, np.complex64)
 
 
 def decibels(power: float) -> float:
@@ -57,7 +66,8 @@ class framer(_native.MessageStage):
         burst = Burst(frame)
         rate = burst.sample_rate if sample_rate is None else sample_rate
         rates.check(rate, burst, "the output's")
-        resample, length = rates.burst_resampler(rate, burst), rates.frame_lengths(rate, burst)[1]
+        resample = rates.burst_resampler(rate, burst)
+        padded, length = rates.frame_lengths(rate, burst)
         tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
 
         def process(samples: Samples, _: dict[str, Any]) -> _native._Made:
@@ -66,50 +76,176 @@ class framer(_native.MessageStage):
 
         super().__init__("otfs_framer", frame.num_samples, length, [process], replaces=list(tags))
         declare_frame(self, frame)
+        declare_rates(self, gives=rate)
+        # A tag goes to the peak of its symbol's pulse.
+        first_peak, ratio = OVERSAMPLING * burst.body_start + PULSE_SYMBOLS, length / padded
+        self._space_tags(first_peak * ratio, OVERSAMPLING * ratio)
         self.burst_samples, self._blas = length, blas.one_thread()
 
 
 class _Search:
-    def __init__(self, burst: Burst, antennas: int, pace: Pace | None) -> None:
+    """Feeds a Synchronizer from a block's input, and tags the frames that it finds."""
+
+    warn: _native._Warn  # logs a line; the block sets it
+
+    def __init__(
+        self,
+        burst: Burst,
+        antennas: int,
+        pace: Pace | None,
+        resampling: rates.Resampling,
+        carry_tags: bool,
+    ) -> None:
         self.counts = Counter(bad_samples=0)
         self.frames = 0
         self._burst, self._sync = burst, Synchronizer(burst, self.counts, antennas=antennas)
-        self._pace = pace
+        self._pace, self._resampling = pace, resampling
+        self.tags = SyncTags(burst, resampling, carry_tags, self.counts)
         self.witness: Callable[[SyncedFrame], None] = lambda found: None
         self._last_input = 0.0
+        self._taken = 0  # samples of each antenna, so far
+        self._silence = [0] * antennas  # samples that have stood in for each, since it ended
+        self._idle = 0  # samples of such silence since the last frame
         self._blas = blas.one_thread()  # for the stages that follow too
 
-    def step(self, inputs: list[NDArray[np.uint8]], ended: bool) -> _native._Step:
-        sync, data, taken = self._sync, inputs[0], 0
-        paused = not len(data) and time.monotonic() > self._last_input + _PAUSE_SECONDS
-        if len(data) and (taken := sync.push(*(own.view(np.complex64) for own in inputs))):
-            self._last_input = time.monotonic()
-            if self._pace:
-                self._pace.count(taken)
-        found = sync.finish() if ended and not len(data) else sync.pull(_PAUSE_SAMPLES * paused)
-        if found is None:
-            almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
-            return 8 * taken, np.empty(0, np.complex64), [], almost, sync.wanted
-        self.frames += 1
+    def step(
+        self,
+        inputs: list[NDArray[np.uint8] | None],
+        ended: bool,
+        tags: list[_native._PortTag],
+        after_gap: bool,
+    ) -> _native._Step:
+        """Take some samples, and return the next frame if that is whole, as VariableRateStage
+        asks of its step."""
+        if self._idle > _LONGEST_IDLE_SAMPLES:
+            return self._give_up()
+        if after_gap:
+            self.tags.note_gap(self._taken)
+        sync, count = self._sync, next(len(own) for own in inputs if own is not None) // 8
+        paused = not count and time.monotonic() > self._last_input + _PAUSE_SECONDS
+        taken = self._push(inputs, count, tags) if count else 0
+        drained = ended and not count
+        while found := self._next_frame(drained, _PAUSE_SAMPLES * paused):
+            try:
+                own_tags, carried = self._tags_of(found)
+                bodies = joined(found.bodies)
+            except Exception as error:
+                self._count_fault(error)
+            else:
+                self.frames, self._idle = self.frames + 1, 0
+                return 8 * taken, bodies, own_tags, True, 0, carried
+        if drained:
+            self.tags.finish()
+        almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
+        return 8 * taken, _NO_SAMPLES, [], almost, sync.wanted, []
+
+    def _push(
+        self, inputs: list[NDArray[np.uint8] | None], count: int, tags: list[_native._PortTag]
+    ) -> int:
+        """Offer `count` samples of each antenna to the synchronizer, and return how many it took.
+        Silence stands in for an antenna that has ended."""
+        streams = [
+            np.zeros(count, np.complex64) if own is None else own.view(np.complex64)
+            for own in inputs
+        ]
+        try:
+            taken = self._sync.push(*streams)
+        except Exception as error:
+            self._count_fault(error)
+            self.tags.note_gap(self._taken)
+            return count
+        if not taken:
+            return 0
+        if tags:
+            self.tags.add(self._taken, [entry for entry in tags if entry[1].offset < taken])
+        self._taken, self._last_input = self._taken + taken, time.monotonic()
+        if self._pace:
+            self._pace.count(taken)
+        if ended := [antenna for antenna, own in enumerate(inputs) if own is None]:
+            self._note_silence(ended, taken)
+        return taken
+
+    def _note_silence(self, antennas: list[int], samples: int) -> None:
+        self._idle += samples
+        for antenna in antennas:
+            before = self._silence[antenna]
+            self._silence[antenna] += samples
+            if before <= _RAGGED_END_SAMPLES < self._silence[antenna]:
+                self.counts["antennas_ended"] += 1
+                end = self._resampling.step * (self._taken - self._silence[antenna])
+                self.warn(
+                    f"the stream of antenna {antenna} ended after {end:.0f} samples: it is taken "
+                    "as silent, and the others go on",
+                    rare=True,
+                )
+
+    def _give_up(self) -> _native._Step:
+        self.warn(
+            f"no frame has come in {_LONGEST_IDLE_SAMPLES} samples since an antenna's stream "
+            "ended, so the others are read no further",
+            rare=True,
+        )
+        self.tags.finish()
+        self._idle = 0  # for a restart
+        return 0, _NO_SAMPLES, [], None
+
+    def _next_frame(self, drained: bool, short_by: int) -> SyncedFrame | None:
+        """Return the next whole frame, if any. One that raises is counted and passed over."""
+        while True:
+            try:
+                return self._sync.finish() if drained else self._sync.pull(short_by)
+            except Exception as error:
+                self._count_fault(error)
+                if not self._sync.skip():
+                    return None
+
+    def _count_fault(self, error: Exception) -> None:
+        self.counts["faults"] += 1
+        self.warn(f"a frame is lost: {type(error).__name__}: {error}")
+
+    def _tags_of(self, found: SyncedFrame) -> tuple[_native._StepTags, list[_native._PortTag]]:
+        """Return the frame's own tags, and the users' that it carries."""
         self.witness(found)
         facts = pmts.to_dict(
-            sample=max(found.sample, 0),
+            sample=max(round(self._resampling.to_input(found.sample)), 0),
             carrier_offset_hz=found.frequency * self._burst.sample_rate,
             clock_offset_ppm=1e6 * found.clock_offset,
             level_dbfs=decibels(found.power),
             clipped=found.clipped,
             blanked=found.blanked,
         )
-        tags = [(0, SYNC_TAG, facts), *(self._pace.tags() if self._pace else [])]
-        return 8 * taken, joined(found.bodies), tags, True, 0
+        tags = self._pace.tags() if self._pace else []
+        arrived, carried = self.tags.of_frame(found)
+        if arrived:
+            facts = pmts.to_dict(facts, rx_time=arrived)
+            tags.append((0, RX_TIME, _native.time_to_pmt(arrived)))
+        return [(0, SYNC_TAG, facts), *tags], carried
 
 
 class BurstSync(_native.VariableRateStage):
-    """Puts out the body of each burst that it finds, under an otfs_sync tag."""
+    """Puts out the body of each burst that it finds, under an otfs_sync tag.
 
-    def __init__(self, name: str, burst: Burst, antennas: int, pace: Pace | None = None) -> None:
-        self._state = _Search(burst, antennas, pace)
+    Args:
+        resampling: the filters that its owner puts before each input. By default there are none.
+        carry_tags: whether users' tags go on with the frames.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        burst: Burst,
+        antennas: int,
+        pace: Pace | None = None,
+        resampling: rates.Resampling | None = None,
+        carry_tags: bool = True,
+    ) -> None:
+        resampling = resampling or rates.Resampling(burst.sample_rate, burst)
+        self._state = _Search(burst, antennas, pace, resampling, carry_tags)
         super().__init__(name, 8, self._state.step, lambda _: None, "", antennas)
+        self._state.warn = self._state.tags.warn = self._warn_function()
+        if pace:
+            pace.upstream = self._upstream_function()
+        declare_rates(self, takes=resampling.rate, own_filters=resampling.stages)
         for port in range(antennas):  # so that a slow frame downstream does not stop it
             self.set_min_output_buffer(port, 1 << 19)
 
@@ -121,6 +257,8 @@ class frame_sync(gr.hier_block2):
     carrier offset of up to 0.09 of frame.sample_rate, filters, and scales each frame to unit
     power. The tag otfs_sync on a frame's first sample is a dictionary of `sample`,
     `carrier_offset_hz`, `clock_offset_ppm`, `level_dbfs`, and the shares `clipped` and `blanked`.
+    If the input has rx_time tags, that dictionary and a tag of its own give the frame's time of
+    arrival as `rx_time`. Your own tags go on with the frames.
 
     Args:
         frame: the framer's.
@@ -134,15 +272,16 @@ class frame_sync(gr.hier_block2):
         rates.check(rate, burst, "the input's")
         ports = gr.io_signature(antennas, antennas, 8)
         super().__init__("otfs_frame_sync", ports, ports)
-        self._sync = BurstSync("otfs_frame_sync", burst, antennas)
+        resampling = rates.Resampling(rate, burst)
+        self._sync = BurstSync("otfs_frame_sync", burst, antennas, resampling=resampling)
         declare_frame(self._sync, frame)
         for port in range(antennas):
-            self.connect(
-                (self, port), *rates.to_modem(rate, burst), (self._sync, port), (self, port)
-            )
+            self.connect((self, port), *resampling.blocks(), (self._sync, port), (self, port))
 
     def stats(self) -> dict[str, int]:
-        """`frames` found; `bad_samples`, NaN or infinite and taken as zero; and `samples_lost`
-        to restarts."""
+        """Return the counts of `frames` found; of `bad_samples`, NaN or infinite and taken as zero;
+        and of `samples_lost` to restarts. Once they happen, it also has `faults`, frames that
+        raised an exception; `antennas_ended` before the others; `tags_dropped`; and `bad_times`,
+        rx_time tags that hold no time."""
         state = self._sync._state
         return {"frames": state.frames, **state.counts, "samples_lost": self._sync.discarded()}

@@ -15,6 +15,7 @@ from .._dsp.checks import Samples
 from .._dsp.continuous import at_antennas
 from .._dsp.fading import Fading
 from . import blas
+from .settings import declare_rates
 
 
 class NoisyFading:
@@ -69,6 +70,7 @@ class fading_channel(_native.Stage):
             lambda samples: (joined(state(samples)), ()),
             outputs=len(state.channels),
         )
+        declare_rates(self, takes=sample_rate, gives=sample_rate)
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
         """Takes effect at once."""

@@ -11,7 +11,8 @@ from .._dsp.response import Response
 
 
 def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
-    """Of numbers, text and arrays, added to a dictionary that has none of their keys."""
+    """Return a dictionary of numbers, text, arrays and times, added to `base`, which must have
+    none of their keys."""
     return _native.extend_dict(base, values)
 
 
@@ -51,6 +52,12 @@ def packet_of(message: Any) -> bytes:
             "a message is dropped: send a PDU whose data is a vector of bytes, or a text"
         )
     return pdu_data(data).tobytes()
+
+
+def metadata_field(message: Any, key: Any) -> Any | None:
+    """Return the value of a PMT key in a PDU's metadata, or None if the message has no such key."""
+    entry = pmt.assq(key, pmt.car(message)) if pmt.is_pair(message) else pmt.PMT_F
+    return pmt.cdr(entry) if pmt.is_pair(entry) else None
 
 
 def read_response(message: Any) -> Response:

@@ -13,6 +13,8 @@ from .._air.pulse import FULL_SCALE, ROLL_OFF
 from .._dsp import checks
 from .._dsp.checks import Samples
 from .._modem.preset import Preset, fastest_within
+from .settings import declare_rates
+from .streams import declare_stream
 
 _SAME = 2e-6  # closer than any crystal
 _MAX_RATIO = 256
@@ -44,25 +46,75 @@ def differs(rate: float, signal: Signal) -> bool:
     return abs(rate / signal.sample_rate - 1) >= _SAME
 
 
+class Resampling:
+    """The filters that bring a received stream from its own rate to the signal's.
+
+    They are a decimator, and then a polyphase resampler; either may be needless. Sample n of
+    their output lies at n * step - delay in their input.
+
+    Attributes:
+        rate: of the input, in hertz.
+        step: input samples for each output sample.
+        delay: of the filters, in input samples.
+        stages: the number of filters.
+    """
+
+    def __init__(self, rate: float, signal: Signal) -> None:
+        self.rate, self.step, self.delay = rate, 1.0, 0.0
+        self._decimator: tuple[int, list[float]] | None = None
+        self._polyphase: tuple[float, list[float]] | None = None
+        if differs(rate, signal):
+            self._design(signal)
+        self.stages = bool(self._decimator) + bool(self._polyphase)
+
+    def _design(self, signal: Signal) -> None:
+        from gnuradio import filter
+
+        def low_pass(gain: float, at: float, narrower: float) -> list[float]:
+            # Room for the signal and a carrier offset, and for no alias or image to fall on them.
+            width = max(narrower - 1.4 * signal.symbol_rate, 0.1 * signal.symbol_rate)
+            return filter.firdes.low_pass_2(gain, at, narrower / 2, width, 60)
+
+        rate = self.rate
+        if (factor := int(rate / signal.sample_rate)) > 1:
+            taps = low_pass(1, rate, rate / factor)
+            self._decimator, rate = (factor, taps), rate / factor
+            self.step, self.delay = factor, (len(taps) - 1) / 2
+        if differs(rate, signal):
+            taps = low_pass(_BRANCHES, _BRANCHES * rate, min(rate, signal.sample_rate))
+            self._polyphase = signal.sample_rate / rate, taps
+            # GNU Radio starts on the branch of the middle tap, so the delay is whole samples.
+            self.delay += self.step * (len(taps) // 2 // _BRANCHES)
+            self.step *= _polyphase_step(signal.sample_rate / rate)
+
+    def blocks(self) -> list[Any]:
+        """Return a new chain of the filters, for one antenna."""
+        if not self.stages:
+            return []
+        from gnuradio import filter
+
+        chain = [filter.fir_filter_ccf(*self._decimator)] if self._decimator else []
+        if self._polyphase:
+            chain.append(filter.pfb_arb_resampler_ccf(*self._polyphase, _BRANCHES))
+            # The scheduler moves tags by this rate. The block's own differs from what it does to
+            # the samples by up to 6e-8, which is a sample in a few seconds.
+            chain[-1].set_relative_rate(1 / _polyphase_step(self._polyphase[0]))
+        return chain
+
+    def to_input(self, sample: float) -> float:
+        """Return where a sample of the output lies in the input."""
+        return sample * self.step - self.delay
+
+
+def _polyphase_step(ratio: float) -> float:
+    """Return the input samples that GNU Radio's resampler takes for each output sample. It works
+    that out in single precision, and then adds it up without error."""
+    return float(np.float32(_BRANCHES) / np.float32(ratio)) / _BRANCHES
+
+
 def to_modem(rate: float, signal: Signal) -> list[Any]:
-    """Blocks that resample a received stream, if it needs that."""
-    if not differs(rate, signal):
-        return []
-    from gnuradio import filter
-
-    def low_pass(gain: float, at: float, narrower: float) -> list[float]:
-        # Room for the signal and a carrier offset, and for no alias or image to fall on them.
-        width = max(narrower - 1.4 * signal.symbol_rate, 0.1 * signal.symbol_rate)
-        return filter.firdes.low_pass_2(gain, at, narrower / 2, width, 60)
-
-    chain = []
-    if (step := int(rate / signal.sample_rate)) > 1:
-        chain.append(filter.fir_filter_ccf(step, low_pass(1, rate, rate / step)))
-        rate /= step
-    if differs(rate, signal):
-        taps = low_pass(_BRANCHES, _BRANCHES * rate, min(rate, signal.sample_rate))
-        chain.append(filter.pfb_arb_resampler_ccf(signal.sample_rate / rate, taps, _BRANCHES))
-    return chain
+    """Return the blocks that resample a received stream, if it needs that."""
+    return Resampling(rate, signal).blocks()
 
 
 def frame_lengths(rate: float, signal: Signal) -> tuple[int, int]:
@@ -100,9 +152,11 @@ def from_modem(rate: float, signal: Signal) -> list[_native.FrameBlock]:
     if not differs(rate, signal):
         return []
     resample = burst_resampler(rate, signal)
-    lengths = (signal.frame_samples, frame_lengths(rate, signal)[1])
-    return [
-        _native.MessageStage(
-            "otfs_burst_resampler", *lengths, [lambda x, _: (resample(x), {}, None)]
-        )
-    ]
+    padded, length = frame_lengths(rate, signal)
+    block = _native.MessageStage(
+        "otfs_burst_resampler", signal.frame_samples, length, [lambda x, _: (resample(x), {}, None)]
+    )
+    block._space_tags(0, length / padded)
+    declare_stream(block)
+    declare_rates(block, gives=rate)
+    return [block]

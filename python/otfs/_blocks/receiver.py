@@ -13,8 +13,11 @@ from .._dsp.antennas import Antenna, antenna_count
 from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.preset import Preset
 from . import rates
-from .receiver_stages import synchronizer
+from .air import BurstSync
+from .faults import with_faults
+from .pace import Pace
 from .reports import DISPLAY_PORTS, PORTS, READS, Equalized, Reporter, ResponseMeter
+from .settings import declare
 from .threads import buffered_symbols, thread_count
 
 
@@ -23,7 +26,7 @@ class receiver(gr.hier_block2):
 
     Message outputs: "pdus", each packet with its sequence, snr_db, sinr_db, carrier_offset_hz
     and more; "frames", the same facts for each frame found; and, for displays, "response" and
-    "constellation".
+    "constellation". If the input has rx_time tags, the facts have the time of arrival as rx_time.
 
     Args:
         detector: "lmmse"; "turbo", which goes on where an LDPC word fails; or any other that
@@ -68,7 +71,12 @@ class receiver(gr.hier_block2):
             )
             return report(frame, tags)
 
-        sync = synchronizer(preset, antennas, live if detect.turbo else False)
+        resampling = rates.Resampling(rate, preset)
+        pace = Pace(preset._burst, live if detect.turbo else False)
+        sync = BurstSync(
+            "otfs_synchronizer", preset._burst, antennas, pace, resampling, carry_tags=False
+        )
+        declare(sync, preset=preset._name)
         frames = _native.MessageStage(
             "otfs_receiver",
             preset._burst.body_length,
@@ -87,7 +95,7 @@ class receiver(gr.hier_block2):
         self._sync, self._frames, self._counts = sync, frames, report.counts
         for port in range(antennas):
             sync.set_min_output_buffer(port, buffered_symbols(threads, preset))
-            self.connect((self, port), *rates.to_modem(rate, preset), (sync, port), (frames, port))
+            self.connect((self, port), *resampling.blocks(), (sync, port), (frames, port))
         for name in PORTS:
             _native.expose_port(self.to_basic_block(), frames, name, input=False)
 
@@ -98,4 +106,5 @@ class receiver(gr.hier_block2):
             "samples_lost": self._sync.discarded(),
         }
         counts = dict(self._counts, undelivered=self._frames._undelivered())
-        return counts | self._sync.stats() | (lost if any(lost.values()) else {})
+        counts |= self._sync._state.counts
+        return with_faults(counts, self._frames.faults()) | (lost if any(lost.values()) else {})

@@ -18,10 +18,11 @@ from .._modem.equalization import BodyEstimator, Grid, GridDetector
 from .._modem.preset import Preset
 from . import pmts
 from .air import SYNC_TAG, BurstSync
+from .faults import with_faults
 from .pace import Pace
 from .reports import PORTS, READS, Equalized, Reporter, ResponseMeter, needed
 from .settings import declare
-from .tags import CHANNEL_TAG, channel_from_pmt, channel_to_pmt
+from .tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
 from .threads import thread_count
 
 ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG = "otfs_estimate", "otfs_grid", "otfs_turbo"
@@ -37,11 +38,10 @@ class synchronizer(BurstSync):
         preset = Preset.named(preset)
         pace = Pace(preset._burst, live)
         super().__init__("otfs_synchronizer", preset._burst, antenna_count(antennas), pace)
-        pace.upstream = self._upstream_function()
         declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
-        """Samples that were NaN or infinite, and were taken as zero."""
+        """Return the counts of otfs.frame_sync, but for `frames` and `samples_lost`."""
         return dict(self._state.counts)
 
 
@@ -135,7 +135,7 @@ class packet_equalizer(_native.ChannelStage):
             [8],
             process,
             antenna_count(antennas),
-            [ESTIMATE_TAG],
+            [ESTIMATE_TAG, FAULT_TAG],
             thread_count(threads, preset, detector),
         )
         declare(self, preset=preset._name)
@@ -167,12 +167,14 @@ class packet_decoder(_native.MessageStage):
             preset.frame.num_symbols,
             0,
             [process],
-            [*READS, ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG],
+            [*READS, ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG, FAULT_TAG],
             ports=PORTS,
             threads=thread_count(threads, preset),
         )
         declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:
-        """The receiver's counters of frames and packets."""
-        return dict(self._report.counts, undelivered=self._undelivered())
+        """Return the receiver's counters of frames and packets. Its `faults` include the frames
+        that the estimator and the equalizer lost."""
+        counts = dict(self._report.counts, undelivered=self._undelivered())
+        return with_faults(counts, self.faults())

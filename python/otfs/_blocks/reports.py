@@ -26,6 +26,7 @@ from .._modem.reader import FrameReader, Reading
 from . import pmts
 from .air import SYNC_TAG, decibels
 from .pace import DEADLINE_TAG
+from .tags import FAULT_TAG
 
 DISPLAY_PORTS = ("constellation", "response")
 PORTS = ("pdus", "frames", *DISPLAY_PORTS)
@@ -34,6 +35,9 @@ _DISPLAY_SECONDS = 0.04  # between messages for displays
 
 
 def needed(tags: dict[str, Any], key: str) -> Any:
+    """Return the value of a tag that an earlier stage must have written, or raise ValueError."""
+    if key not in tags and FAULT_TAG in tags:
+        raise ValueError(f"lost by an earlier stage: {tags[FAULT_TAG]}")
     if key not in tags:
         raise ValueError(f"missing tag: each frame needs '{key}' from the stage that comes before")
     return tags[key]

@@ -5,11 +5,26 @@ from dataclasses import asdict
 
 from .. import _native
 from .._dsp.frame import Frame
+from .streams import declare_stream
 
 
 def declare(block: _native.Block, opens: bool = False, **settings: object) -> None:
-    """A block that `opens` a chain is free to differ from what came before."""
+    """Declare the block's settings, and the kind of stream that its name stands for.
+
+    A block that `opens` a chain is free to differ in its settings from what came before.
+    """
+    declare_stream(block)
     block._declare({name: repr(value) for name, value in settings.items()}, opens)
+
+
+def declare_rates(
+    block: _native.Block, takes: float = 0.0, gives: float = 0.0, own_filters: int = 0
+) -> None:
+    """Declare the sample rates of the block's input and output, in hertz.
+
+    `takes` is the rate ahead of its `own_filters`, the blocks just before it that resample for it.
+    """
+    block._declare_rates(takes, gives, own_filters)
 
 
 def declare_frame(block: _native.Block, frame: Frame, opens: bool = False) -> None:

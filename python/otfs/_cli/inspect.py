@@ -92,7 +92,7 @@ def _draw(title: str, views: _Views, listener: Listener) -> Any:
         xlabel="Frequency (MHz)",
         ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
     )
-    times = [facts["sample"] / listener.preset.sample_rate for facts in views.history]
+    times = [facts["sample"] / listener.rate for facts in views.history]
     for key, label in (("snr_db", "by the pilots"), ("sinr_db", "SINR after equalizing")):
         snr.plot(times, [facts[key] for facts in views.history], ".-", label=label)
     snr.legend()

@@ -71,9 +71,9 @@ def _packet_sink(
     return lambda packet: sender.sendto(packet, address), None
 
 
-def _annotate(recorder: Recorder, ratio: float, length: int, facts: dict[str, Any]) -> None:
+def _annotate(recorder: Recorder, length: int, facts: dict[str, Any]) -> None:
     note = "{status}, SNR {snr_db:.1f} dB, offset {carrier_offset_hz:.0f} Hz".format(**facts)
-    recorder.annotate(round(facts["sample"] * ratio), round(length * ratio), "gr-otfs frame", note)
+    recorder.annotate(facts["sample"], length, "gr-otfs frame", note)
 
 
 def receive(
@@ -98,8 +98,8 @@ def receive(
             note = f"received from {source.request.name}"
             recorder = Recorder(copy, feed.rate, feed.centres, feed.preset, note, feed.antennas)
             stack.callback(recorder.close)
-            ratio = feed.rate / feed.preset.sample_rate
-            hooks["frames"] = partial(_annotate, recorder, ratio, feed.preset.frame_samples)
+            length = round(feed.preset.frame_samples * feed.rate / feed.preset.sample_rate)
+            hooks["frames"] = partial(_annotate, recorder, length)
             hooks["copy"] = recorder.write
         return Listener(feed, decoding, **hooks)
 

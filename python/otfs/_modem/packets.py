@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections import Counter, deque
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from .header import Coding, Header
 from .sequences import FRAMES, SEQUENCES, FrameNumber, SequenceCounter
@@ -24,6 +25,12 @@ def room_in(size: int, word_size: int) -> int:
     return size - (size // word_size * _WORD_HEAD.size if word_size else 0)
 
 
+def check_size(packet: bytes) -> None:
+    """Raise ValueError if no record can hold this packet."""
+    if not 1 <= len(packet) <= MAX_PACKET:
+        raise ValueError(f"a packet of {len(packet)} bytes is dropped: use 1 to {MAX_PACKET}")
+
+
 def failed_word(word_size: int) -> bytes:
     """What stands for one in a payload: its head is impossible."""
     return b"\xff" * word_size
@@ -33,18 +40,51 @@ def has_failed_word(payload: bytes, word_size: int) -> bool:
     return word_size > 0 and 0xFF in payload[::word_size]
 
 
+@dataclass
+class _Burst:
+    """Records that may share frames."""
+
+    label: object = None  # for its first frame
+    records: deque[bytes] = field(default_factory=deque)
+    rest: bytes = b""  # of a record that an earlier frame began
+
+
 class Packer:
+    """Queues packets, and cuts them into payloads. No payload holds parts of two bursts."""
+
     def __init__(self) -> None:
         self.sequence = self.number = 0
         self.queued = 0  # bytes
-        self._records: deque[bytes] = deque()
-        self._rest = b""  # of a record that an earlier frame began
+        self._bursts: deque[_Burst] = deque()  # each has bytes left
+        self._next_burst: _Burst | None = None  # that the next packet is to begin
+        self._last_burst: _Burst | None = None  # that a payload was taken from
+
+    def begin_burst(self, label: object = None) -> None:
+        """Make the next packet the first of a new burst, whose first payload has this label."""
+        self._next_burst = _Burst(label)
+
+    @property
+    def label(self) -> object:
+        """The label of the next payload, or None if it has none."""
+        return self._bursts[0].label if self._bursts else None
+
+    @property
+    def burst_is_closed(self) -> bool:
+        """Whether no later packet can join those that the next payload comes from."""
+        return len(self._bursts) + (self._next_burst is not None) > 1
+
+    @property
+    def within_burst(self) -> bool:
+        """Whether the next payload goes on with the burst of the one before."""
+        return bool(self._bursts) and self._bursts[0] is self._last_burst
 
     def add(self, packet: bytes) -> None:
-        if not 1 <= len(packet) <= MAX_PACKET:
-            raise ValueError(f"a packet of {len(packet)} bytes is dropped: use 1 to {MAX_PACKET}")
+        check_size(packet)
         record = _HEAD.pack(len(packet), self.sequence) + packet
-        self._records.append(record + zlib.crc32(record).to_bytes(_CRC_SIZE, "big"))
+        if self._next_burst or not self._bursts:
+            self._bursts.append(self._next_burst or _Burst())
+            self._next_burst = None
+        self._bursts[-1].records.append(record + zlib.crc32(record).to_bytes(_CRC_SIZE, "big"))
         self.queued += len(record) + _CRC_SIZE
         self.skip()
 
@@ -53,22 +93,26 @@ class Packer:
         self.sequence = (self.sequence + 1) % SEQUENCES
 
     def take(self, size: int, coding: Coding, word_size: int = 0) -> tuple[Header, bytes]:
-        """A payload of up to `size` bytes."""
-        payload, start = (b"", None) if word_size else self._cut(size)
-        while word_size and self.queued and len(payload) < size:
-            data, first = self._cut(word_size - _WORD_HEAD.size)
+        """Return the next payload, of up to `size` bytes, with its header."""
+        burst = self._last_burst = self._bursts.popleft() if self._bursts else _Burst()
+        payload, start = (b"", None) if word_size else self._cut(burst, size)
+        while word_size and (burst.records or burst.rest) and len(payload) < size:
+            data, first = self._cut(burst, word_size - _WORD_HEAD.size)
             word = _WORD_HEAD.pack(len(data), _NO_START if first is None else first) + data
             payload += word.ljust(word_size, b"\0")
+        if burst.records or burst.rest:
+            burst.label = None
+            self._bursts.appendleft(burst)
         header = Header(coding, self.number, len(payload), start)
         self.number = (self.number + 1) % FRAMES
         return header, payload
 
-    def _cut(self, size: int) -> _Piece:
-        data = bytearray(self._rest)
-        start = len(data) if self._records and len(data) < size else None
-        while self._records and len(data) < size:
-            data += self._records.popleft()
-        piece, self._rest = bytes(data[:size]), bytes(data[size:])
+    def _cut(self, burst: _Burst, size: int) -> _Piece:
+        data = bytearray(burst.rest)
+        start = len(data) if burst.records and len(data) < size else None
+        while burst.records and len(data) < size:
+            data += burst.records.popleft()
+        piece, burst.rest = bytes(data[:size]), bytes(data[size:])
         self.queued -= len(piece)
         return piece, start
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "end.h"
+#include "rotator.h"
 #include "stages.h"
 
 #include <gnuradio/hier_block2.h>
@@ -60,16 +61,23 @@ void bind_blocks(py::module& module)
         }));
     block_class<restartable_block, gr::block, gr::basic_block>(module, "Block")
         .def("_declare", &restartable_block::declare)
+        .def("_declare_stream", &restartable_block::declare_stream)
+        .def("_declare_rates", &restartable_block::declare_rates)
         // A block's own function may keep this one, which does not keep the block.
         .def("_upstream_function", [](const restartable_block& block) {
             return py::cpp_function([&block] { return block.upstream(); });
         });
+    block_class<rotator, restartable_block>(module, "Rotator")
+        .def(py::init(
+            [](const std::string& name) { return gnuradio::make_block_sptr<rotator>(name); }))
+        .def("set_phase_inc", &rotator::set_phase_inc);
     block_class<frame_block, restartable_block>(module, "FrameBlock")
         .def("frames", &frame_block::frames, "Frames written so far, lost ones included.")
         .def("faults", &frame_block::faults, "Frames replaced by zeros and tagged otfs_fault.")
         .def("leftover", &frame_block::leftover, "Items of a part frame at the input's end.")
         .def("discarded", &frame_block::discarded, "Input items that were lost to restarts.")
         .def("_hold_upstream", &frame_block::hold_upstream)
+        .def("_space_tags", &frame_block::space_tags)
         .def("_interrupted", &frame_block::interrupted);
     block_class<channel_block, frame_block>(module, "ChannelBlock")
         .def("_set_channels",
@@ -130,6 +138,13 @@ void bind_blocks(py::module& module)
             return gnuradio::make_block_sptr<variable_rate_stage>(
                 name, item_size, std::move(step), std::move(receive), port, antennas);
         }))
+        // The block's step may keep this function, which does not keep the block.
+        .def("_warn_function",
+             [](variable_rate_stage& block) {
+                 return py::cpp_function(
+                     [&block](const std::string& text, bool rare) { block.warn(text, rare); },
+                     py::arg("text"), py::arg("rare") = false);
+             })
         .def("discarded", &variable_rate_stage::discarded,
              "Input items that were lost to restarts.");
 }

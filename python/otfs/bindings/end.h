@@ -3,6 +3,8 @@
 
 #include "callback.h"
 
+#include "polling.h"
+
 #include <gnuradio/sync_block.h>
 
 namespace gr::otfs::python {
@@ -45,6 +47,8 @@ public:
                 found.append(py::make_tuple(tag.offset - nitems_read(0), tag.value));
             done = function(ports, found).cast<int>();
         });
+        if (done == 0 && inputs.empty())
+            poll_again(*this);
         return done;
     }
 

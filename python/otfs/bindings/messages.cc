@@ -45,12 +45,26 @@ pmt::pmt_t vector_to_pmt(const py::array& values)
     return pmt::init_u8vector(values.size(), bytes(values).data());
 }
 
+//! Returns UHD's form of a time, from a tuple of whole seconds and their fraction.
+pmt::pmt_t time_to_pmt(py::handle time)
+{
+    const auto [seconds, fraction] = time.cast<std::pair<uint64_t, double>>();
+    return pmt::make_tuple(pmt::from_uint64(seconds), pmt::from_double(fraction));
+}
+
+py::object time_from_pmt(const pmt::pmt_t& time)
+{
+    return py::make_tuple(pmt::to_uint64(pmt::tuple_ref(time, 0)),
+                          pmt::to_double(pmt::tuple_ref(time, 1)));
+}
+
 pmt::pmt_t extend_dict(pmt::pmt_t dictionary, const py::dict& values)
 {
     for (const auto& [key, value] : values) {
         const pmt::pmt_t entry =
             PyLong_Check(value.ptr())      ? pmt::from_long(value.cast<long>())
             : PyUnicode_Check(value.ptr()) ? symbol_of(value)
+            : PyTuple_Check(value.ptr())   ? time_to_pmt(value)
             : PyFloat_Check(value.ptr()) || !py::isinstance<py::array>(value)
                 ? pmt::from_double(value.cast<double>())
                 : vector_to_pmt(value.cast<py::array>());
@@ -91,6 +105,7 @@ py::dict dict_from_pmt(pmt::pmt_t rest)
             pmt::is_real(value)      ? py::cast(pmt::to_double(value))
             : pmt::is_integer(value) ? py::cast(pmt::to_long(value))
             : pmt::is_symbol(value)  ? text_of(value)
+            : pmt::is_tuple(value)   ? time_from_pmt(value)
                                      : py::object(vector_from_pmt(value));
     }
     return values;
@@ -101,6 +116,7 @@ py::dict dict_from_pmt(pmt::pmt_t rest)
 void bind_messages(py::module& module)
 {
     module.def("vector_to_pmt", &vector_to_pmt);
+    module.def("time_to_pmt", &time_to_pmt);
     module.def("extend_dict", &extend_dict);
     module.def("make_pdu", &make_pdu);
     module.def("dict_from_pmt", &dict_from_pmt);

@@ -208,9 +208,11 @@ private:
 };
 
 /*!
- * step([each input's bytes], ended) -> (bytes consumed of each, one output's samples after
- * another's, [(offset, key, value)], holding[, items wanted]), where None for `holding` ends
- * the stream.
+ * Makes frames with step([each input's bytes], ended, [(port, tag)], after_gap) -> (bytes
+ * consumed of each, one output's samples after another's, [(offset, key, value)], holding[,
+ * items wanted, [(port, tag)]]). An input that has ended before the others is None. The first
+ * list of tags goes to all outputs, and the second carries tags to one each. None for `holding`
+ * ends the stream.
  */
 class variable_rate_stage : public variable_rate_block
 {
@@ -227,27 +229,51 @@ public:
     }
 
 private:
-    int
-    step(const gr_vector_const_void_star& inputs, int items, bool ended, output& made) override
+    int step(const input& given, output& made) override
     {
         int consumed = 0;
         d_step([&](const py::function& function) {
             py::list data;
-            for (const void* input : inputs)
-                data.append(borrow<uint8_t>(input, {items * d_item_size}));
-            const py::tuple result = function(data, ended);
+            for (const void* port : given.ports)
+                data.append(port ? borrow<uint8_t>(port, {given.items * d_item_size})
+                                 : py::object(py::none()));
+            // The tags are copied, since Python may keep them.
+            const py::tuple result =
+                function(data, given.ended, py::cast(given.tags, py::return_value_policy::copy),
+                         given.after_gap);
             consumed = d_item_size ? result[0].cast<int>() / d_item_size : 0;
             const samples frame(result[1]);
             unlocked_if_large(frame.nbytes(), [&, first = frame.data(), size = frame.size()] {
                 put_out(first, size);
             });
-            made.tags = result[2].cast<decltype(made.tags)>();
+            if (result.size() > 5)
+                made.tags = result[5].cast<decltype(made.tags)>();
+            add_to_all_outputs(result[2], made.tags);
             made.next = result[3].is_none()      ? state::finished
                         : result[3].cast<bool>() ? state::holding
                                                  : state::waiting;
             made.wanted = result.size() > 4 ? result[4].cast<int>() : 0;
         });
         return consumed;
+    }
+
+    //! The block's own tags come last on their item, so that they overrule any of the same key.
+    void add_to_all_outputs(py::handle own, std::deque<port_tag>& tags) const
+    {
+        for (const py::handle entry : own) {
+            const auto [offset, key, value] =
+                entry.cast<std::tuple<uint64_t, std::string, pmt::pmt_t>>();
+            tag_t tag;
+            tag.offset = offset;
+            tag.key = pmt::intern(key);
+            tag.value = value;
+            tag.srcid = alias_pmt();
+            for (int port = 0; port < d_antennas; port++)
+                tags.emplace_back(port, tag);
+        }
+        std::stable_sort(tags.begin(), tags.end(), [](const port_tag& a, const port_tag& b) {
+            return a.second.offset < b.second.offset;
+        });
     }
 
     void receive(const pmt::pmt_t& message) override

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What becomes of the tags on a synchronizer's input, of which only the frames' samples go on.
+
+Places here count the samples that the synchronizer has taken, which are at two to a symbol.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from typing import Any
+
+import pmt
+
+from .. import _native
+from .._air.arrival import arrival_after_start
+from .._air.burst import Burst
+from .._air.pulse import PULSE_SYMBOLS
+from .._air.sync import SyncedFrame
+from .rates import Resampling
+from .times import RX_TIME, TX_TIME, SampleClock, Time, time_from_pmt
+
+SYNC_TAG = "otfs_sync"
+_RX_TIME = pmt.intern(RX_TIME)
+# In a loopback these come from the sender. They are orders to its radio, or describe its frames
+# before the channel, and would be wrong on ours.
+_SENDERS_KEYS = frozenset(
+    ["tx_sob", "tx_eob", TX_TIME, _native.CHANNEL_TAG, _native.FAULT_TAG, SYNC_TAG]
+)
+_MOST_WAITING = 1 << 16  # tags, at about 250 bytes each beside their values
+# A frame is found less than this many frames after its start, which is all the synchronizer holds.
+_MOST_FRAMES_HELD = 32
+# A burst's last symbol peaks PULSE_SYMBOLS samples before its end. Tags in the later half of
+# that tail go to the next frame: a channel delays a burst a little, but not the tags on its start.
+_TAIL_SAMPLES = PULSE_SYMBOLS // 2
+
+
+class SyncTags:
+    """Gives each frame its time of arrival, and the users' tags that belong to it.
+
+    Args:
+        resampling: what the stream has been through on its way from the user's.
+        carry: whether users' tags go on. If not, only rx_time is read.
+        counts: gets `tags_dropped` and `bad_times`.
+    """
+
+    warn: _native._Warn  # logs a line; the block sets it
+
+    def __init__(
+        self, burst: Burst, resampling: Resampling, carry: bool, counts: Counter[str]
+    ) -> None:
+        self._burst, self._carry, self._counts = burst, carry, counts
+        # The filters delay the samples, but not their tags.
+        self._lag = resampling.delay / resampling.step
+        self._rate = resampling.rate / resampling.step
+        self._clock = SampleClock(self._rate)
+        self._waiting: deque[tuple[float, int, Any]] = deque()  # each one's place, port and tag
+
+    def add(self, first: int, tags: Iterable[_native._PortTag]) -> None:
+        """Take the tags of the samples from `first` on, whose offsets count from there."""
+        # Of two rx_time tags on one sample, the lower antenna's comes last, and so holds.
+        for port, tag in sorted(tags, key=lambda entry: (entry[1].offset, -entry[0])):
+            place = first + tag.offset + self._lag
+            if pmt.eq(tag.key, _RX_TIME):
+                self._clock.mark(place, self._read_time(tag.value))
+            elif self._carry and str(tag.key) not in _SENDERS_KEYS:
+                self._waiting.append((place, port, tag))
+        self._clock.forget_before(first - _MOST_FRAMES_HELD * self._burst.frame_samples)
+        self._drop(len(self._waiting) - _MOST_WAITING, f"over {_MOST_WAITING} wait for a frame")
+
+    def note_gap(self, place: int) -> None:
+        """Samples are missing before this one, so counting no longer gives the time."""
+        self._clock.mark(place, None)
+
+    def finish(self) -> None:
+        """Count the tags that are left once the stream has ended."""
+        self._drop(len(self._waiting), "the stream ended with no frame after them")
+
+    def of_frame(self, found: SyncedFrame) -> tuple[Time | None, list[_native._PortTag]]:
+        """Return the frame's time of arrival, if that is known, and its tags, whose offsets then
+        count from its first sample."""
+        symbols, first, step = found.timing
+        # Ask at the body: after an overflow in the preamble, the body is what has been timed.
+        time = self._clock.time_at(found.sample + first)
+        if time is None and not self._waiting:
+            return None, []
+        arrival = arrival_after_start(self._burst, found)
+        end = found.sample + arrival + self._burst.frame_samples - _TAIL_SAMPLES
+        first_peak, tags = found.sample + first + PULSE_SYMBOLS, []
+        while self._waiting and self._waiting[0][0] < end:
+            place, port, tag = self._waiting.popleft()
+            tag.offset = min(max(round((place - first_peak) / step), 0), symbols - 1)
+            tags.append((port, tag))
+        return time and time.after((arrival - first) / self._rate), tags
+
+    def _read_time(self, value: Any) -> Time | None:
+        try:
+            return time_from_pmt(RX_TIME, value)
+        except ValueError as error:
+            self._counts["bad_times"] += 1
+            self.warn(f"frames get no time of arrival from a tag, since {error}")
+            return None
+
+    def _drop(self, count: int, reason: str) -> None:
+        if count <= 0:
+            return
+        for _ in range(count):
+            self._waiting.popleft()
+        if not self._counts["tags_dropped"]:  # on idle air, this may go on for hours
+            self.warn(f"tags are dropped, and counted in stats(): {reason}", rare=True)
+        self._counts["tags_dropped"] += count
