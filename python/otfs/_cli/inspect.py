@@ -105,7 +105,7 @@ def _draw(title: str, views: _Views, listener: Inspector) -> Any:
         xlabel="Frequency (MHz)",
         ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
     )
-    times = [facts["sample"] / listener.preset.sample_rate for facts in views.history]
+    times = [facts["sample"] / listener.rate for facts in views.history]
     curves = {"snr_db": "by the pilots"} | (
         {} if sounding else {"sinr_db": "SINR after equalizing"}
     )
