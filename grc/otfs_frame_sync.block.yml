@@ -23,6 +23,11 @@ parameters:
     dtype: int
     default: '1'
     hide: ${ 'part' if antennas == 1 else 'none' }
+-   id: disable
+    label: Remedies off
+    dtype: string
+    default: ''
+    hide: ${ 'none' if disable else 'part' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -49,7 +54,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.frame_sync(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.frame_sync(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, antennas=${antennas}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.
@@ -58,5 +63,6 @@ documentation: |-
     Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
     Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
     Antennas: 1 to 4, each with an input and an output.
+    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
 
 file_format: 1

@@ -62,6 +62,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: disable
+    label: Remedies off
+    dtype: string
+    default: ''
+    hide: ${ 'none' if disable else 'part' }
 
 inputs:
 -   label: in
@@ -93,7 +98,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
@@ -108,6 +113,7 @@ documentation: |-
     Antennas: 1 to 4 channels of one radio, each with an input.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
     Threads: frames to work on at once, with the same output. None is one for each core, up to four, but just one with your own function.
+    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
 
     pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
     frames: those facts and the counters, for each frame found; for the Link Display.

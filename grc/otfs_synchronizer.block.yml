@@ -22,6 +22,11 @@ parameters:
     options: [None, 'True', 'False']
     option_labels: [By the source, 'Yes', 'No']
     hide: part
+-   id: disable
+    label: Remedies off
+    dtype: string
+    default: ''
+    hide: ${ 'none' if disable else 'part' }
 
 inputs:
 -   label: in
@@ -43,7 +48,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
 
 documentation: |-
     The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.
@@ -51,5 +56,6 @@ documentation: |-
     Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Antennas: 1 to 4, each with an input and an output.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
+    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
 
 file_format: 1

@@ -37,6 +37,7 @@ VALUES = {
     "usrp": ["radio"],
     "sample_rate": ["4e6"],
     "threads": ["3"],
+    "disable": ["dc, iq"],
     "bits": ["12"],
     "k": ["6000"],
     "gains": ["[0.5, 1j]"],

@@ -9,7 +9,6 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._air.search import FrameSearch
 from gnuradio.otfs._air.sync import Synchronizer
-from gnuradio.otfs._blocks import air
 from gnuradio.otfs._modem.coding import Codec
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import qpsk
@@ -122,12 +121,12 @@ def run_antennas(streams, block, outputs=0):
 
 
 @pytest.mark.parametrize("ended", [0, 1])
-@pytest.mark.parametrize("share", [0, 0.27, 0.59])
-def test_the_receiver_goes_on_without_an_antenna_that_has_ended(capfd, ended, share):
+@pytest.mark.parametrize(("share", "packets"), [(0, 0), (0.27, 1), (0.59, 3)])
+def test_an_antenna_that_ends_early_ends_the_stream_and_is_counted(capfd, ended, share, packets):
     streams = [samples(), samples()]
     streams[ended] = streams[ended][: int(share * len(samples()))]
     run_antennas(streams, rx := otfs.receiver(antennas=2))
-    assert (rx.stats()["packets"], rx.stats()["antennas_ended"]) == (6, 1)
+    assert (rx.stats()["packets"], rx.stats()["antennas_ended"]) == (packets, 1)
     assert f"antenna {ended} ended after {len(streams[ended])} samples" in log_of(capfd)
 
 
@@ -137,22 +136,18 @@ def test_antennas_that_end_together_are_not_counted():
     assert rx.stats()["packets"] == 6 and "antennas_ended" not in rx.stats()
 
 
-def test_frame_sync_gives_silence_for_an_antenna_that_has_ended():
+def test_frame_sync_counts_an_antenna_that_has_ended():
     symbols = qpsk(np.random.default_rng(0), 4 * SMALL.num_symbols)
     sent = stream(symbols, otfs.modulator(SMALL), otfs.cp_insert(SMALL), otfs.framer(SMALL))[0]
     sync = otfs.frame_sync(SMALL, antennas=2)
     short, whole = run_antennas([sent[: len(sent) // 2], sent], sync, 2)
-    powers = [np.mean(abs(own.reshape(4, -1)) ** 2, axis=1) for own in (short, whole)]
-    np.testing.assert_allclose(powers, [[1, 1, 0, 0], [1, 1, 1, 1]], atol=0.05)
+    assert len(short) == len(whole) == 2 * SMALL.num_samples
     assert sync.stats()["antennas_ended"] == 1
 
 
-def test_an_endless_source_on_a_spare_antenna_does_not_keep_the_flowgraph_running(
-    monkeypatch, capfd
-):
-    monkeypatch.setattr(air, "_LONGEST_IDLE_SAMPLES", 1 << 19)
+def test_an_endless_source_on_a_spare_antenna_does_not_keep_the_flowgraph_running():
     run_antennas([samples(), blocks.null_source(8)], rx := otfs.receiver(antennas=2))
-    assert rx.stats()["packets"] == 6 and "read no further" in log_of(capfd)
+    assert rx.stats()["packets"] == 6
 
 
 @pytest.mark.parametrize(("frames", "counted"), [((2, 5), True), ((5, 2), True), ((2, 2), False)])

@@ -103,9 +103,9 @@ class Blanker:
     def _wideband(
         self, runs: NDArray[np.intp], raw: Samples, frequency: float, timing: Timing
     ) -> NDArray[np.bool_]:
-        """For each run. Data that pile up in a block stay within the signal's band."""
+        """Return which runs hold power outside the band. Data that pile up in a block do not."""
         own = runs[self._pieces_of(len(raw), timing)]
-        difference = [1, -4, 6, -4, 1] * np.exp(2j * np.pi * frequency * np.arange(5))
+        difference = np.array([1, -4, 6, -4, 1]) * np.exp(2j * np.pi * frequency * np.arange(5))
         rough, whole = (
             np.bincount(own[2:-2], power_of(x), runs.max() + 1)
             for x in (np.convolve(raw, difference.astype(np.complex64), "valid"), raw[2:-2])

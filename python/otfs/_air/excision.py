@@ -5,7 +5,7 @@ Hann windows that overlap by half add up to one. So the carriers' waveforms in e
 together, are the whole of them, however they drift, fade or come and go.
 
 Data that are not scrambled have spectral lines of their own. The search for frames may use the
-stream without them, but vet() lets only those be taken from a frame that its known symbols hold too.
+stream without them, but vet() lets only those be taken from a frame that its pilots hold too.
 """
 
 from functools import cached_property
@@ -64,8 +64,15 @@ class CleanBacklog:
         return self._antennas[antenna].carriers
 
     @property
-    def lags(self) -> bool:
+    def removing(self) -> bool:
+        """Return whether it takes carriers out of any antenna's samples."""
         return any(own.active for own in self._antennas)
+
+    def set_lags(self, lags: list[int]) -> None:
+        """Read each antenna so many samples later than the first, from now on."""
+        self.raw.lags[:] = lags
+        for own in self._antennas:
+            own.waveforms.clear()
 
     def suspect(self, until: int) -> None:
         """Something has changed, which may be a new carrier."""
@@ -82,7 +89,7 @@ class CleanBacklog:
         """Returns whether it now removes anything."""
         if self._excises:
             self._look(min(end, self.raw.end))
-        return self.lags
+        return self.removing
 
     def vet(self, start: int, frequency: float, leak_band: Band | None) -> None:
         """Until release(), remove only the carriers that the known symbols of the burst at `start`
@@ -134,12 +141,10 @@ class CleanBacklog:
             found[bins] += correlations
             expected[bins] += powers * gains[bins] * self._finder.weight_at(start + seen.times - at)
         runs = run_numbers(expected > 0)
-        found, expected = np.bincount(runs, found), np.bincount(runs, expected)
+        heard, due = np.bincount(runs, found), np.bincount(runs, expected)
         # The squares of the windows add up to 2 / size, and the real part has half the variance.
-        significant = found > _DEVIATIONS * np.sqrt(expected / size)
-        return (
-            significant & (_AGREEMENT[0] * expected < found) & (found < _AGREEMENT[1] * expected)
-        )[runs]
+        significant = heard > _DEVIATIONS * np.sqrt(due / size)
+        return (significant & (_AGREEMENT[0] * due < heard) & (heard < _AGREEMENT[1] * due))[runs]
 
     def _windows(self, start: int, stop: int) -> range:
         """Return the first samples of the windows that overlap these."""
@@ -153,7 +158,7 @@ class CleanBacklog:
         Where taking such a line out adds power, it was not there.
         """
         cleaned = self.read(start, count)
-        if self._burst.scrambled or not self.lags:
+        if self._burst.scrambled or not self.removing:
             return [cleaned]
         raw = self.raw.read(start, count)
         helps = power_of(cleaned).sum(axis=1) < power_of(raw).sum(axis=1)
@@ -167,11 +172,11 @@ class CleanBacklog:
         self.awaited = end
         if end > self.raw.end + short_by:
             return False
-        wary = self._looked < self._suspect_until or self.lags
+        wary = self._looked < self._suspect_until or self.removing
         if look and end - self._looked >= (self._size // 2 if wary else self._between_looks):
             self.look_again(end)
             self._looked = end
-        if short_by or not self.lags:
+        if short_by or not self.removing:
             return True
         self.awaited = end + -end % (self._size // 2) + self._size // 2
         return self.awaited <= self.raw.end
@@ -196,7 +201,7 @@ class CleanBacklog:
     def read(self, start: int, count: int) -> Samples:
         """Antennas by samples. Zeros stand for what has not arrived."""
         samples = self.raw.read(start, count)
-        if not self.lags:
+        if not self.removing:
             return samples
         samples, stop = samples.copy(), min(start + count, self.raw.end)
         for antenna, own in enumerate(self._antennas):

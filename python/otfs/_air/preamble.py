@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finding the preamble."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import scipy.special
 
@@ -13,6 +13,7 @@ from .pulse import OVERSAMPLING, PULSE_SYMBOLS
 # Cycles a symbol: 108 kHz for `slim`, which two crystals of 20 ppm need at 2.45 GHz.
 MAX_OFFSET = 0.09
 _FALSE_ALARMS = 1e-8  # for each symbol of noise, and each chirp
+CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Acquisition:
     strength: float  # the share of the preamble's power that is signal; 0 if it was not found
     antenna: int = 0  # that hears it best
     confirmed: bool = False  # whether all its pilots have been asked
+    preambles: dict[int, int] = field(
+        default_factory=dict
+    )  # the start on each antenna that has one
+    left_out: tuple[int, ...] | None = None  # antennas that are out of step, once that is known
 
 
 class PreambleFinder(_native.PreambleFinder):

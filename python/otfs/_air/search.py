@@ -8,15 +8,15 @@ from itertools import chain
 
 from .. import _native
 from .._dsp.checks import Samples
+from .alignment import MAX_LAG, AntennaAligner
 from .burst import Burst
 from .excision import CleanBacklog
 from .pilot_search import PilotFinder
-from .preamble import MAX_OFFSET, Acquisition, PreambleFinder
+from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition, PreambleFinder
 from .pulse import OVERSAMPLING
 from .remedies import Remedies
 from .squelch import Squelch
 
-_CLEAR_PREAMBLE = 0.7  # of its power is signal at an SNR of 3.7 dB
 _NOISIER = 1.3  # times the noise of the frame before, or the power of the scan before
 _GLANCE = 2048  # samples, which give the power to 3%
 
@@ -31,9 +31,12 @@ class FrameSearch:
         self._finder, self.pilots = PreambleFinder(burst), PilotFinder(burst)
         self.lead = OVERSAMPLING * self._finder.slack  # how far from a guess a frame may start
         self.longest_wait = burst.frame_samples + self._finder.scanned  # samples
+        aligns = antennas > 1 and remedies.lag
+        capacity = 8 * self.longest_wait + MAX_LAG * aligns
         self.backlog = CleanBacklog(
-            burst, antennas, 8 * self.longest_wait, first_sample, 3 * self.lead, remedies.carriers
+            burst, antennas, capacity, first_sample, 3 * self.lead, remedies.carriers
         )
+        self._aligner = AntennaAligner(burst, self._finder, self.backlog) if aligns else None
         self._first_start = first_sample - 2 * self.lead
         self.acquired: Acquisition | None = None
         self._scan_from = first_sample - self.lead
@@ -58,10 +61,20 @@ class FrameSearch:
             self.acquired = seen
             if not self.backlog.holds(seen.start + self._burst.frame_samples, short_by):
                 return None
-            if seen.confirmed or not (seen.strength < _CLEAR_PREAMBLE or self._may_be_alias(seen)):
+            if not seen.confirmed and (seen.strength < CLEAR_PREAMBLE or self._may_be_alias(seen)):
+                self.acquired = self._confirmed(seen)
+            elif self._aligner and seen.left_out is None:
+                self._align(self._aligner, replace(seen, confirmed=True))
+            else:
                 return seen
-            self.acquired = self._confirmed(seen)
         return None
+
+    def _align(self, aligner: AntennaAligner, seen: Acquisition) -> None:
+        """Let the aligner pass the acquired frame, or put another in its place."""
+        self.acquired = aligner.align(seen)
+        if self.acquired.start <= aligner.last_taken + self._burst.chirp_length:
+            self.acquired = None  # an earlier antenna has already given this one
+            self.move_on(aligner.last_taken, seen.frequency)
 
     @property
     def resting(self) -> bool:
@@ -75,6 +88,8 @@ class FrameSearch:
         # A burst that was cut in its second chirp passes for a whole one. The next may start there.
         self._scan_from = self._scanned_to = start + OVERSAMPLING * self._burst.chirp_length
         self.backlog.release()
+        if self._aligner and self.acquired:
+            self._aligner.note_taken(self.acquired)
         self._squelch.open()
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
@@ -121,7 +136,7 @@ class FrameSearch:
                     return seen
             elif (
                 backlog.holds(self._scan_from + finder.scanned, short_by)
-                and self._scan_from < backlog.raw.end
+                and self._scan_from < backlog.raw.furthest_end
             ):
                 self._scan_or_skip()
             else:
@@ -141,7 +156,12 @@ class FrameSearch:
                 seen = self._finder.inspect(raw, guess)
                 if seen and start + seen[0] > self._seen + self._burst.chirp_length:
                     found.append(Acquisition(start + seen[0], *seen[1:], antenna))
-        return max(found, key=lambda seen: seen.strength, default=None)
+        if self._aligner:
+            found = [seen for seen in found if not self._aligner.was_left_out(seen)]
+        if not found:
+            return None
+        found.sort(key=lambda seen: seen.strength)
+        return replace(found[-1], preambles={seen.antenna: seen.start for seen in found})
 
     @property
     def _unscanned(self) -> int:
@@ -192,7 +212,7 @@ class FrameSearch:
         """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
         acquired = replace(acquired, confirmed=True)
         # Inside the last frame, a faint likeness to a preamble is that frame's own data.
-        credible = acquired.strength >= _CLEAR_PREAMBLE or acquired.start >= self._earliest
+        credible = acquired.strength >= CLEAR_PREAMBLE or acquired.start >= self._earliest
         if not self.pilots.can_find(self._burst.body_length):
             return acquired if credible else None
         versions = self.backlog.versions(acquired.start, self._burst.frame_samples)
@@ -202,10 +222,12 @@ class FrameSearch:
                 ([self._finder.symbols(raw, frequency) for raw in raws] for raws in versions),
                 max_offset,
             )
+            # What the preamble has shown holds only if this is the same burst.
             return seen and replace(
-                seen,
+                acquired if abs(seen.start) <= self.lead else seen,
                 start=acquired.start + seen.start,
                 frequency=frequency + seen.frequency,
+                antenna=seen.antenna,
                 confirmed=True,
             )
 

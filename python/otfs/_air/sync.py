@@ -45,6 +45,8 @@ class SyncedFrame(NamedTuple):
     carriers: list[Carrier]  # that were removed
     blanked: float  # the share of the body that bursts took
     leak: float  # the sender's own carrier, as a share of the power
+    lags: list[int]  # the samples by which each antenna's stream is later than the first one's
+    left_out: tuple[int, ...]  # antennas that are out of step by an unknown lag, and silenced
 
 
 @dataclass
@@ -72,10 +74,8 @@ class Synchronizer:
         remedies: Remedies = Remedies(),
     ) -> None:
         self._burst, self._kernel, self._counts = burst, burst.kernel(), counts
-        self._remedies, self._search = (
-            remedies,
-            FrameSearch(burst, first_sample, antennas, remedies),
-        )
+        self._remedies = remedies
+        self._search = FrameSearch(burst, first_sample, antennas, remedies)
         self.backlog, self._blank = self._search.backlog, Blanker(burst, remedies.bursts)
         self._mixers = [MixerMeter(burst, remedies) for _ in range(antennas)]
         self._drift = RadioFault()
@@ -94,7 +94,7 @@ class Synchronizer:
         """Whether pull() may have a frame to give if it can do without so many."""
         acquired = self._search.acquired
         if acquired is None:
-            return self.backlog.lags
+            return self.backlog.removing
         return acquired.start + self._length - self.backlog.raw.end <= samples
 
     @property
@@ -124,6 +124,8 @@ class Synchronizer:
             self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
             plan.placed = True
             return self.pull(short_by)
+        if len(bodies) > 1 and self._remedies.lag:
+            raws = self._place_others(acquired, plan, raws, bodies)
         found, foreign = self._finished(acquired, plan, raws, bodies)
         if foreign and not self._foreign:
             self._foreign = _FOREIGN_FRAMES
@@ -148,6 +150,20 @@ class Synchronizer:
         self._plan = None
         return self._search.skip()
 
+    def _place_others(
+        self, acquired: Acquisition, plan: _Plan, raws: Samples, bodies: list[Samples]
+    ) -> Samples:
+        """Take anew the body of each antenna whose echoes do not fit the best one's window of
+        delays, and silence those that are out of step. Return the samples of the new bodies."""
+        for antenna, body in enumerate(bodies):
+            if antenna in (acquired.left_out or ()):
+                body[:] = 0
+            elif antenna != acquired.antenna and (shift := self._search.pilots.shift(body)):
+                raws, start = raws.copy(), acquired.start + OVERSAMPLING * shift
+                raws[antenna] = self.backlog.read(start, self._length)[antenna]
+                body[:] = plan.match(antenna, raws[antenna])
+        return raws
+
     def _mixers_of(self, acquired: Acquisition) -> tuple[Samples, list[Mixer]]:
         """With the best antenna's samples."""
         raws = self.backlog.read(acquired.start, self._burst.frame_samples)
@@ -163,7 +179,7 @@ class Synchronizer:
         )
 
     def _measure(self, acquired: Acquisition) -> _Plan:
-        if self.backlog.lags and not self._burst.scrambled:
+        if self.backlog.removing and not self._burst.scrambled:
             heard = self.backlog.read(acquired.start, self._burst.frame_samples)[acquired.antenna]
             band = self._leak_band(acquired.frequency, _native.mixer_faults(heard)[3])
             self.backlog.vet(acquired.start, acquired.frequency, band)
@@ -222,6 +238,8 @@ class Synchronizer:
             self.backlog.carriers(best),
             blanked[best],
             leaks[best].power,
+            list(self.backlog.raw.lags),
+            acquired.left_out or (),
         )
         return found, any(leak.foreign for leak in leaks)
 

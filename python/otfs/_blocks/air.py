@@ -6,7 +6,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,13 @@ from numpy.typing import NDArray
 from .. import _native
 from .._air.burst import Burst
 from .._air.pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .._air.remedies import Remedies
 from .._air.sync import SyncedFrame, Synchronizer
 from .._dsp.antennas import antenna_count, joined
 from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from . import blas, pmts, rates
+from .lags import LagReporter
 from .pace import Pace
 from .settings import declare_frame, declare_rates
 from .sync_tags import SYNC_TAG as SYNC_TAG
@@ -33,9 +35,6 @@ from .times import RX_TIME
 _PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
 # Resamplers end a few samples apart, so an antenna has ended early only if it lacks more than this.
 _RAGGED_END_SAMPLES = 256
-# Once an antenna has ended, the others get this long to bring each further frame: 4 s on `narrow`.
-# Without a limit, a Null Source on a spare input would keep the flowgraph running for ever.
-_LONGEST_IDLE_SAMPLES = 1 << 24
 _NO_SAMPLES = np.empty(0, np.complex64)
 
 
@@ -95,17 +94,19 @@ class _Search:
         pace: Pace | None,
         resampling: rates.Resampling,
         carry_tags: bool,
+        remedies: Remedies,
     ) -> None:
         self.counts = Counter(bad_samples=0)
         self.frames = 0
-        self._burst, self._sync = burst, Synchronizer(burst, self.counts, antennas=antennas)
+        self._burst = burst
+        self._sync = Synchronizer(burst, self.counts, antennas=antennas, remedies=remedies)
         self._pace, self._resampling = pace, resampling
         self.tags = SyncTags(burst, resampling, carry_tags, self.counts)
         self.witness: Callable[[SyncedFrame], None] = lambda found: None
         self._last_input = 0.0
         self._taken = 0  # samples of each antenna, so far
-        self._silence = [0] * antennas  # samples that have stood in for each, since it ended
-        self._idle = 0  # samples of such silence since the last frame
+        self._silence = 0  # samples that have stood in for an antenna since it ended
+        self.lags = LagReporter(burst, resampling.step, self.counts)
         self._blas = blas.one_thread()  # for the stages that follow too
 
     def step(
@@ -117,11 +118,12 @@ class _Search:
     ) -> _native._Step:
         """Take some samples, and return the next frame if that is whole, as VariableRateStage
         asks of its step."""
-        if self._idle > _LONGEST_IDLE_SAMPLES:
-            return self._give_up()
         if after_gap:
             self.tags.note_gap(self._taken)
         sync, count = self._sync, next(len(own) for own in inputs if own is not None) // 8
+        if any(own is None for own in inputs):  # which ends the stream, as in any block
+            count = min(count, _RAGGED_END_SAMPLES + 1 - self._silence)
+            ended = ended or self._silence > _RAGGED_END_SAMPLES
         paused = not count and time.monotonic() > self._last_input + _PAUSE_SECONDS
         taken = self._push(inputs, count, tags) if count else 0
         drained = ended and not count
@@ -132,10 +134,12 @@ class _Search:
             except Exception as error:
                 self._count_fault(error)
             else:
-                self.frames, self._idle = self.frames + 1, 0
+                self.frames += 1
                 return 8 * taken, bodies, own_tags, True, 0, carried
         if drained:
             self.tags.finish()
+            self._silence = 0  # for a restart
+            return 0, _NO_SAMPLES, [], None
         almost = sync.waits_for_no_more_than(_PAUSE_SAMPLES) and not paused
         return 8 * taken, _NO_SAMPLES, [], almost, sync.wanted, []
 
@@ -145,7 +149,7 @@ class _Search:
         """Offer `count` samples of each antenna to the synchronizer, and return how many it took.
         Silence stands in for an antenna that has ended."""
         streams = [
-            np.zeros(count, np.complex64) if own is None else own.view(np.complex64)
+            np.zeros(count, np.complex64) if own is None else own.view(np.complex64)[:count]
             for own in inputs
         ]
         try:
@@ -162,32 +166,19 @@ class _Search:
         if self._pace:
             self._pace.count(taken)
         if ended := [antenna for antenna, own in enumerate(inputs) if own is None]:
-            self._note_silence(ended, taken)
+            self._note_silence(ended[0], taken)
         return taken
 
-    def _note_silence(self, antennas: list[int], samples: int) -> None:
-        self._idle += samples
-        for antenna in antennas:
-            before = self._silence[antenna]
-            self._silence[antenna] += samples
-            if before <= _RAGGED_END_SAMPLES < self._silence[antenna]:
-                self.counts["antennas_ended"] += 1
-                end = self._resampling.step * (self._taken - self._silence[antenna])
-                self.warn(
-                    f"the stream of antenna {antenna} ended after {end:.0f} samples: it is taken "
-                    "as silent, and the others go on",
-                    rare=True,
-                )
-
-    def _give_up(self) -> _native._Step:
-        self.warn(
-            f"no frame has come in {_LONGEST_IDLE_SAMPLES} samples since an antenna's stream "
-            "ended, so the others are read no further",
-            rare=True,
-        )
-        self.tags.finish()
-        self._idle = 0  # for a restart
-        return 0, _NO_SAMPLES, [], None
+    def _note_silence(self, antenna: int, samples: int) -> None:
+        self._silence += samples
+        if self._silence > _RAGGED_END_SAMPLES:
+            self.counts["antennas_ended"] += 1
+            end = self._resampling.step * (self._taken - self._silence)
+            self.warn(
+                f"the stream of antenna {antenna} ended after {end:.0f} samples, and the rest of "
+                "the others is not read: give all antennas streams of one length",
+                rare=True,
+            )
 
     def _next_frame(self, drained: bool, short_by: int) -> SyncedFrame | None:
         """Return the next whole frame, if any. One that raises is counted and passed over."""
@@ -214,6 +205,8 @@ class _Search:
             clipped=found.clipped,
             blanked=found.blanked,
         )
+        if len(found.lags) > 1:
+            facts = pmts.to_dict(facts, antenna_lag=self.lags.note(found, self.warn))
         tags = self._pace.tags() if self._pace else []
         arrived, carried = self.tags.of_frame(found)
         if arrived:
@@ -228,6 +221,7 @@ class BurstSync(_native.VariableRateStage):
     Args:
         resampling: the filters that its owner puts before each input. By default there are none.
         carry_tags: whether users' tags go on with the frames.
+        disable: as for frame_sync.
     """
 
     def __init__(
@@ -238,9 +232,12 @@ class BurstSync(_native.VariableRateStage):
         pace: Pace | None = None,
         resampling: rates.Resampling | None = None,
         carry_tags: bool = True,
+        disable: str | Iterable[str] = (),
     ) -> None:
         resampling = resampling or rates.Resampling(burst.sample_rate, burst)
-        self._state = _Search(burst, antennas, pace, resampling, carry_tags)
+        self._state = _Search(
+            burst, antennas, pace, resampling, carry_tags, Remedies.without(disable)
+        )
         super().__init__(name, 8, self._state.step, lambda _: None, "", antennas)
         self._state.warn = self._state.tags.warn = self._warn_function()
         if pace:
@@ -263,17 +260,28 @@ class frame_sync(gr.hier_block2):
     Args:
         frame: the framer's.
         sample_rate: of the input in hertz, if it is not twice frame.sample_rate. It is resampled.
-        antennas: 1 to 4, of one radio. Each has an input and an output.
+        antennas: 1 to 4, of one radio. Each has an input and an output. If their streams are out of
+            step it aligns them, and the tag gives the samples of each one's `antenna_lag`.
+        disable: the remedies to switch off, among "dc", "iq", "carriers", "leak", "bursts",
+            "clock" and "lag".
     """
 
-    def __init__(self, frame: Frame, sample_rate: float | None = None, antennas: int = 1) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        sample_rate: float | None = None,
+        antennas: int = 1,
+        disable: str | Iterable[str] = (),
+    ) -> None:
         burst, antennas = Burst(frame), antenna_count(antennas)
         rate = burst.sample_rate if sample_rate is None else sample_rate
         rates.check(rate, burst, "the input's")
         ports = gr.io_signature(antennas, antennas, 8)
         super().__init__("otfs_frame_sync", ports, ports)
         resampling = rates.Resampling(rate, burst)
-        self._sync = BurstSync("otfs_frame_sync", burst, antennas, resampling=resampling)
+        self._sync = BurstSync(
+            "otfs_frame_sync", burst, antennas, resampling=resampling, disable=disable
+        )
         declare_frame(self._sync, frame)
         for port in range(antennas):
             self.connect((self, port), *resampling.blocks(), (self._sync, port), (self, port))
@@ -281,7 +289,8 @@ class frame_sync(gr.hier_block2):
     def stats(self) -> dict[str, int]:
         """Return the counts of `frames` found; of `bad_samples`, NaN or infinite and taken as zero;
         and of `samples_lost` to restarts. Once they happen, it also has `faults`, frames that
-        raised an exception; `antennas_ended` before the others; `tags_dropped`; and `bad_times`,
+        raised an exception; `antennas_ended` before the others; `antennas_left_out` of frames for
+        being out of step; `tags_dropped`; and `bad_times`,
         rx_time tags that hold no time."""
         state = self._sync._state
         return {"frames": state.frames, **state.counts, "samples_lost": self._sync.discarded()}

@@ -39,7 +39,7 @@ class Pace:
 
     def __init__(self, burst: Burst, live: bool | None) -> None:
         self._frame_seconds, self._rate = burst.frame_samples / burst.sample_rate, burst.sample_rate
-        self._live = live
+        self._live = None if live is None else bool(live)
         self._air_time: float | None = None  # when the samples so far would have arrived
 
     def _by_name(self) -> bool | None:

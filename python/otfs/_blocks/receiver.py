@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from gnuradio import gr
@@ -39,6 +40,7 @@ class receiver(gr.hier_block2):
             source: a radio or a Throttle is live, and a file is not.
         threads: frames to work on at once; the packets are the same, and in order. None is one
             for each core, up to four, but just one with a detector of your own.
+        disable: the synchronizer's remedies to switch off, as for otfs.frame_sync.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class receiver(gr.hier_block2):
         antennas: int = 1,
         live: bool | None = None,
         threads: int | None = None,
+        disable: str | Iterable[str] = (),
     ) -> None:
         preset, antennas = Preset.named(preset), antenna_count(antennas)
         rate = preset.sample_rate if sample_rate is None else sample_rate
@@ -74,7 +77,13 @@ class receiver(gr.hier_block2):
         resampling = rates.Resampling(rate, preset)
         pace = Pace(preset._burst, live if detect.turbo else False)
         sync = BurstSync(
-            "otfs_synchronizer", preset._burst, antennas, pace, resampling, carry_tags=False
+            "otfs_synchronizer",
+            preset._burst,
+            antennas,
+            pace,
+            resampling,
+            carry_tags=False,
+            disable=disable,
         )
         declare(sync, preset=preset._name)
         frames = _native.MessageStage(

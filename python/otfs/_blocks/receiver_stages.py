@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -33,11 +33,17 @@ class synchronizer(BurstSync):
     symbols under an otfs_sync tag. Its arguments are those of otfs.receiver."""
 
     def __init__(
-        self, preset: str | Preset = "narrow", antennas: int = 1, live: bool | None = None
+        self,
+        preset: str | Preset = "narrow",
+        antennas: int = 1,
+        live: bool | None = None,
+        disable: str | Iterable[str] = (),
     ) -> None:
         preset = Preset.named(preset)
         pace = Pace(preset._burst, live)
-        super().__init__("otfs_synchronizer", preset._burst, antenna_count(antennas), pace)
+        super().__init__(
+            "otfs_synchronizer", preset._burst, antenna_count(antennas), pace, disable=disable
+        )
         declare(self, preset=preset._name)
 
     def stats(self) -> dict[str, int]:

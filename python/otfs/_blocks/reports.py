@@ -92,7 +92,7 @@ class Reporter:
         read = self._reader.decode(frame.grid, retry)
         facts = pmts.to_dict(**_facts(sync, frame, read))
         shown = [] if frame.response is None else self._for_displays(frame.response, read.sample)
-        return None, {}, partial(self._messages, read, counts, facts, shown)
+        return None, {}, partial(self._messages, read, frame.snrs, counts, facts, shown)
 
     @cached_property
     def _turbo(self) -> GridTurbo:
@@ -125,12 +125,17 @@ class Reporter:
         return [(2, pmts.to_pdu(symbols)), (3, pmts.to_pdu(response, axes))]
 
     def _messages(
-        self, read: Reading, counts: Counter[str], facts: Any, shown: _native._Messages
+        self,
+        read: Reading,
+        snrs: Sequence[float],
+        counts: Counter[str],
+        facts: Any,
+        shown: _native._Messages,
     ) -> _native._Messages:
         if counts:
             self.counts.update(counts)
         pdus = [
             (0, pmts.to_pdu(data, facts, sequence=sequence))
-            for sequence, data in self._reader.packets(read)
+            for sequence, data in self._reader.packets(read, snrs)
         ]
         return [*shown, *pdus, (1, pmts.to_dict(facts, **self.counts, status=read.status))]

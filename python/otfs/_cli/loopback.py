@@ -19,21 +19,28 @@ from .._io import files
 from .._sim.ber import ESTIMATORS
 from .._sim.loopback import Loopback
 from .._sim.parameters import describe_channel, describe_frame
-from .._sim.payload import BitWriter, file_frames, random_frames
+from .._sim.payload import BitWriter, Scrambler, file_frames, random_frames
 from . import options, output, plots
 
 _DEFAULT_FRAMES = 200
+_DEFAULT_SNR_DB = 20.0
+_FILE_ON_AIR_SNR_DB = 40.0  # no code protects it, and at 20 dB a megabyte has dozens of errors
 _Channel = Paths | Fading | Measured
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "--snr", type=float, default=20.0, metavar="DB", help="Es/N0; inf for no noise (default 20)"
+        "--snr",
+        type=float,
+        metavar="DB",
+        help="Es/N0; inf for no noise (default 20; 40 for --input with --air)",
     )
     amount = parser.add_mutually_exclusive_group().add_argument
     amount("--frames", type=int, help=f"of random bits (default {_DEFAULT_FRAMES})")
-    amount("--input", metavar="FILE", help="send this file, uncoded, instead")
+    amount(
+        "--input", metavar="FILE", help="send this file instead: uncoded, and scrambled with --air"
+    )
     add("--output", metavar="FILE", help="write the received copy of --input here")
     add("--plot", metavar="FILE", help="save the first frame's constellation (png, pdf or svg)")
     add("--waveform", type=str.lower, choices=WAVEFORMS, default="otfs", help="(default otfs)")
@@ -55,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
     channel = options.channel_from(args) if args.air else options.frame_channel_from(args)
     if args.air and isinstance(channel, Fading):
         channel = replace(channel, fractional_delay=True, fractional_doppler=True)
+    if args.snr is None:
+        args.snr = _FILE_ON_AIR_SNR_DB if args.air and args.input else _DEFAULT_SNR_DB
     args.estimator = args.estimator or ("taps" if args.air else "known")
     frame = options.frame_from(args, channel, args.waveform, [args.estimator], args.air)
     detector = options.detector_from(args.detector)
@@ -86,13 +95,17 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
             file = stack.enter_context(open(args.input, "rb"))
             total = -(-8 * os.fstat(file.fileno()).st_size // link.frame_bits)
             payload = file_frames(link.frame_bits, file)
+            if args.air:
+                payload = map(Scrambler(), payload)
         else:
             total = (
                 _DEFAULT_FRAMES if args.frames is None else checks.whole("frames", args.frames, 1)
             )
             payload = random_frames(link.frame_bits, total, args.seed)
         if args.output:
-            extra["deliver"] = BitWriter(stack.enter_context(files.create(args.output, args.force)))
+            write = BitWriter(stack.enter_context(files.create(args.output, args.force)))
+            descramble = Scrambler()
+            extra["deliver"] = (lambda bits: write(descramble(bits))) if args.air else write
         bar = stack.enter_context(output.progress(total or None, "frame"))
         link.run(payload, tick=lambda: output.advance(bar, link.frames), **extra)
 
@@ -139,7 +152,8 @@ def _text(
             f"  speed   {report['samples_per_second'] / 1e6:.1f} MS/s, "
             f"{report['real_time_factor']:.2f} times real time",
         ]
-    if args.output and link.bit_errors:
+    if args.output and (link.bit_errors or report["lost_frames"]):
+        faults = "errors" if link.bit_errors else "frames wrong"
         remedy = " Raise --snr for a clean copy." if math.isfinite(args.snr) else ""
-        lines.append(f"  {args.output} has those errors: this link is uncoded.{remedy}")
+        lines.append(f"  {args.output} has those {faults}: this link is uncoded.{remedy}")
     return "\n".join(lines)

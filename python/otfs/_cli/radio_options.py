@@ -147,13 +147,18 @@ def offsets(report: dict[str, Any]) -> str:
 
 
 def quality(report: dict[str, Any]) -> str:
+    faults = f"\n{report['faults']} frames raised an error" if report.get("faults") else ""
     if report["snr_db"] is None:
-        return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS"
+        return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS{faults}"
     each = ", ".join(f"{snr:.1f}" for snr in report["antenna_snr_db"])
     count = report["overflows"]
     overflows = "overflows unknown" if count is None else f"{count} overflows"
     return (
-        "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {}\n"
-        "SNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
-        "{evm_percent:.1f}%, {}".format(overflows, offsets(report), **report)
-    ) + (f"\neach antenna's SNR {each} dB" if report["antennas"] > 1 else "")
+        (
+            "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {}\n"
+            "SNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
+            "{evm_percent:.1f}%, {}".format(overflows, offsets(report), **report)
+        )
+        + (f"\neach antenna's SNR {each} dB" if report["antennas"] > 1 else "")
+        + faults
+    )

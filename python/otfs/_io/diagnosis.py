@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._blocks import rates
+from .._dsp.checks import Samples
 from .._modem.preset import PRESETS, Preset
 from . import formats
 from .listening import Monitor
@@ -36,6 +37,20 @@ def _alternatives(
                 yield f"{change}--rate {candidate / 1e6:g}M", f, candidate, preset
 
 
+def _iq_mends(samples: Samples) -> Iterator[tuple[Samples, str]]:
+    """Yield the samples as they would be without each fault of I and Q, and that fault's name."""
+    yield (
+        samples.conj(),
+        "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate",
+    )
+    i, q = samples.real, samples.imag
+    lost = "its I and Q are out of step, since an interleaved value is missing: drop one more"
+    yield q + 1j * np.roll(i, -1, axis=0), lost
+    for late in (-2, -1, 1, 2):
+        arm = f"{'Q' if late > 0 else 'I'} is {abs(late)} sample{'s' * (abs(late) > 1)} late"
+        yield i + 1j * np.roll(q, -late, axis=0), f"its I and Q are out of step: {arm}"
+
+
 def explain(name: str, format: str | None, monitor: Monitor) -> str | None:
     rate, preset = monitor.rate, monitor.preset
     with contextlib.ExitStack() as stack:
@@ -48,13 +63,21 @@ def explain(name: str, format: str | None, monitor: Monitor) -> str | None:
         return "it is shorter than one frame"
     if not np.frombuffer(data, np.uint8).any():
         return "it starts with nothing but zeros"
-    if monitor.hears(recording.decode(data).conj(), rate, preset):
-        return "its I and Q are swapped, or its spectrum is mirrored: take the complex conjugate"
+    # A header may be readable after the wrong one of these, so the clearest counts.
+    heard = [
+        (monitor.hears(mended, rate, preset), cause)
+        for mended, cause in _iq_mends(recording.decode(data))
+    ]
+    if readable := [(snr_db, cause) for snr_db, cause in heard if snr_db is not None]:
+        return max(readable)[1]
     for advice, other, other_rate, other_preset in _alternatives(
         recording.format, rate, preset, recording.raw, data
     ):
         with contextlib.suppress(ValueError):
             rates.check(other_rate, other_preset, "")
-            if monitor.hears(recording.decode(data, format=other), other_rate, other_preset):
+            if (
+                monitor.hears(recording.decode(data, format=other), other_rate, other_preset)
+                is not None
+            ):
                 return f"it does hold frames with {advice}"
     return None

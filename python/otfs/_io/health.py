@@ -8,9 +8,9 @@ from .._dsp import checks
 from .._modem.preset import fastest_within
 from . import troubles
 from .listening import Monitor
-from .stdio import OverflowLetters
+from .stdio import OverflowLetters, say
 
-_WEAK_DBFS, _CLIPPED = -65, 0.002
+_CLIPPED = 0.002
 _AMPLE_DBFS = -40  # the converter's own noise is then 30 dB down, and more gain adds nothing
 _SETTLE_SECONDS = 2
 
@@ -26,6 +26,7 @@ class Health:
         self._letters = stack.enter_context(OverflowLetters()) if prints else None
         self._start: float | None = None
         self._warnings: list[str] = []
+        self._said_idle = False
 
     def _warn(self, kind: str, text: str) -> None:
         if kind not in self._warnings:
@@ -61,6 +62,10 @@ class Health:
         clipped = witness.clipped if witness.frames else meter.clipped * settled
         if (clipped > _CLIPPED and (self._radio or meter.peak < 1.01)) or (seen and seen.railed):
             self._warn("clipping", f"the input is clipping: {self._less_level()}")
+        if any(lags := witness.lags(final)):
+            self._warn(*troubles.lag(lags))
+        if seen and witness.iq_skew(final):  # which would pass for each of the troubles below
+            return self._warn(*troubles.IQ_SKEW)
         if settled:
             for trouble in troubles.interference(witness, seen):
                 self._warn(*trouble)
@@ -86,16 +91,12 @@ class Health:
         settled = final or elapsed > _SETTLE_SECONDS
 
         self._check_signal(settled, final)
-        if (
-            settled
-            and self._radio
-            and not listener.witness.frames
-            and meter.level_dbfs < _WEAK_DBFS
-        ):
-            self._warn(
-                "weak",
-                f"the signal is too weak, at {meter.level_dbfs:.0f} dBFS: {self._more_level()}, "
-                "and check the antenna",
+        if settled and self._radio and not listener.witness.frames and not self._said_idle:
+            # Idle air and a sender that is too weak look alike, so neither is claimed.
+            self._said_idle = True
+            say(
+                f"no frame has been heard so far, and the input is at {meter.level_dbfs:.0f} dBFS. "
+                "If a sender is on, check the frequency, the preset, the antenna and the gains"
             )
         late = settled and not final and meter.samples < 0.8 * elapsed * listener.rate
         if self._radio and (late or meter.overflows):

@@ -159,12 +159,12 @@ class Monitor:
         )
 
     @classmethod
-    def hears(cls, samples: Samples, rate: float, preset: Preset) -> bool:
-        """Whether one of its kind can read a frame in these."""
+    def hears(cls, samples: Samples, rate: float, preset: Preset) -> float | None:
+        """Return the SNR in dB of the last frame that one of its kind can read in these, if any."""
         feed = Feed(endpoints.IteratorSource(iter([samples])), rate, preset)
         monitor = cls(feed)  # type: ignore[call-arg]
         endpoints.run(feed.graph, [feed.source, *monitor.ends])
-        return bool(monitor.last)
+        return monitor.last.get("snr_db")
 
     def _samples(self, *streams: Samples) -> None:
         self._tuned = self._tuned or self.delivered > 0
@@ -182,7 +182,8 @@ class Monitor:
     def finish(self) -> None:
         """Ends the stream, so that what is in the receiver still comes out."""
         self.cut_short = True
-        self.end_after(0)
+        # A radio's antennas must all end at one sample.
+        self.end_after(self.feed.source.nitems_written(0) if len(self._gates) > 1 else 0)
 
 
 @dataclass(frozen=True)

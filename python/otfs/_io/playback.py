@@ -149,7 +149,13 @@ class Playback:
         frequency = self._rounded(self.recording.frequency + where)
         return f"{text}, which is --freq {frequency / 1e6:.10g}M"
 
-    def remarks(self, listener: Monitor) -> list[str]:
+    def cause(self, listener: Monitor) -> str | None:
+        """Return why no frame could be read, if reading the recording in other ways shows that."""
+        if listener.last or self.recording.from_pipe:
+            return None
+        return diagnosis.explain(self._request.name, self._request.format, listener)
+
+    def remarks(self, listener: Monitor, cause: str | None) -> list[str]:
         """Return lines that say if the recording was cut short, and why it gave nothing."""
         name, recording, remarks = self._request.name, self.recording, []
         if recording.truncated:
@@ -159,9 +165,6 @@ class Playback:
             )
         elsewhere = self._sightings and f"a signal seems to be at {self._place(self._sightings[0])}"
         if not listener.last:
-            cause = not recording.from_pipe and diagnosis.explain(
-                name, self._request.format, listener
-            )
             if count := listener.witness.frames:
                 found = f"{count} frames were found in {name}, but none could be read"
                 remarks.append(f"{found}: {cause or elsewhere or _UNREAD}")

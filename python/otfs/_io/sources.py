@@ -95,7 +95,8 @@ def listen_to(
         playback = Playback(request, stack)
         files.check_not_reading(list(written), playback.recording.files)
         monitor = playback.play(listen)
-        warnings = health_of[monitor].conclude()
-        for remark in playback.remarks(monitor):
+        cause = playback.cause(monitor)  # whose symptoms would pass for other troubles
+        warnings = [] if cause else health_of[monitor].conclude()
+        for remark in playback.remarks(monitor, cause):
             stdio.say(remark)
         return Heard(monitor, warnings, playback.offset, playback.recording.truncated)

@@ -14,12 +14,16 @@ from .._dsp.equalizer import solver_for
 from .._dsp.frame import Frame
 from .._dsp.response import doppler_spectrum
 from .._dsp.waveform import modulate
+from .._estimate.measurement import least_squares_taps
 from .._modem.equalization import BodyEstimator
 from .._modem.preset import Preset
 from .._native import NOISE_FROM, WINDOW_BINS
 
 _DEVIATIONS = 5.0  # that a sign must stand above chance
 _FURTHEST_ECHO = 8  # windows of delays
+_IMAGE_DELAYS = 4  # symbols either way, for the filter that an IQ skew puts on the image
+_HARMFUL_IMAGE = 0.005  # of the power, which leaves 23 dB of SINR
+_MOSTLY_IMAGE = 0.2  # of the high Dopplers. The filter's edges, and noise, keep the rest.
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,32 @@ def _too_fast(taps: Samples) -> float:
     third, order = taps.shape[1] // 3, np.argsort(powers[~fast].sum(axis=0))
     quiet, loud = (powers[fast][:, own].mean() * third for own in (order[:third], order[-third:]))
     chance = quiet * (2 * WINDOW_BINS / (third * np.count_nonzero(fast))) ** 0.5
-    return float(loud - quiet) if loud - quiet > _DEVIATIONS * chance else 0.0
+    # Interference correlates a little unevenly with the pilot, but not by a factor of two.
+    return float(loud - quiet) if loud - quiet > max(_DEVIATIONS * chance, quiet) else 0.0
+
+
+def has_iq_skew(preset: Preset, found: SyncedFrame) -> bool:
+    """Return whether the pilots hold a harmful image of themselves.
+
+    If Q is d samples late, the signal s comes with the image conj(s) (1 - z^-d) / 2. The pilots'
+    quarter turns spread that over all Dopplers, like the fastest fading. But fading does not
+    correlate with the conjugate, so the high Dopplers are fitted with some delays of that.
+    """
+    burst, body = preset._burst, found.bodies[found.antenna]
+    turns = 2 * found.frequency * found.timing.step * np.arange(len(body))
+    image = (body.conj() * np.exp(-2j * np.pi * turns)).astype(np.complex64)
+    fast = abs(scipy.fft.fftfreq(burst.num_pilots)) > NOISE_FROM
+
+    def spectrum(symbols: Samples) -> Samples:
+        return doppler_spectrum(least_squares_taps(burst.frame, burst.pilot_rows(symbols)))
+
+    whole = spectrum(body)
+    heard, delays = whole[fast].ravel(), range(-_IMAGE_DELAYS, _IMAGE_DELAYS + 1)
+    images = np.array([spectrum(np.roll(image, delay))[fast].ravel() for delay in delays]).T
+    explained = float(power_of(images @ np.linalg.lstsq(images, heard, rcond=1e-4)[0]).sum())
+    by_chance = WINDOW_BINS * (len(delays) + _DEVIATIONS * len(delays) ** 0.5) / len(heard)
+    significant = explained > (_MOSTLY_IMAGE + by_chance) * power_of(heard).sum()
+    return bool(significant and explained > _HARMFUL_IMAGE * np.mean(fast) * power_of(whole).sum())
 
 
 def _too_late(frame: Frame, received: Samples) -> tuple[float, int]:

@@ -6,12 +6,18 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
+from .._blocks.lags import describe
 from .._dsp.constellation import constellation
 from .._modem.preset import PRESETS, Preset
 from .symptoms import Symptoms
 from .witness import Witness
 
 Trouble = tuple[str, str]  # its kind, and what to tell the user
+IQ_SKEW: Trouble = (
+    "iq",
+    "I and Q are out of step, as when one of them is late or an interleaved file has lost a "
+    "value: check the recorder, and the format that it writes",
+)
 
 _LOUD_DBC = -20  # a weaker carrier is only listed in the report
 _CARRIERS_TOLD = 4
@@ -50,6 +56,15 @@ def interference(witness: Witness, seen: Symptoms | None) -> Iterator[Trouble]:
             f"there is interference: {' and '.join(found)}. The receiver removes what it can; if "
             "packets are lost, move to another frequency",
         )
+
+
+def lag(lags: list[int]) -> Trouble:
+    """Return the warning for antennas that are so many samples behind the first."""
+    return (
+        "lag",
+        f"{describe(lags)}. The receiver aligns them; to do without that, start the radio's "
+        "channels together",
+    )
 
 
 def distortion(seen: Symptoms, preset: Preset, clipping: bool) -> Iterator[Trouble]:

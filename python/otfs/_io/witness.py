@@ -10,7 +10,7 @@ from .._air.spectral_lines import Carrier
 from .._air.sync import SyncedFrame
 from .._blocks.air import BurstSync, decibels
 from .._modem.preset import Preset
-from .symptoms import Symptoms, examine
+from .symptoms import Symptoms, examine, has_iq_skew
 
 _EXAMINED = 5  # frames whose median counts: the first ones, and then one for each second of air
 _LEAST_DBC = -30  # a weaker carrier harms nothing
@@ -22,12 +22,14 @@ class Witness:
     def __init__(self, preset: Preset, sync: BurstSync) -> None:
         self._preset = preset
         self._backlog: CleanBacklog = sync._state._sync.backlog
-        sync._state.witness = self._note
+        sync._state.witness, self._lags = self._note, sync._state.lags
         self.frames = self.frames_hit = 0
         self._with_carriers: SyncedFrame | None = None
         self._blanked = self._clock = self._clipped = self._power = self._leak = self._due = 0.0
         self._waiting: deque[SyncedFrame] = deque(maxlen=_EXAMINED)
         self._examined: deque[Symptoms] = deque(maxlen=_EXAMINED)
+        self._skewed: deque[bool] = deque(maxlen=_EXAMINED)
+        self._latest: deque[SyncedFrame] = deque(maxlen=3)
 
     def _note(self, found: SyncedFrame) -> None:
         self.frames += 1
@@ -37,6 +39,7 @@ class Witness:
         self._clipped += found.clipped
         self._power += found.power
         self._leak += found.leak
+        self._latest.append(found)
         if found.carriers:
             self._with_carriers = found
         if self.frames <= _EXAMINED or found.sample >= self._due:
@@ -46,11 +49,19 @@ class Witness:
     def symptoms(self, final: bool) -> Symptoms | None:
         """None while there are too few frames to tell, and more may come."""
         while self._waiting:
-            self._examined.append(examine(self._preset, self._waiting.popleft()))
+            found = self._waiting.popleft()
+            self._examined.append(examine(self._preset, found))
+            self._skewed.append(has_iq_skew(self._preset, found))
         if len(self._examined) < (1 if final else _EXAMINED):
             return None
         columns = zip(*map(astuple, self._examined))
         return Symptoms(*(sorted(own)[(len(own) - 1) // 2] for own in columns))
+
+    def iq_skew(self, final: bool) -> bool:
+        """Return whether most frames that symptoms() has examined have I and Q out of step. At
+        the end the last frames are asked too, since a file may lose a value anywhere."""
+        last = [has_iq_skew(self._preset, found) for found in tuple(self._latest)] if final else []
+        return any(2 * sum(votes) > len(votes) for votes in (self._skewed, last))
 
     @property
     def clipped(self) -> float:
@@ -69,6 +80,10 @@ class Witness:
     def leak_dbc(self) -> float | None:
         share = self._leak / max(self.frames, 1)
         return decibels(share / max(1 - share, 0.1)) if decibels(share) > _LEAST_DBC else None
+
+    def lags(self, final: bool) -> list[int]:
+        """Return by how many samples each antenna is behind the first, as far as that is sure."""
+        return self._lags.final_lags if final else self._lags.lags
 
     def carriers(self) -> list[dict[str, Any]]:
         """The strongest first. With no frame to compare them with, `dbc` is None."""
@@ -90,4 +105,4 @@ class Witness:
             "carriers": self.carriers(),
             "leak_dbc": self.leak_dbc,
             "burst_duty": self.burst_duty,
-        }
+        } | ({"antenna_lag": lags} if any(lags := self.lags(final=True)) else {})

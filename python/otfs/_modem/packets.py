@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from .copies import CopyFilter
 from .header import Coding, Header
 from .sequences import FRAMES, SEQUENCES, FrameNumber, SequenceCounter
 
@@ -149,7 +150,7 @@ class Unpacker:
         self._last_word_held = True
         self._next_frame = 0
         longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
-        self._sequences = SequenceCounter(counts, longest)
+        self._sequences, self.copies = SequenceCounter(counts, longest), CopyFilter()
         # Records that another sender's frame has interrupted, between the number of the frame due
         # and that of the frame in which they began.
         self._waiting: deque[tuple[int, bytes, FrameNumber]] = deque(maxlen=_SENDERS)
@@ -211,7 +212,10 @@ class Unpacker:
             end = at + _HEAD.size + length
             if end + _CRC_SIZE > len(data):
                 break
-            if sound := _is_sound(data, at):
+            sound = _is_sound(data, at)
+            if sound and self.copies.is_copy(sequence, data[end : end + _CRC_SIZE]):
+                self._counts["copies"] += 1
+            elif sound:
                 self._sequences.add(sequence, self._began, self._frame)
                 packets.append((sequence, data[at + _HEAD.size : end]))
             # After one failure the lengths are suspect, and what follows may not be a packet.

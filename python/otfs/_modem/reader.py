@@ -2,7 +2,7 @@
 """From each frame's grid to its packets, with the counts of what was lost."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .._dsp.checks import Samples
@@ -78,8 +78,10 @@ class FrameReader:
             return Reading("header_failures", sample, variance)
         return Reading("ok", sample, max(variance, spread), coding, spread, header, payload)
 
-    def packets(self, read: Reading) -> list[tuple[int, bytes]]:
-        """Each with its sequence number. For each frame in its turn."""
+    def packets(self, read: Reading, snrs: Sequence[float] = ()) -> list[tuple[int, bytes]]:
+        """Return the packets that this frame ends, each with its sequence number. Call it for each
+        frame in its turn, with the SNR of each antenna if there are several."""
+        self._unpacker.copies.set_frame(snrs)
         self.counts["frames"] += 1
         if read.coding is None:
             self.counts[read.status] += 1

@@ -6,6 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._dsp import prbs
 from .._dsp.constellation import Bits, random_bits
 
 
@@ -25,6 +26,21 @@ def file_frames(frame_bits: int, file: BinaryIO) -> Iterator[Bits]:
             bits = bits[frame_bits:]
     if len(bits):
         yield bits
+
+
+class Scrambler:
+    """Adds a pseudo-random sequence to the bits of one stream. A second one takes it off again.
+
+    The N equal symbols of a delay row add up in one sample of N times their power. A sender whose
+    peaks are limited must then back off, and the row has lost its diversity in time.
+    """
+
+    def __init__(self) -> None:
+        self._place = 0
+
+    def __call__(self, bits: Bits) -> Bits:
+        self._place += len(bits)
+        return bits ^ prbs.expected(self._place - len(bits), len(bits))
 
 
 class BitWriter:
