@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: GPL-3.0-or-later
-# The slow checks behind ./run check: sanitizers, fuzzing, ARM64, Clang and Debian 13.
+# The slow checks behind ./run check: the slow tests, sanitizers, fuzzing, ARM64, Clang and Debian 13.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 out=$root/build/checks
@@ -17,6 +17,8 @@ build() {
     cmake -S "$root/tests/native" -B "$out/$1" -G Ninja "-DCMAKE_CXX_FLAGS=$2" ${options:-} >/dev/null
     quiet_ninja "$out/$1" "${@:3}"
 }
+
+slow() { "$root/run" test -q -m slow; }
 
 address() {
     build address "-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all" \
@@ -79,10 +81,10 @@ clang() {
 debian13() { as_root "$root/scripts/debian13.sh"; }
 
 mkdir -p "$out"
-for check in ${*:-address threads fuzz arm clang debian13}; do
+for check in ${*:-slow address threads fuzz arm clang debian13}; do
     echo "== $check"
     case $check in
-        address | threads | fuzz | arm | clang | debian13) $check ;;
-        *) echo "run: unknown check '$check': use address, threads, fuzz, arm, clang or debian13" >&2; exit 2 ;;
+        slow | address | threads | fuzz | arm | clang | debian13) $check ;;
+        *) echo "run: unknown check '$check': use slow, address, threads, fuzz, arm, clang or debian13" >&2; exit 2 ;;
     esac
 done

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # SPDX-License-Identifier: GPL-3.0-or-later
-# Runs the README's two commands on a bare Debian 13, as a user who is not root but has sudo.
+# Runs the README's two commands, and the slow tests, on a bare Debian 13 as a user who has sudo.
 #
 #   debian13.sh                   in a new tree, which is then removed
 #   debian13.sh TREE [COMMAND]    in this tree, which is made if need be, and kept
@@ -66,4 +66,4 @@ else
 fi
 [ -d "$tree/home/newcomer" ] || bootstrap
 copy_checkout
-unshare --mount bash -ec "$(declare -f enter)"'; enter "$@"' - "$tree" "${2:-./run && ./run test}"
+unshare --mount bash -ec "$(declare -f enter)"'; enter "$@"' - "$tree" "${2:-./run && ./run test && ./run test -q -m slow}"

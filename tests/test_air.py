@@ -7,32 +7,13 @@ import numpy as np
 import pmt
 import pytest
 import scipy.signal
+from air_support import ber, hear, send
 from gnuradio import blocks, channels, filter, otfs
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import error, gaussian, qpsk
 from support import KINDS, ROOT, command, command_json, offsets, stream
 
 ODD = otfs.Frame(75, 21, 13, subcarrier_spacing=15e3, pilot="zadoff-chu")
-
-
-def send(frame, symbols, **options):
-    return stream(
-        symbols, otfs.modulator(frame), otfs.cp_insert(frame), otfs.framer(frame, **options)
-    )
-
-
-def hear(frame, samples, *between, method="taps", **options):
-    chain = [
-        otfs.frame_sync(frame, **options),
-        otfs.cp_remove(frame),
-        otfs.estimator(frame, method),
-    ]
-    return stream(samples, *between, *chain, otfs.lmmse_equalizer(frame), otfs.demodulator(frame))
-
-
-def ber(found, sent):
-    assert len(found) == len(sent)
-    return np.mean(np.sign(found.astype(complex).view(float)) != np.sign(sent.view(float)))
 
 
 @pytest.mark.parametrize("pilot", ["zadoff-chu", "impulse"])
@@ -78,6 +59,7 @@ def test_through_gnu_radios_own_channel_model(frame):
     assert ber(hear(frame, np.pad(send(frame, sent)[0], 99), model)[0], sent) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pilot", ["zadoff-chu", "impulse"])
 def test_the_papers_frame_through_fading_and_every_impairment(pilot):
     options = ["--snr", 16.5, "--guard", 30, "--frames", 100, "--pilot", pilot]

@@ -54,6 +54,7 @@ def test_the_joint_solve_is_the_dense_one(instruction_set, link, count, snr_db, 
     assert error(found, exact) < tolerance(snr_db)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("shape", [(251, 27), (700, 9)])
 def test_nulls_that_both_antennas_share(name, shape):

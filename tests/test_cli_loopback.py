@@ -66,6 +66,7 @@ def test_errors_are_one_clear_line(arguments, status, message):
     assert message in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_reports_what_was_done():
     arguments = [*OTFS, "loopback", "--frames", "1000000", "--json"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -76,6 +77,7 @@ def test_ctrl_c_reports_what_was_done():
     assert 0 < json.loads(out)["frames"] < 1000000
 
 
+@pytest.mark.slow
 def test_bench_solves_the_same_system_as_its_baseline():
     report = command_json("bench", "--quick")
     assert max(case["worst_error"] for case in report["equalize"].values()) < 1e-4

@@ -57,6 +57,7 @@ def test_every_detector_has_a_waterfall(waveform, modulation):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("waveform", ["otfs", "ofdm"])
 @pytest.mark.parametrize("pilot", ["zadoff-chu", "impulse"])
 def test_turbo_lies_between_lmmse_and_the_capacity(waveform, pilot):

@@ -221,7 +221,7 @@ def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
     file.write_text(yaml.safe_dump(graph))
     compile_flowgraph(file, tmp_path)
     program = (tmp_path / "untouched.py").read_text()
-    assert "antennas=2, live=False, threads=3)" in program
+    assert "antennas=2, live=False, threads=3, disable='')" in program
     assert "antennas=2, correlation=0.5)" in program
 
 

@@ -187,6 +187,7 @@ def profiles(tmp_path, monkeypatch):
     (tmp_path / "other.csv").write_text("delay (ns),power (dB)\n0,0\n500,-6\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(BLOCKS.keys() - {"otfs_link_display"}))  # it has none
 def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(platform, kind):
     fields = {field["id"]: field for field in BLOCKS[kind]["parameters"]}

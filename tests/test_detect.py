@@ -68,6 +68,7 @@ def test_ofdm_variance_holds_on_each_subcarrier(kind, detector):
     np.testing.assert_allclose(np.mean(abs(found - sent) ** 2, 1), units[0].noise_var, rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rcp", "cp"])
 @pytest.mark.parametrize(("modulation", "snr_db"), [("qpsk", 12), ("16qam", 24), ("64qam", 30)])
 def test_ep_on_ofdm_knows_its_variance_and_improves_on_lmmse(kind, modulation, snr_db):
@@ -111,6 +112,7 @@ def rates(results, detector):
 FAST = otfs.Fading(fractional_doppler=True)
 
 
+@pytest.mark.slow
 def test_ep_gains_3_3_db_and_is_within_0_8_db_of_the_bound():
     def rate(detector, snr_db):
         return otfs.ber(snr_db, otfs.Frame(N=16), FAST, detectors=detector, frames=500)["points"][

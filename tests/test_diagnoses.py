@@ -76,3 +76,23 @@ def test_inspect_tells_it_too(tmp_path):
     troubled(modem(), "carrier").tofile(tmp_path / "air.cf32")
     done = command("inspect", "air.cf32", "--rate", RATE, cwd=tmp_path)
     assert "a carrier at +300.0 kHz" in done.stderr and "SINR after equalizing" in done.stdout
+
+
+def out_of_step(air, fault):
+    values = air.view(np.float32).copy()
+    if fault == "Q late":
+        values[1::2] = np.roll(values[1::2], 1)
+    elif fault == "I late":
+        values[::2] = np.roll(values[::2], 2)
+    else:
+        values = np.delete(values, [0 if fault == "first value lost" else len(values) // 3, -1])
+    return values
+
+
+@pytest.mark.parametrize("fault", ["Q late", "I late", "first value lost", "later value lost"])
+def test_i_and_q_out_of_step_are_not_blamed_on_the_channel(fault, tmp_path):
+    air = troubled(transmit(random_packets([1500] * 12)), "none")
+    out_of_step(air, fault).tofile(tmp_path / "air.cf32")
+    done = command("rx", "--from", tmp_path / "air.cf32", "--json", status=1)
+    assert "I and Q are out of step" in done.stderr
+    assert set(json.loads(done.stdout)["warnings"]) <= {"iq"}

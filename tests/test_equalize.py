@@ -79,6 +79,7 @@ def test_hard_channels(instruction_set, name):
             assert error(otfs.equalize(*arguments), exact) < tolerance(snr_db), (kind, snr_db)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 @pytest.mark.parametrize("kind", KINDS)
 def test_hard_channels_on_a_frame_that_gets_the_widest_vectors(name, kind):
@@ -101,6 +102,7 @@ def test_the_scale_of_the_gains_does_not_matter(name, scale):
     assert error(otfs.equalize(*arguments), exact) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("profile", "N", "snr_db"),
     [("eva", 128, 20), ("eva", 128, 40), ("eva", 32, 60), ("etu", 32, 30), ("vehb", 16, 20)],
@@ -156,11 +158,13 @@ def near_the_memory_limit(noise_var):
     return H, H.conj().T, r, otfs.equalize(frame, r, paths, noise_var)
 
 
+@pytest.mark.slow
 def test_a_frame_near_the_memory_limit_is_factored():
     H, adjoint, r, z = near_the_memory_limit(5e-4)
     assert error(adjoint @ (H @ z) + 5e-4 * z, adjoint @ r) < 1e-5
 
 
+@pytest.mark.slow
 def test_a_frame_near_the_memory_limit_is_solved_by_iteration():
     H, _, r, z = near_the_memory_limit(0.01)
     exact = scipy.sparse.linalg.lsqr(H, r.astype(complex), damp=0.1, atol=1e-8, btol=1e-8)[0]
@@ -210,6 +214,7 @@ def far_echoes(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(far_echoes(), st.sampled_from([1, 0, 1000]))
 def test_iteration_stops_with_a_margin(instruction_set, link, noise_factor):

@@ -75,6 +75,7 @@ def test_silence_and_noise_give_a_channel_that_can_be_used(method):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "continuous", "most_db"), [("taps", True, 0.8), ("paths", False, 0.4)]
 )

@@ -131,6 +131,7 @@ def test_faults_and_part_frames_are_logged_without_a_flood():
     assert "ended 7 items into a frame of 64" in log
 
 
+@pytest.mark.slow
 def test_a_branch_that_starves_a_frame_is_logged():
     log = script(
         "import time\n"

@@ -78,10 +78,12 @@ def built(checkout):
     return prefix, package
 
 
+@pytest.mark.slow
 def test_cmake_install(built, clean_environment, tmp_path):
     check_in_use([built[0] / "bin/otfs"], clean_environment, tmp_path)
 
 
+@pytest.mark.slow
 def test_deb(built, clean_environment, tmp_path):
     depends = execute("dpkg-deb", "--field", built[1], "Depends").stdout
     assert "libgnuradio-runtime" in depends and "libhwy" in depends
@@ -104,6 +106,7 @@ def test_a_cpp_project_links_the_library(built, tmp_path):
     assert execute(tmp_path / "consumer").stdout.split() == ["equalized", "3", "allocations", "0"]
 
 
+@pytest.mark.slow
 def test_pip_from_a_git_url_and_from_its_wheel(checkout, clean_environment, tmp_path):
     """pip installs from a git URL by building this same wheel."""
     venv = tmp_path / "venv"

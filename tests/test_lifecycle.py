@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._bench.machine import memory_mb
 from support import execute, wait
@@ -39,6 +40,7 @@ def resources():
     return len(os.listdir("/proc/self/task")), len(os.listdir("/proc/self/fd")), shared, memory_mb()
 
 
+@pytest.mark.slow
 def test_500_cycles_leak_nothing_and_never_hang():
     pauses = np.random.default_rng(0).uniform(0, 0.012, 500) * (np.arange(500) % 3 > 0)
     assert cycle(0.5) > 0

@@ -60,6 +60,7 @@ def impairments(preset, sign):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize(("coding", "snr_db"), [(("qpsk", "1/2"), 8), (("64qam", "3/4"), 28)])
 @pytest.mark.parametrize(("sign", "gain"), [(1, 1e-3), (-1, 1), (1, 1e3)])
@@ -70,6 +71,7 @@ def test_white_noise_at_the_worst_offsets_and_any_level(preset, coding, snr_db, 
     assert got.packets == packets
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "speed", "snr_db"),
     [
@@ -87,6 +89,7 @@ def test_packet_error_rate_in_fading(preset, speed, snr_db):
     assert target["packets"] == 300 and target["per"] <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_estimator_is_within_1_db_of_a_known_channel(preset):
     report = command_json("nmse", "--preset", preset, "--snr", "15,17", "--frames", 40)

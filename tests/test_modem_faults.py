@@ -119,6 +119,7 @@ def others(name, count, rng):
     }[name]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["narrow", "wide"])
 @pytest.mark.parametrize(
     "name", ["noise", "silence", "dc", "tone", "clicks", "ofdm", "the other preset"]

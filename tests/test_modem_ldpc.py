@@ -27,6 +27,7 @@ def sent(preset="narrow", *coding):
     return transmit(PACKETS, preset, *coding, fec="ldpc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "options", "snr_db"),
     [
@@ -109,6 +110,7 @@ def test_refusals(coding, words):
         otfs.transmitter("narrow", *coding[:2], fec=coding[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["taps", "paths"])
 def test_turbo_gives_every_packet_that_lmmse_does_and_more(estimator):
     samples = faded(sent(), 4.7 if estimator == "taps" else 5.5)

@@ -21,6 +21,7 @@ def presets(draw):
     return otfs.Preset(1e6, M, draw(st.integers(16, min(256, max(16, 50_000 // M)))), taps)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(presets(), st.integers(0, 2**32))
 @example(otfs.Preset(7.68e6, 1024, 64, 165), 0)

@@ -19,6 +19,7 @@ def bench(tmp_path, tmp_path_factory):
     return Bench(tmp_path, tmp_path_factory)
 
 
+@pytest.mark.slow
 @each_radio
 @pytest.mark.parametrize("coerced", [False, True])
 def test_a_file_crosses_to_its_last_packet(bench, radio, coerced):
@@ -44,6 +45,7 @@ def test_a_file_crosses_to_its_last_packet(bench, radio, coerced):
         assert float(log["rx_bandwidth"]) == float(log["tx_bandwidth"]) == 3.84e6 + 2 * 1.44e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radio", "rate", "bandwidth"),
     [("hackrf", 4e6, 5e6), ("lime", 3.84e6, 6.72e6), ("bladerf", 3.84e6, 3.84e6)],
@@ -108,11 +110,13 @@ tx.kill()
     assert receive(air, sample_rate=4e6).packets == [b"alone"]
 
 
+@pytest.mark.slow
 def test_a_radio_that_stops_taking_samples_is_an_error(bench):
     bench.set(dies_at=200_000)
     assert "stopped taking samples" in bench.send("lime", status=1).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["slim", "narrow"])
 def test_an_rtl_sdr_runs_no_faster_than_it_can(bench, preset):
     bench.send("soapy", "--rate", "2.4M", "--preset", preset)
@@ -126,6 +130,7 @@ def test_the_rate_can_be_chosen_even_where_it_loses_samples(bench):
     assert report["sample_rate"] == 3.2e6 and "use --rate 2.4M" in log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["soapy", "uhd"])
 def test_a_reference_that_does_not_lock_is_refused(bench, radio):
     bench.set(no_ref=1)
@@ -137,6 +142,7 @@ def test_a_reference_that_cannot_be_checked_gets_a_warning(bench):
     assert "cannot tell" in bench.send("bladerf", "--clock-source", "ref_in").stderr
 
 
+@pytest.mark.slow
 def test_a_pluto_that_is_asked_for_more_than_usb_carries(bench):
     options = ["--radio", RADIOS["pluto"], "--freq", "1G", "--packets", 40, "--preset", "narrow"]
     done = bench.otfs("link", *options, "--json")
@@ -149,6 +155,7 @@ def test_a_hackrf_is_half_duplex(bench):
     assert "at once" in refused.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "advice"), [("narrow", "use --preset slim"), ("slim", "free")])
 def test_advice_leaves_out_what_is_in_use(bench, preset, advice):
     bench.set(drop_at=50_000)
@@ -157,6 +164,7 @@ def test_advice_leaves_out_what_is_in_use(bench, preset, advice):
     assert f"samples are lost: {advice}" in log and f"--preset {preset}" not in log
 
 
+@pytest.mark.slow
 @each_radio
 def test_an_overflow_is_counted_and_a_repeat_fills_the_gap(bench, radio):
     # gr-iio looks for overflows only once a second, so the Pluto's file has to last a while.
@@ -179,6 +187,7 @@ def test_link(bench, radio):
     assert report["preset"] == ("slim" if radio == "pluto" else "narrow")
 
 
+@pytest.mark.slow
 def test_link_names_its_trouble(bench):
     bench.set(loss_db=48)
     options = ["--packets", 20, "--modulation", "64qam", "--code-rate", "3/4", "--json"]
@@ -186,6 +195,7 @@ def test_link_names_its_trouble(bench):
     assert json.loads(done.stdout)["warnings"] == ["weak"] and "too weak for 64QAM" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_soapy_sink_does_not_depend_on_what_was_in_its_memory(bench):
     bench.env["MALLOC_PERTURB_"] = "170"  # glibc then hands out memory that is full of 0x55
     assert "tG" not in bench.send("soapy").stderr
@@ -200,8 +210,12 @@ def test_settings_reach_the_device(bench, radio):
     assert (float(log["tx_gain"]), log["tx_antenna"], log["clock"]) == (12, "TX/RX", "external")
 
 
-@pytest.mark.parametrize(("loss_db", "warning"), [(-14, "clipping"), (90, "weak")])
-def test_warnings(bench, loss_db, warning):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("loss_db", "warnings", "said"),
+    [(-14, ["clipping"], "is clipping"), (90, [], "no frame has been heard")],
+)
+def test_warnings(bench, loss_db, warnings, said):
     bench.set(loss_db=loss_db)
     bench.send("soapy")
     options = ["--from", RADIOS["soapy"], "--freq", "2.4G", "--duration", 0.3, "--json"]
@@ -212,9 +226,10 @@ def test_warnings(bench, loss_db, warning):
         text=True,
         timeout=60,
     )
-    assert json.loads(done.stdout)["warnings"] == [warning] and warning in done.stderr
+    assert json.loads(done.stdout)["warnings"] == warnings and said in done.stderr
 
 
+@pytest.mark.slow
 def test_a_recording_from_a_radio_decodes_again(bench):
     bench.set(clock=40e6)
     bench.send("soapy")
@@ -227,6 +242,7 @@ def test_a_recording_from_a_radio_decodes_again(bench):
     assert bench.otfs("rx", "--from", "kept", "--out", "-", text=False).stdout == bench.data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -264,6 +280,7 @@ top.close()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_examples_reach_each_other(bench, name, radio):
     if name == "usrp":
@@ -303,6 +320,7 @@ def test_the_examples_reach_each_other(bench, name, radio):
     assert radio != "pluto" or float(bench.log()["carrier_db"]) == -89.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_papers_blocks_reach_each_other_over_radios(bench, name, radio):
     if name == "usrp":
@@ -335,11 +353,13 @@ def check_sounding(bench, *arguments):
     assert report["carrier_offset_hz"] == pytest.approx(31e3, abs=5)
 
 
+@pytest.mark.slow
 def test_sounding_from_one_radio_to_another(bench):
     bench.otfs("sound", "--to", RADIOS["soapy"], "--freq", "2.4G", "--frames", 12)
     check_sounding(bench, "--from", RADIOS["uhd"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["uhd", "pluto"])
 def test_sounding_on_one_radio(bench, radio):
     check_sounding(bench, "--radio", RADIOS[radio])

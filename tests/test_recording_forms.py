@@ -128,6 +128,7 @@ def write_long_wav(length, stated, after=b""):
         file.write(SHORT.tobytes() + after)
 
 
+@pytest.mark.slow
 def test_a_wav_file_whose_length_has_wrapped_is_read_to_its_end():
     write_long_wav(2**32 + 8000, 8000)
     with contextlib.ExitStack() as stack:
@@ -150,6 +151,7 @@ def test_a_wav_file_whose_length_was_never_brought_up_to_date(stated):
     check("x.wav", 4e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["x.wav", "x.npy", "x.mat", "x.sigmf"])
 def test_tx_and_channel_write_what_the_name_says(name):
     command("tx", "data", "--to", name)
@@ -187,6 +189,7 @@ def test_channel_loses_nothing_when_it_fails():
     assert sorted(os.listdir()) == ["cut", "data"] and os.path.getsize("data") == len(DATA)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["slim", "1000000,64,32,15"])
 def test_the_preset_and_centre_travel_with_a_recording(preset):
     command("tx", "data", "--to", "a", "--preset", preset, "--freq", "1G")
@@ -219,6 +222,7 @@ def write_pair(samples, *centres):
     write_meta("r.sigmf-meta", "cf32_le", captures, **{"core:sample_rate": 10e6})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("offset_hz", "options"),
     [
@@ -264,6 +268,7 @@ def test_a_recording_that_was_retuned(air):
     assert received("r", "--freq", "915M") == DATA
 
 
+@pytest.mark.slow
 def test_where_it_cannot_be_tuned_it_says_where_the_signal_seems_to_be(air):
     write_pair(samples := beside(air, 2e6), (0, 913e6))
     piped = command(

@@ -214,6 +214,7 @@ def numbered_once():
     return with_noise(transmit(random_packets([100] * 2500), PRESET), 30).astype(np.complex64)
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("whole", [True, False], ids=["receiver", "its stages"])
 def test_the_receiver_behind_a_channel(how, whole):

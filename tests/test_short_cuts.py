@@ -29,6 +29,7 @@ def errors_by_frame(sent, samples, preset, exact):
     return np.mean(abs(errors) ** 2, axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "modulation", "code_rate", "threshold_db", "frames"),
     [

@@ -52,6 +52,7 @@ def test_the_interval_covers_errors_that_come_in_bursts():
     assert 0.91 < covered / 400 < 0.99
 
 
+@pytest.mark.slow
 def test_the_papers_set_up_matches_an_independent_simulation():
     # The reference has 120 to 160 frames a point. Below 1e-3, rare fades leave it far rougher.
     cases = [("otfs", 10, 2.8e-2), ("otfs", 14, 5.2e-3), ("ofdm", 10, 4.4e-2), ("ofdm", 18, 7.1e-3)]
@@ -175,6 +176,7 @@ def await_progress(folder, process):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "named"), [(signal.SIGKILL, True), (signal.SIGINT, False)])
 def test_a_stopped_sweep_resumes(tmp_path, cache, undisturbed, stop, named):
     folder, out = (tmp_path, ["--out", tmp_path / "r.csv"]) if named else (cache, [])
@@ -196,6 +198,7 @@ def test_a_stopped_sweep_resumes(tmp_path, cache, undisturbed, stop, named):
     assert seen[0] == kept
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_numbers_when_a_worker_is_killed(tmp_path, undisturbed):
     from distributed import Client
 
@@ -243,6 +246,7 @@ def test_the_papers_complexity_formulas(profile, N, ratio):
     assert counts["otfs_direct"] / counts["otfs_proposed"] == pytest.approx(ratio, rel=0.02)
 
 
+@pytest.mark.slow
 def test_reproduce(tmp_path):
     summary = command_json("reproduce", "--out", tmp_path, "--frames", 6, "--largest-timed", 8)
     assert len(summary["complexity"]) == 48 and summary["complexity"][0]["seconds"] > 0

@@ -31,7 +31,7 @@ class _Sighting:
 
     seen: Acquisition  # whose start is the place in that antenna's own stream
     fingerprint: Fingerprint | None = None  # once its data have arrived
-    left_out: bool = False  # in favour of a burst that overlaps it on another antenna
+    passed_over: bool = False  # in favour of a burst that overlaps it on another antenna
 
 
 class AntennaAligner:
@@ -60,14 +60,19 @@ class AntennaAligner:
             for antenna in (best, *others):
                 self._taken[antenna] = acquired.start + self.lags[antenna]
 
-    def was_left_out(self, seen: Acquisition) -> bool:
+    def was_passed_over(self, seen: Acquisition) -> bool:
         """Return whether this is a preamble that has already lost to another antenna's."""
         own = self._known(self._in_own_stream(seen))
-        return own is not None and own.left_out
+        return own is not None and own.passed_over
 
     def align(self, acquired: Acquisition) -> Acquisition:
-        """Return the burst with `left_out` set, if it can be taken as it is. Otherwise return
-        the one to try in its place: after a lag has changed, or if another antenna's is clearer."""
+        """Compare a burst that one antenna has found with what the others hear, and change the
+        backlog's lags if that shows one to be wrong.
+
+        Return the same burst if it is ready to be put out. Its `left_out` is then a tuple of the
+        antennas that are still out of step, which is usually empty. If a lag has changed, or
+        another antenna hears a clearer burst, return the one to try next, whose `left_out` is None.
+        """
         best, left_out = acquired.antenna, list[int]()
         start = acquired.preambles.get(best, acquired.start)
         ours = _Sighting(self._in_own_stream(replace(acquired, start=start)))
@@ -80,16 +85,16 @@ class AntennaAligner:
             if lag is not None and self._adopt(best, antenna, lag):
                 same = [own.seen for own in overlapping if self._is_at(own, ours.seen.start + lag)]
                 return self._in_backlog(max([ours.seen, *same], key=_strength))
-            apart = lag is not None and abs(lag - self._lag(best, antenna)) > self._tolerance
-            rivals = [own for own in overlapping if apart or not self._coincide(own, ours)]
-            # The other antenna takes over if this one is too faint, or only repeats it.
-            yields = acquired.strength < _FAINT_PREAMBLE or (apart and (lag or 0) < 0)
-            for own in rivals:
-                if yields and own.seen.strength >= CLEAR_PREAMBLE and not own.left_out:
-                    ours.left_out = True
-                    return self._in_backlog(own.seen)
-                own.left_out = True
-            if rivals or apart:
+            lagging = lag is not None and abs(lag - self._lag(best, antenna)) > self._tolerance
+            rivals = [other for other in overlapping if lagging or not self._coincide(other, ours)]
+            # The other antenna takes over if this one is too faint, or hears each burst later.
+            yields = acquired.strength < _FAINT_PREAMBLE or (lagging and (lag or 0) < 0)
+            for rival in rivals:
+                if yields and rival.seen.strength >= CLEAR_PREAMBLE and not rival.passed_over:
+                    ours.passed_over = True
+                    return self._in_backlog(rival.seen)
+                rival.passed_over = True
+            if rivals or lagging:
                 left_out.append(antenna)
         return replace(acquired, left_out=tuple(left_out))
 
@@ -151,7 +156,12 @@ class AntennaAligner:
         return min((lag for lag in matches if matches[lag] > good), key=abs, default=None)
 
     def _adopt(self, best: int, antenna: int, lag: int) -> bool:
-        """Set an antenna's lag behind the best one, if it is sure. Return whether it has."""
+        """Read an antenna `lag` samples later than the best one, or earlier if that is negative,
+        and return whether this has changed the lags.
+
+        Nothing changes for a lag that is already in use, is beyond MAX_LAG, or is over a frame and
+        has been seen only once. One that echoes could explain is taken as zero.
+        """
         pair = frozenset([best, antenna])
         if abs(lag - self._lag(best, antenna)) <= self._tolerance:
             return False

@@ -19,8 +19,8 @@ from .pulse import FULL_SCALE, LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 # the synchronizer's memory, which holds eight bursts.
 _GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
-_USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power pass this once in a hundred frames, or less
-_HEADROOM = 4096  # all the energy of 2^20 symbols in one of them is 1,024 times their RMS
+_USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power exceed it once in a hundred frames, or less
+_HEADROOM = 4096  # four times the worst peak: 2^20 symbols in one are 1,024 times their RMS
 _BACKED_OFF_PEAK = 0.9  # which leaves a resampler room for the peaks between samples
 _HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
@@ -164,12 +164,13 @@ class Burst:
         return symbols
 
     def shape(self, samples: Samples, gain: float = 1.0) -> Samples:
+        """Return the burst's samples for this frame, clipped at full scale."""
         return pulse.shape(self.symbols(samples), gain)
 
-    def shape_any(self, samples: Samples) -> Samples:
-        """Return the burst for frame.num_samples that may hold any data.
+    def shape_unclipped(self, samples: Samples) -> Samples:
+        """Return the burst's samples for a frame with its guards, at a level that does not clip.
 
-        It is weaker than usual if the data are too strong, or pile up in a few samples as equal
+        It is weaker than usual if the data are too strong, or pile up in a few samples as identical
         symbols do. Clipped, they would be lost.
         """
         frame = self.frame
@@ -179,7 +180,7 @@ class Burst:
         burst = self.shape(samples, gain)
         if power_of(burst).max() < 0.999 * FULL_SCALE**2:
             return burst
-        whole = self.shape(samples, gain / _HEADROOM) * np.float32(_HEADROOM)
-        if power_of(whole - burst).sum() <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
+        unclipped = self.shape(samples, gain / _HEADROOM) * np.float32(_HEADROOM)
+        if power_of(unclipped - burst).sum() <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
             return burst
-        return whole * np.float32(_BACKED_OFF_PEAK / abs(whole).max())
+        return unclipped * np.float32(_BACKED_OFF_PEAK / abs(unclipped).max())

@@ -20,8 +20,8 @@ from .pulse import OVERSAMPLING, PULSE_SYMBOLS
 
 _BLOCKS, _MOST_ROWS = 32, 512  # enough to match at 0 dB on both antennas
 _LEAST_ROWS = 8
-_FALSE_MATCHES = 1e-9  # for each run of delays
-_RUNS = 1, 4, 16  # delays, over which the echoes may be spread
+_FALSE_MATCHES = 1e-9  # the probability for each window of delays
+_RUNS = 1, 4, 16  # widths of the windows of delays over which the echoes may be spread
 
 
 class Fingerprint(NamedTuple):
@@ -64,12 +64,13 @@ class DataMatcher:
         weights /= weights.sum()
         powers = weights @ power_of(scipy.fft.ifft(a.phases * b.phases.conj()))
         reach = min(self._reach, self._rows // 4)
-        near, blocks = powers[np.arange(-reach, reach + 1)], 1 / float(weights @ weights)
+        near = powers[np.arange(-reach, reach + 1)]
+        averages = 1 / float(weights @ weights)  # the effective number of blocks
         best = 0.0
         for run in (run for run in _RUNS if run <= reach):
-            # By chance, the sum has a gamma distribution. The taper's square, squared, has twice
-            # its mean at the delays near zero.
-            chance = 2 * scipy.special.gammainccinv(run * blocks, _FALSE_MATCHES) / blocks
-            held = float(np.convolve(near, np.ones(run), "valid").max())
-            best = max(best, held * (held * self._rows > chance))
+            # By chance, the sum has a gamma distribution. Hann's window gathers noise at the delays
+            # near zero, which doubles its level there.
+            chance = 2 * scipy.special.gammainccinv(run * averages, _FALSE_MATCHES) / averages
+            share = float(np.convolve(near, np.ones(run), "valid").max())
+            best = max(best, share * (share * self._rows > chance))
         return best

@@ -35,7 +35,7 @@ class _Antenna:
         self.streak, self.dc = 0, 0j  # the DC is as it was when the removal began
         self.latest: list[Carrier] = []
         self.carriers: list[Carrier] = []  # the latest that have persisted
-        self.allowed: NDArray[np.bool_] | None = None  # the bins that vet() has passed
+        self.allowed: NDArray[np.bool_] | None = None  # the bins that vet() lets it excise
         self.waveforms: dict[int, Samples | None] = {}  # by the first sample of their window
 
 
@@ -79,7 +79,7 @@ class CleanBacklog:
         self._suspect_until = max(self._suspect_until, until)
 
     def spare(self, band: Band | None) -> None:
-        """Where the sender's leak is, which has a better remedy."""
+        """Excise nothing in this band: the sender's LO leakage is there, which leak.py cancels."""
         old, self._spared = self._spared, band
         if not (old and band and abs(band.middle - old.middle) < band.half_width / 2):
             for own in self._antennas:
@@ -92,8 +92,12 @@ class CleanBacklog:
         return self.removing
 
     def vet(self, start: int, frequency: float, leak_band: Band | None) -> None:
-        """Until release(), remove only the carriers that the known symbols of the burst at `start`
-        show too. `leak_band` is spared if they show a leak."""
+        """Until release(), excise only the interfering tones that this burst's pilots show too.
+
+        The burst begins at sample `start`, and has a carrier offset of `frequency` cycles a sample.
+        Three things outlast release(): each antenna's DC is measured anew; excision stops on an
+        antenna with no true tone; and if the pilots show LO leakage, `leak_band` is not excised.
+        """
         known, burst = self._known, self._burst
         raws = self.raw.read(start, burst.frame_samples)
         means = [complex(raw.mean()) for raw in raws]
@@ -102,8 +106,8 @@ class CleanBacklog:
         for antenna, (own, raw) in enumerate(zip(self._antennas, raws)):
             if not own.active:
                 continue
-            # The mean holds the data's own. The pilots' DC is better, unless a strong carrier
-            # a whole number of cycles a block away has passed for it.
+            # The samples' mean includes the data's mean, so the pilots give a better DC. But a
+            # tone at a multiple of the block rate aliases to DC there: then the mean is better.
             own.dc, dc = means[antenna], tones[antenna].dc.value
             if abs(dc - own.dc) ** 2 > _DATA_MEAN * np.var(raw):
                 dc = own.dc
@@ -154,8 +158,9 @@ class CleanBacklog:
     def versions(self, start: int, count: int) -> list[Samples]:
         """Return the forms of these samples to look for frames in, each by antenna and sample.
 
-        That is what read() gives, but the raw samples come first if the lines may be the data's.
-        Where taking such a line out adds power, it was not there.
+        Usually that is only what read() gives. With unscrambled data, what is being excised may be
+        the data's own spectral lines. The raw samples then come first, and the excised ones follow
+        only if excision lowers some antenna's power, as it does for a tone that is really there.
         """
         cleaned = self.read(start, count)
         if self._burst.scrambled or not self.removing:

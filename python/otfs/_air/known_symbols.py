@@ -3,8 +3,9 @@
 
 The framer sends whatever it is given. Text, zeros and constant symbols have a mean and spectral
 lines of their own, which any measure over the whole frame would take for a fault of the radio.
-The preamble and the pilots' measuring rows hold no data. The known signal in them can be set
-aside, so these measures err by a share of the noise, and a clean signal is left as it is.
+The preamble holds no data, and neither do a pilot's last guard + 1 symbols, its measuring rows. The
+known signal in them can be set aside, so these estimates err by a share of the noise, and a clean
+signal is left as it is.
 
 A channel has echoes at a few delays, but a tone correlates alike with a pilot at every delay. With
 T[i, l] the tap that pilot i shows at delay l, and v(f) the taps that a tone at f would give,
@@ -36,7 +37,7 @@ _LEAK_PRIOR = 0.1  # the power of the strongest leak that is expected: -10 dBc
 # this share of the leak's pattern differs from the DC's.
 _DISTINCT = 1e-4
 _SIGNIFICANT = 12  # times its variance, which chance passes once in 1e5 frames
-# Of the signal's power. The pulse's own tails leave this, so no measure is taken to be better.
+# The pulse's own tails leave this share of the signal's power, so no estimate counts as better.
 _CLEANEST = 1e-6
 _QUIET = 3  # times the lower third of the delays' powers: a delay with more has an echo
 _POINTS = 8  # of a frequency response, in the width of its narrowest feature
@@ -51,7 +52,7 @@ class Measure(NamedTuple):
 class Tones(NamedTuple):
     """What one frame's pilots hold beside their own echoes."""
 
-    dc: Measure  # of the samples
+    dc: Measure  # in the units of the input's samples
     leak: complex  # as a symbol that the sender adds to all others; 0 if chance could explain it
     channel: Samples  # H at each pilot
 
@@ -145,7 +146,8 @@ class KnownSymbols:
         )
 
     def tones(self, raw: Samples, rough_dc: complex, frequency: float) -> Tones:
-        """Return the DC and the leak. `rough_dc` only keeps a large DC from the filter."""
+        """Return the receiver's DC, the sender's LO leakage, and the channel's gain at zero
+        frequency. `rough_dc` is subtracted before the matched filter, and is part of the result."""
         found = self._fit(self._taps(raw, rough_dc, frequency), self._dc_taps(frequency))
         return found._replace(dc=Measure(rough_dc + found.dc.value, found.dc.variance))
 

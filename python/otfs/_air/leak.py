@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sender's own carrier, which passes through the channel as the signal does.
+"""LO leakage: the sender's own carrier, which passes through the channel as the signal does.
 
 It arrives as c H(t), where H is the channel's gain at zero frequency. A notch as wide as the
 Doppler would take -25 dB of the signal with it. But the pilots give H, and leave only c to find:
@@ -7,7 +7,8 @@ Doppler would take -25 dB of the signal with it. But the pilots give H, and leav
     the mean of pilot i's measuring rows is   H(t_i) (c + the pilot's own mean) + noise,
     the mean of block j's data is             H(t_j) c + the data's own mean, which is small.
 
-That holds for scrambled data. Others may have a mean, so c and H then come from the pilots alone.
+That holds for scrambled data. Other data may have a mean, so c and H then come from the pilots
+alone. A pilot's measuring rows are its last guard + 1 symbols, which no echo of data reaches.
 """
 
 from functools import cached_property
@@ -25,7 +26,7 @@ from .known_symbols import KnownSymbols, Tones
 from .powers import Floats, power_of
 from .pulse import OVERSAMPLING
 
-_WIDTH = _native.LEAK_WIDTH
+_WIDTH = _native.LEAK_WIDTH  # cycles a block, by which Doppler may spread it either way
 _PILOTS = 16, 300  # fewer cannot show a leak, and the work grows with the cube
 _KNOTS = 12  # in a block. Straight lines between them err by -50 dB.
 _PILOT_NOISE = 1e-2  # of H's power, for the filter: it matters little within 10 dB either way
@@ -67,28 +68,32 @@ class LeakCanceller:
         whitened = vectors[:, values > 1e-6] / values[values > 1e-6] ** 0.5
         return [np.sinc(scale * (times[:, None] - pilots)) @ whitened for times in self._times]
 
-    def measure(self, body: Samples, frequency: float, gone: Floats | None) -> Leak:
-        """Return the leak in a body of unit power, of which bursts have taken `gone`."""
-        if self._known:
+    def measure(self, body: Samples, frequency: float, blanked: Floats | None) -> Leak:
+        """Return the leak in a frame's symbols, which have unit power.
+
+        `frequency` is the carrier offset that was removed, in cycles a sample. `blanked` is the
+        share of each PIECE symbols that was zeroed for impulsive interference, if any was.
+        """
+        if self._known:  # the data are not scrambled
             return Leak(self._from_pilots(self._known.tones_in_body(body)), False)
         middles = self._times[0][self._burst.num_pilots :]
-        hit = None if gone is None else gone[(middles // PIECE).astype(int)] > 0
+        hit = None if blanked is None else blanked[(middles // PIECE).astype(int)] > 0
         evidence = self._kernel.leak(body, self._first, self._rows, hit)
-        if isinstance(evidence, bool):
+        if isinstance(evidence, bool):  # no leak, but whether something else is near the carrier
             return Leak(None, evidence)
         knots, rest = self._fit(*evidence, frequency)
         return Leak(knots, _native.is_foreign(rest))
 
-    def subtract(self, body: Samples, knots: Samples, gone: Floats | None) -> None:
+    def subtract(self, body: Samples, knots: Samples, blanked: Floats | None) -> None:
         """Take the leak that measure() found out of the body, in place."""
         ramp = np.arange(self._step, dtype=np.float32) / self._step
         lines = np.stack([knots[:-1], knots[1:]], 1) @ np.array([1 - ramp, ramp], np.complex64)
         waveform = lines.ravel()[: len(body)]
-        if gone is not None:
-            waveform[: PIECE * len(gone)] *= np.repeat(1 - gone, PIECE)
+        if blanked is not None:
+            waveform[: PIECE * len(blanked)] *= np.repeat(1 - blanked, PIECE)
             guard = self._burst.frame.guard
-            blanked = ~self._burst.pilot_rows(body)[:, guard:].any(axis=1)
-            self._burst.pilot_rows(waveform)[blanked, guard:] = 0
+            erased = ~self._burst.pilot_rows(body)[:, guard:].any(axis=1)
+            self._burst.pilot_rows(waveform)[erased, guard:] = 0
         body -= waveform
 
     def _from_pilots(self, tones: Tones) -> Samples | None:

@@ -157,7 +157,7 @@ class FrameSearch:
                 if seen and start + seen[0] > self._seen + self._burst.chirp_length:
                     found.append(Acquisition(start + seen[0], *seen[1:], antenna))
         if self._aligner:
-            found = [seen for seen in found if not self._aligner.was_left_out(seen)]
+            found = [seen for seen in found if not self._aligner.was_passed_over(seen)]
         if not found:
             return None
         found.sort(key=lambda seen: seen.strength)

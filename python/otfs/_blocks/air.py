@@ -71,7 +71,7 @@ class framer(_native.MessageStage):
 
         def process(samples: Samples, _: dict[str, Any]) -> _native._Made:
             check_finite(samples)
-            return resample(burst.shape_any(samples)), tags, None
+            return resample(burst.shape_unclipped(samples)), tags, None
 
         super().__init__("otfs_framer", frame.num_samples, length, [process], replaces=list(tags))
         declare_frame(self, frame)

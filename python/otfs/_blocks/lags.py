@@ -36,9 +36,9 @@ class LagReporter:
         self._latest = lags
         beyond_echoes = max(map(abs, found.lags)) > self._window
         if lags != self.lags and (beyond_echoes or self._frames_alike >= _LASTING_FRAMES):
-            self.lags = lags
+            first_time, self.lags = not any(self.lags), lags
             if any(lags):
-                warn(f"{describe(lags)}; the receiver aligns them")
+                warn(f"{describe(lags)}; the receiver aligns them", rare=first_time)
         if found.left_out:
             self._counts["antennas_left_out"] += 1
             warn(f"antenna {found.left_out[0]} is out of step, and left out until its lag is known")

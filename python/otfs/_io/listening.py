@@ -182,8 +182,9 @@ class Monitor:
     def finish(self) -> None:
         """Ends the stream, so that what is in the receiver still comes out."""
         self.cut_short = True
-        # A radio's antennas must all end at one sample.
-        self.end_after(self.feed.source.nitems_written(0) if len(self._gates) > 1 else 0)
+        # A radio's antennas must all end at one sample, which a second call must not put off.
+        last = self.feed.source.nitems_written(0) if len(self._gates) > 1 else 0
+        self.end_after(int(min(last, self._length)))
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ _DEVIATIONS = 5.0  # that a sign must stand above chance
 _FURTHEST_ECHO = 8  # windows of delays
 _IMAGE_DELAYS = 4  # symbols either way, for the filter that an IQ skew puts on the image
 _HARMFUL_IMAGE = 0.005  # of the power, which leaves 23 dB of SINR
-_MOSTLY_IMAGE = 0.2  # of the high Dopplers. The filter's edges, and noise, keep the rest.
+_IMAGE_SHARE = 0.2  # of the high Dopplers. The filter's edges, and noise, keep the rest.
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,10 @@ def _too_fast(taps: Samples) -> float:
 def has_iq_skew(preset: Preset, found: SyncedFrame) -> bool:
     """Return whether the pilots hold a harmful image of themselves.
 
-    If Q is d samples late, the signal s comes with the image conj(s) (1 - z^-d) / 2. The pilots'
-    quarter turns spread that over all Dopplers, like the fastest fading. But fading does not
-    correlate with the conjugate, so the high Dopplers are fitted with some delays of that.
+    If Q is d samples late, the signal s comes with the image conj(s) (1 - z^-d) / 2. Each pilot has
+    its own known phase, a multiple of 90 degrees, which spreads the image evenly over all Dopplers,
+    like the fastest fading. But fading does not correlate with the conjugate, so the high Dopplers
+    are fitted with some delays of that. They hold their share, mean(fast), of the whole image.
     """
     burst, body = preset._burst, found.bodies[found.antenna]
     turns = 2 * found.frequency * found.timing.step * np.arange(len(body))
@@ -85,7 +86,7 @@ def has_iq_skew(preset: Preset, found: SyncedFrame) -> bool:
     images = np.array([spectrum(np.roll(image, delay))[fast].ravel() for delay in delays]).T
     explained = float(power_of(images @ np.linalg.lstsq(images, heard, rcond=1e-4)[0]).sum())
     by_chance = WINDOW_BINS * (len(delays) + _DEVIATIONS * len(delays) ** 0.5) / len(heard)
-    significant = explained > (_MOSTLY_IMAGE + by_chance) * power_of(heard).sum()
+    significant = explained > (_IMAGE_SHARE + by_chance) * power_of(heard).sum()
     return bool(significant and explained > _HARMFUL_IMAGE * np.mean(fast) * power_of(whole).sum())
 
 

@@ -15,12 +15,13 @@ class CopyFilter:
         self._heard_by: dict[tuple[int, bytes], int] = {}
 
     def set_frame(self, snrs: Sequence[float]) -> None:
-        """Take each antenna's SNR in the frame whose packets come next."""
+        """Take each antenna's SNR, as a ratio, in the frame whose packets come next."""
         heard = (antenna for antenna, snr in enumerate(snrs) if snr >= _HEARD * max(snrs))
         self._antennas = sum(1 << antenna for antenna in heard) if len(snrs) > 1 else 0
 
     def is_copy(self, sequence: int, crc: bytes) -> bool:
-        """Return whether this packet has already come through other antennas."""
+        """Note a packet of the frame given to set_frame(), and return whether it has already
+        come through other antennas."""
         if not self._antennas:
             return False
         before = self._heard_by.pop((sequence, crc), 0)

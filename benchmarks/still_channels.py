@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Counts the frames that synchronization loses on still and slow channels, at 30 dB.
+
+    ./run python benchmarks/still_channels.py [--channels 500] [--frames 20] [--only NAME ...]
+
+Each channel is a new draw of EVA, at 0, 3 or 30 km/h, behind a radio with offsets of its own. A
+frame is lost if it is not found, or if its carrier is placed a quarter cycle a block wrong or more.
+It ends with status 1 if any is lost.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from gnuradio import gr, otfs
+from gnuradio.otfs._air.burst import Burst
+from gnuradio.otfs._air.preamble import MAX_OFFSET
+from gnuradio.otfs._blocks import endpoints, pmts
+from gnuradio.otfs._blocks.air import SYNC_TAG, BurstSync
+from gnuradio.otfs._dsp.checks import Samples
+from gnuradio.otfs._sim.air import Air, FrontEnd
+
+SNR_DB, SPEEDS_KMH = 30, (0, 3, 30)
+SLIPPED = 0.25  # cycles a block, beyond which the estimator cannot follow
+BURSTS = {
+    **{name: otfs.Preset.named(name)._burst for name in ("slim", "narrow", "wide", "broad", "far")},
+    "walking": otfs.Preset.for_channel(2.6, 30, 915e6, 1e6)._burst,
+    "town": otfs.Preset.for_channel(5, 50, 2.4e9, 3.84e6)._burst,
+    "long-blocks": otfs.Preset(1.92e6, 512, 128, 13)._burst,
+    "16-blocks": otfs.Preset(1.92e6, 128, 16, 13)._burst,
+    "paper": Burst(otfs.Frame(512, 128, 30, pilot="zadoff-chu")),
+    "paper-impulse": Burst(otfs.Frame(512, 128, 30, pilot="impulse")),
+}
+
+
+@cache
+def bursts_of(name: str, frames: int) -> list[Samples]:
+    """Return the samples of so many bursts of random QPSK."""
+    burst, rng = BURSTS[name], np.random.default_rng(0)
+    frame = burst.frame
+
+    def bodies() -> Iterator[Samples]:
+        for _ in range(frames):
+            samples = otfs.modulate(frame, otfs.map_bits(rng.integers(0, 2, 2 * frame.num_symbols)))
+            yield samples if burst.opening_pilot else otfs.add_guard(frame, samples)
+
+    return [burst.shape(body, burst.gain) for body in bodies()]
+
+
+def frames_lost(name: str, frames: int, seed: int) -> int:
+    """Return how many of the frames are lost on the channel with this seed."""
+    burst, rng = BURSTS[name], np.random.default_rng(seed)
+    fading = otfs.Fading(
+        "eva", SPEEDS_KMH[seed % 3], fractional_delay=True, fractional_doppler=True
+    )
+    radio = FrontEnd(min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * burst.symbol_rate)).draw(
+        rng
+    )
+    silence = int(rng.integers(1, burst.frame_samples))
+    found = set()
+
+    def note(body: Samples, sync: Any) -> None:
+        miss_hz = pmts.number(sync, "carrier_offset_hz") - radio["carrier_offset_hz"]
+        place = (pmts.number(sync, "sample") - silence) / burst.frame_samples
+        if abs(miss_hz) < SLIPPED * burst.frame.subcarrier_spacing:
+            found.add(round(place))
+
+    source = endpoints.IteratorSource(iter([*bursts_of(name, frames), np.zeros(999, np.complex64)]))
+    sink = endpoints.FrameSink(note, burst.body_length, SYNC_TAG)
+    air = Air(burst, fading, SNR_DB, seed, silence=silence, **radio)
+    graph = gr.top_block()
+    graph.connect(source, air, BurstSync("sync", burst), sink)
+    endpoints.run(graph, [source, sink])
+    return len(set(range(frames)) - found)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--channels", type=int, default=500)
+    parser.add_argument("--frames", type=int, default=20, help="on each channel")
+    parser.add_argument("--only", nargs="+", choices=BURSTS, default=list(BURSTS))
+    args, total = parser.parse_args(), 0
+    with ProcessPoolExecutor() as workers:
+        for name in args.only:
+            lost = list(workers.map(partial(frames_lost, name, args.frames), range(args.channels)))
+            seeds = f", on channels {np.flatnonzero(lost).tolist()}" * any(lost)
+            sent = args.channels * args.frames
+            print(f"{name:<14} {sum(lost)} of {sent} frames lost{seeds}", flush=True)
+            total += sum(lost)
+    return int(total > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
