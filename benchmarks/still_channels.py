@@ -72,8 +72,8 @@ def frames_lost(name: str, frames: int, seed: int) -> int:
     source = endpoints.IteratorSource(iter([*bursts_of(name, frames), np.zeros(999, np.complex64)]))
     sink = endpoints.FrameSink(note, burst.body_length, SYNC_TAG)
     air = Air(burst, fading, SNR_DB, seed, silence=silence, **radio)
-    graph = gr.top_block()
-    graph.connect(source, air, BurstSync("sync", burst), sink)
+    graph, synchronizer = gr.top_block(), BurstSync("sync", burst, antennas=1)
+    graph.connect(source, air, synchronizer, sink)
     endpoints.run(graph, [source, sink])
     return len(set(range(frames)) - found)
 
