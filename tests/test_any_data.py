@@ -152,3 +152,17 @@ def test_a_copy_with_frames_missing_is_not_passed_off_as_whole(tmp_path):
     (tmp_path / "sent").write_bytes(TEXT)
     options = "--air", "--snr", -30, "--input", "sent", "--output", "copy"
     assert "copy has those frames wrong" in command("loopback", *options, cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("data", ["zeros", "random"])
+@pytest.mark.parametrize("fault", ["dc", "iq", "leak"])
+def test_a_fault_that_begins_after_many_clean_frames_is_removed_at_once(fault, data):
+    sent = symbols_of(data, MEDIUM, 12)
+    bursts = send(MEDIUM, sent)[0].reshape(12, -1)
+    # The leak is another sender's, so the carrier offset changes with it.
+    before = troubled("none", bursts[:10].ravel()) * (
+        np.exp(-0.1j * np.arange(bursts[:10].size)) if fault == "leak" else 1
+    )
+    air = with_noise(np.pad(np.r_[before, troubled(fault, bursts[10:].ravel())], 999), 50)
+    last = slice(-2 * MEDIUM.num_symbols, None)
+    assert error(hear(MEDIUM, air)[0][last], sent[last]) < 0.04

@@ -39,7 +39,7 @@ void add_phase(const float* in, const std::vector<float>& taps, size_t phase, fl
     }
 }
 
-void shape(
+clipping shape(
     const sample* symbols, int count, const std::vector<float>& taps, float limit, sample* out)
 {
     const int span = int(taps.size() / 2), total = count + span;
@@ -49,6 +49,7 @@ void shape(
         im[span + i] = symbols[i].imag();
     }
     const auto most = hn::Set(d, limit);
+    clipping clipped;
     for (int first = 0; first < total; first += RUN) {
         HWY_ALIGN float parts[2][2][RUN] = {}, joined[4 * RUN];
         for (int phase = 0; phase < 2; phase++) {
@@ -60,7 +61,11 @@ void shape(
                 const auto power = hn::MulAdd(a, a, hn::Mul(b, b));
                 if (hn::AllTrue(d, hn::Lt(power, hn::Mul(most, most))))
                     continue;
-                const auto scale = hn::Div(most, hn::Max(most, hn::Sqrt(power)));
+                const auto magnitude = hn::Max(most, hn::Sqrt(power));
+                const auto scale = hn::Div(most, magnitude), cut = hn::Sub(magnitude, most);
+                clipped.energy += hn::GetLane(hn::SumOfLanes(d, hn::Mul(cut, cut)));
+                clipped.peak =
+                    std::max(clipped.peak, hn::GetLane(hn::MaxOfLanes(d, magnitude)));
                 hn::Store(hn::Mul(a, scale), d, x + i);
                 hn::Store(hn::Mul(b, scale), d, y + i);
             }
@@ -72,6 +77,7 @@ void shape(
         std::copy_n(joined, 4 * std::min(RUN, total - first),
                     reinterpret_cast<float*>(out + 2 * first));
     }
+    return clipped;
 }
 
 constexpr int TILE = 8, IN_VECTOR = (LANES + 1) / 2, APART = 2 * IN_VECTOR / LANES;
@@ -206,10 +212,10 @@ namespace gr::otfs::kernels {
 HWY_EXPORT(shape);
 HWY_EXPORT(match);
 
-void shape_pulses(
+clipping shape_pulses(
     const sample* symbols, int count, const std::vector<float>& taps, float limit, sample* out)
 {
-    HWY_DYNAMIC_DISPATCH(shape)(symbols, count, taps, limit, out);
+    return HWY_DYNAMIC_DISPATCH(shape)(symbols, count, taps, limit, out);
 }
 
 void match_pulses(const sample* samples,

@@ -10,8 +10,14 @@
 //! Between symbols and samples, at two samples a symbol. `taps` is symmetric and of odd length.
 namespace gr::otfs::kernels {
 
+//! What a limit has done to some samples.
+struct clipping {
+    float energy = 0; //!< of what was cut off
+    float peak = 0;   //!< the largest magnitude beforehand, or 0 if none reached the limit
+};
+
 //! Writes 2 * count + taps.size() - 1 samples, each limited to a magnitude of \p limit.
-OTFS_API void shape_pulses(
+OTFS_API clipping shape_pulses(
     const sample* symbols, int count, const std::vector<float>& taps, float limit, sample* out);
 
 //! What a receiver's front end did to its samples.

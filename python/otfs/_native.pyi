@@ -113,7 +113,9 @@ class ChannelStage(ChannelBlock):
         threads: int,
     ) -> None: ...
 
-def shape_pulses(symbols: Samples, taps: Sequence[float], limit: float) -> Samples: ...
+def shape_pulses(
+    symbols: Samples, taps: Sequence[float], limit: float
+) -> tuple[Samples, float, float]: ...
 def match_pulses(
     raw: Samples,
     bank: NDArray[np.float32],

@@ -12,15 +12,13 @@ from .._dsp.checks import Samples
 from .._dsp.frame import Frame
 from .._estimate.measurement import correlator, pilot_of
 from . import pulse
-from .powers import power_of
-from .pulse import FULL_SCALE, LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
+from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 
 # The pulse alone spreads one path over about 8 symbols. The other limits bound the preamble and
 # the synchronizer's memory, which holds eight bursts.
 _GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
 _USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power exceed it once in a hundred frames, or less
-_HEADROOM = 4096  # four times the worst peak: 2^20 symbols in one are 1,024 times their RMS
 _BACKED_OFF_PEAK = 0.9  # which leaves a resampler room for the peaks between samples
 _HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
@@ -165,7 +163,7 @@ class Burst:
 
     def shape(self, samples: Samples, gain: float = 1.0) -> Samples:
         """Return the burst's samples for this frame, clipped at full scale."""
-        return pulse.shape(self.symbols(samples), gain)
+        return pulse.shape(self.symbols(samples), gain).samples
 
     def shape_unclipped(self, samples: Samples) -> Samples:
         """Return the burst's samples for a frame with its guards, at a level that does not clip.
@@ -177,10 +175,7 @@ class Burst:
         blocks = windows(samples, frame._prefix, frame._data_rows, frame._stride, frame.N)
         energy = float(np.einsum("ij,ij->", *[blocks.view(np.float32)] * 2))
         gain = min(self.gain, _USUAL_RMS / max((energy / blocks.size) ** 0.5, 1e-30))
-        burst = self.shape(samples, gain)
-        if power_of(burst).max() < 0.999 * FULL_SCALE**2:
-            return burst
-        unclipped = self.shape(samples, gain / _HEADROOM) * np.float32(_HEADROOM)
-        if power_of(unclipped - burst).sum() <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
-            return burst
-        return unclipped * np.float32(_BACKED_OFF_PEAK / abs(unclipped).max())
+        shaped = pulse.shape(self.symbols(samples), gain)
+        if shaped.clipped_energy <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
+            return shaped.samples
+        return self.shape(samples, gain * _BACKED_OFF_PEAK / shaped.peak)

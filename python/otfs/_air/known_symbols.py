@@ -79,7 +79,8 @@ def _weights(powers: Floats, floor: float) -> Floats:
     It is the product of a level for each delay and one for each pilot, which is 1 unless
     interference has hit that pilot.
     """
-    quiet = np.maximum(np.sort(powers, axis=1)[:, powers.shape[1] // 3], floor)
+    third = powers.shape[1] // 3
+    quiet = np.maximum(np.partition(powers, third, axis=1)[:, third], floor)
     by_pilot = np.minimum(4 * np.sort(quiet)[len(quiet) // 2] / quiet, 1)
     levels = by_pilot @ powers / by_pilot.sum()
     return np.outer(by_pilot, 1 / np.maximum(levels, max(_lower_third(levels), floor)))
@@ -131,7 +132,7 @@ class KnownSymbols:
         # The adjoint of _taps(): back through the correlator, the pulse and the carrier offset.
         rows = np.zeros((burst.num_pilots, self._row_samples // OVERSAMPLING), np.complex64)
         rows[:, : burst.taps] = (taps * weights) @ self._correlator.conj().T
-        joined = _native.shape_pulses(rows.ravel(), PULSE, math.inf)[: OVERSAMPLING * rows.size]
+        joined = _native.shape_pulses(rows.ravel(), PULSE, math.inf)[0][: OVERSAMPLING * rows.size]
         joined = joined * np.exp(2j * np.pi * frequency * np.arange(len(joined)))
         starts = OVERSAMPLING * (self._first_row + burst.frame._stride * np.arange(len(rows)))
         samples = np.zeros(burst.frame_samples, np.complex64)

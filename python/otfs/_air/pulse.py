@@ -42,9 +42,17 @@ class Timing(NamedTuple):
     step: float = OVERSAMPLING
 
 
-def shape(symbols: Samples, gain: float = 1.0) -> Samples:
-    """The whole convolution, at MEAN_POWER_DB for symbols of unit power, within full scale."""
-    return _native.shape_pulses(symbols, [tap * LEVEL * gain for tap in PULSE], FULL_SCALE)
+class Shaped(NamedTuple):
+    samples: Samples
+    clipped_energy: float  # of what full scale has cut off
+    peak: float  # the largest magnitude before clipping, or 0 if there was none
+
+
+def shape(symbols: Samples, gain: float = 1.0) -> Shaped:
+    """Return the whole convolution with the pulse, clipped at full scale. Symbols of unit power
+    give MEAN_POWER_DB."""
+    taps = [tap * LEVEL * gain for tap in PULSE]
+    return Shaped(*_native.shape_pulses(symbols, taps, FULL_SCALE))
 
 
 def match(

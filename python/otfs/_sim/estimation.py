@@ -40,7 +40,7 @@ class EstimatorTrial:
 
     def _through(self, symbols: Samples, seed: int) -> Samples:
         channel = ContinuousFading(self._fading, self._preset.sample_rate, seed)
-        return channel.propagate(np.pad(pulse.shape(symbols), _MARGIN))
+        return channel.propagate(np.pad(pulse.shape(symbols).samples, _MARGIN))
 
     def _body(self, samples: Samples, found: SyncedFrame) -> Samples:
         """As the synchronizer took that frame, but for its level."""

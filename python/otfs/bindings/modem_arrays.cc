@@ -9,15 +9,17 @@
 namespace gr::otfs::python {
 namespace {
 
-samples shape_pulses(const samples& symbols, const std::vector<float>& taps, float limit)
+//! Returns the samples, the energy that the limit cut off, and their peak before that.
+py::tuple shape_pulses(const samples& symbols, const std::vector<float>& taps, float limit)
 {
     samples result(2 * (symbols.size() + py::ssize_t(taps.size() / 2)));
     auto* const out = result.mutable_data();
+    kernels::clipping clipped;
     {
         const py::gil_scoped_release unlocked;
-        kernels::shape_pulses(symbols.data(), int(symbols.size()), taps, limit, out);
+        clipped = kernels::shape_pulses(symbols.data(), int(symbols.size()), taps, limit, out);
     }
-    return result;
+    return py::make_tuple(result, clipped.energy, clipped.peak);
 }
 
 samples match_pulses(const samples& raw,
