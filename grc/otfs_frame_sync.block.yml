@@ -51,6 +51,7 @@ outputs:
 
 asserts:
 - ${ 1 <= antennas <= 4 }
+- ${ otfs._air.remedies.Remedies.without(disable) is not None }
 
 templates:
     imports: from gnuradio import otfs

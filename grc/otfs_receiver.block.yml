@@ -92,6 +92,7 @@ asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ detector.lower() != 'own' or callable(function) }
 - ${ 1 <= antennas <= 4 }
+- ${ otfs._air.remedies.Remedies.without(disable) is not None }
 - ${ threads is None or 1 <= threads <= 64 }
 
 templates:

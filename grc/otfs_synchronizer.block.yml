@@ -43,6 +43,7 @@ outputs:
 asserts:
 - ${ otfs.Preset.named(preset) is not None }
 - ${ 1 <= antennas <= 4 }
+- ${ otfs._air.remedies.Remedies.without(disable) is not None }
 
 templates:
     imports: |-

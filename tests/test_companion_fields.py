@@ -82,7 +82,7 @@ def platform():
 
 
 class StandIns:
-    """In the place of the module otfs. Its blocks, which have small names, only note calls."""
+    """Stands in for the module otfs. Its blocks, which have lower-case names, only note calls."""
 
     def __init__(self, module, calls):
         self._module, self._calls = module, calls

@@ -32,7 +32,7 @@ def with_ascii_minus(text: str) -> str:
 
 
 def readings(text: str, trim: bool = True) -> Iterator[tuple[str, list[Row]]]:
-    """For each likely separator, the rows that are not blank."""
+    """Yield each likely separator, with the rows that it gives and that are not blank."""
     for delimiter in ",;\t|":
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=trim
