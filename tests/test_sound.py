@@ -209,3 +209,10 @@ def test_inspect_counts_a_soundings_frames_and_rx_says_what_reads_them(sounding)
     assert f"SNR {report['snr_db']:.1f} dB" in done.stdout
     said = command("rx", "--from", ROOT / "tests/data/sounding-1.sigmf-meta", status=1).stderr
     assert "4 frames were found" in said and "otfs sound --from" in said
+
+
+def test_inspect_says_why_a_sounding_cannot_be_read(sounding):
+    folder, _ = sounding
+    np.fromfile(folder / "air.cf32", np.complex64).conj().tofile(folder / "mirrored.cf32")
+    said = command("inspect", "mirrored.cf32", *RAW, cwd=folder).stderr
+    assert "its I and Q are swapped" in said

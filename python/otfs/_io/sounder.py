@@ -158,7 +158,7 @@ class Inspector(Listener):
             self.sounding_frames += 1
             self._snr_sum += decibels(found.snr)
             self._carrier_sum += sync["carrier_offset_hz"]
-            self.last = self.last or sync
+            self.last = sync | {"snr_db": decibels(found.snr)}
 
     def report(self) -> dict[str, Any]:
         """Return the packet receiver's report. If that has read nothing but there is a sounding,
