@@ -20,7 +20,8 @@ from gnuradio import gr, otfs
 from gnuradio.otfs._air.burst import Burst
 from gnuradio.otfs._air.preamble import MAX_OFFSET
 from gnuradio.otfs._blocks import endpoints, pmts
-from gnuradio.otfs._blocks.air import SYNC_TAG, BurstSync
+from gnuradio.otfs._blocks.air import BurstSync
+from gnuradio.otfs._blocks.sync_tags import SYNC_TAG
 from gnuradio.otfs._dsp.checks import Samples
 from gnuradio.otfs._sim.air import Air, FrontEnd
 

@@ -129,9 +129,8 @@ void frame_block::forecast(int noutput_items, gr_vector_int& required)
 //! Whether this input will never hold another whole frame.
 bool frame_block::has_ended(int port) const
 {
-    const auto reader = detail()->input(port);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() < input_length();
+    const std::optional<int> left = last_items(port);
+    return left && *left < input_length();
 }
 
 //! Logs and counts an antenna that has ended while another has a frame waiting. Returns whether

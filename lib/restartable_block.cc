@@ -26,6 +26,13 @@ restartable_block::restartable_block(const std::string& name,
 {
 }
 
+std::optional<int> restartable_block::last_items(int port) const
+{
+    const auto reader = detail()->input(port);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() ? std::optional(reader->items_available()) : std::nullopt;
+}
+
 // Where streams join, as signal and noise do, it follows the one that has frames, or the first.
 restartable_block::feed restartable_block::trace(buffer_reader& input)
 {

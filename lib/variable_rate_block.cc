@@ -68,7 +68,7 @@ void variable_rate_block::forecast(int, gr_vector_int& required)
 {
     const bool busy = d_sent < d_length || d_made.next == state::holding;
     for (int port = 0; d_item_size && port < d_antennas; port++)
-        required[port] = busy || ends_after(port, 0) ? 0 : 1;
+        required[port] = busy || last_items(port) == 0 ? 0 : 1;
 }
 
 int variable_rate_block::general_work(int noutput_items,
@@ -116,7 +116,7 @@ void variable_rate_block::look_at_input(const gr_vector_int& items,
     d_given.ports = ports;
     d_given.items = UNLIMITED;
     for (int port = 0; port < d_antennas; port++)
-        if (items[port] == 0 && ends_after(port, 0))
+        if (items[port] == 0 && last_items(port) == 0)
             d_given.ports[port] = nullptr;
         else
             d_given.items = std::min(d_given.items, items[port]);
@@ -126,7 +126,7 @@ void variable_rate_block::look_at_input(const gr_vector_int& items,
     }
     d_given.ended = true;
     for (int port = 0; d_given.ended && port < d_antennas; port++)
-        d_given.ended = !d_given.ports[port] || ends_after(port, d_given.items);
+        d_given.ended = !d_given.ports[port] || last_items(port) == d_given.items;
 }
 
 void variable_rate_block::read_tags()
@@ -195,14 +195,6 @@ void variable_rate_block::resume(const interruption& since)
         d_given.after_gap = true;
         warn("the restart discarded " + std::to_string(since.lost_input) + " items of input");
     }
-}
-
-//! Whether this input holds only so many items, and will get no more.
-bool variable_rate_block::ends_after(int port, int items)
-{
-    const auto reader = detail()->input(port);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() == items;
 }
 
 } // namespace gr::otfs

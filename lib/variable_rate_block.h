@@ -74,7 +74,6 @@ private:
 
     bool makes_frames() const final { return true; }
     void resume(const interruption& since) final;
-    bool ends_after(int port, int items);
     void look_at_input(const gr_vector_int& items, const gr_vector_const_void_star& ports);
     void read_tags();
     bool too_few(int items);

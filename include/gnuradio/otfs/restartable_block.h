@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <map>
+#include <optional>
 
 namespace gr::otfs {
 
@@ -65,6 +66,9 @@ protected:
 
     //! Output items for each input item, whatever the scheduler has been told.
     virtual double true_rate() const { return relative_rate(); }
+
+    //! Returns the items that an input still holds if it will get no more, or else nothing.
+    std::optional<int> last_items(int port) const;
 
     //! Input items that the block is about to pass over.
     std::atomic<int> d_skip{0};

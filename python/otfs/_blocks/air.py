@@ -26,8 +26,7 @@ from . import blas, pmts, rates
 from .lags import LagReporter
 from .pace import Pace
 from .settings import declare_frame, declare_rates
-from .sync_tags import SYNC_TAG as SYNC_TAG
-from .sync_tags import SyncTags
+from .sync_tags import SYNC_TAG, SyncTags
 from .times import RX_TIME
 
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream

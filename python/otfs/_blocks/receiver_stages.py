@@ -17,11 +17,12 @@ from .._dsp.checks import Samples
 from .._modem.equalization import BodyEstimator, Grid, GridDetector
 from .._modem.preset import Preset
 from . import pmts
-from .air import SYNC_TAG, BurstSync
+from .air import BurstSync
 from .faults import with_faults
 from .pace import Pace
 from .reports import PORTS, READS, Equalized, Reporter, ResponseMeter, needed
 from .settings import declare
+from .sync_tags import SYNC_TAG
 from .tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
 from .threads import thread_count
 

@@ -24,8 +24,9 @@ from .._modem.header import Coding
 from .._modem.preset import Preset
 from .._modem.reader import FrameReader, Reading
 from . import pmts
-from .air import SYNC_TAG, decibels
+from .air import decibels
 from .pace import DEADLINE_TAG
+from .sync_tags import SYNC_TAG
 from .tags import FAULT_TAG
 
 DISPLAY_PORTS = ("constellation", "response")

@@ -95,7 +95,7 @@ def _draw(title: str, views: _Views, listener: Inspector) -> Any:
         symbols = pmts.pdu_data(views.latest["constellation"])
         plots.draw_constellation(
             points,
-            listener.sounding_symbols if sounding else symbols,
+            listener.sounding_symbols() if sounding else symbols,
             "Equalized symbols of a late frame",
         )
     response.set_title("Delay-Doppler response of a late frame")

@@ -10,12 +10,15 @@ import pmt
 
 from .. import _native
 from .._blocks import endpoints, rates
-from .._blocks.air import SYNC_TAG, decibels
+from .._blocks.air import decibels
 from .._blocks.receiver_stages import synchronizer
+from .._blocks.sync_tags import SYNC_TAG
 from .._dsp import measured
 from .._dsp.checks import Samples
 from .._dsp.equalizer import equalize
+from .._dsp.frame import Frame
 from .._dsp.waveform import modulate
+from .._estimate.measurement import ChannelEstimate
 from .._modem.preset import Preset
 from .._sound.analysis import Analysis, FrameReader
 from .._sound.frames import SoundingFrames
@@ -136,7 +139,7 @@ class Inspector(Listener):
         preset = feed.preset
         self._read, self._gate = FrameReader(preset), blocks.copy(gr.sizeof_gr_complex)
         self.sounding_frames, self._snr_sum, self._carrier_sum = 0, 0.0, 0.0
-        self.sounding_symbols: Samples = np.empty(0, np.complex64)  # the last frame's, equalized
+        self._last_frame: tuple[Frame, Samples, ChannelEstimate] | None = None
         sink = endpoints.FrameSink(self._identify, preset._burst.body_length, SYNC_TAG)
         chain = [self._gate, *rates.to_modem(feed.rate, preset), synchronizer(preset), sink]
         feed.graph.connect(feed.tuners[0] if feed.tuners else (feed.source, 0), *chain)
@@ -147,6 +150,13 @@ class Inspector(Listener):
     def delivered(self) -> int:
         return super().delivered or self.sounding_frames
 
+    def sounding_symbols(self) -> Samples:
+        """Return the equalized symbols of the last sounding frame, or none if there was none."""
+        if self._last_frame is None:
+            return np.empty(0, np.complex64)
+        frame, received, found = self._last_frame
+        return equalize(frame, received, found.channel, found.noise_var)
+
     def _identify(self, body: Samples, tag: Any) -> None:
         if super().delivered:
             self._gate.set_enabled(False)
@@ -154,7 +164,7 @@ class Inspector(Listener):
         label, received, found = self._read(body)
         if label:
             sync, frame = pmt.to_python(tag), self._read.frames.frames[label.waveform]
-            self.sounding_symbols = equalize(frame, received, found.channel, found.noise_var)
+            self._last_frame = frame, received, found
             self.sounding_frames += 1
             self._snr_sum += decibels(found.snr)
             self._carrier_sum += sync["carrier_offset_hz"]

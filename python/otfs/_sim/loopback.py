@@ -14,12 +14,13 @@ from gnuradio import gr
 from .._air.burst import Burst
 from .._air.preamble import MAX_OFFSET
 from .._blocks import endpoints, pmts
-from .._blocks.air import SYNC_TAG, frame_sync, framer
+from .._blocks.air import frame_sync, framer
 from .._blocks.detector import detector as detector_block
 from .._blocks.emulator import channel_emulator
 from .._blocks.equalizer import lmmse_equalizer
 from .._blocks.estimator import estimator as estimator_block
 from .._blocks.stages import cp_insert, cp_remove, demodulator, modulator
+from .._blocks.sync_tags import SYNC_TAG
 from .._detect import Detector
 from .._dsp.channel import Paths
 from .._dsp.checks import Samples

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .._dsp import checks, spreadsheet
+from .._io.files import named_errors
 from . import result_csv, result_fields
 from .result_fields import TYPES, checked, field
 from .tally import MEASURES, Measure, measure_of
@@ -205,9 +206,8 @@ def save(results: Results, path: Path) -> None:
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_bytes(text.encode())
-        partial.replace(path)
-    except OSError as error:  # a full disk names no file, and the others name the hidden one
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        with named_errors(path):
+            partial.write_bytes(text.encode())
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -51,12 +51,16 @@ DRIVERS = {
 }
 
 
+def _names_a_driver(name: str) -> bool:
+    scheme, colon, _ = name.partition(":")
+    return bool(colon) and scheme.lower() in DRIVERS
+
+
 def is_radio(name: str, reading: bool = False) -> bool:
     """Returns whether a name is a radio's, and not a file's. Raises ValueError for one that is
     neither, such as a radio's address with a wrong scheme. `reading` says that it is an input's."""
     mistyped.refuse(name, radio=True, reading=reading)
-    scheme, colon, _ = name.partition(":")
-    return bool(colon) and scheme.lower() in DRIVERS
+    return _names_a_driver(name)
 
 
 def _is_pluto(name: str) -> bool:
@@ -65,8 +69,7 @@ def _is_pluto(name: str) -> bool:
 
 def duplex_preset(name: str) -> Preset:
     """The default for a radio that is to send and receive at once. It refuses one that cannot."""
-    scheme, colon, _ = name.partition(":")
-    if not colon or scheme.lower() not in DRIVERS:
+    if not _names_a_driver(name):
         spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI or soapy:ARGS"
         raise ValueError(f"{name!r} is not a radio's address: write {spelling}")
     if "hackrf" in name.lower():
