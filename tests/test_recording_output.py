@@ -95,7 +95,7 @@ def test_clipping_is_said():
 
 @pytest.mark.parametrize(("format", "part", "scale"), [("ci16", "<i2", 2**15), (None, "<f4", 1)])
 def test_a_wav_file_has_the_layout_that_sdr_plus_plus_assumes(air, format, part, scale):
-    """Its file source takes the rate from byte 24, and plays all from byte 44 on as samples."""
+    """SDR++ takes the rate from byte 24, and plays all from byte 44 on as samples."""
     record("x.wav", air, format)
     content = Path("x.wav").read_bytes()
     assert struct.unpack_from("<4s4x4s12xI8x4s", content) == (b"RIFF", b"WAVE", 48_000, b"data")

@@ -203,7 +203,7 @@ def test_frame_sync_tags_each_frame_with_its_arrival(pilot, kind):
 
 
 def test_the_resamplers_place_does_not_drift_from_its_samples_or_its_tags():
-    """At this ratio, the nominal rate would be wrong by a tenth of a sample at the end."""
+    """The rate is one at which the nominal ratio would misplace the last sample by 0.1."""
     resampling, count = Resampling(2.9977e6, PRESET), 3_000_000
     (block,) = resampling.blocks()
     air = np.zeros(count + 200, np.complex64)

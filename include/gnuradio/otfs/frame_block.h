@@ -37,8 +37,8 @@ public:
     //! Makes the buffer upstream hold twice this many frames.
     void hold_upstream(int frames);
 
-    //! For a block that interpolates: a tag on input item n of a frame goes to its output item
-    //! first + n * step. One on the first item still stays first.
+    //! Makes a tag on input item n of a frame go to output item first + n * step, as a block
+    //! that interpolates needs. A tag on the first item still stays first.
     void space_tags(double first, double step) { d_first_tag = first, d_tag_step = step; }
 
     /*!

@@ -87,8 +87,11 @@ def _weights(powers: Floats, floor: float) -> Floats:
 
 
 class KnownSymbols:
-    """Its methods take one antenna's samples of a burst, from the burst's start, and the carrier
-    offset in cycles a sample."""
+    """Measures a radio's faults, and interfering tones, on a burst's preamble and pilots.
+
+    In its methods, `raw` is one antenna's samples from the burst's start, and `frequency` is the
+    carrier offset in cycles a sample.
+    """
 
     def __init__(self, burst: Burst) -> None:
         self._burst, frame = burst, burst.frame

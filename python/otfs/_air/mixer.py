@@ -61,9 +61,12 @@ class RadioFault:
 
 
 class MixerMeter:
-    """Scrambled data have no mean and are circular, so the whole frame shows the DC and the image.
+    """Tracks one antenna's DC offset and IQ image from burst to burst.
+
+    Scrambled data have no mean and are circular, so the whole frame shows the DC and the image.
     Other data may have both of their own, and only the known symbols are believed. The whole frame
-    then only tells when to ask those again."""
+    then only tells when to ask those again.
+    """
 
     def __init__(self, burst: Burst, remedies: Remedies) -> None:
         self._burst, self._remedies = burst, remedies
@@ -98,6 +101,7 @@ class MixerMeter:
 
     def _update(self, dc: Measure, image: Measure) -> None:
         self._dc.update(*dc)
+        # The whole frame's measure is limited to that very size, and 1.001 allows for rounding.
         if abs(image.value) <= 1.001 * _LARGEST_IMAGE:
             self._image.update(*image)
 

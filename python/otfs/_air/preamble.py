@@ -23,9 +23,8 @@ class Acquisition:
     strength: float  # the share of the preamble's power that is signal; 0 if it was not found
     antenna: int = 0  # that hears it best
     confirmed: bool = False  # whether all its pilots have been asked
-    preambles: dict[int, int] = field(
-        default_factory=dict
-    )  # the start on each antenna that has one
+    # The preamble's start, on each antenna that has heard one.
+    preambles: dict[int, int] = field(default_factory=dict)
     left_out: tuple[int, ...] | None = None  # antennas that are out of step, once that is known
 
 

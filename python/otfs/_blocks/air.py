@@ -289,7 +289,6 @@ class frame_sync(gr.hier_block2):
         """Return the counts of `frames` found; of `bad_samples`, NaN or infinite and taken as zero;
         and of `samples_lost` to restarts. Once they happen, it also has `faults`, frames that
         raised an exception; `antennas_ended` before the others; `antennas_left_out` of frames for
-        being out of step; `tags_dropped`; and `bad_times`,
-        rx_time tags that hold no time."""
+        being out of step; `tags_dropped`; and `bad_times`, rx_time tags that hold no time."""
         state = self._sync._state
         return {"frames": state.frames, **state.counts, "samples_lost": self._sync.discarded()}

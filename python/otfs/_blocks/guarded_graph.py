@@ -29,7 +29,7 @@ class RadioError(OSError):
 
 
 def catch_driver_faults() -> None:
-    """From now on, an exception in a driver's own thread ends only that thread."""
+    """Make an exception in a driver's own thread end only that thread, and not the process."""
     _FAULTS.otfs_catch_thread_faults()
 
 

@@ -67,7 +67,7 @@ def _sources_of(module: str) -> _Sources:
 
 
 def _install(sources: _Sources, sweep_id: str) -> None:
-    """On a worker, makes these files importable, in the place of any earlier sweep's."""
+    """Make the user's files importable on this worker, in the place of any earlier sweep's."""
     from distributed import get_worker
 
     sent = Path(get_worker().local_directory, "gr-otfs").absolute()
@@ -89,7 +89,8 @@ def _install(sources: _Sources, sweep_id: str) -> None:
 def run_task(
     packed_job: bytes, sources: _Sources, sweep_id: str, arguments: tuple[Any, ...]
 ) -> tuple[Any, str | None]:
-    """On a worker, return the job's result and None, or None and the module that it lacks."""
+    """Run the job on this worker, and return its result and None. If the job needs a module that
+    the worker lacks, return None and that module's name."""
     _install(sources, sweep_id)
     try:
         job = pickle.loads(packed_job)

@@ -144,7 +144,8 @@ class _Reader:
             self.layout = layout
 
     def look_past_data(self) -> None:
-        """In a regular file, unwrap the length at hand, and read the notes that follow the data."""
+        """Correct `length` if its 32 bits have wrapped, and take `centre` from an auxi chunk that
+        follows the samples. Only a regular file allows this; on a pipe, nothing changes."""
         stream = self._stream
         if not stream.file or stream.size is None or self.length is None:
             return
