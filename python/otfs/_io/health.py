@@ -98,7 +98,9 @@ class Health:
                 f"no frame has been heard so far, and the input is at {meter.level_dbfs:.0f} dBFS. "
                 "If a sender is on, check the frequency, the preset, the antenna and the gains"
             )
-        late = settled and not final and meter.samples < 0.8 * elapsed * listener.rate
+        # Once the stream has its last sample, the time goes into draining and closing the radio.
+        streaming = not (final or listener.has_all_samples)
+        late = settled and streaming and meter.samples < 0.8 * elapsed * listener.rate
         if self._radio and (late or meter.overflows):
             self._warn(
                 "behind", f"falling behind real time, and samples are lost: {self._less_work()}"
