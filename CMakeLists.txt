@@ -18,9 +18,7 @@ include(CMakePackageConfigHelpers)
 
 # This also finds the Python that GNU Radio was built for, whichever is first on PATH.
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0)
-pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
+set(OTFS_HAVE_BLOCKS ON)
 
 add_subdirectory(lib)
 if(ENABLE_PYTHON)

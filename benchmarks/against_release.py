@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 from gnuradio import otfs
 from gnuradio.otfs import _native
-from gnuradio.otfs._air.pulse import MEAN_POWER_DB, OVERSAMPLING
 from gnuradio.otfs._bench import machine
+from gnuradio.otfs._sync.pulse import MEAN_POWER_DB, OVERSAMPLING
 
 RELEASE = "6d49f5c"
 HERE = Path(__file__).resolve().parent

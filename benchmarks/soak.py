@@ -24,12 +24,13 @@ import numpy as np
 import pmt
 import threadpoolctl
 from gnuradio import analog, blocks, gr, otfs
-from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._bench.machine import memory_mb
 from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
-from gnuradio.otfs._dsp.checks import Samples
 from gnuradio.otfs._modem.header import Coding
+from gnuradio.otfs._modem.preset import burst_of
+from gnuradio.otfs._support.checks import Samples
+from gnuradio.otfs._sync.synchronizer import Synchronizer
 
 FIRST_SEQUENCE, FIRST_SAMPLE = 2**32 - 1000, 2**32 - 10**7
 MODES = [("qpsk", "1/2"), ("qpsk", "3/4"), ("16qam", "1/2"), ("16qam", "2/3"), ("64qam", "2/3")]
@@ -69,7 +70,9 @@ class Soak:
         ]
         self.carrier = analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 0)
         self.rx = otfs.receiver(preset, "turbo", antennas=antennas, live=False)
-        self.rx._sync._state._sync = Synchronizer(preset._burst, Counter(), FIRST_SAMPLE, antennas)
+        self.rx._sync._state._sync = Synchronizer(
+            burst_of(preset), Counter(), FIRST_SAMPLE, antennas
+        )
 
     def progress(self) -> float:
         return (time.monotonic() - self.start) / self.seconds

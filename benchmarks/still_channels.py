@@ -17,22 +17,26 @@ from typing import Any
 
 import numpy as np
 from gnuradio import gr, otfs
-from gnuradio.otfs._air.burst import Burst
-from gnuradio.otfs._air.preamble import MAX_OFFSET
 from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.air import BurstSync
 from gnuradio.otfs._blocks.sync_tags import SYNC_TAG
-from gnuradio.otfs._dsp.checks import Samples
+from gnuradio.otfs._modem.preset import burst_of
 from gnuradio.otfs._sim.air import Air, FrontEnd
+from gnuradio.otfs._support.checks import Samples
+from gnuradio.otfs._sync.burst import Burst
+from gnuradio.otfs._sync.preamble import MAX_OFFSET
 
 SNR_DB, SPEEDS_KMH = 30, (0, 3, 30)
 SLIPPED = 0.25  # cycles a block, beyond which the estimator cannot follow
 BURSTS = {
-    **{name: otfs.Preset.named(name)._burst for name in ("slim", "narrow", "wide", "broad", "far")},
-    "walking": otfs.Preset.for_channel(2.6, 30, 915e6, 1e6)._burst,
-    "town": otfs.Preset.for_channel(5, 50, 2.4e9, 3.84e6)._burst,
-    "long-blocks": otfs.Preset(1.92e6, 512, 128, 13)._burst,
-    "16-blocks": otfs.Preset(1.92e6, 128, 16, 13)._burst,
+    **{
+        name: burst_of(otfs.Preset.named(name))
+        for name in ("slim", "narrow", "wide", "broad", "far")
+    },
+    "walking": burst_of(otfs.Preset.for_channel(2.6, 30, 915e6, 1e6)),
+    "town": burst_of(otfs.Preset.for_channel(5, 50, 2.4e9, 3.84e6)),
+    "long-blocks": burst_of(otfs.Preset(1.92e6, 512, 128, 13)),
+    "16-blocks": burst_of(otfs.Preset(1.92e6, 128, 16, 13)),
     "paper": Burst(otfs.Frame(512, 128, 30, pilot="zadoff-chu")),
     "paper-impulse": Burst(otfs.Frame(512, 128, 30, pilot="impulse")),
 }

@@ -37,7 +37,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, channel) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, channel) }
     hide: all
 
 inputs:
@@ -58,9 +58,9 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_emulator(${code.auto('frame', frame, variables)}, ${code.auto('channel', channel, variables)}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.channel_emulator(${code.auto('frame', frame, variables)}, ${code.auto('channel', channel, variables)}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs._companion import code %>
     callbacks:
-    - set_channel(${code.auto('channel', channel, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    - set_channel(${code.auto('channel', channel, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
 
 documentation: |-

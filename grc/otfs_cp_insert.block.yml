@@ -14,7 +14,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame) }
+    dtype: ${ otfs._companion.rules.check(variables, frame) }
     hide: all
 
 inputs:
@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_insert(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.cp_insert(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Adds the frame's guard: M N samples become frame.num_samples.

@@ -19,7 +19,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame) }
+    dtype: ${ otfs._companion.rules.check(variables, frame) }
     hide: all
 
 inputs:
@@ -39,7 +39,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.cp_remove(${code.auto('frame', frame, variables)}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.cp_remove(${code.auto('frame', frame, variables)}, antennas=${antennas})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.

@@ -34,7 +34,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame if source == 'tags' else otfs.Frame()) }
+    dtype: ${ otfs._companion.rules.check(variables, frame if source == 'tags' else otfs.Frame()) }
     hide: all
 
 inputs:
@@ -55,7 +55,7 @@ templates:
     imports: from gnuradio import otfs
     make: |-
         <% win = 'self._{}_win'.format(id) %>\
-        otfs.delay_doppler_display(${title}, ${range_db}, ${code.either(source, ['tags'], code.auto('frame', frame, variables), None)})<%! from gnuradio.otfs import _companion_code as code %>
+        otfs.delay_doppler_display(${title}, ${range_db}, ${code.either(source, ['tags'], code.auto('frame', frame, variables), None)})<%! from gnuradio.otfs._companion import code %>
         ${win} = self.${id}.widget
         ${gui_hint() % win}
 

@@ -14,7 +14,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame) }
+    dtype: ${ otfs._companion.rules.check(variables, frame) }
     hide: all
 
 inputs:
@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.demodulator(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.demodulator(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Turns M N equalized samples into frame.num_symbols symbols: the inverse of the modulator. After an LMMSE equalizer they are slightly shrunk, which does not matter to QPSK decisions.

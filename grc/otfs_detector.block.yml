@@ -47,7 +47,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, paths=paths, detector=detector) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, paths=paths, detector=detector) }
     hide: all
 
 inputs:
@@ -81,7 +81,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.detector(${code.auto('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.detector(${code.auto('frame', frame, variables)}, ${modulation}, ${detector}, ${paths}, ${noise_var}, ${llr_scale}, antennas=${antennas})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 

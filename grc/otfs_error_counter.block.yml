@@ -37,7 +37,7 @@ templates:
         from gnuradio import otfs
     make: |-
         otfs.error_counter(${window})
-        if ${code.switch(report)}:<%! from gnuradio.otfs import _companion_code as code %>
+        if ${code.switch(report)}:<%! from gnuradio.otfs._companion import code %>
             atexit.register(print, '${id}:', self.${id})
 
 documentation: |-

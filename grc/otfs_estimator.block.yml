@@ -25,7 +25,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, estimator=method) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, estimator=method) }
     hide: all
 
 inputs:
@@ -45,7 +45,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.estimator(${code.auto('frame', frame, variables)}, ${method}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.estimator(${code.auto('frame', frame, variables)}, ${method}, antennas=${antennas})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Goes between CP Remove and an equalizer or detector. It measures each frame's channel and noise from the pilot, and passes the frame on with an otfs_channel tag, in the place of any that it had.

@@ -37,7 +37,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_fading(variables, fading, sample_rate) }
+    dtype: ${ otfs._companion.rules.check_fading(variables, fading, sample_rate) }
     hide: all
 
 inputs:
@@ -58,9 +58,9 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.fading_channel(${code.auto('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.fading_channel(${code.auto('fading', fading, variables)}, ${sample_rate}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs._companion import code %>
     callbacks:
-    - set_fading(${code.auto('fading', fading, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    - set_fading(${code.auto('fading', fading, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
 
 documentation: |-

@@ -34,7 +34,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, air=True) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, air=True) }
     hide: all
 
 inputs:
@@ -55,7 +55,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.frame_sync(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, antennas=${antennas}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.frame_sync(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, antennas=${antennas}, disable=${disable})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.

@@ -24,7 +24,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, air=True) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, air=True) }
     hide: all
 
 inputs:
@@ -39,7 +39,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.framer(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.framer(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Goes between CP Insert and a radio. It makes each frame a burst at twice the frame's sample rate: with a preamble, pulse-shaped, within full scale, and tagged tx_sob and tx_eob. The mean power is -11 dBFS, or less with an impulse pilot.

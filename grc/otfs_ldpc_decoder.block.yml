@@ -18,7 +18,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_ldpc(variables, ldpc, vlen) }
+    dtype: ${ otfs._companion.rules.check_ldpc(variables, ldpc, vlen) }
     hide: all
 
 inputs:
@@ -34,7 +34,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.ldpc_decoder(${code.auto('ldpc', ldpc, variables)}, ${vlen})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.ldpc_decoder(${code.auto('ldpc', ldpc, variables)}, ${vlen})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Turns each n LLRs (positive means 1) into k bits, one in each byte. A word that fails gives its best guess, under the tag otfs_failed_word.

@@ -14,7 +14,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_ldpc(variables, ldpc) }
+    dtype: ${ otfs._companion.rules.check_ldpc(variables, ldpc) }
     hide: all
 
 inputs:
@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.ldpc_encoder(${code.auto('ldpc', ldpc, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.ldpc_encoder(${code.auto('ldpc', ldpc, variables)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Turns each k bits into a word of n, one bit in each byte. It goes before the Mapper.

@@ -34,7 +34,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame, paths=paths) }
+    dtype: ${ otfs._companion.rules.check(variables, frame, paths=paths) }
     hide: all
 
 inputs:
@@ -58,7 +58,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.lmmse_equalizer(${code.auto('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads}, antennas=${antennas})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.lmmse_equalizer(${code.auto('frame', frame, variables)}, ${paths}, ${noise_var}, ${threads}, antennas=${antennas})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${paths}, ${noise_var})
 

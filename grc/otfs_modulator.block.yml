@@ -14,7 +14,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check(variables, frame) }
+    dtype: ${ otfs._companion.rules.check(variables, frame) }
     hide: all
 
 inputs:
@@ -29,7 +29,7 @@ outputs:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.modulator(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.modulator(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Turns frame.num_symbols symbols, delay index fastest, into M N samples: an inverse DFT along the Doppler axis (for OFDM, along each block). Symbols should have unit mean energy.

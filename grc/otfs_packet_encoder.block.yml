@@ -51,7 +51,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_coding(variables, modulation, code_rate, fec, preset) }
+    dtype: ${ otfs._companion.rules.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -76,7 +76,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 

@@ -60,7 +60,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.packet_equalizer(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, antennas=${antennas}, threads=${threads})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.packet_equalizer(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, antennas=${antennas}, threads=${threads})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.

@@ -99,7 +99,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads}, disable=${disable})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.

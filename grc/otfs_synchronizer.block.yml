@@ -49,7 +49,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)}, disable=${disable})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)}, disable=${disable})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.

@@ -61,7 +61,7 @@ parameters:
     hide: all
 -   id: checks
     label: Settings
-    dtype: ${ otfs._companion.check_coding(variables, modulation, code_rate, fec, preset) }
+    dtype: ${ otfs._companion.rules.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -86,7 +86,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec})<%! from gnuradio.otfs import _companion_code as code %>
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 

@@ -15,7 +15,7 @@ value: ${ otfs.constellation(modulation) }
 
 templates:
     imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.constellation(${code.choice(modulation)})<%! from gnuradio.otfs import _companion_code as code %>
+    var_make: self.${id} = ${id} = otfs.constellation(${code.choice(modulation)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     The Mapper's points, for GNU Radio's own Constellation Encoder, Decoder and Soft Decoder. Put this block's ID in their Constellation Object field.

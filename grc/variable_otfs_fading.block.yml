@@ -41,7 +41,7 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
 
-value: ${ otfs._companion.fading(globals(), profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns) }
+value: ${ otfs._companion.rules.fading(globals(), profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns) }
 
 asserts:
 - ${ speed_kmh >= 0 }
@@ -51,9 +51,9 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    var_make: self.${id} = ${id} = ${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)}<%! from gnuradio.otfs import _companion_code as code %>
+    var_make: self.${id} = ${id} = ${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)}<%! from gnuradio.otfs._companion import code %>
     callbacks:
-    - self.set_${id}(${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)})<%! from gnuradio.otfs import _companion_code as code %>
+    - self.set_${id}(${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     A random channel of unit mean power: Rayleigh paths with Jakes Doppler. The emulator and the fading channel follow it while their Channel field says 'auto'.

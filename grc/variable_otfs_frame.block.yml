@@ -44,7 +44,7 @@ parameters:
     default: None
     hide: ${ 'all' if pilot.lower() == 'none' else 'part' if pilot_boost_db is None else 'none' }
 
-value: ${ otfs._companion.frame(globals(), M, N, guard, kind, waveform, subcarrier_spacing, pilot, pilot_boost_db) }
+value: ${ otfs._companion.rules.frame(globals(), M, N, guard, kind, waveform, subcarrier_spacing, pilot, pilot_boost_db) }
 
 asserts:
 - ${ M >= 1 and N >= 1 }
@@ -53,7 +53,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${code.choice(kind)}, ${code.choice(waveform)}, ${subcarrier_spacing}, ${code.pilot_arguments(pilot, pilot_boost_db)})<%! from gnuradio.otfs import _companion_code as code %>
+    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${code.choice(kind)}, ${code.choice(waveform)}, ${subcarrier_spacing}, ${code.pilot_arguments(pilot, pilot_boost_db)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     The shape of a frame. The other blocks follow it while their Frame field says 'auto'. It cannot change while the flowgraph runs.

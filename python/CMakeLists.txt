@@ -7,18 +7,19 @@ find_package(pybind11 REQUIRED HINTS ${Gnuradio_DIR}/.. ${Gnuradio_DIR}/../../..
 # pip hides the system's packages from a build, through these two variables.
 set(system_python ${CMAKE_COMMAND} -E env --unset=PYTHONPATH --unset=PYTHONNOUSERSITE ${PYTHON_EXECUTABLE})
 
-# The measures that a receiver takes of each frame. Only Python calls them.
-find_package(LAPACK REQUIRED)
-file(GLOB measures CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/lib/receiver/*.cc)
-add_library(otfs-receiver STATIC ${measures})
-set_target_properties(otfs-receiver PROPERTIES POSITION_INDEPENDENT_CODE ON)
-target_include_directories(otfs-receiver PUBLIC ${PROJECT_SOURCE_DIR}/lib)
-target_link_libraries(otfs-receiver PUBLIC gnuradio-otfs Volk::volk ${LAPACK_LIBRARIES})
+# add_bindings(MODULE FOLDER) makes an extension module of the sources in otfs/bindings/FOLDER.
+function(add_bindings module folder)
+    file(GLOB sources CONFIGURE_DEPENDS otfs/bindings/*.cc otfs/bindings/${folder}/*.cc)
+    pybind11_add_module(${module} NO_EXTRAS ${sources})
+    # pybind11's headers take most of the time, so each module is compiled as one.
+    set_target_properties(${module} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    target_include_directories(${module} PRIVATE otfs/bindings)
+endfunction()
 
-file(GLOB bindings CONFIGURE_DEPENDS otfs/bindings/*.cc)
-pybind11_add_module(_native NO_EXTRAS ${bindings})
-set_target_properties(_native PROPERTIES UNITY_BUILD ON) # its headers take most of the time
-target_link_libraries(_native PRIVATE otfs-receiver)
+add_bindings(_native core)
+target_link_libraries(_native PRIVATE otfs-core)
+add_bindings(_native_blocks blocks)
+target_link_libraries(_native_blocks PRIVATE gnuradio-otfs otfs-core)
 
 # pybind11 also keeps apart the types of different compilers. Clang follows GCC's ABI, so it may
 # go by the name of the GCC that built GNU Radio.
@@ -27,14 +28,14 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
                     OUTPUT_VARIABLE gr_python)
     file(STRINGS "${gr_python}" internals REGEX "__pybind11_internals_v" LIMIT_COUNT 1)
     if(internals MATCHES "_gcc_libstdcpp(_cxxabi[0-9]+)")
-        target_compile_definitions(_native PRIVATE
+        target_compile_definitions(_native_blocks PRIVATE
             PYBIND11_COMPILER_TYPE="_gcc" PYBIND11_BUILD_ABI="${CMAKE_MATCH_1}")
     endif()
 endif()
 
 # With build/python on PYTHONPATH, the package runs from its sources.
 set(staged ${CMAKE_CURRENT_BINARY_DIR}/gnuradio/otfs)
-set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+set_target_properties(_native _native_blocks PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
 file(MAKE_DIRECTORY ${staged})
 file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/otfs otfs/*)
 list(REMOVE_ITEM entries bindings __pycache__)
@@ -60,10 +61,10 @@ else()
     set(script_python ${PYTHON_EXECUTABLE})
     set(script_dir ${CMAKE_INSTALL_BINDIR})
 endif()
-set_target_properties(_native PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_lib}")
+set_target_properties(_native _native_blocks PROPERTIES INSTALL_RPATH "$ORIGIN/${package_to_lib}")
 configure_file(${PROJECT_SOURCE_DIR}/cmake/otfs.in script/otfs @ONLY)
 
-install(TARGETS _native LIBRARY DESTINATION ${package})
+install(TARGETS _native _native_blocks LIBRARY DESTINATION ${package})
 install(FILES ${staged}/_build.json DESTINATION ${package})
 install(DIRECTORY otfs/ DESTINATION ${package} PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/script/otfs DESTINATION ${script_dir})

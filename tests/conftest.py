@@ -8,7 +8,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of Pythons import th
 
 import pytest
 from gnuradio.otfs import _native
-from gnuradio.otfs._dsp import equalizer
+from gnuradio.otfs._detection import equalizer
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(

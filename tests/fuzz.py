@@ -19,13 +19,13 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["gnuradio.otfs"]):
-    from gnuradio.otfs._dsp import measured
-    from gnuradio.otfs._dsp.profile_csv import parse_profile
-    from gnuradio.otfs._io.recordings import open_recording
-    from gnuradio.otfs._io.transfer import Assembler
+    from gnuradio.otfs._channel import measured
+    from gnuradio.otfs._channel.profile_csv import parse_profile
+    from gnuradio.otfs._modem.file_packets import Assembler
     from gnuradio.otfs._modem.header import Coding, Header, HeaderError
     from gnuradio.otfs._modem.packets import Unpacker
     from gnuradio.otfs._modem.sequences import SequenceCounter
+    from gnuradio.otfs._recordings import open_recording
     from gnuradio.otfs._sim.results import load_results
 
 DATA = Path(__file__).parent / "data"

@@ -6,7 +6,7 @@ import json
 import struct
 
 import numpy as np
-from gnuradio.otfs._io.recordings import open_recording
+from gnuradio.otfs._recordings import open_recording
 from support import command
 
 DATA = np.random.default_rng(0).bytes(10_000)

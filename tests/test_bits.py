@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, digital, fec, gr, otfs
 from gnuradio.otfs import _native
-from gnuradio.otfs._dsp import prbs
+from gnuradio.otfs._waveform import prbs
 from hypothesis import given
 from hypothesis import strategies as st
 from modem_support import until

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import reference
 from gnuradio import otfs
-from gnuradio.otfs._dsp.antennas import Antenna
-from gnuradio.otfs._dsp.equalizer import solver_for
+from gnuradio.otfs._channel.antennas import Antenna
+from gnuradio.otfs._detection.equalizer import solver_for
 from hypothesis import given
 from hypothesis import strategies as st
 from support import command, command_json

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import reference
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs._detect.baselines import bound
-from gnuradio.otfs._detect.problem import Problem
-from gnuradio.otfs._dsp.antennas import Antenna
+from gnuradio.otfs._channel.antennas import Antenna
+from gnuradio.otfs._detection.baselines import bound
+from gnuradio.otfs._detection.problem import Problem
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import error, gaussian, qpsk

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from gnuradio import blocks
 from gnuradio.otfs._blocks import endpoints
-from gnuradio.otfs._io import health
-from gnuradio.otfs._io.listening import Feed, Listener
-from gnuradio.otfs._io.radios import Radio
+from gnuradio.otfs._flowgraphs import link_monitor
+from gnuradio.otfs._flowgraphs.receive_chains import Feed, Listener
 from gnuradio.otfs._modem.preset import PRESETS
+from gnuradio.otfs._radios import Radio
 
 
 @pytest.mark.parametrize(("ended_on_purpose", "said"), [(False, ["behind"]), (True, [])])
@@ -29,10 +29,10 @@ def test_closing_a_radio_is_not_falling_behind(monkeypatch, ended_on_purpose, sa
     assert listener.meter.samples == count
 
     clock = SimpleNamespace(monotonic=lambda: 100.0)
-    monkeypatch.setattr(health, "time", clock)
+    monkeypatch.setattr(link_monitor, "time", clock)
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        checker = health.Health(listener, stack)
+        checker = link_monitor.LinkMonitor(listener, stack)
         checker.check()
         clock.monotonic = lambda: 103.0
         checker.check()

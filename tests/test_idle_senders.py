@@ -12,7 +12,7 @@ from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks import encoding
 from gnuradio.otfs._blocks.endpoints import IteratorSource
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
-from gnuradio.otfs._io import udp
+from gnuradio.otfs._flowgraphs import udp
 from gnuradio.otfs._modem.header import Coding
 from modem_support import until
 from support import wait

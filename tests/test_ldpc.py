@@ -42,7 +42,7 @@ def llrs_of(words, snr_db, seed=1):
 
 @cache
 def base_graph(number):
-    text = (ROOT / "lib/kernels/ldpc_graphs.h").read_text().split("BASE_GRAPH_")[number]
+    text = (ROOT / "lib/core/fec/ldpc_graphs.h").read_text().split("BASE_GRAPH_")[number]
     return np.array(re.findall(r"\d+", text.partition("=")[2]), int).reshape(-1, 10)
 
 

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs._air.search import FrameSearch
-from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._modem.coding import Codec
+from gnuradio.otfs._sync.search import FrameSearch
+from gnuradio.otfs._sync.synchronizer import Synchronizer
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import qpsk
 from support import command_json, offsets, stream, wait

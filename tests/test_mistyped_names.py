@@ -4,7 +4,7 @@
 import re
 
 import pytest
-from gnuradio.otfs._io import mistyped
+from gnuradio.otfs._recordings import mistyped
 from support import command
 
 

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs._air.sync import Synchronizer
 from gnuradio.otfs._modem.coding import Codec
 from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.packets import Packer
+from gnuradio.otfs._modem.preset import burst_of
+from gnuradio.otfs._sync.synchronizer import Synchronizer
 from modem_support import random_packets, receive, transmit, with_noise
 from reference import gaussian, qpsk
 from support import stream
@@ -131,7 +132,7 @@ def test_other_signals_give_no_frame(preset, name):
 
 def test_sample_numbers_stay_right_beyond_32_bits(samples):
     start = 2**32 - FRAME - 77
-    sync = Synchronizer(NARROW._burst, Counter(), start)
+    sync = Synchronizer(burst_of(NARROW), Counter(), start)
     found = []
     for piece in np.split(samples.astype(np.complex64), 6):
         assert sync.push(piece) == FRAME

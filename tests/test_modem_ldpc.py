@@ -11,6 +11,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks import endpoints
 from gnuradio.otfs._modem.equalization import GridTurbo
+from gnuradio.otfs._modem.preset import burst_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modem_support import faded, random_packets, receive, transmit, until, with_noise
@@ -166,7 +167,7 @@ def test_a_live_receiver_that_is_behind_gives_up_passes(monkeypatch, source, liv
 def test_frames_that_have_lost_their_preambles_are_found(name, gap):
     preset = otfs.Preset.named(name)
     frames = sent(name).reshape(-1, preset.frame_samples).copy()
-    frames[np.arange(len(frames)) % 4 != 2, : 2 * preset._burst.body_start + 20] = 0
+    frames[np.arange(len(frames)) % 4 != 2, : 2 * burst_of(preset).body_start + 20] = 0
     got = receive(faded(np.pad(frames, [(0, 0), (0, gap)]).ravel(), 7.5, preset=preset), name)
     assert got.packets == PACKETS and got.stats["frames"] == len(frames)
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs._dsp.profile_csv import parse_profile
+from gnuradio.otfs._channel.profile_csv import parse_profile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -22,14 +22,22 @@ NAMES = """
 """
 LAYERS = [
     "_native",
-    "_dsp",
-    "_estimate",
-    "_detect",
-    "_air",
+    "_native_blocks",
+    "_support",
+    "_waveform",
+    "_channel",
+    "_fec",
+    "_estimation",
+    "_detection",
+    "_sync",
     "_modem",
-    "_sound",
+    "_sounding",
+    "_recordings",
+    "_companion",
     "_blocks",
-    "_io",
+    "_radios",
+    "_diagnosis",
+    "_flowgraphs",
     "_sim",
     "_bench",
     "_doctor",
@@ -51,7 +59,7 @@ def test_help_gives_each_argument_a_few_words():
 
 def test_imports_run_one_way():
     package = ROOT / "python/otfs"
-    for layer in LAYERS[1:]:  # the first is C++
+    for layer in LAYERS[2:]:  # the first two are C++
         files = [*(package / layer).rglob("*.py"), *package.glob(f"{layer}.py")]
         assert files, layer
         for file in files:

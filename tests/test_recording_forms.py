@@ -18,9 +18,9 @@ import scipy.io.wavfile
 import scipy.signal
 from gnuradio import blocks, gr
 from gnuradio.otfs import Preset
-from gnuradio.otfs._io import transfer
-from gnuradio.otfs._io.recordings import open_recording
-from gnuradio.otfs._io.spectrum import Spectrum
+from gnuradio.otfs._diagnosis.spectrum import Spectrum
+from gnuradio.otfs._modem import file_packets
+from gnuradio.otfs._recordings import open_recording
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from modem_support import transmit, with_noise
@@ -294,7 +294,7 @@ def test_one_packet_cannot_make_a_huge_file(claim):
 
 def test_a_large_file_that_is_joined_near_its_end_still_completes_in_one_round():
     chunk, count = bytes(range(250)) * 240, 600
-    assembler = transfer.Assembler(copy := io.BytesIO())
+    assembler = file_packets.Assembler(copy := io.BytesIO())
     for index in np.roll(range(count), 20).tolist():
         assembler.add(file_packet(index * len(chunk), count * len(chunk), chunk))
         assert len(copy.getbuffer()) <= 2**24 + 17 * (assembler.received + 20 * len(chunk))

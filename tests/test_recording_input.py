@@ -23,7 +23,7 @@ import scipy.io
 import scipy.io.wavfile
 import sigmf
 from gnuradio import blocks, gr
-from gnuradio.otfs._io.recordings import open_recording
+from gnuradio.otfs._recordings import open_recording
 from recording_support import DATA, chunk, fmt_chunk, read, received, riff, write_meta
 from support import command, wait
 

@@ -20,8 +20,8 @@ import scipy.io
 import scipy.io.wavfile
 import scipy.signal
 import sigmf
-from gnuradio.otfs._io import formats
-from gnuradio.otfs._io.recorder import Destination, Recorder
+from gnuradio.otfs._recordings import formats
+from gnuradio.otfs._recordings.recorder import Destination, Recorder
 from recording_support import DATA, read
 from support import OTFS, ROOT, command, command_json, execute
 
@@ -174,10 +174,10 @@ def test_an_archive_with_more_annotations_than_its_header_has_room_for(air):
 @pytest.mark.filterwarnings("ignore:.*(longer than its header|goes on after)")
 @pytest.mark.parametrize("name", [name for name in READERS if name != "x.mat"])
 def test_a_recording_that_is_never_closed_can_be_read(air, name, monkeypatch):
-    monkeypatch.setattr("gnuradio.otfs._io.recorder._HEADER_SECONDS", -1)
+    monkeypatch.setattr("gnuradio.otfs._recordings.recorder._HEADER_SECONDS", -1)
     recorder = Recorder(Destination(name), 48e3, [], None)
     recorder.write(air)
-    monkeypatch.setattr("gnuradio.otfs._io.recorder._HEADER_SECONDS", 1e9)
+    monkeypatch.setattr("gnuradio.otfs._recordings.recorder._HEADER_SECONDS", 1e9)
     recorder.write(air)  # of which the header knows nothing
     np.testing.assert_array_equal(read(name)[0], np.tile(air, 1 if name == "x.sigmf" else 2))
     recorder.close()

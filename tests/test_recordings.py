@@ -17,7 +17,8 @@ import scipy.io.wavfile
 import scipy.signal
 import sigmf
 from gnuradio.otfs._cli.options import hertz
-from gnuradio.otfs._io import formats, transfer
+from gnuradio.otfs._modem import file_packets
+from gnuradio.otfs._recordings import formats
 from hypothesis import given
 from hypothesis import strategies as st
 from modem_support import with_noise
@@ -213,9 +214,9 @@ def test_a_later_round_fills_gaps(samples):
 @given(st.binary(max_size=9), st.permutations(range(7)), st.sets(st.integers(0, 6)))
 def test_any_order_and_any_loss_leave_the_right_ranges(original, junk, order, lost):
     with open(original / "data", "rb") as file:
-        packets = list(transfer.file_packets(file, 1))
+        packets = list(file_packets.file_packets(file, 1))
     copy = io.BytesIO()
-    assembler = transfer.Assembler(copy)
+    assembler = file_packets.Assembler(copy)
     for index in [i for i in order * 2 if i not in lost]:
         assembler.add(packets[index])
         assembler.add(packets[index][:8] + b"\xff" + junk)
@@ -240,7 +241,7 @@ def test_any_order_and_any_loss_leave_the_right_ranges(original, junk, order, lo
 )
 def test_a_packet_that_contradicts_what_is_known_changes_nothing(first, second):
     def outcome(*packets):
-        assembler = transfer.Assembler(copy := io.BytesIO())
+        assembler = file_packets.Assembler(copy := io.BytesIO())
         for packet in packets:
             assembler.add(file_packet(*packet))
         facts = assembler.size, assembler.missing(), assembler.finish(), copy.getvalue()
@@ -252,7 +253,7 @@ def test_a_packet_that_contradicts_what_is_known_changes_nothing(first, second):
 def test_after_any_two_small_packets_each_byte_is_either_received_or_missing():
     small = itertools.product(range(4), [None, *range(5)], [b"", b"a", b"ab"], [b"", bytes(32)])
     for packets in itertools.product(small, repeat=2):
-        assembler, arrived = transfer.Assembler(io.BytesIO()), set()
+        assembler, arrived = file_packets.Assembler(io.BytesIO()), set()
         for offset, size, chunk, digest in packets:
             refused = assembler.foreign
             assembler.add(file_packet(offset, size, chunk, digest))

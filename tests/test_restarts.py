@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
+from gnuradio.otfs._modem.preset import burst_of
 from modem_support import random_packets, receive, transmit, until, with_noise
 from reference import error, qpsk
 from support import stream, wait
@@ -94,7 +95,7 @@ LAB_BLOCKS = {
     "estimator": (lambda: otfs.estimator(PRESET.frame), PRESET.frame.num_received),
     "framer": (lambda: otfs.framer(PRESET.frame), PRESET.frame.num_samples),
     "packet_modulator": (lambda: otfs.packet_modulator(PRESET), PRESET.frame.num_symbols),
-    "channel_estimator": (lambda: otfs.channel_estimator(PRESET), PRESET._burst.body_length),
+    "channel_estimator": (lambda: otfs.channel_estimator(PRESET), burst_of(PRESET).body_length),
 }
 
 

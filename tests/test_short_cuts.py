@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs._air.search import FrameSearch
+from gnuradio.otfs._sync.search import FrameSearch
 from modem_support import faded, random_packets, receive, transmit
 from reference import gaussian
 from support import stream, wait

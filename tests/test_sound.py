@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 import scipy.signal
 from gnuradio import otfs
-from gnuradio.otfs._sound.analysis import FrameCount
-from gnuradio.otfs._sound.frames import Label
+from gnuradio.otfs._sounding.analysis import FrameCount
+from gnuradio.otfs._sounding.frames import Label
 from modem_support import transmit, with_noise
 from reference import error
 from support import ROOT, command, command_json, stream

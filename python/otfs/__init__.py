@@ -8,45 +8,22 @@ except ImportError as error:
 
     raise ImportError(explain(error)) from error
 
-from . import _companion, prototype  # noqa: F401
-from ._blocks.air import frame_sync, framer
-from ._blocks.bit_errors import error_counter, prbs_source
-from ._blocks.detector import detector
-from ._blocks.displays import delay_doppler_display, link_display
-from ._blocks.emulator import channel_emulator
-from ._blocks.equalizer import lmmse_equalizer
-from ._blocks.estimator import estimator
-from ._blocks.fading_channel import fading_channel
-from ._blocks.impairments import impairments
-from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
-from ._blocks.mapping import constellation, demapper, mapper
-from ._blocks.receiver import receiver
-from ._blocks.receiver_stages import (
-    channel_estimator,
-    packet_decoder,
-    packet_equalizer,
-    synchronizer,
-)
-from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
-from ._blocks.tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
-from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
-from ._detect import Detection, detect
-from ._dsp.channel import Paths, Taps, propagate
-from ._dsp.constellation import map_bits
-from ._dsp.continuous import ContinuousFading
-from ._dsp.equalizer import equalize
-from ._dsp.fading import Fading
-from ._dsp.frame import Frame
-from ._dsp.ldpc import Ldpc
-from ._dsp.matrix import channel_matrix
-from ._dsp.profiles import Profile
-from ._dsp.waveform import add_guard, demodulate, modulate, remove_guard
-from ._estimate import estimate
+from . import _companion, _gnuradio, prototype  # noqa: F401
+from ._channel.channel import Paths, Taps, propagate
+from ._channel.continuous import ContinuousFading
+from ._channel.fading import Fading
+from ._channel.matrix import channel_matrix
+from ._channel.profiles import Profile
+from ._detection import Detection, detect
+from ._detection.equalizer import equalize
+from ._estimation import estimate
+from ._fec.ldpc import Ldpc
 from ._modem.preset import Preset
 from ._sim.ber import ber
 from ._sim.results import load_results
-
-__version__ = "1.1.1"
+from ._waveform.constellation import map_bits
+from ._waveform.frame import Frame
+from ._waveform.modulation import add_guard, demodulate, modulate, remove_guard
 
 __all__ = [
     "CHANNEL_TAG",
@@ -105,3 +82,33 @@ __all__ = [
     "synchronizer",
     "transmitter",
 ]
+
+# The keys of two stream tags. The C++ headers have them too, and a test compares the two.
+CHANNEL_TAG, FAULT_TAG = "otfs_channel", "otfs_fault"
+
+if _gnuradio.AVAILABLE:
+    from ._blocks.air import frame_sync, framer
+    from ._blocks.bit_errors import error_counter, prbs_source
+    from ._blocks.detector import detector
+    from ._blocks.displays import delay_doppler_display, link_display
+    from ._blocks.emulator import channel_emulator
+    from ._blocks.equalizer import lmmse_equalizer
+    from ._blocks.estimator import estimator
+    from ._blocks.fading_channel import fading_channel
+    from ._blocks.impairments import impairments
+    from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
+    from ._blocks.mapping import constellation, demapper, mapper
+    from ._blocks.receiver import receiver
+    from ._blocks.receiver_stages import (
+        channel_estimator,
+        packet_decoder,
+        packet_equalizer,
+        synchronizer,
+    )
+    from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
+    from ._blocks.tags import channel_from_pmt, channel_to_pmt
+    from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
+else:
+    globals().update({name: _gnuradio.stand_in(name) for name in __all__ if name not in globals()})
+
+__version__ = "1.1.1"

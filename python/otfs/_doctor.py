@@ -80,7 +80,7 @@ def essentials() -> Iterator[Finding]:
     )
 
     ours, theirs = (
-        next(PACKAGE.glob("_native*.so"), None),
+        next(PACKAGE.glob("_native_blocks*.so"), None),
         next(Path(gr.__file__).parent.glob("gr_python*.so"), None),
     )
     if ours is None:
@@ -102,6 +102,12 @@ def explain(error: BaseException) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"gr-otfs cannot load: {error}: install it, with apt install python3-{error.name}"
     return f"gr-otfs cannot load: {error}: {_REBUILD}"
+
+
+def explain_missing_blocks(error: BaseException | None) -> str:
+    """Return a clause that says why the blocks did not load, with the remedy."""
+    faults = (f"{what}: {remedy}" for what, remedy in essentials() if remedy)
+    return next(faults, f"{error}: {_REBUILD}")
 
 
 def data_folder(kind: str) -> Path | None:
@@ -127,7 +133,7 @@ def _extras() -> Iterator[Finding]:
     yield "the blocks on Companion's path", None if seen else remedy
 
     try:
-        importlib.import_module("gnuradio.otfs._io.sigmf_library").load_sigmf()
+        importlib.import_module("gnuradio.otfs._recordings.sigmf_library").load_sigmf()
         yield "SigMF recordings", None
     except ValueError as error:
         yield "SigMF recordings", str(error)

@@ -10,16 +10,13 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from . import _native
-from ._blocks.equalizer import FixedChannel
-from ._blocks.settings import declare_frame
-from ._dsp import checks
-from ._dsp.antennas import as_arguments, from_inputs
-from ._dsp.channel import Channel
-from ._dsp.checks import Samples
-from ._dsp.frame import Frame
-from ._dsp.matrix import channel_matrix, reached_delays
-from ._dsp.waveform import modulate
+from . import _gnuradio, _native
+from ._channel.channel import Channel
+from ._channel.matrix import channel_matrix, reached_delays
+from ._support import checks
+from ._support.checks import Samples
+from ._waveform.frame import Frame, layout_of
+from ._waveform.modulation import modulate
 
 __all__ = ["equalize", "lmmse_equalizer"]
 
@@ -51,37 +48,37 @@ def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float)
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
     H = channel_matrix(frame, paths)
     pilot = modulate(frame, np.zeros(frame.num_symbols))
-    is_data = np.arange(frame._size) % frame.M < frame._data_rows
+    is_data = np.arange(layout_of(frame).size) % frame.M < layout_of(frame).data_rows
     r, H = r - H @ pilot, H @ scipy.sparse.diags(is_data * 1.0)
     floor = _native.NOISE_FLOOR * np.vdot(H.data, H.data).real / frame.num_symbols
     noise_var = max(checks.real("noise_var", noise_var, 0), floor, 1e-200)
     psi = H @ H.conj().T + noise_var * scipy.sparse.identity(len(r))
 
     theta = int(np.ptp(reached_delays(paths)))
-    length = len(r) // frame._pieces  # a guard on each block makes the blocks independent
+    length = len(r) // layout_of(frame).pieces  # a guard on each block makes the blocks independent
     pieces = [slice(start, start + length) for start in range(0, len(r), length)]
     y = np.concatenate([_solve_partitioned(psi[p, p], r[p], theta) for p in pieces])
     return np.asarray(H.conj().T @ y + pilot, np.complex64)
 
 
-class lmmse_equalizer(_native.ChannelStage, FixedChannel):
-    """equalize() as a block, with the arguments, ports and tags of otfs.lmmse_equalizer.
+if _gnuradio.AVAILABLE:
+    from ._blocks.equalizer import PythonEqualizer
 
-    It always runs on one thread, and takes one antenna.
-    """
+    class lmmse_equalizer(PythonEqualizer):
+        """equalize() as a block, with the arguments, ports and tags of otfs.lmmse_equalizer.
 
-    def __init__(
-        self,
-        frame: Frame,
-        paths: Channel | None = None,
-        noise_var: float | None = None,
-        threads: int = 1,
-    ) -> None:
-        def process(inputs: list[_native._Heard], _: Any) -> tuple[tuple[Samples], _native._Tags]:
-            return (equalize(frame, *as_arguments(from_inputs(inputs))),), {}
+        It always runs on one thread, and takes one antenna.
+        """
 
-        checks.whole("threads", threads, 1)
-        size = checks.instance("frame", frame, Frame)._size
-        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, (), 1)
-        declare_frame(self, frame)
-        self.set_channel(paths, noise_var)
+        def __init__(
+            self,
+            frame: Frame,
+            paths: Channel | None = None,
+            noise_var: float | None = None,
+            threads: int = 1,
+        ) -> None:
+            checks.whole("threads", threads, 1)
+            super().__init__(equalize, frame, paths, noise_var)
+
+else:
+    globals()["lmmse_equalizer"] = _gnuradio.stand_in("prototype.lmmse_equalizer")

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The solvers on each instruction set, against a dense solve.
-#include "kernels/frame_solver.h"
+#include "core/equalizer/frame_solver.h"
 #include "support.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
@@ -220,7 +220,7 @@ void check_rough(const frame& f, const std::vector<path>& paths, int antennas)
                     sent[n * f.M() + m] *
                     std::polar(1 / std::sqrt(f.N()), -2 * M_PI * k * n / f.N());
     on_each_instruction_set([&] {
-        kernels::frame_solver solver;
+        core::frame_solver solver;
         solver.set_channels(f, channels, antennas);
         const sample* const received[] = {r[0].data(), r[1].data()};
         const double told =

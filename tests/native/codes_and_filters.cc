@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The codes and filters on each instruction set, against what was put in or a direct sum.
-#include "kernels/elementwise.h"
-#include "kernels/pulse.h"
-#include "kernels/spread_word.h"
-#include "kernels/viterbi.h"
+#include "core/fec/interleaved_codeword.h"
+#include "core/fec/viterbi.h"
+#include "core/support/elementwise.h"
+#include "core/sync/pulse.h"
 #include "support.h"
 
 #include <algorithm>
@@ -17,7 +17,7 @@ using namespace gr::otfs;
 void check_ldpc(int k, double rate, int bits)
 {
     const int share = int(std::ceil(k / rate / bits)), top = (1 << bits) - 1;
-    const kernels::ldpc code(k, share * bits);
+    const core::ldpc code(k, share * bits);
     std::vector<uint8_t> message(k), word(code.n), scrambler(code.n), found(k);
     std::vector<int32_t> places(share);
     std::vector<float> values(share), extrinsic(code.n), means(share), variances(share);
@@ -32,12 +32,11 @@ void check_ldpc(int k, double rate, int bits)
     }
     const float precision = 30, unknown[] = {NAN, INFINITY, -INFINITY, 0, 3e38f};
     on_each_instruction_set([&] {
-        const kernels::noisy_levels heard{bits,          1,   values.data(), &precision,
-                                          values.size(), true};
-        const kernels::spread_word spread{places.data(), scrambler.data()};
+        const core::noisy_levels heard{bits, 1, values.data(), &precision, values.size(), true};
+        const core::interleaved_codeword spread{places.data(), scrambler.data()};
         bool right = spread.decode(code, heard, found.data(), extrinsic.data(), false) &&
                      found == message;
-        kernels::level_moments(heard, nullptr, means.data(), variances.data());
+        core::level_moments(heard, nullptr, means.data(), variances.data());
         for (int i = 0; i < share; i++)
             right &= std::abs(means[i] - values[i]) < 0.4 && variances[i] < 0.01;
         std::vector<float> nonsense(code.n, 0);
@@ -57,14 +56,14 @@ void check_viterbi(int size)
     std::vector<uint8_t> message(size), found(size);
     std::generate(message.begin(), message.end(), [] { return below(256); });
     std::vector<int8_t> soft;
-    for (unsigned i = 0, state = 0; int(i) < count + kernels::CODE_MEMORY; i++) {
+    for (unsigned i = 0, state = 0; int(i) < count + core::CODE_MEMORY; i++) {
         state = state << 1 | (int(i) < count && message[i / 8] >> (7 - i % 8) & 1);
-        for (const int polynomial : kernels::POLYNOMIALS)
+        for (const int polynomial : core::POLYNOMIALS)
             soft.push_back(
                 __builtin_parity(state & polynomial) ^ (soft.size() % 20 == 7) ? 127 : -128);
     }
     on_each_instruction_set([&] {
-        kernels::viterbi(soft.data(), size, found.data());
+        core::viterbi(soft.data(), size, found.data());
         check(found == message, "Viterbi on " + std::to_string(count));
     });
 }
@@ -79,12 +78,12 @@ void check_pulses(int count)
     on_each_instruction_set([&] {
         std::generate(words.begin(), words.end(),
                       [] { return uint64_t(generator()) << 32 | generator(); });
-        kernels::make_gaussian(words.data(), count, 1);
+        core::make_gaussian(words.data(), count, 1);
         std::memcpy(static_cast<void*>(symbols.data()), words.data(), count * sizeof(sample));
-        kernels::shape_pulses(symbols.data(), count, taps, 10, samples.data());
-        kernels::match_pulses(samples.data(), count, {taps.data(), 1}, {0, 0, 0, 0, 2},
-                              back.data());
-        bool same = kernels::all_finite(symbols.data(), count);
+        core::shape_pulses(symbols.data(), count, taps, 10, samples.data());
+        core::match_pulses(samples.data(), count, {taps.data(), 1}, {0, 0, 0, 0, 2},
+                           back.data());
+        bool same = core::all_finite(symbols.data(), count);
         for (int i = 0; i < count; i++)
             same &= std::abs(back[i] - symbols[i] / 4.f) < 1e-6;
         check(same, "pulses of " + std::to_string(count));
@@ -98,11 +97,10 @@ void check_convolution(int blocks, int length)
     for (int block = 0; block < blocks; block++)
         cubics[8 * block] = cubics[8 * block + 4] = 1;
     std::generate(in.begin(), in.end(), gaussian);
-    kernels::taps channel;
+    core::taps channel;
     channel.assign_cubics({2, 7}, cubics.data(), blocks, length);
     on_each_instruction_set([&] {
-        kernels::convolve(channel, {blocks, 0, length, length}, in.data() + 7, length,
-                          out.data());
+        core::convolve(channel, {blocks, 0, length, length}, in.data() + 7, length, out.data());
         bool same = true;
         for (size_t i = 0; i < out.size(); i++)
             same &= std::abs(out[i] - in[i] - in[i + 5]) < 1e-5;

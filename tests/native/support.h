@@ -3,7 +3,7 @@
 // they also run under sanitizers and, cross-compiled, under an emulator.
 #pragma once
 
-#include "kernels/engine.h"
+#include "core/equalizer/engine.h"
 
 #include <complex>
 #include <iostream>
@@ -31,14 +31,14 @@ inline void check(bool holds, const std::string& what)
 {
     (holds ? passed : failed)++;
     if (!holds)
-        std::cout << "FAILED on " << kernels::instruction_set() << ": " << what << "\n";
+        std::cout << "FAILED on " << core::instruction_set() << ": " << what << "\n";
 }
 
 template <class Test>
 void on_each_instruction_set(Test test)
 {
-    for (const std::string& name : kernels::instruction_sets()) {
-        kernels::select_instruction_set(name);
+    for (const std::string& name : core::instruction_sets()) {
+        core::select_instruction_set(name);
         test();
     }
 }
@@ -46,7 +46,7 @@ void on_each_instruction_set(Test test)
 //! Returns the exit status.
 inline int report()
 {
-    for (const std::string& name : kernels::instruction_sets())
+    for (const std::string& name : core::instruction_sets())
         std::cout << name << " ";
     std::cout << "checked\n" << passed << " passed, " << failed << " failed\n";
     return failed > 0;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The equalizer's pool of solvers gives what one solver gives, and so do threads that share
 // an LDPC code. For ThreadSanitizer.
-#include "kernels/ldpc.h"
-#include "worker_pool.h"
+#include "blocks/worker_pool.h"
+#include "core/fec/ldpc.h"
 
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -22,7 +22,7 @@ int main()
 
     std::vector<lmmse_solver> solvers(WORKERS);
     std::vector<std::vector<std::complex<float>>> together(FRAMES, received), alone = together;
-    const kernels::ldpc code(200, 500);
+    const core::ldpc code(200, 500);
     const auto solve = [&](int index, int worker, auto& out) {
         solvers[worker].set_channel(shape, channel(index));
         solvers[worker].equalize(received.data(), out[index].data());

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/attributes.h>
-
-#ifdef gnuradio_otfs_EXPORTS
-#define OTFS_API __GR_ATTR_EXPORT
+// OTFS_API marks what the shared library exports. The core includes this header too, so it does
+// not use GNU Radio's attributes.h. OTFS_STATIC is for a copy of the core inside another
+// binary.
+#if defined(OTFS_STATIC)
+#define OTFS_API
+#elif !defined(_WIN32)
+#define OTFS_API __attribute__((visibility("default")))
+#elif defined(gnuradio_otfs_EXPORTS)
+#define OTFS_API __declspec(dllexport)
 #else
-#define OTFS_API __GR_ATTR_IMPORT
+#define OTFS_API __declspec(dllimport)
 #endif

@@ -8,10 +8,10 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import NDArray
 
-from .._dsp.channel import Paths
-from .._dsp.checks import Samples
-from .._dsp.frame import Frame
-from .._dsp.matrix import channel_matrix
+from .._channel.channel import Paths
+from .._channel.matrix import channel_matrix
+from .._support.checks import Samples
+from .._waveform.frame import Frame
 
 
 def lapack_equalize(

@@ -10,11 +10,11 @@ from gnuradio import blocks, gr
 from .._blocks import endpoints
 from .._blocks.air import frame_sync, framer
 from .._blocks.stages import cp_insert, modulator
-from .._dsp.checks import Samples
-from .._dsp.constellation import constellation, random_bits
-from .._dsp.frame import Frame
 from .._sim.air import TYPICAL
 from .._sim.loopback import air_between, receiving_blocks
+from .._support.checks import Samples
+from .._waveform.constellation import constellation, random_bits
+from .._waveform.frame import Frame
 from .flowgraph import time_graph
 
 _FRAME, _SNR_DB = Frame(guard=30, pilot="zadoff-chu"), 16.5

@@ -9,10 +9,10 @@ import numpy as np
 from gnuradio import blocks, fec, gr
 from numpy.typing import NDArray
 
-from .._dsp.channel import white_noise
-from .._dsp.constellation import Bits, random_bits
-from .._dsp.ldpc import Ldpc
-from .._modem.convolutional import Section
+from .._channel.channel import white_noise
+from .._fec.convolutional import Section
+from .._fec.ldpc import Ldpc
+from .._waveform.constellation import Bits, random_bits
 from .flowgraph import time_graph
 
 SNR_DB = 2.5

@@ -12,14 +12,14 @@ import numpy as np
 import threadpoolctl
 
 from .. import _native
-from .._detect import detect
-from .._dsp import checks
-from .._dsp.channel import Paths, pass_symbols, white_noise
-from .._dsp.checks import Samples
-from .._dsp.constellation import constellation, random_bits
-from .._dsp.equalizer import equalize
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
+from .._channel.channel import Paths, pass_symbols, white_noise
+from .._channel.fading import Fading
+from .._detection import detect
+from .._detection.equalizer import equalize
+from .._support import checks
+from .._support.checks import Samples
+from .._waveform.constellation import constellation, random_bits
+from .._waveform.frame import Frame, layout_of
 from . import machine
 from .baseline import lapack_equalize
 
@@ -82,7 +82,7 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
             ours += time_equalize(case, rng, 15)
             peaks.append(_native.multiply_add_peak())
     median, reference = statistics.median(ours), statistics.median(baseline)
-    done = _MULTIPLY_ADDS * case.frame._size / median
+    done = _MULTIPLY_ADDS * layout_of(case.frame).size / median
     share = {"share_of_peak": done / statistics.median(peaks)} if case == CASES["eva"] else {}
     return share | {
         "peak_multiply_adds": statistics.median(peaks),

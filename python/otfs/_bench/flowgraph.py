@@ -13,12 +13,12 @@ from gnuradio import blocks, gr
 from .._blocks.emulator import channel_emulator
 from .._blocks.endpoints import IteratorSource
 from .._blocks.equalizer import lmmse_equalizer
-from .._dsp.checks import Samples
-from .._dsp.constellation import constellation, random_bits
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
+from .._channel.fading import Fading
 from .._sim.loopback import Loopback, link_blocks
 from .._sim.payload import random_frames
+from .._support.checks import Samples
+from .._waveform.constellation import constellation, random_bits
+from .._waveform.frame import Frame
 
 _DISTINCT_FRAMES = 4
 

@@ -13,18 +13,18 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._air.sync import Synchronizer
 from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
-from .._dsp.antennas import Antenna
-from .._dsp.channel import white_noise
-from .._dsp.checks import Samples
+from .._channel.antennas import Antenna
+from .._channel.channel import white_noise
 from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.header import Coding
-from .._modem.preset import Preset
+from .._modem.preset import Preset, burst_of
 from .._modem.reader import FrameReader
 from .._sim.air import TYPICAL, Air, FrontEnd
+from .._support.checks import Samples
+from .._sync.synchronizer import Synchronizer
 from .flowgraph import time_graph
 
 _CODING = Coding("qpsk", "1/2", "ldpc")
@@ -72,7 +72,7 @@ def _paced(preset: Preset, samples: Samples, repeats: int, start: list[float]) -
 
 
 def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
-    sync, estimator = Synchronizer(preset._burst, Counter()), BodyEstimator(preset)
+    sync, estimator = Synchronizer(burst_of(preset), Counter()), BodyEstimator(preset)
     equalizer, read = GridDetector(preset), FrameReader(preset)
     times = defaultdict(list)
     for first in range(0, len(samples), preset.frame_samples):

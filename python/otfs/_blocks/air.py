@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -14,16 +13,18 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .. import _native
-from .._air.burst import Burst
-from .._air.pulse import OVERSAMPLING, PULSE_SYMBOLS
-from .._air.remedies import Remedies
-from .._air.sync import SyncedFrame, Synchronizer
-from .._dsp.antennas import antenna_count, joined
-from .._dsp.checks import Samples
-from .._dsp.frame import Frame
-from . import blas, pmts, rates
-from .lags import LagReporter
+from .. import _native_blocks
+from .._channel.antennas import antenna_count, joined
+from .._support import blas
+from .._support.checks import Samples
+from .._support.powers import decibels
+from .._sync.burst import Burst
+from .._sync.lags import LagReporter
+from .._sync.pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .._sync.remedies import Remedies
+from .._sync.synchronizer import SyncedFrame, Synchronizer
+from .._waveform.frame import Frame
+from . import pmts, rates
 from .pace import Pace
 from .settings import declare_frame, declare_rates
 from .sync_tags import SYNC_TAG, SyncTags
@@ -37,16 +38,12 @@ _RAGGED_END_SAMPLES = 256
 _NO_SAMPLES = np.empty(0, np.complex64)
 
 
-def decibels(power: float) -> float:
-    return 10 * math.log10(max(power, 1e-30))
-
-
 def check_finite(samples: Samples) -> None:
     if not np.isfinite(np.vdot(samples, samples)):
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
 
 
-class framer(_native.MessageStage):
+class framer(_native_blocks.MessageStage):
     """Makes each frame.num_samples a burst for a radio, at twice frame.sample_rate.
 
     It adds a preamble, shapes the pulses, and tags each burst tx_sob and tx_eob. The mean power
@@ -68,7 +65,7 @@ class framer(_native.MessageStage):
         padded, length = rates.frame_lengths(rate, burst)
         tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
 
-        def process(samples: Samples, _: dict[str, Any]) -> _native._Made:
+        def process(samples: Samples, _: dict[str, Any]) -> _native_blocks._Made:
             check_finite(samples)
             return resample(burst.shape_unclipped(samples)), tags, None
 
@@ -84,7 +81,7 @@ class framer(_native.MessageStage):
 class _Search:
     """Feeds a Synchronizer from a block's input, and tags the frames that it finds."""
 
-    warn: _native._Warn  # logs a line; the block sets it
+    warn: _native_blocks._Warn  # logs a line; the block sets it
 
     def __init__(
         self,
@@ -112,9 +109,9 @@ class _Search:
         self,
         inputs: list[NDArray[np.uint8] | None],
         ended: bool,
-        tags: list[_native._PortTag],
+        tags: list[_native_blocks._PortTag],
         after_gap: bool,
-    ) -> _native._Step:
+    ) -> _native_blocks._Step:
         """Take some samples, and return the next frame if that is whole, as VariableRateStage
         asks of its step."""
         if after_gap:
@@ -143,7 +140,10 @@ class _Search:
         return 8 * taken, _NO_SAMPLES, [], almost, sync.wanted, []
 
     def _push(
-        self, inputs: list[NDArray[np.uint8] | None], count: int, tags: list[_native._PortTag]
+        self,
+        inputs: list[NDArray[np.uint8] | None],
+        count: int,
+        tags: list[_native_blocks._PortTag],
     ) -> int:
         """Offer `count` samples of each antenna to the synchronizer, and return how many it took.
         Silence stands in for an antenna that has ended."""
@@ -193,7 +193,9 @@ class _Search:
         self.counts["faults"] += 1
         self.warn(f"a frame is lost: {type(error).__name__}: {error}")
 
-    def _tags_of(self, found: SyncedFrame) -> tuple[_native._StepTags, list[_native._PortTag]]:
+    def _tags_of(
+        self, found: SyncedFrame
+    ) -> tuple[_native_blocks._StepTags, list[_native_blocks._PortTag]]:
         """Return the frame's own tags, and the users' that it carries."""
         self.witness(found)
         facts = pmts.to_dict(
@@ -210,11 +212,11 @@ class _Search:
         arrived, carried = self.tags.of_frame(found)
         if arrived:
             facts = pmts.to_dict(facts, rx_time=arrived)
-            tags.append((0, RX_TIME, _native.time_to_pmt(arrived)))
+            tags.append((0, RX_TIME, _native_blocks.time_to_pmt(arrived)))
         return [(0, SYNC_TAG, facts), *tags], carried
 
 
-class BurstSync(_native.VariableRateStage):
+class BurstSync(_native_blocks.VariableRateStage):
     """Puts out the body of each burst that it finds, under an otfs_sync tag.
 
     Args:

@@ -6,8 +6,9 @@ from __future__ import annotations
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import _native
-from .._dsp import checks, prbs
+from .. import _native_blocks
+from .._support import checks
+from .._waveform import prbs
 from .wrapper import OpenOutputs
 
 
@@ -41,7 +42,7 @@ class error_counter(OpenOutputs):
     def __init__(self, window: int = 100_000) -> None:
         window = checks.whole("window", window, 1, 1 << 24)
         count = self._count = prbs.ErrorCount()
-        compare = _native.Stage(
+        compare = _native_blocks.Stage(
             "otfs_error_counter",
             (1, 1, 1, 0),
             lambda bits: (count.add(np.bitwise_and(bits.ravel(), 1)).astype(np.float32), ()),

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
-from .._detect import Detector, detect, resolve
-from .._dsp import checks
-from .._dsp.antennas import Channels, Variances, antenna_count, as_arguments, from_inputs
-from .._dsp.constellation import constellation
-from .._dsp.frame import Frame
+from .. import _native_blocks
+from .._channel.antennas import Channels, Variances, antenna_count, as_arguments, from_inputs
+from .._detection import Detector, detect, resolve
+from .._support import checks
+from .._waveform.constellation import constellation
+from .._waveform.frame import Frame
 from .equalizer import FixedChannel
 from .settings import declare, declare_frame
 from .wrapper import OpenOutputs
@@ -45,14 +45,14 @@ class detector(OpenOutputs, FixedChannel):
         scale = np.float32(checks.positive("llr_scale", llr_scale))
 
         def process(
-            inputs: list[_native._Heard], _: Any
-        ) -> tuple[tuple[NDArray[Any], ...], _native._Tags]:
+            inputs: list[_native_blocks._Heard], _: Any
+        ) -> tuple[tuple[NDArray[Any], ...], _native_blocks._Tags]:
             found = detect(frame, *as_arguments(from_inputs(inputs)), modulation, detector)
             return (found.symbols, found.noise_var, scale * found.llrs), {}
 
         resolve(detector, checks.instance("frame", frame, Frame))
         item_sizes = [8, 4, 4 * constellation(modulation).bits]
-        stage = _native.ChannelStage(
+        stage = _native_blocks.ChannelStage(
             "otfs_detector",
             frame,
             frame.num_symbols,
@@ -65,5 +65,5 @@ class detector(OpenOutputs, FixedChannel):
         declare_frame(stage, frame)
         declare(stage, modulation=modulation.lower())
         super().__init__([stage])
-        _native.expose_port(self, stage, "channel", input=True)
+        _native_blocks.expose_port(self, stage, "channel", input=True)
         self.set_channel(paths, noise_var)

@@ -12,10 +12,10 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._dsp import checks
-from .._dsp.frame import Frame
-from .._dsp.response import response
+from .._channel.response import response
 from .._modem.header import Coding
+from .._support import checks
+from .._waveform.frame import Frame
 from . import pmts
 from .tags import CHANNEL_TAG, channel_from_pmt
 

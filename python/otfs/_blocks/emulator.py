@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp import checks
-from .._dsp.antennas import fading_mixtures, joined, noise_variances
-from .._dsp.channel import Channel, checked, propagate_after, white_noise
-from .._dsp.channel_source import ChannelSource, GivenChannel, draw, source_for
-from .._dsp.checks import Samples
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
-from .._dsp.measured import Measured
+from .. import _native_blocks
+from .._channel.antennas import fading_mixtures, joined, noise_variances
+from .._channel.channel import Channel, checked, propagate_after, white_noise
+from .._channel.channel_source import ChannelSource, GivenChannel, draw, source_for
+from .._channel.fading import Fading
+from .._channel.measured import Measured
+from .._support import checks
+from .._support.checks import Samples
+from .._waveform.frame import Frame
 from .settings import declare_frame
 
 _Given = GivenChannel | Measured | Sequence[Channel]
@@ -51,11 +51,11 @@ class _Emulation:
             end = start + frame.num_samples
             for own, paths, noise_var in zip(received, channels, noise_vars):
                 own[start:end] += propagate_after(frame, stream[start : end + frame.guard], paths)
-                tags.append(_native.channel_to_pmt(paths, noise_var))
+                tags.append(_native_blocks.channel_to_pmt(paths, noise_var))
         return joined(received), tags
 
 
-class channel_emulator(_native.Stage):
+class channel_emulator(_native_blocks.Stage):
     """Convolves a stream of frames with a channel, adds noise, and tags each frame with both.
 
     Args:

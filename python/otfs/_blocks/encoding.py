@@ -13,12 +13,12 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp.checks import Samples
+from .. import _native_blocks
 from .._modem.coding import Codec
 from .._modem.header import Coding
 from .._modem.packets import Packer, check_size, room_in
 from .._modem.preset import Preset
+from .._support.checks import Samples
 from . import pmts
 from .tags import FAULT_TAG
 from .times import TX_TIME, time_from_pmt
@@ -30,7 +30,7 @@ _TX_TIME = pmt.intern(TX_TIME)
 
 def _burst_time(value: Any) -> Any:
     """Return a tx_time in the very form that UHD takes, or raise ValueError."""
-    return _native.time_to_pmt(time_from_pmt(TX_TIME, value))
+    return _native_blocks.time_to_pmt(time_from_pmt(TX_TIME, value))
 
 
 class Encoding:
@@ -38,7 +38,7 @@ class Encoding:
     iterator. Messages wait in a queue of `queue_bytes`."""
 
     coding: Coding
-    warn: _native._Warn  # logs a line; the block sets it
+    warn: _native_blocks._Warn  # logs a line; the block sets it
 
     def __init__(self, preset: Preset, packet_bytes: int | None, queue_bytes: int) -> None:
         self.counts = Counter(dict.fromkeys(_COUNTERS, 0))
@@ -111,7 +111,7 @@ class Encoding:
             self._unsent_time = send_at
 
     def _read_stream(
-        self, data: NDArray[np.uint8], tags: list[_native._PortTag], capacity: int, size: int
+        self, data: NDArray[np.uint8], tags: list[_native_blocks._PortTag], capacity: int, size: int
     ) -> int:
         """Queue packets of `size` until they fill a frame, and return the bytes taken."""
         times = {tag.offset: tag.value for _, tag in tags if pmt.eq(tag.key, _TX_TIME)}
@@ -139,8 +139,8 @@ class Encoding:
         return True
 
     def step(
-        self, inputs: list[Any], ended: bool, tags: list[_native._PortTag], _: bool
-    ) -> _native._Step:
+        self, inputs: list[Any], ended: bool, tags: list[_native_blocks._PortTag], _: bool
+    ) -> _native_blocks._Step:
         """Take some input, and return the next frame's symbols if one is due, as
         VariableRateStage asks of its step."""
         coding = self.coding
@@ -156,7 +156,7 @@ class Encoding:
             flush = paused or (drained and now > self._due) or self.packer.burst_is_closed
         more = self.source is not None and self._read_source(self.source, capacity)
         symbols: Samples = np.empty(0, np.complex64)
-        frame_tags: _native._StepTags = []
+        frame_tags: _native_blocks._StepTags = []
         if self.packer.queued > (0 if flush else capacity):
             symbols, frame_tags = self._next_frame(coding, section.size, section.word_size)
         holding = bool(more or self.packer.queued or self._unsent)
@@ -164,11 +164,11 @@ class Encoding:
 
     def _next_frame(
         self, coding: Coding, size: int, word_size: int
-    ) -> tuple[Samples, _native._StepTags]:
+    ) -> tuple[Samples, _native_blocks._StepTags]:
         """Return the next frame's symbols and tags. One that raises becomes zeros, and is counted,
         so that its burst still has its start and its end."""
         packer = self.packer
-        tags: _native._StepTags = [] if packer.within_burst else [(0, "tx_sob", pmt.PMT_T)]
+        tags: _native_blocks._StepTags = [] if packer.within_burst else [(0, "tx_sob", pmt.PMT_T)]
         if packer.label is not None:
             tags.append((0, TX_TIME, packer.label))
         header, payload = packer.take(size, coding, word_size)

@@ -13,7 +13,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
-from .. import _native
+from .. import _native_blocks
 from .guarded_graph import GuardedGraph, never_destroy
 
 _DONE = -1
@@ -24,7 +24,7 @@ _STOP_SECONDS = 3  # for a radio's driver: gr-iio takes up to 1 s, and gr-uhd's 
 Tags = list[tuple[int, Any]]  # each one's place among the items, and its value
 
 
-class _End(_native.End):
+class _End(_native_blocks.End):
     """An exception that left work() would hang the flowgraph, so it ends the stream instead."""
 
     error: Exception | None = None
@@ -131,7 +131,7 @@ class MessageSink(gr.basic_block):
 
     def _guard(self, handler: Callable[[Any], None]) -> Callable[[Any], None]:
         def guarded(message: Any) -> None:
-            _native.keep_thread_state()
+            _native_blocks.keep_thread_state()
             try:
                 if self.error is None:
                     handler(message)

@@ -3,17 +3,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
-from .. import _native
-from .._dsp import checks
-from .._dsp.antennas import Channels, Variances, antenna_count, channels_of
-from .._dsp.frame import Frame
+from .. import _native_blocks
+from .._channel.antennas import (
+    Channels,
+    Variances,
+    antenna_count,
+    as_arguments,
+    channels_of,
+    from_inputs,
+)
+from .._support import checks
+from .._support.checks import Samples
+from .._waveform.frame import Frame, layout_of
 from .settings import declare_frame
 
 
 class FixedChannel:
-    """For a block that is also a _native.ChannelBlock."""
+    """For a block that is also a _native_blocks.ChannelBlock."""
 
     _set_channels: Any
 
@@ -23,7 +32,7 @@ class FixedChannel:
             self._set_channels(*channels_of(paths, noise_var))
 
 
-class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
+class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
     """otfs.equalize() on a stream, all in C++: frame.num_received samples become M N.
 
     Each frame's channel comes from the otfs_channel tag on its first sample. A frame with no
@@ -47,5 +56,27 @@ class lmmse_equalizer(_native.LmmseEqualizer, FixedChannel):
             checks.whole("threads", threads, 1, 64),
             antenna_count(antennas),
         )
+        declare_frame(self, frame)
+        self.set_channel(paths, noise_var)
+
+
+class PythonEqualizer(_native_blocks.ChannelStage, FixedChannel):
+    """The block of otfs.prototype: it streams frames through a Python function that has the
+    arguments and the result of otfs.equalize()."""
+
+    def __init__(
+        self,
+        equalize: Callable[..., Samples],
+        frame: Frame,
+        paths: Channels | None,
+        noise_var: Variances | None,
+    ) -> None:
+        def process(
+            inputs: list[_native_blocks._Heard], _: Any
+        ) -> tuple[tuple[Samples], _native_blocks._Tags]:
+            return (equalize(frame, *as_arguments(from_inputs(inputs))),), {}
+
+        size = layout_of(checks.instance("frame", frame, Frame)).size
+        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, (), 1)
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

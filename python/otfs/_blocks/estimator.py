@@ -5,17 +5,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _native
-from .._dsp.antennas import antenna_count
-from .._dsp.checks import Samples
-from .._dsp.frame import Frame
-from .._estimate import estimate, resolve
-from . import blas
+from .. import _native_blocks
+from .._channel.antennas import antenna_count
+from .._estimation import estimate, resolve
+from .._support import blas
+from .._support.checks import Samples
+from .._waveform.frame import Frame
 from .settings import declare_frame
 from .tags import CHANNEL_TAG, channel_to_pmt
 
 
-class estimator(_native.MessageStage):
+class estimator(_native_blocks.MessageStage):
     """otfs.estimate() on a stream. It passes frame.num_received samples on, and puts their
     channel in an otfs_channel tag, in the place of any that they had.
 
@@ -28,7 +28,7 @@ class estimator(_native.MessageStage):
     def __init__(self, frame: Frame, method: str = "taps", antennas: int = 1) -> None:
         resolve(method, frame)
 
-        def process(received: Samples, _: dict[str, Any]) -> _native._Made:
+        def process(received: Samples, _: dict[str, Any]) -> _native_blocks._Made:
             return received, {CHANNEL_TAG: channel_to_pmt(*estimate(frame, received, method))}, None
 
         length = frame.num_received

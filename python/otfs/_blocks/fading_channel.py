@@ -8,42 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _native
-from .._dsp.antennas import fading_mixtures, joined, noise_variances
-from .._dsp.channel import white_noise
-from .._dsp.checks import Samples
-from .._dsp.continuous import at_antennas
-from .._dsp.fading import Fading
-from . import blas
+from .. import _native_blocks
+from .._channel.antennas import joined, noise_variances
+from .._channel.fading import Fading
+from .._channel.noisy_fading import NoisyFading
 from .settings import declare_rates
 
 
-class NoisyFading:
-    def __init__(
-        self,
-        fading: Fading,
-        sample_rate: float,
-        snr_db: float | Sequence[float],
-        seed: int,
-        antennas: int = 1,
-        correlation: float = 0.0,
-    ) -> None:
-        self.channels = at_antennas(
-            fading, sample_rate, seed, fading_mixtures(antennas, correlation)
-        )
-        self.noise_vars = noise_variances(snr_db, len(self.channels))
-        self._rngs = [np.random.default_rng([seed, 1 + 2 * i]) for i in range(len(self.channels))]
-        self._blas = blas.one_thread()
-
-    def __call__(self, samples: Samples) -> list[Samples]:
-        """For each antenna."""
-        received = [channel.propagate(samples) for channel in self.channels]
-        for own, rng, noise_var in zip(received, self._rngs, self.noise_vars):
-            own += white_noise(rng, len(own), noise_var)
-        return received
-
-
-class fading_channel(_native.Stage):
+class fading_channel(_native_blocks.Stage):
     """ContinuousFading and noise on any complex stream. It needs no frame and adds no tags.
 
     Args:

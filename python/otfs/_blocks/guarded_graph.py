@@ -16,10 +16,10 @@ from threading import Thread
 
 from gnuradio import gr
 
-from .. import _native
+from .. import _native_blocks
 
 _START_SECONDS = 20  # a LimeSDR calibrates each channel as it starts, which takes a few
-_FAULTS = ctypes.PyDLL(_native.__file__)
+_FAULTS = ctypes.PyDLL(_native_blocks.__file__)
 _FAULTS.otfs_first_thread_fault.restype = ctypes.c_char_p
 _SCHEDULER_REPORT = re.compile(r"ERROR thread\[.*?<block (.*?)\(\d+\)>\]: (.*)")
 

@@ -10,9 +10,9 @@ from typing import Any
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
-from .. import _native
-from .._air.pulse import MEAN_POWER_DB
-from .._dsp import checks
+from .. import _native_blocks
+from .._support import checks
+from .._sync.pulse import MEAN_POWER_DB
 from .settings import declare_rates
 
 _MOST_TONES = 16
@@ -73,7 +73,7 @@ class impairments(gr.hier_block2):
 
         super().__init__("otfs_impairments", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
         self._sample_rate = checks.positive("sample_rate", sample_rate)
-        self._rotator = _native.Rotator("otfs_impairments")
+        self._rotator = _native_blocks.Rotator("otfs_impairments")
         declare_rates(self._rotator, takes=self._sample_rate, gives=self._sample_rate)
         self.set_carrier_offset_hz(carrier_offset_hz)
         seed = 1 + checks.whole("seed", seed, 0, 2**31 - 2)  # zero would mean the time of day

@@ -10,14 +10,14 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp import checks
-from .._dsp.constellation import Bits
-from .._dsp.ldpc import Ldpc
+from .. import _native_blocks
+from .._fec.ldpc import Ldpc
+from .._support import checks
+from .._waveform.constellation import Bits
 from .settings import declare
 
 
-class ldpc_encoder(_native.Stage):
+class ldpc_encoder(_native_blocks.Stage):
     """code.encode() on a stream of bytes that each hold one bit: k become n."""
 
     def __init__(self, code: Ldpc) -> None:
@@ -28,7 +28,7 @@ class ldpc_encoder(_native.Stage):
         declare(self, opens=True, k=code.k, n=code.n)
 
 
-class ldpc_decoder(_native.Stage):
+class ldpc_decoder(_native_blocks.Stage):
     """code.decode() on a stream: n LLRs become k bytes that each hold one bit.
 
     A word that fails gives its best guess, under the tag otfs_failed_word.

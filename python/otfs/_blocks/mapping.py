@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native
-from .._dsp.constellation import constellation as points_of
+from .. import _native_blocks
+from .._waveform.constellation import constellation as points_of
 from .settings import declare
 
 # A copy of the mapper's input, for a stock BER block, waits until a whole frame has crossed the
@@ -16,7 +16,7 @@ from .settings import declare
 _BYPASS_SYMBOLS = 1 << 19
 
 
-class mapper(_native.Stage):
+class mapper(_native_blocks.Stage):
     """otfs.map_bits() on a stream of bytes that each hold one bit."""
 
     def __init__(self, modulation: str = "qpsk") -> None:
@@ -29,7 +29,7 @@ class mapper(_native.Stage):
         declare(self, opens=True, modulation=modulation.lower())
 
 
-class demapper(_native.Stage):
+class demapper(_native_blocks.Stage):
     """The mapper's inverse: the bits of the point nearest to each symbol, one in each byte."""
 
     def __init__(self, modulation: str = "qpsk") -> None:

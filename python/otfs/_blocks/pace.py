@@ -7,7 +7,7 @@ from typing import Any
 
 import pmt
 
-from .._air.burst import Burst
+from .._sync.burst import Burst
 
 DEADLINE_TAG = "otfs_deadline"
 # The buffer after the synchronizer holds many frames. One that has spent the time of

@@ -6,19 +6,19 @@ from typing import Any
 import pmt
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp.response import Response
+from .. import _native_blocks
+from .._channel.response import Response
 
 
 def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
     """Return a dictionary of numbers, text, arrays and times, added to `base`, which must have
     none of their keys."""
-    return _native.extend_dict(base, values)
+    return _native_blocks.extend_dict(base, values)
 
 
 def from_dict(dictionary: Any) -> dict[str, Any]:
     """Of one that to_dict() has made."""
-    return _native.dict_from_pmt(dictionary)
+    return _native_blocks.dict_from_pmt(dictionary)
 
 
 def field(dictionary: Any, key: str) -> Any:
@@ -30,7 +30,7 @@ def number(dictionary: Any, key: str) -> float:
 
 
 def to_pdu(data: NDArray[Any] | bytes, base: Any = pmt.PMT_NIL, /, **metadata: Any) -> Any:
-    return _native.make_pdu(data, base, metadata)
+    return _native_blocks.make_pdu(data, base, metadata)
 
 
 def sequence(message: Any) -> int:
@@ -39,7 +39,7 @@ def sequence(message: Any) -> int:
 
 def pdu_data(message: Any) -> NDArray[Any]:
     """Of a PDU, or of a bare vector."""
-    return _native.vector_from_pmt(message)
+    return _native_blocks.vector_from_pmt(message)
 
 
 def packet_of(message: Any) -> bytes:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from .. import _native
-from .._air.burst import Burst
-from .._air.pulse import FULL_SCALE, ROLL_OFF
-from .._dsp import checks
-from .._dsp.checks import Samples
+from .. import _native_blocks
 from .._modem.preset import Preset, fastest_within
+from .._support import checks
+from .._support.checks import Samples
+from .._sync.burst import Burst
+from .._sync.pulse import FULL_SCALE, ROLL_OFF
 from .settings import declare_rates
 from .streams import declare_stream
 
@@ -147,13 +147,13 @@ def burst_resampler(rate: float, signal: Signal) -> Callable[[Samples], Samples]
     return resample
 
 
-def from_modem(rate: float, signal: Signal) -> list[_native.FrameBlock]:
+def from_modem(rate: float, signal: Signal) -> list[_native_blocks.FrameBlock]:
     """The block that resamples a stream of bursts, if they need that."""
     if not differs(rate, signal):
         return []
     resample = burst_resampler(rate, signal)
     padded, length = frame_lengths(rate, signal)
-    block = _native.MessageStage(
+    block = _native_blocks.MessageStage(
         "otfs_burst_resampler", signal.frame_samples, length, [lambda x, _: (resample(x), {}, None)]
     )
     block._space_tags(0, length / padded)

@@ -8,11 +8,11 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import _native
-from .._detect import Detector
-from .._dsp.antennas import Antenna, antenna_count
+from .. import _native_blocks
+from .._channel.antennas import Antenna, antenna_count
+from .._detection import Detector
 from .._modem.equalization import BodyEstimator, GridDetector
-from .._modem.preset import Preset
+from .._modem.preset import Preset, burst_of, preset_name
 from . import rates
 from .air import BurstSync
 from .faults import with_faults
@@ -62,7 +62,7 @@ class receiver(gr.hier_block2):
         estimate, detect = BodyEstimator(preset, estimator), GridDetector(preset, detector, exact)
         responses = ResponseMeter(preset, estimate)
 
-        def process(*arguments: Any) -> _native._Made:
+        def process(*arguments: Any) -> _native_blocks._Made:
             """What the three later stages do, while the frame is still in this core's cache."""
             *bodies, tags = arguments
             # Nothing else reads the synchronizer's buffer.
@@ -75,20 +75,20 @@ class receiver(gr.hier_block2):
             return report(frame, tags)
 
         resampling = rates.Resampling(rate, preset)
-        pace = Pace(preset._burst, live if detect.turbo else False)
+        pace = Pace(burst_of(preset), live if detect.turbo else False)
         sync = BurstSync(
             "otfs_synchronizer",
-            preset._burst,
+            burst_of(preset),
             antennas,
             pace,
             resampling,
             carry_tags=False,
             disable=disable,
         )
-        declare(sync, preset=preset._name)
-        frames = _native.MessageStage(
+        declare(sync, preset=preset_name(preset))
+        frames = _native_blocks.MessageStage(
             "otfs_receiver",
-            preset._burst.body_length,
+            burst_of(preset).body_length,
             0,
             [process],
             READS,
@@ -106,7 +106,7 @@ class receiver(gr.hier_block2):
             sync.set_min_output_buffer(port, buffered_symbols(threads, preset))
             self.connect((self, port), *resampling.blocks(), (sync, port), (frames, port))
         for name in PORTS:
-            _native.expose_port(self.to_basic_block(), frames, name, input=False)
+            _native_blocks.expose_port(self.to_basic_block(), frames, name, input=False)
 
     def stats(self) -> dict[str, int]:
         """The counters that docs/modem.md lists."""

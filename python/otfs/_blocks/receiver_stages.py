@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .. import _native
-from .._detect import Detector
-from .._dsp.antennas import Antenna, antenna_count, from_inputs
-from .._dsp.checks import Samples
+from .. import _native_blocks
+from .._channel.antennas import Antenna, antenna_count, from_inputs
+from .._detection import Detector
 from .._modem.equalization import BodyEstimator, Grid, GridDetector
-from .._modem.preset import Preset
+from .._modem.preset import Preset, burst_of, preset_name
+from .._support.checks import Samples
 from . import pmts
 from .air import BurstSync
 from .faults import with_faults
@@ -41,18 +41,18 @@ class synchronizer(BurstSync):
         disable: str | Iterable[str] = (),
     ) -> None:
         preset = Preset.named(preset)
-        pace = Pace(preset._burst, live)
+        pace = Pace(burst_of(preset), live)
         super().__init__(
-            "otfs_synchronizer", preset._burst, antenna_count(antennas), pace, disable=disable
+            "otfs_synchronizer", burst_of(preset), antenna_count(antennas), pace, disable=disable
         )
-        declare(self, preset=preset._name)
+        declare(self, preset=preset_name(preset))
 
     def stats(self) -> dict[str, int]:
         """Return the counts of otfs.frame_sync, but for `frames` and `samples_lost`."""
         return dict(self._state.counts)
 
 
-class channel_estimator(_native.MessageStage):
+class channel_estimator(_native_blocks.MessageStage):
     """The second stage: otfs.estimator for the modem's frames. It puts out what
     otfs.remove_guard() would for preset.frame, with the tags otfs_channel and otfs_estimate.
 
@@ -73,7 +73,7 @@ class channel_estimator(_native.MessageStage):
         estimator = BodyEstimator(preset, method)
         responses = ResponseMeter(preset, estimator)
 
-        def process(shown: bool, body: Samples, _: _native._Tags) -> _native._Made:
+        def process(shown: bool, body: Samples, _: _native_blocks._Tags) -> _native_blocks._Made:
             received, found = estimator(body)
             facts: dict[str, Any] = {"snr": found.snr}
             if shown and (response := responses(body)) is not None:
@@ -82,7 +82,7 @@ class channel_estimator(_native.MessageStage):
             return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
 
         functions = [partial(process, port == 0) for port in range(antenna_count(antennas))]
-        lengths = preset._burst.body_length, preset.frame.num_received
+        lengths = burst_of(preset).body_length, preset.frame.num_received
         super().__init__(
             "otfs_channel_estimator",
             *lengths,
@@ -90,12 +90,12 @@ class channel_estimator(_native.MessageStage):
             replaces=[CHANNEL_TAG],
             threads=thread_count(threads, preset),
         )
-        declare(self, preset=preset._name)
+        declare(self, preset=preset_name(preset))
 
 
 def _to_turbo_tag(antennas: Sequence[Antenna], exact: bool) -> Any:
     heard = (
-        pmt.cons(channel_to_pmt(a.channel, a.noise_var), _native.vector_to_pmt(a.received))
+        pmt.cons(channel_to_pmt(a.channel, a.noise_var), _native_blocks.vector_to_pmt(a.received))
         for a in antennas
     )
     return pmt.cons(pmt.from_bool(bool(exact)), pmt.make_tuple(*heard))
@@ -107,7 +107,7 @@ def _from_turbo_tag(value: Any) -> tuple[list[Antenna], bool]:
     return antennas, pmt.to_bool(pmt.car(value))
 
 
-class packet_equalizer(_native.ChannelStage):
+class packet_equalizer(_native_blocks.ChannelStage):
     """The third stage: otfs.detector for the modem's frames. It gives the grid's unbiased symbols.
 
     Its arguments are those of otfs.receiver.
@@ -125,8 +125,8 @@ class packet_equalizer(_native.ChannelStage):
         frame, detect = preset.frame, GridDetector(preset, detector, exact)
 
         def process(
-            inputs: list[_native._Heard], tags: list[_native._Tags]
-        ) -> tuple[tuple[Samples], _native._Tags]:
+            inputs: list[_native_blocks._Heard], tags: list[_native_blocks._Tags]
+        ) -> tuple[tuple[Samples], _native_blocks._Tags]:
             antennas = from_inputs(inputs)
             grid = detect(antennas)
             snrs = [pmts.number(needed(own, ESTIMATE_TAG), "snr") for own in tags]
@@ -145,10 +145,10 @@ class packet_equalizer(_native.ChannelStage):
             [ESTIMATE_TAG, FAULT_TAG],
             thread_count(threads, preset, detector),
         )
-        declare(self, preset=preset._name)
+        declare(self, preset=preset_name(preset))
 
 
-class packet_decoder(_native.MessageStage):
+class packet_decoder(_native_blocks.MessageStage):
     """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds.
 
     It makes the passes of "turbo", if the packet equalizer has that detector. Its arguments are
@@ -159,7 +159,7 @@ class packet_decoder(_native.MessageStage):
         preset = Preset.named(preset)
         self._report = report = Reporter(preset)
 
-        def process(symbols: Samples, tags: _native._Tags) -> _native._Made:
+        def process(symbols: Samples, tags: _native_blocks._Tags) -> _native_blocks._Made:
             needed(tags, SYNC_TAG)
             # Every message leaves from this last stage. A block that took some from an earlier
             # one would finish with that stage, and miss the last packets.
@@ -178,7 +178,7 @@ class packet_decoder(_native.MessageStage):
             ports=PORTS,
             threads=thread_count(threads, preset),
         )
-        declare(self, preset=preset._name)
+        declare(self, preset=preset_name(preset))
 
     def stats(self) -> dict[str, int]:
         """Return the receiver's counters of frames and packets. Its `faults` include the frames

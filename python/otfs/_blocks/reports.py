@@ -14,17 +14,17 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import _native
-from .._dsp.antennas import Antenna
-from .._dsp.checks import Samples
-from .._dsp.response import response_of_taps
-from .._dsp.words import Decoded
+from .. import _native_blocks
+from .._channel.antennas import Antenna
+from .._channel.response import response_of_taps
+from .._fec.codewords import Decoded
 from .._modem.equalization import BodyEstimator, Grid, GridTurbo
 from .._modem.header import Coding
 from .._modem.preset import Preset
 from .._modem.reader import FrameReader, Reading
+from .._support.checks import Samples
+from .._support.powers import decibels
 from . import pmts
-from .air import decibels
 from .pace import DEADLINE_TAG
 from .sync_tags import SYNC_TAG
 from .tags import FAULT_TAG
@@ -85,7 +85,7 @@ class Reporter:
         self._preset, self._reader = preset, FrameReader(preset)
         self.counts = self._reader.counts
 
-    def __call__(self, frame: Equalized, tags: _native._Tags) -> _native._Made:
+    def __call__(self, frame: Equalized, tags: _native_blocks._Tags) -> _native_blocks._Made:
         """Decodes, on any thread. What it returns is called in the frames' order."""
         sync, counts = needed(tags, SYNC_TAG), Counter[str]()
         deadline = pmt.to_double(tags[DEADLINE_TAG]) if DEADLINE_TAG in tags else math.inf
@@ -116,7 +116,9 @@ class Reporter:
 
         return self._turbo(grid, coding, header, decoded, *heard(), in_time)
 
-    def _for_displays(self, response: NDArray[np.float32], symbols: Samples) -> _native._Messages:
+    def _for_displays(
+        self, response: NDArray[np.float32], symbols: Samples
+    ) -> _native_blocks._Messages:
         preset = self._preset
         axes = pmts.to_dict(
             delays=preset.taps,
@@ -131,8 +133,8 @@ class Reporter:
         snrs: Sequence[float],
         counts: Counter[str],
         facts: Any,
-        shown: _native._Messages,
-    ) -> _native._Messages:
+        shown: _native_blocks._Messages,
+    ) -> _native_blocks._Messages:
         if counts:
             self.counts.update(counts)
         pdus = [

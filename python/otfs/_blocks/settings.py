@@ -3,12 +3,12 @@
 
 from dataclasses import asdict
 
-from .. import _native
-from .._dsp.frame import Frame
+from .. import _native_blocks
+from .._waveform.frame import Frame
 from .streams import declare_stream
 
 
-def declare(block: _native.Block, opens: bool = False, **settings: object) -> None:
+def declare(block: _native_blocks.Block, opens: bool = False, **settings: object) -> None:
     """Declare the block's settings, and the kind of stream that its name stands for.
 
     A block that `opens` a chain is free to differ in its settings from what came before.
@@ -18,7 +18,7 @@ def declare(block: _native.Block, opens: bool = False, **settings: object) -> No
 
 
 def declare_rates(
-    block: _native.Block, takes: float = 0.0, gives: float = 0.0, own_filters: int = 0
+    block: _native_blocks.Block, takes: float = 0.0, gives: float = 0.0, own_filters: int = 0
 ) -> None:
     """Declare the sample rates of the block's input and output, in hertz.
 
@@ -27,6 +27,6 @@ def declare_rates(
     block._declare_rates(takes, gives, own_filters)
 
 
-def declare_frame(block: _native.Block, frame: Frame, opens: bool = False) -> None:
+def declare_frame(block: _native_blocks.Block, frame: Frame, opens: bool = False) -> None:
     shape = {name: value for name, value in asdict(frame).items() if name != "subcarrier_spacing"}
     declare(block, opens, **shape)

@@ -8,7 +8,7 @@ since a researcher may put a stage of their own between any two.
 
 from typing import NamedTuple
 
-from .. import _native
+from .. import _native_blocks
 
 _FRAMES = "the paper's frames"
 _BURSTS = "a framer's bursts"
@@ -80,7 +80,7 @@ _STREAMS = {
 }
 
 
-def declare_stream(block: _native.Block) -> None:
+def declare_stream(block: _native_blocks.Block) -> None:
     """Tell the block what it gives and what it cannot take, if it is one of those listed here."""
     if stream := _STREAMS.get(block.name()):
         block._declare_stream(*stream)

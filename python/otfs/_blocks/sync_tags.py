@@ -12,11 +12,11 @@ from typing import Any
 
 import pmt
 
-from .. import _native
-from .._air.arrival import arrival_after_start
-from .._air.burst import Burst
-from .._air.pulse import PULSE_SYMBOLS
-from .._air.sync import SyncedFrame
+from .. import _native_blocks
+from .._sync.arrival import arrival_after_start
+from .._sync.burst import Burst
+from .._sync.pulse import PULSE_SYMBOLS
+from .._sync.synchronizer import SyncedFrame
 from .rates import Resampling
 from .times import RX_TIME, TX_TIME, SampleClock, Time, time_from_pmt
 
@@ -25,7 +25,7 @@ _RX_TIME = pmt.intern(RX_TIME)
 # In a loopback these come from the sender. They are orders to its radio, or describe its frames
 # before the channel, and would be wrong on ours.
 _SENDERS_KEYS = frozenset(
-    ["tx_sob", "tx_eob", TX_TIME, _native.CHANNEL_TAG, _native.FAULT_TAG, SYNC_TAG]
+    ["tx_sob", "tx_eob", TX_TIME, _native_blocks.CHANNEL_TAG, _native_blocks.FAULT_TAG, SYNC_TAG]
 )
 _MOST_WAITING = 1 << 16  # tags, at about 250 bytes each beside their values
 # A frame is found less than this many frames after its start, which is all the synchronizer holds.
@@ -44,7 +44,7 @@ class SyncTags:
         counts: gets `tags_dropped` and `bad_times`.
     """
 
-    warn: _native._Warn  # logs a line; the block sets it
+    warn: _native_blocks._Warn  # logs a line; the block sets it
 
     def __init__(
         self, burst: Burst, resampling: Resampling, carry: bool, counts: Counter[str]
@@ -56,7 +56,7 @@ class SyncTags:
         self._clock = SampleClock(self._rate)
         self._waiting: deque[tuple[float, int, Any]] = deque()  # each one's place, port and tag
 
-    def add(self, first: int, tags: Iterable[_native._PortTag]) -> None:
+    def add(self, first: int, tags: Iterable[_native_blocks._PortTag]) -> None:
         """Take the tags of the samples from `first` on, whose offsets count from there."""
         # Of two rx_time tags on one sample, the lower antenna's comes last, and so holds.
         for port, tag in sorted(tags, key=lambda entry: (entry[1].offset, -entry[0])):
@@ -76,7 +76,7 @@ class SyncTags:
         """Count the tags that are left once the stream has ended."""
         self._drop(len(self._waiting), "the stream ended with no frame after them")
 
-    def of_frame(self, found: SyncedFrame) -> tuple[Time | None, list[_native._PortTag]]:
+    def of_frame(self, found: SyncedFrame) -> tuple[Time | None, list[_native_blocks._PortTag]]:
         """Return the frame's time of arrival, if that is known, and its tags, whose offsets then
         count from its first sample."""
         symbols, first, step = found.timing

@@ -5,20 +5,20 @@ from __future__ import annotations
 
 from typing import Any
 
-from .. import _native
-from .._dsp import checks
-from .._dsp.channel import Channel, channel_from_arrays, checked
+from .. import _native_blocks
+from .._channel.channel import Channel, channel_from_arrays, checked
+from .._support import checks
 
-CHANNEL_TAG: str = _native.CHANNEL_TAG
-FAULT_TAG: str = _native.FAULT_TAG
+CHANNEL_TAG: str = _native_blocks.CHANNEL_TAG
+FAULT_TAG: str = _native_blocks.FAULT_TAG
 
 
 def channel_to_pmt(paths: Channel, noise_var: float) -> Any:
     """The value of a channel tag or message."""
-    return _native.channel_to_pmt(checked(paths), checks.real("noise_var", noise_var, 0))
+    return _native_blocks.channel_to_pmt(checked(paths), checks.real("noise_var", noise_var, 0))
 
 
 def channel_from_pmt(value: Any) -> tuple[Channel, float]:
     """The Paths or Taps, and the noise variance in a channel tag's value."""
-    arrays, noise_var = _native.channel_from_pmt(value)
+    arrays, noise_var = _native_blocks.channel_from_pmt(value)
     return channel_from_arrays(arrays), checks.real("noise_var", noise_var, 0)

@@ -3,9 +3,9 @@
 
 import os
 
-from .._detect import Detector
-from .._dsp import checks
-from .._modem.preset import Preset
+from .._detection import Detector
+from .._modem.preset import Preset, burst_of
+from .._support import checks
 
 # Past the first, the synchronizer's one thread sets the pace of any but the slowest detectors.
 _MOST_BY_DEFAULT, _MOST = 4, 64
@@ -23,4 +23,4 @@ def thread_count(threads: int | None, preset: Preset, detector: Detector = "lmms
 
 def buffered_symbols(threads: int, preset: Preset) -> int:
     """After the synchronizer: two frames in hand for each thread, and as many to come."""
-    return max(1 << 20, 4 * threads * preset._burst.body_length)
+    return max(1 << 20, 4 * threads * burst_of(preset).body_length)

@@ -10,14 +10,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import _native
-from .._dsp import checks
-from .._dsp.checks import Samples
-from .._dsp.waveform import modulate_frames
+from .. import _native_blocks
 from .._modem.coding import to_frame_order
 from .._modem.header import Coding, checked_coding
 from .._modem.packets import MAX_PACKET
-from .._modem.preset import Preset
+from .._modem.preset import Preset, burst_of, default_fec, preset_name
+from .._support import checks
+from .._support.checks import Samples
+from .._waveform.modulation import modulate_frames
 from . import pmts, rates
 from .air import check_finite
 from .encoding import Encoding
@@ -27,7 +27,7 @@ from .settings import declare, declare_rates
 _QUEUE_BYTES = 1 << 24
 
 
-class packet_encoder(_native.VariableRateStage):
+class packet_encoder(_native_blocks.VariableRateStage):
     """The transmitter's first stage: from packets to each frame's grid of symbols."""
 
     def __init__(
@@ -48,13 +48,13 @@ class packet_encoder(_native.VariableRateStage):
             "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus", 1
         )
         state.warn = self._warn_function()
-        declare(self, opens=True, preset=preset._name)
+        declare(self, opens=True, preset=preset_name(preset))
         self.set_coding(modulation, code_rate, "auto" if fec is None else fec)
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
         """Takes effect at the next frame. With no `fec`, that stays as it is."""
         if fec == "auto":
-            fec = self._preset._default_fec(code_rate)
+            fec = default_fec(self._preset, code_rate)
         fec = self._state.coding.fec if fec is None else fec
         self._state.coding = checked_coding(modulation, code_rate, fec)
 
@@ -64,19 +64,19 @@ class packet_encoder(_native.VariableRateStage):
         return dict(self._state.counts)
 
 
-class packet_modulator(_native.MessageStage):
+class packet_modulator(_native_blocks.MessageStage):
     """The transmitter's second stage: otfs.modulator and otfs.framer for the modem's frames."""
 
     def __init__(self, preset: str | Preset = "narrow") -> None:
         preset = Preset.named(preset)
-        frame, burst = preset.frame, preset._burst
+        frame, burst = preset.frame, burst_of(preset)
 
-        def process(symbols: Samples, _: dict[str, Any]) -> _native._Made:
+        def process(symbols: Samples, _: dict[str, Any]) -> _native_blocks._Made:
             check_finite(symbols)
             return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, None
 
         super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, [process])
-        declare(self, preset=preset._name)
+        declare(self, preset=preset_name(preset))
         declare_rates(self, gives=preset.sample_rate)
 
 
@@ -111,7 +111,7 @@ class transmitter(gr.hier_block2):
         fec: str | None = None,
     ) -> None:
         encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes, fec)
-        stages: list[_native.FrameBlock] = [packet_modulator(preset)]
+        stages: list[_native_blocks.FrameBlock] = [packet_modulator(preset)]
         if sample_rate is not None:
             rates.check(sample_rate, Preset.named(preset), "the output's")
             stages += rates.from_modem(sample_rate, Preset.named(preset))
@@ -121,7 +121,7 @@ class transmitter(gr.hier_block2):
         )
         self._encoder, self._stages = encoder, stages
         self.connect(*[self] * inputs, encoder, *stages, self)
-        _native.expose_port(self.to_basic_block(), encoder, "pdus", input=True)
+        _native_blocks.expose_port(self.to_basic_block(), encoder, "pdus", input=True)
 
     def send(self, packet: bytes) -> None:
         """Queue a packet from Python, as a PDU would."""

@@ -17,7 +17,7 @@ from functools import cache
 import threadpoolctl
 
 from .. import __version__
-from .._io import stdio
+from .._support import stdio
 from . import (
     bench,
     ber,

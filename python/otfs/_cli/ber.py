@@ -3,8 +3,8 @@
 
 import argparse
 
-from .._detect import DETECTORS
-from .._dsp.words import LDPC_RATES
+from .._detection import DETECTORS
+from .._fec.codewords import LDPC_RATES
 from .._sim.ber import ESTIMATORS, MIN_FRAMES, BerExperiment
 from . import options, output, plots, sweeps
 

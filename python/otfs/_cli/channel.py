@@ -5,11 +5,11 @@ import argparse
 import math
 from contextlib import ExitStack
 
-from .._blocks.fading_channel import NoisyFading
-from .._dsp.fading import Fading
-from .._io import mistyped, stdio
-from .._io.recorder import Destination, Recorder, staged
-from .._io.recordings import open_recording
+from .._channel.fading import Fading
+from .._channel.noisy_fading import NoisyFading
+from .._recordings import mistyped, open_recording
+from .._recordings.recorder import Destination, Recorder, staged
+from .._support import stdio
 from . import options, output, radio_options
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .._blocks import pmts
-from .._io.listening import Feed
-from .._io.sounder import Inspector
-from .._io.sources import Source, listen_to
+from .._flowgraphs.receive_chains import Feed
+from .._flowgraphs.receiving import Source, listen_to
+from .._flowgraphs.sounder import Inspector
 from . import options, output, plots, radio_options
 
 _MOST_POINTS = 4000

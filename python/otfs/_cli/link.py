@@ -4,9 +4,9 @@
 import argparse
 from functools import partial
 
-from .._dsp import checks
-from .._io.duplex import Duplex, loop_packets
+from .._flowgraphs.duplex import Duplex, loop_packets
 from .._modem.packets import MAX_PACKET
+from .._support import checks
 from . import options, output, radio_options
 
 

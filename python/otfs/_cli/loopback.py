@@ -9,17 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 from .._bench.machine import peak_memory_mb
-from .._detect import DETECTORS
-from .._dsp import checks
-from .._dsp.channel import Paths
-from .._dsp.fading import Fading
-from .._dsp.frame import WAVEFORMS
-from .._dsp.measured import Measured
-from .._io import files
+from .._channel.channel import Paths
+from .._channel.fading import Fading
+from .._channel.measured import Measured
+from .._detection import DETECTORS
 from .._sim.ber import ESTIMATORS
 from .._sim.loopback import Loopback
 from .._sim.parameters import describe_channel, describe_frame
 from .._sim.payload import BitWriter, Scrambler, file_frames, random_frames
+from .._support import checks, files
+from .._waveform.waveforms import WAVEFORMS
 from . import options, output, plots
 
 _DEFAULT_FRAMES = 200

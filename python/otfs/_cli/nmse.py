@@ -6,13 +6,14 @@ import math
 from collections import Counter
 from typing import Any
 
-from .._dsp import checks
-from .._dsp.fading import Fading
+from .._channel.fading import Fading
+from .._modem.preset import preset_name
 from .._sim import workers
 from .._sim.air import NO_FADING
 from .._sim.estimation import EstimatorTrial
 from .._sim.paper import snr_at
 from .._sim.parameters import describe_channel
+from .._support import checks
 from . import options, output, sweeps
 
 _RECEIVERS = ("known", "estimated", "estimated_exact")
@@ -51,11 +52,11 @@ def run(args: argparse.Namespace) -> int:
         name: snr_at([p | {"ber": p[f"ber_{name}"]} for p in points], 1e-3) for name in _RECEIVERS
     }
     if args.json:
-        used = {"preset": args.preset._name, "frames": frames, "seed": args.seed}
+        used = {"preset": preset_name(args.preset), "frames": frames, "seed": args.seed}
         used |= describe_channel(channel)
         output.print_json({"parameters": used, "points": points, "snr_db_at_ber_1e-3": needed})
         return 0
-    output.show(f"preset {args.preset._name}, {frames} frames a point, seed {args.seed}")
+    output.show(f"preset {preset_name(args.preset)}, {frames} frames a point, seed {args.seed}")
     output.show(options.describe_channel(channel))
     output.show("SNR dB  NMSE dB  BER: known  estimated  estimated, exact  frames missed")
     for point in points:

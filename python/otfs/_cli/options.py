@@ -9,17 +9,17 @@ import re
 import sys
 from dataclasses import replace
 
-from .._detect import Detector
-from .._dsp import measured
-from .._dsp.channel import Paths
-from .._dsp.constellation import MODULATIONS
-from .._dsp.fading import Fading
-from .._dsp.frame import KINDS, Frame
-from .._dsp.measured import Measured
-from .._dsp.pilot import PILOTS
-from .._dsp.profiles import PROFILES
+from .._channel import measured
+from .._channel.channel import Paths
+from .._channel.fading import Fading
+from .._channel.measured import Measured
+from .._channel.profiles import PROFILES
+from .._detection import Detector
 from .._modem import header
-from .._modem.preset import PRESETS, Preset
+from .._modem.preset import PRESETS, Preset, default_fec
+from .._waveform.constellation import MODULATIONS
+from .._waveform.frame import KINDS, Frame
+from .._waveform.pilot import PILOTS
 
 _AIR_MARGIN = 10  # samples of guard: 8 for the pulse, and 2 for the timing
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
@@ -140,7 +140,7 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
 
 
 def coding_from(args: argparse.Namespace) -> header.Coding:
-    fec = args.fec or Preset.named(args.preset or "narrow")._default_fec(args.code_rate)
+    fec = args.fec or default_fec(Preset.named(args.preset or "narrow"), args.code_rate)
     return header.checked_coding(args.modulation, args.code_rate, fec)
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import tqdm
 
-from .._io import files, stdio
+from .._support import files, stdio
 
 
 def _is_dead_terminal(descriptor: int, error: OSError) -> bool:

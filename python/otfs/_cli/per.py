@@ -3,7 +3,8 @@
 
 import argparse
 
-from .._dsp.fading import Fading
+from .._channel.fading import Fading
+from .._modem.preset import preset_name
 from .._sim.per import PerExperiment
 from . import air_options, options, output, plots, sweeps
 
@@ -48,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
         output.print_json(results)
     else:
         output.show(
-            f"preset {args.preset._name}, {experiment.coding}, packets of "
+            f"preset {preset_name(args.preset)}, {experiment.coding}, packets of "
             f"{args.packet_bytes} bytes, seed {args.seed}"
         )
         output.show(options.describe_channel(channel) + options.describe_antennas(args))

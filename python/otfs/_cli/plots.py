@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._dsp.checks import Samples
-from .._dsp.response import Response
-from .._io import files
+from .._channel.response import Response
+from .._support import files
+from .._support.checks import Samples
 
 _FORMATS = ("png", "pdf", "svg")
 

@@ -4,9 +4,9 @@
 import argparse
 from dataclasses import asdict
 
-from .._dsp import checks
-from .._dsp.fading import Fading
-from .._modem.preset import PRESETS, Preset
+from .._channel.fading import Fading
+from .._modem.preset import PRESETS, Preset, max_delay_s, max_doppler_hz, preset_name
+from .._support import checks
 from . import options, output
 
 _LONGEST_OVER_RMS = 7  # EVA has 7.0, ETU 5.0 and Vehicular B 5.0
@@ -35,11 +35,11 @@ def _longest_us(args: argparse.Namespace) -> float:
 
 def run(args: argparse.Namespace) -> int:
     preset = Preset.for_channel(_longest_us(args), args.speed, args.carrier, args.symbol_rate)
-    name = preset._name
+    name = preset_name(preset)
     if name not in PRESETS:
         name = f"{preset.symbol_rate / 1e6:.12g}M,{name.partition(',')[2]}"
     report = {"preset": name, **asdict(preset), "sample_rate": preset.sample_rate}
-    report |= {"max_delay_us": 1e6 * preset._max_delay_s, "max_doppler_hz": preset._max_doppler_hz}
+    report |= {"max_delay_us": 1e6 * max_delay_s(preset), "max_doppler_hz": max_doppler_hz(preset)}
     report["overhead"] = preset.overhead
     if args.json:
         output.print_json(report)

@@ -4,15 +4,15 @@
 import argparse
 from typing import Any
 
-from .._dsp import checks
-from .._dsp.antennas import antenna_count
-from .._io import mistyped
-from .._io.listening import Decoding
-from .._io.playback import Request
-from .._io.radios import Tuning, is_radio
-from .._io.sending import Target
-from .._io.sources import Source
-from .._modem.preset import Preset
+from .._channel.antennas import antenna_count
+from .._flowgraphs.receive_chains import Decoding
+from .._flowgraphs.receiving import Source
+from .._flowgraphs.recording_input import Request
+from .._flowgraphs.sending import Target
+from .._modem.preset import Preset, preset_name
+from .._radios import Tuning, is_radio
+from .._recordings import mistyped
+from .._support import checks
 from . import options
 
 RECORDINGS = (
@@ -138,7 +138,7 @@ def decoding_from(args: argparse.Namespace) -> Decoding:
 
 def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:
     tuned = f", {offset / 1e6:+g} MHz off centre" if offset else ""
-    return f"preset {preset._name}, {rate / 1e6:g} MS/s{tuned}"
+    return f"preset {preset_name(preset)}, {rate / 1e6:g} MS/s{tuned}"
 
 
 def offsets(report: dict[str, Any]) -> str:

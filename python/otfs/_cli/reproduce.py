@@ -5,8 +5,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._io import files
 from .._sim import paper
+from .._support import files
 from . import options, output, plots, sweeps
 
 _CHANNELS = {"eva": "EVA", "vehb": "Vehicular B"}

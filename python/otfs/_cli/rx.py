@@ -5,9 +5,9 @@ import argparse
 from functools import partial
 from typing import Any
 
-from .._io.reception import receive
-from .._io.recorder import Destination
-from .._io.stdio import is_stdout, say
+from .._flowgraphs.packet_output import receive
+from .._recordings.recorder import Destination
+from .._support.stdio import is_stdout, say
 from . import options, output, radio_options
 
 _RANGES_SHOWN = 20

@@ -6,18 +6,18 @@ import itertools
 from functools import partial
 from typing import Any
 
-from .._dsp import checks
-from .._dsp.response import response_of_taps
-from .._io import sounder, stdio
-from .._io.duplex import Duplex
-from .._io.sending import send
-from .._io.sounder import SoundingReceiver, SoundingTransmitter
-from .._io.sources import Heard, listen_to
-from .._modem.preset import PRESETS
+from .._channel.response import response_of_taps
+from .._flowgraphs import sounder
+from .._flowgraphs.duplex import Duplex
+from .._flowgraphs.receiving import Heard, listen_to
+from .._flowgraphs.sending import send
+from .._flowgraphs.sounder import SoundingReceiver, SoundingTransmitter
+from .._modem.preset import PRESETS, preset_name
 from .._sim.parameters import by_name
-from .._sound.analysis import Analysis
-from .._sound.echoes import Echo
-from .._sound.frames import MODULATIONS
+from .._sounding.analysis import Analysis
+from .._sounding.echoes import Echo
+from .._sounding.frames import MODULATIONS
+from .._support import checks, stdio
 from . import options, output, plots, radio_options, sweeps
 
 _FRAMES, _MOST_FROM_A_RADIO = 100, 1000
@@ -109,7 +109,7 @@ def _send(args: argparse.Namespace) -> int:
     report = {
         "frames_sent": sent.counts["frames"],
         "air_seconds": sent.air_seconds,
-        "preset": preset._name,
+        "preset": preset_name(preset),
     }
     report |= {"sample_rate": sent.rate, "modulation": args.modulation}
     text = (

@@ -7,9 +7,9 @@ import os
 import sys
 from pathlib import Path
 
-from .._dsp import checks
 from .._sim import sweep
 from .._sim.results import Results, identity
+from .._support import checks
 from . import options, output, plots
 
 

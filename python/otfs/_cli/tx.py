@@ -10,10 +10,13 @@ from functools import partial
 from typing import Any
 
 from .._blocks.transmitter import SourcedTransmitter
-from .._dsp import checks
-from .._io import files, mistyped, stdio, transfer, udp
-from .._io.recorder import Destination
-from .._io.sending import send
+from .._flowgraphs import udp
+from .._flowgraphs.sending import send
+from .._modem import file_packets
+from .._modem.preset import preset_name
+from .._recordings import mistyped
+from .._recordings.recorder import Destination
+from .._support import checks, files, stdio
 from . import options, output, radio_options
 
 
@@ -61,7 +64,7 @@ def _packets(
         raise ValueError("a recording must end: give --repeat a number of rounds, like --repeat 3")
     file = sys.stdin.buffer if args.file == "-" else stack.enter_context(open(args.file, "rb"))  # noqa: SIM115
     files.check_not_reading(destination.files if destination else [], [file])
-    return transfer.file_packets(file, args.repeat or math.inf)
+    return file_packets.file_packets(file, args.repeat or math.inf)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -83,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         "frames": counts["frames"],
         "air_seconds": seconds,
     }
-    summary |= report | {"preset": preset._name, "sample_rate": rate}
+    summary |= report | {"preset": preset_name(preset), "sample_rate": rate}
     summary |= coding._asdict()
     text = (
         f"{radio_options.settings(preset, rate, target.offset)}, {coding}, to "

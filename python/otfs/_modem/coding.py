@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._dsp.checks import Samples
-from .._dsp.frame import Frame
-from .._dsp.words import Decoded, Words
+from .._fec.codewords import Codewords, Decoded
+from .._fec.convolutional import Section
+from .._support.checks import Samples
+from .._waveform.frame import Frame
 from . import header
-from .convolutional import Section
 from .header import Coding, Header, HeaderError
-from .preset import Preset
+from .preset import Preset, header_symbols
 
 # The one coding that works at an SNR where the header does not.
 HARDIEST = Coding("qpsk", "1/3", "ldpc")
@@ -42,14 +42,14 @@ def sample_of(symbols: Samples) -> Samples:
 
 def payload_of(decoded: Decoded) -> bytes:
     """A word that has failed is packets.failed_word()."""
-    return _native.join_words(decoded.bits, decoded.holds)
+    return _native.join_messages(decoded.bits, decoded.passed)
 
 
 class LdpcSection:
     """Bytes in a fixed number of symbols, as words that fail alone."""
 
     def __init__(self, symbols: int, modulation: str, code_rate: str) -> None:
-        self.words = Words(np.arange(symbols), symbols, modulation, code_rate)
+        self.words = Codewords(np.arange(symbols), symbols, modulation, code_rate)
         self.word_size = self.words.code.k // 8
         self.size = self.words.count * self.word_size
 
@@ -69,7 +69,7 @@ def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
 
 class Codec:
     def __init__(self, preset: Preset) -> None:
-        self.header_symbols = preset._header_symbols
+        self.header_symbols = header_symbols(preset)
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
         # In bytes. HARDIEST carries one in 12 symbols, and its words' heads take under half.
         self.least_room = max(1, self._payload_symbols // 24)

@@ -8,21 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _detect, _estimate, _native
-from .._detect import Detector
-from .._detect.lmmse import unbiased
-from .._detect.problem import Estimate, Problem
-from .._detect.turbo import reestimator, turbo
-from .._dsp.antennas import Antenna
-from .._dsp.channel import Channel, Taps
-from .._dsp.checks import Samples
-from .._dsp.equalizer import Workspace, solver_for
-from .._dsp.matrix import taps_at
-from .._dsp.words import Decoded, Words
-from .._estimate.measurement import ChannelEstimate, Measurement, measure, pilot_of
+from .. import _detection, _estimation, _native
+from .._channel.antennas import Antenna
+from .._channel.channel import Channel, Taps
+from .._channel.matrix import taps_at
+from .._detection import Detector
+from .._detection.equalizer import Workspace, solver_for
+from .._detection.lmmse import unbiased
+from .._detection.problem import Estimate, Problem
+from .._detection.turbo import reestimator, turbo
+from .._estimation.measurement import ChannelEstimate, Measurement, measure, pilot_of
+from .._fec.codewords import Codewords, Decoded
+from .._support.checks import Samples
+from .._waveform.frame import layout_of
 from .coding import CODINGS_KEPT, Codec, air_places, to_air_order, to_frame_order
 from .header import Coding, HeaderError
-from .preset import Preset
+from .preset import Preset, burst_of, header_symbols
 
 # The taps at each end of the window that together hold less than this share of the noise are left
 # out, since the solve costs the square of their span. Both ends cost 0.17 dB at most, and far less
@@ -37,8 +38,8 @@ class BodyEstimator:
     """The estimator on a burst's body, whose opening pilot is one more to go by."""
 
     def __init__(self, preset: Preset, method: str = "taps") -> None:
-        self._burst = preset._burst
-        self._estimator = _estimate.resolve(method, preset.frame, self._burst.num_pilots)
+        self._burst = burst_of(preset)
+        self._estimator = _estimation.resolve(method, preset.frame, self._burst.num_pilots)
         pilot = pilot_of(preset.frame)
         self._difference = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence
 
@@ -53,7 +54,7 @@ class BodyEstimator:
         """The frame as a cyclic prefix would have left it: its first rows with the echo of the
         last pilot, and not of the opening one. The two differ only in phase. It changes `body`."""
         frame = self._burst.frame
-        received = body[-frame._size :]
+        received = body[-layout_of(frame).size :]
         taps = (
             channel.values[0]
             if isinstance(channel, Taps)
@@ -87,12 +88,12 @@ class GridDetector:
 
     def __init__(self, preset: Preset, detector: Detector = "lmmse", exact: bool = False) -> None:
         self._frame, self._exact = preset.frame, exact
-        self.turbo = _detect.is_turbo(detector)
-        self._detector = _detect.resolve("lmmse" if self.turbo else detector, preset.frame)
-        self._linear = self._detector is _detect.DETECTORS["lmmse"]
+        self.turbo = _detection.is_turbo(detector)
+        self._detector = _detection.resolve("lmmse" if self.turbo else detector, preset.frame)
+        self._linear = self._detector is _detection.DETECTORS["lmmse"]
         self._codec, self._workspace = Codec(preset), Workspace()
         self._costly = 2 * preset.taps**2 * preset.symbol_rate > _AFFORDABLE
-        self._header_places = air_places(preset.frame)[: preset._header_symbols]
+        self._header_places = air_places(preset.frame)[: header_symbols(preset)]
 
     def __call__(self, antennas: Sequence[Antenna]) -> Grid:
         used = [_for_the_solve(antenna, self._exact) for antenna in antennas]
@@ -137,8 +138,8 @@ class GridTurbo:
 
     def __init__(self, preset: Preset) -> None:
         frame = self._frame = preset.frame
-        self._header_places, places = np.split(air_places(frame), [preset._header_symbols])
-        self._words = lru_cache(CODINGS_KEPT)(partial(Words, places, frame.num_symbols))
+        self._header_places, places = np.split(air_places(frame), [header_symbols(preset)])
+        self._words = lru_cache(CODINGS_KEPT)(partial(Codewords, places, frame.num_symbols))
         self._workspace = Workspace()
 
     def __call__(

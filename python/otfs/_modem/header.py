@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from .._dsp import checks
-from .._dsp.constellation import constellation
-from .._dsp.words import LDPC_RATES
+from .._fec.codewords import LDPC_RATES
+from .._support import checks
+from .._waveform.constellation import constellation
 
 VERSION = 1
 SIZE = 16

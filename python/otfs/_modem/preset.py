@@ -8,11 +8,11 @@ import warnings
 from dataclasses import astuple, dataclass
 from functools import cached_property
 
-from .._air.burst import Burst
-from .._air.pulse import OVERSAMPLING
-from .._dsp import checks
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
+from .._channel.fading import Fading
+from .._support import checks
+from .._sync.burst import Burst
+from .._sync.pulse import OVERSAMPLING
+from .._waveform.frame import Frame
 
 _HEADER_SYMBOLS = 384  # at least
 _MAX_SYMBOLS = 1 << 19
@@ -49,7 +49,7 @@ class Preset:
         )
         if self.taps % 2 == 0:
             raise ValueError(f"taps={self.taps} is even: use {self.taps + 1}")
-        least = 2 * self.taps - 1 + max(self._header_rows + 8, self.taps)
+        least = 2 * self.taps - 1 + max(header_symbols(self) // self.N + 8, self.taps)
         if least > self.M:
             raise ValueError(f"M={self.M} leaves no room beside the pilot: use M={least} or more")
         if self.M * self.N > _MAX_SYMBOLS:
@@ -82,7 +82,7 @@ class Preset:
                 f"{0.99 * most:.3g} or less"
             )
         for named in PRESETS.values():
-            fits = named.taps >= taps and doppler <= named._max_doppler_hz
+            fits = named.taps >= taps and doppler <= max_doppler_hz(named)
             if named.symbol_rate == rate and fits:
                 return named
         # Sizes that an FFT likes, up to where a pilot takes a sixteenth of its block.
@@ -120,42 +120,12 @@ class Preset:
     @property
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
-        payload = self.frame.num_symbols - self._header_symbols
+        payload = self.frame.num_symbols - header_symbols(self)
         return 1 - OVERSAMPLING * payload / self.frame_samples
-
-    @property
-    def _max_delay_s(self) -> float:
-        return (self.taps - _PULSE_TAPS) / self.symbol_rate
-
-    @property
-    def _max_doppler_hz(self) -> float:
-        return _MOST_DOPPLER * self.symbol_rate / self.M
-
-    def _default_fec(self, code_rate: str | None) -> str:
-        """Return the code that is sent if none is asked for: LDPC on "broad", "far" and their
-        unchanged copies. Version 1.0 reads only the convolutional code, so the presets that it had
-        keep that. So do a user's own, even with the numbers of a later one."""
-        coded = str(code_rate).lower() != "none"
-        later = isinstance(self, _LaterPreset) and self in (PRESETS["broad"], PRESETS["far"])
-        return "ldpc" if coded and later else "convolutional"
-
-    @property
-    def _name(self) -> str:
-        """As --preset takes it."""
-        own = f"{self.symbol_rate:.17g},{self.M},{self.N},{self.taps}"
-        return next((name for name, known in PRESETS.items() if known == self), own)
 
     @cached_property
     def _burst(self) -> Burst:
         return Burst(self.frame, opening_pilot=True)
-
-    @property
-    def _header_rows(self) -> int:
-        return -(-_HEADER_SYMBOLS // self.N)
-
-    @property
-    def _header_symbols(self) -> int:
-        return self._header_rows * self.N
 
 
 class _LaterPreset(Preset):
@@ -174,6 +144,50 @@ class _LaterPreset(Preset):
         return repr(Preset(*astuple(self)))
 
 
+# These functions give what other modules need of a preset. As attributes they would be public.
+
+
+def burst_of(preset: Preset) -> Burst:
+    """Return the burst in which this preset's frames go on the air."""
+    return preset._burst
+
+
+def preset_name(preset: Preset) -> str:
+    """Return the text that --preset takes for this preset: its name, or else its four numbers."""
+    own = f"{preset.symbol_rate:.17g},{preset.M},{preset.N},{preset.taps}"
+    return next((name for name, known in PRESETS.items() if known == preset), own)
+
+
+def header_symbols(preset: Preset) -> int:
+    """Return how many of a frame's symbols carry its header. They fill whole delay rows."""
+    return math.ceil(_HEADER_SYMBOLS / preset.N) * preset.N
+
+
+def max_delay_s(preset: Preset) -> float:
+    """Return the longest delay between two echoes that the pilots measure, in seconds."""
+    return (preset.taps - _PULSE_TAPS) / preset.symbol_rate
+
+
+def max_doppler_hz(preset: Preset) -> float:
+    """Return the largest Doppler that the pilots follow, in hertz."""
+    return _MOST_DOPPLER * preset.symbol_rate / preset.M
+
+
+def default_fec(preset: Preset, code_rate: str | None) -> str:
+    """Return the code that is sent if none is asked for: LDPC on "broad", "far" and their
+    unchanged copies. Version 1.0 reads only the convolutional code, so the presets that it had
+    keep that. So do a user's own, even with the numbers of a later one."""
+    coded = str(code_rate).lower() != "none"
+    later = isinstance(preset, _LaterPreset) and preset in (PRESETS["broad"], PRESETS["far"])
+    return "ldpc" if coded and later else "convolutional"
+
+
+def fastest_within(symbol_rate: float) -> str | None:
+    """The name of the fastest preset that is no faster than this."""
+    fitting = [name for name, preset in PRESETS.items() if preset.symbol_rate <= symbol_rate]
+    return max(fitting, key=lambda name: PRESETS[name].symbol_rate, default=None)
+
+
 PRESETS = {
     "slim": Preset(1.2e6, 96, 192, 11),
     "narrow": Preset(1.92e6, 128, 128, 13),
@@ -181,9 +195,3 @@ PRESETS = {
     "broad": _LaterPreset(15.36e6, 1024, 128, 53),
     "far": _LaterPreset(1.92e6, 256, 128, 47),
 }
-
-
-def fastest_within(symbol_rate: float) -> str | None:
-    """The name of the fastest preset that is no faster than this."""
-    fitting = [name for name, preset in PRESETS.items() if preset.symbol_rate <= symbol_rate]
-    return max(fitting, key=lambda name: PRESETS[name].symbol_rate, default=None)

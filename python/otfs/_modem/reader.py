@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .._dsp.checks import Samples
-from .._dsp.constellation import constellation
-from .._dsp.words import Decoded
+from .._fec.codewords import Decoded
+from .._support.checks import Samples
+from .._waveform.constellation import constellation
 from .coding import HARDIEST, Codec, LdpcSection, payload_of, sample_of
 from .equalization import Grid
 from .header import Coding, Header, HeaderError
@@ -51,7 +51,7 @@ class FrameReader:
         codec, header = self._codec, None
         sample = sample_of(grid.symbols[codec.header_symbols :])
         # Dense points hide a large error, which the header's sparse ones show.
-        sparse = constellation("qpsk").scatter(grid.symbols[: codec.header_symbols])
+        sparse = constellation("qpsk").squared_evm(grid.symbols[: codec.header_symbols])
         variance = max(grid.variance, sparse)
         try:
             header = codec.decode_header(grid.symbols)
@@ -60,7 +60,7 @@ class FrameReader:
                 return Reading(error.counter, sample, variance)
 
         coding = header.coding if header else HARDIEST
-        spread = constellation(coding.modulation).scatter(sample)
+        spread = constellation(coding.modulation).squared_evm(sample)
         grid = Grid(grid.symbols, max(grid.variance, spread))
         used = header.length if header else None
         section, symbols = codec.payload(coding), grid.symbols[codec.header_symbols :]

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .._air.burst import Burst
-from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING
 from .._blocks.fading_channel import fading_channel
 from .._blocks.impairments import impairments
-from .._dsp import checks
-from .._dsp.fading import Fading
-from .._dsp.profiles import Profile
+from .._channel.fading import Fading
+from .._channel.profiles import Profile
 from .._modem.preset import Preset
+from .._support import checks
+from .._sync.burst import Burst
+from .._sync.pulse import MEAN_POWER_DB, OVERSAMPLING
 
 NO_FADING = Fading(Profile([0], [0], line_of_sight=True), speed_kmh=0)
 TYPICAL = Fading(fractional_delay=True, fractional_doppler=True)

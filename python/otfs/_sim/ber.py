@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _estimate
-from .._detect import Detector, is_turbo, resolve
-from .._detect.baselines import bound
-from .._detect.combining import combined
-from .._detect.problem import Estimate, Problem
-from .._detect.turbo import reestimator, turbo
-from .._dsp import checks
-from .._dsp.antennas import Antenna, fading_mixtures
-from .._dsp.channel import Channel, pass_symbols, white_noise
-from .._dsp.channel_source import ChannelSource, GivenChannel, draw, source_for
-from .._dsp.checks import Samples
-from .._dsp.constellation import Bits, constellation, random_bits
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
-from .._dsp.matrix import taps_at
-from .._dsp.words import Words
+from .. import _estimation
+from .._channel.antennas import Antenna, fading_mixtures
+from .._channel.channel import Channel, pass_symbols, white_noise
+from .._channel.channel_source import ChannelSource, GivenChannel, draw, source_for
+from .._channel.fading import Fading
+from .._channel.matrix import taps_at
+from .._detection import Detector, is_turbo, resolve
+from .._detection.baselines import bound
+from .._detection.combining import combined
+from .._detection.problem import Estimate, Problem
+from .._detection.turbo import reestimator, turbo
+from .._fec.codewords import Codewords
+from .._support import checks
+from .._support.checks import Samples
+from .._waveform.constellation import Bits, constellation, random_bits
+from .._waveform.frame import Frame, layout_of
 from . import capacity, sweep
 from .parameters import (
     by_name,
@@ -42,13 +42,13 @@ from .tally import Tally
 
 # In a fade one frame can bring thousands of errors, which alone say little about the mean.
 MIN_FRAMES = 20
-ESTIMATORS = ("known", *_estimate.METHODS)
+ESTIMATORS = ("known", *_estimation.METHODS)
 _BATCH_SAMPLES = 1 << 19
 
 
 def tap_errors(frame: Frame, estimate: Channel, truth: Channel) -> tuple[float, float]:
     """The mean of sum_l |estimate_l - g_l|^2 over the frame, and that of sum_l |g_l|^2."""
-    times = frame._stride / 2 * (np.arange(2 * frame.N) + 0.5)
+    times = layout_of(frame).stride / 2 * (np.arange(2 * frame.N) + 0.5)
     found, true = (taps_at(frame, channel, times) for channel in (estimate, truth))
     error, energy = (float(np.sum(abs(g) ** 2)) / len(times) for g in (found - true, true))
     return error, energy
@@ -89,7 +89,7 @@ class BerExperiment:
                     resolve(detector, shape)
         names = [checks.choice("estimator", e, ESTIMATORS) for e in listed(estimators or "known")]
         for name in set(names) - {"known"}:
-            _estimate.resolve(name, frame)
+            _estimation.resolve(name, frame)
         snrs = sweep.snr_list(snr_db)
 
         self.seed = checks.whole("seed", seed, 0)
@@ -104,7 +104,9 @@ class BerExperiment:
             and self.modulation == "qpsk"
             and not self.code
         )
-        self.batch = int(np.clip(_BATCH_SAMPLES // (1 if plain else 8) // frame._size, 1, 64))
+        self.batch = int(
+            np.clip(_BATCH_SAMPLES // (1 if plain else 8) // layout_of(frame).size, 1, 64)
+        )
         self.parameters = {
             "measure": "ber",
             **{key: value for key, value in describe_frame(frame).items() if key != "waveform"},
@@ -122,7 +124,7 @@ class BerExperiment:
             "seed": self.seed,
         }
 
-    def _words(self, frame: Frame) -> Words | None:
+    def _words(self, frame: Frame) -> Codewords | None:
         return (
             _words(frame.num_symbols, self.modulation, self.code["code_rate"])
             if self.code
@@ -150,7 +152,7 @@ class BerExperiment:
             energies = np.zeros(2)
             if method:
                 antennas = [
-                    Antenna(a.received, *_estimate.estimate(frame, a.received, method))
+                    Antenna(a.received, *_estimation.estimate(frame, a.received, method))
                     for a in antennas
                 ]
                 for antenna, channel in zip(antennas, channels):
@@ -171,12 +173,16 @@ def _is(detector: Detector, *names: str) -> bool:
 
 
 @functools.lru_cache(2)
-def _words(symbols: int, modulation: str, code_rate: str) -> Words:
-    return Words(np.arange(symbols), symbols, modulation, code_rate)
+def _words(symbols: int, modulation: str, code_rate: str) -> Codewords:
+    return Codewords(np.arange(symbols), symbols, modulation, code_rate)
 
 
 def _bits(
-    problem: Problem, detector: Detector, words: Words | None, estimator: str | None, sent: Samples
+    problem: Problem,
+    detector: Detector,
+    words: Codewords | None,
+    estimator: str | None,
+    sent: Samples,
 ) -> Bits:
     estimate: Estimate
     if _is(detector, "bound"):

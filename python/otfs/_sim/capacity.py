@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import scipy.special
 
-from .._dsp.antennas import Antenna
-from .._dsp.equalizer import solver_for
-from .._dsp.frame import Frame
+from .._channel.antennas import Antenna
+from .._detection.equalizer import solver_for
+from .._waveform.frame import Frame
 
 
 def least_errors(frame: Frame, antennas: Sequence[Antenna], bits: int) -> int:

@@ -22,7 +22,7 @@ from typing import Any
 
 import threadpoolctl
 
-from .._dsp import checks
+from .._support import checks
 from .worker import is_users, pack
 
 _MAX_SOURCE_BYTES = 1 << 24  # of one package; they travel with every task

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._air import pulse
-from .._air.pulse import MEAN_POWER_DB, OVERSAMPLING
-from .._air.sync import SyncedFrame, Synchronizer
-from .._dsp.antennas import Antenna
-from .._dsp.channel import Channel, Taps, white_noise
-from .._dsp.checks import Samples
-from .._dsp.constellation import constellation, random_bits
-from .._dsp.continuous import ContinuousFading
-from .._dsp.fading import Fading
-from .._dsp.waveform import modulate
+from .._channel.antennas import Antenna
+from .._channel.channel import Channel, Taps, white_noise
+from .._channel.continuous import ContinuousFading
+from .._channel.fading import Fading
 from .._modem.coding import to_frame_order
 from .._modem.equalization import BodyEstimator, GridDetector
-from .._modem.preset import Preset
+from .._modem.preset import Preset, burst_of
+from .._support.checks import Samples
+from .._sync import pulse
+from .._sync.pulse import MEAN_POWER_DB, OVERSAMPLING
+from .._sync.synchronizer import SyncedFrame, Synchronizer
+from .._waveform.constellation import constellation, random_bits
+from .._waveform.modulation import modulate
 from .ber import tap_errors
 from .sweep import trial_rng
 
@@ -48,7 +48,7 @@ class EstimatorTrial:
 
     def _true_taps(self, seed: int, found: SyncedFrame, level: float) -> Taps:
         """Sounds the same channel with lone symbols, at four places in each block, and no noise."""
-        burst, frame = self._preset._burst, self._preset.frame
+        burst, frame = burst_of(self._preset), self._preset.frame
         spots = np.linspace(0, frame.M - burst.taps, 4).astype(int)
         blocks = burst.pilot_length + frame.M * np.arange(frame.N)[:, None]
         delays, heard = np.arange(burst.taps), []
@@ -63,7 +63,7 @@ class EstimatorTrial:
         return Taps(np.vstack([*thirds[:, :3], thirds[-1, 3]]), frame.M / 3)
 
     def __call__(self, snr_db: float, trial: int) -> Counter[str]:
-        burst, frame = self._preset._burst, self._preset.frame
+        burst, frame = burst_of(self._preset), self._preset.frame
         rng, points = trial_rng(self._seed, trial), constellation("qpsk")
         bits, seed = random_bits(rng, 2 * frame.num_symbols), int(rng.integers(1 << 30))
         sent = modulate(frame, to_frame_order(frame, points.map(bits)))

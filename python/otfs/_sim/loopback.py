@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .._air.burst import Burst
-from .._air.preamble import MAX_OFFSET
 from .._blocks import endpoints, pmts
 from .._blocks.air import frame_sync, framer
 from .._blocks.detector import detector as detector_block
@@ -21,13 +19,15 @@ from .._blocks.equalizer import lmmse_equalizer
 from .._blocks.estimator import estimator as estimator_block
 from .._blocks.stages import cp_insert, cp_remove, demodulator, modulator
 from .._blocks.sync_tags import SYNC_TAG
-from .._detect import Detector
-from .._dsp.channel import Paths
-from .._dsp.checks import Samples
-from .._dsp.constellation import Bits, constellation, random_bits
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
-from .._dsp.measured import Measured
+from .._channel.channel import Paths
+from .._channel.fading import Fading
+from .._channel.measured import Measured
+from .._detection import Detector
+from .._support.checks import Samples
+from .._sync.burst import Burst
+from .._sync.preamble import MAX_OFFSET
+from .._waveform.constellation import Bits, constellation, random_bits
+from .._waveform.frame import Frame
 from .air import NO_FADING, Air, FrontEnd
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time

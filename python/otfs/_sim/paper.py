@@ -12,13 +12,13 @@ import numpy as np
 import scipy.linalg
 import threadpoolctl
 
-from .._dsp.channel import Paths, white_noise
-from .._dsp.checks import Samples
-from .._dsp.equalizer import equalize
-from .._dsp.fading import Fading
-from .._dsp.frame import Frame
-from .._dsp.matrix import channel_matrix
-from .._dsp.waveform import demodulate, modulate_frames
+from .._channel.channel import Paths, white_noise
+from .._channel.fading import Fading
+from .._channel.matrix import channel_matrix
+from .._detection.equalizer import equalize
+from .._support.checks import Samples
+from .._waveform.frame import Frame
+from .._waveform.modulation import demodulate, modulate_frames
 from .ber import BerExperiment
 
 TARGET_BER = 5e-4

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._detect import Detector
-from .._dsp import checks
-from .._dsp.antennas import fading_mixtures
-from .._dsp.channel import Paths, Taps
-from .._dsp.channel_source import ChannelSource, Jakes
-from .._dsp.frame import Frame
-from .._dsp.measured import Measured
+from .._channel.antennas import fading_mixtures
+from .._channel.channel import Paths, Taps
+from .._channel.channel_source import ChannelSource, Jakes
+from .._channel.measured import Measured
+from .._detection import Detector
+from .._support import checks
+from .._waveform.frame import Frame
 
 
 def describe_frame(frame: Frame) -> dict[str, Any]:

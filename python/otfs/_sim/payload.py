@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._dsp import prbs
-from .._dsp.constellation import Bits, random_bits
+from .._waveform import prbs
+from .._waveform.constellation import Bits, random_bits
 
 
 def random_frames(frame_bits: int, count: int, seed: int) -> Iterator[Bits]:

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
-from .._detect import Detector
-from .._dsp import checks
-from .._dsp.fading import Fading
+from .._channel.fading import Fading
+from .._detection import Detector
 from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
 from .._modem.preset import Preset
+from .._support import checks
 from . import sweep
 from .air import NO_FADING, Air, Disturbances, FrontEnd
 from .parameters import by_name, code_of, describe_antennas, describe_channel

@@ -9,7 +9,7 @@ import re
 from itertools import zip_longest
 from typing import Any
 
-from .._dsp import checks, spreadsheet
+from .._support import checks, spreadsheet
 from .result_fields import TYPES
 
 FORMAT = "gr-otfs-results"

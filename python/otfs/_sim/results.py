@@ -12,8 +12,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from .._dsp import checks, spreadsheet
-from .._io.files import named_errors
+from .._support import checks, spreadsheet
+from .._support.files import named_errors
 from . import result_csv, result_fields
 from .result_fields import TYPES, checked, field
 from .tally import MEASURES, Measure, measure_of

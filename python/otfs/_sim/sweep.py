@@ -16,7 +16,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._dsp import checks
+from .._support import checks
 from . import results, workers
 from .results import Results
 from .tally import Tally, measure_of

@@ -11,7 +11,7 @@ from typing import Any
 
 import threadpoolctl
 
-from .._dsp import checks
+from .._support import checks
 from .cluster import Cluster
 from .worker import Worker, pack
 

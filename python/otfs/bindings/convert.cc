@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "convert.h"
 
-#include "refuse.h"
+#include "core/support/out_of_memory.h"
+#include "core/support/refuse.h"
 
 #include <cstring>
 #include <map>
@@ -22,9 +23,10 @@ frame to_shape(py::handle object)
 frame to_frame(py::handle object)
 {
     frame result = to_shape(object);
-    if (const py::object known = object.attr("_pilot"); !known.is_none()) {
+    const py::object layout = object.attr("_layout");
+    if (const py::object known = layout.attr("pilot"); !known.is_none()) {
         const samples sequence(known.attr("sequence")), factors(known.attr("factors"));
-        result.set_pilot({object.attr("_data_rows").cast<int>(),
+        result.set_pilot({layout.attr("data_rows").cast<int>(),
                           {sequence.data(), sequence.data() + sequence.size()},
                           {factors.data(), factors.data() + factors.size()}});
     }
@@ -98,6 +100,17 @@ void require_size(const py::array& values, py::ssize_t size)
 {
     if (values.size() != size)
         refuse("wrong length: got ", values.size(), " values where ", size, " are needed");
+}
+
+void translate_out_of_memory()
+{
+    py::register_local_exception_translator([](std::exception_ptr thrown) {
+        try {
+            std::rethrow_exception(thrown);
+        } catch (const std::bad_alloc& error) {
+            PyErr_SetString(PyExc_MemoryError, core::explain(error));
+        }
+    });
 }
 
 } // namespace gr::otfs::python

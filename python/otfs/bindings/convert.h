@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernels/arithmetic.h"
+#include "core/support/arithmetic.h"
 
 #include <gnuradio/otfs/channel.h>
 #include <gnuradio/otfs/frame.h>
@@ -49,7 +49,7 @@ template <class Work>
 auto unlocked(Work work)
 {
     const py::gil_scoped_release released;
-    const kernels::flush_denormals mode;
+    const core::flush_denormals mode;
     return work();
 }
 
@@ -62,12 +62,15 @@ auto unlocked_if_large(size_t size, Work work)
 
 void require_size(const py::array& values, py::ssize_t size);
 
-void bind_arrays(py::module& module);
+//! Makes std::bad_alloc from this module a MemoryError that gives the remedy.
+void translate_out_of_memory();
+
+void bind_equalizer(py::module& module);
 void bind_blocks(py::module& module);
-void bind_codes(py::module& module);
-void bind_estimator(py::module& module);
+void bind_fec(py::module& module);
+void bind_estimation(py::module& module);
 void bind_messages(py::module& module);
-void bind_modem_arrays(py::module& module);
-void bind_synchronizer(py::module& module);
+void bind_signals(py::module& module);
+void bind_sync(py::module& module);
 
 } // namespace gr::otfs::python

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/lmmse_equalizer.h>
+#include <gnuradio/otfs/lmmse_solver.h>
+
+#include "blocks/worker_pool.h"
+#include "core/support/refuse.h"
+
+namespace gr::otfs {
+namespace {
+
+constexpr int MAX_THREADS = 64, MAX_SAMPLES_AT_ONCE = 1 << 24;
+
+class lmmse_equalizer_impl : public lmmse_equalizer
+{
+public:
+    lmmse_equalizer_impl(const otfs::frame& frame, int threads, int antennas)
+        : lmmse_equalizer(
+              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}, antennas),
+          d_solvers(threads), d_pool(threads)
+    {
+        prefer_batches_of(threads);
+    }
+
+private:
+    void attempt_all(int count) override
+    {
+        d_pool.run(count, [this](int index, int worker) { attempt(index, worker); });
+    }
+
+    void
+    process_frame(int index, const std::vector<channel_state>& channels, int worker) override
+    {
+        const gr_complex* received[MAX_ANTENNAS] = {};
+        for (int antenna = 0; antenna < antennas(); antenna++)
+            received[antenna] = input(index, antenna);
+        d_solvers[worker].set_channels(d_frame, channels.data(), antennas());
+        d_solvers[worker].equalize_antennas(received, static_cast<gr_complex*>(output(index)));
+    }
+
+    std::vector<lmmse_solver> d_solvers;
+    worker_pool d_pool;
+};
+
+} // namespace
+
+lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads)
+{
+    return make(frame, threads, 1);
+}
+
+lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads, int antennas)
+{
+    if (threads < 1 || threads > MAX_THREADS)
+        refuse("threads=", threads, " is out of range: use 1 to ", MAX_THREADS);
+    if (threads > 1 && int64_t(threads) * frame.num_received() > MAX_SAMPLES_AT_ONCE)
+        refuse("threads=", threads, " needs too large buffers for this frame: use ",
+               std::max<int64_t>(1, MAX_SAMPLES_AT_ONCE / frame.num_received()), " or fewer");
+    return gnuradio::make_block_sptr<lmmse_equalizer_impl>(frame, threads, antennas);
+}
+
+} // namespace gr::otfs

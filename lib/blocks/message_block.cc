@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/message_block.h"
+
+#include "core/support/out_of_memory.h"
+
+// It does not compile unless it comes after basic_block.h.
+#include <gnuradio/block_registry.h>
+
+#include <thread>
+#include <utility>
+
+namespace gr::otfs {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr size_t MOST_QUEUED = 4096, MOST_FOR_DISPLAY = 64;
+
+} // namespace
+
+message_block::message_block(const std::string& name,
+                             layout shape,
+                             const std::vector<int>& item_sizes,
+                             const std::vector<std::string>& ports,
+                             int threads)
+    : frame_block(name, shape, item_sizes), d_pool(threads)
+{
+    if (item_sizes.empty()) // a frame for each thread, and as many to go on with
+        set_max_noutput_items(std::max(max_noutput_items(), 2 * threads * output_length()));
+    for (const std::string& port : ports) {
+        d_ports.push_back(pmt::intern(port));
+        message_port_register_out(d_ports.back());
+    }
+}
+
+void message_block::start_task(int index)
+{
+    d_started.push_back(d_pool.submit([work = task_for(index)](int) { return work(); }));
+}
+
+void message_block::conclude(int index)
+{
+    std::future<conclusion> oldest = std::move(d_started.front());
+    d_started.pop_front();
+    try {
+        if (const conclusion rest = oldest.get())
+            publish(rest());
+    } catch (const std::exception& error) {
+        lose(index, core::explain(error));
+    }
+}
+
+// A sink does not wait for its later frames. It frees the room of those that are done, and
+// comes back with more, so that no thread has to wait for the slowest.
+void message_block::process(int count)
+{
+    const bool overlaps = d_pool.has_threads() && connected_outputs() == 0;
+    for (int index = int(d_started.size()); d_pool.has_threads() && index < count; index++)
+        start_task(index);
+    int done = 0;
+    for (; done < count; done++) {
+        if (!d_pool.has_threads())
+            start_task(done);
+        if (overlaps &&
+            d_started.front().wait_for(done ? 0ms : 4ms) != std::future_status::ready)
+            break;
+        conclude(done);
+    }
+    defer(count - done);
+    if (done > 0)
+        await_readers();
+}
+
+// The buffers are about to go. A conclusion that was left to its thread might be freed only
+// once the block's destructor waits for that thread, and with it for a lock that the caller
+// holds.
+bool message_block::stop()
+{
+    for (std::future<conclusion>& started : std::exchange(d_started, {}))
+        try {
+            started.get();
+        } catch (...) {
+            // Its frame is discarded in any case. While Python exits, a task ends with Boost's
+            // thread_interrupted, which is no std::exception. The scheduler calls stop() from a
+            // destructor, so anything that left here would abort the process.
+        }
+    return true;
+}
+
+void message_block::publish(const messages& made)
+{
+    d_reading = d_reading || backlog(0) == 0;
+    if (backlog(0) + made.size() > MOST_QUEUED / 2)
+        await_readers();
+    for (const auto& [port, message] : made) {
+        if (backlog(port) < (port == 0 ? MOST_QUEUED : MOST_FOR_DISPLAY)) {
+            message_port_pub(d_ports.at(port), message);
+        } else if (port == 0) {
+            d_undelivered++;
+            warn("a message is dropped: the block that receives them has stopped reading");
+        }
+    }
+}
+
+// This also keeps a subscriber from seeing the end of the stream before its last message.
+void message_block::await_readers()
+{
+    const auto deadline = std::chrono::steady_clock::now() + 1s;
+    while (d_reading && !d_ports.empty() && backlog(0) > 0 &&
+           !boost::this_thread::interruption_requested()) {
+        std::this_thread::sleep_for(500us);
+        d_reading = std::chrono::steady_clock::now() < deadline;
+    }
+}
+
+size_t message_block::backlog(size_t port)
+{
+    size_t most = 0;
+    pmt::pmt_t rest = message_subscribers(d_ports.at(port));
+    for (; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        const pmt::pmt_t target = pmt::car(rest);
+        const basic_block_sptr block = global_block_registry.block_lookup(pmt::car(target));
+        most = std::max(most, block->nmsgs(pmt::cdr(target)));
+    }
+    return most;
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/variable_rate_block.h"
+
+#include "blocks/polling.h"
+#include "core/support/refuse.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+#include <limits>
+
+namespace gr::otfs {
+namespace {
+
+constexpr int INPUT_ROOM = 1 << 17; // items: half of the buffer upstream
+// A stream that has paused gets its step after this.
+constexpr std::chrono::milliseconds LONGEST_WAIT{10};
+
+} // namespace
+
+//! An exception that left work() or a handler would make wait() hang.
+template <class Action>
+void variable_rate_block::guarded(Action action)
+{
+    try {
+        action();
+    } catch (const std::exception& error) {
+        warn(error.what());
+    }
+}
+
+variable_rate_block::variable_rate_block(const std::string& name,
+                                         int item_size,
+                                         const std::string& port,
+                                         int antennas)
+    : restartable_block(
+          name,
+          io_signature::make(item_size ? antennas : 0, item_size ? antennas : 0, item_size),
+          io_signature::make(antennas, antennas, sizeof(gr_complex))),
+      d_item_size(item_size), d_antennas(check_antennas(antennas))
+{
+    set_tag_propagation_policy(TPP_DONT);
+    for (int antenna = 0; antenna < antennas; antenna++)
+        set_min_output_buffer(antenna, 1 << 17);
+    // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
+    if (item_size > 1)
+        set_relative_rate(1, INPUT_ROOM);
+    if (port.empty())
+        return;
+    message_port_register_in(pmt::intern(port));
+    set_msg_handler(pmt::intern(port), [this](const pmt::pmt_t& message) {
+        guarded([&] { receive(message); });
+        d_made.next = state::holding; // so that it need not wait for the stream input
+    });
+}
+
+void variable_rate_block::warn(const std::string& text, bool rare)
+{
+    if (rare)
+        d_logger->warn("{}", text);
+    else
+        d_warnings.warn(*d_logger, text);
+}
+
+void variable_rate_block::forecast(int, gr_vector_int& required)
+{
+    const bool busy = d_sent < d_length || d_made.next == state::holding;
+    for (int port = 0; d_item_size && port < d_antennas; port++)
+        required[port] = busy || last_items(port) == 0 ? 0 : 1;
+}
+
+int variable_rate_block::general_work(int noutput_items,
+                                      gr_vector_int& ninput_items,
+                                      gr_vector_const_void_star& input_items,
+                                      gr_vector_void_star& output_items)
+{
+    d_outputs = &output_items;
+    d_room = noutput_items;
+    if (d_sent == d_length) {
+        if (d_item_size)
+            look_at_input(ninput_items, input_items);
+        if (!d_given.ended && too_few(d_given.items)) {
+            poll_again(*this);
+            return 0;
+        }
+        read_tags();
+        d_next_step = clock::now() + LONGEST_WAIT;
+        d_held.clear();
+        d_made.tags.clear();
+        d_made.next = state::waiting;
+        d_made.wanted = 0;
+        d_sent = d_length = 0;
+        int consumed = d_given.items;
+        guarded([&] { consumed = step(d_given, d_made); });
+        d_given.after_gap = false;
+        for (size_t port = 0; port < d_given.ports.size(); port++)
+            if (d_given.ports[port])
+                consume(int(port), consumed);
+        if (d_length == 0 && consumed == 0) {
+            if (d_given.ended || d_made.next == state::finished)
+                return WORK_DONE;
+            if (d_made.next == state::holding)
+                poll_again(*this);
+        }
+    }
+    return send();
+}
+
+//! Fills in the ports, the items and the end of d_given.
+void variable_rate_block::look_at_input(const gr_vector_int& items,
+                                        const gr_vector_const_void_star& ports)
+{
+    constexpr int UNLIMITED = std::numeric_limits<int>::max();
+    d_given.ports = ports;
+    d_given.items = UNLIMITED;
+    for (int port = 0; port < d_antennas; port++)
+        if (items[port] == 0 && last_items(port) == 0)
+            d_given.ports[port] = nullptr;
+        else
+            d_given.items = std::min(d_given.items, items[port]);
+    if (d_given.items == UNLIMITED) { // all have ended
+        d_given.ports = ports;
+        d_given.items = 0;
+    }
+    d_given.ended = true;
+    for (int port = 0; d_given.ended && port < d_antennas; port++)
+        d_given.ended = !d_given.ports[port] || last_items(port) == d_given.items;
+}
+
+void variable_rate_block::read_tags()
+{
+    d_given.tags.clear();
+    std::vector<tag_t> tags;
+    for (int port = 0; d_given.items > 0 && port < d_antennas; port++) {
+        if (!d_given.ports[port])
+            continue;
+        get_tags_in_window(tags, port, 0, d_given.items);
+        for (tag_t& tag : tags) {
+            tag.offset -= nitems_read(port);
+            d_given.tags.emplace_back(port, tag);
+        }
+    }
+}
+
+//! A radio brings a few thousand samples at a time: too few to be worth a step each.
+bool variable_rate_block::too_few(int items)
+{
+    return items > 0 && clock::now() < d_next_step &&
+           items < std::min<int>(d_made.wanted,
+                                 detail()->input(0)->max_possible_items_available() / 4);
+}
+
+void variable_rate_block::put_out(const gr_complex* frames, size_t samples)
+{
+    const size_t length = samples / d_antennas;
+    if (length > d_room)
+        d_held.assign(frames, frames + samples);
+    d_length = length;
+    if (d_held.empty())
+        copy_out(frames);
+}
+
+void variable_rate_block::copy_out(const gr_complex* frames)
+{
+    for (int port = 0; port < d_antennas; port++)
+        std::copy_n(frames + port * d_length + d_sent, std::min(d_room, d_length - d_sent),
+                    static_cast<gr_complex*>((*d_outputs)[port]));
+}
+
+int variable_rate_block::send()
+{
+    const size_t count = std::min(d_room, d_length - d_sent);
+    if (!d_held.empty())
+        copy_out(d_held.data());
+    for (auto& tags = d_made.tags; !tags.empty() && tags.front().second.offset < d_sent + count;
+         tags.pop_front()) {
+        auto& [port, tag] = tags.front();
+        tag.offset += nitems_written(port) - d_sent;
+        add_item_tag(port, tag);
+    }
+    d_sent += count;
+    return int(count);
+}
+
+void variable_rate_block::resume(const interruption& since)
+{
+    if (d_sent > 0) { // the start of this frame is gone
+        d_sent = d_length;
+        d_made.tags.clear();
+    }
+    d_discarded += since.lost_input;
+    if (since.lost_input > 0) {
+        d_given.after_gap = true;
+        warn("the restart discarded " + std::to_string(since.lost_input) + " items of input");
+    }
+}
+
+} // namespace gr::otfs

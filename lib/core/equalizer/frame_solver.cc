@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "core/equalizer/frame_solver.h"
+
+#include "core/support/elementwise.h"
+#include "core/support/fourier.h"
+#include "core/support/refuse.h"
+
+#include <stdexcept>
+
+namespace gr::otfs::core {
+namespace {
+
+geometry geometry_of(const frame& f)
+{
+    if (const int data = f.pilot().first_row; f.has_pilot())
+        return {f.N(), data + f.guard(), data, f.stride()};
+    switch (f.kind()) {
+    case frame_kind::cp:
+        return {f.N(), f.M(), f.M(), f.stride()};
+    case frame_kind::zp:
+        return {f.N(), f.M(), f.M() - f.guard(), f.M()};
+    default:
+        return {1, f.num_received(), f.grid_size(), 0};
+    }
+}
+
+//! Puts each block's data in its place, and after it the pilot, which is its own best estimate.
+void restore_blocks(const frame& f, const sample* solved, sample* equalized)
+{
+    const pilot& p = f.pilot();
+    for (const sample factor : p.factors) {
+        sample* out = std::copy_n(solved, p.first_row, equalized);
+        for (const sample value : p.sequence)
+            *out++ = sample(times(factor, value));
+        solved += p.first_row + f.guard();
+        equalized += f.M();
+        std::fill(out, equalized, 0);
+    }
+}
+
+} // namespace
+
+solver& frame_solver::ready()
+{
+    if (!d_frame)
+        throw std::logic_error("lmmse_solver has no channel: call set_channel() first");
+    return d_solver;
+}
+
+void frame_solver::set_channels(const frame& frame, const channel_state* channels, int antennas)
+{
+    check_antennas(antennas);
+    for (int a = 0; a < antennas; a++)
+        validate(channels[a], frame);
+    d_frame = frame;
+    d_antennas = antennas;
+    std::vector<taps>& each = d_solver.channel().each;
+    each.resize(antennas);
+    std::array<double, MAX_ANTENNAS> noise_vars{};
+    for (int a = 0; a < antennas; a++) {
+        each[a].assign(channels[a], frame.grid_size(), 0);
+        if (frame.has_pilot())
+            d_cancellers[a].prepare(frame, each[a]);
+        noise_vars[a] = channels[a].noise_var;
+    }
+    d_solver.prepare(geometry_of(frame), noise_vars.data());
+}
+
+// The solve reads neither the pilot's rows, nor an antenna that has no channel.
+void frame_solver::check_finite(const sample* const* received) const
+{
+    for (int a = 0; a < d_antennas && (d_frame->has_pilot() || d_antennas > 1); a++)
+        if (!all_finite(received[a], d_frame->num_received()))
+            refuse("non-finite samples: the frame holds NaN or infinity");
+}
+
+std::pair<frame_solver::arrays, sample*>
+frame_solver::without_pilot(const sample* const* received)
+{
+    const size_t size = size_t(d_frame->N()) * geometry_of(*d_frame).length;
+    sample* const solved = d_scratch.reserve<sample>(size * (1 + d_antennas));
+    arrays data{};
+    for (int a = 0; a < d_antennas; a++) {
+        d_cancellers[a].cancel(received[a], solved + (1 + a) * size);
+        data[a] = solved + (1 + a) * size;
+    }
+    return {data, solved};
+}
+
+void frame_solver::equalize(const sample* const* received, sample* equalized)
+{
+    solver& kernel = ready();
+    const frame& f = *d_frame;
+    check_finite(received);
+    if (f.has_pilot()) {
+        const auto [data, solved] = without_pilot(received);
+        kernel.solve(data.data(), solved);
+        restore_blocks(f, solved, equalized);
+    } else if (f.num_received() > f.grid_size()) {
+        sample* const solved = d_scratch.reserve<sample>(f.num_received());
+        kernel.solve(received, solved);
+        std::copy_n(solved, f.grid_size(), equalized);
+    } else {
+        kernel.solve(received, equalized);
+    }
+}
+
+frame_solver::rough_estimate frame_solver::rough_symbols(const sample* const* received,
+                                                         bool forced,
+                                                         bool by_delay,
+                                                         sample* symbols)
+{
+    solver& kernel = ready();
+    if (!d_frame->has_pilot())
+        throw std::logic_error("the rough solve needs a frame with a pilot");
+    check_finite(received);
+    const auto [data, solved] = without_pilot(received);
+    const solver::roughness done = kernel.solve_approximately(data.data(), forced, solved);
+
+    const geometry shape = geometry_of(*d_frame);
+    const double gain = std::max(done.gain, 1e-30);
+    unitary_fourier(solved, {shape.length, 1}, shape.blocks, shape.active, direction::forward,
+                    float(1 / gain), symbols,
+                    by_delay ? steps{1, shape.blocks} : steps{shape.active, 1});
+    return {(1 - gain) / gain + done.excess / (gain * gain), done.harmless};
+}
+
+} // namespace gr::otfs::core

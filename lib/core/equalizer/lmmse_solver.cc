@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/lmmse_solver.h>
+
+#include "core/equalizer/frame_solver.h"
+
+#include <stdexcept>
+
+namespace gr::otfs {
+
+struct lmmse_solver::impl : core::frame_solver {
+};
+
+lmmse_solver::lmmse_solver() : d_impl(std::make_unique<impl>()) {}
+
+lmmse_solver::~lmmse_solver() = default;
+
+void lmmse_solver::set_channel(const frame& frame, const channel_state& channel)
+{
+    set_channels(frame, &channel, 1);
+}
+
+void lmmse_solver::set_channels(const frame& frame, const channel_state* channels, int antennas)
+{
+    d_impl->set_channels(frame, channels, antennas);
+}
+
+void lmmse_solver::equalize(const core::sample* received, core::sample* equalized)
+{
+    if (d_impl->num_antennas() > 1)
+        throw std::logic_error("lmmse_solver has several antennas: call equalize_antennas()");
+    equalize_antennas(&received, equalized);
+}
+
+void lmmse_solver::equalize_antennas(const core::sample* const* received,
+                                     core::sample* equalized)
+{
+    d_impl->equalize(received, equalized);
+}
+
+double lmmse_solver::gain() { return d_impl->ready().gain(); }
+
+double lmmse_solver::capacity() { return d_impl->ready().capacity(); }
+
+} // namespace gr::otfs

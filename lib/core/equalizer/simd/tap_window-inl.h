@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#if defined(OTFS_TAP_WINDOW_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OTFS_TAP_WINDOW_INL_H
+#undef OTFS_TAP_WINDOW_INL_H
+#else
+#define OTFS_TAP_WINDOW_INL_H
+#endif
+
+#include "core/equalizer/antennas.h"
+#include "core/equalizer/simd/tap_generator-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
+
+//! All antennas' taps, for CHUNK rows and the band's width beyond, sliding down a segment.
+template <class T>
+class tap_window
+{
+public:
+    void prepare(const geometry& shape, const antennas& channel)
+    {
+        d_channel = &channel;
+        d_taps = channel.count();
+        d_band = channel.span();
+        d_seamless = d_has_cubics = true;
+        for (int antenna = 0; antenna < channel.size(); antenna++) {
+            d_generators[antenna].prepare(shape, channel.each[antenna], d_band);
+            d_seamless &= d_generators[antenna].seamless();
+            d_has_cubics &= d_generators[antenna].has_cubics();
+        }
+        d_pitch = (CHUNK + d_band + GROUP) | 1; // odd, to spread the taps over the cache's sets
+        d_cells = d_memory.reserve<cell<T>>(size_t(d_taps) * d_pitch);
+    }
+
+    //! The first advance() after this shows the rows from \p row on.
+    void start(const places<T>& where, int row)
+    {
+        d_where = where;
+        d_row = row;
+        d_kept = 0;
+    }
+
+    //! Moves on by CHUNK rows, of which only the first \p count are needed.
+    void advance(int count)
+    {
+        for (int tap = 0; tap < d_taps && d_kept > 0; tap++)
+            std::copy_n(d_cells + tap * d_pitch + CHUNK, d_kept, d_cells + tap * d_pitch);
+        count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP) + d_band;
+        for (int antenna = 0; antenna < d_channel->size(); antenna++)
+            d_generators[antenna].fill(
+                d_where, d_row + d_kept, count - d_kept,
+                d_cells + d_channel->first_tap(antenna) * d_pitch + d_kept, d_pitch);
+        d_row += CHUNK;
+        d_kept = d_band;
+    }
+
+    tap_generator<T>& generator(int antenna) { return d_generators[antenna]; }
+    bool seamless() const { return d_seamless; }
+    bool has_cubics() const { return d_has_cubics; }
+    int pitch() const { return d_pitch; }
+    const cell<T>* cells() const { return d_cells; }
+
+private:
+    const antennas* d_channel = nullptr;
+    std::array<tap_generator<T>, MAX_ANTENNAS> d_generators;
+    places<T> d_where{};
+    buffer d_memory;
+    cell<T>* d_cells = nullptr;
+    int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0, d_kept = 0;
+    bool d_seamless = true, d_has_cubics = false;
+};
+
+} // namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH
+HWY_AFTER_NAMESPACE();
+
+#endif

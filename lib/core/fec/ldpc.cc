@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "core/fec/ldpc.h"
+
+#include "core/fec/ldpc_graphs.h"
+#include "core/support/refuse.h"
+
+#include <algorithm>
+
+namespace gr::otfs::core {
+namespace {
+
+constexpr int MIN_MESSAGE = 12, MAX_MESSAGE = 8448, MAX_ON_GRAPH_2 = 3840, MAX_LIFTING = 384;
+constexpr double MAX_RATE = 0.93; // the standard's highest is 948 / 1024
+constexpr int SET_BASES[] = {2, 3, 5, 7, 9, 11, 13, 15};
+
+int graph_for(int k, int n)
+{
+    const bool second =
+        k <= 292 || (k <= 3824 && 100.0 * k <= 67.0 * n) || (k <= MAX_ON_GRAPH_2 && 4 * k <= n);
+    return second ? 2 : 1;
+}
+
+//! The least size a 2^j that holds the message, and the number of its set.
+std::pair<int, int> lifting_for(int k, int graph)
+{
+    const int filled = graph == 1 ? 22 : k > 640 ? 10 : k > 560 ? 9 : k > 192 ? 8 : 6;
+    std::pair least{2 * MAX_LIFTING, 0};
+    for (int set = 0; set < 8; set++) {
+        int size = SET_BASES[set];
+        while (filled * size < k)
+            size *= 2;
+        least = std::min(least, {size, set});
+    }
+    return least;
+}
+
+//! sum[i] ^= bits[(i + shift) mod size]
+void add_rotated(const uint8_t* __restrict bits, int shift, int size, uint8_t* __restrict sum)
+{
+    for (int i = 0; i < size - shift; i++)
+        sum[i] ^= bits[shift + i];
+    for (int i = 0; i < shift; i++)
+        sum[size - shift + i] ^= bits[i];
+}
+
+} // namespace
+
+ldpc::ldpc(int message_bits, int word_bits) : k(message_bits), n(word_bits)
+{
+    if (k < MIN_MESSAGE || k > MAX_MESSAGE)
+        refuse("k=", k, " is out of range: use ", MIN_MESSAGE, " to ", MAX_MESSAGE,
+               " bits, and several words for more");
+    if (k > MAX_RATE * n)
+        refuse("n=", n, " makes the rate k / n too high: use n=", int(k / MAX_RATE) + 1,
+               " or more");
+    graph = graph_for(k, n);
+    const auto [size, set] = lifting_for(k, graph);
+    lifting = size;
+    message_columns = graph == 1 ? 22 : 10;
+    const int parity_bits = n - sent_message_bits();
+    if (parity_bits > (graph == 1 ? 46 : 42) * lifting)
+        refuse("n=", n, " makes the rate k / n too low: use n=", 3 * k, " or less");
+
+    rows.resize(std::max(CORE_ROWS, (parity_bits + lifting - 1) / lifting));
+    const auto lift = [&, set = set](const auto& entries) {
+        for (const base_entry& entry : entries)
+            if (entry.row < rows.size())
+                rows[entry.row].push_back({entry.column, entry.shifts[set] % lifting});
+    };
+    graph == 1 ? lift(BASE_GRAPH_1) : lift(BASE_GRAPH_2);
+}
+
+// In the sum of the core rows all parity cancels, but for one rotation of its first column.
+// After that, each row but the core's last has one column that is new: its last, with no shift.
+void ldpc::encode(const uint8_t* message, uint8_t* word) const
+{
+    const int Z = lifting;
+    std::vector<uint8_t> whole(size_t(columns() + 1) * Z);
+    uint8_t *const parity = &whole[message_columns * Z], *const sum = &whole[columns() * Z];
+    std::transform(message, message + k, whole.begin(), [](uint8_t bit) { return bit & 1; });
+
+    int unpaired_shift = 0;
+    for (int row = 0; row < CORE_ROWS; row++)
+        for (const auto [column, shift] : rows[row])
+            if (column < message_columns)
+                add_rotated(&whole[column * Z], shift, Z, sum);
+            else if (column == message_columns)
+                unpaired_shift ^= shift;
+    add_rotated(sum, (Z - unpaired_shift) % Z, Z, parity);
+
+    for (int row = 0; row < int(rows.size()); row++)
+        for (auto e = rows[row].begin(); row != CORE_ROWS - 1 && e + 1 != rows[row].end(); ++e)
+            add_rotated(&whole[e->column * Z], e->shift, Z,
+                        &whole[rows[row].back().column * Z]);
+
+    word = std::copy_n(&whole[UNSENT_COLUMNS * Z], sent_message_bits(), word);
+    std::copy_n(parity, n - sent_message_bits(), word);
+}
+
+} // namespace gr::otfs::core

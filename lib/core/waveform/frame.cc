@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/otfs/frame.h>
+
+#include "core/support/refuse.h"
+
+namespace gr::otfs {
+namespace {
+
+constexpr int64_t MAX_SAMPLES = int64_t(1) << 24;
+// The solver's dense corner grows with the square of the guard, and its time with the cube.
+constexpr int64_t MAX_GUARD = 2048;
+// The factor holds samples * guard entries of 16 bytes at most, so this is 4 GiB.
+constexpr int64_t MAX_BAND_ENTRIES = int64_t(1) << 28;
+
+void check_shape(int64_t M, int64_t N, int64_t guard, frame_kind kind)
+{
+    if (M < 1 || N < 1)
+        refuse("a grid of M=", M, " by N=", N, " is empty: use M and N of 1 or more");
+    if (guard < 0)
+        refuse("guard ", guard, " is negative: use 0 or more samples");
+    const double sent = (double(M) + (kind == frame_kind::cp ? double(guard) : 0)) * double(N);
+    if (sent > MAX_SAMPLES)
+        refuse("a frame of M=", M, " by N=", N, " is past the memory limit of ", MAX_SAMPLES,
+               " samples: use a smaller M or N");
+
+    const int64_t room = kind == frame_kind::zp ? M - 1 : kind == frame_kind::cp ? M : M * N;
+    if (guard > room)
+        refuse("guard ", guard, " does not fit a grid of M=", M, " by N=", N,
+               ": use guard=", room, " or less, or a larger grid");
+    if (guard > MAX_GUARD)
+        refuse("guard ", guard, " is past the limit of ", MAX_GUARD,
+               " samples: use a shorter guard");
+    if (M * N * guard > MAX_BAND_ENTRIES)
+        refuse("M=", M, ", N=", N, " with guard ", guard,
+               " is past the equalizer's memory limit of 4 GiB (M * N * guard at most ",
+               MAX_BAND_ENTRIES, "): use guard=", MAX_BAND_ENTRIES / (M * N),
+               " or less, or a smaller grid");
+}
+
+} // namespace
+
+frame::frame(int64_t M, int64_t N, int64_t guard, frame_kind kind)
+    : d_M(int(M)), d_N(int(N)), d_guard(int(guard)), d_kind(kind)
+{
+    check_shape(M, N, guard, kind);
+}
+
+void frame::set_pilot(otfs::pilot pilot)
+{
+    const int64_t rows = pilot.sequence.size(),
+                  room = d_M - (d_kind == frame_kind::zp ? d_guard : 0);
+    if (rows < 1 || pilot.first_row < 1 || pilot.first_row + rows > room ||
+        pilot.first_row + d_guard > d_M || pilot.factors.size() != size_t(d_N))
+        refuse("a pilot of ", rows, " rows from row ", pilot.first_row, " on, with ",
+               pilot.factors.size(), " factors, does not fit M=", d_M, ", N=", d_N,
+               " and guard ", d_guard);
+    d_pilot = std::move(pilot);
+}
+
+} // namespace gr::otfs

@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The Python code that the templates in grc/ write into a flowgraph's program.
+
+A template sees each field as code, such as `'tdl-a'` or `my_parameter`. Only a literal can be
+judged while the program is written: a Parameter gets its value from the command line, and a
+variable may change. For those, these functions write the choice itself into the program. What
+they write uses only public names, since programs outlive the release that wrote them.
+"""
+
+import ast
+import os
+from collections.abc import Collection
+from typing import Any
+
+from .._channel.profiles import SCALABLE
+from .rules import followed, is_auto
+
+# Companion's TemplateArg: str() gives the field's code, and a call its present value.
+Field = Any
+
+
+def _is_literal(code: str) -> bool:
+    try:
+        ast.literal_eval(code.strip())
+    except (ValueError, SyntaxError, TypeError):
+        return False
+    return True
+
+
+def _operand(field: Field) -> str:
+    """Return the code, in brackets unless it is a name or a literal."""
+    code = str(field)
+    return code if code.isidentifier() or _is_literal(code) else f"({code})"
+
+
+def either(field: Field, options: Collection[str], then: Field, otherwise: Field) -> str:
+    """Return code for `then` if the field is one of `options`, in any case, or else `otherwise`."""
+    code = str(field)
+    if _is_literal(code):
+        return str(then if str(ast.literal_eval(code.strip())).casefold() in options else otherwise)
+    test = f"str({code}).casefold() in {tuple(options)}"
+    return f"({_operand(then)} if {test} else {_operand(otherwise)})"
+
+
+def switch(field: Field) -> str:
+    """Return code for a yes-or-no field.
+
+    Companion has no Parameter of type bool, and the text "False" from one of type String would
+    count as true. So text is read as if it had been typed.
+    """
+    if _is_literal(str(field)) or not isinstance(field(), str):
+        return str(field)
+    return f"ast.literal_eval(str({field}))"
+
+
+def choice(field: Field) -> str:
+    """Return code for a variable block's drop-down field, in which any other word is an ID.
+
+    Companion puts an ID in quotes unless it already knows that variable to hold text. It would
+    then miss a variable that holds None or a Profile, and define this block before the variable.
+    """
+    typed, options = field._param.value.strip(), field._param.options
+    is_id = typed.isidentifier() and typed.casefold() not in options and not os.path.exists(typed)
+    return typed if is_id else str(field)
+
+
+def auto(kind: str, field: Field, variables: Field) -> str:
+    """Return code for a field in which 'auto' follows the flowgraph's one variable of that kind."""
+    if _is_literal(str(field)):
+        return followed(kind, variables()) if is_auto(field()) else str(field)
+    if not isinstance(field(), str):
+        return str(field)
+    try:
+        default = followed(kind, variables())
+    except ValueError:  # there are several, so the block will refuse 'auto'
+        return str(field)
+    return f"({default} if {_operand(field)} == 'auto' else {_operand(field)})"
+
+
+def stream_rate(usrp: Field, sample_rate: Field) -> str:
+    """Return code for the rate of the USRP block whose ID is in `usrp`, or else `sample_rate`."""
+    if _is_literal(str(usrp)):
+        return f"self.{usrp()}.get_samp_rate()" if usrp() else str(sample_rate)
+    # Companion makes a block after those that its code names, so name each that may be meant.
+    radios = ", ".join(
+        f"{block.name!r}: self.{block.name}"
+        for block in usrp._param.parent_flowgraph.get_enabled_blocks()
+        if block.key.startswith("uhd_usrp_") or block.name == usrp()
+    )
+    rate = f"{{{radios}}}[{usrp}].get_samp_rate()"
+    return f"({rate} if {_operand(usrp)} else {_operand(sample_rate)})"
+
+
+def pilot_arguments(pilot: Field, boost_db: Field) -> str:
+    """Return code for the last two arguments of otfs.Frame."""
+    name = choice(pilot)
+    return ", ".join(either(name, ["none"], None, value) for value in (name, boost_db))
+
+
+def fading(
+    profile: Field,
+    file: Field,
+    speed_kmh: Field,
+    carrier_hz: Field,
+    fractional_doppler: Field,
+    fractional_delay: Field,
+    delay_spread_ns: Field,
+) -> str:
+    """Return code for the otfs.Fading that _companion.rules.fading() gives Companion itself."""
+    name = choice(profile)
+    return (
+        f"otfs.Fading({either(name, ['csv'], file, name)}, {speed_kmh}, {carrier_hz}, "
+        f"{switch(fractional_doppler)}, {switch(fractional_delay)}, "
+        f"{either(name, SCALABLE, delay_spread_ns, None)})"
+    )

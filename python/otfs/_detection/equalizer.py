@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's LMMSE equalizer, on the C++ kernel."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from queue import Empty, SimpleQueue
+
+from numpy.typing import ArrayLike
+
+from .. import _native
+from .._channel.antennas import Antenna, Channels, Variances, antennas_of
+from .._support.checks import Samples
+from .._waveform.frame import Frame, layout_of
+
+# Fresh pages cost as much as a solve, so each thread keeps its solver's memory between calls,
+# unless the band has more entries than this (256 MB in single precision).
+_MOST_ENTRIES_KEPT = 2**25
+_kept = threading.local()
+
+
+class Workspace:
+    """A block's own solvers, one for each of its threads, for use in a `with`. Those threads may
+    enter Python anew for each call, and what they keep for themselves is then lost."""
+
+    def __init__(self) -> None:
+        self._idle: SimpleQueue[_native.Solver | None] = SimpleQueue()
+
+    def __enter__(self) -> None:
+        try:
+            _kept.solver = self._idle.get_nowait()
+        except Empty:
+            _kept.solver = None
+
+    def __exit__(self, *_: object) -> None:
+        self._idle.put(_kept.solver)
+        _kept.solver = None
+
+
+def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:
+    """This thread's solver, set to their channels."""
+    solver = getattr(_kept, "solver", None) or _native.Solver()
+    _kept.solver = solver if layout_of(frame).size * frame.guard <= _MOST_ENTRIES_KEPT else None
+    solver.set_channels(frame, [a.channel for a in antennas], [a.noise_var for a in antennas])
+    return solver
+
+
+def equalize_antennas(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
+    return solver_for(frame, antennas).equalize([a.received for a in antennas])
+
+
+def equalize(frame: Frame, samples: ArrayLike, paths: Channels, noise_var: Variances) -> Samples:
+    """Return the paper's r_ce = H^H (H H^H + noise_var I)^-1 r, as M N samples.
+
+    A pilot is known: its echo is taken from r, H has the data's columns only, and the result
+    holds the pilot as it was sent.
+
+    For up to four receive antennas, give a list of samples and a list of channels. The noise
+    variance may then be a list too. H and r are theirs one below another, weighed by their noise.
+
+    Args:
+        samples: r, as remove_guard() gives it.
+        paths: the channel, as Paths or Taps.
+        noise_var: for each complex sample. Less than 1e-9 of the channel's power, zero
+            included, is raised to that.
+    """
+    return equalize_antennas(frame, antennas_of(frame, samples, paths, noise_var))

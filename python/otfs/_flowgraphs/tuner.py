@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The block that mixes a recording's signal down to zero frequency."""
+
+from .. import _native_blocks
+from .._recordings.mixing import Downconverter, Offsets
+
+
+class Tuner(_native_blocks.Stage):
+    def __init__(self, offsets: Offsets) -> None:
+        mix = Downconverter(offsets)
+        super().__init__("otfs_tuner", (1, 1, 1, 0), lambda samples: (mix(samples.ravel()), ()))

@@ -1,0 +1,73 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Noticing that a radio's samples have stopped.
+
+gr-uhd and gr-soapy answer every time-out with no samples, for ever. gr-iio ends its stream as if
+a file had ended.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._blocks import endpoints
+from .._blocks.guarded_graph import RadioError
+from .._support import stdio
+from .receive_chains import Monitor
+
+STALL_SECONDS = 5  # far above the time of any driver's buffer, which is 34 ms on a HackRF
+_LONGEST_STEP_SECONDS = 0.5
+
+
+class StallTimer:
+    """Measures how long a count has stood still. Time in which this process was suspended, as by
+    Ctrl-Z, does not count, since the radio's threads were suspended too."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._count, self._last_look = 0, time.monotonic()
+
+    def update(self, count: int, excused: bool) -> None:
+        """Call it several times a second. With `excused`, the count is not expected to move."""
+        now = time.monotonic()
+        self.seconds += min(now - self._last_look, _LONGEST_STEP_SECONDS)
+        if excused or count != self._count:
+            self.seconds = 0.0
+        self._count, self._last_look = count, now
+
+
+def run_receiver(
+    monitor: Monitor,
+    radio: str,
+    ends: Sequence[Any],
+    tick: Callable[[], object],
+    finish: Callable[[], None],
+) -> bool:
+    """Runs the graph of a monitor that listens to a radio, as endpoints.run() does.
+
+    tick() is called only while samples arrive, so that it does not blame a silent radio on the
+    signal or the CPU. If the radio fails before its first sample, this raises RadioError. If it
+    fails later, the command keeps what it has, and fails after that. Returns whether it worked.
+    """
+    timer, source, ended_by_tick = StallTimer(), monitor.feed.source, False
+
+    def watch() -> bool:
+        nonlocal ended_by_tick
+        timer.update(source.nitems_written(0), excused=not monitor.awaits_samples)
+        if not timer.seconds and monitor.meter.samples:
+            ended_by_tick |= tick() is True
+        return ended_by_tick or timer.seconds > STALL_SECONDS
+
+    try:
+        endpoints.run(monitor.feed.graph, ends, watch, finish)
+        if not (ended_by_tick or monitor.has_all_samples):
+            seconds = monitor.meter.samples / monitor.rate
+            what = "delivers no samples"
+            if seconds:
+                what = f"stopped delivering samples after {seconds:.3g} s"
+            raise RadioError(f"{radio} {what}: check its cable and its power")
+    except RadioError as error:
+        if not monitor.meter.samples:
+            raise
+        stdio.fail_after_result(error)
+        return False
+    return True

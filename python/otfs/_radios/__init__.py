@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks."""
+
+import importlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .._blocks import rates
+from .._blocks.guarded_graph import catch_driver_faults
+from .._modem.preset import PRESETS, Preset, fastest_within
+from .._recordings import mistyped
+from .._support import checks, stdio
+from .._sync.pulse import OVERSAMPLING
+from .pluto import USB_SAMPLES_A_SECOND, open_pluto
+from .radio import Radio, Tuning
+from .soapy import open_soapy
+from .usrp import open_usrp
+
+__all__ = ["Radio", "Tuning", "check_load", "duplex_preset", "is_radio", "open_radio"]
+
+
+@dataclass(frozen=True)
+class Driver:
+    module: str
+    open: Callable[[Any, str, bool, Tuning, Preset], Radio]
+    example: str
+    remedy: str
+
+
+DRIVERS = {
+    "uhd": Driver(
+        "uhd",
+        open_usrp,
+        "uhd:type=b200",
+        "check the cable, and uhd_find_devices from the package uhd-host",
+    ),
+    "pluto": Driver(
+        "iio",
+        open_pluto,
+        "pluto:ip:192.168.2.1",
+        "check the cable, and iio_info -s from the package libiio-utils",
+    ),
+    "soapy": Driver(
+        "soapy",
+        open_soapy,
+        "soapy:driver=hackrf",
+        "install its soapysdr-module package, and check SoapySDRUtil --find",
+    ),
+}
+
+
+def _names_a_driver(name: str) -> bool:
+    scheme, colon, _ = name.partition(":")
+    return bool(colon) and scheme.lower() in DRIVERS
+
+
+def is_radio(name: str, reading: bool = False) -> bool:
+    """Returns whether a name is a radio's, and not a file's. Raises ValueError for one that is
+    neither, such as a radio's address with a wrong scheme. `reading` says that it is an input's."""
+    mistyped.refuse(name, radio=True, reading=reading)
+    return _names_a_driver(name)
+
+
+def _is_pluto(name: str) -> bool:
+    return name.lower().startswith("pluto:") or "plutosdr" in name.lower()
+
+
+def duplex_preset(name: str) -> Preset:
+    """The default for a radio that is to send and receive at once. It refuses one that cannot."""
+    if not _names_a_driver(name):
+        spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI or soapy:ARGS"
+        raise ValueError(f"{name!r} is not a radio's address: write {spelling}")
+    if "hackrf" in name.lower():
+        raise ValueError(
+            "a HackRF cannot send and receive at once: use otfs tx with it, and otfs rx with a "
+            "second radio"
+        )
+    return PRESETS["slim" if _is_pluto(name) else "narrow"]
+
+
+def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
+    """Warns if this many streams at this rate are more than the radio's link carries."""
+    if _is_pluto(name) and streams * rate > USB_SAMPLES_A_SECOND:
+        most = USB_SAMPLES_A_SECOND / streams
+        fits = fastest_within(most / OVERSAMPLING)
+        remedy = f"use --preset {fits}" if preset.sample_rate > most else "leave out --rate"
+        checks.caution(
+            f"{streams * rate / 1e6:g} MS/s in all is more than a PlutoSDR's USB link is known to "
+            f"carry, {USB_SAMPLES_A_SECOND / 1e6:g} MS/s: {remedy}"
+        )
+
+
+def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    scheme, _, address = name.partition(":")
+    driver = DRIVERS[scheme.lower()]
+    if tuning.rate is not None:
+        rates.check(tuning.rate, preset, "the given")
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
+    # A driver that is given no address searches every bus and network that it knows.
+    if not address.strip(" ,") or (driver.module != "iio" and "=" not in address):
+        raise ValueError(f"{name!r} does not say which radio: write it like {driver.example}")
+    try:
+        module = importlib.import_module(f"gnuradio.{driver.module}")
+    except ImportError:
+        raise ValueError(
+            f"this GNU Radio has no gr-{driver.module}: install one that has, such as the "
+            "package gnuradio"
+        ) from None
+    catch_driver_faults()
+    try:
+        radio = driver.open(module, address, transmit, tuning, preset)
+    except (RuntimeError, LookupError) as error:
+        raise OSError(
+            f"cannot open {name} ({' '.join(str(error).split())}): {driver.remedy}"
+        ) from None
+    rates.check(radio.rate, preset, "the radio's")
+    resampled = " (resampled)" if rates.differs(radio.rate, preset) else ""
+    stdio.say(
+        f"{'tx' if transmit else 'rx'} at {tuning.frequency / 1e6:g} MHz, {radio.rate / 1e6:g} "
+        f"MS/s{resampled}, gain {radio.gain:g} dB"
+        + "".join(f", {remark}" for remark in radio.remarks)
+    )
+    return radio

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The PlutoSDR, through gr-iio."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blocks import endpoints, rates
+from .._blocks.guarded_graph import GuardedGraph, never_destroy
+from .._modem.preset import Preset
+from . import radio
+from .radio import Radio, Tuning
+
+# Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
+USB_SAMPLES_A_SECOND = 23e6 / 4
+_BUFFER = 1 << 16
+_GAINS = {True: (-89.75, 0.0, -50.0), False: (-3.0, 71.0, 40.0)}  # least, most, default
+_QUEUED = 4  # buffers that the kernel may still hold when the last push returns
+_MOST_ATTENUATION_DB = -_GAINS[True][0]
+# gr-iio waits up to 2 s before it first clears the overflow flag, and reads it 1 s after that.
+_OVERFLOW_DELAY_SECONDS = 3.0
+
+
+def _attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> float:
+    """gr-iio's radio blocks only warn when a setting fails, and have no way to read one back."""
+    values: list[float] = []
+    source = iio.attr_source(uri, "ad9361-phy", channel, name, 20, 1, 0, 0, output, 0)
+    sink, graph = endpoints.FunctionSink(values.extend, 1, np.float64), GuardedGraph(f"pluto:{uri}")
+    graph.connect(source, sink)
+    endpoints.run(graph, [sink], lambda: bool(values))
+    return float(values[0])
+
+
+def _write(iio: Any, uri: str, *settings: str) -> None:
+    """Writes what gr-iio's radio blocks cannot, by making a generic source with these settings."""
+    iio.device_source(uri, "cf-ad9361-lpc", [], "ad9361-phy", list(settings))
+
+
+@contextmanager
+def _keyed(sink: Any, gain: float) -> Iterator[None]:
+    """Holds the transmitter at its gain, and then mutes it: its carrier stays on with no stream.
+
+    The attenuator follows the mixer, so it takes the carrier down by its whole 89.75 dB. Powering
+    down the oscillator instead would silence the next program that uses gr-iio.
+    """
+    try:
+        sink.set_attenuation(0, -gain)
+        yield
+    finally:
+        sink.set_attenuation(0, _MOST_ATTENUATION_DB)
+
+
+def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    if tuning.antenna or tuning.clock_source or tuning.antennas > 1:
+        raise ValueError(
+            "a PlutoSDR has one antenna and one clock: drop --antenna, "
+            "--antennas and --clock-source"
+        )
+    gain, gain_range = radio.gain_within(tuning, *_GAINS[transmit]), _GAINS[transmit][:2]
+    wanted = tuning.rate or preset.sample_rate
+    rates.check(wanted, preset, "the radio's")
+    bandwidth = round(radio.bandwidth_for(preset, wanted, 0))
+
+    def configure(block: Any) -> float:
+        block.set_frequency(tuning.frequency)
+        block.set_samplerate(round(wanted))
+        block.set_filter_params("Auto", "", 0, 0)
+        oscillator = f"altvoltage{int(transmit)}"
+        radio.check_tuned(tuning.frequency, _attribute(iio, uri, oscillator, "frequency", True))
+        return _attribute(iio, uri, "voltage0", "sampling_frequency", transmit)
+
+    def sink(length: int) -> Any:
+        # It sends whole buffers only, so each frame is made exactly one.
+        block = iio.fmcomms2_sink_fc32(uri, [True, True], length, False)
+        block.set_attenuation(0, _MOST_ATTENUATION_DB)
+        block.set_bandwidth(bandwidth)
+        return block
+
+    # SDR++ and SoapyPlutoSDR leave the oscillators powered down, and gr-iio never wakes them.
+    if transmit:
+        block = sink(planned := rates.frame_lengths(wanted, preset)[1])
+        _write(iio, uri, "out_altvoltage1_TX_LO_powerdown=0")
+        rate = configure(block)
+        rates.check(rate, preset, "the radio's")
+        if (length := rates.frame_lengths(rate, preset)[1]) != planned:
+            del block  # the device has room for one buffer
+            block = sink(length)
+        keyed = partial(_keyed, block, gain)
+        return Radio(block, rate, gain, gain_range, queue=_QUEUED * length, keyed=keyed)
+
+    _write(iio, uri, "out_altvoltage0_RX_LO_powerdown=0", f"in_voltage_rf_bandwidth={bandwidth}")
+    block = iio.fmcomms2_source_fc32(uri, [True, True], _BUFFER)
+    never_destroy(block)  # its destructor can wait for ever if it has not run for a second
+    for _ in range(2):  # 3.10.5 writes the mode that was set the time before
+        block.set_gain_mode(0, "manual")
+    block.set_gain(0, gain)
+    for enable in (block.set_quadrature, block.set_rfdc, block.set_bbdc):
+        enable(True)
+    rate = configure(block)
+    return Radio(block, rate, gain, gain_range, overflow_delay_seconds=_OVERFLOW_DELAY_SECONDS)

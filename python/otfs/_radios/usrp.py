@@ -1,0 +1,75 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""USRPs, through gr-uhd."""
+
+from typing import Any
+
+from .._modem.preset import Preset
+from . import radio
+from .radio import Radio, Tuning
+
+_B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
+
+
+def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    channels = list(range(tuning.antennas))
+    stream = uhd.stream_args(cpu_format="fc32", channels=channels)
+    try:
+        # With no length tag named, the sink follows the transmitter's tx_sob and tx_eob.
+        block = uhd.usrp_sink(address, stream, "") if transmit else uhd.usrp_source(address, stream)
+        gains = block.get_gain_range(channels[-1])
+    except (RuntimeError, LookupError) as error:
+        if tuning.antennas > 1 and "out of range" in str(error):
+            raise radio.too_few_channels(tuning) from None
+        raise
+    low, high = gains.start(), gains.stop()
+    block.set_gain(low, 0)
+    sources = block.get_clock_sources(0)
+    radio.pick("clock source", tuning.clock_source, sources, block.set_clock_source)
+    radio.await_reference(
+        block.get_clock_source(0),
+        block.get_mboard_sensor_names(0),
+        lambda name: block.get_mboard_sensor(name, 0).to_bool(),
+    )
+    block.set_samp_rate(tuning.rate or preset.sample_rate)
+    b210_pair = tuning.antennas == 2 and _is_b210(block)
+    if b210_pair and (clock := block.get_clock_rate()) > _B210_TWO_CHANNEL_CLOCK_HZ:
+        # UHD chose this clock for one channel, and would halve it as two start. Any change of the
+        # clock resets the analog filter, so make it before the filter is set.
+        block.set_clock_rate(clock / 2)
+        block.set_samp_rate(tuning.rate or preset.sample_rate)
+    gain = radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2)
+    for channel in channels:
+        _tune(uhd, block, channel, tuning, preset)
+        block.set_gain(radio.gain_of_channel(channel, transmit, gain, low), channel)
+    return Radio(
+        block,
+        block.get_samp_rate(),
+        block.get_gain(0),
+        (low, high),
+        "rx_time",
+        channels=tuning.antennas,
+        tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
+    )
+
+
+def _is_b210(block: Any) -> bool:
+    try:
+        return block.get_usrp_info()["mboard_id"] == "B210"
+    except (RuntimeError, LookupError):  # a device with no serial number, so not one of Ettus's
+        return False
+
+
+def _tune(uhd: Any, block: Any, channel: int, tuning: Tuning, preset: Preset) -> None:
+    ports = block.get_antennas(channel)
+    radio.pick("antenna", tuning.antenna, ports, lambda name: block.set_antenna(name, channel))
+    rate, filters = block.get_samp_rate(), block.get_bandwidth_range(channel)
+    offset = radio.LO_OFFSET * preset.symbol_rate
+    block.set_center_freq(uhd.tune_request(tuning.frequency, offset), channel)
+    no_digital_tuner = abs(block.get_center_freq(channel) - tuning.frequency) > 1e3
+    if no_digital_tuner or 0 < filters.stop() < radio.bandwidth_for(preset, rate, offset):
+        block.set_center_freq(uhd.tune_request(tuning.frequency), channel)
+        offset = 0
+    radio.check_tuned(tuning.frequency, block.get_center_freq(channel))
+    if filters.stop() > 0:
+        wanted = radio.bandwidth_for(preset, rate, offset)
+        block.set_bandwidth(radio.nearest(wanted, [(filters.start(), filters.stop())]), channel)

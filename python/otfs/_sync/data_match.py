@@ -1,0 +1,80 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Whether two antennas have heard the same data, told without decoding either.
+
+It is the generalized cross-correlation with phase transform, block by block. In a block, each
+antenna's spectrum is the data's times its own channel's. The product of one with the other's
+conjugate has lost the data's phases, and so transforms to a few delays. With other data it is
+noise, at all delays alike. Only the phases are used, so that no tone can dominate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from .._support.checks import Samples
+from .._support.powers import Floats, power_of
+from .._waveform.frame import layout_of
+from .burst import Burst, windows
+from .pulse import OVERSAMPLING, PULSE_SYMBOLS
+
+_BLOCKS, _MOST_ROWS = 32, 512  # enough to match at 0 dB on both antennas
+_LEAST_ROWS = 8
+_FALSE_MATCHES = 1e-9  # the probability for each window of delays
+_RUNS = 1, 4, 16  # widths of the windows of delays over which the echoes may be spread
+
+
+class Fingerprint(NamedTuple):
+    phases: Samples  # by block and frequency, of unit magnitude
+    energies: Floats  # of each block, with a sum of 1
+
+
+class DataMatcher:
+    """A fingerprint needs the first `samples` of its burst."""
+
+    def __init__(self, burst: Burst) -> None:
+        frame = burst.frame
+        # The data between two pilots, after the echo of the first.
+        self._stride, self._blocks = (
+            OVERSAMPLING * layout_of(frame).stride,
+            min(frame.N - 1, _BLOCKS),
+        )
+        skipped = frame.guard + layout_of(frame).stride - layout_of(frame).data_rows
+        self._rows = min(layout_of(frame).stride - skipped, _MOST_ROWS)
+        first = burst.body_start + burst.first_pilot + skipped
+        self._first, self._reach = OVERSAMPLING * first + PULSE_SYMBOLS, burst.taps
+        self.samples = self._first + self._blocks * self._stride
+
+    def fingerprint(self, raw: Samples, frequency: float) -> Fingerprint | None:
+        """Return the fingerprint of a burst with this offset, in cycles a sample. A frame whose
+        blocks have too few data gives None."""
+        if self._rows < _LEAST_ROWS:
+            return None
+        length = OVERSAMPLING * self._rows
+        blocks = windows(raw, self._first, length, self._stride, self._blocks)
+        blocks = blocks - blocks.mean(axis=1, keepdims=True)
+        blocks /= max(abs(blocks).max(), 1e-30)
+        taper = np.hanning(length) * np.exp(-2j * np.pi * frequency * np.arange(length))
+        in_band = np.arange(self._rows) - self._rows // 2
+        spectra = scipy.fft.fft(blocks * taper.astype(np.complex64))[:, in_band]
+        energies = power_of(spectra).sum(axis=1) + np.float32(1e-30)
+        return Fingerprint(spectra / (abs(spectra) + np.float32(1e-30)), energies / energies.sum())
+
+    def match(self, a: Fingerprint, b: Fingerprint) -> float:
+        """Return the share of the cross-correlation that lies at a few delays, from 0 to 1. It is
+        0 if chance could explain it."""
+        weights = np.sqrt(a.energies * b.energies)
+        weights /= weights.sum()
+        powers = weights @ power_of(scipy.fft.ifft(a.phases * b.phases.conj()))
+        reach = min(self._reach, self._rows // 4)
+        near = powers[np.arange(-reach, reach + 1)]
+        averages = 1 / float(weights @ weights)  # the effective number of blocks
+        best = 0.0
+        for run in (run for run in _RUNS if run <= reach):
+            # By chance, the sum has a gamma distribution. Hann's window gathers noise at the delays
+            # near zero, which doubles its level there.
+            chance = 2 * scipy.special.gammainccinv(run * averages, _FALSE_MATCHES) / averages
+            share = float(np.convolve(near, np.ones(run), "valid").max())
+            best = max(best, share * (share * self._rows > chance))
+        return best

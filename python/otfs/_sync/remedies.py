@@ -1,0 +1,32 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The synchronizer's remedies, each of which a user may switch off."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+from .._support import checks
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """Says which troubles the synchronizer removes from the frames that it puts out."""
+
+    dc: bool = True  # the receiver's DC offset
+    iq: bool = True  # the receiver's IQ imbalance
+    carriers: bool = True  # other users' carriers within the band
+    leak: bool = True  # the sender's LO leakage
+    bursts: bool = True  # impulsive interference
+    clock: bool = True  # the offset of the sample clock
+    lag: bool = True  # antennas whose streams are out of step
+
+    @staticmethod
+    def without(disable: str | Iterable[str]) -> Remedies:
+        """Return all remedies but those named, in a list or in a text with commas."""
+        known = [field.name for field in fields(Remedies)]
+        if isinstance(disable, str):
+            disable = disable.replace(",", " ").split()
+        if not isinstance(disable, Iterable):
+            raise ValueError(f"disable={disable!r} is no list of remedies: use names from {known}")
+        return Remedies(**{checks.choice("disable", name, known): False for name in disable})

@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The shape of a frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .. import _native
+from .._support import checks
+from .pilot import PILOTS, Pilot, impulse, zadoff_chu
+from .waveforms import WAVEFORMS, Domain, Waveform
+
+KINDS = ("rcp", "rzp", "cp", "zp")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A grid of M delay bins by N Doppler bins, vectorised with the delay index fastest.
+
+    Args:
+        M: delay bins, or subcarriers.
+        N: Doppler bins, or blocks.
+        guard: samples; at least the channel's longest delay.
+        kind: "rcp", one cyclic prefix a frame; "rzp", zeros after the frame; "cp", a cyclic
+            prefix on each block; "zp", the last `guard` delay rows of the grid are zero.
+        waveform: "otfs", or "ofdm" with the same guard.
+        subcarrier_spacing: hertz. The sample rate is M times this.
+        pilot: None, "zadoff-chu" or "impulse". It takes the last 2 * guard + 1 samples of each
+            block, and measures the delays from 0 to `guard`. On a "zp" frame, "zadoff-chu" comes
+            before the zeros.
+        pilot_boost_db: the energy of a pilot symbol over that of a data symbol. None gives the
+            pilot's rows the data's mean power.
+    """
+
+    M: int = 512
+    N: int = 128
+    guard: int = 20
+    kind: str = "rcp"
+    waveform: str = "otfs"
+    subcarrier_spacing: float = 15e3
+    pilot: str | None = None
+    pilot_boost_db: float | None = None
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            M=checks.whole("M", self.M),
+            N=checks.whole("N", self.N),
+            guard=checks.whole("guard", self.guard),
+            kind=checks.choice("kind", self.kind, KINDS),
+            waveform=checks.choice("waveform", self.waveform, WAVEFORMS),
+            subcarrier_spacing=checks.hertz(
+                "subcarrier_spacing", self.subcarrier_spacing, checks.LOW_RATE_HZ
+            ),
+        )
+        _native.check_frame(self)
+        if self.pilot is not None:
+            self._check_pilot()
+        elif self.pilot_boost_db is not None:
+            raise ValueError("pilot_boost_db has no pilot to boost: give pilot='impulse' too")
+        elif self.kind == "zp" and self._layout.waveform.domain is not Domain.DELAY_DOPPLER:
+            raise ValueError(
+                f"kind 'zp' zeroes delay rows, which waveform {self.waveform!r} does not have: "
+                "use kind 'cp', 'rcp' or 'rzp'"
+            )
+
+    def _check_pilot(self) -> None:
+        self.__dict__["pilot"] = checks.choice("pilot", self.pilot, PILOTS)
+        if self.pilot_boost_db is not None:
+            boost = checks.real("pilot_boost_db", self.pilot_boost_db, -30, 90)
+            self.__dict__["pilot_boost_db"] = boost
+        if self._layout.data_rows < 1:
+            raise ValueError(
+                f"M={self.M} leaves no room for data beside a pilot with guard {self.guard}: "
+                f"use M={self.M - self._layout.data_rows + 1} or more, or a shorter guard"
+            )
+
+    def __str__(self) -> str:
+        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}" + (
+            f", {self.pilot} pilot" if self.pilot else ""
+        )
+
+    @property
+    def num_symbols(self) -> int:
+        """Data symbols in a frame."""
+        return self._layout.data_rows * self.N
+
+    @property
+    def num_samples(self) -> int:
+        """Samples sent for a frame, with its guards."""
+        return self._layout.prefix + self._layout.duration
+
+    @property
+    def num_received(self) -> int:
+        """Samples that remove_guard() keeps, and equalize() takes."""
+        return self._layout.size + (self.guard if self.kind == "rzp" else 0)
+
+    @property
+    def sample_rate(self) -> float:
+        """Hertz."""
+        return self.M * self.subcarrier_spacing
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """Return what layout_of() gives to other modules. The C++ bindings read it here."""
+        pieces = self.N if self.kind in ("cp", "zp") else 1
+        guards = 0 if self.kind == "zp" else pieces
+        prefix = self.guard if self.kind in ("rcp", "cp") else 0
+        data_rows = sent_rows = self.M - (self.guard if self.kind == "zp" else 0)
+        pilot = None
+        if self.pilot is not None:
+            # An impulse is followed by `guard` zeros, which serve as a "zp" frame's own.
+            data_rows = (self.M if self.pilot == "impulse" else sent_rows) - (2 * self.guard + 1)
+            make_pilot = impulse if self.pilot == "impulse" else zadoff_chu
+            pilot = make_pilot(self.guard, self.N, self.pilot_boost_db)
+        return Layout(
+            size=self.M * self.N,
+            sent_rows=sent_rows,
+            data_rows=data_rows,
+            stride=self.M + (self.guard if self.kind == "cp" else 0),
+            prefix=prefix,
+            duration=self.M * self.N + guards * self.guard - prefix,
+            pieces=pieces,
+            pilot=pilot,
+            waveform=WAVEFORMS[self.waveform],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What follows from a Frame's arguments: where its data, its pilot and its guards lie.
+
+    A frame is N blocks of M rows, each row being one sample. Time n = 0 is the first sample after
+    the leading prefix.
+    """
+
+    size: int  # M N: the samples without their guards
+    sent_rows: int  # of each block: all but the zeros that end a "zp" block
+    data_rows: int  # the first rows of each block, which hold data; the pilot follows them
+    stride: int  # samples from the start of one block to the start of the next, on the air
+    prefix: int  # samples sent before n = 0
+    duration: int  # samples from n = 0 to the frame's end
+    pieces: int  # stretches that have a guard of their own, and so are equalized independently
+    pilot: Pilot | None
+    waveform: Waveform
+
+
+def layout_of(frame: Frame) -> Layout:
+    """Return a frame's layout. It is no attribute of Frame, so that it does not become public."""
+    return frame._layout
