@@ -21,7 +21,8 @@ from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.air import BurstSync
 from gnuradio.otfs._blocks.sync_tags import SYNC_TAG
 from gnuradio.otfs._modem.preset import burst_of
-from gnuradio.otfs._sim.air import Air, FrontEnd
+from gnuradio.otfs._sim.air import Air
+from gnuradio.otfs._sim.conditions import FrontEnd
 from gnuradio.otfs._support.checks import Samples
 from gnuradio.otfs._sync.burst import Burst
 from gnuradio.otfs._sync.preamble import MAX_OFFSET

@@ -10,7 +10,7 @@ from gnuradio import blocks, gr
 from .._blocks import endpoints
 from .._blocks.air import frame_sync, framer
 from .._blocks.stages import cp_insert, modulator
-from .._sim.air import TYPICAL
+from .._sim.conditions import TYPICAL
 from .._sim.loopback import air_between, receiving_blocks
 from .._support.checks import Samples
 from .._waveform.constellation import constellation, random_bits

@@ -22,7 +22,8 @@ from .._modem.equalization import BodyEstimator, GridDetector
 from .._modem.header import Coding
 from .._modem.preset import Preset, burst_of
 from .._modem.reader import FrameReader
-from .._sim.air import TYPICAL, Air, FrontEnd
+from .._sim.air import Air
+from .._sim.conditions import TYPICAL, FrontEnd
 from .._support.checks import Samples
 from .._sync.synchronizer import Synchronizer
 from .flowgraph import time_graph

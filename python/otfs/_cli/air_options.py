@@ -3,7 +3,7 @@
 
 import argparse
 
-from .._sim.air import Disturbances, FrontEnd
+from .._sim.conditions import Disturbances, FrontEnd
 from .options import hertz
 
 

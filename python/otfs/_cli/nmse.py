@@ -9,7 +9,7 @@ from typing import Any
 from .._channel.fading import Fading
 from .._modem.preset import preset_name
 from .._sim import workers
-from .._sim.air import NO_FADING
+from .._sim.conditions import NO_FADING
 from .._sim.estimation import EstimatorTrial
 from .._sim.paper import snr_at
 from .._sim.parameters import describe_channel

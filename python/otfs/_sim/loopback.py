@@ -28,7 +28,8 @@ from .._sync.burst import Burst
 from .._sync.preamble import MAX_OFFSET
 from .._waveform.constellation import Bits, constellation, random_bits
 from .._waveform.frame import Frame
-from .air import NO_FADING, Air, FrontEnd
+from .air import Air
+from .conditions import NO_FADING, FrontEnd
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
 _MOST_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold

@@ -19,7 +19,8 @@ from .._modem.packets import MAX_PACKET
 from .._modem.preset import Preset
 from .._support import checks
 from . import sweep
-from .air import NO_FADING, Air, Disturbances, FrontEnd
+from .air import Air
+from .conditions import NO_FADING, Disturbances, FrontEnd
 from .parameters import by_name, code_of, describe_antennas, describe_channel
 from .tally import Tally
 
