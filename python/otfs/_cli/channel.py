@@ -10,15 +10,15 @@ from .._channel.noisy_fading import NoisyFading
 from .._recordings import mistyped, open_recording
 from .._recordings.recorder import Destination, Recorder, staged
 from .._support import stdio
-from . import options, output, radio_options
+from . import options, output, recording_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", help=radio_options.RECORDINGS)
-    add("output", help=f"{radio_options.DESTINATIONS}; any other name is a raw file")
+    add("input", help=recording_options.RECORDINGS)
+    add("output", help=f"{recording_options.DESTINATIONS}; any other name is a raw file")
     add("--rate", type=options.hertz, metavar="HZ", help="the sample rate (default: the input's)")
-    radio_options.add_format(parser)
+    recording_options.add_format(parser)
     add(
         "--output-format",
         metavar="FORMAT",

@@ -10,13 +10,13 @@ from .._blocks import pmts
 from .._flowgraphs.receive_chains import Feed
 from .._flowgraphs.receiving import Source, listen_to
 from .._flowgraphs.sounder import Inspector
-from . import options, output, plots, radio_options
+from . import options, output, plots, radio_options, recording_options
 
 _MOST_POINTS = 4000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", help=radio_options.RECORDINGS)
+    parser.add_argument("recording", help=recording_options.RECORDINGS)
     parser.add_argument(
         "--out", "--output", "--plot", metavar="FILE", help="(default: its name, as .png, here)"
     )
@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_preset(parser, "the one that the recording names, or else narrow")
     radio_options.add_antennas(parser)
     options.add_force(parser)
-    radio_options.add_recording(parser)
+    recording_options.add_recording(parser)
 
 
 class _Views:

@@ -15,11 +15,6 @@ from .._recordings import mistyped
 from .._support import checks
 from . import options
 
-RECORDINGS = (
-    "SigMF, WAV, .npy, .mat, a File Meta Sink's or gqrx's file, a raw file, or -; compressed or not"
-)
-DESTINATIONS = "NAME.sigmf-meta, .sigmf, .cf32, .cs16, .cs8, .wav, .npy or .mat, or -"
-
 
 def add_signal(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -53,25 +48,6 @@ def add_tuning(parser: argparse.ArgumentParser, *directions: str) -> None:
         )
         add(f"{prefix}antenna", dest=f"{direction}_antenna", metavar="NAME")
     add("--clock-source", metavar="NAME", help="like internal, external or gpsdo")
-
-
-def add_format(parser: Any) -> None:
-    parser.add_argument(
-        "--format",
-        help="of the samples: cf32, ci16, ci8, cu8, or real ones like ri16; with _be if big-endian",
-    )
-
-
-def add_recording(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("recording")
-    add_format(group)
-    group.add_argument(
-        "--offset",
-        type=options.hertz,
-        metavar="HZ",
-        help="of the signal above the recording's centre (default: 0 to write; to read, by --freq, "
-        "or else found)",
-    )
 
 
 def add_antennas(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from .._flowgraphs.packet_output import receive
 from .._recordings.recorder import Destination
 from .._support.stdio import is_stdout, say
-from . import options, output, radio_options
+from . import options, output, radio_options, recording_options
 
 _RANGES_SHOWN = 20
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="source",
         required=True,
-        help=f"{radio_options.RECORDINGS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{recording_options.RECORDINGS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
     )
     add("--out", "--output", help="a file; - for stdout; or udp:[HOST:]PORT (default: only verify)")
     add("--record", metavar="NAME", help="also save the samples; SigMF annotates each frame")
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_antennas(parser)
     options.add_json(parser)
     options.add_force(parser)
-    radio_options.add_recording(parser)
+    recording_options.add_recording(parser)
     radio_options.add_tuning(parser, "rx")
 
 

@@ -18,7 +18,7 @@ from .._sounding.analysis import Analysis
 from .._sounding.echoes import Echo
 from .._sounding.frames import MODULATIONS
 from .._support import checks, stdio
-from . import options, output, plots, radio_options, sweeps
+from . import options, output, plots, radio_options, recording_options, sweeps
 
 _FRAMES, _MOST_FROM_A_RADIO = 100, 1000
 _DETECTORS = "lmmse,ep,one-tap"
@@ -27,8 +27,8 @@ _DETECTORS = "lmmse,ep,one-tap"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     radios = "uhd:ARGS, pluto:URI or soapy:ARGS"
     way = parser.add_mutually_exclusive_group(required=True).add_argument
-    way("--to", help=f"send to {radio_options.DESTINATIONS}; or {radios}")
-    way("--from", dest="source", help=f"receive from {radio_options.RECORDINGS}; or a radio")
+    way("--to", help=f"send to {recording_options.DESTINATIONS}; or {radios}")
+    way("--from", dest="source", help=f"receive from {recording_options.RECORDINGS}; or a radio")
     way("--radio", help="do both on one full-duplex radio")
     add = parser.add_argument
     add(
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_preset(parser, "a recording's own, or narrow; slim for --radio on a PlutoSDR")
     options.add_json(parser)
     options.add_force(parser)
-    radio_options.add_recording(parser)
+    recording_options.add_recording(parser)
     radio_options.add_tuning(parser, "tx", "rx")
     add("--gain", type=float, metavar="DB", help="with --to or --from, as for otfs tx and rx")
     add("--antenna", metavar="NAME", help="likewise")

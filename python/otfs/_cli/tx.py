@@ -17,7 +17,7 @@ from .._modem.preset import preset_name
 from .._recordings import mistyped
 from .._recordings.recorder import Destination
 from .._support import checks, files, stdio
-from . import options, output, radio_options
+from . import options, output, radio_options, recording_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--to",
         required=True,
-        help=f"{radio_options.DESTINATIONS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{recording_options.DESTINATIONS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
     )
     add(
         "--repeat",
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_coding(parser)
     options.add_json(parser)
     options.add_force(parser)
-    radio_options.add_recording(parser)
+    recording_options.add_recording(parser)
     radio_options.add_tuning(parser, "tx")
 
 
