@@ -24,7 +24,7 @@ pip_lint=(ruff==0.14.0 mypy==1.18.2 clang-format==18.1.8 sphinx==8.1.3 docutils=
     sphinx-markdown-builder==0.6.8)
 
 # The oldest versions that will do. Without the second kind, only one display fails.
-declare -A oldest=([gnuradio]=3.10 [gnuradio-dev]=3.10 [libhwy-dev]=1.0 [cmake]=3.16 [python3-dev]=3.10)
+declare -A oldest=([gnuradio]=3.10 [gnuradio-dev]=3.10 [libhwy-dev]=1.0 [cmake]=3.18 [python3-dev]=3.10)
 declare -A oldest_optional=([python3-pyqtgraph]=0.13)
 
 say() { echo "run: $*" >&2; }
@@ -46,7 +46,7 @@ list_requirements() {
     cat >&2 <<'EOF'
 run: install these with your system's package manager, then run this again:
   GNU Radio 3.10 with its development files, and the pybind11 it was built with
-  a C++17 compiler, CMake 3.16, Ninja, pkg-config, Google Highway 1.0, FFTW, OpenBLAS
+  a C++17 compiler, CMake 3.18, Ninja, pkg-config, Google Highway 1.0, FFTW, OpenBLAS
   for GNU Radio's Python: venv, NumPy, SciPy, Matplotlib, threadpoolctl, tqdm, cloudpickle
   for the tests: pytest with its timeout and xdist plugins, Hypothesis, Xvfb, Dask's distributed
 EOF
@@ -125,7 +125,7 @@ compile() {
     if [ ! -f "$build/build.ninja" ] || { [ -n "${OTFS_WERROR:-}" ] &&
         ! grep -qx "OTFS_WERROR:BOOL=$OTFS_WERROR" "$build/CMakeCache.txt"; }; then
         say "configuring and building, which takes a minute or two"
-        cmake -S "$root" -B "$build" -G Ninja "-DOTFS_WERROR=${OTFS_WERROR:-OFF}" >"$log" 2>&1 ||
+        cmake -S "$root" -B "$build" -G Ninja -DOTFS_BLOCKS=ON "-DOTFS_WERROR=${OTFS_WERROR:-OFF}" >"$log" 2>&1 ||
             { cat "$log"; list_requirements; }
     fi
     ninja -C "$build" | { grep -Ev '^ninja: (Entering|no work)|Re-checking globbed' || true; }

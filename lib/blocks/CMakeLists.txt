@@ -13,13 +13,21 @@ target_include_directories(gnuradio-otfs
 target_link_libraries(gnuradio-otfs PUBLIC gnuradio::gnuradio-runtime PRIVATE otfs-core)
 set_target_properties(gnuradio-otfs PROPERTIES DEFINE_SYMBOL gnuradio_otfs_EXPORTS)
 
+# The linker takes from a static library only what the blocks call. So the core's objects that
+# define a public header's functions, which have that header's name, are listed outright.
+set(public_folder ${PROJECT_SOURCE_DIR}/include/gnuradio/otfs)
+file(GLOB public_names CONFIGURE_DEPENDS RELATIVE ${public_folder} ${public_folder}/*.h)
+list(TRANSFORM public_names REPLACE "[.]h$" "")
+list(JOIN public_names "|" any_public_name)
+target_sources(gnuradio-otfs PRIVATE
+    "$<FILTER:$<TARGET_OBJECTS:otfs-core>,INCLUDE,/(${any_public_name})[.](cc[.])?o(bj)?$>")
+
 if(SKBUILD) # a wheel holds no symbolic links, so the library has no version there
-    install(TARGETS gnuradio-otfs LIBRARY DESTINATION gnuradio/otfs)
+    install(TARGETS gnuradio-otfs LIBRARY DESTINATION gnuradio/otfs RUNTIME DESTINATION gnuradio/otfs)
 else()
     set_target_properties(gnuradio-otfs PROPERTIES
         VERSION ${PROJECT_VERSION}
         SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
     )
-    install(TARGETS gnuradio-otfs EXPORT gnuradio-otfs-targets
-            LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+    install(TARGETS gnuradio-otfs EXPORT gnuradio-otfs-targets)
 endif()
