@@ -26,6 +26,7 @@ from gnuradio.otfs._sim.conditions import FrontEnd
 from gnuradio.otfs._support.checks import Samples
 from gnuradio.otfs._sync.burst import Burst
 from gnuradio.otfs._sync.preamble import MAX_OFFSET
+from gnuradio.otfs._sync.transmit import shape_burst
 
 SNR_DB, SPEEDS_KMH = 30, (0, 3, 30)
 SLIPPED = 0.25  # cycles a block, beyond which the estimator cannot follow
@@ -54,7 +55,7 @@ def bursts_of(name: str, frames: int) -> list[Samples]:
             samples = otfs.modulate(frame, otfs.map_bits(rng.integers(0, 2, 2 * frame.num_symbols)))
             yield samples if burst.opening_pilot else otfs.add_guard(frame, samples)
 
-    return [burst.shape(body, burst.gain) for body in bodies()]
+    return [shape_burst(burst, body) for body in bodies()]
 
 
 def frames_lost(name: str, frames: int, seed: int) -> int:

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 from gnuradio import otfs
-from gnuradio.otfs._modem.coding import HARDIEST, Codec
+from gnuradio.otfs._modem.coding import MOST_ROBUST, Codec
 from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.packets import MAX_PACKET, Packer, Unpacker, room_in
 from hypothesis import given
@@ -61,7 +61,7 @@ def test_losses_count_around_a_frame_that_is_read_without_its_header():
     packer.number = 5000
     for index in range(500):
         packer.add(bytes(ROOM - RECORD))
-        header, payload = packer.take(ROOM + 4, HARDIEST, ROOM + 4)
+        header, payload = packer.take(ROOM + 4, MOST_ROBUST, ROOM + 4)
         if index in (0, 2, 497, 499):
             unpacker.add(header if index in (2, 499) else None, payload, ROOM + 4)
     assert (counts["packets"], counts["gaps"], counts["packets_missed"]) == (4, 3, 496)
@@ -72,5 +72,5 @@ def test_losses_count_around_a_frame_that_is_read_without_its_header():
 )
 def test_no_coding_has_less_room_than_the_count_allows_for(preset):
     codec = Codec(otfs.Preset.named(preset))
-    for section in map(codec.payload, [HARDIEST, Coding("qpsk", "1/2")]):
+    for section in map(codec.payload, [MOST_ROBUST, Coding("qpsk", "1/2")]):
         assert codec.least_room <= room_in(section.size, section.word_size)

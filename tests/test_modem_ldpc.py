@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks import endpoints
-from gnuradio.otfs._modem.equalization import GridTurbo
+from gnuradio.otfs._modem.frame_decoder import TurboPasses
 from gnuradio.otfs._modem.preset import burst_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -145,8 +145,8 @@ def paced(samples):
     ],
 )
 def test_a_live_receiver_that_is_behind_gives_up_passes(monkeypatch, source, live, hurried):
-    passes = GridTurbo.__call__
-    monkeypatch.setattr(GridTurbo, "__call__", lambda *given: time.sleep(0.06) or passes(*given))
+    passes = TurboPasses.__call__
+    monkeypatch.setattr(TurboPasses, "__call__", lambda *given: time.sleep(0.06) or passes(*given))
     samples = with_noise(sent()[: 12 * NARROW.frame_samples], -0.5).astype(np.complex64)
     chain = [
         endpoints.IteratorSource(paced(samples))

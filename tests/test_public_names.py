@@ -19,6 +19,7 @@ NAMES = """
     synchronizer transmitter
     Taps channel_matrix constellation demapper error_counter estimate estimator frame_sync framer
     prbs_source Ldpc ldpc_decoder ldpc_encoder
+    Packet receive transmit FoundFrame find_frames make_burst
 """
 LAYERS = [
     "_native",

@@ -10,7 +10,8 @@ import pmt
 import pytest
 import scipy.signal
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs._blocks.rates import Resampling
+from gnuradio.otfs._blocks.rates import filter_blocks
+from gnuradio.otfs._sync.resampling import Resampling
 from modem_support import random_packets, receive, transmit, until, with_noise
 from reference import qpsk
 from support import command, offsets, stream, tag, wait
@@ -205,7 +206,7 @@ def test_frame_sync_tags_each_frame_with_its_arrival(pilot, kind):
 def test_the_resamplers_place_does_not_drift_from_its_samples_or_its_tags():
     """The rate is one at which the nominal ratio would misplace the last sample by 0.1."""
     resampling, count = Resampling(2.9977e6, PRESET), 3_000_000
-    (block,) = resampling.blocks()
+    (block,) = filter_blocks(resampling)
     air = np.zeros(count + 200, np.complex64)
     air[count - 99 : count + 100] = np.hanning(199)
     out = stream(air, block)[0].real[-400:]

@@ -18,9 +18,11 @@ from ._detection import Detection, detect
 from ._detection.equalizer import equalize
 from ._estimation import estimate
 from ._fec.ldpc import Ldpc
+from ._modem.arrays import Packet, receive, transmit
 from ._modem.preset import Preset
 from ._sim.ber import ber
 from ._sim.results import load_results
+from ._sync.arrays import FoundFrame, find_frames, make_burst
 from ._waveform.constellation import map_bits
 from ._waveform.frame import Frame
 from ._waveform.modulation import add_guard, demodulate, modulate, remove_guard
@@ -31,8 +33,10 @@ __all__ = [
     "ContinuousFading",
     "Detection",
     "Fading",
+    "FoundFrame",
     "Frame",
     "Ldpc",
+    "Packet",
     "Paths",
     "Preset",
     "Profile",
@@ -58,6 +62,7 @@ __all__ = [
     "estimate",
     "estimator",
     "fading_channel",
+    "find_frames",
     "frame_sync",
     "framer",
     "impairments",
@@ -66,6 +71,7 @@ __all__ = [
     "link_display",
     "lmmse_equalizer",
     "load_results",
+    "make_burst",
     "map_bits",
     "mapper",
     "modulate",
@@ -77,9 +83,11 @@ __all__ = [
     "prbs_source",
     "propagate",
     "prototype",
+    "receive",
     "receiver",
     "remove_guard",
     "synchronizer",
+    "transmit",
     "transmitter",
 ]
 

@@ -2,6 +2,7 @@
 """The transmitter and the receiver: QPSK and LDPC 1/2, through EVA at 500 km/h and 18 dB."""
 
 import itertools
+import math
 import statistics
 import time
 from collections import Counter, defaultdict
@@ -16,12 +17,11 @@ from gnuradio import blocks, gr
 from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
-from .._channel.antennas import Antenna
 from .._channel.channel import white_noise
-from .._modem.equalization import BodyEstimator, GridDetector
+from .._modem.frame_parts import packet_frame_receiver
 from .._modem.header import Coding
+from .._modem.packet_reader import PacketReader
 from .._modem.preset import Preset, burst_of
-from .._modem.reader import FrameReader
 from .._sim.air import Air
 from .._sim.conditions import TYPICAL, FrontEnd
 from .._support.checks import Samples
@@ -73,8 +73,8 @@ def _paced(preset: Preset, samples: Samples, repeats: int, start: list[float]) -
 
 
 def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
-    sync, estimator = Synchronizer(burst_of(preset), Counter()), BodyEstimator(preset)
-    equalizer, read = GridDetector(preset), FrameReader(preset)
+    sync, reader = Synchronizer(burst_of(preset), Counter()), PacketReader(preset)
+    frame_receiver = packet_frame_receiver(preset)
     times = defaultdict(list)
     for first in range(0, len(samples), preset.frame_samples):
         marks = [time.perf_counter()]
@@ -82,11 +82,11 @@ def _stage_ms(preset: Preset, samples: Samples) -> dict[str, float]:
         if (found := sync.pull()) is None:
             continue
         marks.append(time.perf_counter())
-        received, estimate = estimator(found.bodies[0])
+        antennas = frame_receiver.estimator(found.bodies)
         marks.append(time.perf_counter())
-        grid = equalizer([Antenna(received, estimate.channel, estimate.noise_var)])
+        estimate = frame_receiver.detector(antennas)
         marks.append(time.perf_counter())
-        read.packets(read.decode(grid))
+        reader.packets(frame_receiver.decoder(estimate, antennas, math.inf))
         marks.append(time.perf_counter())
         for name, seconds in zip(
             ("synchronizer", "estimator", "equalizer", "decoder"), np.diff(marks)

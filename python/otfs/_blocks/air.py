@@ -17,12 +17,14 @@ from .. import _native_blocks
 from .._channel.antennas import antenna_count, joined
 from .._support import blas
 from .._support.checks import Samples
-from .._support.powers import decibels
 from .._sync.burst import Burst
 from .._sync.lags import LagReporter
 from .._sync.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .._sync.remedies import Remedies
+from .._sync.resampling import BurstResampler, Resampling, check_rate
+from .._sync.streams import sync_facts
 from .._sync.synchronizer import SyncedFrame, Synchronizer
+from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from . import pmts, rates
 from .pace import Pace
@@ -36,11 +38,6 @@ _PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
 # Resamplers end a few samples apart, so an antenna has ended early only if it lacks more than this.
 _RAGGED_END_SAMPLES = 256
 _NO_SAMPLES = np.empty(0, np.complex64)
-
-
-def check_finite(samples: Samples) -> None:
-    if not np.isfinite(np.vdot(samples, samples)):
-        raise ValueError("non-finite samples: the frame holds NaN or infinity")
 
 
 class framer(_native_blocks.MessageStage):
@@ -60,14 +57,13 @@ class framer(_native_blocks.MessageStage):
     def __init__(self, frame: Frame, sample_rate: float | None = None) -> None:
         burst = Burst(frame)
         rate = burst.sample_rate if sample_rate is None else sample_rate
-        rates.check(rate, burst, "the output's")
-        resample = rates.burst_resampler(rate, burst)
-        padded, length = rates.frame_lengths(rate, burst)
+        check_rate(rate, burst, "the output's")
+        resample = BurstResampler(rate, burst)
+        padded, length = resample.padded_length, resample.length
         tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
 
         def process(samples: Samples, _: dict[str, Any]) -> _native_blocks._Made:
-            check_finite(samples)
-            return resample(burst.shape_unclipped(samples)), tags, None
+            return resample(shape_burst(burst, samples)), tags, None
 
         super().__init__("otfs_framer", frame.num_samples, length, [process], replaces=list(tags))
         declare_frame(self, frame)
@@ -88,7 +84,7 @@ class _Search:
         burst: Burst,
         antennas: int,
         pace: Pace | None,
-        resampling: rates.Resampling,
+        resampling: Resampling,
         carry_tags: bool,
         remedies: Remedies,
     ) -> None:
@@ -198,14 +194,7 @@ class _Search:
     ) -> tuple[_native_blocks._StepTags, list[_native_blocks._PortTag]]:
         """Return the frame's own tags, and the users' that it carries."""
         self.witness(found)
-        facts = pmts.to_dict(
-            sample=max(round(self._resampling.to_input(found.sample)), 0),
-            carrier_offset_hz=found.frequency * self._burst.sample_rate,
-            clock_offset_ppm=1e6 * found.clock_offset,
-            level_dbfs=decibels(found.power),
-            clipped=found.clipped,
-            blanked=found.blanked,
-        )
+        facts = pmts.to_dict(**sync_facts(found, self._burst, self._resampling))
         if len(found.lags) > 1:
             facts = pmts.to_dict(facts, antenna_lag=self.lags.note(found, self.warn))
         tags = self._pace.tags() if self._pace else []
@@ -231,11 +220,11 @@ class BurstSync(_native_blocks.VariableRateStage):
         burst: Burst,
         antennas: int,
         pace: Pace | None = None,
-        resampling: rates.Resampling | None = None,
+        resampling: Resampling | None = None,
         carry_tags: bool = True,
         disable: str | Iterable[str] = (),
     ) -> None:
-        resampling = resampling or rates.Resampling(burst.sample_rate, burst)
+        resampling = resampling or Resampling(burst.sample_rate, burst)
         self._state = _Search(
             burst, antennas, pace, resampling, carry_tags, Remedies.without(disable)
         )
@@ -243,7 +232,7 @@ class BurstSync(_native_blocks.VariableRateStage):
         self._state.warn = self._state.tags.warn = self._warn_function()
         if pace:
             pace.upstream = self._upstream_function()
-        declare_rates(self, takes=resampling.rate, own_filters=resampling.stages)
+        declare_rates(self, takes=resampling.rate, own_filters=len(resampling.filters))
         for port in range(antennas):  # so that a slow frame downstream does not stop it
             self.set_min_output_buffer(port, 1 << 19)
 
@@ -276,16 +265,18 @@ class frame_sync(gr.hier_block2):
     ) -> None:
         burst, antennas = Burst(frame), antenna_count(antennas)
         rate = burst.sample_rate if sample_rate is None else sample_rate
-        rates.check(rate, burst, "the input's")
+        check_rate(rate, burst, "the input's")
         ports = gr.io_signature(antennas, antennas, 8)
         super().__init__("otfs_frame_sync", ports, ports)
-        resampling = rates.Resampling(rate, burst)
+        resampling = Resampling(rate, burst)
         self._sync = BurstSync(
             "otfs_frame_sync", burst, antennas, resampling=resampling, disable=disable
         )
         declare_frame(self._sync, frame)
         for port in range(antennas):
-            self.connect((self, port), *resampling.blocks(), (self._sync, port), (self, port))
+            self.connect(
+                (self, port), *rates.filter_blocks(resampling), (self._sync, port), (self, port)
+            )
 
     def stats(self) -> dict[str, int]:
         """Return the counts of `frames` found; of `bad_samples`, NaN or infinite and taken as zero;

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Whether a stream is live. A live receiver must keep up; any other may take its time."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,11 @@ _ON_DEMAND = (
     "random_uniform_source",
     "otfs_packet_encoder",
 )
+
+
+def deadline_of(tags: dict[str, Any]) -> float:
+    """Return the time of time.monotonic() after which a frame gets no more turbo passes."""
+    return pmt.to_double(tags[DEADLINE_TAG]) if DEADLINE_TAG in tags else math.inf
 
 
 class Pace:

@@ -9,16 +9,18 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native_blocks
-from .._channel.antennas import Antenna, antenna_count
-from .._detection import Detector
-from .._modem.equalization import BodyEstimator, GridDetector
-from .._modem.preset import Preset, burst_of, preset_name
+from .._channel.antennas import antenna_count
+from .._detection import Detector, is_turbo
+from .._modem.frame_parts import packet_frame_receiver
+from .._modem.preset import Preset, burst_of, check_preset_rate, preset_name
+from .._sync.resampling import Resampling
 from . import rates
 from .air import BurstSync
 from .faults import with_faults
-from .pace import Pace
-from .reports import DISPLAY_PORTS, PORTS, READS, Equalized, Reporter, ResponseMeter
+from .pace import Pace, deadline_of
+from .reports import DISPLAY_PORTS, PORTS, READS, Reporter, ResponseMeter, needed
 from .settings import declare
+from .sync_tags import SYNC_TAG
 from .threads import buffered_symbols, thread_count
 
 
@@ -57,25 +59,22 @@ class receiver(gr.hier_block2):
     ) -> None:
         preset, antennas = Preset.named(preset), antenna_count(antennas)
         rate = preset.sample_rate if sample_rate is None else sample_rate
-        rates.check(rate, preset, "the input's")
-        threads, report = thread_count(threads, preset, detector), Reporter(preset)
-        estimate, detect = BodyEstimator(preset, estimator), GridDetector(preset, detector, exact)
-        responses = ResponseMeter(preset, estimate)
+        check_preset_rate(rate, preset, "the input's")
+        threads = thread_count(threads, preset, detector)
+        frame_receiver = packet_frame_receiver(preset, detector, estimator, exact=exact)
+        report, responses = Reporter(preset), ResponseMeter(preset)
 
         def process(*arguments: Any) -> _native_blocks._Made:
-            """What the three later stages do, while the frame is still in this core's cache."""
+            """Do the work of the three later stages, while the frame is in this core's cache."""
             *bodies, tags = arguments
-            # Nothing else reads the synchronizer's buffer.
-            found = [estimate(body, in_place=True) for body in bodies]
-            heard = [Antenna(received, own.channel, own.noise_var) for received, own in found]
-            snrs, again = [own.snr for _, own in found], (lambda: (heard, exact))
-            frame = Equalized(
-                detect(heard), snrs, responses(bodies[0]), again if detect.turbo else None
-            )
-            return report(frame, tags)
+            # The estimator changes the synchronizer's buffer, which nothing else reads.
+            frame = frame_receiver(bodies, deadline_of(tags))
+            snrs = [antenna.snr for antenna in frame.antennas]
+            variance, response = float(frame.estimate.variance), responses(bodies[0])
+            return report(needed(tags, SYNC_TAG), snrs, variance, frame.decoded, response)
 
-        resampling = rates.Resampling(rate, preset)
-        pace = Pace(burst_of(preset), live if detect.turbo else False)
+        resampling = Resampling(rate, preset)
+        pace = Pace(burst_of(preset), live if is_turbo(detector) else False)
         sync = BurstSync(
             "otfs_synchronizer",
             burst_of(preset),
@@ -104,7 +103,9 @@ class receiver(gr.hier_block2):
         self._sync, self._frames, self._counts = sync, frames, report.counts
         for port in range(antennas):
             sync.set_min_output_buffer(port, buffered_symbols(threads, preset))
-            self.connect((self, port), *resampling.blocks(), (sync, port), (frames, port))
+            self.connect(
+                (self, port), *rates.filter_blocks(resampling), (sync, port), (frames, port)
+            )
         for name in PORTS:
             _native_blocks.expose_port(self.to_basic_block(), frames, name, input=False)
 

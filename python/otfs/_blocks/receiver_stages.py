@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,16 @@ import pmt
 
 from .. import _native_blocks
 from .._channel.antennas import Antenna, antenna_count, from_inputs
-from .._detection import Detector
-from .._modem.equalization import BodyEstimator, Grid, GridDetector
+from .._detection import Detector, is_turbo
+from .._detection.problem import Estimate
+from .._modem.frame_parts import packet_frame_receiver
 from .._modem.preset import Preset, burst_of, preset_name
 from .._support.checks import Samples
 from . import pmts
 from .air import BurstSync
 from .faults import with_faults
-from .pace import Pace
-from .reports import PORTS, READS, Equalized, Reporter, ResponseMeter, needed
+from .pace import Pace, deadline_of
+from .reports import PORTS, READS, Reporter, ResponseMeter, needed
 from .settings import declare
 from .sync_tags import SYNC_TAG
 from .tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
@@ -70,16 +71,16 @@ class channel_estimator(_native_blocks.MessageStage):
         threads: int | None = None,
     ) -> None:
         preset = Preset.named(preset)
-        estimator = BodyEstimator(preset, method)
-        responses = ResponseMeter(preset, estimator)
+        frame_receiver = packet_frame_receiver(preset, estimator=method)
+        responses = ResponseMeter(preset)
 
         def process(shown: bool, body: Samples, _: _native_blocks._Tags) -> _native_blocks._Made:
-            received, found = estimator(body)
+            (found,) = frame_receiver.estimator([body.copy()])  # other blocks may read the input
             facts: dict[str, Any] = {"snr": found.snr}
             if shown and (response := responses(body)) is not None:
                 facts["response"] = response
             channel = channel_to_pmt(found.channel, found.noise_var)
-            return received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
+            return found.received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
 
         functions = [partial(process, port == 0) for port in range(antenna_count(antennas))]
         lengths = burst_of(preset).body_length, preset.frame.num_received
@@ -122,16 +123,16 @@ class packet_equalizer(_native_blocks.ChannelStage):
         threads: int | None = None,
     ) -> None:
         preset = Preset.named(preset)
-        frame, detect = preset.frame, GridDetector(preset, detector, exact)
+        frame, frame_receiver = preset.frame, packet_frame_receiver(preset, detector, exact=exact)
 
         def process(
             inputs: list[_native_blocks._Heard], tags: list[_native_blocks._Tags]
         ) -> tuple[tuple[Samples], _native_blocks._Tags]:
             antennas = from_inputs(inputs)
-            grid = detect(antennas)
+            grid = frame_receiver.detector(antennas)
             snrs = [pmts.number(needed(own, ESTIMATE_TAG), "snr") for own in tags]
             made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=np.array(snrs))}
-            if detect.turbo:
+            if is_turbo(detector):
                 made[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
             return (grid.symbols,), made
 
@@ -158,16 +159,22 @@ class packet_decoder(_native_blocks.MessageStage):
     def __init__(self, preset: str | Preset = "narrow", threads: int | None = None) -> None:
         preset = Preset.named(preset)
         self._report = report = Reporter(preset)
+        # The equalizer's tags tell which decoder each frame needs.
+        receiver_for = cache(partial(packet_frame_receiver, preset))
 
         def process(symbols: Samples, tags: _native_blocks._Tags) -> _native_blocks._Made:
-            needed(tags, SYNC_TAG)
+            sync_tag = needed(tags, SYNC_TAG)
             # Every message leaves from this last stage. A block that took some from an earlier
             # one would finish with that stage, and miss the last packets.
             response = pmts.from_dict(needed(tags, ESTIMATE_TAG)).get("response")
-            made = pmts.from_dict(needed(tags, _GRID_TAG))
-            heard = partial(_from_turbo_tag, tags[_TURBO_TAG]) if _TURBO_TAG in tags else None
-            grid = Grid(symbols, made["variance"])
-            return report(Equalized(grid, made["snrs"].tolist(), response, heard), tags)
+            grid = pmts.from_dict(needed(tags, _GRID_TAG))
+            antennas, frame_receiver = list[Antenna](), receiver_for("lmmse")
+            if _TURBO_TAG in tags:
+                antennas, exact = _from_turbo_tag(tags[_TURBO_TAG])
+                frame_receiver = receiver_for("turbo", exact=exact)
+            estimate = Estimate(symbols, grid["variance"])
+            frame = frame_receiver.decoder(estimate, antennas, deadline_of(tags))
+            return report(sync_tag, grid["snrs"].tolist(), grid["variance"], frame, response)
 
         super().__init__(
             "otfs_packet_decoder",

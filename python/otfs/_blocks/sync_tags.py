@@ -16,8 +16,8 @@ from .. import _native_blocks
 from .._sync.arrival import arrival_after_start
 from .._sync.burst import Burst
 from .._sync.pulse import PULSE_SYMBOLS
+from .._sync.resampling import Resampling
 from .._sync.synchronizer import SyncedFrame
-from .rates import Resampling
 from .times import RX_TIME, TX_TIME, SampleClock, Time, time_from_pmt
 
 SYNC_TAG = "otfs_sync"

@@ -11,15 +11,13 @@ import pmt
 from gnuradio import gr
 
 from .. import _native_blocks
-from .._modem.coding import to_frame_order
+from .._modem.coding import burst_of_grid
 from .._modem.header import Coding, checked_coding
 from .._modem.packets import MAX_PACKET
-from .._modem.preset import Preset, burst_of, default_fec, preset_name
+from .._modem.preset import Preset, burst_of, check_preset_rate, default_fec, preset_name
 from .._support import checks
 from .._support.checks import Samples
-from .._waveform.modulation import modulate_frames
 from . import pmts, rates
-from .air import check_finite
 from .encoding import Encoding
 from .faults import with_faults
 from .settings import declare, declare_rates
@@ -72,8 +70,7 @@ class packet_modulator(_native_blocks.MessageStage):
         frame, burst = preset.frame, burst_of(preset)
 
         def process(symbols: Samples, _: dict[str, Any]) -> _native_blocks._Made:
-            check_finite(symbols)
-            return burst.shape(modulate_frames(frame, to_frame_order(frame, symbols))[0]), {}, None
+            return burst_of_grid(preset, symbols), {}, None
 
         super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, [process])
         declare(self, preset=preset_name(preset))
@@ -113,7 +110,7 @@ class transmitter(gr.hier_block2):
         encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes, fec)
         stages: list[_native_blocks.FrameBlock] = [packet_modulator(preset)]
         if sample_rate is not None:
-            rates.check(sample_rate, Preset.named(preset), "the output's")
+            check_preset_rate(sample_rate, Preset.named(preset), "the output's")
             stages += rates.from_modem(sample_rate, Preset.named(preset))
         inputs = int(packet_bytes is not None)
         super().__init__(

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What each receive antenna has heard of a frame, from the forms in which users give it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ class Antenna:
     received: Samples  # with the pilot's echo
     channel: Channel
     noise_var: float
+    snr: float = math.nan  # the channel's power over the noise alone, if pilots have measured it
 
     @property
     def floored_noise_var(self) -> float:

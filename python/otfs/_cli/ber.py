@@ -3,7 +3,7 @@
 
 import argparse
 
-from .._detection import DETECTORS
+from .._detection.detectors import DETECTORS
 from .._fec.codewords import LDPC_RATES
 from .._sim.ber import ESTIMATORS, MIN_FRAMES, BerExperiment
 from . import options, output, plots, sweeps

@@ -12,7 +12,7 @@ from .._bench.machine import peak_memory_mb
 from .._channel.channel import Paths
 from .._channel.fading import Fading
 from .._channel.measured import Measured
-from .._detection import DETECTORS
+from .._detection.detectors import DETECTORS
 from .._sim.ber import ESTIMATORS
 from .._sim.loopback import Loopback
 from .._sim.parameters import describe_channel, describe_frame

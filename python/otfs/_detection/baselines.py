@@ -13,7 +13,7 @@ from .._support.checks import Samples
 from .._waveform.constellation import random_bits
 from .._waveform.frame import layout_of
 from .._waveform.modulation import demodulate, modulate_data
-from .._waveform.waveforms import subcarrier_diagonal
+from .._waveform.waveforms import Domain, subcarrier_diagonal
 from .cyclic import block_matrix, spectra
 from .problem import TINY, Estimate, Problem
 
@@ -26,16 +26,16 @@ def _measured(problem: Problem, receiver: Callable[[Samples], Samples]) -> Estim
     frame, points = problem.frame, problem.points
     symbols = receiver(problem.without_pilot)
     if problem.signs_suffice:
-        return symbols, np.nan
+        return Estimate(symbols, np.nan)
     rng, count = np.random.default_rng(0), min(-(-_TRIAL_SYMBOLS // len(symbols)), 64)
     sent = points.map(random_bits(rng, count * len(symbols) * points.bits))
     noise = white_noise(rng, count * frame.num_received, problem.noise_var).reshape(count, -1)
     trials = zip(sent.reshape(count, -1), noise)
-    found = np.concatenate([receiver(problem.through(d, pilot=False) + n) for d, n in trials])
+    found = np.concatenate([receiver(problem.echo_of(d, pilot=False) + n) for d, n in trials])
     gain = np.float32(np.mean(found * sent.conj()).real / np.mean(abs(sent) ** 2))
     if gain <= 3 * np.linalg.norm(found) / len(found):  # no more than chance would give
-        return symbols, np.inf
-    return symbols / gain, float(np.mean(abs(found / gain - sent) ** 2))
+        return Estimate(symbols, np.inf)
+    return Estimate(symbols / gain, float(np.mean(abs(found / gain - sent) ** 2)))
 
 
 def _response(problem: Problem) -> NDArray[np.complex128]:
@@ -62,16 +62,16 @@ def _one_tap_receiver(problem: Problem) -> Callable[[Samples], Samples]:
 def one_tap(problem: Problem) -> Estimate:
     """One MMSE weight for each subcarrier of each block. Interference between them is ignored."""
     frame = problem.frame
-    if frame.waveform == "otfs":
+    if layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER:
         return _measured(problem, _one_tap_receiver(problem))
     H, noise_var = block_matrix(problem)
     response = subcarrier_diagonal(H, layout_of(frame).data_rows, frame.N).reshape(-1)
     power = abs(response) ** 2 + TINY
     symbols = spectra(frame, problem.without_pilot).reshape(-1) * response.conj() / power
     if problem.hard:
-        return symbols.astype(np.complex64), np.nan
+        return Estimate(symbols.astype(np.complex64), np.nan)
     interference = np.maximum(symbol_diagonal(frame, H @ H.conj().T) - power, 0)
-    return symbols.astype(np.complex64), (interference + noise_var + TINY) / power
+    return Estimate(symbols.astype(np.complex64), (interference + noise_var + TINY) / power)
 
 
 def mrc(problem: Problem) -> Estimate:
@@ -88,7 +88,7 @@ def mrc(problem: Problem) -> Estimate:
     def receiver(received: Samples) -> Samples:
         best = first = start(received)
         decided = points.nearest(first)
-        unexplained = (received - problem.through(decided, pilot=False))[: layout_of(frame).size]
+        unexplained = (received - problem.echo_of(decided, pilot=False))[: layout_of(frame).size]
         residual = unexplained.reshape(frame.N, -1).T.astype(complex, order="C")
         rows = modulate_data(frame, decided).reshape(frame.N, -1).T.astype(complex)
         least = np.inf
@@ -108,20 +108,22 @@ def mrc(problem: Problem) -> Estimate:
         return best
 
     if problem.hard:
-        return receiver(problem.without_pilot), np.nan
+        return Estimate(receiver(problem.without_pilot), np.nan)
     return _measured(problem, receiver)
 
 
 def bound(problem: Problem, sent: Samples) -> Estimate:
     """The matched filter of each symbol, after a genie has removed all the others."""
     frame, H = problem.frame, data_matrix(problem.frame, problem.channel)
-    if frame.waveform == "otfs" and frame.guard < frame.M:  # a symbol's samples never overlap
+    if (
+        layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER and frame.guard < frame.M
+    ):  # a symbol's samples never overlap
         columns = np.bincount(H.indices, abs(H.data) ** 2, H.shape[1]).reshape(frame.N, -1)
         energy = np.tile(columns.mean(axis=0), frame.N) + TINY
     else:
         energy = symbol_diagonal(frame, H.conj().T @ H) + TINY
-    noise = problem.antenna.received - problem.through(sent)
+    noise = problem.antenna.received - problem.echo_of(sent, pilot=True)
     matched = (H.T @ noise.conj()).conj().reshape(frame.N, -1)
     blocks = np.pad(matched, [(0, 0), (0, frame.M - layout_of(frame).data_rows)])
     symbols = sent + demodulate(frame, blocks.ravel()) / energy
-    return symbols.astype(np.complex64), problem.noise_var / energy
+    return Estimate(symbols.astype(np.complex64), problem.noise_var / energy)

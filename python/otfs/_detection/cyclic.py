@@ -10,11 +10,16 @@ import scipy.sparse
 from .._channel.matrix import data_matrix
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
+from .._waveform.waveforms import Domain
 from .problem import Problem
 
 
 def subcarriers(frame: Frame) -> int:
-    return layout_of(frame).data_rows if frame.waveform == "ofdm" else frame.M
+    return (
+        layout_of(frame).data_rows
+        if layout_of(frame).waveform.domain is Domain.TIME_FREQUENCY
+        else frame.M
+    )
 
 
 def _overlap_add(frame: Frame) -> Any:

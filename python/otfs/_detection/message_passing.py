@@ -17,7 +17,7 @@ from .._channel.channel import mean_power
 from .._channel.matrix import block_taps, symbol_diagonal
 from .._support.checks import Samples
 from .._waveform.frame import layout_of
-from .._waveform.waveforms import subcarrier_diagonal
+from .._waveform.waveforms import Domain, subcarrier_diagonal
 from .cyclic import block_matrix, spectra, subcarriers
 from .problem import TINY, Estimate, Problem
 
@@ -90,7 +90,11 @@ def _noise_var(problem: Problem, noise_var: Any) -> Any:
 
 def message_passing(problem: Problem) -> Estimate:
     frame, points = problem.frame, problem.points
-    graph = (_delay_doppler_graph if frame.waveform == "otfs" else _subcarrier_graph)(problem)
+    graph = (
+        _delay_doppler_graph
+        if layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER
+        else _subcarrier_graph
+    )(problem)
     noise_var = _noise_var(problem, graph.noise_var)
     whiten = np.asarray(noise_var**-0.5, np.float32)
     y, h, sources = graph.received * whiten, graph.gains * whiten, graph.sources
@@ -99,7 +103,7 @@ def message_passing(problem: Problem) -> Estimate:
     data = np.arange(h.shape[1]).reshape(frame.N, -1)[:, : layout_of(frame).data_rows].ravel()
 
     mean, variance = np.zeros_like(h), np.ones_like(power)
-    best: Estimate = np.zeros(frame.num_symbols, np.complex64), np.inf
+    best = Estimate(np.zeros(frame.num_symbols, np.complex64), np.inf)
     least_doubt, stale, damping = np.inf, 0, _DAMPING
     for _ in range(_MAX_ROUNDS):
         # Cell to symbol, as a precision and a precision times a mean.
@@ -114,7 +118,7 @@ def message_passing(problem: Problem) -> Estimate:
         stale += 1
         if (doubt_now := float(left.mean())) < least_doubt:
             stale *= doubt_now > 0.99 * least_doubt
-            best, least_doubt = (symbols, spread), doubt_now
+            best, least_doubt = Estimate(symbols, spread), doubt_now
         if stale >= _PATIENCE or damping == 1:
             break
         if left.max() < _SURE * points.spacing**2:

@@ -1,9 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What every detector is given, and what it returns."""
+"""What every detector is given, and what it returns.
+
+Each antenna has received r = H (A d + p) + n, where d holds the data symbols, A is the waveform's
+transform, p is the pilot, H is the channel and n is white noise. A detector estimates d.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,79 +19,112 @@ from .._support.checks import Samples
 from .._waveform.constellation import Constellation, Variance, constellation
 from .._waveform.frame import Frame
 
-Estimate = tuple[Samples, Variance]
-# The mean and the variance of each symbol that was sent.
-Belief = tuple[Samples, NDArray[np.float32]]
-
 TINY = 1e-30  # added to a divisor that is zero only where there is no channel
+
+
+class Estimate(NamedTuple):
+    """A detector's result: symbols = d + error, where the error has zero mean."""
+
+    symbols: Samples
+    variance: Variance  # of the error: one for all symbols, or one each; NaN if not worked out
+
+
+class Belief(NamedTuple):
+    """The posterior mean and variance of each symbol that was sent."""
+
+    mean: Samples
+    variance: NDArray[np.float32]
+
+
+class KnownSymbols(NamedTuple):
+    """Symbols that need no detection, such as those of a header that has been decoded."""
+
+    places: NDArray[np.intp]  # among the frame's symbols
+    values: Samples
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One frame to be detected.
+
+    Attributes:
+        hard: only hard decisions will be taken. A detector may then leave out the variance, and
+            any scale factor that cannot change a decision.
+        linear: the LMMSE estimate, if it has been worked out already.
+        known: the symbols that are certain, if any are.
+        approximate: the solve may take the short cut of short_cuts.approximate_estimate().
+    """
+
     frame: Frame
     antennas: Sequence[Antenna]
     modulation: str
-    # Only decisions will be taken, so the variance may be left out, and so may a scale factor
-    # that cannot change them.
     hard: bool = False
-    # What a receiver that has read a header knows already: the LMMSE estimate, and the places
-    # and values of some symbols.
     linear: Estimate | None = None
-    known: tuple[NDArray[np.intp], Samples] | None = None
-    rough: bool = False  # whether the solve may lose 0.1 dB, for OTFS with a pilot
-
-    def beyond(self, symbols: Samples, variance: float) -> "Problem":
-        """That of what these symbols lack, which has this variance, as if it had unit variance."""
-        rest = [
-            Antenna(
-                a.received - pass_symbols(self.frame, symbols, a.channel, pilot=False),
-                a.channel,
-                a.floored_noise_var / variance,
-            )
-            for a in self.antennas
-        ]
-        return replace(self, antennas=rest, linear=None)
+    known: KnownSymbols | None = None
+    approximate: bool = False
 
     @property
     def points(self) -> Constellation:
+        """The constellation from which the symbols were drawn."""
         return constellation(self.modulation)
 
     @property
     def signs_suffice(self) -> bool:
+        """Whether only the symbols' signs will be used, so that a biased estimate will do."""
         return self.hard and len(self.points.levels) == 2
 
-    def posterior(self, symbols: Samples, variance: Variance) -> Belief:
-        return self.with_known(*self.points.posterior(symbols, variance))
+    def residual(self, symbols: Samples, variance: float) -> "Problem":
+        """Return the problem of detecting d - symbols, which has this variance.
 
-    def with_known(self, mean: Samples, spread: NDArray[np.float32]) -> Belief:
+        Detectors assume symbols of unit variance, so the noise variance is divided by it.
+        """
+        antennas = [
+            Antenna(
+                antenna.received - pass_symbols(self.frame, symbols, antenna.channel, pilot=False),
+                antenna.channel,
+                antenna.floored_noise_var / variance,
+            )
+            for antenna in self.antennas
+        ]
+        return replace(self, antennas=antennas, linear=None)
+
+    def posterior(self, estimate: Estimate) -> Belief:
+        """Return each symbol's mean and variance over the constellation, given this estimate."""
+        return self.with_known(*self.points.posterior(*estimate))
+
+    def with_known(self, mean: Samples, variance: NDArray[np.float32]) -> Belief:
+        """Return this belief with the known symbols made certain. It changes both arrays."""
         if self.known is not None:
-            places, values = self.known
-            mean[places], spread[places] = values, 0
-        return mean, spread
+            mean[self.known.places], variance[self.known.places] = self.known.values, 0
+        return Belief(mean, variance)
 
     # The rest is for detectors that take one antenna at a time.
 
     @property
     def antenna(self) -> Antenna:
+        """The only antenna."""
         (only,) = self.antennas
         return only
 
     @property
     def channel(self) -> Channel:
+        """The only antenna's channel."""
         return self.antenna.channel
 
     @property
     def noise_var(self) -> float:
+        """The only antenna's noise variance."""
         return self.antenna.noise_var
 
     @cached_property
     def without_pilot(self) -> Samples:
-        """r - H p."""
+        """The received samples without the pilot's echo: r - H p."""
         if self.frame.pilot is None:
             return self.antenna.received
         silence = np.zeros(self.frame.num_symbols, np.complex64)
         return self.antenna.received - pass_symbols(self.frame, silence, self.channel)
 
-    def through(self, symbols: Samples, pilot: bool = True) -> Samples:
-        """What would be received of these symbols with no noise."""
-        return pass_symbols(self.frame, symbols, self.channel, pilot)
+    def echo_of(self, symbols: Samples, *, pilot: bool) -> Samples:
+        """Return what would be received of these symbols with no noise: H A d, plus H p if
+        `pilot` is set."""
+        return pass_symbols(self.frame, symbols, self.channel, pilot=pilot)

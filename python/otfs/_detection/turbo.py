@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turbo equalization: expectation propagation whose beliefs come from the decoder."""
+"""Turbo equalization: expectation propagation whose beliefs come from the LDPC decoder.
+
+Each pass turns the decoder's output into a prior, estimates the channel again with that prior as
+more pilots, solves with it, and decodes the codewords that have so far failed their parity checks.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,61 +16,69 @@ from .._estimation.data_aided import measure_with_data
 from .._fec.codewords import Codewords, Decoded
 from .._support.checks import Samples
 from .._waveform.frame import Frame
-from . import ep, ofdm
+from .linear import error_model
 from .problem import Estimate, Problem
 
-MAX_PASSES = 10
-# A pass that decodes no word, and leaves more than this share of the error variance, is the last.
+_MAX_PASSES = 10
+# A pass that decodes no codeword, and leaves more than this share of the variance, is the last.
 _STUCK = 0.99
-_HASTY_PASSES = 1  # in which a word that has stalled is given up, since a pass costs less
+# In so many passes the decoder gives up early on a stalled codeword, since a pass costs less.
+_EARLY_TERMINATION_PASSES = 1
 
+# From an antenna and the extrinsic mean of each symbol, to that antenna with a better channel.
 Reestimator = Callable[[Antenna, Samples], Antenna]
 
 
 def reestimator(frame: Frame, method: str) -> Reestimator:
-    """An estimator that goes by the data too."""
+    """Return a data-aided channel estimator, which uses this method of otfs.estimate()."""
     estimator = _estimation.resolve(method, frame, frame.N + 1)
 
-    def again(antenna: Antenna, symbols: Samples) -> Antenna:
-        found = estimator(measure_with_data(frame, antenna, symbols))
-        return Antenna(antenna.received, found.channel, found.noise_var)
+    def reestimate(antenna: Antenna, symbols: Samples) -> Antenna:
+        estimate = estimator(measure_with_data(frame, antenna, symbols))
+        return Antenna(antenna.received, estimate.channel, estimate.noise_var)
 
-    return again
+    return reestimate
 
 
 def turbo(
     problem: Problem,
-    words: Codewords,
-    estimate: Estimate,
-    reestimate: Reestimator | None = None,
-    may_go_on: Callable[[], bool] = lambda: True,
+    codewords: Codewords,
+    linear: Estimate,
+    reestimate: Reestimator | None,
+    may_go_on: Callable[[], bool],
     decoded: Decoded | None = None,
 ) -> Decoded:
-    """From the LMMSE estimate, and its soft decoding if that is known. A word that has held is
-    kept, so no pass can do harm."""
-    update = ofdm if problem.frame.waveform == "ofdm" else ep
-    decoded, linear = decoded or words.decode(*estimate, soft=True), estimate
-    for done in range(MAX_PASSES):
+    """Return a frame's codewords after turbo passes, which start from its LMMSE estimate.
+
+    A codeword that has passed its parity checks is kept, so no pass can do harm.
+
+    Args:
+        may_go_on: is asked before each pass.
+        decoded: the soft decoding of `linear`, if that has been done. It is updated in place.
+    """
+    model, estimate = error_model(problem.frame), linear
+    decoded = decoded or codewords.decode(*linear, soft=True)
+    for passes_done in range(_MAX_PASSES):
         if decoded.passed.all() or not may_go_on():
             break
-        belief = problem.with_known(*words.posterior(*estimate, decoded))
-        if not (prior := update.prior_from(problem, estimate, belief)):
+        belief = problem.with_known(*codewords.posterior(*estimate, decoded))
+        if not (prior := model.prior_from(problem, estimate, belief)):
             break
         if reestimate:
-            problem = replace(
-                problem, antennas=[reestimate(a, prior.symbols) for a in problem.antennas]
-            )
-        before, held = _typical_variance(estimate), decoded.passed.sum()
-        estimate = update.refined(problem, prior)
-        words.decode_again(*estimate, decoded, early_termination=done < _HASTY_PASSES)
-        stuck = decoded.passed.sum() == held and _typical_variance(estimate) > _STUCK * before
-        if stuck and done >= _HASTY_PASSES:
+            antennas = [reestimate(antenna, prior.symbols) for antenna in problem.antennas]
+            problem = replace(problem, antennas=antennas)
+        variance_before, passed_before = _effective_variance(estimate), decoded.passed.sum()
+        estimate = model.solve_with_prior(problem, prior)
+        early = passes_done < _EARLY_TERMINATION_PASSES
+        codewords.decode_again(*estimate, decoded, early_termination=early)
+        no_better = _effective_variance(estimate) > _STUCK * variance_before
+        if not early and no_better and decoded.passed.sum() == passed_before:
             break
-    if not decoded.passed.all():  # with all the iterations that "lmmse" would have had
-        words.decode_again(*linear, decoded, early_termination=False)
+    if not decoded.passed.all():  # so that it has all the iterations that "lmmse" would give it
+        codewords.decode_again(*linear, decoded, early_termination=False)
     return decoded
 
 
-def _typical_variance(estimate: Estimate) -> float:
-    """The one for all symbols that would let them carry as many bits, log(1 + 1 / variance)."""
-    return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(estimate[1], 1e-12, 1e12)))))
+def _effective_variance(estimate: Estimate) -> float:
+    """Return the one variance v whose capacity, log(1 + 1 / v), is the symbols' mean one."""
+    return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(estimate.variance, 1e-12, 1e12)))))

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .._channel.antennas import Antenna
 from .._channel.response import doppler_spectrum
-from .._detection.equalizer import solver_for
+from .._detection.short_cuts import quasi_static_estimate
 from .._estimation.measurement import least_squares_taps
-from .._modem.equalization import BodyEstimator
+from .._modem.frame_parts import BodyEstimator, measure_body
 from .._modem.preset import Preset, burst_of
 from .._native import NOISE_FROM, WINDOW_BINS
 from .._support.checks import Samples
@@ -107,16 +106,16 @@ def _too_late(frame: Frame, received: Samples) -> tuple[float, int]:
 
 
 def examine(preset: Preset, found: SyncedFrame) -> FrameMeasurements:
-    estimator, frame, body = BodyEstimator(preset), preset.frame, found.bodies[found.antenna]
-    received, estimate = estimator(body)
-    solver = solver_for(frame, [Antenna(received, estimate.channel, estimate.noise_var)])
-    equalized = modulate(frame, solver.rough_symbols([received], True, False)[0])
+    frame, body = preset.frame, found.bodies[found.antenna]
+    (estimate,) = BodyEstimator(preset)([body.copy()])
+    received = estimate.received
+    equalized = modulate(frame, quasi_static_estimate(frame, [estimate]).symbols)
     too_late, longest = _too_late(frame, received)
     return FrameMeasurements(
         estimate.snr,
         any(map(_railed, found.decimated)),
         _flattened(frame, equalized),
-        0.0 if found.blanked else _too_fast(estimator.measure(body).taps),
+        0.0 if found.blanked else _too_fast(measure_body(preset, body).taps),
         too_late,
         longest / preset.symbol_rate,
     )

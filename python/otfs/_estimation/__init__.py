@@ -3,15 +3,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._channel.antennas import antenna_count, is_by_antenna
-from .._channel.channel import Channel
+from .._channel.antennas import Antenna, antenna_count, as_arguments, is_by_antenna
 from .._support import checks
+from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .measurement import ChannelEstimate, Measurement, measure, pilot_of, pilot_rows
 from .sparse import doppler_lines, threshold
@@ -53,18 +53,30 @@ def estimate(frame: Frame, samples: ArrayLike, method: str = "taps") -> tuple[An
             a few paths with any Dopplers, which gives Paths; or "threshold", Raviteja's for the
             impulse pilot, which gives Paths on whole bins.
     """
-    estimator = resolve(method, frame)
-    if not is_by_antenna(frame, samples):
-        return _of_antenna(frame, samples, estimator)
-    rows: Any = samples
+    estimator = PilotEstimator(frame, method)
+    rows: Any = samples if is_by_antenna(frame, samples) else [samples]
     antenna_count(len(rows))
-    channels, variances = zip(*(_of_antenna(frame, row, estimator) for row in rows))
-    return list(channels), list(variances)
+    antennas = estimator([checks.samples("samples", row, frame.num_received) for row in rows])
+    _, channels, noise_vars = as_arguments(antennas)
+    return channels, noise_vars
 
 
-def _of_antenna(frame: Frame, samples: ArrayLike, estimator: Estimator) -> tuple[Channel, float]:
-    received = checks.samples("samples", samples, frame.num_received)
-    if not np.isfinite(received.view(np.float32) if received.flags.contiguous else received).all():
-        raise ValueError("non-finite samples: the frame holds NaN or infinity")
-    found = estimator(measure(frame, pilot_rows(frame, received)))
-    return found.channel, found.noise_var
+class PilotEstimator:
+    """The estimator of a FrameReceiver, for a frame that holds a pilot.
+
+    Args:
+        method: one of METHODS.
+    """
+
+    def __init__(self, frame: Frame, method: str) -> None:
+        self._frame, self._estimator = frame, resolve(method, frame)
+
+    def __call__(self, samples: Sequence[Samples]) -> list[Antenna]:
+        """Return each antenna's frame.num_received samples with the channel that they show."""
+        return [self._estimate(received) for received in samples]
+
+    def _estimate(self, received: Samples) -> Antenna:
+        if not np.isfinite(np.ascontiguousarray(received).view(np.float32)).all():
+            raise ValueError("non-finite samples: the frame holds NaN or infinity")
+        estimate = self._estimator(measure(self._frame, pilot_rows(self._frame, received)))
+        return Antenna(received, estimate.channel, estimate.noise_var, estimate.snr)

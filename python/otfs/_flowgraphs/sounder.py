@@ -13,14 +13,16 @@ from .._blocks import endpoints, rates
 from .._blocks.receiver_stages import synchronizer
 from .._blocks.sync_tags import SYNC_TAG
 from .._channel import measured
+from .._channel.antennas import Antenna
 from .._detection.equalizer import equalize
-from .._estimation.measurement import ChannelEstimate
-from .._modem.preset import Preset, burst_of
-from .._sounding.analysis import Analysis, FrameReader
+from .._modem.preset import Preset, burst_of, check_preset_rate
+from .._sounding.analysis import Analysis, FrameIdentifier
 from .._sounding.frames import SoundingFrames
 from .._support import files
 from .._support.checks import Samples
 from .._support.powers import decibels
+from .._sync.resampling import BurstResampler
+from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from .._waveform.modulation import modulate
 from .receive_chains import Decoding, Feed, Listener, Monitor
@@ -38,10 +40,10 @@ class _Sounding:
         numbers: Iterator[int | None],
         rate: float,
     ) -> None:
-        rates.check(rate, preset, "the output's")
+        check_preset_rate(rate, preset, "the output's")
         self._burst, self._known = burst_of(preset), SoundingFrames(preset.frame)
         self._modulation, self._total, self._numbers = modulation, total, numbers
-        self._resample = rates.burst_resampler(rate, preset)
+        self._resample = BurstResampler(rate, preset)
         self._next: int | None = None  # read ahead, since a burst's end is tagged
         self._ended = self._in_burst = False
         self.frames = 0
@@ -54,7 +56,7 @@ class _Sounding:
             return 0, np.empty(0, np.complex64), [], None if self._ended else True
         label = self._known.label(number, self._total, self._modulation)
         sent = modulate(self._known.frames[label.waveform], self._known.symbols(label))
-        samples = self._resample(self._burst.shape(sent))
+        samples = self._resample(shape_burst(self._burst, sent))
         tags = [] if self._in_burst else [(0, "tx_sob", pmt.PMT_T)]
         self._in_burst, self.frames = self._next is not None, self.frames + 1
         if not self._in_burst:
@@ -87,7 +89,7 @@ class SoundingReceiver(Monitor):
 
     def __init__(self, feed: Feed, most_frames: int | None = None) -> None:
         preset, self.frames, self._most = feed.preset, 0, most_frames
-        self._spool, self._read = files.temporary(), FrameReader(preset)
+        self._spool, self._read = files.temporary(), FrameIdentifier(preset)
         sink = endpoints.FrameSink(self._take, burst_of(preset).body_length, SYNC_TAG)
         sync = synchronizer(preset)
         super().__init__(feed, [*rates.to_modem(feed.rate, preset), sync, sink], sync)
@@ -103,7 +105,7 @@ class SoundingReceiver(Monitor):
             return
         sync = pmt.to_python(tag)
         if self.frames % _CHECKED_EVERY == 0:
-            label, _, found = self._read(body)
+            label, found = self._read(body)
             if label:
                 self.last = sync | {"snr_db": decibels(found.snr)}
         if self.last:
@@ -137,9 +139,9 @@ class Inspector(Listener):
 
         super().__init__(feed, Decoding(), copy=None, whole_spectrum=True, **handlers)
         preset = feed.preset
-        self._read, self._gate = FrameReader(preset), blocks.copy(gr.sizeof_gr_complex)
+        self._read, self._gate = FrameIdentifier(preset), blocks.copy(gr.sizeof_gr_complex)
         self.sounding_frames, self._snr_sum, self._carrier_sum = 0, 0.0, 0.0
-        self._last_frame: tuple[Frame, Samples, ChannelEstimate] | None = None
+        self._last_frame: tuple[Frame, Antenna] | None = None
         sink = endpoints.FrameSink(self._identify, burst_of(preset).body_length, SYNC_TAG)
         chain = [self._gate, *rates.to_modem(feed.rate, preset), synchronizer(preset), sink]
         feed.graph.connect(feed.tuners[0] if feed.tuners else (feed.source, 0), *chain)
@@ -154,17 +156,17 @@ class Inspector(Listener):
         """Return the equalized symbols of the last sounding frame, or none if there was none."""
         if self._last_frame is None:
             return np.empty(0, np.complex64)
-        frame, received, found = self._last_frame
-        return equalize(frame, received, found.channel, found.noise_var)
+        frame, found = self._last_frame
+        return equalize(frame, found.received, found.channel, found.noise_var)
 
     def _identify(self, body: Samples, tag: Any) -> None:
         if super().delivered:
             self._gate.set_enabled(False)
             return
-        label, received, found = self._read(body)
+        label, found = self._read(body)
         if label:
             sync, frame = pmt.to_python(tag), self._read.frames.frames[label.waveform]
-            self._last_frame = frame, received, found
+            self._last_frame = frame, found
             self.sounding_frames += 1
             self._snr_sum += decibels(found.snr)
             self._carrier_sum += sync["carrier_offset_hz"]

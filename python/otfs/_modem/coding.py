@@ -10,15 +10,16 @@ from .. import _native
 from .._fec.codewords import Codewords, Decoded
 from .._fec.convolutional import Section
 from .._support.checks import Samples
+from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
+from .._waveform.modulation import modulate_frames
 from . import header
 from .header import Coding, Header, HeaderError
-from .preset import Preset, header_symbols
+from .preset import Preset, burst_of, header_symbols
 
 # The one coding that works at an SNR where the header does not.
-HARDIEST = Coding("qpsk", "1/3", "ldpc")
+MOST_ROBUST = Coding("qpsk", "1/3", "ldpc")
 CODINGS_KEPT = 6  # of 32, each with megabytes of tables on `wide`
-_SAMPLE_SYMBOLS = 2048  # enough to measure a variance to 2%
 
 
 def to_frame_order(frame: Frame, grid: Samples) -> Samples:
@@ -35,9 +36,10 @@ def air_places(frame: Frame) -> NDArray[np.intp]:
     return np.arange(frame.num_symbols).reshape(frame.N, -1).T.ravel()
 
 
-def sample_of(symbols: Samples) -> Samples:
-    """Some from every row and every column."""
-    return symbols[:: len(symbols) // _SAMPLE_SYMBOLS | 1][:_SAMPLE_SYMBOLS].copy()
+def burst_of_grid(preset: Preset, grid: Samples) -> Samples:
+    """Return the preset.frame_samples that are sent for a frame's symbols in the air's order."""
+    modulated = modulate_frames(preset.frame, to_frame_order(preset.frame, grid))[0]
+    return shape_burst(burst_of(preset), modulated)
 
 
 def payload_of(decoded: Decoded) -> bytes:
@@ -49,17 +51,17 @@ class LdpcSection:
     """Bytes in a fixed number of symbols, as words that fail alone."""
 
     def __init__(self, symbols: int, modulation: str, code_rate: str) -> None:
-        self.words = Codewords(np.arange(symbols), symbols, modulation, code_rate)
-        self.word_size = self.words.code.k // 8
-        self.size = self.words.count * self.word_size
+        self.codewords = Codewords(np.arange(symbols), symbols, modulation, code_rate)
+        self.word_size = self.codewords.code.k // 8
+        self.size = self.codewords.count * self.word_size
 
     def encode(self, data: bytes) -> Samples:
-        return self.words.encode(
+        return self.codewords.encode(
             np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
         )
 
     def decode(self, symbols: Samples, variance: float) -> bytes:
-        return payload_of(self.words.decode(symbols, variance))
+        return payload_of(self.codewords.decode(symbols, variance))
 
 
 def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
@@ -71,7 +73,7 @@ class Codec:
     def __init__(self, preset: Preset) -> None:
         self.header_symbols = header_symbols(preset)
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
-        # In bytes. HARDIEST carries one in 12 symbols, and its words' heads take under half.
+        # In bytes. MOST_ROBUST carries one in 12 symbols, and its words' heads take under half.
         self.least_room = max(1, self._payload_symbols // 24)
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
         self._sections = lru_cache(CODINGS_KEPT)(_section)

@@ -6,6 +6,7 @@ import zlib
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from .copies import CopyFilter
 from .header import Coding, Header
@@ -19,6 +20,13 @@ _NO_START = 0xFFFF
 _SENDERS = 8  # whose unfinished records are kept
 
 _Piece = tuple[bytes, int | None]  # of the stream, with where the first record in it starts
+
+
+class NumberedPacket(NamedTuple):
+    """A packet that has been received whole."""
+
+    sequence: int
+    data: bytes
 
 
 def room_in(size: int, word_size: int) -> int:
@@ -157,7 +165,7 @@ class Unpacker:
 
     def add(
         self, header: Header | None, payload: bytes, word_size: int = 0
-    ) -> list[tuple[int, bytes]]:
+    ) -> list[NumberedPacket]:
         """The sequence number and the contents of each sound packet that this frame ends.
 
         LDPC words need no header, and are then taken for the frame that is due."""
@@ -168,7 +176,7 @@ class Unpacker:
         number = header.number if header else self._next_frame
         self._resume(number, pieces)
         self._next_frame = (number + 1) % FRAMES
-        packets: list[tuple[int, bytes]] = []
+        packets: list[NumberedPacket] = []
         for piece in pieces:
             if word_size:
                 self._counts["word_failures"] += not piece
@@ -196,7 +204,7 @@ class Unpacker:
             self._waiting.remove(entry := due[0 if goes_on else -1])
             _, self._partial, self._began = entry
 
-    def _add_piece(self, data: bytes, start: int | None, packets: list[tuple[int, bytes]]) -> None:
+    def _add_piece(self, data: bytes, start: int | None, packets: list[NumberedPacket]) -> None:
         if self._partial:
             self._partial = self._read(self._partial + data[:start], packets)
         if start is not None:
@@ -204,7 +212,7 @@ class Unpacker:
             self._began = self._frame
             self._partial = self._read(data[start:], packets)
 
-    def _read(self, data: bytes, packets: list[tuple[int, bytes]]) -> bytes:
+    def _read(self, data: bytes, packets: list[NumberedPacket]) -> bytes:
         """Returns the start of a record that `data` does not finish."""
         at, failed = 0, False
         while len(data) - at >= _HEAD.size:
@@ -217,7 +225,7 @@ class Unpacker:
                 self._counts["copies"] += 1
             elif sound:
                 self._sequences.add(sequence, self._began, self._frame)
-                packets.append((sequence, data[at + _HEAD.size : end]))
+                packets.append(NumberedPacket(sequence, data[at + _HEAD.size : end]))
             # After one failure the lengths are suspect, and what follows may not be a packet.
             self._counts["crc_failures"] += not sound and not failed
             at, failed, self._began = end + _CRC_SIZE, not sound, self._frame

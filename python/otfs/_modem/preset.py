@@ -11,7 +11,8 @@ from functools import cached_property
 from .._channel.fading import Fading
 from .._support import checks
 from .._sync.burst import Burst
-from .._sync.pulse import OVERSAMPLING
+from .._sync.pulse import OVERSAMPLING, ROLL_OFF
+from .._sync.resampling import check_rate
 from .._waveform.frame import Frame
 
 _HEADER_SYMBOLS = 384  # at least
@@ -180,6 +181,16 @@ def default_fec(preset: Preset, code_rate: str | None) -> str:
     coded = str(code_rate).lower() != "none"
     later = isinstance(preset, _LaterPreset) and preset in (PRESETS["broad"], PRESETS["far"])
     return "ldpc" if coded and later else "convolutional"
+
+
+def check_preset_rate(rate: float, preset: Preset, whose: str) -> None:
+    """Raise ValueError unless a stream of this sample rate can be resampled to or from the preset.
+
+    The message names the rate as `whose`, such as "the radio's".
+    """
+    fitting = fastest_within(checks.positive("sample_rate", rate) / (1 + ROLL_OFF))
+    remedy = f"try --preset {fitting}" if fitting else "check --rate, or use a slower --preset"
+    check_rate(rate, preset, whose, "preset", remedy)
 
 
 def fastest_within(symbol_rate: float) -> str | None:

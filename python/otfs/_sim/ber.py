@@ -12,16 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _estimation
-from .._channel.antennas import Antenna, fading_mixtures
+from .._channel.antennas import fading_mixtures
 from .._channel.channel import Channel, pass_symbols, white_noise
 from .._channel.channel_source import ChannelSource, GivenChannel, draw, source_for
 from .._channel.fading import Fading
 from .._channel.matrix import taps_at
 from .._detection import Detector, is_turbo, resolve
 from .._detection.baselines import bound
-from .._detection.combining import combined
-from .._detection.problem import Estimate, Problem
-from .._detection.turbo import reestimator, turbo
+from .._detection.combining import combine_antennas
+from .._detection.decoders import CodewordDecoder, Slicer, TurboDecoder
+from .._detection.detectors import DetectorFunction, SymbolDetector
+from .._detection.frame_receiver import Decoder, FrameReceiver, KnownChannel
+from .._detection.turbo import reestimator
+from .._estimation import PilotEstimator
 from .._fec.codewords import Codewords
 from .._support import checks
 from .._support.checks import Samples
@@ -141,26 +144,44 @@ class BerExperiment:
             channels = draw(self.channel, frame, rng, trial, self.mixtures)
             bits = random_bits(rng, self.chances)
             sent = words.encode(bits) if words else constellation(self.modulation).map(bits)
-            antennas = []
-            for channel in channels:
-                received = white_noise(rng, frame.num_received, noise_var)
-                received += pass_symbols(frame, sent, channel)
-                antennas.append(Antenna(received, channel, noise_var))
+            received = [white_noise(rng, frame.num_received, noise_var) for _ in channels]
+            for samples, channel in zip(received, channels):
+                samples += pass_symbols(frame, sent, channel)
+            known = KnownChannel(channels, [noise_var] * len(channels))
             if _is(self.detectors[name], "capacity"):
-                outcomes.append((capacity.least_errors(frame, antennas, len(bits)), 0.0, 0.0))
+                errors = capacity.least_errors(frame, known(received), len(bits))
+                outcomes.append((errors, 0.0, 0.0))
                 continue
-            energies = np.zeros(2)
+
+            receiver = FrameReceiver(
+                PilotEstimator(frame, method) if method else known,
+                self._detector(frame, self.detectors[name], sent),
+                self._decoder(frame, self.detectors[name], method),
+            )
+            result, energies = receiver(received), np.zeros(2)
             if method:
-                antennas = [
-                    Antenna(a.received, *_estimation.estimate(frame, a.received, method))
-                    for a in antennas
-                ]
-                for antenna, channel in zip(antennas, channels):
+                for antenna, channel in zip(result.antennas, channels):
                     energies += tap_errors(frame, antenna.channel, channel)
-            problem = Problem(frame, antennas, self.modulation, hard=not words)
-            found = _bits(problem, self.detectors[name], words, method, sent)
-            outcomes.append((int(np.count_nonzero(found != bits)), *energies.tolist()))
+            outcomes.append((int(np.count_nonzero(result.decoded != bits)), *energies.tolist()))
         return outcomes
+
+    def _detector(self, frame: Frame, detector: Detector, sent: Samples) -> SymbolDetector:
+        """Return the receiver's detector. Only the matched-filter bound looks at what was sent."""
+        function: DetectorFunction
+        if _is(detector, "bound"):
+            function = functools.partial(combine_antennas, functools.partial(bound, sent=sent))
+        else:
+            function = resolve("lmmse" if is_turbo(detector) else detector, frame)
+        return SymbolDetector(frame, self.modulation, function, hard=not self.code)
+
+    def _decoder(self, frame: Frame, detector: Detector, method: str | None) -> Decoder[Bits]:
+        """Return the receiver's decoder. `method` is the estimator's; None is a known channel."""
+        if (codewords := self._words(frame)) is None:
+            return Slicer(self.modulation)
+        if not is_turbo(detector):
+            return CodewordDecoder(codewords)
+        reestimate = reestimator(frame, method) if method else None
+        return TurboDecoder(frame, self.modulation, codewords, reestimate)
 
     def enough(self, tally: Tally) -> bool:
         if self.max_errors is None:
@@ -175,26 +196,6 @@ def _is(detector: Detector, *names: str) -> bool:
 @functools.lru_cache(2)
 def _words(symbols: int, modulation: str, code_rate: str) -> Codewords:
     return Codewords(np.arange(symbols), symbols, modulation, code_rate)
-
-
-def _bits(
-    problem: Problem,
-    detector: Detector,
-    words: Codewords | None,
-    estimator: str | None,
-    sent: Samples,
-) -> Bits:
-    estimate: Estimate
-    if _is(detector, "bound"):
-        estimate = combined(lambda one: bound(one, sent), problem)
-    else:
-        estimate = resolve("lmmse" if is_turbo(detector) else detector, problem.frame)(problem)
-    if words is None:
-        return problem.points.slice(estimate[0])
-    if not is_turbo(detector):
-        return words.decode(*estimate).bits.ravel()
-    reestimate = reestimator(problem.frame, estimator) if estimator else None
-    return turbo(problem, words, estimate, reestimate).bits.ravel()
 
 
 def ber(

@@ -11,7 +11,7 @@ from .._channel.channel import Channel, Taps, white_noise
 from .._channel.continuous import ContinuousFading
 from .._channel.fading import Fading
 from .._modem.coding import to_frame_order
-from .._modem.equalization import BodyEstimator, GridDetector
+from .._modem.frame_parts import BodyEstimator, packet_frame_receiver
 from .._modem.preset import Preset, burst_of
 from .._support.checks import Samples
 from .._sync import pulse
@@ -32,7 +32,9 @@ class EstimatorTrial:
     def __init__(self, preset: Preset, fading: Fading, seed: int) -> None:
         self._preset, self._fading, self._seed = preset, fading, seed
         self._estimator = BodyEstimator(preset)
-        self._equalizers = {exact: GridDetector(preset, "lmmse", exact) for exact in (False, True)}
+        self._equalizers = {
+            exact: packet_frame_receiver(preset, exact=exact).detector for exact in (False, True)
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker makes its own solvers."""
@@ -78,14 +80,15 @@ class EstimatorTrial:
             return Counter(missed_frames=1)
         plain = self._body(samples, found)
         level = float(np.std(plain)) ** -1
-        received, estimate = self._estimator(found.bodies[0])
+        (estimate,) = self._estimator(found.bodies)
+        received = estimate.received
         truth = self._true_taps(seed, found, level)
 
         def errors(received: Samples, channel: Channel, noise_var: float, exact: bool) -> int:
             symbols = self._equalizers[exact]([Antenna(received, channel, noise_var)]).symbols
             return int(np.count_nonzero(points.slice(symbols) != bits))
 
-        known = self._estimator.with_prefix(plain * np.float32(level), truth)
+        known = self._estimator.cyclic_frame(plain * np.float32(level), truth)
         error_energy, energy = tap_errors(frame, estimate.channel, truth)
         sums: dict[str, Any] = {
             "bits": len(bits),

@@ -3,16 +3,20 @@
 
 import math
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._channel import measured
+from .._channel.antennas import Antenna
 from .._channel.channel import Taps
-from .._detection import Detector, detect, resolve
-from .._detection.equalizer import equalize
-from .._estimation.measurement import ChannelEstimate, Measurement
-from .._modem.equalization import BodyEstimator
+from .._detection import Detector, resolve
+from .._detection.decoders import SoftDemapper
+from .._detection.detectors import SymbolDetector, suits_waveform
+from .._detection.equalizer import equalize_antennas
+from .._detection.frame_receiver import FrameReceiver
+from .._estimation.measurement import Measurement
+from .._modem.frame_parts import BodyEstimator, measure_body
 from .._modem.preset import Preset
 from .._support import checks
 from .._support.checks import Samples
@@ -22,16 +26,26 @@ from .frames import Label, SoundingFrames
 FACTS = ("frame_number", "time_s", "snr_db", "carrier_offset_hz")
 
 
-class FrameReader:
+class IdentifiedFrame(NamedTuple):
+    """A burst's body after channel estimation."""
+
+    label: Label | None  # None if it is no sounding frame
+    antenna: Antenna
+
+
+class FrameIdentifier:
+    """Tells which sounding frame a burst is. Its waveform and modulation are known only then."""
+
     def __init__(self, preset: Preset) -> None:
         self.frames = SoundingFrames(preset.frame)
         self.estimator = BodyEstimator(preset)
         self._frame = preset.frame
 
-    def __call__(self, body: Samples) -> tuple[Label | None, Samples, ChannelEstimate]:
-        received, found = self.estimator(body)
-        equalized = equalize(self._frame, received, found.channel, found.noise_var)
-        return self.frames.identify(equalized), received, found
+    def __call__(self, body: Samples) -> IdentifiedFrame:
+        """Return the label and the channel of a burst's body, which is left as it is."""
+        (antenna,) = self.estimator([body.copy()])
+        label = self.frames.identify(equalize_antennas(self._frame, [antenna]))
+        return IdentifiedFrame(label, antenna)
 
 
 class FrameCount:
@@ -73,7 +87,7 @@ class Analysis:
     def __init__(
         self, preset: Preset, detectors: dict[str, Detector], estimator: str, keep: bool
     ) -> None:
-        self.preset, self._read, self._keep = preset, FrameReader(preset), keep
+        self.preset, self._read, self._keep = preset, FrameIdentifier(preset), keep
         self._other = None if estimator == "taps" else BodyEstimator(preset, estimator)
         self._detectors, self._count = detectors, FrameCount(self._read.frames.period)
         for detector in detectors.values():
@@ -85,7 +99,7 @@ class Analysis:
         self._best, self._foreign, self._modulation = (-math.inf, 0), 0, ""
 
     def add(self, body: Samples, sync: dict[str, Any]) -> None:
-        label, received, found = self._read(body)
+        label, found = self._read(body)
         if label is None:
             self._foreign += 1
             return
@@ -101,10 +115,10 @@ class Analysis:
             self.facts[name].append(value)
         if snr_db > self._best[0]:
             self._best = (snr_db, self._count.number)
-            self.clearest = self._read.estimator.measure(body)
+            self.clearest = measure_body(self.preset, body)
         if self._keep and isinstance(found.channel, Taps):
             self._keep_channel(found.channel, 10 ** (sync["level_dbfs"] / 20))
-        self._count_errors(label, *(self._other(body) if self._other else (received, found)))
+        self._count_errors(label, self._other([body.copy()])[0] if self._other else found)
 
     def _keep_channel(self, channel: Taps, level: float) -> None:
         """At the level that it arrived with, so that the file keeps the fades between frames."""
@@ -116,15 +130,19 @@ class Analysis:
                 f"a channel file holds {len(self.channels)} such frames: the rest are not saved"
             )
 
-    def _count_errors(self, label: Label, received: Samples, found: ChannelEstimate) -> None:
+    def _count_errors(self, label: Label, antenna: Antenna) -> None:
+        """Add each detector's bit errors and squared error in this frame to the sums."""
         known = self._read.frames
         frame, bits, sent = known.frames[label.waveform], known.bits(label), known.symbols(label)
         for name, detector in self._detectors.items():
-            if name == "mrc" and label.waveform == "ofdm":
+            if not suits_waveform(detector, frame):
                 continue
-            out = detect(
-                frame, received, found.channel, found.noise_var, label.modulation, detector
+            receiver = FrameReceiver(
+                self._other or self._read.estimator,
+                SymbolDetector(frame, label.modulation, resolve(detector, frame)),
+                SoftDemapper(label.modulation),
             )
+            out = receiver.after_estimation([antenna]).decoded
             sums: dict[str, Any] = {
                 "frames": 1,
                 "bits": len(bits),

@@ -18,9 +18,6 @@ from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 # the synchronizer's memory, which holds eight bursts.
 _GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
-_USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power exceed it once in a hundred frames, or less
-_BACKED_OFF_PEAK = 0.9  # which leaves a resampler room for the peaks between samples
-_HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
 
 def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
@@ -164,28 +161,3 @@ class Burst:
         lead[:] = pilot.phases[0] * pilot.sequence if self.opening_pilot else 0
         symbols[-len(samples) :] = samples
         return symbols
-
-    def shape(self, samples: Samples, gain: float = 1.0) -> Samples:
-        """Return the burst's samples for this frame, clipped at full scale."""
-        return pulse.shape(self.symbols(samples), gain).samples
-
-    def shape_unclipped(self, samples: Samples) -> Samples:
-        """Return the burst's samples for a frame with its guards, at a level that does not clip.
-
-        It is weaker than usual if the data are too strong, or pile up in a few samples as identical
-        symbols do. Clipped, they would be lost.
-        """
-        frame = self.frame
-        blocks = windows(
-            samples,
-            layout_of(frame).prefix,
-            layout_of(frame).data_rows,
-            layout_of(frame).stride,
-            frame.N,
-        )
-        energy = float(np.einsum("ij,ij->", *[blocks.view(np.float32)] * 2))
-        gain = min(self.gain, _USUAL_RMS / max((energy / blocks.size) ** 0.5, 1e-30))
-        shaped = pulse.shape(self.symbols(samples), gain)
-        if shaped.clipped_energy <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
-            return shaped.samples
-        return self.shape(samples, gain * _BACKED_OFF_PEAK / shaped.peak)

@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The detectors by name, which waveforms each serves, and the adapter for a user's function."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._channel.antennas import Antenna, as_arguments
+from .._support import checks
+from .._waveform.constellation import MODULATIONS
+from .._waveform.frame import Frame, layout_of
+from .._waveform.waveforms import Domain
+from .baselines import mrc, one_tap
+from .combining import combine_antennas
+from .decoders import Detection
+from .linear import expectation_propagation, lmmse
+from .message_passing import message_passing
+from .problem import Estimate, Problem
+
+Detector = str | Callable[..., Any]  # as users give it: a name, or a function of their own
+DetectorFunction = Callable[[Problem], Estimate]
+
+DETECTORS: dict[str, DetectorFunction] = {
+    "lmmse": lmmse,
+    "ep": expectation_propagation,
+    "one-tap": partial(combine_antennas, one_tap),
+    "mrc": partial(combine_antennas, mrc),
+    "mp": partial(combine_antennas, message_passing),
+}
+
+
+class SymbolDetector:
+    """The detector of a FrameReceiver, for frames that all have one modulation.
+
+    Args:
+        function: what resolve() gives.
+        hard: only hard decisions will be taken, which spares working out the variance.
+    """
+
+    def __init__(
+        self, frame: Frame, modulation: str, function: DetectorFunction, *, hard: bool = False
+    ) -> None:
+        self._frame, self._function, self._hard = frame, function, hard
+        self._modulation = checks.choice("modulation", modulation, MODULATIONS)
+
+    def __call__(self, antennas: Sequence[Antenna]) -> Estimate:
+        """Return the frame.num_symbols unbiased symbols, and their error variance."""
+        return self._function(Problem(self._frame, antennas, self._modulation, hard=self._hard))
+
+
+def is_turbo(detector: Detector) -> bool:
+    """Return whether this is "turbo", which is the LMMSE detector with an iterative decoder."""
+    return isinstance(detector, str) and detector.lower() == "turbo"
+
+
+def suits_waveform(detector: Detector, frame: Frame) -> bool:
+    """Return whether a detector works on this frame's waveform. The rake needs delay rows."""
+    is_rake = isinstance(detector, str) and detector.lower() == "mrc"
+    return not is_rake or layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER
+
+
+def resolve(detector: Detector, frame: Frame) -> DetectorFunction:
+    """Return the function for a user's choice of detector.
+
+    It raises ValueError if there is no such detector, or if it cannot work on this frame.
+    """
+    if callable(detector):
+        return _adapt(detector)
+    if detector == "bound":
+        raise ValueError("'bound' needs the symbols that were sent: use it in otfs ber")
+    if is_turbo(detector):
+        raise ValueError(
+            "'turbo' needs a code: use it in otfs.receiver, or in otfs ber with --fec ldpc; "
+            "'ep' is its like for uncoded frames"
+        )
+    name = checks.choice("detector", detector, DETECTORS)
+    if name == "mrc" and frame.kind != "zp" and not frame.pilot:
+        raise ValueError(f"detector 'mrc' does not work on kind {frame.kind!r}: use kind 'zp'")
+    if not suits_waveform(name, frame):
+        raise ValueError(
+            f"detector {name!r} does not work on {frame.waveform.upper()}: use 'lmmse', 'ep' or "
+            "'mp'"
+        )
+    return DETECTORS[name]
+
+
+def _adapt(function: Callable[..., Any]) -> DetectorFunction:
+    """Return a detector that calls a user's function(frame, samples, paths, noise_var)."""
+    wants_modulation = "modulation" in inspect.signature(function).parameters
+
+    def detector(problem: Problem) -> Estimate:
+        options = {"modulation": problem.modulation} if wants_modulation else {}
+        # The function may keep its samples, which a block has only borrowed.
+        copies = [replace(a, received=a.received.copy()) for a in problem.antennas]
+        return _checked_result(function(problem.frame, *as_arguments(copies), **options), problem)
+
+    return detector
+
+
+def _checked_result(result: Any, problem: Problem) -> Estimate:
+    """Return what a user's detector gave as an Estimate, or raise ValueError.
+
+    If it gave no variance, that is taken as the mean squared distance to the nearest points.
+    """
+    if isinstance(result, Detection):
+        result = result.symbols, result.noise_var
+    values, variance = result if isinstance(result, tuple) else (result, None)
+    symbols = checks.samples("the detector's result", values, problem.frame.num_symbols)
+    if variance is None:
+        variance = np.mean(abs(symbols - problem.points.nearest(symbols)) ** 2)
+    variance = checks.sequence("the detector's variance", variance, float)
+    if len(variance) not in (1, len(symbols)) or (variance < 0).any():
+        raise ValueError("wrong variance: give one, 0 or more, or one for each symbol")
+    if not np.isfinite(symbols).all() or np.isnan(variance).any():
+        raise ValueError("non-finite result: the detector returned NaN or infinity")
+    return Estimate(symbols, np.broadcast_to(variance, symbols.shape))

@@ -1,0 +1,191 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""otfs.transmit() and otfs.receive(): the packet modem on arrays, and on streams in pieces."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._detection import Detector
+from .._detection.frame_receiver import FrameReceiver
+from .._support import blas
+from .._support.checks import Samples
+from .._sync.remedies import Remedies
+from .._sync.resampling import BurstResampler, Resampling
+from .._sync.streams import FoundBurst, chunks_of, find_bursts
+from .coding import Codec, burst_of_grid
+from .frame_decoder import DecodedFrame
+from .frame_parts import packet_frame_receiver
+from .header import Coding, checked_coding
+from .packet_reader import PacketReader, frame_facts
+from .packets import MAX_PACKET, Packer, room_in
+from .preset import Preset, burst_of, check_preset_rate, default_fec
+
+
+@dataclass(frozen=True, eq=False)
+class Packet:
+    """What receive() gives for each packet: its bytes, and the metadata of the receiver's PDU.
+
+    The measurements are those of the frame in which the packet ends.
+
+    Attributes:
+        data: the bytes that were sent.
+        sequence: the packet's number. The sender counts from 0.
+        snr_db: the channel's power over the noise, from the pilots; the mean of the antennas.
+        sinr_db: the symbols' power over their error, after the equalizer.
+        evm_percent: the RMS distance of the symbols to their nearest points.
+        modulation, code_rate, fec: how the frame was sent.
+        sample, carrier_offset_hz, clock_offset_ppm, level_dbfs, clipped, blanked, antenna_lag:
+            as in a FoundFrame.
+        antenna_snr_db: each antenna's SNR; None with one antenna.
+    """
+
+    data: bytes
+    sequence: int
+    snr_db: float
+    sinr_db: float
+    evm_percent: float
+    modulation: str
+    code_rate: str
+    fec: str
+    sample: int
+    carrier_offset_hz: float
+    clock_offset_ppm: float
+    level_dbfs: float
+    clipped: float
+    blanked: float
+    antenna_lag: NDArray[np.float32] | None = None
+    antenna_snr_db: NDArray[np.float32] | None = None
+
+
+def transmit(
+    packets: bytes | str | Iterable[bytes | str],
+    preset: str | Preset = "narrow",
+    modulation: str = "qpsk",
+    code_rate: str | None = "1/2",
+    *,
+    fec: str | None = None,
+    sample_rate: float | None = None,
+) -> Any:
+    """Return the samples that otfs.transmitter sends for these packets, if it has them all queued.
+
+    A list of packets, or one packet, gives one array. An iterator gives an iterator with the
+    samples of one frame after another. That takes packets only as it needs them to fill a frame,
+    so its memory does not grow. The other arguments are those of otfs.transmitter.
+
+    Args:
+        packets: each of 1 to 65,535 bytes. A text is sent as its UTF-8.
+    """
+    preset = Preset.named(preset)
+    fec = default_fec(preset, code_rate) if fec is None or fec == "auto" else fec
+    coding = checked_coding(modulation, code_rate, fec)
+    rate = preset.sample_rate if sample_rate is None else sample_rate
+    check_preset_rate(rate, preset, "the output's")
+    is_one_packet = isinstance(packets, (str, bytes, bytearray, memoryview)) or (
+        isinstance(packets, np.ndarray) and packets.ndim == 1 and packets.dtype == np.uint8
+    )
+    queue: Any = [packets] if is_one_packet else packets
+    if not isinstance(queue, Iterable):
+        raise ValueError(f"packets is a {type(queue).__name__}: give bytes, or a list of them")
+    resample = BurstResampler(rate, preset)
+    bursts = (resample(burst_of_grid(preset, grid)) for grid in _grids(queue, preset, coding))
+    if isinstance(queue, Collection):
+        return np.concatenate([np.empty(0, np.complex64), *bursts])
+    return bursts
+
+
+def _grids(packets: Iterable[Any], preset: Preset, coding: Coding) -> Iterator[Samples]:
+    """Yield each frame's symbols. All frames but the last are full."""
+    codec, packer = Codec(preset), Packer()
+    section = codec.payload(coding)
+
+    def next_grid() -> Samples:
+        return codec.encode(*packer.take(section.size, coding, section.word_size))
+
+    for number, packet in enumerate(packets):
+        packer.add(_checked_packet(number, packet))
+        while packer.queued >= room_in(section.size, section.word_size):
+            yield next_grid()
+    while packer.queued:
+        yield next_grid()
+
+
+def _checked_packet(number: int, packet: Any) -> bytes:
+    """Return a user's packet as bytes, or raise a ValueError that gives its number."""
+    is_byte_array = isinstance(packet, np.ndarray) and packet.dtype == np.uint8
+    if isinstance(packet, str):
+        data = packet.encode()
+    elif is_byte_array or isinstance(packet, (bytes, bytearray, memoryview)):
+        data = bytes(memoryview(packet))
+    else:
+        raise ValueError(f"packet {number} is a {type(packet).__name__}: give bytes, or a text")
+    if not 1 <= len(data) <= MAX_PACKET:
+        raise ValueError(f"packet {number} has {len(data)} bytes: use 1 to {MAX_PACKET}")
+    return data
+
+
+def receive(
+    samples: ArrayLike | Iterable[ArrayLike],
+    preset: str | Preset = "narrow",
+    detector: Detector = "lmmse",
+    *,
+    exact: bool = False,
+    sample_rate: float | None = None,
+    estimator: str = "taps",
+    antennas: int | None = None,
+    disable: str | Iterable[str] = (),
+) -> _Reception:
+    """Return an iterator of the packets that otfs.receiver finds in a stream, each as a Packet.
+
+    It reads the stream only as it needs it, so its memory does not grow. Its method stats() gives
+    the receiver's counters so far, which tell what was lost. The arguments that are not listed here
+    are those of otfs.receiver.
+
+    Args:
+        samples: an array, or an iterator of the stream's pieces, which may have any lengths. With
+            several antennas, each array has a row for each.
+        antennas: 1 to 4. By default the arrays' shape tells.
+    """
+    preset = Preset.named(preset)
+    rate = preset.sample_rate if sample_rate is None else sample_rate
+    check_preset_rate(rate, preset, "the input's")
+    receiver = packet_frame_receiver(preset, detector, estimator, exact=exact)
+    chunks, remedies = chunks_of(samples, antennas), Remedies.without(disable)
+    reader = PacketReader(preset)
+    reader.counts["bad_samples"] = 0
+    bursts = find_bursts(
+        burst_of(preset), chunks, Resampling(rate, preset), remedies, reader.counts
+    )
+    return _Reception(_packets(bursts, receiver, reader), reader.counts)
+
+
+def _packets(
+    bursts: Iterator[FoundBurst], receiver: FrameReceiver[DecodedFrame], reader: PacketReader
+) -> Iterator[Packet]:
+    """Yield the packets of one burst after another."""
+    _blas_limit = blas.one_thread()  # it lasts until the stream ends
+    for burst in bursts:
+        frame = receiver(burst.bodies)
+        snrs = [antenna.snr for antenna in frame.antennas]
+        facts = frame_facts(burst.facts, snrs, float(frame.estimate.variance), frame.decoded)
+        for packet in reader.packets(frame.decoded, snrs):
+            yield Packet(packet.data, packet.sequence, **facts)
+
+
+class _Reception(Iterator[Packet]):
+    """The iterator that receive() returns."""
+
+    def __init__(self, packets: Iterator[Packet], counts: Counter[str]) -> None:
+        self._packets, self._counts = packets, counts
+
+    def __next__(self) -> Packet:
+        return next(self._packets)
+
+    def stats(self) -> dict[str, int]:
+        """Return the counters of otfs.receiver, for as much of the stream as has been read."""
+        return dict(self._counts)

@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet modem's FrameReceiver, with its estimator and its detector.
+
+A burst's body goes in, as the synchronizer gives it. The symbols between the detector and the
+decoder are in the order of the air, which has the Doppler index fastest.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _estimation, _native
+from .._channel.antennas import Antenna
+from .._channel.channel import Channel, Taps
+from .._channel.matrix import taps_at
+from .._detection import short_cuts
+from .._detection.detectors import DETECTORS, Detector, is_turbo, resolve
+from .._detection.equalizer import Workspace
+from .._detection.frame_receiver import FrameReceiver
+from .._detection.linear import lmmse
+from .._detection.problem import Estimate, KnownSymbols, Problem
+from .._estimation.measurement import Measurement, measure, pilot_of
+from .._support.checks import Samples
+from .coding import Codec, air_places, to_air_order
+from .frame_decoder import DecodedFrame, FrameDecoder, TurboPasses
+from .header import HeaderError
+from .preset import Preset, burst_of, header_symbols
+
+
+def packet_frame_receiver(
+    preset: Preset, detector: Detector = "lmmse", estimator: str = "taps", *, exact: bool = False
+) -> FrameReceiver[DecodedFrame]:
+    """Return the chain from a burst's bodies to its payload. The arguments are otfs.receiver's.
+
+    Its estimator changes the bodies that it is given, to spare a copy.
+    """
+    codec = Codec(preset)
+    return FrameReceiver(
+        BodyEstimator(preset, estimator),
+        GridDetector(preset, codec, "lmmse" if is_turbo(detector) else detector, exact=exact),
+        FrameDecoder(codec, TurboPasses(preset, exact=exact) if is_turbo(detector) else None),
+    )
+
+
+def measure_body(preset: Preset, body: Samples) -> Measurement:
+    """Return the least-squares taps at each of the N + 1 pilots of a burst's body."""
+    return measure(preset.frame, burst_of(preset).pilot_rows(body))
+
+
+class BodyEstimator:
+    """The channel estimator for a burst's body, whose opening pilot is one more to go by.
+
+    Args:
+        method: as for otfs.estimate().
+    """
+
+    def __init__(self, preset: Preset, method: str = "taps") -> None:
+        self._preset = preset
+        self._estimator = _estimation.resolve(method, preset.frame, burst_of(preset).num_pilots)
+        pilot = pilot_of(preset.frame)
+        self._last_less_opening = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence
+
+    def __call__(self, bodies: Sequence[Samples]) -> list[Antenna]:
+        """Return each antenna's frame with its channel. Each frame is a part of its body, which
+        is changed as cyclic_frame() says."""
+        return [self._estimate(body) for body in bodies]
+
+    def _estimate(self, body: Samples) -> Antenna:
+        estimate = self._estimator(measure_body(self._preset, body))
+        received = self.cyclic_frame(body, estimate.channel)
+        return Antenna(received, estimate.channel, estimate.noise_var, estimate.snr)
+
+    def cyclic_frame(self, body: Samples, channel: Channel) -> Samples:
+        """Return the last M N samples of a body, changed in place to what a cyclic prefix gives.
+
+        The frame's first rows hold the echo of the opening pilot, where a prefix would have left
+        that of the last pilot. The two differ only in phase, so their difference is added.
+        """
+        frame = self._preset.frame
+        received = body[-frame.num_received :]
+        if isinstance(channel, Taps):
+            first_taps = channel.values[0]
+        else:
+            first_taps = taps_at(frame, channel, np.zeros(1))[0]
+        _native.add_echo(received, self._last_less_opening, first_taps)
+        return received
+
+
+class GridDetector:
+    """The detector for frames whose modulation is known only once their header has been read.
+
+    So it always solves for the LMMSE estimate first. Any other detector then reads the header
+    there, and starts from that estimate.
+
+    Args:
+        exact: take none of the short cuts in _detection/short_cuts.py.
+    """
+
+    def __init__(self, preset: Preset, codec: Codec, detector: Detector, *, exact: bool) -> None:
+        self._frame, self._codec, self._exact = preset.frame, codec, exact
+        self._detector = resolve(detector, preset.frame)
+        self._is_lmmse = self._detector is DETECTORS["lmmse"]
+        self._header_places = air_places(preset.frame)[: header_symbols(preset)]
+        self._workspace = Workspace()
+
+    def __call__(self, antennas: Sequence[Antenna]) -> Estimate:
+        """Return the frame's unbiased symbols in the order of the air, and their mean variance."""
+        if not self._exact:
+            antennas = [short_cuts.without_negligible_taps(antenna) for antenna in antennas]
+        with self._workspace:
+            if self._is_lmmse and not self._exact:
+                return short_cuts.affordable_estimate(self._frame, antennas, self._needed_sinr)
+            estimate = lmmse(Problem(self._frame, antennas, "qpsk"))  # it ignores the modulation
+            if not self._is_lmmse:
+                estimate = self._detect_payload(antennas, estimate)
+        symbols = to_air_order(self._frame, estimate.symbols)
+        return Estimate(symbols, float(np.mean(estimate.variance)))
+
+    def _needed_sinr(self, symbols: Samples) -> float:
+        """Return the SINR that this frame's coding needs, or infinity if its header fails."""
+        try:
+            return self._codec.decode_header(symbols).coding.needed_sinr
+        except HeaderError:
+            return math.inf
+
+    def _detect_payload(self, antennas: Sequence[Antenna], linear: Estimate) -> Estimate:
+        """Return the chosen detector's estimate, or the LMMSE one if the header fails in that."""
+        try:
+            header = self._codec.decode_header(linear.symbols[self._header_places])
+        except HeaderError:
+            return linear
+        known = KnownSymbols(self._header_places, self._codec.encode_header(header))
+        modulation = header.coding.modulation
+        symbols, variance = self._detector(
+            Problem(self._frame, antennas, modulation, linear=linear, known=known)
+        )
+        symbols = symbols.copy()
+        symbols[known.places] = known.values
+        return Estimate(symbols, variance)
