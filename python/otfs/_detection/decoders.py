@@ -5,6 +5,8 @@ Each is called with the estimate, the antennas and a deadline. The packet modem 
 own, in _modem/frame_decoder.py, which first reads the frame's header.
 """
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
