@@ -22,7 +22,7 @@ __all__ = ["equalize", "lmmse_equalizer"]
 
 
 def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
-    """Solve a cyclic band of half-width theta, whose corners lie in its last theta rows.
+    """Return psi^-1 r, for a cyclic band of half-width theta, whose corners lie in its last rows.
 
     [T   B]   [L   0] [L^H E  ]
     [B^H C] = [E^H F] [0   F^H], with T a plain band, so that L is one too.
@@ -42,7 +42,7 @@ def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
 
 
 def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
-    """otfs.equalize() for one antenna: r_ce = H^H (H H^H + noise_var I)^-1 r."""
+    """Return what otfs.equalize() does for one antenna: r_ce = H^H (H H^H + noise_var I)^-1 r."""
     r = checks.samples("samples", samples, frame.num_received).astype(complex)
     if not np.isfinite(r).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The receivers that papers compare with, and the bound that none can beat."""
+"""The receivers that papers compare with: the one-tap equalizer, the maximal-ratio-combining rake,
+and the matched-filter bound, which no receiver can beat. Each takes one antenna."""
 
 from collections.abc import Callable
 
@@ -14,60 +15,72 @@ from .._waveform.constellation import random_bits
 from .._waveform.frame import layout_of
 from .._waveform.modulation import demodulate, modulate_data
 from .._waveform.waveforms import Domain, subcarrier_diagonal
-from .cyclic import block_matrix, spectra
+from .cyclic import block_channel, block_spectra
 from .problem import TINY, Estimate, Problem
 
 _TRIAL_SYMBOLS = 8192  # enough to measure a variance to 2%
-_MAX_SWEEPS = 30
+_MOST_TRIAL_FRAMES = 64  # which bounds the time that a tiny frame takes
+_MAX_SWEEPS = 30  # of the rake over all the delay rows
+
+# From received samples that hold no pilot, to symbols with an unknown gain.
+_Equalizer = Callable[[Samples], Samples]
 
 
-def _measured(problem: Problem, receiver: Callable[[Samples], Samples]) -> Estimate:
-    """Finds a receiver's gain and error on trial frames, where no formula gives them."""
+def _calibrated(problem: Problem, equalizer: _Equalizer) -> Estimate:
+    """Return an equalizer's unbiased estimate, where no formula gives its gain and its variance.
+
+    Both are measured on trial frames of known symbols, through the same channel and noise.
+    """
     frame, points = problem.frame, problem.points
-    symbols = receiver(problem.without_pilot)
+    symbols = equalizer(problem.without_pilot)
     if problem.signs_suffice:
         return Estimate(symbols, np.nan)
-    rng, count = np.random.default_rng(0), min(-(-_TRIAL_SYMBOLS // len(symbols)), 64)
+    rng = np.random.default_rng(0)
+    count = min(-(-_TRIAL_SYMBOLS // len(symbols)), _MOST_TRIAL_FRAMES)
     sent = points.map(random_bits(rng, count * len(symbols) * points.bits))
     noise = white_noise(rng, count * frame.num_received, problem.noise_var).reshape(count, -1)
     trials = zip(sent.reshape(count, -1), noise)
-    found = np.concatenate([receiver(problem.echo_of(d, pilot=False) + n) for d, n in trials])
-    gain = np.float32(np.mean(found * sent.conj()).real / np.mean(abs(sent) ** 2))
-    if gain <= 3 * np.linalg.norm(found) / len(found):  # no more than chance would give
+    equalized = np.concatenate([equalizer(problem.echo_of(d, pilot=False) + n) for d, n in trials])
+    gain = np.float32(np.mean(equalized * sent.conj()).real / np.mean(abs(sent) ** 2))
+    if gain <= 3 * np.linalg.norm(equalized) / len(equalized):  # within three deviations of zero
         return Estimate(symbols, np.inf)
-    return Estimate(symbols / gain, float(np.mean(abs(found / gain - sent) ** 2)))
+    return Estimate(symbols / gain, float(np.mean(abs(equalized / gain - sent) ** 2)))
 
 
-def _response(problem: Problem) -> NDArray[np.complex128]:
-    """What each of the M subcarriers of each block receives of itself, under OTFS."""
+def _frequency_response(problem: Problem) -> NDArray[np.complex128]:
+    """Return the mean gain of each of the M subcarriers in each block, as N by M."""
     frame = problem.frame
-    if (
-        layout_of(frame).data_rows < frame.M
-    ):  # the rows with no data make each block cyclic, as a prefix would
-        delays, taps = block_taps(frame, problem.channel)
-        impulse = np.zeros((frame.N, frame.M), complex)
-        impulse[:, delays] = taps.mean(axis=2).T
-        return np.fft.fft(impulse)
-    return subcarrier_diagonal(data_matrix(frame, problem.channel), frame.M, frame.N)
+    if layout_of(frame).data_rows == frame.M:
+        return subcarrier_diagonal(data_matrix(frame, problem.channel), frame.M, frame.N)
+    # The rows with no data make each block cyclic, as a prefix would.
+    delays, taps = block_taps(frame, problem.channel)
+    impulse_response = np.zeros((frame.N, frame.M), complex)
+    impulse_response[:, delays] = taps.mean(axis=2).T
+    return np.fft.fft(impulse_response)
 
 
-def _one_tap_receiver(problem: Problem) -> Callable[[Samples], Samples]:
-    frame, response = problem.frame, _response(problem)
+def _one_tap_equalizer(problem: Problem) -> _Equalizer:
+    """Return the equalizer that weighs each subcarrier by conj(H) / (|H|^2 + noise_var), and
+    then demodulates."""
+    frame, response = problem.frame, _frequency_response(problem)
     weights = response.conj() / (abs(response) ** 2 + problem.antenna.floored_noise_var)
     return lambda received: demodulate(
-        frame, scipy.fft.ifft(weights * spectra(frame, received), norm="ortho").ravel()
+        frame, scipy.fft.ifft(weights * block_spectra(frame, received), norm="ortho").ravel()
     )
 
 
 def one_tap(problem: Problem) -> Estimate:
-    """One MMSE weight for each subcarrier of each block. Interference between them is ignored."""
-    frame = problem.frame
-    if layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER:
-        return _measured(problem, _one_tap_receiver(problem))
-    H, noise_var = block_matrix(problem)
-    response = subcarrier_diagonal(H, layout_of(frame).data_rows, frame.N).reshape(-1)
+    """Return the estimate from one weight for each subcarrier of each block.
+
+    The interference between subcarriers is not removed, and counts towards the variance.
+    """
+    frame, layout = problem.frame, layout_of(problem.frame)
+    if layout.waveform.domain is not Domain.TIME_FREQUENCY:
+        return _calibrated(problem, _one_tap_equalizer(problem))
+    H, noise_var = block_channel(problem)
+    response = subcarrier_diagonal(H, layout.data_rows, frame.N).reshape(-1)
     power = abs(response) ** 2 + TINY
-    symbols = spectra(frame, problem.without_pilot).reshape(-1) * response.conj() / power
+    symbols = block_spectra(frame, problem.without_pilot).reshape(-1) * response.conj() / power
     if problem.hard:
         return Estimate(symbols.astype(np.complex64), np.nan)
     interference = np.maximum(symbol_diagonal(frame, H @ H.conj().T) - power, 0)
@@ -75,55 +88,62 @@ def one_tap(problem: Problem) -> Estimate:
 
 
 def mrc(problem: Problem) -> Estimate:
-    """Thaj and Viterbo's rake: delay row by delay row, combine its echoes, decide, and cancel."""
-    frame, points = problem.frame, problem.points
-    delays, taps = block_taps(frame, problem.channel)
-    reached = np.arange(layout_of(frame).data_rows)[:, None] + delays
-    fingers = taps[np.arange(len(delays)), :, reached]  # row, tap, block
-    combiners = fingers.conj() / (np.sum(abs(fingers) ** 2, axis=1, keepdims=True) + TINY)
-    start = _one_tap_receiver(problem)
-    # Dense constellations diverge on whole decisions, so they take only a share of each.
-    trust = {2: 1.0, 4: 0.5}.get(len(points.levels), 0.25)
+    """Return the estimate of Thaj and Viterbo's rake, which starts from the one-tap equalizer's.
 
-    def receiver(received: Samples) -> Samples:
-        best = first = start(received)
-        decided = points.nearest(first)
-        unexplained = (received - problem.echo_of(decided, pilot=False))[: layout_of(frame).size]
+    For one delay row after another, it combines that row's echoes by maximal-ratio combining,
+    decides, and cancels them. It sweeps over the rows until the residual stops falling.
+    """
+    frame, points, layout = problem.frame, problem.points, layout_of(problem.frame)
+    delays, taps = block_taps(frame, problem.channel)
+    echo_rows = np.arange(layout.data_rows)[:, None] + delays  # by sent row and tap
+    fingers = taps[np.arange(len(delays)), :, echo_rows]  # by sent row, tap and block
+    combiners = fingers.conj() / (np.sum(abs(fingers) ** 2, axis=1, keepdims=True) + TINY)
+    initial_estimate = _one_tap_equalizer(problem)
+    # Dense constellations diverge on whole decisions, so they take only a share of each.
+    damping = {2: 1.0, 4: 0.5}.get(len(points.levels), 0.25)
+
+    def rake(received: Samples) -> Samples:
+        best = initial_estimate(received)
+        decided = points.nearest(best)
+        unexplained = (received - problem.echo_of(decided, pilot=False))[: layout.size]
         residual = unexplained.reshape(frame.N, -1).T.astype(complex, order="C")
         rows = modulate_data(frame, decided).reshape(frame.N, -1).T.astype(complex)
-        least = np.inf
+        least_energy = np.inf
         for _ in range(_MAX_SWEEPS):
-            soft = np.empty((layout_of(frame).data_rows, frame.N), np.complex64)
-            for m, echoes in enumerate(reached):
+            soft = np.empty((layout.data_rows, frame.N), np.complex64)
+            for m, echoes in enumerate(echo_rows):
                 combined = rows[m] + (combiners[m] * residual[echoes]).sum(axis=0)
                 soft[m] = np.fft.fft(combined, norm="ortho")
                 decision = np.fft.ifft(points.nearest(soft[m]), norm="ortho")
-                updated = combined + trust * (decision - combined)
+                updated = combined + damping * (decision - combined)
                 residual[echoes] -= fingers[m] * (updated - rows[m])
                 rows[m] = updated
             energy = np.sum(abs(residual) ** 2)
-            if energy >= least:
+            if energy >= least_energy:
                 break
-            best, least = soft.T.reshape(-1), energy
+            best, least_energy = soft.T.reshape(-1), energy
         return best
 
     if problem.hard:
-        return Estimate(receiver(problem.without_pilot), np.nan)
-    return _measured(problem, receiver)
+        return Estimate(rake(problem.without_pilot), np.nan)
+    return _calibrated(problem, rake)
 
 
 def bound(problem: Problem, sent: Samples) -> Estimate:
-    """The matched filter of each symbol, after a genie has removed all the others."""
-    frame, H = problem.frame, data_matrix(problem.frame, problem.channel)
-    if (
-        layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER and frame.guard < frame.M
-    ):  # a symbol's samples never overlap
-        columns = np.bincount(H.indices, abs(H.data) ** 2, H.shape[1]).reshape(frame.N, -1)
-        energy = np.tile(columns.mean(axis=0), frame.N) + TINY
+    """Return each symbol's matched-filter estimate, once a genie has removed all the others.
+
+    With G = H A and the noise n, that is d + G^H n / diag(G^H G), for the symbols d that were sent.
+    """
+    frame, layout = problem.frame, layout_of(problem.frame)
+    H = data_matrix(frame, problem.channel)
+    if layout.waveform.domain is Domain.DELAY_DOPPLER and frame.guard < frame.M:
+        # The echoes of a symbol's N samples never overlap, so their energies add.
+        column_energies = np.bincount(H.indices, abs(H.data) ** 2, H.shape[1]).reshape(frame.N, -1)
+        energy = np.tile(column_energies.mean(axis=0), frame.N) + TINY
     else:
         energy = symbol_diagonal(frame, H.conj().T @ H) + TINY
     noise = problem.antenna.received - problem.echo_of(sent, pilot=True)
     matched = (H.T @ noise.conj()).conj().reshape(frame.N, -1)
-    blocks = np.pad(matched, [(0, 0), (0, frame.M - layout_of(frame).data_rows)])
+    blocks = np.pad(matched, [(0, 0), (0, frame.M - layout.data_rows)])
     symbols = sent + demodulate(frame, blocks.ravel()) / energy
     return Estimate(symbols.astype(np.complex64), problem.noise_var / energy)

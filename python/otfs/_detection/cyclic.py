@@ -1,7 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Each block as a cyclic convolution, which is how a receiver of subcarriers sees it."""
+"""Each block as a cyclic convolution, for the detectors that work on its subcarriers.
 
-from typing import Any
+Beside a pilot, an OFDM block has no cyclic prefix of its own. Adding the tail of its data to their
+start, which is called overlap-add, does the same, at the cost of a little more noise.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,36 +18,40 @@ from .._waveform.waveforms import Domain
 from .problem import Problem
 
 
-def subcarriers(frame: Frame) -> int:
-    return (
-        layout_of(frame).data_rows
-        if layout_of(frame).waveform.domain is Domain.TIME_FREQUENCY
-        else frame.M
-    )
+class BlockChannel(NamedTuple):
+    """The link from a frame's data samples to the samples that block_spectra() transforms."""
+
+    matrix: Any  # sparse
+    noise_var: float  # the mean over those samples
+
+
+def subcarrier_count(frame: Frame) -> int:
+    """Return the length of the DFT that takes a received block to its subcarriers."""
+    layout = layout_of(frame)
+    return layout.data_rows if layout.waveform.domain is Domain.TIME_FREQUENCY else frame.M
 
 
 def _overlap_add(frame: Frame) -> Any:
-    """Beside a pilot, OFDM has no prefix of its own. The tail of its data, added to their start,
-    does the same."""
-    block, row = np.divmod(np.arange(layout_of(frame).size), frame.M)
-    kept = np.flatnonzero(row < layout_of(frame).data_rows + frame.guard)
-    places = block[kept] * layout_of(frame).data_rows + row[kept] % layout_of(frame).data_rows
+    """Return the sparse matrix that folds each block's data and their tail onto the data rows."""
+    layout = layout_of(frame)
+    block, row = np.divmod(np.arange(layout.size), frame.M)
+    kept = np.flatnonzero(row < layout.data_rows + frame.guard)
+    places = block[kept] * layout.data_rows + row[kept] % layout.data_rows
     shape = frame.num_symbols, frame.num_received
     return scipy.sparse.csr_matrix((np.ones(len(kept), np.float32), (places, kept)), shape)
 
 
-def spectra(frame: Frame, received: Samples) -> Samples:
-    """Blocks by subcarriers, of samples that hold no pilot."""
-    folded = subcarriers(frame) < frame.M
+def block_spectra(frame: Frame, received: Samples) -> Samples:
+    """Return the unitary DFT of each block, as blocks by subcarriers. `received` holds no pilot."""
+    folded = subcarrier_count(frame) < frame.M
     blocks = _overlap_add(frame) @ received if folded else received[: layout_of(frame).size]
     return scipy.fft.fft(blocks.reshape(frame.N, -1), norm="ortho")
 
 
-def block_matrix(problem: Problem) -> tuple[Any, float]:
-    """From the data's samples to those that spectra() transforms, and the noise of those."""
+def block_channel(problem: Problem) -> BlockChannel:
+    """Return the channel matrix and the noise of an OFDM frame, after any overlap-add."""
     frame, H = problem.frame, data_matrix(problem.frame, problem.channel)
     if frame.pilot is None:
-        return H, problem.noise_var
-    return _overlap_add(frame) @ H, problem.noise_var * (
-        1 + frame.guard / layout_of(frame).data_rows
-    )
+        return BlockChannel(H, problem.noise_var)
+    noise_var = problem.noise_var * (1 + frame.guard / layout_of(frame).data_rows)
+    return BlockChannel(_overlap_add(frame) @ H, noise_var)

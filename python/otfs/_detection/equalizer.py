@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's LMMSE equalizer, on the C++ kernel."""
+"""The paper's LMMSE equalizer, r_ce = H^H (H H^H + noise_var I)^-1 r.
+
+The banded solve is in lib/core/equalizer. This module checks its arguments, and keeps each thread's
+solver between calls.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +25,11 @@ _kept = threading.local()
 
 
 class Workspace:
-    """A block's own solvers, one for each of its threads, for use in a `with`. Those threads may
-    enter Python anew for each call, and what they keep for themselves is then lost."""
+    """A pool of solvers. Inside a `with`, solver_for() uses one of them, and not the thread's own.
+
+    A block needs that, since its threads may enter Python anew for each call, and what they have
+    kept for themselves is then lost.
+    """
 
     def __init__(self) -> None:
         self._idle: SimpleQueue[_native.Solver | None] = SimpleQueue()
@@ -39,7 +46,7 @@ class Workspace:
 
 
 def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:
-    """This thread's solver, set to their channels."""
+    """Return this thread's solver, set to the antennas' channels and noise variances."""
     solver = getattr(_kept, "solver", None) or _native.Solver()
     _kept.solver = solver if layout_of(frame).size * frame.guard <= _MOST_ENTRIES_KEPT else None
     solver.set_channels(frame, [a.channel for a in antennas], [a.noise_var for a in antennas])
@@ -47,6 +54,7 @@ def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:
 
 
 def equalize_antennas(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
+    """Return what equalize() does, for arguments that have been checked."""
     return solver_for(frame, antennas).equalize([a.received for a in antennas])
 
 

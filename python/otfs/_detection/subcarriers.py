@@ -25,7 +25,10 @@ _MAX_SUBCARRIERS = 4096  # a block is handled as a dense matrix, of 268 MB at th
 
 
 def _near_inverse(matrix: Any) -> Callable[[NDArray[Any]], NDArray[Any]]:
-    """Look-up of square parts of a sparse Hermitian matrix's inverse, within its pattern."""
+    """Return a function that gives the rows and columns `indices` of a matrix's inverse.
+
+    The matrix is sparse and Hermitian. The result is right only within its pattern of non-zeros.
+    """
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
     place, banded = np.argsort(order), matrix[order][:, order].tocoo()
     size = max(16, np.max(banded.row - banded.col))
@@ -37,16 +40,16 @@ def _near_inverse(matrix: Any) -> Callable[[NDArray[Any]], NDArray[Any]]:
     rows[np.arange(len(rows)), np.arange(len(rows)) % size] = 1
     offset = banded.col - banded.row // size * size
     rows[banded.row[offset >= 0], offset[offset >= 0]] = banded.data[offset >= 0]
-    own, beside = np.split(rows.reshape(count, size, 2 * size), 2, axis=2)
+    diagonal, upper_blocks = np.split(rows.reshape(count, size, 2 * size), 2, axis=2)
     for i in range(count - 1):
-        own[i] = np.linalg.inv(own[i])
-        step = own[i] @ beside[i]
-        own[i + 1] -= beside[i].conj().T @ step
-        beside[i] = step
+        diagonal[i] = np.linalg.inv(diagonal[i])
+        step = diagonal[i] @ upper_blocks[i]
+        diagonal[i + 1] -= upper_blocks[i].conj().T @ step
+        upper_blocks[i] = step
     for i in reversed(range(count - 1)):
-        inverse_beside = -beside[i] @ own[i + 1]
-        own[i] -= inverse_beside @ beside[i].conj().T
-        beside[i] = inverse_beside
+        inverse_upper = -upper_blocks[i] @ diagonal[i + 1]
+        diagonal[i] -= inverse_upper @ upper_blocks[i].conj().T
+        upper_blocks[i] = inverse_upper
 
     def part(indices: NDArray[Any]) -> NDArray[Any]:
         i, j = place[indices, None], place[None, indices]
@@ -57,7 +60,10 @@ def _near_inverse(matrix: Any) -> Callable[[NDArray[Any]], NDArray[Any]]:
 
 
 def _whiten(T: NDArray[Any], span: int, columns: NDArray[Any]) -> None:
-    """columns = L^-1 columns for a banded T = L L^H, by blocks. LAPACK's own goes by rows."""
+    """Replace `columns` by L^-1 columns, for T = L L^H with a half-width of `span`. T is destroyed.
+
+    It works by blocks, which is quicker than LAPACK's banded solve, as that goes by rows.
+    """
     size = max(span, 24)
     for start in range(0, len(T), size):
         here, below = slice(start, start + size), slice(start + size, start + size + span)
@@ -69,7 +75,7 @@ def _whiten(T: NDArray[Any], span: int, columns: NDArray[Any]) -> None:
 
 
 def subcarrier_errors(frame: Frame, antennas: Sequence[Antenna]) -> NDArray[np.float64]:
-    """The mean squared error of each biased estimate: one minus its gain."""
+    """Return the mean squared error of each symbol's biased estimate, which is 1 minus its gain."""
     M, N = layout_of(frame).data_rows, frame.N
     if M > _MAX_SUBCARRIERS:
         raise ValueError(

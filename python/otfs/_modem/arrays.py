@@ -91,7 +91,9 @@ def transmit(
     )
     queue: Any = [packets] if is_one_packet else packets
     if not isinstance(queue, Iterable):
-        raise ValueError(f"packets is a {type(queue).__name__}: give bytes, or a list of them")
+        raise ValueError(
+            f"packets is of type {type(queue).__name__}: give bytes, or a list of them"
+        )
     resample = BurstResampler(rate, preset)
     bursts = (resample(burst_of_grid(preset, grid)) for grid in _grids(queue, preset, coding))
     if isinstance(queue, Collection):
@@ -123,7 +125,9 @@ def _checked_packet(number: int, packet: Any) -> bytes:
     elif is_byte_array or isinstance(packet, (bytes, bytearray, memoryview)):
         data = bytes(memoryview(packet))
     else:
-        raise ValueError(f"packet {number} is a {type(packet).__name__}: give bytes, or a text")
+        raise ValueError(
+            f"packet {number} is of type {type(packet).__name__}: give bytes, or a text"
+        )
     if not 1 <= len(data) <= MAX_PACKET:
         raise ValueError(f"packet {number} has {len(data)} bytes: use 1 to {MAX_PACKET}")
     return data

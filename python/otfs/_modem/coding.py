@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Between a frame's header and bytes, and its grid of symbols."""
+"""Between a frame's header and payload bytes, and its grid of symbols.
+
+A grid has two sections: the header's symbols, and then the payload's. The modem fills it one delay
+row after another, so that the Doppler index is fastest. That is the order of the air. A Frame has
+the delay index fastest.
+"""
 
 from functools import lru_cache
 
@@ -19,20 +24,21 @@ from .preset import Preset, burst_of, header_symbols
 
 # The one coding that works at an SNR where the header does not.
 MOST_ROBUST = Coding("qpsk", "1/3", "ldpc")
-CODINGS_KEPT = 6  # of 32, each with megabytes of tables on `wide`
+CODINGS_KEPT = 6  # of the 32 that there are, since each has megabytes of tables on `wide`
 
 
 def to_frame_order(frame: Frame, grid: Samples) -> Samples:
-    """The modem fills its grid one delay row after another; a Frame has the delay fastest."""
+    """Return a grid's symbols in a Frame's order, from the order of the air."""
     return grid.reshape(-1, frame.N).T.ravel()
 
 
 def to_air_order(frame: Frame, symbols: Samples) -> Samples:
+    """Return a Frame's symbols in the order of the air."""
     return symbols.reshape(frame.N, -1).T.ravel()
 
 
 def air_places(frame: Frame) -> NDArray[np.intp]:
-    """Where each symbol of the grid, in the order of the air, lies in a Frame's."""
+    """Return, for each symbol in the order of the air, its index in a Frame's order."""
     return np.arange(frame.num_symbols).reshape(frame.N, -1).T.ravel()
 
 
@@ -43,12 +49,17 @@ def burst_of_grid(preset: Preset, grid: Samples) -> Samples:
 
 
 def payload_of(decoded: Decoded) -> bytes:
-    """A word that has failed is packets.failed_word()."""
+    """Return the codewords' messages as bytes, with packets.failed_word() for each failed one."""
     return _native.join_messages(decoded.bits, decoded.passed)
 
 
 class LdpcSection:
-    """Bytes in a fixed number of symbols, as words that fail alone."""
+    """Carries bytes in a fixed number of symbols, as LDPC codewords that each fail alone.
+
+    Attributes:
+        word_size: bytes in one codeword's message.
+        size: bytes in them all.
+    """
 
     def __init__(self, symbols: int, modulation: str, code_rate: str) -> None:
         self.codewords = Codewords(np.arange(symbols), symbols, modulation, code_rate)
@@ -56,11 +67,13 @@ class LdpcSection:
         self.size = self.codewords.count * self.word_size
 
     def encode(self, data: bytes) -> Samples:
+        """Return the section's symbols for up to `size` bytes, which are padded with zeros."""
         return self.codewords.encode(
             np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
         )
 
     def decode(self, symbols: Samples, variance: float) -> bytes:
+        """Return the `size` bytes in these unbiased symbols, as payload_of() gives them."""
         return payload_of(self.codewords.decode(symbols, variance))
 
 
@@ -70,28 +83,38 @@ def _section(symbols: int, coding: Coding) -> Section | LdpcSection:
 
 
 class Codec:
+    """Encodes and decodes the two sections of a preset's grid.
+
+    Attributes:
+        header_symbols: how many of the grid's first symbols carry the header.
+        least_room: the fewest bytes of packet records that a full frame holds, in any coding.
+    """
+
     def __init__(self, preset: Preset) -> None:
         self.header_symbols = header_symbols(preset)
         self._payload_symbols = preset.frame.num_symbols - self.header_symbols
-        # In bytes. MOST_ROBUST carries one in 12 symbols, and its words' heads take under half.
+        # MOST_ROBUST carries a byte in 12 symbols, and its codewords' heads take under half.
         self.least_room = max(1, self._payload_symbols // 24)
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
         self._sections = lru_cache(CODINGS_KEPT)(_section)
 
     def payload(self, coding: Coding) -> Section | LdpcSection:
+        """Return the section that carries a payload in this coding."""
         return self._sections(self._payload_symbols, coding)
 
     def encode_header(self, head: Header) -> Samples:
+        """Return the header's QPSK symbols."""
         return self._header.encode(head.pack())
 
     def encode(self, head: Header, data: bytes) -> Samples:
+        """Return a frame's symbols in the order of the air, for its header and its payload."""
         return np.concatenate([self.encode_header(head), self.payload(head.coding).encode(data)])
 
     def decode_header(self, symbols: Samples) -> Header:
-        """Raises HeaderError."""
-        own = symbols[: self.header_symbols]
-        power = float(own.dot(own.conj()).real) / len(own)
-        head = Header.unpack(self._header.decode(own, scale=(power + 1e-30) ** -0.5))
+        """Return the header in a grid's first symbols, at any level, or raise HeaderError."""
+        qpsk = symbols[: self.header_symbols]
+        power = float(qpsk.dot(qpsk.conj()).real) / len(qpsk)
+        head = Header.unpack(self._header.decode(qpsk, scale=(power + 1e-30) ** -0.5))
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head

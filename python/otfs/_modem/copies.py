@@ -3,8 +3,8 @@
 
 from collections.abc import Sequence
 
-_PACKETS_KEPT = 4096
-_HEARD = 0.1  # of the best antenna's SNR: an antenna with less has no part in a frame
+_PACKETS_KEPT = 4096  # the latest, among which a copy is looked for
+_LEAST_SHARE = 0.1  # of the best antenna's SNR: an antenna with less has no part in a frame
 
 
 class CopyFilter:
@@ -16,7 +16,7 @@ class CopyFilter:
 
     def set_frame(self, snrs: Sequence[float]) -> None:
         """Take each antenna's SNR, as a ratio, in the frame whose packets come next."""
-        heard = (antenna for antenna, snr in enumerate(snrs) if snr >= _HEARD * max(snrs))
+        heard = (antenna for antenna, snr in enumerate(snrs) if snr >= _LEAST_SHARE * max(snrs))
         self._antennas = sum(1 << antenna for antenna in heard) if len(snrs) > 1 else 0
 
     def is_copy(self, sequence: int, crc: bytes) -> bool:

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The 16 bytes that tell the receiver how to read a frame."""
+"""The frame header: the 16 bytes that tell the receiver how to read a frame.
+
+docs/air-format.md specifies its fields. The last four bytes are a CRC-32 of the others.
+"""
 
 import struct
 import zlib
@@ -12,34 +15,38 @@ from .._support import checks
 from .._waveform.constellation import constellation
 
 VERSION = 1
-SIZE = 16
+SIZE = 16  # bytes
 MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
 FECS = ("convolutional", "ldpc")
 _RATES = {"convolutional": ("none", "1/2", "2/3", "3/4"), "ldpc": LDPC_RATES}
 CODE_RATES = ("none", *LDPC_RATES)
-# From Shannon's limit to where a packet is seldom lost, in white noise.
+# Each code's gap in dB from Shannon's limit to where a packet is seldom lost, in white noise.
 _GAPS_DB = {"ldpc": 2.5, "convolutional": 6, "none": 10}
-_NO_START = 0xFFFFFF
+_NO_START = 0xFFFFFF  # in the field `start`, if no packet starts in the frame
+# Version, modulation, code, antennas, frame number, length and start.
 _FIELDS = struct.Struct(">BBBBH3s3s")
 
 
 class Coding(NamedTuple):
+    """The modulation and coding scheme of a payload."""
+
     modulation: str
     code_rate: str
     fec: str = "convolutional"
 
     @property
     def needed_sinr(self) -> float:
-        """Shannon's limit for its bits in a symbol, times what its code falls short by."""
+        """The SINR that it needs, as a ratio: Shannon's 2^bits - 1, times its code's gap."""
         uncoded = self.code_rate == "none"
         bits = constellation(self.modulation).bits * (1 if uncoded else Fraction(self.code_rate))
         return (2 ** float(bits) - 1) * 10 ** (_GAPS_DB["none" if uncoded else self.fec] / 10)
 
     def __str__(self) -> str:
-        return f"{self.modulation.upper()} {self.code_rate}" + " LDPC" * (self.fec == "ldpc")
+        text = f"{self.modulation.upper()} {self.code_rate}"
+        return f"{text} LDPC" if self.fec == "ldpc" else text
 
 
-# The header's bytes 1 and 2, for each that may be sent.
+# The header's bytes 1 and 2, for each coding that may be sent.
 _NUMBERS = {
     Coding(modulation, rate, fec): (index, 16 * family + number)
     for family, fec in enumerate(FECS)
@@ -51,6 +58,7 @@ _CODINGS = {numbers: coding for coding, numbers in _NUMBERS.items()}
 
 
 def checked_coding(modulation: str, code_rate: str | None, fec: str) -> Coding:
+    """Return a user's choice as a Coding, or raise ValueError if the air format lacks it."""
     coding = Coding(
         checks.choice("modulation", modulation, MODULATIONS),
         checks.choice("code_rate", "none" if code_rate is None else code_rate, CODE_RATES),
@@ -66,7 +74,7 @@ def checked_coding(modulation: str, code_rate: str | None, fec: str) -> Coding:
 
 
 class HeaderError(ValueError):
-    """`counter` names the statistic that counts it."""
+    """A header that cannot be used. `counter` names the receiver's counter for the reason."""
 
     def __init__(self, counter: str) -> None:
         super().__init__(counter)
@@ -75,12 +83,15 @@ class HeaderError(ValueError):
 
 @dataclass(frozen=True)
 class Header:
+    """The fields of a frame header."""
+
     coding: Coding
     number: int  # of the frame, modulo 2^16
     length: int  # bytes of the payload that are used
-    start: int | None  # where the first packet that starts in this frame does; LDPC words say so
+    start: int | None  # byte of the first packet that starts here; None under LDPC, or if none does
 
     def pack(self) -> bytes:
+        """Return the header's SIZE bytes."""
         start = _NO_START if self.start is None else self.start
         fields = _FIELDS.pack(
             VERSION,
@@ -94,13 +105,14 @@ class Header:
 
     @staticmethod
     def unpack(data: bytes) -> "Header":
+        """Return the header in these bytes, or raise HeaderError."""
         fields = data[: _FIELDS.size]
         if len(data) != SIZE or zlib.crc32(fields).to_bytes(4, "big") != data[_FIELDS.size :]:
             raise HeaderError("header_failures")
-        version, modulation, code, antennas, number, *rest = _FIELDS.unpack(fields)
+        version, modulation, code, antennas, number, *three_bytes = _FIELDS.unpack(fields)
         if version != VERSION or (modulation, code) not in _CODINGS or antennas:
             raise HeaderError("unknown_formats")
-        length, start = int.from_bytes(rest[0], "big"), int.from_bytes(rest[1], "big")
+        length, start = (int.from_bytes(field, "big") for field in three_bytes)
         if start != _NO_START and start >= length:
             raise HeaderError("bad_lengths")
         first = None if start == _NO_START else start

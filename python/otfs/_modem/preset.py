@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the two ends of a link must agree on."""
+"""Presets: the frame and the symbol rate on which the two ends of a link must agree."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from .._sync.pulse import OVERSAMPLING, ROLL_OFF
 from .._sync.resampling import check_rate
 from .._waveform.frame import Frame
 
-_HEADER_SYMBOLS = 384  # at least
-_MAX_SYMBOLS = 1 << 19
+_HEADER_SYMBOLS = 384  # at least; they are rounded up to whole delay rows
+_MAX_SYMBOLS = 1 << 19  # in a frame
 _MAX_M, _MAX_TAPS = 4096, 255
 _PULSE_TAPS = 8  # over which the pulse spreads one path
 # Cycles of Doppler in a block: with room to spare, and at most.
@@ -58,7 +58,7 @@ class Preset:
 
     @staticmethod
     def named(preset: str | Preset) -> Preset:
-        """The preset of that name, or the one that is given."""
+        """Return the preset of that name, or the Preset that is given."""
         if isinstance(preset, Preset):
             return preset
         return PRESETS[checks.choice("preset", preset, PRESETS)]
@@ -67,7 +67,9 @@ class Preset:
     def for_channel(
         max_delay_us: float, speed_kmh: float, carrier_hz: float, symbol_rate: float = 1.92e6
     ) -> Preset:
-        """A preset for echoes up to so long after the first: a named one of this rate, if any fits.
+        """Return a preset for echoes that come up to `max_delay_us` after the first.
+
+        It is a named one if any of this rate fits.
 
         If you know only the RMS delay spread, allow seven times that.
         """
@@ -93,16 +95,16 @@ class Preset:
         for cycles, least in ((_EASY_DOPPLER, 6 * taps), (_MOST_DOPPLER, 0)):
             if usable := [m for m in sizes if m >= least and m * doppler <= cycles * rate]:
                 return Preset(rate, usable[-1], min(max((1 << 16) // usable[-1], 64), 128), taps)
+        rate_may_help = delay * doppler < _MOST_DOPPLER / 5
+        other_remedy = ", or a higher symbol_rate" if rate_may_help else ""
         raise ValueError(
             f"no preset at this rate follows both echoes of {max_delay_us:g} us and a Doppler of "
-            f"{doppler:.0f} Hz: use a lower carrier"
-            + ", or a higher symbol_rate"
-            * (delay * doppler < _MOST_DOPPLER / 5)
+            f"{doppler:.0f} Hz: use a lower carrier{other_remedy}"
         )
 
     @cached_property
     def frame(self) -> Frame:
-        """What the modem modulates, and what it gives to a detector of your own."""
+        """The Frame that the modem modulates, and that it gives to a detector of your own."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a low spacing: it is the rate that was typed
             spacing = self.symbol_rate / self.M
@@ -110,12 +112,12 @@ class Preset:
 
     @property
     def sample_rate(self) -> float:
-        """Hertz."""
+        """The sample rate in hertz, which is twice the symbol rate."""
         return OVERSAMPLING * self.symbol_rate
 
     @property
     def frame_samples(self) -> int:
-        """Samples sent for a frame."""
+        """The number of samples that are sent for a frame."""
         return self._burst.frame_samples
 
     @property
@@ -155,8 +157,8 @@ def burst_of(preset: Preset) -> Burst:
 
 def preset_name(preset: Preset) -> str:
     """Return the text that --preset takes for this preset: its name, or else its four numbers."""
-    own = f"{preset.symbol_rate:.17g},{preset.M},{preset.N},{preset.taps}"
-    return next((name for name, known in PRESETS.items() if known == preset), own)
+    numbers = f"{preset.symbol_rate:.17g},{preset.M},{preset.N},{preset.taps}"
+    return next((name for name, known in PRESETS.items() if known == preset), numbers)
 
 
 def header_symbols(preset: Preset) -> int:
@@ -194,7 +196,7 @@ def check_preset_rate(rate: float, preset: Preset, whose: str) -> None:
 
 
 def fastest_within(symbol_rate: float) -> str | None:
-    """The name of the fastest preset that is no faster than this."""
+    """Return the name of the fastest preset whose symbol rate is no higher, or None."""
     fitting = [name for name, preset in PRESETS.items() if preset.symbol_rate <= symbol_rate]
     return max(fitting, key=lambda name: PRESETS[name].symbol_rate, default=None)
 

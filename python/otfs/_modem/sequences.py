@@ -10,49 +10,55 @@ different senders, and the gap is taken back.
 from collections import Counter
 from dataclasses import dataclass
 
-SEQUENCES = 1 << 32
-FRAMES = 1 << 16
-_RUNS_KEPT = 64
+SEQUENCES = 1 << 32  # packet numbers wrap here
+FRAMES = 1 << 16  # and frame numbers here
+_RUNS_KEPT = 64  # the latest; a gap before those is final
 
 FrameNumber = int | None  # None for a frame that was read without its header
 
 
 @dataclass(eq=False)
 class _Run:
+    """Packets of consecutive numbers that have all arrived."""
+
     first: int
-    next: int
-    began: FrameNumber  # of the frame in which its first packet did
-    ended: FrameNumber  # and its last
-    after: "_Run | None" = None
+    next: int  # the number after its last
+    began: FrameNumber  # the frame in which its first packet began
+    ended: FrameNumber  # the frame in which its last packet ended
+    after: "_Run | None" = None  # the run that is taken to follow it, after a gap
 
 
 def _gap(run: _Run, sequence: int) -> int:
+    """Return how many numbers lie between the run's end and this one."""
     return (sequence - run.next) % SEQUENCES
 
 
-def _holds(run: _Run, sequence: int) -> bool:
+def _contains(run: _Run, sequence: int) -> bool:
     return (sequence - run.first) % SEQUENCES < (run.next - run.first) % SEQUENCES
 
 
 def _frames_on(run: _Run, began: FrameNumber) -> int:
-    """From the run's last frame to this one. Where that is not known, the fewest there can be."""
+    """Return how many frames after the run's last this one is, or 0 if that is not known."""
     return 0 if began is None or run.ended is None else (began - run.ended) % FRAMES
 
 
 def _goes_on(run: _Run, sequence: int, began: FrameNumber) -> bool:
-    """No frame is empty, so a packet begins in the frame that ends the one before, or the next."""
+    """Return whether this packet continues the run.
+
+    No frame is empty, so a packet begins in the frame that ends the one before, or in the next.
+    """
     return run.next == sequence and _frames_on(run, began) <= 1
 
 
 class SequenceCounter:
-    """`longest` is the most frames that a packet can lie in."""
+    """Counts `packets`, `gaps` and `packets_missed`. A packet spans at most `longest` frames."""
 
     def __init__(self, counts: Counter[str], longest: int) -> None:
         self._counts, self._longest = counts, longest
         self._runs: list[_Run] = []  # the one that was heard last, last
 
     def add(self, sequence: int, began: FrameNumber, ended: FrameNumber) -> None:
-        """A packet, with the numbers of its first frame and its last."""
+        """Count a packet that has arrived, given the numbers of its first frame and its last."""
         runs = self._runs
         self._counts["packets"] += 1
         if not runs or runs[-1].after or not _goes_on(runs[-1], sequence, began):
@@ -60,7 +66,7 @@ class SequenceCounter:
         runs[-1].next, runs[-1].ended = (sequence + 1) % SEQUENCES, ended
 
     def _take_up(self, sequence: int, began: FrameNumber) -> None:
-        """Puts last the run that this packet goes on with, or a new one."""
+        """Put the run that this packet continues last in the list, or else a new run."""
         runs = self._runs
         run = next(
             (r for r in reversed(runs) if not r.after and _goes_on(r, sequence, began)), None
@@ -77,22 +83,27 @@ class SequenceCounter:
             del runs[0]
 
     def _settle(self) -> None:
-        """Numbers that have come again are of a new start. The gaps before that are final."""
+        """Forget the runs whose numbers have come again: the sender has restarted, so the gaps
+        before that are final."""
         for run in self._runs[:-1]:
             latest = self._runs[-1]
-            if _holds(run, latest.first) or _holds(latest, run.first):
+            if _contains(run, latest.first) or _contains(latest, run.first):
                 while run.after and run in self._runs[:-1]:
                     self._runs.remove(run)
                     run = run.after
 
     def _may_follow(self, run: _Run, other: _Run) -> bool:
-        """Further back than half of all numbers is a new start, and not a gap. So is a 0 in one.
-        And the packets between must be enough to fill the frames between."""
+        """Return whether `run` may follow `other` from the same sender.
+
+        A jump of over half of all numbers is a restart, and not a gap. So is a packet 0 that falls
+        into a gap. And the packets between the two must be enough to fill the frames between.
+        """
         gap = _gap(other, run.first)
         room = _gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2
         return gap < room and _frames_on(other, run.began) <= gap * self._longest + 1
 
     def _link(self, run: _Run, among: list[_Run]) -> None:
+        """Put a run after the latest that it may follow, and count the gaps anew."""
         fitting = [other for other in among if self._may_follow(run, other)]
         if not fitting:
             return
@@ -105,5 +116,6 @@ class SequenceCounter:
             self._link(displaced, self._runs[: self._runs.index(displaced)])
 
     def _count(self, run: _Run, sign: int) -> None:
+        """Add the gap after this run to the counts, or with a `sign` of -1 take it back."""
         if run.after and (missed := _gap(run, run.after.first)):
             self._counts.update(gaps=sign, packets_missed=sign * missed)

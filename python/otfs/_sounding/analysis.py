@@ -49,8 +49,15 @@ class FrameIdentifier:
 
 
 class FrameCount:
-    """Of the frames that were sent. A run that gives its total counts whole; one with no end
-    counts from the first frame that was heard to the last."""
+    """Counts the frames that were sent, from the labels of those that were received.
+
+    A run that gives its total counts whole. One with no end counts from the first frame that was
+    received to the last.
+
+    Attributes:
+        sent: that count.
+        number: of the last frame in its run, with no wrapping.
+    """
 
     def __init__(self, period: int) -> None:
         self.sent = self.number = 0
@@ -58,14 +65,15 @@ class FrameCount:
         self._last: tuple[Label, float] | None = None
 
     def add(self, label: Label, position: float) -> None:
-        """`position` is the frame's place in the stream, in frames."""
+        """Take the next frame. `position` is its place in the stream, in lengths of a frame."""
         step = 0
         if self._last and self._last[0].total == label.total:
             before, elapsed = self._last[0], position - self._last[1]
             step = label.number - before.number
             if not label.total:  # the numbers wrap, and only the time tells how often
                 wraps = (elapsed - step) / self._period
-                step += self._period * round(wraps) * (abs(wraps - round(wraps)) < 0.25)
+                if abs(wraps - round(wraps)) < 0.25:
+                    step += self._period * round(wraps)
         if step > 0:
             self.number += step
             self.sent += 0 if label.total else step
@@ -76,35 +84,37 @@ class FrameCount:
 
 
 class Analysis:
-    """Takes one frame after another.
+    """Gathers the measurements of a sounding, from one frame after another.
 
     Args:
-        detectors: by name.
-        estimator: whose channel they are given.
-        keep: each frame's channel, for save().
+        detectors: those to compare, by name.
+        estimator: the method whose channel they are given.
+        keep: whether to keep each frame's channel in `channels`, for a channel file.
     """
 
     def __init__(
         self, preset: Preset, detectors: dict[str, Detector], estimator: str, keep: bool
     ) -> None:
-        self.preset, self._read, self._keep = preset, FrameIdentifier(preset), keep
-        self._other = None if estimator == "taps" else BodyEstimator(preset, estimator)
-        self._detectors, self._count = detectors, FrameCount(self._read.frames.period)
+        self.preset, self._identify, self._keep = preset, FrameIdentifier(preset), keep
+        self._other_estimator = None if estimator == "taps" else BodyEstimator(preset, estimator)
+        self._detectors, self._count = detectors, FrameCount(self._identify.frames.period)
         for detector in detectors.values():
             resolve(detector, preset.frame)
         self._sums: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self.facts: dict[str, list[float]] = {name: [] for name in FACTS}
         self.channels: list[Taps] = []
         self.clearest: Measurement | None = None  # the pilots of the frame with the best SNR
-        self._best, self._foreign, self._modulation = (-math.inf, 0), 0, ""
+        self._best_snr_db, self._best_number = -math.inf, 0
+        self._other_frames, self._modulation = 0, ""
 
     def add(self, body: Samples, sync: dict[str, Any]) -> None:
-        label, found = self._read(body)
+        """Measure one burst's body. `sync` has the fields of its otfs_sync tag."""
+        label, antenna = self._identify(body)
         if label is None:
-            self._foreign += 1
+            self._other_frames += 1
             return
         self._count.add(label, sync["sample"] / self.preset.frame_samples)
-        snr_db, self._modulation = 10 * math.log10(found.snr), label.modulation
+        snr_db, self._modulation = 10 * math.log10(antenna.snr), label.modulation
         values = (
             self._count.number,
             sync["sample"] / self.preset.sample_rate,
@@ -113,15 +123,17 @@ class Analysis:
         )
         for name, value in zip(FACTS, values):
             self.facts[name].append(value)
-        if snr_db > self._best[0]:
-            self._best = (snr_db, self._count.number)
+        if snr_db > self._best_snr_db:
+            self._best_snr_db, self._best_number = snr_db, self._count.number
             self.clearest = measure_body(self.preset, body)
-        if self._keep and isinstance(found.channel, Taps):
-            self._keep_channel(found.channel, 10 ** (sync["level_dbfs"] / 20))
-        self._count_errors(label, self._other([body.copy()])[0] if self._other else found)
+        if self._keep and isinstance(antenna.channel, Taps):
+            self._keep_channel(antenna.channel, 10 ** (sync["level_dbfs"] / 20))
+        self._count_errors(
+            label, self._other_estimator([body.copy()])[0] if self._other_estimator else antenna
+        )
 
     def _keep_channel(self, channel: Taps, level: float) -> None:
-        """At the level that it arrived with, so that the file keeps the fades between frames."""
+        """Keep a channel at the level at which it arrived, so that fades between frames stay."""
         if (len(self.channels) + 1) * channel.values.size <= measured.MAX_VALUES:
             self.channels.append(Taps(channel.values * np.float32(level), channel.step))
         else:
@@ -132,32 +144,34 @@ class Analysis:
 
     def _count_errors(self, label: Label, antenna: Antenna) -> None:
         """Add each detector's bit errors and squared error in this frame to the sums."""
-        known = self._read.frames
+        known = self._identify.frames
         frame, bits, sent = known.frames[label.waveform], known.bits(label), known.symbols(label)
         for name, detector in self._detectors.items():
             if not suits_waveform(detector, frame):
                 continue
             receiver = FrameReceiver(
-                self._other or self._read.estimator,
+                self._other_estimator or self._identify.estimator,
                 SymbolDetector(frame, label.modulation, resolve(detector, frame)),
                 SoftDemapper(label.modulation),
             )
-            out = receiver.after_estimation([antenna]).decoded
+            detection = receiver.after_estimation([antenna]).decoded
             sums: dict[str, Any] = {
                 "frames": 1,
                 "bits": len(bits),
-                "bit_errors": int(np.count_nonzero(out.bits != bits)),
+                "bit_errors": int(np.count_nonzero(detection.bits != bits)),
             }
             self._sums[label.waveform, name].update(
-                sums | {"error": float(np.mean(abs(out.symbols - sent) ** 2))}
+                sums | {"error": float(np.mean(abs(detection.symbols - sent) ** 2))}
             )
 
     def echoes(self) -> list[Echo]:
+        """Return the strongest echoes in the frame that had the best SNR."""
         return strongest_echoes(self.clearest) if self.clearest else []
 
     def report(self, echoes: list[Echo], sent: int | None = None) -> dict[str, Any]:
-        """`sent` is for a receiver that knows better than the frames can tell."""
-        heard, sent = len(self.facts["snr_db"]), self._count.sent if sent is None else sent
+        """Return what `otfs sound --json` prints, with these echoes relative to the strongest's
+        power and Doppler and to the first's delay. `sent` overrules the count from the labels."""
+        received, sent = len(self.facts["snr_db"]), self._count.sent if sent is None else sent
         results = [
             {
                 "waveform": waveform,
@@ -174,14 +188,14 @@ class Analysis:
         first = min((echo.delay_s for echo in echoes), default=0.0)
         return {
             "frames_sent": sent,
-            "frames_received": heard,
-            "frames_lost": max(sent - heard, 0),
-            "other_frames": self._foreign,
+            "frames_received": received,
+            "frames_lost": max(sent - received, 0),
+            "other_frames": self._other_frames,
             "modulation": self._modulation or None,
-            **{key: float(np.mean(self.facts[key])) if heard else None for key in FACTS[2:]},
+            **{key: float(np.mean(self.facts[key])) if received else None for key in FACTS[2:]},
             "sinr_db": -20 * math.log10(linear[0]["evm_percent"] / 100 + 1e-9) if linear else None,
             "results": results,
-            "echoes_frame": self._best[1] if heard else None,
+            "echoes_frame": self._best_number if received else None,
             "echoes": [
                 {
                     "delay_us": 1e6 * (echo.delay_s - first),

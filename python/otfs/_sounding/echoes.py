@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The few strongest echoes in a frame's pilots, between the bins of delay and Doppler."""
+"""The few strongest echoes in a frame's pilots, at fractional delays and Dopplers.
+
+It is a matching pursuit: the next echo is the peak of the delay-Doppler map of what the others
+leave, and then all are refined together by nonlinear least squares.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +16,8 @@ from .._estimation.measurement import Measurement
 from .._sync.pulse import ROLL_OFF
 from .._waveform.frame import layout_of
 
-_MOST, _RANGE_DB = 8, 30
+_MOST = 8  # echoes
+_RANGE_DB = 30  # below the strongest, where the search stops
 _FINE = 8  # steps of the search in a bin
 _LEAST_ENERGY = 20  # over the noise, which passes it once in 1e4 frames of 40,000 cells
 _RESOLVED = 0.4  # bins. Two echoes that are closer on both axes only cancel each other.
@@ -20,18 +25,23 @@ _RESOLVED = 0.4  # bins. Two echoes that are closer on both axes only cancel eac
 
 @dataclass(frozen=True)
 class Echo:
+    """One path of the channel."""
+
     delay_s: float  # from the start of the receiver's window
     doppler_hz: float  # from the frame's carrier offset
-    power: float
+    power: float  # as a share of the whole channel's
 
 
 def _raised_cosine(t: NDArray[Any]) -> NDArray[Any]:
-    """The two ends' pulses together."""
+    """Return the pulse of sender and receiver together, `t` symbols from its peak."""
     return np.sinc(t) * np.pi / 4 * (np.sinc(ROLL_OFF * t + 0.5) + np.sinc(ROLL_OFF * t - 0.5))
 
 
 def _fit(places: NDArray[Any], taps: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The gains of echoes at these delays and Doppler bins, and what they leave unexplained."""
+    """Return the least-squares gains of some echoes, and the residual of `taps`, flattened.
+
+    `places` has each echo's delay and Doppler in turn, in bins. `taps` is pilots by delays.
+    """
     (count, width), (delays, dopplers) = taps.shape, places.reshape(-1, 2).T
     turns = np.exp(2j * np.pi * np.outer(np.arange(count) / count, dopplers))
     shapes = (turns[:, None] * _raised_cosine(np.arange(width)[:, None] - delays)).reshape(
@@ -42,7 +52,7 @@ def _fit(places: NDArray[Any], taps: NDArray[Any]) -> tuple[NDArray[Any], NDArra
 
 
 def strongest_echoes(measured: Measurement) -> list[Echo]:
-    """Each is found in what the others leave, and then all are fitted again together."""
+    """Return up to eight echoes that stand out of the noise, the strongest first."""
     from scipy.optimize import least_squares  # slow to load
 
     taps = measured.taps.astype(complex)
@@ -50,10 +60,10 @@ def strongest_echoes(measured: Measurement) -> list[Echo]:
     frame = measured.frame
     count, width = taps.shape
     pulses = _raised_cosine(np.arange(width)[:, None] - np.arange(_FINE * width) / _FINE)
-    places, gains, rest = np.empty(0), np.zeros(0), taps
+    places, gains, residual = np.empty(0), np.zeros(0), taps
     while len(gains) < _MOST:
         energy = (
-            abs(scipy.fft.fft(rest.reshape(taps.shape), _FINE * count, axis=0) @ pulses) ** 2
+            abs(scipy.fft.fft(residual.reshape(taps.shape), _FINE * count, axis=0) @ pulses) ** 2
             / count
         )
         row, column = np.unravel_index(np.argmax(energy), energy.shape)
@@ -67,7 +77,7 @@ def strongest_echoes(measured: Measurement) -> list[Echo]:
         pairs = fitted.reshape(-1, 2)
         if np.count_nonzero(abs(pairs - pairs[:, None]).max(axis=2) < _RESOLVED) > len(pairs):
             break
-        places, (gains, rest) = fitted, _fit(fitted, taps)
+        places, (gains, residual) = fitted, _fit(fitted, taps)
     echoes = [
         Echo(
             delay / frame.sample_rate,

@@ -97,7 +97,7 @@ def chunks_of(samples: Any, antennas: int | None) -> Iterator[Samples]:
     antennas = None if antennas is None else antenna_count(antennas)
     if isinstance(samples, (str, bytes, os.PathLike)) or not isinstance(samples, Iterable):
         raise ValueError(
-            f"samples is a {type(samples).__name__}: give an array of complex samples, or an "
+            f"samples is of type {type(samples).__name__}: give an array of complex samples, or an "
             "iterator of such arrays; np.memmap() reads a raw file as one"
         )
     if _is_one_piece(samples, antennas):
@@ -128,7 +128,7 @@ def _by_antenna(piece: Any, antennas: int | None) -> Any:
     array = np.asarray(piece)
     if array.dtype.kind not in "iufc" or array.ndim not in (1, 2):
         raise ValueError(
-            f"a piece of the stream is a {type(piece).__name__} of shape {array.shape} and type "
+            f"a piece of the stream has the shape {array.shape} and the type "
             f"{array.dtype}: give an array of complex samples, with a row for each antenna"
         )
     is_column = array.ndim == 2 and array.shape[1] == 1 and len(array) > MAX_ANTENNAS
