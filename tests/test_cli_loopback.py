@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from signal_support import interruptible
 from support import OTFS, command, command_json
 
 SMALL = ["--M", "37", "--N", "5"]
@@ -69,7 +70,7 @@ def test_errors_are_one_clear_line(arguments, status, message):
 @pytest.mark.slow
 def test_ctrl_c_reports_what_was_done():
     arguments = [*OTFS, "loopback", "--frames", "1000000", "--json"]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    with interruptible(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stderr.read(1)  # the progress bar has appeared
         process.send_signal(signal.SIGINT)
         out, _ = process.communicate(timeout=20)

@@ -99,9 +99,10 @@ while b"tx at" not in tx.stderr.readline():
     assert tx.poll() is None
 socket.socket(type=socket.SOCK_DGRAM).sendto(b"alone", ("127.0.0.1", 5000))
 deadline = time.monotonic() + 20
-while not os.path.exists("air") and time.monotonic() < deadline:
-    time.sleep(0.1)
-time.sleep(0.1)
+while time.monotonic() < deadline:
+    if os.path.exists("air") and os.path.getsize("air") >= 8 * 131072:  # one of its buffers
+        break
+    time.sleep(0.02)
 tx.kill()
 """
     path = {"PATH": bench.env["PATH"] + ":/usr/sbin:/sbin"}

@@ -23,6 +23,7 @@ import sigmf
 from gnuradio.otfs._recordings import formats
 from gnuradio.otfs._recordings.recorder import Destination, Recorder
 from recording_support import DATA, read
+from signal_support import interruptible
 from support import OTFS, ROOT, command, command_json, execute
 
 AUDIO = "--preset", "4k,128,32,25"
@@ -192,7 +193,7 @@ def test_a_closed_terminal_keeps_the_recording_and_the_file(air, name, number):
     ours, terminal = pty.openpty()
     os.close(ours)
     line = [*OTFS, "rx", "--from", "-", "--record", name, "--out", "copy"]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=terminal, stderr=terminal) as rx:
+    with interruptible(line, stdin=subprocess.PIPE, stdout=terminal, stderr=terminal) as rx:
         os.close(terminal)
         rx.stdin.write(samples.tobytes())
         rx.stdin.flush()

@@ -23,6 +23,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from modem_support import with_noise
 from recording_support import DATA, encode, file_packet, read, received, write_meta
+from signal_support import interruptible
 from support import OTFS, command, command_json
 
 
@@ -298,29 +299,24 @@ def test_inspect(samples):
 
 
 def test_udp_in_and_out(samples):
-    with socket.socket(type=socket.SOCK_DGRAM) as spare:
-        spare.bind(("127.0.0.1", 0))
-        port = spare.getsockname()[1]
-    datagrams = [b"one", DATA, b"three"]
     with socket.socket(type=socket.SOCK_DGRAM) as ours:
         ours.bind(("127.0.0.1", 0))
         ours.settimeout(20)
-        tx = subprocess.Popen(
-            [*OTFS, "tx", f"udp:{port}", "--to", "-"],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-        )
-        rx = subprocess.Popen(
-            [*OTFS, "rx", "--from", "-", "--out", f"udp:{ours.getsockname()[1]}"], stdin=tx.stdout
-        )
-        try:
+        with socket.socket(type=socket.SOCK_DGRAM) as spare:  # second, so that the ports differ
+            spare.bind(("127.0.0.1", 0))
+            port = spare.getsockname()[1]
+        tx_line = [*OTFS, "tx", f"udp:{port}", "--to", "-"]
+        rx_line = [*OTFS, "rx", "--from", "-", "--out", f"udp:{ours.getsockname()[1]}"]
+        with (
+            interruptible(tx_line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as tx,
+            interruptible(rx_line, stdin=tx.stdout) as rx,
+        ):
             assert b"127.0.0.1" in tx.stderr.readline()
-            for datagram in datagrams:
+            for datagram in (b"one", DATA, b"three"):
                 ours.sendto(datagram, ("127.0.0.1", port))
                 assert ours.recv(65535) == datagram
-        finally:
             tx.send_signal(signal.SIGINT)
-        assert (tx.wait(20), rx.wait(20)) == (0, 0)
+            assert (tx.wait(20), rx.wait(20)) == (0, 0)
 
 
 def test_numbers_as_radio_people_type_them():

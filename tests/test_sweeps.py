@@ -15,6 +15,7 @@ import scipy.stats
 from gnuradio import otfs
 from gnuradio.otfs._sim import paper
 from gnuradio.otfs._sim.tally import Tally
+from signal_support import interruptible
 from support import OTFS, command, command_json
 
 FRAME = otfs.Frame(32, 8, 2)
@@ -180,9 +181,7 @@ def await_progress(folder, process):
 @pytest.mark.parametrize(("stop", "named"), [(signal.SIGKILL, True), (signal.SIGINT, False)])
 def test_a_stopped_sweep_resumes(tmp_path, cache, undisturbed, stop, named):
     folder, out = (tmp_path, ["--out", tmp_path / "r.csv"]) if named else (cache, [])
-    with subprocess.Popen(
-        [*OTFS, *LONG, "--workers", "2", *out], stderr=subprocess.PIPE
-    ) as process:
+    with interruptible([*OTFS, *LONG, "--workers", "2", *out], stderr=subprocess.PIPE) as process:
         await_progress(folder, process)
         process.send_signal(stop)
         process.communicate(timeout=20)  # the pipe closes only when the workers have gone too
