@@ -38,7 +38,7 @@ _NEED_GNURADIO = ["loopback", "tx", "rx", "link", "sound", "inspect", "per", "gr
 _NEED_NONE = ["preset", "ber", "nmse", "reproduce", "channel", "bench", "doctor"]
 _CORE_FOLDERS = [
     *("_support", "_waveform", "_channel", "_fec", "_sync", "_estimation", "_detection"),
-    *("_modem", "_sounding", "_recordings"),
+    *("_modem", "_sounding", "_recordings", "_diagnosis"),
 ]
 
 

@@ -115,6 +115,7 @@ def _attach_negatives(arguments: Sequence[str]) -> list[str]:
 
 @cache
 def _warn_once(text: str) -> None:
+    """Print a warning, unless the same text has been printed before."""
     with suppress(OSError):  # while a PlutoSDR runs, sys.stderr is not the one that cannot fail
         stdio.say(f"warning: {text}")
 

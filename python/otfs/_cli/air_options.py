@@ -8,6 +8,7 @@ from .options import hertz
 
 
 def add_front_end(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the radios' impairments, which front_end_from() reads."""
     add = parser.add_argument_group(
         "front end (each run draws its offsets within +- these)"
     ).add_argument
@@ -34,13 +35,30 @@ def add_front_end(parser: argparse.ArgumentParser) -> None:
 
 
 def front_end_from(args: argparse.Namespace) -> FrontEnd:
+    """Return the impairments of the simulated radios; with --ideal there are none."""
     if args.ideal:
-        return FrontEnd(0.0, 0.0, None, 0.0, 0.0, 0.0, None)
-    offsets = args.carrier_offset, args.clock_offset
-    return FrontEnd(*offsets, args.dc, args.iq_gain, args.iq_phase, args.linewidth, args.bits)
+        return FrontEnd(
+            carrier_offset_hz=0.0,
+            clock_offset_ppm=0.0,
+            dc_dbc=None,
+            iq_gain_db=0.0,
+            iq_phase_deg=0.0,
+            linewidth_hz=0.0,
+            bits=None,
+        )
+    return FrontEnd(
+        carrier_offset_hz=args.carrier_offset,
+        clock_offset_ppm=args.clock_offset,
+        dc_dbc=args.dc,
+        iq_gain_db=args.iq_gain,
+        iq_phase_deg=args.iq_phase,
+        linewidth_hz=args.linewidth,
+        bits=args.bits,
+    )
 
 
 def add_disturbances(parser: argparse.ArgumentParser) -> None:
+    """Add the options of interference and transmitter faults, which disturbances_from() reads."""
     add = parser.add_argument_group("disturbances (none by default)").add_argument
     add("--tone", type=hertz, nargs="+", action="extend", metavar="HZ", help="carriers in the band")
     add("--tone-level", type=float, metavar="DBC", help="of each (default 0)")
@@ -59,10 +77,14 @@ def add_disturbances(parser: argparse.ArgumentParser) -> None:
 
 
 def disturbances_from(args: argparse.Namespace) -> Disturbances:
+    """Return the interference and the transmitter's faults.
+
+    An option that only qualifies --tone or --burst raises ValueError without that one.
+    """
     for name in ("tone_level", "tone_drift", "burst_duty", "burst_length"):
         if getattr(args, name) is not None and getattr(args, kind := name.split("_")[0]) is None:
             raise ValueError(f"--{name.replace('_', '-')} has nothing to act on: give --{kind} too")
-    given = {
+    fields = {
         "leak_dbc": args.leak,
         "back_off_db": args.back_off,
         "step_db": args.level_step,
@@ -73,4 +95,4 @@ def disturbances_from(args: argparse.Namespace) -> Disturbances:
         "burst_seconds": args.burst_length and args.burst_length / 1e6,
         "burst_duty": args.burst_duty,
     }
-    return Disturbances(**{key: value for key, value in given.items() if value is not None})
+    return Disturbances(**{key: value for key, value in fields.items() if value is not None})

@@ -20,11 +20,15 @@ _Report = dict[str, Any]
 
 
 class _Effort(NamedTuple):
+    """How long to measure."""
+
     rounds: int  # of a comparison, whose median is reported
     frames: int  # in a round
 
 
 class _Part(NamedTuple):
+    """One of the benchmarks that --only chooses among."""
+
     measure: Callable[[_Effort], _Report]  # returns its entries of the report
     show: Callable[[_Report], None]  # is given the whole report
     needs_gnuradio: bool

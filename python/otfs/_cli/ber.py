@@ -1,15 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sweep SNR and measure the bit error rate, with the channel known or estimated"""
+"""otfs ber: a Monte Carlo sweep of the bit error rate against SNR, on arrays.
+
+It is the command line of otfs.ber. The channel is known to the detector, or estimated.
+"""
 
 import argparse
 
 from .._detection.detectors import DETECTORS
 from .._fec.codewords import LDPC_RATES
 from .._sim.ber import ESTIMATORS, MIN_FRAMES, BerExperiment
-from . import options, output, plots, sweeps
+from .._sim.results import Results
+from .._waveform.frame import Frame
+from . import describe, options, output, plots, sweeps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs ber."""
     add = parser.add_argument
     add("--waveform", nargs="+", action="extend", help="otfs, ofdm, or both (default otfs)")
     add(
@@ -49,10 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the sweep, print its table, save its plots, and return the exit status."""
     channel = options.frame_channel_from(args)
     estimators = [name.lower() for name in sweeps.names(args.estimator, "known")]
     frame = options.frame_from(args, channel, "otfs", estimators)
-    detectors = dict.fromkeys(sweeps.names(args.detector, "lmmse") + ["capacity"] * args.capacity)
+    detectors = sweeps.names(args.detector, "lmmse")
+    if args.capacity and "capacity" not in detectors:
+        detectors.append("capacity")
     experiment = BerExperiment(
         args.snr,
         frame,
@@ -74,25 +83,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(results)
     else:
-        output.show(
-            f"{options.describe_frame(frame)}, {plots.coding_of(results)}, seed {args.seed}"
-        )
-        output.show(
-            options.describe_channel(channel, args.continuous)
-            + ", continuous" * args.continuous
-            + options.describe_antennas(args)
-        )
-        heading = "waveform  detector   SNR dB       BER  95% interval            FER  frames"
-        output.show(heading + "  estimator  NMSE dB" * bool(frame.pilot))
-        for point in results["points"]:
-            line = (
-                "{waveform:9} {detector:10} {snr_db:6g} {ber:9.2e}  {ber_low:.1e} to "
-                "{ber_high:.1e} {fer:8.3f} {frames:7}".format(**point)
-            )
-            if frame.pilot:
-                nmse = "" if point["nmse_db"] is None else f"{point['nmse_db']:8.1f}"
-                line += f"  {point['estimator']:9} {nmse}".rstrip()
-            output.show(line)
+        _print_table(results, frame, channel, args)
     for name in args.plot:
         rates = ["ber", "fer"] if experiment.code else ["ber"]
         picture = plots.figure(5.5 * len(rates), 4.2)
@@ -100,3 +91,25 @@ def run(args: argparse.Namespace) -> int:
             plots.draw_ber(axes, results, rate)
         plots.save(picture, name, args.force)
     return 0
+
+
+def _print_table(
+    results: Results, frame: Frame, channel: options.AnyChannel, args: argparse.Namespace
+) -> None:
+    output.show(f"{describe.frame(frame)}, {describe.coding(results)}, seed {args.seed}")
+    output.show(
+        describe.channel(channel, continuous=args.continuous)
+        + (", continuous" if args.continuous else "")
+        + describe.antennas(args)
+    )
+    heading = "waveform  detector   SNR dB       BER  95% interval            FER  frames"
+    output.show(heading + ("  estimator  NMSE dB" if frame.pilot else ""))
+    for point in results["points"]:
+        line = (
+            "{waveform:9} {detector:10} {snr_db:6g} {ber:9.2e}  {ber_low:.1e} to "
+            "{ber_high:.1e} {fer:8.3f} {frames:7}".format(**point)
+        )
+        if frame.pilot:
+            nmse = "" if point["nmse_db"] is None else f"{point['nmse_db']:8.1f}"
+            line += f"  {point['estimator']:9} {nmse}".rstrip()
+        output.show(line)

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""pass a recording through continuous fading and noise"""
+"""otfs channel: passes a recording through continuous fading and white noise.
+
+The samples go through piece by piece, with no flowgraph. The output takes its name only once it is
+complete.
+"""
 
 import argparse
 import math
@@ -10,10 +14,11 @@ from .._channel.noisy_fading import NoisyFading
 from .._recordings import mistyped, open_recording
 from .._recordings.recorder import Destination, Recorder, staged
 from .._support import stdio
-from . import options, output, recording_options
+from . import describe, options, output, recording_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs channel."""
     add = parser.add_argument
     add("input", help=recording_options.RECORDINGS)
     add("output", help=f"{recording_options.DESTINATIONS}; any other name is a raw file")
@@ -38,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Write the faded recording, with a channel for each antenna, and return the exit status."""
     mistyped.refuse(args.input, reading=True)
     mistyped.refuse(args.output)
     fading = options.channel_from(args)
@@ -57,13 +63,11 @@ def run(args: argparse.Namespace) -> int:
         channel = NoisyFading(
             fading, recording.rate, args.snr, args.seed, args.antennas, args.correlation
         )
-        described = options.describe_channel(fading, continuous=True)
-        used = (
-            f"{described}{options.describe_antennas(args)}, SNR {args.snr:g} dB, seed {args.seed}"
-        )
+        described = describe.channel(fading, continuous=True)
+        settings = f"{described}{describe.antennas(args)}, SNR {args.snr:g} dB, seed {args.seed}"
         draft = stack.enter_context(staged(destination, args.force))
         recorder = Recorder(
-            draft, recording.rate, recording.centres, recording.preset, used, args.antennas
+            draft, recording.rate, recording.centres, recording.preset, settings, args.antennas
         )
         stack.callback(recorder.close)
         for samples in recording.chunks():
@@ -72,8 +76,6 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"{args.input} ends inside a sample: check --format")
     if recording.truncated:
         stdio.say(f"{args.input} is truncated: it was read as far as it goes")
-    output.summary(
-        f"{used}\n{recorder.samples} samples at {recording.rate / 1e6:g} MS/s, to {destination}",
-        beside=args.output,
-    )
+    written = f"{recorder.samples} samples at {recording.rate / 1e6:g} MS/s"
+    output.summary(f"{settings}\n{written}, to {destination}", beside=args.output)
     return 0

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""draw a recording's delay-Doppler response, constellation, spectrum and SNR"""
+"""otfs inspect: draws a recording's delay-Doppler response, constellation, spectrum and SNR."""
 
 import argparse
 from contextlib import ExitStack
@@ -7,15 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from .._blocks import pmts
-from .._flowgraphs.receive_chains import Feed
-from .._flowgraphs.receiving import Source, listen_to
-from .._flowgraphs.sounder import Inspector
-from . import options, output, plots, radio_options, recording_options
+from .._flowgraphs.input_stream import InputStream
+from .._flowgraphs.run_receiver import run_receiver
+from .._flowgraphs.sounder import InspectionChain
+from . import describe, options, output, plots, radio_options, recording_options
 
-_MOST_POINTS = 4000
+_MOST_POINTS = 4000  # in the plot of each frame's SNR
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs inspect."""
     parser.add_argument("recording", help=recording_options.RECORDINGS)
     parser.add_argument(
         "--out", "--output", "--plot", metavar="FILE", help="(default: its name, as .png, here)"
@@ -27,90 +28,96 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recording_options.add_recording(parser)
 
 
-class _Views:
-    """Its memory does not grow with the recording."""
+class _PlotData:
+    """What the receiver's messages give the picture. Its memory does not grow with the
+    recording."""
 
     def __init__(self) -> None:
-        self.history: list[dict[str, Any]] = []
-        self.latest: dict[str, Any] = {}
-        self._every, self._frames = 1, 0
+        self.history: list[dict[str, Any]] = []  # the reports of evenly spaced frames
+        self.latest: dict[str, Any] = {}  # the last "response" and "constellation" messages
+        self._stride, self._frames = 1, 0
 
-    def add_frame(self, facts: dict[str, Any]) -> None:
-        if self._frames % self._every == 0:
-            self.history.append(facts)
+    def add_frame(self, frame_report: dict[str, Any]) -> None:
+        """Keep one report in every `_stride`, which doubles whenever there are too many."""
+        if self._frames % self._stride == 0:
+            self.history.append(frame_report)
         self._frames += 1
         if len(self.history) > _MOST_POINTS:
-            self.history, self._every = self.history[::2], 2 * self._every
+            self.history, self._stride = self.history[::2], 2 * self._stride
 
 
 def run(args: argparse.Namespace) -> int:
+    """Receive the recording, save the picture, print a summary, and return the exit status."""
     name = args.out or Path(args.recording).with_suffix(".png").name
     plots.check_name(name, args.force)
-    views_of: dict[Inspector, _Views] = {}
+    data_of: dict[InspectionChain, _PlotData] = {}
 
-    def attach(feed: Feed, _: ExitStack) -> Inspector:
-        views = _Views()
-        listener = Inspector(
-            feed,
-            frames=views.add_frame,
-            response=lambda message: views.latest.update(response=message),
-            constellation=lambda message: views.latest.update(constellation=message),
+    def make_chain(stream: InputStream, _: ExitStack) -> InspectionChain:
+        data = _PlotData()
+        chain = InspectionChain(
+            stream,
+            frames=data.add_frame,
+            response=lambda message: data.latest.update(response=message),
+            constellation=lambda message: data.latest.update(constellation=message),
         )
-        views_of[listener] = views
-        return listener
+        data_of[chain] = data
+        return chain
 
-    source = Source(radio_options.request_from(args.recording, args))
+    source = radio_options.recording_from(args.recording, args)
     with output.progress(None, "frame") as bar:
-        heard = listen_to(
-            source, attach, lambda at: output.advance(bar, at.receiver.stats()["frames"])
+        received = run_receiver(
+            source, make_chain, lambda chain: output.advance(bar, chain.receiver.stats()["frames"])
         )
-    listener = heard.monitor
-    used = radio_options.settings(listener.preset, listener.rate, heard.offset)
-    quality = _quality(listener.report())
-    title = f"{Path(args.recording).name}: {used}\n{quality}"
-    title += f"\ntroubles: {', '.join(heard.warnings)}" * bool(heard.warnings)
-    plots.save(_draw(title, views_of[listener], listener), name, args.force)
-    output.show(f"{used}\n{quality}\nThe picture is {name}")
+    chain = received.chain
+    settings = describe.signal(chain.preset, chain.rate, received.offset)
+    quality = _quality(chain.report())
+    title = f"{Path(args.recording).name}: {settings}\n{quality}"
+    if received.warnings:
+        title += f"\ntroubles: {', '.join(received.warnings)}"
+    plots.save(_draw(title, data_of[chain], chain), name, args.force)
+    output.show(f"{settings}\n{quality}\nThe picture is {name}")
     return 0
 
 
 def _quality(report: dict[str, Any]) -> str:
+    """Return a few lines on the packets' quality, or on the sounding's."""
     if "sounding_frames" not in report:
-        return radio_options.quality(report)
+        return describe.quality(report)
     return (
         f"a sounding of {report['sounding_frames']} frames, which otfs sound --from analyses\n"
-        f"SNR {report['snr_db']:.1f} dB, {radio_options.offsets(report)}"
+        f"SNR {report['snr_db']:.1f} dB, {describe.offsets(report)}"
     )
 
 
-def _draw(title: str, views: _Views, listener: Inspector) -> Any:
+def _draw(title: str, data: _PlotData, chain: InspectionChain) -> Any:
+    """Return the figure of four panels."""
     picture = plots.figure(11, 7.5)
     (response, points), (spectrum, snr) = picture.subplots(2, 2)
-    picture.suptitle(title.replace("$", r"\$"), fontsize=11, wrap=True)
+    picture.suptitle(plots.literal(title), fontsize=11, wrap=True)
     # The packet receiver takes a sounding's OFDM frames for OTFS, so its symbols and its SINR
     # would be false.
-    sounding = "sounding_frames" in listener.report()
-    if views.latest:
-        plots.draw_response(response, pmts.read_response(views.latest["response"]))
-        symbols = pmts.pdu_data(views.latest["constellation"])
+    sounding = "sounding_frames" in chain.report()
+    if data.latest:
+        plots.draw_response(response, pmts.read_response(data.latest["response"]))
+        symbols = pmts.pdu_data(data.latest["constellation"])
         plots.draw_constellation(
             points,
-            listener.sounding_symbols() if sounding else symbols,
+            chain.sounding_symbols() if sounding else symbols,
             "Equalized symbols of a late frame",
         )
     response.set_title("Delay-Doppler response of a late frame")
-    spectrum.plot(listener.spectrum.frequencies / 1e6, listener.spectrum.decibels)
+    spectrum.plot(chain.spectrum.frequencies / 1e6, chain.spectrum.decibels)
     spectrum.set(
         title="Mean spectrum",
         xlabel="Frequency (MHz)",
-        ylabel=f"dBFS in {listener.rate / listener.spectrum.bins / 1e3:.3g} kHz",
+        ylabel=f"dBFS in {chain.rate / chain.spectrum.bins / 1e3:.3g} kHz",
     )
-    times = [facts["sample"] / listener.rate for facts in views.history]
-    curves = {"snr_db": "by the pilots"} | (
-        {} if sounding else {"sinr_db": "SINR after equalizing"}
-    )
+    times = [frame_report["sample"] / chain.rate for frame_report in data.history]
+    curves = {"snr_db": "by the pilots"}
+    if not sounding:
+        curves["sinr_db"] = "SINR after equalizing"
     for key, label in curves.items():
-        snr.plot(times, [facts[key] for facts in views.history], ".-", label=label)
+        snr.plot(times, [frame_report[key] for frame_report in data.history], ".-", label=label)
     snr.legend()
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
     for axes in (spectrum, snr):

@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""send and receive on one radio, and report the link's quality"""
+"""otfs link: sends packets and receives them on one full-duplex radio, to test the link."""
 
 import argparse
 from functools import partial
 
-from .._flowgraphs.duplex import Duplex, loop_packets
+from .._flowgraphs.duplex import DuplexRadio, loop_packets
 from .._modem.packets import MAX_PACKET
 from .._support import checks
-from . import options, output, radio_options
+from . import describe, options, output, radio_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs link."""
     add = parser.add_argument
     add("--radio", required=True, help="uhd:ARGS, pluto:URI or soapy:ARGS; it must be full-duplex")
     add("--packets", type=int, default=500, help="(default 500)")
@@ -25,17 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Loop the packets and print the link's quality. Return 0 if any came back, and else 1."""
     count = checks.whole("--packets", args.packets, 1)
     size = checks.whole("--packet-bytes", args.packet_bytes, 1, MAX_PACKET)
-    coding, decoding = options.coding_from(args), radio_options.decoding_from(args)
-    duplex = Duplex(args.radio, args.preset, partial(radio_options.tuning_from, args))
+    coding, receiver = options.coding_from(args), radio_options.receiver_from(args)
+    duplex = DuplexRadio(args.radio, args.preset, partial(radio_options.tuning_from, args))
     with output.progress(count, "packet") as bar:
-        report = loop_packets(duplex, coding, decoding, count, size, partial(output.advance, bar))
+        report = loop_packets(duplex, coding, receiver, count, size, partial(output.advance, bar))
     if args.json:
         output.print_json(report)
     else:
-        used = radio_options.settings(duplex.preset, duplex.feed.rate)
-        output.show(f"{used}, {coding}, detector {args.detector}")
+        settings = describe.signal(duplex.preset, duplex.stream.rate)
+        output.show(f"{settings}, {coding}, detector {args.detector}")
         output.show("{packets_ok} of {packets_sent} packets came back".format(**report))
-        output.show(radio_options.quality(report))
+        output.show(describe.quality(report))
     return 0 if report["packets_ok"] else 1

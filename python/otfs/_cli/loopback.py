@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""run the paper's link as a flowgraph, and measure its errors and speed"""
+"""otfs loopback: runs the paper's link as a flowgraph, and measures its errors and speed.
+
+The link is uncoded. It carries random bits or a file, and with --air it also has to synchronize.
+"""
 
 import argparse
 import contextlib
@@ -11,7 +14,6 @@ from typing import Any
 from .._bench.machine import peak_memory_mb
 from .._channel.channel import Paths
 from .._channel.fading import Fading
-from .._channel.measured import Measured
 from .._detection.detectors import DETECTORS
 from .._sim.ber import ESTIMATORS
 from .._sim.loopback import Loopback
@@ -19,15 +21,15 @@ from .._sim.parameters import describe_channel, describe_frame
 from .._sim.payload import BitWriter, Scrambler, file_frames, random_frames
 from .._support import checks, files
 from .._waveform.waveforms import WAVEFORMS
-from . import options, output, plots
+from . import describe, options, output, plots
 
 _DEFAULT_FRAMES = 200
 _DEFAULT_SNR_DB = 20.0
 _FILE_ON_AIR_SNR_DB = 40.0  # no code protects it, and at 20 dB a megabyte has dozens of errors
-_Channel = Paths | Fading | Measured
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs loopback."""
     add = parser.add_argument
     add(
         "--snr",
@@ -58,13 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the link, print its report even after Ctrl-C, and return the exit status."""
     channel = options.channel_from(args) if args.air else options.frame_channel_from(args)
     if args.air and isinstance(channel, Fading):
         channel = replace(channel, fractional_delay=True, fractional_doppler=True)
     if args.snr is None:
         args.snr = _FILE_ON_AIR_SNR_DB if args.air and args.input else _DEFAULT_SNR_DB
     args.estimator = args.estimator or ("taps" if args.air else "known")
-    frame = options.frame_from(args, channel, args.waveform, [args.estimator], args.air)
+    frame = options.frame_from(args, channel, args.waveform, [args.estimator], air=args.air)
     detector = options.detector_from(args.detector)
     link = Loopback(
         frame, channel, args.snr, args.seed, args.modulation, detector, args.estimator, args.air
@@ -75,19 +78,20 @@ def run(args: argparse.Namespace) -> int:
     try:
         _send(link, args)
     except KeyboardInterrupt:
-        _print(link, channel, args)
+        _print_report(link, channel, args)
         raise
-    _print(link, channel, args)
+    _print_report(link, channel, args)
     if args.plot and link.first_frame is not None:
         picture = plots.figure(5.2, 5.2)
-        title = f"{_describe(link, channel, args)}\nequalized symbols of the first frame"
+        title = f"{_title(link, channel, args)}\nequalized symbols of the first frame"
         plots.draw_constellation(picture.subplots(), link.first_frame, "")
-        picture.suptitle(title.replace("$", r"\$"), fontsize=10)
+        picture.suptitle(plots.literal(title), fontsize=10)
         plots.save(picture, args.plot, args.force)
     return 0
 
 
 def _send(link: Loopback, args: argparse.Namespace) -> None:
+    """Send the file or the random frames through the link, and write the received copy."""
     with contextlib.ExitStack() as stack:
         extra: dict[str, Any] = {}
         if args.input:
@@ -109,41 +113,38 @@ def _send(link: Loopback, args: argparse.Namespace) -> None:
         link.run(payload, tick=lambda: output.advance(bar, link.frames), **extra)
 
 
-def _describe(link: Loopback, channel: _Channel, args: argparse.Namespace) -> str:
+def _title(link: Loopback, channel: options.AnyChannel, args: argparse.Namespace) -> str:
     where = "no fading" if isinstance(channel, Paths) else channel
     return f"{link.frame}, {args.modulation.upper()}, {where}, SNR {args.snr:g} dB"
 
 
-def _print(link: Loopback, channel: _Channel, args: argparse.Namespace) -> None:
+def _print_report(link: Loopback, channel: options.AnyChannel, args: argparse.Namespace) -> None:
     report = link.report() | {"peak_memory_mb": peak_memory_mb()}
-    used = describe_frame(link.frame) | describe_channel(channel)
-    used |= {"modulation": args.modulation, "detector": args.detector, "seed": args.seed}
+    parameters = describe_frame(link.frame) | describe_channel(channel)
+    parameters |= {"modulation": args.modulation, "detector": args.detector, "seed": args.seed}
     if args.estimator != "known":
-        used |= {"estimator": args.estimator, "air": args.air}
-    used["snr_db"] = args.snr if math.isfinite(args.snr) else None
+        parameters |= {"estimator": args.estimator, "air": args.air}
+    parameters["snr_db"] = args.snr if math.isfinite(args.snr) else None
     text = (
-        output.to_json(report | {"parameters": used})
+        output.to_json(report | {"parameters": parameters})
         if args.json
-        else _text(link, channel, args, report)
+        else _report_text(link, channel, args, report)
     )
     output.summary(text, beside=args.output)
 
 
-def _text(
-    link: Loopback, channel: _Channel, args: argparse.Namespace, report: dict[str, Any]
+def _report_text(
+    link: Loopback, channel: options.AnyChannel, args: argparse.Namespace, report: dict[str, Any]
 ) -> str:
     lines = [
-        _describe(link, channel, args),
-        f"  frame   {options.describe_frame(link.frame)}",
-        f"  channel {options.describe_channel(channel)}",
-        f"  frames  {link.frames} ({report['lost_frames']} lost)",
+        _title(link, channel, args),
+        f"  frame   {describe.frame(link.frame)}",
+        f"  channel {describe.channel(channel)}",
     ]
     if args.estimator != "known":
-        lines.insert(
-            3,
-            f"  found   by the estimator {args.estimator}"
-            + ", with the timing and the carrier" * args.air,
-        )
+        also = ", with the timing and the carrier" if args.air else ""
+        lines.append(f"  found   by the estimator {args.estimator}{also}")
+    lines.append(f"  frames  {link.frames} ({report['lost_frames']} lost)")
     if link.bits:
         lines += [
             f"  BER     {report['ber']:.2e} ({link.bit_errors:,} of {link.bits:,} bits)",

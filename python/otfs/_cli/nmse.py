@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""measure the modem's channel estimator: its error, and uncoded BER against a known channel"""
+"""otfs nmse: measures the modem's channel estimator against SNR.
+
+It gives the normalized mean square error, NMSE = sum |h_est - h|^2 / sum |h|^2, and the uncoded BER
+with the estimate beside that with the true channel.
+"""
 
 import argparse
 import math
@@ -14,12 +18,14 @@ from .._sim.estimation import EstimatorTrial
 from .._sim.paper import snr_at
 from .._sim.parameters import describe_channel
 from .._support import checks
-from . import options, output, sweeps
+from . import describe, options, output, sweeps
 
+# The receivers whose bit errors each trial counts, by how they come by the channel.
 _RECEIVERS = ("known", "estimated", "estimated_exact")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs nmse."""
     add = parser.add_argument
     add("--snr", type=sweeps.snr_values, default="6:26:2", help="dB (default %(default)s)")
     add("--frames", type=int, default=100, help="for each point (default 100)")
@@ -30,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the trials on all cores, print a row for each SNR, and return the exit status."""
     channel, frames = options.channel_from(args), checks.whole("frames", args.frames, 1, 100_000)
     fading = channel if isinstance(channel, Fading) else NO_FADING
     trial, points = EstimatorTrial(args.preset, fading, checks.whole("seed", args.seed, 0)), []
@@ -48,23 +55,25 @@ def run(args: argparse.Namespace) -> int:
                 points.append(
                     point | {f"ber_{name}": sums[name] / sums["bits"] for name in _RECEIVERS}
                 )
-    needed = {
+    snr_at_target = {
         name: snr_at([p | {"ber": p[f"ber_{name}"]} for p in points], 1e-3) for name in _RECEIVERS
     }
     if args.json:
-        used = {"preset": preset_name(args.preset), "frames": frames, "seed": args.seed}
-        used |= describe_channel(channel)
-        output.print_json({"parameters": used, "points": points, "snr_db_at_ber_1e-3": needed})
+        parameters = {"preset": preset_name(args.preset), "frames": frames, "seed": args.seed}
+        parameters |= describe_channel(channel)
+        output.print_json(
+            {"parameters": parameters, "points": points, "snr_db_at_ber_1e-3": snr_at_target}
+        )
         return 0
     output.show(f"preset {preset_name(args.preset)}, {frames} frames a point, seed {args.seed}")
-    output.show(options.describe_channel(channel))
+    output.show(describe.channel(channel))
     output.show("SNR dB  NMSE dB  BER: known  estimated  estimated, exact  frames missed")
     for point in points:
         output.show(
             "{snr_db:6g} {nmse_db:8.1f} {ber_known:11.2e} {ber_estimated:10.2e} "
             "{ber_estimated_exact:17.2e} {missed_frames:14}".format(**point)
         )
-    for name, snr_db in needed.items():
+    for name, snr_db in snr_at_target.items():
         if snr_db is not None:
             output.show(f"BER 1e-3 at {snr_db:.2f} dB: {name.replace('_', ', ')}")
     return 0

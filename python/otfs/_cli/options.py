@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Options that several commands share."""
+"""The options that several commands share: the frame, the channel, the preset and the coding.
+
+Each add_*() adds options to a parser, and each *_from() builds the object that they describe. The
+latter raise ValueError for a value or a combination that is wrong.
+"""
 
 import argparse
 import importlib.util
@@ -22,23 +26,27 @@ from .._waveform.frame import KINDS, Frame
 from .._waveform.pilot import PILOTS
 
 _AIR_MARGIN = 10  # samples of guard: 8 for the pulse, and 2 for the timing
-_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
+_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}  # powers of ten; "m" is mega, since case is ignored
+
+AnyChannel = Paths | Fading | Measured
 
 
 def hertz(text: str) -> float:
-    """A frequency or a rate as radio people type it: 2.4G, 2.4GHz, 915M, 2400e6, 3.84 MS/s."""
-    found = re.fullmatch(
+    """Return a frequency or a rate in hertz, from text such as 2.4G, 915MHz, 2400e6 or 3.84
+    MS/s."""
+    match = re.fullmatch(
         r"([-+]?(?:\d+\.?\d*|\.\d+))(?:e([-+]?\d{1,2}))?\s*([kmg]?)(?:hz|sps|s/s)?",
         text.strip().lower(),
     )
-    if not found:
+    if not match:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a frequency: write it like 2.4G, 2.4GHz, 915M or 2400e6"
         )
-    return float(f"{found[1]}e{int(found[2] or 0) + _PREFIXES[found[3]]}")
+    return float(f"{match[1]}e{int(match[2] or 0) + _PREFIXES[match[3]]}")
 
 
 def add_grid(parser: argparse.ArgumentParser) -> None:
+    """Add the options of a Frame, which frame_from() reads, and --modulation."""
     add = parser.add_argument_group("frame").add_argument
     add("--M", "-M", type=int, help=f"delay bins (default {Frame.M})")
     add("--N", "-N", type=int, help=f"Doppler bins (default {Frame.N})")
@@ -61,6 +69,7 @@ def add_grid(parser: argparse.ArgumentParser) -> None:
 
 
 def add_modem_estimator(parser: argparse.ArgumentParser) -> None:
+    """Add --estimator, with the choices that the modem's receiver has."""
     parser.add_argument(
         "--estimator",
         type=str.lower,
@@ -71,9 +80,15 @@ def add_modem_estimator(parser: argparse.ArgumentParser) -> None:
 
 
 def add_channel(
-    parser: argparse.ArgumentParser, whole_bins: bool = True, replay: bool = False
+    parser: argparse.ArgumentParser, *, whole_bins: bool = True, replay: bool = False
 ) -> None:
-    files = "a CSV file" + ", a .mat or .npz file from otfs sound" * replay
+    """Add the options of a fading channel, which channel_from() and frame_channel_from() read.
+
+    Args:
+        whole_bins: round delays and Dopplers to the grid, and add the options that undo that.
+        replay: the command can also replay a channel that otfs sound has measured.
+    """
+    files = "a CSV file, a .mat or .npz file from otfs sound" if replay else "a CSV file"
     add = parser.add_argument_group("channel").add_argument
     add(
         "--profile",
@@ -92,6 +107,7 @@ def add_channel(
 
 
 def _preset(text: str) -> Preset:
+    """Return the preset of a name, or of SYMBOL_RATE,M,N,TAPS."""
     try:
         if "," not in text:
             return Preset.named(text)
@@ -104,7 +120,11 @@ def _preset(text: str) -> Preset:
 
 
 def add_preset(parser: argparse.ArgumentParser, default: str | None = None) -> None:
-    """With a `default` in words, the option is None if it is not given."""
+    """Add --preset, which is narrow unless it is given.
+
+    A command that chooses for itself describes its choice in `default`, for the help text. The
+    option is then None unless it is given.
+    """
     parser.add_argument(
         "--preset",
         type=_preset,
@@ -115,6 +135,7 @@ def add_preset(parser: argparse.ArgumentParser, default: str | None = None) -> N
 
 
 def add_coding(parser: argparse.ArgumentParser) -> None:
+    """Add the modem's --modulation, --code-rate and --fec, which coding_from() reads."""
     add = parser.add_argument
     add(
         "--modulation",
@@ -140,11 +161,13 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
 
 
 def coding_from(args: argparse.Namespace) -> header.Coding:
+    """Return the modem's modulation and code. The default code depends on the preset."""
     fec = args.fec or default_fec(Preset.named(args.preset or "narrow"), args.code_rate)
     return header.checked_coding(args.modulation, args.code_rate, fec)
 
 
 def add_antennas(parser: argparse.ArgumentParser) -> None:
+    """Add --antennas and --correlation, for a simulated receiver."""
     add = parser.add_argument_group("antennas").add_argument
     add(
         "--antennas",
@@ -155,24 +178,23 @@ def add_antennas(parser: argparse.ArgumentParser) -> None:
     add("--correlation", type=float, default=0.0, help="of their fading, 0 to 1 (default 0)")
 
 
-def describe_antennas(args: argparse.Namespace) -> str:
-    """To end a line."""
-    return f", {args.antennas} antennas with correlation {args.correlation:g}" * (args.antennas > 1)
-
-
 def add_seed(parser: argparse.ArgumentParser) -> None:
+    """Add --seed."""
     parser.add_argument("--seed", type=int, default=0, help="of all randomness (default 0)")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add --json."""
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:
+    """Add --force."""
     parser.add_argument("--force", action="store_true", help="overwrite files that exist")
 
 
 def channel_from(args: argparse.Namespace) -> Paths | Fading:
+    """Return the channel for a stream of samples: a Fading, or one unit path for awgn."""
     if args.profile.lower() == "awgn":
         return Paths([1], [0], [0])
     if measured.names_channel_file(args.profile):
@@ -190,69 +212,49 @@ def channel_from(args: argparse.Namespace) -> Paths | Fading:
     )
 
 
-def frame_channel_from(args: argparse.Namespace) -> Paths | Fading | Measured:
+def frame_channel_from(args: argparse.Namespace) -> AnyChannel:
+    """Return the channel for separate frames, which may also be a measured one from a file."""
     is_file = measured.names_channel_file(args.profile)
     return measured.read(args.profile) if is_file else channel_from(args)
 
 
 def frame_from(
     args: argparse.Namespace,
-    channel: Paths | Fading | Measured,
+    channel: AnyChannel,
     waveform: str,
     estimators: list[str],
+    *,
     air: bool = False,
 ) -> Frame:
-    """What is not given suits the channel and the estimators."""
-    own = channel if isinstance(channel, Measured) else Frame()
-    M, N = own.M if args.M is None else args.M, own.N if args.N is None else args.N
-    spacing = own.sample_rate / max(M, 1) if isinstance(own, Measured) else own.subcarrier_spacing
+    """Return the frame, with defaults that suit the channel and the estimators.
+
+    A measured channel gives the grid and the sample rate. The guard covers the longest echo, and
+    with `air` also the pulse and the timing error. There is a pilot if an estimator needs one.
+    """
+    defaults = channel if isinstance(channel, Measured) else Frame()
+    M, N = defaults.M if args.M is None else args.M, defaults.N if args.N is None else args.N
+    spacing = (
+        defaults.sample_rate / max(M, 1)
+        if isinstance(defaults, Measured)
+        else defaults.subcarrier_spacing
+    )
     frame = Frame(
         M, N, 0, args.kind, subcarrier_spacing=spacing if args.spacing is None else args.spacing
     )
-    needed = "impulse" if "threshold" in estimators else "zadoff-chu"
-    pilot = args.pilot or (needed if set(estimators) - {"known"} else None)
+    default_pilot = "impulse" if "threshold" in estimators else "zadoff-chu"
+    pilot = args.pilot or (default_pilot if set(estimators) - {"known"} else None)
     guard = channel.min_guard(frame)
     if air:
-        longest = max(channel._table.delays_ns) * 1e-9 if isinstance(channel, Fading) else 0
-        guard = math.ceil(longest * frame.sample_rate) + _AIR_MARGIN
+        longest_s = max(channel._table.delays_ns) * 1e-9 if isinstance(channel, Fading) else 0
+        guard = math.ceil(longest_s * frame.sample_rate) + _AIR_MARGIN
     guard = guard if args.guard is None else args.guard
     return replace(
         frame, guard=guard, waveform=waveform, pilot=pilot, pilot_boost_db=args.pilot_boost
     )
 
 
-def describe_frame(frame: Frame) -> str:
-    return (
-        f"{frame.M}x{frame.N} {frame.kind}, guard {frame.guard}, spacing "
-        f"{_in_units(frame.subcarrier_spacing)}Hz, {_in_units(frame.sample_rate)}S/s"
-    ) + (f", {frame.pilot} pilot" if frame.pilot else "")
-
-
-def describe_channel(channel: Paths | Fading | Measured, continuous: bool = False) -> str:
-    if isinstance(channel, Measured):
-        return str(channel)
-    if isinstance(channel, Paths):
-        return "no fading"
-    kept = {
-        "Dopplers": continuous or channel.fractional_doppler,
-        "delays": channel.fractional_delay,
-    }
-    rounded = " and ".join(name for name, fractional in kept.items() if not fractional)
-    return (
-        f"{channel}, carrier {_in_units(channel.carrier_hz)}Hz, Doppler up to "
-        f"{channel.max_doppler_hz:.4g} Hz, delay spread {channel._spread_ns:.3g} ns"
-    ) + (f", {rounded} rounded" if rounded else "")
-
-
-def _in_units(value: float) -> str:
-    power, prefix = next(
-        ((p, n) for p, n in ((9, "G"), (6, "M"), (3, "k")) if value >= 10**p), (0, "")
-    )
-    return f"{value / 10**power:g} {prefix}"
-
-
 def detector_from(text: str) -> Detector:
-    """A detector's name, or FILE.py:FUNCTION for the user's own."""
+    """Return a detector's name in lower case, or the function that FILE.py:FUNCTION names."""
     file, _, name = text.rpartition(":")
     if not file:
         return text.lower()

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What commands show: their progress and their results."""
+"""What commands print: results on stdout, and progress on stderr.
+
+A terminal may be closed while a command runs. That must not end it before it has saved its files.
+"""
 
 import errno
 import io
@@ -21,8 +24,11 @@ def _is_dead_terminal(descriptor: int, error: OSError) -> bool:
 
 
 class _Stderr(io.FileIO):
-    """Drops what cannot be written, as to a closed terminal or a full disk: the failure of a
-    message must not end the work that it is about, and there is nowhere to report it."""
+    """A stderr that drops what cannot be written, as to a closed terminal or a full disk.
+
+    The failure of a message must not end the work that it is about, and there is nowhere to report
+    it.
+    """
 
     def write(self, data: Any) -> int:
         try:
@@ -40,7 +46,7 @@ def tolerate_lost_stderr() -> None:
 
 @contextmanager
 def _writing_stdout() -> Iterator[None]:
-    """A closed terminal is no error, so that a command still saves its files. Other errors are."""
+    """Guard writes to stdout: ignore a closed terminal, and raise any other OSError."""
     try:
         with files.named_errors("stdout"):
             yield
@@ -54,7 +60,7 @@ def _writing_stdout() -> Iterator[None]:
 
 
 def progress(total: int | None, unit: str) -> Any:
-    """A bar on a terminal; in a log, an occasional line."""
+    """Return a tqdm progress bar. Where stderr is no terminal, it prints an occasional line."""
     terminal = sys.stderr.isatty()
     return tqdm.tqdm(
         total=total,
@@ -67,16 +73,13 @@ def progress(total: int | None, unit: str) -> Any:
 
 
 def advance(bar: Any, done: float) -> None:
+    """Move a progress bar to `done` units in all."""
     bar.update(done - bar.n)
 
 
 def to_json(value: Any) -> str:
+    """Return indented, strict JSON. NaN and infinity raise ValueError."""
     return json.dumps(value, indent=2, allow_nan=False)
-
-
-def duration(seconds: float, on_air: bool) -> str:
-    """Return the words for how long a signal lasts, from a radio or in a recording."""
-    return f"{seconds:.3g} s {'on the air' if on_air else 'of signal'}"
 
 
 def show(text: str = "") -> None:
@@ -100,4 +103,5 @@ def summary(text: str, beside: str | None) -> None:
 
 
 def print_json(value: Any) -> None:
+    """Print the result as JSON."""
     show(to_json(value))

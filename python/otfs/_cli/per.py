@@ -1,15 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""sweep SNR and measure the modem's packet error rate, through the real blocks"""
+"""otfs per: a Monte Carlo sweep of the modem's packet error rate against SNR.
+
+The packets go through the transmitter and receiver blocks, with fading and impaired radios between
+them.
+"""
 
 import argparse
 
 from .._channel.fading import Fading
 from .._modem.preset import preset_name
 from .._sim.per import PerExperiment
-from . import air_options, options, output, plots, sweeps
+from . import air_options, describe, options, output, plots, sweeps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs per."""
     add = parser.add_argument
     options.add_preset(parser)
     options.add_coding(parser)
@@ -26,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the sweep, print its table, save its plots, and return the exit status."""
     channel = options.channel_from(args)
     front_end, disturbances = air_options.front_end_from(args), air_options.disturbances_from(args)
     experiment = PerExperiment(
@@ -52,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
             f"preset {preset_name(args.preset)}, {experiment.coding}, packets of "
             f"{args.packet_bytes} bytes, seed {args.seed}"
         )
-        output.show(options.describe_channel(channel) + options.describe_antennas(args))
+        output.show(describe.channel(channel) + describe.antennas(args))
         output.show("an ideal front end" if args.ideal else str(front_end))
         if described := disturbances.described():
             output.show(", ".join(f"{key} {value}" for key, value in described.items()))
@@ -71,9 +77,9 @@ def run(args: argparse.Namespace) -> int:
         plots.draw_rates(axes, curves, "per", "Packet error rate, with 95% interval")
         where = channel if isinstance(channel, Fading) else "white noise"
         rate = f"{experiment.preset.symbol_rate / 1e6:g} M symbols/s"
-        title = f"{rate}, {experiment.coding}, {where}" + f", {args.antennas} antennas" * (
-            args.antennas > 1
-        )
-        axes.set_title(title.replace("$", r"\$"), fontsize=10)
+        title = f"{rate}, {experiment.coding}, {where}"
+        if args.antennas > 1:
+            title += f", {args.antennas} antennas"
+        axes.set_title(plots.literal(title), fontsize=10)
         plots.save(picture, name, args.force)
     return 0

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""choose a preset for a channel's echoes, speed and carrier"""
+"""otfs preset: chooses a preset for a channel's echoes, speed and carrier.
+
+It is the command line of Preset.for_channel.
+"""
 
 import argparse
 from dataclasses import asdict
@@ -9,10 +12,12 @@ from .._modem.preset import PRESETS, Preset, max_delay_s, max_doppler_hz, preset
 from .._support import checks
 from . import options, output
 
+# The longest delay that is allowed for, over the RMS delay spread.
 _LONGEST_OVER_RMS = 7  # EVA has 7.0, ETU 5.0 and Vehicular B 5.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs preset."""
     echoes = parser.add_mutually_exclusive_group(required=True).add_argument
     echoes("--max-delay", type=float, metavar="US", help="from the first echo to the last")
     echoes("--delay-spread", type=float, metavar="NS", help="RMS; seven times this is allowed for")
@@ -25,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _longest_us(args: argparse.Namespace) -> float:
+    """Return the delay from the first echo to the last, in microseconds."""
     if args.profile is not None:
         delays = Fading(args.profile)._table.delays_ns
         return (max(delays) - min(delays)) / 1e3
@@ -34,6 +40,7 @@ def _longest_us(args: argparse.Namespace) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the preset as --preset takes it, with its limits, and return the exit status."""
     preset = Preset.for_channel(_longest_us(args), args.speed, args.carrier, args.symbol_rate)
     name = preset_name(preset)
     if name not in PRESETS:

@@ -1,15 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the commands that use radios and recordings share."""
+"""The options of the commands that run the modem on a radio or on a recording.
+
+As in options.py, each add_*() adds options, and each *_from() builds what they describe.
+"""
 
 import argparse
-from typing import Any
+from dataclasses import replace
 
 from .._channel.antennas import antenna_count
-from .._flowgraphs.receive_chains import Decoding
-from .._flowgraphs.receiving import Source
-from .._flowgraphs.recording_input import Request
-from .._flowgraphs.sending import Target
-from .._modem.preset import Preset, preset_name
+from .._flowgraphs.input_stream import InputOptions
+from .._flowgraphs.receive_chains import ReceiverOptions
+from .._flowgraphs.run_transmitter import OutputOptions
 from .._radios import Tuning, is_radio
 from .._recordings import mistyped
 from .._support import checks
@@ -17,6 +18,7 @@ from . import options
 
 
 def add_signal(parser: argparse.ArgumentParser) -> None:
+    """Add --freq and --rate."""
     add = parser.add_argument
     add(
         "--freq",
@@ -34,7 +36,10 @@ def add_signal(parser: argparse.ArgumentParser) -> None:
 
 
 def add_tuning(parser: argparse.ArgumentParser, *directions: str) -> None:
-    """With two directions, gain and antenna are named for each: --tx-gain."""
+    """Add a radio's gain, antenna and clock source, for the directions "tx" and "rx".
+
+    With both directions, the gain and the antenna are named for each: --tx-gain.
+    """
     add = parser.add_argument_group("radio").add_argument
     for direction in directions:
         prefix = f"--{direction}-" if len(directions) > 1 else "--"
@@ -51,6 +56,7 @@ def add_tuning(parser: argparse.ArgumentParser, *directions: str) -> None:
 
 
 def add_antennas(parser: argparse.ArgumentParser) -> None:
+    """Add --antennas, the number of receive channels to combine."""
     parser.add_argument(
         "--antennas",
         type=int,
@@ -59,6 +65,7 @@ def add_antennas(parser: argparse.ArgumentParser) -> None:
 
 
 def add_receiver(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs.receiver, which receiver_from() reads."""
     add = parser.add_argument
     add(
         "--detector",
@@ -75,10 +82,12 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
 
 
 def frequency_from(args: argparse.Namespace) -> float | None:
+    """Return the signal's frequency in hertz, or None if --freq is not given."""
     return checks.hertz("--freq", args.freq, checks.LOW_CARRIER_HZ) if args.freq else None
 
 
 def tuning_from(args: argparse.Namespace, direction: str) -> Tuning:
+    """Return a radio's settings for the direction "tx" or "rx"."""
     if (frequency := frequency_from(args)) is None:
         caution = " that you are allowed to use" if direction == "tx" else ""
         raise ValueError(f"a radio needs a frequency{caution}: give --freq, like --freq 2.45G")
@@ -88,53 +97,46 @@ def tuning_from(args: argparse.Namespace, direction: str) -> Tuning:
     return Tuning(frequency, args.rate, gain, antenna, args.clock_source, count)
 
 
-def request_from(name: str, args: argparse.Namespace) -> Request:
-    antennas = getattr(args, "antennas", 1)
-    return Request(
-        name, args.format, args.rate, args.preset, frequency_from(args), args.offset, antennas
+def recording_from(name: str, args: argparse.Namespace) -> InputOptions:
+    """Return the options for reading `name` to its end, as a recording."""
+    return InputOptions(
+        name,
+        format=args.format,
+        rate=args.rate,
+        preset=args.preset,
+        frequency=frequency_from(args),
+        offset=args.offset,
+        antennas=getattr(args, "antennas", 1),
     )
 
 
-def source_from(name: str, args: argparse.Namespace) -> Source:
+def input_from(name: str, args: argparse.Namespace) -> InputOptions:
+    """Return the options for receiving from `name`, a radio or a recording.
+
+    Mistyped names of the outputs are refused here too, before anything is opened.
+    """
     mistyped.refuse(getattr(args, "out", None), udp=True)
     mistyped.refuse(getattr(args, "record", None))
     tuning = tuning_from(args, "rx") if is_radio(name, reading=True) else None
-    return Source(request_from(name, args), tuning, args.duration)
+    return replace(recording_from(name, args), tuning=tuning, seconds=args.duration)
 
 
-def target_from(name: str, args: argparse.Namespace) -> Target:
+def output_from(name: str, args: argparse.Namespace) -> OutputOptions:
+    """Return the options for sending to `name`, a radio or a recording."""
     tuning = tuning_from(args, "tx") if is_radio(name) else None
-    written = args.force, args.format, args.offset or 0.0
-    return Target(name, tuning, args.rate, frequency_from(args), *written)
+    return OutputOptions(
+        name,
+        tuning,
+        rate=args.rate,
+        frequency=frequency_from(args),
+        force=args.force,
+        format=args.format,
+        offset=args.offset or 0.0,
+    )
 
 
-def decoding_from(args: argparse.Namespace) -> Decoding:
-    return Decoding(options.detector_from(args.detector), args.exact, args.estimator, args.threads)
-
-
-def settings(preset: Preset, rate: float, offset: float = 0.0) -> str:
-    tuned = f", {offset / 1e6:+g} MHz off centre" if offset else ""
-    return f"preset {preset_name(preset)}, {rate / 1e6:g} MS/s{tuned}"
-
-
-def offsets(report: dict[str, Any]) -> str:
-    carrier, clock = report["carrier_offset_hz"], report["clock_offset_ppm"]
-    return f"carrier offset {carrier:+.0f} Hz, clock offset {clock:+.0f} ppm"
-
-
-def quality(report: dict[str, Any]) -> str:
-    faults = f"\n{report['faults']} frames raised an error" if report.get("faults") else ""
-    if report["snr_db"] is None:
-        return f"no frame was read; the input's level is {report['level_dbfs']:.0f} dBFS{faults}"
-    each = ", ".join(f"{snr:.1f}" for snr in report["antenna_snr_db"])
-    count = report["overflows"]
-    overflows = "overflows unknown" if count is None else f"{count} overflows"
-    return (
-        (
-            "{packets_ok} packets in {frames} frames, {crc_failures} CRC failures, {}\n"
-            "SNR {snr_db:.1f} dB, SINR after equalizing {sinr_db:.1f} dB, EVM "
-            "{evm_percent:.1f}%, {}".format(overflows, offsets(report), **report)
-        )
-        + (f"\neach antenna's SNR {each} dB" if report["antennas"] > 1 else "")
-        + faults
+def receiver_from(args: argparse.Namespace) -> ReceiverOptions:
+    """Return the settings of the packet receiver."""
+    return ReceiverOptions(
+        options.detector_from(args.detector), args.exact, args.estimator, args.threads
     )

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""draw the paper's two result figures, with our measurements"""
+"""otfs reproduce: draws the paper's two result figures from our own measurements.
+
+One is the BER of OTFS and OFDM against SNR. The other is the cost of the LMMSE receiver against M,
+by the direct method and by the paper's.
+"""
 
 import argparse
 from pathlib import Path
@@ -14,6 +18,7 @@ _PICTURES = [f"{name}.{kind}" for name in ("ber", "complexity") for kind in ("pn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs reproduce."""
     add = parser.add_argument
     add("--out", "--output", default="otfs-figures", metavar="FOLDER", help="(default %(default)s)")
     add("--frames", type=int, default=600, help="for each point at full size (default 600)")
@@ -25,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Measure, write the figures and their data to the folder, and return the exit status."""
     experiments = {
         "ber": paper.full_size(args.frames, args.seed),
         "ber-small": paper.small_grid(-(-args.frames // 2), args.seed),
@@ -41,32 +47,32 @@ def run(args: argparse.Namespace) -> int:
         (p, N): paper.complexity(p, N, args.largest_timed) for p in _CHANNELS for N in (16, 128)
     }
 
-    needed = {
+    snr_at_target = {
         waveform: paper.snr_at(
             [p for p in full["points"] if p["waveform"] == waveform], paper.TARGET_BER
         )
         for waveform in ("otfs", "ofdm")
     }
-    otfs, ofdm = needed.values()
-    gain = None if otfs is None or ofdm is None else ofdm - otfs
+    otfs_db, ofdm_db = snr_at_target["otfs"], snr_at_target["ofdm"]
+    gain = None if otfs_db is None or ofdm_db is None else ofdm_db - otfs_db
     summary: dict[str, Any] = {
         "format": "gr-otfs-complexity",
         "version": 1,
-        "snr_db_at_target": needed,
+        "snr_db_at_target": snr_at_target,
         "gain_db": gain,
         "complexity": [row for curve in rows.values() for row in curve],
     }
     with files.create(folder / "complexity.json", args.force) as file:
         file.write(output.to_json(summary).encode())
-    pictures = {"ber": _draw_ber(full, small, otfs, gain), "complexity": _draw_complexity(rows)}
+    pictures = {"ber": _draw_ber(full, small, otfs_db, gain), "complexity": _draw_complexity(rows)}
     for name in _PICTURES:
         plots.save(pictures[Path(name).stem], folder / name, args.force)
 
     if args.json:
         output.print_json(summary)
         return 0
-    found = "too few frames to tell" if gain is None else f"{gain:.1f} dB"
-    output.show(f"OTFS over OFDM at BER {paper.TARGET_BER:g}: {found} (the paper claims 13 dB)")
+    gain_text = "too few frames to tell" if gain is None else f"{gain:.1f} dB"
+    output.show(f"OTFS over OFDM at BER {paper.TARGET_BER:g}: {gain_text} (the paper claims 13 dB)")
     for (profile, N), curve in rows.items():
         ratio = curve[-1]["otfs_direct"] / curve[-1]["otfs_proposed"]
         output.show(f"{_CHANNELS[profile]}, N={N}, M=4096: {ratio:.3g} times fewer multiplications")
@@ -74,19 +80,23 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _draw_ber(full: Any, small: Any, otfs: float | None, gain: float | None) -> Any:
+def _draw_ber(full: Any, small: Any, otfs_db: float | None, gain: float | None) -> Any:
+    """Return the BER figure. An arrow from `otfs_db` marks the gain, in dB, at the target BER."""
     picture = plots.figure(10, 4.2)
     left, right = picture.subplots(1, 2)
     plots.draw_ber(left, full)
     plots.draw_ber(right, small)
-    if otfs is not None and gain is not None:
+    if otfs_db is not None and gain is not None:
         level = paper.TARGET_BER
-        left.annotate("", (otfs, level), (otfs + gain, level), arrowprops={"arrowstyle": "<->"})
-        left.text(otfs + gain / 2, level / 1.2, f"{gain:.1f} dB", ha="center", va="top")
+        left.annotate(
+            "", (otfs_db, level), (otfs_db + gain, level), arrowprops={"arrowstyle": "<->"}
+        )
+        left.text(otfs_db + gain / 2, level / 1.2, f"{gain:.1f} dB", ha="center", va="top")
     return picture
 
 
 def _draw_complexity(rows: dict[tuple[str, int], list[dict[str, Any]]]) -> Any:
+    """Return the complexity figure, from a curve for each profile and N."""
     picture = plots.figure(10, 7)
     grid = picture.subplots(2, 2, sharex=True, sharey="col")
     columns = (

@@ -1,19 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""receive a file, or UDP datagrams, from a recording or a radio"""
+"""otfs rx: receives a file, or UDP datagrams, from a recording or a radio."""
 
 import argparse
 from functools import partial
 from typing import Any
 
-from .._flowgraphs.packet_output import receive
+from .._flowgraphs.packet_output import receive_packets
 from .._recordings.recorder import Destination
 from .._support.stdio import is_stdout, say
-from . import options, output, radio_options, recording_options
+from . import describe, options, output, radio_options, recording_options
 
-_RANGES_SHOWN = 20
+_RANGES_SHOWN = 20  # of missing bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs rx."""
     add = parser.add_argument
     add(
         "--from",
@@ -39,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_tuning(parser, "rx")
 
 
-def _destination(args: argparse.Namespace) -> Destination | None:
+def _record_destination(args: argparse.Namespace) -> Destination | None:
+    """Return where --record is to save the samples, or None if it is not given."""
     if not args.record:
         if args.record_format:
             raise ValueError("--record-format has nothing to act on: give --record too")
@@ -52,20 +54,28 @@ def _destination(args: argparse.Namespace) -> Destination | None:
 
 
 def run(args: argparse.Namespace) -> int:
-    source = radio_options.source_from(args.source, args)
-    decoding, record = radio_options.decoding_from(args), _destination(args)
+    """Receive, and print the link's quality. Return 1 if a file is incomplete or wrong, else 0."""
+    source = radio_options.input_from(args.source, args)
+    receiver, record = radio_options.receiver_from(args), _record_destination(args)
     with output.progress(None, "packet") as bar:
-        heard, file = receive(
-            source, decoding, args.out, record, args.force, partial(output.advance, bar)
+        result = receive_packets(
+            source,
+            receiver,
+            out=args.out,
+            record=record,
+            force=args.force,
+            progress=partial(output.advance, bar),
         )
-    report = heard.report() | file
-    used = radio_options.settings(heard.monitor.preset, heard.monitor.rate, heard.offset)
-    text = f"{used}, detector {args.detector}\n{radio_options.quality(report)}"
+    received = result.received
+    report = received.report() | result.file_report
+    settings = describe.signal(received.chain.preset, received.chain.rate, received.offset)
+    text = f"{settings}, detector {args.detector}\n{describe.quality(report)}"
     output.summary(output.to_json(report) if args.json else text, beside=args.out)
-    return _verdict(report) if file else 0
+    return _judge_file(report) if result.file_report else 0
 
 
-def _verdict(report: dict[str, Any]) -> int:
+def _judge_file(report: dict[str, Any]) -> int:
+    """Say whether the file is complete and verified, or what it lacks. Return the exit status."""
     if report["foreign_packets"]:
         say(f"{report['foreign_packets']} packets were not of this file, and are left out")
     if report["packets_out_of_reach"]:

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""measure a real channel with known OTFS and OFDM frames, and keep it for otfs ber"""
+"""otfs sound: a channel sounder, which measures a real channel with known frames.
+
+OTFS and OFDM frames are sent in turn. The receiving end first collects them, and then compares the
+detectors, lists the echoes, and can save each frame's channel for otfs ber to replay.
+"""
 
 import argparse
 import itertools
@@ -8,23 +12,25 @@ from typing import Any
 
 from .._channel.response import response_of_taps
 from .._flowgraphs import sounder
-from .._flowgraphs.duplex import Duplex
-from .._flowgraphs.receiving import Heard, listen_to
-from .._flowgraphs.sending import send
-from .._flowgraphs.sounder import SoundingReceiver, SoundingTransmitter
+from .._flowgraphs.duplex import DuplexRadio, DuplexResult
+from .._flowgraphs.run_receiver import ReceiveResult, run_receiver
+from .._flowgraphs.run_transmitter import run_transmitter
+from .._flowgraphs.sounder import SoundingChain, SoundingTransmitter
 from .._modem.preset import PRESETS, preset_name
 from .._sim.parameters import by_name
 from .._sounding.analysis import Analysis
 from .._sounding.echoes import Echo
 from .._sounding.frames import MODULATIONS
 from .._support import checks, stdio
-from . import options, output, plots, radio_options, recording_options, sweeps
+from . import describe, options, output, plots, radio_options, recording_options, sweeps
 
-_FRAMES, _MOST_FROM_A_RADIO = 100, 1000
-_DETECTORS = "lmmse,ep,one-tap"
+_DEFAULT_FRAMES = 100  # to send
+_MOST_FROM_A_RADIO = 1000  # frames to receive, by default
+_DEFAULT_DETECTORS = "lmmse,ep,one-tap"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs sound."""
     radios = "uhd:ARGS, pluto:URI or soapy:ARGS"
     way = parser.add_mutually_exclusive_group(required=True).add_argument
     way("--to", help=f"send to {recording_options.DESTINATIONS}; or {radios}")
@@ -34,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--frames",
         type=int,
-        help=f"to send (default {_FRAMES}; 0 for a radio to go on until Ctrl-C), or to receive at "
-        f"most (default: all of a recording, {_MOST_FROM_A_RADIO} from a radio)",
+        help=f"to send (default {_DEFAULT_FRAMES}; 0 for a radio to go on until Ctrl-C), or to "
+        f"receive at most (default: all of a recording, {_MOST_FROM_A_RADIO} from a radio)",
     )
     add(
         "--modulation",
@@ -44,7 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="qpsk",
         help="to send (default qpsk)",
     )
-    add("--detector", nargs="+", action="extend", help=f"as for otfs ber (default {_DETECTORS})")
+    add(
+        "--detector",
+        nargs="+",
+        action="extend",
+        help=f"as for otfs ber (default {_DEFAULT_DETECTORS})",
+    )
     options.add_modem_estimator(parser)
     add("--save", metavar="FILE", help="keep each frame's channel in a .mat or .npz file")
     add("--plot", metavar="FILE", help="png, pdf or svg")
@@ -60,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Send a sounding, analyse one, or do both, and return the exit status: 1 if no frame came."""
     for setting in ("gain", "antenna"):
         if (value := getattr(args, setting)) is not None:
             if args.radio:
@@ -69,42 +81,53 @@ def run(args: argparse.Namespace) -> int:
         return _send(args)
     sounder.check_save(args.save, args.force)
     plots.check_name(args.plot, args.force)
-    detectors = by_name(options.detector_from(n) for n in sweeps.names(args.detector, _DETECTORS))
+    detectors = by_name(
+        options.detector_from(n) for n in sweeps.names(args.detector, _DEFAULT_DETECTORS)
+    )
     analysis_for = partial(
         Analysis, detectors=detectors, estimator=args.estimator, keep=bool(args.save)
     )
     analysis_for(args.preset or PRESETS["narrow"])  # refuses what is wrong before the air does
-    heard, sent = _loop(args) if args.radio else (_receive(args), None)
+    if args.radio:
+        looped = _loop(args)
+        received, frames_sent = looped.received, looped.tx_counts["frames"]
+    else:
+        received, frames_sent = _receive(args), None
 
-    analysis = analysis_for(heard.monitor.preset)
-    with output.progress(heard.monitor.frames, "frame") as bar:
+    analysis = analysis_for(received.chain.preset)
+    with output.progress(received.chain.frames, "frame") as bar:
         try:
-            heard.monitor.analyse(analysis, partial(output.advance, bar))
+            received.chain.analyse(analysis, partial(output.advance, bar))
         except KeyboardInterrupt:
             stdio.say("interrupted: this is of the frames that were analysed")
     echoes = analysis.echoes()
-    report = heard.report() | analysis.report(echoes, sent)
-    used = radio_options.settings(analysis.preset, heard.monitor.rate, heard.offset)
-    output.show(output.to_json(report) if args.json else f"{used}\n{_text(report)}")
+    report = received.report() | analysis.report(echoes, frames_sent)
+    settings = describe.signal(analysis.preset, received.chain.rate, received.offset)
+    output.show(output.to_json(report) if args.json else f"{settings}\n{_text(report)}")
     if args.save and analysis.channels:
         sounder.save(analysis, args.save, args.force)
     if args.plot and analysis.clearest:
-        plots.save(_draw(used, analysis, echoes, report), args.plot, args.force)
+        plots.save(_draw(settings, analysis, echoes, report), args.plot, args.force)
     return 0 if report["frames_received"] else 1
 
 
 def _send(args: argparse.Namespace) -> int:
-    preset, target = args.preset or PRESETS["narrow"], radio_options.target_from(args.to, args)
-    total = _FRAMES if args.frames is None else checks.whole("--frames", args.frames, 0)
+    """Send the frames, print how many, and return the exit status."""
+    preset, target = args.preset or PRESETS["narrow"], radio_options.output_from(args.to, args)
+    total = _DEFAULT_FRAMES if args.frames is None else checks.whole("--frames", args.frames, 0)
     if args.save or args.plot:
         raise ValueError("--save and --plot are for the end that receives: use them with --from")
     if not total and target.recording:
         raise ValueError("a recording must end: give --frames a number above 0")
     numbers = iter(range(total)) if total else itertools.count()
     with output.progress(total or None, "frame") as bar:
-        make = partial(SoundingTransmitter, preset, args.modulation, total)
-        sent = send(
-            target, preset, make, numbers, lambda counts: output.advance(bar, counts["frames"])
+        make_transmitter = partial(SoundingTransmitter, preset, args.modulation, total)
+        sent = run_transmitter(
+            target,
+            preset,
+            make_transmitter,
+            numbers,
+            lambda counts: output.advance(bar, counts["frames"]),
         )
     report = {
         "frames_sent": sent.counts["frames"],
@@ -113,38 +136,40 @@ def _send(args: argparse.Namespace) -> int:
     }
     report |= {"sample_rate": sent.rate, "modulation": args.modulation}
     text = (
-        f"{radio_options.settings(preset, sent.rate, target.offset)}, {args.modulation.upper()}, "
+        f"{describe.signal(preset, sent.rate, target.offset)}, {args.modulation.upper()}, "
         f"to {target}\n"
         f"sent {sent.counts['frames']} frames, OTFS and OFDM in turn, "
-        f"{output.duration(sent.air_seconds, on_air=target.recording is None)}"
+        f"{describe.duration(sent.air_seconds, on_air=target.recording is None)}"
     )
     output.summary(output.to_json(report) if args.json else text, beside=args.to)
     return 130 if sent.interrupted and total else 0
 
 
-def _receive(args: argparse.Namespace) -> Heard[SoundingReceiver]:
-    source = radio_options.source_from(args.source, args)
+def _receive(args: argparse.Namespace) -> ReceiveResult[SoundingChain]:
+    """Collect a sounding's frames from a radio or a recording."""
+    source = radio_options.input_from(args.source, args)
     most = _MOST_FROM_A_RADIO if source.tuning else None
     most = most if args.frames is None else checks.whole("--frames", args.frames, 1)
 
-    def tick(receiver: SoundingReceiver) -> None:
-        output.advance(bar, receiver.frames)
-        sounder.leave_after_run(receiver)
+    def tick(chain: SoundingChain) -> None:
+        output.advance(bar, chain.frames)
+        chain.finish_if_run_is_over()
 
     with output.progress(None, "frame") as bar:
-        return listen_to(source, lambda feed, _: SoundingReceiver(feed, most), tick)
+        return run_receiver(source, lambda stream, _: SoundingChain(stream, most), tick)
 
 
-def _loop(args: argparse.Namespace) -> tuple[Heard[SoundingReceiver], int]:
-    total = _FRAMES if args.frames is None else checks.whole("--frames", args.frames, 1)
-    duplex = Duplex(args.radio, args.preset, partial(radio_options.tuning_from, args))
-    receiver = SoundingReceiver(duplex.feed)
-    make = partial(SoundingTransmitter, duplex.preset, args.modulation, total)
-    counts, heard = duplex.run(make, iter(range(total)), receiver, total, lambda: receiver.frames)
-    return heard, counts["frames"]
+def _loop(args: argparse.Namespace) -> DuplexResult[SoundingChain]:
+    """Send a sounding and collect its frames on one full-duplex radio."""
+    total = _DEFAULT_FRAMES if args.frames is None else checks.whole("--frames", args.frames, 1)
+    duplex = DuplexRadio(args.radio, args.preset, partial(radio_options.tuning_from, args))
+    chain = SoundingChain(duplex.stream)
+    make_transmitter = partial(SoundingTransmitter, duplex.preset, args.modulation, total)
+    return duplex.run(make_transmitter, iter(range(total)), chain, total, lambda: chain.frames)
 
 
 def _text(report: dict[str, Any]) -> str:
+    """Return the report as text: a summary, each detector's errors, and the echoes."""
     if not report["frames_received"]:
         return f"no sounding frame was found; the input's level is {report['level_dbfs']:.0f} dBFS"
     lines = [
@@ -152,7 +177,7 @@ def _text(report: dict[str, Any]) -> str:
         "{snr_db:.1f} dB, SINR {}, {}".format(
             report["modulation"].upper(),
             f"{report['sinr_db']:.1f} dB" if report["results"] else "unknown",
-            radio_options.offsets(report),
+            describe.offsets(report),
             **report,
         ),
         "\nwaveform  detector         BER   EVM %  frames",
@@ -170,6 +195,7 @@ def _text(report: dict[str, Any]) -> str:
 
 
 def _draw(title: str, analysis: Analysis, echoes: list[Echo], report: dict[str, Any]) -> Any:
+    """Return a figure of the clearest frame's response, each frame's SNR, and the errors."""
     picture = plots.figure(13, 4.2)
     grid, snr, errors = picture.subplots(1, 3)
     picture.suptitle(
@@ -188,11 +214,11 @@ def _draw(title: str, analysis: Analysis, echoes: list[Echo], report: dict[str, 
     snr.grid(alpha=0.3)
 
     rows = report["results"]
-    names = [f"{row['waveform'].upper()}, {row['detector']}".replace("$", r"\$") for row in rows]
+    names = [plots.literal(f"{row['waveform'].upper()}, {row['detector']}") for row in rows]
     bars = errors.barh(
         names,
         [row["evm_percent"] for row in rows],
-        color=[f"C{int(row['waveform'] == 'ofdm')}" for row in rows],
+        color=["C1" if row["waveform"] == "ofdm" else "C0" for row in rows],
     )
     errors.bar_label(
         bars, [f" BER {row['ber']:.1e}" if row["ber"] else " no errors" for row in rows]

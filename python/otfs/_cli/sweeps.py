@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the commands that sweep SNR share."""
+"""What the commands that sweep SNR share: --snr, the workers, and resuming after Ctrl-C."""
 
 import argparse
 import math
@@ -14,14 +14,18 @@ from . import options, output, plots
 
 
 def _steps(start: float, stop: float, step: float) -> list[float]:
-    """Empty if they make no range of 1 to 1000 values."""
-    count = (stop - start) / step + 1e-9 if step else -1
+    """Return start, start + step, ... up to `stop`, or nothing unless that is 1 to 1000 values."""
+    count = (stop - start) / step + 1e-9 if step else -1  # so that rounding does not lose `stop`
     if not 0 <= count < 1000:
         return []
     return [round(start + i * step, 9) for i in range(math.floor(count) + 1)]
 
 
 def _snr_range(text: str) -> list[float]:
+    """Return the values of SNR, START:STOP or START:STOP:STEP.
+
+    MATLAB writes START:STEP:STOP, so text that gives more values in that order gets advice.
+    """
     try:
         numbers = [float(number) for number in text.split(":")]
     except ValueError:
@@ -43,21 +47,24 @@ def _snr_range(text: str) -> list[float]:
 
 
 def snr_values(text: str) -> list[float]:
-    """START:STOP:STEP with STOP included, single values, or a list of both with commas."""
+    """Return the SNRs in dB of values and ranges with commas between. A range includes its STOP."""
     return [value for part in text.split(",") for value in _snr_range(part)]
 
 
-def names(given: list[str] | None, default: str) -> list[str]:
-    return list(dict.fromkeys(n.strip() for text in given or [default] for n in text.split(",")))
+def names(values: list[str] | None, default: str) -> list[str]:
+    """Return the distinct names of a repeatable option, whose values may be lists with commas."""
+    return list(dict.fromkeys(n.strip() for text in values or [default] for n in text.split(",")))
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add --workers and --scheduler, which exclude each other."""
     add = parser.add_mutually_exclusive_group().add_argument
     add("--workers", "--jobs", type=int, help="processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
 
 
 def add_arguments(parser: argparse.ArgumentParser, default_snr: str) -> None:
+    """Add the options that every sweep has."""
     add = parser.add_argument
     add("--snr", type=snr_values, default=default_snr, help="dB (default %(default)s; or 10,14,18)")
     add(
@@ -78,20 +85,25 @@ def add_arguments(parser: argparse.ArgumentParser, default_snr: str) -> None:
 def run(
     experiment: sweep.Experiment, args: argparse.Namespace, out: list[str], unit: str
 ) -> Results:
-    """With no file named, progress is kept in the user's cache until the sweep is complete."""
+    """Run a sweep under a progress bar that counts `unit`, and return its results.
+
+    They are kept in the files `out`. With none, progress is kept in the user's cache until the
+    sweep is complete.
+    """
     for name in getattr(args, "plot", ()):
         plots.check_name(name, args.force)
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "gr-otfs")
     files = [Path(name) for name in out] or _checkpoint(cache, identity(experiment.parameters))
     with output.progress(None, unit) as bar:
 
-        def show(done: int, total: int) -> None:
+        def show_progress(done: int, total: int) -> None:
             if bar.total is None:
+                # What an earlier run has done must not count toward the speed.
                 bar.total, bar.initial, bar.n, bar.last_print_n = total, done, done, done
             output.advance(bar, done)
 
         try:
-            results = sweep.run(experiment, files, args.workers, args.scheduler, show)
+            results = sweep.run(experiment, files, args.workers, args.scheduler, show_progress)
         except KeyboardInterrupt:
             print("\nThe same command will resume from here.", file=sys.stderr)
             raise
@@ -101,6 +113,7 @@ def run(
 
 
 def _checkpoint(folder: Path, name: str) -> list[Path]:
+    """Return the cache file for a sweep in a list, which is empty if the folder cannot be made."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

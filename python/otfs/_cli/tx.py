@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""send a file, or UDP datagrams, to a recording or a radio"""
+"""otfs tx: sends a file, or UDP datagrams, to a recording or a radio."""
 
 import argparse
 import math
@@ -11,16 +11,17 @@ from typing import Any
 
 from .._blocks.transmitter import SourcedTransmitter
 from .._flowgraphs import udp
-from .._flowgraphs.sending import send
+from .._flowgraphs.run_transmitter import run_transmitter
 from .._modem import file_packets
 from .._modem.preset import preset_name
 from .._recordings import mistyped
 from .._recordings.recorder import Destination
 from .._support import checks, files, stdio
-from . import options, output, radio_options, recording_options
+from . import describe, options, output, radio_options, recording_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of otfs tx."""
     add = parser.add_argument
     add("file", help="a file; - for stdin; or udp:[HOST:]PORT to listen on, by default on loopback")
     add(
@@ -47,12 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_tuning(parser, "tx")
 
 
-def _packets(
+def _open_packets(
     args: argparse.Namespace,
     stack: ExitStack,
     report: dict[str, Any],
     destination: Destination | None,
 ) -> Iterator[bytes | None]:
+    """Return the packets of the file or the socket, with None for "nothing just now".
+
+    `stack` closes the input, and then puts a socket's count of dropped datagrams in `report`.
+    """
     if udp.is_udp(args.file):
         listener, address = udp.open_socket(args.file)
         stack.enter_context(listener)
@@ -68,16 +73,24 @@ def _packets(
 
 
 def run(args: argparse.Namespace) -> int:
+    """Send, print what was sent, and return the exit status.
+
+    Ctrl-C gives 130 if it cut a file short. It is the ordinary end of UDP and of endless rounds.
+    """
     mistyped.refuse(args.file, udp=True, reading=True)
     preset, coding = args.preset, options.coding_from(args)
-    target = radio_options.target_from(args.to, args)
+    target = radio_options.output_from(args.to, args)
     report = {"packets_dropped": 0}
-    make = partial(SourcedTransmitter, preset, coding)
+    make_transmitter = partial(SourcedTransmitter, preset, coding)
     with ExitStack() as stack:
-        packets = _packets(args, stack, report, target.recording)
+        packets = _open_packets(args, stack, report, target.recording)
         with output.progress(None, "packet") as bar:
-            sent = send(
-                target, preset, make, packets, lambda counts: output.advance(bar, counts["packets"])
+            sent = run_transmitter(
+                target,
+                preset,
+                make_transmitter,
+                packets,
+                lambda counts: output.advance(bar, counts["packets"]),
             )
 
     counts, rate, seconds = sent.counts, sent.rate, sent.air_seconds
@@ -89,10 +102,10 @@ def run(args: argparse.Namespace) -> int:
     summary |= report | {"preset": preset_name(preset), "sample_rate": rate}
     summary |= coding._asdict()
     text = (
-        f"{radio_options.settings(preset, rate, target.offset)}, {coding}, to "
+        f"{describe.signal(preset, rate, target.offset)}, {coding}, to "
         f"{target}\n"
         f"sent {counts['packets']} packets in {counts['frames']} frames, "
-        f"{output.duration(seconds, on_air=target.recording is None)}"
+        f"{describe.duration(seconds, on_air=target.recording is None)}"
     )
     if report["packets_dropped"]:
         text += f"; {report['packets_dropped']} came faster than the air and were dropped"

@@ -1,109 +1,141 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a receiver's frames have shown so far, for a command to report."""
+"""Statistics of the frames that a synchronizer has found, for the link monitor and the reports.
+
+What the synchronizer measures anyway is averaged over all frames. The costly measurements of
+frame_measurements.py are made on a few, and their median is taken.
+"""
 
 from collections import deque
 from dataclasses import astuple
 from typing import Any
 
-from .._blocks.air import BurstSync
 from .._modem.preset import Preset
 from .._support.powers import decibels
 from .._sync.excision import CleanBacklog
+from .._sync.lags import LagReporter
 from .._sync.spectral_lines import Carrier
 from .._sync.synchronizer import SyncedFrame
-from .frame_measurements import FrameMeasurements, examine, has_iq_skew
+from .frame_measurements import FrameMeasurements, has_iq_skew, measure_frame
 
-_EXAMINED = 5  # frames whose median counts: the first ones, and then one for each second of air
+_MEASURED = 5  # frames whose median counts: the first ones, and then one for each second of air
+_LAST_FRAMES = 3  # that are also tested for an IQ skew, at the end
 _LEAST_DBC = -30  # a weaker carrier harms nothing
 
 
 class LinkStatistics:
-    """The synchronizer's thread only notes frames. Whoever asks for symptoms examines them."""
+    """Gathers a synchronizer's frames.
 
-    def __init__(self, preset: Preset, sync: BurstSync) -> None:
-        self._preset = preset
-        self._backlog: CleanBacklog = sync._state._sync.backlog
-        sync._state.witness, self._lags = self._note, sync._state.lags
-        self.frames = self.frames_hit = 0
-        self._with_carriers: SyncedFrame | None = None
-        self._blanked = self._clock = self._clipped = self._power = self._leak = self._due = 0.0
-        self._waiting: deque[SyncedFrame] = deque(maxlen=_EXAMINED)
-        self._examined: deque[FrameMeasurements] = deque(maxlen=_EXAMINED)
-        self._skewed: deque[bool] = deque(maxlen=_EXAMINED)
-        self._latest: deque[SyncedFrame] = deque(maxlen=3)
+    add() runs on the synchronizer's thread, so it only sums and queues. The work is done on the
+    thread that calls measurements(). An argument `final` says that the stream has ended.
 
-    def _note(self, found: SyncedFrame) -> None:
+    Args:
+        backlog: the synchronizer's, which knows the carriers in the band even without a frame.
+        lag_reporter: the synchronizer's record of how far its antennas are out of step.
+    """
+
+    def __init__(self, preset: Preset, backlog: CleanBacklog, lag_reporter: LagReporter) -> None:
+        self._preset, self._backlog, self._lag_reporter = preset, backlog, lag_reporter
+        self.frames = 0
+        self.frames_blanked = 0  # of which impulsive interference took a part
+        self._blanked_sum = self._clock_offset_sum = self._clipped_sum = 0.0
+        self._power_sum = self._leakage_sum = 0.0
+        self._last_with_carriers: SyncedFrame | None = None
+        self._last_frames: deque[SyncedFrame] = deque(maxlen=_LAST_FRAMES)
+        self._next_due = 0.0  # the sample from which another frame is to be measured
+        self._to_measure: deque[SyncedFrame] = deque(maxlen=_MEASURED)
+        self._measured: deque[FrameMeasurements] = deque(maxlen=_MEASURED)
+        self._skewed: deque[bool] = deque(maxlen=_MEASURED)
+
+    def add(self, synced: SyncedFrame) -> None:
+        """Count a frame, and queue it for measurements() if one is due."""
         self.frames += 1
-        self.frames_hit += found.blanked > 0
-        self._blanked += found.blanked
-        self._clock += found.clock_offset
-        self._clipped += found.clipped
-        self._power += found.power
-        self._leak += found.leak
-        self._latest.append(found)
-        if found.carriers:
-            self._with_carriers = found
-        if self.frames <= _EXAMINED or found.sample >= self._due:
-            self._waiting.append(found)
-            self._due = found.sample + self._preset.sample_rate
+        if synced.blanked > 0:
+            self.frames_blanked += 1
+        self._blanked_sum += synced.blanked
+        self._clock_offset_sum += synced.clock_offset
+        self._clipped_sum += synced.clipped
+        self._power_sum += synced.power
+        self._leakage_sum += synced.leak
+        self._last_frames.append(synced)
+        if synced.carriers:
+            self._last_with_carriers = synced
+        if self.frames <= _MEASURED or synced.sample >= self._next_due:
+            self._to_measure.append(synced)
+            self._next_due = synced.sample + self._preset.sample_rate
 
-    def symptoms(self, final: bool) -> FrameMeasurements | None:
-        """None while there are too few frames to tell, and more may come."""
-        while self._waiting:
-            found = self._waiting.popleft()
-            self._examined.append(examine(self._preset, found))
-            self._skewed.append(has_iq_skew(self._preset, found))
-        if len(self._examined) < (1 if final else _EXAMINED):
+    def measurements(self, *, final: bool) -> FrameMeasurements | None:
+        """Measure the queued frames, and return each field's low median over the latest ones.
+
+        It is None while there are too few frames to tell and more may come, or if there are none.
+        """
+        while self._to_measure:
+            synced = self._to_measure.popleft()
+            self._measured.append(measure_frame(self._preset, synced))
+            self._skewed.append(has_iq_skew(self._preset, synced))
+        if len(self._measured) < (1 if final else _MEASURED):
             return None
-        columns = zip(*map(astuple, self._examined))
-        return FrameMeasurements(*(sorted(own)[(len(own) - 1) // 2] for own in columns))
+        fields = zip(*map(astuple, self._measured))
+        return FrameMeasurements(*(sorted(values)[(len(values) - 1) // 2] for values in fields))
 
-    def iq_skew(self, final: bool) -> bool:
-        """Return whether most frames that symptoms() has examined have I and Q out of step. At
-        the end the last frames are asked too, since a file may lose a value anywhere."""
-        last = [has_iq_skew(self._preset, found) for found in tuple(self._latest)] if final else []
+    def has_iq_skew(self, *, final: bool) -> bool:
+        """Return whether most frames that measurements() has measured have I and Q out of step.
+
+        At the end the last frames have a vote of their own, since a file may lose a value anywhere.
+        """
+        last_frames = tuple(self._last_frames) if final else ()
+        last = [has_iq_skew(self._preset, synced) for synced in last_frames]
         return any(2 * sum(votes) > len(votes) for votes in (self._skewed, last))
 
     @property
     def clipped(self) -> float:
-        return self._clipped / max(self.frames, 1)
+        """The frames' mean share of I and Q values at full scale."""
+        return self._clipped_sum / max(self.frames, 1)
 
     @property
-    def burst_duty(self) -> float:
-        return self._blanked / max(self.frames, 1)
+    def impulse_duty(self) -> float:
+        """The share of the frames' time that was blanked for impulsive interference."""
+        return self._blanked_sum / max(self.frames, 1)
 
     @property
     def level_dbfs(self) -> float:
-        """Of the frames and their noise, without interference."""
-        return decibels(self._power / max(self.frames, 1))
+        """The mean power of the frames and their noise, without interference."""
+        return decibels(self._power_sum / max(self.frames, 1))
 
     @property
     def leak_dbc(self) -> float | None:
-        share = self._leak / max(self.frames, 1)
+        """The transmitter's LO leakage over the rest of its signal, or None if it is harmless."""
+        share = self._leakage_sum / max(self.frames, 1)
         return decibels(share / max(1 - share, 0.1)) if decibels(share) > _LEAST_DBC else None
 
-    def lags(self, final: bool) -> list[int]:
+    def lags(self, *, final: bool) -> list[int]:
         """Return by how many samples each antenna is behind the first, as far as that is sure."""
-        return self._lags.final_lags if final else self._lags.lags
+        return self._lag_reporter.final_lags if final else self._lag_reporter.lags
 
     def carriers(self) -> list[dict[str, Any]]:
-        """The strongest first. With no frame to compare them with, `dbc` is None."""
-        found = self._with_carriers
-        seen: list[Carrier] = found.carriers if found else self._backlog.carriers(0)
+        """Return the `frequency_hz`, `dbfs` and `dbc` of each interfering carrier, strongest first.
+
+        With no frame to compare them with, `dbc` is None.
+        """
+        synced = self._last_with_carriers
+        carriers: list[Carrier] = synced.carriers if synced else self._backlog.carriers(0)
         return [
             {
                 "frequency_hz": carrier.frequency * self._preset.sample_rate,
                 "dbfs": decibels(carrier.power),
                 "dbc": decibels(carrier.power) - self.level_dbfs if self.frames else None,
             }
-            for carrier in sorted(seen, key=lambda carrier: -carrier.power)
+            for carrier in sorted(carriers, key=lambda carrier: -carrier.power)
             if not self.frames or decibels(carrier.power) > self.level_dbfs + _LEAST_DBC
         ]
 
     def report(self) -> dict[str, Any]:
-        return {
-            "clock_offset_ppm": 1e6 * self._clock / self.frames if self.frames else None,
+        """Return the clock offset, the interference and any antenna lags, under --json's keys."""
+        frames = self.frames
+        report = {
+            "clock_offset_ppm": 1e6 * self._clock_offset_sum / frames if frames else None,
             "carriers": self.carriers(),
             "leak_dbc": self.leak_dbc,
-            "burst_duty": self.burst_duty,
-        } | ({"antenna_lag": lags} if any(lags := self.lags(final=True)) else {})
+            "burst_duty": self.impulse_duty,
+        }
+        lags = self.lags(final=True)
+        return report | {"antenna_lag": lags} if any(lags) else report

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From what the frames have shown to the names of the troubles, and their remedies."""
+"""The link monitor's warnings: a threshold on each measurement, and the remedy to suggest."""
 
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._modem.preset import PRESETS, Preset, max_delay_s, max_doppler_hz
 from .._sync.lags import describe
@@ -12,78 +12,102 @@ from .._waveform.constellation import constellation
 from .frame_measurements import FrameMeasurements
 from .link_statistics import LinkStatistics
 
-Trouble = tuple[str, str]  # its kind, and what to tell the user
-IQ_SKEW: Trouble = (
+
+class LinkWarning(NamedTuple):
+    """A fault of the link, for its user."""
+
+    kind: str  # its name among the `warnings` of a JSON report
+    text: str  # what is wrong, and the remedy
+
+
+IQ_SKEW = LinkWarning(
     "iq",
     "I and Q are out of step, as when one of them is late or an interleaved file has lost a "
     "value: check the recorder, and the format that it writes",
 )
 
 _LOUD_DBC = -20  # a weaker carrier is only listed in the report
-_CARRIERS_TOLD = 4
-_LEAST_HITS, _LEAST_DUTY = 2, 5e-4
-_FALSE_DUTY = 0.01  # a channel beyond the preset fills the pilots' quiet delays as a burst does
-_FLATTENED = 0.12  # at 7 dB of back-off, where the distortion is 27 dB below the signal
-_TOO_FAST, _TOO_LATE = 0.005, 0.002  # which leave 23 and 27 dB of SINR
+_CARRIERS_NAMED = 4  # in a warning, at most
+# Impulsive interference is reported once it has hit so many frames, for this share of the time.
+_LEAST_FRAMES_BLANKED, _LEAST_DUTY = 2, 5e-4
+# A channel beyond the preset fills the pilots' quiet delays as an impulse does, so then it takes:
+_LEAST_DUTY_BEYOND_PRESET = 0.01
+_KURTOSIS_DEFICIT = 0.12  # at 7 dB of back-off, where the distortion is 27 dB below the signal
+# Shares of the power at Dopplers and at delays beyond the preset, which leave 23 and 27 dB of SINR.
+_EXCESS_DOPPLER, _EXCESS_DELAY = 0.005, 0.002
 _WEAK_SNR_DB = 5
-# The SINR over Shannon's at which each code loses a packet in a hundred on white noise, and 1 dB.
+# Each code's gap to capacity: the SINR at which it loses a packet in a hundred on white noise, over
+# Shannon's limit, plus a margin of 1 dB.
 _GAPS_DB = {"ldpc": 3.5, "convolutional": 7.0, "none": 12.0}
 
 
-def _carrier(found: dict[str, Any]) -> str:
-    level = f"{found['dbfs']:.0f} dBFS" if found["dbc"] is None else f"{found['dbc']:+.0f} dBc"
-    return f"{found['frequency_hz'] / 1e3:+.1f} kHz ({level})"
+def _describe_carrier(carrier: dict[str, Any]) -> str:
+    level = (
+        f"{carrier['dbfs']:.0f} dBFS" if carrier["dbc"] is None else f"{carrier['dbc']:+.0f} dBc"
+    )
+    return f"{carrier['frequency_hz'] / 1e3:+.1f} kHz ({level})"
 
 
-def interference(witness: LinkStatistics, seen: FrameMeasurements | None) -> Iterator[Trouble]:
-    others = [c for c in witness.carriers() if c["dbc"] is None or c["dbc"] > _LOUD_DBC]
-    if (leak := witness.leak_dbc) is not None and leak > _LOUD_DBC:
-        yield (
+def interference(
+    statistics: LinkStatistics, measured: FrameMeasurements | None
+) -> Iterator[LinkWarning]:
+    """Yield the warnings of LO leakage, and of carriers and impulsive interference in the band."""
+    carriers = [c for c in statistics.carriers() if c["dbc"] is None or c["dbc"] > _LOUD_DBC]
+    if (leak := statistics.leak_dbc) is not None and leak > _LOUD_DBC:
+        yield LinkWarning(
             "leak",
             f"the transmitter leaks its own carrier, at {leak:.0f} dBc. The receiver removes it, "
             "but others will hear it: calibrate the transmitter's DC offset",
         )
-    found = []
-    if others:
-        places = ", ".join(map(_carrier, others[:_CARRIERS_TOLD]))
-        found.append(f"{'carriers' if len(others) > 1 else 'a carrier'} at {places}")
-    least = _FALSE_DUTY if seen and (seen.too_late or seen.too_fast) else _LEAST_DUTY
-    if witness.frames_hit >= _LEAST_HITS and witness.burst_duty > least:
-        found.append(f"bursts for {100 * witness.burst_duty:.2g}% of the time")
-    if found:
-        yield (
+    kinds = []
+    if carriers:
+        places = ", ".join(map(_describe_carrier, carriers[:_CARRIERS_NAMED]))
+        kinds.append(f"{'carriers' if len(carriers) > 1 else 'a carrier'} at {places}")
+    beyond_preset = measured and (measured.excess_delay or measured.excess_doppler)
+    least_duty = _LEAST_DUTY_BEYOND_PRESET if beyond_preset else _LEAST_DUTY
+    if statistics.frames_blanked >= _LEAST_FRAMES_BLANKED and statistics.impulse_duty > least_duty:
+        kinds.append(f"bursts for {100 * statistics.impulse_duty:.2g}% of the time")
+    if kinds:
+        yield LinkWarning(
             "interference",
-            f"there is interference: {' and '.join(found)}. The receiver removes what it can; if "
+            f"there is interference: {' and '.join(kinds)}. The receiver removes what it can; if "
             "packets are lost, move to another frequency",
         )
 
 
-def lag(lags: list[int]) -> Trouble:
+def lag(lags: list[int]) -> LinkWarning:
     """Return the warning for antennas that are so many samples behind the first."""
-    return (
+    return LinkWarning(
         "lag",
         f"{describe(lags)}. The receiver aligns them; to do without that, start the radio's "
         "channels together",
     )
 
 
-def distortion(seen: FrameMeasurements, preset: Preset, clipping: bool) -> Iterator[Trouble]:
-    if seen.flattened > _FLATTENED and not clipping:
-        yield (
+def distortion(
+    measured: FrameMeasurements, preset: Preset, *, clipping: bool
+) -> Iterator[LinkWarning]:
+    """Yield the warnings of amplifier compression, and of delays and Dopplers beyond the preset.
+
+    An input that is `clipping` flattens the peaks too, so the amplifier is then not blamed.
+    """
+    if measured.kurtosis_deficit > _KURTOSIS_DEFICIT and not clipping:
+        yield LinkWarning(
             "compression",
             "the transmitter's amplifier is compressing the signal's peaks: lower the "
             "transmitter's gain, or use a lower modulation",
         )
-    if seen.too_late > _TOO_LATE:
-        longest = 1e6 * seen.longest_s
-        far = "use --preset far at both ends, or " * (seen.longest_s <= max_delay_s(PRESETS["far"]))
-        yield (
+    if measured.excess_delay > _EXCESS_DELAY:
+        longest_us = 1e6 * measured.longest_delay_s
+        fits_far = measured.longest_delay_s <= max_delay_s(PRESETS["far"])
+        far = "use --preset far at both ends, or " if fits_far else ""
+        yield LinkWarning(
             "echoes",
-            f"echoes come {longest:.1f} us apart or more, and this preset holds "
+            f"echoes come {longest_us:.1f} us apart or more, and this preset holds "
             f"{1e6 * max_delay_s(preset):.1f} us: {far}ask otfs preset for one that is longer",
         )
-    if seen.too_fast > _TOO_FAST:
-        yield (
+    if measured.excess_doppler > _EXCESS_DOPPLER:
+        yield LinkWarning(
             "doppler",
             f"the Doppler spread, or an oscillator's phase noise, passes this preset's "
             f"{max_doppler_hz(preset) / 1e3:.3g} kHz: use a lower carrier, or ask otfs preset for "
@@ -91,25 +115,46 @@ def distortion(seen: FrameMeasurements, preset: Preset, clipping: bool) -> Itera
         )
 
 
-def _needed_db(facts: dict[str, Any]) -> float:
-    coded = facts["code_rate"] != "none"
-    bits = constellation(facts["modulation"]).bits * (Fraction(facts["code_rate"]) if coded else 1)
-    return 10 * math.log10(2 ** float(bits) - 1) + _GAPS_DB[facts["fec"] if coded else "none"]
+def _required_sinr_db(frame_report: dict[str, Any]) -> float:
+    """Return the SINR that a frame's modulation and code need, from Shannon's 2^bits - 1."""
+    coded = frame_report["code_rate"] != "none"
+    bits = constellation(frame_report["modulation"]).bits * (
+        Fraction(frame_report["code_rate"]) if coded else 1
+    )
+    return (
+        10 * math.log10(2 ** float(bits) - 1) + _GAPS_DB[frame_report["fec"] if coded else "none"]
+    )
 
 
 def weakness(
-    seen: FrameMeasurements, report: dict[str, Any], last: dict[str, Any], distorted: bool
+    measured: FrameMeasurements,
+    report: dict[str, Any],
+    last_frame: dict[str, Any],
+    *,
+    distorted: bool,
 ) -> str | None:
-    """In what way the noise is too much, if it is the noise. `last` has a frame's facts."""
-    snr_db = 10 * math.log10(seen.snr) if report["snr_db"] is None else report["snr_db"]
-    if (seen.too_fast + seen.too_late) * seen.snr > 0.1:  # they are much of what passes for noise
-        return None
+    """Return a clause to follow "the signal is too weak", or None if noise is not the fault.
+
+    Args:
+        report: the receiver's counts, and its mean SNR and SINR.
+        last_frame: the report of the last frame that it could read, or empty.
+        distorted: whether another fault can explain lost packets.
+    """
+    snr_db = 10 * math.log10(measured.snr) if report["snr_db"] is None else report["snr_db"]
+    if (measured.excess_doppler + measured.excess_delay) * measured.snr > 0.1:
+        return None  # much of what passes for noise is the channel beyond the preset
     losses = any(report.get(name) for name in ("header_failures", "crc_failures", "gaps"))
     # LDPC and more antennas work below that SNR, so it takes losses to tell there.
     if snr_db < _WEAK_SNR_DB and (
         losses or not ("word_failures" in report or report["antennas"] > 1)
     ):
         return f", under {_WEAK_SNR_DB} dB of SNR"
-    if losses and not distorted and "modulation" in last and report["sinr_db"] < _needed_db(last):
-        return f" for {last['modulation'].upper()} {last['code_rate']}, at {snr_db:.0f} dB of SNR"
+    if (
+        losses
+        and not distorted
+        and "modulation" in last_frame
+        and report["sinr_db"] < _required_sinr_db(last_frame)
+    ):
+        coding = f"{last_frame['modulation'].upper()} {last_frame['code_rate']}"
+        return f" for {coding}, at {snr_db:.0f} dB of SNR"
     return None

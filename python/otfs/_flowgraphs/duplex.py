@@ -1,36 +1,54 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sending and receiving at once, on one radio."""
+"""Runs a transmitter and a receive chain at once, in one flowgraph on a full-duplex radio."""
 
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
 from .._blocks import pmts
 from .._blocks.guarded_graph import GuardedGraph
 from .._blocks.transmitter import SourcedTransmitter
+from .._diagnosis.link_monitor import LinkMonitor
 from .._modem.header import Coding
 from .._modem.preset import Preset
 from .._radios import Tuning, check_load, duplex_preset, open_radio
 from .._support import stdio
-from .link_monitor import LinkMonitor
-from .receive_chains import Decoding, Feed, Listener
-from .receiving import Heard
-from .recording_input import Listening
-from .sending import Items, MakeTransmitter, Sender
-from .watchdog import run_receiver
+from .input_stream import InputStream
+from .radio_output import Items, MakeTransmitter, TransmitChain
+from .receive_chains import Chain, PacketChain, ReceiverOptions
+from .run_receiver import ReceiveResult
+from .watchdog import run_on_radio
 
-_SETTLE_SECONDS, _ECHO_SECONDS = 0.2, 2.0
+_SETTLE_SECONDS = 0.2  # of samples that are received before the first one is sent
+_RETURN_SECONDS = 2.0  # to wait for the last frames, once the radio has had the time to send them
 
 
-class Duplex:
+@dataclass(frozen=True)
+class DuplexResult(Generic[Chain]):
+    """What was sent and what was received in one run."""
+
+    tx_counts: dict[str, int]  # the transmitter's stats()
+    received: ReceiveResult[Chain]
+
+
+class DuplexRadio:
+    """Opens both directions of one radio.
+
+    Args:
+        preset: None takes the one that suits the radio.
+        tunings: returns the settings for "tx", and for "rx".
+
+    Attributes:
+        stream: the received samples, on which the caller builds its chain.
+    """
+
     def __init__(self, name: str, preset: Preset | None, tunings: Callable[[str], Tuning]) -> None:
-        """tunings() gives that of "tx" and that of "rx"."""
-        default = duplex_preset(name)
+        default = duplex_preset(name)  # which also refuses a half-duplex radio
         self._name, self.preset = name, preset or default
         tx, rx = tunings("tx"), tunings("rx")
         source = open_radio(name, False, rx, self.preset)
@@ -38,23 +56,27 @@ class Duplex:
         self._sink = open_radio(name, True, tx, self.preset)
         check_load(name, self.preset, source.rate, 2)
         graph = GuardedGraph(name, self._sink.release)
-        self.feed = Feed(
+        self.stream = InputStream(
             source.block, source.rate, self.preset, radio=source, antennas=rx.antennas, graph=graph
         )
 
     def run(
         self,
-        make: MakeTransmitter,
+        make_transmitter: MakeTransmitter,
         items: Items,
-        monitor: Listening,
+        chain: Chain,
         total: int,
-        returned: Callable[[], int],
-    ) -> tuple[dict[str, int], Heard[Listening]]:
-        """Runs until returned() reaches `total`, or nothing more happens. Gives tx's counts too."""
-        stopping, progress, last_activity = False, (0, 0), time.monotonic()
+        count_returned: Callable[[], int],
+    ) -> DuplexResult[Chain]:
+        """Send the items while `chain` receives, and return what both did.
+
+        It ends when count_returned() reaches `total`, or when nothing more is sent or comes back.
+        """
+        stopping, last_activity = False, time.monotonic()
+        last_counts = 0, 0  # frames sent, and items returned
 
         def once_settled() -> Items:
-            while monitor.meter.samples < _SETTLE_SECONDS * monitor.rate and not stopping:
+            while chain.meter.samples < _SETTLE_SECONDS * chain.rate and not stopping:
                 yield None
             for item in items:
                 if stopping:
@@ -64,64 +86,70 @@ class Duplex:
         def finish() -> None:
             nonlocal stopping
             stopping = True
-            monitor.finish()
+            chain.finish()
 
         def tick() -> bool:
-            nonlocal progress, last_activity
-            health.check()
+            nonlocal last_counts, last_activity
+            monitor.check()
             sender.check()
-            if progress != (progress := (tx.stats()["frames"], returned())) or sender.waiting:
-                last_activity = time.monotonic()
-            return (
-                progress[1] >= total
-                or time.monotonic() > last_activity + _ECHO_SECONDS + sender.longest_drain
-            )
+            frames_sent, returned = tx.stats()["frames"], count_returned()
+            if (frames_sent, returned) != last_counts or sender.waiting:
+                last_counts, last_activity = (frames_sent, returned), time.monotonic()
+            idle_seconds = time.monotonic() - last_activity
+            return returned >= total or idle_seconds > sender.longest_drain + _RETURN_SECONDS
 
-        sender = Sender(self.feed.graph, self._sink, self.preset, make, once_settled())
+        sender = TransmitChain(
+            self.stream.graph, self._sink, self.preset, make_transmitter, once_settled()
+        )
         tx = sender.transmitter
         with sender.on_air(), ExitStack() as stack:
-            health = LinkMonitor(monitor, stack)
-            worked = run_receiver(monitor, self._name, [tx, *monitor.ends], tick, finish)
-        heard = Heard(monitor, health.conclude())
-        if worked and not (sender.dropped_samples or monitor.witness.frames):
+            monitor = LinkMonitor(chain, stack)
+            worked = run_on_radio(chain, self._name, [tx, *chain.ends], tick, finish)
+        received = ReceiveResult(chain, monitor.conclude())
+        if worked and not (sender.dropped_samples or chain.statistics.frames):
             more = (
                 "and its attenuator"
                 if self._sink.at_most_gain
                 else "then raise --tx-gain 10 dB at a time"
             )
             stdio.say(f"nothing came back: check the cable, {more}")
-        return tx.stats(), heard
+        return DuplexResult(tx.stats(), received)
 
 
 def loop_packets(
-    duplex: Duplex,
+    duplex: DuplexRadio,
     coding: Coding,
-    decoding: Decoding,
+    receiver: ReceiverOptions,
     count: int,
     size: int,
     progress: Callable[[int], None],
 ) -> dict[str, Any]:
-    """Sends packets that no other run has sent, and counts those that come back right."""
-    run_id, right = time.time_ns(), 0
+    """Send `count` random packets of `size` bytes, and return the report of otfs link.
+
+    The packets are seeded by the time, so that no other run's can pass for them. progress() is
+    given the count of those that have come back intact.
+    """
+    run_id, intact = time.time_ns(), 0
 
     def contents(sequence: int) -> bytes:
         return np.random.default_rng([run_id, sequence]).bytes(size)
 
     def check(message: Any) -> None:
-        nonlocal right
-        right += pmts.pdu_data(message).tobytes() == contents(pmts.sequence(message))
+        nonlocal intact
+        if pmts.pdu_data(message).tobytes() == contents(pmts.sequence(message)):
+            intact += 1
 
-    def returned() -> int:
-        progress(right)
-        return right
+    def count_returned() -> int:
+        progress(intact)
+        return intact
 
-    make = partial(SourcedTransmitter, duplex.preset, coding)
-    listener = Listener(duplex.feed, decoding, pdus=check)
-    counts, heard = duplex.run(make, map(contents, range(count)), listener, count, returned)
-    sent = counts["packets"]
-    return listener.report() | {
+    make_transmitter = partial(SourcedTransmitter, duplex.preset, coding)
+    chain = PacketChain(duplex.stream, receiver, pdus=check)
+    result = duplex.run(make_transmitter, map(contents, range(count)), chain, count, count_returned)
+    sent = result.tx_counts["packets"]
+    return chain.report() | {
         "packets_sent": sent,
-        "packets_ok": right,
-        "warnings": heard.warnings,
-        "per": 1 - right / sent if sent else None,
+        "packets_ok": intact,
+        "warnings": result.received.warnings,
+        "per": 1 - intact / sent if sent else None,
     }

@@ -1,17 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What listens to a recording or a radio, with what a command needs to know of it."""
+"""Receive chains: a receiver's blocks on an input stream, with the measurements for a report.
+
+    source -> gate -+-> tuner -> receiver's blocks
+                    +-> meter
+
+A gate is a Head block, which lets the chain end a radio's endless stream and still drain. A
+recording's source can end itself, so it has none. Only a recording that is off centre has tuners.
+"""
 
 import math
-import operator
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from .. import _native
 from .._blocks import endpoints, pmts
 from .._blocks.air import BurstSync
 from .._blocks.receiver import receiver
@@ -19,121 +23,89 @@ from .._detection import Detector
 from .._diagnosis.link_statistics import LinkStatistics
 from .._diagnosis.spectrum import Spectrum
 from .._modem.preset import Preset, preset_name
-from .._radios import Radio
 from .._support.checks import Samples
-from .._support.powers import decibels
-from .._sync.synchronizer import CLIPPED
+from .input_stream import InputMeter, InputStream
 
-_MEANS = ("snr_db", "sinr_db", "evm_percent", "carrier_offset_hz")
-_GLANCED = 512  # samples of each piece that arrives
-
-
-class Meter(endpoints.FunctionSink):
-    """Watches the input: the tags with which a radio marks a break, and the level and the clipping
-    of the antenna that has most of each."""
-
-    def __init__(self, overflow_tag: str | None, take: Callable[..., None], antennas: int) -> None:
-        super().__init__(take, inputs=antennas, tag=overflow_tag or "")
-        self.samples = self.overflows = self._count = 0
-        self.peak = 0.0  # of I or Q
-        self._energy, self._clipped = [0.0] * antennas, [0] * antennas
-
-    def transfer(self, ports: list[NDArray[Any]], tags: endpoints.Tags) -> int:
-        self.overflows += sum(self.samples + place > 0 for place, _ in tags)
-        for antenna, own in enumerate(ports):
-            count, energy, clipped, peak = _native.sample_levels(
-                own, 1 + len(own) // _GLANCED, CLIPPED
-            )
-            self._energy[antenna] += energy
-            self._clipped[antenna] += clipped
-            self.peak = max(self.peak, peak)
-        self._count += count
-        self.samples += len(ports[0])
-        return super().transfer(ports, tags)
-
-    @property
-    def level_dbfs(self) -> float:
-        return decibels(max(self._energy) / max(self._count, 1))
-
-    @property
-    def clipped(self) -> float:
-        return max(self._clipped) / max(2 * self._count, 1)
+_AVERAGED = ("snr_db", "sinr_db", "evm_percent", "carrier_offset_hz")  # of the frames' reports
+_GATE_BUFFER_SAMPLES = 1 << 19  # rides out a pause of the receiver
 
 
-@dataclass(frozen=True)
-class Feed:
-    """Each antenna's stream of samples, in the graph that is to run them."""
-
-    source: Any
-    rate: float
-    preset: Preset
-    tuners: Sequence[Any] = ()  # for each antenna, a block for between the source and the receiver
-    radio: Radio | None = None
-    centres: list[tuple[int, float]] = field(default_factory=list)
-    antennas: int = 1
-    graph: gr.top_block = field(default_factory=gr.top_block)
-
-
-class Monitor:
-    """Joins a chain of blocks, whose first takes all antennas, to a feed, and watches its input.
+class ReceiveChain:
+    """Connects a receiver's blocks to an input stream, and measures that stream.
 
     A recording's spectrum is measured until something has been delivered, to tell where else the
-    signal may be.
+    signal may be. A subclass supplies the blocks, defines `delivered` and sets `last_frame`.
 
     Args:
-        sync: the chain's synchronizer.
-        copy: is given all samples, as the source gave them: an array for each antenna.
-        whole_spectrum: measure that to the end.
-    """
+        receiver_blocks: are connected in a row. The first has an input for each antenna.
+        sync: the synchronizer among them, or inside one of them.
+        record: is given all samples, as the source gave them: an array for each antenna.
+        whole_spectrum: measure the spectrum to the end of the stream.
 
-    savings: tuple[str, ...] = ()  # what its user could do to lighten its work
+    Attributes:
+        last_frame: the report of the last frame that could be read; empty until there is one.
+        cut_short: whether finish() has been called.
+        cpu_remedies: what the user could change to lighten the work, as phrases for a warning.
+        ends: the sinks whose errors endpoints.run() is to raise.
+    """
 
     def __init__(
         self,
-        feed: Feed,
-        chain: list[Any],
+        stream: InputStream,
+        receiver_blocks: list[Any],
         sync: BurstSync,
-        copy: Callable[..., None] | None = None,
+        *,
+        record: Callable[..., None] | None = None,
         whole_spectrum: bool = False,
     ) -> None:
+        self.stream, self.radio = stream, stream.radio
+        self.rate, self.preset = stream.rate, stream.preset
+        overflow_tag = stream.radio.overflow_tag if stream.radio else None
+        self.meter = InputMeter(overflow_tag, self._on_samples, stream.antennas)
+        self.spectrum = Spectrum(stream.rate, stream.preset)
+        self.statistics = LinkStatistics(stream.preset, sync._state._sync.backlog, sync._state.lags)
+        sync._state.witness = self.statistics.add
+        self.last_frame: dict[str, Any] = {}
+        self.cut_short = False
+        self.cpu_remedies: list[str] = []
+        self.ends: list[Any] = [self.meter]
+        self._record, self._whole_spectrum = record, whole_spectrum
+        self._tuned = stream.radio is not None  # whether the search for the signal is over
+        self._length = math.inf  # samples after which the stream is to end
+        self._gates = [stream.source]
+        self._connect(receiver_blocks)
+
+    def _connect(self, receiver_blocks: list[Any]) -> None:
         from gnuradio import blocks
 
-        self.feed, self.rate, self.preset = feed, feed.rate, feed.preset
-        self.meter = Meter(
-            feed.radio.overflow_tag if feed.radio else None, self._samples, feed.antennas
-        )
-        self.spectrum = Spectrum(feed.rate, feed.preset)
-        self.witness = LinkStatistics(feed.preset, sync)
-        self._copy, self._whole_spectrum = copy, whole_spectrum
-        self.last: dict[str, Any] = {}  # the facts of the last frame that could be read
-        self.cut_short, self._tuned = False, feed.radio is not None
-        self._length = math.inf  # samples after which the stream is to end
-        ports = [(feed.source, port) for port in range(feed.antennas)]
-        self._gates = [feed.source]
-        if not isinstance(feed.source, endpoints.IteratorSource):
+        stream, graph = self.stream, self.stream.graph
+        ports = [(stream.source, port) for port in range(stream.antennas)]
+        if not isinstance(stream.source, endpoints.IteratorSource):
             self._gates = [blocks.head(gr.sizeof_gr_complex, 2**63) for _ in ports]
             for port, gate in zip(ports, self._gates):
-                gate.set_min_output_buffer(0, 1 << 19)  # rides out a pause of the receiver
-                feed.graph.connect(port, gate)
+                gate.set_min_output_buffer(0, _GATE_BUFFER_SAMPLES)
+                graph.connect(port, gate)
             ports = [(gate, 0) for gate in self._gates]
         for antenna, port in enumerate(ports):
-            feed.graph.connect(port, *feed.tuners[antenna : antenna + 1], (chain[0], antenna))
-            feed.graph.connect(port, (self.meter, antenna))
-        for source, sink in pairwise(chain):
-            feed.graph.connect(source, sink)
-        self.ends: list[Any] = [self.meter]
+            tuner = [stream.tuners[antenna]] if stream.tuners else []
+            graph.connect(port, *tuner, (receiver_blocks[0], antenna))
+            graph.connect(port, (self.meter, antenna))
+        for source, sink in pairwise(receiver_blocks):
+            graph.connect(source, sink)
 
     @property
     def delivered(self) -> int:
-        """What shows that it is tuned to the signal, and not to an alias."""
+        """The count of results that show it is tuned to the signal, and not to an alias."""
         raise NotImplementedError
 
     @property
     def awaits_samples(self) -> bool:
         """Whether a radio's stream is still open, and all that it gave has been taken. If not, it
         is the receiver that holds the stream up."""
-        given = self.feed.source.nitems_written(0)
-        return all(not g.detail().done() and g.nitems_read(0) >= given for g in self._gates)
+        produced = self.stream.source.nitems_written(0)
+        return all(
+            not gate.detail().done() and gate.nitems_read(0) >= produced for gate in self._gates
+        )
 
     @property
     def has_all_samples(self) -> bool:
@@ -143,56 +115,62 @@ class Monitor:
     @property
     def overflows(self) -> int | None:
         """The radio's overflows, or None if none was reported and its driver could not tell."""
-        radio, meter = self.feed.radio, self.meter
-        blind = radio and meter.samples < radio.overflow_delay_seconds * self.rate
-        return None if blind and not meter.overflows else meter.overflows
+        radio, meter = self.radio, self.meter
+        too_soon = radio and meter.samples < radio.overflow_delay_seconds * self.rate
+        return None if too_soon and not meter.overflows else meter.overflows
 
     def report(self) -> dict[str, Any]:
-        """A subclass adds `snr_db` and `carrier_offset_hz`."""
-        levels = {"level_dbfs": self.meter.level_dbfs, "overflows": self.overflows}
-        return (
-            levels
-            | self.witness.report()
-            | {
-                "samples": self.meter.samples,
-                "sample_rate": self.rate,
-                "preset": preset_name(self.preset),
-                "antennas": self.feed.antennas,
-            }
-        )
+        """Return the measurements so far, under the keys that --json prints.
+
+        A subclass adds `snr_db` and `carrier_offset_hz`.
+        """
+        return {
+            "level_dbfs": self.meter.level_dbfs,
+            "overflows": self.overflows,
+            **self.statistics.report(),
+            "samples": self.meter.samples,
+            "sample_rate": self.rate,
+            "preset": preset_name(self.preset),
+            "antennas": self.stream.antennas,
+        }
 
     @classmethod
-    def hears(cls, samples: Samples, rate: float, preset: Preset) -> float | None:
-        """Return the SNR in dB of the last frame that one of its kind can read in these, if any."""
-        feed = Feed(endpoints.IteratorSource(iter([samples])), rate, preset)
-        monitor = cls(feed)  # type: ignore[call-arg]
-        endpoints.run(feed.graph, [feed.source, *monitor.ends])
-        return monitor.last.get("snr_db")
+    def probe_snr_db(cls, samples: Samples, rate: float, preset: Preset) -> float | None:
+        """Run a new chain of this class on one antenna's samples, and return the SNR of the last
+        frame that it could read, or None if it read none."""
+        stream = InputStream(endpoints.IteratorSource(iter([samples])), rate, preset)
+        chain = cls(stream)  # type: ignore[call-arg]
+        endpoints.run(stream.graph, [stream.source, *chain.ends])
+        return chain.last_frame.get("snr_db")
 
-    def _samples(self, *streams: Samples) -> None:
+    def _on_samples(self, *antennas: Samples) -> None:
         self._tuned = self._tuned or self.delivered > 0
         if self._whole_spectrum or not self._tuned:
-            for samples in streams:
+            for samples in antennas:
                 self.spectrum.add(samples)
-        if self._copy:
-            self._copy(*streams)
+        if self._record:
+            self._record(*antennas)
 
     def end_after(self, samples: int) -> None:
+        """End the stream once each antenna has given this many samples in all."""
         self._length = samples
         for gate in self._gates:
             gate.set_length(samples)
 
     def finish(self) -> None:
-        """Ends the stream, so that what is in the receiver still comes out."""
+        """End the stream now. What is in the receiver still comes out."""
         self.cut_short = True
         # A radio's antennas must all end at one sample, which a second call must not put off.
-        last = self.feed.source.nitems_written(0) if len(self._gates) > 1 else 0
+        last = self.stream.source.nitems_written(0) if len(self._gates) > 1 else 0
         self.end_after(int(min(last, self._length)))
 
 
+Chain = TypeVar("Chain", bound=ReceiveChain)
+
+
 @dataclass(frozen=True)
-class Decoding:
-    """As otfs.receiver takes them."""
+class ReceiverOptions:
+    """The arguments of otfs.receiver that a command's user chooses."""
 
     detector: Detector = "lmmse"
     exact: bool = False
@@ -200,55 +178,81 @@ class Decoding:
     threads: int | None = None
 
 
-class Listener(Monitor):
-    """The packet receiver. `handlers` are functions for its message ports."""
+def _cpu_remedies(options: ReceiverOptions, antennas: int) -> list[str]:
+    """Return the changes of options that would make this receiver cheaper."""
+    applies = {
+        "use --detector lmmse": options.detector not in ("lmmse", "turbo"),
+        "use --estimator taps": options.estimator != "taps",
+        "leave out --exact": options.exact,
+        "use --antennas 1": antennas > 1,
+    }
+    return [remedy for remedy in applies if applies[remedy]]
+
+
+class PacketChain(ReceiveChain):
+    """The receive chain of the packet receiver, otfs.receiver.
+
+    Args:
+        handlers: a function for each of its message ports that is wanted, by the port's name. That
+            of `frames` is given a dictionary, and the others the message itself.
+    """
 
     def __init__(
         self,
-        feed: Feed,
-        decoding: Decoding = Decoding(),
+        stream: InputStream,
+        options: ReceiverOptions = ReceiverOptions(),
         *,
-        copy: Callable[..., None] | None = None,
+        record: Callable[..., None] | None = None,
         whole_spectrum: bool = False,
         **handlers: Callable[[Any], None],
     ) -> None:
         self.receiver = receiver(
-            feed.preset,
-            sample_rate=feed.rate,
-            antennas=feed.antennas,
-            live=feed.radio is not None,
-            **vars(decoding),
+            stream.preset,
+            sample_rate=stream.rate,
+            antennas=stream.antennas,
+            live=stream.radio is not None,
+            **vars(options),
         )
-        super().__init__(feed, [self.receiver], self.receiver._sync, copy, whole_spectrum)
-        self.savings += ("use --detector lmmse",) * (decoding.detector not in ("lmmse", "turbo"))
-        self.savings += ("use --estimator taps",) * (decoding.estimator != "taps")
-        self.savings += ("leave out --exact",) * decoding.exact
-        self.savings += ("use --antennas 1",) * (feed.antennas > 1)
-        self._sums, self._antenna_sums = [0.0] * (1 + len(_MEANS)), [0.0] * feed.antennas
-        self._on_frame = handlers.pop("frames", lambda facts: None)
+        sync = self.receiver._sync
+        super().__init__(
+            stream, [self.receiver], sync, record=record, whole_spectrum=whole_spectrum
+        )
+        self.cpu_remedies = _cpu_remedies(options, stream.antennas)
+        self._frames_read = 0  # which the two sums below are over
+        self._sums = dict.fromkeys(_AVERAGED, 0.0)
+        self._antenna_snr_sums = [0.0] * stream.antennas
+        self._frame_handler = handlers.pop("frames", lambda report: None)
         self.ends.append(
-            endpoints.MessageSink(self.receiver, feed.graph, frames=self._frame, **handlers)
+            endpoints.MessageSink(self.receiver, stream.graph, frames=self._on_frame, **handlers)
         )
 
     @property
     def delivered(self) -> int:
+        """The count of packets that have passed their CRC."""
         return self.receiver.stats()["packets"]
 
-    def _frame(self, message: Any) -> None:
-        facts = pmts.from_dict(message)
-        if facts["status"] == "ok":
-            self.last = facts
-            self._sums = list(map(operator.add, self._sums, [1, *map(facts.get, _MEANS)]))
-            each = facts.get("antenna_snr_db", [facts["snr_db"]])
-            self._antenna_sums = list(map(operator.add, self._antenna_sums, map(float, each)))
-        self._on_frame(facts)
+    def _on_frame(self, message: Any) -> None:
+        report = pmts.from_dict(message)
+        if report["status"] == "ok":
+            self.last_frame = report
+            self._sums = {key: total + report[key] for key, total in self._sums.items()}
+            snrs_db = report.get("antenna_snr_db", [report["snr_db"]])
+            self._antenna_snr_sums = [
+                total + float(snr_db) for total, snr_db in zip(self._antenna_snr_sums, snrs_db)
+            ]
+            self._frames_read += 1
+        self._frame_handler(report)
 
     def report(self) -> dict[str, Any]:
-        counts, (frames, *sums) = self.receiver.stats(), self._sums
-        means = [total / frames if frames else None for total in sums]
-        return (
-            {"packets_ok": counts.pop("packets"), **counts}
-            | dict(zip(_MEANS, means))
-            | {"antenna_snr_db": [own / frames for own in self._antenna_sums] if frames else None}
-            | super().report()
-        )
+        """Return the receiver's counts, the means over the frames that it read, and the input's
+        measurements. The means are None if it has read no frame."""
+        counts, frames = self.receiver.stats(), self._frames_read
+        means = {key: total / frames if frames else None for key, total in self._sums.items()}
+        antenna_snr_db = [total / frames for total in self._antenna_snr_sums] if frames else None
+        return {
+            "packets_ok": counts.pop("packets"),
+            **counts,
+            **means,
+            "antenna_snr_db": antenna_snr_db,
+            **super().report(),
+        }

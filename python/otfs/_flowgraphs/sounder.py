@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two ends of a sounding, as blocks on a feed."""
+"""The channel sounder's flowgraphs: its transmitter, and the receive chains that find its frames.
+
+The frames and their analysis are in _sounding. This adds the streaming, and the saving of the
+measured channels.
+"""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -25,13 +29,16 @@ from .._sync.resampling import BurstResampler
 from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from .._waveform.modulation import modulate
-from .receive_chains import Decoding, Feed, Listener, Monitor
+from .input_stream import InputStream
+from .receive_chains import PacketChain, ReceiveChain, ReceiverOptions
 
-_QUIET_SECONDS = 2.0
-_CHECKED_EVERY = 64  # frames, for the warnings
+_QUIET_SECONDS = 2.0  # without a frame, after which a run on a radio is taken to be over
+_CHECKED_EVERY = 64  # one frame in so many is identified as it arrives, for the link monitor
 
 
 class _Sounding:
+    """The state of a SoundingTransmitter, which makes one frame in each step."""
+
     def __init__(
         self,
         preset: Preset,
@@ -65,7 +72,12 @@ class _Sounding:
 
 
 class SoundingTransmitter(_native_blocks.VariableRateStage):
-    """Sends the frames of these numbers, out of `total`, and ends with them."""
+    """A source of sounding frames at `rate` hertz, with tx_sob and tx_eob around each unbroken run.
+
+    Args:
+        total: the frames in the whole run, which each frame announces; 0 for a run with no end.
+        numbers: of the frames to send, with None for "nothing just now". The stream ends with them.
+    """
 
     error = None
 
@@ -81,45 +93,60 @@ class SoundingTransmitter(_native_blocks.VariableRateStage):
         super().__init__("otfs_sounder", 0, self._state.step, lambda _: None, "", 1)
 
     def stats(self) -> dict[str, int]:
+        """Return the count of `frames` so far."""
         return {"frames": self._state.frames}
 
 
-class SoundingReceiver(Monitor):
-    """Detectors are slower than the air, so the frames wait in a temporary file for analyse()."""
+class SoundingChain(ReceiveChain):
+    """Collects the sounding frames on a stream's first antenna, up to `most_frames` of them.
 
-    def __init__(self, feed: Feed, most_frames: int | None = None) -> None:
-        preset, self.frames, self._most = feed.preset, 0, most_frames
-        self._spool, self._read = files.temporary(), FrameIdentifier(preset)
-        sink = endpoints.FrameSink(self._take, burst_of(preset).body_length, SYNC_TAG)
+    Detectors are slower than the air, so the frames wait in a temporary file for analyse().
+    """
+
+    def __init__(self, stream: InputStream, most_frames: int | None = None) -> None:
+        preset, self.frames, self._most_frames = stream.preset, 0, most_frames
+        self._spool, self._identify = files.temporary(), FrameIdentifier(preset)
+        sink = endpoints.FrameSink(self._on_burst, burst_of(preset).body_length, SYNC_TAG)
         sync = synchronizer(preset)
-        super().__init__(feed, [*rates.to_modem(feed.rate, preset), sync, sink], sync)
+        super().__init__(stream, [*rates.to_modem(stream.rate, preset), sync, sink], sync)
         self.ends.append(sink)
-        self.last_frame_at = 0  # samples that the meter had seen by then
+        self._samples_at_last_frame = 0  # that the meter had counted
 
     @property
     def delivered(self) -> int:
+        """The count of frames that have been collected."""
         return self.frames
 
-    def _take(self, body: Samples, tag: Any) -> None:
-        if self.frames == self._most:
+    def _on_burst(self, body: Samples, tag: Any) -> None:
+        if self.frames == self._most_frames:
             return
         sync = pmt.to_python(tag)
         if self.frames % _CHECKED_EVERY == 0:
-            label, found = self._read(body)
+            label, antenna = self._identify(body)
             if label:
-                self.last = sync | {"snr_db": decibels(found.snr)}
-        if self.last:
+                self.last_frame = sync | {"snr_db": decibels(antenna.snr)}
+        if self.last_frame:  # so the bursts are a sounding's
             pickle.dump((body, sync), self._spool)
-            self.frames, self.last_frame_at = self.frames + 1, self.meter.samples
-        if self.frames == self._most:
+            self.frames, self._samples_at_last_frame = self.frames + 1, self.meter.samples
+        if self.frames == self._most_frames:
+            self.finish()
+
+    def finish_if_run_is_over(self) -> None:
+        """End a radio's stream if frames have come, and then none for a while."""
+        quiet = self.meter.samples - self._samples_at_last_frame
+        if self.radio and self.frames and quiet > _QUIET_SECONDS * self.rate:
             self.finish()
 
     def report(self) -> dict[str, Any]:
-        return {
-            key: self.last.get(key) for key in ("snr_db", "carrier_offset_hz")
-        } | super().report()
+        """Return the input's measurements, and the last checked frame's SNR and carrier offset."""
+        latest = {key: self.last_frame.get(key) for key in ("snr_db", "carrier_offset_hz")}
+        return latest | super().report()
 
     def analyse(self, analysis: Analysis, progress: Callable[[int], None]) -> None:
+        """Add the collected frames to `analysis`, and tell progress() how many are done.
+
+        It can be called once only, since it deletes the temporary file.
+        """
         with self._spool as spool:
             spool.seek(0)
             for done in range(self.frames):
@@ -127,50 +154,51 @@ class SoundingReceiver(Monitor):
                 progress(done + 1)
 
 
-class Inspector(Listener):
+class InspectionChain(PacketChain):
     """The packet receiver, for a recording that may turn out to hold a sounding instead.
 
     A sounding's frames have no header, so the packet receiver can read none of them. A second
     synchronizer looks for them on the first antenna, until a packet shows that there is no need.
     """
 
-    def __init__(self, feed: Feed, **handlers: Callable[[Any], None]) -> None:
+    def __init__(self, stream: InputStream, **handlers: Callable[[Any], None]) -> None:
         from gnuradio import blocks, gr
 
-        super().__init__(feed, Decoding(), copy=None, whole_spectrum=True, **handlers)
-        preset = feed.preset
-        self._read, self._gate = FrameIdentifier(preset), blocks.copy(gr.sizeof_gr_complex)
+        super().__init__(stream, ReceiverOptions(), record=None, whole_spectrum=True, **handlers)
+        preset = stream.preset
+        self._identify, self._gate = FrameIdentifier(preset), blocks.copy(gr.sizeof_gr_complex)
         self.sounding_frames, self._snr_sum, self._carrier_sum = 0, 0.0, 0.0
-        self._last_frame: tuple[Frame, Antenna] | None = None
-        sink = endpoints.FrameSink(self._identify, burst_of(preset).body_length, SYNC_TAG)
-        chain = [self._gate, *rates.to_modem(feed.rate, preset), synchronizer(preset), sink]
-        feed.graph.connect(feed.tuners[0] if feed.tuners else (feed.source, 0), *chain)
-        self._chain = chain  # a flowgraph does not keep its Python blocks alive
+        self._last_sounding: tuple[Frame, Antenna] | None = None
+        sink = endpoints.FrameSink(self._on_burst, burst_of(preset).body_length, SYNC_TAG)
+        chain = [self._gate, *rates.to_modem(stream.rate, preset), synchronizer(preset), sink]
+        stream.graph.connect(stream.tuners[0] if stream.tuners else (stream.source, 0), *chain)
+        self._blocks = chain  # a flowgraph does not keep its Python blocks alive
         self.ends.append(sink)
 
     @property
     def delivered(self) -> int:
+        """The count of packets, or of sounding frames if there is no packet."""
         return super().delivered or self.sounding_frames
 
     def sounding_symbols(self) -> Samples:
         """Return the equalized symbols of the last sounding frame, or none if there was none."""
-        if self._last_frame is None:
+        if self._last_sounding is None:
             return np.empty(0, np.complex64)
-        frame, found = self._last_frame
-        return equalize(frame, found.received, found.channel, found.noise_var)
+        frame, antenna = self._last_sounding
+        return equalize(frame, antenna.received, antenna.channel, antenna.noise_var)
 
-    def _identify(self, body: Samples, tag: Any) -> None:
+    def _on_burst(self, body: Samples, tag: Any) -> None:
         if super().delivered:
             self._gate.set_enabled(False)
             return
-        label, found = self._read(body)
+        label, antenna = self._identify(body)
         if label:
-            sync, frame = pmt.to_python(tag), self._read.frames.frames[label.waveform]
-            self._last_frame = frame, found
+            sync, frame = pmt.to_python(tag), self._identify.frames.frames[label.waveform]
+            self._last_sounding = frame, antenna
             self.sounding_frames += 1
-            self._snr_sum += decibels(found.snr)
+            self._snr_sum += decibels(antenna.snr)
             self._carrier_sum += sync["carrier_offset_hz"]
-            self.last = sync | {"snr_db": decibels(found.snr)}
+            self.last_frame = sync | {"snr_db": decibels(antenna.snr)}
 
     def report(self) -> dict[str, Any]:
         """Return the packet receiver's report. If that has read nothing but there is a sounding,
@@ -182,22 +210,17 @@ class Inspector(Listener):
         return report
 
 
-def leave_after_run(receiver: SoundingReceiver) -> None:
-    """On a radio, a run is over once nothing more has come for a while."""
-    quiet = receiver.meter.samples - receiver.last_frame_at
-    if receiver.feed.radio and receiver.frames and quiet > _QUIET_SECONDS * receiver.rate:
-        receiver.finish()
-
-
 def check_save(name: str | None, force: bool) -> None:
+    """Raise an error unless save() can write to this name. None is accepted."""
     if name is not None and not measured.names_channel_file(name):
         raise ValueError(f"cannot tell the format of {name}: end it in .mat or .npz")
     files.check_writable(name, force)
 
 
 def save(analysis: Analysis, name: str, force: bool) -> None:
-    facts = {key: values[: len(analysis.channels)] for key, values in analysis.facts.items()}
+    """Write each frame's channel and measurements to a .mat or .npz file."""
+    measurements = {key: values[: len(analysis.channels)] for key, values in analysis.facts.items()}
     with files.create(name, force) as file:
         measured.write(
-            file, name[name.rindex(".") :], analysis.preset.frame, analysis.channels, facts
+            file, name[name.rindex(".") :], analysis.preset.frame, analysis.channels, measurements
         )

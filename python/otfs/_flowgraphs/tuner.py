@@ -6,6 +6,8 @@ from .._recordings.mixing import Downconverter, Offsets
 
 
 class Tuner(_native_blocks.Stage):
+    """Mixes one antenna's stream down by the offset that `offsets` gives for each sample."""
+
     def __init__(self, offsets: Offsets) -> None:
         mix = Downconverter(offsets)
         super().__init__("otfs_tuner", (1, 1, 1, 0), lambda samples: (mix(samples.ravel()), ()))

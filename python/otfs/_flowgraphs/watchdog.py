@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Noticing that a radio's samples have stopped.
+"""A watchdog timer, which notices that a radio's samples have stopped.
 
 gr-uhd and gr-soapy answer every time-out with no samples, for ever. gr-iio ends its stream as if
 a file had ended.
@@ -12,10 +12,10 @@ from typing import Any
 from .._blocks import endpoints
 from .._blocks.guarded_graph import RadioError
 from .._support import stdio
-from .receive_chains import Monitor
+from .receive_chains import ReceiveChain
 
 STALL_SECONDS = 5  # far above the time of any driver's buffer, which is 34 ms on a HackRF
-_LONGEST_STEP_SECONDS = 0.5
+_LONGEST_STEP_SECONDS = 0.5  # the most that one update adds, however long it was in coming
 
 
 class StallTimer:
@@ -24,49 +24,53 @@ class StallTimer:
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._count, self._last_look = 0, time.monotonic()
+        self._count, self._last_update = 0, time.monotonic()
 
-    def update(self, count: int, excused: bool) -> None:
-        """Call it several times a second. With `excused`, the count is not expected to move."""
+    def update(self, count: int, *, excused: bool) -> None:
+        """Bring `seconds` up to date with the count. Call it several times a second.
+
+        With `excused`, the count is not expected to move, and the timer starts again.
+        """
         now = time.monotonic()
-        self.seconds += min(now - self._last_look, _LONGEST_STEP_SECONDS)
+        self.seconds += min(now - self._last_update, _LONGEST_STEP_SECONDS)
         if excused or count != self._count:
             self.seconds = 0.0
-        self._count, self._last_look = count, now
+        self._count, self._last_update = count, now
 
 
-def run_receiver(
-    monitor: Monitor,
+def run_on_radio(
+    chain: ReceiveChain,
     radio: str,
     ends: Sequence[Any],
     tick: Callable[[], object],
     finish: Callable[[], None],
 ) -> bool:
-    """Runs the graph of a monitor that listens to a radio, as endpoints.run() does.
+    """Run a receive chain's graph as endpoints.run() does, and return whether its radio worked.
 
     tick() is called only while samples arrive, so that it does not blame a silent radio on the
     signal or the CPU. If the radio fails before its first sample, this raises RadioError. If it
-    fails later, the command keeps what it has, and fails after that. Returns whether it worked.
+    fails later, the command keeps what it has, and fails after that. `radio` is its name, for the
+    message.
     """
-    timer, source, ended_by_tick = StallTimer(), monitor.feed.source, False
+    timer, source, ended_by_tick = StallTimer(), chain.stream.source, False
 
     def watch() -> bool:
         nonlocal ended_by_tick
-        timer.update(source.nitems_written(0), excused=not monitor.awaits_samples)
-        if not timer.seconds and monitor.meter.samples:
+        timer.update(source.nitems_written(0), excused=not chain.awaits_samples)
+        if not timer.seconds and chain.meter.samples:
             ended_by_tick |= tick() is True
         return ended_by_tick or timer.seconds > STALL_SECONDS
 
     try:
-        endpoints.run(monitor.feed.graph, ends, watch, finish)
-        if not (ended_by_tick or monitor.has_all_samples):
-            seconds = monitor.meter.samples / monitor.rate
+        endpoints.run(chain.stream.graph, ends, watch, finish)
+        if not (ended_by_tick or chain.has_all_samples):
+            seconds = chain.meter.samples / chain.rate
             what = "delivers no samples"
             if seconds:
                 what = f"stopped delivering samples after {seconds:.3g} s"
             raise RadioError(f"{radio} {what}: check its cable and its power")
     except RadioError as error:
-        if not monitor.meter.samples:
+        if not chain.meter.samples:
             raise
         stdio.fail_after_result(error)
         return False
