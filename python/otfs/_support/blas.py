@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Keeping BLAS to one thread while a block that calls it exists.
+"""A limit of one BLAS thread, which lasts while a block that calls BLAS exists.
 
-Our products are too small to gain from more. After each, BLAS's other threads would spin, on the
-cores that the rest of the flowgraph needs.
+Our matrix products are too small to gain from more threads. After each product, BLAS's other
+threads would spin, on the cores that the rest of the flowgraph needs.
 """
 
 import weakref
@@ -11,6 +11,8 @@ import threadpoolctl
 
 
 class OneThread:
+    """A token that limits BLAS to one thread until it is garbage-collected."""
+
     def __init__(self) -> None:
         limits = threadpoolctl.threadpool_limits(1, "blas")
         # Not at exit, when a flowgraph that was left running may be inside BLAS.
@@ -22,6 +24,7 @@ _current: "weakref.WeakSet[OneThread]" = weakref.WeakSet()
 
 
 def one_thread() -> OneThread:
-    """The limit lasts while any result of this function is kept."""
-    _current.add(limit := next(iter(_current), None) or OneThread())
+    """Return the shared token. The limit lasts while any caller keeps it."""
+    limit = next(iter(_current), None) or OneThread()
+    _current.add(limit)
     return limit

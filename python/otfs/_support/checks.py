@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Turns what users pass into checked values, or a ValueError that names the remedy."""
+"""Checks of users' arguments.
+
+Each check takes the argument's name and value. It returns the value in a plain type, or raises a
+ValueError that gives the name, the limit and the remedy.
+"""
 
 import math
 import numbers
@@ -14,23 +18,27 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 Samples = NDArray[np.complex64]
 T = TypeVar("T")
 
-_LARGEST_WHOLE = 2**63 - 1
-_OURS = ("gnuradio.otfs", "dataclasses")
+_LARGEST_WHOLE = 2**63 - 1  # the largest int64
+# A warning skips these modules' stack frames. dataclasses.replace() calls our constructors.
+_INTERNAL_MODULES = ("gnuradio.otfs", "dataclasses")
 # Below these, a value in hertz is likelier to have been meant in kHz, MHz or GHz. 5G's widest
 # subcarrier spacing is 960 kHz, and its highest carrier in the low range 7,125 MHz.
 LOW_RATE_HZ, LOW_CARRIER_HZ = 1e3, 1e5
 
 
 def caution(text: str) -> None:
-    """A UserWarning that points at the user's own line."""
+    """Issue a UserWarning that points at the user's line, outside this package."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_OURS):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INTERNAL_MODULES):
         level, frame = level + 1, frame.f_back
     warnings.warn(text, stacklevel=level)
 
 
 def hertz(name: str, value: Any, least_likely: float) -> float:
-    """A positive frequency. A very low one is taken as it is, but has probably lost its unit."""
+    """Return a positive frequency in hertz.
+
+    A value below `least_likely` is accepted with a warning, since it has probably lost its unit.
+    """
     number = positive(name, value)
     if number < least_likely:
         prefix, power = ("k", 3) if least_likely < LOW_CARRIER_HZ else ("M", 6)
@@ -44,6 +52,7 @@ def hertz(name: str, value: Any, least_likely: float) -> float:
 
 
 def whole(name: str, value: Any, low: int = -_LARGEST_WHOLE, high: int = _LARGEST_WHOLE) -> int:
+    """Return an integer from `low` to `high` inclusive. A float such as 3.0 is accepted."""
     if not isinstance(value, numbers.Real) or isinstance(value, bool) or value % 1 != 0:
         raise ValueError(f"{name}={value!r} is not a whole number: give an integer")
     number = int(value)  # type: ignore[call-overload]
@@ -54,6 +63,7 @@ def whole(name: str, value: Any, low: int = -_LARGEST_WHOLE, high: int = _LARGES
 
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a finite float from `low` to `high` inclusive."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, numbers.Real) or not math.isfinite(value):
@@ -66,6 +76,7 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
 
 
 def positive(name: str, value: Any) -> float:
+    """Return a finite float above zero."""
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name}={number:g} is out of range: use a value above 0")
@@ -73,24 +84,29 @@ def positive(name: str, value: Any) -> float:
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return the string in lower case, which must be one of the options."""
     if not isinstance(value, str) or value.lower() not in options:
         raise ValueError(f"unknown {name} {value!r}: use one of {', '.join(options)}")
     return value.lower()
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:
+    """Return the value, which must be an instance of the public class `kind`."""
     if not isinstance(value, kind):
         raise ValueError(f"{name} is a {type(value).__name__}: give an otfs.{kind.__name__}")
     return value
 
 
 def noise_variance(snr_db: Any) -> float:
-    """Es/N0 in dB as a variance for each complex sample. Infinity means no noise."""
+    """Return the noise variance of a complex sample for Es/N0 in dB. Infinity gives zero."""
     return 0.0 if snr_db == math.inf else 10 ** (-real("snr_db", snr_db, -200) / 10)
 
 
 def sequence(name: str, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
-    """A one-dimensional array, from anything that is one, or a single row or column."""
+    """Return a one-dimensional array of `dtype`, which may share the caller's memory.
+
+    A scalar, a single row and a single column are accepted too.
+    """
     try:
         array = np.asarray(values)
         if array.dtype.kind in "SU":
@@ -111,6 +127,7 @@ def sequence(name: str, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
 
 
 def samples(name: str, values: ArrayLike, length: int) -> Samples:
+    """Return a one-dimensional complex64 array, which must have `length` values."""
     array = sequence(name, values, np.complex64)
     if len(array) != length:
         raise ValueError(f"wrong length: {name} has {len(array)} values; give this frame {length}")

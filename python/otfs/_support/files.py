@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files that are written without destroying anything, and whose errors give their name."""
+"""Output files that destroy nothing when a command fails, and whose errors give their name.
+
+A file is written as a hidden draft in its folder, and renamed once it is complete.
+"""
 
 import errno
 import io
@@ -15,8 +18,10 @@ from . import stdio
 
 @contextmanager
 def named_errors(name: str | Path) -> Iterator[None]:
-    """Put this name in any OSError. The system gives none for a failed write, and for a draft it
-    gives one that the user has never seen."""
+    """Put `name` in any OSError that is raised inside the context.
+
+    The system gives no name for a failed write, and for a draft one that the user has never seen.
+    """
     try:
         yield
     except OSError as error:
@@ -61,7 +66,10 @@ def open_in_place(name: str | Path) -> io.FileIO:
 
 
 def check_writable(name: str | Path | None, force: bool) -> None:
-    """Refuse before the work what create() would refuse after it."""
+    """Raise the error that create() would, so that a command can fail before it does its work.
+
+    `force` allows an existing file to be overwritten. None and stdout always pass.
+    """
     if name is None or stdio.is_stdout(name):
         return
     path = Path(name)
@@ -76,10 +84,13 @@ def check_writable(name: str | Path | None, force: bool) -> None:
 
 
 def check_not_reading(paths: list[Path], inputs: Sequence[IO[bytes]]) -> None:
-    """Recordings are written in place, so not even --force may name their own input."""
+    """Raise ValueError if any of the paths is one of the open input files.
+
+    Recordings are written in place, so not even --force may name their own input.
+    """
     statuses = [os.fstat(file.fileno()) for file in inputs]
     for path in paths:
-        if path.is_file() and any(os.path.samestat(path.stat(), own) for own in statuses):
+        if path.is_file() and any(os.path.samestat(path.stat(), status) for status in statuses):
             raise ValueError(f"{path} is the file being read: write to another name")
 
 
@@ -88,11 +99,15 @@ def create(
     name: str | Path,
     force: bool,
     wanted: Callable[[], bool] = lambda: True,
+    *,
     keep_part: bool = False,
 ) -> Iterator[BinaryIO]:
-    """Yield a file that takes its name only once it is whole, so that a failure destroys nothing.
+    """Yield a binary file that takes its name only once it is complete.
+
+    Stdout, a device or a pipe is written directly.
 
     Args:
+        force: overwrite an existing file.
         wanted: is asked at the end whether the file is to exist at all.
         keep_part: after a failure, keep what was written, unless that would replace a file.
     """
@@ -103,15 +118,15 @@ def create(
             yield stream
         return
     path = path.resolve()
-    partial, whole = path.with_name(f".{path.name}.{os.getpid()}.partial"), False
+    partial, complete = path.with_name(f".{path.name}.{os.getpid()}.partial"), False
     try:
         with io.BufferedRandom(_NamedFile(partial, "w+", name)) as file:
             yield file
-        whole = True
+        complete = True
     finally:
         with named_errors(name):
             try:
-                if whole and wanted():
+                if complete and wanted():
                     partial.replace(path)
                 elif keep_part and wanted() and not path.exists() and partial.stat().st_size:
                     partial.replace(path)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Small tools on arrays of powers."""
+"""Instantaneous power, decibels, and the labelling of runs of samples that pass a threshold."""
 
 import math
 
@@ -12,11 +12,12 @@ Floats = NDArray[np.float32]
 
 
 def power_of(values: Samples) -> Floats:
+    """Return the squared magnitude of each complex value, in an array of the same shape."""
     return np.square(values.real) + np.square(values.imag)
 
 
 def run_numbers(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """From 1 up for each unbroken run of them, and 0 between."""
+    """Return a label for each flag: 1, 2, ... for the successive runs of True, and 0 for False."""
     return np.where(flags, np.cumsum(np.diff(flags, prepend=False) & flags), 0)
 
 

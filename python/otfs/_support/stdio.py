@@ -1,37 +1,44 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A command's stdout, which is for its result alone, and what drivers print."""
+"""A command's standard output, which is kept for its result alone.
 
-import ctypes
+GNU Radio and the radios' drivers log to stdout. So a command duplicates that descriptor for its
+result, and points descriptor 1 at stderr.
+"""
+
 import os
-import socket
 import sys
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import TextIO, TypeVar
+from contextlib import contextmanager
+from typing import TextIO
 
-_NAMES = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
-_UNBUFFERED = 2  # _IONBF, of <stdio.h>
+from .driver_letters import DriverLetters as DriverLetters
+from .driver_letters import OverflowLetters as OverflowLetters
+
+_STDOUT_NAMES = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _reserved: TextIO | None = None
 _failures: list[OSError] = []
-_Letters = TypeVar("_Letters", bound="DriverLetters")
 
 
 def is_stdout(name: object) -> bool:
-    return str(name) in _NAMES
+    """Return whether a file name, such as "-", stands for the standard output."""
+    return str(name) in _STDOUT_NAMES
 
 
 def stdout() -> TextIO:
+    """Return the stream for a command's result, which reserve_stdout() may have set aside."""
     return _reserved or sys.stdout
 
 
 def say(text: str) -> None:
+    """Print a line for the user on stderr, after the program's name."""
     print(f"otfs: {text}", file=sys.stderr)
 
 
 def fail_after_result(error: OSError) -> None:
-    """Lets the command keep and show what it has, and then fail with this error. Outside a
-    command, it raises the error at once."""
+    """Defer an error, so that the command can keep and show what it has before it fails.
+
+    Outside a command, the error is raised at once.
+    """
     if _reserved is None or _reserved.closed:
         raise error
     _failures.append(error)
@@ -39,10 +46,10 @@ def fail_after_result(error: OSError) -> None:
 
 @contextmanager
 def reserve_stdout() -> Iterator[None]:
-    """From now on only stdout() leads there. All else that is printed, by Python, by a library or
-    by a child process, goes to stderr: GNU Radio logs to stdout, and so do drivers.
+    """Send to stderr all that Python, a library or a child process prints from now on.
 
-    At its end, it raises the error that fail_after_result() was given.
+    Only the stream from stdout() still leads to the standard output. The context ends by raising
+    the first error that fail_after_result() was given.
     """
     global _reserved
     _reserved = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
@@ -53,54 +60,3 @@ def reserve_stdout() -> Iterator[None]:
         yield
     if _failures:
         raise _failures[0]
-
-
-class DriverLetters:
-    """While it is entered, this counts a mark that a driver prints, on stdout or on stderr, as its
-    only report of lost samples. Text with any but the driver's `alphabet` goes on to stderr."""
-
-    def __init__(self, mark: bytes, alphabet: bytes) -> None:
-        self._mark, self._alphabet, self.count = mark, alphabet, 0
-
-    def __enter__(self: _Letters) -> _Letters:
-        libc = ctypes.CDLL(None)
-        libc.setvbuf(ctypes.c_void_p.in_dll(libc, "stdout"), None, _UNBUFFERED, 0)
-        self._saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-        # Each write stays a message of its own, so that a letter is never part of a log line.
-        reader, self._writer = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        for descriptor in self._saved:
-            os.dup2(self._writer.fileno(), descriptor)
-        self._python_streams = sys.stdout, sys.stderr
-        self._stderr = os.fdopen(os.dup(self._saved[2]), "w", 1, errors="backslashreplace")
-        sys.stdout = sys.stderr = self._stderr
-        self._thread = threading.Thread(target=self._forward, args=(reader,), daemon=True)
-        self._thread.start()
-        return self
-
-    def _forward(self, reader: socket.socket) -> None:
-        with reader:
-            while text := reader.recv(1 << 18):
-                if text.strip(self._alphabet):
-                    with suppress(OSError):  # the terminal has been closed
-                        os.write(self._saved[2], text)
-                else:
-                    self.count += text.count(self._mark)
-
-    def __exit__(self, *_: object) -> None:
-        sys.stdout, sys.stderr = self._python_streams
-        for descriptor, saved in self._saved.items():
-            os.dup2(saved, descriptor)
-        self._writer.shutdown(socket.SHUT_WR)
-        self._thread.join()
-        self._writer.close()
-        self._stderr.close()
-        for saved in self._saved.values():
-            os.close(saved)
-
-
-class OverflowLetters(DriverLetters):
-    """Counts the "O" with which gr-iio tells of an overflow: on stdout up to GNU Radio 3.10.7, and
-    on stderr after that."""
-
-    def __init__(self) -> None:
-        super().__init__(b"O", b"OU")
