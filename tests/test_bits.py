@@ -181,7 +181,7 @@ def test_the_modems_viterbi_decoder_decides_as_gr_fecs_does(instruction_set, kep
     heard *= np.resize(kept, size := heard.shape[1])
     soft = np.clip(128 + 44 * heard.ravel(), 0, 255).astype(np.uint8)
     theirs = through(soft, fec.decoder(fec.cc_decoder.make(*code, 0, fec.CC_TERMINATED), 1, 1))
-    decode = _native.SectionDecoder(1, 2, np.zeros(size), np.arange(size), count // 8, True)
+    decode = _native.SectionDecoder(1, 2, np.zeros(size), np.arange(size), count // 8, coded=True)
     ours = np.unpackbits(np.frombuffer(b"".join(decode(word, 44) for word in heard), np.uint8))
     assert 0 < np.sum(ours != bits) <= 1.05 * np.sum(theirs != bits)
     assert np.sum(ours != theirs) < np.sum(theirs != bits)

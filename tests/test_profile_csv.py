@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs._channel.fading import profile_of
 from gnuradio.otfs._channel.profile_csv import parse_profile
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -46,7 +47,7 @@ def test_numpys_own_files_are_read(tmp_path, delimiter, headings):
     for header in delimiter.join(headings), ",".join(headings):
         if delimiter != "\t" or "\t" in header:
             np.savetxt(tmp_path / "p.csv", table, delimiter=delimiter, header=header)
-            assert otfs.Fading(tmp_path / "p.csv")._table == EXPECTED
+            assert profile_of(otfs.Fading(tmp_path / "p.csv")) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,7 @@ def test_a_file_as_a_fading_profile(tmp_path):
     file = tmp_path / "street.CSV"
     file.write_text("delay (us),power (dB),LOS\n1,-3,\n0,0,Yes\n")
     for name in (file, str(file)):
-        assert otfs.Fading(name)._table == otfs.Profile([0, 1000], [0, -3], line_of_sight=True)
+        assert profile_of(otfs.Fading(name)) == otfs.Profile([0, 1000], [0, -3], line_of_sight=True)
 
 
 PIECES = [

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,6 @@ from ._waveform.frame import Frame
 _PathArrays = tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]]
 _ChannelArrays = _PathArrays | tuple[Samples, float]
 _Floats = NDArray[np.float32]
-_Decoded = tuple[NDArray[np.uint8], NDArray[np.bool_], _Floats]
 MAX_ANTENNAS: int
 NOISE_FLOOR: float
 DELAY_FILTER_LEAD: int
@@ -112,29 +111,69 @@ class ClockWindows:
     def read(self, body: Samples, frequency: float, drift: float) -> Samples: ...
     def phase(self, body: Samples, frequency: float, drift: float) -> float: ...
 
-NOISE_FROM: float
-WINDOW_BINS: float
-_Measured = tuple[Samples, float, float, int]
+# Channel estimation: bindings/core/estimation.cc. Taps are (pilots, delays).
 
-def least_squares_taps(rows: Samples, correlator: Samples, phases: Samples) -> Samples: ...
-def measure_pilots(rows: Samples, correlator: Samples, phases: Samples) -> _Measured: ...
-def measure_taps(taps: NDArray[Any]) -> _Measured: ...
-def doppler_spectra(taps: NDArray[Any]) -> Samples: ...
-def significant_delays(taps: Samples, noise_var: float, share: float) -> tuple[int, int]: ...
+NOISE_FROM: float  # cycles a block; beyond this Doppler there is taken to be only noise
+WINDOW_BINS: float  # bins of doppler_spectra() in one degree of freedom
+
+class MeasuredTaps(NamedTuple):
+    taps: Samples  # of unit mean power, summed over the delays
+    level: float  # the RMS gain by which they were divided
+    noise: float  # the noise variance of one of them
+    blanked: int  # pilots whose taps are all zero
+
+class FilteredTaps(NamedTuple):
+    taps: Samples  # (times, delays), multiplied by `level`
+    power: float  # before that, summed over the delays
+    error: float  # the mean squared error, in the same way
+
+class DelayRange(NamedTuple):
+    first: int
+    end: int  # the delay after the last
+
+def least_squares_taps(rows: Samples, correlator: Samples, phases: Samples) -> Samples:
+    """Return rows @ correlator, with each pilot's known phase removed."""
+
+def measure_pilots(rows: Samples, correlator: Samples, phases: Samples) -> MeasuredTaps:
+    """Return measure_taps() of least_squares_taps()."""
+
+def measure_taps(taps: NDArray[Any]) -> MeasuredTaps:
+    """Return the taps normalized, with their noise variance."""
+
+def doppler_spectra(taps: NDArray[Any]) -> Samples:
+    """Return the taps' windowed spectra as (delays, Dopplers), in the order of an FFT."""
+
+def significant_delays(taps: Samples, noise_var: float, share: float) -> DelayRange:
+    """Return the delays left after dropping `share` of the noise power, at most, at each end."""
+
+def add_echo(received: Samples, ending: Samples, taps: Samples) -> None:
+    """Add to the start of `received` the echo of `ending`, which was sent just before it."""
 
 class WienerFilter:
+    """The filter of lib/core/estimation/wiener.h. Times are in samples."""
+
     def __init__(
         self, pilots: int, first_pilot: float, stride: float, times: int, step: float, skew: Samples
     ) -> None: ...
-    def __call__(
-        self, measured: Samples, noise: float, level: float
-    ) -> tuple[Samples, float, float]: ...
+    def __call__(self, measured: Samples, noise: float, level: float) -> FilteredTaps:
+        """Return the taps at the wanted times, from normalized taps with this noise variance."""
 
-def join_messages(bits: NDArray[np.uint8], holds: NDArray[np.bool_]) -> bytes: ...
-def squared_evm(bits: int, spacing: float, values: _Floats) -> float: ...
-def add_echo(received: Samples, ending: Samples, taps: Samples) -> None: ...
+# Codes and soft decisions: bindings/core/fec.cc. `values` are the real and imaginary parts of
+# symbols, each with `bits` bits on levels that are `spacing` apart. `precisions` is one over the
+# noise variance: one element for all the values, or one for each. An LLR is log(P(1) / P(0)).
+
+class DecodedCodewords(NamedTuple):
+    bits: NDArray[np.uint8]  # (codewords, k)
+    passed: NDArray[np.bool_]  # whether every parity check passed
+    extrinsic: _Floats  # (codewords, n) for soft output, and otherwise (codewords, 0)
+
+class LevelMoments(NamedTuple):
+    means: _Floats
+    variances: _Floats
 
 class SectionDecoder:
+    """The decoder of lib/core/fec/section.h."""
+
     def __init__(
         self,
         bits: int,
@@ -142,14 +181,22 @@ class SectionDecoder:
         scrambler: NDArray[np.uint8],
         places: NDArray[np.int32],
         size: int,
+        *,
         coded: bool,
     ) -> None: ...
-    def __call__(self, values: _Floats, scale: float) -> bytes: ...
+    def __call__(self, values: _Floats, scale: float) -> bytes:
+        """Return the `size` bytes in the values."""
 
 class Ldpc:
+    """The code of lib/core/fec/ldpc.h."""
+
     def __init__(self, k: int, n: int) -> None: ...
-    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
-    def decode(self, llrs: _Floats) -> _Decoded: ...
+    def encode(self, messages: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """Return a row of n bits for each k bits."""
+
+    def decode(self, llrs: _Floats) -> DecodedCodewords:
+        """Return the hard decoding of each n LLRs."""
+
     def decode_interleaved(
         self,
         bits: int,
@@ -158,11 +205,22 @@ class Ldpc:
         precisions: _Floats,
         places: NDArray[np.int32],
         scrambler: NDArray[np.uint8],
+        *,
         soft: bool,
         early_termination: bool,
-    ) -> _Decoded: ...
+    ) -> DecodedCodewords:
+        """Return the decoding of the codewords whose values each row of `places` indexes."""
 
-def bit_llrs(bits: int, spacing: float, values: _Floats, precisions: _Floats) -> _Floats: ...
+def join_messages(bits: NDArray[np.uint8], passed: NDArray[np.bool_]) -> bytes:
+    """Return the rows of bits as bytes, with all ones for each row that has not passed."""
+
+def squared_evm(bits: int, spacing: float, values: _Floats) -> float:
+    """Return the sum of the squared distances from the values to their nearest levels."""
+
+def bit_llrs(bits: int, spacing: float, values: _Floats, precisions: _Floats) -> _Floats:
+    """Return the LLRs in the shape (bits, values)."""
+
 def level_moments(
     bits: int, spacing: float, values: _Floats, precisions: _Floats, priors: _Floats | None
-) -> _Floats: ...
+) -> LevelMoments:
+    """Return each level's posterior mean and variance. `priors` is LLRs (bits, values)."""

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Taps by correlation with the pilot, and their noise by a periodogram or by differences.
 #include "core/estimation/pilots.h"
 
 #include "core/support/algebra.h"
@@ -27,6 +28,7 @@ namespace {
 // With fewer pilots, the window's main lobe reaches from the channel to the high Dopplers.
 constexpr int LEAST_FOR_WINDOW = 16;
 
+//! Returns one tap's noise variance: the mean of the periodogram beyond +-NOISE_FROM.
 double noise_by_window(rows taps)
 {
     const floats power = doppler_powers(taps);
@@ -35,19 +37,23 @@ double noise_by_window(rows taps)
            (power.size() + 1 - 2 * first);
 }
 
-// k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12. They multiply the
-// variance of noise by 2k choose k.
+/*!
+ * Returns one tap's noise variance, from repeated differences between neighbouring pilots.
+ *
+ * k differences leave sin(pi f)^k of a Doppler f: -52 dB for six at f = 0.12. They multiply the
+ * variance of noise by 2k choose k.
+ */
 double noise_by_differences(matrix taps)
 {
     double gain = 1;
-    int left = taps.size();
+    int count = taps.size();
     for (int k = 1; k <= 6 && k < taps.count; k++) {
-        left -= taps.length;
-        for (int i = 0; i < left; i++)
+        count -= taps.length;
+        for (int i = 0; i < count; i++)
             taps.values[i] -= taps.values[i + taps.length];
         gain *= (4 * k - 2.0) / k;
     }
-    return energy(taps[0], left) / (gain * left);
+    return energy(taps[0], count) / (gain * count);
 }
 
 } // namespace
@@ -60,7 +66,8 @@ measurement::measurement(matrix measured) : taps(std::move(measured))
         for (int delay = 0; delay < taps.length; delay++)
             power += std::norm(number(taps[pilot][delay]));
         total += power;
-        silent += power == 0;
+        if (power == 0)
+            blanked++;
     }
     level = std::sqrt(total / taps.count);
     scale(taps[0], taps.size(), float(1 / std::max(level, 1e-37)));
@@ -72,6 +79,7 @@ matrix doppler_spectra(rows taps, int bins)
     floats window(taps.count);
     double total = 0;
     for (int i = 0; i < taps.count; i++) {
+        // Blackman's 0.42 - 0.5 cos x + 0.08 cos 2x, without its two zeros at the ends.
         const float c = std::cos(float(2 * PI * (i + 1) / (taps.count + 1)));
         window[i] = 0.34f - 0.5f * c + 0.16f * c * c;
         total += window[i] * window[i];

@@ -6,14 +6,23 @@
 
 #include <vector>
 
+/*!
+ * \file
+ * The receiver of bit-interleaved coded modulation for one LDPC codeword: deinterleaving, soft
+ * demapping, descrambling and decoding. They are done together so that the values stay in the
+ * cache. A "value" is the real or the imaginary part of a symbol.
+ */
 namespace gr::otfs::core {
 
-//! Where an LDPC word lies among a frame's values. Its bits are [bit of a value][value].
+//! A codeword's place in a frame. Its n bits are in the order [bit of a value][value].
 struct interleaved_codeword {
-    const int32_t* places;
-    const uint8_t* scrambler; //!< 1 where a bit was inverted
+    const int32_t* places;    //!< the index, among the frame's values, of each of its values
+    const uint8_t* scrambler; //!< n flags: 1 where a bit was inverted
 
-    //! ldpc::decode() from the values, which stay in the cache on their way to it.
+    /*!
+     * Decodes the codeword from the values of \p frame, and returns what ldpc::decode() does.
+     * The other arguments are as there. The extrinsic LLRs are those of the scrambled bits.
+     */
     int decode(const ldpc& code,
                const noisy_levels& frame,
                uint8_t* message,
@@ -39,6 +48,7 @@ struct interleaved_codeword {
     }
 
 private:
+    //! Negates the LLR of each inverted bit. Doing so twice restores it.
     void unscramble(float* __restrict llrs, int count) const
     {
         for (int i = 0; i < count; i++)

@@ -4,45 +4,62 @@
 #include <cstdint>
 #include <vector>
 
+/*!
+ * \file
+ * The quasi-cyclic LDPC code of 5G NR (3GPP TS 38.212, section 5.3.2). Its parity-check matrix
+ * is a base graph in which each entry is "lifted" to a cyclically shifted identity matrix.
+ */
 namespace gr::otfs::core {
 
 /*!
- * The LDPC code of 5G NR, with k message bits in a word of n. Bits are one to a byte.
+ * A code with k message bits in a codeword of n. Bits are stored one to a byte.
  *
- * The whole word is `columns` runs of `lifting` bits: the message, zeros that fill its columns,
- * and parity. The n bits that are sent leave out the first two columns and those zeros.
+ * The full codeword is columns() runs of `lifting` bits: the message, filler zeros that
+ * complete its columns, and parity. The n bits that are sent leave out the filler, and the
+ * first two columns, which are punctured.
  */
 struct ldpc {
-    //! Check i of its row takes bit (i + shift) mod `lifting` of this column.
+    //! An entry of the base graph. Check i of its row takes bit (i + shift) mod `lifting` of
+    //! this column.
     struct edge {
         int column, shift;
     };
 
-    static constexpr int CORE_ROWS = 4, UNSENT_COLUMNS = 2;
+    //! The first rows of the base graph, which every rate uses, are its core.
+    static constexpr int CORE_ROWS = 4, PUNCTURED_COLUMNS = 2;
 
     //! \throws std::invalid_argument if there is no such code
-    ldpc(int message_bits, int word_bits);
+    ldpc(int message_bits, int codeword_bits);
 
-    void encode(const uint8_t* message, uint8_t* word) const;
+    //! Writes the n bits of the codeword for the k bits of \p message.
+    void encode(const uint8_t* message, uint8_t* codeword) const;
 
     /*!
-     * Layered belief propagation, until every check holds. A positive LLR means 1; NaN is zero.
-     * Any number of threads may call it at once.
+     * Decodes by layered belief propagation, until every parity check passes. Any number of
+     * threads may call it at once.
      *
-     * \param extrinsic n LLRs, or null: what the other bits say of each. Those of a word that
-     *     holds are as certain as they can be.
-     * \param early_termination gives up early on a word that has stalled, which now and then
-     * would have held \return the iterations that it took, or 0 if the word has failed
+     * \param llrs n values of log(P(1) / P(0)). NaN counts as zero.
+     * \param message receives k bits, which are the best guess if the codeword fails.
+     * \param extrinsic is null, or receives n LLRs: what the other bits say of each bit. Those
+     *     of a codeword that passes are as certain as they can be.
+     * \param early_termination gives up on a codeword that has stalled, although now and then
+     *     more iterations would have decoded it.
+     * \return the iterations that it took, or 0 if the codeword has failed.
      */
     int decode(const float* llrs,
                uint8_t* message,
                float* extrinsic,
                bool early_termination = false) const;
 
+    //! Returns how many columns of the base graph are in use.
     int columns() const { return message_columns + int(rows.size()); }
-    int sent_message_bits() const { return k - UNSENT_COLUMNS * lifting; }
+    //! Returns how many of the message's bits are sent. The parity follows them.
+    int sent_message_bits() const { return k - PUNCTURED_COLUMNS * lifting; }
 
-    int k, n, graph, lifting, message_columns;
+    int k, n;
+    int graph;                           //!< the standard's base graph, 1 or 2
+    int lifting;                         //!< the standard's Z: bits in a column
+    int message_columns;                 //!< with the filler
     std::vector<std::vector<edge>> rows; //!< as many as have a parity bit that is sent
 };
 

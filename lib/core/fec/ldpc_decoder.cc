@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The LDPC decoder: layered belief propagation in 16-bit fixed point, with SIMD.
+//
+// Each row of the base graph is a layer of Z parity checks, which are updated together. A bit
+// sends a check its belief less that check's last message. The check sends back the box-plus
+// sum of the other bits' messages, and the new belief is the sum of the two.
 #include "core/fec/ldpc.h"
 #include "core/support/buffer.h"
 
@@ -20,11 +25,11 @@ namespace gr::otfs::core::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 /*!
- * A vector's lanes are neighbouring checks of a row. Beliefs are log(P(0) / P(1)), so that the
- * sign of a parity is the product of its bits' signs.
+ * The decoder of one codeword. A vector's lanes are neighbouring checks of a row. Beliefs are
+ * log(P(0) / P(1)), so that the sign of a parity is the product of its bits' signs.
  *
  * Each column's start is repeated after its end, so that a vector can be read from any of its
- * bits. It is written back as the last row read it, and `d_turned` says by how much that has
+ * bits. It is written back as the last row read it, and `d_rotation` says by how much that has
  * rotated it.
  */
 class layered_decoder
@@ -41,27 +46,30 @@ public:
         d_beliefs = memory.reserve<int16_t>(2 * bits + (edges + 3) * d_padded);
         d_summary = d_beliefs + bits;
         d_messages = d_summary + 3 * d_padded;
-        d_word = d_messages + edges * d_padded;
+        d_codeword = d_messages + edges * d_padded;
     }
 
+    //! Does the work of ldpc::decode().
     int run(const float* llrs, uint8_t* message, float* extrinsic, bool early_termination)
     {
         read(llrs);
         int iterations = 0;
-        bool holds = false;
-        for (int fewest = INT_MAX, stalled = 0; !holds && iterations < MAX_ITERATIONS &&
-                                                !(early_termination && stalled >= PATIENCE);) {
-            const int failing = iterations++ == 0 ? iterate<true>() : iterate<false>();
-            holds = checks_hold() && decide(message);
+        bool passed = false;
+        int fewest = INT_MAX, stalled = 0; // failing checks, and iterations without progress
+        while (!passed && iterations < MAX_ITERATIONS &&
+               !(early_termination && stalled >= PATIENCE)) {
+            const int failing =
+                iterations++ == 0 ? iterate<pass::first>() : iterate<pass::later>();
+            passed = checks_pass() && decide(message);
             const bool progress = iterations <= WARM_UP || failing < PROGRESS * fewest;
             fewest = progress ? failing : fewest;
             stalled = progress ? 0 : stalled + 1;
         }
-        if (!holds)
+        if (!passed)
             decide(message);
         if (extrinsic)
-            write_extrinsic(llrs, holds, extrinsic);
-        return holds ? iterations : 0;
+            write_extrinsic(llrs, passed, extrinsic);
+        return passed ? iterations : 0;
     }
 
 private:
@@ -69,24 +77,32 @@ private:
     using vector = hn::Vec<hn::ScalableTag<int16_t>>;
     static constexpr int LANES = int(hn::MaxLanes(d));
 
-    static constexpr int MAX_ITERATIONS = 50, MAX_COLUMNS = 68;
-    // A word has stalled if so many iterations leave this share of its failing checks. The
-    // count means little until the bits that were not sent have beliefs.
+    //! In the first pass the checks have sent no messages yet.
+    enum class pass { first, later };
+
+    static constexpr int MAX_ITERATIONS = 50;
+    static constexpr int MAX_COLUMNS = 68; // those of base graph 1
+    // A codeword has stalled if PATIENCE iterations leave the share PROGRESS of its failing
+    // checks. That count means little in the first WARM_UP, until the punctured bits have
+    // beliefs.
     static constexpr int PATIENCE = 3, WARM_UP = 2;
     static constexpr double PROGRESS = 0.93;
-    static constexpr float UNIT = 32; // an LLR of 1
+    static constexpr float UNIT = 32; // an LLR of 1, in fixed point
     // A column has 30 checks at most, so no belief passes 16 bits. Messages can be stronger
     // than the channel, so that a bit that was received as certain can still be corrected.
     static constexpr int16_t MAX_MESSAGE = 1000, MAX_RECEIVED = 750, FILLER = 2000;
 
+    //! Calls visit(first sent bit, count, place in d_codeword) for the message, then the
+    //! parity.
     template <class Visit>
     void each_sent_run(Visit visit) const
     {
         const int first = d_code.sent_message_bits();
-        visit(0, first, d_word + ldpc::UNSENT_COLUMNS * Z);
-        visit(first, d_code.n - first, d_word + d_code.message_columns * Z);
+        visit(0, first, d_codeword + ldpc::PUNCTURED_COLUMNS * Z);
+        visit(first, d_code.n - first, d_codeword + d_code.message_columns * Z);
     }
 
+    //! Returns a vector of channel LLRs, limited to MAX_RECEIVED and with zero for NaN.
     template <class Floats>
     static HWY_INLINE hn::Vec<Floats> received(Floats f, const float* llrs)
     {
@@ -95,6 +111,7 @@ private:
         return hn::Min(hn::Max(known, hn::Neg(limit)), limit);
     }
 
+    //! Converts LLRs to beliefs in whole vectors, from index \p i on. Returns where it stopped.
     template <class Floats>
     static HWY_INLINE int quantise(Floats f, const float* llrs, int i, int count, int16_t* out)
     {
@@ -106,43 +123,47 @@ private:
         return i;
     }
 
+    //! Sets the beliefs from the channel. Punctured bits are unknown, and filler is certain.
     void read(const float* llrs)
     {
-        std::fill_n(d_word, d_code.columns() * Z, 0);
-        std::fill(d_word + d_code.k, d_word + d_code.message_columns * Z, FILLER);
+        std::fill_n(d_codeword, d_code.columns() * Z, 0);
+        std::fill(d_codeword + d_code.k, d_codeword + d_code.message_columns * Z, FILLER);
         each_sent_run([&](int first, int count, int16_t* out) HWY_ATTR {
             const int done = quantise(hn::ScalableTag<float>(), llrs + first, 0, count, out);
             quantise(hn::CappedTag<float, 1>(), llrs + first, done, count, out);
         });
         for (int column = 0; column < d_code.columns(); column++)
             for (int i = 0; i < d_pitch; i += Z)
-                std::copy_n(d_word + column * Z, std::min(Z, d_pitch - i),
+                std::copy_n(d_codeword + column * Z, std::min(Z, d_pitch - i),
                             d_beliefs + column * d_pitch + i);
     }
 
-    //! Returns false if a bit has no belief either way. Such bits pass every check.
+    //! Puts the beliefs in order in d_codeword, and writes the message's hard decisions.
+    //! Returns false if one of its bits has no belief either way, since such bits pass every
+    //! check.
     bool decide(uint8_t* __restrict message) const
     {
         for (int column = 0; column < d_code.columns(); column++) {
             const auto [beliefs, first] = rotated({column, 0});
-            std::rotate_copy(beliefs, beliefs + first, beliefs + Z, d_word + column * Z);
+            std::rotate_copy(beliefs, beliefs + first, beliefs + Z, d_codeword + column * Z);
         }
         int16_t undecided = 0;
-        const int16_t* const word = d_word;
+        const int16_t* const codeword = d_codeword;
         for (int i = 0, k = d_code.k; i < k; i++) {
-            message[i] = word[i] < 0;
-            undecided |= word[i] == 0;
+            message[i] = codeword[i] < 0;
+            undecided |= codeword[i] == 0;
         }
         return !undecided;
     }
 
-    void write_extrinsic(const float* llrs, bool holds, float* extrinsic) const
+    //! Writes each sent bit's belief less its channel LLR. decide() must have run.
+    void write_extrinsic(const float* llrs, bool passed, float* extrinsic) const
     {
         each_sent_run([&](int first, int count, const int16_t* beliefs) HWY_ATTR {
             float* const out = extrinsic + first;
-            for (int i = 0; holds && i < count; i++)
+            for (int i = 0; passed && i < count; i++)
                 out[i] = beliefs[i] < 0 ? FILLER / UNIT : -FILLER / UNIT;
-            for (int i = 0; !holds && i < count; i++)
+            for (int i = 0; !passed && i < count; i++)
                 out[i] = beliefs[i] / -UNIT -
                          hn::GetLane(received(hn::CappedTag<float, 1>(), llrs + first + i));
         });
@@ -153,6 +174,7 @@ private:
         int16_t* column;
         int first;
 
+        //! Returns the beliefs for the checks from \p check on. The minimum wraps the index.
         HWY_INLINE vector read(int check, int size) const
         {
             const int bit = first + check;
@@ -162,13 +184,14 @@ private:
 
     rotation rotated(ldpc::edge e) const
     {
-        const int further = e.shift - d_turned[e.column];
+        const int further = e.shift - d_rotation[e.column];
         return {d_beliefs + e.column * d_pitch, further < 0 ? further + Z : further};
     }
 
     /*!
-     * The certainty of the parity of two bits, for a <= b: a - g(b - a) + g(b + a), where
-     * g(x) = log(1 + exp(-x)). The parabola (3.33 - x)^2 / 16 is within 0.04 of g.
+     * Returns the LLR magnitude of the parity of two bits, from theirs, a <= b. That is
+     * a - g(b - a) + g(b + a), where g(x) = log(1 + exp(-x)). The parabola (3.33 - x)^2 / 16 is
+     * within 0.04 of g, and 3.33 UNIT is 107.
      */
     static HWY_INLINE vector box_plus(vector a, vector b)
     {
@@ -177,20 +200,22 @@ private:
             return hn::Mul(left, left);
         };
         const vector loss = hn::Sub(parabola(hn::Sub(b, a)), parabola(hn::Add(b, a)));
-        return hn::Sub(a, hn::ShiftRight<9>(loss)); // 16 UNIT
+        return hn::Sub(a, hn::ShiftRight<9>(loss)); // 2^9 = 16 UNIT
     }
 
-    static HWY_INLINE vector either_way(vector a, vector b)
+    static HWY_INLINE vector box_plus_unordered(vector a, vector b)
     {
         return box_plus(hn::Min(a, b), hn::Max(a, b));
     }
 
     /*!
-     * A check answers its weakest bit from the next three weakest, and all other bits from
-     * those four. The rest hardly change the sum. `d_messages` holds each bit's question
-     * meanwhile. Returns the checks that its questions fail.
+     * Updates every layer once, and returns how many checks the bits' messages failed.
+     *
+     * A check's message to its weakest bit comes from the next three weakest, and that to all
+     * other bits from those four. Stronger bits hardly change the sum. Between a layer's two
+     * loops, `d_messages` holds the bits' messages in place of the checks'.
      */
-    template <bool FIRST>
+    template <pass PASS>
     int iterate()
     {
         vector failing = hn::Zero(d);
@@ -201,7 +226,7 @@ private:
             std::array<rotation, MAX_COLUMNS> from;
             for (int e = 0; e < degree; e++) {
                 from[e] = rotated(row[e]);
-                d_turned[row[e].column] = row[e].shift;
+                d_rotation[row[e].column] = row[e].shift;
             }
             for (int i = 0; i < padded; i += LANES) {
                 vector signs = hn::Zero(d), first = hn::Set(d, MAX_MESSAGE), second = first,
@@ -209,23 +234,23 @@ private:
                 int16_t* slot = messages + i * degree;
 #pragma GCC unroll 2
                 for (int e = 0; e < degree; e++, slot += LANES) {
-                    vector question = from[e].read(i, size);
-                    if constexpr (!FIRST)
-                        question = hn::Sub(question, hn::Load(d, slot));
-                    hn::Store(question, d, slot);
-                    signs = hn::Xor(signs, question);
-                    const vector strength = hn::Abs(question);
-                    fourth = hn::Min(fourth, hn::Max(third, strength));
-                    third = hn::Min(third, hn::Max(second, strength));
-                    second = hn::Min(second, hn::Max(first, strength));
-                    first = hn::Min(first, strength);
+                    vector to_check = from[e].read(i, size);
+                    if constexpr (PASS == pass::later)
+                        to_check = hn::Sub(to_check, hn::Load(d, slot));
+                    hn::Store(to_check, d, slot);
+                    signs = hn::Xor(signs, to_check);
+                    const vector magnitude = hn::Abs(to_check);
+                    fourth = hn::Min(fourth, hn::Max(third, magnitude));
+                    third = hn::Min(third, hn::Max(second, magnitude));
+                    second = hn::Min(second, hn::Max(first, magnitude));
+                    first = hn::Min(first, magnitude);
                 }
-                const vector others = either_way(second, box_plus(third, fourth));
+                const vector others = box_plus_unordered(second, box_plus(third, fourth));
                 const vector parity = hn::BroadcastSignBit(signs);
                 failing = hn::Sub(failing, parity);
                 hn::Store(first, d, summary + 3 * i);
                 hn::Store(with_sign(others, parity), d, summary + 3 * i + LANES);
-                hn::Store(with_sign(either_way(first, others), parity), d,
+                hn::Store(with_sign(box_plus_unordered(first, others), parity), d,
                           summary + 3 * i + 2 * LANES);
             }
             for (int i = 0; i < padded; i += LANES) {
@@ -234,13 +259,13 @@ private:
                              to_others = hn::Load(d, summary + 3 * i + 2 * LANES);
 #pragma GCC unroll 2
                 for (int e = 0; e < degree; e++, messages += LANES) {
-                    const vector question = hn::Load(d, messages);
-                    const vector answer =
-                        with_sign(hn::IfThenElse(hn::Eq(hn::Abs(question), weakest), to_weakest,
+                    const vector to_check = hn::Load(d, messages);
+                    const vector to_bit =
+                        with_sign(hn::IfThenElse(hn::Eq(hn::Abs(to_check), weakest), to_weakest,
                                                  to_others),
-                                  hn::BroadcastSignBit(question));
-                    const vector belief = hn::Add(question, answer);
-                    hn::Store(answer, d, messages);
+                                  hn::BroadcastSignBit(to_check));
+                    const vector belief = hn::Add(to_check, to_bit);
+                    hn::Store(to_bit, d, messages);
                     hn::Store(belief, d, from[e].column + i);
                 }
             }
@@ -258,7 +283,8 @@ private:
         return hn::Sub(hn::Xor(value, negative), negative);
     }
 
-    bool checks_hold() const
+    //! Returns whether the signs of the beliefs satisfy every parity check.
+    bool checks_pass() const
     {
         for (const auto& row : d_code.rows) {
             std::array<rotation, MAX_COLUMNS> from;
@@ -276,16 +302,21 @@ private:
     }
 
     const ldpc& d_code;
-    const int Z, d_padded, d_pitch; // lanes beyond Z repeat the first checks
-    int16_t *d_beliefs, *d_summary, *d_messages, *d_word;
-    std::array<int, MAX_COLUMNS> d_turned{};
+    const int Z;         //!< the lifting size
+    const int d_padded;  //!< Z in whole vectors; the extra lanes repeat the first checks
+    const int d_pitch;   //!< from one column of d_beliefs to the next
+    int16_t* d_beliefs;  //!< [column][bit], rotated
+    int16_t* d_summary;  //!< of each check in a layer: its weakest input, and its two outputs
+    int16_t* d_messages; //!< from the checks to the bits: [row][vector of checks][edge][lane]
+    int16_t* d_codeword; //!< the full codeword's beliefs, in their natural order
+    std::array<int, MAX_COLUMNS> d_rotation{};
 };
 
-int decode_word(const ldpc& code,
-                const float* llrs,
-                uint8_t* message,
-                float* extrinsic,
-                bool early_termination)
+int decode_codeword(const ldpc& code,
+                    const float* llrs,
+                    uint8_t* message,
+                    float* extrinsic,
+                    bool early_termination)
 {
     thread_local buffer memory;
     return layered_decoder(code, memory).run(llrs, message, extrinsic, early_termination);
@@ -297,15 +328,15 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::otfs::core {
 
-HWY_EXPORT(decode_word);
+HWY_EXPORT(decode_codeword);
 
 int ldpc::decode(const float* llrs,
                  uint8_t* message,
                  float* extrinsic,
                  bool early_termination) const
 {
-    return HWY_DYNAMIC_DISPATCH(decode_word)(*this, llrs, message, extrinsic,
-                                             early_termination);
+    return HWY_DYNAMIC_DISPATCH(decode_codeword)(*this, llrs, message, extrinsic,
+                                                 early_termination);
 }
 
 } // namespace gr::otfs::core

@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+//! \file
+//! The two base graphs of 5G NR's LDPC code, in the order of their rows and columns.
 namespace gr::otfs::core {
 
 //! A block of the parity-check matrix that is not zero, with its shift for each lifting set.

@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What each receive antenna has heard of a frame, from the forms in which users give it."""
+"""Receive diversity: each antenna's samples, channel and noise, and their correlated fading.
+
+Users give single values for one antenna, and lists for several. Inside the package, a received
+frame is always a list of Antenna.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,39 +25,62 @@ Variances = float | Sequence[float]
 
 @dataclass(frozen=True)
 class Antenna:
-    received: Samples  # with the pilot's echo
+    """One antenna's samples of a frame, with the channel and the noise that they have met."""
+
+    received: Samples  # the frame.num_received samples, with the pilot's echo still in them
     channel: Channel
-    noise_var: float
+    noise_var: float  # of each complex sample
     snr: float = math.nan  # the channel's power over the noise alone, if pilots have measured it
 
     @property
     def floored_noise_var(self) -> float:
+        """Return the noise variance, raised to the solver's floor for a channel of this power."""
         return max(self.noise_var, _native.NOISE_FLOOR * mean_power(self.channel), 1e-200)
 
 
+class AntennaChannels(NamedTuple):
+    """A channel and a noise variance for each antenna."""
+
+    channels: list[Channel]
+    noise_vars: list[float]
+
+
+class Arguments(NamedTuple):
+    """The arguments of equalize(): single values for one antenna, and lists for several."""
+
+    samples: Any
+    paths: Any
+    noise_var: Any
+
+
 def antenna_count(antennas: Any) -> int:
+    """Return a user's number of antennas, checked."""
     return checks.whole("antennas", antennas, 1, _native.MAX_ANTENNAS)
 
 
 def fading_mixtures(antennas: Any, correlation: Any) -> NDArray[np.float64]:
-    """Rows that mix independent fading into each antenna's, so that every pair has this
-    correlation. They are Cholesky's factor of that, which leaves the first antenna's as it is."""
+    """Return the square matrix whose rows mix independent fading into each antenna's.
+
+    Every pair of antennas then has this correlation. The matrix is the Cholesky factor of their
+    correlation matrix, which leaves the first antenna's fading as it is.
+    """
     count, rho = antenna_count(antennas), checks.real("correlation", correlation, 0, 1)
-    rho = min(rho, 1 - 1e-14)
+    rho = min(rho, 1 - 1e-14)  # at exactly 1 the matrix is singular
     return np.linalg.cholesky(rho + (1 - rho) * np.eye(count))
 
 
 def noise_variances(snr_db: Any, antennas: int) -> list[float]:
-    """From one SNR for all antennas, or one for each."""
+    """Return each antenna's noise variance, from one SNR in dB for all antennas or one for each."""
     if _is_list(snr_db) and len(snr_db) != antennas:
         raise ValueError(
             f"{len(snr_db)} SNRs do not match antennas={antennas}: give one, or one for each"
         )
-    return [checks.noise_variance(s) for s in (snr_db if _is_list(snr_db) else [snr_db] * antennas)]
+    snrs_db = snr_db if _is_list(snr_db) else [snr_db] * antennas
+    return [checks.noise_variance(snr) for snr in snrs_db]
 
 
 def joined(arrays: Sequence[Samples]) -> Samples:
-    """One antenna's after another's, as a block's function returns them."""
+    """Return the antennas' samples end to end, which is how a block's function returns them."""
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
@@ -61,10 +88,10 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def channels_of(paths: Channels, noise_var: Any) -> tuple[list[Channel], list[float]]:
-    """Of each antenna. One noise variance serves all."""
+def channels_of(paths: Channels, noise_var: Any) -> AntennaChannels:
+    """Return a user's channels and noise variances, checked. One variance may serve them all."""
     if not isinstance(paths, (list, tuple)):
-        return [checked(paths)], [checks.real("noise_var", noise_var, 0)]
+        return AntennaChannels([checked(paths)], [checks.real("noise_var", noise_var, 0)])
     channels = [checked(channel) for channel in paths]
     variances = noise_var if _is_list(noise_var) else [noise_var] * len(channels)
     if len(variances) != antenna_count(len(channels)):
@@ -72,11 +99,14 @@ def channels_of(paths: Channels, noise_var: Any) -> tuple[list[Channel], list[fl
             f"{len(variances)} noise variances do not match {len(channels)} channels: give one, "
             "or one for each antenna"
         )
-    return channels, [checks.real("noise_var", variance, 0) for variance in variances]
+    return AntennaChannels(channels, [checks.real("noise_var", value, 0) for value in variances])
 
 
 def is_by_antenna(frame: Frame, samples: Any) -> bool:
-    """Whether these are rows of samples, and not a frame's own in a list, a row or a column."""
+    """Return whether `samples` has a row for each antenna.
+
+    One antenna's samples may come as a list, a single row or a single column.
+    """
     if isinstance(samples, np.ndarray):
         return samples.ndim == 2 and len(samples) > 1 and samples.shape[1] == frame.num_received > 1
     if not (_is_list(samples) and len(samples) and _is_list(samples[0])):
@@ -87,9 +117,9 @@ def is_by_antenna(frame: Frame, samples: Any) -> bool:
 def antennas_of(
     frame: Frame, samples: ArrayLike, paths: Channels, noise_var: Variances
 ) -> list[Antenna]:
-    rows: Any = (
-        samples if is_by_antenna(checks.instance("frame", frame, Frame), samples) else [samples]
-    )
+    """Return the checked antennas for the arguments that a user gave to equalize() or detect()."""
+    checks.instance("frame", frame, Frame)
+    rows: Any = samples if is_by_antenna(frame, samples) else [samples]
     channels, variances = channels_of(paths, noise_var)
     if len(rows) != len(channels):
         raise ValueError(
@@ -101,13 +131,16 @@ def antennas_of(
 
 
 def from_inputs(inputs: "list[tuple[Samples, _native._ChannelArrays, float]]") -> list[Antenna]:
-    """From what a block is given."""
-    return [Antenna(r, channel_from_arrays(arrays), noise_var) for r, arrays, noise_var in inputs]
+    """Return the antennas for a C++ block's inputs, each (samples, channel, noise variance)."""
+    return [
+        Antenna(received, channel_from_arrays(arrays), noise_var)
+        for received, arrays, noise_var in inputs
+    ]
 
 
-def as_arguments(antennas: Sequence[Antenna]) -> tuple[Any, Any, Any]:
-    """The samples, the channel and the noise variance as users give them: lists if for several."""
+def as_arguments(antennas: Sequence[Antenna]) -> Arguments:
+    """Return the antennas in the form that users give them: the inverse of antennas_of()."""
     received, channels, variances = zip(*((a.received, a.channel, a.noise_var) for a in antennas))
     if len(antennas) == 1:
-        return received[0], channels[0], variances[0]
-    return list(received), list(channels), list(variances)
+        return Arguments(received[0], channels[0], variances[0])
+    return Arguments(list(received), list(channels), list(variances))

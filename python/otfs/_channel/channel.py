@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A channel, as a few paths or as sampled taps, and what it does to a frame."""
+"""The two forms of a linear time-varying channel, and what a channel does to a frame.
+
+Paths is the delay-Doppler form: a few reflections, each with a gain, a delay and a Doppler. Taps is
+the tapped delay line, sampled in time. Everything that takes a channel takes either.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +27,9 @@ from .._waveform.modulation import (
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Paths:
-    """r[n] = sum of gain * exp(j 2 pi doppler (n - delay) / MN) * x[n - delay] over the paths.
+    """A channel of discrete paths, each with a gain, a delay and a Doppler.
+
+    r[n] = sum of gain * exp(j 2 pi doppler (n - delay) / MN) * x[n - delay] over the paths.
 
     n = 0 is the first sample after the frame's leading prefix.
 
@@ -38,18 +44,18 @@ class Paths:
     dopplers: NDArray[np.float64]
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
-        given = (
+        arguments = (
             ("gains", gains, complex),
             ("delays", delays, float),
             ("dopplers", dopplers, float),
         )
-        for name, values, dtype in given:
+        for name, values, dtype in arguments:
             array = self.__dict__[name] = checks.sequence(name, values, dtype).copy()
             array.flags.writeable = False
         _native.check_paths(self)
 
     def min_guard(self, frame: Frame) -> int:
-        """The shortest guard, in samples, that holds these paths."""
+        """Return the shortest guard, in samples, that holds these paths."""
         return _native.last_tap(self)
 
     def __len__(self) -> int:
@@ -70,7 +76,9 @@ class Paths:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Taps:
-    """r[n] = sum of g_l[n] * x[n - l] over the whole delays l, for taps that change with time.
+    """A channel of taps that change with time.
+
+    r[n] = sum of g_l[n] * x[n - l] over the whole delays l.
 
     n = 0 is the first sample after the frame's leading prefix. Each run of three steps is the
     cubic through its four rows. The rows must reach to within a step of the frame's end, unless
@@ -97,19 +105,16 @@ class Taps:
 
     @staticmethod
     def _adopt(values: NDArray[np.complex64], step: float) -> Taps:
-        """With no copy and no check, of an array that is sound and that nobody else holds."""
-        taps = object.__new__(Taps)
-        values.flags.writeable = False
-        taps.__dict__.update(values=values, step=step)
-        return taps
+        return adopt_taps(values, step)
 
     def min_guard(self, frame: Frame) -> int:
-        """The shortest guard, in samples, that holds these taps."""
+        """Return the shortest guard, in samples, that holds these taps."""
         return self.values.shape[1] - 1
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Taps) and np.array_equal(self.values, other.values)
-        return same and self.step == vars(other)["step"]
+        if not isinstance(other, Taps):
+            return False
+        return np.array_equal(self.values, other.values) and self.step == other.step
 
     def __hash__(self) -> int:
         return hash((self.values.shape, self.step))
@@ -117,28 +122,43 @@ class Taps:
     def __repr__(self) -> str:
         return "<Taps: {} times by {} delays, step {:g}>".format(*self.values.shape, self.step)
 
-    if not TYPE_CHECKING:
+    if not TYPE_CHECKING:  # a type checker would take __getattr__ to allow any attribute
 
         def __getattr__(self, name: str) -> Any:
-            remedy = ": use the estimator 'paths', or otfs.channel_matrix()"
-            of_paths = name in Paths.__dataclass_fields__
-            raise AttributeError(f"a channel of Taps has no {name!r}{remedy * of_paths}")
+            message = f"a channel of Taps has no {name!r}"
+            if name in Paths.__dataclass_fields__:
+                message += ": use the estimator 'paths', or otfs.channel_matrix()"
+            raise AttributeError(message)
 
 
 Channel = Paths | Taps
 
 
+def adopt_taps(values: NDArray[np.complex64], step: float) -> Taps:
+    """Return Taps that take over `values`, with no copy and no check.
+
+    The array must be finite, C-contiguous and times by delays, and nobody else may hold it.
+    """
+    taps = object.__new__(Taps)
+    values.flags.writeable = False
+    taps.__dict__.update(values=values, step=step)
+    return taps
+
+
 def checked(channel: Any) -> Channel:
+    """Return a user's channel, which must be Paths or Taps."""
     if not isinstance(channel, (Paths, Taps)):
         raise ValueError(f"paths is a {type(channel).__name__}: give an otfs.Paths or an otfs.Taps")
     return channel
 
 
 def channel_from_arrays(arrays: _native._ChannelArrays) -> Channel:
-    return Paths(*arrays) if len(arrays) == 3 else Taps._adopt(*arrays)
+    """Return the channel that C++ gave as (gains, delays, dopplers) or as (values, step)."""
+    return Paths(*arrays) if len(arrays) == 3 else adopt_taps(*arrays)
 
 
 def mean_power(channel: Channel) -> float:
+    """Return the channel's power gain, summed over the delays and averaged over time."""
     if isinstance(channel, Paths):
         return float(np.sum(abs(channel.gains) ** 2))
     energy = float(np.sum(np.square(channel.values.view(np.float32), dtype=float)))
@@ -146,7 +166,10 @@ def mean_power(channel: Channel) -> float:
 
 
 def propagate_after(frame: Frame, stream: Samples, channel: Channel) -> Samples:
-    """The channel's output for a frame that `stream` holds after `guard` samples of the past."""
+    """Return the frame.num_samples that leave the channel, with no noise.
+
+    `stream` holds the `guard` samples that were sent before the frame, and then the frame.
+    """
     return _native.convolve(frame, stream, channel, -layout_of(frame).prefix)
 
 
@@ -159,13 +182,21 @@ def propagate(frame: Frame, samples: ArrayLike, paths: Channel) -> Samples:
 
 
 def pass_symbols(frame: Frame, symbols: Samples, channel: Channel, pilot: bool = True) -> Samples:
-    """H (A d + p): what the receiver keeps of a frame of symbols, with no noise."""
-    sent = add_guard_frames(frame, (modulate_frames if pilot else modulate_data)(frame, symbols))
+    """Return H (A d + p): the frame.num_received samples for the symbols d, with no noise.
+
+    A is the modulation and p the pilot, which pilot=False leaves out.
+    """
+    modulated = modulate_frames(frame, symbols) if pilot else modulate_data(frame, symbols)
+    sent = add_guard_frames(frame, modulated)
     return remove_guard_frames(frame, propagate(frame, sent, channel)[None])[0]
 
 
 def white_noise(rng: np.random.Generator, count: int, noise_var: float) -> Samples:
-    """The same samples for a seed, in however many calls they are drawn."""
+    """Return `count` samples of complex white Gaussian noise with this variance.
+
+    A seed gives the same samples, in however many calls they are drawn.
+    """
+    # Each 64-bit word becomes a sample in place. rng.standard_normal() takes six times as long.
     words = rng.bit_generator.random_raw(count)
-    _native.make_gaussian(words, noise_var)  # rng.standard_normal() takes six times as long
+    _native.make_gaussian(words, noise_var)
     return words.view(np.complex64)

@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Fading that evolves without a break, on a stream with no frames."""
+"""Fading that evolves without a break, on a stream with no frames, by a sum of sinusoids.
+
+The gain of each path is g(n) = sum over its rays of weight * exp(j 2 pi (phase + frequency n)). To
+save an exponential for each ray and sample, the stream is cut into pieces so short that each tap is
+a cubic in time across one. The cubics of 64 pieces, an "epoch", are made by two matrix products,
+and a C++ kernel convolves the stream with them.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +15,27 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _native
 from .._support import checks
 from .._support.checks import Samples
+from .._waveform.frame import Frame, layout_of
 from .channel import Paths, Taps
-from .fading import LINE_OF_SIGHT_DOPPLER, Fading
+from .fading import (
+    LINE_OF_SIGHT_DOPPLER,
+    Fading,
+    path_amplitudes,
+    path_delays,
+    profile_of,
+    warn_of_delay_rounding,
+)
 
 _RAYS = 32  # for each path; their autocorrelation is J0 out to six cycles of the Doppler
 _EPOCH = 64  # pieces whose taps are made together
-_LONGEST_PIECE = 512
-_MOST_TURN = 0.25  # radians either side of a piece's middle; a cubic then errs by 2e-5
-_MAX_DELAY = 1 << 16
+_LONGEST_PIECE = 512  # samples
+_MAX_ROTATION = 0.25  # radians either side of a piece's middle; a cubic then errs by 2e-5
+_MAX_DELAY = 1 << 16  # samples
 
-# The kernel takes a cubic in each piece, of a position from -1 to 1 across it.
-_NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)  # Chebyshev's
-_FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))  # values there, to coefficients
+# A piece's cubic is in a position that runs from -1 to 1 across it, and is fitted at Chebyshev's
+# four nodes. _FROM_NODES takes the values there to the coefficients.
+_NODES = np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+_FROM_NODES = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 class ContinuousFading:
@@ -33,128 +48,166 @@ class ContinuousFading:
         sample_rate: hertz.
     """
 
-    _delays: list[int]
-    _turns: NDArray[np.float64]  # these three are paths by rays
-    _frequencies: NDArray[np.float64]
+    # These four have the shape (paths, rays).
+    _cosines: NDArray[np.float64]  # of the angles of arrival
+    _phases: NDArray[np.float64]  # in turns, at the start of the next epoch
+    _frequencies: NDArray[np.float64]  # cycles a sample
     _weights: NDArray[np.complex128]
-    _ray_cubics: Samples  # paths by (pieces and powers) by rays
-    _filters: Samples  # taps by paths
-    _cubics: Samples  # pieces by taps by powers
+
+    _ray_cubics: Samples  # (paths, 4 coefficients for each piece, rays), from a phase of zero
+    _tap_delays: list[int]  # the whole delays that the paths reach, in rising order
+    _filters: Samples  # (taps, paths): each path's fractional-delay filter
+    _cubics: Samples  # (pieces, taps, 4 coefficients), for this epoch
 
     def __init__(self, fading: Fading, sample_rate: float, seed: int = 0) -> None:
         self._sample_rate = checks.hertz("sample_rate", sample_rate, checks.LOW_RATE_HZ)
-        self._seed, self._mixture = checks.whole("seed", seed, 0), np.ones(1)
+        self._seed = checks.whole("seed", seed, 0)
+        self._mixture = np.ones(1)  # this antenna's row of fading_mixtures()
         self._rng = np.random.default_rng(self._seed)
-        self._fading: Fading | None = None
-        self._past = np.empty(0, np.complex64)
+        self._active: Fading | None = None  # `_requested` takes its place when an epoch starts
+        self._history = np.empty(0, np.complex64)
         self._piece = self._done = 0  # samples in a piece, and those done of this epoch
         self.set_fading(fading)
 
     def set_fading(self, fading: Fading) -> None:
-        """Takes effect within 32,768 samples. A new speed keeps the phases continuous."""
+        """Change the fading, within 32,768 samples. A new speed keeps the phases continuous."""
         checks.instance("fading", fading, Fading)
         if fading.max_doppler_hz > self._sample_rate / 16:
             raise ValueError(
                 f"a Doppler of {fading.max_doppler_hz:g} Hz is over 1/16 of the sample rate "
                 f"{self._sample_rate:g} Hz: lower the speed or the carrier"
             )
-        if (longest := fading._delays(self._sample_rate).max()) > _MAX_DELAY:
+        if (longest := path_delays(fading, self._sample_rate).max()) > _MAX_DELAY:
             raise ValueError(
                 f"a delay of {longest:g} samples is over the limit of {_MAX_DELAY}: "
                 "lower the sample rate or the delays"
             )
-        fading._check_delay_rounding(self._sample_rate)
-        self._wanted = fading
+        warn_of_delay_rounding(fading, self._sample_rate)
+        self._requested = fading
+
+    @property
+    def _wanted(self) -> Fading:
+        return fading_of(self)
 
     def propagate(self, samples: ArrayLike) -> Samples:
         """Return the next stretch of the stream after the channel, with no noise."""
-        rest = checks.sequence("samples", samples, np.complex64)
-        results = [rest[:0]]
-        while len(rest):
+        remaining = checks.sequence("samples", samples, np.complex64)
+        outputs = [remaining[:0]]
+        while len(remaining):
             if self._done == _EPOCH * self._piece:
-                self._next_epoch()
+                self._start_epoch()
             count = _EPOCH * self._piece - self._done
-            results.append(self._convolve(rest[:count]))
-            rest = rest[count:]
-        return np.concatenate(results)
+            outputs.append(self._convolve(remaining[:count]))
+            remaining = remaining[count:]
+        return np.concatenate(outputs)
 
-    def _opening_taps(self, duration: int, block: int) -> Taps:
-        """The channel of the stream's first samples, with whole cubics in each block."""
-        self._adopt(self._wanted)
-        cubics = max(1, np.ceil(np.pi * abs(self._frequencies).max() * block / (2 * _MOST_TURN)))
-        step = max(block / cubics / 3, 1.0)
+    def _initial_taps(self, duration: int, block: int) -> Taps:
+        """Return the channel of the first `duration` samples, with whole cubics in each block."""
+        self._activate(self._requested)
+        rotation = np.pi * abs(self._frequencies).max() * block
+        cubics = max(1, np.ceil(rotation / (2 * _MAX_ROTATION)))
+        step = max(block / cubics / 3, 1.0)  # Taps has three steps in a cubic
         times = step * np.arange(np.ceil(duration / step) + 1)[:, None, None]
-        rays = self._weights * np.exp(2j * np.pi * (self._turns + self._frequencies * times))
-        values = np.zeros((len(times), self._delays[-1] + 1), np.complex64)
-        values[:, self._delays] = rays.sum(axis=2) @ self._filters.T
+        rays = self._weights * np.exp(2j * np.pi * (self._phases + self._frequencies * times))
+        values = np.zeros((len(times), self._tap_delays[-1] + 1), np.complex64)
+        values[:, self._tap_delays] = rays.sum(axis=2) @ self._filters.T
         return Taps(values, step)
 
     def _convolve(self, samples: Samples) -> Samples:
-        # A piece that was left unfinished is done again from its start.
+        """Return the output for samples that end within this epoch."""
+        # The kernel takes whole pieces, so one that was left unfinished is done again from its
+        # start, and the last is padded.
         first, skipped = divmod(self._done, self._piece)
         count, padding = len(samples), -(skipped + len(samples)) % self._piece
-        known = self._delays[-1] + skipped
-        stream = np.zeros(known + count + padding, np.complex64)
-        kept = min(known, len(self._past))
-        stream[known - kept : known] = self._past[len(self._past) - kept :]
-        stream[known : known + count] = samples
-        self._past = stream[: known + count][-(self._delays[-1] + self._piece) :].copy()
+        longest = self._tap_delays[-1]
+        lead = longest + skipped
+        stream = np.zeros(lead + count + padding, np.complex64)
+        kept = min(lead, len(self._history))
+        stream[lead - kept : lead] = self._history[len(self._history) - kept :]
+        stream[lead : lead + count] = samples
+        self._history = stream[: lead + count][-(longest + self._piece) :].copy()
         self._done += count
-        pieces = self._cubics[first : (self._done + padding) // self._piece]
-        return _native.convolve_cubics(stream, self._delays, pieces)[skipped : skipped + count]
+        cubics = self._cubics[first : (self._done + padding) // self._piece]
+        return _native.convolve_cubics(stream, self._tap_delays, cubics)[skipped : skipped + count]
 
-    def _next_epoch(self) -> None:
-        if self._wanted is not self._fading:
-            self._adopt(self._wanted)
-        rays = (self._weights * np.exp(2j * np.pi * self._turns)).astype(np.complex64)
+    def _start_epoch(self) -> None:
+        """Make the taps' cubics for the next epoch, and advance the rays to its end."""
+        if self._requested is not self._active:
+            self._activate(self._requested)
+        rays = (self._weights * np.exp(2j * np.pi * self._phases)).astype(np.complex64)
         by_path = (self._ray_cubics @ rays[..., None]).reshape(len(rays), _EPOCH, 4)
         self._cubics = self._filters @ by_path.transpose(1, 0, 2)
         # Phases are kept in turns below one, so they stay exact however long the stream.
-        self._turns = np.mod(self._turns + self._frequencies * _EPOCH * self._piece, 1)
+        self._phases = np.mod(self._phases + self._frequencies * _EPOCH * self._piece, 1)
         self._done = 0
 
-    def _shares(self, paths: int) -> NDArray[np.complex128]:
-        """What this antenna has of each ray, against the first antenna."""
+    def _antenna_factors(self, paths: int) -> NDArray[np.complex128]:
+        """Return each ray's gain at this antenna over that at the first, as (paths, rays)."""
         turns = np.random.default_rng([self._seed, 2]).random((len(self._mixture), paths, _RAYS))
         turns[0] = 0
         return np.tensordot(self._mixture, np.exp(2j * np.pi * turns), 1)
 
-    def _adopt(self, fading: Fading) -> None:
-        count = len(fading._amplitudes)
-        if self._fading is None or self._fading._table != fading._table:
-            self._turns = self._rng.random((count, _RAYS))
-            angles = (np.arange(_RAYS) + self._rng.uniform(0.25, 0.75, (count, 1))) * np.pi / _RAYS
-            self._cosines = np.cos(angles)
-            shares = self._shares(count)
-            self._weights = fading._amplitudes[:, None] * _RAYS**-0.5 * shares
-            if fading._table.line_of_sight:
-                self._cosines[0] = LINE_OF_SIGHT_DOPPLER
-                self._weights[0] = (
-                    fading._amplitudes[0]
-                    * np.exp(1j * np.angle(shares[0]))
-                    * (np.arange(_RAYS) == 0)
-                )
-        self._fading = fading
+    def _draw_rays(self, fading: Fading) -> None:
+        """Give each path rays with random phases, at evenly spaced angles with a random offset."""
+        amplitudes = path_amplitudes(fading)
+        paths = len(amplitudes)
+        self._phases = self._rng.random((paths, _RAYS))
+        angles = (np.arange(_RAYS) + self._rng.uniform(0.25, 0.75, (paths, 1))) * np.pi / _RAYS
+        self._cosines = np.cos(angles)
+        factors = self._antenna_factors(paths)
+        self._weights = amplitudes[:, None] * _RAYS**-0.5 * factors
+        if profile_of(fading).line_of_sight:  # the first path is a single ray
+            self._cosines[0] = LINE_OF_SIGHT_DOPPLER
+            self._weights[0] = 0
+            self._weights[0, 0] = amplitudes[0] * np.exp(1j * np.angle(factors[0, 0]))
 
+    def _activate(self, fading: Fading) -> None:
+        """Make the tables for this fading. The rays are kept unless the profile has changed."""
+        if self._active is None or profile_of(self._active) != profile_of(fading):
+            self._draw_rays(fading)
+        self._active = fading
+        paths = len(self._cosines)
+
+        # The fastest ray rotates by pi * fastest * piece from a piece's middle to its end.
         fastest = fading.max_doppler_hz / self._sample_rate
         self._frequencies = fastest * self._cosines
-        self._piece = int(_MOST_TURN / max(np.pi * fastest, _MOST_TURN / _LONGEST_PIECE))
+        self._piece = int(_MAX_ROTATION / max(np.pi * fastest, _MAX_ROTATION / _LONGEST_PIECE))
         times = self._piece * (np.arange(_EPOCH)[:, None] + (1 + _NODES) / 2) - 0.5
         values = np.exp(2j * np.pi * self._frequencies[:, None, None] * times[..., None])
-        self._ray_cubics = (_FROM_NODES @ values).reshape(count, -1, _RAYS).astype(np.complex64)
+        self._ray_cubics = (_FROM_NODES @ values).reshape(paths, -1, _RAYS).astype(np.complex64)
 
-        terms = [_native.tap_terms(Paths(1, d, 0), 1) for d in fading._delays(self._sample_rate)]
-        self._delays = sorted({int(delay) for _, delays, _ in terms for delay in delays})
-        self._filters = np.zeros((len(self._delays), count), np.complex64)
-        for path, (weights, delays, _) in enumerate(terms):
-            self._filters[np.searchsorted(self._delays, delays), path] = weights
+        filters = [
+            _native.tap_terms(Paths(1, delay, 0), 1)
+            for delay in path_delays(fading, self._sample_rate)
+        ]
+        self._tap_delays = sorted({int(delay) for _, delays, _ in filters for delay in delays})
+        self._filters = np.zeros((len(self._tap_delays), paths), np.complex64)
+        for path, (weights, delays, _) in enumerate(filters):
+            self._filters[np.searchsorted(self._tap_delays, delays), path] = weights
+
+
+def fading_of(channel: ContinuousFading) -> Fading:
+    """Return the Fading that the channel was last given, which may not have taken effect yet."""
+    return channel._requested
 
 
 def at_antennas(
     fading: Fading, sample_rate: float, seed: int, mixtures: NDArray[np.float64]
 ) -> list[ContinuousFading]:
-    """The same rays reach each, with phases that fading_mixtures() relates."""
+    """Return each antenna's channel, for `mixtures` from fading_mixtures().
+
+    The same rays reach all the antennas, with phases that the mixtures correlate.
+    """
     channels = [ContinuousFading(fading, sample_rate, seed) for _ in mixtures]
     for channel, mixture in zip(channels, mixtures):
         channel._mixture = mixture
     return channels
+
+
+def frame_taps(
+    fading: Fading, frame: Frame, seed: int, mixtures: NDArray[np.float64]
+) -> list[Taps]:
+    """Return each antenna's taps for one frame, at the start of this seed's continuous fading."""
+    layout = layout_of(frame)
+    channels = at_antennas(fading, frame.sample_rate, seed, mixtures)
+    return [channel._initial_taps(layout.duration, layout.stride) for channel in channels]

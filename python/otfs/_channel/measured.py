@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Channels that were measured, and their files. docs/sounding.md gives the format."""
+"""Measured channels, and the .mat and .npz files that hold them.
+
+The sounder saves each frame's estimated taps. The emulator and the sweeps replay them, one frame's
+at a time. docs/sounding.md gives the format.
+"""
 
 import hashlib
 import io
@@ -9,7 +13,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -22,19 +26,20 @@ FORMAT, VERSION = "gr-otfs-channel", 1
 SUFFIXES = (".mat", ".npz")
 MAX_VALUES = 1 << 26  # 512 MiB: 13,000 frames of `narrow`
 _NEEDED = ("format", "version", "taps", "step", "sample_rate", "M", "N")
-_FACTS = ("frame_number", "time_s", "snr_db", "carrier_offset_hz")  # a sounding's, not replayed
+# The sounder saves these for each frame too. They are not replayed.
+_FACTS = ("frame_number", "time_s", "snr_db", "carrier_offset_hz")
 _MAX_BYTES = 16 * MAX_VALUES + (1 << 20)  # MATLAB may have saved them in double precision
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A channel for each of some frames, of unit mean power over them all."""
+    """The channels of a series of frames, scaled to unit mean power over them all."""
 
     name: str
     taps: Samples  # frames by times by delays
-    step: float
-    sample_rate: float
-    M: int
+    step: float  # samples from one time to the next
+    sample_rate: float  # hertz
+    M: int  # with N, the grid of the frames that were measured
     N: int
 
     def __str__(self) -> str:
@@ -42,16 +47,19 @@ class Measured:
 
     @property
     def digest(self) -> str:
+        """Return a short hash of the taps, which identifies this channel in a sweep's results."""
         return "x" + hashlib.sha256(self.taps.tobytes() + repr(self.step).encode()).hexdigest()[:16]
 
     def min_guard(self, frame: Frame) -> int:
+        """Return the shortest guard, in samples, that holds these taps."""
         return self.taps.shape[2] - 1
 
     def of_frame(self, index: int) -> Taps:
-        """After its last frame, it starts again."""
+        """Return the channel of frame number `index`. After the last frame the series repeats."""
         return Taps(self.taps[index % len(self.taps)], self.step)
 
     def check_fit(self, frame: Frame) -> None:
+        """Raise ValueError if the frame has another sample rate, or outlasts the measured taps."""
         if abs(frame.sample_rate / self.sample_rate - 1) > 1e-6:
             raise ValueError(
                 f"{self.name} was measured at {self.sample_rate / 1e6:g} MS/s, and this frame has "
@@ -67,14 +75,26 @@ class Measured:
             )
 
 
+class _Contents(NamedTuple):
+    """What a channel file holds, before its values are checked."""
+
+    variables: dict[str, Any]  # an array for each name in _NEEDED
+    unused_names: list[str]
+    is_matlab: bool
+
+
 def names_channel_file(name: object) -> bool:
+    """Return whether `name` is a path that ends in .mat or .npz."""
     return isinstance(name, (str, os.PathLike)) and Path(name).suffix.lower() in SUFFIXES
 
 
 def write(
     file: IO[bytes], suffix: str, frame: Frame, channels: list[Taps], facts: Mapping[str, Any]
 ) -> None:
-    """`facts` has a value for each frame under each of its names."""
+    """Write the channel of each frame to an open file, in the format that `suffix` names.
+
+    `facts` maps the name of each further variable to its values, one for each frame.
+    """
     variables: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     variables |= {"taps": np.stack([c.values for c in channels]), "step": channels[0].step}
     variables |= {"sample_rate": frame.sample_rate, "M": frame.M, "N": frame.N, **facts}
@@ -89,18 +109,21 @@ def write(
 
 
 def _from_matlab(file: IO[bytes]) -> IO[bytes]:
-    """As an .npz. Some damaged files crash SciPy's reader, so it runs in a process of its own."""
+    """Return a MATLAB file converted to .npz.
+
+    Some damaged files crash SciPy's reader, so it runs in a process of its own.
+    """
     script = Path(__file__).with_name("mat_to_npz.py")
     command = [sys.executable, str(script), str(MAX_VALUES), *_NEEDED]
-    done = subprocess.run(command, stdin=file, capture_output=True)
-    if done.returncode:
-        reasons = done.stderr.decode(errors="replace").splitlines()
-        raise ValueError(reasons[-1] if done.returncode > 0 and reasons else "it is damaged")
-    return io.BytesIO(done.stdout)
+    process = subprocess.run(command, stdin=file, capture_output=True)
+    if process.returncode:
+        reasons = process.stderr.decode(errors="replace").splitlines()
+        raise ValueError(reasons[-1] if process.returncode > 0 and reasons else "it is damaged")
+    return io.BytesIO(process.stdout)
 
 
-def _variables(file: IO[bytes]) -> tuple[dict[str, Any], list[str], bool]:
-    """Return the variables that are needed, the others' names, and whether the file is MATLAB's.
+def _load(file: IO[bytes]) -> _Contents:
+    """Return the contents of a .mat or .npz file.
 
     The first bytes tell the form, whatever the name. Sizes are checked before anything is read.
     """
@@ -125,18 +148,23 @@ def _variables(file: IO[bytes]) -> tuple[dict[str, Any], list[str], bool]:
             except ValueError as error:  # such as for a cell array or a sparse matrix
                 raise ValueError(f"its {name} is not a plain array ({error})") from None
         names = archive["all_names"].tolist() if is_matlab else archive.files
-    return variables, [name for name in names if name not in _NEEDED + _FACTS], is_matlab
+    unused = [name for name in names if name not in _NEEDED + _FACTS]
+    return _Contents(variables, unused, is_matlab)
 
 
 def _single(name: str, array: Any) -> Any:
+    """Return the one value that a variable must hold."""
     if array.size != 1:
         raise ValueError(f"its {name} has {array.size} values: give one, for all the frames")
     return array.item()
 
 
 def _frames_times_delays(taps: Any, frame_steps: float) -> Samples:
-    """Return the taps with three axes. MATLAB drops those of length 1 from the end, so flat fading
-    has two. They are taken so only if the second can be a frame's times: one, or enough steps."""
+    """Return the taps with three axes. `frame_steps` is the duration of a frame in steps.
+
+    MATLAB drops axes of length 1 from the end, so flat fading has two. Two axes are accepted only
+    if the second can be a frame's times: one, or enough steps.
+    """
     if taps.dtype.kind not in "iufc":
         raise ValueError("its taps are not numbers")
     shape = taps.shape + (1,) * (3 - taps.ndim)
@@ -150,6 +178,7 @@ def _frames_times_delays(taps: Any, frame_steps: float) -> Samples:
 
 
 def _parse(name: str, variables: dict[str, Any]) -> Measured:
+    """Return the checked and normalized channels that a file's variables describe."""
     value = {key: _single(key, array) for key, array in variables.items() if key != "taps"}
     if value["format"] != FORMAT:
         raise ValueError(f"its format is {value['format']!r}, and not {FORMAT!r}")
@@ -170,15 +199,16 @@ def read(path: str | os.PathLike[str]) -> Measured:
     """Return the channels in a .mat or .npz file. Variables that are not used get a warning."""
     with open(path, "rb", buffering=0) as file:
         try:
-            variables, unused, is_matlab = _variables(file)
-            channels = _parse(os.path.basename(path), variables)
+            contents = _load(file)
+            channels = _parse(os.path.basename(path), contents.variables)
         except Exception as error:  # NumPy raises many kinds for a damaged file
             raise ValueError(f"{path} is not a channel file that can be read: {error}") from None
-    if unused:
+    if unused := contents.unused_names:
         checks.caution(f"{path}: these variables are not used: {', '.join(unused[:20])}")
-    if variables["taps"].ndim < 3 and not is_matlab:
+    if contents.variables["taps"].ndim < 3 and not contents.is_matlab:
+        frames, times, _ = channels.taps.shape
         checks.caution(
-            "{}: its taps are read as {} frames by {} times by 1 delay, which is flat fading: give "
-            "them three axes to say what is meant".format(path, *channels.taps.shape)
+            f"{path}: its taps are read as {frames} frames by {times} times by 1 delay, which is "
+            "flat fading: give them three axes to say what is meant"
         )
     return channels

@@ -14,6 +14,14 @@ from .fading import Fading
 
 
 class NoisyFading:
+    """A stream's channel to each antenna. Its `channels` and `noise_vars` may be changed in use.
+
+    Args:
+        sample_rate: hertz.
+        snr_db: one for all antennas, or one for each; for an input of unit power.
+        correlation: 0 to 1, between any two antennas' fading.
+    """
+
     def __init__(
         self,
         fading: Fading,
@@ -31,8 +39,8 @@ class NoisyFading:
         self._blas = blas.one_thread()
 
     def __call__(self, samples: Samples) -> list[Samples]:
-        """For each antenna."""
+        """Return what each antenna receives of the stream's next samples, in the same length."""
         received = [channel.propagate(samples) for channel in self.channels]
-        for own, rng, noise_var in zip(received, self._rngs, self.noise_vars):
-            own += white_noise(rng, len(own), noise_var)
+        for output, rng, noise_var in zip(received, self._rngs, self.noise_vars):
+            output += white_noise(rng, len(output), noise_var)
         return received

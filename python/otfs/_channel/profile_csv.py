@@ -1,16 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A power-delay profile from a CSV file, as spreadsheets and np.savetxt() save them.
+"""A reader of power-delay profiles in CSV files, as spreadsheets and np.savetxt() save them.
 
-Whatever may be data is read, refused or named in a warning. Only words are passed over in silence.
+The header is found by its words, and tells the separator and the columns' units. Whatever may be
+data is read, refused or named in a warning. Only words are passed over in silence.
 """
 
 import os
 import re
 import unicodedata
 from decimal import Decimal
+from typing import NamedTuple
 
 from .._support import checks, spreadsheet
-from .._support.spreadsheet import Row
+from .._support.spreadsheet import Reading, Row
 from .profiles import Profile
 
 _MAX_BYTES = 1 << 20
@@ -28,8 +30,31 @@ _SPREADSHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|spi
 _SPACED_HEADING = re.compile(r"[^\s#(\[]+(?:\s*[(\[][^)\]]*[)\]])?")  # such as "delay (ns)"
 
 
+class _Table(NamedTuple):
+    """A file's rows, split at the header."""
+
+    delimiter: str
+    above: list[Row]
+    header: Row
+    below: list[Row]
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header."""
+
+    rank: tuple[bool, bool, int]  # the highest wins: has a unit, has no # in front, comes last
+    reading: Reading
+    row_index: int
+    headings: list[str]
+
+
+class _Path(NamedTuple):
+    delay_ns: float
+    power_db: float
+
+
 def read_profile(path: str | os.PathLike[str]) -> Profile:
-    """Read columns headed like "delay (ns)" and "power (dB)", and optionally "LOS"."""
+    """Return the profile in columns headed like "delay (ns)", "power (dB)" and optionally "LOS"."""
     with open(path, "rb") as file:
         data = file.read(_MAX_BYTES + 1)
     try:
@@ -43,40 +68,46 @@ def parse_profile(data: bytes, name: str = "the profile") -> Profile:
     if len(data) > _MAX_BYTES:
         raise ValueError("the file is over the limit of 1 MiB: give one row for each path")
     text = unicodedata.normalize("NFKC", spreadsheet.decode(data)).lower()
-    delimiter, above, (line, header), below = _find_table(spreadsheet.with_ascii_minus(text))
+    table = _find_table(spreadsheet.with_ascii_minus(text))
+    line, header = table.header
     delay, power = _column(header, line, "delay|tau"), _column(header, line, "power|gain")
     scale = _NANOSECONDS[_delay_unit(header[delay], line)]
     if not _has(header[power], "db[mc]?"):
         raise ValueError(f"line {line}: {header[power]!r} has no unit: head it 'power (dB)'")
-    _check_quotes(below, delimiter)
-    has_labels = 0 not in (delay, power)
-    rows, remarks = _without_comments(above, _split_at_spaces(below), has_labels)
+    _check_quotes(table.below, table.delimiter)
+    has_labels = 0 not in (delay, power)  # the first column may then name the paths
+    rows, remarks = _without_comments(table.above, _split_at_spaces(table.below), has_labels)
     if not rows:
         raise ValueError(f"line {line}: no rows follow the header: give one for each path")
 
-    for number, cells in rows:
-        if any(cells[len(header) :]) or any(c for c, head in zip(cells, header) if not head):
-            raise ValueError(
-                f"line {number}: it has values under no heading: if they come from decimal "
-                "commas, separate the columns with semicolons"
-            )
-        cells += [""] * (len(header) - len(cells))
-    mark = _decimal_mark([(n, cells[c]) for n, cells in rows for c in (delay, power)], delimiter)
+    rows = [_padded(row, header) for row in rows]
+    numbers = [row.cells[column] for row in rows for column in (delay, power)]
+    mark = _decimal_mark(numbers, table.delimiter)
     paths = [
-        (float(_number(cells[delay], n, mark) * scale), float(_number(cells[power], n, mark)))
-        for n, cells in rows
+        _Path(
+            delay_ns=float(_number(row.cells[delay], row.line, mark) * scale),
+            power_db=float(_number(row.cells[power], row.line, mark)),
+        )
+        for row in rows
     ]
-    for (number, cells), (value, _) in zip(rows, paths):
-        if value < 0:
-            raise ValueError(f"line {number}: the delay {cells[delay]} is negative: use 0 or more")
+    for row, path in zip(rows, paths):
+        if path.delay_ns < 0:
+            raise ValueError(
+                f"line {row.line}: the delay {row.cells[delay]} is negative: use 0 or more"
+            )
     direct = _line_of_sight(header, rows)
-    paths.insert(0, paths.pop(direct or 0))
-    profile = Profile([p[0] for p in paths], [p[1] for p in paths], direct is not None)
+    if direct is not None:  # a Profile has that path first
+        paths.insert(0, paths.pop(direct))
+    profile = Profile(
+        [path.delay_ns for path in paths],
+        [path.power_db for path in paths],
+        line_of_sight=direct is not None,
+    )
     used = {delay, power, *_line_of_sight_columns(header)}
     if unused := [
         repr(heading)
         for column, heading in enumerate(header)
-        if column not in used and any(cells[column] for _, cells in rows)
+        if column not in used and any(row.cells[column] for row in rows)
     ]:
         remarks.append(f"only delay, power and LOS are used, and not {', '.join(unused[:20])}")
     for remark in remarks:
@@ -84,43 +115,55 @@ def parse_profile(data: bytes, name: str = "the profile") -> Profile:
     return profile
 
 
+def _padded(row: Row, header: list[str]) -> Row:
+    """Return the row with a cell for each heading. A value under no heading is refused."""
+    headed = zip(row.cells, header)
+    if any(row.cells[len(header) :]) or any(cell for cell, heading in headed if not heading):
+        raise ValueError(
+            f"line {row.line}: it has values under no heading: if they come from decimal "
+            "commas, separate the columns with semicolons"
+        )
+    return Row(row.line, row.cells + [""] * (len(header) - len(row.cells)))
+
+
 def _has(cell: str, word: str) -> bool:
+    """Return whether the pattern `word` occurs in the cell with no letter or digit beside it."""
     return re.search(rf"(?<![^\W_])({word})(?![^\W_])", cell) is not None
 
 
 def _count_numbers(cells: list[str]) -> int:
     """Return how many numbers are in the cells that hold nothing else, but for a leading #."""
-    words = [cell.lstrip("#").split() for cell in cells]
-    return sum(len(own) for own in words if all(map(_NUMBER.fullmatch, own)))
+    split_cells = [cell.lstrip("#").split() for cell in cells]
+    return sum(len(words) for words in split_cells if all(map(_NUMBER.fullmatch, words)))
 
 
-def _find_table(text: str) -> tuple[str, list[Row], Row, list[Row]]:
-    """Return the separator, the rows above the header, the header, and the rows below it.
+def _find_table(text: str) -> _Table:
+    """Return the table in the text, with whichever separator reveals its header.
 
     A title or a comment may look like a header too. The header is the last such row, with a
     preference for one that has units, and then for one with no # in front.
     """
     readings = list(spreadsheet.readings(text))
-    found = [header for reading in readings for header in _headers(*reading)]
-    if not found:  # np.savetxt() separates with spaces unless it is told otherwise
+    candidates = [header for reading in readings for header in _header_candidates(reading)]
+    if not candidates:  # np.savetxt() separates with spaces unless it is told otherwise
         lines = enumerate(re.split("\r\n?|\n", text), 1)
-        rows = [(number, [line.strip()]) for number, line in lines if line.strip()]
-        found = _headers(" ", rows)
-    if not found:
+        rows = [Row(number, [line.strip()]) for number, line in lines if line.strip()]
+        candidates = _header_candidates(Reading(" ", rows))
+    if not candidates:
         raise ValueError("line 1: no header follows: start with a row like 'delay (ns),power (dB)'")
-    _, delimiter, rows, index, header = max(found, key=lambda candidate: candidate[0])
+    best = max(candidates, key=lambda candidate: candidate.rank)
+    rows, index = best.reading.rows, best.row_index
     for line, cells in rows[:index]:
         if _count_numbers(cells) > 1 and not cells[0].startswith("#"):
             raise ValueError(f"line {line}: these numbers come before a header: keep one table")
-    return delimiter, rows[:index], (rows[index][0], header), rows[index + 1 :]
+    header = Row(rows[index].line, best.headings)
+    return _Table(best.reading.delimiter, rows[:index], header, rows[index + 1 :])
 
 
-def _headers(
-    delimiter: str, rows: list[Row]
-) -> list[tuple[tuple[bool, bool, int], str, list[Row], int, list[str]]]:
-    """Return each row that may be the header: its rank, the table, its index and its headings."""
-    found = []
-    for index, (line, cells) in enumerate(rows):
+def _header_candidates(reading: Reading) -> list[_Candidate]:
+    """Return each row that names a delay and a power in different cells."""
+    delimiter, candidates = reading.delimiter, []
+    for index, (line, cells) in enumerate(reading.rows):
         headings = _SPACED_HEADING.findall(cells[0][:1000]) if delimiter == " " else cells
         delays = {i for i, cell in enumerate(headings) if re.search("delay|tau", cell)}
         powers = {i for i, cell in enumerate(headings) if re.search("power|gain", cell)}
@@ -128,27 +171,27 @@ def _headers(
             has_unit = any(_delay_units(headings[i]) for i in delays)
             if has_unit or delimiter != " ":
                 rank = has_unit, not cells[0].startswith("#"), line
-                found.append((rank, delimiter, rows, index, headings))
-    return found
+                candidates.append(_Candidate(rank, reading, index, headings))
+    return candidates
 
 
 def _is_comment(cells: list[str], has_labels: bool) -> bool:
-    """Tell a comment from a row that starts with a spreadsheet's error, or a label like #2."""
-    first, rest = cells[0], cells[1:]
+    """Return whether a row is a comment. A spreadsheet's error or a label like #2 starts none."""
+    first, others = cells[0], cells[1:]
     if not first.startswith("#") or _SPREADSHEET_ERROR.fullmatch(first):
         return False
-    only_words = not _count_numbers(rest) and not any(cell.startswith("#") for cell in rest)
-    delay_taken_out = not has_labels and _count_numbers([first]) > 0
-    return only_words or delay_taken_out or re.match(r"#+\s", first) is not None
+    only_words = not _count_numbers(others) and not any(cell.startswith("#") for cell in others)
+    commented_delay = not has_labels and _count_numbers([first]) > 0
+    return only_words or commented_delay or re.match(r"#+\s", first) is not None
 
 
 def _without_comments(
     above: list[Row], below: list[Row], has_labels: bool
 ) -> tuple[list[Row], list[str]]:
     """Return the paths' rows, and remarks on the rows whose # may have been meant otherwise."""
-    rows = [row for row in below if not _is_comment(row[1], has_labels)]
-    comments = [row for row in above if row[1][0].startswith("#")]
-    comments += [row for row in below if _is_comment(row[1], has_labels)]
+    rows = [row for row in below if not _is_comment(row.cells, has_labels)]
+    comments = [row for row in above if row.cells[0].startswith("#")]
+    comments += [row for row in below if _is_comment(row.cells, has_labels)]
     remarks = []
     if skipped := [line for line, cells in comments if _count_numbers(cells)]:
         remarks.append(f"the numbers after # are left out as comments, on {_lines(skipped)}")
@@ -162,12 +205,15 @@ def _without_comments(
 
 
 def _lines(numbers: list[int]) -> str:
-    listed = ", ".join(map(str, numbers[:10])) + ", ..." * (len(numbers) > 10)
+    """Return "line 3" or "lines 3, 5" for a message, with ten numbers at most."""
+    listed = ", ".join(map(str, numbers[:10]))
+    if len(numbers) > 10:
+        listed += ", ..."
     return f"line {listed}" if len(numbers) == 1 else f"lines {listed}"
 
 
 def _check_quotes(rows: list[Row], delimiter: str) -> None:
-    """A quote that is never closed takes the rows after it into its cell."""
+    """Refuse a quote that is never closed, which takes the rows after it into its cell."""
     for last_line, cells in rows:
         inside = [line for cell in cells for line in cell.splitlines()[1:]]
         if any(_count_numbers(line.split(delimiter)) > 1 for line in inside):
@@ -178,29 +224,35 @@ def _check_quotes(rows: list[Row], delimiter: str) -> None:
 
 
 def _split_at_spaces(rows: list[Row]) -> list[Row]:
-    """np.savetxt() puts spaces between the numbers, whatever its header has between the names."""
+    """Return the rows split at their spaces, if the separator has split none of them.
+
+    np.savetxt() puts spaces between the numbers, whatever its header has between the names.
+    """
     if any(len(cells) > 1 and not cells[0].startswith("#") for _, cells in rows):
         return rows
     return [
-        (line, cells if len(cells) > 1 else re.findall(r"(?:#+\s+)?\S+", cells[0]))
+        Row(line, cells if len(cells) > 1 else re.findall(r"(?:#+\s+)?\S+", cells[0]))
         for line, cells in rows
     ]
 
 
 def _column(header: list[str], line: int, names: str) -> int:
-    found = [i for i, cell in enumerate(header) if re.search(names, cell)]
-    if len(found) > 1:
-        first, second = (header[i] for i in found[:2])
+    """Return the index of the one heading that matches the pattern `names`."""
+    columns = [i for i, cell in enumerate(header) if re.search(names, cell)]
+    if len(columns) > 1:
+        first, second = (header[i] for i in columns[:2])
         raise ValueError(f"line {line}: {first!r} and {second!r} could both be meant: keep one")
-    return found[0]
+    return columns[0]
 
 
 def _delay_units(heading: str) -> list[str]:
-    rest = re.sub("delays?|tau", " ", heading)
-    return [unit for unit, names in _UNIT_NAMES.items() if _has(rest, names)]
+    """Return each unit of time that a heading names."""
+    remainder = re.sub("delays?|tau", " ", heading)
+    return [unit for unit, names in _UNIT_NAMES.items() if _has(remainder, names)]
 
 
 def _delay_unit(heading: str, line: int) -> str:
+    """Return the one unit of time that a heading must name."""
     if len(units := _delay_units(heading)) != 1:
         raise ValueError(
             f"line {line}: {heading!r} has no clear unit: head it 'delay (ns)' or 'delay (us)'"
@@ -208,9 +260,12 @@ def _delay_unit(heading: str, line: int) -> str:
     return units[0]
 
 
-def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
-    """1,730 and 1.730 may be thousands. They count as decimals only if other numbers agree."""
-    for _, cell in cells:
+def _decimal_mark(cells: list[str], delimiter: str) -> str:
+    """Return the numbers' decimal mark, or "" if it cannot be told.
+
+    1,730 and 1.730 may be thousands. They count as decimals only if other numbers agree.
+    """
+    for cell in cells:
         if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell):
             for mark in ".,":
                 if mark in cell:
@@ -219,6 +274,7 @@ def _decimal_mark(cells: list[tuple[int, str]], delimiter: str) -> str:
 
 
 def _number(cell: str, line: int, mark: str) -> Decimal:
+    """Return a cell's exact value. Any point or comma in it must be the decimal mark."""
     if not _NUMBER.fullmatch(cell):
         raise ValueError(f"line {line}: {cell!r} is not a number: give a delay and a power")
     if any(other in cell for other in ".," if other != mark):
@@ -234,7 +290,7 @@ def _line_of_sight_columns(header: list[str]) -> list[int]:
 
 
 def _line_of_sight(header: list[str], rows: list[Row]) -> int | None:
-    """The index of the row that a column of that name marks."""
+    """Return the index of the row that a line-of-sight column marks, or None."""
     marked = None
     for column in _line_of_sight_columns(header):
         for index, (line, cells) in enumerate(rows):

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Power-delay profiles."""
+"""Power-delay profiles: the class, and the tables of the 3GPP and ITU channel models."""
 
 from __future__ import annotations
 
@@ -43,8 +43,10 @@ class Profile:
             line_of_sight=bool(line_of_sight),
         )
 
-    def _stretched(self, factor: float) -> Profile:
-        return Profile(np.multiply(self.delays_ns, factor), self.powers_db, self.line_of_sight)
+
+def with_scaled_delays(profile: Profile, factor: float) -> Profile:
+    """Return the profile with each delay multiplied by `factor`."""
+    return Profile(np.multiply(profile.delays_ns, factor), profile.powers_db, profile.line_of_sight)
 
 
 # EPA, EVA and ETU are from 3GPP TS 36.104, annex B.2; Vehicular B from ITU-R M.1225; the three

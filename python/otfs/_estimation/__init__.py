@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Estimators: from a frame's pilots to its channel and its noise."""
+"""Pilot-aided channel estimation: from a frame's pilots to its channel and its noise variance.
+
+measurement.py takes least-squares taps at each pilot. An estimator then turns that Measurement into
+a channel for the whole frame: wiener.py for a dense Doppler spectrum, and sparse.py for few paths.
+"""
 
 from __future__ import annotations
 
@@ -18,19 +22,22 @@ from .sparse import doppler_lines, threshold
 from .wiener import wiener_filter
 
 METHODS = ("taps", "paths", "threshold")
-# Fewer pilots cannot tell noise from Doppler. The Wiener filter's set-up grows with the cube.
-_BLOCKS = 4, 1024
+# Fewer pilots cannot tell noise from Doppler. The Wiener filter's set-up grows with the cube of N.
+_MIN_BLOCKS, _MAX_BLOCKS = 4, 1024
 
 Estimator = Callable[[Measurement], ChannelEstimate]
 
 
 def resolve(method: str, frame: Frame, pilots: int | None = None) -> Estimator:
-    """For measurements of this many pilots; by default N."""
+    """Return the estimator that `method` names, or raise ValueError if it does not suit the frame.
+
+    Its measurements must have `pilots` pilots, which is N by default.
+    """
     name = checks.choice("estimator", method, METHODS)
     pilot_of(checks.instance("frame", frame, Frame))
-    if not _BLOCKS[0] <= frame.N <= _BLOCKS[1]:
+    if not _MIN_BLOCKS <= frame.N <= _MAX_BLOCKS:
         raise ValueError(
-            "N={} is out of the estimators' range: use {} to {}".format(frame.N, *_BLOCKS)
+            f"N={frame.N} is out of the estimators' range: use {_MIN_BLOCKS} to {_MAX_BLOCKS}"
         )
     if name == "threshold" and frame.pilot != "impulse":
         raise ValueError(
@@ -57,8 +64,8 @@ def estimate(frame: Frame, samples: ArrayLike, method: str = "taps") -> tuple[An
     rows: Any = samples if is_by_antenna(frame, samples) else [samples]
     antenna_count(len(rows))
     antennas = estimator([checks.samples("samples", row, frame.num_received) for row in rows])
-    _, channels, noise_vars = as_arguments(antennas)
-    return channels, noise_vars
+    arguments = as_arguments(antennas)
+    return arguments.paths, arguments.noise_var
 
 
 class PilotEstimator:

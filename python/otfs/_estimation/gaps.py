@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Taps for the pilots that were lost to a burst, from those around them."""
+"""Wiener interpolation of the taps at pilots that were blanked for impulsive interference.
+
+The taps' covariance R over time is the inverse DFT of their own tapered periodogram. The best
+linear estimate of the missing taps is then R[missing, known] R[known, known]^-1 taps[known].
+"""
 
 import numpy as np
 import scipy.fft
@@ -8,12 +12,11 @@ from numpy.typing import NDArray
 from .._support.checks import Samples
 
 _ROUNDS = 2  # the gaps themselves blur the first covariance
-_LOADING = 1e-4  # of the power, which keeps the solve sound where there is no noise
+_LOADING = 1e-4  # diagonal loading, over the power: it keeps R invertible when there is no noise
 
 
-def filled(taps: Samples, missing: NDArray[np.bool_]) -> Samples:
-    """By the best linear guess, R[missing, known] R[known, known]^-1 taps[known], with the
-    covariance R over time that the taps themselves show."""
+def fill_gaps(taps: Samples, missing: NDArray[np.bool_]) -> Samples:
+    """Return a copy of taps (pilots, delays) with the rows that `missing` flags interpolated."""
     count, known = len(taps), np.flatnonzero(~missing)
     lags = np.arange(count)[:, None] - known
     taper = np.hanning(count + 2)[1:-1, None] ** 0.5

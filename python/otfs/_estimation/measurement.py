@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the pilots show of the channel before any filtering, and what every estimator returns."""
+"""Least-squares channel taps at each pilot: the input of every estimator.
+
+The last guard + 1 of a pilot's 2 guard + 1 rows are its "measuring rows", which no data reach. They
+are P g + noise for the taps g, where the columns of P are the delayed pilot and P^H P = energy * I.
+So the least-squares taps are a correlation. The estimators filter those over time and delay.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,27 +19,33 @@ from .._channel.response import doppler_spectrum
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
 from .._waveform.pilot import Pilot
-from .gaps import filled
+from .gaps import fill_gaps
 
-_QUIETEST = 1e-5  # 50 dB: an estimate is no better than this, however clean the pilots
+_NOISE_FLOOR = 1e-5  # -50 dB: an estimate is no better than this, however clean the pilots
 
 
 @dataclass(frozen=True)
 class ChannelEstimate:
+    """An estimator's result for one antenna and one frame."""
+
     channel: Channel
-    noise_var: float  # with the error of the estimate, which acts as more noise
-    snr: float  # the channel's power over the noise alone
+    noise_var: float  # of a sample, with the error of the estimate, which acts as more noise
+    snr: float  # the channel's power over the noise alone; a ratio, not dB
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """taps[i] = (g + g' skew) / level + noise, at times[i] for each pilot i."""
+    """The least-squares taps at each pilot, normalized.
+
+    taps[i] = (g + g' skew) / level + noise, where g is the channel at times[i], g' its change in a
+    sample, and skew the matrix from skew(). All noise variances here are in the scale of `taps`.
+    """
 
     frame: Frame
-    taps: Samples  # of unit mean power, summed over the delays, unless they are all zero
-    level: float
-    high_dopplers: float  # the power of one of these taps there
-    data_energy: float = 0.0  # what decoded symbols have added to the pilot's
+    taps: Samples  # (pilots, guard + 1), of unit mean power summed over the delays, or all zero
+    level: float  # the RMS gain by which the taps were divided
+    high_doppler_power: float  # of one tap, at Dopplers that the channel is taken not to reach
+    data_energy: float = 0.0  # what decoded symbols have added to the pilot's energy
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.level):
@@ -42,33 +53,46 @@ class Measurement:
 
     @property
     def energy(self) -> float:
-        """The noise of a sample, over that of one of these taps."""
+        """Return the processing gain: a sample's noise variance over that of one measured tap."""
         return pilot_of(self.frame).energy + self.data_energy
 
     @property
-    def least_noise(self) -> float:
-        return _QUIETEST / max(self.energy, self.taps.shape[1])
+    def noise_floor(self) -> float:
+        """Return the least noise variance that an estimator may assume for one tap."""
+        return _NOISE_FLOOR / max(self.energy, self.taps.shape[1])
 
     @property
-    def lateness(self) -> NDArray[np.float64]:
+    def time_offsets(self) -> NDArray[np.float64]:
+        """Return how many samples after `times` each delay's tap is measured."""
         instants = pilot_of(self.frame).instants
         return instants - instants.mean()
 
     @property
     def times(self) -> NDArray[np.float64]:
+        """Return the time n of each row of taps, in samples."""
         return pilot_times(self.frame, len(self.taps))
 
     def noise_at_high_dopplers(self) -> float:
-        return max(self.high_dopplers, self.least_noise)
+        """Return the noise variance of one tap, for a channel that stays at low Dopplers."""
+        return max(self.high_doppler_power, self.noise_floor)
 
     def noise_between_paths(self) -> float:
-        """For a channel that fills few cells of the grid, at any Doppler. The median of the power
-        of noise is ln 2 times its mean."""
+        """Return the noise variance of one tap, for a channel that fills few cells of the grid.
+
+        Those cells may be at any Doppler. The median power of noise is ln 2 times its mean.
+        """
         median = float(np.median(abs(doppler_spectrum(self.taps)) ** 2)) / np.log(2)
-        return max(min(median, self.noise_at_high_dopplers()), self.least_noise)
+        return max(min(median, self.noise_at_high_dopplers()), self.noise_floor)
 
     def result(self, channel: Channel, power: float, noise: float, error: float) -> ChannelEstimate:
-        """From the channel's power, the noise of one tap and the error of all, at unit level."""
+        """Return an estimator's result, with its noise variance in the received samples' scale.
+
+        Args:
+            channel: the estimate, already in that scale. The others are in the scale of `taps`.
+            power: the channel's power, summed over the delays.
+            noise: the noise variance of one measured tap.
+            error: the estimate's mean squared error, summed over the delays.
+        """
         noise_var = noise * self.energy
         return ChannelEstimate(
             channel, float(noise_var + error) * self.level**2, float(power / noise_var)
@@ -76,27 +100,36 @@ class Measurement:
 
 
 def pilot_of(frame: Frame) -> Pilot:
+    """Return the frame's pilot, or raise ValueError if it has none."""
     if (pilot := layout_of(frame).pilot) is None:
         raise ValueError("this frame has no pilot: use Frame(pilot='zadoff-chu'), or 'impulse'")
     return pilot
 
 
 def pilot_times(frame: Frame, count: int) -> NDArray[np.float64]:
-    """n at each of the frame's last `count` pilots. One more than N has opened its burst."""
-    first = layout_of(frame).data_rows + pilot_of(frame).instants.mean()
-    return first + layout_of(frame).stride * np.arange(frame.N - count, frame.N)
+    """Return the time n, in samples, at which each of the frame's last `count` pilots measures.
+
+    A count of N + 1 includes the pilot that opens a burst, before the first block.
+    """
+    layout = layout_of(frame)
+    first = layout.data_rows + pilot_of(frame).instants.mean()
+    return first + layout.stride * np.arange(frame.N - count, frame.N)
 
 
 def pilot_rows(frame: Frame, received: Samples) -> Samples:
-    """The 2 guard + 1 rows after each block's data."""
-    blocks = received[: layout_of(frame).size].reshape(frame.N, frame.M)
-    return blocks[:, layout_of(frame).data_rows :][:, : 2 * frame.guard + 1]
+    """Return a view of the samples after each block's data, in the shape (N, 2 guard + 1)."""
+    layout = layout_of(frame)
+    blocks = received[: layout.size].reshape(frame.N, frame.M)
+    return blocks[:, layout.data_rows :][:, : 2 * frame.guard + 1]
 
 
 @lru_cache(16)
 def skew(frame: Frame) -> Samples:
-    """The channel moves while a pilot lasts, so that it measures g + g' skew, to first order. An
-    impulse measures each tap at a time of its own; a sequence leaks to the delays beside."""
+    """Return the square matrix, in samples, with which a pilot measures g + g' skew.
+
+    That is the first-order effect of the channel's moving while the pilot lasts. An impulse
+    measures each tap at a time of its own; a sequence leaks into the neighbouring delays.
+    """
     times = np.arange(frame.guard + 1, dtype=np.float32)[:, None] - np.float32(frame.guard / 2)
     echoes = correlator(frame).conj() * np.float32(pilot_of(frame).energy)
     return (times * echoes).T @ correlator(frame)
@@ -104,29 +137,33 @@ def skew(frame: Frame) -> Samples:
 
 @lru_cache(16)
 def correlator(frame: Frame) -> Samples:
-    """The rows that no data reaches are P g, with P^H P = energy * I. This is conj(P) / energy."""
+    """Return conj(P) / energy, of the shape (measuring rows, delays): taps = rows @ correlator."""
     pilot, lags = pilot_of(frame), np.arange(frame.guard + 1)
     sequence = np.pad(pilot.sequence, (0, 2 * frame.guard + 1 - len(pilot.sequence)))
     return sequence[frame.guard + lags[:, None] - lags].conj() / np.float32(pilot.energy)
 
 
-def _measuring(frame: Frame, rows: Samples) -> tuple[Samples, Samples, Samples]:
-    return rows[:, frame.guard :], correlator(frame), pilot_of(frame).phases[-len(rows) :]
-
-
 def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
-    """At each pilot, from its rows."""
-    return _native.least_squares_taps(*_measuring(frame, rows))
+    """Return taps (pilots, guard + 1) from the last pilots' rows (pilots, 2 guard + 1)."""
+    phases = pilot_of(frame).phases[-len(rows) :]
+    return _native.least_squares_taps(rows[:, frame.guard :], correlator(frame), phases)
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
-    """A pilot whose measuring rows are all zero has been blanked."""
-    taps, level, noise, silent = _native.measure_pilots(*_measuring(frame, rows))
-    if 0 < silent < len(taps) and math.isfinite(level):
-        taps, more, noise, _ = _native.measure_taps(filled(taps, ~taps.any(axis=1)))
-        level *= more
-    return Measurement(frame, taps, level, noise)
+    """Return the measurement from the last pilots' rows (pilots, 2 guard + 1).
+
+    A pilot whose measuring rows are all zero has been blanked, and its taps are interpolated.
+    """
+    phases = pilot_of(frame).phases[-len(rows) :]
+    measured = _native.measure_pilots(rows[:, frame.guard :], correlator(frame), phases)
+    level = measured.level
+    if 0 < measured.blanked < len(rows) and math.isfinite(level):
+        measured = _native.measure_taps(fill_gaps(measured.taps, ~measured.taps.any(axis=1)))
+        level *= measured.level
+    return Measurement(frame, measured.taps, level, measured.noise)
 
 
-def at_unit_level(frame: Frame, taps: Samples, data_energy: float) -> Measurement:
-    return Measurement(frame, *_native.measure_taps(taps)[:3], data_energy)
+def normalized_measurement(frame: Frame, taps: Samples, data_energy: float) -> Measurement:
+    """Return the measurement that consists of these taps (times, guard + 1), at any scale."""
+    measured = _native.measure_taps(taps)
+    return Measurement(frame, measured.taps, measured.level, measured.noise, data_energy)

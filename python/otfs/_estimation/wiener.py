@@ -1,33 +1,42 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Taps with a dense Doppler spectrum, by the filter in lib/receiver/wiener.h."""
+"""The estimator for a dense Doppler spectrum: a Wiener filter in delay and time, which gives Taps.
+
+The filter is in lib/core/estimation/wiener.h. This module gives it a frame's timing.
+"""
 
 import math
 from functools import lru_cache
 
 from .. import _native
-from .._channel.channel import Taps
+from .._channel.channel import adopt_taps
 from .._waveform.frame import Frame, layout_of
 from .measurement import ChannelEstimate, Measurement, pilot_times, skew
 
-_STEPS = 3  # of the result in each block, which makes the block one cubic
+_STEPS_PER_BLOCK = 3  # Taps has three steps in a cubic, so each block is one cubic
 
 
 class WienerFilter:
-    def __init__(self, frame: Frame, count: int) -> None:
-        """For `count` pilots."""
-        step = self._step = layout_of(frame).stride / _STEPS
-        times, first = (
-            math.ceil((layout_of(frame).duration - 1) / step) + 1,
-            pilot_times(frame, count)[0],
-        )
+    """The estimator for measurements of a frame's last `pilots` pilots."""
+
+    def __init__(self, frame: Frame, pilots: int) -> None:
+        layout = layout_of(frame)
+        self._step = layout.stride / _STEPS_PER_BLOCK
         self._filter = _native.WienerFilter(
-            count, first, layout_of(frame).stride, times, step, skew(frame)
+            pilots=pilots,
+            first_pilot=pilot_times(frame, pilots)[0],
+            stride=layout.stride,
+            times=math.ceil((layout.duration - 1) / self._step) + 1,
+            step=self._step,
+            skew=skew(frame),
         )
 
     def __call__(self, measured: Measurement) -> ChannelEstimate:
+        """Return the taps over the whole frame, with the noise variance and the SNR."""
         noise = measured.noise_at_high_dopplers()
-        values, power, error = self._filter(measured.taps, noise, measured.level)
-        return measured.result(Taps._adopt(values, self._step), power, noise, error)
+        filtered = self._filter(measured.taps, noise, measured.level)
+        channel = adopt_taps(filtered.taps, self._step)
+        return measured.result(channel, filtered.power, noise, filtered.error)
 
 
+# Setting a filter up takes several eigendecompositions, so the last few are kept.
 wiener_filter = lru_cache(4)(WienerFilter)

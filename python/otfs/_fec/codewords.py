@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""LDPC words spread over a frame's symbols. docs/air-format.md has the rules."""
+"""Bit-interleaved coded modulation with LDPC codewords that fill a frame's symbols.
+
+The real and imaginary parts of the symbols are "values", of which each codeword has an equal share.
+A codeword's first bits, the message's, take the best protected bit of each of its values. The bits
+are scrambled, and the values interleaved over the frame. docs/air-format.md has the rules.
+"""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,38 +16,32 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support import checks
 from .._support.checks import Samples
-from .._waveform.constellation import Bits, Variance, constellation
-from .._waveform.pilot import known_bits
-from .ldpc import MAX_MESSAGE_BITS, Ldpc
+from .._waveform.constellation import Bits, Posterior, Variance, constellation
+from .._waveform.known_bits import known_bits
+from .interleaver import interleaver
+from .ldpc import MAX_MESSAGE_BITS, Ldpc, kernel_of
 
 LDPC_RATES = ("1/3", "1/2", "2/3", "3/4", "5/6")
 _LEAST_BITS = 96  # below this, rounding a message up to whole bytes can pass the highest rate
 
 
-def interleaver(count: int) -> NDArray[np.int64]:
-    """Steps of the golden ratio, which spread any run evenly."""
-    step = count * 382 // 1000
-    while math.gcd(step, count) != 1:
-        step += 1
-    return np.arange(count) * step % count
-
-
 @dataclass
 class Decoded:
-    """Each array has a row for each word."""
+    """The decoder's result for a frame. Each array has a row for each codeword."""
 
-    bits: Bits
-    passed: NDArray[np.bool_]
-    # What the code adds to the LLR of each bit as it was sent, if that was asked for.
+    bits: Bits  # the k bits of the message, or the best guess at them
+    passed: NDArray[np.bool_]  # whether every parity check passed
+    # What the code adds to the LLR of each of the n bits as it was sent. There are no columns
+    # unless soft output was asked for.
     extrinsic: NDArray[np.float32]
 
 
 class Codewords:
-    """The real and imaginary parts of the symbols are `values`, of which each word has its share.
-    Its first bits, the message's, take the best protected bit of each of those.
+    """The encoder and decoder of the `count` codewords of `code` that fill a frame.
 
     Args:
-        places: of its symbols, in the arrays of `size` symbols that the methods take and give.
+        places: the indices of the coded symbols, in the order in which they are filled.
+        size: the length of the arrays of symbols that the methods take and return.
     """
 
     def __init__(
@@ -51,66 +49,98 @@ class Codewords:
     ) -> None:
         points = self.points = constellation(modulation)
         rate = Fraction(checks.choice("code_rate", code_rate, LDPC_RATES))
-        total, depth = len(places) * points.axes, points.per_axis
-        if total * depth < _LEAST_BITS:
+        num_values = len(places) * points.axes
+        num_bits = num_values * points.per_axis
+        if num_bits < _LEAST_BITS:
             raise ValueError(
-                f"a frame of {total * depth} bits is too small for LDPC: use {_LEAST_BITS} or more"
+                f"a frame of {num_bits} bits is too small for LDPC: use {_LEAST_BITS} or more"
             )
-        self.count = math.ceil(total * depth * rate / MAX_MESSAGE_BITS)
-        share = total // self.count
-        self.code = Ldpc(8 * math.ceil(share * depth * rate / 8), share * depth)
-        self._shape, self._size = (self.count, depth, share), size * points.axes
+        self.count = math.ceil(num_bits * rate / MAX_MESSAGE_BITS)
+        values_per_codeword = num_values // self.count
+        n = values_per_codeword * points.per_axis
+        self.code = Ldpc(8 * math.ceil(n * rate / 8), n)
+        self._bits_shape = self.count, points.per_axis, values_per_codeword
+        self._frame_values = size * points.axes
 
-        where = np.empty(total, np.int32)
-        where[interleaver(total)] = (points.axes * places[:, None] + np.arange(points.axes)).ravel()
-        # The few values that are left over repeat the first ones.
-        self._where, self._spare = np.split(where, [self.count * share])
-        self._scrambler = known_bits("scrambler", self.count * self.code.n).reshape(self._shape)
+        # Where each of the codewords' values lies among the frame's. The few places that are left
+        # over repeat the first values.
+        value_places = (points.axes * places[:, None] + np.arange(points.axes)).ravel()
+        interleaved = np.empty(num_values, np.int32)
+        interleaved[interleaver(num_values)] = value_places
+        self._places, self._spare_places = np.split(interleaved, [self.count * values_per_codeword])
+        self._scrambler = known_bits("scrambler", self.count * n).reshape(self._bits_shape)
 
-    def _placed(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
-        placed = np.zeros(self._size, np.float32)
-        placed[self._where], placed[self._spare] = values, values[: len(self._spare)]
+    def _interleave(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Return the frame's values, with the codewords' in their places and zeros elsewhere."""
+        placed = np.zeros(self._frame_values, np.float32)
+        placed[self._places] = values
+        placed[self._spare_places] = values[: len(self._spare_places)]
         return placed
 
     def encode(self, bits: Bits) -> Samples:
-        """From `count` messages. The other places are zero."""
-        words = self.code._kernel.encode(bits).reshape(self._shape) ^ self._scrambler
-        return self.points.join(self._placed(self.points.levels_of(words.swapaxes(0, 1)).ravel()))
+        """Return `size` symbols for `count` messages of k bits. Those outside `places` are zero."""
+        scrambled = kernel_of(self.code).encode(bits).reshape(self._bits_shape) ^ self._scrambler
+        values = self.points.levels_of(scrambled.swapaxes(0, 1)).ravel()
+        return self.points.join(self._interleave(values))
 
     def _decode(
-        self, symbols: Samples, variance: Variance, which: Any, soft: bool, early_termination: bool
+        self,
+        symbols: Samples,
+        variance: Variance,
+        selection: slice | NDArray[np.intp],
+        *,
+        soft: bool,
+        early_termination: bool,
     ) -> Decoded:
-        points, places = self.points, self._where.reshape(self.count, -1)[which]
-        heard = points.per_axis, points.spacing, points.split(symbols), points.precisions(variance)
-        return Decoded(
-            *self.code._kernel.decode_interleaved(
-                *heard, places, self._scrambler[which], soft, early_termination
-            )
+        """Return the decoding of the codewords that `selection` indexes."""
+        points = self.points
+        result = kernel_of(self.code).decode_interleaved(
+            points.per_axis,
+            points.spacing,
+            points.split(symbols),
+            points.precisions(variance),
+            self._places.reshape(self.count, -1)[selection],
+            self._scrambler[selection],
+            soft=soft,
+            early_termination=early_termination,
         )
+        return Decoded(result.bits, result.passed, result.extrinsic)
 
-    def decode(self, symbols: Samples, variance: Variance, soft: bool = False) -> Decoded:
-        """If `soft`, a word that has stalled is given up early, since a pass is to help it."""
-        return self._decode(symbols, variance, slice(None), soft, soft)
+    def decode(self, symbols: Samples, variance: Variance, *, soft: bool = False) -> Decoded:
+        """Return the decoding of `size` unbiased symbol estimates with this error variance.
+
+        `soft` is for a turbo receiver. It asks for extrinsic LLRs, and gives up early on a codeword
+        that has stalled, since the next turbo pass is to help it.
+        """
+        return self._decode(symbols, variance, slice(None), soft=soft, early_termination=soft)
 
     def decode_again(
-        self, symbols: Samples, variance: Variance, so_far: Decoded, early_termination: bool
+        self, symbols: Samples, variance: Variance, so_far: Decoded, *, early_termination: bool
     ) -> None:
-        """Only the words that have failed."""
+        """Decode the codewords that failed in the soft result `so_far`, and update it in place.
+
+        `early_termination` gives up early on a codeword that has stalled.
+        """
         failed = np.flatnonzero(~so_far.passed)
-        again = self._decode(symbols, variance, failed, True, early_termination)
+        again = self._decode(
+            symbols, variance, failed, soft=True, early_termination=early_termination
+        )
         so_far.bits[failed], so_far.passed[failed] = again.bits, again.passed
         so_far.extrinsic[failed] = again.extrinsic
 
-    def posterior(
-        self, symbols: Samples, variance: Variance, decoded: Decoded
-    ) -> tuple[Samples, NDArray[np.float32]]:
-        """Each symbol's mean and variance, by the code as well. The other places are zero."""
+    def posterior(self, symbols: Samples, variance: Variance, decoded: Decoded) -> Posterior:
+        """Return each symbol's mean and variance, with the decoder's extrinsic LLRs as the prior.
+
+        Both are zero for the symbols outside `places`.
+        """
         points, precisions = self.points, self.points.precisions(variance)
         moments = _native.level_moments(
             points.per_axis,
             points.spacing,
-            points.split(symbols).take(self._where),
-            precisions.take(self._where) if len(precisions) > 1 else precisions,
-            decoded.extrinsic.reshape(self._shape).swapaxes(0, 1),
+            points.split(symbols).take(self._places),
+            precisions.take(self._places) if len(precisions) > 1 else precisions,
+            decoded.extrinsic.reshape(self._bits_shape).swapaxes(0, 1),
         )
-        return points.join_moments(np.array([self._placed(row) for row in moments]))
+        return points.join_moments(
+            self._interleave(moments.means), self._interleave(moments.variances)
+        )

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The LDPC code of 5G NR."""
+"""The LDPC code of 5G NR, with its arguments checked.
+
+The encoder and the layered belief-propagation decoder are in lib/core/fec/ldpc.h. That decoder
+needs true log-likelihood ratios (LLRs), so a codeword that fails with LLRs of an impossible scale
+is rescaled here and decoded again.
+"""
 
 from __future__ import annotations
 
@@ -14,99 +19,117 @@ from .. import _native
 from .._support import checks
 from .._waveform.constellation import Bits
 
-MAX_MESSAGE_BITS = 8448
-# A true LLR carries at most 0.245 of its magnitude in bits. So those of a word that can be decoded
-# have a mean magnitude of 4 times the rate or more, and about twice that where it decodes well.
+MAX_MESSAGE_BITS = 8448  # the standard's largest code block
+# A true LLR carries at most 0.245 of its magnitude in bits. So the LLRs of a codeword that can be
+# decoded have a mean magnitude of 4 times the rate or more, and about twice that where it decodes
+# well.
 _LEAST_MEAN, _USUAL_MEAN = 4, 8
-_STRONG = 50.0  # the decoder takes any LLR of half this for certain
+_SATURATED_LLR = 50.0  # the decoder takes any LLR of half this for certain
 
 
 @dataclass(frozen=True)
 class Ldpc:
     """5G NR's code (3GPP TS 38.212), with no CRC and no bit interleaver.
 
-    Its methods take one word, several in a row, or an array with a word in each row.
+    Its methods take one codeword, several end to end, or an array with a codeword in each row.
 
     Args:
         k: message bits, from 12 to 8,448.
-        n: bits in a word, for a rate k / n from 1/3 to 0.92.
+        n: bits in a codeword, for a rate k / n from 1/3 to 0.92.
     """
 
     k: int = MAX_MESSAGE_BITS
     n: int = 2 * MAX_MESSAGE_BITS
 
     def __post_init__(self) -> None:
-        k, n = (checks.whole(name, vars(self)[name], 1, 2**31 - 1) for name in "kn")
-        self.__dict__.update(k=k, n=n)
-        self._kernel  # noqa: B018 (it refuses a code that does not exist)
+        self.__dict__.update(
+            k=checks.whole("k", self.k, 1, 2**31 - 1), n=checks.whole("n", self.n, 1, 2**31 - 1)
+        )
+        kernel_of(self)  # refuses a code that does not exist
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Ldpc, (self.k, self.n)
+        return Ldpc, (self.k, self.n)  # the kernel cannot be pickled
 
     @cached_property
     def _kernel(self) -> _native.Ldpc:
         return _native.Ldpc(self.k, self.n)
 
     def encode(self, bits: ArrayLike) -> Bits:
-        """Return n bits for each k."""
-        values = _words(
-            "bits", bits, self.k, float if np.asarray(bits).dtype != np.uint8 else np.uint8
-        )
-        if not ((values == 0) | (values == 1)).all():
+        """Return a codeword of n bits for each message of k bits."""
+        # Other types are read as floats, so that a value such as 0.5 or 256 is refused below.
+        dtype = np.uint8 if np.asarray(bits).dtype == np.uint8 else float
+        messages = _whole_blocks("bits", bits, self.k, dtype)
+        if not ((messages == 0) | (messages == 1)).all():
             raise ValueError(
                 "bits holds values other than 0 and 1: unpack bytes with np.unpackbits()"
             )
-        words = self._kernel.encode(values.astype(np.uint8, copy=False))
-        return words if values.ndim == 2 else words.ravel()
+        codewords = self._kernel.encode(messages.astype(np.uint8, copy=False))
+        return codewords if messages.ndim == 2 else codewords.ravel()
 
     def decode(self, llrs: ArrayLike) -> Bits:
-        """Return k bits for each n LLRs, log(P(1) / P(0)). A failed word gives its best guess.
+        """Return k bits for each n LLRs, log(P(1) / P(0)). A failed codeword gives its best guess.
 
-        NaN counts as zero, and infinity as 23: enough other bits can overrule it. A word that
+        NaN counts as zero, and infinity as 23: enough other bits can overrule it. A codeword that
         fails with LLRs far too weak or too strong to be true ones is scaled, and tried again.
         """
-        return self.decode_checked(llrs)[0]
+        bits, _ = self.decode_checked(llrs)
+        return bits
 
     def decode_checked(self, llrs: ArrayLike) -> tuple[Bits, NDArray[np.bool_]]:
-        """Return what decode() does, and for each word whether all its parity checks hold.
+        """Return what decode() does, and for each codeword whether all its parity checks passed.
 
-        A word of zeros or NaN has failed, and its bits are zeros.
+        A codeword whose LLRs are zeros or NaN has failed, and its bits are zeros.
         """
-        values = _words("llrs", llrs, self.n, np.float32)
-        bits, holds, _ = self._kernel.decode(values)
-        for index in () if holds.all() else np.flatnonzero(~holds):
-            if (scaled := self._rescaled(values.reshape(-1, self.n)[index])) is not None:
-                bits[index : index + 1], holds[index : index + 1], _ = self._kernel.decode(scaled)
-        return bits if values.ndim == 2 else bits.ravel(), holds
+        values = _whole_blocks("llrs", llrs, self.n, np.float32)
+        decoded = self._kernel.decode(values)
+        bits, passed = decoded.bits, decoded.passed
+        if not passed.all():
+            for index in np.flatnonzero(~passed):
+                if (rescaled := self._rescaled(values.reshape(-1, self.n)[index])) is not None:
+                    again = self._kernel.decode(rescaled)
+                    bits[index], passed[index] = again.bits[0], again.passed[0]
+        return bits if values.ndim == 2 else bits.ravel(), passed
 
     def _check_items(self, vlen: int) -> int:
-        """Of this many LLRs, which must make whole words."""
-        if self.n % (vlen := checks.whole("vlen", vlen, 1)):
-            raise ValueError(
-                f"n={self.n} is not a multiple of vlen={vlen}: use n={self.n + -self.n % vlen}"
-            )
-        return vlen
+        return checked_vlen(self, vlen)
 
     def _rescaled(self, llrs: NDArray[np.float32]) -> NDArray[np.float32] | None:
-        """None for a word whose LLRs may be true ones."""
-        rate, sizes = self.k / self.n, abs(llrs.astype(float))
-        if not len(finite := sizes[(sizes > 0) & (sizes < np.inf)]):
+        """Return one codeword's LLRs at a plausible scale, or None if they may be true already."""
+        rate, magnitudes = self.k / self.n, abs(llrs.astype(float))
+        finite = magnitudes[(magnitudes > 0) & (magnitudes < np.inf)]
+        if not len(finite):
             return None
-        if np.nansum(sizes) < _LEAST_MEAN * self.k and finite.mean() < _USUAL_MEAN * rate:
+        if np.nansum(magnitudes) < _LEAST_MEAN * self.k and finite.mean() < _USUAL_MEAN * rate:
             scale = _USUAL_MEAN * rate / finite.mean()
-        elif (weak := np.quantile(finite, 0.25)) > _STRONG:
-            scale = _LEAST_MEAN * rate / weak
+        elif (lower_quartile := np.quantile(finite, 0.25)) > _SATURATED_LLR:
+            scale = _LEAST_MEAN * rate / lower_quartile
         else:
             return None
         return (llrs.astype(float) * scale).astype(np.float32)
 
 
-def _words(name: str, values: Any, length: int, dtype: DTypeLike) -> NDArray[Any]:
+def kernel_of(code: Ldpc) -> _native.Ldpc:
+    """Return the code's C++ encoder and decoder, which check only the lengths of their arrays."""
+    return code._kernel
+
+
+def checked_vlen(code: Ldpc, vlen: int) -> int:
+    """Return `vlen`, the number of LLRs in a stream item, which must divide the code's length n."""
+    vlen = checks.whole("vlen", vlen, 1)
+    if code.n % vlen:
+        raise ValueError(
+            f"n={code.n} is not a multiple of vlen={vlen}: use n={code.n + -code.n % vlen}"
+        )
+    return vlen
+
+
+def _whole_blocks(name: str, values: Any, length: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Return blocks of `length` values: one in each row if they came so, or else end to end."""
     if isinstance(values, np.ndarray) and values.dtype == dtype and values.shape == (length,):
         return values
-    rows = np.ndim(values) == 2 and np.shape(values)[1] == length
+    in_rows = np.ndim(values) == 2 and np.shape(values)[1] == length
     with np.errstate(over="ignore"):
-        array = checks.sequence(name, np.ravel(values) if rows else values, dtype)
-    if len(array) % length or not (rows or len(array)):
+        array = checks.sequence(name, np.ravel(values) if in_rows else values, dtype)
+    if len(array) % length or not (in_rows or len(array)):
         raise ValueError(f"wrong length: {len(array)} {name}; give {length}, or a multiple of it")
-    return array.reshape(-1, length) if rows else array
+    return array.reshape(-1, length) if in_rows else array

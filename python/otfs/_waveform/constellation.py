@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Gray-coded square constellations of unit mean energy."""
+"""Gray-coded square QAM of unit mean energy: mapping, hard decisions and soft decisions.
+
+Square QAM is two independent pulse-amplitude modulations, so all the work is done on real
+"values": the real and the imaginary part of each symbol in turn. BPSK has only the real part.
+"""
 
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,14 +20,29 @@ from .._support.checks import Samples
 Bits = NDArray[np.uint8]
 Variance = float | NDArray[np.floating[Any]]  # one for all symbols, or one for each
 
-MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}  # bits in a symbol
+_LEAST_VARIANCE = 1e-30  # keeps 1 / variance finite in single precision
+
+
+class Posterior(NamedTuple):
+    """The distribution of each symbol that was sent, given what was received."""
+
+    mean: Samples
+    variance: NDArray[np.float32]  # summed over the real and the imaginary part
 
 
 class Constellation:
-    """A symbol's first bits choose its real part and the rest its imaginary part.
+    """Square QAM. A symbol's first bits choose its real part, and the others its imaginary part.
 
     On each axis the levels, from the most negative up, carry the reflected Gray code, first bit
     most significant. So a first bit of 1 means positive, as in GNU Radio's BPSK.
+
+    Attributes:
+        bits: bits in a symbol.
+        axes: values in a symbol: 1 for BPSK, and otherwise 2.
+        per_axis: bits in a value.
+        levels: the amplitudes that a value can have, in rising order and `spacing` apart.
+        labels: the bits of each level, with the shape (levels, per_axis).
     """
 
     def __init__(self, bits: int) -> None:
@@ -38,10 +57,12 @@ class Constellation:
         self.labels = ((gray[:, None] >> np.arange(per_axis)[::-1]) & 1).astype(np.uint8)
 
     def map(self, bits: Bits) -> Samples:
+        """Return the symbols for a sequence of bits, whose length is a multiple of `self.bits`."""
         return self.join(self.levels_of(bits.reshape(-1, self.per_axis).T))
 
     def levels_of(self, bits: Bits) -> NDArray[np.float32]:
-        """From the first bit of each, then the second of each, and so on."""
+        """Return the amplitude of each value, from bits of the shape (per_axis, values)."""
+        # Each binary digit of a Gray code's index is the XOR of the code's bits up to it.
         index = digit = bits[0]
         for row in bits[1:]:
             digit = digit ^ row
@@ -51,7 +72,7 @@ class Constellation:
         return values
 
     def slice(self, symbols: Samples) -> Bits:
-        """The bits of the nearest points."""
+        """Return hard decisions: the bits of the point nearest to each symbol, in one sequence."""
         values = self.split(symbols)
         if len(self.levels) == 2:
             return (values > 0).view(np.uint8)
@@ -60,51 +81,55 @@ class Constellation:
         return self.labels.take(nearest, axis=0).reshape(-1)
 
     def nearest(self, symbols: Samples) -> Samples:
+        """Return the constellation point nearest to each symbol."""
         return self.map(self.slice(symbols))
 
     def llrs(self, symbols: Samples, noise_var: Variance) -> NDArray[np.float32]:
-        """log(P(1) / P(0)) for each bit, in Gaussian noise."""
+        """Return log(P(1) / P(0)) for each bit, in complex Gaussian noise of this variance."""
         values, precisions = self.split(symbols), self.precisions(noise_var)
         return _native.bit_llrs(self.per_axis, self.spacing, values, precisions).T.ravel()
 
     def squared_evm(self, symbols: Samples) -> float:
-        """The mean square distance to the nearest points. Their error variance is no less."""
+        """Return the mean squared distance from the symbols to their nearest points.
+
+        This is a lower bound on the symbols' error variance.
+        """
         return _native.squared_evm(self.per_axis, self.spacing, self.split(symbols)) / len(symbols)
 
-    def posterior(
-        self, symbols: Samples, noise_var: Variance
-    ) -> tuple[Samples, NDArray[np.float32]]:
-        """The mean and the variance of each symbol that was sent."""
+    def posterior(self, symbols: Samples, noise_var: Variance) -> Posterior:
+        """Return the mean and the variance of each symbol that was sent, for a uniform prior."""
         values, precisions = self.split(symbols), self.precisions(noise_var)
-        return self.join_moments(
-            _native.level_moments(self.per_axis, self.spacing, values, precisions, None)
-        )
+        moments = _native.level_moments(self.per_axis, self.spacing, values, precisions, None)
+        return self.join_moments(moments.means, moments.variances)
 
     def precisions(self, noise_var: Variance) -> NDArray[np.float32]:
-        """1 / noise_var: one for all, or one for each value that split() gives."""
+        """Return 1 / noise_var: an array of one element for all values, or of one for each."""
         if isinstance(noise_var, float):
-            return np.array([1 / max(noise_var, 1e-30)], np.float32)
-        array = 1 / np.maximum(noise_var, 1e-30).astype(np.float32).reshape(-1)
+            return np.array([1 / max(noise_var, _LEAST_VARIANCE)], np.float32)
+        array = 1 / np.maximum(noise_var, _LEAST_VARIANCE).astype(np.float32).reshape(-1)
         return np.repeat(array, self.axes) if len(array) > 1 else array
 
-    def join_moments(self, moments: NDArray[np.float32]) -> tuple[Samples, NDArray[np.float32]]:
-        """From the mean and the variance of each value to those of each symbol."""
-        mean, variance = moments
-        return self.join(mean), variance if self.axes == 1 else variance[::2] + variance[1::2]
+    def join_moments(self, means: NDArray[np.float32], variances: NDArray[np.float32]) -> Posterior:
+        """Return the mean and the variance of each symbol, from those of each value."""
+        if self.axes == 2:
+            variances = variances[::2] + variances[1::2]
+        return Posterior(self.join(means), variances)
 
     def split(self, symbols: Samples) -> NDArray[np.float32]:
-        """The value on each axis of each symbol."""
+        """Return the symbols' values, `axes` for each symbol, as a view where that is possible."""
         return symbols.real if self.axes == 1 else np.ascontiguousarray(symbols).view(np.float32)
 
     def join(self, values: NDArray[np.float32]) -> Samples:
+        """Return the symbols that have these values: the inverse of split()."""
         return values.astype(np.complex64) if self.axes == 1 else values.view(np.complex64)
 
 
 def constellation(modulation: str) -> Constellation:
-    return _made(MODULATIONS[checks.choice("modulation", modulation, MODULATIONS)])
+    """Return the shared Constellation for a name in MODULATIONS."""
+    return _cached_constellation(MODULATIONS[checks.choice("modulation", modulation, MODULATIONS)])
 
 
-_made = cache(Constellation)
+_cached_constellation = cache(Constellation)
 
 
 def map_bits(bits: ArrayLike, modulation: str = "qpsk") -> Samples:
@@ -118,4 +143,5 @@ def map_bits(bits: ArrayLike, modulation: str = "qpsk") -> Samples:
 
 
 def random_bits(rng: np.random.Generator, count: int) -> Bits:
+    """Return `count` independent, equally likely bits, one in each byte."""
     return np.unpackbits(np.frombuffer(rng.bytes((count + 7) // 8), np.uint8), count=count)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The shape of a frame."""
+"""A frame's grid, guard and pilot, and the layout of samples that follows from them."""
 
 from __future__ import annotations
 
@@ -65,6 +65,7 @@ class Frame:
             )
 
     def _check_pilot(self) -> None:
+        """Normalize the pilot's arguments, and refuse a pilot that leaves no row for data."""
         self.__dict__["pilot"] = checks.choice("pilot", self.pilot, PILOTS)
         if self.pilot_boost_db is not None:
             boost = checks.real("pilot_boost_db", self.pilot_boost_db, -30, 90)
@@ -76,35 +77,34 @@ class Frame:
             )
 
     def __str__(self) -> str:
-        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}" + (
-            f", {self.pilot} pilot" if self.pilot else ""
-        )
+        pilot = f", {self.pilot} pilot" if self.pilot else ""
+        return f"{self.waveform.upper()} {self.M}x{self.N} {self.kind}{pilot}"
 
     @property
     def num_symbols(self) -> int:
-        """Data symbols in a frame."""
+        """Return the number of data symbols in a frame."""
         return self._layout.data_rows * self.N
 
     @property
     def num_samples(self) -> int:
-        """Samples sent for a frame, with its guards."""
+        """Return the number of samples that are sent for a frame, with its guards."""
         return self._layout.prefix + self._layout.duration
 
     @property
     def num_received(self) -> int:
-        """Samples that remove_guard() keeps, and equalize() takes."""
+        """Return the number of samples that remove_guard() keeps, and equalize() takes."""
         return self._layout.size + (self.guard if self.kind == "rzp" else 0)
 
     @property
     def sample_rate(self) -> float:
-        """Hertz."""
+        """Return the sample rate in hertz."""
         return self.M * self.subcarrier_spacing
 
     @cached_property
     def _layout(self) -> Layout:
         """Return what layout_of() gives to other modules. The C++ bindings read it here."""
         pieces = self.N if self.kind in ("cp", "zp") else 1
-        guards = 0 if self.kind == "zp" else pieces
+        guards = 0 if self.kind == "zp" else pieces  # those that add to the M N samples
         prefix = self.guard if self.kind in ("rcp", "cp") else 0
         data_rows = sent_rows = self.M - (self.guard if self.kind == "zp" else 0)
         pilot = None
@@ -128,14 +128,14 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """What follows from a Frame's arguments: where its data, its pilot and its guards lie.
+    """The places of a frame's data, pilot and guards, which follow from the Frame's arguments.
 
     A frame is N blocks of M rows, each row being one sample. Time n = 0 is the first sample after
     the leading prefix.
     """
 
     size: int  # M N: the samples without their guards
-    sent_rows: int  # of each block: all but the zeros that end a "zp" block
+    sent_rows: int  # the rows of each block, except the zeros that end a "zp" block
     data_rows: int  # the first rows of each block, which hold data; the pilot follows them
     stride: int  # samples from the start of one block to the start of the next, on the air
     prefix: int  # samples sent before n = 0

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Modulation and guards. The *_frames functions take one frame in each row, unchecked."""
+"""Modulation and guards: from a frame's symbols to the samples that are sent, and back.
+
+The modulated frame is s = A d + p, where A is the waveform's unitary transform, d the data symbols
+and p the pilot. A cyclic prefix or zero padding is then added. The public functions take one frame
+and check it. The others take an array with a frame in each row, and check nothing.
+"""
 
 from __future__ import annotations
 
@@ -12,42 +17,48 @@ from .frame import Frame, layout_of
 
 
 def modulate_data(frame: Frame, symbols: Samples) -> Samples:
-    """A d, with zeros in the place of a pilot."""
-    grid = np.ascontiguousarray(symbols, np.complex64).reshape(
-        -1, frame.N, layout_of(frame).data_rows
-    )
+    """Return A d, with zeros in the place of a pilot, in the shape (frames, M N)."""
+    layout = layout_of(frame)
+    grid = np.ascontiguousarray(symbols, np.complex64).reshape(-1, frame.N, layout.data_rows)
     blocks = np.empty((len(grid), frame.N, frame.M), np.complex64)
-    blocks[..., layout_of(frame).data_rows :] = 0
-    layout_of(frame).waveform.forward(grid, blocks[..., : layout_of(frame).data_rows])
+    blocks[..., layout.data_rows :] = 0
+    layout.waveform.forward(grid, blocks[..., : layout.data_rows])
     return blocks.reshape(len(grid), -1)
 
 
 def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
-    samples = modulate_data(frame, symbols)
-    if pilot := layout_of(frame).pilot:
-        rows = samples.reshape(-1, frame.N, frame.M)[..., layout_of(frame).data_rows :]
+    """Return A d + p, in the shape (frames, M N)."""
+    layout, samples = layout_of(frame), modulate_data(frame, symbols)
+    if pilot := layout.pilot:
+        rows = samples.reshape(-1, frame.N, frame.M)[..., layout.data_rows :]
         rows[..., : len(pilot.sequence)] = np.outer(pilot.factors, pilot.sequence)
     return samples
 
 
 def demodulate_frames(frame: Frame, samples: Samples) -> Samples:
+    """Return the data symbols A^H s, in the shape (frames, num_symbols)."""
+    layout = layout_of(frame)
     blocks = np.ascontiguousarray(samples, np.complex64).reshape(-1, frame.N, frame.M)
-    grid = np.empty((len(blocks), frame.N, layout_of(frame).data_rows), np.complex64)
-    layout_of(frame).waveform.inverse(blocks[..., : layout_of(frame).data_rows], grid)
+    grid = np.empty((len(blocks), frame.N, layout.data_rows), np.complex64)
+    layout.waveform.inverse(blocks[..., : layout.data_rows], grid)
     return grid.reshape(len(blocks), -1)
 
 
 def add_guard_frames(frame: Frame, samples: Samples) -> Samples:
+    """Return modulated frames with their guards, in the shape (frames, num_samples)."""
     if frame.kind == "rzp":
         return np.pad(samples, [(0, 0), (0, frame.guard)])
-    pieces = samples.reshape(len(samples), layout_of(frame).pieces, -1)
-    prefixes = pieces[..., pieces.shape[-1] - layout_of(frame).prefix :]
+    layout = layout_of(frame)
+    pieces = samples.reshape(len(samples), layout.pieces, -1)
+    prefixes = pieces[..., pieces.shape[-1] - layout.prefix :]
     return np.concatenate([prefixes, pieces], axis=-1).reshape(len(samples), -1)
 
 
 def remove_guard_frames(frame: Frame, samples: Samples) -> Samples:
-    pieces = samples.reshape(len(samples), layout_of(frame).pieces, -1)
-    return pieces[..., layout_of(frame).prefix :].reshape(len(samples), -1)
+    """Return frames without their prefixes, in the shape (frames, num_received), maybe a view."""
+    layout = layout_of(frame)
+    pieces = samples.reshape(len(samples), layout.pieces, -1)
+    return pieces[..., layout.prefix :].reshape(len(samples), -1)
 
 
 def modulate(frame: Frame, symbols: ArrayLike) -> Samples:
@@ -65,9 +76,8 @@ def demodulate(frame: Frame, samples: ArrayLike) -> Samples:
 def add_guard(frame: Frame, samples: ArrayLike) -> Samples:
     """Return the frame.num_samples that are sent for M N modulated samples."""
     checks.instance("frame", frame, Frame)
-    return add_guard_frames(frame, checks.samples("samples", samples, layout_of(frame).size)[None])[
-        0
-    ]
+    modulated = checks.samples("samples", samples, layout_of(frame).size)
+    return add_guard_frames(frame, modulated[None])[0]
 
 
 def remove_guard(frame: Frame, samples: ArrayLike) -> Samples:
