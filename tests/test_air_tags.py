@@ -57,7 +57,7 @@ def test_tags_on_idle_air_go_to_the_next_frame_or_are_counted(capfd):
 
 
 def test_only_so_many_tags_wait_for_a_frame(monkeypatch):
-    monkeypatch.setattr(sync_tags, "_MOST_WAITING", 100)
+    monkeypatch.setattr(sync_tags, "_MAX_WAITING", 100)
     noise, sync = gaussian(np.random.default_rng(0), 100_000, 1e-4), otfs.frame_sync(FRAME)
     given = [tag(100 * i, "mine", pmt.from_long(i)) for i in range(1000)]
     tags = stream(np.r_[noise, stream(SENT, otfs.framer(FRAME))[0]], sync, tags=given)[1]

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs
-from gnuradio.otfs._blocks import encoding
+from gnuradio.otfs._blocks import packet_queue
 from gnuradio.otfs._blocks.endpoints import IteratorSource
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._flowgraphs import udp
@@ -66,11 +66,11 @@ def test_a_message_does_not_wait_for_an_idle_byte_stream():
 @pytest.mark.parametrize("bytes_a_step", [0, 10])
 def test_packets_of_a_stream_that_pauses_or_trickles_leave_after_50_ms(monkeypatch, bytes_a_step):
     clock = SimpleNamespace(monotonic=lambda: 1000.0)
-    monkeypatch.setattr(encoding, "time", clock)
+    monkeypatch.setattr(packet_queue, "time", clock)
     state = otfs.packet_encoder(packet_bytes=10)._state
     sent_at = []
     for ms in range(0, 100, 20):
         clock.monotonic = lambda ms=ms: 1000 + ms / 1e3
         data = np.zeros(bytes_a_step if ms else 10, np.uint8)
-        sent_at += [ms] * bool(len(state.step([data], False, [], False)[1]))
+        sent_at += [ms] * bool(len(state.step([data], False, [], False).samples))
     assert sent_at == [60]

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Takes each frame's channel from its tag or from the fixed channel, and loses the frames that
+// fail.
 #include <gnuradio/otfs/channel_block.h>
 #include <gnuradio/otfs/channel_tag.h>
 
@@ -11,6 +13,7 @@ namespace gr::otfs {
 
 namespace {
 
+//! Returns the layout by which tags move: block by block where each block holds more than data.
 frame_block::layout layout_of(const frame& f, int output_length, int antennas)
 {
     const bool by_blocks =
@@ -22,7 +25,8 @@ frame_block::layout layout_of(const frame& f, int output_length, int antennas)
     return shape;
 }
 
-//! A dictionary is a list too, but of pairs that start with a symbol.
+//! Returns the channels in a message: its entries if it is a list, a vector or a tuple, and
+//! else itself. A dictionary is a list too, but of pairs that start with a symbol.
 std::vector<pmt::pmt_t> entries_of(const pmt::pmt_t& message)
 {
     const bool is_list = pmt::is_pair(message) && pmt::is_pair(pmt::car(message)) &&

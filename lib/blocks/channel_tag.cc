@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Writes and parses the channel tag. Users write such tags too, so the parser takes any PMT,
+// and says what is wrong with it.
 #include <gnuradio/otfs/channel_tag.h>
 
 #include "core/support/refuse.h"
@@ -14,17 +16,19 @@ const pmt::pmt_t GAINS = pmt::intern("gains"), DELAYS = pmt::intern("delays"),
                  TAPS = pmt::intern("taps"), NUM_DELAYS = pmt::intern("num_delays"),
                  STEP = pmt::intern("step");
 
-// pmt::dict_ref() throws or misreads on some lists that are not dictionaries.
+//! Returns a key's value, or null. pmt::dict_ref() throws or misreads on some lists that are
+//! not dictionaries.
 pmt::pmt_t find(const pmt::pmt_t& dictionary, const pmt::pmt_t& key)
 {
-    for (pmt::pmt_t rest = dictionary; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
-        const pmt::pmt_t entry = pmt::car(rest);
+    for (pmt::pmt_t tail = dictionary; pmt::is_pair(tail); tail = pmt::cdr(tail)) {
+        const pmt::pmt_t entry = pmt::car(tail);
         if (pmt::is_pair(entry) && pmt::eq(pmt::car(entry), key))
             return pmt::cdr(entry);
     }
     return {};
 }
 
+//! Returns the value of a key that must be there.
 pmt::pmt_t field(const pmt::pmt_t& dictionary, const pmt::pmt_t& key)
 {
     if (const pmt::pmt_t value = find(dictionary, key))
@@ -38,7 +42,8 @@ bool is_scalar(const pmt::pmt_t& value)
     return pmt::is_real(value) || pmt::is_integer(value);
 }
 
-// Any of the forms that pmt.to_pmt() gives a list, a tuple or a NumPy array.
+//! Returns element i of any of the forms that pmt.to_pmt() gives a list, a tuple or a NumPy
+//! array.
 std::complex<double> element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t& key)
 {
     if (pmt::is_c64vector(list))
@@ -73,6 +78,7 @@ double real_element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t& key)
     return value.real();
 }
 
+//! Returns the length of a vector or a tuple, and 0 for anything else.
 size_t count_of(const pmt::pmt_t& list)
 {
     const bool sized =

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Cuts the scheduler's calls into whole frames, moves their tags, and finds the frame boundary
+// again after a restart.
 #include <gnuradio/otfs/frame_block.h>
 
 #include "core/support/out_of_memory.h"
@@ -17,11 +19,13 @@
 namespace gr::otfs {
 namespace {
 
+// A part frame that has had no new item for this long is reported.
 constexpr std::chrono::seconds STALL_TIME{5};
 // Lets small frames travel many to a call, which spreads the cost of waking a thread.
 constexpr long MIN_BUFFER_ITEMS = 1 << 17;
-// Random bits, one to a byte, match by chance once in 2^64 times at the least of these.
-constexpr size_t LEAST_OPENING_BYTES = 64, MOST_OPENING_BYTES = 1 << 16;
+// Bytes from the stream's start by which a rewound source is recognized. Random bits, one to a
+// byte, match by chance once in 2^64 times at the minimum.
+constexpr size_t MIN_OPENING_BYTES = 64, MAX_OPENING_BYTES = 1 << 16;
 const pmt::pmt_t END_OF_BURST = pmt::intern("tx_eob");
 
 } // namespace
@@ -85,16 +89,18 @@ void frame_block::resume(const interruption& since)
     d_stall_reported = false;
 }
 
-// A source that opens with the same items as before has been rewound, and is in step already.
+// Consumes the items up to the next frame boundary after a restart, and returns whether there
+// were any. A source that opens with the same items as before has been rewound, and is in step
+// already.
 bool frame_block::skip_to_frame(int available)
 {
     const std::string_view opening(
-        input<char>(0), std::min(size_t(available) * d_layout.input_size, MOST_OPENING_BYTES));
+        input<char>(0), std::min(size_t(available) * d_layout.input_size, MAX_OPENING_BYTES));
     if (d_frames == 0 && d_skip == 0)
         d_opening = opening;
     const size_t common = std::min(opening.size(), d_opening.size());
     const bool rewound =
-        common >= LEAST_OPENING_BYTES &&
+        common >= MIN_OPENING_BYTES &&
         opening.substr(0, common) == std::string_view(d_opening).substr(0, common);
     const int skip = rewound ? 0 : d_skip.load();
     consume_each(skip);
@@ -126,7 +132,7 @@ void frame_block::forecast(int noutput_items, gr_vector_int& required)
             required[port] = 0;
 }
 
-//! Whether this input will never hold another whole frame.
+//! Returns whether this input will never hold another whole frame.
 bool frame_block::has_ended(int port) const
 {
     const std::optional<int> left = last_items(port);
@@ -148,6 +154,7 @@ bool frame_block::report_ended_antenna(int most_waiting)
     return false;
 }
 
+// Reports an input that has ended, or stalled, part-way through a frame.
 // The scheduler never calls general_work() with less than a frame, and by stop() it has marked
 // every buffer done. Only forecast() can tell an input that ended from a graph that was
 // stopped.
@@ -215,9 +222,9 @@ int frame_block::general_work(int noutput_items,
     return count * output_length();
 }
 
-// A tag stays with its item. One on a frame's first item describes the frame and stays first;
-// one on an item that is removed moves to the nearest item that is kept. The end of a burst
-// stays last.
+// Copies an input's tags to the outputs. A tag stays with its item. One on a frame's first item
+// describes the frame and stays first; one on an item that is removed moves to the nearest item
+// that is kept. The end of a burst stays last.
 void frame_block::forward_tags(int count, int input_port)
 {
     get_tags_in_window(d_tags[input_port], input_port, 0, uint64_t(count) * input_length());
@@ -256,6 +263,16 @@ pmt::pmt_t frame_block::find_tag(int index, const pmt::pmt_t& key, int port) con
         if (pmt::eq(tag->key, key))
             value = tag->value;
     return value;
+}
+
+std::map<std::string, pmt::pmt_t>
+frame_block::find_tags(int index, const std::vector<std::string>& keys, int port) const
+{
+    std::map<std::string, pmt::pmt_t> values;
+    for (const std::string& key : keys)
+        if (const pmt::pmt_t value = find_tag(index, pmt::intern(key), port))
+            values[key] = value;
+    return values;
 }
 
 void frame_block::add_tag(int index,

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The LMMSE equalizer block: a pool of threads, each with a solver of its own.
 #include <gnuradio/otfs/lmmse_equalizer.h>
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -8,7 +9,9 @@
 namespace gr::otfs {
 namespace {
 
-constexpr int MAX_THREADS = 64, MAX_SAMPLES_AT_ONCE = 1 << 24;
+constexpr int MAX_THREADS = 64;
+// In the frames of all threads together. The stream buffers hold several times as many.
+constexpr int MAX_SAMPLES_AT_ONCE = 1 << 24;
 
 class lmmse_equalizer_impl : public lmmse_equalizer
 {

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Runs frames' tasks on the pool, concludes them in order, and bounds the subscribers' queues.
 #include "blocks/message_block.h"
 
 #include "core/support/out_of_memory.h"
@@ -14,7 +15,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr size_t MOST_QUEUED = 4096, MOST_FOR_DISPLAY = 64;
+// Messages that may wait in a subscriber's queue: on the first port, and on the others.
+constexpr size_t MAX_QUEUED = 4096, MAX_QUEUED_FOR_DISPLAY = 64;
 
 } // namespace
 
@@ -43,8 +45,8 @@ void message_block::conclude(int index)
     std::future<conclusion> oldest = std::move(d_started.front());
     d_started.pop_front();
     try {
-        if (const conclusion rest = oldest.get())
-            publish(rest());
+        if (const conclusion finish = oldest.get())
+            publish(finish());
     } catch (const std::exception& error) {
         lose(index, core::explain(error));
     }
@@ -87,14 +89,14 @@ bool message_block::stop()
     return true;
 }
 
-void message_block::publish(const messages& made)
+void message_block::publish(const std::vector<message>& messages)
 {
     d_reading = d_reading || backlog(0) == 0;
-    if (backlog(0) + made.size() > MOST_QUEUED / 2)
+    if (backlog(0) + messages.size() > MAX_QUEUED / 2)
         await_readers();
-    for (const auto& [port, message] : made) {
-        if (backlog(port) < (port == 0 ? MOST_QUEUED : MOST_FOR_DISPLAY)) {
-            message_port_pub(d_ports.at(port), message);
+    for (const auto& [port, value] : messages) {
+        if (backlog(port) < (port == 0 ? MAX_QUEUED : MAX_QUEUED_FOR_DISPLAY)) {
+            message_port_pub(d_ports.at(port), value);
         } else if (port == 0) {
             d_undelivered++;
             warn("a message is dropped: the block that receives them has stopped reading");
@@ -102,6 +104,7 @@ void message_block::publish(const messages& made)
     }
 }
 
+// Waits, for a second at most, until the first port's subscribers have emptied their queues.
 // This also keeps a subscriber from seeing the end of the stream before its last message.
 void message_block::await_readers()
 {
@@ -113,16 +116,17 @@ void message_block::await_readers()
     }
 }
 
+//! Returns the length of the longest queue among the port's subscribers.
 size_t message_block::backlog(size_t port)
 {
-    size_t most = 0;
-    pmt::pmt_t rest = message_subscribers(d_ports.at(port));
-    for (; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
-        const pmt::pmt_t target = pmt::car(rest);
+    size_t longest = 0;
+    pmt::pmt_t subscribers = message_subscribers(d_ports.at(port));
+    for (; pmt::is_pair(subscribers); subscribers = pmt::cdr(subscribers)) {
+        const pmt::pmt_t target = pmt::car(subscribers);
         const basic_block_sptr block = global_block_registry.block_lookup(pmt::car(target));
-        most = std::max(most, block->nmsgs(pmt::cdr(target)));
+        longest = std::max(longest, block->nmsgs(pmt::cdr(target)));
     }
-    return most;
+    return longest;
 }
 
 } // namespace gr::otfs

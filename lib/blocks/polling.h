@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Polling, for a block that waits on something that the scheduler cannot see.
 #pragma once
 
 #include <gnuradio/block.h>

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Counts what a restart discards. The items unread in each buffer upstream are noted just
+// before the scheduler replaces the buffers, and scaled by the rates of the blocks in between.
 #include <gnuradio/otfs/restartable_block.h>
 
 #include <gnuradio/block_detail.h>
@@ -10,7 +12,7 @@
 namespace gr::otfs {
 namespace {
 
-//! Without the items of the reader's history, which it has had before.
+//! Returns the items that wait for a reader, without those of its history, which it has had.
 int unread(buffer_reader& reader)
 {
     const gr::thread::scoped_lock lock(*reader.mutex());
@@ -38,18 +40,18 @@ restartable_block::feed restartable_block::trace(buffer_reader& input)
 {
     const block_sptr writer = input.buffer()->link();
     const auto* const ours = dynamic_cast<const restartable_block*>(writer.get());
-    feed way{writer->unique_id(), ours && ours->makes_frames(), 0};
-    for (int port = 0; !way.framed && port < writer->detail()->ninputs(); port++) {
+    feed route{writer->unique_id(), ours && ours->makes_frames(), 0};
+    for (int port = 0; !route.framed && port < writer->detail()->ninputs(); port++) {
         const buffer_reader_sptr earlier = writer->detail()->input(port);
         if (const feed further = earlier ? trace(*earlier) : feed{};
             port == 0 || further.framed) {
-            way = further;
-            way.waiting = ours ? (way.waiting - ours->d_skip) * ours->true_rate()
-                               : way.waiting * writer->relative_rate();
+            route = further;
+            route.waiting = ours ? (route.waiting - ours->d_skip) * ours->true_rate()
+                                 : route.waiting * writer->relative_rate();
         }
     }
-    way.waiting += unread(input);
-    return way;
+    route.waiting += unread(input);
+    return route;
 }
 
 // The scheduler makes this one call while its old threads have all ended and its old buffers

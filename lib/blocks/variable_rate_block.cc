@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Decides when to take a step, and feeds its frame and tags to the scheduler as room allows.
 #include "blocks/variable_rate_block.h"
 
 #include "blocks/polling.h"
@@ -20,7 +21,8 @@ constexpr std::chrono::milliseconds LONGEST_WAIT{10};
 
 } // namespace
 
-//! An exception that left work() or a handler would make wait() hang.
+//! Runs action(), and logs what it throws. An exception that left work() or a handler would
+//! make wait() hang.
 template <class Action>
 void variable_rate_block::guarded(Action action)
 {
@@ -52,7 +54,7 @@ variable_rate_block::variable_rate_block(const std::string& name,
     message_port_register_in(pmt::intern(port));
     set_msg_handler(pmt::intern(port), [this](const pmt::pmt_t& message) {
         guarded([&] { receive(message); });
-        d_made.next = state::holding; // so that it need not wait for the stream input
+        d_produced.next = state::holding; // so that it need not wait for the stream input
     });
 }
 
@@ -66,7 +68,7 @@ void variable_rate_block::warn(const std::string& text, bool rare)
 
 void variable_rate_block::forecast(int, gr_vector_int& required)
 {
-    const bool busy = d_sent < d_length || d_made.next == state::holding;
+    const bool busy = d_sent < d_length || d_produced.next == state::holding;
     for (int port = 0; d_item_size && port < d_antennas; port++)
         required[port] = busy || last_items(port) == 0 ? 0 : 1;
 }
@@ -80,75 +82,76 @@ int variable_rate_block::general_work(int noutput_items,
     d_room = noutput_items;
     if (d_sent == d_length) {
         if (d_item_size)
-            look_at_input(ninput_items, input_items);
-        if (!d_given.ended && too_few(d_given.items)) {
+            survey_input(ninput_items, input_items);
+        if (!d_offered.ended && too_few(d_offered.items)) {
             poll_again(*this);
             return 0;
         }
         read_tags();
         d_next_step = clock::now() + LONGEST_WAIT;
         d_held.clear();
-        d_made.tags.clear();
-        d_made.next = state::waiting;
-        d_made.wanted = 0;
+        d_produced.tags.clear();
+        d_produced.next = state::waiting;
+        d_produced.wanted = 0;
         d_sent = d_length = 0;
-        int consumed = d_given.items;
-        guarded([&] { consumed = step(d_given, d_made); });
-        d_given.after_gap = false;
-        for (size_t port = 0; port < d_given.ports.size(); port++)
-            if (d_given.ports[port])
+        int consumed = d_offered.items;
+        guarded([&] { consumed = step(d_offered, d_produced); });
+        d_offered.after_gap = false;
+        for (size_t port = 0; port < d_offered.ports.size(); port++)
+            if (d_offered.ports[port])
                 consume(int(port), consumed);
         if (d_length == 0 && consumed == 0) {
-            if (d_given.ended || d_made.next == state::finished)
+            if (d_offered.ended || d_produced.next == state::finished)
                 return WORK_DONE;
-            if (d_made.next == state::holding)
+            if (d_produced.next == state::holding)
                 poll_again(*this);
         }
     }
-    return send();
+    return send_pending();
 }
 
-//! Fills in the ports, the items and the end of d_given.
-void variable_rate_block::look_at_input(const gr_vector_int& items,
-                                        const gr_vector_const_void_star& ports)
+//! Fills in the ports, the items and the end of d_offered.
+void variable_rate_block::survey_input(const gr_vector_int& items,
+                                       const gr_vector_const_void_star& ports)
 {
     constexpr int UNLIMITED = std::numeric_limits<int>::max();
-    d_given.ports = ports;
-    d_given.items = UNLIMITED;
+    d_offered.ports = ports;
+    d_offered.items = UNLIMITED;
     for (int port = 0; port < d_antennas; port++)
         if (items[port] == 0 && last_items(port) == 0)
-            d_given.ports[port] = nullptr;
+            d_offered.ports[port] = nullptr;
         else
-            d_given.items = std::min(d_given.items, items[port]);
-    if (d_given.items == UNLIMITED) { // all have ended
-        d_given.ports = ports;
-        d_given.items = 0;
+            d_offered.items = std::min(d_offered.items, items[port]);
+    if (d_offered.items == UNLIMITED) { // all have ended
+        d_offered.ports = ports;
+        d_offered.items = 0;
     }
-    d_given.ended = true;
-    for (int port = 0; d_given.ended && port < d_antennas; port++)
-        d_given.ended = !d_given.ports[port] || last_items(port) == d_given.items;
+    d_offered.ended = true;
+    for (int port = 0; d_offered.ended && port < d_antennas; port++)
+        d_offered.ended = !d_offered.ports[port] || last_items(port) == d_offered.items;
 }
 
 void variable_rate_block::read_tags()
 {
-    d_given.tags.clear();
+    d_offered.tags.clear();
     std::vector<tag_t> tags;
-    for (int port = 0; d_given.items > 0 && port < d_antennas; port++) {
-        if (!d_given.ports[port])
+    for (int port = 0; d_offered.items > 0 && port < d_antennas; port++) {
+        if (!d_offered.ports[port])
             continue;
-        get_tags_in_window(tags, port, 0, d_given.items);
+        get_tags_in_window(tags, port, 0, d_offered.items);
         for (tag_t& tag : tags) {
             tag.offset -= nitems_read(port);
-            d_given.tags.emplace_back(port, tag);
+            d_offered.tags.push_back({port, tag});
         }
     }
 }
 
-//! A radio brings a few thousand samples at a time: too few to be worth a step each.
+//! Returns whether to wait for more input. A radio brings a few thousand samples at a time: too
+//! few to be worth a step each.
 bool variable_rate_block::too_few(int items)
 {
     return items > 0 && clock::now() < d_next_step &&
-           items < std::min<int>(d_made.wanted,
+           items < std::min<int>(d_produced.wanted,
                                  detail()->input(0)->max_possible_items_available() / 4);
 }
 
@@ -162,6 +165,7 @@ void variable_rate_block::put_out(const gr_complex* frames, size_t samples)
         copy_out(frames);
 }
 
+//! Copies as much of the unsent part of the frames as the output buffers have room for.
 void variable_rate_block::copy_out(const gr_complex* frames)
 {
     for (int port = 0; port < d_antennas; port++)
@@ -169,13 +173,14 @@ void variable_rate_block::copy_out(const gr_complex* frames)
                     static_cast<gr_complex*>((*d_outputs)[port]));
 }
 
-int variable_rate_block::send()
+//! Sends the next part of the frame with its tags, and returns its length in items.
+int variable_rate_block::send_pending()
 {
     const size_t count = std::min(d_room, d_length - d_sent);
     if (!d_held.empty())
         copy_out(d_held.data());
-    for (auto& tags = d_made.tags; !tags.empty() && tags.front().second.offset < d_sent + count;
-         tags.pop_front()) {
+    for (auto& tags = d_produced.tags;
+         !tags.empty() && tags.front().tag.offset < d_sent + count; tags.pop_front()) {
         auto& [port, tag] = tags.front();
         tag.offset += nitems_written(port) - d_sent;
         add_item_tag(port, tag);
@@ -188,11 +193,11 @@ void variable_rate_block::resume(const interruption& since)
 {
     if (d_sent > 0) { // the start of this frame is gone
         d_sent = d_length;
-        d_made.tags.clear();
+        d_produced.tags.clear();
     }
     d_discarded += since.lost_input;
     if (since.lost_input > 0) {
-        d_given.after_gap = true;
+        d_offered.after_gap = true;
         warn("the restart discarded " + std::to_string(since.lost_input) + " items of input");
     }
 }

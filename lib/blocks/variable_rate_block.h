@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A base class for blocks whose output has no fixed ratio to their input. It works in steps,
+// each of which consumes some input and may produce one frame.
 #pragma once
+
+#include "blocks/stage_io.h"
 
 #include <gnuradio/otfs/restartable_block.h>
 #include <gnuradio/otfs/warning_limiter.h>
@@ -15,7 +19,7 @@ namespace gr::otfs {
 class OTFS_API variable_rate_block : public restartable_block
 {
 public:
-    //! Input items that were lost to restarts.
+    //! Returns the number of input items that were lost to restarts.
     uint64_t discarded() const { return d_discarded; }
 
     //! Logs at most one line a second, but never holds back a \p rare one. Only the block's own
@@ -28,17 +32,14 @@ public:
                      gr_vector_const_void_star& input_items,
                      gr_vector_void_star& output_items) final;
 
-protected:
+    //! What the block does after a step.
     enum class state {
-        waiting, //!< for more input
-        holding, //!< it has work left, and gets another step even with no new input
-        finished,
+        waiting,  //!< for more input
+        holding,  //!< it has work left, and gets another step even with no new input
+        finished, //!< the stream ends, if the step has neither consumed nor produced anything
     };
 
-    //! A tag with its port. Its offset counts from the first item of the step's input or
-    //! output.
-    using port_tag = std::pair<int, tag_t>;
-
+    //! What a step is offered.
     struct input {
         gr_vector_const_void_star ports; //!< null for one that has ended while others go on
         int items = 0;                   //!< of each port
@@ -47,6 +48,8 @@ protected:
         bool after_gap = false;          //!< a restart has discarded items just before these
     };
 
+protected:
+    //! What a step reports, beside its frame.
     struct output {
         std::deque<port_tag> tags; //!< in the order of their offsets
         state next = state::waiting;
@@ -60,11 +63,13 @@ protected:
                         const std::string& port,
                         int antennas);
 
-    //! Returns the items that it took of each port. The rest come again, with their tags.
-    virtual int step(const input& given, output& made) = 0;
+    //! Returns the items that it took of each port. The others come again, with their tags.
+    virtual int step(const input& offered, output& produced) = 0;
+    //! Handles a message from the input port.
     virtual void receive(const pmt::pmt_t& message) = 0;
 
-    //! For step(), once at most: a frame for each antenna.
+    //! Outputs a frame for each antenna, one after another, of \p samples in all. A step may
+    //! call this once.
     void put_out(const gr_complex* frames, size_t samples);
 
     const int d_item_size, d_antennas;
@@ -74,20 +79,22 @@ private:
 
     bool makes_frames() const final { return true; }
     void resume(const interruption& since) final;
-    void look_at_input(const gr_vector_int& items, const gr_vector_const_void_star& ports);
+    void survey_input(const gr_vector_int& items, const gr_vector_const_void_star& ports);
     void read_tags();
     bool too_few(int items);
     void copy_out(const gr_complex* frames);
-    int send();
+    int send_pending();
     template <class Action>
     void guarded(Action action);
 
-    input d_given;
-    output d_made;
+    input d_offered;
+    output d_produced;
     const gr_vector_void_star* d_outputs = nullptr;
-    size_t d_room = 0, d_length = 0, d_sent = 0; // items of each output: free, in a frame, gone
-    std::vector<gr_complex> d_held;              // frames that had no room at once
-    clock::time_point d_next_step;
+    size_t d_room = 0;              // free items in each output buffer
+    size_t d_length = 0;            // items in each antenna's frame
+    size_t d_sent = 0;              // items of that frame that have left
+    std::vector<gr_complex> d_held; // frames that had no room at once
+    clock::time_point d_next_step;  // by when even a little input gets a step
     std::atomic<uint64_t> d_discarded{0};
     warning_limiter d_warnings;
 };

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A thread pool with one first-in, first-out queue of jobs.
 #pragma once
 
 #include "core/support/refuse.h"
@@ -24,18 +25,20 @@ public:
             for (int worker = 0; worker < workers && workers > 1; worker++)
                 d_threads.emplace_back([this, worker] { serve(worker); });
         } catch (const std::exception& error) {
-            dismiss(); // destroying a thread that still runs would abort the process
+            join_all(); // destroying a thread that still runs would abort the process
             refuse("only ", d_threads.size(), " of threads=", workers, " could be started (",
                    error.what(),
                    "): use fewer threads, or raise the limits on processes and memory");
         }
     }
 
-    ~worker_pool() { dismiss(); }
+    ~worker_pool() { join_all(); }
 
+    //! Returns false if the jobs run on the calling thread.
     bool has_threads() const { return !d_threads.empty(); }
 
-    //! What job(worker) gives, or throws.
+    //! Queues job(worker), and returns a future of what it gives or throws. `worker` numbers
+    //! the thread, from 0.
     template <class Job, class Result = std::invoke_result_t<Job, int>>
     std::future<Result> submit(Job job)
     {
@@ -70,10 +73,10 @@ public:
 
 private:
     //! Lets the threads finish the jobs that are left, and joins them.
-    void dismiss()
+    void join_all()
     {
         std::unique_lock lock(d_mutex);
-        d_leaving = true;
+        d_closing = true;
         lock.unlock();
         d_wake.notify_all();
         for (std::thread& thread : d_threads)
@@ -86,10 +89,11 @@ private:
             job(worker);
     }
 
+    //! Waits for a job and returns it, or returns null once the pool is closing.
     std::function<void(int)> next()
     {
         std::unique_lock lock(d_mutex);
-        d_wake.wait(lock, [&] { return d_leaving || !d_jobs.empty(); });
+        d_wake.wait(lock, [&] { return d_closing || !d_jobs.empty(); });
         if (d_jobs.empty())
             return {};
         std::function<void(int)> job = std::move(d_jobs.front());
@@ -100,7 +104,7 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_wake;
     std::deque<std::function<void(int)>> d_jobs;
-    bool d_leaving = false;
+    bool d_closing = false;
     std::vector<std::thread> d_threads;
 };
 

@@ -1,65 +1,134 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+"""The classes that GNU Radio's scheduler runs (lib/blocks), and conversions to and from PMTs.
+
+A stage does the streaming, and calls a Python function for the signal processing. The arrays that
+the function is given are views of the scheduler's buffers, and are valid only during the call.
+Lengths are in items, and sizes are the bytes in an item. `Any` stands for a PMT.
+"""
+
 from collections.abc import Callable, Sequence
+from enum import Enum
 from typing import Any, Protocol
 
 import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from ._blocks.results import Batch, FrameOutputs, FrameResult, Step, TagValues
 from ._channel.channel import Channel
 from ._native import _ChannelArrays
 from ._support.checks import Samples
 from ._waveform.frame import Frame
 
-_Heard = tuple[Samples, _ChannelArrays, float]
-_Tags = dict[str, Any]
 CHANNEL_TAG: str
 FAULT_TAG: str
 
+# Conversions, from bindings/blocks/pmts.cc. _blocks/pmts.py and _blocks/tags.py wrap them.
 def channel_to_pmt(channel: Channel, noise_var: float) -> Any: ...
 def channel_from_pmt(value: Any) -> tuple[_ChannelArrays, float]: ...
+def vector_to_pmt(values: NDArray[Any]) -> Any: ...
+def vector_from_pmt(vector: Any) -> NDArray[Any]: ...
+def time_to_pmt(time: tuple[int, float]) -> Any: ...
+def extend_dict(base: Any, values: dict[str, Any]) -> Any: ...
+def dict_from_pmt(dictionary: Any) -> dict[str, Any]: ...
+def make_pdu(data: NDArray[Any] | bytes, base: Any, metadata: dict[str, Any]) -> Any: ...
+def expose_input(outer: gr.hier_block2_pb, inner: gr.block, name: str) -> None:
+    """Make a message input of `inner` one of `outer`, without making `outer` own itself."""
 
-class End(gr.block):
+def expose_output(outer: gr.hier_block2_pb, inner: gr.block, name: str) -> None:
+    """Do the same for a message output."""
+
+def keep_thread_state() -> None:
+    """Spare a scheduler's thread that often calls Python the making of a state for each call."""
+
+def catch_thread_faults() -> None:
+    """Collect the exceptions that end threads. Call it again after each new top_block."""
+
+def first_thread_fault() -> bytes | None:
+    """Return the text of the first such exception in this process, if there has been one."""
+
+class PortTag:
+    """A stream tag and its port. The offset counts from the first item of the call."""
+
+    offset: int
+    @property
+    def port(self) -> int: ...
+    @property
+    def key(self) -> Any: ...
+    @property
+    def value(self) -> Any: ...
+
+class Endpoint(gr.block):
+    """A source or a sink. transfer() is given each port's bytes and the first input's tags of the
+    key `tag`. It returns the items done, or -1 to end the stream, and must not raise."""
+
     def __init__(
         self,
         name: str,
+        transfer: Callable[[list[NDArray[np.uint8]], list[PortTag]], int],
+        *,
         item_size: int,
         inputs: int,
         outputs: int,
-        work: Callable[[list[NDArray[np.uint8]], list[tuple[int, Any]]], int],
         tag: str,
     ) -> None: ...
 
 class Block(gr.block):
+    """The base of our blocks. restartable_block.h describes the methods."""
+
     def _declare(self, settings: dict[str, str], opens: bool) -> None: ...
     def _declare_stream(self, gives: str, remedies: dict[str, str]) -> None: ...
     def _declare_rates(self, input: float, output: float, own_filters: int) -> None: ...
     def _upstream_function(self) -> Callable[[], list[tuple[str, bool]]]: ...
 
 class Rotator(Block):
+    """Shifts a stream in frequency, by so many radians a sample."""
+
     def __init__(self, name: str) -> None: ...
     def set_phase_inc(self, radians: float) -> None: ...
 
 class FrameBlock(Block):
+    """The base of the blocks on whole frames. frame_block.h describes the methods."""
+
     def frames(self) -> int: ...
     def faults(self) -> int: ...
     def leftover(self) -> int: ...
     def discarded(self) -> int: ...
     def _hold_upstream(self, frames: int) -> None: ...
     def _space_tags(self, first: float, step: float) -> None: ...
-    def _interrupted(self) -> tuple[int, int]: ...
+    def _input_frames_cut(self) -> int:
+        """Return the frames that restarts took from the input, wholly or in part."""
 
-class ChannelBlock(FrameBlock): ...
+    def _output_frames_cut(self) -> int:
+        """Return the frames that restarts took from the output buffer, wholly or in part."""
+
+class ChannelBlock(FrameBlock):
+    """The base of the blocks that need each frame's channel."""
 
 class LmmseEqualizer(ChannelBlock):
+    """The LMMSE equalizer, which calls no Python."""
+
     def __init__(self, frame: Frame, threads: int, antennas: int) -> None: ...
 
 class Stage(FrameBlock):
+    """Streams batches of frames through process(), which is given an array for each input, with a
+    frame in each row. Items of a sample's size come as samples, and all others as bytes.
+
+    Args:
+        pieces, shift: for moving tags. A frame is so many equal runs, and the data of each lies
+            `shift` items later in the output.
+        tag: the key for the Batch's tag values.
+    """
+
     def __init__(
         self,
         name: str,
-        layout: tuple[int, int, int, int],
-        process: Callable[..., tuple[NDArray[Any], Sequence[Any]]],
+        process: Callable[..., Batch],
+        *,
+        input_length: int = 1,
+        output_length: int = 1,
+        pieces: int = 1,
+        shift: int = 0,
         input_size: int = 8,
         output_size: int = 8,
         inputs: int = 1,
@@ -67,65 +136,89 @@ class Stage(FrameBlock):
         tag: str = ...,
     ) -> None: ...
 
+_AntennaInput = tuple[Samples, _ChannelArrays, float]  # the frame, its channel, the noise variance
+
 class ChannelStage(ChannelBlock):
+    """Streams each frame through process(), which is given each antenna's frame with its channel,
+    and each antenna's tags of the keys that the stage `reads`."""
+
     def __init__(
         self,
         name: str,
+        process: Callable[[list[_AntennaInput], list[TagValues]], FrameOutputs],
+        *,
         frame: Frame,
         output_length: int,
-        item_sizes: list[int],
-        process: Callable[[list[_Heard], list[_Tags]], tuple[tuple[NDArray[Any], ...], _Tags]],
-        antennas: int,
-        reads: Sequence[str],
-        threads: int,
+        output_sizes: Sequence[int] = (8,),
+        antennas: int = 1,
+        reads: Sequence[str] = (),
+        threads: int = 1,
     ) -> None: ...
 
-def vector_to_pmt(values: NDArray[Any]) -> Any: ...
-def time_to_pmt(time: tuple[int, float]) -> Any: ...
-def extend_dict(base: Any, values: dict[str, Any]) -> Any: ...
-def make_pdu(data: NDArray[Any] | bytes, base: Any, metadata: dict[str, Any]) -> Any: ...
-def dict_from_pmt(dictionary: Any) -> dict[str, Any]: ...
-def keep_thread_state() -> None: ...
-def vector_from_pmt(vector: Any) -> NDArray[Any]: ...
-def expose_port(outer: gr.hier_block2_pb, inner: gr.block, name: str, input: bool) -> None: ...
-
-_Messages = list[tuple[int, Any]]
-_Made = tuple[Samples | None, dict[str, Any], Callable[[], _Messages] | None]
-_StepTags = list[tuple[int, str, Any]]
-_PortTag = tuple[int, gr.tag_t]
-_Step = (
-    tuple[int, Samples, _StepTags, bool | None]
-    | tuple[int, Samples, _StepTags, bool, int, list[_PortTag]]
-)
-
 class MessageStage(FrameBlock):
+    """Streams each frame of samples through functions, on any of its threads.
+
+    Either each antenna has an input, an output and a function of its own, or one function takes
+    all `inputs` and `output_length` is 0. A function is given a frame for each of its inputs, and
+    then the first one's tags of the keys that the stage `reads`.
+
+    Args:
+        replaces: the keys of input tags that are not passed on.
+        ports: the message outputs. The stage waits for the first one's subscribers, and skips
+            messages on the others while theirs are far behind.
+    """
+
     def __init__(
         self,
         name: str,
+        functions: Sequence[Callable[..., FrameResult]],
+        *,
         input_length: int,
-        output_length: int,
-        functions: Sequence[Callable[..., _Made]],
+        output_length: int = 0,
+        inputs: int = 1,
+        threads: int = 1,
         reads: Sequence[str] = (),
         replaces: Sequence[str] = (),
         ports: Sequence[str] = (),
-        threads: int = 1,
-        inputs: int = 1,
     ) -> None: ...
-    def _undelivered(self) -> int: ...
-    def _subscribed_function(self, ports: Sequence[str]) -> Callable[[], bool]: ...
+    def _undelivered(self) -> int:
+        """Return the messages of the first port that were dropped since their reader stopped."""
+
+    def _subscribed_function(self, ports: Sequence[str]) -> Callable[[], bool]:
+        """Return a function that tells whether any block takes these ports' messages."""
+
+class StepState(Enum):
+    """What a VariableRateStage does after a step."""
+
+    WAITING = 0  # it waits for more input
+    HOLDING = 1  # it has work left, and takes another step even with no new input
+    FINISHED = 2  # it ends the stream, if the step has neither consumed nor produced anything
 
 class _Warn(Protocol):
-    def __call__(self, text: str, rare: bool = False) -> None: ...
+    def __call__(self, text: str, *, rare: bool = False) -> None: ...
 
 class VariableRateStage(Block):
+    """Makes frames at no fixed rate to its input, with step(inputs, ended, tags, after_gap).
+
+    The step is given each input's bytes, or None for one that has ended before the others; whether
+    no more than these will come; their tags; and whether a restart discarded items before them.
+
+    Args:
+        input_size: 0 for no stream input.
+        port, receive: the message input, if any, and its handler.
+    """
+
     def __init__(
         self,
         name: str,
-        item_size: int,
-        step: Callable[[list[NDArray[np.uint8] | None], bool, list[_PortTag], bool], _Step],
-        receive: Callable[[Any], None],
-        port: str,
-        antennas: int,
+        step: Callable[[list[NDArray[np.uint8] | None], bool, list[PortTag], bool], Step],
+        *,
+        input_size: int = 0,
+        antennas: int = 1,
+        port: str = "",
+        receive: Callable[[Any], None] | None = None,
     ) -> None: ...
-    def _warn_function(self) -> _Warn: ...
+    def _warn_function(self) -> _Warn:
+        """Return a function that logs at most a line a second, but holds back no `rare` one."""
+
     def discarded(self) -> int: ...

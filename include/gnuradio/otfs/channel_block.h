@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base class of equalizers and detectors: it finds and validates each frame's channel.
 #pragma once
 
 #include <gnuradio/otfs/channel.h>
@@ -18,12 +19,15 @@ namespace gr::otfs {
 class OTFS_API channel_block : public frame_block
 {
 public:
+    //! Sets the fixed channel. Any thread may call this.
     //! \throws std::invalid_argument if the channel is impossible or does not fit the guard
     void set_channel(const channel_state& channel);
-    //! One for each antenna.
+    //! Sets a fixed channel for each antenna, likewise.
     void set_channels(const std::vector<channel_state>& channels);
 
 protected:
+    //! Each frame of frame.num_received() samples becomes \p output_length items on each
+    //! output, of the \p item_sizes in bytes.
     channel_block(const std::string& name,
                   const otfs::frame& frame,
                   int output_length,
@@ -36,6 +40,8 @@ protected:
 
     //! Calls attempt() for each frame. An override may do so from several threads.
     virtual void attempt_all(int count);
+    //! Reads a frame's channels and calls process_frame(), on the thread numbered \p worker.
+    //! It notes a failure, and does not throw.
     void attempt(int index, int worker);
 
     const otfs::frame d_frame;
@@ -49,6 +55,7 @@ private:
     std::mutex d_fixed_mutex;
     std::vector<channel_state> d_fixed;
 
+    //! The storage for one frame of a call, which only one thread uses at a time.
     struct slot {
         std::vector<channel_state> channels;
         std::string fault;

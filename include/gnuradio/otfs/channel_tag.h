@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A frame's channel as a PMT dictionary, for stream tags and messages.
 #pragma once
 
 #include <gnuradio/otfs/channel.h>
@@ -10,8 +11,8 @@ namespace gr::otfs {
 inline constexpr char CHANNEL_TAG[] = "otfs_channel";
 
 /*!
- * A dictionary of `noise_var` and either `gains`, `delays` and `dopplers` (uniform vectors), or
- * `taps` (a vector, with the delay running fastest), `num_delays` and `step`.
+ * Returns a dictionary of `noise_var` and either `gains`, `delays` and `dopplers` (uniform
+ * vectors), or `taps` (a vector, with the delay running fastest), `num_delays` and `step`.
  */
 OTFS_API pmt::pmt_t channel_to_pmt(const channel_state& channel);
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base class of the blocks that turn whole frames into whole frames, at a fixed rate.
 #pragma once
 
 #include <gnuradio/otfs/api.h>
@@ -21,17 +22,19 @@ inline constexpr char FAULT_TAG[] = "otfs_fault";
 class OTFS_API frame_block : public restartable_block
 {
 public:
-    //! Frames written so far, lost ones included.
+    //! Returns the frames written so far, lost ones included.
     uint64_t frames() const { return d_frames; }
-    //! Frames replaced by zeros and marked with FAULT_TAG.
+    //! Returns the frames replaced by zeros and marked with FAULT_TAG.
     uint64_t faults() const { return d_faults; }
-    //! Items left over when the input ended part-way through a frame, or one antenna's before
-    //! the others'.
+    //! Returns the items left over when the input ended part-way through a frame, or one
+    //! antenna's before the others'.
     uint64_t leftover() const { return d_leftover; }
-    //! Input items lost to restarts: in GNU Radio's buffers, and up to the next whole frame.
+    //! Returns the input items lost to restarts: in GNU Radio's buffers, and up to the next
+    //! whole frame.
     uint64_t discarded() const { return d_discarded; }
 
-    //! Frames that restarts took, wholly or in part, from the input and from the output buffer.
+    //! Returns the frames that restarts took, wholly or in part, from the input and from the
+    //! output buffer.
     std::pair<uint64_t, uint64_t> interrupted() const { return {d_cut_input, d_cut_output}; }
 
     //! Makes the buffer upstream hold twice this many frames.
@@ -47,7 +50,8 @@ public:
      * `apart`, each output is an antenna too; otherwise all have the first input's tags.
      */
     struct layout {
-        int input, output, pieces = 1, shift = 0, input_size = sizeof(gr_complex);
+        int input, output, pieces = 1, shift = 0;
+        int input_size = sizeof(gr_complex); //!< bytes in an input item
         int inputs = 1;
         bool apart = false;
     };
@@ -61,40 +65,52 @@ public:
                      gr_vector_void_star& output_items) final;
 
 protected:
-    //! Outputs after the first are optional, and there may be none.
+    //! \p item_sizes has the bytes in an item of each output. Outputs after the first are
+    //! optional, and there may be none.
     frame_block(const std::string& name, layout shape, const std::vector<int>& item_sizes);
 
     //! Handles the \p count frames of this call. If it throws, all of them are lost.
     virtual void process(int count) = 0;
 
-    //! For a sink, inside process(): its last frames stay in the input, and open the next call.
+    //! Leaves the last \p frames of this call in the input, to open the next call. Only a
+    //! sink may call this, inside process().
     void defer(int frames) { d_deferred = frames; }
 
     //! Asks for buffers that hold several times this many frames, and takes them in multiples.
     void prefer_batches_of(int frames);
 
-    //! Input tags with this key are dropped, since the block writes its own.
+    //! Drops the input tags with this key, since the block writes its own.
     void replace_tags(const pmt::pmt_t& key) { d_replaced.push_back(key); }
 
+    // The lengths are in items, and like the bytes are of one frame.
     int input_length() const { return d_layout.input * d_layout.pieces; }
     int output_length() const { return d_layout.output * d_layout.pieces; }
     int antennas() const { return d_layout.inputs; }
     int connected_outputs() const { return int(d_outputs->size()); }
     size_t output_bytes(int port) const { return size_t(output_length()) * d_item_sizes[port]; }
 
-    // For use inside process(), which numbers its frames from zero.
+    // What follows is for use inside process(). Its frames have an `index`, from zero.
+
+    //! Returns the first item of a frame of an input.
     template <class Item = gr_complex>
     const Item* input(int index, int port = 0) const
     {
         return static_cast<const Item*>((*d_inputs)[port]) + size_t(index) * input_length();
     }
+    //! Returns where to write a frame of an output.
     void* output(int index, int port = 0) const;
-    //! The value of the last tag with this key on the frame's first item, or null.
+    //! Returns the value of the last tag with this key on the frame's first item, or null.
     pmt::pmt_t find_tag(int index, const pmt::pmt_t& key, int port = 0) const;
-    //! On the frame's first item, or `tx_eob` on its last; by default on all outputs.
+    //! Returns those values, by key, for each of the \p keys that is there.
+    std::map<std::string, pmt::pmt_t>
+    find_tags(int index, const std::vector<std::string>& keys, int port) const;
+    //! Puts a tag on the frame's first item, or `tx_eob` on its last; by default on all
+    //! outputs.
     void add_tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value, int only_port = -1);
+    //! Replaces a frame by zeros, tags it with FAULT_TAG, and counts and logs the loss.
     void lose(int index, const std::string& reason);
 
+    //! Logs a line, but at most one a second.
     void warn(const std::string& text) { d_warnings.warn(*d_logger, text); }
 
 private:
@@ -112,7 +128,7 @@ private:
     const layout d_layout;
     const std::vector<int> d_item_sizes;
     int d_batch = 1, d_deferred = 0;
-    double d_first_tag = 0, d_tag_step = 1;
+    double d_first_tag = 0, d_tag_step = 1; // see space_tags()
     const gr_vector_const_void_star* d_inputs = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<std::vector<tag_t>> d_tags; // of each input
@@ -122,11 +138,13 @@ private:
 
     warning_limiter d_warnings;
 
+    // For watch_part_frame().
     uint64_t d_items_seen = 0;
     clock::time_point d_last_arrival;
     bool d_stall_reported = false;
     int d_part_frame = 0; // items that were reported at the end of the input
 
+    // For skip_to_frame().
     bool d_first_call = true;
     std::string d_opening; // the stream's first bytes
 };

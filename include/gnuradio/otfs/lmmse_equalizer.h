@@ -1,19 +1,23 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The linear minimum mean square error (LMMSE) equalizer as a GNU Radio block.
 #pragma once
 
 #include <gnuradio/otfs/channel_block.h>
 
 namespace gr::otfs {
 
-//! lmmse_solver on a stream of frames whose guards have been removed.
+//! Runs lmmse_solver on a stream of frames whose guards have been removed:
+//! frame.num_received() samples become frame.grid_size().
 class OTFS_API lmmse_equalizer : public channel_block
 {
 public:
     using sptr = std::shared_ptr<lmmse_equalizer>;
 
-    //! With more \p threads it solves several frames at once. The output is the same.
+    //! Returns a new block. With more \p threads it solves several frames at once, and the
+    //! output is the same. \throws std::invalid_argument for more than 64 threads, or too many
+    //! for the frame's size
     static sptr make(const otfs::frame& frame, int threads = 1);
-    //! With an input for each antenna.
+    //! Returns a new block with an input for each antenna.
     static sptr make(const otfs::frame& frame, int threads, int antennas);
 
 protected:

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The base class of our blocks. At each start it walks up the flowgraph, to count the items
+// that a restart has discarded, and to check that the blocks upstream agree with this one.
 #pragma once
 
 #include <gnuradio/block.h>
@@ -42,7 +44,8 @@ public:
      */
     void declare_rates(double input, double output, int own_filters);
 
-    //! The names of the blocks that feed this one, near and far, and whether each is a source.
+    //! Returns the names of the blocks that feed this one, near and far, and whether each is a
+    //! source.
     std::vector<std::pair<std::string, bool>> upstream() const;
 
 protected:
@@ -54,17 +57,18 @@ protected:
     struct interruption {
         uint64_t lost_input = 0;  //!< items that were on their way here
         uint64_t lost_output = 0; //!< items that were still unread in the first output's buffer
-        bool in_step =
-            true; //!< the input starts a frame, and does not go on after what was lost
+        //! The input starts a frame, and does not go on after what was lost.
+        bool in_step = true;
     };
 
-    //! Called at each start, the first included, before any block works.
+    //! Prepares for a run. It is called at each start, the first included, before any block
+    //! works.
     virtual void resume(const interruption& since) = 0;
 
-    //! Whether the output starts with the start of a frame after each restart.
+    //! Returns whether the output starts with the start of a frame after each restart.
     virtual bool makes_frames() const = 0;
 
-    //! Output items for each input item, whatever the scheduler has been told.
+    //! Returns the output items for each input item, whatever the scheduler has been told.
     virtual double true_rate() const { return relative_rate(); }
 
     //! Returns the items that an input still holds if it will get no more, or else nothing.
@@ -74,12 +78,13 @@ protected:
     std::atomic<int> d_skip{0};
 
 private:
-    //! The way from the nearest source, or block that makes frames, to an input.
+    //! The path from the nearest source, or block that makes frames, to an input.
     struct feed {
-        long origin = -1; // that block's unique_id()
-        bool framed = false;
-        double waiting = 0; // in all the buffers on the way, as items at the input
+        long origin = -1;    // that block's unique_id()
+        bool framed = false; // whether that block makes frames
+        double waiting = 0;  // in all the buffers on the path, as items at the input
     };
+    //! Returns the path that leads to this input.
     static feed trace(buffer_reader& input);
 
     //! One of our blocks, whose stream reaches this one with no more than a clock offset.
@@ -87,9 +92,12 @@ private:
         const restartable_block* block;
         double clock_offset; // as a share of the rate
     };
+    //! Returns those blocks, as far upstream as the first that declares its kind of stream.
     std::vector<sender> senders() const;
 
+    //! Logs the declared settings that differ from those upstream.
     void compare_settings();
+    //! Logs an input of the wrong kind, or at the wrong sample rate.
     void compare_streams();
 
     struct setting {

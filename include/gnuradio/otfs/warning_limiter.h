@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A rate limit for a block's warnings, so that a fault in every frame does not flood the log.
 #pragma once
 
 #include <gnuradio/logger.h>
@@ -12,6 +13,7 @@ namespace gr::otfs {
 class warning_limiter
 {
 public:
+    //! Logs the text, or only counts it if the last line is under a second old.
     void warn(gr::logger& log, const std::string& text)
     {
         const auto now = std::chrono::steady_clock::now();

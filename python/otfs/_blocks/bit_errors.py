@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A test source and its error counter, with no wire between them."""
+"""A bit error rate tester: a pseudo-random binary sequence (PRBS), and a counter of its errors.
+
+The counter synchronizes itself to the sequence, so the two need no wire between them.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +12,17 @@ from gnuradio import blocks, gr
 from .. import _native_blocks
 from .._support import checks
 from .._waveform import prbs
-from .wrapper import OpenOutputs
+from .open_outputs import OpenOutputs
+from .results import Batch
 
 
 class prbs_source(gr.hier_block2):
-    """Pseudo-random bits, one in each byte, for otfs.error_counter. They repeat after 2^20 - 1.
+    """Gives pseudo-random bits, one in each byte, for otfs.error_counter.
+
+    They repeat after 2^20 - 1.
 
     Args:
-        num_bits: how many. 0 never ends.
+        num_bits: how many to give. With 0 it never ends.
     """
 
     def __init__(self, num_bits: int = 0) -> None:
@@ -44,16 +50,16 @@ class error_counter(OpenOutputs):
         count = self._count = prbs.ErrorCount()
         compare = _native_blocks.Stage(
             "otfs_error_counter",
-            (1, 1, 1, 0),
-            lambda bits: (count.add(np.bitwise_and(bits.ravel(), 1)).astype(np.float32), ()),
-            1,
-            4,
+            lambda bits: Batch(count.add(np.bitwise_and(bits.ravel(), 1)).astype(np.float32)),
+            input_size=gr.sizeof_char,
+            output_size=gr.sizeof_float,
         )
         mean = [blocks.integrate_ff(window), blocks.multiply_const_ff(1 / window)]
         super().__init__([compare, *mean])
 
     def stats(self) -> dict[str, float]:
-        """`bits` compared, `errors`, their ratio `ber`, and `gaps`, at which bits were missing."""
+        """Return the `bits` compared, the `errors`, their ratio `ber`, and the `gaps`, at which
+        bits were missing."""
         bits, errors = self._count.bits, self._count.errors
         ber = errors / bits if bits else float("nan")
         return {"bits": bits, "errors": errors, "ber": ber, "gaps": self._count.gaps}

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From received frames to symbols and soft bits."""
+"""The detector as a block: from received frames and their channels to symbols and soft bits."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from gnuradio import gr
 
 from .. import _native_blocks
 from .._channel.antennas import Channels, Variances, antenna_count, as_arguments, from_inputs
@@ -14,13 +14,14 @@ from .._detection import Detector, detect, resolve
 from .._support import checks
 from .._waveform.constellation import constellation
 from .._waveform.frame import Frame
+from .declarations import declare, declare_frame
 from .equalizer import FixedChannel
-from .settings import declare, declare_frame
-from .wrapper import OpenOutputs
+from .open_outputs import OpenOutputs
+from .results import FrameOutputs
 
 
 class detector(OpenOutputs, FixedChannel):
-    """otfs.detect() on a stream: it replaces both the equalizer and the demodulator.
+    """Runs otfs.detect() on a stream. It replaces both the equalizer and the demodulator.
 
     Each output has one item for a symbol: its unbiased estimate, its error variance, and a vector
     of its bits' LLRs. Any may be left open. The channel comes as for otfs.lmmse_equalizer. If your
@@ -29,7 +30,7 @@ class detector(OpenOutputs, FixedChannel):
     Args:
         llr_scale: multiplies the LLRs. gr-fec's convolutional decoder clips them at 2.7, so give
             it 0.25.
-        antennas: inputs, 1 to 4.
+        antennas: the number of inputs, 1 to 4.
     """
 
     def __init__(
@@ -44,26 +45,22 @@ class detector(OpenOutputs, FixedChannel):
     ) -> None:
         scale = np.float32(checks.positive("llr_scale", llr_scale))
 
-        def process(
-            inputs: list[_native_blocks._Heard], _: Any
-        ) -> tuple[tuple[NDArray[Any], ...], _native_blocks._Tags]:
-            found = detect(frame, *as_arguments(from_inputs(inputs)), modulation, detector)
-            return (found.symbols, found.noise_var, scale * found.llrs), {}
+        def process(inputs: list[_native_blocks._AntennaInput], _: Any) -> FrameOutputs:
+            detection = detect(frame, *as_arguments(from_inputs(inputs)), modulation, detector)
+            return FrameOutputs([detection.symbols, detection.noise_var, scale * detection.llrs])
 
         resolve(detector, checks.instance("frame", frame, Frame))
-        item_sizes = [8, 4, 4 * constellation(modulation).bits]
+        llr_size = gr.sizeof_float * constellation(modulation).bits
         stage = _native_blocks.ChannelStage(
             "otfs_detector",
-            frame,
-            frame.num_symbols,
-            item_sizes,
             process,
-            antenna_count(antennas),
-            (),
-            1,
+            frame=frame,
+            output_length=frame.num_symbols,
+            output_sizes=[gr.sizeof_gr_complex, gr.sizeof_float, llr_size],
+            antennas=antenna_count(antennas),
         )
         declare_frame(stage, frame)
         declare(stage, modulation=modulation.lower())
         super().__init__([stage])
-        _native_blocks.expose_port(self, stage, "channel", input=True)
+        _native_blocks.expose_input(self, stage, "channel")
         self.set_channel(paths, noise_var)

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Qt displays of the channel, and of what the receiver publishes."""
+"""Qt displays of the delay-Doppler response, and of the receiver's link statistics.
+
+The scheduler's thread only keeps the newest message, and a Qt timer draws it.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,10 @@ _OUTAGE_STYLE = f"{_TEXT_STYLE}; color: white; background: {_RED}"
 
 
 class _Display(gr.basic_block):
-    """Keeps only the newest message, and draws on Qt's thread, so it never holds up its sender."""
+    """Keeps only the newest message, and draws on Qt's thread, so it never holds up its sender.
+
+    If it has a stream input, the channel tags there count as messages.
+    """
 
     def __init__(self, name: str, port: str, inputs: list[Any] | None = None) -> None:
         from PyQt5 import QtWidgets
@@ -36,7 +42,7 @@ class _Display(gr.basic_block):
             raise ValueError(f"{name} needs Qt to be running: make a QApplication first")
         super().__init__(name, inputs, None)
         self._newest: Any = None
-        self.drawn = 0
+        self.drawn = 0  # messages, so far
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), self._keep)
 
@@ -59,7 +65,8 @@ class _Display(gr.basic_block):
         mark_stale: Callable[[float], None],
         complain: Callable[[str], None],
     ) -> None:
-        """Calls `draw` with each new message, and `mark_stale` with the seconds since the last."""
+        """Start the timer. It calls `draw` with each new message, `mark_stale` with the seconds
+        since the last one, and `complain` with a text if either raises."""
         from PyQt5 import QtCore
 
         drawn_at = math.inf
@@ -84,10 +91,10 @@ class _Display(gr.basic_block):
 
 
 class delay_doppler_display(_Display):
-    """A channel's power by delay and Doppler, in dB below its peak. Put `widget` in your window.
+    """Shows a channel's power by delay and Doppler, in dB below its peak.
 
-    It draws the messages from a receiver's port "response". After a second with none, the picture
-    fades and its title says so.
+    Put `widget` in your window. It draws the messages from a receiver's port "response". After a
+    second with none, the picture fades and its title says so.
 
     Args:
         frame: if given, it has a stream input too, and draws the otfs_channel tags there.
@@ -130,11 +137,11 @@ class delay_doppler_display(_Display):
 
         def draw(message: Any) -> None:
             if frame and not pmt.is_uniform_vector(pmt.cdr(message)):
-                found = response(frame, channel_from_pmt(message)[0])
+                picture = response(frame, channel_from_pmt(message)[0])
             else:
-                found = pmts.read_response(message)
-            left, right, low, high = found.edges
-            image.setImage(found.decibels, autoLevels=False)
+                picture = pmts.read_response(message)
+            left, right, low, high = picture.edges
+            image.setImage(picture.decibels, autoLevels=False)
             image.setRect(left, low, right - left, high - low)
             if plot.titleLabel.text != title:
                 image.setOpacity(1)
@@ -148,7 +155,7 @@ class delay_doppler_display(_Display):
 
 
 class link_display(_Display):
-    """The receiver's "frames" as text: SNR, offset, EVM and the packet counts.
+    """Shows the receiver's "frames" as text: SNR, offset, EVM and the packet counts.
 
     After a second with no frame, or with no packet, it says so in red.
     """
@@ -172,17 +179,17 @@ class link_display(_Display):
         self._facts = facts
         state = facts["status"].replace("_", " ").removesuffix("s")
         if state == "ok":
-            used = Coding(*(facts[name] for name in Coding._fields))
-            state = f"{used}   EVM {facts['evm_percent']:4.1f}%"
+            coding = Coding(*(facts[name] for name in Coding._fields))
+            state = f"{coding}   EVM {facts['evm_percent']:4.1f}%"
         line = f"SNR {facts['snr_db']:4.1f} dB   offset {facts['carrier_offset_hz']:+7.0f} Hz"
         age = time.monotonic() - self._last_packet_at
         outage = f"No packets for {age:.0f} s   " if age > _STALE_SECONDS else ""
-        self._write(f"{outage}{line}   {state}", bool(outage))
+        self._write(f"{outage}{line}   {state}", outage=bool(outage))
 
     def _mark_stale(self, age: float) -> None:
         self._write(f"No frames for {age:.0f} s", outage=True)
 
-    def _write(self, first_line: str, outage: bool) -> None:
+    def _write(self, first_line: str, *, outage: bool) -> None:
         # Missed packets are counted from the gap in their numbers, so only once the next arrives.
         missed = "?" if outage else self._facts["packets_missed"]
         counts = "{frames} frames   {packets} packets   {} missed   {crc_failures} CRC failures"

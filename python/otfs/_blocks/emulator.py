@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The delay-Doppler channel emulator for streams of frames."""
+"""The delay-Doppler channel emulator for streams of frames.
+
+Each frame is convolved with its own channel, over the tail of the frame before it, and gets white
+Gaussian noise. A tag then tells the receiver's blocks the true channel.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,23 +22,27 @@ from .._channel.measured import Measured
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
-from .settings import declare_frame
+from .declarations import declare_frame
+from .results import Batch
 
-_Given = GivenChannel | Measured | Sequence[Channel]
+_ChannelArgument = GivenChannel | Measured | Sequence[Channel]
 
 
 class _Emulation:
+    """The emulator's state and function. `mixtures` correlates the antennas' fading."""
+
     def __init__(self, frame: Frame, seed: int, mixtures: NDArray[np.float64]) -> None:
         self.frame, self.mixtures = frame, mixtures
         self.channel: ChannelSource | list[Channel]
-        self.drawn = 0
+        self.drawn = 0  # frames, so far
         self.noise_vars: list[float]
         # Separate generators keep the draws the same however many frames a call brings.
         seeds = np.random.SeedSequence(checks.whole("seed", seed, 0)).spawn(1 + len(mixtures))
         self.fading_rng, *self.noise_rngs = map(np.random.default_rng, seeds)
-        self.past = np.zeros(frame.guard, np.complex64)
+        self.past = np.zeros(frame.guard, np.complex64)  # what echoes into the next frame
 
-    def __call__(self, frames: Samples) -> tuple[Samples, list[Any]]:
+    def __call__(self, frames: Samples) -> Batch:
+        """Return each antenna's samples and channel tags, for frames that are one in each row."""
         frame, source, noise_vars = self.frame, self.channel, self.noise_vars
         stream = np.concatenate([self.past, frames.reshape(-1)])
         self.past = stream[frames.size :].copy()
@@ -49,10 +56,11 @@ class _Emulation:
             )
             self.drawn += 1
             end = start + frame.num_samples
-            for own, paths, noise_var in zip(received, channels, noise_vars):
-                own[start:end] += propagate_after(frame, stream[start : end + frame.guard], paths)
+            sent = stream[start : end + frame.guard]
+            for samples, paths, noise_var in zip(received, channels, noise_vars):
+                samples[start:end] += propagate_after(frame, sent, paths)
                 tags.append(_native_blocks.channel_to_pmt(paths, noise_var))
-        return joined(received), tags
+        return Batch(joined(received), tags)
 
 
 class channel_emulator(_native_blocks.Stage):
@@ -65,14 +73,14 @@ class channel_emulator(_native_blocks.Stage):
         snr_db: Es/N0 for unit symbol energy and channel power. Infinity adds no noise. For several
             antennas, also a list.
         seed: the output depends on this, and not on how the scheduler cuts the stream.
-        antennas: outputs, 1 to 4, each with noise and tags of its own.
-        correlation: 0 to 1, of any two antennas' path gains, for a Fading channel.
+        antennas: the number of outputs, 1 to 4, each with noise and tags of its own.
+        correlation: that of any two antennas' path gains, from 0 to 1, for a Fading channel.
     """
 
     def __init__(
         self,
         frame: Frame,
-        channel: _Given,
+        channel: _ChannelArgument,
         snr_db: float | Sequence[float],
         seed: int = 0,
         antennas: int = 1,
@@ -80,18 +88,23 @@ class channel_emulator(_native_blocks.Stage):
     ) -> None:
         mixtures = fading_mixtures(antennas, correlation)
         self._state = _Emulation(checks.instance("frame", frame, Frame), seed, mixtures)
-        layout = frame.num_samples, frame.num_samples, 1, 0
-        super().__init__("otfs_channel_emulator", layout, self._state, outputs=len(mixtures))
+        super().__init__(
+            "otfs_channel_emulator",
+            self._state,
+            input_length=frame.num_samples,
+            output_length=frame.num_samples,
+            outputs=len(mixtures),
+        )
         declare_frame(self, frame)
         self.set_channel(channel)
         self.set_snr_db(snr_db)
 
     def set_snr_db(self, snr_db: float | Sequence[float]) -> None:
-        """Takes effect at the start of a frame, as do the other setters."""
+        """Set the SNR. Like the other setters, this takes effect at the start of a frame."""
         self._state.noise_vars = noise_variances(snr_db, len(self._state.mixtures))
 
-    def set_channel(self, channel: _Given) -> None:
-        """Takes what the constructor does."""
+    def set_channel(self, channel: _ChannelArgument) -> None:
+        """Set the channel, in any form that the constructor takes."""
         state = self._state
         if not isinstance(channel, Sequence) or isinstance(channel, str):
             state.channel = source_for(state.frame, channel)
@@ -101,12 +114,12 @@ class channel_emulator(_native_blocks.Stage):
                 f"{len(channel)} channels do not match antennas={len(state.mixtures)}: give one, "
                 "or one for each"
             )
-        for own in channel:
-            source_for(state.frame, checked(own))
+        for fixed in channel:
+            source_for(state.frame, checked(fixed))
         state.channel = list(channel)
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
-        """For a Fading channel."""
+        """Set the speed of a Fading channel, in km/h."""
         channel = self._state.channel
         if not isinstance(channel, Fading):
             raise ValueError("fixed Paths have no speed: use set_channel(), or a Fading channel")

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where a flowgraph meets ordinary Python: a source over an iterator, a sink over a function."""
+"""Where a flowgraph meets ordinary Python: a source over an iterator, and sinks over functions.
+
+An exception cannot leave a block's thread, so each of these keeps it as its `error`. run() drives
+a flowgraph, and raises that error in the caller's thread.
+"""
 
 import math
 import threading
@@ -14,25 +18,24 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from .. import _native_blocks
+from .._native_blocks import PortTag
 from .guarded_graph import GuardedGraph, never_destroy
 
-_DONE = -1
-_DRAIN_SECONDS = 2
+_DONE = -1  # the scheduler's WORK_DONE
+_DRAIN_SECONDS = 2  # for what is in the buffers after Ctrl-C
 _STOP_SECONDS = 3  # for a radio's driver: gr-iio takes up to 1 s, and gr-uhd's sink 2 s
 
 
-Tags = list[tuple[int, Any]]  # each one's place among the items, and its value
-
-
-class _End(_native_blocks.End):
-    """An exception that left work() would hang the flowgraph, so it ends the stream instead."""
+class _Endpoint(_native_blocks.Endpoint):
+    """A source or a sink that calls its transfer(). An exception that left work() would hang the
+    flowgraph, so it ends the stream instead, and is kept as `error`."""
 
     error: Exception | None = None
 
     def __init__(self, dtype: DTypeLike, inputs: int, outputs: int, tag: str = "") -> None:
         kind, owner = np.dtype(dtype), weakref.ref(self)
 
-        def work(ports: list[NDArray[np.uint8]], tags: Tags) -> int:
+        def work(ports: list[NDArray[np.uint8]], tags: list[PortTag]) -> int:
             if (block := owner()) is None:
                 return _DONE
             try:
@@ -42,14 +45,19 @@ class _End(_native_blocks.End):
                 return _DONE
 
         name = "otfs_sink" if inputs else "otfs_source"
-        super().__init__(name, kind.itemsize, inputs, outputs, work, tag)
+        super().__init__(
+            name, work, item_size=kind.itemsize, inputs=inputs, outputs=outputs, tag=tag
+        )
 
-    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+    def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
+        """Read or fill each port's items, and return how many were done, or _DONE. `tags` are
+        those of the first input that have the block's key."""
         raise NotImplementedError
 
 
-class IteratorSource(_End):
-    """An empty piece means "nothing just now". For several outputs, each has a column."""
+class IteratorSource(_Endpoint):
+    """Streams the arrays that an iterator gives, and ends with it. An empty piece means "nothing
+    just now". With several outputs, a piece has a column for each."""
 
     def __init__(
         self, pieces: Iterator[NDArray[Any]], dtype: DTypeLike = np.complex64, outputs: int = 1
@@ -61,10 +69,10 @@ class IteratorSource(_End):
         self._held: NDArray[Any] = np.empty(0, dtype)
 
     def set_length(self, items: int) -> None:
-        """It ends after so many in all, as a Head block does."""
+        """End the stream after so many items in all, as a Head block does."""
         self._length = items
 
-    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+    def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
         if (room := min(len(ports[0]), self._length - self._sent)) <= 0:
             return _DONE
         if not len(self._held):
@@ -79,7 +87,7 @@ class IteratorSource(_End):
         return len(ready)
 
 
-class FunctionSink(_End):
+class FunctionSink(_Endpoint):
     """Calls take() with a multiple of `multiple` items of each input, valid only meanwhile."""
 
     def __init__(
@@ -94,12 +102,12 @@ class FunctionSink(_End):
         self.set_output_multiple(multiple)
         self._take = take
 
-    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
+    def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
         self._take(*ports)
         return len(ports[0])
 
 
-class FrameSink(_End):
+class FrameSink(_Endpoint):
     """Calls take() with each frame, and the value of the tag `key` on its first item."""
 
     def __init__(self, take: Callable[[NDArray[Any], Any], None], length: int, key: str) -> None:
@@ -107,9 +115,9 @@ class FrameSink(_End):
         self.set_output_multiple(length)
         self._take, self._length = take, length
 
-    def transfer(self, ports: list[NDArray[Any]], tags: Tags) -> int:
-        for place, value in tags:
-            self._take(ports[0][place : place + self._length], value)
+    def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
+        for tag in tags:
+            self._take(ports[0][tag.offset : tag.offset + self._length], tag.value)
         return len(ports[0])
 
 
@@ -130,6 +138,8 @@ class MessageSink(gr.basic_block):
             graph.msg_connect(source, port, self, port)
 
     def _guard(self, handler: Callable[[Any], None]) -> Callable[[Any], None]:
+        """Return a handler that keeps its exception as `error`, and does nothing after one."""
+
         def guarded(message: Any) -> None:
             _native_blocks.keep_thread_state()
             try:
@@ -151,7 +161,7 @@ def run(
     """Run to the end, or until tick() returns True or one of `ends` has an `error` to raise.
 
     tick() is called ten times a second. If there is a finish(), Ctrl-C calls it instead of raising,
-    and the graph gets a moment, and `grace_seconds` more, to drain. Returns whether that happened.
+    and the graph gets a moment, and `grace_seconds` more, to drain. Return whether that happened.
 
     A GuardedGraph's own error is raised too, and a driver in it that never returns is left behind.
     """

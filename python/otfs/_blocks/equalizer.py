@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The equalizer block, and what it shares with Python blocks that take a channel."""
+"""The LMMSE equalizer as a block, and the fixed channel of all blocks that take a channel."""
 
 from __future__ import annotations
 
@@ -18,11 +18,12 @@ from .._channel.antennas import (
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
-from .settings import declare_frame
+from .declarations import declare_frame
+from .results import FrameOutputs
 
 
 class FixedChannel:
-    """For a block that is also a _native_blocks.ChannelBlock."""
+    """Adds set_channel() to a block that is also a _native_blocks.ChannelBlock."""
 
     _set_channels: Any
 
@@ -33,7 +34,7 @@ class FixedChannel:
 
 
 class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
-    """otfs.equalize() on a stream, all in C++: frame.num_received samples become M N.
+    """Runs otfs.equalize() on a stream, all in C++: frame.num_received samples become M N.
 
     Each frame's channel comes from the otfs_channel tag on its first sample. A frame with no
     tag uses the fixed channel: `paths` and `noise_var`, set_channel(), or a message to the port
@@ -71,12 +72,10 @@ class PythonEqualizer(_native_blocks.ChannelStage, FixedChannel):
         paths: Channels | None,
         noise_var: Variances | None,
     ) -> None:
-        def process(
-            inputs: list[_native_blocks._Heard], _: Any
-        ) -> tuple[tuple[Samples], _native_blocks._Tags]:
-            return (equalize(frame, *as_arguments(from_inputs(inputs))),), {}
+        def process(inputs: list[_native_blocks._AntennaInput], _: Any) -> FrameOutputs:
+            return FrameOutputs([equalize(frame, *as_arguments(from_inputs(inputs)))])
 
         size = layout_of(checks.instance("frame", frame, Frame)).size
-        super().__init__("otfs_prototype_equalizer", frame, size, [8], process, 1, (), 1)
+        super().__init__("otfs_prototype_equalizer", process, frame=frame, output_length=size)
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

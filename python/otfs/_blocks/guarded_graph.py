@@ -3,8 +3,8 @@
 
 In a plain top_block, an exception in a block's start() hangs the caller past Ctrl-C, one in
 work() hangs wait(), and one in a thread of the driver's own aborts the process. Here each becomes
-the graph's `error`. bindings/thread_faults.cc collects them for the whole process, so this is
-for commands, which end at their first fault, and not for users' own programs.
+the graph's `error`. bindings/blocks/thread_faults.cc collects them for the whole process, so this
+is for commands, which end at their first fault, and not for users' own programs.
 """
 
 import ctypes
@@ -19,8 +19,7 @@ from gnuradio import gr
 from .. import _native_blocks
 
 _START_SECONDS = 20  # a LimeSDR calibrates each channel as it starts, which takes a few
-_FAULTS = ctypes.PyDLL(_native_blocks.__file__)
-_FAULTS.otfs_first_thread_fault.restype = ctypes.c_char_p
+# How the scheduler logs a block that has failed. The groups are its name and the cause.
 _SCHEDULER_REPORT = re.compile(r"ERROR thread\[.*?<block (.*?)\(\d+\)>\]: (.*)")
 
 
@@ -30,11 +29,11 @@ class RadioError(OSError):
 
 def catch_driver_faults() -> None:
     """Make an exception in a driver's own thread end only that thread, and not the process."""
-    _FAULTS.otfs_catch_thread_faults()
+    _native_blocks.catch_thread_faults()
 
 
 def never_destroy(owner: object) -> None:
-    """Keeps an object beyond Python's exit, for one whose destructor could wait for ever."""
+    """Keep an object beyond Python's exit, because its destructor could wait for ever."""
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(owner))
 
 
@@ -56,7 +55,7 @@ class GuardedGraph(gr.top_block):
     @property
     def error(self) -> OSError | None:
         """The first exception that has ended a thread of a block or of a driver."""
-        if (fault := _FAULTS.otfs_first_thread_fault()) is None:
+        if (fault := _native_blocks.first_thread_fault()) is None:
             return None
         cause = " ".join(fault.decode(errors="replace").split())
         if report := _SCHEDULER_REPORT.fullmatch(cause):
@@ -71,7 +70,7 @@ class GuardedGraph(gr.top_block):
         )
 
     def start(self) -> None:
-        """Returns once every block has started. Raises RadioError if one cannot."""
+        """Return once every block has started. Raise RadioError if one cannot."""
         started: Future[None] = Future()
 
         def start_blocks() -> None:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Dictionaries and PDUs, to and from PMTs."""
+"""Converts dictionaries and protocol data units (PDUs) to and from GNU Radio's PMTs."""
 
 from typing import Any
 
@@ -17,33 +17,38 @@ def to_dict(base: Any = pmt.PMT_NIL, /, **values: Any) -> Any:
 
 
 def from_dict(dictionary: Any) -> dict[str, Any]:
-    """Of one that to_dict() has made."""
+    """Return the values in a PMT dictionary that to_dict() has made."""
     return _native_blocks.dict_from_pmt(dictionary)
 
 
 def field(dictionary: Any, key: str) -> Any:
+    """Return the PMT under a key of a PMT dictionary, or PMT_NIL."""
     return pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
 
 
 def number(dictionary: Any, key: str) -> float:
+    """Return the real number under a key of a PMT dictionary."""
     return pmt.to_double(field(dictionary, key))
 
 
 def to_pdu(data: NDArray[Any] | bytes, base: Any = pmt.PMT_NIL, /, **metadata: Any) -> Any:
+    """Return a PDU of the data, whose metadata is as to_dict() would make it."""
     return _native_blocks.make_pdu(data, base, metadata)
 
 
 def sequence(message: Any) -> int:
+    """Return the sequence number of a packet from the receiver."""
     return pmt.to_long(field(pmt.car(message), "sequence"))
 
 
 def pdu_data(message: Any) -> NDArray[Any]:
-    """Of a PDU, or of a bare vector."""
+    """Return a copy of the data of a PDU, or of a bare vector, as a flat array."""
     return _native_blocks.vector_from_pmt(message)
 
 
 def packet_of(message: Any) -> bytes:
-    """The bytes of a PDU, of a bare vector of bytes, or of a text in UTF-8."""
+    """Return the bytes of a PDU, of a bare vector of bytes, or of a text in UTF-8. Raise
+    ValueError for any other message."""
     data = pmt.cdr(message) if pmt.is_pair(message) else message
     if pmt.is_symbol(data):
         return pmt.symbol_to_string(data).encode()
@@ -61,6 +66,7 @@ def metadata_field(message: Any, key: Any) -> Any | None:
 
 
 def read_response(message: Any) -> Response:
+    """Return the delay-Doppler response in a message from the receiver's port "response"."""
     axes = pmt.car(message)
     power = pdu_data(message).reshape(-1, int(number(axes, "delays")))
     return Response(power, number(axes, "delay_step_s"), number(axes, "doppler_step_hz"))

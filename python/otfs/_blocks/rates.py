@@ -6,8 +6,9 @@ from typing import Any
 from .. import _native_blocks
 from .._modem.preset import check_preset_rate
 from .._sync.resampling import BurstResampler, Filter, Resampling, Signal, needs_resampling
-from .settings import declare_rates
-from .streams import declare_stream
+from .declarations import declare_rates
+from .results import FrameResult
+from .stream_kinds import declare_stream
 
 # The lead removes these three once their callers use the core's own names.
 check, differs = check_preset_rate, needs_resampling
@@ -24,6 +25,7 @@ def filter_blocks(resampling: Resampling) -> list[Any]:
 
 
 def _filter_block(design: Filter) -> Any:
+    """Return a decimating FIR filter, or a polyphase arbitrary resampler, of this design."""
     from gnuradio import filter  # slow to load
 
     if design.branches == 1:
@@ -47,9 +49,9 @@ def from_modem(rate: float, signal: Signal) -> list[_native_blocks.FrameBlock]:
     resample = BurstResampler(rate, signal)
     block = _native_blocks.MessageStage(
         "otfs_burst_resampler",
-        signal.frame_samples,
-        resample.length,
-        [lambda x, _: (resample(x), {}, None)],
+        [lambda burst, _: FrameResult(resample(burst))],
+        input_length=signal.frame_samples,
+        output_length=resample.length,
     )
     block._space_tags(0, resample.length / resample.padded_length)
     declare_stream(block)

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet receiver: a synchronizer, and threads that each take a frame from there to its end."""
+"""The packet receiver as one block: a synchronizer, and then a pool of threads.
+
+Each thread takes a whole frame through channel estimation, detection and decoding. The packets
+leave in the frames' order. receiver_stages.py has the same work as separate blocks.
+"""
 
 from __future__ import annotations
 
@@ -15,17 +19,18 @@ from .._modem.frame_parts import packet_frame_receiver
 from .._modem.preset import Preset, burst_of, check_preset_rate, preset_name
 from .._sync.resampling import Resampling
 from . import rates
-from .air import BurstSync
-from .faults import with_faults
+from .air import BurstSync, search_of
+from .declarations import declare
+from .fault_counts import with_faults
 from .pace import Pace, deadline_of
 from .reports import DISPLAY_PORTS, PORTS, READS, Reporter, ResponseMeter, needed
-from .settings import declare
+from .results import FrameResult
 from .sync_tags import SYNC_TAG
-from .threads import buffered_symbols, thread_count
+from .thread_counts import buffered_symbols, thread_count
 
 
 class receiver(gr.hier_block2):
-    """Samples in, packets out. It needs nothing from the transmitter but the preset.
+    """Turns samples into packets. It needs nothing from the transmitter but the preset.
 
     Message outputs: "pdus", each packet with its sequence, snr_db, sinr_db, carrier_offset_hz
     and more; "frames", the same facts for each frame found; and, for displays, "response" and
@@ -35,9 +40,9 @@ class receiver(gr.hier_block2):
         detector: "lmmse"; "turbo", which goes on where an LDPC word fails; or any other that
             otfs.detect() takes, your own function included. It is given preset.frame.
         exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
-        sample_rate: of the input, if a radio cannot run at the preset's. It is resampled.
+        sample_rate: the input's rate, if a radio cannot run at the preset's. It is resampled.
         estimator: "taps", or "paths" for a detector that needs Paths.
-        antennas: inputs, 1 to 4, from one radio.
+        antennas: the number of inputs, 1 to 4, from one radio.
         live: whether "turbo" gives up passes when it falls behind. None tells that from the
             source: a radio or a Throttle is live, and a file is not.
         threads: frames to work on at once; the packets are the same, and in order. None is one
@@ -64,7 +69,7 @@ class receiver(gr.hier_block2):
         frame_receiver = packet_frame_receiver(preset, detector, estimator, exact=exact)
         report, responses = Reporter(preset), ResponseMeter(preset)
 
-        def process(*arguments: Any) -> _native_blocks._Made:
+        def process(*arguments: Any) -> FrameResult:
             """Do the work of the three later stages, while the frame is in this core's cache."""
             *bodies, tags = arguments
             # The estimator changes the synchronizer's buffer, which nothing else reads.
@@ -87,18 +92,18 @@ class receiver(gr.hier_block2):
         declare(sync, preset=preset_name(preset))
         frames = _native_blocks.MessageStage(
             "otfs_receiver",
-            burst_of(preset).body_length,
-            0,
             [process],
-            READS,
-            (),
-            PORTS,
-            threads,
-            antennas,
+            input_length=burst_of(preset).body_length,
+            inputs=antennas,
+            threads=threads,
+            reads=READS,
+            ports=PORTS,
         )
         responses.wanted = frames._subscribed_function(DISPLAY_PORTS)
         super().__init__(
-            "otfs_receiver", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0)
+            "otfs_receiver",
+            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
         )
         self._sync, self._frames, self._counts = sync, frames, report.counts
         for port in range(antennas):
@@ -107,14 +112,19 @@ class receiver(gr.hier_block2):
                 (self, port), *rates.filter_blocks(resampling), (sync, port), (frames, port)
             )
         for name in PORTS:
-            _native_blocks.expose_port(self.to_basic_block(), frames, name, input=False)
+            _native_blocks.expose_output(self.to_basic_block(), frames, name)
 
     def stats(self) -> dict[str, int]:
-        """The counters that docs/modem.md lists."""
+        """Return the counters that docs/modem.md lists."""
         lost = {
-            "frames_lost": self._frames._interrupted()[0],
+            "frames_lost": self._frames._input_frames_cut(),
             "samples_lost": self._sync.discarded(),
         }
         counts = dict(self._counts, undelivered=self._frames._undelivered())
-        counts |= self._sync._state.counts
+        counts |= search_of(self._sync).counts
         return with_faults(counts, self._frames.faults()) | (lost if any(lost.values()) else {})
+
+
+def synchronizer_of(block: receiver) -> BurstSync:
+    """Return the synchronizer block inside a receiver."""
+    return block._sync

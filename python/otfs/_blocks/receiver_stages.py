@@ -1,5 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet receiver's stages as blocks of their own, with tags for what passes between them."""
+"""The packet receiver's stages as blocks of their own, with tags for what passes between them.
+
+synchronizer        writes otfs_sync, and otfs_deadline if the stream is live
+channel_estimator   writes otfs_channel, and otfs_estimate: the SNR, and at times the response
+packet_equalizer    writes otfs_grid: the symbols' error variance, and each antenna's SNR;
+                    and for "turbo" otfs_turbo: its own input, which further passes need
+packet_decoder      reads them all, and publishes the messages
+"""
 
 from __future__ import annotations
 
@@ -19,13 +26,14 @@ from .._modem.preset import Preset, burst_of, preset_name
 from .._support.checks import Samples
 from . import pmts
 from .air import BurstSync
-from .faults import with_faults
+from .declarations import declare
+from .fault_counts import with_faults
 from .pace import Pace, deadline_of
 from .reports import PORTS, READS, Reporter, ResponseMeter, needed
-from .settings import declare
+from .results import FrameOutputs, FrameResult, TagValues
 from .sync_tags import SYNC_TAG
 from .tags import CHANNEL_TAG, FAULT_TAG, channel_from_pmt, channel_to_pmt
-from .threads import thread_count
+from .thread_counts import thread_count
 
 ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG = "otfs_estimate", "otfs_grid", "otfs_turbo"
 
@@ -74,20 +82,21 @@ class channel_estimator(_native_blocks.MessageStage):
         frame_receiver = packet_frame_receiver(preset, estimator=method)
         responses = ResponseMeter(preset)
 
-        def process(shown: bool, body: Samples, _: _native_blocks._Tags) -> _native_blocks._Made:
-            (found,) = frame_receiver.estimator([body.copy()])  # other blocks may read the input
-            facts: dict[str, Any] = {"snr": found.snr}
-            if shown and (response := responses(body)) is not None:
+        def process(port: int, body: Samples, _: TagValues) -> FrameResult:
+            (antenna,) = frame_receiver.estimator([body.copy()])  # other blocks may read the input
+            facts: dict[str, Any] = {"snr": antenna.snr}
+            if port == 0 and (response := responses(body)) is not None:
                 facts["response"] = response
-            channel = channel_to_pmt(found.channel, found.noise_var)
-            return found.received, {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}, None
+            channel = channel_to_pmt(antenna.channel, antenna.noise_var)
+            tags = {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}
+            return FrameResult(antenna.received, tags)
 
-        functions = [partial(process, port == 0) for port in range(antenna_count(antennas))]
-        lengths = burst_of(preset).body_length, preset.frame.num_received
+        functions = [partial(process, port) for port in range(antenna_count(antennas))]
         super().__init__(
             "otfs_channel_estimator",
-            *lengths,
             functions,
+            input_length=burst_of(preset).body_length,
+            output_length=preset.frame.num_received,
             replaces=[CHANNEL_TAG],
             threads=thread_count(threads, preset),
         )
@@ -95,14 +104,16 @@ class channel_estimator(_native_blocks.MessageStage):
 
 
 def _to_turbo_tag(antennas: Sequence[Antenna], exact: bool) -> Any:
-    heard = (
+    """Return a pair of `exact` and a tuple that has each antenna's pair of channel and samples."""
+    pairs = (
         pmt.cons(channel_to_pmt(a.channel, a.noise_var), _native_blocks.vector_to_pmt(a.received))
         for a in antennas
     )
-    return pmt.cons(pmt.from_bool(bool(exact)), pmt.make_tuple(*heard))
+    return pmt.cons(pmt.from_bool(bool(exact)), pmt.make_tuple(*pairs))
 
 
 def _from_turbo_tag(value: Any) -> tuple[list[Antenna], bool]:
+    """Return the antennas and the `exact` that _to_turbo_tag() was given."""
     pairs = (pmt.tuple_ref(pmt.cdr(value), i) for i in range(pmt.length(pmt.cdr(value))))
     antennas = [Antenna(pmts.pdu_data(pair), *channel_from_pmt(pmt.car(pair))) for pair in pairs]
     return antennas, pmt.to_bool(pmt.car(value))
@@ -126,31 +137,30 @@ class packet_equalizer(_native_blocks.ChannelStage):
         frame, frame_receiver = preset.frame, packet_frame_receiver(preset, detector, exact=exact)
 
         def process(
-            inputs: list[_native_blocks._Heard], tags: list[_native_blocks._Tags]
-        ) -> tuple[tuple[Samples], _native_blocks._Tags]:
+            inputs: list[_native_blocks._AntennaInput], tags: list[TagValues]
+        ) -> FrameOutputs:
             antennas = from_inputs(inputs)
             grid = frame_receiver.detector(antennas)
-            snrs = [pmts.number(needed(own, ESTIMATE_TAG), "snr") for own in tags]
-            made = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=np.array(snrs))}
+            snrs = [pmts.number(needed(values, ESTIMATE_TAG), "snr") for values in tags]
+            written = {_GRID_TAG: pmts.to_dict(variance=grid.variance, snrs=np.array(snrs))}
             if is_turbo(detector):
-                made[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
-            return (grid.symbols,), made
+                written[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
+            return FrameOutputs([grid.symbols], written)
 
         super().__init__(
             "otfs_packet_equalizer",
-            frame,
-            frame.num_symbols,
-            [8],
             process,
-            antenna_count(antennas),
-            [ESTIMATE_TAG, FAULT_TAG],
-            thread_count(threads, preset, detector),
+            frame=frame,
+            output_length=frame.num_symbols,
+            antennas=antenna_count(antennas),
+            reads=[ESTIMATE_TAG, FAULT_TAG],
+            threads=thread_count(threads, preset, detector),
         )
         declare(self, preset=preset_name(preset))
 
 
 class packet_decoder(_native_blocks.MessageStage):
-    """The last stage: from the grid's symbols to the PDUs of packets whose CRC holds.
+    """The last stage: from the grid's symbols to the PDUs of packets whose CRC passes.
 
     It makes the passes of "turbo", if the packet equalizer has that detector. Its arguments are
     those of otfs.receiver.
@@ -162,7 +172,7 @@ class packet_decoder(_native_blocks.MessageStage):
         # The equalizer's tags tell which decoder each frame needs.
         receiver_for = cache(partial(packet_frame_receiver, preset))
 
-        def process(symbols: Samples, tags: _native_blocks._Tags) -> _native_blocks._Made:
+        def process(symbols: Samples, tags: TagValues) -> FrameResult:
             sync_tag = needed(tags, SYNC_TAG)
             # Every message leaves from this last stage. A block that took some from an earlier
             # one would finish with that stage, and miss the last packets.
@@ -178,10 +188,9 @@ class packet_decoder(_native_blocks.MessageStage):
 
         super().__init__(
             "otfs_packet_decoder",
-            preset.frame.num_symbols,
-            0,
             [process],
-            [*READS, ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG, FAULT_TAG],
+            input_length=preset.frame.num_symbols,
+            reads=[*READS, ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG, FAULT_TAG],
             ports=PORTS,
             threads=thread_count(threads, preset),
         )

@@ -1,5 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the packet receiver makes of a frame's grid: its packets, and messages about it."""
+"""The packet receiver's messages about a decoded frame: its packets, its measurements, and the
+constellation and the delay-Doppler response for displays.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native_blocks
 from .._channel.response import response_of_taps
 from .._modem.frame_decoder import DecodedFrame
 from .._modem.frame_parts import measure_body
@@ -20,16 +21,18 @@ from .._modem.preset import Preset
 from .._support.checks import Samples
 from . import pmts
 from .pace import DEADLINE_TAG
+from .results import FrameResult, Message, TagValues
 from .sync_tags import SYNC_TAG
 from .tags import FAULT_TAG
 
 DISPLAY_PORTS = ("constellation", "response")
 PORTS = ("pdus", "frames", *DISPLAY_PORTS)
-READS = (SYNC_TAG, DEADLINE_TAG)
+_PDUS, _FRAMES, _CONSTELLATION, _RESPONSE = range(len(PORTS))
+READS = (SYNC_TAG, DEADLINE_TAG)  # the synchronizer's tags that the last stage reads
 _DISPLAY_SECONDS = 0.04  # between messages for displays
 
 
-def needed(tags: dict[str, Any], key: str) -> Any:
+def needed(tags: TagValues, key: str) -> Any:
     """Return the value of a tag that an earlier stage must have written, or raise ValueError."""
     if key not in tags and FAULT_TAG in tags:
         raise ValueError(f"lost by an earlier stage: {tags[FAULT_TAG]}")
@@ -39,13 +42,15 @@ def needed(tags: dict[str, Any], key: str) -> Any:
 
 
 class ResponseMeter:
-    """Gives the first body's response, and then no more of them than a display can use."""
+    """Measures the delay-Doppler response of the first frame, and then of no more frames than a
+    display can use. The owner may set `wanted`, which tells whether a display is connected."""
 
     def __init__(self, preset: Preset) -> None:
         self._preset, self._next = preset, 0.0
         self.wanted: Callable[[], bool] = lambda: True
 
     def __call__(self, body: Samples) -> NDArray[np.float32] | None:
+        """Return the power by Doppler and delay in a frame's body, or None if none is due."""
         if time.monotonic() < self._next or not self.wanted():
             return None
         self._next = time.monotonic() + _DISPLAY_SECONDS
@@ -66,33 +71,36 @@ class Reporter:
         variance: float,
         frame: DecodedFrame,
         response: NDArray[np.float32] | None,
-    ) -> _native_blocks._Made:
+    ) -> FrameResult:
         """Return a stage's result for one frame, on any thread. The function in it makes the
         messages, and must be called in the frames' order. frame_facts() has the arguments."""
         facts = pmts.to_dict(**frame_facts(pmts.from_dict(sync_tag), snrs, variance, frame))
         shown = [] if response is None else self._for_displays(response, frame.some_symbols)
-        return None, {}, partial(self._messages, frame, snrs, facts, shown)
+        return FrameResult(conclude=partial(self._messages, frame, snrs, facts, shown))
 
-    def _for_displays(
-        self, response: NDArray[np.float32], symbols: Samples
-    ) -> _native_blocks._Messages:
+    def _for_displays(self, response: NDArray[np.float32], symbols: Samples) -> list[Message]:
         preset = self._preset
         axes = pmts.to_dict(
             delays=preset.taps,
             delay_step_s=1 / preset.symbol_rate,
             doppler_step_hz=preset.symbol_rate / (preset.M * (preset.N + 1)),
         )
-        return [(2, pmts.to_pdu(symbols)), (3, pmts.to_pdu(response, axes))]
+        return [
+            Message(_CONSTELLATION, pmts.to_pdu(symbols)),
+            Message(_RESPONSE, pmts.to_pdu(response, axes)),
+        ]
 
     def _messages(
         self,
         frame: DecodedFrame,
         snrs: Sequence[float],
         facts: Any,
-        shown: _native_blocks._Messages,
-    ) -> _native_blocks._Messages:
+        shown: list[Message],
+    ) -> list[Message]:
+        """Reassemble the frame's packets, and return all its messages."""
         pdus = [
-            (0, pmts.to_pdu(data, facts, sequence=sequence))
+            Message(_PDUS, pmts.to_pdu(data, facts, sequence=sequence))
             for sequence, data in self._reader.packets(frame, snrs)
         ]
-        return [*shown, *pdus, (1, pmts.to_dict(facts, **self.counts, status=frame.status))]
+        summary = pmts.to_dict(facts, **self.counts, status=frame.status)
+        return [*shown, *pdus, Message(_FRAMES, summary)]

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The blocks that need nothing but the frame."""
+"""The OTFS modulator and demodulator, and the insertion and removal of the guard, as blocks.
+
+They need nothing but the frame. _waveform/modulation.py has the transforms.
+"""
 
 from __future__ import annotations
 
@@ -11,29 +14,38 @@ from .._support import checks
 from .._support.checks import Samples
 from .._waveform import modulation
 from .._waveform.frame import Frame, layout_of
-from .settings import declare_frame
+from .declarations import declare_frame
+from .results import Batch
 
 
 class _Stage(_native_blocks.Stage):
-    """Streams whole frames through a function that takes one frame in each row."""
+    """Streams whole frames through a function that takes one frame in each row.
+
+    Args:
+        input_length, output_length: the samples or symbols in a frame.
+        shift: how many samples later the data of each block lies in the output, for its tags.
+    """
 
     def __init__(
         self,
         name: str,
         frame: Frame,
         function: Callable[[Frame, Samples], Samples],
-        lengths: tuple[int, int],
+        *,
+        input_length: int,
+        output_length: int,
         shift: int = 0,
         antennas: int = 1,
     ) -> None:
-        pieces = (
-            frame.N if frame.pilot and frame.num_symbols in lengths else layout_of(frame).pieces
-        )
-        layout = lengths[0] // pieces, lengths[1] // pieces, pieces, shift
+        # Tags move block by block wherever each of the N blocks gains or loses samples.
+        moves_pilot = frame.pilot and frame.num_symbols in (input_length, output_length)
         super().__init__(
             name,
-            layout,
-            lambda *inputs: (joined([function(frame, frames) for frames in inputs]), ()),
+            lambda *inputs: Batch(joined([function(frame, frames) for frames in inputs])),
+            input_length=input_length,
+            output_length=output_length,
+            pieces=frame.N if moves_pilot else layout_of(frame).pieces,
+            shift=shift,
             inputs=antennas,
             outputs=antennas,
         )
@@ -41,44 +53,62 @@ class _Stage(_native_blocks.Stage):
 
 
 class modulator(_Stage):
-    """otfs.modulate() on a stream: frame.num_symbols symbols become M N samples."""
+    """Runs otfs.modulate() on a stream: frame.num_symbols symbols become M N samples."""
 
     def __init__(self, frame: Frame) -> None:
-        lengths = checks.instance("frame", frame, Frame).num_symbols, layout_of(frame).size
-        super().__init__("otfs_modulator", frame, modulation.modulate_frames, lengths)
+        checks.instance("frame", frame, Frame)
+        super().__init__(
+            "otfs_modulator",
+            frame,
+            modulation.modulate_frames,
+            input_length=frame.num_symbols,
+            output_length=layout_of(frame).size,
+        )
 
 
 class demodulator(_Stage):
-    """otfs.demodulate() on a stream: M N samples become frame.num_symbols symbols."""
+    """Runs otfs.demodulate() on a stream: M N samples become frame.num_symbols symbols."""
 
     def __init__(self, frame: Frame) -> None:
-        lengths = layout_of(checks.instance("frame", frame, Frame)).size, frame.num_symbols
-        super().__init__("otfs_demodulator", frame, modulation.demodulate_frames, lengths)
+        checks.instance("frame", frame, Frame)
+        super().__init__(
+            "otfs_demodulator",
+            frame,
+            modulation.demodulate_frames,
+            input_length=layout_of(frame).size,
+            output_length=frame.num_symbols,
+        )
 
 
 class cp_insert(_Stage):
-    """otfs.add_guard() on a stream: M N samples become frame.num_samples."""
+    """Runs otfs.add_guard() on a stream: M N samples become frame.num_samples."""
 
     def __init__(self, frame: Frame) -> None:
-        lengths = layout_of(checks.instance("frame", frame, Frame)).size, frame.num_samples
+        checks.instance("frame", frame, Frame)
         super().__init__(
-            "otfs_cp_insert", frame, modulation.add_guard_frames, lengths, layout_of(frame).prefix
+            "otfs_cp_insert",
+            frame,
+            modulation.add_guard_frames,
+            input_length=layout_of(frame).size,
+            output_length=frame.num_samples,
+            shift=layout_of(frame).prefix,
         )
 
 
 class cp_remove(_Stage):
-    """otfs.remove_guard() on a stream: frame.num_samples become frame.num_received.
+    """Runs otfs.remove_guard() on a stream: frame.num_samples become frame.num_received.
 
     It has an input and an output for each of the `antennas`.
     """
 
     def __init__(self, frame: Frame, antennas: int = 1) -> None:
-        lengths = checks.instance("frame", frame, Frame).num_samples, frame.num_received
+        checks.instance("frame", frame, Frame)
         super().__init__(
             "otfs_cp_remove",
             frame,
             modulation.remove_guard_frames,
-            lengths,
-            -layout_of(frame).prefix,
-            antenna_count(antennas),
+            input_length=frame.num_samples,
+            output_length=frame.num_received,
+            shift=-layout_of(frame).prefix,
+            antennas=antenna_count(antennas),
         )

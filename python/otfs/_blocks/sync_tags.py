@@ -1,24 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What becomes of the tags on a synchronizer's input, of which only the frames' samples go on.
+"""Moves the tags on a synchronizer's input to the frames on its output, and times their arrival.
 
-Places here count the samples that the synchronizer has taken, which are at two to a symbol.
+Only the frames' samples go on, so a tag waits for the next frame and then goes to its nearest
+symbol. Places here count the samples that the synchronizer has taken, at two to a symbol.
 """
 
 from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import pmt
 
 from .. import _native_blocks
+from .._native_blocks import PortTag
 from .._sync.arrival import arrival_after_start
 from .._sync.burst import Burst
 from .._sync.pulse import PULSE_SYMBOLS
 from .._sync.resampling import Resampling
 from .._sync.synchronizer import SyncedFrame
-from .times import RX_TIME, TX_TIME, SampleClock, Time, time_from_pmt
+from .timestamps import RX_TIME, TX_TIME, SampleClock, Time, time_from_pmt
 
 SYNC_TAG = "otfs_sync"
 _RX_TIME = pmt.intern(RX_TIME)
@@ -27,12 +29,24 @@ _RX_TIME = pmt.intern(RX_TIME)
 _SENDERS_KEYS = frozenset(
     ["tx_sob", "tx_eob", TX_TIME, _native_blocks.CHANNEL_TAG, _native_blocks.FAULT_TAG, SYNC_TAG]
 )
-_MOST_WAITING = 1 << 16  # tags, at about 250 bytes each beside their values
+_MAX_WAITING = 1 << 16  # tags, at about 250 bytes each beside their values
 # A frame is found less than this many frames after its start, which is all the synchronizer holds.
-_MOST_FRAMES_HELD = 32
+_MAX_FRAMES_HELD = 32
 # A burst's last symbol peaks PULSE_SYMBOLS samples before its end. Tags in the later half of
 # that tail go to the next frame: a channel delays a burst a little, but not the tags on its start.
 _TAIL_SAMPLES = PULSE_SYMBOLS // 2
+
+
+class _WaitingTag(NamedTuple):
+    place: float
+    tag: PortTag
+
+
+class FrameTags(NamedTuple):
+    """What a frame gets from the tags of the input."""
+
+    arrival: Time | None  # None if no rx_time tag tells it
+    carried: list[PortTag]  # the users' tags, with offsets from the frame's first sample
 
 
 class SyncTags:
@@ -40,60 +54,60 @@ class SyncTags:
 
     Args:
         resampling: what the stream has been through on its way from the user's.
-        carry: whether users' tags go on. If not, only rx_time is read.
         counts: gets `tags_dropped` and `bad_times`.
+        carry: whether users' tags go on. If not, only rx_time is read.
     """
 
     warn: _native_blocks._Warn  # logs a line; the block sets it
 
     def __init__(
-        self, burst: Burst, resampling: Resampling, carry: bool, counts: Counter[str]
+        self, burst: Burst, resampling: Resampling, counts: Counter[str], *, carry: bool
     ) -> None:
         self._burst, self._carry, self._counts = burst, carry, counts
         # The filters delay the samples, but not their tags.
         self._lag = resampling.delay / resampling.step
         self._rate = resampling.rate / resampling.step
         self._clock = SampleClock(self._rate)
-        self._waiting: deque[tuple[float, int, Any]] = deque()  # each one's place, port and tag
+        self._waiting: deque[_WaitingTag] = deque()
 
-    def add(self, first: int, tags: Iterable[_native_blocks._PortTag]) -> None:
+    def add(self, first: int, tags: Iterable[PortTag]) -> None:
         """Take the tags of the samples from `first` on, whose offsets count from there."""
         # Of two rx_time tags on one sample, the lower antenna's comes last, and so holds.
-        for port, tag in sorted(tags, key=lambda entry: (entry[1].offset, -entry[0])):
+        for tag in sorted(tags, key=lambda tag: (tag.offset, -tag.port)):
             place = first + tag.offset + self._lag
             if pmt.eq(tag.key, _RX_TIME):
                 self._clock.mark(place, self._read_time(tag.value))
             elif self._carry and str(tag.key) not in _SENDERS_KEYS:
-                self._waiting.append((place, port, tag))
-        self._clock.forget_before(first - _MOST_FRAMES_HELD * self._burst.frame_samples)
-        self._drop(len(self._waiting) - _MOST_WAITING, f"over {_MOST_WAITING} wait for a frame")
+                self._waiting.append(_WaitingTag(place, tag))
+        self._clock.forget_before(first - _MAX_FRAMES_HELD * self._burst.frame_samples)
+        self._drop(len(self._waiting) - _MAX_WAITING, f"over {_MAX_WAITING} wait for a frame")
 
     def note_gap(self, place: int) -> None:
-        """Samples are missing before this one, so counting no longer gives the time."""
+        """Note that samples are missing before this place, so counting no longer gives the time."""
         self._clock.mark(place, None)
 
     def finish(self) -> None:
         """Count the tags that are left once the stream has ended."""
         self._drop(len(self._waiting), "the stream ended with no frame after them")
 
-    def of_frame(self, found: SyncedFrame) -> tuple[Time | None, list[_native_blocks._PortTag]]:
-        """Return the frame's time of arrival, if that is known, and its tags, whose offsets then
-        count from its first sample."""
-        symbols, first, step = found.timing
+    def of_frame(self, synced: SyncedFrame) -> FrameTags:
+        """Return the frame's time of arrival, and take the waiting tags that belong to it."""
+        symbols, first, step = synced.timing
         # Ask at the body: after an overflow in the preamble, the body is what has been timed.
-        time = self._clock.time_at(found.sample + first)
+        time = self._clock.time_at(synced.sample + first)
         if time is None and not self._waiting:
-            return None, []
-        arrival = arrival_after_start(self._burst, found)
-        end = found.sample + arrival + self._burst.frame_samples - _TAIL_SAMPLES
-        first_peak, tags = found.sample + first + PULSE_SYMBOLS, []
-        while self._waiting and self._waiting[0][0] < end:
-            place, port, tag = self._waiting.popleft()
+            return FrameTags(None, [])
+        arrival = arrival_after_start(self._burst, synced)
+        end = synced.sample + arrival + self._burst.frame_samples - _TAIL_SAMPLES
+        first_peak, tags = synced.sample + first + PULSE_SYMBOLS, []
+        while self._waiting and self._waiting[0].place < end:
+            place, tag = self._waiting.popleft()
             tag.offset = min(max(round((place - first_peak) / step), 0), symbols - 1)
-            tags.append((port, tag))
-        return time and time.after((arrival - first) / self._rate), tags
+            tags.append(tag)
+        return FrameTags(time.after((arrival - first) / self._rate) if time else None, tags)
 
     def _read_time(self, value: Any) -> Time | None:
+        """Return the time in an rx_time tag. A malformed one is counted, and gives None."""
         try:
             return time_from_pmt(RX_TIME, value)
         except ValueError as error:
@@ -102,6 +116,7 @@ class SyncTags:
             return None
 
     def _drop(self, count: int, reason: str) -> None:
+        """Drop and count the oldest waiting tags, and log the reason the first time."""
         if count <= 0:
             return
         for _ in range(count):

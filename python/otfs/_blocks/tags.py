@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The stream tags that the blocks read and write."""
+"""The keys of the channel tag and the fault tag, and the channel tag's value as a PMT."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ FAULT_TAG: str = _native_blocks.FAULT_TAG
 
 
 def channel_to_pmt(paths: Channel, noise_var: float) -> Any:
-    """The value of a channel tag or message."""
+    """Return the value of a channel tag or message, for Paths or Taps and a noise variance."""
     return _native_blocks.channel_to_pmt(checked(paths), checks.real("noise_var", noise_var, 0))
 
 
 def channel_from_pmt(value: Any) -> tuple[Channel, float]:
-    """The Paths or Taps, and the noise variance in a channel tag's value."""
+    """Return the Paths or Taps, and the noise variance, in a channel tag's value."""
     arrays, noise_var = _native_blocks.channel_from_pmt(value)
     return channel_from_arrays(arrays), checks.real("noise_var", noise_var, 0)

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet transmitter and its stages."""
+"""The packet transmitter as one block, and its two stages.
+
+The encoder packs packets into frames and codes them. The modulator makes each frame a burst.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pmt
@@ -18,15 +20,19 @@ from .._modem.preset import Preset, burst_of, check_preset_rate, default_fec, pr
 from .._support import checks
 from .._support.checks import Samples
 from . import pmts, rates
-from .encoding import Encoding
-from .faults import with_faults
-from .settings import declare, declare_rates
+from .declarations import declare, declare_rates
+from .fault_counts import with_faults
+from .packet_queue import PacketQueue
+from .results import FrameResult, TagValues
 
 _QUEUE_BYTES = 1 << 24
 
 
 class packet_encoder(_native_blocks.VariableRateStage):
-    """The transmitter's first stage: from packets to each frame's grid of symbols."""
+    """The transmitter's first stage: it turns packets into each frame's grid of symbols.
+
+    Its arguments are those of otfs.transmitter.
+    """
 
     def __init__(
         self,
@@ -41,16 +47,20 @@ class packet_encoder(_native_blocks.VariableRateStage):
             packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         queue_bytes = checks.whole("queue_bytes", queue_bytes, MAX_PACKET)
         preset = self._preset = Preset.named(preset)
-        state = self._state = Encoding(preset, packet_bytes, queue_bytes)
+        state = self._state = PacketQueue(preset, packet_bytes, queue_bytes)
         super().__init__(
-            "otfs_packet_encoder", int(bool(packet_bytes)), state.step, state.receive, "pdus", 1
+            "otfs_packet_encoder",
+            state.step,
+            input_size=gr.sizeof_char if packet_bytes else 0,
+            port="pdus",
+            receive=state.receive,
         )
         state.warn = self._warn_function()
         declare(self, opens=True, preset=preset_name(preset))
         self.set_coding(modulation, code_rate, "auto" if fec is None else fec)
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
-        """Takes effect at the next frame. With no `fec`, that stays as it is."""
+        """Set the coding from the next frame on. With no `fec`, that stays as it is."""
         if fec == "auto":
             fec = default_fec(self._preset, code_rate)
         fec = self._state.coding.fec if fec is None else fec
@@ -69,16 +79,21 @@ class packet_modulator(_native_blocks.MessageStage):
         preset = Preset.named(preset)
         frame, burst = preset.frame, burst_of(preset)
 
-        def process(symbols: Samples, _: dict[str, Any]) -> _native_blocks._Made:
-            return burst_of_grid(preset, symbols), {}, None
+        def process(symbols: Samples, _: TagValues) -> FrameResult:
+            return FrameResult(burst_of_grid(preset, symbols))
 
-        super().__init__("otfs_packet_modulator", frame.num_symbols, burst.frame_samples, [process])
+        super().__init__(
+            "otfs_packet_modulator",
+            [process],
+            input_length=frame.num_symbols,
+            output_length=burst.frame_samples,
+        )
         declare(self, preset=preset_name(preset))
         declare_rates(self, gives=preset.sample_rate)
 
 
 class transmitter(gr.hier_block2):
-    """Packets in, samples out: within full scale, with tx_sob and tx_eob around each burst.
+    """Turns packets into samples within full scale, with tx_sob and tx_eob around each burst.
 
     A PDU with tx_time in its metadata is a burst of its own, with that tag on its first sample. A
     tx_time tag in the byte stream begins a new packet and a new burst.
@@ -91,7 +106,7 @@ class transmitter(gr.hier_block2):
             this size and reads no faster than they leave.
         queue_bytes: PDUs, which come to the port "pdus", wait in a queue of this size. Those
             that do not fit are dropped, counted and logged. A text is sent as its bytes.
-        sample_rate: of the output, if a radio cannot run at the preset's. It is resampled.
+        sample_rate: the output's rate, if a radio cannot run at the preset's. It is resampled.
         fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
             version 1.0 reads too. None, or "auto", is LDPC on "broad" and "far", and else
             convolutional.
@@ -112,33 +127,38 @@ class transmitter(gr.hier_block2):
         if sample_rate is not None:
             check_preset_rate(sample_rate, Preset.named(preset), "the output's")
             stages += rates.from_modem(sample_rate, Preset.named(preset))
-        inputs = int(packet_bytes is not None)
+        inputs = 0 if packet_bytes is None else 1
         super().__init__(
-            "otfs_transmitter", gr.io_signature(inputs, inputs, 1), gr.io_signature(1, 1, 8)
+            "otfs_transmitter",
+            gr.io_signature(inputs, inputs, gr.sizeof_char),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
         )
         self._encoder, self._stages = encoder, stages
-        self.connect(*[self] * inputs, encoder, *stages, self)
-        _native_blocks.expose_port(self.to_basic_block(), encoder, "pdus", input=True)
+        if inputs:
+            self.connect(self, encoder)
+        self.connect(encoder, *stages, self)
+        _native_blocks.expose_input(self.to_basic_block(), encoder, "pdus")
 
     def send(self, packet: bytes) -> None:
         """Queue a packet from Python, as a PDU would."""
         self._encoder._post(pmt.intern("pdus"), pmts.to_pdu(np.frombuffer(packet, np.uint8)))
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
-        """Takes effect at the next frame. With no `fec`, that stays as it is."""
+        """Set the coding from the next frame on. With no `fec`, that stays as it is."""
         self._encoder.set_coding(modulation, code_rate, fec)
 
     def stats(self) -> dict[str, int]:
-        """The counters that docs/modem.md lists."""
-        frames = sum(stage._interrupted()[0] for stage in self._stages)
-        frames += self._stages[-1]._interrupted()[1]
+        """Return the counters that docs/modem.md lists."""
+        frames = sum(stage._input_frames_cut() for stage in self._stages)
+        frames += self._stages[-1]._output_frames_cut()
         lost = {"frames_lost": frames, "bytes_lost": self._encoder.discarded()}
         counts = with_faults(self._encoder.stats(), sum(stage.faults() for stage in self._stages))
         return counts | (lost if any(lost.values()) else {})
 
 
 class SourcedTransmitter(transmitter):
-    """Pulls its packets from an iterator, and ends with it."""
+    """A transmitter that pulls its packets from an iterator, and ends with it. The iterator gives
+    None when it has no packet just now."""
 
     def __init__(
         self,
@@ -154,4 +174,5 @@ class SourcedTransmitter(transmitter):
 
     @property
     def error(self) -> Exception | None:
+        """The exception that the iterator has raised, if any."""
         return self._encoder._state.error

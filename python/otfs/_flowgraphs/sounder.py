@@ -15,11 +15,13 @@ import pmt
 from .. import _native_blocks
 from .._blocks import endpoints, rates
 from .._blocks.receiver_stages import synchronizer
+from .._blocks.results import Step, Tag
 from .._blocks.sync_tags import SYNC_TAG
 from .._channel import measured
 from .._channel.antennas import Antenna
 from .._detection.equalizer import equalize
 from .._modem.preset import Preset, burst_of, check_preset_rate
+from .._native_blocks import StepState
 from .._sounding.analysis import Analysis, FrameIdentifier
 from .._sounding.frames import SoundingFrames
 from .._support import files
@@ -55,20 +57,20 @@ class _Sounding:
         self._ended = self._in_burst = False
         self.frames = 0
 
-    def step(self, *_: object) -> "_native_blocks._Step":
+    def step(self, *_: object) -> Step:
         number, self._next = self._next, next(self._numbers, -1)
         if self._next == -1:
             self._next, self._ended = None, True
         if number is None:
-            return 0, np.empty(0, np.complex64), [], None if self._ended else True
+            return Step(StepState.FINISHED if self._ended else StepState.HOLDING)
         label = self._known.label(number, self._total, self._modulation)
         sent = modulate(self._known.frames[label.waveform], self._known.symbols(label))
         samples = self._resample(shape_burst(self._burst, sent))
-        tags = [] if self._in_burst else [(0, "tx_sob", pmt.PMT_T)]
+        tags = [] if self._in_burst else [Tag(0, "tx_sob", pmt.PMT_T)]
         self._in_burst, self.frames = self._next is not None, self.frames + 1
         if not self._in_burst:
-            tags.append((len(samples) - 1, "tx_eob", pmt.PMT_T))
-        return 0, samples, tags, True
+            tags.append(Tag(len(samples) - 1, "tx_eob", pmt.PMT_T))
+        return Step(StepState.HOLDING, samples=samples, tags=tags)
 
 
 class SoundingTransmitter(_native_blocks.VariableRateStage):
@@ -90,7 +92,7 @@ class SoundingTransmitter(_native_blocks.VariableRateStage):
         rate: float,
     ) -> None:
         self._state = _Sounding(preset, modulation, total, numbers, rate)
-        super().__init__("otfs_sounder", 0, self._state.step, lambda _: None, "", 1)
+        super().__init__("otfs_sounder", self._state.step)
 
     def stats(self) -> dict[str, int]:
         """Return the count of `frames` so far."""

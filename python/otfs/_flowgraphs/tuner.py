@@ -2,6 +2,7 @@
 """The block that mixes a recording's signal down to zero frequency."""
 
 from .. import _native_blocks
+from .._blocks.results import Batch
 from .._recordings.mixing import Downconverter, Offsets
 
 
@@ -10,4 +11,4 @@ class Tuner(_native_blocks.Stage):
 
     def __init__(self, offsets: Offsets) -> None:
         mix = Downconverter(offsets)
-        super().__init__("otfs_tuner", (1, 1, 1, 0), lambda samples: (mix(samples.ravel()), ()))
+        super().__init__("otfs_tuner", lambda samples: Batch(mix(samples.ravel())))

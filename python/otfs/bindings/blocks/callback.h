@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Calls from the scheduler's threads into Python: taking the GIL, translating exceptions, and
+// staying out of an interpreter that is exiting.
 #pragma once
 
 #include "convert.h"
@@ -7,18 +9,21 @@
 
 #include <atomic>
 #include <chrono>
+#include <memory>
 #include <thread>
 
 namespace gr::otfs::python {
 
 /*!
+ * Lets a thread that often calls Python keep its thread state. The caller holds the GIL.
+ *
  * Python makes a state for a foreign thread each time that it enters, and maps a stack for it,
  * which costs more than a short function does. A thread that keeps coming keeps its state. That
  * is never freed, since a thread that waited for the GIL as it ended could hang its joiner.
  */
 inline void keep_thread_state()
 {
-    constexpr unsigned OFTEN = 100;
+    constexpr unsigned OFTEN = 100; // calls
     thread_local unsigned calls = 0;
     if (calls <= OFTEN && calls++ == OFTEN)
         py::gil_scoped_acquire().inc_ref();
@@ -32,6 +37,8 @@ class callback
 {
 public:
     explicit callback(py::function function) : d_function(std::move(function)) {}
+    callback(const callback&) = delete;
+    callback& operator=(const callback&) = delete;
 
     ~callback()
     {
@@ -46,9 +53,10 @@ public:
         d_function = {};
     }
 
-    //! Runs use(function) with the GIL held. Python's exceptions leave as std::runtime_error.
+    //! Returns use(function), run with the GIL held. Python's exceptions leave as
+    //! std::runtime_error.
     template <class Use>
-    void operator()(Use use) const
+    auto call(Use use) const
     {
         const in_flight counted;
         if (s_closing)
@@ -56,7 +64,7 @@ public:
         const py::gil_scoped_acquire locked;
         keep_thread_state();
         try {
-            use(d_function);
+            return use(d_function);
         } catch (const py::error_already_set& error) {
             const std::string text = py::str(error.value());
             if (error.matches(PyExc_ValueError))
@@ -66,14 +74,16 @@ public:
         }
     }
 
-    //! The same for the last time, which spares taking the GIL again to free it.
+    //! Does the same and frees the function, which spares taking the GIL again for that.
     template <class Use>
-    void last(Use use)
+    auto call_last(Use use)
     {
-        (*this)([&](const py::function&) { use(py::function(std::move(d_function))); });
+        return call(
+            [&](const py::function&) { return use(py::function(std::move(d_function))); });
     }
 
-    //! For atexit. A thread that asks a dying interpreter for the GIL aborts the process.
+    //! Refuses new calls and waits for those under way, for atexit. A thread that asks a dying
+    //! interpreter for the GIL aborts the process.
     static void close()
     {
         s_closing = true;
@@ -83,6 +93,7 @@ public:
     }
 
 private:
+    //! Counts a call for as long as it lives.
     struct in_flight {
         in_flight() { s_calls++; }
         ~in_flight() { s_calls--; }
@@ -92,5 +103,11 @@ private:
     static inline std::atomic<int> s_calls{0};
     py::function d_function;
 };
+
+//! Returns a callback that threads may copy and destroy without the GIL, as std::function does.
+inline std::shared_ptr<callback> share(py::function function)
+{
+    return std::make_shared<callback>(std::move(function));
+}
 
 } // namespace gr::otfs::python

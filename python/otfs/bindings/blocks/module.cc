@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The module _native_blocks: the classes that GNU Radio's scheduler runs, and PMT conversions.
-#include "convert.h"
+#include "module.h"
 
 PYBIND11_MODULE(_native_blocks, module)
 {
@@ -8,5 +8,7 @@ PYBIND11_MODULE(_native_blocks, module)
     py::module::import("gnuradio.gr"); // registers the blocks' base classes
     translate_out_of_memory();
     bind_blocks(module);
-    bind_messages(module);
+    bind_stages(module);
+    bind_pmts(module);
+    bind_thread_faults(module);
 }

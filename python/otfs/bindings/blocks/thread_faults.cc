@@ -4,27 +4,32 @@
 // GNU Radio only logs an exception that leaves a block's start() or work(), and the flowgraph
 // then waits for that block for ever. One that leaves stop(), or a thread of the driver's own,
 // aborts the process. _blocks/guarded_graph.py calls the two functions at the end.
-#include <Python.h>
+#include "module.h"
 
 #include <gnuradio/logger.h>
 #include <spdlog/sinks/dist_sink.h>
+#ifdef __linux__
 #include <sys/syscall.h>
 #include <unistd.h>
+#endif
 
 #include <atomic>
+#include <chrono>
 #include <exception>
 #include <string>
 #include <thread>
 #include <utility>
 
-namespace gr::otfs::thread_faults {
+namespace gr::otfs::python {
+namespace {
 
 // Never freed, since a driver's thread may fail while the process exits.
 std::atomic<const std::string*> first_fault{nullptr};
 std::atomic<std::terminate_handler> previous_handler{nullptr};
 std::atomic<std::thread::id> watching_thread;
 
-void record(const std::string& text)
+//! Keeps the text, if it is of the first fault.
+void record_fault(const std::string& text)
 {
     const std::string* none = nullptr;
     const auto* fault = new std::string(text);
@@ -45,7 +50,7 @@ protected:
         const std::string logger(message.logger_name.data(), message.logger_name.size());
         const std::string text(message.payload.data(), message.payload.size());
         if (logger == "thread_body_wrapper" && message.level >= spdlog::level::err)
-            record(text);
+            record_fault(text);
         else if (std::exchange(d_last_text, text) != text)
             dist_sink::sink_it_(message);
     }
@@ -54,6 +59,7 @@ private:
     std::string d_last_text;
 };
 
+//! Puts a log_filter ahead of the sinks of GNU Radio's log.
 void filter_log()
 {
     const auto backend = std::static_pointer_cast<spdlog::sinks::dist_sink_mt>(
@@ -61,7 +67,7 @@ void filter_log()
     backend->set_sinks({std::make_shared<log_filter>(backend->sinks())});
 }
 
-//! The handler for std::terminate(). It ends the calling thread, and not the process.
+//! Handles std::terminate() by ending the calling thread, and not the process.
 [[noreturn]] void end_thread()
 {
     // Python could not go on without the thread that watches, or the one that holds the GIL.
@@ -72,25 +78,22 @@ void filter_log()
         if (const auto thrown = std::current_exception())
             std::rethrow_exception(thrown);
     } catch (const std::exception& error) {
-        record(error.what());
+        record_fault(error.what());
     } catch (...) { // recorded below
     }
-    record("unknown error");
+    record_fault("unknown error");
 #ifdef __linux__
     // gr-iio joins its threads. pthread_exit() would unwind the stack, which aborts from here.
     syscall(SYS_exit, 0);
 #endif
-    for (;;)
-        pause();
+    for (;;) // other systems have no such call, so there the thread only sleeps
+        std::this_thread::sleep_for(std::chrono::hours(1));
 }
-
-} // namespace gr::otfs::thread_faults
 
 //! Starts to collect faults. Each new top_block takes the terminate handler back, so call it
 //! again after one is made.
-extern "C" __attribute__((visibility("default"))) void otfs_catch_thread_faults()
+void catch_thread_faults()
 {
-    using namespace gr::otfs::thread_faults;
     watching_thread = std::this_thread::get_id();
     if (!previous_handler) {
         previous_handler = std::get_terminate();
@@ -99,9 +102,20 @@ extern "C" __attribute__((visibility("default"))) void otfs_catch_thread_faults(
     std::set_terminate(end_thread);
 }
 
-//! Returns the text of the first fault in this process, or null if there has been none.
-extern "C" __attribute__((visibility("default"))) const char* otfs_first_thread_fault()
+//! Returns the text of the first fault in this process as bytes, or None if there has been
+//! none.
+py::object first_thread_fault()
 {
-    const std::string* fault = gr::otfs::thread_faults::first_fault;
-    return fault ? fault->c_str() : nullptr;
+    const std::string* fault = first_fault;
+    return fault ? py::object(py::bytes(fault->c_str())) : py::none();
 }
+
+} // namespace
+
+void bind_thread_faults(py::module& module)
+{
+    module.def("catch_thread_faults", &catch_thread_faults);
+    module.def("first_thread_fault", &first_thread_fault);
+}
+
+} // namespace gr::otfs::python

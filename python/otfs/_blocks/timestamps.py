@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pmt
 
 TX_TIME, RX_TIME = "tx_time", "rx_time"
-_MOST_SECONDS = 2**63 - 1  # UHD's whole seconds are signed
+_MAX_SECONDS = 2**63 - 1  # UHD's whole seconds are signed
 
 
 class Time(NamedTuple):
@@ -40,13 +40,18 @@ def time_from_pmt(key: str, value: Any) -> Time:
         whole, fraction = pmt.car(value), pmt.cdr(value)
     is_whole = pmt.is_uint64(whole) or (pmt.is_integer(whole) and pmt.to_long(whole) >= 0)
     if is_whole and (pmt.is_real(fraction) or pmt.is_integer(fraction)):
-        seconds, rest = pmt.to_uint64(whole), pmt.to_double(fraction)
-        if math.isfinite(rest) and 0 <= seconds + rest < _MOST_SECONDS:
-            return Time(seconds, 0.0).after(rest)
+        seconds, part = pmt.to_uint64(whole), pmt.to_double(fraction)
+        if math.isfinite(part) and 0 <= seconds + part < _MAX_SECONDS:
+            return Time(seconds, 0.0).after(part)
     raise ValueError(
         f"its {key} is not a time: give pmt.make_tuple(pmt.from_uint64(seconds), "
         "pmt.from_double(fraction))"
     )
+
+
+class _Mark(NamedTuple):
+    sample: float
+    time: Time | None
 
 
 class SampleClock:
@@ -57,16 +62,16 @@ class SampleClock:
 
     def __init__(self, sample_rate: float) -> None:
         self._sample_rate = sample_rate
-        self._marks: deque[tuple[float, Time | None]] = deque()  # each sample, and its time
+        self._marks: deque[_Mark] = deque()
 
     def mark(self, sample: float, time: Time | None) -> None:
         """Note the time of a sample, no earlier in the stream than the last one that was marked.
         None says that the time is unknown from there on."""
-        self._marks.append((sample, time))
+        self._marks.append(_Mark(sample, time))
 
     def forget_before(self, sample: float) -> None:
         """Drop the marks that no sample from this one on needs."""
-        while len(self._marks) > 1 and self._marks[1][0] <= sample:
+        while len(self._marks) > 1 and self._marks[1].sample <= sample:
             self._marks.popleft()
 
     def time_at(self, sample: float) -> Time | None:

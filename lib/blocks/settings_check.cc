@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Compares a block's declared settings with those of the blocks upstream, at each start.
 // Blocks that disagree on their frame still pass whole frames of nonsense, so they must say so.
 #include <gnuradio/otfs/restartable_block.h>
 
@@ -10,6 +11,7 @@
 namespace gr::otfs {
 namespace {
 
+//! Returns the block that writes to the first input, or null if there is none.
 block_sptr feeder_of(const gr::block& block)
 {
     const block_detail_sptr detail = block.detail();
@@ -20,7 +22,7 @@ block_sptr feeder_of(const gr::block& block)
 
 std::vector<std::pair<std::string, bool>> restartable_block::upstream() const
 {
-    std::vector<std::pair<std::string, bool>> found;
+    std::vector<std::pair<std::string, bool>> names;
     std::vector<block_detail_sptr> waiting{detail()};
     for (std::set<long> seen; !waiting.empty() && waiting.back();) {
         const block_detail_sptr next = waiting.back();
@@ -28,11 +30,11 @@ std::vector<std::pair<std::string, bool>> restartable_block::upstream() const
         for (int port = 0; port < next->ninputs(); port++)
             if (const block_sptr block = next->input(port)->buffer()->link();
                 seen.insert(block->unique_id()).second) {
-                found.emplace_back(block->name(), block->detail()->ninputs() == 0);
+                names.emplace_back(block->name(), block->detail()->ninputs() == 0);
                 waiting.push_back(block->detail());
             }
     }
-    return found;
+    return names;
 }
 
 void restartable_block::declare(const std::map<std::string, std::string>& settings, bool opens)

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet encoder's work: it queues packets, and decides when each frame and burst leaves."""
+"""The packet encoder's streaming: it queues packets, and decides when each frame and burst leaves.
+
+A full frame leaves at once. A part frame leaves if it holds a message, or once the byte stream has
+paused or its oldest packet has waited long enough. _modem does the packing and the coding.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,12 @@ from .._modem.coding import Codec
 from .._modem.header import Coding
 from .._modem.packets import Packer, check_size, room_in
 from .._modem.preset import Preset
+from .._native_blocks import PortTag, StepState
 from .._support.checks import Samples
 from . import pmts
+from .results import NO_SAMPLES, Step, Tag
 from .tags import FAULT_TAG
-from .times import TX_TIME, time_from_pmt
+from .timestamps import TX_TIME, time_from_pmt
 
 _LINGER_SECONDS = 0.05  # how long a byte stream may pause before a part frame is sent
 _COUNTERS = ("packets", "frames", "dropped", "rejected")
@@ -33,11 +39,11 @@ def _burst_time(value: Any) -> Any:
     return _native_blocks.time_to_pmt(time_from_pmt(TX_TIME, value))
 
 
-class Encoding:
+class PacketQueue:
     """Takes packets from messages, from a byte stream that it cuts into `packet_bytes`, or from an
-    iterator. Messages wait in a queue of `queue_bytes`."""
+    iterator, and gives frames of symbols. Messages wait in a queue of `queue_bytes`."""
 
-    coding: Coding
+    coding: Coding  # for the next frame; the block sets it
     warn: _native_blocks._Warn  # logs a line; the block sets it
 
     def __init__(self, preset: Preset, packet_bytes: int | None, queue_bytes: int) -> None:
@@ -47,14 +53,14 @@ class Encoding:
         self._frame_symbols = preset.frame.num_symbols
         self._unsent = b""  # of the byte stream: less than a packet
         self._unsent_time: Any | None = None  # the tx_time of its first byte
-        self._last_input = 0.0
+        self._last_input = 0.0  # when bytes last came, by time.monotonic()
         # A stream may trickle, and never pause. Its whole packets still wait no longer than this
         # for others to fill their frame.
         self._longest_wait = max(_LINGER_SECONDS, preset.frame_samples / preset.sample_rate)
         self._due = math.inf  # when what is queued must leave; 0 if that holds a message
         # For our own commands: packets to pull, with None for "none just now".
         self.source: Iterator[bytes | None] | None = None
-        self.error: Exception | None = None
+        self.error: Exception | None = None  # what the source raised
 
     def receive(self, message: Any) -> None:
         """Queue a message's packet. One that is dropped is counted, and raises ValueError."""
@@ -79,6 +85,7 @@ class Encoding:
 
     @staticmethod
     def _time_of(message: Any) -> Any | None:
+        """Return the tx_time in a message's metadata, or None. A bad one raises ValueError."""
         if (value := pmts.metadata_field(message, _TX_TIME)) is None:
             return None
         try:
@@ -111,10 +118,10 @@ class Encoding:
             self._unsent_time = send_at
 
     def _read_stream(
-        self, data: NDArray[np.uint8], tags: list[_native_blocks._PortTag], capacity: int, size: int
+        self, data: NDArray[np.uint8], tags: list[PortTag], capacity: int, size: int
     ) -> int:
         """Queue packets of `size` until they fill a frame, and return the bytes taken."""
-        times = {tag.offset: tag.value for _, tag in tags if pmt.eq(tag.key, _TX_TIME)}
+        times = {tag.offset: tag.value for tag in tags if pmt.eq(tag.key, _TX_TIME)}
         taken = 0
         while taken < len(data) and self.packer.queued <= capacity:
             if taken in times:
@@ -138,11 +145,8 @@ class Encoding:
             return False
         return True
 
-    def step(
-        self, inputs: list[Any], ended: bool, tags: list[_native_blocks._PortTag], _: bool
-    ) -> _native_blocks._Step:
-        """Take some input, and return the next frame's symbols if one is due, as
-        VariableRateStage asks of its step."""
+    def step(self, inputs: list[Any], ended: bool, tags: list[PortTag], after_gap: bool) -> Step:
+        """Take some input, and return the next frame's symbols if one is due."""
         coding = self.coding
         section = self.codec.payload(coding)
         capacity = room_in(section.size, section.word_size)
@@ -155,33 +159,33 @@ class Encoding:
                 self._end_packet()
             flush = paused or (drained and now > self._due) or self.packer.burst_is_closed
         more = self.source is not None and self._read_source(self.source, capacity)
-        symbols: Samples = np.empty(0, np.complex64)
-        frame_tags: _native_blocks._StepTags = []
+        symbols, frame_tags = NO_SAMPLES, list[Tag]()
         if self.packer.queued > (0 if flush else capacity):
             symbols, frame_tags = self._next_frame(coding, section.size, section.word_size)
-        holding = bool(more or self.packer.queued or self._unsent)
-        return taken, symbols, frame_tags, holding or (False if self.source is None else None)
+        if more or self.packer.queued or self._unsent:
+            state = StepState.HOLDING
+        else:
+            state = StepState.WAITING if self.source is None else StepState.FINISHED
+        return Step(state, taken, symbols, frame_tags)
 
-    def _next_frame(
-        self, coding: Coding, size: int, word_size: int
-    ) -> tuple[Samples, _native_blocks._StepTags]:
+    def _next_frame(self, coding: Coding, size: int, word_size: int) -> tuple[Samples, list[Tag]]:
         """Return the next frame's symbols and tags. One that raises becomes zeros, and is counted,
         so that its burst still has its start and its end."""
         packer = self.packer
-        tags: _native_blocks._StepTags = [] if packer.within_burst else [(0, "tx_sob", pmt.PMT_T)]
+        tags = [] if packer.within_burst else [Tag(0, "tx_sob", pmt.PMT_T)]
         if packer.label is not None:
-            tags.append((0, TX_TIME, packer.label))
+            tags.append(Tag(0, TX_TIME, packer.label))
         header, payload = packer.take(size, coding, word_size)
         try:
             symbols = self.codec.encode(header, payload)
         except Exception as error:
             symbols = np.zeros(self._frame_symbols, np.complex64)
-            tags.append((0, FAULT_TAG, pmt.intern(type(error).__name__)))
+            tags.append(Tag(0, FAULT_TAG, pmt.intern(type(error).__name__)))
             self.counts["faults"] += 1
             self.warn(f"a frame is lost: {type(error).__name__}: {error}")
         self.counts["frames"] += 1
         if not packer.within_burst:
-            tags.append((len(symbols) - 1, "tx_eob", pmt.PMT_T))
+            tags.append(Tag(len(symbols) - 1, "tx_eob", pmt.PMT_T))
         if not packer.queued:
             self._due = math.inf
         elif self._due > 0:

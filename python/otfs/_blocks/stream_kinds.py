@@ -30,7 +30,9 @@ _USE_FADING = (
 
 
 class _Stream(NamedTuple):
-    gives: str
+    """What a block declares of its streams."""
+
+    gives: str  # the kind of its output
     remedies: dict[str, str]  # by the kind of input that it cannot take
 
 
@@ -49,6 +51,7 @@ def _modem_stage(twin: str, takes: str, gives: str) -> _Stream:
 
 
 def _frame_sync() -> _Stream:
+    """Describe frame_sync, the one of the paper's blocks that takes bursts and not frames."""
     remedies = _paper_block("receiver or synchronizer").remedies
     del remedies[_BURSTS]
     return _Stream(_FRAMES, remedies | {_FRAMES: f"it needs a framer's bursts, and {_USE_FADING}"})
@@ -83,4 +86,4 @@ _STREAMS = {
 def declare_stream(block: _native_blocks.Block) -> None:
     """Tell the block what it gives and what it cannot take, if it is one of those listed here."""
     if stream := _STREAMS.get(block.name()):
-        block._declare_stream(*stream)
+        block._declare_stream(stream.gives, stream.remedies)

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What neighbouring blocks must agree on. Each logs at its start where it differs from them."""
+"""Declares what neighbouring blocks must agree on: their settings and their sample rates.
+
+At its start each block logs where it differs from those upstream. lib/blocks/settings_check.cc and
+stream_check.cc make the comparisons.
+"""
 
 from dataclasses import asdict
 
 from .. import _native_blocks
 from .._waveform.frame import Frame
-from .streams import declare_stream
+from .stream_kinds import declare_stream
 
 
-def declare(block: _native_blocks.Block, opens: bool = False, **settings: object) -> None:
+def declare(block: _native_blocks.Block, *, opens: bool = False, **settings: object) -> None:
     """Declare the block's settings, and the kind of stream that its name stands for.
 
     A block that `opens` a chain is free to differ in its settings from what came before.
@@ -27,6 +31,7 @@ def declare_rates(
     block._declare_rates(takes, gives, own_filters)
 
 
-def declare_frame(block: _native_blocks.Block, frame: Frame, opens: bool = False) -> None:
+def declare_frame(block: _native_blocks.Block, frame: Frame, *, opens: bool = False) -> None:
+    """Declare as the block's settings those fields of its frame that decide the samples."""
     shape = {name: value for name, value in asdict(frame).items() if name != "subcarrier_spacing"}
-    declare(block, opens, **shape)
+    declare(block, opens=opens, **shape)

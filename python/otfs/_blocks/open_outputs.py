@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A block whose outputs may each be left open."""
+"""A hierarchical block whose outputs may each be left open, since each also has a null sink."""
 
 from __future__ import annotations
 
@@ -32,11 +32,13 @@ class OpenOutputs(gr.hier_block2_pb):
             self.primitive_connect(last, port, blocks.null_sink(size), 0)
 
     def _post(self, port: Any, message: Any) -> None:
+        """Queue a message for the first block of the chain."""
         self._chain[0]._post(port, message)
 
     post = _post
 
     def __getattr__(self, name: str) -> Any:
+        """Return the first block's attribute, for any that this one lacks."""
         if name == "_chain":
             raise AttributeError(name)
         return getattr(self._chain[0], name)

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "convert.h"
+// Converts arrays, dictionaries, PDUs and channels to and from GNU Radio's PMTs, without the
+// Python call for each element that the pmt package makes.
+#include "module.h"
 
 #include "core/support/refuse.h"
 
+#include <gnuradio/otfs/channel_tag.h>
 #include <pmt/pmt.h>
 
 #include <unordered_map>
@@ -10,35 +13,38 @@
 namespace gr::otfs::python {
 namespace {
 
-// The same few keys come with every frame. Like GNU Radio's symbols, these are never freed.
+//! Returns the symbol for a Python string, from a cache: the same few keys come with every
+//! frame. Like GNU Radio's symbols, the entries are never freed.
 const pmt::pmt_t& symbol_of(py::handle text)
 {
-    static auto& known = *new std::unordered_map<PyObject*, pmt::pmt_t>;
+    static auto& cache = *new std::unordered_map<PyObject*, pmt::pmt_t>;
     PyObject* unique = text.inc_ref().ptr();
     PyUnicode_InternInPlace(&unique);
-    auto own = py::reinterpret_steal<py::str>(unique);
-    if (const auto found = known.find(unique); found != known.end())
-        return found->second;
-    const pmt::pmt_t symbol = pmt::intern(own);
-    return known[own.release().ptr()] = symbol;
+    auto interned = py::reinterpret_steal<py::str>(unique);
+    if (const auto entry = cache.find(unique); entry != cache.end())
+        return entry->second;
+    const pmt::pmt_t symbol = pmt::intern(std::string(interned));
+    return cache[interned.release().ptr()] = symbol;
 }
 
+//! Returns the Python string for a symbol, from a like cache.
 py::object text_of(const pmt::pmt_t& symbol)
 {
-    static auto& known = *new std::unordered_map<pmt::pmt_t, py::object>;
-    if (const auto found = known.find(symbol); found != known.end())
-        return found->second;
-    return known[symbol] = py::str(pmt::symbol_to_string(symbol));
+    static auto& cache = *new std::unordered_map<pmt::pmt_t, py::object>;
+    if (const auto entry = cache.find(symbol); entry != cache.end())
+        return entry->second;
+    return cache[symbol] = py::str(pmt::symbol_to_string(symbol));
 }
 
-// pmt's own conversions go through Python lists, an element at a time.
+//! Returns a uniform vector of complex floats, floats or bytes, by the array's kind.
 pmt::pmt_t vector_to_pmt(const py::array& values)
 {
     if (values.dtype().kind() == 'c') {
-        const samples own(values);
-        return unlocked_if_large(own.nbytes(), [size = own.size(), data = own.data()] {
-            return pmt::init_c32vector(size, data);
-        });
+        const samples contiguous(values);
+        return unlocked_if_large(contiguous.nbytes(),
+                                 [size = contiguous.size(), data = contiguous.data()] {
+                                     return pmt::init_c32vector(size, data);
+                                 });
     }
     if (values.dtype().kind() == 'f')
         return pmt::init_f32vector(values.size(), array<float>(values).data());
@@ -52,12 +58,15 @@ pmt::pmt_t time_to_pmt(py::handle time)
     return pmt::make_tuple(pmt::from_uint64(seconds), pmt::from_double(fraction));
 }
 
+//! Returns the tuple of whole seconds and their fraction in such a time.
 py::object time_from_pmt(const pmt::pmt_t& time)
 {
     return py::make_tuple(pmt::to_uint64(pmt::tuple_ref(time, 0)),
                           pmt::to_double(pmt::tuple_ref(time, 1)));
 }
 
+//! Returns the dictionary with these numbers, texts, times and arrays added. The keys must be
+//! new.
 pmt::pmt_t extend_dict(pmt::pmt_t dictionary, const py::dict& values)
 {
     for (const auto& [key, value] : values) {
@@ -73,6 +82,7 @@ pmt::pmt_t extend_dict(pmt::pmt_t dictionary, const py::dict& values)
     return dictionary;
 }
 
+//! Returns a PDU of bytes or of an array, whose metadata is \p base extended by \p metadata.
 pmt::pmt_t make_pdu(const py::object& data, const pmt::pmt_t& base, const py::dict& metadata)
 {
     if (!py::isinstance<py::bytes>(data))
@@ -81,7 +91,7 @@ pmt::pmt_t make_pdu(const py::object& data, const pmt::pmt_t& base, const py::di
     return pmt::cons(extend_dict(base, metadata), pmt::init_u8vector(py::len(data), first));
 }
 
-//! Or from the vector of a PDU.
+//! Returns a copy of a uniform vector, or of the vector of a PDU, as an array.
 py::array vector_from_pmt(const pmt::pmt_t& value)
 {
     const pmt::pmt_t vector = pmt::is_pair(value) ? pmt::cdr(value) : value;
@@ -95,13 +105,13 @@ py::array vector_from_pmt(const pmt::pmt_t& value)
     refuse("wrong type: the value is not a vector of bytes, floats or complex floats");
 }
 
-//! Of the kinds of value that extend_dict() writes.
-py::dict dict_from_pmt(pmt::pmt_t rest)
+//! Returns a dictionary as Python's. It may hold the kinds of value that extend_dict() writes.
+py::dict dict_from_pmt(pmt::pmt_t entries)
 {
     py::dict values;
-    for (; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
-        const pmt::pmt_t value = pmt::cdar(rest);
-        values[text_of(pmt::caar(rest))] =
+    for (; pmt::is_pair(entries); entries = pmt::cdr(entries)) {
+        const pmt::pmt_t value = pmt::cdar(entries);
+        values[text_of(pmt::caar(entries))] =
             pmt::is_real(value)      ? py::cast(pmt::to_double(value))
             : pmt::is_integer(value) ? py::cast(pmt::to_long(value))
             : pmt::is_symbol(value)  ? text_of(value)
@@ -113,8 +123,16 @@ py::dict dict_from_pmt(pmt::pmt_t rest)
 
 } // namespace
 
-void bind_messages(py::module& module)
+void bind_pmts(py::module& module)
 {
+    module.def("channel_to_pmt", [](py::handle channel, double noise_var) {
+        return channel_to_pmt(to_channel(channel, noise_var));
+    });
+    module.def("channel_from_pmt", [](const pmt::pmt_t& value) {
+        channel_state channel;
+        channel_from_pmt(value, channel);
+        return py::make_tuple(from_channel(channel), channel.noise_var);
+    });
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("time_to_pmt", &time_to_pmt);
     module.def("extend_dict", &extend_dict);

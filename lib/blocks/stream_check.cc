@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Checks the kind and the sample rate of a block's input against the blocks upstream.
 // Every stream of samples looks alike to GNU Radio. So at its start, each block asks the
 // nearest of our blocks upstream what kind of stream that one gives, and at what sample rate.
 #include <gnuradio/otfs/restartable_block.h>
@@ -19,9 +20,10 @@ namespace {
 constexpr double SAME_RATE = 1e-3;
 // Blocks that change the rate by less than this stand for a clock offset: otfs.impairments goes
 // up to 1%. Any more is a resampler, or a stage of the user's own.
-constexpr double MOST_CLOCK_OFFSET = 0.011;
+constexpr double MAX_CLOCK_OFFSET = 0.011;
 
-//! Whether the block's relative_rate() can be believed. It is 1 for any block that sets none.
+//! Returns whether the block's relative_rate() can be believed. It is 1 for any block that sets
+//! none.
 bool states_its_rate(const gr::block& block)
 {
     static const std::set<std::string> general_blocks{
@@ -60,7 +62,7 @@ std::vector<restartable_block::sender> restartable_block::senders() const
     for (int filter = 0; filter < d_own_filters; filter++)
         entrance = entrance->input(0)->buffer()->link()->detail();
 
-    std::vector<sender> found;
+    std::vector<sender> nearest;
     std::set<long> seen;
     // Each block whose inputs are still to follow, with the change of rate from them to here.
     for (std::vector waiting{std::pair(entrance, 1.0)}; !waiting.empty();) {
@@ -71,14 +73,14 @@ std::vector<restartable_block::sender> restartable_block::senders() const
             if (!seen.insert(block->unique_id()).second)
                 continue;
             const auto* const ours = dynamic_cast<const restartable_block*>(block.get());
-            if (ours && std::abs(ratio - 1) < MOST_CLOCK_OFFSET)
-                found.push_back({ours, std::abs(ratio - 1)});
+            if (ours && std::abs(ratio - 1) < MAX_CLOCK_OFFSET)
+                nearest.push_back({ours, std::abs(ratio - 1)});
             if (ours ? ours->d_gives.empty() : states_its_rate(*block))
                 waiting.emplace_back(block->detail(), ratio * (ours ? ours->true_rate()
                                                                     : block->relative_rate()));
         }
     }
-    return found;
+    return nearest;
 }
 
 // Where streams are added, the others may be interference. So one sender that fits is enough.

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// A block that makes frames at no fixed rate to its input, by calling a function for each step:
+// a synchronizer, or a packet encoder.
+#pragma once
+
+#include "blocks/variable_rate_block.h"
+
+#include <functional>
+
+namespace gr::otfs {
+
+//! Makes frames with a step function, and passes its messages to another. Both run on the
+//! block's own thread. What they throw is logged, and the stream goes on.
+class OTFS_API variable_rate_stage : public variable_rate_block
+{
+public:
+    struct result {
+        int consumed = 0;              //!< items of each input; the others come again
+        std::vector<tag_t> tags;       //!< for all outputs, with offsets within the frame
+        std::vector<port_tag> carried; //!< input tags that go on, each to one output
+        state next = state::waiting;
+        int wanted = 0; //!< input items, fewer than which are not worth the next step
+    };
+
+    //! Copies out one frame for each antenna, one after another, of \p samples in all.
+    using frame_writer = std::function<void(const gr_complex* frames, size_t samples)>;
+
+    //! Takes some input, and calls the writer once at most.
+    using step_function = std::function<result(const input&, const frame_writer&)>;
+    using message_handler = std::function<void(const pmt::pmt_t&)>;
+
+    //! With an \p item_size of zero it has no stream input. With no \p port it has no message
+    //! input, and needs no \p receive.
+    variable_rate_stage(const std::string& name,
+                        int item_size,
+                        int antennas,
+                        step_function step,
+                        const std::string& port = {},
+                        message_handler receive = {});
+
+private:
+    int step(const input& offered, output& produced) override;
+    void receive(const pmt::pmt_t& message) override { d_receive(message); }
+
+    const step_function d_step;
+    const message_handler d_receive;
+};
+
+} // namespace gr::otfs
