@@ -5,8 +5,10 @@ import json
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from pathlib import Path
+from typing import NamedTuple
 
 import forked
 import numpy as np
@@ -59,6 +61,28 @@ def execute(*arguments, status=0, timeout=100, **options):
     return done
 
 
+class Output(NamedTuple):
+    printed: str  # by the program's own print()
+    log: str  # all else on stdout and stderr
+
+
+def run_python(program, before=(), **options):
+    """Run source text, or a script given as a Path, in a new Python, and return its Output.
+
+    GNU Radio logs to stdout, from any thread and at any time. So print() goes to a file instead.
+    `before` is a command, such as xvfb-run, that runs the Python.
+    """
+    if isinstance(program, Path):
+        folder, script = str(program.parent), str(program)
+        program = (
+            f"import runpy; sys.path[0] = {folder!r}; runpy.run_path({script!r}, None, '__main__')"
+        )
+    with tempfile.NamedTemporaryFile("r") as file:
+        redirect = f"import sys; sys.stdout = open({file.name!r}, 'w', buffering=1)\n"
+        done = execute(*before, sys.executable, "-c", redirect + program, **options)
+        return Output(file.read(), done.stdout + done.stderr)
+
+
 def command(*arguments, status=0, timeout=100, **options):
     """A new Python runs it if it needs pipes."""
     if set(options) - {"cwd"} or any(str(own).startswith("/dev/") for own in arguments):
@@ -79,7 +103,10 @@ def compile_flowgraph(files, folder, status=0):
 
 
 def run_window(name, folder, steps, arguments="", before=(), **options):
-    """Runs a compiled Qt example under Xvfb. `steps` sees it as `top`, and may call until()."""
+    """Run a compiled Qt example under Xvfb, and return what it prints, without GNU Radio's log.
+
+    `steps` is source text that sees the example as `top`, and may call until().
+    """
     driver = f"""
 import os, time
 from PyQt5 import Qt
@@ -99,9 +126,9 @@ top.stop()
 top.wait()
 os._exit(0)  # gr-iio's source may never finish being destroyed
 """
-    done = execute(*before, "xvfb-run", "-a", sys.executable, "-uc", driver, cwd=folder, **options)
-    assert ":error:" not in done.stdout + done.stderr
-    return done.stdout
+    output = run_python(driver, [*before, "xvfb-run", "-a"], cwd=folder, **options)
+    assert ":error:" not in output.log, output.log
+    return output.printed
 
 
 @st.composite

@@ -4,7 +4,7 @@
 import sys
 
 import pytest
-from support import execute
+from support import execute, run_python
 
 # The detector is so slow that frames are always waiting for the threads when the script ends.
 BUSY = """
@@ -57,6 +57,6 @@ for make in makers:
 
 def test_threads_that_cannot_be_started_are_a_clear_error():
     line = 'ulimit -s 8192; exec "$@"'
-    said = execute("sh", "-c", line, "sh", sys.executable, "-c", CRAMPED).stdout.splitlines()
+    said = run_python(CRAMPED, ["sh", "-c", line, "sh"]).printed.splitlines()
     assert len(said) == 5
     assert all("of threads=64 could be started" in own and "use fewer" in own for own in said)

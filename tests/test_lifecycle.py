@@ -3,7 +3,6 @@
 
 import gc
 import os
-import sys
 import time
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._bench.machine import memory_mb
-from support import execute, wait
+from support import run_python, wait
 
 FRAME, PRESET = otfs.Frame(64, 16, 4), otfs.Preset(1e6, 64, 16, 9)
 
@@ -69,4 +68,4 @@ show()
 del graph
 show()
 """
-    assert execute(sys.executable, "-c", script).stdout.split() == ["1", "2"]
+    assert run_python(script).printed.split() == ["1", "2"]

@@ -4,11 +4,10 @@
 import ast
 import pydoc
 import re
-import sys
 
 import pytest
 from gnuradio import otfs
-from support import ROOT, execute
+from support import ROOT, run_python
 
 NAMES = """
     CHANNEL_TAG FAULT_TAG ContinuousFading Detection Fading Frame Paths Preset Profile add_guard ber
@@ -83,7 +82,7 @@ def test_the_manuals_programs_are_found():
 
 @pytest.mark.parametrize("program", PROGRAMS)
 def test_each_program_in_the_manual_runs_as_printed(program, tmp_path):
-    printed = execute(sys.executable, "-c", program, cwd=tmp_path).stdout
+    printed = run_python(program, cwd=tmp_path).printed
     assert re.search(r"bit errors: 0\n|: 0 of [1-9]|packets: 1\n|20.0 dB: BER \S+e-0[4-9]", printed)
 
 
