@@ -1,6 +1,6 @@
 id: otfs_channel_emulator
 label: OTFS Channel Emulator
-category: '[OTFS]'
+category: '[OTFS]/2. Channels'
 flags: [python]
 
 parameters:
@@ -35,9 +35,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, channel) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -49,12 +48,10 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ seed >= 0 }
-- ${ 1 <= antennas <= 4 }
-- ${ 0 <= correlation <= 1 }
+- ${ otfs._companion.dialog.check(otfs.channel_emulator) }
 
 templates:
     imports: from gnuradio import otfs
@@ -66,8 +63,8 @@ templates:
 documentation: |-
     Passes a stream of frames through a delay-Doppler channel and adds noise. Each frame's tail spills into the next frame's prefix. The first sample of each frame gets an otfs_channel tag, which tells the equalizer the paths and the noise variance.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. Its guard must hold the channel's longest delay.
-    Channel: the ID of an OTFS Fading block (a new draw each frame) or of an OTFS Fixed Paths block, or the quoted name of a file from otfs sound --save. 'auto' follows the flowgraph's one such block, and is EVA at 500 km/h and 4 GHz if there is none.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. Its guard must hold the channel's longest delay.
+    Channel: the ID of a Fading Definition block (a new draw each frame) or of a Paths Definition block, or the quoted name of a file from otfs sound --save. 'auto' follows the flowgraph's one such block, and is EVA at 500 km/h and 4 GHz if there is none.
     SNR: Es/N0 in dB, for symbols of unit energy. float('inf') adds no noise.
     Seed: the same seed gives the same output.
     Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1.

@@ -1,6 +1,6 @@
 id: otfs_channel_estimator
-label: OTFS Channel Estimator
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem RX 2: Estimate'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -32,28 +32,26 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
-- ${ 1 <= antennas <= 4 }
-- ${ threads is None or 1 <= threads <= 64 }
+- ${ otfs._companion.dialog.check(otfs.channel_estimator) }
 
 templates:
     imports: from gnuradio import otfs
     make: otfs.channel_estimator(${preset}, ${method}, antennas=${antennas}, threads=${threads})
 
 documentation: |-
-    The receiver's second stage, after the Synchronizer. It tags each frame otfs_channel with the time-varying channel and the noise that its pilots show.
+    This is the second of the Receiver's four stages. It estimates each frame's time-varying channel and noise from the pilots, and puts them in an otfs_channel tag. Outside the packet modem, use the Pilot-Aided Estimator.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Antennas: 1 to 4, each with an input and an output.
-    Threads: frames to work on at once, with the same output. None is one for each core, up to four.
+    Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four.
 
 file_format: 1

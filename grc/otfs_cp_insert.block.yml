@@ -1,6 +1,6 @@
 id: otfs_cp_insert
 label: OTFS CP Insert
-category: '[OTFS]'
+category: '[OTFS]/1. Transmit chain'
 flags: [python]
 
 parameters:
@@ -12,9 +12,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -27,6 +26,9 @@ outputs:
     domain: stream
     dtype: complex
 
+asserts:
+- ${ otfs._companion.dialog.check(otfs.cp_insert) }
+
 templates:
     imports: from gnuradio import otfs
     make: otfs.cp_insert(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
@@ -34,8 +36,8 @@ templates:
 documentation: |-
     Adds the frame's guard: M N samples become frame.num_samples.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
 
-    It works on whole frames, and reports a part frame at the end of the stream. A tag on a frame's first sample stays first; other tags move with their samples.
+    It works on whole frames, and reports an incomplete frame at the end of the stream. A tag on a frame's first sample stays first; other tags move with their samples.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_cp_remove
 label: OTFS CP Remove
-category: '[OTFS]'
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -17,25 +17,24 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ 1 <= antennas <= 4 }
+- ${ otfs._companion.dialog.check(otfs.cp_remove) }
 
 templates:
     imports: from gnuradio import otfs
@@ -44,9 +43,9 @@ templates:
 documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
     Antennas: 1 to 4, each with an input and an output.
 
-    It works on whole frames, and reports a part frame at the end of the stream. A tag inside a prefix moves to the first sample after it; other tags move with their samples.
+    It works on whole frames, and reports an incomplete frame at the end of the stream. A tag inside a prefix moves to the first sample after it; other tags move with their samples.
 
 file_format: 1

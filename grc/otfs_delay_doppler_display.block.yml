@@ -1,6 +1,6 @@
 id: otfs_delay_doppler_display
 label: OTFS Delay-Doppler Display
-category: '[OTFS]/Displays'
+category: '[OTFS]/4. Tests and displays'
 flags: [python, need_qt_gui]
 
 parameters:
@@ -32,9 +32,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame if source == 'tags' else otfs.Frame()) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -48,8 +47,7 @@ inputs:
     hide: ${ source == 'tags' }
 
 asserts:
-- ${ source in ('response', 'tags') }
-- ${ range_db > 0 }
+- ${ otfs._companion.dialog.check(otfs._companion.dialog.delay_doppler_display) }
 
 templates:
     imports: from gnuradio import otfs
@@ -62,8 +60,8 @@ templates:
 documentation: |-
     Draws a channel: power in dB below the peak, against delay in microseconds and Doppler in hertz. Delay counts from the start of the receiver's window, and Doppler from the mean carrier offset.
 
-    Input: the response port of the Receiver, or any stream with otfs_channel tags, such as the Estimator's.
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Input: the response port of the Receiver, or any stream with otfs_channel tags, such as the Pilot-Aided Estimator's.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
 
     It draws only the newest channel, ten times a second, so it never slows the link. After a second with no frame, the picture fades and its title says so.
 

@@ -1,6 +1,6 @@
 id: otfs_demapper
 label: OTFS Demapper
-category: '[OTFS]'
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -21,12 +21,15 @@ outputs:
     domain: stream
     dtype: byte
 
+asserts:
+- ${ otfs._companion.dialog.check(otfs.demapper) }
+
 templates:
     imports: from gnuradio import otfs
     make: otfs.demapper(${modulation})
 
 documentation: |-
-    The Mapper's inverse: the bits of the point nearest to each symbol, one in each byte.
+    Undoes the Mapper: it gives the bits of the point nearest to each symbol, one in each byte.
 
     For 16-QAM and above, feed it from the Detector. The LMMSE Equalizer shrinks the symbols a little.
 

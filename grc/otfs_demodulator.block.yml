@@ -1,6 +1,6 @@
 id: otfs_demodulator
 label: OTFS Demodulator
-category: '[OTFS]'
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -12,9 +12,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -27,6 +26,9 @@ outputs:
     domain: stream
     dtype: complex
 
+asserts:
+- ${ otfs._companion.dialog.check(otfs.demodulator) }
+
 templates:
     imports: from gnuradio import otfs
     make: otfs.demodulator(${code.auto('frame', frame, variables)})<%! from gnuradio.otfs._companion import code %>
@@ -34,8 +36,8 @@ templates:
 documentation: |-
     Turns M N equalized samples into frame.num_symbols symbols: the inverse of the modulator. After an LMMSE equalizer they are slightly shrunk, which does not matter to QPSK decisions.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
 
-    It works on whole frames, and reports a part frame at the end of the stream. Stream tags keep their place on the grid.
+    It works on whole frames, and reports an incomplete frame at the end of the stream. Stream tags keep their place on the grid.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_detector
 label: OTFS Detector
-category: '[OTFS]'
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -45,16 +45,15 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, paths=paths, detector=detector) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 -   id: channel
     domain: message
     optional: true
@@ -71,13 +70,11 @@ outputs:
 -   label: llrs
     domain: stream
     dtype: float
-    vlen: ${ ['bpsk', 'qpsk', '16qam', '64qam', '256qam'].index(modulation.lower()) * 2 or 1 }
+    vlen: ${ dict(zip(['qpsk', '16qam', '64qam', '256qam'], [2, 4, 6, 8])).get(modulation.lower(), 1) }
     optional: true
 
 asserts:
-- ${ noise_var >= 0 }
-- ${ llr_scale > 0 }
-- ${ 1 <= antennas <= 4 }
+- ${ otfs._companion.dialog.check(otfs.detector) }
 
 templates:
     imports: from gnuradio import otfs
@@ -88,7 +85,7 @@ templates:
 documentation: |-
     Replaces the equalizer and the demodulator. For each symbol it gives an unbiased estimate, its error variance, and a vector of LLRs (positive means 1). Any output may be left open.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
     Detector: one of the list, or type the name of your own function(frame, samples, paths, noise_var) from a Python Module block. The MRC rake needs a zp frame, or a pilot.
     Fixed channel, Noise variance: as for the LMMSE Equalizer.
     LLR scale: the FEC Extended Decoder clips its input at 2.7, so the convolutional decoder needs a quarter of each LLR. Put a Vector to Stream block between.

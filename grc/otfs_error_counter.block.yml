@@ -1,6 +1,6 @@
 id: otfs_error_counter
 label: OTFS Error Counter
-category: '[OTFS]'
+category: '[OTFS]/4. Tests and displays'
 flags: [python]
 
 parameters:
@@ -28,7 +28,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 1 <= window <= 2**24 }
+- ${ otfs._companion.dialog.check(otfs.error_counter) }
 
 templates:
     imports: |-
@@ -44,6 +44,6 @@ documentation: |-
     Counts the errors in bits from the Test Source, one in each byte. It finds its place from the bits alone, at the start and after lost frames, up to a BER of about 0.2.
 
     Window: the output, for a QT GUI Number Sink, is the BER of each run of this many bits. It may be left open.
-    Print at exit: the BER of the whole run, its counts, and the gaps at which bits were missing.
+    Print at exit: prints the BER of the whole run, its counts, and the gaps at which bits were missing.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_estimator
-label: OTFS Estimator
-category: '[OTFS]'
+label: OTFS Pilot-Aided Estimator
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -23,25 +23,24 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, estimator=method) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ 1 <= antennas <= 4 }
+- ${ otfs._companion.dialog.check(otfs.estimator) }
 
 templates:
     imports: from gnuradio import otfs
@@ -50,8 +49,8 @@ templates:
 documentation: |-
     Goes between CP Remove and an equalizer or detector. It measures each frame's channel and noise from the pilot, and passes the frame on with an otfs_channel tag, in the place of any that it had.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot.
-    Method: Taps suits any Doppler spectrum, and real air. Paths finds a few paths with fractional Dopplers. Threshold is Raviteja's, on whole bins.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot.
+    Method: Taps suits any Doppler spectrum, and real air. Paths finds a few paths with fractional Dopplers. Threshold is Raviteja's method, on whole bins.
     Antennas: 1 to 4, each with an input and an output.
 
 file_format: 1

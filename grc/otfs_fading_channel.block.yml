@@ -1,6 +1,6 @@
 id: otfs_fading_channel
 label: OTFS Continuous Fading
-category: '[OTFS]'
+category: '[OTFS]/2. Channels'
 flags: [python]
 
 parameters:
@@ -35,9 +35,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check_fading(variables, fading, sample_rate) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -49,12 +48,10 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ seed >= 0 }
-- ${ 1 <= antennas <= 4 }
-- ${ 0 <= correlation <= 1 }
+- ${ otfs._companion.dialog.check(otfs.fading_channel) }
 
 templates:
     imports: from gnuradio import otfs
@@ -64,10 +61,10 @@ templates:
     - set_snr_db(${snr_db})
 
 documentation: |-
-    Fading that evolves without a break, with a Jakes spectrum, and noise. It works on any complex stream, so it can sit in front of a radio or any modem. It adds no channel tag.
+    Applies fading that evolves without a break, with a Jakes spectrum, and adds noise. It works on any complex stream, so it can sit in front of a radio or any modem. It adds no channel tag.
 
-    Channel: the ID of an OTFS Fading block; 'auto' follows the flowgraph's only one. Dopplers are never rounded here.
-    SNR: for an input of unit power, over the whole sampled band. float('inf') adds no noise.
+    Channel: the ID of a Fading Definition block; 'auto' follows the flowgraph's only one. Dopplers are never rounded here.
+    SNR: it holds for an input of unit power, over the whole sampled band. float('inf') adds no noise.
     Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1.
 
     Channel and SNR can change while the flowgraph runs.

@@ -1,6 +1,6 @@
 id: otfs_frame_sync
 label: OTFS Frame Sync
-category: '[OTFS]'
+category: '[OTFS]/Synchronization'
 flags: [python]
 
 parameters:
@@ -24,7 +24,7 @@ parameters:
     default: '1'
     hide: ${ 'part' if antennas == 1 else 'none' }
 -   id: disable
-    label: Remedies off
+    label: Corrections off
     dtype: string
     default: ''
     hide: ${ 'none' if disable else 'part' }
@@ -32,26 +32,24 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, air=True) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ 1 <= antennas <= 4 }
-- ${ otfs._air.remedies.Remedies.without(disable) is not None }
+- ${ otfs._companion.dialog.check(otfs.frame_sync) }
 
 templates:
     imports: from gnuradio import otfs
@@ -60,10 +58,10 @@ templates:
 documentation: |-
     Goes between a radio and CP Remove. It finds the Framer's bursts at any time and level, removes DC, IQ imbalance and the carrier offset, and puts out one frame for each, at unit power. Nothing comes out while there are none.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It must be the Framer's.
-    Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
-    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It must be the Framer's.
+    Sample rate: the stream's rate in hertz, if the radio cannot run at twice the frame's. Otherwise leave it None.
+    Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
     Antennas: 1 to 4, each with an input and an output.
-    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
+    Corrections off: the impairments to leave in the signal, separated by commas: dc, iq, carriers, leak (LO leakage), bursts (impulsive interference), clock, lag (between antennas).
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_framer
 label: OTFS Framer
-category: '[OTFS]'
+category: '[OTFS]/Synchronization'
 flags: [python]
 
 parameters:
@@ -22,9 +22,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, air=True) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -37,6 +36,9 @@ outputs:
     domain: stream
     dtype: complex
 
+asserts:
+- ${ otfs._companion.dialog.check(otfs.framer) }
+
 templates:
     imports: from gnuradio import otfs
     make: otfs.framer(${code.auto('frame', frame, variables)}, sample_rate=${code.stream_rate(usrp, sample_rate)})<%! from gnuradio.otfs._companion import code %>
@@ -44,8 +46,8 @@ templates:
 documentation: |-
     Goes between CP Insert and a radio. It makes each frame a burst at twice the frame's sample rate: with a preamble, pulse-shaped, within full scale, and tagged tx_sob and tx_eob. The mean power is -11 dBFS, or less with an impulse pilot.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot, and 8 samples more guard than the channel's longest delay.
-    Sample rate: the stream's, if a radio cannot run at twice the frame's; None if it can.
-    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot, and 8 samples more guard than the channel's longest delay.
+    Sample rate: the stream's rate in hertz, if the radio cannot run at twice the frame's. Otherwise leave it None.
+    Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_impairments
 label: OTFS Front-End Impairments
-category: '[OTFS]/Modem'
+category: '[OTFS]/2. Channels'
 flags: [python]
 
 parameters:
@@ -55,7 +55,7 @@ parameters:
     default: '0'
     hide: part
 -   id: leak_dbc
-    label: Sender's leak (dBc)
+    label: LO leakage (dBc)
     dtype: raw
     default: None
     category: Disturbances
@@ -83,7 +83,7 @@ parameters:
     dtype: raw
     default: '[]'
     category: Disturbances
-    hide: ${ 'none' if tones_hz else 'part' }
+    hide: ${ 'part' if str(tones_hz) in ('[]', '()') else 'none' }
 -   id: tone_dbc
     label: Each tone (dBc)
     dtype: real
@@ -97,19 +97,19 @@ parameters:
     category: Disturbances
     hide: part
 -   id: burst_dbc
-    label: Bursts (dBc)
+    label: Impulses (dBc)
     dtype: raw
     default: None
     category: Disturbances
     hide: ${ 'part' if burst_dbc is None else 'none' }
 -   id: burst_seconds
-    label: Burst length (s)
+    label: Impulse length (s)
     dtype: real
     default: 100e-6
     category: Disturbances
     hide: part
 -   id: burst_duty
-    label: Burst duty
+    label: Impulse duty cycle
     dtype: real
     default: '0.01'
     category: Disturbances
@@ -126,12 +126,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ linewidth_hz >= 0 }
-- ${ 0 <= step_db <= 100 and step_seconds > 0 }
-- ${ burst_seconds > 0 and 0 < burst_duty <= 0.99 }
-- ${ clip is None or clip > 0 }
-- ${ bits is None or 2 <= bits <= 16 }
+- ${ otfs._companion.dialog.check(otfs.impairments) }
 
 templates:
     imports: from gnuradio import otfs
@@ -140,17 +135,17 @@ templates:
     - set_carrier_offset_hz(${carrier_offset_hz})
 
 documentation: |-
-    What real radios and a shared band do to a signal, in this order: the sender's leak, amplifier and level steps; clock and carrier offsets; tones and bursts; phase noise, IQ imbalance, DC, clipping and quantisation.
+    Adds the impairments of real radios and a shared band, in this order: the transmitter's LO leakage, amplifier and level steps; clock and carrier offsets; interfering tones and impulses; phase noise, IQ imbalance, DC, clipping and quantisation.
 
     Carrier offset: it can change while the flowgraph runs.
-    Linewidth: of an oscillator whose phase is a random walk.
-    DC: relative to a signal at Signal level, or None. The transmitter's level is -11 dBFS.
+    Linewidth: the width of the phase noise's spectrum. The oscillator's phase is a random walk.
+    DC: the receiver's DC offset, relative to a signal at Signal level, or None. The transmitter's level is -11 dBFS.
     Clip at: the limit on I and on Q, or None.
     ADC bits: from 2 to 16, or None. Full scale is Clip at, or 1.
-    Sender's leak: its own carrier, or None. To make it fade with the signal, put this block before the channel.
-    Amplifier back-off: from saturation, or None.
+    LO leakage: the level of the transmitter's own carrier, or None. To make it fade with the signal, put this block before the channel.
+    Amplifier back-off: how far the signal lies below the amplifier's saturation, or None.
     Level step: the level falls by this much and comes back, each for Step length.
     Tones: a list of frequencies, like [200e3, -50e3]. With a drift they sweep to and fro.
-    Bursts: of white noise, or None. Burst duty is the share of the time that they take.
+    Impulses: the level of impulsive interference, made of white noise, or None. Impulse duty cycle is the share of the time that it is on.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_ldpc_decoder
 label: OTFS LDPC Decoder
-category: '[OTFS]'
+category: '[OTFS]/Error correction'
 flags: [python]
 
 parameters:
@@ -16,9 +16,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check_ldpc(variables, ldpc, vlen) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -32,14 +31,17 @@ outputs:
     domain: stream
     dtype: byte
 
+asserts:
+- ${ otfs._companion.dialog.check(otfs.ldpc_decoder) }
+
 templates:
     imports: from gnuradio import otfs
     make: otfs.ldpc_decoder(${code.auto('ldpc', ldpc, variables)}, ${vlen})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    Turns each n LLRs (positive means 1) into k bits, one in each byte. A word that fails gives its best guess, under the tag otfs_failed_word.
+    Turns each n LLRs (positive means 1) into k bits, one in each byte. A codeword that fails its parity checks gives the decoder's best guess, under the tag otfs_failed_word.
 
-    Code: 'auto' follows the flowgraph's one OTFS LDPC Code block, and is k=8448, n=16896 if there is none. With several, give an ID.
+    Code: 'auto' follows the flowgraph's one LDPC Definition block, and is 8,448 message bits in a codeword of 16,896 if there is none. With several, give an ID.
     LLRs in an item: for the Detector's output, the bits in a symbol, such as 2 for QPSK. It must divide n.
 
 file_format: 1

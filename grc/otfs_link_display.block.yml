@@ -1,6 +1,6 @@
 id: otfs_link_display
 label: OTFS Link Display
-category: '[OTFS]/Displays'
+category: '[OTFS]/4. Tests and displays'
 flags: [python, need_qt_gui]
 
 parameters:

@@ -1,6 +1,6 @@
 id: otfs_lmmse_equalizer
 label: OTFS LMMSE Equalizer
-category: '[OTFS]'
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -32,16 +32,15 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, paths=paths) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 -   id: channel
     domain: message
     optional: true
@@ -52,9 +51,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ noise_var >= 0 }
-- ${ 1 <= threads <= 64 }
-- ${ 1 <= antennas <= 4 }
+- ${ otfs._companion.dialog.check(otfs.lmmse_equalizer) }
 
 templates:
     imports: from gnuradio import otfs
@@ -63,11 +60,11 @@ templates:
     - set_channel(${paths}, ${noise_var})
 
 documentation: |-
-    The exact LMMSE equalizer of Tiwari, Das and Rangamgari, in vectorised C++. It goes before the demodulator, and takes its channel from the Estimator or the Channel Emulator.
+    Equalizes each frame with the exact LMMSE method of Tiwari, Das and Rangamgari, in vectorised C++. It goes before the demodulator, and takes its channel from the Pilot-Aided Estimator or the Channel Emulator.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
-    Fixed channel: None, or the ID of an OTFS Fixed Paths block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
-    Noise variance: of the fixed channel, for each complex sample: 10**(-snr_db/10).
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
+    Fixed channel: None, or the ID of a Paths Definition block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
+    Noise variance: the noise power in each complex sample, for the fixed channel. It is 10**(-SNR/10), with the SNR in dB.
     Threads: how many frames are solved at once. The output is the same.
     Antennas: 1 to 4, each with an input and with channel tags of its own. A fixed channel is then a list.
 

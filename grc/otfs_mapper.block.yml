@@ -1,6 +1,6 @@
 id: otfs_mapper
 label: OTFS Mapper
-category: '[OTFS]'
+category: '[OTFS]/1. Transmit chain'
 flags: [python]
 
 parameters:
@@ -20,6 +20,9 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+
+asserts:
+- ${ otfs._companion.dialog.check(otfs.mapper) }
 
 templates:
     imports: from gnuradio import otfs

@@ -1,6 +1,6 @@
 id: otfs_packet_decoder
-label: OTFS Packet Decoder
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem RX 4: Decode'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -36,22 +36,21 @@ outputs:
     optional: true
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
-- ${ threads is None or 1 <= threads <= 64 }
+- ${ otfs._companion.dialog.check(otfs.packet_decoder) }
 
 templates:
     imports: from gnuradio import otfs
     make: otfs.packet_decoder(${preset}, threads=${threads})
 
 documentation: |-
-    The receiver's last stage, after the Packet Equalizer: from symbols to packets.
+    This is the last of the Receiver's four stages. It decodes the symbols into packets.
 
-    pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
-    frames: those facts and the counters, for each frame found; for the Link Display.
+    pdus: each packet that passes its CRC, with its sequence, snr_db, carrier_offset_hz and evm_percent.
+    frames: those measurements and the counters, for each frame found. The Link Display shows them.
     constellation: equalized symbols, for a QT GUI Constellation Sink of type Complex Message.
-    response: for the Delay-Doppler Display.
+    response: the channel's power by delay and Doppler, for the Delay-Doppler Display.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Threads: frames to work on at once, with the same output. None is one for each core, up to four.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_packet_encoder
-label: OTFS Packet Encoder
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem TX 1: Encode'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -45,13 +45,8 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
--   id: variables
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
     dtype: raw
-    default: globals()
-    hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -69,10 +64,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ source in ('pdus', 'bytes') }
-- ${ otfs.Preset.named(preset) is not None }
-- ${ 1 <= packet_bytes <= 65535 }
-- ${ queue_bytes >= 65535 }
+- ${ otfs._companion.dialog.check(otfs.packet_encoder) }
 
 templates:
     imports: from gnuradio import otfs
@@ -81,10 +73,10 @@ templates:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
 documentation: |-
-    The transmitter's first stage: from packets to each frame's grid of symbols. The Packet Modulator follows it.
+    This is the first of the Transmitter's two stages. It encodes packets into each frame's grid of symbols.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and else convolutional.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.

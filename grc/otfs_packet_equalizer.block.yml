@@ -1,6 +1,6 @@
 id: otfs_packet_equalizer
-label: OTFS Packet Equalizer
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem RX 3: Equalize'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -43,7 +43,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
@@ -51,10 +51,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
-- ${ detector.lower() != 'own' or callable(function) }
-- ${ 1 <= antennas <= 4 }
-- ${ threads is None or 1 <= threads <= 64 }
+- ${ otfs._companion.dialog.check(otfs.packet_equalizer) }
 
 templates:
     imports: |-
@@ -63,13 +60,13 @@ templates:
     make: otfs.packet_equalizer(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, antennas=${antennas}, threads=${threads})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    The receiver's third stage, after the Channel Estimator: the C++ LMMSE solve, giving the grid's unbiased symbols.
+    This is the third of the Receiver's four stages. It equalizes each frame, and gives the grid's unbiased symbols. Outside the packet modem, use the Detector.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Detector: Turbo iterates where an LDPC codeword has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
-    Exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
+    Exact: if Yes, the equalizer makes no approximations. That gains up to 0.2 dB, and is slower.
     Antennas: 1 to 4, each with an input.
-    Threads: frames to work on at once, with the same output. None is one for each core, up to four, but just one with your own function.
+    Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four, but just one with your own function.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_packet_modulator
-label: OTFS Packet Modulator
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem TX 2: Modulate'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -22,15 +22,15 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
+- ${ otfs._companion.dialog.check(otfs.packet_modulator) }
 
 templates:
     imports: from gnuradio import otfs
     make: otfs.packet_modulator(${preset})
 
 documentation: |-
-    The transmitter's second stage, after the Packet Encoder: OTFS modulation, preamble, pilots and pulse shaping.
+    This is the second of the Transmitter's two stages. It modulates each grid, adds the preamble and the pilots, and shapes the pulses. Outside the packet modem, use the Modulator, CP Insert and the Framer.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
 
 file_format: 1

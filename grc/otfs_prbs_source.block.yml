@@ -1,6 +1,6 @@
 id: otfs_prbs_source
 label: OTFS Test Source
-category: '[OTFS]'
+category: '[OTFS]/4. Tests and displays'
 flags: [python]
 
 parameters:
@@ -15,15 +15,15 @@ outputs:
     dtype: byte
 
 asserts:
-- ${ num_bits >= 0 }
+- ${ otfs._companion.dialog.check(otfs.prbs_source) }
 
 templates:
     imports: from gnuradio import otfs
     make: otfs.prbs_source(${num_bits})
 
 documentation: |-
-    Pseudo-random bits, one in each byte, that the Error Counter knows. No wire is needed between the two, so they may be at the two ends of a radio link.
+    Gives pseudo-random bits, one in each byte, that the Error Counter knows. No wire is needed between the two, so they may be at the two ends of a radio link.
 
-    Bits: how many; 0 never ends. A frame takes frame.num_symbols times the bits of a symbol.
+    Bits: how many to give. With 0 it never ends. A frame takes frame.num_symbols times the bits of a symbol.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_prototype_lmmse_equalizer
-label: OTFS LMMSE Equalizer (Python)
-category: '[OTFS]'
+label: OTFS LMMSE Prototype (Python)
+category: '[OTFS]/3. Receive chain'
 flags: [python]
 
 parameters:
@@ -22,9 +22,8 @@ parameters:
     dtype: raw
     default: globals()
     hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check(variables, frame, paths=paths) }
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
+    dtype: raw
     hide: all
 
 inputs:
@@ -41,7 +40,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ noise_var >= 0 }
+- ${ otfs._companion.dialog.check(otfs.prototype.lmmse_equalizer) }
 
 templates:
     imports: from gnuradio import otfs
@@ -50,11 +49,11 @@ templates:
     - set_channel(${paths}, ${noise_var})
 
 documentation: |-
-    The LMMSE equalizer in short NumPy and SciPy, to read and to copy: see gnuradio/otfs/prototype.py. It swaps in for the C++ block, and is far slower.
+    Equalizes as the LMMSE Equalizer does, in a page of NumPy and SciPy that you can read and copy: see gnuradio/otfs/prototype.py. It can replace that block, and is far slower.
 
-    Frame: 'auto' follows the flowgraph's one OTFS Frame block, and is the paper's frame if there is none. With several, give an ID.
-    Fixed channel: None, or the ID of an OTFS Fixed Paths block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
-    Noise variance: of the fixed channel, for each complex sample: 10**(-snr_db/10).
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
+    Fixed channel: None, or the ID of a Paths Definition block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
+    Noise variance: the noise power in each complex sample, for the fixed channel. It is 10**(-SNR/10), with the SNR in dB.
 
     A frame with no usable channel, or with NaN samples, becomes zeros, is tagged otfs_fault and is logged. The stream keeps its alignment.
 

@@ -1,6 +1,6 @@
 id: otfs_receiver
 label: OTFS Receiver
-category: '[OTFS]/Modem'
+category: '[OTFS]/Packet modem'
 flags: [python]
 
 parameters:
@@ -63,7 +63,7 @@ parameters:
     default: None
     hide: part
 -   id: disable
-    label: Remedies off
+    label: Corrections off
     dtype: string
     default: ''
     hide: ${ 'none' if disable else 'part' }
@@ -72,7 +72,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   id: pdus
@@ -89,11 +89,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
-- ${ detector.lower() != 'own' or callable(function) }
-- ${ 1 <= antennas <= 4 }
-- ${ otfs._air.remedies.Remedies.without(disable) is not None }
-- ${ threads is None or 1 <= threads <= 64 }
+- ${ otfs._companion.dialog.check(otfs.receiver) }
 
 templates:
     imports: |-
@@ -102,23 +98,23 @@ templates:
     make: otfs.receiver(${preset}, ${code.either(detector, ['own'], function, detector)}, ${code.switch(exact)}, sample_rate=${code.stream_rate(usrp, sample_rate)}, estimator=${estimator}, antennas=${antennas}, live=${code.switch(live)}, threads=${threads}, disable=${disable})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    Samples in, packets out. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
+    Receives the Transmitter's packets from a stream of samples. It finds frames at any time and level, and estimates the carrier offset, the noise and the channel.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
-    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
-    Detector: Turbo goes on where an LDPC word has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Sample rate: the stream's rate in hertz, if the radio cannot run at the preset's. Otherwise leave it None.
+    Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
+    Detector: Turbo iterates where an LDPC codeword has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Estimator: Paths is for a function that needs the channel as otfs.Paths.
-    Exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
+    Exact: if Yes, the equalizer makes no approximations. That gains up to 0.2 dB, and is slower.
     Antennas: 1 to 4 channels of one radio, each with an input.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
-    Threads: frames to work on at once, with the same output. None is one for each core, up to four, but just one with your own function.
-    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
+    Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four, but just one with your own function.
+    Corrections off: the impairments to leave in the signal, separated by commas: dc, iq, carriers, leak (LO leakage), bursts (impulsive interference), clock, lag (between antennas).
 
-    pdus: each sound packet, with its sequence, snr_db, carrier_offset_hz and evm_percent.
-    frames: those facts and the counters, for each frame found; for the Link Display.
+    pdus: each packet that passes its CRC, with its sequence, snr_db, carrier_offset_hz and evm_percent.
+    frames: those measurements and the counters, for each frame found. The Link Display shows them.
     constellation: equalized symbols, for a QT GUI Constellation Sink of type Complex Message.
-    response: for the Delay-Doppler Display.
+    response: the channel's power by delay and Doppler, for the Delay-Doppler Display.
 
 file_format: 1

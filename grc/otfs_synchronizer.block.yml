@@ -1,6 +1,6 @@
 id: otfs_synchronizer
-label: OTFS Synchronizer
-category: '[OTFS]/Modem stages'
+label: 'OTFS Modem RX 1: Synchronize'
+category: '[OTFS]/Packet modem/Stages'
 flags: [python]
 
 parameters:
@@ -23,7 +23,7 @@ parameters:
     option_labels: [By the source, 'Yes', 'No']
     hide: part
 -   id: disable
-    label: Remedies off
+    label: Corrections off
     dtype: string
     default: ''
     hide: ${ 'none' if disable else 'part' }
@@ -32,18 +32,16 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
-    multiplicity: ${ antennas }
+    multiplicity: ${ min(antennas, 4) }
 
 asserts:
-- ${ otfs.Preset.named(preset) is not None }
-- ${ 1 <= antennas <= 4 }
-- ${ otfs._air.remedies.Remedies.without(disable) is not None }
+- ${ otfs._companion.dialog.check(otfs.synchronizer) }
 
 templates:
     imports: |-
@@ -52,11 +50,11 @@ templates:
     make: otfs.synchronizer(${preset}, antennas=${antennas}, live=${code.switch(live)}, disable=${disable})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    The receiver's first stage. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.
+    This is the first of the Receiver's four stages. Outside the packet modem, use Frame Sync. It finds each frame, removes DC, IQ imbalance and the carrier offset, filters, and puts out the frame's symbols under an otfs_sync tag.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Antennas: 1 to 4, each with an input and an output.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
-    Remedies off: what it must leave in the signal, with commas: dc, iq, carriers, leak, bursts, clock, lag.
+    Corrections off: the impairments to leave in the signal, separated by commas: dc, iq, carriers, leak (LO leakage), bursts (impulsive interference), clock, lag (between antennas).
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: otfs_transmitter
 label: OTFS Transmitter
-category: '[OTFS]/Modem'
+category: '[OTFS]/Packet modem'
 flags: [python]
 
 parameters:
@@ -55,13 +55,8 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if usrp else 'part' }
--   id: variables
+-   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
     dtype: raw
-    default: globals()
-    hide: all
--   id: checks
-    label: Settings
-    dtype: ${ otfs._companion.rules.check_coding(variables, modulation, code_rate, fec, preset) }
     hide: all
 
 inputs:
@@ -79,10 +74,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ source in ('pdus', 'bytes') }
-- ${ otfs.Preset.named(preset) is not None }
-- ${ 1 <= packet_bytes <= 65535 }
-- ${ queue_bytes >= 65535 }
+- ${ otfs._companion.dialog.check(otfs.transmitter) }
 
 templates:
     imports: from gnuradio import otfs
@@ -91,12 +83,12 @@ templates:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
 documentation: |-
-    Packets in, samples out, ready for a radio: pulse-shaped, within full scale, and tagged tx_sob and tx_eob. Nothing comes out while there are no packets.
+    Turns packets into samples that are ready for a radio: pulse-shaped, within full scale, and tagged tx_sob and tx_eob. Nothing comes out while there are no packets.
 
-    Preset: the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Sample rate: the stream's, if a radio cannot run at the preset's; None if it can.
-    Rate of USRP block: the ID of a USRP block, to take the rate that it really runs at instead.
-    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and else convolutional.
+    Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
+    Sample rate: the stream's rate in hertz, if the radio cannot run at the preset's. Otherwise leave it None.
+    Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged.

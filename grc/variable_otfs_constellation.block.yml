@@ -1,6 +1,6 @@
 id: variable_otfs_constellation
-label: OTFS Constellation
-category: '[OTFS]'
+label: OTFS Constellation Definition
+category: '[OTFS]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -11,14 +11,17 @@ parameters:
     options: [bpsk, qpsk, 16qam, 64qam, 256qam]
     option_labels: [BPSK, QPSK, 16-QAM, 64-QAM, 256-QAM]
 
-value: ${ otfs.constellation(modulation) }
+value: ${ otfs._companion.dialog.value(otfs.constellation, locals(), globals()) }
+
+asserts:
+- ${ otfs._companion.dialog.check(otfs.constellation) }
 
 templates:
     imports: from gnuradio import otfs
     var_make: self.${id} = ${id} = otfs.constellation(${code.choice(modulation)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    The Mapper's points, for GNU Radio's own Constellation Encoder, Decoder and Soft Decoder. Put this block's ID in their Constellation Object field.
+    Defines the Mapper's points for GNU Radio's own Constellation Encoder, Decoder and Soft Decoder. Put this block's ID in their Constellation Object field.
 
     The Decoder gives one number for each symbol. Unpack K Bits turns that into the Mapper's bits.
 

@@ -1,6 +1,6 @@
 id: variable_otfs_fading
-label: OTFS Fading
-category: '[OTFS]'
+label: OTFS Fading Definition
+category: '[OTFS]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -41,11 +41,10 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
 
-value: ${ otfs._companion.rules.fading(globals(), profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns) }
+value: ${ otfs._companion.dialog.value(otfs.Fading, locals(), globals()) }
 
 asserts:
-- ${ speed_kmh >= 0 }
-- ${ carrier_hz > 0 }
+- ${ otfs._companion.dialog.check(otfs.Fading) }
 
 templates:
     imports: |-
@@ -56,7 +55,7 @@ templates:
     - self.set_${id}(${code.fading(profile, file, speed_kmh, carrier_hz, fractional_doppler, fractional_delay, delay_spread_ns)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    A random channel of unit mean power: Rayleigh paths with Jakes Doppler. The emulator and the fading channel follow it while their Channel field says 'auto'.
+    Defines a random channel of unit mean power: Rayleigh paths with Jakes Doppler. It has no ports: the Channel Emulator and Continuous Fading apply it while their Channel field says 'auto'.
 
     Profile: at 7.68 MS/s, EPA needs a guard of 3 samples, EVA 19, ETU 38 and Vehicular B 154.
     CSV file: columns headed "delay (ns)" or "delay (us)", and "power (dB)".

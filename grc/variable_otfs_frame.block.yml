@@ -1,6 +1,6 @@
 id: variable_otfs_frame
-label: OTFS Frame
-category: '[OTFS]'
+label: OTFS Frame Definition
+category: '[OTFS]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -44,25 +44,23 @@ parameters:
     default: None
     hide: ${ 'all' if pilot.lower() == 'none' else 'part' if pilot_boost_db is None else 'none' }
 
-value: ${ otfs._companion.rules.frame(globals(), M, N, guard, kind, waveform, subcarrier_spacing, pilot, pilot_boost_db) }
+value: ${ otfs._companion.dialog.value(otfs.Frame, locals(), globals()) }
 
 asserts:
-- ${ M >= 1 and N >= 1 }
-- ${ guard >= 0 }
-- ${ subcarrier_spacing > 0 }
+- ${ otfs._companion.dialog.check(otfs.Frame) }
 
 templates:
     imports: from gnuradio import otfs
     var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${code.choice(kind)}, ${code.choice(waveform)}, ${subcarrier_spacing}, ${code.pilot_arguments(pilot, pilot_boost_db)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
-    The shape of a frame. The other blocks follow it while their Frame field says 'auto'. It cannot change while the flowgraph runs.
+    Defines the shape of a frame. The other blocks follow it while their Frame field says 'auto'. It cannot change while the flowgraph runs.
 
     M, N: the grid, of any size. The sample rate is M times the spacing.
-    Guard: samples, at least the channel's longest delay.
+    Guard: it must be at least the channel's longest delay.
     Kind: one cyclic prefix a frame (the paper's); zeros after the frame; a cyclic prefix on each of the N blocks; or zeros in the last Guard delay rows (OTFS only).
     Waveform: OTFS, or OFDM with the same guard and equalizer.
-    Pilot: for the Estimator, and for the air. It takes 2 Guard + 1 delay rows.
+    Pilot: the Pilot-Aided Estimator, the Framer and Frame Sync need one. It takes 2 Guard + 1 delay rows.
     Pilot boost: a pilot symbol's energy over a data symbol's. None gives the pilot's rows the data's mean power.
 
     Other fields can use ID.num_symbols, ID.num_samples and ID.sample_rate.

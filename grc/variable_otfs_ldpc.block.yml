@@ -1,6 +1,6 @@
 id: variable_otfs_ldpc
-label: OTFS LDPC Code
-category: '[OTFS]'
+label: OTFS LDPC Definition
+category: '[OTFS]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -9,20 +9,23 @@ parameters:
     dtype: int
     default: '8448'
 -   id: n
-    label: Word bits
+    label: Codeword bits
     dtype: int
     default: '16896'
 
-value: ${ otfs.Ldpc(k, n) }
+value: ${ otfs._companion.dialog.value(otfs.Ldpc, locals(), globals()) }
+
+asserts:
+- ${ otfs._companion.dialog.check(otfs.Ldpc) }
 
 templates:
     imports: from gnuradio import otfs
     var_make: self.${id} = ${id} = otfs.Ldpc(${k}, ${n})
 
 documentation: |-
-    The LDPC code of 5G NR, for the LDPC Encoder and the LDPC Decoder, which follow this block without being told.
+    Defines an LDPC code of 5G NR, for the LDPC Encoder and the LDPC Decoder. They follow this block while their Code field says 'auto'.
 
     Message bits: 12 to 8,448.
-    Word bits: for a rate from 1/3 to 0.92.
+    Codeword bits: any number that gives a code rate from 1/3 to 0.92.
 
 file_format: 1

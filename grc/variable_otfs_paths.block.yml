@@ -1,6 +1,6 @@
 id: variable_otfs_paths
-label: OTFS Fixed Paths
-category: '[OTFS]'
+label: OTFS Paths Definition
+category: '[OTFS]/Variables'
 flags: [show_id, python]
 
 parameters:
@@ -17,10 +17,10 @@ parameters:
     dtype: real_vector
     default: '[0, -2]'
 
-value: ${ otfs.Paths(gains, delays, dopplers) }
+value: ${ otfs._companion.dialog.value(otfs.Paths, locals(), globals()) }
 
 asserts:
-- ${ len(gains) == len(delays) == len(dopplers) > 0 }
+- ${ otfs._companion.dialog.check(otfs.Paths) }
 
 templates:
     imports: from gnuradio import otfs
@@ -29,7 +29,7 @@ templates:
     - self.set_${id}(otfs.Paths(${gains}, ${delays}, ${dopplers}))
 
 documentation: |-
-    A channel that is the same for every frame. The emulator follows it while its Channel field says 'auto'. Its ID may also go in an equalizer's Fixed channel.
+    Defines a channel that is the same for every frame. The Channel Emulator applies it while its Channel field says 'auto'. Its ID may also go in an equalizer's Fixed channel.
 
     Gains: complex amplitudes, one for each path.
     Delays: samples, from 0 to the frame's guard.

@@ -3,11 +3,10 @@
 
 import itertools
 import re
-import sys
 
 import pytest
 import yaml
-from support import ROOT, compile_flowgraph, execute, run_window
+from support import ROOT, compile_flowgraph, run_python, run_window
 
 # Those for radios run against the stand-ins, in test_radios.py.
 EXAMPLES = [
@@ -17,12 +16,12 @@ BLOCKS = [yaml.safe_load(file.read_text()) for file in sorted((ROOT / "grc").glo
 
 
 def check_ber(name, folder):
-    printed = execute(sys.executable, folder / f"{name}.py").stdout
+    printed = run_python(folder / f"{name}.py").printed
     assert 0 < float(re.search(r"BER (\S+?)(: | over )[1-9]", printed)[1]) < 2e-3
 
 
 def check_few_errors(name, folder):
-    printed = execute(sys.executable, folder / f"{name}.py").stdout
+    printed = run_python(folder / f"{name}.py").printed
     assert float(re.search(r"BER (\S+): .* of 2,4", printed)[1]) < 0.01
 
 
@@ -51,7 +50,7 @@ until(lambda: top.counter.stats()["ber"] > 0.01)
 
 
 def check_packets(name, folder):
-    assert "100 of 100 packets arrived" in execute(sys.executable, folder / f"{name}.py").stdout
+    assert "100 of 100 packets arrived" in run_python(folder / f"{name}.py").printed
 
 
 def check_dashboard(name, folder):
@@ -96,31 +95,56 @@ def compiled(tmp_path_factory):
     return folder
 
 
+def test_the_first_example_compiles_and_runs(tmp_path):
+    compile_flowgraph(ROOT / "examples/otfs_loopback.grc", tmp_path)
+    check_ber("otfs_loopback", tmp_path)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*CHECKS, *(file.stem for file in EXAMPLES)}))
 def test_each_example_compiles_and_runs(name, compiled):
     CHECKS[name](name, compiled)
 
 
-def test_the_first_releases_flowgraphs_still_open(tmp_path):
-    files = sorted((ROOT / "tests/data/flowgraphs-1.0").glob("*.grc"))
+def check_window(name, folder):
+    """Wait for the first frames in an earlier release's window, whose blocks may have other IDs."""
+    steps = """
+counters = [block.stats for block in vars(top).values() if hasattr(block, "stats")]
+until(lambda: any(stats().get("packets") or stats().get("bits") for stats in counters))
+"""
+    if name == "otfs_loopback_qt":
+        steps = "until(lambda: top.demodulator.frames() > 2)"
+    run_window(name, folder, steps)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(("release", "count"), [("1.0", 9), ("1.1", 16)])
+def test_each_releases_flowgraphs_still_compile_and_run(release, count, tmp_path):
+    files = sorted((ROOT / f"tests/data/flowgraphs-{release}").glob("*.grc"))
     compile_flowgraph(files, tmp_path)
-    assert len(list(tmp_path.glob("*.py"))) > len(files) == 9
-    check_ber("otfs_own_detector", tmp_path)  # it reads the channel tag itself
+    assert len(list(tmp_path.glob("*.py"))) > len(files) == count
+    for name in (file.stem for file in files):
+        program = (tmp_path / f"{name}.py").read_text()
+        assert "otfs._" not in program
+        if name in CHECKS:  # the others need a radio
+            (check_window if "Qt.QWidget" in program else CHECKS[name])(name, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_tutorials_second_step_works_as_written(tmp_path):
     step = (ROOT / "docs/tutorial.md").read_text().partition("## 2.")[2].partition("## 3.")[0]
     drawn = " ".join(line for line in step.splitlines() if line.startswith("    "))
     by_label = {block["label"].removeprefix("OTFS "): block for block in BLOCKS}
     chain = [label.strip() for label in drawn.split("->")]
-    settings = {"Test Source": {"num_bits": "6553600"}, "Frame": {}} | {
+    settings = {"Test Source": {"num_bits": "6553600"}, "Frame Definition": {}} | {
         label: {} for label in chain[1:]
     }
     for label, name, value in re.findall(r"^\| (.+?) \| \*(.+?)\* \| `?(.+?)`? \|", step, re.M):
         (field,) = (own for own in by_label[label]["parameters"] if own.get("label") == name)
         options = dict(zip(field.get("option_labels", []), field.get("options", [])))
         settings[label][field["id"]] = options.get(value, value)
-    ids = {label: label.lower().replace(" ", "_") for label in settings}
+    ids = {label: re.sub(r"\W", "_", label.lower()) for label in settings}
     states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
     options = {"id": "tutorial", "generate_options": "no_gui", "run_options": "run"}
     graph = {
@@ -134,8 +158,8 @@ def test_the_tutorials_second_step_works_as_written(tmp_path):
     }
     (tmp_path / "tutorial.grc").write_text(yaml.safe_dump(graph))
     compile_flowgraph(tmp_path / "tutorial.grc", tmp_path)
-    printed = execute(sys.executable, tmp_path / "tutorial.py").stdout
-    assert "Framer" in chain and "mismatch" not in printed
+    printed, log = run_python(tmp_path / "tutorial.py")
+    assert "Framer" in chain and "mismatch" not in log
     assert float(re.search(r"BER (\S+): .* of 6,5\S+ bits, 0 gaps", printed)[1]) < 1e-4, printed
 
 
@@ -144,7 +168,8 @@ def named(*ids):
 
 
 def dragged_in(definitions, folder, **edited):
-    """A flowgraph of blocks between null sources and null sinks, with some fields edited."""
+    """Write a flowgraph with each block between a source of zeros and a null sink, and with some
+    fields edited. The zeros end after a few frames, so that no block can starve the others."""
     placed, connections = [], []
 
     def place(kind, **values):
@@ -155,10 +180,13 @@ def dragged_in(definitions, folder, **edited):
 
     for definition in definitions:
         name = place(definition["id"], **edited.get(definition["id"].split("otfs_")[1], {}))
-        for side, null in (("inputs", "blocks_null_source"), ("outputs", "blocks_null_sink")):
+        for side, kind, values in (
+            ("inputs", "blocks_vector_source_x", {"vector": "[0] * 200_000", "repeat": "False"}),
+            ("outputs", "blocks_null_sink", {}),
+        ):
             for index, port in enumerate(definition.get(side, [])):
                 if port["domain"] == "stream" and not port.get("optional") and "hide" not in port:
-                    ends = [place(null, type=port["dtype"]), "0"], [name, str(index)]
+                    ends = [place(kind, type=port["dtype"], **values), "0"], [name, str(index)]
                     source, sink = ends if side == "inputs" else ends[::-1]
                     connections.append(source + sink)
     options = {"id": "untouched", "generate_options": "qt_gui"}
@@ -182,9 +210,10 @@ framed = [block for block in vars(top).values() if hasattr(block, "faults")]
 until(lambda: all(block.frames() for block in framed))
 print(len(framed))
 """
-    assert int(run_window("untouched", tmp_path, steps).split()[-1]) >= 13
+    assert int(run_window("untouched", tmp_path, steps)) >= 13
 
 
+@pytest.mark.slow
 def test_blocks_follow_the_frame_and_the_channel_that_were_dropped_in(tmp_path):
     compile_flowgraph(dragged_in(named("frame", "paths", "channel_emulator"), tmp_path), tmp_path)
     program = (tmp_path / "untouched.py").read_text()
@@ -194,6 +223,7 @@ def test_blocks_follow_the_frame_and_the_channel_that_were_dropped_in(tmp_path):
     assert "emulator(otfs.Frame(), otfs.Fading()," in (tmp_path / "untouched.py").read_text()
 
 
+@pytest.mark.slow
 def test_companion_gives_the_remedy_for_what_cannot_work(tmp_path):
     ids = "frame fading paths channel_emulator framer estimator lmmse_equalizer"
     file = dragged_in(
@@ -201,13 +231,14 @@ def test_companion_gives_the_remedy_for_what_cannot_work(tmp_path):
     )
     printed = compile_flowgraph(file, tmp_path, status=1)
     assert "'auto' could mean block1 or block2" in printed
-    assert "use Frame(guard=3) or more" in printed
-    assert printed.count("use Frame(pilot='zadoff-chu')") == 2
+    assert "set Guard (samples) to 3 or more" in printed
+    assert printed.count("set Pilot to Zadoff-Chu") == 2
 
     file = dragged_in(named("frame", "channel_emulator"), tmp_path, frame={"guard": "10"})
-    assert "use Frame(guard=19) or more" in compile_flowgraph(file, tmp_path, status=1)
+    assert "set Guard (samples) to 19 or more" in compile_flowgraph(file, tmp_path, status=1)
 
 
+@pytest.mark.slow
 def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
     file = dragged_in(named("transmitter"), tmp_path, transmitter={"modulation": "256qam"})
     assert "need LDPC" in compile_flowgraph(file, tmp_path, status=1)
@@ -225,6 +256,7 @@ def test_the_modems_settings_are_checked_and_passed_on(tmp_path):
     assert "antennas=2, correlation=0.5)" in program
 
 
+@pytest.mark.slow
 def test_the_receiver_takes_a_function_of_your_own(tmp_path):
     own = {"detector": "own", "function": "otfs.detect", "estimator": "paths"}
     compile_flowgraph(dragged_in(named("receiver"), tmp_path, receiver=own), tmp_path)
@@ -232,6 +264,7 @@ def test_the_receiver_takes_a_function_of_your_own(tmp_path):
     assert made in (tmp_path / "untouched.py").read_text()
 
 
+@pytest.mark.slow
 def test_frames_that_bring_no_packets_are_an_outage_too():
     program = """
 import time, pmt
@@ -246,5 +279,5 @@ while "No packets for" not in display.widget.text():
     time.sleep(0.02)
 print(display.widget.text())
 """
-    printed = execute(sys.executable, "-c", program, timeout=60).stdout
+    printed = run_python(program, timeout=60).printed
     assert "SNR -2.0 dB" in printed and "7 packets   ? missed" in printed

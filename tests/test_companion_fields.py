@@ -12,15 +12,10 @@ from types import SimpleNamespace
 from unittest import mock
 
 import pytest
-import yaml
-from gnuradio import gr, otfs
-from gnuradio.grc.core.platform import Platform
+from companion_support import BLOCKS, NOT_SETTINGS, program_of, validated_graph
+from gnuradio import otfs
 from support import ROOT
 
-BLOCKS = {
-    block["id"]: block
-    for block in (yaml.safe_load(f.read_text()) for f in sorted(ROOT.glob("grc/*.block.yml")))
-}
 FRAME = "otfs.Frame(64, 16, 12, pilot='impulse')"
 PATHS = "otfs.Paths([1], [2], [0])"
 # What to try in fields with no list of options and no number for a default, or besides the list.
@@ -61,24 +56,6 @@ NEEDS = {
     "code_rate": {"fec": "auto", "preset": "'broad'"},
     "modulation": {"fec": "ldpc"},
 }
-NOT_SETTINGS = ("variables", "checks", "gui_hint")
-
-
-@pytest.fixture(scope="module")
-def platform():
-    version, prefs = gr.version(), gr.prefs()
-    platform = Platform(version=version, version_parts=version.split(".")[:3], prefs=prefs)
-    stock = [path for path in platform.config.block_paths if not path.startswith(str(ROOT))]
-    wanted = "options.block variable.block parameter.block uhd_usrp_source.block stream.domain"
-    names = tuple(f"/{name}.yml" for name in [*wanted.split(), "message.domain"])
-    files = [file for file in platform._iter_files_in_block_path(stock) if file.endswith(names)]
-    # No documentation is needed, and the user's cache of all the blocks stays as it is.
-    with (
-        mock.patch.object(platform, "_docstring_extractor"),
-        mock.patch("gnuradio.grc.core.cache.Cache.save"),
-    ):
-        platform.build_library([*files, str(ROOT / "grc")])
-    return platform
 
 
 class StandIns:
@@ -106,28 +83,14 @@ class StandIns:
 class Flowgraph:
     """One block with these fields, beside a Frame for 'auto' to follow and the `others`."""
 
-    def __init__(self, platform, kind, fields, *others):
+    def __init__(self, kind, fields, *others):
         placed = [("block", kind, fields), *others]
-        if "frame" in platform.blocks[kind].templates["make"]:
+        if "frame" in BLOCKS[kind]["templates"].get("make", ""):
             placed.append(("grid", "variable", {"value": FRAME}))
         if "usrp" in fields:
             placed.append(("radio", "uhd_usrp_source", {"samp_rate": "3.84e6"}))
-        self.graph = graph = platform.make_flow_graph()
-        options = {"id": "program", "generate_options": "no_gui", "run_options": "run"}
-        graph.import_data(
-            {
-                "options": {"parameters": options, "states": {}},
-                "blocks": [
-                    {"name": n, "id": k, "parameters": p, "states": {}} for n, k, p in placed
-                ],
-                "connections": [],
-                "metadata": {"file_format": 1},
-            }
-        )
-        graph.rewrite()
-        graph.validate()
-        generator = platform.Generator(graph, ".")
-        self.code = generator._build_python_code_from_template()[-1][1]
+        self.graph = validated_graph(placed)
+        self.code = program_of(self.graph)
 
     def shown(self):
         """What the user sees in Companion: hidden fields, ports, errors and a variable's value."""
@@ -176,7 +139,9 @@ def as_parameter(field, text):
         value = ast.literal_eval(text)
     except ValueError:
         value = None
-    kind = {"real": "eng_float", "int": "intx"}.get(field["dtype"], "str" * isinstance(value, str))
+    kind = {"real": "eng_float", "int": "intx"}.get(
+        field["dtype"], "str" if isinstance(value, str) else ""
+    )
     return {"type": kind, "value": text}, str(eval(text)) if kind else None
 
 
@@ -189,7 +154,7 @@ def profiles(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(BLOCKS.keys() - {"otfs_link_display"}))  # it has none
-def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(platform, kind):
+def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(kind):
     fields = {field["id"]: field for field in BLOCKS[kind]["parameters"]}
     settings = sorted(fields.keys() - NOT_SETTINGS)
     assert settings
@@ -198,15 +163,15 @@ def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(plat
         usual = {name: str(field["default"])} | {k: v for k, v in needed.items() if k in fields}
         indirect = usual | {name: "setting"}
         default, takes_words = as_parameter(field, usual[name])
-        overridden = Flowgraph(platform, kind, indirect, ("setting", "parameter", default))
+        overridden = Flowgraph(kind, indirect, ("setting", "parameter", default))
         outcomes = [overridden.run()]
         for text in values_for(field):
-            typed = Flowgraph(platform, kind, usual | {name: text})
+            typed = Flowgraph(kind, usual | {name: text})
             outcomes.append(expected := typed.run())
             code = repr(text) if field["dtype"] in ("string", "file_open") else text
             parameter, words = as_parameter(field, text)
             for holder in ("variable", {"value": code}), ("parameter", parameter):
-                held = Flowgraph(platform, kind, indirect, ("setting", *holder))
+                held = Flowgraph(kind, indirect, ("setting", *holder))
                 assert held.run() == expected, (name, text, holder)
                 assert held.shown() == typed.shown(), (name, text, holder)
             if words is not None and takes_words is not None:
@@ -216,11 +181,11 @@ def test_each_field_acts_on_a_variable_or_a_parameter_as_on_the_typed_value(plat
         assert any(outcome != outcomes[0] for outcome in outcomes), f"{name} changes nothing"
 
 
-def test_a_profile_from_a_variable_keeps_its_delay_spread_and_can_change(platform, caplog):
+def test_a_profile_from_a_variable_keeps_its_delay_spread_and_can_change(caplog):
     fields = {"profile": "a_choice", "delay_spread_ns": "700", "file": "street.csv"}
     with caplog.at_level(logging.ERROR):
         made = Flowgraph(
-            platform, "variable_otfs_fading", fields, ("a_choice", "variable", {"value": "'tdl-a'"})
+            "variable_otfs_fading", fields, ("a_choice", "variable", {"value": "'tdl-a'"})
         )
     assert not caplog.records
     assert made.run()[1] == otfs.Fading("tdl-a", delay_spread_ns=700)
@@ -233,11 +198,9 @@ def test_a_profile_from_a_variable_keeps_its_delay_spread_and_can_change(platfor
         assert made.top.block == expected
 
 
-def test_a_variable_that_changes_reaches_the_running_block(platform):
+def test_a_variable_that_changes_reaches_the_running_block():
     def changed(kind, field, before, after):
-        made = Flowgraph(
-            platform, kind, {field: "setting"}, ("setting", "variable", {"value": before})
-        )
+        made = Flowgraph(kind, {field: "setting"}, ("setting", "variable", {"value": before}))
         made.run()
         made.top.set_setting(after)
         return made.top.block.method_calls
@@ -250,9 +213,9 @@ def test_a_variable_that_changes_reaches_the_running_block(platform):
     ]
 
 
-def test_a_drop_down_field_takes_a_variable_that_is_not_text(platform):
+def test_a_drop_down_field_takes_a_variable_that_is_not_text():
     def given(kind, field, value):
-        return Flowgraph(platform, kind, {field: "held"}, ("held", "variable", {"value": value}))
+        return Flowgraph(kind, {field: "held"}, ("held", "variable", {"value": value}))
 
     frame = given("variable_otfs_frame", "pilot", "None")
     assert frame.run()[1] == frame.shown()[3] == otfs.Frame()

@@ -1,6 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the block definitions in grc/ call: checks of their fields, and the code that they write."""
+"""Support for the block definitions in grc/, which GNU Radio Companion reads.
 
-from . import rules
+`dialog` checks a block's fields while the user edits them, and `wording` puts each error in the
+dialog's words. `code` writes the block into the flowgraph's program. `fields` has the rules that
+both sides share. Saved flowgraphs and generated programs name nothing in this package.
+"""
 
-__all__ = ["rules"]
+from . import dialog
+
+__all__ = ["dialog"]

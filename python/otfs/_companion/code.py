@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The Python code that the templates in grc/ write into a flowgraph's program.
+"""Writes the Python code that the templates in grc/ put in a flowgraph's program.
 
 A template sees each field as code, such as `'tdl-a'` or `my_parameter`. Only a literal can be
 judged while the program is written: a Parameter gets its value from the command line, and a
@@ -13,7 +13,7 @@ from collections.abc import Collection
 from typing import Any
 
 from .._channel.profiles import SCALABLE
-from .rules import followed, is_auto
+from .fields import default_type, followed_id, is_auto
 
 # Companion's TemplateArg: str() gives the field's code, and a call its present value.
 Field = Any
@@ -48,7 +48,7 @@ def switch(field: Field) -> str:
     Companion has no Parameter of type bool, and the text "False" from one of type String would
     count as true. So text is read as if it had been typed.
     """
-    if _is_literal(str(field)) or not isinstance(field(), str):
+    if not isinstance(field(), str):
         return str(field)
     return f"ast.literal_eval(str({field}))"
 
@@ -64,17 +64,21 @@ def choice(field: Field) -> str:
     return typed if is_id else str(field)
 
 
-def auto(kind: str, field: Field, variables: Field) -> str:
-    """Return code for a field in which 'auto' follows the flowgraph's one variable of that kind."""
-    if _is_literal(str(field)):
-        return followed(kind, variables()) if is_auto(field()) else str(field)
-    if not isinstance(field(), str):
+def auto(field_id: str, field: Field, variables: Field) -> str:
+    """Return code for a field in which 'auto' follows the flowgraph's one suitable variable.
+
+    `variables` is the block's hidden field of that name, which holds the flowgraph's namespace.
+    """
+    is_literal = _is_literal(str(field))
+    if not isinstance(field(), str) or (is_literal and not is_auto(field())):
         return str(field)
     try:
-        default = followed(kind, variables())
-    except ValueError:  # there are several, so the block will refuse 'auto'
+        followed = followed_id(field_id, variables()) or f"otfs.{default_type(field_id).__name__}()"
+    except ValueError:  # several could be meant, so the block will refuse 'auto'
         return str(field)
-    return f"({default} if {_operand(field)} == 'auto' else {_operand(field)})"
+    if is_literal:
+        return followed
+    return f"({followed} if {_operand(field)} == 'auto' else {_operand(field)})"
 
 
 def stream_rate(usrp: Field, sample_rate: Field) -> str:
@@ -92,7 +96,7 @@ def stream_rate(usrp: Field, sample_rate: Field) -> str:
 
 
 def pilot_arguments(pilot: Field, boost_db: Field) -> str:
-    """Return code for the last two arguments of otfs.Frame."""
+    """Return code for the arguments `pilot` and `pilot_boost_db` of otfs.Frame."""
     name = choice(pilot)
     return ", ".join(either(name, ["none"], None, value) for value in (name, boost_db))
 
@@ -106,7 +110,7 @@ def fading(
     fractional_delay: Field,
     delay_spread_ns: Field,
 ) -> str:
-    """Return code for the otfs.Fading that _companion.rules.fading() gives Companion itself."""
+    """Return code for the otfs.Fading of a Fading Definition block, from its fields."""
     name = choice(profile)
     return (
         f"otfs.Fading({either(name, ['csv'], file, name)}, {speed_kmh}, {carrier_hz}, "
