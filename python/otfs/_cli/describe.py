@@ -5,6 +5,7 @@ import argparse
 from typing import Any
 
 from .._channel.channel import Paths
+from .._channel.fading import rms_delay_spread_ns
 from .._channel.measured import Measured
 from .._modem.preset import Preset, preset_name
 from .._waveform.frame import Frame
@@ -44,7 +45,7 @@ def channel(channel: AnyChannel, *, continuous: bool = False) -> str:
     rounded = " and ".join(name for name in fractional if not fractional[name])
     return (
         f"{channel}, carrier {_with_prefix(channel.carrier_hz)}Hz, Doppler up to "
-        f"{channel.max_doppler_hz:.4g} Hz, delay spread {channel._spread_ns:.3g} ns"
+        f"{channel.max_doppler_hz:.4g} Hz, delay spread {rms_delay_spread_ns(channel):.3g} ns"
     ) + (f", {rounded} rounded" if rounded else "")
 
 

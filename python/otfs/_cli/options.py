@@ -15,7 +15,7 @@ from dataclasses import replace
 
 from .._channel import measured
 from .._channel.channel import Paths
-from .._channel.fading import Fading
+from .._channel.fading import Fading, profile_of
 from .._channel.measured import Measured
 from .._channel.profiles import PROFILES
 from .._detection import Detector
@@ -245,7 +245,8 @@ def frame_from(
     pilot = args.pilot or (default_pilot if set(estimators) - {"known"} else None)
     guard = channel.min_guard(frame)
     if air:
-        longest_s = max(channel._table.delays_ns) * 1e-9 if isinstance(channel, Fading) else 0
+        delays_ns = profile_of(channel).delays_ns if isinstance(channel, Fading) else (0,)
+        longest_s = max(delays_ns) * 1e-9
         guard = math.ceil(longest_s * frame.sample_rate) + _AIR_MARGIN
     guard = guard if args.guard is None else args.guard
     return replace(

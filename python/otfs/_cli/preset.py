@@ -7,7 +7,7 @@ It is the command line of Preset.for_channel.
 import argparse
 from dataclasses import asdict
 
-from .._channel.fading import Fading
+from .._channel.fading import Fading, profile_of
 from .._modem.preset import PRESETS, Preset, max_delay_s, max_doppler_hz, preset_name
 from .._support import checks
 from . import options, output
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _longest_us(args: argparse.Namespace) -> float:
     """Return the delay from the first echo to the last, in microseconds."""
     if args.profile is not None:
-        delays = Fading(args.profile)._table.delays_ns
+        delays = profile_of(Fading(args.profile)).delays_ns
         return (max(delays) - min(delays)) / 1e3
     if args.delay_spread is not None:
         return _LONGEST_OVER_RMS * checks.real("--delay-spread", args.delay_spread, 0) / 1e3

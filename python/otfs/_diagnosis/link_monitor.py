@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from .._modem.preset import Preset, fastest_within
 from .._support import checks
-from .._support.stdio import OverflowLetters, say
+from .._support.driver_letters import OverflowLetters
+from .._support.stdio import say
 from . import link_warnings
 from .frame_measurements import FrameMeasurements
 from .link_statistics import LinkStatistics

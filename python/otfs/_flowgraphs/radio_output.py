@@ -21,6 +21,7 @@ from .._blocks.guarded_graph import RadioError
 from .._modem.preset import Preset
 from .._radios import Radio
 from .._support import stdio
+from .._support.driver_letters import DriverLetters
 from . import watchdog
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
@@ -100,7 +101,7 @@ class TransmitChain:
             graph.connect(self._zeros(channel), (radio.block, channel))
         self._stall = watchdog.StallTimer()  # for how long the sink has taken no samples
         # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
-        self._drops = stdio.DriverLetters(b"tG", b"tPG")
+        self._drops = DriverLetters(b"tG", b"tPG")
         self._since_drop = watchdog.StallTimer()
         self._dropping = watchdog.StallTimer()  # for how long it has kept on dropping
         self.longest_drain = radio.queue / radio.rate + _TRANSIT_SECONDS

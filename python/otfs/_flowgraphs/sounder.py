@@ -50,25 +50,29 @@ class _Sounding:
         rate: float,
     ) -> None:
         check_preset_rate(rate, preset, "the output's")
-        self._burst, self._known = burst_of(preset), SoundingFrames(preset.frame)
+        self._burst, self._sounding = burst_of(preset), SoundingFrames(preset.frame)
         self._modulation, self._total, self._numbers = modulation, total, numbers
         self._resample = BurstResampler(rate, preset)
-        self._next: int | None = None  # read ahead, since a burst's end is tagged
-        self._ended = self._in_burst = False
+        self._next: int | None = None  # read ahead, since the end of an unbroken run is tagged
+        self._ended = self._in_run = False
         self.frames = 0
 
     def step(self, *_: object) -> Step:
-        number, self._next = self._next, next(self._numbers, -1)
-        if self._next == -1:
+        """Return the samples of the frame whose number the last step read, if it read one."""
+        number = self._next
+        try:
+            self._next = next(self._numbers)
+        except StopIteration:
             self._next, self._ended = None, True
         if number is None:
             return Step(StepState.FINISHED if self._ended else StepState.HOLDING)
-        label = self._known.label(number, self._total, self._modulation)
-        sent = modulate(self._known.frames[label.waveform], self._known.symbols(label))
-        samples = self._resample(shape_burst(self._burst, sent))
-        tags = [] if self._in_burst else [Tag(0, "tx_sob", pmt.PMT_T)]
-        self._in_burst, self.frames = self._next is not None, self.frames + 1
-        if not self._in_burst:
+        label = self._sounding.label(number, self._total, self._modulation)
+        body = modulate(self._sounding.frames[label.waveform], self._sounding.symbols(label))
+        samples = self._resample(shape_burst(self._burst, body))
+        tags = [] if self._in_run else [Tag(0, "tx_sob", pmt.PMT_T)]
+        self.frames += 1
+        self._in_run = self._next is not None
+        if not self._in_run:
             tags.append(Tag(len(samples) - 1, "tx_eob", pmt.PMT_T))
         return Step(StepState.HOLDING, samples=samples, tags=tags)
 
