@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._blocks import endpoints
 from .._modem.preset import Preset
+from .._native_blocks import PortTag
 from .._radios import Radio, Tuning
 from .._support.powers import decibels
 from .._sync.synchronizer import CLIPPED
@@ -66,10 +67,10 @@ class InputMeter(endpoints.FunctionSink):
         self._metered = 0  # samples of each antenna that are in the two sums below
         self._energy, self._clipped_values = [0.0] * antennas, [0] * antennas
 
-    def transfer(self, ports: list[NDArray[Any]], tags: endpoints.Tags) -> int:
+    def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
         """Measure a piece of each antenna's stream, pass it on, and return its length."""
         # A tag on the very first sample marks the start, and no break.
-        self.overflows += sum(self.samples + place > 0 for place, _ in tags)
+        self.overflows += sum(self.samples + tag.offset > 0 for tag in tags)
         for antenna, samples in enumerate(ports):
             stride = 1 + len(samples) // _METERED_SAMPLES
             count, energy, clipped, peak = _native.sample_levels(samples, stride, CLIPPED)
