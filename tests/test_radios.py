@@ -82,7 +82,7 @@ def test_a_radio_is_known_to_be_live(bench, radio):
     script = f"""
 from gnuradio import otfs
 from gnuradio.otfs._blocks.pace import PACED
-from gnuradio.otfs._io.radios import Tuning, open_radio
+from gnuradio.otfs._radios import Tuning, open_radio
 radio = open_radio({RADIOS[radio]!r}, False, Tuning(1e9), otfs.Preset.named("narrow"))
 assert radio.block.name() in PACED, radio.block.name()
 """

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks."""
+"""Opening USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks.
+
+An address is SCHEME:ARGUMENTS. A new kind of radio is a function that returns a Radio, and an entry
+in DRIVERS.
+"""
 
 import importlib
 import os
@@ -23,24 +27,27 @@ __all__ = ["Radio", "Tuning", "check_load", "duplex_preset", "is_radio", "open_r
 
 @dataclass(frozen=True)
 class Driver:
-    module: str
-    open: Callable[[Any, str, bool, Tuning, Preset], Radio]
-    example: str
-    remedy: str
+    """One family of radios, and how to open them."""
+
+    module: str  # the GNU Radio module that has its blocks
+    open: Callable[[Any, str, bool, Tuning, Preset], Radio]  # module, address, transmit, ...
+    example: str  # of a whole address
+    remedy: str  # for a device that does not open
 
 
+# The keys are the schemes that addresses start with.
 DRIVERS = {
     "uhd": Driver(
         "uhd",
         open_usrp,
         "uhd:type=b200",
-        "check the cable, and uhd_find_devices from the package uhd-host",
+        "check the cable, and uhd_find_devices, which comes with UHD (uhd-host on Debian)",
     ),
     "pluto": Driver(
         "iio",
         open_pluto,
         "pluto:ip:192.168.2.1",
-        "check the cable, and iio_info -s from the package libiio-utils",
+        "check the cable, and iio_info -s, which comes with libiio (libiio-utils on Debian)",
     ),
     "soapy": Driver(
         "soapy",
@@ -52,23 +59,30 @@ DRIVERS = {
 
 
 def _names_a_driver(name: str) -> bool:
+    """Return whether a name starts with one of the drivers' schemes and a colon."""
     scheme, colon, _ = name.partition(":")
     return bool(colon) and scheme.lower() in DRIVERS
 
 
 def is_radio(name: str, reading: bool = False) -> bool:
-    """Returns whether a name is a radio's, and not a file's. Raises ValueError for one that is
-    neither, such as a radio's address with a wrong scheme. `reading` says that it is an input's."""
+    """Return whether a name is a radio's, and not a file's. `reading` says that it is an input's.
+
+    Raises ValueError for a name that is neither, such as a radio's address with a wrong scheme.
+    """
     mistyped.refuse(name, radio=True, reading=reading)
     return _names_a_driver(name)
 
 
 def _is_pluto(name: str) -> bool:
+    """Return whether an address is a PlutoSDR's, through gr-iio or through SoapySDR."""
     return name.lower().startswith("pluto:") or "plutosdr" in name.lower()
 
 
 def duplex_preset(name: str) -> Preset:
-    """The default for a radio that is to send and receive at once. It refuses one that cannot."""
+    """Return the default preset for a radio that is to send and receive at once.
+
+    Raises ValueError if the radio cannot do that.
+    """
     if not _names_a_driver(name):
         spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI or soapy:ARGS"
         raise ValueError(f"{name!r} is not a radio's address: write {spelling}")
@@ -81,11 +95,11 @@ def duplex_preset(name: str) -> Preset:
 
 
 def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
-    """Warns if this many streams at this rate are more than the radio's link carries."""
+    """Warn if so many streams, each of `rate` samples a second, overload the link to the radio."""
     if _is_pluto(name) and streams * rate > USB_SAMPLES_A_SECOND:
-        most = USB_SAMPLES_A_SECOND / streams
-        fits = fastest_within(most / OVERSAMPLING)
-        remedy = f"use --preset {fits}" if preset.sample_rate > most else "leave out --rate"
+        max_rate = USB_SAMPLES_A_SECOND / streams
+        fits = fastest_within(max_rate / OVERSAMPLING)
+        remedy = f"use --preset {fits}" if preset.sample_rate > max_rate else "leave out --rate"
         checks.caution(
             f"{streams * rate / 1e6:g} MS/s in all is more than a PlutoSDR's USB link is known to "
             f"carry, {USB_SAMPLES_A_SECOND / 1e6:g} MS/s: {remedy}"
@@ -93,6 +107,11 @@ def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
 
 
 def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    """Open and tune the sink or the source of the radio at an address, and return it.
+
+    The settings that result are printed on stderr. Raises ValueError for a setting that the radio
+    lacks, and OSError if it cannot be opened.
+    """
     scheme, _, address = name.partition(":")
     driver = DRIVERS[scheme.lower()]
     if tuning.rate is not None:
@@ -106,8 +125,8 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
         module = importlib.import_module(f"gnuradio.{driver.module}")
     except ImportError:
         raise ValueError(
-            f"this GNU Radio has no gr-{driver.module}: install one that has, such as the "
-            "package gnuradio"
+            f"this GNU Radio has no gr-{driver.module}: install one that has, such as your "
+            f"system's package gnuradio, or conda-forge's gnuradio-{driver.module}"
         ) from None
     catch_driver_faults()
     try:

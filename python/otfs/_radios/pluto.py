@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The PlutoSDR, through gr-iio."""
+"""Opening a PlutoSDR through gr-iio. Its settings are read back from the AD9361's attributes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,20 +12,25 @@ from .._blocks import endpoints, rates
 from .._blocks.guarded_graph import GuardedGraph, never_destroy
 from .._modem.preset import Preset
 from . import radio
-from .radio import Radio, Tuning
+from .radio import GainRange, Radio, Tuning
 
 # Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
 USB_SAMPLES_A_SECOND = 23e6 / 4
-_BUFFER = 1 << 16
-_GAINS = {True: (-89.75, 0.0, -50.0), False: (-3.0, 71.0, 40.0)}  # least, most, default
-_QUEUED = 4  # buffers that the kernel may still hold when the last push returns
-_MOST_ATTENUATION_DB = -_GAINS[True][0]
+_RX_BUFFER_SAMPLES = 1 << 16
+_TX_GAINS, _DEFAULT_TX_GAIN_DB = GainRange(-89.75, 0.0), -50.0
+_RX_GAINS, _DEFAULT_RX_GAIN_DB = GainRange(-3.0, 71.0), 40.0
+_I_AND_Q = [True, True]  # the channels that a block enables
+_QUEUED_BUFFERS = 4  # that the kernel may still hold when the last push returns
+_MAX_ATTENUATION_DB = -_TX_GAINS.low
 # gr-iio waits up to 2 s before it first clears the overflow flag, and reads it 1 s after that.
 _OVERFLOW_DELAY_SECONDS = 3.0
 
 
-def _attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> float:
-    """gr-iio's radio blocks only warn when a setting fails, and have no way to read one back."""
+def _read_attribute(iio: Any, uri: str, channel: str, name: str, *, output: bool) -> float:
+    """Return a numeric attribute of one of the AD9361's input or output channels.
+
+    gr-iio's radio blocks only warn when a setting fails, and have no way to read one back.
+    """
     values: list[float] = []
     source = iio.attr_source(uri, "ad9361-phy", channel, name, 20, 1, 0, 0, output, 0)
     sink, graph = endpoints.FunctionSink(values.extend, 1, np.float64), GuardedGraph(f"pluto:{uri}")
@@ -34,14 +39,15 @@ def _attribute(iio: Any, uri: str, channel: str, name: str, output: bool) -> flo
     return float(values[0])
 
 
-def _write(iio: Any, uri: str, *settings: str) -> None:
-    """Writes what gr-iio's radio blocks cannot, by making a generic source with these settings."""
+def _write_attributes(iio: Any, uri: str, *settings: str) -> None:
+    """Write NAME=VALUE settings that gr-iio's radio blocks cannot, by making a generic source."""
     iio.device_source(uri, "cf-ad9361-lpc", [], "ad9361-phy", list(settings))
 
 
 @contextmanager
 def _keyed(sink: Any, gain: float) -> Iterator[None]:
-    """Holds the transmitter at its gain, and then mutes it: its carrier stays on with no stream.
+    """Hold the transmitter at its gain in dB, and then mute it: its carrier stays on with no
+    stream.
 
     The attenuator follows the mixer, so it takes the carrier down by its whole 89.75 dB. Powering
     down the oscillator instead would silence the next program that uses gr-iio.
@@ -50,49 +56,57 @@ def _keyed(sink: Any, gain: float) -> Iterator[None]:
         sink.set_attenuation(0, -gain)
         yield
     finally:
-        sink.set_attenuation(0, _MOST_ATTENUATION_DB)
+        sink.set_attenuation(0, _MAX_ATTENUATION_DB)
 
 
 def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    """Return the tuned sink or source of the PlutoSDR at `uri`. `iio` is gnuradio.iio."""
     if tuning.antenna or tuning.clock_source or tuning.antennas > 1:
         raise ValueError(
             "a PlutoSDR has one antenna and one clock: drop --antenna, "
             "--antennas and --clock-source"
         )
-    gain, gain_range = radio.gain_within(tuning, *_GAINS[transmit]), _GAINS[transmit][:2]
-    wanted = tuning.rate or preset.sample_rate
-    rates.check(wanted, preset, "the radio's")
-    bandwidth = round(radio.bandwidth_for(preset, wanted, 0))
+    gain_range = _TX_GAINS if transmit else _RX_GAINS
+    default_gain = _DEFAULT_TX_GAIN_DB if transmit else _DEFAULT_RX_GAIN_DB
+    gain = radio.gain_within(tuning, gain_range, default_gain)
+    wanted_rate = tuning.rate or preset.sample_rate
+    rates.check(wanted_rate, preset, "the radio's")
+    bandwidth = round(radio.bandwidth_for(preset, wanted_rate, lo_offset=0))
 
     def configure(block: Any) -> float:
+        """Set the frequency and the sample rate, and return the rate that the radio has taken."""
         block.set_frequency(tuning.frequency)
-        block.set_samplerate(round(wanted))
+        block.set_samplerate(round(wanted_rate))
         block.set_filter_params("Auto", "", 0, 0)
-        oscillator = f"altvoltage{int(transmit)}"
-        radio.check_tuned(tuning.frequency, _attribute(iio, uri, oscillator, "frequency", True))
-        return _attribute(iio, uri, "voltage0", "sampling_frequency", transmit)
+        oscillator = "altvoltage1" if transmit else "altvoltage0"
+        tuned = _read_attribute(iio, uri, oscillator, "frequency", output=True)
+        radio.check_tuned(tuning.frequency, tuned)
+        return _read_attribute(iio, uri, "voltage0", "sampling_frequency", output=transmit)
 
     def sink(length: int) -> Any:
+        """Return a muted sink whose buffer has `length` samples."""
         # It sends whole buffers only, so each frame is made exactly one.
-        block = iio.fmcomms2_sink_fc32(uri, [True, True], length, False)
-        block.set_attenuation(0, _MOST_ATTENUATION_DB)
+        block = iio.fmcomms2_sink_fc32(uri, _I_AND_Q, length, False)  # not cyclic
+        block.set_attenuation(0, _MAX_ATTENUATION_DB)
         block.set_bandwidth(bandwidth)
         return block
 
     # SDR++ and SoapyPlutoSDR leave the oscillators powered down, and gr-iio never wakes them.
     if transmit:
-        block = sink(planned := rates.frame_lengths(wanted, preset)[1])
-        _write(iio, uri, "out_altvoltage1_TX_LO_powerdown=0")
+        block = sink(planned := rates.frame_lengths(wanted_rate, preset)[1])
+        _write_attributes(iio, uri, "out_altvoltage1_TX_LO_powerdown=0")
         rate = configure(block)
         rates.check(rate, preset, "the radio's")
         if (length := rates.frame_lengths(rate, preset)[1]) != planned:
             del block  # the device has room for one buffer
             block = sink(length)
         keyed = partial(_keyed, block, gain)
-        return Radio(block, rate, gain, gain_range, queue=_QUEUED * length, keyed=keyed)
+        return Radio(block, rate, gain, gain_range, queue=_QUEUED_BUFFERS * length, keyed=keyed)
 
-    _write(iio, uri, "out_altvoltage0_RX_LO_powerdown=0", f"in_voltage_rf_bandwidth={bandwidth}")
-    block = iio.fmcomms2_source_fc32(uri, [True, True], _BUFFER)
+    _write_attributes(
+        iio, uri, "out_altvoltage0_RX_LO_powerdown=0", f"in_voltage_rf_bandwidth={bandwidth}"
+    )
+    block = iio.fmcomms2_source_fc32(uri, _I_AND_Q, _RX_BUFFER_SAMPLES)
     never_destroy(block)  # its destructor can wait for ever if it has not run for a second
     for _ in range(2):  # 3.10.5 writes the mode that was set the time before
         block.set_gain_mode(0, "manual")

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the drivers share: the settings that are asked for, and the radio that results."""
+"""What the drivers share: the settings that are asked for, the radio that results, and checks."""
 
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._modem.preset import Preset
 from .._support import checks
@@ -15,26 +15,38 @@ from .._support import checks
 LO_OFFSET = 0.75
 # The deepest queue that we know of a driver to keep, LimeSuite's. SoapyHackRF's is half of it.
 DEEPEST_QUEUE = 1 << 22
-_MAX_MISTUNING_HZ = 20e3
+_MAX_MISTUNING_HZ = 20e3  # a radio that is further off has not reached the frequency
 _LOCK_SECONDS = 3.0  # twice as long as gr-uhd waits
+
+
+class GainRange(NamedTuple):
+    """The least and the greatest gain that a radio has, in dB."""
+
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Tuning:
-    frequency: float
+    """The settings that the user asks for. None leaves a setting to its default."""
+
+    frequency: float  # of the signal's centre, in hertz
     rate: float | None = None  # by default the preset's, or the nearest that the radio does well
-    gain: float | None = None
-    antenna: str | None = None
+    gain: float | None = None  # dB
+    antenna: str | None = None  # the port's name
     clock_source: str | None = None
     antennas: int = 1  # channels, which all get these settings; a sink sends on its first alone
 
 
 @dataclass(frozen=True)
 class Radio:
-    block: Any
-    rate: float
-    gain: float
-    gain_range: tuple[float, float]
+    """One direction of an open radio, and the habits of its driver that a flowgraph must allow
+    for."""
+
+    block: Any  # GNU Radio's source or sink
+    rate: float  # samples a second, as read back
+    gain: float  # dB
+    gain_range: tuple[float, float]  # the least and the greatest gain
     overflow_tag: str | None = None  # the source puts it at the start, and after each overflow
     length_tag: str | None = None  # the sink needs it on each frame, and sends whole buffers
     queue: int = DEEPEST_QUEUE  # samples that the sink may have taken and not yet sent
@@ -47,20 +59,26 @@ class Radio:
     keyed: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def release(self) -> None:
-        """Ends a stream that the scheduler has started, and will not stop."""
+        """End a stream that the scheduler has started, and will not stop."""
         with suppress(RuntimeError):  # of a device that has gone
             self.block.stop()
 
     @property
     def at_least_gain(self) -> bool:
-        return self.gain <= self.gain_range[0]
+        """Whether the gain is at the bottom of its range."""
+        return self.gain <= min(self.gain_range)
 
     @property
     def at_most_gain(self) -> bool:
-        return self.gain >= self.gain_range[1]
+        """Whether the gain is at the top of its range."""
+        return self.gain >= max(self.gain_range)
 
 
-def pick(name: str, value: str | None, options: list[str], apply: Callable[[str], None]) -> None:
+def select(name: str, value: str | None, options: list[str], apply: Callable[[str], None]) -> None:
+    """Call `apply` with the option that matches `value` in any case; do nothing for None.
+
+    Raises ValueError if none matches. `name` is what that message calls the setting.
+    """
     if value is not None:
         matching = [option for option in options if option.lower() == value.lower()]
         if not matching:
@@ -71,18 +89,22 @@ def pick(name: str, value: str | None, options: list[str], apply: Callable[[str]
 
 
 def too_few_channels(tuning: Tuning) -> ValueError:
+    """Return the error for a radio that has fewer receive channels than are asked for."""
     return ValueError(
         f"this radio does not have {tuning.antennas} receive channels: lower --antennas"
     )
 
 
 def gain_of_channel(channel: int, transmit: bool, gain: float, least: float) -> float:
-    """Returns the gain to set. A sink's further channels send only zeros, and get the least, which
-    keeps down the leakage of their oscillator."""
+    """Return the gain to set, in dB. A sink's further channels send only zeros, and get the least,
+    which keeps down their LO leakage."""
     return least if transmit and channel else gain
 
 
-def gain_within(tuning: Tuning, low: float, high: float, default: float) -> float:
+def gain_within(tuning: Tuning, gains: GainRange, default: float) -> float:
+    """Return the gain that is asked for, or the default, in dB. One out of range is a
+    ValueError."""
+    low, high = gains
     if tuning.gain is not None and not low <= tuning.gain <= high:
         raise ValueError(
             f"gain {tuning.gain:g} dB is out of this radio's range: use {low:g} to {high:g}"
@@ -91,13 +113,14 @@ def gain_within(tuning: Tuning, low: float, high: float, default: float) -> floa
 
 
 def nearest(wanted: float, ranges: list[tuple[float, float]]) -> float:
-    """The least value in the ranges that is no less than the one wanted, or else their greatest."""
+    """Return the least value in the (low, high) ranges that is no less than the one wanted, or else
+    their greatest. With no ranges, return the one wanted."""
     offered = [min(max(wanted, low), high) for low, high in ranges]
     return min(offered, key=lambda value: (value < wanted, abs(value - wanted)), default=wanted)
 
 
 def bandwidth_for(preset: Preset, rate: float, lo_offset: float) -> float:
-    """Of the analog filter, both sides together.
+    """Return the analog filter's two-sided bandwidth in hertz, for a sample rate and an LO offset.
 
     The signal reaches 0.61 symbol rates from its centre. One whole symbol rate keeps it, and any
     carrier offset, clear of the filter's corner, but a filter wider than the sample rate aliases.
@@ -107,6 +130,7 @@ def bandwidth_for(preset: Preset, rate: float, lo_offset: float) -> float:
 
 
 def check_tuned(wanted: float, actual: float) -> None:
+    """Raise ValueError if the radio has not reached the frequency. Both are in hertz."""
     if abs(actual - wanted) > _MAX_MISTUNING_HZ:
         raise ValueError(
             f"asked for {wanted / 1e6:g} MHz, the radio tuned to {actual / 1e6:g} MHz: "
@@ -115,7 +139,11 @@ def check_tuned(wanted: float, actual: float) -> None:
 
 
 def await_reference(source: str, sensors: list[str], read: Callable[[str], bool]) -> None:
-    """A radio that is told to follow a reference, and has none, drifts without a word."""
+    """Wait until the radio has locked to its clock source, or raise OSError.
+
+    A radio that is told to follow a reference, and has none, drifts without a word. `sensors` are
+    the names of its sensors, and `read` returns whether one of them is true.
+    """
     if source.lower() in ("", "internal"):
         return
     sensor = "mimo_locked" if source == "mimo" else "ref_locked"

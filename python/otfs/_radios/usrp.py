@@ -1,16 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""USRPs, through gr-uhd."""
+"""Opening a USRP through gr-uhd, with offset tuning where the device allows it."""
 
 from typing import Any
 
 from .._modem.preset import Preset
 from . import radio
-from .radio import Radio, Tuning
+from .radio import GainRange, Radio, Tuning
 
 _B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
+_MAX_TUNING_ERROR_HZ = 1e3  # more shows that no digital tuner has taken out the LO offset
 
 
 def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    """Return the tuned sink or source of the USRP at `address`. `uhd` is gnuradio.uhd."""
     channels = list(range(tuning.antennas))
     stream = uhd.stream_args(cpu_format="fc32", channels=channels)
     try:
@@ -24,7 +26,7 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
     low, high = gains.start(), gains.stop()
     block.set_gain(low, 0)
     sources = block.get_clock_sources(0)
-    radio.pick("clock source", tuning.clock_source, sources, block.set_clock_source)
+    radio.select("clock source", tuning.clock_source, sources, block.set_clock_source)
     radio.await_reference(
         block.get_clock_source(0),
         block.get_mboard_sensor_names(0),
@@ -37,7 +39,7 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         # clock resets the analog filter, so make it before the filter is set.
         block.set_clock_rate(clock / 2)
         block.set_samp_rate(tuning.rate or preset.sample_rate)
-    gain = radio.gain_within(tuning, low, high, low if transmit else (low + high) / 2)
+    gain = radio.gain_within(tuning, GainRange(low, high), low if transmit else (low + high) / 2)
     for channel in channels:
         _tune(uhd, block, channel, tuning, preset)
         block.set_gain(radio.gain_of_channel(channel, transmit, gain, low), channel)
@@ -45,8 +47,8 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         block,
         block.get_samp_rate(),
         block.get_gain(0),
-        (low, high),
-        "rx_time",
+        GainRange(low, high),
+        overflow_tag="rx_time",
         channels=tuning.antennas,
         tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
     )
@@ -60,12 +62,14 @@ def _is_b210(block: Any) -> bool:
 
 
 def _tune(uhd: Any, block: Any, channel: int, tuning: Tuning, preset: Preset) -> None:
+    """Set one channel's port, frequency and analog filter. The oscillator is put beside the signal
+    if the device has a digital tuner and a filter that is wide enough."""
     ports = block.get_antennas(channel)
-    radio.pick("antenna", tuning.antenna, ports, lambda name: block.set_antenna(name, channel))
+    radio.select("antenna", tuning.antenna, ports, lambda name: block.set_antenna(name, channel))
     rate, filters = block.get_samp_rate(), block.get_bandwidth_range(channel)
     offset = radio.LO_OFFSET * preset.symbol_rate
     block.set_center_freq(uhd.tune_request(tuning.frequency, offset), channel)
-    no_digital_tuner = abs(block.get_center_freq(channel) - tuning.frequency) > 1e3
+    no_digital_tuner = abs(block.get_center_freq(channel) - tuning.frequency) > _MAX_TUNING_ERROR_HZ
     if no_digital_tuner or 0 < filters.stop() < radio.bandwidth_for(preset, rate, offset):
         block.set_center_freq(uhd.tune_request(tuning.frequency), channel)
         offset = 0

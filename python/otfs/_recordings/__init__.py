@@ -20,9 +20,10 @@ from .stream import CHUNK_BYTES, Damaged, Stream
 __all__ = ["Recording", "open_recording"]
 
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", re.IGNORECASE)  # centre, then rate
-_START_BYTES = 512  # enough to tell each form by
-_MOST_WRAPPINGS = 3  # archives within archives
-_NAMES_SHOWN = 20
+_START_BYTES = 512  # enough to identify each form; it is one tar header
+_MAX_NESTING = 3  # archives within archives
+_NAMES_SHOWN = 20  # of an archive's members, in a message
+# Forms that are known and not read: a pattern for the first bytes, and its name with a remedy.
 _UNREADABLE = {
     rb"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it through zstd -dc",
     rb"\x04\x22\x4d\x18": "compressed with lz4: pipe it through lz4 -dc",
@@ -43,11 +44,13 @@ _UNREADABLE = {
 def open_recording(
     name: str, stack: ExitStack, format: str | None, rate: float | None, assume_floats: bool = False
 ) -> Recording:
-    """Return the recording of this name, or stdin's for "-". NAME:PART names a variable of a MATLAB
-    file, or a member of an archive.
+    """Open the recording of this name, or stdin for "-", and return it with no sample read yet.
 
-    `format` and `rate` override what the recording says of itself. A raw file that has no format is
-    refused, unless `assume_floats`.
+    Args:
+        name: NAME:PART names a variable of a MATLAB file, or a member of an archive.
+        stack: closes the files.
+        format, rate: override what the recording says of itself; the rate is in samples a second.
+        assume_floats: read a raw file that has no format as cf32, where it would be refused.
     """
     path, part = Path(name), None
     named = re.fullmatch(r"(.+):([^:]+)", name)
@@ -59,9 +62,9 @@ def open_recording(
         opener.from_pipe = True
         recording = opener.by_content(Stream.of_pipe("stdin", sys.stdin.buffer))
     elif path.name.lower().endswith(collection.ENDING):
-        recording = collection.open_collection(opener.sigmf_file, str(path))
+        recording = collection.open_collection(opener.sigmf_file, path.as_posix())
     elif (meta := sigmf.metadata_path(path)) is not None:
-        recording = sigmf.open_pair(opener.sigmf_file, str(meta))
+        recording = sigmf.open_pair(opener.sigmf_file, meta.as_posix())
     else:
         path = file_meta.data_path(sigmf.archive_path(path) or path)
         recording = opener.by_content(opener.file(path))
@@ -86,9 +89,10 @@ class _Opener:
     part: str | None  # until the form that it belongs to has taken it
     files: list[IO[bytes]] = field(default_factory=list)
     from_pipe: bool = False
-    wrappings: int = 0
+    nesting: int = 0  # archives that have been entered
 
     def file(self, path: Path) -> Stream:
+        """Open a file or a named pipe, and return its bytes as they are stored."""
         self.files.append(self.stack.enter_context(path.open("rb", buffering=0)))
         stream = Stream.of_file(str(path), self.files[-1])
         self.from_pipe |= stream.file is None
@@ -100,10 +104,13 @@ class _Opener:
         return self.file(path) if path == Path(name) else compression.decompressed(self.file(path))
 
     def _take_part(self) -> str | None:
+        """Return the PART of NAME:PART the first time, and None after that."""
         part, self.part = self.part, None
         return part
 
     def by_content(self, packed: Stream) -> Recording:
+        """Return the recording in a stream, which may be compressed. Its first bytes give its
+        form."""
         stream = compression.decompressed(packed)
         start, path = stream.peek(_START_BYTES), Path(compression.plain_name(stream.name))
         if isinstance(stream.damage, Damaged) and not start:
@@ -124,7 +131,7 @@ class _Opener:
             if re.match(magic, start, re.DOTALL):
                 raise ValueError(f"{stream.name} cannot be read, as it is {kind}")
         if file_meta.is_header(start):
-            return file_meta.open_file_meta(stream, stream)
+            return file_meta.open_file_meta(stream, headers=stream)
         if not self.from_pipe and (detached := Path(f"{path}.hdr")).is_file():
             headers = self.file(detached)
             if file_meta.is_header(headers.peek(_START_BYTES)):
@@ -133,19 +140,23 @@ class _Opener:
 
     def _in_archive(self, name: str, members: archives.Members) -> Recording:
         """Open the archive's one recording, or the one that the user has named."""
-        self.wrappings += 1
-        if self.wrappings > _MOST_WRAPPINGS:
-            raise ValueError(f"{name} is over the limit of {_MOST_WRAPPINGS} archives: unpack it")
+        self.nesting += 1
+        if self.nesting > _MAX_NESTING:
+            raise ValueError(f"{name} is over the limit of {_MAX_NESTING} archives: unpack it")
         part, unread = self._take_part(), dict.fromkeys(members)
-        chosen = _choose(name, list(members), part)
+        chosen = _choose_member(name, list(members), part)
 
         def member(wanted: str) -> Stream:
             # A collection gives base names, and each of its recordings may have its own folder.
-            same = (own for own in members if PurePosixPath(own).name == PurePosixPath(wanted).name)
-            if (found := wanted if wanted in members else next(same, None)) is None:
+            namesakes = (
+                other
+                for other in members
+                if PurePosixPath(other).name == PurePosixPath(wanted).name
+            )
+            if (match := wanted if wanted in members else next(namesakes, None)) is None:
                 raise ValueError(f"{name} lacks {wanted}: it may have been cut short")
-            unread.pop(found, None)
-            return members[found]()
+            unread.pop(match, None)
+            return members[match]()
 
         if chosen.endswith(collection.ENDING):
             recording = collection.open_collection(member, chosen)
@@ -154,54 +165,61 @@ class _Opener:
         else:
             recording = self.by_content(member(chosen))
         if unread and not part:
-            checks.caution(f"{name} also holds {_some(list(unread))}, which is not read")
+            checks.caution(f"{name} also holds {_abridged(list(unread))}, which is not read")
         return recording
 
     def _raw(self, stream: Stream, path: Path) -> Recording:
+        """Return a recording of bare samples, with what the user and the file's name say of
+        them."""
         gqrx = _GQRX.search(path.name)
-        ending = "cf32" if gqrx or self.files[0] is sys.stdin.buffer else ""
+        default = "cf32" if gqrx or self.files[0] is sys.stdin.buffer else ""
         if self.format:
-            known = formats.named(self.format)
+            format = formats.named(self.format)
         else:
-            known = formats.find(path.suffix[1:]) or formats.find(ending) or self._guess(stream)
-        recording = Recording(stream.name, stream.pieces(), known, raw=True)
+            format = (
+                formats.find(path.suffix[1:]) or formats.find(default) or self._guess_format(stream)
+            )
+        recording = Recording(stream.name, stream.pieces(), format, raw=True)
         if gqrx:
             recording.centres = [(0, float(gqrx[1]))]
             recording.rate = checks.positive("the rate in the file's name", int(gqrx[2]))
         return recording
 
-    def _guess(self, stream: Stream) -> formats.Format:
+    def _guess_format(self, stream: Stream) -> formats.Format:
+        """Raise a ValueError that names the likeliest format; or with `assume_floats` return
+        cf32."""
         likely = formats.guess(stream.peek(4096 if self.assume_floats else CHUNK_BYTES))
-        doubt = (
+        advice = (
             f"{stream.name} does not say how its samples are stored. They look like {likely}: give "
             f"--format {likely}"
         )
         if not self.assume_floats:
-            raise ValueError(doubt if self.rate else f"{doubt}, and --rate with the sample rate")
+            raise ValueError(advice if self.rate else f"{advice}, and --rate with the sample rate")
         if likely != "cf32":
-            checks.caution(f"{doubt}, or they are read as cf32")
+            checks.caution(f"{advice}, or they are read as cf32")
         return formats.named("cf32")
 
 
-def _some(names: list[str]) -> str:
+def _abridged(names: list[str]) -> str:
+    """Return the first few names for a message, with the number of the others."""
     more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
-def _choose(archive: str, members: list[str], part: str | None) -> str:
+def _choose_member(archive: str, members: list[str], part: str | None) -> str:
     """Return the member that `part` names; or else the one collection, SigMF pair or file."""
     if not members:
         raise ValueError(f"{archive} holds no whole file: it may have been cut short")
     collections = [name for name in members if name.endswith(collection.ENDING)]
     pairs = [name for name in members if name.endswith(".sigmf-meta")]
-    found = collections or pairs or members
+    candidates = collections or pairs or members
     if part:
         wanted = part.removesuffix(".sigmf-data")
         endings = tuple(f"/{wanted}{ending}" for ending in ("", ".sigmf-meta", collection.ENDING))
-        found = [name for name in members if f"/{name}".endswith(endings)]
-    if len(found) != 1:
+        candidates = [name for name in members if f"/{name}".endswith(endings)]
+    if len(candidates) != 1:
         raise ValueError(
-            f"{archive} holds {_some(collections + pairs or members)}: name the one to read, as in "
-            f"{archive}:NAME"
+            f"{archive} holds {_abridged(collections + pairs or members)}: name the one to "
+            f"read, as in {archive}:NAME"
         )
-    return found[0]
+    return candidates[0]

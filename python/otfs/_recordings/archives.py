@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The files in a tar or zip archive, each read in place as a stream."""
+"""Reading the files in a tar or zip archive, each in place as a stream, without unpacking it."""
 
 import lzma
 import tarfile
@@ -17,23 +17,25 @@ from .stream import CHUNK_BYTES, Damaged, Stream
 
 Members = dict[str, Callable[[], Stream]]  # by each file's name, the function that opens it
 
-_MOST_MEMBERS = 1000
-_TAR_MAGIC = slice(257, 262)
+_MAX_MEMBERS = 1000
+_TAR_MAGIC = slice(257, 262)  # where a tar header has "ustar"
 # zipfile raises RuntimeError for an encrypted member, and for a method that it lacks.
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, RuntimeError, ValueError)
 
 
 def is_tar(start: bytes) -> bool:
+    """Return whether a file that starts with these bytes is a tar archive."""
     return start[_TAR_MAGIC] == b"ustar"
 
 
 def is_zip(start: bytes) -> bool:
+    """Return whether a file that starts with these bytes is a zip archive, perhaps an empty one."""
     return start.startswith((b"PK\3\4", b"PK\5\6"))
 
 
-def _add(members: Members, name: str, opener: Callable[[], Stream]) -> None:
-    if len(members) == _MOST_MEMBERS:
-        raise ValueError(f"it is over the limit of {_MOST_MEMBERS} members")
+def _add_member(members: Members, name: str, opener: Callable[[], Stream]) -> None:
+    if len(members) == _MAX_MEMBERS:
+        raise ValueError(f"it is over the limit of {_MAX_MEMBERS} members")
     if not (path := PurePosixPath(name)).name.startswith("._"):  # macOS's notes on another member
         members[str(path)] = opener
 
@@ -86,7 +88,7 @@ def tar_members(stream: Stream, packed: Stream, stack: ExitStack) -> Members:
             if member.issparse():
                 raise ValueError(f"{member.name} is stored as a sparse file")
             if member.isfile():
-                _add(members, member.name, partial(open_member, member))
+                _add_member(members, member.name, partial(open_member, member))
     except tarfile.TarError:
         pass  # what was listed before a cut may still be enough
     except (ValueError, RecursionError, OverflowError) as error:
@@ -100,6 +102,7 @@ def tar_members(stream: Stream, packed: Stream, stack: ExitStack) -> Members:
 
 
 def _zip_pieces(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[bytes]:
+    """Yield the contents of one member. Raises Damaged if they cannot be unpacked."""
     # zipfile bounds its output only for deflate, so the other methods get little input at once.
     bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
     try:
@@ -123,7 +126,7 @@ def zip_members(stream: Stream, stack: ExitStack) -> Members:
         archive = stack.enter_context(zipfile.ZipFile(file))
         for entry in archive.infolist():
             if not entry.filename.endswith("/"):
-                _add(members, entry.filename, partial(open_member, entry))
+                _add_member(members, entry.filename, partial(open_member, entry))
     except _ZIP_ERRORS as error:
         raise ValueError(
             f"{stream.name} is a zip archive that cannot be read ({error}): it may be cut short"

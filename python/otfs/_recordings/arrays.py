@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""NumPy's .npy and MATLAB's .mat: a complex vector, or I and Q as two real rows or columns."""
+"""Recordings in NumPy's .npy and MATLAB's .mat files: readers, and headers for the recorder.
+
+The samples are one complex vector, or I and Q as two real rows or columns. A .npy file is streamed
+or mapped, and a .mat file is loaded whole by SciPy.
+"""
 
 import io
 import math
@@ -8,7 +12,7 @@ import struct
 import tokenize
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -19,16 +23,18 @@ from .stream import CHUNK_BYTES, Stream
 
 NPY_MAGIC = b"\x93NUMPY"
 MAX_MAT_SAMPLES = 1 << 26  # it is loaded whole: 1 GiB in double precision
+# MATLAB variables that state the sample rate and the centre, in lower case with no underscores.
 _RATE_NAMES = ("fs", "rate", "samprate", "samplerate", "samplingrate")
 _CENTRE_NAMES = ("fc", "freq", "centerfreq", "centerfrequency", "centrefrequency")
 _NUMERIC = ("double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32")
 
 
 def npy_header(samples: int) -> bytes:
-    """Return the header for complex floats, which has one length whatever their number."""
+    """Return the .npy header of so many complex floats. Its length does not depend on their
+    number."""
     text = io.BytesIO()
-    facts = {"descr": "<c8", "fortran_order": False, "shape": (samples,)}
-    np.lib.format.write_array_header_1_0(text, facts)
+    fields = {"descr": "<c8", "fortran_order": False, "shape": (samples,)}
+    np.lib.format.write_array_header_1_0(text, fields)
     return text.getvalue()
 
 
@@ -37,37 +43,47 @@ def mat_matrix_header(samples: int) -> bytes:
     rows. MATLAB stores a matrix by columns, so interleaved samples can follow as they come."""
     int8, int32, uint32, single, matrix = 1, 5, 6, 7, 14  # the types of data elements
     single_class = 7
-    parts = struct.pack("<4I", uint32, 8, single_class, 0)
-    parts += struct.pack("<4I", int32, 8, 2, samples)
-    parts += struct.pack("<2I8s", int8, len(b"samples"), b"samples")
-    parts += struct.pack("<2I", single, 8 * samples)
+    # Each element starts with its type and its length in bytes.
+    parts = struct.pack("<4I", uint32, 8, single_class, 0)  # the array's flags
+    parts += struct.pack("<4I", int32, 8, 2, samples)  # its dimensions
+    parts += struct.pack("<2I8s", int8, len(b"samples"), b"samples")  # its name
+    parts += struct.pack("<2I", single, 8 * samples)  # its values, which follow
     return struct.pack("<2I", matrix, len(parts) + 8 * samples) + parts
 
 
-def _layout(
-    dtype: "np.dtype[Any]", shape: tuple[int, ...], name: object
-) -> tuple[formats.Format, int]:
-    """Return the format, and the number of samples."""
-    long = [length for length in shape if length != 1]
+class _Layout(NamedTuple):
+    """What an array's type and shape say of its samples."""
+
+    format: formats.Format
+    samples: int
+
+
+def _layout(dtype: "np.dtype[Any]", shape: tuple[int, ...], name: object) -> _Layout:
+    """Return the layout of an array, or raise ValueError if it is not one stream of samples."""
+    dimensions = [length for length in shape if length != 1]
     is_complex = dtype.kind == "c"
     kind, bits = ("f", 4 * dtype.itemsize) if is_complex else (dtype.kind, 8 * dtype.itemsize)
-    found = formats.find(f"c{kind}{bits}{'_be' if dtype.byteorder == '>' else ''}")
-    if found is None or not (len(long) <= 1 if is_complex else len(long) == 2 and 2 in long):
+    format = formats.find(f"c{kind}{bits}{'_be' if dtype.byteorder == '>' else ''}")
+    if format is None or not (
+        len(dimensions) <= 1 if is_complex else len(dimensions) == 2 and 2 in dimensions
+    ):
         raise ValueError(
             f"{name} holds {dtype.name} of shape {shape}: give one complex vector, or two real "
             "columns of I and Q"
         )
-    return found, math.prod(long) // (1 if is_complex else 2)
+    return _Layout(format, math.prod(dimensions) // (1 if is_complex else 2))
 
 
 def _interleave(array: Any) -> Iterator[bytes]:
+    """Return the array's bytes in pieces, with I and Q alternating."""
     array = array.reshape(-1) if array.dtype.kind == "c" else array.squeeze()
     array = array.T if array.ndim == 2 and array.shape[1] != 2 else array
-    step = CHUNK_BYTES // 16
+    step = CHUNK_BYTES // 16  # the widest sample has 16 bytes
     return (array[start : start + step].tobytes() for start in range(0, len(array), step))
 
 
 def _npy_samples(stream: Stream, length: int) -> Iterator[bytes]:
+    """Yield the `length` bytes that the header states, and what follows unless it is an array."""
     yield from stream.exactly(length)
     after = yield from stream.wait_for(len(NPY_MAGIC))
     if after == NPY_MAGIC:
@@ -81,31 +97,34 @@ def _npy_samples(stream: Stream, length: int) -> Iterator[bytes]:
 
 
 def open_npy(stream: Stream, stack: ExitStack) -> Recording:
+    """Return the recording in a .npy file. If it holds all of I before Q, a pipe is copied
+    first."""
     library, name = np.lib.format, stream.name
     file: Any = stream
     try:
-        first = library.read_magic(file)[0] == 1
-        if not first and int.from_bytes(stream.peek(4), "little") > CHUNK_BYTES:
+        version_1 = library.read_magic(file)[0] == 1
+        if not version_1 and int.from_bytes(stream.peek(4), "little") > CHUNK_BYTES:
             raise ValueError("it is too long")
-        read_header = library.read_array_header_1_0 if first else library.read_array_header_2_0
+        read_header = library.read_array_header_1_0 if version_1 else library.read_array_header_2_0
         shape, by_columns, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError) as error:
         raise ValueError(f"{name} has a damaged NumPy header ({error}): save it again") from None
     format, count = _layout(dtype, shape, name)
-    fastest = next((n for n in (shape if by_columns else shape[::-1]) if n != 1), 1)
-    if dtype.kind == "c" or fastest == 2:
+    innermost = next((n for n in (shape if by_columns else shape[::-1]) if n != 1), 1)
+    if dtype.kind == "c" or innermost == 2:  # I and Q alternate in the file
         return Recording(name, _npy_samples(stream, count * format.size), format, promised=count)
     file = stream.seekable_file(stack)
-    spare = os.fstat(file.fileno()).st_size - file.tell() - count * format.size
-    if spare < 0:
+    excess = os.fstat(file.fileno()).st_size - file.tell() - count * format.size
+    if excess < 0:
         raise ValueError(f"{name} is cut short, and holds all of I before Q: save it again")
-    if spare:
-        checks.caution(f"{name} has {spare} bytes after its array, which are left out")
+    if excess:
+        checks.caution(f"{name} has {excess} bytes after its array, which are left out")
     planes = np.memmap(file, dtype, "r", file.tell(), shape, "F" if by_columns else "C")
     return Recording(name, _interleave(planes), format)
 
 
-def _scipy(function: str, file: IO[bytes], path: str, **options: Any) -> Any:
+def _call_scipy(function: str, file: IO[bytes], path: str, **options: Any) -> Any:
+    """Return the result of a reader of scipy.io, and turn its errors into advice."""
     import scipy.io
 
     file.seek(0)
@@ -126,8 +145,12 @@ def _scipy(function: str, file: IO[bytes], path: str, **options: Any) -> Any:
 
 
 def open_mat(stream: Stream, stack: ExitStack, variable: str | None) -> Recording:
+    """Return the recording in a MATLAB file: `variable`, or else the one long numeric variable.
+
+    Scalars with names like fs and fc give the sample rate and the centre, in hertz.
+    """
     file, path = stream.seekable_file(stack), stream.name
-    listed = _scipy("whosmat", file, path)
+    listed = _call_scipy("whosmat", file, path)
     sizes = {name: math.prod(shape) for name, shape, kind in listed if kind in _NUMERIC}
     longest = max(sizes.values(), default=0)
     if variable:
@@ -156,9 +179,11 @@ def open_mat(stream: Stream, stack: ExitStack, variable: str | None) -> Recordin
         next((scalars[name] for name in names if name in scalars), None)
         for names in (_RATE_NAMES, _CENTRE_NAMES)
     )
-    values = _scipy("loadmat", file, path, variable_names=[*chosen, *filter(None, (rate, centre))])
+    values = _call_scipy(
+        "loadmat", file, path, variable_names=[*chosen, *filter(None, (rate, centre))]
+    )
     samples = values[chosen[0]]
-    format, _ = _layout(samples.dtype, samples.shape, f"{path}:{chosen[0]}")
+    format = _layout(samples.dtype, samples.shape, f"{path}:{chosen[0]}").format
     return Recording(
         path,
         _interleave(samples),

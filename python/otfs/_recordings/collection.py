@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A SigMF collection: recordings that were made together, read as the channels of one."""
+"""Reading a SigMF collection: recordings that were made together become the channels of one."""
 
 import json
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from .sigmf import Folder, open_pair
 from .stream import CHUNK_BYTES, Stream
 
 ENDING = ".sigmf-collection"
-_MOST_STREAMS = 64
+_MAX_STREAMS = 64
 
 
 def _stream_names(stream: Stream) -> list[str]:
@@ -24,8 +24,8 @@ def _stream_names(stream: Stream) -> list[str]:
             raise ValueError("it is over the limit of 1 MiB")
         entries = json.loads(text)["collection"]["core:streams"]
         names = [entry[0] if isinstance(entry, list) else entry["name"] for entry in entries]
-        if not 1 <= len(names) <= _MOST_STREAMS:
-            raise ValueError(f"it has {len(names)} streams, and not 1 to {_MOST_STREAMS}")
+        if not 1 <= len(names) <= _MAX_STREAMS:
+            raise ValueError(f"it has {len(names)} streams, and not 1 to {_MAX_STREAMS}")
         return [name.removesuffix(".sigmf-meta") for name in names]
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(
@@ -34,23 +34,24 @@ def _stream_names(stream: Stream) -> list[str]:
         ) from None
 
 
-def _side_by_side(parts: list[Recording]) -> Iterator[bytes]:
+def _interleaved(parts: list[Recording]) -> Iterator[bytes]:
     """Yield all channels of all parts, interleaved, as cf32. A part that ends early goes on as
     zeros, so that no sample of the others is lost."""
     sources = [part.pieces() for part in parts]
-    held = [np.empty((0, part.channels), np.complex64) for part in parts]
+    buffered = [np.empty((0, part.channels), np.complex64) for part in parts]
     while True:
         for index, (part, source) in enumerate(zip(parts, sources)):
-            while not len(held[index]) and (data := next(source, None)) is not None:
-                held[index] = part.format.decode(data).reshape(-1, part.channels)
+            while not len(buffered[index]) and (data := next(source, None)) is not None:
+                buffered[index] = part.format.decode(data).reshape(-1, part.channels)
                 if not data:
                     yield b""
-        if not (count := min((len(own) for own in held if len(own)), default=0)):
+        if not (count := min((len(rows) for rows in buffered if len(rows)), default=0)):
             break
         columns = [
-            own[:count] if len(own) else np.zeros((count, own.shape[1]), own.dtype) for own in held
+            rows[:count] if len(rows) else np.zeros((count, rows.shape[1]), rows.dtype)
+            for rows in buffered
         ]
-        held = [own[count:] for own in held]
+        buffered = [rows[count:] for rows in buffered]
         yield np.hstack(columns).tobytes()
     longest = max(part.samples_read for part in parts)
     for part in parts:
@@ -68,7 +69,7 @@ def open_collection(folder: Folder, name: str) -> Recording:
     index = folder(name)
     names = _stream_names(index)
     here = PurePosixPath(name).parent
-    parts = [open_pair(folder, f"{here / own}.sigmf-meta") for own in names]
+    parts = [open_pair(folder, f"{here / base}.sigmf-meta") for base in names]
     first = parts[0]
     if len(parts) == 1:
         return first
@@ -79,7 +80,7 @@ def open_collection(folder: Folder, name: str) -> Recording:
         )
     return Recording(
         index.name,
-        _side_by_side(parts),
+        _interleaved(parts),
         formats.named("cf32"),
         first.rate,
         centres=first.centres,

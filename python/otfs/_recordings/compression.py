@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""gzip, xz and bzip2, recognised by their first bytes and unpacked piece by piece.
+"""Reading gzip, xz and bzip2, which are recognised by their first bytes and unpacked in pieces.
 
 gzip.open() and its kin would block on an idle pipe, and two of them pass over trailing bytes in
 silence, so this drives the standard library's decompressor objects itself.
@@ -15,8 +15,8 @@ from typing import Any
 from .stream import Damaged, Stream
 
 ENDINGS = (".gz", ".xz", ".bz2")
-_MAGIC_BYTES = 10
-_PIECE_BYTES = 1 << 18
+_MAGIC_BYTES = 10  # the longest signature, bzip2's
+_PIECE_BYTES = 1 << 18  # the most output of one call, however well the input was compressed
 
 
 class _GzipDecompressor:
@@ -33,6 +33,7 @@ class _GzipDecompressor:
         return unpacked
 
 
+# The keys are patterns for a file's first bytes.
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     rb"\x1f\x8b\x08[\0-\x1f]": _GzipDecompressor,
     rb"\xfd7zXZ\0": lzma.LZMADecompressor,

@@ -36,7 +36,7 @@ _WORD_AND_ARGUMENTS = re.compile(r"([\w-]+)(?:([:,;=]| (?=\w+=))(.*))?")
 
 
 def _with_scheme(arguments: str) -> str | None:
-    """Returns the whole address, if the text is a driver's arguments with no scheme in front."""
+    """Return the whole address, if the text is a driver's arguments with no scheme in front."""
     if _PLUTO_URI.fullmatch(arguments):
         return f"pluto:{arguments}" if ":" in arguments else f"pluto:ip:{arguments}"
     if _DEVICE_ARGUMENTS.fullmatch(arguments):
@@ -47,12 +47,13 @@ def _with_scheme(arguments: str) -> str | None:
 
 
 def radio_meant_by(name: str) -> str | None:
-    """Returns the right spelling of the radio that this name looks like, or None."""
+    """Return the right spelling of the radio that this name looks like, or None."""
     if address := _with_scheme(name):
         return address
     if not (parts := _WORD_AND_ARGUMENTS.fullmatch(name)):
         return None
-    word, separator, arguments = re.sub("[-_]", "", parts[1].lower()), parts[2], parts[3] or ""
+    word, separator, arguments = parts.groups("")
+    word = re.sub("[-_]", "", word.lower())
     if word not in _ADDRESSES:  # a misspelt scheme, if a driver's arguments follow it
         return _with_scheme(arguments) if separator == ":" else None
     example = _ADDRESSES[word]
@@ -67,7 +68,7 @@ def radio_meant_by(name: str) -> str | None:
 
 
 def _is_stored(name: str) -> bool:
-    """Returns whether a plain word names a file, or the base of a SigMF pair, that exists; or the
+    """Return whether a plain word names a file, or the base of a SigMF pair, that exists; or the
     name is a member's of an archive that does."""
     archive, colon, _ = name.partition(":")
     if colon and "." in archive and os.path.isfile(archive):
@@ -79,7 +80,7 @@ def _is_stored(name: str) -> bool:
 def refuse(
     name: str | None, *, radio: bool = False, udp: bool = False, reading: bool = False
 ) -> None:
-    """Raises ValueError if a name that would be taken for a file's looks like something else.
+    """Raise ValueError if a name that would be taken for a file's looks like something else.
 
     Args:
         radio: a radio's address is accepted in this place.

@@ -17,6 +17,7 @@ from .._support import checks, files, stdio
 from .._support.checks import Samples
 from . import compression, containers, formats, sigmf
 
+# The form that each ending of a name stands for.
 _FORMS: dict[str, type[containers.Container]] = {
     ".sigmf-meta": containers.SigmfPair,
     ".sigmf-data": containers.SigmfPair,
@@ -67,6 +68,7 @@ class Destination:
             checks.caution(f"{name} is not compressed: write to -, and pipe that to a compressor")
 
     def check_channels(self, count: int) -> None:
+        """Raise ValueError if this form cannot hold so many antennas. Only SigMF holds several."""
         if count > 1 and self.form not in (containers.SigmfPair, containers.SigmfArchive):
             raise ValueError(
                 f"{self} cannot hold {count} antennas: end the name in .sigmf-meta or .sigmf"
@@ -110,7 +112,14 @@ def staged(destination: Destination, force: bool) -> Iterator[Destination]:
 
 class Recorder:
     """Writes samples as they come. After close(), the recording is valid and holds all that reached
-    the disk, even if that is full."""
+    the disk, even if that is full.
+
+    Args:
+        rate: in samples a second.
+        centres: the centre frequencies, each as (first sample, hertz).
+        preset, note: go into SigMF's description.
+        channels: the number of antennas.
+    """
 
     def __init__(
         self,
@@ -144,26 +153,33 @@ class Recorder:
 
     @property
     def samples(self) -> int:
-        """The number that have been written to each channel."""
+        """The number of samples that have been written to each channel."""
         return self._contents.samples
 
     def _append(self, data: bytes) -> None:
-        rest = memoryview(data)
-        while rest:
-            count = self._file.write(rest) or 0
-            rest, self._written = rest[count:], self._written + count
+        """Write all of the bytes, and count those that were written even if the disk fills."""
+        unwritten = memoryview(data)
+        while unwritten:
+            count = self._file.write(unwritten) or 0
+            unwritten, self._written = unwritten[count:], self._written + count
 
-    def _update_header(self, final: bool) -> None:
+    def _update_header(self, *, final: bool) -> None:
+        """Write the header again in place, for the samples so far."""
         if self._header_bytes:
+            header = self._container.header(final=final)
             with files.named_errors(self._path):
-                os.pwrite(self._file.fileno(), self._container.header(final), 0)
+                try:
+                    self._file.seek(0)
+                    self._file.write(header)
+                finally:
+                    self._file.seek(self._written)
         self._header_time = time.monotonic()
 
     def write(self, samples: Samples, *others: Samples) -> None:
-        """Append as many samples to each channel."""
-        contents, room = self._contents, self._container.most_samples - self.samples
-        together = np.stack([samples, *others], axis=1) if others else samples
-        data, clipped = contents.format.encode(together[:room])
+        """Append samples to the first channel, and as many to each other one. Full scale is 1."""
+        contents, room = self._contents, self._container.max_samples - self.samples
+        columns = np.stack([samples, *others], axis=1) if others else samples
+        data, clipped = contents.format.encode(columns[:room])
         self._clipped += clipped
         try:
             self._append(data)
@@ -178,10 +194,11 @@ class Recorder:
             self._update_header(final=False)
 
     def annotate(self, start: int, count: int, label: str, comment: str) -> None:
+        """Mark `count` samples from sample `start` on. Only SigMF keeps annotations."""
         where = {"core:sample_start": start, "core:sample_count": count}
         self._contents.annotations.append(where | {"core:label": label, "core:comment": comment})
 
-    def _end_here(self) -> None:
+    def _write_ending(self) -> None:
         """Cut off any part of a sample, and write the trailer and the final header."""
         self._written = self._header_bytes + self._contents.data_bytes
         self._file.seek(self._written)
@@ -190,20 +207,23 @@ class Recorder:
         self._file.truncate()
 
     def _seal(self) -> None:
+        """Make a regular file valid as it stands. A pipe or a device needs nothing."""
         if stdio.is_stdout(self._path) or not stat.S_ISREG(os.fstat(self._file.fileno()).st_mode):
             return
         try:
-            self._end_here()
+            self._write_ending()
         except OSError:  # the disk is full: the last samples give their place to the trailer
             while self.samples and self._sealed_size() > os.fstat(self._file.fileno()).st_size:
                 self._contents.samples -= 1
-            self._end_here()
+            self._write_ending()
             raise
 
     def _sealed_size(self) -> int:
+        """Return the bytes that the file will have with its trailer."""
         return self._header_bytes + self._contents.data_bytes + len(self._container.trailer())
 
     def close(self) -> None:
+        """Complete the recording and close its file. This warns if any values were clipped."""
         with self._file:
             try:
                 self._seal()

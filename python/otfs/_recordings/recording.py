@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An open recording, whatever its form."""
+"""An open recording, whatever its form: its metadata, and its samples as a stream."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,15 +18,18 @@ from .stream import CHUNK_BYTES, Damaged
 
 @dataclass
 class Recording:
+    """A recording that is read once, from its start, through pieces() or chunks()."""
+
     name: str  # for messages
     data: Iterator[bytes]  # the samples, cut anywhere, as Stream.pieces() gives them
     format: Format
-    rate: float | None = None
+    rate: float | None = None  # samples a second, if it is known
     promised: int = 0  # samples, by its metadata
     files: list[IO[bytes]] = field(default_factory=list)  # all that it is read from
     from_pipe: bool = False  # which cannot be read again
-    raw: bool = False
-    # (first sample, hertz), rising. If `may_retune`, reading can add to them.
+    raw: bool = False  # it is samples alone, with no metadata
+    # Its centre frequencies as (first sample, hertz), in order of time.
+    # If `may_retune`, reading can add to them.
     centres: list[tuple[int, float]] = field(default_factory=list)
     may_retune: bool = False
     preset: Preset | None = None  # that of the command which wrote it
@@ -38,7 +41,8 @@ class Recording:
 
     @property
     def frequency(self) -> float | None:
-        return self.centres[0][1] if self.centres else None
+        """The first centre frequency in hertz, or None if the recording states none."""
+        return next((hertz for _, hertz in self.centres), None)
 
     @property
     def stride(self) -> int:
@@ -56,20 +60,21 @@ class Recording:
     def pieces(self) -> Iterator[bytes]:
         """Yield whole samples of all channels: about a megabyte at a time from a file, and from a
         pipe whatever has come. Sets `truncated` if the recording breaks off."""
-        held: list[bytes] = []
-        length, least = 0, 0 if self.from_pipe else CHUNK_BYTES // 2
+        buffered: list[bytes] = []
+        length = 0  # of all that is buffered, in bytes
+        least = 0 if self.from_pipe else CHUNK_BYTES // 2  # bytes that are worth yielding
 
         def whole_samples() -> bytes:
             nonlocal length
-            data = b"".join(held)
+            data = b"".join(buffered)
             count, length = divmod(len(data), self.stride)
-            held[:] = [data[-length:]] if length else []
+            buffered[:] = [data[-length:]] if length else []
             self.samples_read += count
             return data[: count * self.stride]
 
         try:
             for data in self.data:
-                held.append(data)
+                buffered.append(data)
                 length += len(data)
                 if length >= least or not data:
                     yield whole_samples()
@@ -99,9 +104,14 @@ class Recording:
         return wanted or self.channels
 
     def decode(self, data: bytes, antennas: int = 1, format: Format | None = None) -> Samples:
-        """Return the first channel, or a column for each of the first few."""
+        """Return the samples in one of pieces(), read as `format` if that is given.
+
+        The shape is (samples,) for one antenna and (samples, antennas) for more. They are the first
+        channels.
+        """
         columns = (format or self.format).decode(data).reshape(-1, self.channels)
         return columns[:, :antennas] if antennas > 1 else np.ascontiguousarray(columns[:, 0])
 
     def chunks(self, antennas: int = 1) -> Iterator[Samples]:
+        """Return an iterator over all of the samples, in arrays shaped as decode() gives them."""
         return (self.decode(data, antennas) for data in self.pieces())

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The sigmf library, which Debian does not package, so an installation may carry its own copy."""
+"""Loading the sigmf library. Debian does not package it, so an installation may carry a copy."""
 
 import sys
 from pathlib import Path
@@ -9,6 +9,7 @@ BUNDLE = Path(__file__).absolute().parent.parent / "_bundled"
 
 
 def load_sigmf() -> Any:
+    """Return the sigmf module, or raise a ValueError that says how to install it."""
     if BUNDLE.is_dir() and str(BUNDLE) not in sys.path:
         sys.path.append(str(BUNDLE))
     try:

@@ -15,9 +15,9 @@ from typing import IO
 
 from .._support import files
 
-CHUNK_BYTES = 1 << 20
-_IDLE_SECONDS = 0.2
-_MOST_SPOOLED_BYTES = 1 << 34
+CHUNK_BYTES = 1 << 20  # the most that is read at once
+_IDLE_SECONDS = 0.2  # the longest wait on a pipe
+_MAX_SPOOLED_BYTES = 1 << 34  # in a temporary copy
 
 
 class Damaged(Exception):
@@ -27,7 +27,14 @@ class Damaged(Exception):
 DAMAGE = (EOFError, Damaged)  # EOFError stands for bytes that end too early
 
 
+def read_at(file: IO[bytes], offset: int, count: int) -> bytes:
+    """Return up to `count` bytes of a regular file, from `offset` on. This moves its position."""
+    file.seek(offset)
+    return file.read(count)
+
+
 def _pipe_pieces(descriptor: int) -> Iterator[bytes]:
+    """Yield a pipe's bytes as they come, and b"" after each idle wait."""
     while True:
         if not select.select([descriptor], [], [], _IDLE_SECONDS)[0]:
             yield b""
@@ -64,6 +71,7 @@ class Stream:
 
     @classmethod
     def of_pipe(cls, name: str, file: IO[bytes]) -> "Stream":
+        """Return a stream of what a pipe or a device delivers from now on."""
         return cls(name, _pipe_pieces(file.fileno()))
 
     @classmethod
@@ -79,7 +87,7 @@ class Stream:
         if self.file:
             offset = self.position + len(self._ahead)
             with files.named_errors(self.name):
-                return os.pread(self.file.fileno(), CHUNK_BYTES, offset) or None
+                return read_at(self.file, offset, CHUNK_BYTES) or None
         try:
             return next(self._source, None)
         except DAMAGE as error:  # raised by pieces(), after the bytes that came before it
@@ -155,10 +163,10 @@ class Stream:
         copy = stack.enter_context(files.temporary())
         while self.peek(1):
             copy.write(self.read(len(self._ahead)))
-            if copy.tell() > _MOST_SPOOLED_BYTES:
+            if copy.tell() > _MAX_SPOOLED_BYTES:
                 raise ValueError(
                     f"{self.name} cannot be read in one pass, and is over the limit of "
-                    f"{_MOST_SPOOLED_BYTES >> 30} GiB for a temporary copy: unpack it to a file"
+                    f"{_MAX_SPOOLED_BYTES >> 30} GiB for a temporary copy: unpack it to a file"
                 )
         if isinstance(self.damage, Damaged):
             raise ValueError(f"{self.name} is damaged: {self.damage}")
