@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The share of a process's CPU time that holds Python's lock. From Linux 6.3 on, a timer of CPU
-// time interrupts whichever thread is running, and that thread says whether it holds the lock.
+// Samples the share of a process's CPU time that holds Python's global interpreter lock. From
+// Linux 6.3 on, a timer of CPU time interrupts whichever thread is running, and that thread says
+// whether it holds the lock.
 #include <atomic>
 #include <csignal>
 #include <ctime>
@@ -20,6 +21,7 @@ void tick(int)
 
 } // namespace
 
+//! Starts to take a sample for each millisecond of CPU time.
 extern "C" void start()
 {
     struct sigaction action = {};
@@ -34,6 +36,7 @@ extern "C" void start()
     timer_settime(timer, 0, &each_millisecond, nullptr);
 }
 
+//! Stops, and returns the share of the samples, from 0 to 1, in which the lock was held.
 extern "C" double stop()
 {
     timer_delete(timer);

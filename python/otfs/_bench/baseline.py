@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The fastest exact solve that a library offers: LAPACK's banded Cholesky."""
+"""The equalizer's baseline: the fastest exact solve in a library, LAPACK's banded Cholesky."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -14,10 +15,15 @@ from .._support.checks import Samples
 from .._waveform.frame import Frame
 
 
-def lapack_equalize(
-    frame: Frame, received: Samples, paths: Paths, noise_var: float
-) -> tuple[NDArray[np.complex128], float]:
-    """Return r_ce, and the seconds spent inside solveh_banded alone.
+class Solution(NamedTuple):
+    """The baseline's result, and what it cost."""
+
+    equalized: NDArray[np.complex128]  # samples, as otfs.equalize returns them
+    seconds: float  # inside solveh_banded alone
+
+
+def lapack_equalize(frame: Frame, received: Samples, paths: Paths, noise_var: float) -> Solution:
+    """Return the LMMSE estimate H^H (H H^H + noise_var I)^-1 r of a frame's samples, and its time.
 
     In the order 0, MN - 1, 1, MN - 2, ... the cyclic band is a plain one of twice the width.
     """
@@ -35,4 +41,4 @@ def lapack_equalize(
         band, r, lower=True, overwrite_ab=True, overwrite_b=True, check_finite=False
     )
     seconds = time.perf_counter() - start
-    return H.conj().T @ y, seconds
+    return Solution(H.conj().T @ y, seconds)

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""otfs.equalize against the LAPACK baseline."""
+"""Timing otfs.equalize: against the LAPACK baseline, the core's peak, and a longer frame."""
 
 import multiprocessing
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
@@ -24,8 +24,19 @@ from . import machine
 from .baseline import lapack_equalize
 
 
+class ReceivedFrame(NamedTuple):
+    """The arguments of equalize() and detect()."""
+
+    frame: Frame
+    samples: Samples
+    paths: Paths
+    noise_var: float
+
+
 @dataclass(frozen=True)
 class Case:
+    """A channel and an SNR to time the equalizer on, with N blocks in a frame."""
+
     label: str
     channel: Paths | Fading
     snr_db: float
@@ -33,19 +44,21 @@ class Case:
 
     @property
     def frame(self) -> Frame:
+        """The paper's frame with N blocks, and with a guard that holds the channel."""
         frame = Frame(N=self.N)
         return replace(frame, guard=max(frame.guard, self.channel.min_guard(frame)))
 
-    def receive(self, rng: np.random.Generator) -> tuple[Frame, Samples, Paths, float]:
-        """The arguments of equalize() for a fresh frame on a fresh channel."""
+    def receive(self, rng: np.random.Generator) -> ReceivedFrame:
+        """Return a fresh frame of QPSK, as it is received through a fresh draw of the channel."""
         frame, noise_var = self.frame, checks.noise_variance(self.snr_db)
         paths = self.channel._draw(frame, rng) if isinstance(self.channel, Fading) else self.channel
         symbols = constellation("qpsk").map(random_bits(rng, 2 * frame.num_symbols))
         clean = pass_symbols(frame, symbols, paths)
-        return frame, clean + white_noise(rng, len(clean), noise_var), paths, noise_var
+        noise = white_noise(rng, len(clean), noise_var)
+        return ReceivedFrame(frame, clean + noise, paths, noise_var)
 
 
-_HALF = 0.5**0.5
+_HALF = 0.5**0.5  # the gain of each of two equal paths, whose sum has spectral nulls
 CASES = {
     "eva": Case("EVA, 20 dB", Fading("eva"), 20),
     "vehb": Case("Vehicular B, 20 dB", Fading("vehb"), 20),
@@ -55,11 +68,12 @@ CASES = {
         "EVA, fractional delays, 20 dB", Fading(fractional_doppler=True, fractional_delay=True), 20
     ),
 }
-# For EVA, by the textbook count: taps, Psi, Cholesky, two substitutions and H^H.
+# For each sample on EVA, by the textbook count: taps, Psi, Cholesky, two substitutions and H^H.
 _MULTIPLY_ADDS = 1250
 
 
 def time_equalize(case: Case, rng: np.random.Generator, frames: int) -> list[float]:
+    """Return the seconds that equalize() takes on each of so many fresh frames."""
     seconds = []
     for _ in range(frames):
         arguments = case.receive(rng)
@@ -70,7 +84,8 @@ def time_equalize(case: Case, rng: np.random.Generator, frames: int) -> list[flo
 
 
 def measure(case: Case, rounds: int) -> dict[str, Any]:
-    """The two take turns, so that a machine whose speed drifts slows both."""
+    """Return the equalizer's median time on one thread beside the baseline's, and its worst
+    relative error. The two take turns, so that a machine whose speed drifts slows both."""
     rng = np.random.default_rng(1)
     ours, baseline, errors, peaks = [], [], [], []
     with threadpoolctl.threadpool_limits(1):
@@ -82,8 +97,8 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
             ours += time_equalize(case, rng, 15)
             peaks.append(_native.multiply_add_peak())
     median, reference = statistics.median(ours), statistics.median(baseline)
-    done = _MULTIPLY_ADDS * layout_of(case.frame).size / median
-    share = {"share_of_peak": done / statistics.median(peaks)} if case == CASES["eva"] else {}
+    achieved = _MULTIPLY_ADDS * layout_of(case.frame).size / median
+    share = {"share_of_peak": achieved / statistics.median(peaks)} if case == CASES["eva"] else {}
     return share | {
         "peak_multiply_adds": statistics.median(peaks),
         "label": case.label,
@@ -96,6 +111,7 @@ def measure(case: Case, rounds: int) -> dict[str, Any]:
 
 
 def _memory_mb(case: Case, rng: np.random.Generator) -> float:
+    """Return the megabytes by which solving one frame makes this process grow."""
     frame, received, paths, noise_var = case.receive(rng)
     before, solver = machine.memory_mb(), _native.Solver()
     solver.set_channels(frame, [paths], [noise_var])
@@ -104,6 +120,8 @@ def _memory_mb(case: Case, rng: np.random.Generator) -> float:
 
 
 def ten_times_the_frame(rounds: int) -> dict[str, float]:
+    """Return the equalizer's time and memory for ten times the blocks, over those for the
+    paper's."""
     rng, small = np.random.default_rng(1), CASES["eva"]
     large, ratios = replace(small, N=10 * small.N), []
     for _ in range(rounds):
@@ -116,7 +134,7 @@ def ten_times_the_frame(rounds: int) -> dict[str, float]:
 
 
 def cost_of_ep(frames: int) -> float:
-    """Mean time over lmmse's, near the SNR at which it reaches a BER of 1e-3."""
+    """Return the ep detector's mean time over lmmse's, near the SNR for its BER of 1e-3."""
     case, rng = Case("", Fading(fractional_doppler=True), 13, N=16), np.random.default_rng(1)
     seconds = {"lmmse": 0.0, "ep": 0.0}
     for _ in range(frames):
