@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Traffic through transmitter, fading, impairments and receiver, for a long time.
+"""Sends traffic through transmitter, fading, impairments and receiver, for a long time.
 
-Run it as: ./run python benchmarks/soak.py [--minutes 30]
+    ./run python benchmarks/soak.py [--minutes 30]
 
-Packets come in bursts with gaps between. The coding, the speed, the SNR and the carrier offset keep
-changing, samples are dropped, and the sender starts again. Two antennas hear it, each with its own
-fading, beside the sender's leak, carriers that come and go, and another user's bursts. It fails if
-a packet is corrupt, duplicated or out of order, if the count of losses is wrong, or if memory
-grows. It runs as fast as the machine allows. Both the sequence numbers and the receiver's sample
-numbers pass 2^32 early in the run.
+Packets come in groups with gaps between. The coding, the speed, the SNR and the carrier offset keep
+changing, samples are dropped, and the sender starts again. Two antennas receive it, each with its
+own fading, beside the sender's LO leakage, carriers that come and go, and impulsive interference.
+It fails if a packet is corrupt, duplicated or out of order, if the count of losses is wrong, or if
+memory grows. It runs as fast as the machine allows. Both the sequence numbers and the receiver's
+sample numbers pass 2^32 early in the run.
 """
 
 import argparse
@@ -38,21 +38,25 @@ FECS = ["ldpc", "convolutional"]
 # For unit power in the sampled band. The modem sees 8 dB less, and at the low end its densest mode
 # loses packets in fades.
 SNR_DB = (33, 43)
-MOST_GROWTH_MB = 20
+MAX_GROWTH_MB = 20
 
 
 def contents(index: int) -> bytes:
-    """It starts with its index."""
+    """Return the bytes of the packet with this index, which start with that index."""
     rng = np.random.default_rng(index)
     size = rng.choice([0, 100, 1500, 9000, 65531], p=[0.1, 0.2, 0.6, 0.099, 0.001])
     return index.to_bytes(4, "big") + rng.bytes(int(size))
 
 
 class Soak:
+    """Two flowgraphs, the sender's and the receiver's, and the counts of what passes between
+    them."""
+
     def __init__(self, preset: otfs.Preset, minutes: float, antennas: int) -> None:
         self.preset, self.seconds, self.start = preset, 60 * minutes, time.monotonic()
         self.counts: Counter[str] = Counter()
-        self.last, self.last_sample, self.origin = -1, -100, -1
+        self.last, self.last_sample = -1, -100  # the last packet's index, and its sample
+        self.origin = -1  # its index less its sequence number, which changes at a restart
         self.memory: list[float] = []
         self.on_air: queue.Queue[Samples | None] = queue.Queue(8)
 
@@ -63,9 +67,9 @@ class Soak:
         eva = otfs.Fading(fractional_delay=True)
         self.fading = otfs.fading_channel(eva, rate, SNR_DB[1], antennas=antennas)
         faults = {"clock_offset_ppm": 150, "dc_dbc": -15, "iq_gain_db": 0.3, "iq_phase_deg": 2}
-        bursts = {"burst_dbc": 20, "burst_seconds": 1e-4, "burst_duty": 0.002}
+        impulses = {"burst_dbc": 20, "burst_seconds": 1e-4, "burst_duty": 0.002}
         self.front_ends = [
-            otfs.impairments(rate, clip=4, bits=12, seed=seed, **faults, **bursts)
+            otfs.impairments(rate, clip=4, bits=12, seed=seed, **faults, **impulses)
             for seed in range(antennas)
         ]
         self.carrier = analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 0)
@@ -75,9 +79,12 @@ class Soak:
         )
 
     def progress(self) -> float:
+        """Return the share of the run's time that has passed."""
         return (time.monotonic() - self.start) / self.seconds
 
     def packets(self) -> Iterator[bytes | None]:
+        """Yield groups of packets, each with a coding of its own, and None after each to flush
+        it."""
         rng = np.random.default_rng(1)
         while self.progress() < 1:
             self.tx.set_coding(*MODES[rng.integers(len(MODES))], FECS[rng.integers(2)])
@@ -90,7 +97,8 @@ class Soak:
             yield None
 
     def air(self) -> Iterator[Samples]:
-        """Adds gaps between frames, drops samples inside them, and changes the channel."""
+        """Yield the sender's frames with gaps between and samples dropped, and change the
+        channel."""
         rng, length = np.random.default_rng(2), self.preset.frame_samples
         while (frames := self.on_air.get()) is not None:
             for frame in frames.reshape(-1, length):
@@ -113,6 +121,7 @@ class Soak:
                 yield frame
 
     def check(self, pdu: Any) -> None:
+        """Count a received packet, and raise AssertionError if it is corrupt or out of order."""
         index = int.from_bytes(pmts.pdu_data(pdu)[:4].tobytes(), "big")
         sample = int(pmts.number(pmt.car(pdu), "sample")) - FIRST_SAMPLE
         if pmts.pdu_data(pdu).tobytes() != contents(index):
@@ -121,12 +130,14 @@ class Soak:
             raise AssertionError(f"packet {index}, at sample {sample}, is repeated or out of order")
         # No receiver can know of losses before a sender's first packet, or after its last.
         origin = (index - pmts.sequence(pdu)) % 2**32
-        self.counts["lost"] += (index - self.last - 1) * (origin == self.origin)
+        if origin == self.origin:
+            self.counts["lost"] += index - self.last - 1
         self.origin = origin
         self.last, self.last_sample = index, sample
         self.counts["received"] += 1
 
     def run(self) -> None:
+        """Run both flowgraphs to the end, and note the memory thirty times on the way."""
         sender, receiver = gr.top_block(), gr.top_block()
         sink = endpoints.FunctionSink(
             lambda frames: self.on_air.put(frames.copy()), self.preset.frame_samples
@@ -177,8 +188,8 @@ def main() -> int:
         f"lost {lost}, counted {stats['packets_missed']}; last sample {soak.last_sample}; {stats}"
     )
     print(f"memory {settled[0]:.0f} MB after the first fifth, and at most {growth:.0f} MB more")
-    sound = lost == stats["packets_missed"] and counts["received"] > 0.95 * counts["sent"]
-    return 0 if sound and growth < MOST_GROWTH_MB else 1
+    passed = lost == stats["packets_missed"] and counts["received"] > 0.95 * counts["sent"]
+    return 0 if passed and growth < MAX_GROWTH_MB else 1
 
 
 if __name__ == "__main__":

@@ -64,17 +64,16 @@ def frames_lost(name: str, frames: int, seed: int) -> int:
     fading = otfs.Fading(
         "eva", SPEEDS_KMH[seed % 3], fractional_delay=True, fractional_doppler=True
     )
-    radio = FrontEnd(min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * burst.symbol_rate)).draw(
-        rng
-    )
+    max_offset_hz = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * burst.symbol_rate)
+    radio = FrontEnd(max_offset_hz).draw(rng)
     silence = int(rng.integers(1, burst.frame_samples))
-    found = set()
+    detected = set()
 
     def note(body: Samples, sync: Any) -> None:
-        miss_hz = pmts.number(sync, "carrier_offset_hz") - radio["carrier_offset_hz"]
+        error_hz = pmts.number(sync, "carrier_offset_hz") - radio["carrier_offset_hz"]
         place = (pmts.number(sync, "sample") - silence) / burst.frame_samples
-        if abs(miss_hz) < SLIPPED * burst.frame.subcarrier_spacing:
-            found.add(round(place))
+        if abs(error_hz) < SLIPPED * burst.frame.subcarrier_spacing:
+            detected.add(round(place))
 
     source = endpoints.IteratorSource(iter([*bursts_of(name, frames), np.zeros(999, np.complex64)]))
     sink = endpoints.FrameSink(note, burst.body_length, SYNC_TAG)
@@ -82,7 +81,7 @@ def frames_lost(name: str, frames: int, seed: int) -> int:
     graph, synchronizer = gr.top_block(), BurstSync("sync", burst, antennas=1)
     graph.connect(source, air, synchronizer, sink)
     endpoints.run(graph, [source, sink])
-    return len(set(range(frames)) - found)
+    return len(set(range(frames)) - detected)
 
 
 def main() -> int:
@@ -94,7 +93,7 @@ def main() -> int:
     with ProcessPoolExecutor() as workers:
         for name in args.only:
             lost = list(workers.map(partial(frames_lost, name, args.frames), range(args.channels)))
-            seeds = f", on channels {np.flatnonzero(lost).tolist()}" * any(lost)
+            seeds = f", on channels {np.flatnonzero(lost).tolist()}" if any(lost) else ""
             sent = args.channels * args.frames
             print(f"{name:<14} {sum(lost)} of {sent} frames lost{seeds}", flush=True)
             total += sum(lost)

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The processes that run a sweep."""
 
+import ctypes
+import os
 import sys
 import threading
 
 import pytest
 from gnuradio import otfs
+from gnuradio.otfs._sim.worker import Worker, pack
 from support import command, execute
 
 SCRIPT = """
@@ -46,3 +49,22 @@ def test_a_worker_that_dies_is_an_error(tmp_path):
     (tmp_path / "d.py").write_text("import os\ndef die(*_):\n    os.kill(os.getpid(), 9)\n")
     options = ["--M", 32, "--detector", "d.py:die", "--workers", 2, "--out", "r.json"]
     assert "worker process was killed" in command("ber", *options, status=1, cwd=tmp_path).stderr
+
+
+def test_what_a_worker_prints_is_shown_and_spoils_no_reply(tmp_path, monkeypatch, capfd):
+    (tmp_path / "sitecustomize.py").write_text("print('starting', end='')\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+
+    def job(value):
+        print("from Python", end="")
+        ctypes.CDLL(None).printf(b"from C")
+        return value, sys.stdin.read()
+
+    worker = Worker(pack(job))
+    try:
+        assert [worker(1), worker(2)] == [(1, ""), (2, "")]
+    finally:
+        worker.kill()
+        worker.close()
+    shown = capfd.readouterr().err
+    assert [shown.count(text) for text in ("starting", "from Python", "from C")] == [1, 2, 2]

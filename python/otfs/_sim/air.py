@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What lies between the two ends of a simulated link."""
+"""The simulated air between a transmitter and a receiver: fading, noise, interference and
+radios."""
 
 import math
 from typing import Any
@@ -15,12 +16,24 @@ from .._sync.pulse import MEAN_POWER_DB, OVERSAMPLING
 from .conditions import Disturbances
 
 _BUFFER_ITEMS = 1 << 16  # eight times GNU Radio's own, so that the threads wake less often
+_LONGEST_PERIOD = 2**31 - 1  # samples, of the block that inserts the silence periodically
 _LEVEL_DBFS = -22.0  # at the ADC: room for the peaks of fading
 
 
 class Air(gr.hier_block2):
-    """The SNR is each antenna's, in the symbol-rate bandwidth; with steps, that of the weaker
-    frames. `silence` is the samples before the first frame."""
+    """The blocks from a transmitter's output to a receiver's inputs, at the signal's sample rate.
+
+    In order: the transmitter's faults, silence, continuous fading with noise, and for each antenna
+    a gain, the interference and a radio's front end. No tag passes.
+
+    Args:
+        signal: gives the sample rate, the length of a frame and the transmitted power.
+        snr_db: of each antenna, in the symbol-rate bandwidth; with level steps, that of the weaker
+            frames.
+        antennas, correlation: as for otfs.fading_channel. There is an output for each antenna.
+        silence: the number of samples before the first frame.
+        front_end: arguments of otfs.impairments, such as FrontEnd.draw() returns.
+    """
 
     def __init__(
         self,
@@ -37,18 +50,20 @@ class Air(gr.hier_block2):
         from gnuradio import blocks
 
         rate, frame_seconds = signal.sample_rate, signal.frame_samples / signal.sample_rate
-        level_db = MEAN_POWER_DB + (
-            20 * math.log10(signal.gain) if isinstance(signal, Burst) else 0
-        )
-        chain = [blocks.tag_gate(gr.sizeof_gr_complex, False)]
-        if sender := disturbances.transmitter_faults(frame_seconds):
-            chain.append(impairments(rate, signal_dbfs=level_db, **sender))
+        level_db = MEAN_POWER_DB
+        if isinstance(signal, Burst):
+            level_db += 20 * math.log10(signal.gain)
+        chain = [blocks.tag_gate(gr.sizeof_gr_complex, propagate_tags=False)]
+        if faults := disturbances.transmitter_faults(frame_seconds):
+            chain.append(impairments(rate, signal_dbfs=level_db, **faults))
         if silence:
-            chain.append(blocks.vector_insert_c([0] * silence, 2**31 - 1, 0))
+            chain.append(blocks.vector_insert_c([0] * silence, _LONGEST_PERIOD, 0))
+        # The fading block takes the SNR of a sample of unit power, in the whole sampled band.
         per_sample_db = snr_db + disturbances.step_db - level_db - 10 * math.log10(OVERSAMPLING)
         channel = fading_channel(fading, rate, per_sample_db, seed, antennas, correlation)
+        size = gr.sizeof_gr_complex
         super().__init__(
-            "otfs_air", gr.io_signature(1, 1, 8), gr.io_signature(antennas, antennas, 8)
+            "otfs_air", gr.io_signature(1, 1, size), gr.io_signature(antennas, antennas, size)
         )
         self._chain = chain
         self.connect(self, *chain, channel)

@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Bit error rate against SNR, with the channel known to the receiver or estimated."""
+"""Bit error rate against SNR, by Monte Carlo on arrays, with the channel known or estimated.
+
+Each trial draws a channel, bits and noise for one frame, and gives it to a FrameReceiver.
+"""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,23 +44,35 @@ from .parameters import (
     listed,
 )
 from .results import Results
-from .tally import Tally
+from .tally import PointKey, Tally
 
 # In a fade one frame can bring thousands of errors, which alone say little about the mean.
 MIN_FRAMES = 20
 ESTIMATORS = ("known", *_estimation.METHODS)
+# A task has about so many samples of uncoded QPSK with lmmse, and an eighth as many of anything
+# costlier.
 _BATCH_SAMPLES = 1 << 19
+_MAX_BATCH_FRAMES = 64
 
 
-def tap_errors(frame: Frame, estimate: Channel, truth: Channel) -> tuple[float, float]:
-    """The mean of sum_l |estimate_l - g_l|^2 over the frame, and that of sum_l |g_l|^2."""
+class TapErrors(NamedTuple):
+    """The two sides of a channel estimate's NMSE, each a mean over the frame. g_l are the taps."""
+
+    error_energy: float  # sum_l |estimate_l - g_l|^2
+    channel_energy: float  # sum_l |g_l|^2
+
+
+def tap_errors(frame: Frame, estimate: Channel, truth: Channel) -> TapErrors:
+    """Return the energy of an estimate's error and that of the channel, from two times a block."""
     times = layout_of(frame).stride / 2 * (np.arange(2 * frame.N) + 0.5)
-    found, true = (taps_at(frame, channel, times) for channel in (estimate, truth))
-    error, energy = (float(np.sum(abs(g) ** 2)) / len(times) for g in (found - true, true))
-    return error, energy
+    estimated, true = (taps_at(frame, channel, times) for channel in (estimate, truth))
+    error, energy = (float(np.sum(abs(g) ** 2)) / len(times) for g in (estimated - true, true))
+    return TapErrors(error, energy)
 
 
 class BerExperiment:
+    """The sweep.Experiment of ber(), which describes the arguments. A trial is one frame."""
+
     def __init__(
         self,
         snr_db: ArrayLike,
@@ -77,19 +92,19 @@ class BerExperiment:
         correlation: float = 0.0,
     ) -> None:
         self.channel = source_for(checks.instance("frame", frame, Frame), channel, continuous)
-        shapes = [replace(frame, waveform=w) for w in listed(waveforms or frame.waveform)]
-        self.frames = {shape.waveform: shape for shape in shapes}
+        variants = [replace(frame, waveform=w) for w in listed(waveforms or frame.waveform)]
+        self.frames = {variant.waveform: variant for variant in variants}
         self.detectors = by_name(detectors)
         self.mixtures = fading_mixtures(antennas, correlation)
         self.code = describe_code(fec, code_rate)
         for detector in self.detectors.values():
-            if _is(detector, "capacity") and not self.code:
+            if _is_named(detector, "capacity") and not self.code:
                 raise ValueError(
                     "the capacity is drawn for a code's rate: give fec='ldpc' (--fec ldpc)"
                 )
-            if not (_is(detector, "bound", "capacity") or (self.code and is_turbo(detector))):
-                for shape in shapes:
-                    resolve(detector, shape)
+            if not (_is_named(detector, "bound", "capacity") or (self.code and is_turbo(detector))):
+                for variant in variants:
+                    resolve(detector, variant)
         names = [checks.choice("estimator", e, ESTIMATORS) for e in listed(estimators or "known")]
         for name in set(names) - {"known"}:
             _estimation.resolve(name, frame)
@@ -98,8 +113,8 @@ class BerExperiment:
         self.seed = checks.whole("seed", seed, 0)
         self.chances = frame.num_symbols * constellation(modulation).bits
         self.modulation = modulation.lower()
-        if words := self._words(frame):
-            self.chances = words.count * words.code.k
+        if codewords := self._codewords(frame):
+            self.chances = codewords.count * codewords.code.k
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
         self.trials = checks.whole("frames", frames, 1)
         plain = (
@@ -107,9 +122,8 @@ class BerExperiment:
             and self.modulation == "qpsk"
             and not self.code
         )
-        self.batch = int(
-            np.clip(_BATCH_SAMPLES // (1 if plain else 8) // layout_of(frame).size, 1, 64)
-        )
+        batch_samples = _BATCH_SAMPLES if plain else _BATCH_SAMPLES // 8
+        self.batch = int(np.clip(batch_samples // layout_of(frame).size, 1, _MAX_BATCH_FRAMES))
         self.parameters = {
             "measure": "ber",
             **{key: value for key, value in describe_frame(frame).items() if key != "waveform"},
@@ -127,48 +141,50 @@ class BerExperiment:
             "seed": self.seed,
         }
 
-    def _words(self, frame: Frame) -> Codewords | None:
-        return (
-            _words(frame.num_symbols, self.modulation, self.code["code_rate"])
-            if self.code
-            else None
-        )
+    def _codewords(self, frame: Frame) -> Codewords | None:
+        """Return the codewords that fill a frame, or None for an uncoded sweep."""
+        if not self.code:
+            return None
+        return _codewords(frame.num_symbols, self.modulation, self.code["code_rate"])
 
-    def __call__(self, key: tuple[Any, ...], trials: range) -> list[sweep.Outcome]:
-        waveform, name, *named, snr_db = key
-        frame, noise_var = self.frames[waveform], checks.noise_variance(snr_db)
-        method, words = None if named in ([], ["known"]) else named[0], self._words(frame)
+    def __call__(self, key: PointKey, trials: range) -> list[sweep.Outcome]:
+        """Return the outcome of each of these frames, at one point."""
+        assert key.waveform is not None
+        frame, noise_var = self.frames[key.waveform], checks.noise_variance(key.snr_db)
+        detector, codewords = self.detectors[key.detector], self._codewords(frame)
+        method = None if key.estimator == "known" else key.estimator
         outcomes = list[sweep.Outcome]()
         for trial in trials:
             rng = sweep.trial_rng(self.seed, trial)
             channels = draw(self.channel, frame, rng, trial, self.mixtures)
             bits = random_bits(rng, self.chances)
-            sent = words.encode(bits) if words else constellation(self.modulation).map(bits)
+            sent = codewords.encode(bits) if codewords else constellation(self.modulation).map(bits)
             received = [white_noise(rng, frame.num_received, noise_var) for _ in channels]
             for samples, channel in zip(received, channels):
                 samples += pass_symbols(frame, sent, channel)
             known = KnownChannel(channels, [noise_var] * len(channels))
-            if _is(self.detectors[name], "capacity"):
+            if _is_named(detector, "capacity"):
                 errors = capacity.least_errors(frame, known(received), len(bits))
-                outcomes.append((errors, 0.0, 0.0))
+                outcomes.append(sweep.Outcome(errors))
                 continue
 
             receiver = FrameReceiver(
                 PilotEstimator(frame, method) if method else known,
-                self._detector(frame, self.detectors[name], sent),
-                self._decoder(frame, self.detectors[name], method),
+                self._detector(frame, detector, sent),
+                self._decoder(frame, detector, method),
             )
             result, energies = receiver(received), np.zeros(2)
             if method:
                 for antenna, channel in zip(result.antennas, channels):
                     energies += tap_errors(frame, antenna.channel, channel)
-            outcomes.append((int(np.count_nonzero(result.decoded != bits)), *energies.tolist()))
+            errors = int(np.count_nonzero(result.decoded != bits))
+            outcomes.append(sweep.Outcome(errors, *energies.tolist()))
         return outcomes
 
     def _detector(self, frame: Frame, detector: Detector, sent: Samples) -> SymbolDetector:
         """Return the receiver's detector. Only the matched-filter bound looks at what was sent."""
         function: DetectorFunction
-        if _is(detector, "bound"):
+        if _is_named(detector, "bound"):
             function = functools.partial(combine_antennas, functools.partial(bound, sent=sent))
         else:
             function = resolve("lmmse" if is_turbo(detector) else detector, frame)
@@ -176,7 +192,7 @@ class BerExperiment:
 
     def _decoder(self, frame: Frame, detector: Detector, method: str | None) -> Decoder[Bits]:
         """Return the receiver's decoder. `method` is the estimator's; None is a known channel."""
-        if (codewords := self._words(frame)) is None:
+        if (codewords := self._codewords(frame)) is None:
             return Slicer(self.modulation)
         if not is_turbo(detector):
             return CodewordDecoder(codewords)
@@ -184,17 +200,19 @@ class BerExperiment:
         return TurboDecoder(frame, self.modulation, codewords, reestimate)
 
     def enough(self, tally: Tally) -> bool:
+        """Return whether a point with this tally may stop early."""
         if self.max_errors is None:
             return False
         return tally.errors >= self.max_errors and tally.trials >= MIN_FRAMES
 
 
-def _is(detector: Detector, *names: str) -> bool:
+def _is_named(detector: Detector, *names: str) -> bool:
+    """Return whether the detector is given by one of these names."""
     return isinstance(detector, str) and detector.lower() in names
 
 
 @functools.lru_cache(2)
-def _words(symbols: int, modulation: str, code_rate: str) -> Codewords:
+def _codewords(symbols: int, modulation: str, code_rate: str) -> Codewords:
     return Codewords(np.arange(symbols), symbols, modulation, code_rate)
 
 
@@ -232,7 +250,7 @@ def ber(
         estimators: "known", the default, or methods of estimate() for a frame with a pilot. The
             points of such a frame have "estimator" and "nmse_db".
         continuous: give each frame a stretch of continuous Jakes fading, and not a few paths.
-        fec: "ldpc" fills each frame with words, and counts the errors in their messages.
+        fec: "ldpc" fills each frame with codewords, and counts the errors in their messages.
         code_rate: "1/3", "1/2" (the default), "2/3", "3/4" or "5/6".
         antennas, correlation: as for otfs.channel_emulator. The SNR is each antenna's.
         frames: for each point, at most.

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The errors that no code can avoid, on a frame whose channel the sender does not know."""
+"""The outage bound: the errors that no code can avoid, if the sender does not know the channel."""
 
 import math
 from collections.abc import Sequence
@@ -12,16 +12,20 @@ from .._waveform.frame import Frame
 
 
 def least_errors(frame: Frame, antennas: Sequence[Antenna], bits: int) -> int:
-    """None if the frame's capacity C = log2 det(I + H^H H / noise_var) holds these bits. If not, it
-    is in outage, and by Shannon's rate-distortion bound their error rate p has h(p) = 1 - C / bits.
+    """Return the fewest errors that any code can have in a frame that carries so many bits.
+
+    That is 0 if the frame's capacity C = log2 det(I + H^H H / noise_var) holds them. If not, the
+    frame is in outage, and by Shannon's rate-distortion bound their error rate p has the binary
+    entropy h(p) = 1 - C / bits.
     """
     from scipy.optimize import brentq  # slow to load
 
-    lacking = 1 - solver_for(frame, antennas).capacity() * frame.num_symbols / bits
-    if lacking <= 0:
+    # capacity() is in bits a symbol.
+    shortfall = 1 - solver_for(frame, antennas).capacity() * frame.num_symbols / bits
+    if shortfall <= 0:
         return 0
 
     def excess(p: float) -> float:
-        return float(scipy.special.entr([p, 1 - p]).sum()) / math.log(2) - min(lacking, 1 - 1e-12)
+        return float(scipy.special.entr([p, 1 - p]).sum()) / math.log(2) - min(shortfall, 1 - 1e-12)
 
     return max(1, round(bits * brentq(excess, 0, 0.5)))

@@ -18,16 +18,23 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import threadpoolctl
 
 from .._support import checks
-from .worker import is_users, pack
+from .worker import is_user_file, pack
 
 _MAX_SOURCE_BYTES = 1 << 24  # of one package; they travel with every task
 _Sources = dict[str, bytes]  # by each file's path below an entry of sys.path
 _path_lock = threading.Lock()
+
+
+class _Attempt(NamedTuple):
+    """What came of one try of a task."""
+
+    result: Any = None
+    missing_module: str | None = None  # that the job needs and the worker lacks
 
 
 def _version_check() -> Callable[[], str | None]:
@@ -54,11 +61,11 @@ def _sources_of(module: str) -> _Sources:
     files = {origin.name: origin} if origin.suffix == ".py" else {}
     if folders := spec.submodule_search_locations:
         files = {
-            str(module / file.relative_to(folder)): file
+            (module / file.relative_to(folder)).as_posix(): file
             for folder in folders
             for file in Path(folder).rglob("*.py")
         }
-    files = {name: file for name, file in files.items() if is_users(str(file))}
+    files = {name: file for name, file in files.items() if is_user_file(str(file))}
     if sum(file.stat().st_size for file in files.values()) > _MAX_SOURCE_BYTES:
         raise ValueError(
             f"{module} has over {_MAX_SOURCE_BYTES >> 20} MiB of source: install it on each worker"
@@ -70,14 +77,17 @@ def _install(sources: _Sources, sweep_id: str) -> None:
     """Make the user's files importable on this worker, in the place of any earlier sweep's."""
     from distributed import get_worker
 
-    sent = Path(get_worker().local_directory, "gr-otfs").absolute()
-    folder = sent / sweep_id
+    root = Path(get_worker().local_directory, "gr-otfs").absolute()
+    folder = root / sweep_id
     with _path_lock:
         if str(folder) not in sys.path:
             for name, module in list(sys.modules.items()):
-                if str(sent) in repr(getattr(module, "__spec__", None)):
+                if str(root) in repr(getattr(module, "__spec__", None)):
                     del sys.modules[name]
-            sys.path[:] = [str(folder), *(own for own in sys.path if str(sent) not in str(own))]
+            sys.path[:] = [
+                str(folder),
+                *(entry for entry in sys.path if str(root) not in str(entry)),
+            ]
         if new := [name for name in sources if not (folder / name).exists()]:
             for name in new:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -88,18 +98,17 @@ def _install(sources: _Sources, sweep_id: str) -> None:
 
 def run_task(
     packed_job: bytes, sources: _Sources, sweep_id: str, arguments: tuple[Any, ...]
-) -> tuple[Any, str | None]:
-    """Run the job on this worker, and return its result and None. If the job needs a module that
-    the worker lacks, return None and that module's name."""
+) -> _Attempt:
+    """Run the job on this worker, and return its result, or the name of a module that it lacks."""
     _install(sources, sweep_id)
     try:
         job = pickle.loads(packed_job)
         with threadpoolctl.threadpool_limits(1):
-            return job(*arguments), None
+            return _Attempt(job(*arguments))
     except ModuleNotFoundError as error:
         if not error.name:
             raise
-        return None, error.name
+        return _Attempt(missing_module=error.name)
 
 
 class Cluster:
@@ -124,8 +133,8 @@ class Cluster:
                     "version on each worker"
                 )
 
-        def otfs_task(sources: bytes, arguments: bytes) -> tuple[Any, str | None]:
-            """Checks each time, since workers may join at any time."""
+        def otfs_task(sources: bytes, arguments: bytes) -> Any:
+            """Run one task. It checks the version each time, since workers may join at any time."""
             from distributed import get_worker
 
             check(get_worker().address, version())
@@ -158,13 +167,16 @@ class Cluster:
     def submit(self, *arguments: Any) -> Future[Any]:
         """Return the future of the job's result for these arguments."""
         outcome: Future[Any] = Future()
-        self._try(outcome, pickle.dumps(arguments))
+        self._attempt(outcome, pickle.dumps(arguments))
         return outcome
 
     def _lost(self) -> Exception:
+        """Return the error for a scheduler that has gone."""
         return BrokenExecutor(f"the Dask scheduler at {self._address} no longer answers")
 
-    def _try(self, outcome: Future[Any], arguments: bytes) -> None:
+    def _attempt(self, outcome: Future[Any], arguments: bytes) -> None:
+        """Submit a task that settles `outcome`. If its worker misses one of the user's modules, it
+        is submitted again with that module's source."""
         from distributed import KilledWorker
 
         sent = self._sources
@@ -180,7 +192,7 @@ class Cluster:
                 if needed.keys() <= sent.keys():
                     raise ValueError(f"a Dask worker has no module {missing}: install it on each")
                 self._sources = self._sources | needed
-                self._try(outcome, arguments)
+                self._attempt(outcome, arguments)
             except KilledWorker:
                 cause = "several Dask workers died on one task, perhaps for lack of memory"
                 outcome.set_exception(BrokenExecutor(cause))

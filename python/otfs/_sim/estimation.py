@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The modem's channel estimator against the true channel, on the receiver's own stages."""
+"""Comparing the modem's channel estimate with the true channel, for `otfs nmse`.
+
+The channel that the receiver sees includes the pulse filters and the synchronizer's timing and
+carrier. So the truth is measured: the same fading is sounded again with single symbols and no
+noise, and read as the synchronizer read the frame.
+"""
 
 from collections import Counter
 from typing import Any
@@ -23,7 +28,7 @@ from .ber import tap_errors
 from .sweep import trial_rng
 
 _MARGIN = 2048  # samples of silence either side of a frame
-_POWER = 10 ** (MEAN_POWER_DB / 10)
+_POWER = 10 ** (MEAN_POWER_DB / 10)  # of a transmitted sample
 
 
 class EstimatorTrial:
@@ -37,65 +42,75 @@ class EstimatorTrial:
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker makes its own solvers."""
+        """Pickle only the arguments: a worker makes its own solvers."""
         return EstimatorTrial, (self._preset, self._fading, self._seed)
 
-    def _through(self, symbols: Samples, seed: int) -> Samples:
+    def _propagate(self, symbols: Samples, seed: int) -> Samples:
+        """Return the samples of these symbols after the fading of this seed, with no noise."""
         channel = ContinuousFading(self._fading, self._preset.sample_rate, seed)
         return channel.propagate(np.pad(pulse.shape(symbols).samples, _MARGIN))
 
-    def _body(self, samples: Samples, found: SyncedFrame) -> Samples:
-        """As the synchronizer took that frame, but for its level."""
-        return pulse.match(samples[found.sample :], 0, 0, found.frequency, found.timing)
+    def _body(self, samples: Samples, synced: SyncedFrame) -> Samples:
+        """Return a frame's body with the synchronizer's timing and carrier, but not normalized."""
+        return pulse.match(samples[synced.sample :], 0, 0, synced.frequency, synced.timing)
 
-    def _true_taps(self, seed: int, found: SyncedFrame, level: float) -> Taps:
-        """Sounds the same channel with lone symbols, at four places in each block, and no noise."""
+    def _true_taps(self, seed: int, synced: SyncedFrame, scale: float) -> Taps:
+        """Return the channel times `scale`, sounded with single symbols at four places in a
+        block."""
         burst, frame = burst_of(self._preset), self._preset.frame
-        spots = np.linspace(0, frame.M - burst.taps, 4).astype(int)
+        positions = np.linspace(0, frame.M - burst.taps, 4).astype(int)
         blocks = burst.pilot_length + frame.M * np.arange(frame.N)[:, None]
-        delays, heard = np.arange(burst.taps), []
-        for spot in spots:
+        delays, responses = np.arange(burst.taps), []
+        for position in positions:
             symbols = np.zeros(burst.body_start + burst.body_length, np.complex64)
-            symbols[burst.body_start + blocks + spot] = level
-            heard.append(self._body(self._through(symbols, seed), found)[blocks + spot + delays])
+            symbols[burst.body_start + blocks + position] = scale
+            responses.append(
+                self._body(self._propagate(symbols, seed), synced)[blocks + position + delays]
+            )
         # The cubic through those, for each block and delay, at each third of the block.
-        powers = ((spots + delays[:, None]) / frame.M)[..., None] ** np.arange(4)
-        cubics = np.linalg.solve(powers[None], np.stack(heard, -1)[..., None])[..., 0]
+        powers = ((positions + delays[:, None]) / frame.M)[..., None] ** np.arange(4)
+        cubics = np.linalg.solve(powers[None], np.stack(responses, -1)[..., None])[..., 0]
         thirds = (cubics @ (np.arange(4) / 3) ** np.arange(4)[:, None]).transpose(0, 2, 1)
         return Taps(np.vstack([*thirds[:, :3], thirds[-1, 3]]), frame.M / 3)
 
     def __call__(self, snr_db: float, trial: int) -> Counter[str]:
+        """Return what one frame adds to a point's sums, or only "missed_frames" if it is not found.
+
+        The sums are "bits"; the bit errors with the channel "known", "estimated", and estimated
+        with no short cuts ("estimated_exact"); and "error_energy" and "energy", whose ratio is the
+        NMSE.
+        """
         burst, frame = burst_of(self._preset), self._preset.frame
         rng, points = trial_rng(self._seed, trial), constellation("qpsk")
         bits, seed = random_bits(rng, 2 * frame.num_symbols), int(rng.integers(1 << 30))
         sent = modulate(frame, to_frame_order(frame, points.map(bits)))
-        samples = self._through(burst.symbols(sent), seed)
+        samples = self._propagate(burst.symbols(sent), seed)
         noise_var = OVERSAMPLING * _POWER * 10 ** (-snr_db / 10)
         samples += white_noise(rng, len(samples), noise_var)
 
         sync = Synchronizer(burst, Counter())
-        while len(rest := samples[sync.backlog.raw.end :]):
-            sync.push(rest)
-        if (found := sync.finish()) is None:
+        while len(unread := samples[sync.backlog.raw.end :]):
+            sync.push(unread)
+        if (synced := sync.finish()) is None:
             return Counter(missed_frames=1)
-        plain = self._body(samples, found)
-        level = float(np.std(plain)) ** -1
-        (estimate,) = self._estimator(found.bodies)
+        body = self._body(samples, synced)
+        scale = float(np.std(body)) ** -1
+        (estimate,) = self._estimator(synced.bodies)
         received = estimate.received
-        truth = self._true_taps(seed, found, level)
+        truth = self._true_taps(seed, synced, scale)
 
-        def errors(received: Samples, channel: Channel, noise_var: float, exact: bool) -> int:
+        def errors(received: Samples, channel: Channel, noise_var: float, *, exact: bool) -> int:
             symbols = self._equalizers[exact]([Antenna(received, channel, noise_var)]).symbols
             return int(np.count_nonzero(points.slice(symbols) != bits))
 
-        known = self._estimator.cyclic_frame(plain * np.float32(level), truth)
+        known = self._estimator.cyclic_frame(body * np.float32(scale), truth)
         error_energy, energy = tap_errors(frame, estimate.channel, truth)
         sums: dict[str, Any] = {
             "bits": len(bits),
-            "known": errors(known, truth, noise_var * level**2, True),
-            "estimated": errors(received, estimate.channel, estimate.noise_var, False),
-            "estimated_exact": errors(received, estimate.channel, estimate.noise_var, True),
-            "error_energy": error_energy / level**2,
-            "energy": energy / level**2,
+            "known": errors(known, truth, noise_var * scale**2, exact=True),
+            "estimated": errors(received, estimate.channel, estimate.noise_var, exact=False),
+            "estimated_exact": errors(received, estimate.channel, estimate.noise_var, exact=True),
+            "error_energy": error_energy / scale**2,
+            "energy": energy / scale**2,
         }
         return Counter(sums)

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import gr
@@ -32,29 +32,51 @@ from .air import Air
 from .conditions import NO_FADING, FrontEnd
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
-_MOST_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold
+_MAX_IN_FLIGHT = 1 << 24  # samples; several times what all the buffers of the link hold
+
+
+class _SentFrame(NamedTuple):
+    """A frame that is on its way through the link."""
+
+    bits: Bits
+    symbols: Samples
 
 
 def receiving_blocks(frame: Frame, estimator: str = "known") -> list[Any]:
+    """Return the blocks from received frames to symbols: cp_remove, any estimator, the equalizer
+    and the demodulator."""
     estimating = [] if estimator == "known" else [estimator_block(frame, estimator)]
     return [cp_remove(frame), *estimating, lmmse_equalizer(frame), demodulator(frame)]
 
 
 def link_blocks(frame: Frame, between: list[Any], estimator: str = "known") -> list[Any]:
+    """Return the blocks from symbols to symbols, with `between` as the channel."""
     return [modulator(frame), cp_insert(frame), *between, *receiving_blocks(frame, estimator)]
 
 
 def air_between(
     frame: Frame, channel: Paths | Fading | Measured, snr_db: float, seed: int
 ) -> list[Any]:
-    """Continuous fading, and the worst front end of `otfs per`. No tag crosses them."""
+    """Return the blocks between a framer and frame_sync: continuous fading, and the worst front end
+    of `otfs per`. No tag crosses them."""
     fading = channel if isinstance(channel, Fading) else NO_FADING
     offset = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * frame.sample_rate)
     return [Air(Burst(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))]
 
 
 class Loopback:
-    """Sends frames of bits through the blocks. Its memory does not grow with their number."""
+    """Sends frames of bits through the blocks. Its memory does not grow with their number.
+
+    Args:
+        snr_db: Es/N0.
+        air: send through the framer, continuous fading, a radio and frame_sync, and not through the
+            channel emulator. Frames may then be missed.
+
+    Attributes:
+        frame_bits: the bits in a frame.
+        frames, bits, bit_errors: the counts so far. Missed frames count only in `frames`.
+        first_frame: the equalized symbols of the first frame that was received, for a plot.
+    """
 
     def __init__(
         self,
@@ -81,11 +103,12 @@ class Loopback:
         if detector != "lmmse" or len(self.points.levels) > 2:
             self.blocks[-2:] = [detector_block(frame, modulation, detector)]
         self.frames = self.bits = self.bit_errors = self._missed = 0
-        self._last_found, self._lock = (0, 0.0), threading.Lock()  # its number, and its sample
+        self._last_number, self._last_sample = 0, 0.0  # of the last frame that frame_sync found
+        self._lock = threading.Lock()
         self._deliver: Callable[[Bits], None]
         self.seconds = self._squared_error = 0.0
         self.first_frame: Samples | None = None
-        self._in_flight: deque[tuple[Bits, Samples]] = deque()
+        self._in_flight: deque[_SentFrame] = deque()
 
     def run(
         self,
@@ -93,11 +116,17 @@ class Loopback:
         deliver: Callable[[Bits], None] = lambda bits: None,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        """`payload` gives frame_bits at a time; its last piece may be shorter."""
+        """Send the payload, and return when all of it has been received or missed.
+
+        Args:
+            payload: gives frame_bits at a time; its last piece may be shorter.
+            deliver: is given the received bits in order, with zeros for a missed frame.
+            tick: is called now and then, to show progress.
+        """
         source = endpoints.IteratorSource(self._send(payload))
         self._deliver, length = deliver, self.frame.num_symbols
         sink = (
-            endpoints.FrameSink(self._found, length, SYNC_TAG)
+            endpoints.FrameSink(self._receive_synced, length, SYNC_TAG)
             if self._burst_samples
             else endpoints.FunctionSink(self._receive, length)
         )
@@ -106,11 +135,13 @@ class Loopback:
         start = time.perf_counter()
         try:
             endpoints.run(graph, [source, sink], tick)
-            self._miss(len(self._in_flight))
+            self._count_missed(len(self._in_flight))
         finally:
             self.seconds = time.perf_counter() - start
 
     def report(self) -> dict[str, Any]:
+        """Return the counts, the bit error rate, the EVM and the speed, as `otfs loopback` prints
+        them."""
         symbols = (self.frames - self._missed) * self.frame.num_symbols
         rate = self.frames * self.frame.num_samples / self.seconds if self.seconds else 0.0
         return {
@@ -127,6 +158,8 @@ class Loopback:
         }
 
     def _send(self, payload: Iterator[Bits]) -> Iterator[Samples]:
+        """Yield the payload's symbols in batches of whole frames, and keep each frame to
+        compare."""
         batch: list[Samples] = []
         for bits in payload:
             padded = bits
@@ -134,9 +167,9 @@ class Loopback:
                 filler = random_bits(np.random.default_rng(0), self.frame_bits - len(bits))
                 padded = np.concatenate([bits, filler])
             batch.append(self.points.map(padded))
-            self._in_flight.append((bits, batch[-1]))
+            self._in_flight.append(_SentFrame(bits, batch[-1]))
             with self._lock:
-                self._miss(len(self._in_flight) - self._most_in_flight)
+                self._count_missed(len(self._in_flight) - self._max_in_flight)
             if len(batch) * self.frame.num_symbols >= _BATCH_SYMBOLS:
                 yield np.concatenate(batch)
                 batch = []
@@ -144,29 +177,33 @@ class Loopback:
             yield np.concatenate(batch)
 
     @property
-    def _most_in_flight(self) -> int:
-        return 100 + _MOST_IN_FLIGHT // self.frame.num_samples if self._burst_samples else 2**62
+    def _max_in_flight(self) -> int:
+        """The number of frames on their way, past which the oldest must have been missed."""
+        return 100 + _MAX_IN_FLIGHT // self.frame.num_samples if self._burst_samples else 2**62
 
-    def _miss(self, count: int) -> None:
-        """Frames that were never found count as lost, and not towards the BER."""
+    def _count_missed(self, count: int) -> None:
+        """Count the oldest frames on their way as lost, and not towards the BER."""
         for _ in range(count):
-            self._deliver(np.zeros_like(self._in_flight.popleft()[0]))
+            self._deliver(np.zeros_like(self._in_flight.popleft().bits))
             self.frames, self._missed = self.frames + 1, self._missed + 1
 
-    def _found(self, symbols: Samples, sync: Any) -> None:
-        """Which frame it is shows in its place in the stream."""
-        (number, before), sample = self._last_found, pmts.number(sync, "sample")
-        number += round((sample - before) / self._burst_samples)
-        self._last_found = number, sample
+    def _receive_synced(self, symbols: Samples, sync: Any) -> None:
+        """Take a frame that frame_sync has found. Its place in the stream shows which one it is."""
+        sample = pmts.number(sync, "sample")
+        number = self._last_number + round((sample - self._last_sample) / self._burst_samples)
+        self._last_number, self._last_sample = number, sample
         with self._lock:
             if 0 <= number - self.frames < len(self._in_flight):
-                self._miss(number - self.frames)
+                self._count_missed(number - self.frames)
                 self._receive(symbols)
 
     def _receive(self, symbols: Samples) -> None:
+        """Compare whole frames of symbols with the oldest that were sent, and deliver their
+        bits."""
         count = len(symbols) // self.frame.num_symbols
         sent = [self._in_flight.popleft() for _ in range(count)]
-        bits, points = (np.concatenate(column) for column in zip(*sent))
+        bits = np.concatenate([frame.bits for frame in sent])
+        points = np.concatenate([frame.symbols for frame in sent])
         decided = self.points.slice(symbols)[: len(bits)]
         self._deliver(decided)
         if self.first_frame is None:

@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a sweep depends on, as its result file states it."""
+"""Describing all that a sweep's outcome depends on, as the "parameters" of its result file.
+
+A file is resumed or extended only if these match. So a setting is left out where it is unused, and
+then files that predate it still match.
+"""
 
 import functools
 import hashlib
@@ -17,13 +21,16 @@ from .._detection import Detector
 from .._support import checks
 from .._waveform.frame import Frame
 
+_MAX_DEPTH = 8  # of the values within values that a fingerprint covers; a function may hold itself
+
 
 def describe_frame(frame: Frame) -> dict[str, Any]:
-    """With no word of a pilot that it does not have, so that older result files still match."""
+    """Return the frame's fields, without those of a pilot that it does not have."""
     return {key: value for key, value in asdict(frame).items() if value is not None}
 
 
 def describe_channel(channel: ChannelSource) -> dict[str, Any]:
+    """Return the parameters of a channel. Measured channels and taps are given by a digest."""
     if isinstance(channel, Jakes):
         return describe_channel(channel.fading) | {"continuous": True}
     if isinstance(channel, Measured):
@@ -50,7 +57,7 @@ def describe_channel(channel: ChannelSource) -> dict[str, Any]:
 
 
 def describe_antennas(antennas: int, correlation: float) -> dict[str, Any]:
-    """With no word of just one, so that older result files still match."""
+    """Check the number of antennas and their correlation, and return both; nothing for one."""
     count = len(fading_mixtures(antennas, correlation))
     if count == 1 and correlation:
         raise ValueError("a correlation needs several antennas: give antennas=2 (--antennas 2)")
@@ -58,9 +65,10 @@ def describe_antennas(antennas: int, correlation: float) -> dict[str, Any]:
 
 
 def _fingerprint(value: Any, depth: int = 0) -> str:
-    """Changes when a function's code or captured values do; not when what it calls does."""
+    """Return a digest that changes when a function's code or captured values do, but not when what
+    it calls does. Result files store it, so its method must not change."""
     parts: Iterable[Any]
-    if depth > 8:
+    if depth > _MAX_DEPTH:
         return ""
     if isinstance(value, functools.partial):
         parts = value.func, value.args, tuple(sorted(value.keywords.items()))
@@ -81,28 +89,33 @@ def _fingerprint(value: Any, depth: int = 0) -> str:
 
 
 def name_of(detector: Detector) -> str:
+    """Return what a result file calls a detector: its name, or its function's or class's."""
     if isinstance(detector, str):
         return detector.lower()
     return getattr(getattr(detector, "func", detector), "__name__", type(detector).__name__)
 
 
 def listed(value: Any) -> list[Any]:
+    """Return a list of the items, or of the one name or function that is given alone."""
     return [value] if isinstance(value, str) or callable(value) else list(value)
 
 
 def by_name(detectors: Detector | Iterable[Detector]) -> dict[str, Detector]:
-    given = listed(detectors)
-    named = {name_of(detector): detector for detector in given}
-    if not named or len(named) < len(given):
+    """Return one or several detectors, keyed by their names, which must differ."""
+    detector_list = listed(detectors)
+    named = {name_of(detector): detector for detector in detector_list}
+    if not named or len(named) < len(detector_list):
         raise ValueError("the detectors are none, or share a name: give each its own")
     return named
 
 
 def code_of(detectors: dict[str, Detector]) -> list[str]:
+    """Return the fingerprint of each detector that is the user's own function."""
     return [_fingerprint(detector) for detector in detectors.values() if callable(detector)]
 
 
 def describe_code(fec: str | None, code_rate: str | None) -> dict[str, str]:
+    """Check the error-correcting code and its rate, and return both; nothing for no code."""
     if fec is None or checks.choice("fec", fec, ("none", "ldpc")) == "none":
         if code_rate is not None:
             raise ValueError("a code rate needs a code: give fec='ldpc' (--fec ldpc)")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Packet error rate against SNR, through the real blocks with no side information."""
+"""The modem's packet error rate against SNR, through the real blocks with no side information."""
 
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -22,13 +22,23 @@ from . import sweep
 from .air import Air
 from .conditions import NO_FADING, Disturbances, FrontEnd
 from .parameters import by_name, code_of, describe_antennas, describe_channel
-from .tally import Tally
+from .tally import PointKey, Tally
 
 RUN_PACKETS = 50  # each run has a channel and offsets of its own, and starts from silence
 
 
 class PerExperiment:
-    batch = 1
+    """The sweep.Experiment of `otfs per`. A trial is one run of a flowgraph from the transmitter
+    through the air to the receiver, with up to RUN_PACKETS random packets.
+
+    Args:
+        snr_db: of each antenna, in the symbol-rate bandwidth.
+        fading: None for white noise alone.
+        packets: for each point, at most. It is rounded up so that the runs are equal.
+        max_errors: a point stops once it has lost this many packets, and has two runs.
+    """
+
+    batch = 1  # a run takes long enough to be a task of its own
 
     def __init__(
         self,
@@ -47,13 +57,10 @@ class PerExperiment:
         correlation: float = 0.0,
         disturbances: Disturbances = Disturbances(),
     ) -> None:
-        self.preset, self.front_end, self.disturbances = (
-            Preset.named(preset),
-            front_end,
-            disturbances,
-        )
+        self.preset = Preset.named(preset)
+        self.front_end, self.disturbances = front_end, disturbances
         self.fading = NO_FADING if fading is None else checks.instance("channel", fading, Fading)
-        self.coding, self.array = coding, describe_antennas(antennas, correlation)
+        self.coding, self._antennas = coding, describe_antennas(antennas, correlation)
         self.detectors, self.estimator = by_name(detectors), estimator
         for detector in self.detectors.values():
             receiver(self.preset, detector, estimator=estimator)  # refuses what is wrong
@@ -63,14 +70,13 @@ class PerExperiment:
         self.packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         self.max_errors = None if max_errors is None else checks.whole("max_errors", max_errors, 1)
         self.seed = checks.whole("seed", seed, 0)
-        Air(
-            self.preset, self.fading, 0, 0, disturbances=disturbances, **asdict(front_end)
-        )  # or refuses
+        # Making the blocks once refuses a bad impairment before the sweep starts.
+        Air(self.preset, self.fading, 0, 0, disturbances=disturbances, **asdict(front_end))
         self.parameters = {
             "measure": "per",
             **asdict(self.preset),
             **{k: v for k, v in coding._asdict().items() if v != "convolutional"},
-            **self.array,
+            **self._antennas,
             **(describe_channel(self.fading) if fading else {"profile": "awgn"}),
             **asdict(front_end),
             **disturbances.described(),
@@ -84,14 +90,18 @@ class PerExperiment:
             "seed": self.seed,
         }
 
-    def __call__(self, key: tuple[Any, ...], trials: range) -> list[sweep.Outcome]:
-        return [(self._losses(key[0], key[1], sweep.trial_rng(self.seed, t)),) for t in trials]
+    def __call__(self, key: PointKey, trials: range) -> list[sweep.Outcome]:
+        """Return the outcome of each of these runs, at one point."""
+        rngs = (sweep.trial_rng(self.seed, trial) for trial in trials)
+        return [sweep.Outcome(self._packets_lost(key.detector, key.snr_db, rng)) for rng in rngs]
 
-    def _losses(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
+    def _packets_lost(self, detector: str, snr_db: float, rng: np.random.Generator) -> int:
+        """Do one run, and return how many packets did not arrive. A corrupt one is a
+        RuntimeError."""
         packets = [rng.bytes(self.packet_bytes) for _ in range(self.chances)]
         silence, seed = int(rng.integers(1, self.preset.frame_samples)), int(rng.integers(1 << 30))
         tx = SourcedTransmitter(self.preset, self.coding, iter(packets))
-        antennas = self.array.get("antennas", 1)
+        antennas = self._antennas.get("antennas", 1)
         rx = receiver(
             self.preset,
             self.detectors[detector],
@@ -100,30 +110,31 @@ class PerExperiment:
             live=False,
             threads=1,  # the sweep's other workers have the cores
         )
-        between = Air(
+        air = Air(
             self.preset,
             self.fading,
             snr_db,
             seed,
             disturbances=self.disturbances,
             silence=silence,
-            **self.array,
+            **self._antennas,
             **self.front_end.draw(rng),
         )
-        right = set()
+        delivered = set()
 
         def check(message: Any) -> None:
             sequence = pmts.sequence(message)
             if [pmts.pdu_data(message).tobytes()] != packets[sequence : sequence + 1]:
                 raise RuntimeError(f"packet {sequence} was delivered corrupt")
-            right.add(sequence)
+            delivered.add(sequence)
 
         graph = gr.top_block()
-        graph.connect(tx, between)
+        graph.connect(tx, air)
         for port in range(antennas):
-            graph.connect((between, port), (rx, port))
+            graph.connect((air, port), (rx, port))
         endpoints.run(graph, [tx, endpoints.MessageSink(rx, graph, pdus=check)])
-        return self.chances - len(right)
+        return self.chances - len(delivered)
 
     def enough(self, tally: Tally) -> bool:
+        """Return whether a point with this tally may stop early."""
         return self.max_errors is not None and tally.errors >= self.max_errors and tally.trials > 1

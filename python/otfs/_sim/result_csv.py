@@ -1,29 +1,43 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Results as a table with one row for each point, and back again from what a spreadsheet has made
-of that: other booleans, separators and decimal marks, fewer digits, and rows of its own."""
+"""Writing results as a CSV table with one row for each point, and reading them back.
+
+The reader allows for what a spreadsheet makes of the table: other booleans, separators and decimal
+marks, fewer digits, and rows of its own.
+"""
 
 import csv
 import io
 import json
 import re
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._support import checks, spreadsheet
 from .result_fields import TYPES
 
 FORMAT = "gr-otfs-results"
-_HEAD = ("format", "version", "experiment", "complete")
-_PARAMETER = "parameter_"
+_HEAD = ("format", "version", "experiment", "complete")  # the columns that every table has
+_PARAMETER = "parameter_"  # the prefix of a column that holds a parameter
+# Text that starts so is not read back as it was written: most make a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", '"')
 
-_TRUTHS = dict.fromkeys(["true", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True)
-_TRUTHS |= dict.fromkeys(["false", "0", "falsch", "faux", "falso", "onwaar"], False)
+# Spreadsheets write booleans in their user's language.
+_BOOLEANS = dict.fromkeys(["true", "1", "wahr", "vrai", "verdadero", "vero", "waar"], True)
+_BOOLEANS |= dict.fromkeys(["false", "0", "falsch", "faux", "falso", "onwaar"], False)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2}|e-\d{3})?|-infinity")
 
 
+class _Table(NamedTuple):
+    """The part of a file that holds a sweep."""
+
+    header: list[str]
+    rows: list[tuple[int, list[str]]]  # the number of each line, and its cells
+    decimal_mark: str
+
+
 def _to_cell(value: Any) -> str:
-    """Text gets an apostrophe where a spreadsheet, or _untyped(), would take it for more."""
+    """Return a value as a cell. Text gets an apostrophe where a spreadsheet, or _untyped(), would
+    take it for more."""
     if not isinstance(value, str):
         return "" if value is None else json.dumps(value)
     like_a_date = re.fullmatch(r"\d+/\d+", value)
@@ -32,18 +46,20 @@ def _to_cell(value: Any) -> str:
 
 
 def to_csv(results: dict[str, Any]) -> str:
+    """Return the results as a table. Every row repeats the parameters."""
     shared = {key: results[key] for key in _HEAD}
     shared |= {_PARAMETER + key: value for key, value in results["parameters"].items()}
     text = io.StringIO()
     writer = csv.writer(text)
     names = [*dict.fromkeys(name for point in results["points"] for name in point), *shared]
-    writer.writerow("'" * name.startswith(_FORMULA_STARTS) + name for name in names)
+    writer.writerow(f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in names)
     for point in results["points"]:
         writer.writerow(_to_cell((point | shared).get(name)) for name in names)
     return text.getvalue()
 
 
 def _untyped(cell: str) -> Any:
+    """Return the value in a cell whose column has no known type: its JSON, or else its text."""
     if cell.startswith("'"):
         return cell[1:]
     try:
@@ -52,7 +68,9 @@ def _untyped(cell: str) -> Any:
         return cell
 
 
-def _number(cell: str, kind: type, mark: str) -> float:
+def _parse_number(cell: str, kind: type, mark: str) -> float:
+    """Return the int or float in a cell with this decimal mark, or raise a ValueError that says
+    what the cell is."""
     text = spreadsheet.with_ascii_minus(cell).lower()
     if any(other in text for other in ".," if other != mark):
         raise ValueError("has thousands separators, or the other decimal mark")
@@ -65,7 +83,8 @@ def _number(cell: str, kind: type, mark: str) -> float:
     return int(text.partition(".")[0])
 
 
-def _value(name: str, cell: str, line: int, mark: str) -> Any:
+def _parse_cell(name: str, cell: str, line: int, mark: str) -> Any:
+    """Return the value in a cell of the column `name`. A ValueError gives its line."""
     kind = TYPES.get(name.removeprefix(_PARAMETER))
     try:
         if name == "parameter_code_rate" and not re.fullmatch(r"'?(\d/\d|none)", cell):
@@ -73,10 +92,10 @@ def _value(name: str, cell: str, line: int, mark: str) -> Any:
         if kind is None or not cell or cell.startswith("["):
             return _untyped(cell)
         if kind is not bool:
-            return _number(cell, kind, mark)
-        if cell.lower() not in _TRUTHS:
+            return _parse_number(cell, kind, mark)
+        if cell.lower() not in _BOOLEANS:
             raise ValueError("is neither true nor false")
-        return _TRUTHS[cell.lower()]
+        return _BOOLEANS[cell.lower()]
     except ValueError as error:
         raise ValueError(
             f"line {line}: {cell!r} under {name} {error}: save the file with its cells as they were"
@@ -84,36 +103,38 @@ def _value(name: str, cell: str, line: int, mark: str) -> Any:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """Only words make a comment. A point may start with a spreadsheet's error, such as #N/A."""
+    """Return whether a row is a comment: "#" and only words. A point too may start with "#", as a
+    spreadsheet's error such as #N/A does."""
     return cells[0].startswith("#") and not any(map(_NUMBER.fullmatch, cells[1:]))
 
 
-def _table(text: str, trim: bool) -> tuple[list[str], list[spreadsheet.Row], str] | None:
-    """The header, the rows of the table, and the decimal mark."""
-    for delimiter, rows in spreadsheet.readings(text, trim):
+def _column_name(cell: str) -> str:
+    """Return the name in a cell of the header, whose case may have been changed."""
+    name = cell.lower().removeprefix("'").removeprefix("# ")
+    return {"parameter_m": "parameter_M", "parameter_n": "parameter_N"}.get(name, name)
+
+
+def _find_table(text: str, *, trim: bool) -> _Table | None:
+    """Return the sweep's table, with whichever delimiter gives its header; or None."""
+    for delimiter, rows in spreadsheet.readings(text, trim=trim):
         for index, (_, cells) in enumerate(rows):
-            header = [
-                {"parameter_m": "parameter_M", "parameter_n": "parameter_N"}.get(c, c)
-                for c in (cell.lower().removeprefix("'").removeprefix("# ") for cell in cells)
-            ]
+            header = [_column_name(cell) for cell in cells]
             if set(_HEAD) <= set(header):
                 # A sort may have taken the header for a point, and moved points above it.
                 form = header.index("format")
-                above = [row for row in rows[:index] if FORMAT in row[1][form : form + 1]]
-                body = above + [row for row in rows[index + 1 :] if not _is_comment(row[1])]
+                above = [(n, row) for n, row in rows[:index] if FORMAT in row[form : form + 1]]
+                body = above + [(n, row) for n, row in rows[index + 1 :] if not _is_comment(row)]
                 reals = [i for i, name in enumerate(header) if TYPES.get(name) is float]
                 commas = any("," in row[i] for _, row in body for i in reals if i < len(row))
-                return (
-                    header,
-                    body,
-                    "," if commas or (delimiter == ";" and "." not in text) else ".",
-                )
+                mark = "," if commas or (delimiter == ";" and "." not in text) else "."
+                return _Table(header, body, mark)
     return None
 
 
-def from_csv(text: str, trim: bool) -> dict[str, Any] | None:
-    """None for a table of something else."""
-    if (table := _table(text, trim)) is None:
+def from_csv(text: str, *, trim: bool) -> dict[str, Any] | None:
+    """Return the results in a table, or None for a table of something else. With `trim`, spaces
+    around a cell are dropped."""
+    if (table := _find_table(text, trim=trim)) is None:
         return None
     header, lines, mark = table
     if twice := [name for name in header if name and header.count(name) > 1]:
@@ -127,7 +148,7 @@ def from_csv(text: str, trim: bool) -> dict[str, Any] | None:
             raise ValueError(f"line {line} is not a point of the sweep: remove totals and notes")
         if any(cell for name, cell in zip_longest(header, cells) if not name):
             unheaded.append(line)
-        values = {name: _value(name, cell, line, mark) for name, cell in row.items() if name}
+        values = {name: _parse_cell(name, cell, line, mark) for name, cell in row.items() if name}
         shared = shared or {name: values[name] for name in named}
         if differing := [name for name in named if values[name] != shared[name]]:
             raise ValueError(

@@ -15,15 +15,17 @@ _REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high
     iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db correlation
     delays_ns powers_db gains delays dopplers leak_dbc back_off_db step_db step_seconds tones_hz
     tone_dbc tone_drift_hz_s burst_dbc burst_seconds burst_duty"""
-_TRUTH = "complete line_of_sight fractional_doppler fractional_delay continuous"
+_BOOLEAN = "complete line_of_sight fractional_doppler fractional_delay continuous"
 TYPES = {
     name: kind
-    for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _TRUTH))
+    for kind, names in ((int, _WHOLE), (float, _REAL), (bool, _BOOLEAN))
     for name in names.split()
 }
+# The parameters that are lists.
 _LISTS = """snr_db waveforms detectors estimators detector_code delays_ns powers_db gains delays
     dopplers tones_hz"""
 _LARGEST = 1e100  # of a number: far above any count, and its square is still a float
+# What a message calls each type.
 _KINDS = {
     int: "a whole number, 0 or more",
     float: "a finite number",
@@ -64,7 +66,7 @@ def parameter(name: str, value: Any) -> Any:
 
     def restored(item: Any) -> Any:
         if isinstance(item, list):
-            return [restored(own) for own in item]
+            return [restored(element) for element in item]
         return _converted(item, TYPES.get(name))
 
     if name in _LISTS.split():

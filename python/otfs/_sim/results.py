@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Result files, in JSON or CSV. Each holds every parameter, and is its sweep's checkpoint."""
+"""Reading and writing result files, in JSON or CSV.
+
+Each holds every parameter, and is its sweep's checkpoint. A hash of the parameters shows whether
+they have been edited, and the rates are worked out again from the counts.
+"""
 
 from __future__ import annotations
 
@@ -16,17 +20,18 @@ from .._support import checks, spreadsheet
 from .._support.files import named_errors
 from . import result_csv, result_fields
 from .result_fields import TYPES, checked, field
-from .tally import MEASURES, Measure, measure_of
+from .tally import MEASURES, Measure, PointKey, measure_of
 
 FORMAT, VERSION = result_csv.FORMAT, 1
 _MAX_BYTES = 1 << 27
 _MAX_POINTS = 1 << 20
-_SPREADSHEET_DIGITS = 15
+_SPREADSHEET_DIGITS = 15  # the significant digits that a spreadsheet keeps
 
 Results = dict[str, Any]
 
 
 def check_name(path: Path) -> None:
+    """Raise ValueError unless results can be saved under this name."""
     if path.suffix.lower() not in (".json", ".csv"):
         raise ValueError(f"cannot tell the format of {path}: end it in .json or .csv")
     if not path.parent.is_dir():
@@ -34,6 +39,7 @@ def check_name(path: Path) -> None:
 
 
 def identity(parameters: dict[str, Any]) -> str:
+    """Return the hash of the parameters, which a result file has under "experiment"."""
     return "x" + hashlib.sha256(json.dumps(parameters, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -42,10 +48,11 @@ def _axes(measure: Measure) -> dict[str, str]:
     return {name: f"{name}s" for name in measure.curve} | {"snr_db": "snr_db"}
 
 
-def points_of(parameters: dict[str, Any]) -> list[tuple[Any, ...]]:
-    """The key of each point, in a sweep's order."""
-    axes = _axes(measure_of(parameters)).values()
-    return list(itertools.product(*(parameters[axis] for axis in axes)))
+def points_of(parameters: dict[str, Any]) -> list[PointKey]:
+    """Return the key of each point, in a sweep's order."""
+    axes = _axes(measure_of(parameters))
+    combinations = itertools.product(*(parameters[axis] for axis in axes.values()))
+    return [PointKey(**dict(zip(axes, values))) for values in combinations]
 
 
 def is_as_written(results: Results) -> bool:
@@ -54,7 +61,7 @@ def is_as_written(results: Results) -> bool:
 
 
 def _restore_parameters(results: Results) -> None:
-    """Gives the parameters their types again, and checks those that say what the points are."""
+    """Give the parameters their types again, and check those that say what the points are."""
     parameters = field(results, "parameters", dict)
     if not is_as_written(results):
         parameters.update({k: result_fields.parameter(k, v) for k, v in parameters.items()})
@@ -76,21 +83,24 @@ def _restore_parameters(results: Results) -> None:
 
 
 def _restore_point(point: dict[str, Any], measure: Measure, limit: int, place: str) -> None:
-    """Checks a point's counts, and works out again the rates that are rounded or out of date."""
+    """Check a point's counts, and work out again the rates that are rounded or out of date.
+
+    `limit` is the most frames or packets that it may have, and `place` its name in a message.
+    """
     for name in (*measure.curve, "snr_db", *measure.columns):
         point[name] = field(point, name, TYPES.get(name, str), f"{place}.")
     tally, chances = measure.recount(point), point[measure.chances]
-    trials, failures, errors, squares = measure.counts[:4]
+    trials, failures, errors, squares, *energies = measure.counts
     size = chances // max(tally.trials, 1)
-    for sound, names in (
+    for consistent, names in (
         (chances == size * tally.trials and chances >= tally.trials, (measure.chances, trials)),
         (point[measure.limit] <= limit, (measure.limit, f"parameters.{measure.limit}")),
         (tally.failures <= tally.trials, (failures, trials)),
         (tally.failures <= tally.errors <= tally.failures * size, (errors, failures)),
         (tally.errors <= tally.squared_errors <= tally.errors * size, (squares, errors)),
-        (min(tally.error_energy, tally.channel_energy) >= 0, measure.counts[4:]),
+        (min(tally.error_energy, tally.channel_energy) >= 0, energies),
     ):
-        if not sound:
+        if not consistent:
             raise ValueError(
                 f"the counts of {place}, {measure.key(point)}, contradict each other: see "
                 + " and ".join(names)
@@ -108,7 +118,7 @@ def _restore_point(point: dict[str, Any], measure: Measure, limit: int, place: s
 
 
 def _restore_points(results: Results) -> None:
-    """Undoes another program's sorting and rounding, and refuses what cannot be undone."""
+    """Undo another program's sorting and rounding, and refuse what cannot be undone."""
     if isinstance(results.get("points"), dict):  # MATLAB's list of one
         results["points"] = [results["points"]]
     parameters, points = results["parameters"], field(results, "points", list)
@@ -134,7 +144,7 @@ def _restore_points(results: Results) -> None:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON's reader would keep only the last value of a key."""
+    """Return a JSON object, or refuse one that has a key twice: json would keep only the last."""
     if len(record := dict(pairs)) < len(pairs):
         ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
         raise ValueError(f"{name} is given twice in one object: keep one")
@@ -142,6 +152,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _from_csv(text: str) -> Results | None:
+    """Return the results in a table, with its cells trimmed unless that spoils the hash."""
     results = result_csv.from_csv(text, trim=True)
     if results and not is_as_written(results):
         return result_csv.from_csv(text, trim=False) or results  # a name may start with a space
@@ -149,6 +160,7 @@ def _from_csv(text: str) -> Results | None:
 
 
 def _parse(data: bytes) -> Results:
+    """Return the results in a file's bytes, checked, or raise a ValueError that says why not."""
     if len(data) > _MAX_BYTES:
         raise ValueError(f"it is over the limit of {_MAX_BYTES >> 20} MiB")
     text = spreadsheet.decode(data)
@@ -196,7 +208,8 @@ def load_results(path: str | os.PathLike[str]) -> Results:
 
 
 def save(results: Results, path: Path) -> None:
-    """Replaces the file in one step, so that a kill leaves either the old or the new."""
+    """Write the results as the path's ending says. The file is replaced in one step, so that a kill
+    leaves either the old or the new."""
     is_csv = path.suffix.lower() == ".csv"
     text = (
         result_csv.to_csv(results)

@@ -1,20 +1,45 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Counting errors, and how far to trust their rate."""
+"""Counting errors, and the 95% confidence intervals of their rates.
+
+Independent trials get Clopper and Pearson's interval. Errors that come in clusters, as the bits of
+a faded frame do, get Korn and Graubard's.
+"""
 
 import math
 from dataclasses import astuple, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import scipy.special
 
 _TAIL = 0.025  # each side of a 95% interval
 
 
-def _clopper_pearson(errors: float, trials: float) -> tuple[float, float]:
+class Interval(NamedTuple):
+    """A 95% confidence interval for a rate."""
+
+    low: float
+    high: float
+
+
+class PointKey(NamedTuple):
+    """What tells one point of a sweep from the others. None stands for an axis that it lacks."""
+
+    detector: str
+    snr_db: float
+    waveform: str | None = None
+    estimator: str | None = None
+
+    def __str__(self) -> str:
+        values = self.waveform, self.detector, self.estimator, self.snr_db
+        return str(tuple(value for value in values if value is not None))
+
+
+def _clopper_pearson(errors: float, trials: float) -> Interval:
+    """Return the exact binomial interval for errors / trials. The counts need not be whole."""
     inverse = scipy.special.betaincinv
     low = inverse(errors, trials - errors + 1, _TAIL) if errors > 0 else 0.0
     high = inverse(errors + 1, trials - errors, 1 - _TAIL) if errors < trials else 1.0
-    return float(low), float(high)
+    return Interval(float(low), float(high))
 
 
 @dataclass(frozen=True)
@@ -24,12 +49,13 @@ class Tally:
     trials: int = 0
     failures: int = 0  # trials with any error
     errors: int = 0
-    squared_errors: int = 0
+    squared_errors: int = 0  # the sum of the squares of each trial's errors
     error_energy: float = 0.0  # of the channel estimates
-    channel_energy: float = 0.0
+    channel_energy: float = 0.0  # of the true channels
 
     def plus(self, errors: int, error_energy: float = 0.0, channel_energy: float = 0.0) -> "Tally":
-        """A new one, so that Ctrl-C cannot leave a trial half counted."""
+        """Return the tally with one more trial. It is a new one, so that Ctrl-C cannot leave a
+        trial half counted."""
         return Tally(
             self.trials + 1,
             self.failures + (errors > 0),
@@ -39,37 +65,41 @@ class Tally:
             self.channel_energy + channel_energy,
         )
 
-    def failure_interval(self) -> tuple[float, float]:
+    def failure_interval(self) -> Interval:
+        """Return the interval for the share of the trials that have any error."""
         return _clopper_pearson(self.failures, self.trials)
 
-    def error_interval(self, size: int) -> tuple[float, float]:
-        """For the error rate, with `size` chances in a trial that are not independent.
+    def error_interval(self, size: int) -> Interval:
+        """Return the interval for the error rate, with `size` dependent chances in each trial.
 
-        Korn and Graubard's interval: the binomial one, for the number of independent chances
-        that would give the variance seen between trials. With no such variance to go by, each
-        trial counts as one chance.
+        This is Korn and Graubard's interval: the binomial one, for the number of independent
+        chances that would give the variance seen between trials. With no such variance to go by,
+        each trial counts as one chance.
         """
         rate = self.errors / (self.trials * size or 1)
         chances = float(self.trials)
         if self.trials > 1 and 0 < rate < 1:
-            spread = (self.squared_errors - self.errors**2 / self.trials) / (self.trials - 1)
-            effect = max(1.0, spread / (size * rate * (1 - rate)))
+            variance = (self.squared_errors - self.errors**2 / self.trials) / (self.trials - 1)
+            design_effect = max(1.0, variance / (size * rate * (1 - rate)))
+            # Student's t in the place of the normal, since the variance is itself an estimate.
             widening = scipy.special.ndtri(_TAIL) / scipy.special.stdtrit(self.trials - 1, _TAIL)
-            chances = self.trials * size / effect * widening**2
+            chances = self.trials * size / design_effect * widening**2
         return _clopper_pearson(rate * chances, chances)
 
     def error_rates(self, name: str, size: int) -> dict[str, float | None]:
-        """As a result file has them: the rate, and its interval as NAME_low and NAME_high."""
+        """Return the error rate as NAME, and its interval as NAME_low and NAME_high. With no
+        trials, the rate is None."""
         return self._rates(name, self.errors, size, self.error_interval(size))
 
     def failure_rates(self, name: str) -> dict[str, float | None]:
+        """Return the share of the trials that failed, with the keys that error_rates() gives."""
         return self._rates(name, self.failures, 1, self.failure_interval())
 
     def _rates(
-        self, name: str, count: int, size: int, interval: tuple[float, float]
+        self, name: str, count: int, size: int, interval: Interval
     ) -> dict[str, float | None]:
         rate = count / (self.trials * size) if self.trials else None
-        return {name: rate, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+        return {name: rate, f"{name}_low": interval.low, f"{name}_high": interval.high}
 
 
 @dataclass(frozen=True)
@@ -81,15 +111,16 @@ class Measure:
     chances: str  # the key of the number of things that could have been in error
     limit: str  # the key of the count that the parameter of the same name limits
     columns: tuple[str, ...]  # the order of the counts
-    error_rate: str
-    failure_rate: str | None = None
+    error_rate: str  # the key of errors over chances
+    failure_rate: str | None = None  # the key of failures over trials, if that is written
 
-    def key(self, point: dict[str, Any]) -> tuple[Any, ...]:
-        return *(point[name] for name in self.curve), point["snr_db"]
+    def key(self, point: dict[str, Any]) -> PointKey:
+        """Return the key of a result file's point."""
+        return PointKey(**{name: point[name] for name in (*self.curve, "snr_db")})
 
-    def describe(self, key: tuple[Any, ...], tally: Tally, size: int) -> dict[str, Any]:
-        """`size` is the number of chances in a trial."""
-        point: dict[str, Any] = dict(zip((*self.curve, "snr_db"), key))
+    def describe(self, key: PointKey, tally: Tally, size: int) -> dict[str, Any]:
+        """Return a point as a result file has it. `size` is the number of chances in a trial."""
+        point: dict[str, Any] = {name: getattr(key, name) for name in (*self.curve, "snr_db")}
         point |= tally.error_rates(self.error_rate, size)
         point |= tally.failure_rates(self.failure_rate) if self.failure_rate else {}
         if "error_energy" in self.counts:
@@ -99,31 +130,33 @@ class Measure:
         return point | {name: counts[name] for name in self.columns}
 
     def recount(self, point: dict[str, Any]) -> Tally:
+        """Return the tally that a result file's point was written from."""
         return Tally(*(point[name] for name in self.counts))
 
 
 MEASURES = {
     "ber": Measure(
-        ("waveform", "detector"),
-        ("frames", "frame_errors", "bit_errors", "squared_bit_errors"),
-        "bits",
-        "frames",
-        ("frames", "frame_errors", "bits", "bit_errors", "squared_bit_errors"),
-        "ber",
-        "fer",
+        curve=("waveform", "detector"),
+        counts=("frames", "frame_errors", "bit_errors", "squared_bit_errors"),
+        chances="bits",
+        limit="frames",
+        columns=("frames", "frame_errors", "bits", "bit_errors", "squared_bit_errors"),
+        error_rate="ber",
+        failure_rate="fer",
     ),
     "per": Measure(
-        ("detector",),
-        ("runs", "run_errors", "packet_errors", "squared_packet_errors"),
-        "packets",
-        "packets",
-        ("packets", "packet_errors", "runs", "run_errors", "squared_packet_errors"),
-        "per",
+        curve=("detector",),
+        counts=("runs", "run_errors", "packet_errors", "squared_packet_errors"),
+        chances="packets",
+        limit="packets",
+        columns=("packets", "packet_errors", "runs", "run_errors", "squared_packet_errors"),
+        error_rate="per",
     ),
 }
 
 
 def measure_of(parameters: dict[str, Any]) -> Measure:
+    """Return a sweep's Measure. One with estimators also keeps the energies for their NMSE."""
     measure, energies = MEASURES[parameters["measure"]], ("error_energy", "channel_energy")
     if "estimators" not in parameters:
         return measure

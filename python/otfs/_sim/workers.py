@@ -1,17 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Where a sweep's work runs: in this process, on this machine's cores, or on a Dask cluster."""
 
-import os
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import threadpoolctl
 
 from .._support import checks
+from .._support.cores import usable_cores
 from .cluster import Cluster
 from .worker import Worker, pack
 
@@ -20,12 +20,16 @@ _CONNECT_SECONDS = 10  # to wait for a Dask scheduler
 
 @dataclass(frozen=True)
 class Pool:
+    """Runs one job many times. Each submission returns the future of the job's result."""
+
     submit: Callable[..., "Future[Any]"]  # takes the job's arguments
-    width: Callable[[], int]  # how many it runs at once
+    width: Callable[[], int]  # how many tasks to have submitted at once, to keep it busy
 
 
 @contextmanager
-def _here(job: Callable[..., Any]) -> Iterator[Pool]:
+def _in_process(job: Callable[..., Any]) -> Iterator[Pool]:
+    """Yield a pool that runs each task at once, in the caller's thread."""
+
     def submit(*arguments: Any) -> "Future[Any]":
         future: Future[Any] = Future()
         future.set_result(job(*arguments))
@@ -37,6 +41,7 @@ def _here(job: Callable[..., Any]) -> Iterator[Pool]:
 
 @contextmanager
 def _processes(packed_job: bytes, count: int) -> Iterator[Pool]:
+    """Yield a pool of `count` worker processes, each waited for by a thread of this one."""
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
 
     def call(*arguments: Any) -> Any:
@@ -46,22 +51,26 @@ def _processes(packed_job: bytes, count: int) -> Iterator[Pool]:
         finally:
             idle.put(worker)
 
-    with ExitStack() as stack:
+    # The processes are killed first, which frees the threads, and their pipes are closed last.
+    with ExitStack() as pipes, ExitStack() as stack:
         executor = ThreadPoolExecutor(count)
         stack.callback(executor.shutdown, cancel_futures=True)
         for _ in range(count):
             idle.put(worker := Worker(packed_job))
             stack.callback(worker.kill)
+            pipes.callback(worker.close)
         yield Pool(lambda *arguments: executor.submit(call, *arguments), lambda: count + 1)
 
 
 @contextmanager
 def _dask(job: Callable[..., Any], address: str) -> Iterator[Pool]:
+    """Yield a pool of the workers of the Dask scheduler at `address`."""
     try:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            "a scheduler needs Dask: apt install python3-distributed, or pip install distributed"
+            "a scheduler needs Dask: install the package distributed with pip or conda, or "
+            "python3-distributed on Debian"
         ) from None
     with Client(address, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
         cluster = Cluster(client, job)
@@ -70,12 +79,18 @@ def _dask(job: Callable[..., Any], address: str) -> Iterator[Pool]:
 
 def open_pool(
     job: Callable[..., Any], tasks: int, workers: int | None = None, scheduler: str | None = None
-) -> Any:
-    """A context manager for a Pool that will be given up to this many tasks."""
+) -> AbstractContextManager[Pool]:
+    """Return a context manager for a Pool that runs `job`.
+
+    Args:
+        tasks: the most that it will be given, which limits the number of processes.
+        workers: processes; by default one for each core. With one, the job runs in this process.
+        scheduler: the address of a Dask scheduler, whose workers are then used instead.
+    """
     if scheduler is not None:
         return _dask(job, scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(tasks, checks.whole("workers", cores if workers is None else workers, 1, 1024))
+    wanted = usable_cores() if workers is None else workers
+    count = min(tasks, checks.whole("workers", wanted, 1, 1024))
     if count > 1:
         try:
             return _processes(pack(job), count)
@@ -84,4 +99,4 @@ def open_pool(
                 f"the detector cannot be sent to other processes ({error}), so the sweep runs on "
                 "one core: create that object inside the function"
             )
-    return _here(job)
+    return _in_process(job)
