@@ -327,14 +327,16 @@ def main() -> None:
     parser.add_argument(
         "--seconds",
         type=float,
-        default=2.5,
+        default=2.0,
         help="of air in a recording; loopback and ber grow with it (default %(default)s)",
     )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), args)
-        for release in (True, False):  # so that no timed run has to compile Python's files
-            bench.run("command", "loopback", "--air", "--frames", 1, release=release)
+        # So that no timed run has to compile Python's files, or to list matplotlib's fonts.
+        warm_up = "loopback", "--air", "--frames", 1, "--plot", "plot.png"
+        for release in (True, False):
+            bench.run("command", *warm_up, release=release)
         print("{cpu}, {cores} cores, ".format(**machine.describe()) + args.instruction_set)
         print(f"{'this tree over the release':<46} {'wall':<21} {'CPU':<21} wall, with start")
         for name in args.only:
