@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,37 +10,132 @@ from ._support.checks import Samples
 from ._sync.burst import Burst as _Burst
 from ._waveform.frame import Frame
 
+# (gains, delays in samples, Dopplers in bins), each with one entry a path: the arguments of Paths.
 _PathArrays = tuple[NDArray[np.complex128], NDArray[np.float64], NDArray[np.float64]]
+# A channel as the blocks pass it to Python: those three arrays, or the arguments of Taps, which are
+# (values as [time, delay], the step in samples from one time to the next).
 _ChannelArrays = _PathArrays | tuple[Samples, float]
 _Floats = NDArray[np.float32]
-MAX_ANTENNAS: int
-NOISE_FLOOR: float
-DELAY_FILTER_LEAD: int
 
-def check_frame(frame: Frame) -> None: ...
-def check_paths(paths: Paths) -> None: ...
-def check_taps(taps: Taps) -> None: ...
-def check_channel(frame: Frame, channel: Channel, noise_var: float) -> None: ...
-def last_tap(paths: Paths) -> int: ...
-def convolve(frame: Frame, stream: Samples, channel: Channel, origin: int) -> Samples: ...
-def make_gaussian(words: NDArray[np.uint64], variance: float) -> None: ...
-def convolve_cubics(stream: Samples, delays: Sequence[int], cubics: Samples) -> Samples: ...
-def tap_terms(paths: Paths, grid_size: int) -> _PathArrays: ...
-def multiply_add_peak() -> float: ...
-def instruction_sets() -> list[str]: ...
-def instruction_set() -> str: ...
-def select_instruction_set(name: str) -> None: ...
+# The channel: bindings/core/channel.cc. Delays are in samples.
+
+MAX_ANTENNAS: int  # at the receiver
+DELAY_FILTER_LEAD: int  # the least fractional delay whose interpolation filter is centred
+
+def check_frame(frame: Frame) -> None:
+    """Raise ValueError if the frame's size or guard is impossible, or past the memory limits."""
+
+def check_paths(paths: Paths) -> None:
+    """Raise ValueError for no paths or too many, a negative delay, or a value too large or NaN."""
+
+def check_taps(taps: Taps) -> None:
+    """Raise ValueError for no values or too many, a step below 1, or a value too large or NaN."""
+
+def check_channel(frame: Frame, channel: Channel, noise_var: float) -> None:
+    """Raise ValueError as check_paths() and check_taps() do, and also for a delay beyond the
+    guard, taps that end before the frame does, or a negative or non-finite noise variance."""
+
+def last_tap(paths: Paths) -> int:
+    """Return the delay of the latest tap, with the filters of fractional delays included."""
+
+def tap_terms(paths: Paths, grid_size: int) -> _PathArrays:
+    """Return the paths as terms on whole delays: the arrays (weights, delays, frequencies).
+
+    Term i adds weights[i] * exp(j 2 pi frequencies[i] n) to the tap at delays[i], at time n.
+    The delays are whole numbers, as floats in rising order. The frequencies are in cycles a
+    sample: the Dopplers over `grid_size`. A fractional delay gives a term for each tap of its
+    filter, and terms of equal delay and frequency are summed into one.
+    """
+
+def convolve(frame: Frame, stream: Samples, channel: Channel, origin: int) -> Samples:
+    """Return the channel's output, with no noise, for stream[frame.guard:].
+
+    The first `guard` samples of `stream` are the past, and the next one is at time n = `origin`.
+    """
+
+def convolve_cubics(stream: Samples, delays: Sequence[int], cubics: Samples) -> Samples:
+    """Return stream[delays[-1]:] after taps that are cubics in time; what is before is the past.
+
+    That part is cut into len(cubics) equal pieces. cubics[piece, tap] holds the four coefficients
+    of the tap at delays[tap], in rising powers of a position that runs from -1 to 1 across the
+    piece. The delays must rise.
+    """
+
+def make_gaussian(words: NDArray[np.uint64], variance: float) -> None:
+    """Replace each word of random bits with a complex64 Gaussian sample of this variance."""
+
+# The equalizer: bindings/core/equalizer.cc.
+
+NOISE_FLOOR: float  # the least noise variance that the solver uses, over the channel's power
+
+def multiply_add_peak() -> float:
+    """Measure and return the single-precision multiply-adds a second that this core reaches."""
+
+def instruction_sets() -> list[str]:
+    """Return the instruction sets that this build has and this machine can run, best first."""
+
+def instruction_set() -> str:
+    """Return the name of the instruction set in use."""
+
+def select_instruction_set(name: str) -> None:
+    """Make the process use one of instruction_sets(). Existing solvers keep their engines."""
+
+class QuasiStatic:
+    """When Solver.approximate_symbols() keeps to the quasi-static (frequency-domain) equalizer.
+
+    It solves exactly in any case if the delay span is short or the blocks are few.
+    """
+
+    IF_HARMLESS: ClassVar[QuasiStatic]  # only if a trial shows a loss of 0.13 dB at most
+    ALWAYS: ClassVar[QuasiStatic]  # whatever the loss
+
+class SymbolOrder:
+    """The order of a grid's data symbols in a flat array."""
+
+    DELAY_FASTEST: ClassVar[SymbolOrder]  # a Frame's order
+    DOPPLER_FASTEST: ClassVar[SymbolOrder]  # its transpose
+
+class ApproximateSymbols:
+    """The result of Solver.approximate_symbols()."""
+
+    @property
+    def symbols(self) -> Samples:
+        """The unbiased estimates of the data symbols, of shape (frame.num_symbols,)."""
+
+    @property
+    def variance(self) -> float:
+        """The mean variance of their errors, with what the approximation adds."""
+
+    @property
+    def harmless(self) -> bool:
+        """Whether the approximation costs 0.13 dB at most. It is True after an exact solve."""
 
 class Solver:
+    """The LMMSE equalizer of lmmse_solver.h, which keeps its memory. Use one for each thread.
+
+    `received` holds frame.num_received samples for each antenna. NaN or infinity among them
+    raises ValueError.
+    """
+
     def set_channels(
         self, frame: Frame, channels: Sequence[Channel], noise_vars: Sequence[float]
-    ) -> None: ...
-    def capacity(self) -> float: ...
-    def equalize(self, received: Sequence[Samples]) -> Samples: ...
-    def rough_symbols(
-        self, received: Sequence[Samples], forced: bool, by_delay: bool
-    ) -> tuple[Samples, float, bool]: ...
-    def gain(self) -> float: ...
+    ) -> None:
+        """Set the frame, and each antenna's channel and noise variance per complex sample."""
+
+    def equalize(self, received: Sequence[Samples]) -> Samples:
+        """Return the exact LMMSE estimate of the M * N sent samples, which is biased by gain()."""
+
+    def approximate_symbols(
+        self, received: Sequence[Samples], *, quasi_static: QuasiStatic, order: SymbolOrder
+    ) -> ApproximateSymbols:
+        """Return the data symbols of an OTFS frame that has a pilot, by the faster of the exact
+        and the quasi-static equalizer. The bias is taken from the frequency response."""
+
+    def gain(self) -> float:
+        """Return the mean factor, from 0 to 1, by which equalize() shrinks a symbol."""
+
+    def capacity(self) -> float:
+        """Return log2 det(I + H^H H / noise_var) over the number of symbols, in bits."""
 
 def shape_pulses(
     symbols: Samples, taps: Sequence[float], limit: float

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The solvers on each instruction set, against a dense solve.
+// Checks every method of the LMMSE solver, on each instruction set, against Gaussian
+// elimination in double precision.
 #include "core/equalizer/frame_solver.h"
 #include "support.h"
 
@@ -10,19 +11,26 @@
 namespace {
 
 using namespace gr::otfs;
+
+//! One term of a sparse channel matrix. Terms at the same place add up.
 struct entry {
     int row, column;
     number value;
 };
 
-//! As sampled taps, a path is a cubic in time, which their interpolation must follow exactly.
-number gain_at(const frame& f, const path& p, double time, bool sampled)
+//! How a channel is given to the solver.
+enum class form { paths, taps };
+
+//! Returns a path's gain at a time. As sampled taps, a path is a cubic in time, which their
+//! interpolation must follow exactly.
+number gain_at(const frame& f, const path& p, double time, form given_as)
 {
     const double u = time / f.duration(), turns = p.doppler * (time - p.delay) / f.grid_size();
-    return p.gain * (sampled ? number(1 - u * u, p.doppler * u * u * u)
-                             : std::polar(1.0, 2 * M_PI * turns));
+    return p.gain * (given_as == form::taps ? number(1 - u * u, p.doppler * u * u * u)
+                                            : std::polar(1.0, 2 * core::PI * turns));
 }
 
+//! Returns the paths' cubics as taps, sampled at a random number of times.
 sampled_taps sample_taps(const frame& f, const std::vector<path>& paths)
 {
     const int times = 4 + below(30), width = f.guard() + 1;
@@ -31,10 +39,11 @@ sampled_taps sample_taps(const frame& f, const std::vector<path>& paths)
     for (int time = 0; time < times; time++)
         for (const path& p : paths)
             taps.values[time * width + int(p.delay)] +=
-                sample(gain_at(f, p, time * step, true));
+                sample(gain_at(f, p, time * step, form::taps));
     return taps;
 }
 
+//! Returns the frame with a random pilot of 2 * guard + 1 rows.
 frame with_pilot(frame f)
 {
     const int length = 2 * f.guard() + 1;
@@ -51,6 +60,7 @@ bool is_data(const frame& f, int n)
     return !f.has_pilot() || n % f.M() < f.pilot().first_row;
 }
 
+//! Returns the pilot's value at sample \p n of the grid, or 0 outside the pilot.
 number pilot_at(const frame& f, int n)
 {
     const size_t row = n % f.M() - f.pilot().first_row;
@@ -59,7 +69,8 @@ number pilot_at(const frame& f, int n)
                : 0;
 }
 
-std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths, bool sampled)
+//! Returns the terms of H, row by row, for paths with whole delays.
+std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths, form given_as)
 {
     const bool blocks = f.kind() == frame_kind::cp || f.kind() == frame_kind::zp;
     const int length = blocks ? f.M() : f.num_received();
@@ -73,14 +84,17 @@ std::vector<entry> channel_matrix(const frame& f, const std::vector<path>& paths
                       source = (row % length - int(p.delay) + length) % length;
             const int time = row + (f.kind() == frame_kind::cp ? block * f.guard() : 0);
             if (source < sent)
-                entries.push_back({row, block * length + source, gain_at(f, p, time, sampled)});
+                entries.push_back(
+                    {row, block * length + source, gain_at(f, p, time, given_as)});
         }
     return entries;
 }
 
-//! (H^H H + noise_var I)^-1 H^H r, by elimination that skips zeros.
-std::vector<number>
-exact(const std::vector<entry>& H, const std::vector<sample>& r, int n, double noise_var)
+//! Returns (H^H H + noise_var I)^-1 H^H r for \p n unknowns, by elimination that skips zeros.
+std::vector<number> reference_solve(const std::vector<entry>& H,
+                                    const std::vector<sample>& r,
+                                    int n,
+                                    double noise_var)
 {
     std::vector<std::vector<number>> rows(n, std::vector<number>(n + 1));
     for (size_t first = 0, end = 0; first < H.size(); first = end) {
@@ -116,27 +130,29 @@ exact(const std::vector<entry>& H, const std::vector<sample>& r, int n, double n
     return z;
 }
 
-double relative_error(const std::vector<sample>& z, const std::vector<number>& wanted)
+double relative_error(const std::vector<sample>& z, const std::vector<number>& expected)
 {
     double error = 0, size = 0;
     for (size_t i = 0; i < z.size(); i++) {
-        error += std::norm(number(z[i]) - wanted[i]);
-        size += std::norm(wanted[i]);
+        error += std::norm(number(z[i]) - expected[i]);
+        size += std::norm(expected[i]);
     }
     return std::sqrt(error / size);
 }
 
+//! Checks one antenna's solve against the reference: to 1e-4 up to 40 dB, and to 1e-3 above.
 void check_solver(const frame& f,
                   const std::vector<path>& paths,
                   double snr_db,
-                  bool sampled = false)
+                  form given_as = form::paths)
 {
+    const bool sampled = given_as == form::taps;
     channel_state channel{sampled ? std::vector<path>() : paths, std::pow(10, -snr_db / 10)};
     if (sampled)
         channel.taps = sample_taps(f, paths);
-    std::vector<entry> H, of_pilot;
-    for (const entry& e : channel_matrix(f, paths, sampled))
-        (is_data(f, e.column) ? H : of_pilot).push_back(e);
+    std::vector<entry> H, pilot_columns;
+    for (const entry& e : channel_matrix(f, paths, given_as))
+        (is_data(f, e.column) ? H : pilot_columns).push_back(e);
     std::vector<number> sent(f.grid_size());
     std::generate(sent.begin(), sent.end(), gaussian);
     std::vector<sample> r(f.num_received()), z(f.grid_size());
@@ -144,11 +160,11 @@ void check_solver(const frame& f,
                   [&] { return sample(gaussian() * std::sqrt(channel.noise_var)); });
     for (const entry& e : H)
         r[e.row] += sample(e.value * sent[e.column]);
-    std::vector<number> wanted = exact(H, r, f.grid_size(), channel.noise_var);
-    for (const entry& e : of_pilot)
+    std::vector<number> expected = reference_solve(H, r, f.grid_size(), channel.noise_var);
+    for (const entry& e : pilot_columns)
         r[e.row] += sample(e.value * pilot_at(f, e.column));
     for (int n = 0; n < f.grid_size(); n++)
-        wanted[n] += is_data(f, n) ? 0 : pilot_at(f, n);
+        expected[n] += is_data(f, n) ? 0 : pilot_at(f, n);
 
     on_each_instruction_set([&] {
         lmmse_solver solver;
@@ -156,7 +172,7 @@ void check_solver(const frame& f,
         for (int pass = 0; pass < 2; pass++) {
             solver.equalize(r.data(), z.data());
             const double gain = solver.gain(); // the second pass then reuses its factor
-            check(relative_error(z, wanted) < (snr_db > 40 ? 1e-3 : 1e-4) && gain > 0 &&
+            check(relative_error(z, expected) < (snr_db > 40 ? 1e-3 : 1e-4) && gain > 0 &&
                       gain < 1,
                   std::to_string(f.M()) + "x" + std::to_string(f.N()) + " at " +
                       std::to_string(snr_db));
@@ -164,26 +180,27 @@ void check_solver(const frame& f,
     });
 }
 
-//! Two antennas with unequal noise are one tall system, once each is divided by its deviation.
+//! Checks two antennas with unequal noise, which are one tall system once each is divided by
+//! its noise's standard deviation.
 void check_antennas(const frame& f,
                     const std::vector<path>& first,
                     std::vector<path> second,
                     double snr_db)
 {
     const double noise_var = std::pow(10, -snr_db / 10);
-    const bool sampled = below(2);
+    const form second_form = below(2) ? form::taps : form::paths;
     for (path& p : second)
         p.gain *= gaussian();
     channel_state channels[] = {{first, noise_var}, {second, 4 * noise_var}};
-    if (sampled)
+    if (second_form == form::taps)
         channels[1] = {{}, 4 * noise_var, sample_taps(f, second)};
     const int length = f.num_received();
-    std::vector<entry> H = channel_matrix(f, first, false);
-    for (const entry& e : channel_matrix(f, second, sampled))
+    std::vector<entry> H = channel_matrix(f, first, form::paths);
+    for (const entry& e : channel_matrix(f, second, second_form))
         H.push_back({length + e.row, e.column, e.value / 2.0});
     std::vector<sample> r(2 * length), z(f.grid_size());
     std::generate(r.begin(), r.end(), gaussian);
-    const std::vector<number> wanted = exact(H, r, f.grid_size(), noise_var);
+    const std::vector<number> expected = reference_solve(H, r, f.grid_size(), noise_var);
     for (int i = length; i < 2 * length; i++)
         r[i] *= 2;
     on_each_instruction_set([&] {
@@ -191,14 +208,14 @@ void check_antennas(const frame& f,
         solver.set_channels(f, channels, 2);
         const sample* const received[] = {r.data(), r.data() + length};
         solver.equalize_antennas(received, z.data());
-        check(relative_error(z, wanted) < 1e-4 && solver.capacity() > 0,
+        check(relative_error(z, expected) < 1e-4 && solver.capacity() > 0,
               "two antennas on " + std::to_string(f.M()) + "x" + std::to_string(f.N()));
     });
 }
 
-//! The frozen solve of a slow channel must err by what it says, and nearly as the exact one
-//! does.
-void check_rough(const frame& f, const std::vector<path>& paths, int antennas)
+//! Checks that the quasi-static equalizer on a slow channel errs by the variance that it
+//! reports, and by little more than the exact solve does.
+void check_approximate(const frame& f, const std::vector<path>& paths, int antennas)
 {
     const channel_state channels[] = {{paths, 0.1}, {{paths.back()}, 0.2}};
     std::vector<number> sent(f.grid_size());
@@ -208,27 +225,30 @@ void check_rough(const frame& f, const std::vector<path>& paths, int antennas)
     for (int a = 0; a < antennas; a++) {
         for (int n = 0; n < f.num_received(); n++)
             r[a].push_back(sample(gaussian() * std::sqrt(channels[a].noise_var)));
-        for (const entry& e : channel_matrix(f, channels[a].paths, false))
+        for (const entry& e : channel_matrix(f, channels[a].paths, form::paths))
             r[a][e.row] += sample(e.value * sent[e.column]);
     }
     const int rows = f.pilot().first_row;
-    std::vector<number> wanted(symbols.size());
+    std::vector<number> expected(symbols.size());
     for (int k = 0; k < f.N(); k++)
         for (int n = 0; n < f.N(); n++)
             for (int m = 0; m < rows; m++)
-                wanted[k * rows + m] +=
+                expected[k * rows + m] +=
                     sent[n * f.M() + m] *
-                    std::polar(1 / std::sqrt(f.N()), -2 * M_PI * k * n / f.N());
+                    std::polar(1 / std::sqrt(f.N()), -2 * core::PI * k * n / f.N());
     on_each_instruction_set([&] {
         core::frame_solver solver;
         solver.set_channels(f, channels, antennas);
         const sample* const received[] = {r[0].data(), r[1].data()};
-        const double told =
-                         solver.rough_symbols(received, true, false, symbols.data()).variance,
-                     found = std::pow(relative_error(symbols, wanted), 2),
-                     best = 1 / solver.ready().gain() - 1;
-        check(std::abs(found / told - 1) < 0.1 && found < 1.1 * best,
-              "the rough solve on " + std::to_string(f.M()) + "x" + std::to_string(f.N()));
+        const core::symbol_quality quality =
+            solver.approximate_symbols(received, core::quasi_static_use::always,
+                                       core::symbol_order::delay_fastest, symbols.data());
+        const double reported = quality.variance,
+                     measured = std::pow(relative_error(symbols, expected), 2),
+                     best = 1 / solver.prepared_solver().gain() - 1;
+        check(std::abs(measured / reported - 1) < 0.1 && measured < 1.1 * best,
+              "the approximate solve on " + std::to_string(f.M()) + "x" +
+                  std::to_string(f.N()));
     });
 }
 
@@ -247,7 +267,7 @@ int main()
         if (trial % 2 == 0) {
             const frame roomy{M + 3 * guard + 1, N, guard, frame_kind(below(4))};
             check_solver(trial % 6 ? with_pilot(roomy) : roomy, paths, snrs[below(3)],
-                         trial % 6 < 4);
+                         trial % 6 < 4 ? form::taps : form::paths);
         }
         if (trial % 4 == 0)
             check_antennas({M, N, guard, frame_kind(below(4))}, paths, {paths[0]},
@@ -255,25 +275,27 @@ int main()
     }
     const std::vector<path> slow{
         {0.6, 1, 0.4}, {{0, 0.5}, 2, -0.3}, {0.4, 7, 0}, {0.3, 19, 0.1}};
-    const std::vector<path> twins{
+    const std::vector<path> shared_delays{
         {0.6, 1, 0.4}, {0.3, 1, -0.5}, {0.5, 5, 0}, {{0, 0.4}, 5, 0.3}};
     for (const double snr_db : {20, 40, 60}) {
         check_solver({700, 4, 20}, slow, snr_db);                 // interpolated
-        check_solver({700, 2, 20, frame_kind::zp}, slow, snr_db); // with silence
-        check_solver({600, 4, 6}, twins, snr_db); // cubics for taps, in the widest vectors
-        check_solver({90, 17, 6, frame_kind::zp}, twins, snr_db); // a part batch of those
+        check_solver({700, 2, 20, frame_kind::zp}, slow, snr_db); // with zero padding
+        check_solver({600, 4, 6}, shared_delays,
+                     snr_db); // cubics for taps, in the widest vectors
+        check_solver({90, 17, 6, frame_kind::zp}, shared_delays,
+                     snr_db); // a part batch of those
         check_solver({512, 4, 20}, {{half, 0, 0}, {half, 19, 0}}, snr_db);        // by the DFT
         check_solver({511, 4, 20}, {{half, 0, 0}, {half, 19, 0.2}}, snr_db);      // no decay
         check_solver({301, 3, 200}, {{0.9, 0, 1.5}, {0.4, 200, -1}}, snr_db - 5); // iterated
     }
-    check_antennas({700, 2, 20, frame_kind::zp}, slow, twins, 30);
-    check_antennas({600, 4, 6}, twins, twins, 30);
-    for (const int span :
-         {27, 28, 29, 30, 52}) // several columns at a time, and what they leave
+    check_antennas({700, 2, 20, frame_kind::zp}, slow, shared_delays, 30);
+    check_antennas({600, 4, 6}, shared_delays, shared_delays, 30);
+    // Wide bands are factored in panels of four columns; these spans leave each remainder.
+    for (const int span : {27, 28, 29, 30, 52})
         check_solver({400, 3, span}, {{0.8, 0, 1}, {0.4, 9, -0.6}, {0.5, double(span), 0.3}},
                      35);
-    check_rough(with_pilot({300, 33, 20}), slow, 1);
-    check_rough(with_pilot({404, 32, 20}), slow, 2);
-    check_solver(with_pilot({300, 17, 20}), slow, 20, true); // as the modem solves
+    check_approximate(with_pilot({300, 33, 20}), slow, 1);
+    check_approximate(with_pilot({404, 32, 20}), slow, 2);
+    check_solver(with_pilot({300, 17, 20}), slow, 20, form::taps); // as the modem solves
     return report();
 }

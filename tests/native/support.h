@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Seeded inputs and a count of checks. The programs that use it need no GNU Radio library, so
-// they also run under sanitizers and, cross-compiled, under an emulator.
+// What the native tests share: seeded random numbers, a tally of checks, and a loop over the
+// instruction sets.
 #pragma once
 
 #include "core/equalizer/engine.h"
@@ -17,8 +17,10 @@ using sample = std::complex<float>;
 
 inline std::mt19937 generator(1);
 
+//! Returns a random whole number from 0 to limit - 1.
 inline int below(int limit) { return int(generator() % limit); }
 
+//! Returns a circular complex Gaussian number of unit variance.
 inline number gaussian()
 {
     std::normal_distribution<double> normal(0, std::sqrt(0.5));
@@ -27,13 +29,15 @@ inline number gaussian()
 
 inline int passed = 0, failed = 0;
 
-inline void check(bool holds, const std::string& what)
+//! Counts a check, and prints \p what if it failed.
+inline void check(bool condition, const std::string& what)
 {
-    (holds ? passed : failed)++;
-    if (!holds)
+    (condition ? passed : failed)++;
+    if (!condition)
         std::cout << "FAILED on " << core::instruction_set() << ": " << what << "\n";
 }
 
+//! Calls test() once for each instruction set that this machine can run.
 template <class Test>
 void on_each_instruction_set(Test test)
 {
@@ -43,7 +47,7 @@ void on_each_instruction_set(Test test)
     }
 }
 
-//! Returns the exit status.
+//! Prints the tally, and returns the exit status.
 inline int report()
 {
     for (const std::string& name : core::instruction_sets())

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The layout of a frame in time: N blocks of M samples, their guard, and an optional pilot.
+//
+// Sample m of block n has the index n * M + m. A "row" is one value of m, which is a delay bin.
 #pragma once
 
 #include <gnuradio/otfs/api.h>
@@ -33,6 +36,7 @@ public:
     //! \throws std::invalid_argument for an impossible frame, or one past the limits of size
     frame(int64_t M, int64_t N, int64_t guard, frame_kind kind = frame_kind::rcp);
 
+    //! Puts a pilot in every block. It needs one factor for each of the N blocks.
     //! \throws std::invalid_argument unless it fits the blocks, and keeps their data apart
     void set_pilot(otfs::pilot pilot);
     bool has_pilot() const { return !d_pilot.sequence.empty(); }
@@ -43,12 +47,17 @@ public:
     int guard() const { return d_guard; }
     frame_kind kind() const { return d_kind; }
 
+    //! Returns M * N, the number of cells in the grid.
     int grid_size() const { return d_M * d_N; }
-    //! Samples that the equalizer reads: the grid, and the tail of an `rzp` frame.
+
+    //! Returns the number of samples that the equalizer reads: the grid, and the tail of an
+    //! `rzp` frame. Cyclic prefixes are not among them.
     int num_received() const { return grid_size() + (d_kind == frame_kind::rzp ? d_guard : 0); }
-    //! Samples from the start of one block to the start of the next, on the air.
+
+    //! Returns the number of samples on the air from one block's start to the next's.
     int stride() const { return d_M + (d_kind == frame_kind::cp ? d_guard : 0); }
-    //! Samples from n = 0 to the frame's end.
+
+    //! Returns the number of samples on the air from the start of block 0 to the frame's end.
     int duration() const { return num_received() + (d_N - 1) * (stride() - d_M); }
 
 private:

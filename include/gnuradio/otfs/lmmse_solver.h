@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The exact time-domain LMMSE equalizer, by a banded Cholesky factorisation.
 #pragma once
 
 #include <gnuradio/otfs/channel.h>
@@ -9,11 +10,17 @@
 namespace gr::otfs {
 
 /*!
- * z = H^H (H H^H + noise_var I)^-1 r for one frame at a time, with no scheduler.
+ * Computes z = H^H (H H^H + noise_var I)^-1 r for one frame at a time, with no scheduler.
  *
- * If the frame has a pilot, its echo is taken from r first, and H has the data's columns only.
- * With several antennas, H and r are theirs one below another, each over its noise's deviation.
- * It keeps its working memory between frames. Use one instance a thread.
+ * r is the received frame and H its channel matrix. z estimates the sent samples, which are
+ * taken to have unit power; demodulating z gives the LMMSE estimate of the symbols.
+ *
+ * If the frame has a pilot, its echo is subtracted from r first, and H has the data's columns
+ * only. With several antennas, H and r are theirs stacked, each divided by the standard
+ * deviation of its noise.
+ *
+ * An instance keeps its working memory between frames. Use one for each thread. Until it has a
+ * channel, the methods that need one throw std::logic_error.
  */
 class OTFS_API lmmse_solver
 {
@@ -28,32 +35,43 @@ public:
     ~lmmse_solver();
 
     /*!
-     * A noise variance below the floor, zero included, is raised to it.
-     * \throws std::invalid_argument if the channel is impossible or does not fit the guard
+     * Sets the frame and the channel of one receive antenna, and keeps a copy of both.
+     *
+     * A noise variance below the floor, zero included, is raised to it. A channel whose gains
+     * are all zero gives estimates of zero.
+     * \throws std::invalid_argument if the channel is impossible or does not fit the guard; NaN
+     *     and infinity are impossible in every field
      */
     void set_channel(const frame& frame, const channel_state& channel);
-    //! For 1 to MAX_ANTENNAS receive antennas, each with a noise variance of its own.
+
+    //! Does the same for 1 to MAX_ANTENNAS receive antennas. channels[a] is the channel and the
+    //! noise variance of antenna a. An antenna whose gains are all zero is left out.
     void set_channels(const frame& frame, const channel_state* channels, int antennas);
 
     /*!
-     * Reads frame.num_received() samples and writes frame.grid_size(). Further calls with the
-     * same channel reuse its factorisation.
-     * \throws std::invalid_argument if a sample is not finite
+     * Computes z for one antenna. Further calls with the same channel reuse its factorisation.
+     *
+     * \param received frame.num_received() samples, with no cyclic prefixes
+     * \param equalized gets frame.grid_size() samples, as [block][row]. They are biased by
+     *     gain(). The pilot's rows get the pilot as it was sent.
+     * \throws std::invalid_argument if a sample is NaN or infinite, or if z overflows
+     * \throws std::logic_error if there are several antennas
      */
     void equalize(const std::complex<float>* received, std::complex<float>* equalized);
-    //! The same from an array for each antenna.
+
+    //! Does the same for any number of antennas. received[a] points to antenna a's samples.
     void equalize_antennas(const std::complex<float>* const* received,
                            std::complex<float>* equalized);
 
     /*!
-     * The mean factor, from 0 to 1, by which equalize() shrinks a symbol. Dividing by it
-     * removes the bias and leaves an error variance of 1 / gain - 1, which is good to about 1%.
-     * It takes two factorisations, one of which a later equalize() reuses.
+     * Returns the mean factor, from 0 to 1, by which equalize() shrinks a symbol. Dividing by
+     * it removes the bias and leaves an error variance of 1 / gain - 1, which is good to about
+     * 1%. It takes two factorisations, one of which a later equalize() reuses.
      */
     double gain();
 
-    //! log2 det(I + H^H H / noise_var) for each symbol: the bits that Gaussian ones could
-    //! carry.
+    //! Returns log2 det(I + H^H H / noise_var) over the number of symbols: the bits per symbol
+    //! that Gaussian symbols could carry.
     double capacity();
 
 private:

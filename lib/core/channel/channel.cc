@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The checks on a channel that a user gives, with messages that give the remedy.
 #include <gnuradio/otfs/channel.h>
 
 #include "core/channel/delay_filter.h"
@@ -11,20 +12,22 @@ namespace gr::otfs {
 namespace {
 
 constexpr size_t MAX_PATHS = 1024;
-// Keeps squares and sums of these values finite, and delays within an int.
+// These keep squares and sums of gains finite, and delays within an int.
 constexpr double MAX_GAIN = 1e30, MAX_BINS = 1e9;
-constexpr size_t MAX_TAP_VALUES = size_t(1) << 26;
+constexpr size_t MAX_TAP_VALUES = size_t(1) << 26; // 512 MiB
 
-void check_reach(const std::vector<path>& paths, int guard)
+//! Refuses paths whose last tap, with any interpolation filter, is later than \p guard samples.
+void check_delays_fit(const std::vector<path>& paths, int guard)
 {
-    const auto reach = [](const path& p) { return core::delay_filter::last_tap(p.delay); };
+    const auto last_tap = [](const path& p) { return core::delay_filter::last_tap(p.delay); };
     const path& longest =
-        *std::max_element(paths.begin(), paths.end(),
-                          [&](const path& a, const path& b) { return reach(a) < reach(b); });
-    if (reach(longest) > guard)
+        *std::max_element(paths.begin(), paths.end(), [&](const path& a, const path& b) {
+            return last_tap(a) < last_tap(b);
+        });
+    if (last_tap(longest) > guard)
         refuse("path delay ", longest.delay,
-               reach(longest) == longest.delay ? "" : ", with its interpolation filter,",
-               " exceeds guard ", guard, ": use Frame(guard=", reach(longest), ") or more");
+               last_tap(longest) == longest.delay ? "" : ", with its interpolation filter,",
+               " exceeds guard ", guard, ": use Frame(guard=", last_tap(longest), ") or more");
 }
 
 } // namespace
@@ -79,7 +82,7 @@ void validate(const channel_state& channel, int guard)
         refuse("noise_var ", channel.noise_var,
                " is not a variance: use a finite value, 0 or more");
     if (!channel.is_sampled())
-        check_reach(channel.paths, guard);
+        check_delays_fit(channel.paths, guard);
     else if (const int64_t last = channel.taps.num_delays - 1; last > guard)
         refuse("tap delay ", last, " exceeds guard ", guard, ": use Frame(guard=", last,
                ") or more");

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The error bounds and the weights of the piecewise-cubic interpolation.
 #include "core/channel/interpolation.h"
 
 #include <algorithm>
@@ -6,7 +7,8 @@
 namespace gr::otfs::core {
 namespace {
 
-//! The best cubic for u^4 is u^2 - 1/8. Higher powers are below rounding.
+//! Returns the cubic nearest to the polynomial with coefficients \p c, by Chebyshev
+//! economisation: the best cubic for u^4 is u^2 - 1/8. Higher powers are below rounding.
 template <class T, size_t N>
 std::array<T, interpolation::TERMS> economise(const std::array<T, N>& c)
 {
@@ -33,6 +35,7 @@ bool interpolation::cubic_fits(double frequency, int rows)
 std::array<number, interpolation::TERMS> interpolation::cubic_of_tone(double frequency,
                                                                       int rows)
 {
+    // The Taylor series about the middle row.
     std::array<number, TERMS + 1> series{phasor(frequency * (rows - 1) / 2)};
     for (int k = 1; k <= TERMS; k++)
         series[k] = times(series[k - 1], {0, PI * frequency * rows / k});

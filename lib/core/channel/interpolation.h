@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Piecewise-cubic approximation of slowly varying functions of time, to single precision, by
+// Chebyshev interpolation and economisation. Time is counted in rows, which are samples.
 #pragma once
 
 #include "core/support/arithmetic.h"
@@ -14,28 +16,38 @@ namespace gr::otfs::core {
 class interpolation
 {
 public:
-    static constexpr int NODES = 8, TERMS = 4, PIECE = 32, MIN_SPAN = 256, MAX_SPAN = 1024;
-    //! [node][k] is that node's weight in the coefficient of position^k.
+    static constexpr int NODES = 8;       //!< in a span
+    static constexpr int TERMS = 4;       //!< of a cubic
+    static constexpr int PIECE = 32;      //!< rows that share a cubic
+    static constexpr int MIN_SPAN = 256;  //!< fewer rows than this are not interpolated
+    static constexpr int MAX_SPAN = 1024; //!< rows
+
+    //! A piece's weights: [node][k] is that node's weight in the coefficient of position^k.
     using matrix = std::array<std::array<float, TERMS>, NODES>;
 
-    /*!
-     * The longest span over which tones of up to \p frequency cycles a row are reproduced to
-     * single precision, or 0 if they are too fast.
-     */
+    //! Returns the longest span, in rows, over which tones of up to \p frequency cycles a row
+    //! are reproduced to single precision, or 0 if they are too fast.
     static int longest_span(double frequency);
 
-    //! Whether cubic_of_tone() is good to single precision.
+    //! Returns whether cubic_of_tone() is good to single precision for these arguments.
     static bool cubic_fits(double frequency, int rows);
-    //! exp(j 2 pi frequency t) for t in [0, rows), in powers of a position from -1 to 1.
+
+    //! Returns the cubic that approximates exp(j 2 pi frequency t) for t in [0, rows), in
+    //! rising powers of a position that runs from -1 to 1 across those rows.
     static std::array<number, TERMS> cubic_of_tone(double frequency, int rows);
 
-    //! A row of a piece, on the scale of -1 to 1.
+    //! Returns the position of a row within its piece, on the scale of -1 to 1.
     static constexpr float position(int row) { return (2 * row - (PIECE - 1)) / float(PIECE); }
 
+    //! Computes the nodes and the weights for a span of up to MAX_SPAN rows.
     void assign(int span);
 
     int span() const { return d_span; }
+
+    //! Returns the row of a node, counted from the span's start.
     int node(int index) const { return d_nodes[index]; }
+
+    //! Returns the weights of the piece that starts at row index * PIECE of the span.
     const matrix& piece(int index) const { return d_pieces[index]; }
 
 private:

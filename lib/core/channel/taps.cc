@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Turns paths into sums of complex exponentials and sampled taps into Lagrange cubics, and
+// measures their power and their speed.
 #include "core/channel/taps.h"
 
 #include "core/channel/delay_filter.h"
@@ -11,7 +13,8 @@ namespace {
 
 using weights = std::array<std::array<float, taps::CUBIC>, taps::CUBIC>;
 
-//! Lagrange's polynomials, as [node][power], for \p count nodes 2/3 apart from \p first on.
+//! Returns the Lagrange polynomials, as [node][power], of \p count nodes 2/3 apart from
+//! \p first on. A piece's four samples lie at -1, -1/3, 1/3 and 1.
 weights lagrange(int count, double first)
 {
     weights result{};
@@ -26,7 +29,8 @@ weights lagrange(int count, double first)
     return result;
 }
 
-//! The mean of |c0 + c1 u + c2 u^2 + c3 u^3|^2 for u from -1 to 1, by Legendre's polynomials.
+//! Returns the mean of |c0 + c1 u + c2 u^2 + c3 u^3|^2 for u from -1 to 1, by expanding the
+//! cubic in Legendre polynomials.
 double mean_square(const sample* c)
 {
     return std::norm(number(c[0]) + number(c[2]) / 3.0) +
@@ -51,7 +55,8 @@ void taps::assign_samples(const sampled_taps& sampled, int origin)
     terms.clear();
     frequencies.clear();
     delays.clear();
-    for (int delay = 0; delay < width; delay++) // the solve costs the square of their span
+    // Taps that are zero throughout are left out: the solve costs the square of the delay span.
+    for (int delay = 0; delay < width; delay++)
         for (int time = 0; time < times; time++)
             if (values[size_t(time) * width + delay] != sample()) {
                 delays.push_back(delay);
@@ -64,16 +69,17 @@ void taps::assign_samples(const sampled_taps& sampled, int origin)
     piece_length = 3 * sampled.step;
     if (std::abs(piece_length - std::rint(piece_length)) < 1e-9)
         piece_length = std::rint(piece_length);
-    if (times == 1) // no frame is as long
+    if (times == 1) // a constant channel is one piece, longer than any frame
         piece_length = 1 << 30;
     start = -origin;
     const int total = std::max((times + 1) / 3, 1), nodes = std::min(times, CUBIC);
     cubics.assign(size_t(total) * count() * CUBIC, 0);
-    const weights whole = lagrange(nodes, -1);
+    const weights regular = lagrange(nodes, -1);
     sample* out = cubics.data();
     for (int piece = 0; piece < total; piece++) {
-        const int first = std::min(3 * piece, times - nodes), early = 3 * piece - first;
-        const weights w = early ? lagrange(nodes, -1 - early / 1.5) : whole;
+        // A last piece that lacks samples takes the last four that there are.
+        const int first = std::min(3 * piece, times - nodes), moved_back = 3 * piece - first;
+        const weights w = moved_back ? lagrange(nodes, -1 - moved_back / 1.5) : regular;
         for (const int delay : delays) {
             for (int node = 0; node < nodes; node++)
                 for (int k = 0; k < CUBIC; k++)
@@ -112,7 +118,8 @@ void taps::assign_paths(const std::vector<path>& paths, int grid_size, int origi
     first_term.clear();
     int kept = 0;
     for (const term next : terms) {
-        // Twins are summed here, in double precision, because they may nearly cancel.
+        // Terms of equal delay and frequency are summed here, in double precision, because they
+        // may nearly cancel.
         if (kept > 0 && key(next) == key(terms[kept - 1])) {
             terms[kept - 1].weight += next.weight;
             continue;
@@ -148,7 +155,7 @@ void taps::scale(double factor)
         t.weight *= factor;
 }
 
-void taps::echoes_of(double time, sample* by_delay) const
+void taps::impulse_response(double time, sample* by_delay) const
 {
     if (cubics.empty()) {
         for (const int delay : delays)

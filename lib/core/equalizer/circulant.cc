@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The frequency-domain LMMSE equalizer of a time-invariant channel.
 #include "core/equalizer/circulant.h"
 
 #include "core/support/fourier.h"
@@ -30,13 +31,13 @@ void circulant::prepare(const geometry& shape, const taps& channel, double noise
     std::fill_n(d_time, n, 0);
     for (const taps::term& term : channel.terms)
         d_time[term.delay % n] += sample(term.weight);
-    transform(d_time, d_weights);
+    transform(d_time, d_weights); // from the impulse response to H(f)
     double sum = 0;
     for (int k = 0; k < n; k++) {
         const number response = d_weights[k];
         const double inverse = 1 / (std::norm(response) + noise_var);
         sum += std::norm(response) * inverse;
-        d_weights[k] = sample(std::conj(response) * (inverse / n));
+        d_weights[k] = sample(std::conj(response) * (inverse / n)); // 1 / n for the inverse DFT
     }
     d_gain = sum / n;
 }

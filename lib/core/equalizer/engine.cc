@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Compiles the kernels of simd/ for each instruction set, on vectors of up to 256 bits, and
+// dispatches to the best one at run time.
 #include "core/equalizer/engine.h"
 
 #include "core/support/refuse.h"
@@ -28,11 +30,14 @@ engine* new_band_engine(precision type, buffer& storage)
 
 iterative_engine* new_iterative_engine() { return new conjugate_gradients; }
 
-void run_convolver(
-    const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
+void run_convolver(const taps& channel,
+                   const time_intervals& intervals,
+                   const sample* in,
+                   int pitch,
+                   sample* out)
 {
     thread_local convolver kernel;
-    kernel.run(channel, times, in, pitch, out);
+    kernel.run(channel, intervals, in, pitch, out);
 }
 
 int64_t target() { return HWY_TARGET; }
@@ -54,8 +59,8 @@ std::string target_name(int64_t target)
 const std::vector<int64_t>& usable_targets()
 {
     static const std::vector<int64_t> targets = [] {
-        const auto found = hwy::SupportedAndGeneratedTargets();
-        return std::vector<int64_t>(found.begin(), found.end());
+        const auto supported = hwy::SupportedAndGeneratedTargets();
+        return std::vector<int64_t>(supported.begin(), supported.end());
     }();
     return targets;
 }
@@ -77,11 +82,14 @@ std::unique_ptr<iterative_engine> make_iterative_engine()
     return std::unique_ptr<iterative_engine>(HWY_DYNAMIC_DISPATCH(new_iterative_engine)());
 }
 
-void convolve(
-    const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
+void convolve(const taps& channel,
+              const time_intervals& intervals,
+              const sample* in,
+              int pitch,
+              sample* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, times, in, pitch, out);
+    HWY_DYNAMIC_DISPATCH(run_convolver)(channel, intervals, in, pitch, out);
 }
 
 std::vector<std::string> instruction_sets()

@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The interface to the vectorised kernels in simd/: the banded Cholesky solver, conjugate
+// gradients, and the time-varying convolution. Each is compiled for several instruction sets,
+// of which one is chosen at run time.
+//
+// H is the channel matrix, r the received samples and z the LMMSE estimate of the sent ones.
 #pragma once
 
 #include "core/equalizer/antennas.h"
@@ -10,74 +15,105 @@
 #include <string>
 #include <vector>
 
-//! The vectorised kernels, each compiled for several instruction sets and chosen at run time.
 namespace gr::otfs::core {
 
-//! With several antennas, rounding reaches z through Psi^-1 alone. While the gain of that,
-//! times |H|, is below this, single precision errs by under 1e-4 on hard channels.
+//! With several antennas, rounding reaches z through Psi^-1 alone. While the RMS gain of
+//! Psi^-1, times |H|, is below this, single precision errs by under 1e-4 on hard channels.
 inline constexpr double MAX_JOINT_AMPLIFICATION = 300;
 
 /*!
- * Solves z = H^H y, Psi y = r with Psi = H H^H + noise_var I, in one precision. With several
- * antennas it solves Psi z = sum of H_a^H r_a, with Psi = sum of H_a^H H_a + noise_var I.
+ * A direct solver in one precision. For one antenna it solves
+ *
+ *     Psi y = r,  z = H^H y,        with Psi = H H^H + noise_var I,
+ *
+ * and for several antennas a
+ *
+ *     Psi z = sum of H_a^H r_a,     with Psi = sum of H_a^H H_a + noise_var I.
  */
 class engine
 {
 public:
     virtual ~engine() = default;
 
-    //! \p channel, of about unit power, must outlive the solves.
+    //! Sets the system, and discards any earlier factor. \p channel has about unit power and
+    //! must outlive the solves; \p noise_var is above zero.
     virtual void prepare(const geometry& shape, const antennas& channel, double noise_var) = 0;
 
     /*!
-     * Takes a signal for each antenna. The first call after prepare() also factors.
+     * Computes z. The first call after prepare() also factors Psi.
+     *
+     * \param received one entry for each antenna, whose samples are [block][row]
+     * \param equalized gets z, as [block][row]
      * \return how much rounding was amplified: |y| / |z|, or with several antennas the RMS gain
-     *     of Psi^-1; NaN after a breakdown
+     *     of Psi^-1. It is NaN if the factorisation broke down or z is not finite.
      */
-    virtual double solve(const signal* received, sample* equalized) = 0;
+    virtual double solve(const scaled_samples* received, sample* equalized) = 0;
 
-    //! Of Psi. It factors, unless solve() has.
+    //! Returns ln det(Psi), summed over all blocks. It factors, unless solve() has.
     virtual double log_determinant() = 0;
 };
 
-//! Reaches the same z by iteration.
+//! An iterative solver that reaches the same z for one antenna, in single precision.
 class iterative_engine
 {
 public:
     virtual ~iterative_engine() = default;
 
-    //! For one block, and taps from paths. Returns false if it is not sure of z in time.
+    /*!
+     * Computes z from scale * received, for a shape of one block and taps that come from paths.
+     *
+     * \return whether z was proved accurate within \p max_steps steps. If not, as for samples
+     *     that are not finite, \p equalized is left as it was.
+     */
     virtual bool solve(const geometry& shape,
                        const taps& channel,
                        double noise_var,
-                       int most_steps,
+                       int max_steps,
                        const sample* received,
                        double scale,
                        sample* equalized) = 0;
 };
 
+//! Returns a conjugate-gradient solver for the current instruction set.
 std::unique_ptr<iterative_engine> make_iterative_engine();
 
 enum class precision { float32, float64 };
 
-//! The factor, by far the largest array, goes in \p storage so that engines can share it.
+//! Returns a banded Cholesky solver for the current instruction set, on vectors of up to 256
+//! bits. The factor, by far the largest array, goes in \p storage so that engines can share it.
 std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
 
-//! The same in single precision on 512-bit vectors, or null on a machine where they do not pay.
+//! Returns a single-precision band engine on 512-bit vectors, or null on a machine that lacks
+//! them or where they do not pay.
 std::unique_ptr<engine> make_engine_512(buffer& storage);
-bool engine_512_gains(const geometry& shape, int span);
+
+//! Returns whether the 512-bit engine is the faster one for a delay span of \p span samples.
+bool engine_512_is_faster(const geometry& shape, int span);
 
 /*!
- * y[t] = sum_i g_i[t] x[t - delays[i]] on some stretches of time. Stretch k of x starts at
- * in + k * pitch, with its past readable before it. Those of y follow one another in \p out.
+ * Applies a channel on some intervals of time: y[t] = sum_i g_i[t] x[t - delays[i]].
+ *
+ * \param in x: interval k starts at in + k * pitch, with delays.back() samples of its past
+ *     readable before it. A pitch of 0 gives every interval the same x.
+ * \param out gets y, as [interval][sample]
  */
-void convolve(
-    const taps& channel, const stretches& times, const sample* in, int pitch, sample* out);
+void convolve(const taps& channel,
+              const time_intervals& intervals,
+              const sample* in,
+              int pitch,
+              sample* out);
 
-//! Those that this build has and this machine can run, best first.
+//! Returns the instruction sets that this build has and this machine can run, best first.
 std::vector<std::string> instruction_sets();
+
+//! Returns the name of the instruction set in use.
 std::string instruction_set();
-//! For tests and benchmarks. Engines made before the call keep their own.
+
+/*!
+ * Makes the whole process use one instruction set, for tests and benchmarks. Engines made
+ * before the call keep the one they have.
+ * \throws std::invalid_argument unless \p name is among instruction_sets()
+ */
 void select_instruction_set(const std::string& name);
 
 } // namespace gr::otfs::core

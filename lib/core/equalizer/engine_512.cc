@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The band engine once more, on 512-bit vectors.
+// Compiles the single-precision band engine once more, on 512-bit vectors, and says when it is
+// faster than on 256-bit ones. The rules were measured on AMD cores.
 #include "core/equalizer/engine.h"
 
+#if __has_include(<unistd.h>)
 #include <unistd.h>
+#endif
 
 #define OTFS_WIDTH bits512
 
@@ -36,7 +39,7 @@ HWY_EXPORT(new_engine_512);
 std::unique_ptr<engine> make_engine_512(buffer& storage)
 {
     // Twice the lanes double the factor's working set. With a level 1 cache of 32 KiB, that
-    // costs more than it gains.
+    // costs more than it gains. A system that does not report the size keeps to 256 bits.
 #ifdef _SC_LEVEL1_DCACHE_SIZE
     if (sysconf(_SC_LEVEL1_DCACHE_SIZE) >= 48 << 10)
         return std::unique_ptr<engine>(HWY_DYNAMIC_DISPATCH(new_engine_512)(storage));
@@ -44,8 +47,9 @@ std::unique_ptr<engine> make_engine_512(buffer& storage)
     return nullptr;
 }
 
-// They also double the cuts, each of which costs the cube of the span, and more.
-bool engine_512_gains(const geometry& shape, int span)
+// Twice the lanes also double the cuts of a lone block, each of which costs the cube of the
+// span, and more. So the 16 lanes need a block each, or one block that is long.
+bool engine_512_is_faster(const geometry& shape, int span)
 {
     return span <= 22 &&
            (shape.blocks >= 16 || (shape.blocks == 1 && shape.length >= 96 * span * span));

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Maps each kind of frame to cyclic blocks, and the solution back to the frame.
 #include "core/equalizer/frame_solver.h"
 
 #include "core/support/elementwise.h"
@@ -10,6 +11,7 @@
 namespace gr::otfs::core {
 namespace {
 
+//! Returns the cyclic blocks that a frame reduces to, once any pilot has been cancelled.
 geometry geometry_of(const frame& f)
 {
     if (const int data = f.pilot().first_row; f.has_pilot())
@@ -24,7 +26,8 @@ geometry geometry_of(const frame& f)
     }
 }
 
-//! Puts each block's data in its place, and after it the pilot, which is its own best estimate.
+//! Writes each block of the frame: its solved data, then the pilot, which is its own best
+//! estimate, then zeros.
 void restore_blocks(const frame& f, const sample* solved, sample* equalized)
 {
     const pilot& p = f.pilot();
@@ -40,7 +43,7 @@ void restore_blocks(const frame& f, const sample* solved, sample* equalized)
 
 } // namespace
 
-solver& frame_solver::ready()
+solver& frame_solver::prepared_solver()
 {
     if (!d_frame)
         throw std::logic_error("lmmse_solver has no channel: call set_channel() first");
@@ -66,7 +69,8 @@ void frame_solver::set_channels(const frame& frame, const channel_state* channel
     d_solver.prepare(geometry_of(frame), noise_vars.data());
 }
 
-// The solve reads neither the pilot's rows, nor an antenna that has no channel.
+// The solver refuses what is not finite in the samples that it reads. But it reads neither the
+// pilot's rows nor an antenna that has no channel, so such frames are checked here.
 void frame_solver::check_finite(const sample* const* received) const
 {
     for (int a = 0; a < d_antennas && (d_frame->has_pilot() || d_antennas > 1); a++)
@@ -74,12 +78,11 @@ void frame_solver::check_finite(const sample* const* received) const
             refuse("non-finite samples: the frame holds NaN or infinity");
 }
 
-std::pair<frame_solver::arrays, sample*>
-frame_solver::without_pilot(const sample* const* received)
+frame_solver::data_blocks frame_solver::cancel_pilot(const sample* const* received)
 {
     const size_t size = size_t(d_frame->N()) * geometry_of(*d_frame).length;
     sample* const solved = d_scratch.reserve<sample>(size * (1 + d_antennas));
-    arrays data{};
+    std::array<const sample*, MAX_ANTENNAS> data{};
     for (int a = 0; a < d_antennas; a++) {
         d_cancellers[a].cancel(received[a], solved + (1 + a) * size);
         data[a] = solved + (1 + a) * size;
@@ -89,14 +92,14 @@ frame_solver::without_pilot(const sample* const* received)
 
 void frame_solver::equalize(const sample* const* received, sample* equalized)
 {
-    solver& kernel = ready();
+    solver& kernel = prepared_solver();
     const frame& f = *d_frame;
     check_finite(received);
     if (f.has_pilot()) {
-        const auto [data, solved] = without_pilot(received);
-        kernel.solve(data.data(), solved);
-        restore_blocks(f, solved, equalized);
-    } else if (f.num_received() > f.grid_size()) {
+        const data_blocks blocks = cancel_pilot(received);
+        kernel.solve(blocks.received.data(), blocks.solved);
+        restore_blocks(f, blocks.solved, equalized);
+    } else if (f.num_received() > f.grid_size()) { // the tail of `rzp` is solved, then dropped
         sample* const solved = d_scratch.reserve<sample>(f.num_received());
         kernel.solve(received, solved);
         std::copy_n(solved, f.grid_size(), equalized);
@@ -105,24 +108,27 @@ void frame_solver::equalize(const sample* const* received, sample* equalized)
     }
 }
 
-frame_solver::rough_estimate frame_solver::rough_symbols(const sample* const* received,
-                                                         bool forced,
-                                                         bool by_delay,
-                                                         sample* symbols)
+symbol_quality frame_solver::approximate_symbols(const sample* const* received,
+                                                 quasi_static_use quasi_static,
+                                                 symbol_order order,
+                                                 sample* symbols)
 {
-    solver& kernel = ready();
+    solver& kernel = prepared_solver();
     if (!d_frame->has_pilot())
-        throw std::logic_error("the rough solve needs a frame with a pilot");
+        throw std::logic_error("the approximate solve needs a frame with a pilot");
     check_finite(received);
-    const auto [data, solved] = without_pilot(received);
-    const solver::roughness done = kernel.solve_approximately(data.data(), forced, solved);
+    const data_blocks blocks = cancel_pilot(received);
+    const solver::approximation result =
+        kernel.solve_approximately(blocks.received.data(), quasi_static, blocks.solved);
 
     const geometry shape = geometry_of(*d_frame);
-    const double gain = std::max(done.gain, 1e-30);
-    unitary_fourier(solved, {shape.length, 1}, shape.blocks, shape.active, direction::forward,
-                    float(1 / gain), symbols,
-                    by_delay ? steps{1, shape.blocks} : steps{shape.active, 1});
-    return {(1 - gain) / gain + done.excess / (gain * gain), done.harmless};
+    const double gain = std::max(result.gain, 1e-30);
+    // The OTFS demodulator is a DFT across the blocks, for each row. 1 / gain removes the bias.
+    unitary_fourier(blocks.solved, {shape.length, 1}, shape.blocks, shape.active,
+                    direction::forward, float(1 / gain), symbols,
+                    order == symbol_order::doppler_fastest ? steps{1, shape.blocks}
+                                                           : steps{shape.active, 1});
+    return {(1 - gain) / gain + result.excess_mse / (gain * gain), result.harmless};
 }
 
 } // namespace gr::otfs::core

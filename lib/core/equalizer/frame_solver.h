@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// LMMSE equalization of a frame of any kind: cancels the pilot, if there is one, and reduces
+// the frame to the independent cyclic blocks that `solver` takes.
 #pragma once
 
 #include "core/equalizer/pilot_canceller.h"
@@ -8,37 +10,57 @@
 
 namespace gr::otfs::core {
 
-//! The solver for a frame of any kind, with or without a pilot. lmmse_solver is its public
-//! face.
+//! The order of a grid's data symbols in an array.
+enum class symbol_order {
+    delay_fastest,   //!< [Doppler bin][delay bin], which is a frame's order
+    doppler_fastest, //!< [delay bin][Doppler bin]
+};
+
+//! How good the symbols of frame_solver::approximate_symbols() are.
+struct symbol_quality {
+    double variance; //!< of an unbiased symbol's error, for symbols of unit power
+    bool harmless;   //!< whether the approximation added too little to it to matter
+};
+
+//! The implementation of lmmse_solver, and the packet receiver's approximate solve.
 class frame_solver
 {
 public:
+    //! Sets the frame and each antenna's channel, as lmmse_solver::set_channels() does.
     void set_channels(const frame& frame, const channel_state* channels, int antennas);
     int num_antennas() const { return d_antennas; }
 
+    //! Equalizes one frame exactly, as lmmse_solver::equalize_antennas() does.
     void equalize(const sample* const* received, sample* equalized);
 
-    struct rough_estimate {
-        double variance;
-        bool harmless;
-    };
-
     /*!
-     * The unbiased symbols of an OTFS frame with a pilot, through
-     * solver::solve_approximately(). They are in a frame's order, or \p by_delay with the
-     * Doppler fastest.
+     * Equalizes an OTFS frame that has a pilot with solver::solve_approximately(), demodulates
+     * it, and removes the bias. A channel of no power gives symbols of zero and a variance of
+     * 1e30.
+     *
+     * \param received frame.num_received() samples for each antenna
+     * \param symbols gets the N * pilot().first_row data symbols, in the given \p order
+     * \throws std::invalid_argument if a sample is NaN or infinite
+     * \throws std::logic_error if there is no channel yet, or the frame has no pilot
      */
-    rough_estimate
-    rough_symbols(const sample* const* received, bool forced, bool by_delay, sample* symbols);
+    symbol_quality approximate_symbols(const sample* const* received,
+                                       quasi_static_use quasi_static,
+                                       symbol_order order,
+                                       sample* symbols);
 
+    //! Returns the solver that holds the channel.
     //! \throws std::logic_error if there is no channel yet
-    solver& ready();
+    solver& prepared_solver();
 
 private:
-    using arrays = std::array<const sample*, MAX_ANTENNAS>;
+    //! Arrays in the scratch memory, each as [block][row] of the solver's geometry.
+    struct data_blocks {
+        std::array<const sample*, MAX_ANTENNAS> received; //!< with the pilot cancelled
+        sample* solved;                                   //!< room for the solution
+    };
+
     void check_finite(const sample* const* received) const;
-    //! Each antenna's blocks with no pilot. Their solution goes before them, in the scratch.
-    std::pair<arrays, sample*> without_pilot(const sample* const* received);
+    data_blocks cancel_pilot(const sample* const* received);
 
     solver d_solver;
     std::optional<frame> d_frame;

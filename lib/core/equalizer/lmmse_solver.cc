@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The public LMMSE equalizer, which hides core::frame_solver from the installed headers.
 #include <gnuradio/otfs/lmmse_solver.h>
 
 #include "core/equalizer/frame_solver.h"
@@ -37,8 +38,8 @@ void lmmse_solver::equalize_antennas(const core::sample* const* received,
     d_impl->equalize(received, equalized);
 }
 
-double lmmse_solver::gain() { return d_impl->ready().gain(); }
+double lmmse_solver::gain() { return d_impl->prepared_solver().gain(); }
 
-double lmmse_solver::capacity() { return d_impl->ready().capacity(); }
+double lmmse_solver::capacity() { return d_impl->prepared_solver().capacity(); }
 
 } // namespace gr::otfs

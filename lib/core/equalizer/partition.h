@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The partition of a cyclic band matrix into interiors and separators (domain decomposition).
+//
+// Each cyclic block is cut into segments, one for each SIMD lane. A segment is a separator, at
+// least as long as the band is wide, and then an interior. No two interiors touch, so they are
+// factored side by side. What remains is the reduced system: the Schur complement on the
+// separators' rows. With one cut this is the corner partition of Tiwari, Das and Rangamgari.
 #pragma once
 
 #include "core/equalizer/geometry.h"
@@ -7,18 +13,15 @@
 
 namespace gr::otfs::core {
 
-/*!
- * Cuts each cyclic block into segments, one for each SIMD lane. A segment is a separator, at
- * least as long as the band is wide, and then an interior. No two interiors touch, so they are
- * factored side by side. With one cut this is the paper's corner partition.
- *
- * A lane numbers its interior's rows from 0, so its separator has negative rows.
- */
+//! The segments of a frame, numbered block by block. A lane numbers its interior's rows from 0,
+//! so its separator has negative rows.
 class partition
 {
 public:
     partition() = default;
 
+    //! Cuts the blocks so as to fill \p lanes lanes, but into segments no shorter than four
+    //! times the half-bandwidth \p band.
     partition(const geometry& shape, int band, int lanes) : d_shape(shape)
     {
         const int n = shape.length;
@@ -34,44 +37,56 @@ public:
         d_longer = n % d_cuts;
     }
 
+    //! Returns the number of segments in all blocks.
     int segments() const { return d_shape.blocks * d_cuts; }
+
+    //! Returns the number of rows in an interior, which is the same for all segments.
     int interior() const { return d_interior; }
+
+    //! Returns the number of rows in the longest separator. The others have at most one fewer.
     int longest_separator() const { return d_separator + (d_longer > 0); }
+
+    //! Returns the number of rows in a segment's separator.
     int separator(int segment) const { return d_separator + (segment % d_cuts < d_longer); }
-    //! Whether interiors exist and reach into separators.
+
+    //! Returns whether interiors exist and reach into separators.
     bool coupled() const { return d_interior > 0 && d_separator > 0; }
 
-    place locate(int segment) const
+    //! Returns a segment's block, and the row of that block at which its interior starts.
+    lane_origin locate(int segment) const
     {
         const int cut = segment % d_cuts;
-        return {segment / d_cuts, before(cut + 1) + cut * d_interior};
+        return {segment / d_cuts, separator_rows(cut + 1) + cut * d_interior};
     }
 
-    //! The separators' rows, in order, are the unknowns of the reduced system.
-    int reduced_size() const { return d_shape.blocks * before(d_cuts); }
+    //! Returns the number of unknowns in the reduced system: the separators' rows, in order.
+    int reduced_size() const { return d_shape.blocks * separator_rows(d_cuts); }
 
-    //! The reduced index of a row in the segment's own separator or, past the interior, the
-    //! next.
+    //! Returns the reduced system's index of a row in the segment's separator (row < 0) or in
+    //! the next one (row >= interior()).
     int reduced_index(int segment, int row) const
     {
-        const int local = before(segment % d_cuts + 1) + (row < 0 ? row : row - d_interior);
-        return segment / d_cuts * before(d_cuts) + local % before(d_cuts);
+        const int local =
+            separator_rows(segment % d_cuts + 1) + (row < 0 ? row : row - d_interior);
+        return segment / d_cuts * separator_rows(d_cuts) + local % separator_rows(d_cuts);
     }
 
+    //! Returns the first column that may be nonzero in row \p index of the reduced system.
     //! Separators couple to their neighbours only, and a block's last one to its first.
     int first_coupled_index(int index) const
     {
-        const int local = index % before(d_cuts);
-        const bool last = local >= before(d_cuts - 1);
+        const int local = index % separator_rows(d_cuts);
+        const bool last = local >= separator_rows(d_cuts - 1);
         return index - (last ? local : std::min(local, 2 * longest_separator() - 1));
     }
 
 private:
-    //! Rows in a block's first \p cuts separators.
-    int before(int cuts) const { return cuts * d_separator + std::min(cuts, d_longer); }
+    //! Returns the number of rows in a block's first \p cuts separators.
+    int separator_rows(int cuts) const { return cuts * d_separator + std::min(cuts, d_longer); }
 
     geometry d_shape{};
-    int d_cuts = 1, d_separator = 0, d_interior = 0;
+    int d_cuts = 1;                      // in each block
+    int d_separator = 0, d_interior = 0; // rows
     int d_longer = 0; // separators with one more row, to take up what the cuts leave over
 };
 

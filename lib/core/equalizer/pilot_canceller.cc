@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Computes the pilot's echo by convolution, on the two runs of rows that also hold the data's.
 #include "core/equalizer/pilot_canceller.h"
 
 #include "core/equalizer/engine.h"
@@ -8,7 +9,7 @@
 namespace gr::otfs::core {
 namespace {
 
-//! The factor of the pilot that is sent just before a block.
+//! Returns the factor of the pilot that is sent just before a block, or 0 if none is.
 sample factor_before(const frame& f, int block)
 {
     const std::vector<sample>& factors = f.pilot().factors;
@@ -26,39 +27,42 @@ void pilot_canceller::prepare(const frame& f, const taps& channel)
     const pilot& p = f.pilot();
     const int guard = d_guard = f.guard(), blocks = d_blocks = f.N();
     d_pitch = f.M();
-    d_data = p.first_row;
+    d_data_rows = p.first_row;
     if (guard == 0)
         return;
-    d_opening = d_memory.reserve<sample>(size_t(2 * blocks + 2) * guard);
-    d_closing = d_opening + blocks * guard;
-    sample* const sent = d_closing + blocks * guard + guard; // with `guard` of the past
+    d_echo_at_start = d_memory.reserve<sample>(size_t(2 * blocks + 2) * guard);
+    d_echo_at_end = d_echo_at_start + blocks * guard;
+    sample* const sent = d_echo_at_end + blocks * guard + guard; // with `guard` of the past
     const auto at_row = [&](int row) {
-        return size_t(row - d_data) < p.sequence.size() ? p.sequence[row - d_data] : 0;
+        return size_t(row - d_data_rows) < p.sequence.size() ? p.sequence[row - d_data_rows]
+                                                             : 0;
     };
 
+    // The end of the pilot before a block echoes into the block's first rows.
     for (int i = -guard; i < guard; i++)
         sent[i] = i < 0 ? at_row(f.M() + i) : 0;
-    convolve(channel, {blocks, 0, guard, f.stride()}, sent, 0, d_opening);
+    convolve(channel, {blocks, 0, guard, f.stride()}, sent, 0, d_echo_at_start);
+    // The start of the block's pilot overlaps the echo of its last data.
     for (int i = -guard; i < guard; i++)
-        sent[i] = at_row(d_data + i);
-    convolve(channel, {blocks, d_data, guard, f.stride()}, sent, 0, d_closing);
+        sent[i] = at_row(d_data_rows + i);
+    convolve(channel, {blocks, d_data_rows, guard, f.stride()}, sent, 0, d_echo_at_end);
 
     for (int block = 0; block < blocks; block++) {
-        const number before = factor_before(f, block), own = p.factors[block];
+        const number previous = factor_before(f, block), current = p.factors[block];
         for (int i = block * guard; i < (block + 1) * guard; i++) {
-            d_opening[i] = sample(times(d_opening[i], before));
-            d_closing[i] = sample(times(d_closing[i], own));
+            d_echo_at_start[i] = sample(times(d_echo_at_start[i], previous));
+            d_echo_at_end[i] = sample(times(d_echo_at_end[i], current));
         }
     }
 }
 
 void pilot_canceller::cancel(const sample* received, sample* blocks) const
 {
-    for (int block = 0; block < d_blocks; block++, blocks += d_data + d_guard) {
-        std::copy_n(received + block * d_pitch, d_data + d_guard, blocks);
+    for (int block = 0; block < d_blocks; block++, blocks += d_data_rows + d_guard) {
+        std::copy_n(received + block * d_pitch, d_data_rows + d_guard, blocks);
         for (int i = 0; i < d_guard; i++) {
-            blocks[i] -= d_opening[block * d_guard + i];
-            blocks[d_data + i] -= d_closing[block * d_guard + i];
+            blocks[i] -= d_echo_at_start[block * d_guard + i];
+            blocks[d_data_rows + i] -= d_echo_at_end[block * d_guard + i];
         }
     }
 }

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The quasi-static equalizer: FFT filtering of each block for the channel at a few times (the
+// nodes), with Lagrange interpolation between them.
 #include "core/equalizer/quasi_static.h"
 
 #include "core/support/fourier.h"
@@ -6,36 +8,43 @@
 #include <array>
 #include <utility>
 
-#ifndef OTFS_FROZEN_ONCE
-#define OTFS_FROZEN_ONCE
+#ifndef OTFS_QUASI_STATIC_ONCE
+#define OTFS_QUASI_STATIC_ONCE
 namespace gr::otfs::core {
 namespace {
 
-constexpr int LOOKS = 48; // at the channel in a frame: three for each cycle of the Doppler
+// The gain is a mean over this many times in a frame: three for each cycle of the Doppler.
+constexpr int SNAPSHOTS = 48;
 // W changes in the time that H takes to move by the noise's deviation, so the nodes that it
 // needs go as the root of the SNR. Past six, at 18 dB, the other errors are the larger.
 constexpr double NODES_AT_UNIT_SNR = 0.72;
-constexpr int LEAST_NODES = 3, MOST_NODES = 6;
+constexpr int MIN_NODES = 3, MAX_NODES = 6;
 
-constexpr int TRIAL_BLOCKS = 8;     // which give the excess to about a quarter
-constexpr double FIRST_STEP = 0.85; // of the excess, on EVA at 13 dB; 0.6 at 20 dB
+// This many blocks give the excess MSE to within about a quarter.
+constexpr int TRIAL_BLOCKS = 8;
+// The share of the excess MSE that one step of conjugate gradients finds, on EVA at 13 dB. It
+// is 0.6 at 20 dB.
+constexpr double FIRST_STEP_SHARE = 0.85;
 
-//! A power of two, or three times one, and a whole number of vectors.
-int quick_length(int least)
+//! Returns the first fast FFT length from \p minimum on: a power of two, or three times one,
+//! and a whole number of vectors.
+int fft_length(int minimum)
 {
     int length = 16;
-    while (length < least)
+    while (length < minimum)
         length *= 2;
-    return length >= 64 && length / 4 * 3 >= least ? length / 4 * 3 : length;
+    return length >= 64 && length / 4 * 3 >= minimum ? length / 4 * 3 : length;
 }
 
-//! Within 0.01 of Gauss and Legendre's nodes, which interpolate with the least mean error.
+//! Returns the fractional row of a node in a block of \p rows rows. These are within 0.01 of
+//! the Gauss-Legendre nodes, which interpolate with the least mean error.
 double node_row(int node, int nodes, int rows)
 {
     return (rows - 1 - rows * std::cos(PI * (node + 0.75) / (nodes + 0.5))) / 2;
 }
 
-//! Lagrange's polynomial of each node, for both parts of each row.
+//! Returns each node's Lagrange polynomial, as [node][row][2]: once for a sample's real part
+//! and once for its imaginary part.
 std::vector<float> node_weights(int nodes, int rows)
 {
     std::vector<float> weights(size_t(2) * rows * nodes, 1);
@@ -49,11 +58,13 @@ std::vector<float> node_weights(int nodes, int rows)
     return weights;
 }
 
-//! A row of H for each antenna. \p padded is zero but for the taps.
-void respond(const antennas& channel, double time, int bins, sample* padded, sample* H)
+//! Writes H(time, f) to \p H, as [antenna][bin]. \p padded is scratch of that shape for the
+//! impulse responses, and must be zero but for the taps.
+void frequency_response(
+    const antennas& channel, double time, int bins, sample* padded, sample* H)
 {
     for (int a = 0; a < channel.size(); a++)
-        channel.each[a].echoes_of(time, padded + a * bins);
+        channel.each[a].impulse_response(time, padded + a * bins);
     fourier(padded, bins, channel.size(), direction::forward, H);
 }
 
@@ -61,12 +72,13 @@ void respond(const antennas& channel, double time, int bins, sample* padded, sam
 
 double quasi_static_gain(const geometry& shape, const antennas& channel, double noise_var)
 {
-    const int bins = quick_length(2 * (channel.last_delay() + 1)),
+    const int bins = fft_length(2 * (channel.last_delay() + 1)),
               duration = (shape.blocks - 1) * shape.stride + shape.active;
     std::vector<sample> padded(bins * channel.size()), H(padded.size());
     std::vector<float> power(bins), sums(bins);
-    for (int look = 0; look < LOOKS; look++) {
-        respond(channel, (look + 0.5) * duration / LOOKS, bins, padded.data(), H.data());
+    for (int snapshot = 0; snapshot < SNAPSHOTS; snapshot++) {
+        frequency_response(channel, (snapshot + 0.5) * duration / SNAPSHOTS, bins,
+                           padded.data(), H.data());
         std::fill(power.begin(), power.end(), 0.f);
         for (int a = 0; a < channel.size(); a++)
             for (int k = 0; k < bins; k++)
@@ -74,7 +86,7 @@ double quasi_static_gain(const geometry& shape, const antennas& channel, double 
         for (int k = 0; k < bins; k++)
             sums[k] += power[k] / (power[k] + float(noise_var));
     }
-    return std::accumulate(sums.begin(), sums.end(), 0.0) / (LOOKS * bins);
+    return std::accumulate(sums.begin(), sums.end(), 0.0) / (SNAPSHOTS * bins);
 }
 
 } // namespace gr::otfs::core
@@ -92,21 +104,22 @@ namespace gr::otfs::core::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-//! One block at a time. Capitals are spectra, with a row for each antenna where that applies.
-class frozen_blocks
+//! Equalizes one block at a time. Names in capitals are spectra.
+class block_equalizer
 {
 public:
-    explicit frozen_blocks(const quasi_static_solve& given)
-        : d_given(given), d_bins(quick_length(given.shape.length)), d_rows(given.shape.active),
-          d_all(d_bins * given.channel.size()), d_noise_var(float(given.noise_var)),
-          d_nodes(std::clamp(int(std::lrint(NODES_AT_UNIT_SNR / std::sqrt(given.noise_var))),
-                             LEAST_NODES,
-                             MOST_NODES)),
+    explicit block_equalizer(const quasi_static_equalizer& problem)
+        : d_problem(problem), d_bins(fft_length(problem.shape.length)),
+          d_rows(problem.shape.active), d_all_bins(d_bins * problem.channel.size()),
+          d_noise_var(float(problem.noise_var)),
+          d_nodes(std::clamp(int(std::lrint(NODES_AT_UNIT_SNR / std::sqrt(problem.noise_var))),
+                             MIN_NODES,
+                             MAX_NODES)),
           d_weights(node_weights(d_nodes, d_rows))
     {
-        sample* next = given.memory.reserve<sample>((3 + d_nodes) * d_all + 3 * d_bins);
+        sample* next = problem.memory.reserve<sample>((3 + d_nodes) * d_all_bins + 3 * d_bins);
         for (sample** array : {&d_padded, &d_taps, &d_R})
-            *array = std::exchange(next, next + d_all);
+            *array = std::exchange(next, next + d_all_bins);
         for (sample** array : {&d_X, &d_x, &d_G})
             *array = std::exchange(next, next + d_bins);
         d_H = next;
@@ -115,13 +128,15 @@ public:
             d_times[node] = node_row(node, d_nodes, d_rows);
     }
 
+    //! Writes the estimate of a block's shape.active sent samples to \p z. It leaves the
+    //! block's spectra in d_R, and the frequency responses at its nodes in d_H.
     void solve(int block, sample* z)
     {
-        const int length = d_given.shape.length, antennas = d_given.channel.size();
+        const int length = d_problem.shape.length, antennas = d_problem.channel.size();
         for (int a = 0; a < antennas; a++) {
-            const signal heard = d_given.received[a];
-            const float* const r = parts(heard.samples + block * length);
-            const float scale = float(heard.scale);
+            const scaled_samples input = d_problem.received[a];
+            const float* const r = parts(input.samples + block * length);
+            const float scale = float(input.scale);
             float* const scaled = parts(d_padded + a * d_bins);
             for (int i = 0; i < 2 * length; i++)
                 scaled[i] = scale * r[i];
@@ -129,34 +144,38 @@ public:
         fourier(d_padded, d_bins, antennas, direction::forward, d_R);
         std::fill_n(z, d_rows, 0);
         for (int node = 0; node < d_nodes; node++) {
-            respond(d_given.channel, block * d_given.shape.stride + d_times[node], d_bins,
-                    d_taps, d_H + node * d_all);
-            filter<true, true>(node, d_R, z);
+            frequency_response(d_problem.channel,
+                               block * d_problem.shape.stride + d_times[node], d_bins, d_taps,
+                               d_H + node * d_all_bins);
+            filter<response::lmmse>(node, d_R, z);
         }
     }
 
     /*!
-     * The exact solution is z + A^-1 g, with A = H^H H + noise_var I and g = H^H r - A z. This
-     * is the energy of the first step of conjugate gradients towards it, preconditioned by the
-     * frozen A.
+     * Returns the energy of one step from a block's z towards the exact solution.
+     *
+     * That solution is z + A^-1 g, with A = H^H H + noise_var I and g = H^H r - A z. The step
+     * is the first of conjugate gradients, preconditioned by the quasi-static A. Its direction
+     * is e = A^-1 g with that A, and its length g^H e / (e^H A e).
      */
-    double first_step(int block)
+    double first_step_energy(int block)
     {
         std::vector<sample> z(d_rows), g(d_bins), e(d_rows);
         solve(block, z.data());
-        subtract_echoes(z.data());
+        subtract_channel_output(z.data());
         std::transform(z.begin(), z.end(), g.begin(),
                        [&](sample x) { return -d_noise_var * x; });
         for (int node = 0; node < d_nodes; node++)
-            filter<true, false>(node, d_R, g.data());
+            filter<response::matched>(node, d_R, g.data());
         fourier(g.data(), d_bins, 1, direction::forward, d_G);
         for (int node = 0; node < d_nodes; node++)
-            filter<false, true>(node, d_G, e.data());
-        std::fill_n(d_R, d_all, 0);
-        subtract_echoes(e.data());
+            filter<response::inverse>(node, d_G, e.data());
+        std::fill_n(d_R, d_all_bins, 0);
+        subtract_channel_output(e.data());
         const double energy = dot(e.data(), e.data(), d_rows),
-                     step = dot(g.data(), e.data(), d_rows) /
-                            (dot(d_R, d_R, d_all) / d_bins + d_noise_var * energy + 1e-300);
+                     step =
+                         dot(g.data(), e.data(), d_rows) /
+                         (dot(d_R, d_R, d_all_bins) / d_bins + d_noise_var * energy + 1e-300);
         return step * step * energy;
     }
 
@@ -165,10 +184,19 @@ private:
     using vector = hn::Vec<hn::ScalableTag<float>>;
     static constexpr int LANES = int(hn::MaxLanes(d));
 
+    //! The frequency responses that filter() can apply.
+    enum class response {
+        matched, //!< conj(H), summed over the antennas
+        inverse, //!< 1 / (|H|^2 + noise_var), on a single spectrum
+        lmmse,   //!< their product, W
+    };
+
+    //! Returns the samples as an array of real and imaginary parts in turn.
     static float* parts(sample* x) { return reinterpret_cast<float*>(x); }
     static const float* parts(const sample* x) { return reinterpret_cast<const float*>(x); }
 
-    //! Between two vectors of samples and their parts, in the order that is quickest.
+    //! Turns two vectors of samples into their real and their imaginary parts, or back. The
+    //! samples are not kept in order, but in the one that is quickest.
     static HWY_INLINE void transpose([[maybe_unused]] vector& a, [[maybe_unused]] vector& b)
     {
 #if HWY_TARGET != HWY_SCALAR
@@ -178,45 +206,49 @@ private:
 #endif
     }
 
-    static HWY_INLINE void split(const sample* from, vector& re, vector& im)
+    static HWY_INLINE void load_parts(const sample* from, vector& re, vector& im)
     {
         re = hn::LoadU(d, parts(from));
         im = hn::LoadU(d, parts(from) + LANES);
         transpose(re, im);
     }
 
-    static HWY_INLINE void join(vector re, vector im, sample* to)
+    static HWY_INLINE void store_parts(vector re, vector im, sample* to)
     {
         transpose(re, im);
         hn::StoreU(re, d, parts(to));
         hn::StoreU(im, d, parts(to) + LANES);
     }
 
-    //! Adds a node's share of Y, times conj(H) if MATCHED, over |H|^2 + noise_var if INVERSE.
-    template <bool MATCHED, bool INVERSE>
+    //! Filters the spectra \p Y for the channel at a node, and adds that node's share of the
+    //! result to the rows in \p sums.
+    template <response RESPONSE>
     void filter(int node, const sample* Y, sample* sums)
     {
-        const sample* const H = d_H + node * d_all;
-        for (int k = 0, bins = d_bins, all = d_all; k < bins; k += LANES) {
+        constexpr bool MATCHED = RESPONSE != response::inverse,
+                       INVERSE = RESPONSE != response::matched;
+        const sample* const H = d_H + node * d_all_bins;
+        for (int k = 0, bins = d_bins, all_bins = d_all_bins; k < bins; k += LANES) {
             vector re = hn::Zero(d), im = re, power = hn::Set(d, d_noise_var), a, b, x, y;
             if constexpr (!MATCHED)
-                split(Y + k, re, im);
-            for (int i = k; i < all; i += bins) {
-                split(H + i, a, b);
+                load_parts(Y + k, re, im);
+            for (int i = k; i < all_bins; i += bins) {
+                load_parts(H + i, a, b);
                 power = hn::MulAdd(a, a, hn::MulAdd(b, b, power));
                 if constexpr (MATCHED) {
-                    split(Y + i, x, y);
+                    load_parts(Y + i, x, y);
                     re = hn::MulAdd(a, x, hn::MulAdd(b, y, re));
                     im = hn::MulAdd(a, y, hn::NegMulAdd(b, x, im));
                 }
             }
             const vector factor = INVERSE ? hn::Div(hn::Set(d, 1), power) : hn::Set(d, 1);
-            join(hn::Mul(re, factor), hn::Mul(im, factor), d_X + k);
+            store_parts(hn::Mul(re, factor), hn::Mul(im, factor), d_X + k);
         }
         fourier(d_X, d_bins, 1, direction::backward, d_x);
         add_weighted(node, d_x, 1.f / d_bins, sums);
     }
 
+    //! Adds scale * values, weighted by a node's Lagrange polynomial, to the rows in \p sums.
     void add_weighted(int node, const sample* values, float scale, sample* sums) const
     {
         const float* HWY_RESTRICT weights = &d_weights[2 * d_rows * node];
@@ -226,26 +258,26 @@ private:
             to[i] += scale * weights[i] * from[i];
     }
 
-    //! R -= the spectrum of H x
-    void subtract_echoes(const sample* sent)
+    //! Subtracts the spectra of H * sent from d_R.
+    void subtract_channel_output(const sample* sent)
     {
         for (int node = 0; node < d_nodes; node++) {
             std::fill_n(d_x, d_bins, 0);
             add_weighted(node, sent, 1, d_x);
             fourier(d_x, d_bins, 1, direction::forward, d_X);
-            for (int first = 0; first < d_all; first += d_bins)
+            for (int first = 0; first < d_all_bins; first += d_bins)
                 for (int k = 0, i = first; k < d_bins; k += LANES, i += LANES) {
                     vector a, b, x, y, re, im;
-                    split(d_H + node * d_all + i, a, b);
-                    split(d_X + k, x, y);
-                    split(d_R + i, re, im);
-                    join(hn::NegMulAdd(a, x, hn::MulAdd(b, y, re)),
-                         hn::NegMulAdd(a, y, hn::NegMulAdd(b, x, im)), d_R + i);
+                    load_parts(d_H + node * d_all_bins + i, a, b);
+                    load_parts(d_X + k, x, y);
+                    load_parts(d_R + i, re, im);
+                    store_parts(hn::NegMulAdd(a, x, hn::MulAdd(b, y, re)),
+                                hn::NegMulAdd(a, y, hn::NegMulAdd(b, x, im)), d_R + i);
                 }
         }
     }
 
-    //! The real part of the sum of a conj(b).
+    //! Returns the real part of the sum of a conj(b).
     static double dot(const sample* a, const sample* b, int count)
     {
         vector sums = hn::Zero(d);
@@ -256,29 +288,32 @@ private:
                                   hn::GetLane(hn::SumOfLanes(d, sums)));
     }
 
-    const quasi_static_solve& d_given;
-    const int d_bins, d_rows, d_all;
+    const quasi_static_equalizer& d_problem;
+    const int d_bins, d_rows, d_all_bins; // FFT length, sent rows, and bins of all antennas
     const float d_noise_var;
     const int d_nodes;
     const std::vector<float> d_weights;
-    std::array<double, MOST_NODES> d_times{};
-    sample *d_padded, *d_taps, *d_R, *d_X, *d_x, *d_G, *d_H;
+    std::array<double, MAX_NODES> d_times{}; // the nodes' rows
+    sample *d_padded, *d_taps, *d_R; // [antenna][bin]: samples, taps, the samples' spectrum
+    sample *d_X, *d_x, *d_G;         // [bin]: a spectrum, its samples, and the spectrum of g
+    sample* d_H;                     // [node][antenna][bin]
 };
 
-void run_frozen(const quasi_static_solve& given, sample* equalized)
+void run_quasi_static(const quasi_static_equalizer& problem, sample* equalized)
 {
-    frozen_blocks blocks(given);
-    for (int block = 0; block < given.shape.blocks; block++)
-        blocks.solve(block, equalized + block * given.shape.length);
+    block_equalizer blocks(problem);
+    for (int block = 0; block < problem.shape.blocks; block++)
+        blocks.solve(block, equalized + block * problem.shape.length);
 }
 
-double frozen_excess(const quasi_static_solve& given)
+double estimate_excess_mse(const quasi_static_equalizer& problem)
 {
-    frozen_blocks blocks(given);
+    block_equalizer blocks(problem);
     double sum = 0;
     for (int trial = 0; trial < TRIAL_BLOCKS; trial++)
-        sum += blocks.first_step((2 * trial + 1) * given.shape.blocks / (2 * TRIAL_BLOCKS));
-    return sum / (FIRST_STEP * TRIAL_BLOCKS * given.shape.active);
+        sum += blocks.first_step_energy((2 * trial + 1) * problem.shape.blocks /
+                                        (2 * TRIAL_BLOCKS));
+    return sum / (FIRST_STEP_SHARE * TRIAL_BLOCKS * problem.shape.active);
 }
 
 } // namespace gr::otfs::core::HWY_NAMESPACE
@@ -287,15 +322,18 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gr::otfs::core {
 
-HWY_EXPORT(run_frozen);
-HWY_EXPORT(frozen_excess);
+HWY_EXPORT(run_quasi_static);
+HWY_EXPORT(estimate_excess_mse);
 
-void quasi_static_solve::run(sample* equalized) const
+void quasi_static_equalizer::run(sample* equalized) const
 {
-    HWY_DYNAMIC_DISPATCH(run_frozen)(*this, equalized);
+    HWY_DYNAMIC_DISPATCH(run_quasi_static)(*this, equalized);
 }
 
-double quasi_static_solve::excess() const { return HWY_DYNAMIC_DISPATCH(frozen_excess)(*this); }
+double quasi_static_equalizer::excess_mse() const
+{
+    return HWY_DYNAMIC_DISPATCH(estimate_excess_mse)(*this);
+}
 
 } // namespace gr::otfs::core
 #endif

@@ -1,37 +1,44 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The quasi-static (frequency-domain) approximation to the LMMSE equalizer.
+//
+// A channel that is taken to stand still around a time t has a frequency response H_a(t, f) at
+// each antenna a, whose LMMSE filter is
+//
+//     W_a(t, f) = conj(H_a) / (sum over the antennas of |H_a|^2 + noise_var).
+//
+// The channel and noise_var are as `solver` has scaled them, and noise_var is above zero.
 #pragma once
 
 #include "core/equalizer/antennas.h"
 #include "core/equalizer/geometry.h"
 #include "core/support/buffer.h"
 
-/*!
- * The channel as if it stood still. It then has a frequency response H(t, f) at each time, and
- * the LMMSE filter is W(t, f) = conj(H) / (|H|^2 + noise_var), summed over the antennas above
- * and below the line.
- */
 namespace gr::otfs::core {
 
-//! The mean of W H, which is near the exact solve's gain.
+//! Returns the mean of W H over time and frequency, from 0 to 1: nearly the exact gain.
 double quasi_static_gain(const geometry& shape, const antennas& channel, double noise_var);
 
 /*!
  * Filters each zero-padded block with W at a few times, and interpolates between the results.
- * It errs by what the channel changes while W's response lasts, and at the block's two ends.
- * Its cost does not grow with the span.
+ * It errs by what the channel changes while W's impulse response lasts, and at the block's two
+ * ends. Its cost does not grow with the delay span.
  */
-struct quasi_static_solve {
+struct quasi_static_equalizer {
     const geometry& shape;
     const antennas& channel;
     double noise_var;
-    const signal* received;
-    buffer& memory;
+    const scaled_samples* received; //!< one entry for each antenna
+    buffer& memory;                 //!< scratch
 
+    //! Writes the first shape.active rows of each block of \p equalized, which is [block][row].
     void run(sample* equalized) const;
 
-    //! The mean square of its difference from the exact solve, from what it leaves of the
-    //! normal equations in a few blocks.
-    double excess() const;
+    /*!
+     * Estimates the mean square of the difference between run() and the exact solve, from the
+     * residual of the normal equations in a few blocks. It is not finite if their samples
+     * overflow.
+     */
+    double excess_mse() const;
 };
 
 } // namespace gr::otfs::core

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The choice of method and precision for the LMMSE solve, and its bias from a log-determinant.
+//
+// Noise variances here are shares of the total power, and sigma is their square root.
 #include "core/equalizer/solver.h"
 
 #include "core/equalizer/quasi_static.h"
@@ -19,20 +22,23 @@ constexpr double SINGLE_PRECISION_FLOOR = 3e-5;
 // channels. Above this value of |H| |y| / (sigma |z|), the frame is solved again in double.
 constexpr double MAX_AMPLIFICATION = 1300;
 
-// The DFT's rounding is amplified by 1 / sigma at most, and that of conjugate gradients by
-// about 1 / noise_var. Both work in single precision.
+// The least noise variances for the DFT (63 dB) and for conjugate gradients (30 dB), which work
+// in single precision. The first amplifies rounding by 1 / sigma at most, and the second by
+// about 1 / noise_var.
 constexpr double CIRCULANT_FLOOR = 5e-7, ITERATIVE_FLOOR = 9e-4;
 
 // An antenna with less than this share of the SNR changes z by less than its rounding does.
-constexpr double UNHEARD = 1e-16;
+constexpr double NEGLIGIBLE_SNR_SHARE = 1e-16;
 
 // gain() changes log(noise_var) by this. Single precision resolves what that does to the pivots
 // while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 
-// With a shorter span, or fewer blocks, the frozen solve and its trial save little.
-constexpr int FROZEN_FROM_SPAN = 14, FROZEN_FROM_BLOCKS = 32;
-constexpr double HARMLESS = 0.03; // of the error variance: 0.13 dB
+// With a shorter delay span in samples, or fewer blocks, the quasi-static equalizer and its
+// trial save little.
+constexpr int QUASI_STATIC_MIN_SPAN = 14, QUASI_STATIC_MIN_BLOCKS = 32;
+// The excess MSE that counts as harmless, as a share of the exact error variance: 0.13 dB.
+constexpr double HARMLESS_EXCESS = 0.03;
 
 } // namespace
 
@@ -50,18 +56,19 @@ void solver::prepare(const geometry& shape, const double* noise_vars)
     std::array<double, MAX_ANTENNAS> powers{}, noises{}, snrs{};
     for (int a = 0; a < d_channel.size(); a++)
         powers[a] = d_channel.each[a].power();
-    const double least =
+    const double min_noise =
         std::max(1e-30 * std::accumulate(powers.begin(), powers.end(), 0.0), 1e-200);
     for (int a = 0; a < d_channel.size(); a++) {
-        noises[a] = std::max(noise_vars[a], least);
+        noises[a] = std::max(noise_vars[a], min_noise);
         snrs[a] = powers[a] / noises[a];
     }
     const double snr = std::accumulate(snrs.begin(), snrs.end(), 0.0);
+    // That leaves a channel of power snr in unit noise, which the floor may raise.
     const double noise_var = std::max(1.0, lmmse_solver::NOISE_FLOOR * snr);
     d_sources.clear();
-    for (int a = 0, given = d_channel.size(); a < given; a++) {
-        if (snrs[a] <= UNHEARD * snr && (snr > 0 || a > 0))
-            continue;
+    for (int a = 0, count = d_channel.size(); a < count; a++) {
+        if (snrs[a] <= NEGLIGIBLE_SNR_SHARE * snr && (snr > 0 || a > 0))
+            continue; // but if no antenna has a channel, the first one stays
         if (int(d_sources.size()) < a)
             std::swap(d_channel.each[d_sources.size()], d_channel.each[a]);
         const double scale = 1 / std::sqrt(noises[a]) / std::sqrt(snr + noise_var);
@@ -73,18 +80,20 @@ void solver::prepare(const geometry& shape, const double* noise_vars)
     d_shape = shape;
     d_noise_var = noise_var / (snr + noise_var);
     d_current = nullptr;
-    d_static = !d_channel.joint() && d_noise_var >= CIRCULANT_FLOOR &&
-               circulant::suits(shape, d_channel.each[0]);
-    if (d_static)
+    d_is_circulant = !d_channel.joint() && d_noise_var >= CIRCULANT_FLOOR &&
+                     circulant::suits(shape, d_channel.each[0]);
+    if (d_is_circulant)
         d_circulant.prepare(shape, d_channel.each[0], d_noise_var);
 }
 
+//! Returns the faster of the single-precision engines for this channel.
 engine& solver::single_precision()
 {
-    return d_single_512 && engine_512_gains(d_shape, d_channel.span()) ? *d_single_512
-                                                                       : *d_single;
+    return d_single_512 && engine_512_is_faster(d_shape, d_channel.span()) ? *d_single_512
+                                                                           : *d_single;
 }
 
+//! Prepares an engine and makes it the current one. If that throws, none is current.
 void solver::use(engine& next, double noise_var)
 {
     d_current = nullptr;
@@ -92,61 +101,65 @@ void solver::use(engine& next, double noise_var)
     d_current = &next;
 }
 
-// How many steps of conjugate gradients cost as much as the factorisation, or 0 if it is likely
-// to need more. Both costs are in multiply-adds a sample.
+//! Returns how many steps of conjugate gradients cost as much as the factorisation, or 0 if
+//! they do not apply or are likely to need more.
 int solver::affordable_steps() const
 {
     const taps& first = d_channel.each[0];
     if (d_channel.joint() || d_shape.blocks > 1 || !first.cubics.empty() ||
         d_noise_var < ITERATIVE_FLOOR || d_current)
         return 0;
+    // Costs in multiply-adds a sample: 3 span^2 to factor, and 20 terms + 40 for a step.
     const double span = d_channel.span(),
                  steps = 3 * span * span / (20.0 * first.terms.size() + 40);
-    const double likely = 3 * first.peak() / std::sqrt(d_noise_var) + 10;
-    return likely < steps ? int(steps) : 0;
+    // The steps needed grow as the root of Psi's condition number, which is about |H| / sigma.
+    const double likely_steps = 3 * first.peak() / std::sqrt(d_noise_var) + 10;
+    return likely_steps < steps ? int(steps) : 0;
 }
 
-solver::signals solver::signals_of(const sample* const* received) const
+//! Returns the samples of the antennas that count, each with its scale.
+solver::antenna_samples solver::with_scales(const sample* const* received) const
 {
-    signals heard{};
+    antenna_samples inputs{};
     for (size_t i = 0; i < d_sources.size(); i++)
-        heard[i] = {received[d_sources[i].antenna], d_sources[i].scale};
-    return heard;
+        inputs[i] = {received[d_sources[i].antenna], d_sources[i].scale};
+    return inputs;
 }
 
 void solver::solve(const sample* const* received, sample* equalized)
 {
     const flush_denormals mode;
-    const signals heard = signals_of(received);
-    if (d_static) {
-        d_circulant.solve(heard[0].samples, heard[0].scale, equalized);
+    const antenna_samples inputs = with_scales(received);
+    if (d_is_circulant) {
+        d_circulant.solve(inputs[0].samples, inputs[0].scale, equalized);
         if (all_finite(equalized, d_shape.blocks * d_shape.length))
             return;
     } else if (const int steps = affordable_steps()) {
-        if (d_iterative->solve(d_shape, d_channel.each[0], d_noise_var, steps, heard[0].samples,
-                               heard[0].scale, equalized))
+        if (d_iterative->solve(d_shape, d_channel.each[0], d_noise_var, steps,
+                               inputs[0].samples, inputs[0].scale, equalized))
             return;
     }
-    factor_and_solve(heard.data(), equalized);
+    factor_and_solve(inputs.data(), equalized);
 }
 
-void solver::factor_and_solve(const signal* received, sample* equalized)
+//! Solves by factorisation, and again in double precision if single precision was not enough.
+void solver::factor_and_solve(const scaled_samples* received, sample* equalized)
 {
     if (!d_current)
         use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double,
             d_noise_var);
-    const double growth = d_current->solve(received, equalized);
-    const bool exact = d_current == d_double.get();
-    const double most = d_channel.joint() ? MAX_JOINT_AMPLIFICATION
-                                          : MAX_AMPLIFICATION * std::sqrt(d_noise_var);
-    if (!exact && growth * d_channel.peak() <= most)
-        return; // which a NaN or an overflow never does
+    const double amplification = d_current->solve(received, equalized);
+    const bool in_double = d_current == d_double.get();
+    const double limit = d_channel.joint() ? MAX_JOINT_AMPLIFICATION
+                                           : MAX_AMPLIFICATION * std::sqrt(d_noise_var);
+    if (!in_double && amplification * d_channel.peak() <= limit)
+        return; // a NaN or an overflow fails the comparison
 
     const int length = d_shape.blocks * d_shape.length;
     for (int a = 0; a < d_channel.size(); a++)
         if (!all_finite(received[a].samples, length))
             refuse("non-finite samples: the frame holds NaN or infinity");
-    if (!exact) {
+    if (!in_double) {
         use(*d_double, d_noise_var);
         d_current->solve(received, equalized);
     }
@@ -154,37 +167,41 @@ void solver::factor_and_solve(const signal* received, sample* equalized)
         refuse("overflow: the samples are far too large for the gains; scale both alike");
 }
 
-// The exact z errs by 1 - gain, of which gain (1 - gain) is left once its bias is taken out.
-solver::roughness
-solver::solve_approximately(const sample* const* received, bool forced, sample* equalized)
+// The exact z has a mean square error of 1 - gain, of which gain (1 - gain) is not its bias.
+solver::approximation solver::solve_approximately(const sample* const* received,
+                                                  quasi_static_use quasi_static,
+                                                  sample* equalized)
 {
     const flush_denormals mode;
     const double gain = quasi_static_gain(d_shape, d_channel, d_noise_var);
-    if (d_channel.span() >= FROZEN_FROM_SPAN && d_shape.blocks >= FROZEN_FROM_BLOCKS) {
-        const signals heard = signals_of(received);
-        const quasi_static_solve frozen{d_shape, d_channel, d_noise_var, heard.data(),
-                                        d_quasi_static_memory};
-        const double excess = frozen.excess();
-        const bool harmless = excess <= HARMLESS * gain * (1 - gain);
-        if (harmless || (forced && std::isfinite(excess))) {
-            frozen.run(equalized);
-            return {gain, excess, harmless};
+    if (d_channel.span() >= QUASI_STATIC_MIN_SPAN &&
+        d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
+        const antenna_samples inputs = with_scales(received);
+        const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
+                                               d_quasi_static_memory};
+        const double excess_mse = equalizer.excess_mse();
+        const bool harmless = excess_mse <= HARMLESS_EXCESS * gain * (1 - gain);
+        if (harmless ||
+            (quasi_static == quasi_static_use::always && std::isfinite(excess_mse))) {
+            equalizer.run(equalized);
+            return {gain, excess_mse, harmless};
         }
     }
     solve(received, equalized);
     return {gain, 0, true};
 }
 
-engine& solver::for_determinants()
+//! Returns an engine whose precision resolves the change in the pivots that gain() measures.
+engine& solver::determinant_engine()
 {
-    const bool easy = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
-    return easy ? single_precision() : *d_double;
+    const bool single_suffices = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
+    return single_suffices ? single_precision() : *d_double;
 }
 
 double solver::capacity()
 {
     const flush_denormals mode;
-    use(for_determinants(), d_noise_var);
+    use(determinant_engine(), d_noise_var);
     const double nats =
         d_current->log_determinant() / d_shape.blocks - d_shape.length * std::log(d_noise_var);
     return std::max(nats, 0.0) / (d_shape.active * std::log(2.0));
@@ -195,18 +212,18 @@ double solver::capacity()
 double solver::gain()
 {
     if (const double power = d_channel.power(); power < 1e-8)
-        return power; // the matched filter's, where the noise swamps all else
-    if (d_static)
+        return power; // the noise swamps all else, and the solve is a matched filter
+    if (d_is_circulant)
         return d_circulant.gain();
     const flush_denormals mode;
-    engine& chosen = for_determinants();
+    engine& chosen = determinant_engine();
     use(chosen, d_noise_var * std::exp(GAIN_STEP));
     const double after = chosen.log_determinant();
     use(chosen, d_noise_var); // last, so that solve() can use this factor
-    const double rise = (after - chosen.log_determinant()) / (GAIN_STEP * d_shape.blocks);
+    const double slope = (after - chosen.log_determinant()) / (GAIN_STEP * d_shape.blocks);
 
     // That is the gain halfway along the step. Its odds fall about as 1 / noise_var.
-    const double halfway = std::clamp((d_shape.length - rise) / d_shape.active, 0.0, 1.0);
+    const double halfway = std::clamp((d_shape.length - slope) / d_shape.active, 0.0, 1.0);
     return halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));
 }
 

@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The LMMSE solve z = H^H (H H^H + noise_var I)^-1 r on independent cyclic blocks.
+//
+// It scales the channel to unit power and picks a method: the DFT for a time-invariant channel,
+// conjugate gradients for a few paths far apart, and otherwise a banded Cholesky factorisation.
+// That starts in single precision, and is repeated in double if rounding was amplified too far.
+// docs/algorithm.md gives the accuracy.
 #pragma once
 
 #include "core/equalizer/circulant.h"
@@ -8,54 +14,78 @@
 
 namespace gr::otfs::core {
 
-//! The LMMSE solve for any taps: scales them, picks a method, and checks what it returns.
+//! When an approximate solve keeps to the quasi-static equalizer, where that is the faster one.
+enum class quasi_static_use {
+    if_harmless, //!< only if a trial shows a loss of 0.13 dB at most
+    always,      //!< whatever the loss
+};
+
+//! Solves for any taps and any number of antennas, and keeps its memory between channels.
 class solver
 {
 public:
     solver();
 
-    //! Fill this, then call prepare() with each antenna's noise variance. It rescales them.
+    //! Returns the taps, for the caller to fill in before each prepare().
     antennas& channel() { return d_channel; }
+
+    /*!
+     * Takes up the taps in channel(), which it rescales in place, leaving out antennas of no
+     * SNR.
+     *
+     * \param noise_vars each antenna's noise variance per complex sample, finite and not
+     *     negative. They are raised together, from zero too, to hold the total SNR to
+     *     1 / lmmse_solver::NOISE_FLOOR.
+     */
     void prepare(const geometry& shape, const double* noise_vars);
 
     /*!
-     * Each antenna's array, and the result, hold blocks * length samples.
-     * \throws std::invalid_argument if they are not finite
+     * Computes z exactly.
+     *
+     * \param received an array for each antenna that prepare() was given, as [block][row]
+     * \param equalized gets z, as [block][row]; the rows from shape.active on are of no use
+     * \throws std::invalid_argument if a sample that it reads is NaN or infinite, or z
+     *     overflows
      */
     void solve(const sample* const* received, sample* equalized);
 
-    //! What solve_approximately() has done.
-    struct roughness {
-        double gain;   //!< nearly gain()
-        double excess; //!< the mean square of its difference from solve()
-        bool harmless; //!< whether that is too little to matter
+    //! How the result of solve_approximately() relates to the exact one.
+    struct approximation {
+        double gain;       //!< nearly gain()
+        double excess_mse; //!< the mean square of its difference from solve(); 0 if it is exact
+        bool harmless;     //!< whether that is too little to matter
     };
 
     /*!
-     * For zero-padded blocks: the frozen solve where that is quicker, and either harmless or
-     * \p forced; and else solve().
+     * Computes z for zero-padded blocks, with the arrays of solve(). It uses the quasi-static
+     * equalizer if that is faster and \p quasi_static allows it, and otherwise calls solve().
+     * The samples must be finite.
      */
-    roughness
-    solve_approximately(const sample* const* received, bool forced, sample* equalized);
+    approximation solve_approximately(const sample* const* received,
+                                      quasi_static_use quasi_static,
+                                      sample* equalized);
 
-    //! The mean factor by which the solve shrinks a sample that was sent.
+    //! Returns the mean factor, from 0 to 1, by which the solve shrinks a sample that was sent.
     double gain();
 
-    //! log2 det(I + H^H H / noise_var), for each sample that was sent.
+    //! Returns log2 det(I + H^H H / noise_var) in bits, over the number of sent samples.
     double capacity();
 
 private:
+    using antenna_samples = std::array<scaled_samples, MAX_ANTENNAS>;
+
     engine& single_precision();
-    engine& for_determinants();
+    engine& determinant_engine();
     void use(engine& next, double noise_var);
     int affordable_steps() const;
-    using signals = std::array<signal, MAX_ANTENNAS>;
-    signals signals_of(const sample* const* received) const;
-    void factor_and_solve(const signal* received, sample* equalized);
+    antenna_samples with_scales(const sample* const* received) const;
+    void factor_and_solve(const scaled_samples* received, sample* equalized);
 
     geometry d_shape{};
-    antennas d_channel;     // those that are heard
+    antennas d_channel;     // after prepare(), only the antennas that count
     double d_noise_var = 0; // scaled so that channel power + noise_var = 1
+
+    //! An antenna that counts: its index among the caller's, and the factor on its taps.
     struct source {
         int antenna;
         double scale;
@@ -67,7 +97,7 @@ private:
     engine* d_current = nullptr; // the one that holds this channel
     const std::unique_ptr<iterative_engine> d_iterative;
     circulant d_circulant;
-    bool d_static = false;
+    bool d_is_circulant = false;
 };
 
 } // namespace gr::otfs::core

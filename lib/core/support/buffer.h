@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Aligned scratch memory for the kernels, on huge pages where the system has them.
 #pragma once
 
 #include "core/support/out_of_memory.h"
@@ -6,15 +7,23 @@
 #include <cstdlib>
 #include <memory>
 
+#ifdef _WIN32
+#include <malloc.h>
+#else
 #include <sys/mman.h>
+#endif
 
 namespace gr::otfs::core {
 
-//! Aligned scratch memory that only grows, so that a steady state never allocates.
+//! A block of memory that only grows, so that a steady state never allocates.
 class buffer
 {
 public:
-    //! Room for \p count items. The contents are undefined after it grows.
+    /*!
+     * Returns room for \p count items, aligned to a cache line. The items are not constructed.
+     * If the block has to grow, its contents are lost and earlier pointers dangle.
+     * \throws out_of_memory if the system does not have that much
+     */
     template <class T>
     T* reserve(size_t count)
     {
@@ -25,7 +34,8 @@ public:
 
 private:
     static constexpr size_t CACHE_LINE = 64, HUGE_PAGE = size_t(2) << 20;
-    static constexpr size_t WORTH_CHECKING = size_t(64) << 20;
+    // Requests of this many bytes or more are first compared with available_memory().
+    static constexpr size_t CHECKED_FROM = size_t(64) << 20;
 
     void grow(size_t bytes)
     {
@@ -33,8 +43,8 @@ private:
         bytes = (bytes + alignment - 1) / alignment * alignment;
         d_memory.reset();
         d_bytes = 0;
-        if (bytes < WORTH_CHECKING || bytes <= available_memory())
-            d_memory.reset(std::aligned_alloc(alignment, bytes));
+        if (bytes < CHECKED_FROM || bytes <= available_memory())
+            d_memory.reset(allocate(alignment, bytes));
         if (!d_memory)
             throw out_of_memory(bytes);
         d_bytes = bytes;
@@ -44,8 +54,22 @@ private:
 #endif
     }
 
+#ifdef _WIN32 // its C library has no aligned_alloc()
+    static void* allocate(size_t alignment, size_t bytes)
+    {
+        return _aligned_malloc(bytes, alignment);
+    }
+    static void deallocate(void* memory) { _aligned_free(memory); }
+#else
+    static void* allocate(size_t alignment, size_t bytes)
+    {
+        return std::aligned_alloc(alignment, bytes);
+    }
+    static void deallocate(void* memory) { std::free(memory); }
+#endif
+
     struct release {
-        void operator()(void* memory) const { std::free(memory); }
+        void operator()(void* memory) const { deallocate(memory); }
     };
     std::unique_ptr<void, release> d_memory;
     size_t d_bytes = 0;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The elementwise kernels, compiled for each instruction set.
 #include "core/support/elementwise.h"
 
 #include <algorithm>
@@ -38,14 +39,16 @@ bool check_finite(const float* values, int count)
 double time_multiply_adds()
 {
     constexpr int CHAINS = 12, STEPS = 1 << 20; // enough chains to hide each one's latency
-    const volatile float unknown = 0.5f;
+    const volatile float unknown = 0.5f;        // keeps the compiler from folding the loop
     const auto half = hn::Set(d, float(unknown));
     hn::Vec<hn::ScalableTag<float>> sums[CHAINS];
     for (int i = 0; i < CHAINS; i++)
         sums[i] = hn::Set(d, i * unknown);
     const auto start = std::chrono::steady_clock::now();
     for (int step = 0; step < STEPS; step++) {
+#if !HWY_COMPILER_MSVC
 #pragma GCC unroll 12
+#endif
         for (int i = 0; i < CHAINS; i++)
             sums[i] = hn::MulAdd(sums[i], half, half);
     }
@@ -56,6 +59,8 @@ double time_multiply_adds()
     return double(CHAINS) * STEPS * LANES / taken.count();
 }
 
+// The sample is sqrt(-variance ln u) exp(j angle). A word's top 31 bits give u in (0, 1], and
+// its low 32 bits the angle from -pi to pi.
 void box_muller(uint64_t* words, size_t count, double variance)
 {
     constexpr size_t BATCH = 256;

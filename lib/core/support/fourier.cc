@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The DFTs, with a cache of FFTW plans for each thread.
 #include "core/support/fourier.h"
 
 #include <algorithm>
@@ -13,7 +14,7 @@ namespace {
 // FFTW has one planner for the whole process, GNU Radio's blocks included.
 const bool PLANNER_IS_LOCKED = (fftwf_make_planner_thread_safe(), true);
 
-constexpr size_t PLANS_KEPT = 32;
+constexpr size_t PLANS_KEPT = 32; // a thread that has more starts its cache afresh
 
 struct destroy {
     void operator()(fftwf_plan plan) const { fftwf_destroy_plan(plan); }
@@ -52,15 +53,18 @@ void unitary_fourier(const sample* in,
                      sample* out,
                      steps to)
 {
-    const int most = count / 4 * 4, rest = count - most; // FFTW's AVX takes four at a time
-    if (most)
-        fourier(in, from, length, most, way, out, to);
-    if (rest)
-        fourier(in + most * from.across, from, length, rest, way, out + most * to.across, to);
+    // FFTW's AVX code takes four transforms at a time.
+    const int in_fours = count / 4 * 4, remainder = count - in_fours;
+    if (in_fours)
+        fourier(in, from, length, in_fours, way, out, to);
+    if (remainder)
+        fourier(in + in_fours * from.across, from, length, remainder, way,
+                out + in_fours * to.across, to);
     const float scale = gain / std::sqrt(float(length));
-    const bool along =
-        to.along == 1 && (to.across > 1 || count == 1); // which way the values are neighbours
-    const int runs = along ? count : length, run = along ? length : count;
+    // The scaling runs along whichever axis is contiguous.
+    const bool contiguous_transforms = to.along == 1 && (to.across > 1 || count == 1);
+    const int runs = contiguous_transforms ? count : length,
+              run = contiguous_transforms ? length : count;
     for (int i = 0; i < runs; i++, out += std::max(to.along, to.across))
         for (int k = 0; k < run; k++)
             out[k] *= scale;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Reads the available memory from Linux's /proc and cgroup files.
 #include "core/support/out_of_memory.h"
 
 #include <algorithm>
@@ -20,12 +21,12 @@ out_of_memory::out_of_memory(size_t bytes)
 size_t available_memory()
 {
     size_t kibibytes = 0, value = 0;
-    std::ifstream facts("/proc/meminfo");
-    for (std::string name, rest; facts >> name >> value && std::getline(facts, rest);)
+    std::ifstream meminfo("/proc/meminfo");
+    for (std::string name, unit; meminfo >> name >> value && std::getline(meminfo, unit);)
         if (name == "MemAvailable:" || name == "SwapFree:")
             kibibytes += value;
     const size_t machine = kibibytes ? 1024 * kibibytes : SIZE_MAX;
-    // A container's limit, or "max".
+    // This file holds a container's limit in bytes, or "max", which fails to parse.
     return std::ifstream("/sys/fs/cgroup/memory.max") >> value ? std::min(machine, value)
                                                                : machine;
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Turns a lack of memory into an error with a remedy, before the system kills the process.
 #pragma once
 
 #include <cstddef>
@@ -17,10 +18,12 @@ private:
     char d_text[160];
 };
 
-//! Bytes. Linux grants more than this, and then kills the process that uses them.
+//! Returns the bytes of free memory and swap, or a container's limit if that is lower. Linux
+//! grants more than this, and then kills the process that uses it. Other systems give SIZE_MAX.
 size_t available_memory();
 
-//! The message for an exception that may be a bare std::bad_alloc.
+//! Returns the message to show for an exception: its what(), or advice for a bare
+//! std::bad_alloc.
 inline const char* explain(const std::exception& error)
 {
     const bool bare = dynamic_cast<const std::bad_alloc*>(&error) &&

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// How the C++ code refuses a bad argument. A message names the value, the limit and the remedy.
 #pragma once
 
 #include <gnuradio/otfs/channel.h>
@@ -17,6 +18,7 @@ template <class... Parts>
     throw std::invalid_argument(text.str());
 }
 
+//! Returns \p count, or refuses it unless it is from 1 to MAX_ANTENNAS.
 inline int check_antennas(int count)
 {
     if (count < 1 || count > MAX_ANTENNAS)

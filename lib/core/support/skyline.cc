@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Row-by-row Cholesky factorisation, and forward and backward substitution, in skyline storage.
 #include "core/support/skyline.h"
 
 #include <algorithm>

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The Cholesky factorisation of a Hermitian positive definite matrix in skyline (envelope)
+// storage, in double precision.
 #pragma once
 
 #include "core/support/arithmetic.h"
@@ -7,12 +9,13 @@
 
 namespace gr::otfs::core {
 
-//! A Hermitian positive definite matrix that stores each row from a first column to the
-//! diagonal.
+//! A matrix A that stores each row from a first column to the diagonal. Fill it, factor it
+//! once, and then solve as often as needed.
 class skyline
 {
 public:
-    //! A zero matrix whose row i may hold entries from column first_column(i) on.
+    //! Makes A a zero matrix of \p size rows, whose row i may hold entries from column
+    //! first_column(i) on.
     template <class FirstColumn>
     void reset(int size, FirstColumn first_column)
     {
@@ -26,7 +29,7 @@ public:
         d_entries.assign(entries, 0);
     }
 
-    //! Requires j <= i.
+    //! Returns the entry at row i and column j, for first_column(i) <= j <= i.
     number& at(int i, int j) { return d_entries[d_rows[i].origin + j]; }
     const number& at(int i, int j) const { return d_entries[d_rows[i].origin + j]; }
 
@@ -41,15 +44,21 @@ public:
             at(j, i) += std::conj(value);
     }
 
-    //! Cholesky, in place. Zeros at the start of a row cost nothing.
+    //! Replaces A with L, where A = L L^H. Zeros at the start of a row cost nothing. If A is
+    //! not positive definite, L and all later results hold NaN or infinity.
     void factor();
+
+    //! Replaces \p vector, which has an entry for each row, with A^-1 vector. It needs
+    //! factor().
     void solve(number* vector) const;
+
+    //! Returns the natural logarithm of det(A), which is 0 for no rows. It needs factor().
     double log_determinant() const;
 
 private:
     struct row {
-        ptrdiff_t origin;
-        int first;
+        ptrdiff_t origin; //!< the index in d_entries that its column 0 would have
+        int first;        //!< its first column
     };
     std::vector<row> d_rows;
     std::vector<number> d_entries; // once factored, the diagonal holds its reciprocal

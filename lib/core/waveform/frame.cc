@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The limits on a frame's size, guard and pilot, with messages that give the remedy.
 #include <gnuradio/otfs/frame.h>
 
 #include "core/support/refuse.h"
@@ -6,7 +7,7 @@
 namespace gr::otfs {
 namespace {
 
-constexpr int64_t MAX_SAMPLES = int64_t(1) << 24;
+constexpr int64_t MAX_SAMPLES = int64_t(1) << 24; // in a frame, with its blocks' prefixes
 // The solver's dense corner grows with the square of the guard, and its time with the cube.
 constexpr int64_t MAX_GUARD = 2048;
 // The factor holds samples * guard entries of 16 bytes at most, so this is 4 GiB.

@@ -1,30 +1,37 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Distances on one axis of Gray-coded square QAM, by folding the axis at each bit's boundary.
+//
+// A value's margin for a bit is its signed distance to the nearest boundary at which that bit
+// changes, and is positive where the bit is 1.
 #pragma once
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-//! How far values lie from the levels of one axis of Gray-coded QAM, and from their boundaries.
 namespace gr::otfs::core {
 
+//! The 2^bits levels of one axis, which are `spacing` apart and centred on zero.
 struct axis {
     int bits;
     float spacing;
 
     /*!
-     * A value's margin for its first bit is itself. Folding the axis at the boundary of each
-     * bit gives the next one's: the signed distance to where that bit changes.
+     * Returns a value's margin for bit \p next_bit, from its \p margin for the bit before. Its
+     * margin for bit 0 is the value itself. One fold past the last bit, with next_bit = bits,
+     * gives the signed distance to the nearest level.
      */
     float fold(float margin, int next_bit) const
     {
         return spacing * float(1 << bits) / float(2 << next_bit) - std::abs(margin);
     }
 
-    //! The sum of the squared distances to the nearest levels.
+    //! Returns the sum, not the mean, of the squared distances from \p count values to their
+    //! nearest levels. It is 0 for no values, and not finite if a value is not.
     double squared_evm(const float* values, int count) const
     {
-        constexpr int RUN = 256; // in which each step is vectorised
+        constexpr int RUN =
+            256; // values that take each step together, so that it is vectorised
         double sum = 0;
         for (int first = 0; first < count; first += RUN) {
             const int run = std::min(RUN, count - first);

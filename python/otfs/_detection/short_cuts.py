@@ -76,7 +76,10 @@ def _solve(
     frame: Frame, antennas: Sequence[Antenna], *, always_quasi_static: bool, doppler_fastest: bool
 ) -> _Solved:
     received = [antenna.received for antenna in antennas]
-    symbols, variance, harmless = solver_for(frame, antennas).rough_symbols(
-        received, always_quasi_static, doppler_fastest
+    uses, orders = _native.QuasiStatic, _native.SymbolOrder
+    result = solver_for(frame, antennas).approximate_symbols(
+        received,
+        quasi_static=uses.ALWAYS if always_quasi_static else uses.IF_HARMLESS,
+        order=orders.DOPPLER_FASTEST if doppler_fastest else orders.DELAY_FASTEST,
     )
-    return _Solved(Estimate(symbols, variance), harmless)
+    return _Solved(Estimate(result.symbols, result.variance), result.harmless)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Converts frames and channels by reading the attributes of their Python classes.
 #include "convert.h"
 
 #include "core/support/out_of_memory.h"
@@ -9,23 +10,23 @@
 
 namespace gr::otfs::python {
 
-frame to_shape(py::handle object)
+frame to_frame_without_pilot(py::handle object)
 {
     static const std::map<std::string, frame_kind> kinds{{"rcp", frame_kind::rcp},
                                                          {"rzp", frame_kind::rzp},
                                                          {"cp", frame_kind::cp},
                                                          {"zp", frame_kind::zp}};
-    const auto whole = [&](const char* name) { return object.attr(name).cast<int64_t>(); };
-    return {whole("M"), whole("N"), whole("guard"),
+    const auto integer = [&](const char* name) { return object.attr(name).cast<int64_t>(); };
+    return {integer("M"), integer("N"), integer("guard"),
             kinds.at(object.attr("kind").cast<std::string>())};
 }
 
 frame to_frame(py::handle object)
 {
-    frame result = to_shape(object);
+    frame result = to_frame_without_pilot(object);
     const py::object layout = object.attr("_layout");
-    if (const py::object known = layout.attr("pilot"); !known.is_none()) {
-        const samples sequence(known.attr("sequence")), factors(known.attr("factors"));
+    if (const py::object pilot = layout.attr("pilot"); !pilot.is_none()) {
+        const samples sequence(pilot.attr("sequence")), factors(pilot.attr("factors"));
         result.set_pilot({layout.attr("data_rows").cast<int>(),
                           {sequence.data(), sequence.data() + sequence.size()},
                           {factors.data(), factors.data() + factors.size()}});
@@ -35,7 +36,7 @@ frame to_frame(py::handle object)
 
 channel_state to_channel(py::handle object, double noise_var)
 {
-    if (py::hasattr(object, "step")) {
+    if (py::hasattr(object, "step")) { // an otfs.Taps
         const samples values(object.attr("values"));
         const auto copy = [first = values.data(), size = values.size()] {
             return std::vector(first, first + size);

@@ -1,4 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The matched filter H^H of a time-varying channel, summed over the antennas:
+//
+//     z[m] = sum_i conj(g_i[m + delay_i]) y[m + delay_i].
 #if defined(OTFS_ADJOINT_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_ADJOINT_INL_H
 #undef OTFS_ADJOINT_INL_H
@@ -11,59 +14,61 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-/*!
- * z = sum over the antennas of H^H y: z[m] = sum_i conj(g_i[m + delay_i]) y[m + delay_i].
- * Sample m of z has the row on which its first delay lands.
- */
+//! Applies H^H in SIMD lanes. Sample m of z is given the row on which its first delay lands.
 template <class T>
 struct adjoint {
     const antennas& channel;
     tap_window<T>& window;
-    const places<T>& where;
-    const cell<T>* y;
-    ptrdiff_t pitch; //!< from one antenna's y to the next
+    const lane_origins<T>& origins;
+    const cell<T>* y; //!< [antenna][row]
+    ptrdiff_t pitch;  //!< from one antenna's y to the next
 
     /*!
-     * Calls take(z, row, count) for each piece of the \p wanted rows. It reads y up to the
-     * band's width further. The taps have no jump for the rows in \p smooth.
+     * Computes the \p wanted rows of z, and calls consume(z, row, count) for each run of up to
+     * CHUNK of them. It reads y up to the band's width further. The taps must have no jump for
+     * the rows in \p smooth.
      */
-    template <class Take>
-    void apply(row_range wanted, row_range smooth, Take take) const
+    template <class Consume>
+    void apply(row_range wanted, row_range smooth, Consume consume) const
     {
         if (!window.has_cubics() || smooth.begin >= smooth.end)
             smooth = {wanted.end, wanted.end};
-        stretch<false>(wanted.begin, smooth.begin, take);
-        stretch<true>(smooth.begin, smooth.end, take);
-        stretch<false>(smooth.end, wanted.end, take);
+        filter_rows<tap_source::window>(wanted.begin, smooth.begin, consume);
+        filter_rows<tap_source::cubics>(smooth.begin, smooth.end, consume);
+        filter_rows<tap_source::window>(smooth.end, wanted.end, consume);
     }
 
 private:
-    template <bool CUBICS, class Take>
-    void stretch(int begin, int end, Take& take) const
+    enum class tap_source { window, cubics };
+
+    template <tap_source SOURCE, class Consume>
+    void filter_rows(int begin, int end, Consume& consume) const
     {
         cell<T> z[CHUNK];
-        window.start(where, begin);
+        window.start(origins, begin);
         for (int row = begin; row < end; row += CHUNK) {
             const int count = std::min(CHUNK, end - row);
-            if constexpr (!CUBICS)
+            if constexpr (SOURCE == tap_source::window)
                 window.advance(count);
             for (int antenna = 0; antenna < channel.size(); antenna++)
-                if constexpr (CUBICS)
-                    from_cubics(antenna, window.generator(antenna).cubics(where, row),
+                if constexpr (SOURCE == tap_source::cubics)
+                    from_cubics(antenna, window.generator(antenna).cubics(origins, row),
                                 y + antenna * pitch + row, count, z);
                 else
                     from_window(antenna, y + antenna * pitch + row, count, z);
-            take(z, row, count);
+            consume(z, row, count);
         }
     }
 
-    static HWY_INLINE void resume(int antenna, const cell<T>* z, cvec<T>* sum)
+    //! Starts GROUP sums: from zero for antenna 0, and from z so far for the others.
+    static HWY_INLINE void load_sums(int antenna, const cell<T>* z, cvec<T>* sum)
     {
         OTFS_UNROLL
         for (int u = 0; u < GROUP; u++)
             sum[u] = antenna ? load(z[u]) : zero<T>();
     }
 
+    //! Adds one antenna's share to \p count rows of z, with its taps read from the window.
     HWY_NOINLINE void from_window(int antenna, const cell<T>* rows, int count, cell<T>* z) const
     {
         const int tap_pitch = window.pitch(), tap_count = channel.each[antenna].count(),
@@ -72,7 +77,7 @@ private:
         const cell<T>* const cells = window.cells() + channel.first_tap(antenna) * tap_pitch;
         for (int i = 0; i < count; i += GROUP) {
             cvec<T> sum[GROUP];
-            resume(antenna, z + i, sum);
+            load_sums(antenna, z + i, sum);
             const cell<T>* g = cells + i;
             for (int tap = 0; tap < tap_count; tap++, g += tap_pitch) {
                 const int lag = delays[tap] - first_delay;
@@ -87,7 +92,8 @@ private:
         }
     }
 
-    //! The taps never leave the registers. A window of many would not fit the level 1 cache.
+    //! Does the same with the taps evaluated from cubics, so that they never leave the
+    //! registers. A window of many taps would not fit the level 1 cache.
     HWY_NOINLINE void from_cubics(
         int antenna, const tap_cubics<T> taps, const cell<T>* rows, int count, cell<T>* z) const
     {
@@ -96,7 +102,7 @@ private:
         const int* const delays = channel.each[antenna].delays.data();
         for (int i = 0; i < count; i += GROUP) {
             cvec<T> sum[GROUP];
-            resume(antenna, z + i, sum);
+            load_sums(antenna, z + i, sum);
             vec<T> at[GROUP];
             taps.positions(i, at);
             for (int tap = 0; tap < tap_count; tap++) {

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The left-looking Cholesky factorisation Psi = L L^H of a Hermitian band matrix, and its
+// forward and backward substitutions, with a separate matrix in each SIMD lane.
 #if defined(OTFS_BAND_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_BAND_INL_H
 #undef OTFS_BAND_INL_H
@@ -11,10 +13,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-/*!
- * The sum of a conj(b). Where there are registers for it, it takes three multiplications and
- * one addition a term instead of four multiplications: recent cores have adders to spare.
- */
+//! A sum of a * conj(b). Where there are registers for it, a term takes three multiplications
+//! and one addition instead of four multiplications: recent cores have adders to spare.
 template <class T>
 struct column_sum {
     static constexpr bool KARATSUBA = REGISTERS == 32;
@@ -48,17 +48,20 @@ struct column_sum {
 template <class T>
 struct band {
     cell<T>* cells;
-    int width;
-
+    int width; //!< the half-bandwidth
     //! As many complex sums as fit in the registers beside their operands.
     static constexpr int TILE = REGISTERS == 32 ? 7 : 4;
+    //! How far ahead of itself backward() fetches the factor.
     static constexpr int PREFETCH_CELLS = 128;
 
     cell<T>* column(int j) const { return cells + ptrdiff_t(j) * (width + 1); }
     HWY_INLINE vec<T> inverse_pivot(int j) const { return hn::Load(tag<T>(), column(j)->re); }
 
-    //! Makes column j from that of Psi, psi(lag), and takes x[j] through the forward
-    //! substitution.
+    /*!
+     * Computes column j of L, given psi(lag) = Psi(j + lag, j) and the columns before it. It
+     * also takes x[j] through the forward substitution. A pivot that is not positive gives NaN
+     * or infinity.
+     */
     template <class Column>
     HWY_NOINLINE void factor_column(int j, const Column psi, cell<T>* x) const
     {
@@ -69,14 +72,16 @@ struct band {
             factor_rows<TILE>(TILE, top, psi, inverse, out);
     }
 
+    //! The number of columns that factor_panel() computes.
     static constexpr int PANEL = 4;
 
-    //! Whether the triangle that a column is made from is too much for the level 1 cache.
+    //! Returns whether the triangle that a column is made from overflows the level 1 cache.
     bool wants_panels() const { return width > 21; }
 
     /*!
-     * The same for PANEL columns from j on, of which psi.later(c) gives each. A few rows go
-     * through all of them before the next rows do, so the triangle is fetched only once.
+     * Does factor_column() for the PANEL columns from j on, where psi.later(c) gives column
+     * j + c. A few rows go through all of them before the next rows do, so the triangle is
+     * fetched only once.
      */
     template <class Column>
     HWY_NOINLINE void factor_panel(int j, const Column psi, cell<T>* x) const
@@ -89,7 +94,8 @@ struct band {
                                   inverse_pivot(j + c), column(j + c));
     }
 
-    //! x = L^-1 x on rows [begin, end). The `width` rows before are already solved, or zero.
+    //! Replaces x with L^-1 x on rows [begin, end). The `width` rows before must be solved
+    //! already, or zero.
     HWY_NOINLINE void forward(cell<T>* x, int begin, int end) const
     {
         for (int j = begin; j < end; j++) {
@@ -101,7 +107,8 @@ struct band {
         }
     }
 
-    //! x = L^-H x on rows [begin, end). The `width` rows after are already solved, or zero.
+    //! Replaces x with L^-H x on rows [begin, end). The `width` rows after must be solved
+    //! already, or zero.
     HWY_NOINLINE void backward(cell<T>* x, int begin, int end) const
     {
         int j = end - 1;
@@ -120,10 +127,10 @@ struct band {
                 prefetch(ahead);
                 prefetch(ahead - 1);
             }
-            const cvec<T> found =
+            const cvec<T> solved =
                 scaled(subtract(load(x[j]), first.conjugated()), inverse_pivot(j));
-            store(found, x[j]);
-            second.add(found, load(upper[1]));
+            store(solved, x[j]);
+            second.add(solved, load(upper[1]));
             store(scaled(subtract(load(x[j - 1]), second.conjugated()), inverse_pivot(j - 1)),
                   x[j - 1]);
         }
@@ -136,7 +143,7 @@ struct band {
         }
     }
 
-    //! Of L L^H, summed over the first \p lanes lanes.
+    //! Returns ln det(L L^H) of the first \p rows rows, summed over the first \p lanes lanes.
     double log_determinant(int rows, int lanes) const
     {
         constexpr int FACTORS = 32; // each is below 1e5, so their product stays in range
@@ -153,21 +160,23 @@ struct band {
     }
 
 private:
-    //! The sums for rows [top, top + R) of a column. Row d has terms from width - d columns.
+    //! The sums over k of L(j + d, j - k) conj(L(j, j - k)), for the R rows d from `top` on of
+    //! a column j. Row d has terms from width - d columns.
     template <int R>
     struct tile {
         const int top;
-        column_sum<T> sum[R + (R == 0)];
+        column_sum<T> sum[R > 0 ? R : 1]; // an array cannot be empty
 
         HWY_INLINE explicit tile(int first_row) : top(first_row) {}
 
         /*!
-         * L(j, j - k) is `width` cells before L(j, j - k + 1). The oldest terms go first, since
-         * the newest wait for the last column's square root. visit() sees each L(j, j - k).
+         * Adds the terms of each L(j, j - k) from \p left up to \p end, and calls visit() with
+         * it. L(j, j - k) is `width` cells before L(j, j - k + 1). The oldest terms go first,
+         * since the newest wait for the last column's square root.
          */
         template <class Visit>
         HWY_INLINE void
-        gather(const cell<T>* left, const cell<T>* end, int width, Visit&& visit)
+        accumulate(const cell<T>* left, const cell<T>* end, int width, Visit&& visit)
         {
             OTFS_UNROLL
             for (int rows = 1; rows < R; rows++, left += width)
@@ -176,6 +185,7 @@ private:
                 step(left, R, visit);
         }
 
+        //! Adds one column's terms to the first \p rows sums.
         template <class Visit>
         HWY_INLINE void step(const cell<T>* left, int rows, Visit& visit)
         {
@@ -187,6 +197,7 @@ private:
                     sum[r].add(load(left[top + r]), l);
         }
 
+        //! Writes the tile's rows of L: (Psi - sum) / L(j, j).
         template <class Column>
         HWY_INLINE void finish(const Column& psi, vec<T> inverse, cell<T>* out) const
         {
@@ -196,11 +207,13 @@ private:
         }
     };
 
+    //! A visitor for tile::accumulate() that does nothing.
     struct ignore {
         HWY_INLINE void operator()(cvec<T>) const {}
     };
 
-    //! The sums for the pivot and for the forward substitution, which ride along with a tile.
+    //! A visitor that forms the sums for the pivot and for the forward substitution, from the
+    //! row of L that the first tile loads anyway. It also prefetches the next column.
     struct pivot_sums {
         const cell<T>*past, *ahead;
         cvec<T> power;
@@ -214,7 +227,8 @@ private:
         }
     };
 
-    //! `count` rows from `top` on, of a column whose head is done.
+    //! Computes \p count rows from \p top on, of a column whose pivot is known. It recurses
+    //! until R is \p count.
     template <int R, class Column>
     HWY_INLINE void
     factor_rows(int count, int top, const Column& psi, vec<T> inverse, cell<T>* out) const
@@ -223,11 +237,12 @@ private:
             if (count != R)
                 return factor_rows<R - 1>(count, top, psi, inverse, out);
         tile<R> rows(top);
-        rows.gather(out - ptrdiff_t(width - top) * width, out, width, ignore());
+        rows.accumulate(out - ptrdiff_t(width - top) * width, out, width, ignore());
         rows.finish(psi, inverse, out);
     }
 
-    //! The pivot, x, and the first `rows` rows below the diagonal. Returns 1 / L(j, j).
+    //! Computes the pivot, *x, and the first \p rows rows below the diagonal. Returns
+    //! 1 / L(j, j).
     template <int R, class Column>
     HWY_INLINE vec<T> factor_head(int rows, const Column& psi, cell<T>* out, cell<T>* x) const
     {
@@ -240,7 +255,7 @@ private:
         if constexpr (R > 0) {
             const cell<T>* const oldest = out - ptrdiff_t(width) * width;
             sums(load(*oldest));
-            head.gather(oldest + width, out, width, sums);
+            head.accumulate(oldest + width, out, width, sums);
         }
         const vec<T> pivot = hn::Sub(psi(0).re, hn::Add(sums.power.re, sums.power.im));
         const vec<T> inverse = hn::Div(splat(T(1)), hn::Sqrt(pivot));

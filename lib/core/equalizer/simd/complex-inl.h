@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Complex arithmetic on SIMD vectors, with the real and the imaginary parts kept apart.
+//
+// The kernels in this folder give each lane a separate run of rows of the frame, so one
+// operation here advances all those runs by one row. T is float or double. Highway includes
+// each *-inl.h file once for each instruction set, which is why its include guard toggles.
 #if defined(OTFS_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_COMPLEX_INL_H
 #undef OTFS_COMPLEX_INL_H
@@ -10,6 +15,7 @@
 #include "core/support/arithmetic.h"
 
 #include <array>
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 #include <type_traits>
 #include <utility>
@@ -18,10 +24,10 @@ HWY_BEFORE_NAMESPACE();
 // The file that includes the kernels defines OTFS_WIDTH as one of these.
 namespace gr::otfs::core::HWY_NAMESPACE {
 namespace bits256 {
-inline constexpr size_t MOST_BYTES = 32;
+inline constexpr size_t MAX_VECTOR_BYTES = 32;
 }
 namespace bits512 {
-inline constexpr size_t MOST_BYTES = 64;
+inline constexpr size_t MAX_VECTOR_BYTES = 64;
 }
 } // namespace gr::otfs::core::HWY_NAMESPACE
 
@@ -30,15 +36,18 @@ namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 namespace hn = hwy::HWY_NAMESPACE;
 
 template <class T>
-using tag = hn::CappedTag<T, MOST_BYTES / sizeof(T)>;
+using tag = hn::CappedTag<T, MAX_VECTOR_BYTES / sizeof(T)>;
 template <class T>
 using vec = hn::Vec<tag<T>>;
 template <class T>
 inline constexpr int LANES = int(hn::MaxLanes(tag<T>()));
+
+//! The number of vector registers, which sets the size of the kernels' tiles.
 inline constexpr int REGISTERS = HWY_TARGET <= HWY_AVX3 || HWY_ARCH_ARM_A64 ? 32 : 16;
 
+//! The place in the frame at which each lane works.
 template <class T>
-using places = std::array<place, LANES<T>>;
+using lane_origins = std::array<lane_origin, LANES<T>>;
 
 //! One complex number for each lane, in memory.
 template <class T>
@@ -53,7 +62,7 @@ struct alignas(sizeof(T) * LANES<T>) cell {
     }
 };
 
-//! The same in registers.
+//! One complex number for each lane, in registers.
 template <class T>
 struct cvec {
     vec<T> re, im;
@@ -63,8 +72,8 @@ struct cvec {
     HWY_INLINE cvec(vec<T> real, vec<T> imaginary) : re(real), im(imaginary) {}
 };
 
-// Highway asserts on a vector of complex numbers, so overload resolution must stop short of
-// one.
+//! Returns \p value in every lane. Highway asserts on a vector of complex numbers, so overload
+//! resolution must stop short of one.
 template <class T, class = std::enable_if_t<std::is_floating_point_v<T>>>
 HWY_INLINE vec<T> splat(T value)
 {
@@ -86,7 +95,7 @@ HWY_INLINE cvec<T> zero()
 template <class T>
 HWY_INLINE cvec<T> load(const cell<T>& from)
 {
-#if HWY_ARCH_X86_64 && HWY_TARGET <= HWY_AVX2
+#if HWY_ARCH_X86_64 && HWY_TARGET <= HWY_AVX2 && !HWY_COMPILER_MSVC
     // Each half has two uses. Left alone, GCC loads it for both and saturates the load ports.
     auto re = hn::Load(tag<T>(), from.re).raw, im = hn::Load(tag<T>(), from.im).raw;
     asm("" : "+v"(re));
@@ -100,9 +109,9 @@ HWY_INLINE cvec<T> load(const cell<T>& from)
 template <class T>
 HWY_INLINE void prefetch(const cell<T>* which)
 {
-    __builtin_prefetch(which->re);
+    hwy::Prefetch(which->re);
     if constexpr (sizeof(cell<T>) > 64) // two cache lines
-        __builtin_prefetch(which->im);
+        hwy::Prefetch(which->im);
 }
 
 template <class T>
@@ -130,14 +139,14 @@ HWY_INLINE cvec<T> scaled(cvec<T> a, vec<T> factor)
     return {hn::Mul(a.re, factor), hn::Mul(a.im, factor)};
 }
 
-//! a factor + b
+//! Returns a * factor + b.
 template <class T>
 HWY_INLINE cvec<T> scale_add(cvec<T> a, vec<T> factor, cvec<T> b)
 {
     return {hn::MulAdd(a.re, factor, b.re), hn::MulAdd(a.im, factor, b.im)};
 }
 
-//! sum + a b
+//! Returns sum + a * b.
 template <class T>
 HWY_INLINE cvec<T> add_product(cvec<T> sum, cvec<T> a, cvec<T> b)
 {
@@ -145,7 +154,7 @@ HWY_INLINE cvec<T> add_product(cvec<T> sum, cvec<T> a, cvec<T> b)
             hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
 }
 
-//! sum + a conj(b)
+//! Returns sum + a * conj(b).
 template <class T>
 HWY_INLINE cvec<T> add_product_conj(cvec<T> sum, cvec<T> a, cvec<T> b)
 {
@@ -153,18 +162,18 @@ HWY_INLINE cvec<T> add_product_conj(cvec<T> sum, cvec<T> a, cvec<T> b)
             hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
 }
 
-//! sum + |a|^2
+//! Returns sum + |a|^2.
 template <class T>
 HWY_INLINE vec<T> add_norm(vec<T> sum, cvec<T> a)
 {
     return hn::MulAdd(a.im, a.im, hn::MulAdd(a.re, a.re, sum));
 }
 
-//! A lone sum of products, kept as four real sums so that each waits for one instruction a
-//! term.
+//! A sum of complex products, for a loop that has only one or two. It is kept as four real
+//! sums, so that each waits for only one instruction a term.
 template <class T>
 struct split_sum {
-    cvec<T> by_re, by_im;
+    cvec<T> by_re, by_im; //!< the sums of a * Re(b) and of a * Im(b)
 
     HWY_INLINE split_sum() : by_re(zero<T>()), by_im(zero<T>()) {}
 
@@ -173,19 +182,21 @@ struct split_sum {
         by_re = {hn::MulAdd(a.re, b.re, by_re.re), hn::MulAdd(a.im, b.re, by_re.im)};
         by_im = {hn::MulAdd(a.re, b.im, by_im.re), hn::MulAdd(a.im, b.im, by_im.im)};
     }
-    //! The sum of a b.
+
+    //! Returns the sum of a * b.
     HWY_INLINE cvec<T> plain() const
     {
         return {hn::Sub(by_re.re, by_im.im), hn::Add(by_re.im, by_im.re)};
     }
-    //! The sum of a conj(b).
+
+    //! Returns the sum of a * conj(b).
     HWY_INLINE cvec<T> conjugated() const
     {
         return {hn::Add(by_re.re, by_im.im), hn::Sub(by_re.im, by_im.re)};
     }
 };
 
-//! The sum of |value|^2 over all lanes of some cells.
+//! Returns the sum of |value|^2 over all lanes of \p count cells.
 template <class T>
 double energy(const cell<T>* cells, int count)
 {
@@ -200,8 +211,12 @@ double energy(const cell<T>* cells, int count)
 }
 
 #ifndef OTFS_UNROLL
-// For loops over arrays of registers, which must be unrolled to stay out of memory.
+// Marks a loop over an array of registers, which must be unrolled to stay out of memory.
+#if HWY_COMPILER_MSVC
+#define OTFS_UNROLL
+#else
 #define OTFS_UNROLL _Pragma("GCC unroll 16")
+#endif
 #endif
 
 } // namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Time-varying convolution in direct form: y[t] = sum_i g_i[t] x[t - delays[i]].
 #if defined(OTFS_CONVOLVE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_CONVOLVE_INL_H
 #undef OTFS_CONVOLVE_INL_H
@@ -11,35 +12,41 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-//! A channel applied to a stream, with the stream cut into one stretch for each lane.
+//! Applies a channel to a stream. Each lane takes one interval, or a part of a lone interval.
 class convolver
 {
 public:
-    void
-    run(const taps& channel, const stretches& times, const sample* in, int pitch, sample* out)
+    //! Does the work of core::convolve(), whose arguments these are.
+    void run(const taps& channel,
+             const time_intervals& intervals,
+             const sample* in,
+             int pitch,
+             sample* out)
     {
-        const int count = times.count, length = times.length, end = times.first + length;
-        d_generator.prepare({count, end, end, times.stride}, channel, channel.span());
-        // Spare lanes repeat work: the last stretch, or the end of a lone one.
+        const int count = intervals.count, length = intervals.length,
+                  end = intervals.first + length;
+        d_generator.prepare({count, end, end, intervals.stride}, channel, channel.span());
+        // Spare lanes repeat work: the last interval, or the end of a lone one.
         const int rows = count > 1 ? length : (length + LANES<float> - 1) / LANES<float>;
         for (int first = 0; first < count; first += LANES<float>) {
-            places<float> where;
+            lane_origins<float> origins;
             transposer<float>::pointers<const sample> from;
             transposer<float>::pointers<sample> to;
             for (int lane = 0; lane < LANES<float>; lane++) {
-                const int stretch = std::min(first + lane, count - 1),
+                const int interval = std::min(first + lane, count - 1),
                           row = std::min(lane * rows, length - rows);
-                where[lane] = {stretch, times.first + row};
-                from[lane] = in + stretch * pitch + row - channel.delays.back();
-                to[lane] = out + stretch * length + row;
+                origins[lane] = {interval, intervals.first + row};
+                from[lane] = in + interval * pitch + row - channel.delays.back();
+                to[lane] = out + interval * length + row;
             }
-            run_lanes(channel, where, rows, from, to);
+            run_lanes(channel, origins, rows, from, to);
         }
     }
 
 private:
+    //! Convolves \p rows rows in each lane. \p from points to each lane's oldest sample.
     void run_lanes(const taps& channel,
-                   const places<float>& where,
+                   const lane_origins<float>& origins,
                    int rows,
                    transposer<float>::pointers<const sample> from,
                    transposer<float>::pointers<sample> to)
@@ -57,7 +64,7 @@ private:
             const int run = std::min(CHUNK, rows - row);
             std::copy_n(x + CHUNK, span, x);
             transposer<float>::gather(from, run, 1, x + span);
-            d_generator.fill(where, row, run, g, pitch);
+            d_generator.fill(origins, row, run, g, pitch);
             cell<float> result[CHUNK];
             for (int i = 0; i < run; i += GROUP)
                 convolve_group(channel, g + i, pitch, x + i, result + i);
@@ -69,6 +76,7 @@ private:
         }
     }
 
+    //! Writes GROUP rows of y. \p g is [tap][row], and \p x starts delays.back() rows earlier.
     static HWY_INLINE void convolve_group(const taps& channel,
                                           const cell<float>* g,
                                           int pitch,

@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Conjugate gradients on Psi y = r, with Psi = H H^H + noise_var I, for one cyclic block with a
+// few paths far apart.
+//
+// A step costs two products with the sparse H, where the factorisation would cost the square of
+// the longest delay. Unlike in the other kernels, a vector's lanes are neighbouring samples.
 #if defined(OTFS_ITERATIVE_ENGINE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_ITERATIVE_ENGINE_INL_H
 #undef OTFS_ITERATIVE_ENGINE_INL_H
@@ -15,18 +20,15 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-/*!
- * Conjugate gradients on Psi, for one cyclic block with a few paths far apart. A step costs two
- * products with the sparse H, where the factorisation would cost the square of the longest
- * delay. Here a vector's lanes are neighbouring samples.
- */
+//! Iterates on the residual r and the search direction p. It never forms y, but adds up
+//! z = H^H y from u = H^H p.
 class conjugate_gradients final : public iterative_engine
 {
 public:
     bool solve(const geometry& shape,
                const taps& channel,
                double noise_var,
-               int most_steps,
+               int max_steps,
                const sample* received,
                double scale,
                sample* equalized) override
@@ -39,17 +41,16 @@ public:
             d_p.im[i] = d_r.im[i] = factor * received[i].imag();
         }
         double residual = norm(d_r), z_energy = 0;
-        // Gauss-Radau quadrature, given that Psi >= floor, bounds the squared error of y in
-        // Psi's own norm by radau * residual. That in turn bounds the squared error of z = H^H
-        // y.
+        // Gauss-Radau quadrature, given that Psi >= floor, bounds the squared error of y in the
+        // norm of Psi by radau * residual. That in turn bounds the squared error of z.
         const double floor = FLOOR_MARGIN * noise_var;
         double radau = 1 / floor;
         for (int step = 0; !(radau * residual <= TOLERANCE * TOLERANCE * z_energy); step++) {
-            if (step == most_steps || !(residual < 1e30 && residual > 1e-20))
-                return false;
+            if (step == max_steps || !(residual < 1e30 && residual > 1e-20))
+                return false; // out of steps, or out of the range of single precision
             apply_adjoint();
             const double alpha = residual / (norm(d_u) + noise_var * norm(d_p));
-            const double next = descend(float(alpha), float(noise_var), z_energy);
+            const double next = take_step(float(alpha), float(noise_var), z_energy);
             const double beta = next / residual;
             const auto share = hn::Set(d, float(beta));
             for (int i = 0; i < d_padded; i += WIDTH) {
@@ -69,16 +70,22 @@ public:
 private:
     static constexpr hn::ScalableTag<float> d{};
     using vector = hn::Vec<hn::ScalableTag<float>>;
-    static constexpr int WIDTH = int(hn::MaxLanes(d)), STRIDE = GROUP * WIDTH, RUN = 256;
-    static constexpr double TOLERANCE = 7e-5;
+    static constexpr int WIDTH = int(hn::MaxLanes(d)), STRIDE = GROUP * WIDTH;
+    static constexpr int RUN = 256; // rows whose taps are rotated from one exact value
+    static constexpr double TOLERANCE = 7e-5; // on the relative error of z
     // With a zero-padded frame, noise_var itself is an eigenvalue of Psi. Rounding moves it by
     // up to 1e-7 / noise_var of itself at each step, and a floor that ends up above it is no
     // bound at all. This one stays clear, and loosens the bound by 5% at most.
     static constexpr double FLOOR_MARGIN = 0.9;
 
-    struct planes {
+    enum class matrix { channel, adjoint }; // H and H^H
+
+    //! An array of samples, with the real and the imaginary parts apart.
+    struct split_array {
         float *re, *im;
     };
+
+    //! WIDTH samples in registers.
     struct values {
         vector re, im;
 
@@ -86,12 +93,12 @@ private:
         HWY_INLINE values(vector real, vector imaginary) : re(real), im(imaginary) {}
     };
 
-    static HWY_INLINE values get(planes from, int i)
+    static HWY_INLINE values get(split_array from, int i)
     {
         return {hn::LoadU(d, from.re + i), hn::LoadU(d, from.im + i)};
     }
 
-    static HWY_INLINE void put(values v, planes to, int i)
+    static HWY_INLINE void put(values v, split_array to, int i)
     {
         hn::StoreU(v.re, d, to.re + i);
         hn::StoreU(v.im, d, to.im + i);
@@ -104,6 +111,8 @@ private:
 
     static double total(vector v) { return hn::GetLane(hn::SumOfLanes(d, v)); }
 
+    //! Lays out the arrays, zeroed and with a margin of the longest delay or more on both
+    //! sides, and tabulates each term's rotation over a run.
     void prepare(const geometry& shape, const taps& channel)
     {
         d_shape = shape;
@@ -111,25 +120,26 @@ private:
         d_padded = (shape.length + RUN - 1) / RUN * RUN;
         const int margin = (channel.delays.back() / RUN + 1) * RUN,
                   pitch = d_padded + 2 * margin + WIDTH;
-        const size_t terms = channel.terms.size(), most = channel.terms.capacity();
-        d_tones.assign(channel.frequencies, d_padded + margin + RUN);
-        float* next = d_memory.reserve<float>(8 * size_t(pitch) + 2 * RUN * most);
+        const size_t terms = channel.terms.size(), max_terms = channel.terms.capacity();
+        d_phasor_table.assign(channel.frequencies, d_padded + margin + RUN);
+        float* next = d_memory.reserve<float>(8 * size_t(pitch) + 2 * RUN * max_terms);
         std::fill_n(next, 8 * size_t(pitch), 0.f);
-        for (planes* array : {&d_p, &d_r, &d_u, &d_z}) {
+        for (split_array* array : {&d_p, &d_r, &d_u, &d_z}) {
             *array = {next + margin, next + pitch + margin};
             next += 2 * pitch;
         }
-        d_turns = {next, next + RUN * terms};
+        d_rotations = {next, next + RUN * terms};
         for (size_t k = 0; k < terms; k++)
             for (int i = 0; i < RUN; i++) {
-                const sample turn(d_tones.at(channel.terms[k].tone, i));
-                d_turns.re[k * RUN + i] = turn.real();
-                d_turns.im[k * RUN + i] = turn.imag();
+                const sample rotation(d_phasor_table.at(channel.terms[k].tone, i));
+                d_rotations.re[k * RUN + i] = rotation.real();
+                d_rotations.im[k * RUN + i] = rotation.imag();
             }
-        d_anchors = d_anchor_memory.reserve<sample>(most);
+        d_initial_values = d_initial_memory.reserve<sample>(max_terms);
     }
 
-    double norm(planes a) const
+    //! Returns the sum of |a|^2 over the block.
+    double norm(split_array a) const
     {
         double sum = 0;
         for (int first = 0; first < d_padded; first += RUN) {
@@ -143,20 +153,22 @@ private:
         return sum;
     }
 
-    //! Rows [first + i, first + i + STRIDE) of H x, or of H^H x.
-    template <bool ADJOINT>
-    HWY_INLINE void multiply(planes x, int first, int i, values* sum) const
+    //! Writes the STRIDE rows from first + i on of H x, or of H^H x, to \p sum. begin_run()
+    //! must have been called for row \p first and the same matrix.
+    template <matrix MATRIX>
+    HWY_INLINE void multiply(split_array x, int first, int i, values* sum) const
     {
+        constexpr bool ADJOINT = MATRIX == matrix::adjoint;
         OTFS_UNROLL
         for (int u = 0; u < GROUP; u++)
             sum[u] = {hn::Zero(d), hn::Zero(d)};
         for (int k = 0, terms = int(d_channel->terms.size()); k < terms; k++) {
-            const vector a = hn::Set(d, d_anchors[k].real()),
-                         b = hn::Set(d, d_anchors[k].imag());
+            const vector a = hn::Set(d, d_initial_values[k].real()),
+                         b = hn::Set(d, d_initial_values[k].imag());
             const int from = first + i + (ADJOINT ? 1 : -1) * d_channel->terms[k].delay;
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++) {
-                const auto [c, s] = get(d_turns, k * RUN + i + u * WIDTH);
+                const auto [c, s] = get(d_rotations, k * RUN + i + u * WIDTH);
                 const auto [re, im] = get(x, from + u * WIDTH);
                 const vector g_re = hn::NegMulAdd(b, s, hn::Mul(a, c));
                 const vector g_im = ADJOINT ? hn::NegMulSub(b, c, hn::Mul(a, s))
@@ -167,33 +179,35 @@ private:
         }
     }
 
+    //! Returns a term's gain at a time, in double precision.
     number tap(const taps::term& term, int time) const
     {
-        return times(term.weight, d_tones.at(term.tone, time));
+        return times(term.weight, d_phasor_table.at(term.tone, time));
     }
 
-    void anchor(int first, bool adjoint)
+    //! Computes each term's gain at row \p first, or for H^H its delay later.
+    void begin_run(int first, matrix applied)
     {
-        sample* out = d_anchors;
+        sample* out = d_initial_values;
         for (const taps::term& term : d_channel->terms)
-            *out++ = sample(tap(term, first + adjoint * term.delay));
+            *out++ = sample(tap(term, first + (applied == matrix::adjoint ? term.delay : 0)));
     }
 
-    static void clear(planes x, int begin, int end)
+    static void clear(split_array x, int begin, int end)
     {
         std::fill(x.re + begin, x.re + end, 0.f);
         std::fill(x.im + begin, x.im + end, 0.f);
     }
 
-    //! u = H^H p, with its end repeated before its start.
+    //! Sets u = H^H p, and repeats its end before its start as a cyclic prefix.
     void apply_adjoint()
     {
         const int n = d_shape.length, longest = d_channel->delays.back();
         for (int first = 0; first < d_padded; first += RUN) {
-            anchor(first, true);
+            begin_run(first, matrix::adjoint);
             for (int i = 0; i < RUN; i += STRIDE) {
                 values sum[GROUP];
-                multiply<true>(d_p, first, i, sum);
+                multiply<matrix::adjoint>(d_p, first, i, sum);
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++)
                     put(sum[u], d_u, first + i + u * WIDTH);
@@ -212,17 +226,18 @@ private:
         std::copy_n(d_u.im + n - longest, longest, d_u.im - longest);
     }
 
-    //! r -= alpha (H u + noise_var p) and z += alpha u. Returns |r|^2.
-    double descend(float alpha, float noise_var, double& z_energy)
+    //! Does r -= alpha (H u + noise_var p) and z += alpha u. Returns |r|^2, and sets
+    //! \p z_energy to |z|^2.
+    double take_step(float alpha, float noise_var, double& z_energy)
     {
         const vector step = hn::Set(d, alpha), noise = hn::Set(d, noise_var);
         double residual = z_energy = 0;
         for (int first = 0; first < d_padded; first += RUN) {
-            anchor(first, false);
+            begin_run(first, matrix::channel);
             vector r_sum = hn::Zero(d), z_sum = r_sum;
             for (int i = 0; i < RUN; i += STRIDE) {
                 values sum[GROUP];
-                multiply<false>(d_u, first, i, sum);
+                multiply<matrix::channel>(d_u, first, i, sum);
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++) {
                     const int at = first + i + u * WIDTH;
@@ -250,11 +265,12 @@ private:
 
     geometry d_shape{};
     const taps* d_channel = nullptr;
-    int d_padded = 0;
-    tones d_tones;
-    buffer d_memory, d_anchor_memory;
-    planes d_p{}, d_r{}, d_u{}, d_z{}, d_turns{};
-    sample* d_anchors = nullptr;
+    int d_padded = 0; // the block's length, rounded up to whole runs
+    phasor_table d_phasor_table;
+    buffer d_memory, d_initial_memory;
+    split_array d_p{}, d_r{}, d_u{}, d_z{};
+    split_array d_rotations{};          // [term][i]: the rotation over i rows, for i below RUN
+    sample* d_initial_values = nullptr; // [term]: the gain at the run's first row
 };
 
 } // namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH

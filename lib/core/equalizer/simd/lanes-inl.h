@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Transposition between samples in their natural order and cells, in which each SIMD lane holds
+// a separate run of rows.
 #if defined(OTFS_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_LANES_INL_H
 #undef OTFS_LANES_INL_H
@@ -11,13 +13,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-//! Moves samples between their natural order and cells, where each lane has its own stretch.
+//! Moves samples into and out of cells, given a pointer to each lane's run.
 template <class T>
 struct transposer {
     template <class Sample>
     using pointers = std::array<Sample*, LANES<T>>;
 
-    //! to[i], lane k = scale * from[k][i]
+    //! Sets lane k of to[i] to scale * from[k][i], for i below \p count.
     static HWY_NOINLINE void
     gather(const pointers<const sample> from, int count, double scale, cell<T>* to)
     {
@@ -41,7 +43,7 @@ struct transposer {
             }
     }
 
-    //! to[k][i] = from[i], lane k
+    //! Sets to[k][i] to lane k of from[i], for i below \p count.
     static HWY_NOINLINE void scatter(const cell<T>* from, int count, const pointers<sample> to)
     {
         int i = 0;
@@ -64,10 +66,11 @@ struct transposer {
     }
 
 private:
-    //! The samples that fill a vector, where they need no conversion.
+    //! The number of samples that fill a vector, or 0 if they must be converted one by one.
     static constexpr int BLOCK = std::is_same_v<T, float> ? LANES<T> / 2 : 0;
 
-    //! Each pass rotates the bits of an element's index by one.
+    //! Transposes a square of LANES vectors. Each pass rotates the bits of an element's index
+    //! by one.
     static HWY_INLINE void transpose(vec<T>* v)
     {
 #if HWY_TARGET != HWY_SCALAR
@@ -89,27 +92,31 @@ private:
     }
 };
 
-//! How many rows from \p row on, \p most at most, pass before some lane wraps round its block.
+//! Returns how many rows from \p row on, up to \p limit, pass before some lane wraps round its
+//! block of \p length rows.
 template <class T>
-int rows_before_wrap(const places<T>& where, int length, int row, int most)
+int rows_before_wrap(const lane_origins<T>& origins, int length, int row, int limit)
 {
-    for (const place& lane : where)
-        most = std::min(most, length - wrap(lane.first + row, length));
-    return most;
+    for (const lane_origin& lane : origins)
+        limit = std::min(limit, length - wrap(lane.first + row, length));
+    return limit;
 }
 
-//! Calls visit(done, run, pointers) for each run of the rows from \p row on in which no lane
-//! wraps.
+/*!
+ * Splits the \p count rows from \p row on into runs in which no lane wraps, and calls
+ * visit(done, run, starts) for each. `done` rows came before the run, `run` is its length, and
+ * starts[lane] points to its first sample in \p blocks, which is [block][row].
+ */
 template <class T, class Sample, class Visit>
-HWY_INLINE void
-each_run(const places<T>& where, int length, Sample* blocks, int row, int count, Visit visit)
+HWY_INLINE void for_each_run(
+    const lane_origins<T>& origins, int length, Sample* blocks, int row, int count, Visit visit)
 {
     for (int done = 0, run; done < count; done += run) {
-        run = rows_before_wrap<T>(where, length, row + done, count - done);
+        run = rows_before_wrap<T>(origins, length, row + done, count - done);
         typename transposer<T>::template pointers<Sample> starts;
         for (int lane = 0; lane < LANES<T>; lane++)
-            starts[lane] = blocks + where[lane].block * length +
-                           wrap(where[lane].first + row + done, length);
+            starts[lane] = blocks + origins[lane].block * length +
+                           wrap(origins[lane].first + row + done, length);
         visit(done, run, starts);
     }
 }

@@ -1,4 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Forms the band of Psi = H H^H + noise_var I from the taps, column by column. With several
+// antennas, Psi is the sum of their H^H H, plus noise_var I.
+//
+// Psi(j + lag, j) is a sum over the pairs of taps a, c with delay_a - delay_c = lag. In H H^H
+// its terms are g_a[j + lag] conj(g_c[j]). In H^H H they are g_a[t] conj(g_c[t]) at
+// t = j + delay_a - first delay, for each antenna: column j is then that of the sample which
+// the first delay brings to row j.
 #if defined(OTFS_PSI_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_PSI_INL_H
 #undef OTFS_PSI_INL_H
@@ -13,23 +20,22 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-/*!
- * The columns of Psi, one after another. Psi(j + lag, j) is a sum over the pairs of taps a, c
- * with delay_a - delay_c = lag. In H H^H its terms are g_a[j + lag] conj(g_c[j]). In H^H H they
- * are g_a[t] conj(g_c[t]) at t = j + delay_a - first delay, for each antenna: column j is then
- * that of the sample which the first delay brings to row j.
- */
+//! Gives the columns of Psi one after another, in SIMD lanes. The whole matrix is never stored.
 template <class T>
 class psi_columns
 {
 public:
+    //! The diagonal `lag` below the main one. Its pairs of taps end at index `end` of the list
+    //! of pairs, where the next diagonal's begin.
     struct diagonal {
         int lag, end;
     };
 
-    //! Those that are not zero.
-    const std::vector<diagonal>& diagonals() const { return d_lags; }
+    //! Returns the diagonals that are not zero, from the main one down.
+    const std::vector<diagonal>& diagonals() const { return d_diagonals; }
 
+    //! Lists the pairs of taps. \p window must be prepared for the same channel, and outlive
+    //! its use here.
     void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
     {
         d_window = &window;
@@ -38,54 +44,60 @@ public:
         d_columns = d_memory.reserve<cell<T>>(GROUP * d_height);
         std::fill_n(d_columns, GROUP * d_height, cell<T>{});
         d_pairs.clear();
-        d_lags.clear();
+        d_diagonals.clear();
         for (int lag = 0; lag < d_height; lag++) {
             for (int antenna = 0; antenna < channel.size(); antenna++)
                 add_pairs(channel, antenna, lag);
-            if (d_lags.empty() || d_lags.back().end < int(d_pairs.size()))
-                d_lags.push_back({lag, int(d_pairs.size())});
+            if (d_diagonals.empty() || d_diagonals.back().end < int(d_pairs.size()))
+                d_diagonals.push_back({lag, int(d_pairs.size())});
         }
     }
 
-    void start(const places<T>& where, int row, int count)
+    //! Makes next() give the \p count columns from \p row on.
+    void start(const lane_origins<T>& origins, int row, int count)
     {
-        d_window->start(where, row);
-        d_given = 0;
+        d_window->start(origins, row);
+        d_next_column = 0;
         d_count = count;
     }
 
-    //! The next column, from its diagonal down.
+    //! Returns the next column, as [lag] for lags from 0 to the delay span. It is valid until
+    //! the next call.
     HWY_INLINE const cell<T>* next()
     {
-        if (d_given % CHUNK == 0)
-            d_window->advance(d_count - d_given);
-        if (d_given % GROUP == 0)
-            form_group(d_window->cells() + d_given % CHUNK);
-        return d_columns + d_given++ % GROUP * d_height;
+        if (d_next_column % CHUNK == 0)
+            d_window->advance(d_count - d_next_column);
+        if (d_next_column % GROUP == 0)
+            form_group(d_window->cells() + d_next_column % CHUNK);
+        return d_columns + d_next_column++ % GROUP * d_height;
     }
 
-    //! A lone column. Its entry on diagonals()[i] goes to out[i * stride].
-    HWY_NOINLINE void form_one(const places<T>& where, int row, cell<T>* out, int stride)
+    //! Forms the single column \p row, and writes its entry on diagonals()[i] to
+    //! out[i * stride]. It moves the window, so start() must come before any further next().
+    HWY_NOINLINE void
+    form_one(const lane_origins<T>& origins, int row, cell<T>* out, int stride)
     {
-        d_window->start(where, row);
+        d_window->start(origins, row);
         d_window->advance(1);
         const cell<T>* const g = d_window->cells();
-        const pair* next = d_pairs.data();
-        for (const diagonal& line : d_lags) {
+        const tap_pair* next = d_pairs.data();
+        for (const diagonal& line : d_diagonals) {
             split_sum<T> sum;
             sum.by_re.re = splat(line.lag == 0 ? d_noise_var : 0);
             for (; next != d_pairs.data() + line.end; next++)
-                sum.add(load(g[next->below]), load(g[next->here]));
+                sum.add(load(g[next->offset_a]), load(g[next->offset_c]));
             store(sum.conjugated(), *out);
             out += stride;
         }
     }
 
 private:
-    struct pair {
-        int below, here;
+    //! Where the two factors of a term lie in the window, for the window's first column.
+    struct tap_pair {
+        int offset_a, offset_c;
     };
 
+    //! Appends an antenna's pairs of taps whose delays differ by \p lag.
     void add_pairs(const antennas& channel, int antenna, int lag)
     {
         const std::vector<int>& delays = channel.each[antenna].delays;
@@ -102,47 +114,50 @@ private:
         }
     }
 
+    //! Forms GROUP columns in d_columns. \p g points to the first one's row in the window.
     HWY_NOINLINE void form_group(const cell<T>* g)
     {
         cell<T>* const columns = d_columns;
         const int height = d_height;
-        const pair* const pairs = d_pairs.data();
+        const tap_pair* const pairs = d_pairs.data();
         int k = 0;
 
         const vec<T> noise = splat(d_noise_var);
         vec<T> power[GROUP] = {noise, noise, noise, noise};
-        for (; k < d_lags[0].end; k++) {
+        for (; k < d_diagonals[0].end; k++) {
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)
-                power[u] = add_norm(power[u], load(g[pairs[k].here + u]));
+                power[u] = add_norm(power[u], load(g[pairs[k].offset_c + u]));
         }
         OTFS_UNROLL
         for (int u = 0; u < GROUP; u++)
             hn::Store(power[u], tag<T>(), columns[u * height].re);
 
-        for (auto line = d_lags.begin() + 1, last = d_lags.end(); line != last; ++line) {
-            const diagonal now = *line;
+        for (auto line = d_diagonals.begin() + 1, last = d_diagonals.end(); line != last;
+             ++line) {
+            const diagonal current = *line;
             cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
-            for (; k < now.end; k++) {
-                const cell<T>*below = g + pairs[k].below, *here = g + pairs[k].here;
+            for (; k < current.end; k++) {
+                const cell<T>*offset_a = g + pairs[k].offset_a,
+                      *offset_c = g + pairs[k].offset_c;
                 OTFS_UNROLL
                 for (int u = 0; u < GROUP; u++)
-                    sum[u] = add_product_conj(sum[u], load(below[u]), load(here[u]));
+                    sum[u] = add_product_conj(sum[u], load(offset_a[u]), load(offset_c[u]));
             }
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)
-                store(sum[u], columns[u * height + now.lag]);
+                store(sum[u], columns[u * height + current.lag]);
         }
     }
 
     tap_window<T>* d_window = nullptr;
-    std::vector<pair> d_pairs;
-    std::vector<diagonal> d_lags;
+    std::vector<tap_pair> d_pairs;
+    std::vector<diagonal> d_diagonals;
     buffer d_memory;
     cell<T>* d_columns = nullptr;
     T d_noise_var = 0;
     int d_height = 0, d_count = 0;
-    unsigned d_given = 0;
+    unsigned d_next_column = 0;
 };
 
 } // namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH

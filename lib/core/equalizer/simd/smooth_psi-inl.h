@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Forms the columns of Psi by interpolation, which is far cheaper on a slow channel.
+//
+// Psi is then smooth along each diagonal, so it is formed at a few Chebyshev nodes and
+// interpolated between them to within rounding. Rows near a wrap or near zero padding, where it
+// jumps, are formed one by one.
 #if defined(OTFS_SMOOTH_PSI_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_SMOOTH_PSI_INL_H
 #undef OTFS_SMOOTH_PSI_INL_H
@@ -12,21 +17,18 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-/*!
- * The same columns as psi_columns, far cheaper where the channel changes slowly. Psi is then
- * smooth along each diagonal, so it is formed at a few nodes and interpolated between them to
- * within rounding. Rows near a wrap or a silent stretch, where it jumps, are formed one by one.
- */
+//! Gives the same columns as psi_columns, and interpolates those that it can.
 template <class T>
 class smooth_psi_columns
 {
 public:
+    //! Takes up a channel, as psi_columns::prepare() does.
     void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
     {
         d_exact.prepare(channel, noise_var, window);
         // The interpolation is good to single precision, and pays only beyond a few taps.
         const bool worthwhile = std::is_same_v<T, float> && channel.count() >= MIN_TAPS;
-        d_longest = worthwhile ? interpolation::longest_span(channel.doppler_spread()) : 0;
+        d_longest_span = worthwhile ? interpolation::longest_span(channel.doppler_spread()) : 0;
         const size_t lags = d_exact.diagonals().size();
         const size_t terms = TERMS * (channel.span() + 1);
         d_terms = d_memory.reserve<cell<T>>(terms + NODES * lags);
@@ -34,17 +36,18 @@ public:
         std::fill_n(d_terms, terms, cell<T>{});
     }
 
-    //! The columns in \p wanted will be asked for. Psi has no jump in \p smooth.
-    void start(const places<T>& where, row_range wanted, row_range smooth)
+    //! Makes next() give the columns in \p wanted. Psi must have no jump in \p smooth, which is
+    //! cut into equal spans.
+    void start(const lane_origins<T>& origins, row_range wanted, row_range smooth)
     {
         const int length = smooth.end - smooth.begin;
-        d_where = where;
-        d_left = 0;
+        d_origins = origins;
+        d_remaining = 0;
         d_row = wanted.begin;
         d_end = wanted.end;
         d_smooth_begin = smooth.begin;
         d_smooth_end = smooth.end;
-        d_spans = d_longest ? (length + d_longest - 1) / d_longest : 0;
+        d_spans = d_longest_span ? (length + d_longest_span - 1) / d_longest_span : 0;
         if (d_spans < 1 || length < interpolation::MIN_SPAN)
             d_smooth_begin = d_smooth_end = d_end;
         else
@@ -58,44 +61,48 @@ public:
     template <class Use>
     HWY_INLINE void next(Use&& use)
     {
-        if (d_left == 0)
-            begin_stretch();
-        d_left--;
+        if (d_remaining == 0)
+            begin_run();
+        d_remaining--;
         d_row++;
         if (!d_interpolating)
-            return use(stored{d_exact.next()});
-        if (d_given % PIECE == 0)
+            return use(stored_column{d_exact.next()});
+        if (d_row_in_span % PIECE == 0)
             fit_piece();
-        use(fitted{d_terms, interpolation::position(d_given++ % PIECE)});
+        use(fitted_column{d_terms, interpolation::position(d_row_in_span++ % PIECE)});
     }
 
-    //! Calls use(column) for the next \p count at once, if they share their cubics.
+    //! Calls use(column) once for the next \p count columns, of which column.later(c) gives
+    //! each, if they share their cubics. Returns whether they do; if not, it has done nothing.
     template <class Use>
     HWY_INLINE bool next_several(int count, Use&& use)
     {
-        if (!d_interpolating || d_left < count || d_given % PIECE + count > PIECE)
+        if (!d_interpolating || d_remaining < count || d_row_in_span % PIECE + count > PIECE)
             return false;
-        if (d_given % PIECE == 0)
+        if (d_row_in_span % PIECE == 0)
             fit_piece();
-        use(fitted{d_terms, interpolation::position(d_given % PIECE)});
-        d_left -= count;
+        use(fitted_column{d_terms, interpolation::position(d_row_in_span % PIECE)});
+        d_remaining -= count;
         d_row += count;
-        d_given += count;
+        d_row_in_span += count;
         return true;
     }
 
 private:
     static constexpr int NODES = interpolation::NODES, TERMS = interpolation::TERMS,
-                         PIECE = interpolation::PIECE, MIN_TAPS = 4;
+                         PIECE = interpolation::PIECE;
+    static constexpr int MIN_TAPS = 4; // with fewer, forming every column is as fast
 
-    struct stored {
+    //! A column that psi_columns has formed.
+    struct stored_column {
         const cell<T>* entries;
 
         HWY_INLINE cvec<T> operator()(int lag) const { return load(entries[lag]); }
     };
 
-    //! Evaluated inside the factorisation, it fills the wait for each pivot's square root.
-    struct fitted {
+    //! A column as one cubic for each lag. It is evaluated inside the factorisation, where it
+    //! fills the wait for each pivot's square root.
+    struct fitted_column {
         const cell<T>* terms;
         T position;
 
@@ -104,29 +111,32 @@ private:
             return cubic<T>(terms + lag * TERMS)(splat(position));
         }
 
-        HWY_INLINE fitted later(int columns) const
+        HWY_INLINE fitted_column later(int columns) const
         {
             return {terms, position + T(2 * columns) / PIECE};
         }
     };
 
-    HWY_NOINLINE void begin_stretch()
+    //! Begins the next run of columns: one span, whose nodes it forms, or the exact columns
+    //! before or after the spans.
+    HWY_NOINLINE void begin_run()
     {
         d_interpolating = d_row >= d_smooth_begin && d_row < d_smooth_end;
         if (!d_interpolating) {
-            d_left = (d_row < d_smooth_begin ? d_smooth_begin : d_end) - d_row;
-            d_exact.start(d_where, d_row, d_left);
+            d_remaining = (d_row < d_smooth_begin ? d_smooth_begin : d_end) - d_row;
+            d_exact.start(d_origins, d_row, d_remaining);
             return;
         }
-        d_left = d_weights.span();
-        d_given = 0;
+        d_remaining = d_weights.span();
+        d_row_in_span = 0;
         for (int node = 0; node < NODES; node++)
-            d_exact.form_one(d_where, d_row + d_weights.node(node), d_nodes + node, NODES);
+            d_exact.form_one(d_origins, d_row + d_weights.node(node), d_nodes + node, NODES);
     }
 
+    //! Computes each diagonal's cubic for the next PIECE rows, from its values at the nodes.
     HWY_NOINLINE void fit_piece()
     {
-        const interpolation::matrix& weights = d_weights.piece(d_given / PIECE);
+        const interpolation::matrix& weights = d_weights.piece(d_row_in_span / PIECE);
         for (size_t line = 0; line < d_exact.diagonals().size(); line++) {
             // Differences from one node keep the rounding small beside a constant part.
             const cvec<T> base = load(d_nodes[line * NODES]);
@@ -146,13 +156,13 @@ private:
 
     psi_columns<T> d_exact;
     interpolation d_weights;
-    places<T> d_where{};
+    lane_origins<T> d_origins{};
     buffer d_memory;
-    cell<T>*d_nodes = nullptr, *d_terms = nullptr;
-    int d_longest = 0, d_spans = 0;
+    cell<T>*d_nodes = nullptr, *d_terms = nullptr; // [diagonal][node] and [lag][power]
+    int d_longest_span = 0, d_spans = 0;
     int d_row = 0, d_end = 0, d_smooth_begin = 0, d_smooth_end = 0;
-    int d_left = 0; // columns left in this stretch
-    unsigned d_given = 0;
+    int d_remaining = 0; // columns left in this run
+    unsigned d_row_in_span = 0;
     bool d_interpolating = false;
 };
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// A sliding window on the tap gains of all antennas, small enough to stay in the cache.
 #if defined(OTFS_TAP_WINDOW_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_TAP_WINDOW_INL_H
 #undef OTFS_TAP_WINDOW_INL_H
@@ -12,30 +13,31 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-//! All antennas' taps, for CHUNK rows and the band's width beyond, sliding down a segment.
+//! Holds every tap for CHUNK rows and the band's width beyond, and slides down the rows.
 template <class T>
 class tap_window
 {
 public:
+    //! Takes up a channel, which must outlive its use here.
     void prepare(const geometry& shape, const antennas& channel)
     {
         d_channel = &channel;
         d_taps = channel.count();
         d_band = channel.span();
-        d_seamless = d_has_cubics = true;
+        d_smooth_in_blocks = d_has_cubics = true;
         for (int antenna = 0; antenna < channel.size(); antenna++) {
             d_generators[antenna].prepare(shape, channel.each[antenna], d_band);
-            d_seamless &= d_generators[antenna].seamless();
+            d_smooth_in_blocks &= d_generators[antenna].smooth_in_blocks();
             d_has_cubics &= d_generators[antenna].has_cubics();
         }
         d_pitch = (CHUNK + d_band + GROUP) | 1; // odd, to spread the taps over the cache's sets
         d_cells = d_memory.reserve<cell<T>>(size_t(d_taps) * d_pitch);
     }
 
-    //! The first advance() after this shows the rows from \p row on.
-    void start(const places<T>& where, int row)
+    //! Places the window so that the next advance() shows the rows from \p row on.
+    void start(const lane_origins<T>& origins, int row)
     {
-        d_where = where;
+        d_origins = origins;
         d_row = row;
         d_kept = 0;
     }
@@ -48,26 +50,35 @@ public:
         count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP) + d_band;
         for (int antenna = 0; antenna < d_channel->size(); antenna++)
             d_generators[antenna].fill(
-                d_where, d_row + d_kept, count - d_kept,
+                d_origins, d_row + d_kept, count - d_kept,
                 d_cells + d_channel->first_tap(antenna) * d_pitch + d_kept, d_pitch);
         d_row += CHUNK;
         d_kept = d_band;
     }
 
     tap_generator<T>& generator(int antenna) { return d_generators[antenna]; }
-    bool seamless() const { return d_seamless; }
+
+    //! Returns whether tap_generator::smooth_in_blocks() holds for every antenna.
+    bool smooth_in_blocks() const { return d_smooth_in_blocks; }
+
+    //! Returns whether tap_generator::has_cubics() holds for every antenna.
     bool has_cubics() const { return d_has_cubics; }
+
+    //! Returns the number of cells from one tap to the next in cells().
     int pitch() const { return d_pitch; }
+
+    //! Returns the gains, as [tap][row of the window], with the taps of each antenna in turn.
     const cell<T>* cells() const { return d_cells; }
 
 private:
     const antennas* d_channel = nullptr;
     std::array<tap_generator<T>, MAX_ANTENNAS> d_generators;
-    places<T> d_where{};
+    lane_origins<T> d_origins{};
     buffer d_memory;
     cell<T>* d_cells = nullptr;
-    int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0, d_kept = 0;
-    bool d_seamless = true, d_has_cubics = false;
+    int d_taps = 0, d_band = 0, d_pitch = 0, d_row = 0;
+    int d_kept = 0; // rows at the window's end that the next one starts with
+    bool d_smooth_in_blocks = true, d_has_cubics = false;
 };
 
 } // namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH

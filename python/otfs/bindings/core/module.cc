@@ -6,6 +6,7 @@ PYBIND11_MODULE(_native, module)
 {
     using namespace gr::otfs::python;
     translate_out_of_memory();
+    bind_channel(module);
     bind_equalizer(module);
     bind_estimation(module);
     bind_fec(module);
