@@ -26,6 +26,8 @@ import threadpoolctl
 from gnuradio import analog, blocks, gr, otfs
 from gnuradio.otfs._bench.machine import memory_mb
 from gnuradio.otfs._blocks import endpoints, pmts
+from gnuradio.otfs._blocks.air import search_of
+from gnuradio.otfs._blocks.receiver import synchronizer_of
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.preset import burst_of
@@ -74,7 +76,8 @@ class Soak:
         ]
         self.carrier = analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 0)
         self.rx = otfs.receiver(preset, "turbo", antennas=antennas, live=False)
-        self.rx._sync._state._sync = Synchronizer(
+        # No argument sets the first sample's number, or the first sequence number above.
+        search_of(synchronizer_of(self.rx))._sync = Synchronizer(
             burst_of(preset), Counter(), FIRST_SAMPLE, antennas
         )
 

@@ -13,7 +13,7 @@ import threadpoolctl
 
 from .. import _native
 from .._channel.channel import Paths, pass_symbols, white_noise
-from .._channel.fading import Fading
+from .._channel.fading import Fading, draw_paths
 from .._detection import detect
 from .._detection.equalizer import equalize
 from .._support import checks
@@ -51,7 +51,8 @@ class Case:
     def receive(self, rng: np.random.Generator) -> ReceivedFrame:
         """Return a fresh frame of QPSK, as it is received through a fresh draw of the channel."""
         frame, noise_var = self.frame, checks.noise_variance(self.snr_db)
-        paths = self.channel._draw(frame, rng) if isinstance(self.channel, Fading) else self.channel
+        channel = self.channel
+        paths = draw_paths(channel, frame, rng) if isinstance(channel, Fading) else channel
         symbols = constellation("qpsk").map(random_bits(rng, 2 * frame.num_symbols))
         clean = pass_symbols(frame, symbols, paths)
         noise = white_noise(rng, len(clean), noise_var)

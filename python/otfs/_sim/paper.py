@@ -17,7 +17,7 @@ import scipy.linalg
 import threadpoolctl
 
 from .._channel.channel import Paths, white_noise
-from .._channel.fading import Fading
+from .._channel.fading import Fading, draw_paths, profile_of
 from .._channel.matrix import channel_matrix
 from .._detection.equalizer import equalize
 from .._support.checks import Samples
@@ -77,7 +77,7 @@ def multiplications(profile: str, M: int, N: int) -> dict[str, float]:
     the number of paths, alpha the longest delay in samples, and beta the largest Doppler in bins.
     """
     fading, size = Fading(profile), M * N
-    delays_ns, spacing = fading._table.delays_ns, Frame.subcarrier_spacing
+    delays_ns, spacing = profile_of(fading).delays_ns, Frame.subcarrier_spacing
     P, alpha = len(delays_ns), math.ceil(max(delays_ns) * 1e-9 * M * spacing)
     beta = math.ceil(fading.max_doppler_hz * N / spacing)
     per_sample = 2 * alpha**2 + 2 * P**2 * beta + 9 * alpha - P * beta - 3
@@ -106,7 +106,7 @@ def _median_seconds(receiver: Any, profile: str, M: int, N: int) -> float | None
         return None
     times: list[float] = []
     while len(times) < _MAX_TIMINGS and sum(times) < _SLOW_SECONDS:
-        arguments = frame, white_noise(rng, M * N, 1), fading._draw(frame, rng), 0.01
+        arguments = frame, white_noise(rng, M * N, 1), draw_paths(fading, frame, rng), 0.01
         start = time.perf_counter()
         receiver(*arguments)
         times.append(time.perf_counter() - start)

@@ -16,6 +16,7 @@ import numpy as np
 from .._channel.antennas import fading_mixtures
 from .._channel.channel import Paths, Taps
 from .._channel.channel_source import ChannelSource, Jakes
+from .._channel.fading import profile_name, profile_of
 from .._channel.measured import Measured
 from .._detection import Detector
 from .._support import checks
@@ -44,11 +45,12 @@ def describe_channel(channel: ChannelSource) -> dict[str, Any]:
             "delays": channel.delays.tolist(),
             "dopplers": channel.dopplers.tolist(),
         }
+    profile = profile_of(channel)
     return {
-        "profile": channel._name,
-        "delays_ns": list(channel._table.delays_ns),
-        "powers_db": list(channel._table.powers_db),
-        "line_of_sight": channel._table.line_of_sight,
+        "profile": profile_name(channel),
+        "delays_ns": list(profile.delays_ns),
+        "powers_db": list(profile.powers_db),
+        "line_of_sight": profile.line_of_sight,
         "speed_kmh": channel.speed_kmh,
         "carrier_hz": channel.carrier_hz,
         "fractional_doppler": bool(channel.fractional_doppler),
