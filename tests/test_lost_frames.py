@@ -40,7 +40,7 @@ def break_method(monkeypatch, owner, name, when):
     monkeypatch.setattr(owner, name, broken)
 
 
-@pytest.mark.parametrize("method", ["_measure", "_finished"])
+@pytest.mark.parametrize("method", ["_measure", "_clean"])
 @pytest.mark.parametrize("lost", [0, 2, 5])
 def test_a_frame_that_always_raises_in_the_synchronizer_costs_only_itself(
     monkeypatch, capfd, method, lost

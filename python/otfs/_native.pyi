@@ -137,74 +137,168 @@ class Solver:
     def capacity(self) -> float:
         """Return log2 det(I + H^H H / noise_var) over the number of symbols, in bits."""
 
-def shape_pulses(
-    symbols: Samples, taps: Sequence[float], limit: float
-) -> tuple[Samples, float, float]: ...
+class Shaped(NamedTuple):
+    samples: Samples
+    clipped_energy: float  # of what the limit has cut off
+    peak: float  # the largest magnitude before clipping, or 0 if there was none
+
+class SignalStatistics(NamedTuple):
+    dc: complex
+    image: complex  # the IQ image, limited to MAX_IMAGE
+    power: float  # without the DC
+    quiet_power: float  # the same without impulsive interference
+    quiet_samples: int  # how many are free of that
+
+class SampleLevels(NamedTuple):
+    count: int  # type: ignore[assignment]  # of the samples that were looked at
+    energy: float  # of those, without their mean
+    clipped: int  # how many of their I and Q values are beyond full scale
+    peak: float  # the largest magnitude of I or Q
+
+MAX_IMAGE: float
+
+def shape_pulses(symbols: Samples, taps: Sequence[float], limit: float) -> Shaped:
+    """Return two samples for each symbol, and the pulse's tail, clipped to a magnitude."""
+
 def match_pulses(
     raw: Samples,
-    bank: NDArray[np.float32],
+    bank: _Floats,
     dc: complex,
     image: complex,
     frequency: float,
     count: int,
     first: float,
     step: float,
-) -> Samples: ...
-def fourier(rows: Samples, backward: bool = False) -> Samples: ...
-def fourier_grids(grids: Samples, out: Samples, axis: int, backward: bool) -> None: ...
-def piece_moments(stream: Samples, length: int) -> Samples: ...
-def powers_of_fours(stream: Samples) -> _Floats: ...
+) -> Samples:
+    """Return `count` symbols of the matched filter. _sync.pulse.match explains the arguments."""
 
-LEAK_WIDTH: float
-PIECE: int
+def fourier(rows: Samples, backward: bool = False) -> Samples:
+    """Return the unscaled DFT along the last axis."""
+
+def fourier_grids(grids: Samples, out: Samples, axis: int, backward: bool) -> None:
+    """Write the unitary DFT along axis 1 or 2 of an array of frames by blocks by delays."""
+
+def signal_statistics(raw: Samples) -> SignalStatistics:
+    """Return what the moments of 8 samples or more show."""
+
+def sample_levels(stream: Samples, every: int, full_scale: float) -> SampleLevels:
+    """Return the level of one sample in `every`. Those that are not finite count as zero."""
+
+def piece_powers(stream: Samples, length: int) -> _Floats:
+    """Return the mean power of each `length` samples, which is a multiple of 8."""
+
+def powers_of_fours(stream: Samples) -> _Floats:
+    """Return the mean power of each four samples."""
+
+def to_unit_power(stream: Samples) -> None:
+    """Scale the samples to a mean power of 1, in place."""
+
+def copy_finite(source: Samples, out: Samples, largest: float) -> int:
+    """Fill `out`, with zero for each sample that is NaN or too large. Return how many those are."""
+
+def multiscale_excess(ratios: _Floats, limits: Sequence[float]) -> _Floats:
+    """Return, for each ratio, the mean of a run of 2^k in which it passes limits[k], or else 0."""
+
+def impulse_weights(rows: Samples) -> _Floats:
+    """Return a factor up to 1 for each row, which is small for one far louder than the rest."""
+
+def parabolic_peak(before: float, top: float, after: float) -> float:
+    """Return where the parabola through three values peaks: -1 to 1 steps from the middle one."""
+
 CODE_MEMORY: int
 POLYNOMIALS: list[int]
 
-def median(values: NDArray[Any]) -> float: ...
-def excesses(ratios: _Floats, limits: Sequence[float]) -> _Floats: ...
-def impulse_weights(rows: Samples) -> _Floats: ...
-def vertex(before: float, top: float, after: float) -> float: ...
-def to_unit_power(stream: Samples) -> float: ...
-def dc_and_image(raw: Samples) -> tuple[complex, complex, float, float, int]: ...
-def sample_levels(
-    stream: Samples, every: int, full_scale: float
-) -> tuple[int, float, int, float]: ...
-def copy_finite(source: Samples, room: Samples, largest: float) -> int: ...
-def repeats(symbols: Samples, blocks: int, stride: int, taps: int) -> tuple[Samples, float]: ...
-def is_foreign(means: NDArray[Any]) -> bool: ...
+# The synchronizer's steps. The headers in lib/core/sync give their methods, shapes and units.
+
+MAX_CARRIER_OFFSET: float
 
 class Burst:
-    def __init__(self, burst: _Burst, correlator: Samples, pulse: _Floats) -> None: ...
-    def carrier(
-        self, training_period: int, raw: Samples, dc: complex, image: complex, frequency: float
-    ) -> float: ...
-    def bursts(
-        self, allowance: _Floats, body: Samples
-    ) -> tuple[float, tuple[_Floats, NDArray[np.bool_], _Floats, bool] | None]: ...
-    def leak(
-        self, body: Samples, first: int, length: int, hit: NDArray[np.bool_] | None
-    ) -> bool | tuple[Samples, Samples, NDArray[np.bool_], complex, float]: ...
+    def __init__(
+        self,
+        source: _Burst,
+        *,
+        sequence: Samples,
+        phases: Samples,
+        correlator: Samples,
+        pilot_energy: float,
+        pulse_bank: _Floats,
+        roll_off: float,
+    ) -> None: ...
 
-class PreambleFinder:
-    inspected: int
-    def __init__(self, burst: Burst, threshold: float, shift: int, slack: int) -> None: ...
-    def symbols(self, raw: Samples, frequency: float) -> Samples: ...
-    def scan(self, symbols: Samples) -> list[int]: ...
-    def inspect(self, raw: Samples, frequency: float) -> tuple[int, float, float] | None: ...
+class Preamble(NamedTuple):
+    start: int  # samples
+    frequency: float  # cycles a sample
+    strength: float  # the share of its power that is signal
+
+class PreambleDetector:
+    scan_samples: int
+    scan_advance: int
+    slack_samples: int
+    inspect_samples: int
+    def __init__(self, burst: Burst) -> None: ...
+    def symbols(self, raw: Samples, frequency: float = 0.0) -> Samples: ...
+    def candidates(self, streams: Sequence[Samples]) -> list[int]: ...
+    def inspect(self, raw: Samples, frequency: float = 0.0) -> Preamble | None: ...
+
+class Repetition(NamedTuple):
+    sums: Samples  # for each place in a block
+    variance: float  # of each, in noise
+
+def repetition(symbols: Samples, blocks: int, stride: int, period: int) -> Repetition: ...
 
 class PilotEchoes:
     width: int
     def __init__(self, burst: Burst) -> None: ...
-    def likelihood(self, rows: Samples) -> float: ...
-    def first_delay(self, rows: Samples) -> int: ...
-    def shift(self, body: Samples) -> int: ...
+    def likelihood(self, pilots: Samples) -> float: ...
+    def first_delay(self, pilots: Samples) -> int: ...
+    def window_shift(self, body: Samples) -> int: ...
 
-class ClockWindows:
-    def __init__(
-        self, starts: NDArray[Any], times: NDArray[Any], band_edges: Samples, even: bool
-    ) -> None: ...
+def refine_carrier_offset(
+    burst: Burst, raw: Samples, dc: complex, image: complex, frequency: float
+) -> float: ...
+
+class PilotWindows:
+    times: NDArray[np.float64]
+    matched_spectrum: Samples
+    def __init__(self, burst: Burst) -> None: ...
+    def slides(self, drift: float) -> NDArray[np.float64]: ...
     def read(self, body: Samples, frequency: float, drift: float) -> Samples: ...
-    def phase(self, body: Samples, frequency: float, drift: float) -> float: ...
+
+class TimingPhaseEstimator:
+    def __init__(self, burst: Burst) -> None: ...
+    def estimate(self, body: Samples, frequency: float, drift: float) -> float: ...
+
+class ImpulseDetector:
+    def __init__(self, burst: Burst) -> None: ...
+    def noise_power(self, body: Samples) -> float: ...
+
+class Blanking(NamedTuple):
+    noise_power: float  # of a symbol
+    blanked: _Floats | None  # the share that each four symbols have lost, if any are hit
+
+def blank_impulses(
+    detector: ImpulseDetector,
+    body: Samples,
+    raw: Samples,
+    dc: complex,
+    image: complex,
+    frequency: float,
+    first: float,
+    step: float,
+) -> Blanking: ...
+
+class LoLeakage(NamedTuple):
+    knots: Samples | None  # its waveform at even steps, if there is any
+    power: float
+    other_signal: bool  # whether some other narrowband signal is near the carrier
+
+class LoLeakageCanceller:
+    usable: bool
+    half_width: float
+    def __init__(self, burst: Burst) -> None: ...
+    def estimate(self, body: Samples, frequency: float, blanked: _Floats | None) -> LoLeakage: ...
+    def interpolate(self, amplitude: complex, channel: Samples) -> LoLeakage: ...
+    def subtract(self, body: Samples, knots: Samples, blanked: _Floats | None) -> None: ...
 
 # Channel estimation: bindings/core/estimation.cc. Taps are (pilots, delays).
 

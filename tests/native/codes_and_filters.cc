@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The codes and filters on each instruction set, against what was put in or a direct sum.
+// Checks the codes and filters on each instruction set, against what was put in or a direct
+// sum.
 #include "core/fec/interleaved_codeword.h"
 #include "core/fec/viterbi.h"
 #include "core/support/elementwise.h"
@@ -7,18 +8,19 @@
 #include "support.h"
 
 #include <algorithm>
+#include <bitset>
 #include <cstring>
 
 namespace {
 
 using namespace gr::otfs;
 
-//! A word in weak noise must come back, from Gray-coded levels in any order.
+//! A codeword in weak noise must come back, from Gray-coded levels in any order.
 void check_ldpc(int k, double rate, int bits)
 {
     const int share = int(std::ceil(k / rate / bits)), top = (1 << bits) - 1;
     const core::ldpc code(k, share * bits);
-    std::vector<uint8_t> message(k), word(code.n), scrambler(code.n), found(k);
+    std::vector<uint8_t> message(k), word(code.n), scrambler(code.n), decoded(k);
     std::vector<int32_t> places(share);
     std::vector<float> values(share), extrinsic(code.n), means(share), variances(share);
     std::generate(message.begin(), message.end(), [] { return below(2); });
@@ -32,39 +34,42 @@ void check_ldpc(int k, double rate, int bits)
     }
     const float precision = 30, unknown[] = {NAN, INFINITY, -INFINITY, 0, 3e38f};
     on_each_instruction_set([&] {
-        const core::noisy_levels heard{bits, 1, values.data(), &precision, values.size(), true};
+        const core::noisy_levels received{bits,          1,   values.data(), &precision,
+                                          values.size(), true};
         const core::interleaved_codeword spread{places.data(), scrambler.data()};
-        bool right = spread.decode(code, heard, found.data(), extrinsic.data(), false) &&
-                     found == message;
-        core::level_moments(heard, nullptr, means.data(), variances.data());
+        bool right = spread.decode(code, received, decoded.data(), extrinsic.data(), false) &&
+                     decoded == message;
+        core::level_moments(received, nullptr, means.data(), variances.data());
         for (int i = 0; i < share; i++)
             right &= std::abs(means[i] - values[i]) < 0.4 && variances[i] < 0.01;
         std::vector<float> nonsense(code.n, 0);
-        right &= !code.decode(nonsense.data(), found.data(), nullptr);
+        right &= !code.decode(nonsense.data(), decoded.data(), nullptr);
         std::generate(nonsense.begin(), nonsense.end(), [&] { return unknown[below(5)]; });
-        code.decode(nonsense.data(), found.data(), extrinsic.data());
+        code.decode(nonsense.data(), decoded.data(), extrinsic.data());
         right &= std::all_of(extrinsic.begin(), extrinsic.end(),
                              [](float llr) { return std::isfinite(llr); });
         check(right, "LDPC with k=" + std::to_string(k) + ", n=" + std::to_string(code.n));
     });
 }
 
-//! The code mends a wrong bit in every twenty, wherever the stretches of the word meet.
+//! The code mends a wrong bit in every twenty, wherever the stretches of the codeword meet.
 void check_viterbi(int size)
 {
     const int count = 8 * size;
-    std::vector<uint8_t> message(size), found(size);
+    std::vector<uint8_t> message(size), decoded(size);
     std::generate(message.begin(), message.end(), [] { return below(256); });
     std::vector<int8_t> soft;
     for (unsigned i = 0, state = 0; int(i) < count + core::CODE_MEMORY; i++) {
         state = state << 1 | (int(i) < count && message[i / 8] >> (7 - i % 8) & 1);
         for (const int polynomial : core::POLYNOMIALS)
-            soft.push_back(
-                __builtin_parity(state & polynomial) ^ (soft.size() % 20 == 7) ? 127 : -128);
+            soft.push_back((std::bitset<32>(state & polynomial).count() % 2 == 1) !=
+                                   (soft.size() % 20 == 7)
+                               ? 127
+                               : -128);
     }
     on_each_instruction_set([&] {
-        core::viterbi(soft.data(), size, found.data());
-        check(found == message, "Viterbi on " + std::to_string(count));
+        core::viterbi(soft.data(), size, decoded.data());
+        check(decoded == message, "Viterbi on " + std::to_string(count));
     });
 }
 

@@ -3,6 +3,7 @@
 
 #include <stdexcept>
 
+using gr::otfs::core::number;
 using gr::otfs::core::sample;
 
 // Fortran's interface, which every BLAS has. The last arguments are the lengths of the strings.
@@ -21,19 +22,21 @@ extern "C" void dgemm_(const char*, const char*, const int*, const int*, const i
                        const double*, double*, const int*, size_t, size_t);
 extern "C" void dsyevd_(const char*, const char*, const int*, double*, const int*, double*,
                         double*, const int*, int*, const int*, int*, size_t, size_t);
+extern "C" void zgesv_(const int*, const int*, number*, const int*, int*, number*, const int*,
+                       int*);
 // clang-format on
 
 namespace gr::otfs::core {
 namespace {
 
-//! What LAPACK's divide and conquer needs at most, for n rows.
-struct eigen_room {
-    const int numbers, wholes;
+//! The most workspace that LAPACK's divide and conquer needs, for n rows.
+struct eigen_workspace {
+    const int float_count, index_count;
     std::vector<int> indices;
     int failed = 0;
 
-    explicit eigen_room(int n)
-        : numbers(2 * n * n + 6 * n + 3), wholes(5 * n + 3), indices(wholes)
+    explicit eigen_workspace(int n)
+        : float_count(2 * n * n + 6 * n + 3), index_count(5 * n + 3), indices(index_count)
     {
     }
 
@@ -80,24 +83,44 @@ product_with_transpose(const std::vector<double>& a, const std::vector<double>& 
     return c;
 }
 
+// LAPACK sees the transpose, which is the conjugate. So it solves for conj(x), from
+// conj(right).
+std::vector<number> solve_hermitian(std::vector<number> hermitian, std::vector<number> right)
+{
+    const auto conjugate = [&] {
+        for (number& value : right)
+            value = std::conj(value);
+    };
+    const int n = int(right.size()), columns = 1;
+    std::vector<int> pivots(n);
+    int failed = 0;
+    conjugate();
+    zgesv_(&n, &columns, hermitian.data(), &n, pivots.data(), right.data(), &n, &failed);
+    if (failed)
+        throw std::runtime_error("the matrix is singular");
+    conjugate();
+    return right;
+}
+
 floats eigenvalues(matrix& hermitian)
 {
     const int n = hermitian.count;
-    eigen_room room(n);
-    floats values(n), reals(room.numbers);
-    std::vector<sample> work(room.numbers);
-    cheevd_("V", "L", &n, hermitian[0], &n, values.data(), work.data(), &room.numbers,
-            reals.data(), &room.numbers, room.indices.data(), &room.wholes, &room.failed, 1, 1);
+    eigen_workspace room(n);
+    floats values(n), reals(room.float_count);
+    std::vector<sample> work(room.float_count);
+    cheevd_("V", "L", &n, hermitian[0], &n, values.data(), work.data(), &room.float_count,
+            reals.data(), &room.float_count, room.indices.data(), &room.index_count,
+            &room.failed, 1, 1);
     room.check();
     return values;
 }
 
 std::vector<double> eigenvalues(std::vector<double>& symmetric, int n)
 {
-    eigen_room room(n);
-    std::vector<double> values(n), work(room.numbers);
-    dsyevd_("V", "L", &n, symmetric.data(), &n, values.data(), work.data(), &room.numbers,
-            room.indices.data(), &room.wholes, &room.failed, 1, 1);
+    eigen_workspace room(n);
+    std::vector<double> values(n), work(room.float_count);
+    dsyevd_("V", "L", &n, symmetric.data(), &n, values.data(), work.data(), &room.float_count,
+            room.indices.data(), &room.index_count, &room.failed, 1, 1);
     room.check();
     return values;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "core/support/dense.h"
 
+#include <hwy/cache_control.h>
 #include <volk/volk.h>
 
 #include <algorithm>
@@ -11,9 +12,10 @@ matrix::matrix(rows from) : count(from.count), length(from.length)
 {
     values.reserve(size_t(count) * length);
     for (int row = 0; row < count; row++) {
-        // The processor does not foresee a jump to another page.
+        // The processor does not foresee a jump to another page, so ask for a later row's
+        // start.
         for (int i = 0; row + 2 < count && i < std::min(length, 256); i += 8)
-            __builtin_prefetch(from[row + 2] + i);
+            hwy::Prefetch(from[row + 2] + i);
         values.insert(values.end(), from[row], from[row] + length);
     }
 }

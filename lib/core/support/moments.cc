@@ -15,6 +15,7 @@ namespace gr::otfs::core::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+// Each kernel takes the samples as their parts: I and Q in turn.
 void moments(const float* parts, int pieces, int length, sample* out)
 {
     constexpr hn::CappedTag<float, 8> d;
@@ -36,7 +37,7 @@ void moments(const float* parts, int pieces, int length, sample* out)
     }
 }
 
-void fours(const float* HWY_RESTRICT parts, int pieces, float* HWY_RESTRICT out)
+void mean_powers(const float* HWY_RESTRICT parts, int pieces, float* HWY_RESTRICT out)
 {
     for (int piece = 0; piece < pieces; piece++) {
         float sum = 0;
@@ -67,7 +68,7 @@ HWY_AFTER_NAMESPACE();
 namespace gr::otfs::core {
 
 HWY_EXPORT(moments);
-HWY_EXPORT(fours);
+HWY_EXPORT(mean_powers);
 HWY_EXPORT(greatest);
 
 float peak(const float* values, int count)
@@ -84,7 +85,7 @@ void piece_moments(const sample* samples, int pieces, int length, sample* out)
 void powers_of_fours(const sample* samples, int pieces, float* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(fours)(reinterpret_cast<const float*>(samples), pieces, out);
+    HWY_DYNAMIC_DISPATCH(mean_powers)(reinterpret_cast<const float*>(samples), pieces, out);
 }
 
 } // namespace gr::otfs::core

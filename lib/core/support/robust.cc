@@ -7,13 +7,16 @@
 namespace gr::otfs::core {
 namespace {
 
-constexpr int ENOUGH = 256; // values, for a median that is good to 9%
-// Times the median power, which is 0.69 of a Gaussian signal's mean. That passes the first once
-// in 1e7 samples, and the second once in 250. Past the third, the median is digital silence.
-constexpr float WILD = 24, LIMIT = 8, SILENT = 1e14f;
-constexpr float KNEE =
-    6; // times the rows' median power. Fading stays below it 98% of the time.
+constexpr int SUBSET_SIZE = 256; // values, for a median that is good to 9%
+// These are multiples of the median power, which is 0.69 of a Gaussian signal's mean. Such a
+// signal passes the first once in 1e7 samples, and the second once in 250. If the peak is past
+// the third, the median is digital silence.
+constexpr float IMPULSE = 24, CLIP_LEVEL = 8, SILENT = 1e14f;
+// A row's weight falls beyond this many times the rows' median power. Fading stays below that
+// 98% of the time.
+constexpr float KNEE = 6;
 
+//! Turns sliding sums of \p width values into sliding sums of twice as many.
 void double_the_width(floats& sums, size_t width)
 {
     const size_t count = sums.size() - std::min(width, sums.size());
@@ -24,25 +27,25 @@ void double_the_width(floats& sums, size_t width)
 
 } // namespace
 
-float median(const float* values, int count, int pitch)
+float approximate_median(const float* values, int count, int pitch)
 {
-    const int step = count / ENOUGH | 1;
-    floats some((count + step - 1) / step);
-    for (size_t i = 0; i < some.size(); i++)
-        some[i] = values[i * step * pitch];
-    const size_t middle = some.size() / 2;
-    return ranked(std::move(some), middle);
+    const int step = count / SUBSET_SIZE | 1;
+    floats subset((count + step - 1) / step);
+    for (size_t i = 0; i < subset.size(); i++)
+        subset[i] = values[i * step * pitch];
+    const size_t middle = subset.size() / 2;
+    return ranked(std::move(subset), middle);
 }
 
-sample rough_dc(const sample* x, int count)
+sample median_dc(const sample* x, int count)
 {
     const float* const parts = reinterpret_cast<const float*>(x);
-    return {median(parts, count, 2), median(parts + 1, count, 2)};
+    return {approximate_median(parts, count, 2), approximate_median(parts + 1, count, 2)};
 }
 
 int copy_finite(const sample* from, int count, float largest, sample* to)
 {
-    constexpr int RUN = 2048; // which stays in the cache
+    constexpr int RUN = 2048; // samples, which stay in the cache for the test of their energy
     int bad = 0;
     for (int first = 0; first < count; first += RUN) {
         const int run = std::min(RUN, count - first);
@@ -60,16 +63,17 @@ int copy_finite(const sample* from, int count, float largest, sample* to)
 
 void normalize(matrix& x)
 {
-    const float most = peak(reinterpret_cast<const float*>(x[0]), 2 * x.size());
-    scale(x[0], x.size(), 1 / std::max(most, 1e-30f));
+    const float greatest = peak(reinterpret_cast<const float*>(x[0]), 2 * x.size());
+    scale(x[0], x.size(), 1 / std::max(greatest, 1e-30f));
 }
 
-void limit(matrix& x)
+void limit_impulses(matrix& x)
 {
     normalize(x);
     const floats power = powers(x[0], x.size());
-    const float typical = median(power), most = peak(power), bound = LIMIT * typical;
-    if (most <= WILD * typical || most >= SILENT * typical)
+    const float typical = approximate_median(power), greatest = peak(power),
+                bound = CLIP_LEVEL * typical;
+    if (greatest <= IMPULSE * typical || greatest >= SILENT * typical)
         return;
     for (int i = 0; i < x.size(); i++)
         if (power[i] > bound)
@@ -82,9 +86,10 @@ floats impulse_weights(rows x)
     floats values(x.count);
     for (int row = 0; row < x.count; row++)
         values[row] = energy(x[row], x.length);
-    const double most = peak(values), knee = KNEE * median(values) + 1e-12 * most + 1e-30;
+    const double greatest = peak(values),
+                 knee = KNEE * approximate_median(values) + 1e-12 * greatest + 1e-30;
     for (float& value : values)
-        value = most > knee ? float(1 / std::hypot(1, value / knee)) : 1;
+        value = greatest > knee ? float(1 / std::hypot(1, value / knee)) : 1;
     return values;
 }
 
@@ -96,26 +101,28 @@ void suppress_loud_rows(matrix& x)
             scale(x[row], x.length, factors[row]);
 }
 
-floats excesses(const floats& ratios, const floats& limits)
+floats multiscale_excess(const floats& ratios, const floats& limits)
 {
-    floats found(ratios.size()), sums = ratios;
+    floats excess(ratios.size()), sums = ratios;
     for (size_t k = 0; k < limits.size(); k++) {
         const size_t width = size_t(1) << k;
         if (k > 0)
             double_the_width(sums, width / 2);
         if (peak(sums) <= limits[k] * width)
             continue;
+        // A run of 4 or more that stands out marks only its middle half.
         for (size_t start = 0; start < sums.size(); start++)
             if (sums[start] > limits[k] * width)
                 for (size_t i = start + width / 4; i < start + width - width / 4; i++)
-                    found[i] = std::max(found[i], sums[start] / width);
+                    excess[i] = std::max(excess[i], sums[start] / width);
+        // Make the sums anew, without what has stood out.
         sums = ratios;
         for (size_t i = 0; i < sums.size(); i++)
-            sums[i] = found[i] > 0 ? 1 : sums[i];
+            sums[i] = excess[i] > 0 ? 1 : sums[i];
         for (size_t done = 1; done < width; done *= 2)
             double_the_width(sums, done);
     }
-    return found;
+    return excess;
 }
 
 std::vector<double> sliding_sums(const floats& values, int length)
@@ -127,7 +134,7 @@ std::vector<double> sliding_sums(const floats& values, int length)
     return sums;
 }
 
-double vertex(double before, double top, double after)
+double parabolic_peak(double before, double top, double after)
 {
     return std::clamp((after - before) / (4 * top - 2 * (before + after) + 1e-30), -1.0, 1.0);
 }

@@ -1,44 +1,55 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Robust statistics and limiters: measures of a signal that a short, loud stretch cannot sway.
 #pragma once
 
 #include "core/support/dense.h"
 
-//! Measures of a signal that a short, loud stretch of it cannot sway.
 namespace gr::otfs::core {
 
-//! Of some from all over. The values are \p pitch apart.
-float median(const float* values, int count, int pitch = 1);
-inline float median(const floats& values) { return median(values.data(), int(values.size())); }
+//! Returns the median of an evenly spread subset of the values, which lie \p pitch apart. It is
+//! exact for fewer than 512 of them.
+float approximate_median(const float* values, int count, int pitch = 1);
+inline float approximate_median(const floats& values)
+{
+    return approximate_median(values.data(), int(values.size()));
+}
 
-//! To 25 dB below the signal, whatever bursts there are.
-sample rough_dc(const sample* x, int count);
+//! Returns the DC offset to within -25 dBc, as the medians of I and of Q. Impulsive
+//! interference does not bias it.
+sample median_dc(const sample* x, int count);
 
-//! With zeros for the samples whose magnitude is not below \p largest. Returns how many those
-//! are.
+//! Copies the samples, but writes zero for each whose magnitude is not below \p largest, as
+//! that of a NaN is not. Returns how many those are.
 int copy_finite(const sample* from, int count, float largest, sample* to);
 
-//! To a level that is safe to square.
+//! Scales the samples so that the largest I or Q is 1, which makes them safe to square.
 void normalize(matrix& x);
-//! normalize(). Then, if any samples are far above the rest, all that are loud keep only their
-//! phase.
-void limit(matrix& x);
-//! A row that is far louder than the others ends up quieter than they are.
-void suppress_loud_rows(matrix& x);
-//! The factors by which suppress_loud_rows() scales each row.
+
+//! Normalizes the samples. If any are far above the rest, it also clips all that are loud,
+//! which keep only their phase.
+void limit_impulses(matrix& x);
+
+//! Returns a factor for each row, up to 1. A row that is far louder than the others would be
+//! left quieter than they are.
 floats impulse_weights(rows x);
 
-/*!
- * Where values that should be about 1 stand out, alone or together: by how much. Else 0.
- *
- * limits[k] is for the mean of 2^k neighbours. What has stood out at one scale counts as 1 at
- * the next, so that a sharp peak stays sharp.
- */
-floats excesses(const floats& ratios, const floats& limits);
+//! Scales each row by its factor of impulse_weights().
+void suppress_loud_rows(matrix& x);
 
-//! Of each run of \p length values.
+/*!
+ * Finds the values that stand out, alone or together, among \p ratios that should be about 1.
+ *
+ * Returns, for each, the mean of the run in which it stands out, or else 0. limits[k] is the
+ * threshold for the mean of 2^k neighbours. What has stood out at one scale counts as 1 at the
+ * next, so that a sharp peak stays sharp.
+ */
+floats multiscale_excess(const floats& ratios, const floats& limits);
+
+//! Returns the sum of each run of \p length values: values.size() - length + 1 sums.
 std::vector<double> sliding_sums(const floats& values, int length);
 
-//! Where the parabola through three values peaks, within a step of the middle one.
-double vertex(double before, double top, double after);
+//! Returns where the parabola through three evenly spaced values peaks, in steps from the
+//! middle one. It is limited to between -1 and 1.
+double parabolic_peak(double before, double top, double after);
 
 } // namespace gr::otfs::core

@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The format of a burst, as every step of the synchronizer needs it:
+//
+//     rising chirp | falling chirp | training | gap | body
+//
+// The body has a pilot in each block. Burst.kernel() in _sync/burst.py fills this in.
 #pragma once
 
 #include "core/estimation/pilots.h"
@@ -6,32 +11,62 @@
 
 namespace gr::otfs::core {
 
-inline constexpr int OVERSAMPLING = 2;
-
-//! A frame on the air, as Burst in _air/burst.py has it. Lengths are in symbols.
+//! One frame on the air. Lengths and positions are in symbols.
 struct burst {
-    int taps, stride, num_pilots, first_pilot, body_start, body_length;
-    bool scrambled, impulse;
-    double pilot_energy;
-    matrix chirps, sequence, phases, correlator; //!< the phases are those of its pilots
-    floats pulse;
+    int taps;                 //!< L = guard + 1, the delays that a pilot measures
+    int stride;               //!< from one pilot to the next: one block
+    int num_pilots;           //!< in the body
+    int first_pilot;          //!< where the first pilot starts in the body
+    int body_start;           //!< where the body starts in the burst
+    int body_length;          //!< with all guards
+    int training_period;      //!< of the training, which only an impulse pilot has
+    bool scrambled;           //!< whether the data are sure to be white
+    bool impulse_pilot;       //!< or else it is a Zadoff-Chu sequence
+    bool distinct_pilot_ends; //!< whether a pilot's ends tell delays L apart from each other
+    double pilot_energy;      //!< of a pilot's measuring rows
+    double roll_off;          //!< of the root-raised-cosine pulse
+    matrix chirps;            //!< [rising, falling][symbol]
+    matrix sequence;          //!< one row: a pilot from its start, without trailing zeros
+    matrix phases;            //!< one row: the known phase factor of each pilot
+    matrix correlator;        //!< [row][delay]: takes measuring rows to least-squares taps
+    floats delayed_pulses;    //!< the taps of a pulse_bank with an odd number of rows
 
     int guard() const { return taps - 1; }
     int pilot_length() const { return 2 * taps - 1; }
-    int pulse_symbols() const { return int(pulse.size()) / OVERSAMPLING; }
+    int chirp_length() const { return chirps.length; }
 
-    //! The rows of each pilot that no data reach.
+    //! Returns where the measuring rows of a pilot start in the body.
+    int measuring_start(int pilot) const { return first_pilot + guard() + pilot * stride; }
+
+    //! Returns each pilot's measuring rows: its last L symbols, which no echo of data reaches.
     rows measuring_rows(const sample* body) const
     {
-        return {body + first_pilot + guard(), num_pilots, taps, stride};
+        return {body + measuring_start(0), num_pilots, taps, stride};
     }
 
+    //! Returns the channel's taps, [pilot][delay], from each pilot's measuring rows.
     matrix least_squares_taps(rows measuring) const
     {
         return core::least_squares_taps(measuring, correlator, phases[0]);
     }
 
-    //! The matched filter, on OVERSAMPLING * (count + pulse_symbols()) samples.
+    //! Returns the pulse at every fractional delay.
+    pulse_bank pulses() const
+    {
+        return {delayed_pulses.data(), int(delayed_pulses.size()) / pulse_bank::LENGTH};
+    }
+
+    //! Returns the pulse_bank::LENGTH taps of the pulse with no delay.
+    const float* pulse() const
+    {
+        return pulses().taps + pulses().rows / 2 * pulse_bank::LENGTH;
+    }
+
+    /*!
+     * Writes \p count symbols of the matched filter, from OVERSAMPLING * (count +
+     * PULSE_SYMBOLS) samples. It first removes a DC offset, an IQ image and a carrier offset in
+     * cycles a sample.
+     */
     void match(const sample* raw,
                int count,
                sample dc,
@@ -39,7 +74,7 @@ struct burst {
                double frequency,
                sample* symbols) const
     {
-        match_pulses(raw, count, {pulse.data(), 1}, {dc, image, frequency, 0, OVERSAMPLING},
+        match_pulses(raw, count, {pulse(), 1}, {dc, image, frequency, 0, OVERSAMPLING},
                      symbols);
     }
 };

@@ -1,4 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Fine estimation of the carrier offset, from the phase that the channel's taps advance from
+// one pilot to the next.
+//
+// That is precise, but blind to whole cycles a block. Symbols that repeat sooner resolve those:
+// each Zadoff-Chu pilot's cyclic prefix, or the training that goes with an impulse pilot.
 #pragma once
 
 #include "core/sync/burst.h"
@@ -6,17 +11,13 @@
 namespace gr::otfs::core {
 
 /*!
- * From a burst's samples and the offset that its chirps show, to a precise one. Both are in
- * cycles a sample.
+ * Returns a burst's precise carrier offset, in cycles a sample.
  *
- * The turn from pilot to pilot is precise, but blind to whole cycles a block. Symbols that
- * repeat sooner show those: each pilot's prefix, or the training, which has \p training_period.
+ * \param raw all the samples of the burst
+ * \param dc, image the receiver's DC offset and IQ image
+ * \param frequency the coarse offset that the preamble shows, in cycles a sample
  */
-double refined_carrier(const burst& shape,
-                       int training_period,
-                       const sample* raw,
-                       sample dc,
-                       sample image,
-                       double frequency);
+double refine_carrier_offset(
+    const burst& format, const sample* raw, sample dc, sample image, double frequency);
 
 } // namespace gr::otfs::core

@@ -11,134 +11,142 @@ namespace {
 
 // The power that the pulse spreads from a path to the delays beside it, for a random fraction:
 // 0, -17, -24, -30, -36 and -43 dB.
-constexpr float TAILS[] = {1, 2e-2f, 4e-3f, 1e-3f, 2.5e-4f, 5e-5f};
-// What must be gained for the window to be moved: shares of the echoes, and of the noise.
-constexpr double WORTH_MOVING = 3e-4, OF_NOISE = 0.02;
-// The mean power of noise in n pilots scatters by 1 / sqrt(n). The floor is its lowest third,
-// half of that below the mean, and an echo stands this many of those deviations above the
-// floor.
+constexpr float PULSE_TAILS[] = {1, 2e-2f, 4e-3f, 1e-3f, 2.5e-4f, 5e-5f};
+// The window moves only if it gains these shares of the echoes' energy and of the noise's.
+constexpr double GAIN_OF_ECHOES = 3e-4, GAIN_OF_NOISE = 0.02;
+// The mean power of noise in n pilots has a relative deviation of 1 / sqrt(n). The lower third
+// of the delays is half a deviation below the mean, and an echo stands this many above that.
 constexpr float ECHO_DEVIATIONS = 4.5;
-constexpr double ODDS_OF_INSIDE = 5; // in nats, for a tap too weak to say where it belongs
-// To look at: pilots, and symbols of their periods, which place an echo of -23 dB.
-constexpr int LEAST_PILOTS = 32, SYMBOLS = 1984;
+// The prior odds, in nats, that a tap is inside the window. They hold a weak one there.
+constexpr double ODDS_OF_INSIDE = 5;
+// window_shift() looks at so many pilots at least, and at so many symbols of their periods,
+// which place an echo of -23 dB.
+constexpr int MIN_PILOTS = 32, MIN_SYMBOLS = 1984;
+enum period { EARLY, INSIDE, LATE };
 
-std::vector<double> held_by_windows(const floats& profile, int taps)
+//! Returns the energy in the window for each of its first delays, with the pulse's tails.
+std::vector<double> window_energies(const floats& profile, int taps)
 {
     floats spread = profile;
-    for (size_t lag = 1; lag < std::size(TAILS); lag++)
+    for (size_t lag = 1; lag < std::size(PULSE_TAILS); lag++)
         for (size_t i = lag; i < profile.size(); i++) {
-            spread[i] += TAILS[lag] * profile[i - lag];
-            spread[i - lag] += TAILS[lag] * profile[i];
+            spread[i] += PULSE_TAILS[lag] * profile[i - lag];
+            spread[i - lag] += PULSE_TAILS[lag] * profile[i];
         }
     return sliding_sums(spread, taps);
 }
 
 } // namespace
 
-int place(const floats& profile, int taps, double stray)
+int place_window(const floats& profile, int taps, double stray)
 {
-    const auto held = held_by_windows(profile, taps);
-    const double enough = (1 - stray) * *std::max_element(held.begin(), held.end());
+    const auto energies = window_energies(profile, taps);
+    const double enough = (1 - stray) * *std::max_element(energies.begin(), energies.end());
     std::vector<int> fitting;
-    for (size_t first = 0; first < held.size(); first++)
-        if (!(held[first] < enough))
+    for (size_t first = 0; first < energies.size(); first++)
+        if (!(energies[first] < enough))
             fitting.push_back(int(first));
+    // Keep a margin ahead of the latest window that fits, or the middle if there is less room.
     return std::max(fitting.back() - 1 - taps / 10, fitting[fitting.size() / 2]);
 }
 
-pilot_echoes::pilot_echoes(burst shape)
-    : d_burst(std::move(shape)), L(d_burst.taps), d_echoes(3 * L, width())
+pilot_echoes::pilot_echoes(burst format)
+    : d_format(std::move(format)), L(d_format.taps), d_echoes(3 * L, width())
 {
     for (int delay = 0; delay < 3 * L; delay++)
-        std::copy_n(d_burst.sequence[0], d_burst.sequence.length, d_echoes[delay] + delay);
+        std::copy_n(d_format.sequence[0], d_format.sequence.length, d_echoes[delay] + delay);
 }
 
-pilot_echoes::measured pilot_echoes::measure(rows heard) const
+//! Returns the least-squares taps from the middle of each row.
+pilot_echoes::cyclic_taps pilot_echoes::measure(rows pilots) const
 {
-    matrix taps = product(heard.columns(2 * L - 1, L), d_burst.correlator);
+    matrix taps = product(pilots.columns(2 * L - 1, L), d_format.correlator);
     floats power = column_energies(taps);
     for (float& value : power)
         value = value / taps.count + 1e-30f;
-    const float noise =
+    const float echo_floor =
         ranked(power, L / 3) * (1 + ECHO_DEVIATIONS / std::sqrt(float(taps.count)));
-    return {std::move(taps), power, noise};
+    return {std::move(taps), power, echo_floor};
 }
 
-// If a tap t belongs a period away, then what the taps leave unexplained holds t times the
-// difference d of those two echoes, which has 2 L symbols. Moving it explains
-// 2 Re(conj(t d) rest) - |t d|^2 more.
-pilot_echoes::fit pilot_echoes::fitted(rows heard, const matrix& taps) const
+// If a tap t belongs a period away, then the residual r holds t times the difference d of those
+// two echoes, which has 2 L symbols. Moving the tap explains 2 Re(conj(t d) r) - |t d|^2 more.
+pilot_echoes::period_fit pilot_echoes::fit_periods(rows pilots, const matrix& taps) const
 {
-    const int inside = 3 * L - 2;
-    const matrix explained = product(taps, {d_echoes[L] + L, L, inside, width()});
-    matrix rest(heard);
-    for (int row = 0; row < rest.count; row++)
-        for (int i = 0; i < inside; i++)
-            rest[row][L + i] -= explained[row][i];
-    const matrix shares = product(taps, rest, taken::adjoint);
+    const int reached = 3 * L - 2; // the symbols that the echoes inside the window reach
+    const matrix explained = product(taps, {d_echoes[L] + L, L, reached, width()});
+    matrix residual(pilots);
+    for (int row = 0; row < residual.count; row++)
+        for (int i = 0; i < reached; i++)
+            residual[row][L + i] -= explained[row][i];
+    const matrix correlations = product(taps, residual, taken::adjoint);
     const floats energies = column_energies(taps);
 
-    fit result{energy(rest[0], rest.size()), {}};
+    period_fit fit{energy(residual[0], residual.size()), {}};
     for (int delay = 0; delay < L; delay++) {
-        const auto match = [&](int period) {
-            return dot(shares[delay], d_echoes[period * L + delay], width()).real();
+        const auto match = [&](period where) {
+            return dot(correlations[delay], d_echoes[where * L + delay], width()).real();
         };
-        const double even = match(1) + d_burst.pilot_energy * energies[delay];
-        result.gains.push_back({2 * (match(0) - even), 0, 2 * (match(2) - even)});
+        const double break_even = match(INSIDE) + d_format.pilot_energy * energies[delay];
+        fit.gains.push_back(
+            {2 * (match(EARLY) - break_even), 0, 2 * (match(LATE) - break_even)});
     }
-    return result;
+    return fit;
 }
 
-double pilot_echoes::likelihood(rows heard) const
+double pilot_echoes::likelihood(rows pilots) const
 {
-    measured found = measure(heard);
-    for (int row = 0; row < heard.count; row++)
+    cyclic_taps cyclic = measure(pilots);
+    for (int row = 0; row < pilots.count; row++) // Wiener's weight for each delay
         for (int delay = 0; delay < L; delay++)
-            found.taps[row][delay] *= std::max(1 - found.noise / found.power[delay], 0.f);
-    const fit best = fitted(heard, found.taps);
-    double sum = -best.unexplained;
-    for (const auto& gains : best.gains)
+            cyclic.taps[row][delay] *=
+                std::max(1 - cyclic.echo_floor / cyclic.power[delay], 0.f);
+    const period_fit fit = fit_periods(pilots, cyclic.taps);
+    double sum = -fit.residual_energy;
+    for (const auto& gains : fit.gains)
         sum += *std::max_element(gains.begin(), gains.end());
     return sum;
 }
 
-//! The power of the echoes by delay. A tap moves if it gains more than the \p odds against
-//! that.
-floats pilot_echoes::profile(rows heard, const measured& found, double odds) const
+//! Returns the power at each of the 3 L delays. A tap leaves the window only if that gains more
+//! than \p log_odds nats.
+floats
+pilot_echoes::delay_profile(rows pilots, const cyclic_taps& cyclic, double log_odds) const
 {
-    fit best = fitted(heard, found.taps);
-    floats result(3 * L);
+    period_fit fit = fit_periods(pilots, cyclic.taps);
+    floats profile(3 * L);
     for (int delay = 0; delay < L; delay++) {
-        auto& gains = best.gains[delay];
-        gains[1] = odds * best.unexplained / (heard.count * width());
-        result[(std::max_element(gains.begin(), gains.end()) - gains.begin()) * L + delay] =
-            std::max(found.power[delay] - found.noise, 1e-3f * found.power[delay]);
+        auto& gains = fit.gains[delay];
+        gains[INSIDE] = log_odds * fit.residual_energy / (pilots.count * width());
+        const auto where = std::max_element(gains.begin(), gains.end()) - gains.begin();
+        profile[where * L + delay] =
+            std::max(cyclic.power[delay] - cyclic.echo_floor, 1e-3f * cyclic.power[delay]);
     }
-    return result;
+    return profile;
 }
 
-int pilot_echoes::first_delay(rows heard) const
+int pilot_echoes::first_delay(rows pilots) const
 {
-    return place(profile(heard, measure(heard), 0), L);
+    return place_window(delay_profile(pilots, measure(pilots), 0), L);
 }
 
-int pilot_echoes::shift(const sample* body) const
+int pilot_echoes::window_shift(const sample* body) const
 {
-    const int first = wrap(d_burst.first_pilot - L, d_burst.stride),
-              every = std::max(d_burst.num_pilots / std::max(LEAST_PILOTS, SYMBOLS / L), 1),
-              room = d_burst.body_length - first - width(), pitch = every * d_burst.stride;
-    if (d_burst.impulse || room < 0)
+    const int first = wrap(d_format.first_pilot - L, d_format.stride),
+              every = std::max(d_format.num_pilots / std::max(MIN_PILOTS, MIN_SYMBOLS / L), 1),
+              room = d_format.body_length - first - width(), pitch = every * d_format.stride;
+    if (!d_format.distinct_pilot_ends || room < 0)
         return 0;
-    matrix heard(rows{body + first, room / pitch + 1, width(), pitch});
-    limit(heard);
-    suppress_loud_rows(heard);
-    const measured found = measure(heard);
-    const floats echoes = profile(heard, found, ODDS_OF_INSIDE);
-    const auto held = held_by_windows(echoes, L);
-    const double most = *std::max_element(held.begin(), held.end());
-    if (most - held[L] < WORTH_MOVING * most + OF_NOISE * L * found.noise)
+    matrix pilots(rows{body + first, room / pitch + 1, width(), pitch});
+    limit_impulses(pilots);
+    suppress_loud_rows(pilots);
+    const cyclic_taps cyclic = measure(pilots);
+    const floats profile = delay_profile(pilots, cyclic, ODDS_OF_INSIDE);
+    const auto energies = window_energies(profile, L);
+    const double best = *std::max_element(energies.begin(), energies.end());
+    if (best - energies[L] < GAIN_OF_ECHOES * best + GAIN_OF_NOISE * L * cyclic.echo_floor)
         return 0;
-    return place(echoes, L, WORTH_MOVING / 2) - L;
+    return place_window(profile, L, GAIN_OF_ECHOES / 2) - L;
 }
 
 } // namespace gr::otfs::core

@@ -1,62 +1,73 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Places the window of L = guard + 1 delays that the channel estimator sees, so that it holds
+// all of the power delay profile.
+//
+// A Zadoff-Chu pilot measures delays only modulo L. But its two ends tell an echo that is
+// inside the window from one that is a period before or after it, by maximum likelihood.
 #pragma once
 
 #include "core/sync/burst.h"
 
 #include <array>
 
-/*!
- * Where the window of delays goes, so that it holds all the echoes.
- *
- * A Zadoff-Chu pilot measures delays modulo L = guard + 1. Only its two ends tell an echo that
- * is inside the window from one that is a period before or after.
- */
 namespace gr::otfs::core {
 
 /*!
- * The first delay of the window, from each delay's power above the noise: soon before the first
- * echo, which need not be the strongest, to leave room for late ones that are in a fade.
+ * Returns the first delay of the window. It is soon before the first echo, which need not be
+ * the strongest, to leave room for late ones that are in a fade.
  *
- * \param stray the share of the echoes' energy that may lie outside
+ * \param profile each delay's power above the noise
+ * \param stray the share of the echoes' energy that may lie outside the window
  */
-int place(const floats& profile, int taps, double stray = 1e-3);
+int place_window(const floats& profile, int taps, double stray = 1e-3);
 
-//! Its rows are width() symbols around each pilot, for the delays from -L to 2 L - 1.
+/*!
+ * Finds the echoes of Zadoff-Chu pilots at the 3 L delays from -L to 2 L - 1.
+ *
+ * In its methods, `pilots` has a row of width() symbols for each pilot, which begins L symbols
+ * before that pilot would with no delay.
+ */
 class pilot_echoes
 {
 public:
-    explicit pilot_echoes(burst shape);
+    explicit pilot_echoes(burst format);
 
-    const burst& shape() const { return d_burst; }
+    const burst& format() const { return d_format; }
     int width() const { return 5 * L - 2; }
 
-    //! Of whole pilots, each with the taps that its middle shows, in the periods that suit.
-    double likelihood(rows heard) const;
+    //! Returns the log-likelihood, up to a scale, that the rows hold whole pilots. Each tap
+    //! that their middles show is put in the period that suits it best.
+    double likelihood(rows pilots) const;
 
-    //! The window's first delay, from 0 for -L.
-    int first_delay(rows heard) const;
+    //! Returns the best first delay for the window, counted from -L.
+    int first_delay(rows pilots) const;
 
-    //! The symbols by which a frame's body should have been taken later. A preamble is over too
-    //! soon to show the echoes that are weak, or in a fade just then.
-    int shift(const sample* body) const;
+    /*!
+     * Returns the symbols by which a frame's body should have been taken later, to hold its
+     * echoes. A preamble is over too soon to show those that are weak, or in a fade just then.
+     * It is 0 if little would be gained, or if this format's pilots cannot tell.
+     */
+    int window_shift(const sample* body) const;
 
 private:
-    struct measured {
-        matrix taps; //!< at the delays modulo L
-        floats power;
-        float noise;
+    struct cyclic_taps {
+        matrix taps;      //!< [pilot][delay modulo L]
+        floats power;     //!< the mean of each delay
+        float echo_floor; //!< a delay with more power than this has an echo
     };
-    measured measure(rows heard) const;
-    struct fit {
-        double unexplained;                       //!< the energy that the taps leave
-        std::vector<std::array<double, 3>> gains; //!< of each, a period early, as is, and late
+    struct period_fit {
+        double residual_energy; //!< with every tap inside the window
+        //! For each delay: by how much that falls with the tap a period early, as it is, and
+        //! late.
+        std::vector<std::array<double, 3>> gains;
     };
-    fit fitted(rows heard, const matrix& taps) const;
-    floats profile(rows heard, const measured& found, double odds) const;
+    cyclic_taps measure(rows pilots) const;
+    period_fit fit_periods(rows pilots, const matrix& taps) const;
+    floats delay_profile(rows pilots, const cyclic_taps& cyclic, double log_odds) const;
 
-    const burst d_burst;
+    const burst d_format;
     const int L;
-    matrix d_echoes; //!< a pilot's row, for each of the 3 L delays
+    matrix d_echoes; //!< the row that a pilot gives, for each of the 3 L delays
 };
 
 } // namespace gr::otfs::core

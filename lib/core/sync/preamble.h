@@ -1,57 +1,86 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Detects a burst's preamble, a rising and a falling chirp of K symbols each, by matched
+// filters.
+//
+// The statistic is the share of the input's energy that a chirp's correlation holds within one
+// window of L = guard + 1 delays. It is a ratio, so the false-alarm rate is the same at any
+// level. A carrier offset moves the two chirps' echoes in opposite ways, which measures it.
+//
+// Detection has two stages: candidates() scans a long stretch for the rising chirp, and
+// inspect() tests one place for both.
 #pragma once
 
 #include "core/sync/burst.h"
 
 #include <optional>
-#include <tuple>
 
 namespace gr::otfs::core {
 
-//! Every test is a ratio of energies, so no level is special.
-class preamble_finder
-{
-public:
-    /*!
-     * \param threshold the share of a chirp's energy that its echoes must hold
-     * \param shift the symbols by which the carrier offset may move a chirp's echoes
-     * \param slack the symbols that inspect() looks either way
-     */
-    preamble_finder(burst shape, double threshold, int shift, int slack);
+//! The largest carrier offset that is searched, in cycles a symbol. That is 108 kHz for the
+//! preset `slim`, which two crystals of 20 ppm need at 2.45 GHz.
+inline constexpr double MAX_CARRIER_OFFSET = 0.09;
 
-    //! At one sampling phase, without DC or loud bursts, and of unit energy.
-    matrix symbols(const sample* raw, int count, double frequency) const;
-
-    //! In symbols(): the last delays of the windows that hold a rising chirp's echoes.
-    std::vector<int> scan(const sample* symbols, int count) const;
-
-    int inspected() const;
-    /*!
-     * In inspected() samples, of which the first 2 * slack come before the likely start. Gives
-     * the start, the frequency and the share of signal. A right \p frequency saves work.
-     */
-    std::optional<std::tuple<int, double, double>> inspect(const sample* raw,
-                                                           double frequency) const;
-
-private:
-    struct echoes {
-        matrix phases;   //!< the symbols at each sampling phase
-        floats power[2]; //!< by chirp, and by sample of delay
-    };
-    echoes listen(const sample* raw, double frequency) const;
-    double apart(const echoes& heard) const;
-    matrix matched_spectra(int length) const;
-
-    const burst d_burst;
-    const int K, d_shift, d_slack;
-    const double d_threshold;
-    const matrix d_short_spectra, d_long_spectra;
+//! A preamble that has been detected.
+struct preamble {
+    int start;        //!< the sample at which the pulse of the delay window's first tap begins
+    double frequency; //!< the carrier offset in cycles a sample
+    double strength;  //!< the share of the preamble's power that is signal, from 0 to 1
 };
 
-/*!
- * For symbols in which a pilot may repeat after `taps`: x[n + taps] conj(x[n]) summed over
- * blocks and over each run of taps - 1 places, and the variance of such a sum in noise.
- */
-std::pair<matrix, double> repeats(const sample* symbols, int blocks, int stride, int taps);
+//! The detector for the bursts of one format.
+class preamble_detector
+{
+public:
+    explicit preamble_detector(burst format);
+
+    //! Returns how many samples one scan should cover.
+    int scan_samples() const;
+    //! Returns the samples from one scan's start to the next one's, so that no chirp is missed.
+    int scan_advance() const;
+    //! Returns how many samples inspect() looks either way from the likely start.
+    int slack_samples() const { return OVERSAMPLING * d_slack; }
+    //! Returns how many samples inspect() reads.
+    int inspect_samples() const;
+
+    /*!
+     * Returns the matched filter's symbols at one sampling phase, with unit energy in all.
+     * The DC offset and a carrier offset in cycles a sample are removed, and impulses limited.
+     */
+    std::vector<sample> symbols(const sample* raw, int count, double frequency) const;
+
+    /*!
+     * Returns the samples near which a preamble may start, in rising order.
+     *
+     * \param streams one row each: the symbols() of the same stretch of time, as from several
+     *                antennas
+     */
+    std::vector<int> candidates(const std::vector<rows>& streams) const;
+
+    /*!
+     * Returns the preamble in inspect_samples() samples, if there is one.
+     *
+     * \param raw begins slack_samples() before the likely start
+     * \param frequency a guess at the carrier offset, in cycles a sample. A right one saves
+     * work.
+     */
+    std::optional<preamble> inspect(const sample* raw, double frequency) const;
+
+private:
+    struct correlations {
+        matrix symbols;  //!< [sampling phase][symbol]
+        floats power[2]; //!< [chirp][delay in samples]
+    };
+    matrix matched_spectra(int length) const;
+    void scan(const sample* symbols, int count, std::vector<int>& hits) const;
+    correlations correlate(const sample* raw, double frequency) const;
+    double chirp_separation(const correlations& chirps) const;
+
+    const burst d_format;
+    const int K;
+    const int d_max_shift;    //!< the symbols by which the carrier offset may move an echo
+    const int d_slack;        //!< symbols
+    const double d_threshold; //!< the share of the energy that a chirp's echoes must hold
+    const matrix d_inspect_spectra, d_scan_spectra; //!< [chirp][bin]
+};
 
 } // namespace gr::otfs::core

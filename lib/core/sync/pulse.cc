@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "core/sync/pulse.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 
 // Highway includes this file again for each instruction set.
@@ -16,9 +18,10 @@ namespace gr::otfs::core::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 constexpr hn::ScalableTag<float> d;
-constexpr int LANES = int(hn::MaxLanes(d)), RUN = 256;
+constexpr int LANES = int(hn::MaxLanes(d));
+constexpr int RUN = 256; // symbols that are filtered at a time
 
-//! out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN
+//! Adds one polyphase branch: out[i] += sum_k taps[phase + 2 k] in[i + k], for i < RUN.
 void add_phase(const float* in, const std::vector<float>& taps, size_t phase, float* out)
 {
     for (int i = 0; i < RUN; i += 4 * LANES) {
@@ -39,6 +42,7 @@ void add_phase(const float* in, const std::vector<float>& taps, size_t phase, fl
     }
 }
 
+//! Implements shape_pulses(), on I and Q apart. The even and odd samples are the two branches.
 clipping shape(
     const sample* symbols, int count, const std::vector<float>& taps, float limit, sample* out)
 {
@@ -80,11 +84,16 @@ clipping shape(
     return clipped;
 }
 
-constexpr int TILE = 8, IN_VECTOR = (LANES + 1) / 2, APART = 2 * IN_VECTOR / LANES;
+constexpr int TILE = 8; // vectors of output, which stay in registers
+constexpr int SAMPLES_IN_VECTOR = (LANES + 1) / 2;
+// The vectors that so many samples fill: 1, or 2 if a vector is a single float.
+constexpr int VECTORS_APART = 2 * SAMPLES_IN_VECTOR / LANES;
 
 /*!
- * sums[i] += sum_k taps[2 k] in[i + k] for TILE vectors, on complex samples as they lie. Taps
- * that are a vector apart share their loads, which unaligned would take longer than the sums.
+ * Adds sums[i] += sum_k taps[2 k] in[i + k] for TILE vectors of interleaved complex samples.
+ *
+ * Each k from \p first to \p end stands for SHARING taps that are a vector apart. Those share
+ * their loads, which are unaligned and would take longer than the sums.
  */
 template <int SHARING>
 HWY_INLINE void
@@ -93,68 +102,72 @@ add_taps(const float* in, const float* taps, int first, int end, hn::Vec<decltyp
 #pragma GCC unroll 1 // or the compiler mixes the rounds, and runs out of registers
     for (; first < end; first++) {
 #pragma GCC unroll 64
-        for (int v = 0; v < TILE + APART * (SHARING - 1); v++) {
+        for (int v = 0; v < TILE + VECTORS_APART * (SHARING - 1); v++) {
             const auto x = hn::LoadU(d, in + 2 * first + v * LANES);
 #pragma GCC unroll 32
             for (int s = 0; s < SHARING; s++)
-                if (const int i = v - APART * s; i >= 0 && i < TILE)
-                    sums[i] =
-                        hn::MulAdd(hn::Set(d, taps[2 * (first + s * IN_VECTOR)]), x, sums[i]);
+                if (const int i = v - VECTORS_APART * s; i >= 0 && i < TILE)
+                    sums[i] = hn::MulAdd(hn::Set(d, taps[2 * (first + s * SAMPLES_IN_VECTOR)]),
+                                         x, sums[i]);
         }
     }
 }
 
+//! Adds all COUNT taps of one polyphase branch to a tile.
 template <int COUNT>
 HWY_INLINE void add_tile(const float* in, const float* taps, hn::Vec<decltype(d)>* sums)
 {
-    add_taps<COUNT / IN_VECTOR + 1>(in, taps, 0, COUNT % IN_VECTOR, sums);
-    add_taps<COUNT / IN_VECTOR>(in, taps, COUNT % IN_VECTOR, IN_VECTOR, sums);
+    add_taps<COUNT / SAMPLES_IN_VECTOR + 1>(in, taps, 0, COUNT % SAMPLES_IN_VECTOR, sums);
+    add_taps<COUNT / SAMPLES_IN_VECTOR>(in, taps, COUNT % SAMPLES_IN_VECTOR, SAMPLES_IN_VECTOR,
+                                        sums);
 }
 
-//! The even samples and the odd ones, each without DC and image, and times \p turns.
-void undo(const float* HWY_RESTRICT in,
-          int count,
-          const distortion& found,
-          const float* HWY_RESTRICT turns,
-          float* HWY_RESTRICT even,
-          float* HWY_RESTRICT odd)
+//! Writes \p count even samples and as many odd ones, each without the DC offset and the IQ
+//! image, and times the oscillator. All arrays are I and Q in turn.
+void correct_and_split(const float* HWY_RESTRICT in,
+                       int count,
+                       const distortion& front_end,
+                       const float* HWY_RESTRICT oscillator,
+                       float* HWY_RESTRICT even,
+                       float* HWY_RESTRICT odd)
 {
-    const sample dc = found.dc, image = found.image;
-    const auto clean = [&](int i, float* out) HWY_ATTR {
+    const sample dc = front_end.dc, image = front_end.image;
+    const auto correct_one = [&](int i, float* out) HWY_ATTR {
         const float p = in[i] - dc.real(), q = in[i + 1] - dc.imag();
         const float a = p - image.real() * p - image.imag() * q,
                     b = q - image.imag() * p + image.real() * q;
-        out[0] = a * turns[i] - b * turns[i + 1];
-        out[1] = a * turns[i + 1] + b * turns[i];
+        out[0] = a * oscillator[i] - b * oscillator[i + 1];
+        out[1] = a * oscillator[i + 1] + b * oscillator[i];
     };
     int i = 0;
 #if HWY_TARGET != HWY_SCALAR
     const auto pairs = [](float re, float im)
                            HWY_ATTR { return hn::OddEven(hn::Set(d, im), hn::Set(d, re)); };
     const auto mean = pairs(dc.real(), dc.imag()),
-               own = pairs(1 - image.real(), 1 + image.real()),
-               other = hn::Set(d, -image.imag()), signs = pairs(-0.f, 0.f);
-    const hn::Repartition<uint64_t, decltype(d)> whole;
-    const auto several = [&](int at) HWY_ATTR {
-        const auto x = hn::Sub(hn::LoadU(d, in + at), mean), by = hn::LoadU(d, turns + at),
-                   y = hn::MulAdd(x, own, hn::Mul(hn::Shuffle2301(x), other)),
+               direct = pairs(1 - image.real(), 1 + image.real()),
+               crossed = hn::Set(d, -image.imag()), signs = pairs(-0.f, 0.f);
+    const hn::Repartition<uint64_t, decltype(d)> as_samples;
+    const auto correct_vector = [&](int at) HWY_ATTR {
+        const auto x = hn::Sub(hn::LoadU(d, in + at), mean), by = hn::LoadU(d, oscillator + at),
+                   y = hn::MulAdd(x, direct, hn::Mul(hn::Shuffle2301(x), crossed)),
                    times_j = hn::Xor(hn::Shuffle2301(y), signs);
-        return hn::BitCast(whole,
+        return hn::BitCast(as_samples,
                            hn::MulAdd(y, hn::DupEven(by), hn::Mul(times_j, hn::DupOdd(by))));
     };
-    for (; i + IN_VECTOR <= count; i += IN_VECTOR) {
-        const auto low = several(4 * i), high = several(4 * i + LANES);
-        hn::Store(hn::BitCast(d, hn::ConcatEven(whole, high, low)), d, even + 2 * i);
-        hn::Store(hn::BitCast(d, hn::ConcatOdd(whole, high, low)), d, odd + 2 * i);
+    for (; i + SAMPLES_IN_VECTOR <= count; i += SAMPLES_IN_VECTOR) {
+        const auto low = correct_vector(4 * i), high = correct_vector(4 * i + LANES);
+        hn::Store(hn::BitCast(d, hn::ConcatEven(as_samples, high, low)), d, even + 2 * i);
+        hn::Store(hn::BitCast(d, hn::ConcatOdd(as_samples, high, low)), d, odd + 2 * i);
     }
 #endif
     for (; i < count; i++) {
-        clean(4 * i, even + 2 * i);
-        clean(4 * i + 2, odd + 2 * i);
+        correct_one(4 * i, even + 2 * i);
+        correct_one(4 * i + 2, odd + 2 * i);
     }
 }
 
-void turn(const float* HWY_RESTRICT in, int count, sample by, float* HWY_RESTRICT out)
+//! Writes \p count samples times a phasor.
+void rotate(const float* HWY_RESTRICT in, int count, sample by, float* HWY_RESTRICT out)
 {
     for (int i = 0; i < 2 * count; i += 2) {
         out[i] = in[i] * by.real() - in[i + 1] * by.imag();
@@ -162,34 +175,35 @@ void turn(const float* HWY_RESTRICT in, int count, sample by, float* HWY_RESTRIC
     }
 }
 
+//! Implements match_pulses(). Each tile uses the one pulse that suits the delay at its middle.
 void match(const sample* samples,
            int count,
            const pulse_bank& pulses,
-           const distortion& found,
+           const distortion& front_end,
            sample* out)
 {
     constexpr int SPAN = pulse_bank::LENGTH / 2, WIDTH = RUN + SPAN;
-    sample turns[2 * WIDTH];
-    const number step = phasor(-found.frequency);
+    sample oscillator[2 * WIDTH];
+    const number step = phasor(-front_end.frequency);
     number next = 1;
     for (int i = 0; i < 2 * std::min(WIDTH, count + SPAN); i++, next = times(next, step))
-        turns[i] = sample(next);
+        oscillator[i] = sample(next);
     HWY_ALIGN float even[2 * WIDTH + 32] = {};
     HWY_ALIGN float odd[2 * WIDTH + 32] = {};
     HWY_ALIGN float filtered[2 * RUN];
     for (int first = 0; first < count; first += RUN) {
         const int run = std::min(RUN, count - first);
         // The run is read from a whole sample, and the bank makes up the rest.
-        const double lag = found.first + first * found.step, drift = found.step - 2;
+        const double lag = front_end.first + first * front_end.step, drift = front_end.step - 2;
         const int origin = int(std::lrint(lag + drift * run / 2));
-        undo(reinterpret_cast<const float*>(samples + origin), run + SPAN, found,
-             reinterpret_cast<const float*>(turns), even, odd);
+        correct_and_split(reinterpret_cast<const float*>(samples + origin), run + SPAN,
+                          front_end, reinterpret_cast<const float*>(oscillator), even, odd);
         for (int i = 0; i < 2 * run; i += TILE * LANES) {
             const double delay = lag - origin + drift * (i / 2 + TILE * LANES / 4);
             const float* const taps =
                 pulses.taps + int((delay + 1) / 2 * (pulses.rows - 1) + 0.5) * pulses.LENGTH;
             for (int next = 0; next < TILE * LANES && first + 2 * RUN < count; next += 8)
-                __builtin_prefetch(samples + origin + 2 * RUN + i + next); // the next run
+                hwy::Prefetch(samples + origin + 2 * RUN + i + next); // the next run
             hn::Vec<decltype(d)> sums[TILE];
             for (auto& sum : sums)
                 sum = hn::Zero(d);
@@ -198,8 +212,9 @@ void match(const sample* samples,
             for (int v = 0; v < TILE; v++)
                 hn::Store(sums[v], d, filtered + i + v * LANES);
         }
-        turn(filtered, run, sample(phasor(-found.frequency * origin)),
-             reinterpret_cast<float*>(out + first));
+        // The oscillator starts anew in each run, so the run still lacks its first phase.
+        rotate(filtered, run, sample(phasor(-front_end.frequency * origin)),
+               reinterpret_cast<float*>(out + first));
     }
 }
 
@@ -218,14 +233,25 @@ clipping shape_pulses(
     return HWY_DYNAMIC_DISPATCH(shape)(symbols, count, taps, limit, out);
 }
 
+bool can_match(int count, const distortion& front_end, int available)
+{
+    // The furthest that the step may be from 2, for a run of symbols to stay within the bank.
+    constexpr double MAX_STEP_ERROR = 1e-3;
+    const double first = front_end.first, step = front_end.step;
+    const double margin = step == OVERSAMPLING && first == std::floor(first) ? 0 : 1,
+                 end = first + (count - 1) * step + pulse_bank::LENGTH + 1 + margin;
+    return first >= margin && (count == 0 || end <= available) &&
+           std::abs(step - OVERSAMPLING) <= MAX_STEP_ERROR;
+}
+
 void match_pulses(const sample* samples,
                   int count,
                   const pulse_bank& pulses,
-                  const distortion& found,
+                  const distortion& front_end,
                   sample* out)
 {
     const flush_denormals mode;
-    HWY_DYNAMIC_DISPATCH(match)(samples, count, pulses, found, out);
+    HWY_DYNAMIC_DISPATCH(match)(samples, count, pulses, front_end, out);
 }
 
 } // namespace gr::otfs::core

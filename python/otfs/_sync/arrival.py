@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""When a burst arrived: the leading edge of the power delay profile that its pilots measure.
+"""Estimates a burst's time of arrival, as the leading edge of its pilots' power delay profile.
 
 The synchronizer's own start of a frame is that of a window of delays. It leaves room ahead of the
 first path, and moves as the echoes fade, so it is no measure of time.
@@ -15,19 +15,20 @@ from .synchronizer import SyncedFrame
 _PILOTS = 32
 # A path counts if it has this share of the strongest one's power. That is above the pulse's
 # first sidelobe, at -14 dB.
-_LEAST_PATH = 0.1
+_MIN_PATH = 0.1
 
 
-def arrival_after_start(burst: Burst, found: SyncedFrame) -> float:
-    """Return the samples from found.sample to where the burst's first sample arrived.
+def arrival_after_start(burst: Burst, synced: SyncedFrame) -> float:
+    """Return the samples from synced.sample to where the burst's first sample arrived.
 
-    That is by the first path within 10 dB of the strongest, on the antenna that hears the frame
-    best. It is right to a fraction of a sample for a lone path, and to half a symbol among echoes.
+    That is by the first path within 10 dB of the strongest, on the antenna that receives the
+    frame best. It is right to a fraction of a sample for a lone path, and to half a symbol among
+    echoes.
     """
-    rows = burst.pilot_rows(found.bodies[found.antenna])[:: max(burst.num_pilots // _PILOTS, 1)]
+    rows = burst.pilot_rows(synced.bodies[synced.antenna])[:: max(burst.num_pilots // _PILOTS, 1)]
     profile = np.sum(abs(least_squares_taps(burst.frame, rows)) ** 2, axis=0)
     profile -= profile.min()  # the noise
-    delay = int(np.argmax(profile >= _LEAST_PATH * profile.max()))
+    delay = int(np.argmax(profile >= _MIN_PATH * profile.max()))
     while delay + 1 < len(profile) and profile[delay + 1] > profile[delay]:
         delay += 1  # up the pulse's flank, to the path itself
-    return found.timing.first + (delay - burst.body_start) * found.timing.step
+    return synced.timing.first + (delay - burst.body_start) * synced.timing.step

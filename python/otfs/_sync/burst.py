@@ -1,5 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A frame as it goes on the air:  rising chirp | falling chirp | training | gap | body"""
+"""The format of a burst, which is one frame as it goes on the air:
+
+    rising chirp | falling chirp | training | gap | body
+
+The chirps are the preamble. Only some frames have the training or the gap. Lengths and positions
+are in symbols, unless their name says samples.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,19 +22,26 @@ from .pulse import LARGEST_SYMBOL, OVERSAMPLING, PULSE_SYMBOLS
 
 # The pulse alone spreads one path over about 8 symbols. The other limits bound the preamble and
 # the synchronizer's memory, which holds eight bursts.
-_GUARDS, _MAX_M, _MAX_SIZE = (8, 511), 8192, 1 << 20
+_MIN_GUARD, _MAX_GUARD, _MAX_M, _MAX_SIZE = 8, 511, 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
 
 
 def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
-    """A view of `count` stretches of a contiguous array."""
-    return np.ndarray((count, length), values.dtype, values.data, 8 * start, (8 * stride, 8))
+    """Return a view of `count` rows of `length` values of a contiguous array. The first row begins
+    at `start`, and each other one `stride` values after the last."""
+    size = values.itemsize
+    return np.ndarray(
+        (count, length), values.dtype, values.data, size * start, (size * stride, size)
+    )
 
 
 @dataclass(frozen=True)
 class Burst:
-    """The body is the frame with its guards. In the modem's format, one more pilot opens the body
-    in the place of a prefix."""
+    """Describes the bursts of a frame. It raises ValueError for a frame that cannot go on the air.
+
+    The body is the frame with its guards. With `opening_pilot`, which is the modem's format, one
+    more pilot opens the body in the place of a prefix.
+    """
 
     frame: Frame
     opening_pilot: bool = False
@@ -40,12 +53,12 @@ class Burst:
                 "a frame with no pilot cannot be received from the air: use "
                 "Frame(pilot='zadoff-chu'), and 8 samples more guard than the channel needs"
             )
-        if frame.guard < _GUARDS[0]:
+        if frame.guard < _MIN_GUARD:
             raise ValueError(
-                f"guard {frame.guard} cannot hold the pulse: use Frame(guard={_GUARDS[0]}) plus "
+                f"guard {frame.guard} cannot hold the pulse: use Frame(guard={_MIN_GUARD}) plus "
                 "the channel's longest delay"
             )
-        checks.whole("guard", frame.guard, *_GUARDS)
+        checks.whole("guard", frame.guard, _MIN_GUARD, _MAX_GUARD)
         if frame.N < 4:
             raise ValueError(f"N={frame.N} gives too few pilots for the air: use N=4 or more")
         if frame.M > _MAX_M or layout_of(frame).size > _MAX_SIZE:
@@ -61,103 +74,157 @@ class Burst:
 
     @cached_property
     def layout(self) -> Layout:
+        """Return where the frame has its prefix, its data and its pilots."""
         return layout_of(self.frame)
 
     @property
     def symbol_rate(self) -> float:
+        """Return the symbols a second. A symbol on the air is one of the frame's samples."""
         return self.frame.sample_rate
 
     @cached_property
     def sample_rate(self) -> float:
+        """Return the samples a second, after pulse shaping."""
         return OVERSAMPLING * self.symbol_rate
 
     @property
     def scrambled(self) -> bool:
-        """The modem's data are white. Any others may pile up in a block, or in a line."""
+        """Return whether the data are sure to be white, as the modem's are. Any others may pile up
+        in a block, or in a spectral line."""
         return self.opening_pilot
 
     @cached_property
     def taps(self) -> int:
+        """Return L = guard + 1: the delays that a pilot measures, and its period."""
         return self.frame.guard + 1
 
     @cached_property
+    def stride(self) -> int:
+        """Return the length of a block with its prefix: from one pilot to the next."""
+        return self.layout.stride
+
+    @cached_property
     def chirp_length(self) -> int:
-        """The chirps give the carrier offset to a quarter cycle in this many symbols, and the
-        pilots refine it from within half a cycle a block."""
-        return 1 << (max(256, self.layout.stride, 16 * self.taps) - 1).bit_length()
+        """Return K, the length of each chirp, which is a power of two.
+
+        The chirps give the carrier offset to a quarter cycle in K symbols, and the pilots refine it
+        from within half a cycle a block.
+        """
+        return 1 << (max(256, self.stride, 16 * self.taps) - 1).bit_length()
 
     @cached_property
     def chirps(self) -> Samples:
-        """A rising one and a falling one. A carrier offset shifts their echoes in opposite ways."""
+        """Return the rising and the falling chirp, with the shape (2, chirp_length). A carrier
+        offset shifts their echoes in opposite ways."""
         length = self.chirp_length
         rising = np.exp(1j * np.pi * (np.arange(length) - length / 2) ** 2 / length)
         return np.array([rising, rising.conj()], np.complex64)
 
     @cached_property
     def training_period(self) -> int:
-        """It tells apart 8 cycles a block either way, and has enough lines to outlast a fade."""
-        return 2 * max(self.layout.stride // 32, 4)
+        """Return the period of the training. That tells apart carrier offsets of 8 cycles a block
+        either way, and gives enough spectral lines to outlast a fade."""
+        return 2 * max(self.stride // 32, 4)
 
     @cached_property
     def training(self) -> Samples:
-        """A short chirp, over and over. Where fading changes from one long chirp to the other,
-        they miss the carrier by whole cycles a block, which an impulse pilot cannot see."""
-        count = self.frame.guard + self.chirp_length if self.frame.pilot == "impulse" else 0
-        return np.exp(1j * np.pi * np.arange(count) ** 2 / self.training_period).astype(
-            np.complex64
-        )
+        """Return the training: a short chirp, over and over. It is empty but for an impulse pilot.
+
+        Where fading changes from one long chirp to the other, they miss the carrier by whole cycles
+        a block, which an impulse pilot cannot see.
+        """
+        n = np.arange(self.frame.guard + self.chirp_length if self.impulse_pilot else 0)
+        return np.exp(1j * np.pi * n**2 / self.training_period).astype(np.complex64)
 
     @cached_property
     def body_start(self) -> int:
-        """A frame with no prefix needs a gap, for the preamble's echo to die in."""
+        """Return where the body starts in the burst. A frame with no prefix needs a gap before it,
+        for the preamble's echo to die in."""
         return 2 * self.chirp_length + len(self.training) + self.frame.guard - self.layout.prefix
 
     @cached_property
-    def pilot_length(self) -> int:
-        return 2 * self.frame.guard + 1
-
-    @cached_property
-    def num_pilots(self) -> int:
-        return self.frame.N + self.opening_pilot
-
-    @cached_property
-    def first_pilot(self) -> int:
-        """Its place in the body."""
-        return 0 if self.opening_pilot else self.layout.prefix + self.layout.data_rows
-
-    @cached_property
     def body_length(self) -> int:
+        """Return the length of the body, with its guards or its opening pilot."""
         return (
             self.pilot_length + self.layout.size if self.opening_pilot else self.frame.num_samples
         )
 
     @cached_property
     def frame_samples(self) -> int:
+        """Return the samples of a whole burst, until its last pulse has rung out."""
         return OVERSAMPLING * (self.body_start + self.body_length + PULSE_SYMBOLS)
+
+    @property
+    def impulse_pilot(self) -> bool:
+        """Return whether the pilot is an impulse, and not a Zadoff-Chu sequence."""
+        return self.frame.pilot == "impulse"
+
+    @cached_property
+    def distinct_pilot_ends(self) -> bool:
+        """Return whether a pilot is a periodic sequence whose two ends can be seen.
+
+        With one row of data, a block's cyclic prefix carries on the pilot's period. Every part of
+        the block then repeats, and the pilot's ends show nothing.
+        """
+        return not self.impulse_pilot and (self.frame.kind != "cp" or self.layout.data_rows > 1)
+
+    @cached_property
+    def pilot_length(self) -> int:
+        """Return the length of a pilot: `guard` symbols, and then its L measuring rows."""
+        return 2 * self.frame.guard + 1
+
+    @cached_property
+    def num_pilots(self) -> int:
+        """Return the number of pilots in the body."""
+        return self.frame.N + 1 if self.opening_pilot else self.frame.N
+
+    @cached_property
+    def first_pilot(self) -> int:
+        """Return where the first pilot starts in the body."""
+        return 0 if self.opening_pilot else self.layout.prefix + self.layout.data_rows
+
+    @cached_property
+    def pilot_phases(self) -> Samples:
+        """Return the known phase factor of each of the num_pilots pilots."""
+        return pilot_of(self.frame).phases[-self.num_pilots :]
 
     @cached_property
     def gain(self) -> float:
-        """Below 1 where the pilot would be clipped. A lone impulse may nearly reach full scale;
-        the pulses of a sequence add up to 1.7 times one of them."""
-        room = LARGEST_SYMBOL * (0.95 if self.frame.pilot == "impulse" else 1 / 1.7)
+        """Return the amplitude gain that keeps the pilot from being clipped, which is 1 at most.
+
+        A lone impulse may nearly reach full scale; the pulses of a sequence add up to 1.7 times one
+        of them.
+        """
+        room = LARGEST_SYMBOL * (0.95 if self.impulse_pilot else 1 / 1.7)
         return min(1.0, room / float(abs(pilot_of(self.frame).sequence).max()))
 
     def kernel(self) -> _native.Burst:
-        """For the measures in lib/receiver."""
-        return _native.Burst(self, correlator(self.frame), np.array(pulse.PULSE, np.float32))
-
-    def pilot_rows(self, body: Samples) -> Samples:
-        return windows(
-            body, self.first_pilot, self.pilot_length, self.layout.stride, self.num_pilots
+        """Return this format as the steps in lib/core/sync take it."""
+        pilot = pilot_of(self.frame)
+        return _native.Burst(
+            self,
+            sequence=pilot.sequence,
+            phases=self.pilot_phases,
+            correlator=correlator(self.frame),
+            pilot_energy=pilot.energy,
+            pulse_bank=pulse.PULSE_BANK,
+            roll_off=pulse.ROLL_OFF,
         )
 
+    def pilot_rows(self, body: Samples) -> Samples:
+        """Return a view of a body's pilots, with the shape (num_pilots, pilot_length)."""
+        return windows(body, self.first_pilot, self.pilot_length, self.stride, self.num_pilots)
+
     def symbols(self, samples: Samples) -> Samples:
-        """From frame.num_samples, or from M N with an opening pilot."""
+        """Return the body_start + body_length symbols of the burst for one frame.
+
+        `samples` is the frame's num_samples with its guards; or, with an opening pilot, its M N.
+        """
         symbols = np.empty(self.body_start + self.body_length, np.complex64)
         preamble = np.append(self.chirps, self.training)
         symbols[: len(preamble)] = preamble
-        lead = symbols[len(preamble) : -len(samples)]
+        before_frame = symbols[len(preamble) : -len(samples)]  # the opening pilot, or the gap
         pilot = pilot_of(self.frame)
-        lead[:] = pilot.phases[0] * pilot.sequence if self.opening_pilot else 0
+        before_frame[:] = pilot.phases[0] * pilot.sequence if self.opening_pilot else 0
         symbols[-len(samples) :] = samples
         return symbols

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Whether two antennas have heard the same data, told without decoding either.
+"""Tells whether two antennas have received the same data, without decoding either.
 
 It is the generalized cross-correlation with phase transform, block by block. In a block, each
 antenna's spectrum is the data's times its own channel's. The product of one with the other's
@@ -15,33 +15,35 @@ import scipy.special
 
 from .._support.checks import Samples
 from .._support.powers import Floats, power_of
-from .._waveform.frame import layout_of
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS
 
-_BLOCKS, _MOST_ROWS = 32, 512  # enough to match at 0 dB on both antennas
-_LEAST_ROWS = 8
+_BLOCKS, _MAX_ROWS = 32, 512  # enough to match at 0 dB on both antennas
+_MIN_ROWS = 8  # of data in a block, for a fingerprint
 _FALSE_MATCHES = 1e-9  # the probability for each window of delays
-_RUNS = 1, 4, 16  # widths of the windows of delays over which the echoes may be spread
+_WIDTHS = 1, 4, 16  # of the windows of delays over which the echoes may be spread
 
 
 class Fingerprint(NamedTuple):
+    """The spectra of a burst's first blocks of data, as one antenna has received them."""
+
     phases: Samples  # by block and frequency, of unit magnitude
     energies: Floats  # of each block, with a sum of 1
 
 
 class DataMatcher:
-    """A fingerprint needs the first `samples` of its burst."""
+    """Makes and compares fingerprints of the bursts of one format.
+
+    Attributes:
+        samples: how many of a burst's first samples a fingerprint needs.
+    """
 
     def __init__(self, burst: Burst) -> None:
         frame = burst.frame
-        # The data between two pilots, after the echo of the first.
-        self._stride, self._blocks = (
-            OVERSAMPLING * layout_of(frame).stride,
-            min(frame.N - 1, _BLOCKS),
-        )
-        skipped = frame.guard + layout_of(frame).stride - layout_of(frame).data_rows
-        self._rows = min(layout_of(frame).stride - skipped, _MOST_ROWS)
+        self._stride, self._blocks = OVERSAMPLING * burst.stride, min(frame.N - 1, _BLOCKS)
+        # It uses the data between two pilots, after the echo of the first.
+        skipped = frame.guard + burst.stride - burst.layout.data_rows
+        self._rows = min(burst.stride - skipped, _MAX_ROWS)
         first = burst.body_start + burst.first_pilot + skipped
         self._first, self._reach = OVERSAMPLING * first + PULSE_SYMBOLS, burst.taps
         self.samples = self._first + self._blocks * self._stride
@@ -49,7 +51,7 @@ class DataMatcher:
     def fingerprint(self, raw: Samples, frequency: float) -> Fingerprint | None:
         """Return the fingerprint of a burst with this offset, in cycles a sample. A frame whose
         blocks have too few data gives None."""
-        if self._rows < _LEAST_ROWS:
+        if self._rows < _MIN_ROWS:
             return None
         length = OVERSAMPLING * self._rows
         blocks = windows(raw, self._first, length, self._stride, self._blocks)
@@ -71,10 +73,11 @@ class DataMatcher:
         near = powers[np.arange(-reach, reach + 1)]
         averages = 1 / float(weights @ weights)  # the effective number of blocks
         best = 0.0
-        for run in (run for run in _RUNS if run <= reach):
+        for width in (width for width in _WIDTHS if width <= reach):
             # By chance, the sum has a gamma distribution. Hann's window gathers noise at the delays
             # near zero, which doubles its level there.
-            chance = 2 * scipy.special.gammainccinv(run * averages, _FALSE_MATCHES) / averages
-            share = float(np.convolve(near, np.ones(run), "valid").max())
-            best = max(best, share * (share * self._rows > chance))
+            chance = 2 * scipy.special.gammainccinv(width * averages, _FALSE_MATCHES) / averages
+            share = float(np.convolve(near, np.ones(width), "valid").max())
+            if share * self._rows > chance:
+                best = max(best, share)
         return best

@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A receiver's DC and IQ image, followed from frame to frame."""
+"""Tracks a receiver's DC offset and IQ image from burst to burst.
+
+Scrambled data have no mean and are circular, so the moments of the whole body show both
+(lib/core/sync/signal_statistics.h). Other data may have a mean and an image themselves, and only
+the known symbols are believed (known_symbols.py). The moments then only tell when to measure anew.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,110 +12,75 @@ from typing import NamedTuple
 from .. import _native
 from .._support.checks import Samples
 from .burst import Burst
-from .known_symbols import KnownSymbols, Measure
+from .known_symbols import KnownSymbols
 from .pulse import OVERSAMPLING
 from .remedies import Remedies
+from .tracking import Estimate, Tracker
 
-# A complex Gaussian error passes k times its variance with the probability exp(-k).
-_CHANGED = 12  # 6e-6: the radio has been retuned
-_SIGNIFICANT = 7  # 1e-3: the radio does have that fault
-_FORGETTING = 1 + 1 / 20  # the variance grows by this with each frame, so 20 are remembered
-_LARGEST_IMAGE = 0.25  # a gain error of 4 dB. More is no radio's, and would be unsafe to undo.
-# The known symbols take as long to ask as all the rest of a frame's synchronization. They are asked
-# in each frame until so many measures agree, and from then on after so many frames.
+# A measurement on the known symbols takes as long as all the rest of a frame's synchronization.
+# It is made in each frame until so many estimates agree, and from then on after so many frames.
 _FIRST_FRAMES, _THEN_EVERY = 6, 32
 
 
-class Mixer(NamedTuple):
+class DcAndImage(NamedTuple):
+    """What to remove from one antenna's samples x of a burst, as x - dc - image conj(x - dc), and
+    what else was measured with it."""
+
     dc: complex
     image: complex
-    power: float  # of a frame's body
-    quiet_power: float  # without its bursts
-    may_leak: bool  # False if the pilots show that the sender has no leak
+    power: float  # of the body's samples, without the DC
+    quiet_power: float  # the same without impulsive interference
+    may_have_leakage: bool  # False if the pilots show that the sender has no LO leakage
 
 
-class RadioFault:
-    """A property of the radio, such as its DC, of which the signal blurs each frame's measure."""
-
-    def __init__(self) -> None:
-        self._mean, self._variance = 0j, math.inf
-        self.measures = 0  # since it last changed
-
-    def agrees(self, measured: complex, variance: float) -> bool:
-        """Return whether chance explains how far a measure is from those so far."""
-        return abs(measured - self._mean) ** 2 < _CHANGED * (variance + self._variance) < math.inf
-
-    def update(self, measured: complex, variance: float) -> None:
-        self._variance *= _FORGETTING
-        if not self.agrees(measured, variance):
-            self._mean, self._variance, self.measures = measured, variance, 0
-        else:
-            share = self._variance / (self._variance + variance)
-            self._mean += share * (measured - self._mean)
-            self._variance *= 1 - share
-        self.measures += 1
-
-    @property
-    def mean(self) -> complex:
-        return self._mean
-
-    @property
-    def value(self) -> complex:
-        """The best so far: zero, unless the evidence is clear."""
-        return self._mean if abs(self._mean) ** 2 > _SIGNIFICANT * self._variance else 0j
-
-
-class MixerMeter:
-    """Tracks one antenna's DC offset and IQ image from burst to burst.
-
-    Scrambled data have no mean and are circular, so the whole frame shows the DC and the image.
-    Other data may have both of their own, and only the known symbols are believed. The whole frame
-    then only tells when to ask those again.
-    """
+class DcAndImageTracker:
+    """Follows one antenna. It gives zero for a fault whose remedy is off."""
 
     def __init__(self, burst: Burst, remedies: Remedies) -> None:
         self._burst, self._remedies = burst, remedies
-        self._known = None if burst.scrambled else KnownSymbols(burst)
-        self._dc, self._image = RadioFault(), RadioFault()
-        self._may_leak = True
-        self._frames_since_asked = 0
-        self._frequency = math.inf  # of that frame
+        self._known_symbols = None if burst.scrambled else KnownSymbols(burst)
+        self._dc, self._image = Tracker(), Tracker()
+        # These are as of the last measurement on the known symbols.
+        self._may_have_leakage = True
+        self._frames_since = 0
+        self._frequency = math.inf
 
-    def measure(self, raw: Samples, frequency: float) -> Mixer:
-        """Return the DC and the image to remove so far, and the power of this burst's body.
+    def update(self, raw: Samples, frequency: float) -> DcAndImage:
+        """Take in one more burst, and return the DC offset and the image to remove from it.
 
-        `raw` holds the burst's samples, and `frequency` is its rough offset in cycles a sample.
+        `raw` holds the burst's samples, and `frequency` is its coarse offset in cycles a sample.
         """
         body = raw[OVERSAMPLING * self._burst.body_start : self._burst.frame_samples]
-        mean, correlation, power, quiet_power, samples = _native.dc_and_image(body)
-        symbols = samples / OVERSAMPLING
-        dc, image = Measure(mean, quiet_power / symbols), Measure(correlation, 0.5 / symbols)
-        if not self._known:
-            self._update(dc, image)
+        blind = _native.signal_statistics(body)
+        symbols = blind.quiet_samples / OVERSAMPLING
+        dc = Estimate(blind.dc, variance=blind.quiet_power / symbols)
+        image = Estimate(blind.image, variance=0.5 / symbols)
+        if not self._known_symbols:
+            self._track(dc, image)
         elif self._is_due(dc, image, frequency):
-            dc, leak, _ = self._known.tones(raw, mean, frequency)
-            self._update(dc, self._known.image(raw, dc.value, frequency))
-            self._may_leak, self._frequency = leak != 0, frequency
-        return Mixer(
-            self._dc.value * self._remedies.dc,
-            self._image.value * self._remedies.iq,
-            power,
-            quiet_power,
-            self._may_leak,
+            tones = self._known_symbols.tones(raw, blind.dc, frequency)
+            self._track(tones.dc, self._known_symbols.image(raw, tones.dc.value, frequency))
+            self._may_have_leakage, self._frequency = tones.leakage != 0, frequency
+        return DcAndImage(
+            self._dc.significant_mean if self._remedies.dc else 0j,
+            self._image.significant_mean if self._remedies.iq else 0j,
+            blind.power,
+            blind.quiet_power,
+            self._may_have_leakage,
         )
 
-    def _update(self, dc: Measure, image: Measure) -> None:
-        self._dc.update(*dc)
-        # The whole frame's measure is limited to that very size, and 1.001 allows for rounding.
-        if abs(image.value) <= 1.001 * _LARGEST_IMAGE:
-            self._image.update(*image)
+    def _track(self, dc: Estimate, image: Estimate) -> None:
+        self._dc.update(dc)
+        # The blind estimate is limited to that very size, and 1.001 allows for rounding.
+        if abs(image.value) <= 1.001 * _native.MAX_IMAGE:
+            self._image.update(image)
 
-    def _is_due(self, dc: Measure, image: Measure, frequency: float) -> bool:
-        """Count a frame whose whole body shows this DC and image, and return whether its known
-        symbols should be asked. They always are if the body surprises, as regular data do."""
+    def _is_due(self, dc: Estimate, image: Estimate, frequency: float) -> bool:
+        """Count a frame with these blind estimates, and return whether to measure on its known
+        symbols. That is always so if the estimates surprise, as those of regular data do."""
         same_sender = abs(frequency - self._frequency) * OVERSAMPLING * self._burst.chirp_length < 1
-        expected = same_sender and self._dc.agrees(*dc) and self._image.agrees(*image)
-        settled = min(self._dc.measures, self._image.measures) >= _FIRST_FRAMES
-        due = not (expected and settled) or self._frames_since_asked >= _THEN_EVERY
-        self._frames_since_asked = 1 if due else self._frames_since_asked + 1
+        expected = same_sender and self._dc.agrees(dc) and self._image.agrees(image)
+        settled = min(self._dc.count, self._image.count) >= _FIRST_FRAMES
+        due = not (expected and settled) or self._frames_since >= _THEN_EVERY
+        self._frames_since = 1 if due else self._frames_since + 1
         return due

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A radio's DC, IQ image and LO leakage, measured only where the data cannot reach.
+"""Data-aided estimation of a radio's DC offset, IQ image and LO leakage, from the known symbols.
 
 The framer sends whatever it is given. Text, zeros and constant symbols have a mean and spectral
 lines of their own, which any measure over the whole frame would take for a fault of the radio.
@@ -10,10 +10,10 @@ signal is left as it is.
 A channel has echoes at a few delays, but a tone correlates alike with a pilot at every delay. With
 T[i, l] the tap that pilot i shows at delay l, and v(f) the taps that a tone at f would give,
 
-    T[i, l] = phase[i] g[i, l] + dc exp(-j 2 pi offset t[i]) v(-offset)[l] + leak H[i] v(0)[l],
+    T[i, l] = phase[i] g[i, l] + dc exp(-j 2 pi offset t[i]) v(-offset)[l] + c H[i] v(0)[l],
 
-where g is the channel and H its sum over the delays. Weighted least squares finds `dc` and `leak`,
-with weights that all but leave out the delays which have echoes.
+where g is the channel and H its sum over the delays. Iteratively reweighted least squares finds
+`dc` and the leakage c, with weights that all but leave out the delays which have echoes.
 """
 
 import math
@@ -24,40 +24,37 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from .. import _native
-from .._estimation.measurement import correlator, pilot_of
+from .._estimation.measurement import correlator
 from .._support.checks import Samples
 from .._support.powers import Floats, power_of
 from . import pulse
 from .burst import Burst, windows
 from .pulse import OVERSAMPLING, PULSE, PULSE_SYMBOLS
+from .tracking import Estimate
 
 _ROUNDS = 3  # of reweighting. A tone as strong as the signal is 30 dB down after the first.
-_LEAK_PRIOR = 0.1  # the power of the strongest leak that is expected: -10 dBc
-# With no offset and a still channel, DC and leak are the same thing. It then counts as DC, unless
-# this share of the leak's pattern differs from the DC's.
+_LEAKAGE_PRIOR = 0.1  # the power of the strongest leakage that is expected: -10 dBc
+# With no offset and a still channel, DC and leakage are the same thing. It then counts as DC,
+# unless this share of the leakage's pattern differs from the DC's.
 _DISTINCT = 1e-4
-_SIGNIFICANT = 12  # times its variance, which chance passes once in 1e5 frames
+# Leakage counts at this many times its variance, which chance passes once in 1e5 frames.
+_SIGNIFICANT = 12
 # The pulse's own tails leave this share of the signal's power, so no estimate counts as better.
-_CLEANEST = 1e-6
+_MIN_NOISE = 1e-6
 _QUIET = 3  # times the lower third of the delays' powers: a delay with more has an echo
-_POINTS = 8  # of a frequency response, in the width of its narrowest feature
+_POINTS = 8  # at which a frequency response is taken, in the width of its narrowest feature
 _ECHO_MARGIN = 16  # delays beyond the window, for the pulse's tails and an error in frequency
-
-
-class Measure(NamedTuple):
-    value: complex
-    variance: float
 
 
 class Tones(NamedTuple):
     """What one frame's pilots hold beside their own echoes."""
 
-    dc: Measure  # in the units of the input's samples
-    leak: complex  # as a symbol that the sender adds to all others; 0 if chance could explain it
+    dc: Estimate  # in the units of the input's samples
+    leakage: complex  # c: a symbol that the sender adds to all; 0 if chance could explain it
     channel: Samples  # H at each pilot
 
 
-class Interference(NamedTuple):
+class ToneFilter(NamedTuple):
     """The matched filter for any tone in a burst, which neither data nor pilots pass.
 
     The correlation of `samples` with a tone that is in the burst is the sum over the pilots of
@@ -70,6 +67,7 @@ class Interference(NamedTuple):
 
 
 def _lower_third(values: Floats) -> float:
+    """Return the value that a third of them are below."""
     return float(np.partition(values, len(values) // 3)[len(values) // 3])
 
 
@@ -95,9 +93,8 @@ class KnownSymbols:
 
     def __init__(self, burst: Burst) -> None:
         self._burst, frame = burst, burst.frame
-        self._correlator, self._energy = correlator(frame), pilot_of(frame).energy
-        self._phases = pilot_of(frame).phases[-burst.num_pilots :]
-        self._leak_taps = self._correlator.sum(axis=0)  # v(0)
+        self._correlator = correlator(frame)
+        self._leakage_taps = self._correlator.sum(axis=0)  # v(0)
         self._first_row = burst.body_start + burst.first_pilot + frame.guard
         self._row_samples = OVERSAMPLING * (burst.taps + PULSE_SYMBOLS)
 
@@ -105,39 +102,41 @@ class KnownSymbols:
         K = burst.chirp_length
         self._dechirp = burst.chirps.conj() * np.hanning(K).astype(np.float32)
         self._no_echo = slice(burst.taps + _ECHO_MARGIN, K - burst.taps - _ECHO_MARGIN)
-        leak = self._beside_echoes(np.ones(2 * K, np.complex64))
-        self._leak_bins = leak / np.linalg.norm(leak, axis=1, keepdims=True)
+        leakage = self._beside_echoes(np.ones(2 * K, np.complex64))
+        self._leakage_bins = leakage / np.linalg.norm(leakage, axis=1, keepdims=True)
 
     def _taps(self, raw: Samples, dc: complex, frequency: float) -> Samples:
         """Return T, by pilot and delay. The rows are filtered end to end, so each has an
         arbitrary phase, which _dc_taps() has too."""
-        burst, stride = self._burst, OVERSAMPLING * self._burst.layout.stride
+        burst, stride = self._burst, OVERSAMPLING * self._burst.stride
         start, count = OVERSAMPLING * self._first_row, burst.num_pilots
         joined = np.zeros((count + 1, self._row_samples), np.complex64)
         joined[:count] = windows(raw, start, self._row_samples, stride, count)
         timing = pulse.Timing(count * self._row_samples // OVERSAMPLING)
-        symbols = pulse.match(joined.ravel(), dc, 0, frequency, timing).reshape(count, -1)
-        return symbols[:, : burst.taps] @ self._correlator
+        symbols = pulse.match(joined.ravel(), dc, frequency=frequency, timing=timing)
+        return symbols.reshape(count, -1)[:, : burst.taps] @ self._correlator
 
     def _dc_taps(self, frequency: float) -> Samples:
         """Return what _taps() would give for a DC of 1."""
-        row = pulse.match(np.ones(self._row_samples, np.complex64), 0, 0, frequency)
-        turns = frequency * self._row_samples * np.arange(self._burst.num_pilots)
-        return np.outer(np.exp(-2j * np.pi * turns).astype(np.complex64), row @ self._correlator)
+        row = pulse.match(np.ones(self._row_samples, np.complex64), frequency=frequency)
+        cycles = frequency * self._row_samples * np.arange(self._burst.num_pilots)
+        return np.outer(np.exp(-2j * np.pi * cycles).astype(np.complex64), row @ self._correlator)
 
-    def interference(self, raw: Samples, dc: complex, frequency: float) -> Interference:
-        """Return what the pilots hold at the delays that have no echo, once `dc` is taken out."""
+    def tone_filter(self, raw: Samples, dc: complex, frequency: float) -> ToneFilter:
+        """Return the filter that is made of what the pilots hold at the delays with no echo, once
+        `dc` is taken out."""
         burst, taps = self._burst, self._taps(raw, dc, frequency)
         levels = power_of(taps).mean(axis=0)
-        floor = max(_lower_third(levels), _CLEANEST * levels.sum(), 1e-30)
-        weights = (levels <= _QUIET * floor) / np.maximum(levels, floor)
+        floor = max(_lower_third(levels), _MIN_NOISE * levels.sum(), 1e-30)
+        weights = np.where(levels <= _QUIET * floor, 1 / np.maximum(levels, floor), 0)
 
         # The adjoint of _taps(): back through the correlator, the pulse and the carrier offset.
         rows = np.zeros((burst.num_pilots, self._row_samples // OVERSAMPLING), np.complex64)
         rows[:, : burst.taps] = (taps * weights) @ self._correlator.conj().T
-        joined = _native.shape_pulses(rows.ravel(), PULSE, math.inf)[0][: OVERSAMPLING * rows.size]
-        joined = joined * np.exp(2j * np.pi * frequency * np.arange(len(joined)))
-        starts = OVERSAMPLING * (self._first_row + burst.layout.stride * np.arange(len(rows)))
+        joined = _native.shape_pulses(rows.ravel(), PULSE, limit=math.inf).samples
+        times = np.arange(OVERSAMPLING * rows.size)
+        joined = joined[: len(times)] * np.exp(2j * np.pi * frequency * times)
+        starts = OVERSAMPLING * (self._first_row + burst.stride * np.arange(len(rows)))
         samples = np.zeros(burst.frame_samples, np.complex64)
         for start, row in zip(starts, joined.reshape(len(rows), -1)):
             samples[start : start + len(row)] += row
@@ -145,63 +144,68 @@ class KnownSymbols:
         points = OVERSAMPLING * _POINTS * max(burst.taps, PULSE_SYMBOLS)
         tone_taps = power_of(scipy.fft.fft(self._correlator.conj(), points // OVERSAMPLING, axis=0))
         gains = np.tile(tone_taps @ weights, OVERSAMPLING) * abs(scipy.fft.fft(PULSE, points)) ** 2
-        return Interference(
+        return ToneFilter(
             samples, starts + PULSE_SYMBOLS + burst.taps, np.roll(gains, round(frequency * points))
         )
 
-    def tones(self, raw: Samples, rough_dc: complex, frequency: float) -> Tones:
+    def tones(self, raw: Samples, coarse_dc: complex, frequency: float) -> Tones:
         """Return the receiver's DC, the sender's LO leakage, and the channel's gain at zero
-        frequency. `rough_dc` is subtracted before the matched filter, and is part of the result."""
-        found = self._fit(self._taps(raw, rough_dc, frequency), self._dc_taps(frequency))
-        return found._replace(dc=Measure(rough_dc + found.dc.value, found.dc.variance))
+        frequency. `coarse_dc` is subtracted before the matched filter, and added to the result."""
+        tones = self._fit(self._taps(raw, coarse_dc, frequency), self._dc_taps(frequency))
+        return tones._replace(dc=Estimate(coarse_dc + tones.dc.value, tones.dc.variance))
 
     def tones_in_body(self, body: Samples) -> Tones:
-        """Return the leak in a frame's symbols, which are on frequency and have no DC."""
+        """Return the same for a body's symbols, which are on frequency and have no DC."""
         taps = self._burst.pilot_rows(body)[:, self._burst.frame.guard :] @ self._correlator
         return self._fit(taps, np.zeros_like(taps))
 
     def _fit(self, taps: Samples, dc_taps: Samples) -> Tones:
+        """Return the solution of the module's equation, for T and for the taps of a DC of 1."""
         level = float(np.sqrt(np.mean(power_of(taps), dtype=float))) + 1e-30
-        taps, v = taps / np.float32(level), self._leak_taps
-        rest, dc = taps, 0j
+        taps, v = taps / np.float32(level), self._leakage_taps
+        residual, dc = taps, 0j
         for _ in range(_ROUNDS):
-            weights = _weights(power_of(rest), _CLEANEST)
+            weights = _weights(power_of(residual), _MIN_NOISE)
             without_dc = taps - np.complex64(dc) * dc_taps
-            leaked = (weights * without_dc) @ v.conj() / (weights @ power_of(v))  # leak H
-            channel = (without_dc.sum(axis=1) - leaked * v.sum()) * self._phases.conj()
+            leaked = (weights * without_dc) @ v.conj() / (weights @ power_of(v))  # c H
+            channel = (without_dc.sum(axis=1) - leaked * v.sum()) * self._burst.pilot_phases.conj()
             model = np.array([dc_taps, np.outer(channel, v)], complex).reshape(2, -1)
             weighted = model.conj() * weights.ravel()
             gram, right = weighted @ model.T, weighted @ taps.ravel()
-            gram += np.diag([1e-30, 1 / _LEAK_PRIOR + _DISTINCT * gram[1, 1]])
+            gram += np.diag([1e-30, 1 / _LEAKAGE_PRIOR + _DISTINCT * gram[1, 1]])
             covariance = np.linalg.inv(gram)
-            dc, leak = covariance @ right
-            rest = taps - (np.array([dc, leak]) @ model).reshape(taps.shape)
-        # Weights from n pilots favour the delays that chance has made quiet.
-        doubt = 1 + 8 / len(taps)
-        if abs(leak) ** 2 > _SIGNIFICANT * doubt * covariance[1, 1].real:
+            dc, leakage = covariance @ right
+            residual = taps - (np.array([dc, leakage]) @ model).reshape(taps.shape)
+        # Weights from n pilots favour the delays that chance has made quiet, and understate errors.
+        inflation = 1 + 8 / len(taps)
+        if abs(leakage) ** 2 > _SIGNIFICANT * inflation * covariance[1, 1].real:
             variance = covariance[0, 0].real
         else:
-            dc, leak, variance = right[0] / gram[0, 0], 0, 1 / gram[0, 0].real
-        return Tones(Measure(dc * level, doubt * variance * level**2), leak, channel * level)
+            dc, leakage, variance = right[0] / gram[0, 0], 0, 1 / gram[0, 0].real
+        return Tones(
+            Estimate(dc * level, inflation * variance * level**2), leakage, channel * level
+        )
 
     def _beside_echoes(self, preamble: Samples) -> Samples:
         """Return, for each chirp, the bins in which no echo of it lies."""
         return scipy.fft.fft(preamble.reshape(2, -1) * self._dechirp)[:, self._no_echo]
 
-    def image(self, raw: Samples, dc: complex, frequency: float) -> Measure:
-        """Return how much of the samples' own conjugate the preamble holds.
+    def image(self, raw: Samples, dc: complex, frequency: float) -> Estimate:
+        """Return the IQ image: how much of the samples' conjugate the preamble holds.
 
         The image of a rising chirp falls, so it spreads over the bins that the echoes leave.
         """
         samples = raw[: OVERSAMPLING * (self._burst.chirps.size + PULSE_SYMBOLS)] - np.complex64(dc)
-        heard, mirrored = (
-            self._beside_echoes(pulse.match(own, 0, 0, frequency)).astype(complex)
-            for own in (samples, samples.conj())
+        direct, mirrored = (
+            self._beside_echoes(pulse.match(form, frequency=frequency)).astype(complex)
+            for form in (samples, samples.conj())
         )
-        for bins in (heard, mirrored):  # a leak near DC is its own image
-            bins -= self._leak_bins * np.sum(bins * self._leak_bins.conj(), axis=1, keepdims=True)
+        for bins in (direct, mirrored):  # leakage near DC is its own image
+            bins -= self._leakage_bins * np.sum(
+                bins * self._leakage_bins.conj(), axis=1, keepdims=True
+            )
         energy = np.vdot(mirrored, mirrored).real + 1e-60
-        image = np.vdot(mirrored, heard) / energy
-        unexplained = np.vdot(heard, heard).real / energy - abs(image) ** 2
+        image = np.vdot(mirrored, direct) / energy
+        unexplained = np.vdot(direct, direct).real / energy - abs(image) ** 2
         # Under Hann's window, two bins make one degree of freedom.
-        return Measure(complex(image), 2 * max(unexplained, _CLEANEST) / heard.size)
+        return Estimate(complex(image), 2 * max(unexplained, _MIN_NOISE) / direct.size)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Telling the user that a radio's channels are out of step."""
+"""Reports to the user the lags that alignment.py finds between a radio's antennas."""
 
 from collections import Counter
 from typing import Protocol
@@ -22,7 +22,11 @@ class Warn(Protocol):
 
 
 class LagReporter:
-    """`step` is the number of the user's samples in one of the synchronizer's.
+    """Follows the frames' lags, and warns once they have lasted or are too long for echoes.
+
+    Args:
+        step: the number of the user's samples in one of the synchronizer's.
+        counts: it counts the frames that lack an antenna there, as "antennas_left_out".
 
     Attributes:
         lags: how many of the user's samples each antenna is behind the first, once that is sure.
@@ -34,20 +38,20 @@ class LagReporter:
         self._frames = self._frames_alike = 0
         self.lags: list[int] = []
 
-    def note(self, found: SyncedFrame, warn: Warn) -> Floats:
-        """Return the lags with which this frame was taken, and log them if they are news."""
-        lags = [round(self._step * lag) for lag in found.lags]
+    def note(self, frame: SyncedFrame, warn: Warn) -> Floats:
+        """Return this frame's lag by antenna, in the user's samples, and log any news."""
+        lags = [round(self._step * lag) for lag in frame.lags]
         self._frames += 1
         self._frames_alike = self._frames_alike + 1 if lags == self._latest else 1
         self._latest = lags
-        beyond_echoes = max(map(abs, found.lags)) > self._window
+        beyond_echoes = max(map(abs, frame.lags)) > self._window
         if lags != self.lags and (beyond_echoes or self._frames_alike >= _LASTING_FRAMES):
             first_time, self.lags = not any(self.lags), lags
             if any(lags):
                 warn(f"{describe(lags)}; the receiver aligns them", rare=first_time)
-        if found.left_out:
+        if frame.left_out:
             self._counts["antennas_left_out"] += 1
-            warn(f"antenna {found.left_out[0]} is out of step, and left out until its lag is known")
+            warn(f"antenna {frame.left_out[0]} is out of step, and left out until its lag is known")
         return np.array(lags, np.float32)
 
     @property

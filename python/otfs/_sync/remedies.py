@@ -11,7 +11,7 @@ from .._support import checks
 
 @dataclass(frozen=True)
 class Remedies:
-    """Says which troubles the synchronizer removes from the frames that it puts out."""
+    """Says which impairments the synchronizer removes from the frames that it puts out."""
 
     dc: bool = True  # the receiver's DC offset
     iq: bool = True  # the receiver's IQ imbalance
@@ -23,7 +23,10 @@ class Remedies:
 
     @staticmethod
     def without(disable: str | Iterable[str]) -> Remedies:
-        """Return all remedies but those named, in a list or in a text with commas."""
+        """Return all remedies but those named, in a list or in a text with commas.
+
+        It raises ValueError for a name that is none of the fields.
+        """
         known = [field.name for field in fields(Remedies)]
         if isinstance(disable, str):
             disable = disable.replace(",", " ").split()

@@ -1,5 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where the next frame starts in a stream, and roughly at what carrier offset."""
+"""Frame acquisition: where the next burst starts in a stream, and its coarse carrier offset.
+
+The search first tries the place where a burst would follow on from the last one. Failing that, it
+scans from just after the last preamble, since samples may have been dropped, or that burst cut
+off. A scan looks for preambles (lib/core/sync/preamble.h), and for the pilots of a burst whose
+preamble has faded (pilot_search.py). The pilots also confirm or correct a weak preamble.
+
+All positions are sample numbers in the backlog.
+"""
 
 import math
 from collections import deque
@@ -9,97 +17,116 @@ from itertools import chain
 from .. import _native
 from .._support.checks import Samples
 from .alignment import MAX_LAG, AntennaAligner
+from .backlog import LONG_AGO
 from .burst import Burst
 from .excision import CleanBacklog
-from .pilot_search import PilotFinder
-from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition, PreambleFinder
+from .pilot_search import PilotSearch
+from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition
 from .pulse import OVERSAMPLING
 from .remedies import Remedies
 from .squelch import Squelch
 
-_NOISIER = 1.3  # times the noise of the frame before, or the power of the scan before
-_GLANCE = 2048  # samples, which give the power to 3%
+# A carrier may have come on if a frame's noise, or a scan's power, is this many times the last's.
+_POWER_RISE = 1.3
+_POWER_SAMPLES = 2048  # at the end of a scan, which give its power to 3%
+_BACKLOG_BURSTS = 8  # the backlog has room for so many bursts, and as many scans
 
 
 class FrameSearch:
-    """Tries where the next frame would follow on. Failing that, it scans from just after the
-    last preamble, since samples may have been dropped, or that frame cut off. A scan looks for
-    preambles, and for the pilots of a frame that has lost its own."""
+    """Holds the samples, and finds one burst after another in them.
+
+    Attributes:
+        backlog: the samples.
+        acquired: the burst that has been found, until move_on(). Its owner may correct the start.
+        longest_wait: the most samples that it can be waiting for.
+    """
 
     def __init__(self, burst: Burst, first_sample: int, antennas: int, remedies: Remedies) -> None:
         self._burst = burst
-        self._finder, self.pilots = PreambleFinder(burst), PilotFinder(burst)
-        self.lead = OVERSAMPLING * self._finder.slack  # how far from a guess a frame may start
-        self.longest_wait = burst.frame_samples + self._finder.scanned  # samples
+        self._detector, self._pilots = _native.PreambleDetector(burst.kernel()), PilotSearch(burst)
+        self._slack = self._detector.slack_samples  # how far from a guess a burst may start
+        self.longest_wait = burst.frame_samples + self._detector.scan_samples
         aligns = antennas > 1 and remedies.lag
-        capacity = 8 * self.longest_wait + MAX_LAG * aligns
         self.backlog = CleanBacklog(
-            burst, antennas, capacity, first_sample, 3 * self.lead, remedies.carriers
+            burst,
+            antennas,
+            capacity=_BACKLOG_BURSTS * self.longest_wait + (MAX_LAG if aligns else 0),
+            first=first_sample,
+            silence=3 * self._slack,
+            excise=remedies.carriers,
         )
-        self._aligner = AntennaAligner(burst, self._finder, self.backlog) if aligns else None
-        self._first_start = first_sample - 2 * self.lead
+        self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
+        self._squelch = Squelch(burst, self._detector.scan_advance)
         self.acquired: Acquisition | None = None
-        self._scan_from = first_sample - self.lead
-        self._squelch, self._scanned_to = Squelch(burst, self._finder.advance), self._scan_from
-        self._candidates: deque[int] = deque()
-        self._by_pilots: Acquisition | None = None  # for if no candidate before it is a preamble
-        self._seen = -(1 << 62)  # the start of the last frame
-        self._frequency = 0.0  # of that, for one that follows on
-        self._last_frequency = math.inf
-        self._noise = self._power = 0.0  # of the last frame, and of the last scan
+
+        self._first_start = first_sample - 2 * self._slack  # no whole burst starts before this
+        self._scan_from = first_sample - self._slack  # where the next scan begins
+        self._scanned_to = self._scan_from  # behind that, while the squelch skips scans
+        self._candidates: deque[int] = deque()  # likely starts, which are still to be inspected
+        self._by_pilots: Acquisition | None = None  # to take if no earlier candidate is a preamble
+        self._last_start = LONG_AGO  # of the last burst
+        self._last_frequency = math.inf  # of the last burst
+        self._frequency_guess = 0.0  # for the next candidate
+        self._last_noise = 0.0  # of the last burst
+        self._last_power = 0.0  # of the last scan
         self._failed_at: tuple[int, ...] = ()  # the scan's place and the candidates, at skip()
 
     def append(self, streams: list[Samples]) -> int:
-        """Returns how many of each it had room for."""
-        starts = [seen.start for seen in (self.acquired, self._by_pilots) if seen]
-        oldest = min([self._unscanned - self._burst.frame_samples, *self._candidates, *starts])
-        return self.backlog.append(streams, oldest - self.lead)
+        """Add each antenna's next samples, and return how many of each there was room for."""
+        starts = [pending.start for pending in (self.acquired, self._by_pilots) if pending]
+        oldest = min([self._resume_from - self._burst.frame_samples, *self._candidates, *starts])
+        return self.backlog.append(streams, needed_from=oldest - self._slack)
 
     def whole_frame(self, short_by: int) -> Acquisition | None:
-        """The next one, once it lacks no more than `short_by` samples, and until move_on()."""
-        while seen := self.acquired or self._acquire(short_by):
-            self.acquired = seen
-            if not self.backlog.holds(seen.start + self._burst.frame_samples, short_by):
+        """Return the next burst, once it lacks no more than `short_by` samples. It stays the same
+        one until move_on()."""
+        while acquired := self.acquired or self._acquire(short_by):
+            self.acquired = acquired
+            if not self.backlog.is_ready(acquired.start + self._burst.frame_samples, short_by):
                 return None
-            if not seen.confirmed and (seen.strength < CLEAR_PREAMBLE or self._may_be_alias(seen)):
-                self.acquired = self._confirmed(seen)
-            elif self._aligner and seen.left_out is None:
-                self._align(self._aligner, replace(seen, confirmed=True))
+            if not acquired.confirmed and (
+                acquired.strength < CLEAR_PREAMBLE or self._may_be_alias(acquired)
+            ):
+                self.acquired = self._confirm(acquired)
+            elif self._aligner and acquired.left_out is None:
+                self._align(self._aligner, replace(acquired, confirmed=True))
             else:
-                return seen
+                return acquired
         return None
 
-    def _align(self, aligner: AntennaAligner, seen: Acquisition) -> None:
-        """Let the aligner pass the acquired frame, or put another in its place."""
-        self.acquired = aligner.align(seen)
-        if self.acquired.start <= aligner.last_taken + self._burst.chirp_length:
-            self.acquired = None  # an earlier antenna has already given this one
-            self.move_on(aligner.last_taken, seen.frequency)
-
     @property
-    def resting(self) -> bool:
+    def squelched(self) -> bool:
+        """Return whether the squelch has skipped the latest scan."""
         return self._scanned_to < self._scan_from
 
     def follows_on(self, acquired: Acquisition) -> bool:
-        return abs(acquired.start - self._seen - self._burst.frame_samples) < self.lead
+        """Return whether a burst starts where the last one ended."""
+        return abs(acquired.start - self._last_start - self._burst.frame_samples) < self._slack
+
+    def note_noise(self, acquired: Acquisition, noise_power: float) -> None:
+        """Take the noise that a burst's pilots show. A rise may be due to a new carrier."""
+        if noise_power > _POWER_RISE * self._last_noise:
+            self.backlog.watch_for_carriers(acquired.start + 2 * self._burst.frame_samples)
+        self._last_noise = noise_power
 
     def move_on(self, start: int, frequency: float) -> None:
-        """From the frame that has been taken."""
+        """Go on from the burst that has been taken, which has this start and carrier offset."""
         # A burst that was cut in its second chirp passes for a whole one. The next may start there.
         self._scan_from = self._scanned_to = start + OVERSAMPLING * self._burst.chirp_length
-        self.backlog.release()
+        self.backlog.end_verification()
         if self._aligner and self.acquired:
             self._aligner.note_taken(self.acquired)
         self._squelch.open()
         self._candidates = deque([start + self._burst.frame_samples])
         self.acquired = self._by_pilots = None
-        self._seen, self._frequency, self._last_frequency = start, frequency, frequency
+        self._last_start = start
+        self._frequency_guess = self._last_frequency = frequency
 
     def skip(self) -> bool:
-        """Pass over what has raised an exception: the acquired frame, or else one step of the
+        """Pass over what has raised an exception: the acquired burst, or else one step of the
         search. Return False if it has reached the end of the samples."""
         if self.acquired:
-            self.move_on(self.acquired.start, self._frequency)
+            self.move_on(self.acquired.start, self._frequency_guess)
             return True
         # A step may have moved on before it raised. Only one that fails twice is left out.
         failed_before = self._failed_at
@@ -108,72 +135,73 @@ class FrameSearch:
             return True
         if self._scan_from >= self.backlog.raw.end:
             return False
-        self._scan_from = self._scanned_to = self._scan_from + self._finder.advance
+        self._scan_from = self._scanned_to = self._scan_from + self._detector.scan_advance
         return True
 
     def give_up_candidate(self) -> bool:
-        """One that waits for samples which will not come. Returns whether there was one."""
+        """Drop the next candidate, whose samples will not come. Return whether there was one."""
         if waiting := bool(self._candidates):
             self._candidates.popleft()
         return waiting
 
     def _acquire(self, short_by: int) -> Acquisition | None:
-        finder, backlog = self._finder, self.backlog
+        """Inspect candidates, and scan for more, until a burst is found or the samples run out."""
+        detector, backlog = self._detector, self.backlog
         while True:
-            first = self._candidates[0] - self.lead if self._candidates else None
+            first = self._candidates[0] - self._slack if self._candidates else None
             # Data that repeat can shift the pilots' verdict within a block. A preamble is surer.
-            doubt = OVERSAMPLING * self._burst.layout.stride
+            doubt = OVERSAMPLING * self._burst.stride
             if self._by_pilots and (first is None or first >= self._by_pilots.start + doubt):
                 return self._by_pilots
             if first is not None:
-                if not backlog.holds(first + finder.inspected, min(short_by, 1)):
+                if not backlog.is_ready(first + detector.inspect_samples, min(short_by, 1)):
                     return None
                 self._candidates.popleft()
-                seen = self._inspect(first)
-                if not (seen and self.follows_on(seen)):  # a carrier may have come on
-                    backlog.suspect(first + self._burst.frame_samples)
-                if seen:
-                    return seen
+                acquired = self._inspect(first)
+                if not (acquired and self.follows_on(acquired)):  # a carrier may have come on
+                    backlog.watch_for_carriers(first + self._burst.frame_samples)
+                if acquired:
+                    return acquired
             elif (
-                backlog.holds(self._scan_from + finder.scanned, short_by)
+                backlog.is_ready(self._scan_from + detector.scan_samples, short_by)
                 and self._scan_from < backlog.raw.furthest_end
             ):
                 self._scan_or_skip()
             else:
                 return None
 
-    def note_noise(self, frame: Acquisition, noise: float) -> None:
-        """Which its pilots show. A carrier may have come on if that has grown."""
-        if noise > _NOISIER * self._noise:
-            self.backlog.suspect(frame.start + 2 * self._burst.frame_samples)
-        self._noise = noise
-
-    def _inspect(self, start: int) -> Acquisition | None:
-        guess, self._frequency = self._frequency, 0.0
-        found = []
-        for raws in self.backlog.versions(start, self._finder.inspected):
+    def _inspect(self, first: int) -> Acquisition | None:
+        """Return the clearest new preamble of any antenna, in the samples from `first` on."""
+        guess, self._frequency_guess = self._frequency_guess, 0.0
+        detections = []
+        for raws in self.backlog.versions(first, self._detector.inspect_samples):
             for antenna, raw in enumerate(raws):
-                seen = self._finder.inspect(raw, guess)
-                if seen and start + seen[0] > self._seen + self._burst.chirp_length:
-                    found.append(Acquisition(start + seen[0], *seen[1:], antenna))
+                preamble = self._detector.inspect(raw, guess)
+                if (
+                    preamble
+                    and first + preamble.start > self._last_start + self._burst.chirp_length
+                ):
+                    detections.append(Acquisition.of_preamble(preamble, first, antenna))
         if self._aligner:
-            found = [seen for seen in found if not self._aligner.was_passed_over(seen)]
-        if not found:
+            detections = [each for each in detections if not self._aligner.was_passed_over(each)]
+        if not detections:
             return None
-        found.sort(key=lambda seen: seen.strength)
-        return replace(found[-1], preambles={seen.antenna: seen.start for seen in found})
+        detections.sort(key=lambda each: each.strength)
+        return replace(detections[-1], preambles={each.antenna: each.start for each in detections})
 
     @property
-    def _unscanned(self) -> int:
-        """Where the scans take up again. A frame may have begun in a fade."""
+    def _resume_from(self) -> int:
+        """Return where scanning takes up again when the squelch opens. That is up to a burst
+        back, since one may have begun in a fade."""
         return max(self._scanned_to, self._scan_from - self._burst.frame_samples)
 
     def _scan_or_skip(self) -> None:
-        versions = self.backlog.versions(self._scan_from, self._finder.scanned)
+        """Take one step: skip a scan, go back over those that were skipped, or scan."""
+        versions = self.backlog.versions(self._scan_from, self._detector.scan_samples)
         if self._squelch.may_skip(versions[-1]):
-            self._scan_from += self._finder.advance
-        elif self._unscanned < self._scan_from:
-            self._scan_from = self._scanned_to = self._unscanned
+            self._scan_from += self._detector.scan_advance
+        elif self._resume_from < self._scan_from:
+            self._scan_from = self._scanned_to = self._resume_from
         else:
             self._scan(versions)
             self._scanned_to = self._scan_from
@@ -181,64 +209,85 @@ class FrameSearch:
                 self._squelch.open()
 
     def _scan(self, versions: list[Samples]) -> None:
-        first, finder = self._scan_from, self._finder
-        power = sum(_native.dc_and_image(raw[-_GLANCE:])[3] for raw in versions[-1])
-        if power > _NOISIER * self._power:
-            self.backlog.suspect(first + 2 * self._burst.frame_samples)
-        self._power = power
-        heard = [[finder.symbols(raw, 0) for raw in raws] for raws in versions]
-        self._candidates.extend(first + hit for hit in finder.candidates(list(chain(*heard))))
-        self._scan_from += finder.advance
+        """Look for preambles and pilots in these versions of the next scan's samples."""
+        first, detector = self._scan_from, self._detector
+        power = sum(_native.signal_statistics(raw[-_POWER_SAMPLES:]).power for raw in versions[-1])
+        if power > _POWER_RISE * self._last_power:
+            self.backlog.watch_for_carriers(first + 2 * self._burst.frame_samples)
+        self._last_power = power
+        symbols = [[detector.symbols(raw) for raw in raws] for raws in versions]
+        self._candidates.extend(first + hit for hit in detector.candidates(list(chain(*symbols))))
+        self._scan_from += detector.scan_advance
 
-        earliest = self._earliest
+        earliest = self._earliest_start
         skipped = max(earliest - first, 0) // OVERSAMPLING
-        if seen := self.pilots.find_in_any([[own[skipped:] for own in both] for both in heard]):
-            self.backlog.suspect(first + self._burst.frame_samples)
-            start = first + OVERSAMPLING * skipped + seen.start
-            self._by_pilots = replace(seen, start=start) if start >= earliest else None
+        later_symbols = [[stream[skipped:] for stream in antennas] for antennas in symbols]
+        if by_pilots := self._pilots.find(later_symbols):
+            self.backlog.watch_for_carriers(first + self._burst.frame_samples)
+            start = first + OVERSAMPLING * skipped + by_pilots.start
+            self._by_pilots = replace(by_pilots, start=start) if start >= earliest else None
 
     @property
-    def _earliest(self) -> int:
-        """Pilots before this are those of the last frame, or of one whose start was not heard."""
-        return max(self._seen + self._burst.frame_samples - self.lead, self._first_start)
+    def _earliest_start(self) -> int:
+        """Return the earliest start that pilots may show. Before it, they are those of the last
+        burst, or of one whose start was not received."""
+        return max(self._last_start + self._burst.frame_samples - self._slack, self._first_start)
 
-    def _may_be_alias(self, seen: Acquisition) -> bool:
-        """If one echo is the strongest in the first chirp and another, d symbols away, in the
-        second, the offset is wrong by d / 2K. The pilots mend only 1 / 2L by themselves."""
+    def _may_be_alias(self, acquired: Acquisition) -> bool:
+        """Return whether a preamble's carrier offset may be too wrong for fine estimation to mend.
+
+        If one echo is the strongest in the first chirp and another, d symbols away, in the second,
+        the offset is wrong by d / 2K cycles a symbol. Fine estimation mends only 1 / 2L. An offset
+        that is close to the last burst's is trusted.
+        """
         K, L = self._burst.chirp_length, self._burst.taps
-        return L * L > K and abs(seen.frequency - self._last_frequency) * OVERSAMPLING > 0.25 / L
+        return (
+            L * L > K and abs(acquired.frequency - self._last_frequency) * OVERSAMPLING > 0.25 / L
+        )
 
-    def _confirmed(self, acquired: Acquisition) -> Acquisition | None:
-        """A weak preamble gives a rough place, or a false one. All the pilots give a better."""
+    def _confirm(self, acquired: Acquisition) -> Acquisition | None:
+        """Return the burst as all its pilots show it, or None if it was a false alarm.
+
+        A weak preamble gives only an approximate start, or a false one.
+        """
         acquired = replace(acquired, confirmed=True)
-        # Inside the last frame, a faint likeness to a preamble is that frame's own data.
-        credible = acquired.strength >= CLEAR_PREAMBLE or acquired.start >= self._earliest
-        if not self.pilots.can_find(self._burst.body_length):
+        # Inside the last burst, a faint likeness to a preamble is that burst's data.
+        credible = acquired.strength >= CLEAR_PREAMBLE or acquired.start >= self._earliest_start
+        if not self._pilots.can_find(self._burst.body_length):
             return acquired if credible else None
         versions = self.backlog.versions(acquired.start, self._burst.frame_samples)
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
-            seen = self.pilots.find_in_any(
-                ([self._finder.symbols(raw, frequency) for raw in raws] for raws in versions),
+            relative = self._pilots.find(
+                ([self._detector.symbols(raw, frequency) for raw in raws] for raws in versions),
                 max_offset,
             )
+            if relative is None:
+                return None
             # What the preamble has shown holds only if this is the same burst.
-            return seen and replace(
-                acquired if abs(seen.start) <= self.lead else seen,
-                start=acquired.start + seen.start,
-                frequency=frequency + seen.frequency,
-                antenna=seen.antenna,
+            return replace(
+                acquired if abs(relative.start) <= self._slack else relative,
+                start=acquired.start + relative.start,
+                frequency=frequency + relative.frequency,
+                antenna=relative.antenna,
                 confirmed=True,
             )
 
-        def near(seen: Acquisition | None) -> bool:
-            reach = OVERSAMPLING * self._burst.taps
-            return seen is not None and abs(seen.start - acquired.start) <= reach
+        def is_near(other: Acquisition) -> bool:
+            return abs(other.start - acquired.start) <= OVERSAMPLING * self._burst.taps
 
-        trusted = acquired.strength and not self._may_be_alias(acquired)
-        if trusted and near(seen := by_pilots(acquired.frequency, 0)):
-            return seen
+        if acquired.strength > 0 and not self._may_be_alias(acquired):
+            refined = by_pilots(acquired.frequency, max_offset=0)
+            if refined and is_near(refined):
+                return refined
         afresh = by_pilots(0.0, MAX_OFFSET)
-        if afresh and (near(afresh) or afresh.start >= self._earliest):
+        if afresh and (is_near(afresh) or afresh.start >= self._earliest_start):
             return afresh
         return acquired if credible else None
+
+    def _align(self, aligner: AntennaAligner, acquired: Acquisition) -> None:
+        """Let the aligner pass the acquired burst, or put another in its place."""
+        self.acquired = aligner.align(acquired)
+        if self.acquired.start <= aligner.last_taken + self._burst.chirp_length:
+            self.acquired = None  # an earlier antenna has already given this one
+            self.move_on(aligner.last_taken, acquired.frequency)

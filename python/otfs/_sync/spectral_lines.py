@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What stands out of one window's spectrum as a carrier, and not as a peak of the channel.
+"""Detects the carriers in one window's spectrum, with an order-statistic CFAR test.
 
-A channel of L taps has no feature that is narrower than 1 / L of the symbol rate. So the median of
-a few groups of bins, each a sixth of that wide, follows any channel and no carrier.
+The test must tell a carrier from a peak of the channel. A channel of L taps has no feature that is
+narrower than 1 / L of the symbol rate. So the floor is the median of five groups of bins, each a
+sixth of that wide, which follows any channel and no carrier.
+
+A spectrum has zero frequency in its middle. Four bins make a pool, and 16 to 128 make a group.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -17,205 +20,273 @@ from .._support.powers import Floats, power_of
 from .burst import Burst
 from .pulse import OVERSAMPLING
 
-# Samples. A steady carrier takes 4 of the signal's 16,384 bins with it, which is -36 dB.
-_LONGEST = 1 << 15
+# Samples in a window. A steady carrier takes 4 of the signal's 16,384 bins with it: -36 dB.
+_WINDOW = 1 << 15
+# With unscrambled data a window is longer if need be, to hold so many blocks. It is of no use with
+# fewer than the second number, since such data may fill a block with one tone.
+_WINDOW_BLOCKS, _MIN_BLOCKS = 16, 8
 _POOL = 4  # bins
-_GROUPS = 16, 128  # bins
+_MIN_GROUP, _MAX_GROUP = 16, 128  # bins
 # Bins that make one degree of freedom: 2 in Hann's window, and three times that where fading
 # leaves only part of it.
-_ALIKE_BINS = 6
+_CORRELATED_BINS = 6
 _FALSE_ALARMS = 1e-7  # for each bin and each width
-_KNOWN_LINE = 6  # times the floor is enough, where a carrier has lately been
-# Times the band's upper quartile. Above the first no channel peaks, however wide the feature is.
-# Its skirts are then removed down to the second.
-_NO_CHANNEL, _SKIRTS = 15, 3
-# The mean of exp(j 4 pi t / size) over the energy of a steady carrier is 1/6, in this window.
+_RECENT_THRESHOLD = 6  # times the floor is enough, where a carrier has lately been
+# These are multiples of the band's upper quartile. No channel peaks above the first, however wide
+# the feature is. The skirts of such a feature are removed down to the second.
+_MAX_CHANNEL_PEAK, _SKIRTS = 15, 3
+# A line is too brief to be a carrier if the mean of exp(j 4 pi t / size) over its energy has this
+# magnitude. For a steady carrier that is 1/6, in Hann's window.
 _BRIEF = 0.65
-_SHARP = 24, 4  # a carrier of so few bins has only those that are so many times the floor
-_LOUD, _PIECE, _MOST_LOUD = 8, 64, 0.08  # a burst: times the median power; samples; of a frame
+# Of a carrier with up to so many bins, only those are taken that are so many times the floor.
+_SHARP_BINS, _SHARP_THRESHOLD = 24, 4
+# A stretch of so many samples is an impulse if it has so many times the median power. Impulses are
+# left out of a spectrum unless they last for this share of a burst.
+_STRETCH, _IMPULSE, _MAX_IMPULSE_SHARE = 64, 8, 0.08
 
 
 class Carrier(NamedTuple):
+    """A narrowband signal in the stream."""
+
     frequency: float  # cycles a sample
-    power: float
+    power: float  # in the units of the samples
 
 
 class Band(NamedTuple):
-    """Carriers in it are left alone, unless they have more than this power."""
+    """A protected band: carriers in it are left alone, unless they have more than `power`."""
 
-    middle: float
-    half_width: float
+    middle: float  # cycles a sample
+    half_width: float  # cycles a sample
     power: float
 
 
-class Agreement(NamedTuple):
-    bins: NDArray[np.intp]  # of a window's lines
-    powers: NDArray[np.float64]  # in each bin
-    correlations: NDArray[np.float64]  # of each bin with the other samples, under the window
+class LineCorrelations(NamedTuple):
+    """How the lines of one window correlate with some other samples under that window."""
+
+    bins: NDArray[np.intp]  # that the lines occupy
+    powers: NDArray[np.float64]  # of the lines, in each of those bins
+    correlations: NDArray[np.float64]  # the real part, in each of those bins
 
 
-def _limit(bins: int) -> float:
-    """That the mean of so many bins of noise passes, with a tenth more for the floor's error."""
-    freedom = max(bins / _ALIKE_BINS + 0.75, 1)
+class _Detections(NamedTuple):
+    """The bins of a spectrum that stand out."""
+
+    bins: NDArray[np.intp]
+    runs: NDArray[np.intp]  # for each, a number that the bins of one carrier share
+    floor: Floats  # the power under each
+
+
+class _Lines(NamedTuple):
+    """The carriers in a spectrum."""
+
+    carriers: list[Carrier]
+    bins: NDArray[np.intp]  # of all of them
+    shares: Floats  # of each bin, that is a carrier's and not the floor's
+
+
+def _threshold(bins: int) -> float:
+    """Return the multiple of the floor that the mean of so many bins of noise passes with the
+    probability _FALSE_ALARMS, and a tenth more for the floor's error."""
+    freedom = max(bins / _CORRELATED_BINS + 0.75, 1)
     return 1.1 * float(scipy.special.gammainccinv(freedom, _FALSE_ALARMS)) / freedom
 
 
-class LineFinder:
-    """Its windows are no longer than a frame, or frames that repeat would have lines."""
+def _power_of_two_at_most(value: int) -> int:
+    return 1 << (max(value, 1).bit_length() - 1)
+
+
+class LineDetector:
+    """Finds carriers among the bursts of one format.
+
+    In its methods, `recent` are the carriers that were last found, for which the threshold is
+    lower; `protected` is a band to leave alone; and `dc` is a DC offset that is no carrier.
+
+    Attributes:
+        size: the samples in a window. That is no more than a burst has, or else bursts that repeat
+            would have lines.
+        usable: whether such a window can tell a carrier from the data.
+    """
 
     def __init__(self, burst: Burst) -> None:
-        stride = OVERSAMPLING * burst.layout.stride
-        self._plain = not burst.scrambled
-        longest = max(_LONGEST, 16 * stride * self._plain)
-        self.size = size = 1 << min(longest, burst.frame_samples).bit_length() - 1
-        self._comb = size / stride  # bins between the lines of anything that each block repeats
-        self._most_loud = _MOST_LOUD * burst.frame_samples / _PIECE
+        block = OVERSAMPLING * burst.stride
+        self._scrambled = burst.scrambled
+        longest = _WINDOW if burst.scrambled else max(_WINDOW, _WINDOW_BLOCKS * block)
+        self.size = size = _power_of_two_at_most(min(longest, burst.frame_samples))
+        self._comb_spacing = size / block  # bins between the lines of what each block repeats
+        self.usable = burst.scrambled or self._comb_spacing >= _MIN_BLOCKS
+        self._max_impulses = _MAX_IMPULSE_SHARE * burst.frame_samples / _STRETCH
+
         n = np.arange(size)
         # The signs put zero frequency in the middle. The scale makes the bins' mean the power.
         hann = np.sin(np.pi * n / size) ** 2 * (-1.0) ** n
         self._scale = float(np.linalg.norm(hann))
-        self._window = np.repeat(hann / self._scale, 2).astype(np.float32)
-        group = 1 << max(size // (6 * OVERSAMPLING * burst.taps), 1).bit_length() - 1
-        self._group = min(max(group, _GROUPS[0]), _GROUPS[1])
-        widths = [1] + [_POOL << k for k in range((self._group // _POOL).bit_length())]
-        self._limits = [(1 + self._plain) * _limit(width) for width in widths]
+        self._window = np.repeat(hann / self._scale, 2).astype(np.float32)  # for I and for Q
 
-    @property
-    def can_tell(self) -> bool:
-        """Data that are not scrambled may fill a block with one tone."""
-        return not self._plain or self._comb >= 8
+        group = _power_of_two_at_most(size // (6 * OVERSAMPLING * burst.taps))
+        self._group = min(max(group, _MIN_GROUP), _MAX_GROUP)
+        margin = 1 if burst.scrambled else 2
+        self._bin_threshold = margin * _threshold(1)
+        # These are for the means of 1, 2, 4 and more pools, up to a group.
+        self._pool_thresholds = [
+            margin * _threshold(_POOL << k) for k in range((self._group // _POOL).bit_length())
+        ]
 
     def spectrum(self, raw: Samples, instead: Samples | None = None) -> Samples:
-        """Return the spectrum of `raw`, or of other samples `instead`, without the times of raw's
-        bursts. Those would hide the carriers, and be spread by their removal."""
+        """Return the `size` bins of a window of samples `raw`, or of other samples `instead`.
+
+        The times of the impulses in `raw` are left out. Those would hide the carriers, and be
+        spread by their removal.
+        """
         windowed = (raw if instead is None else instead).view(np.float32) * self._window
-        powers = _native.piece_moments(raw, _PIECE)[:, 2].real
-        loud = powers > _LOUD * np.sort(powers)[len(powers) // 2]
-        if 0 < np.count_nonzero(loud) < self._most_loud:
-            windowed.reshape(len(loud), -1)[np.convolve(loud, [True] * 3, "same")] = 0
+        powers = _native.piece_powers(raw, _STRETCH)
+        impulses = powers > _IMPULSE * np.sort(powers)[len(powers) // 2]
+        if 0 < np.count_nonzero(impulses) < self._max_impulses:
+            windowed.reshape(len(impulses), -1)[np.convolve(impulses, [True] * 3, "same")] = 0
         return _native.fourier(windowed.view(np.complex64))
 
     def dc_of(self, spectrum: Samples) -> complex:
+        """Return the DC offset that a spectrum shows, in the units of the samples."""
         return complex(spectrum[self.size // 2]) * self._scale / (self.size / 2)
 
-    def _without(self, spectrum: Samples, dc: complex) -> Samples:
+    def carriers(
+        self, spectrum: Samples, recent: list[Carrier], protected: Band | None
+    ) -> list[Carrier]:
+        """Return the carriers in a spectrum, but not its DC offset, which has a cheaper remedy."""
+        without_dc = self._without_dc(spectrum, self.dc_of(spectrum))
+        return self._lines(without_dc, recent, protected).carriers
+
+    def waveform(
+        self,
+        spectrum: Samples,
+        dc: complex,
+        recent: list[Carrier],
+        protected: Band | None,
+        allowed_bins: NDArray[np.bool_] | None,
+    ) -> Samples | None:
+        """Return the `size` samples of a spectrum's carriers under Hann's window, or None if it
+        has none. Only the `allowed_bins` count, if those are given."""
+        spectrum = self._without_dc(spectrum, dc)
+        lines = self._lines(spectrum, recent, protected)
+        bins, shares = lines.bins, lines.shares
+        if allowed_bins is not None:
+            bins, shares = bins[allowed_bins[bins]], shares[allowed_bins[bins]]
+        if not len(bins):
+            return None
+        excised = np.zeros(self.size, np.complex64)
+        excised[bins - self.size // 2] = spectrum[bins] * shares * (self._scale / self.size)
+        return _native.fourier(excised, backward=True)
+
+    def correlate_lines(
+        self,
+        raw: Samples,
+        other: Samples,
+        dc: complex,
+        recent: list[Carrier],
+        protected: Band | None,
+    ) -> LineCorrelations:
+        """Return the lines in a window of samples, and how they correlate with as many others."""
+        spectrum = self._without_dc(self.spectrum(raw), dc)
+        lines = self._lines(spectrum, recent, protected)
+        conjugates = lines.shares * spectrum[lines.bins].conj().astype(complex) / self.size
+        correlations = (self.spectrum(raw, instead=other)[lines.bins] * conjugates).real
+        return LineCorrelations(lines.bins, (spectrum[lines.bins] * conjugates).real, correlations)
+
+    def weight_at(self, times: NDArray[np.intp]) -> float:
+        """Return the share of the window's energy at these samples, which may lie outside it."""
+        return float(np.sum(self._window[2 * times[(times >= 0) & (times < self.size)]] ** 2))
+
+    def _without_dc(self, spectrum: Samples, dc: complex) -> Samples:
+        """Return a copy without this DC offset, which fills three bins under Hann's window."""
         spectrum, middle = spectrum.copy(), self.size // 2
         spectrum[middle - 1 : middle + 2] -= (
             dc * self.size / self._scale * np.array([-1, 2, -1]) / 4
         )
         return spectrum
 
-    def _found(
-        self, spectrum: Samples, known: list[Carrier], spared: Band | None
-    ) -> tuple[list[Carrier], NDArray[np.intp], Floats]:
-        """With their bins, and the share of each that is theirs and not the floor's."""
-        bins, runs, floor = self._standing_out(spectrum, known)
+    def _lines(self, spectrum: Samples, recent: list[Carrier], protected: Band | None) -> _Lines:
+        """Return the carriers: each is a run of bins that stand out, at their centre of power."""
+        bins, runs, floor = self._detect(spectrum, recent)
         powers = power_of(spectrum[bins]) + np.float32(1e-37)
-        totals, moments = (np.bincount(runs, w * powers.astype(float)) for w in (1, bins))
-        frequencies, wanted = moments / (totals + 1e-300) / self.size - 0.5, totals > 0
-        if spared:
-            outside = abs(frequencies - spared.middle) > spared.half_width
-            wanted &= outside | (totals > spared.power * self.size)
+        totals = np.bincount(runs, powers.astype(float))
+        centres = np.bincount(runs, bins * powers.astype(float)) / (totals + 1e-300)
+        frequencies, wanted = centres / self.size - 0.5, totals > 0
+        if protected:
+            outside = abs(frequencies - protected.middle) > protected.half_width
+            wanted &= outside | (totals > protected.power * self.size)
         # Beside a steady carrier's few bins is only signal, of which none should be taken.
-        sharp = np.bincount(runs) <= _SHARP[0]
-        shares = np.maximum(1 - floor / powers, 0) * (~sharp[runs] | (powers > _SHARP[1] * floor))
+        sharp = np.bincount(runs) <= _SHARP_BINS
+        shares = np.maximum(1 - floor / powers, 0)
+        shares[sharp[runs] & (powers <= _SHARP_THRESHOLD * floor)] = 0
         carriers = map(Carrier, frequencies[wanted].tolist(), (totals[wanted] / self.size).tolist())
-        return list(carriers), bins[wanted[runs]], shares[wanted[runs]]
+        return _Lines(list(carriers), bins[wanted[runs]], shares[wanted[runs]])
 
-    def agreement(
-        self, raw: Samples, other: Samples, dc: complex, known: list[Carrier], spared: Band | None
-    ) -> Agreement:
-        """Return the lines in this window, and how they correlate with other samples."""
-        spectrum = self._without(self.spectrum(raw), dc)
-        _, bins, shares = self._found(spectrum, known, spared)
-        lines = shares * spectrum[bins].conj().astype(complex) / self.size
-        correlations = (self.spectrum(raw, other)[bins] * lines).real
-        return Agreement(bins, (spectrum[bins] * lines).real, correlations)
+    def _detect(self, spectrum: Samples, recent: list[Carrier]) -> _Detections:
+        """Return the pools that stand out of the floor, and their neighbours, as bins."""
+        pools = _native.powers_of_fours(spectrum)
+        floor = np.repeat(self._floor(pools), self._group // _POOL)
+        if not self._scrambled:
+            floor = np.maximum(floor, self._comb_floor(pools))
+        ratios = pools / floor
 
-    def weight_at(self, times: NDArray[np.intp]) -> float:
-        """Return the share of the window's energy at these samples, which may lie outside it."""
-        return float(np.sum(self._window[2 * times[(times >= 0) & (times < self.size)]] ** 2))
+        # A pool stands out if one of its bins does. Only those with enough in all need a look.
+        thresholds = np.full(len(pools), self._bin_threshold, np.float32)
+        for carrier in recent:
+            place = (carrier.frequency + 0.5) * self.size
+            thresholds[int(place - 2) // _POOL : int(place + 3) // _POOL + 1] = _RECENT_THRESHOLD
+        likely = np.flatnonzero(_POOL * ratios > thresholds)
+        peaks = power_of(spectrum.reshape(-1, _POOL)[likely]).max(axis=1)
+        ratios[likely[peaks > thresholds[likely] * floor[likely]]] = np.inf
 
-    def carriers(
-        self, spectrum: Samples, known: list[Carrier], spared: Band | None
-    ) -> list[Carrier]:
-        """Other than the receiver's DC, which has a cheaper remedy."""
-        return self._found(self._without(spectrum, self.dc_of(spectrum)), known, spared)[0]
-
-    def waveform(
-        self,
-        spectrum: Samples,
-        dc: complex,
-        known: list[Carrier],
-        spared: Band | None,
-        allowed: NDArray[np.bool_] | None,
-    ) -> Samples | None:
-        """Return the carriers other than this DC, under the window: all, or the bins `allowed`."""
-        spectrum = self._without(spectrum, dc)
-        _, bins, shares = self._found(spectrum, known, spared)
-        if allowed is not None:
-            bins, shares = bins[allowed[bins]], shares[allowed[bins]]
-        if not len(bins):
-            return None
-        removed = np.zeros(self.size, np.complex64)
-        removed[bins - self.size // 2] = spectrum[bins] * shares * (self._scale / self.size)
-        return _native.fourier(removed, backward=True)
+        # It also does if its mean stands out, alone or with its neighbours'.
+        hits = np.flatnonzero(_native.multiscale_excess(ratios, self._pool_thresholds) > 0)
+        hits = np.unique(np.clip(hits[:, None] + [-1, 0, 1], 1, len(pools) - 2))
+        runs = np.repeat(np.cumsum(np.diff(hits, prepend=-2) > 1).astype(np.intp), _POOL)
+        bins = (_POOL * hits[:, None] + np.arange(_POOL)).ravel()
+        if not self._scrambled and len(bins):
+            lasting = self._fill_the_window(spectrum, bins, runs)[runs]
+            bins, runs = bins[lasting], runs[lasting]
+        return _Detections(bins, runs, floor[bins // _POOL])
 
     def _floor(self, pools: Floats) -> Floats:
-        """For each group."""
+        """Return the power of the signal and the noise in each group, from the pools' powers."""
         width = self._group // _POOL
         means = pools.reshape(-1, width) @ np.full(width, 1 / width, np.float32)
         count = len(means)
-        band = np.sort(means[count // 4 : -count // 4])
-        around = np.concatenate([means[-2:], means, means[:2]])
-        a, b, c, d, e = (around[k : k + count] for k in range(5))
+        in_band = np.sort(means[count // 4 : -count // 4])
+        wrapped = np.concatenate([means[-2:], means, means[:2]])
+        a, b, c, d, e = (wrapped[k : k + count] for k in range(5))
         low = np.maximum(np.minimum(a, b), np.minimum(c, d))  # a median of five, with no sort
         high = np.minimum(np.maximum(a, b), np.maximum(c, d))
         local = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
-        if local.max() > _NO_CHANNEL * (quartile := band[3 * len(band) // 4]):
+        if local.max() > _MAX_CHANNEL_PEAK * (quartile := in_band[3 * len(in_band) // 4]):
             local = np.minimum(local, _SKIRTS * quartile)
         # With no noise, the floor is the transform's rounding.
-        return np.maximum(local, max(band[len(band) // 2], 1e-10 * means.max(), np.float32(1e-37)))
-
-    def _standing_out(
-        self, spectrum: Samples, known: list[Carrier]
-    ) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-        """The bins; a number for the carrier of each; and the floor under each."""
-        pools = _native.powers_of_fours(spectrum)
-        floor = np.repeat(self._floor(pools), self._group // _POOL)
-        if self._plain:
-            floor = np.maximum(floor, self._comb_floor(pools))
-        ratios = pools / floor
-        least = np.full(len(pools), self._limits[0], np.float32)
-        for carrier in known:
-            place = (carrier.frequency + 0.5) * self.size
-            least[int(place - 2) // _POOL : int(place + 3) // _POOL + 1] = _KNOWN_LINE
-        loud = np.flatnonzero(_POOL * ratios > least)
-        peaks = power_of(spectrum.reshape(-1, _POOL)[loud]).max(axis=1)
-        lines = loud[peaks > least[loud] * floor[loud]]
-        ratios[lines] = np.inf
-        found = np.flatnonzero(_native.excesses(ratios, self._limits[1:]) > 0)
-        found = np.unique(np.clip(found[:, None] + [-1, 0, 1], 1, len(pools) - 2))
-        runs = np.repeat(np.cumsum(np.diff(found, prepend=-2) > 1).astype(np.intp), _POOL)
-        bins = (_POOL * found[:, None] + np.arange(_POOL)).ravel()
-        if self._plain and len(bins):
-            lasting = self._lasts(spectrum, bins, runs)[runs]
-            bins, runs = bins[lasting], runs[lasting]
-        return bins, runs, floor[bins // _POOL]
+        lowest = max(in_band[len(in_band) // 2], 1e-10 * means.max(), np.float32(1e-37))
+        return np.maximum(local, lowest)
 
     def _comb_floor(self, pools: Floats) -> Floats:
-        """The second greatest of the four places where a comb would have its next lines."""
-        wide = np.maximum(pools, np.maximum(np.roll(pools, 1), np.roll(pools, -1)))
-        a, b, c, d = (np.roll(wide, round(k * self._comb / _POOL)) for k in (-2, -1, 1, 2))
+        """Return a floor for each pool that hides a comb, as of data that repeat in each block.
+
+        It is half the second greatest of the four places where a comb would have its next lines.
+        """
+        widened = np.maximum(pools, np.maximum(np.roll(pools, 1), np.roll(pools, -1)))
+        a, b, c, d = (
+            np.roll(widened, round(k * self._comb_spacing / _POOL)) for k in (-2, -1, 1, 2)
+        )
         return np.maximum(
             np.minimum(np.maximum(a, b), np.maximum(c, d)),
             np.maximum(np.minimum(a, b), np.minimum(c, d)),
         ) / np.float32(2)
 
     @staticmethod
-    def _lasts(spectrum: Samples, bins: NDArray[np.intp], runs: NDArray[np.intp]) -> Any:
-        """For each run, whether it fills the window, and not just a block of lopsided data."""
-        here, further = spectrum[bins].astype(complex), spectrum[bins + 2]
-        turns = further * here.conj()
-        sums = [np.bincount(runs, part) for part in (turns.real, turns.imag, abs(here) ** 2)]
-        return np.hypot(*sums[:2]) < _BRIEF * sums[2]
+    def _fill_the_window(
+        spectrum: Samples, bins: NDArray[np.intp], runs: NDArray[np.intp]
+    ) -> NDArray[np.bool_]:
+        """Return, for each run, whether it lasts all the window, unlike a block of lopsided data.
+
+        The correlation of bins that are two apart gives the mean that _BRIEF describes.
+        """
+        values = spectrum[bins].astype(complex)
+        products = spectrum[bins + 2] * values.conj()
+        correlation = np.hypot(np.bincount(runs, products.real), np.bincount(runs, products.imag))
+        return correlation < _BRIEF * np.bincount(runs, abs(values) ** 2)

@@ -1,10 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From a stream of samples to frames of symbols, on time and on frequency."""
+"""The synchronizer: from a stream of samples to frames of symbols, on time and on frequency.
+
+This module only puts the steps in order. Each is whole in one file: a .py file in this folder, or
+a header in lib/core/sync if it runs on every frame and has to be fast.
+
+    1. Excise narrowband interference from the stream     excision.py
+    2. Find the next burst, and align the antennas        search.py
+    3. Track the receiver's DC offset and IQ image        dc_and_image.py
+    4. Refine the carrier offset                          carrier.h
+    5. Track the sample clock's drift                     clock.py
+    6. Choose the sampling phase                          timing_phase.h
+    7. Undo steps 3 to 6 in the matched filter            pulse.h
+    8. Move the window of delays onto the echoes          delay_window.h
+    9. Detect and blank impulsive interference            impulse_detector.h, blanking.h
+    10. Cancel the sender's LO leakage                    lo_leakage.h
+"""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,57 +27,82 @@ from .. import _native
 from .._support.checks import Samples
 from .._support.powers import Floats
 from . import pulse
-from .blanking import Blanker
 from .burst import Burst
-from .clock import ClockMeter
-from .dc_and_image import Mixer, MixerMeter, RadioFault
-from .lo_leakage import Leak, LeakCanceller
+from .clock import DriftTracker
+from .dc_and_image import DcAndImage, DcAndImageTracker
+from .known_symbols import KnownSymbols
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
 from .remedies import Remedies
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
 
-CLIPPED = 0.98
-_CLOCK_CHECKS = 8, 16  # adjoining frames share a clock: after so many, one in so many measures it
-_LOUDEST_LEAK = 0.6  # of a frame's power: -10 dBc in a peak of the fading
-_FOREIGN_FRAMES = 32  # for so many after something else was found at the carrier, that is removed
-_GLIMPSE = 61  # one sample in so many shows whether a frame is clipped
-_NO_LEAK = Leak(None, False)
+CLIPPED = 0.98  # an I or Q value beyond this counts as clipped
+_DECIMATION = 61  # one sample in so many shows whether a frame is clipped
+_MAX_LEAKAGE = 0.6  # of a frame's power: -10 dBc in a peak of the fading
+# Once another signal is found at the sender's carrier, excision may work there for so many frames.
+_UNPROTECTED_FRAMES = 32
+_NO_LEAKAGE = _native.LoLeakage(knots=None, power=0.0, other_signal=False)
 
 
 class SyncedFrame(NamedTuple):
-    bodies: list[Samples]  # each antenna's symbols after the preamble, of unit power
-    sample: int  # where the frame starts in the stream
-    frequency: float  # cycles a sample
-    timing: Timing  # of the body, from `sample` on
-    clock_offset: float  # how much faster the sender's clock runs
-    power: float  # without interference; the greatest of any antenna
-    decimated: list[Floats]  # some of each antenna's I and Q as they came, between bursts
-    clipped: float  # the greatest share of those that are at full scale
-    antenna: int  # that hears it best, and of which the rest is
-    carriers: list[Carrier]  # that were removed
-    blanked: float  # the share of the body that bursts took
-    leak: float  # the sender's own carrier, as a share of the power
+    """One frame as the synchronizer puts it out, with what was measured on the way."""
+
+    bodies: list[Samples]  # each antenna's burst.body_length symbols, of unit power
+    sample: int  # where the burst starts in the stream
+    frequency: float  # the carrier offset in cycles a sample
+    timing: Timing  # of the body, in samples from `sample` on
+    clock_offset: float  # the fraction by which the sender's clock runs faster
+    power: float  # of the samples without interference; the greatest of any antenna
+    decimated: list[Floats]  # some of each antenna's I and Q as they came, between impulses
+    clipped: float  # the share of those that are at full scale; the greatest of any antenna
+    antenna: int  # the one that receives it best, which the next three fields describe
+    carriers: list[Carrier]  # the interfering carriers that were excised
+    blanked: float  # the share of the body that impulsive interference took
+    leak: float  # the sender's LO leakage, as a share of the power
     lags: list[int]  # the samples by which each antenna's stream is later than the first one's
     left_out: tuple[int, ...]  # antennas that are out of step by an unknown lag, and silenced
 
 
 @dataclass
-class _Plan:
-    """How to take the acquired frame's symbols from its samples."""
+class _Corrections:
+    """The estimates with which the matched filter takes a burst's body from its samples."""
 
-    timing: Timing  # of the body, from the frame's start
-    mixers: list[Mixer]
-    frequency: float
-    placed: bool = False  # whether its pilots have had their say on where it starts
+    timing: Timing  # of the body, from the burst's start
+    front_ends: list[DcAndImage]  # by antenna
+    frequency: float  # cycles a sample
+    window_moved: bool = False  # whether the pilots have moved the window of delays: once at most
 
     def match(self, antenna: int, raw: Samples) -> Samples:
-        return pulse.match(raw, *self.mixers[antenna][:2], self.frequency, self.timing)
+        """Return the body's symbols, from this antenna's samples of the burst."""
+        front_end = self.front_ends[antenna]
+        return pulse.match(raw, front_end.dc, front_end.image, self.frequency, self.timing)
+
+
+class _BodyMeasurements(NamedTuple):
+    """What cleaning one antenna's body has shown. The first four are as in SyncedFrame."""
+
+    power: float
+    decimated: Floats
+    clipped: float
+    blanked: float
+    noise_power: float  # of a symbol, at the level of the samples
+    leakage: _native.LoLeakage
 
 
 class Synchronizer:
-    """Antennas share their clocks, so the one that hears a frame best times it for all."""
+    """Finds the bursts of one format in the streams of one radio's antennas.
+
+    The caller alternates push() and pull(), and calls finish() once the streams have ended. The
+    antennas share their clocks, so the one that receives a burst best times it for all.
+
+    Args:
+        counts: it keeps "bad_samples" there: those that were not finite, and taken as zero.
+        first_sample: the number of the first sample that will be pushed.
+
+    Attributes:
+        backlog: the samples that it still holds, and the carriers that it has found in them.
+    """
 
     def __init__(
         self,
@@ -73,179 +112,232 @@ class Synchronizer:
         antennas: int = 1,
         remedies: Remedies = Remedies(),
     ) -> None:
-        self._burst, self._kernel, self._counts = burst, burst.kernel(), counts
-        self._remedies = remedies
+        self._burst, self._counts, self._remedies = burst, counts, remedies
+        self._kernel = burst.kernel()
         self._search = FrameSearch(burst, first_sample, antennas, remedies)
-        self.backlog, self._blank = self._search.backlog, Blanker(burst, remedies.bursts)
-        self._mixers = [MixerMeter(burst, remedies) for _ in range(antennas)]
-        self._drift = RadioFault()
-        self._clock, self._unbroken = ClockMeter(burst), 0  # frames that have followed on
-        self._plan: _Plan | None = None
-        self._leak, self._foreign = LeakCanceller(burst), 0  # frames
+        self.backlog = self._search.backlog
+        self._front_ends = [DcAndImageTracker(burst, remedies) for _ in range(antennas)]
+        self._clock = DriftTracker(burst)
+        self._timing_phase = _native.TimingPhaseEstimator(self._kernel)
+        self._echoes = _native.PilotEchoes(self._kernel)
+        self._impulses = _native.ImpulseDetector(self._kernel)
+        self._canceller = _native.LoLeakageCanceller(self._kernel)
+        self._known_symbols = None if burst.scrambled else KnownSymbols(burst)
+        self._corrections: _Corrections | None = None  # of the acquired burst, once measured
+        self._unprotected_frames = 0  # that are left of _UNPROTECTED_FRAMES
 
     def push(self, *streams: Samples) -> int:
-        """As many samples of each antenna. Returns how many of each it took. Call pull() until
-        that gives None before offering the rest."""
+        """Offer equally many samples of each antenna, and return how many of each were taken.
+
+        Call pull() until that returns None before offering the rest.
+        """
         taken = self._search.append([stream[: self._burst.frame_samples] for stream in streams])
         self._counts["bad_samples"] = self.backlog.raw.bad_samples
         return taken
 
     def waits_for_no_more_than(self, samples: int) -> bool:
-        """Whether pull() may have a frame to give if it can do without so many."""
+        """Return whether pull() may have a frame to give, if it can do without so many samples."""
         acquired = self._search.acquired
         if acquired is None:
-            return self.backlog.removing
+            return self.backlog.excising
         return acquired.start + self._length - self.backlog.raw.end <= samples
 
     @property
     def wanted(self) -> int:
-        """The samples to push before pull(), which has given None, is worth another call."""
-        spare = self._burst.frame_samples // 3 * self._search.resting
-        return max(self.backlog.awaited + spare - self.backlog.raw.end, 0)
-
-    @property
-    def _length(self) -> int:
-        """The samples of the acquired frame, as far as that is known."""
-        if self._plan is None:
-            return self._burst.frame_samples
-        symbols, first, step = self._plan.timing
-        return math.ceil(first + symbols * step) + OVERSAMPLING * PULSE_SYMBOLS + 2
+        """Return the samples to push before pull(), which has given None, is worth another call."""
+        extra = self._burst.frame_samples // 3 if self._search.squelched else 0
+        return max(self.backlog.awaited + extra - self.backlog.raw.end, 0)
 
     def pull(self, short_by: int = 0) -> SyncedFrame | None:
-        """The next frame, if it lacks no more than `short_by` samples."""
+        """Return the next frame, or None if more than `short_by` of its samples are still to come.
+
+        Silence stands in for those that are lacking.
+        """
         if (acquired := self._search.whole_frame(short_by)) is None:
             return None
-        plan = self._plan = self._plan or self._measure(acquired)
-        if not self.backlog.holds(acquired.start + self._length, short_by, look=False):
+        corrections = self._corrections = self._corrections or self._measure(acquired)
+        if not self.backlog.is_ready(acquired.start + self._length, short_by, detect=False):
             return None
         raws = self.backlog.read(acquired.start, self._length)
-        bodies = [plan.match(antenna, raw) for antenna, raw in enumerate(raws)]
-        if not plan.placed and (shift := self._search.pilots.shift(bodies[acquired.antenna])):
+        bodies = [corrections.match(antenna, raw) for antenna, raw in enumerate(raws)]
+        if not corrections.window_moved and (
+            shift := self._echoes.window_shift(bodies[acquired.antenna])
+        ):
             self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
-            plan.placed = True
+            corrections.window_moved = True
             return self.pull(short_by)
         if len(bodies) > 1 and self._remedies.lag:
-            raws = self._place_others(acquired, plan, raws, bodies)
-        found, foreign = self._finished(acquired, plan, raws, bodies)
-        if foreign and not self._foreign:
-            self._foreign = _FOREIGN_FRAMES
-            self.backlog.spare(None)
-            if self.backlog.look_again(acquired.start + self._burst.frame_samples):
-                plan.mixers = self._mixers_of(acquired)[1]
+            raws = self._place_others(acquired, corrections, raws, bodies)
+
+        measurements = self._clean(acquired, corrections, raws, bodies)
+        frame = self._to_frame(acquired, corrections, bodies, measurements)
+        if not self._unprotected_frames and any(each.leakage.other_signal for each in measurements):
+            # What is at the sender's carrier is not only its leakage. Let excision try there.
+            self._unprotected_frames = _UNPROTECTED_FRAMES
+            self.backlog.protect(None)
+            self.backlog.detect_carriers(acquired.start + self._burst.frame_samples)
+            if self.backlog.excising:
+                corrections.front_ends = self._track_front_ends(acquired, self._read(acquired))
                 return self.pull(short_by)
-        self._plan, self._foreign = None, max(self._foreign - 1, 0)
-        self._search.move_on(found.sample, found.frequency)
-        return found
+        self._corrections = None
+        self._unprotected_frames = max(self._unprotected_frames - 1, 0)
+        self._search.move_on(frame.sample, frame.frequency)
+        return frame
 
     def finish(self) -> SyncedFrame | None:
-        """pull() once the stream has ended, with silence standing for the rest."""
-        found = self.pull(self._search.longest_wait)
-        while found is None and self._search.give_up_candidate():
-            found = self.pull(self._search.longest_wait)
-        return found
+        """Return the next frame of streams that have ended, or None if they hold no more.
+
+        Silence stands in for the samples after the end.
+        """
+        frame = self.pull(self._search.longest_wait)
+        while frame is None and self._search.give_up_candidate():
+            frame = self.pull(self._search.longest_wait)
+        return frame
 
     def skip(self) -> bool:
         """Pass over the frame in hand, after pull() or finish() has raised on it. Return whether
         those are worth another call before more samples have been pushed."""
-        self._plan = None
+        self._corrections = None
         return self._search.skip()
 
+    @property
+    def _length(self) -> int:
+        """Return the samples of the acquired burst: nominal, until its timing is known."""
+        if self._corrections is None:
+            return self._burst.frame_samples
+        timing = self._corrections.timing
+        end = math.ceil(timing.first + timing.symbols * timing.step)
+        return end + OVERSAMPLING * PULSE_SYMBOLS + 2  # the matched filter reads so far beyond
+
+    def _read(self, acquired: Acquisition) -> Samples:
+        """Return a burst's nominal number of samples, by antenna."""
+        return self.backlog.read(acquired.start, self._burst.frame_samples)
+
+    def _measure(self, acquired: Acquisition) -> _Corrections:
+        """Return the estimates of steps 3 to 6 for a burst."""
+        best = acquired.antenna
+        if self.backlog.excising and not self._burst.scrambled:
+            power = _native.signal_statistics(self._read(acquired)[best]).power
+            band = self._leakage_band(acquired.frequency, power)
+            self.backlog.verify_with_pilots(acquired.start, acquired.frequency, band)
+        raws = self._read(acquired)
+        front_ends = self._track_front_ends(acquired, raws)
+        raw, front_end = raws[best], front_ends[best]
+        frequency = _native.refine_carrier_offset(
+            self._kernel, raw, front_end.dc, front_end.image, acquired.frequency
+        )
+        if self._burst.scrambled and not self._unprotected_frames:
+            self.backlog.protect(self._leakage_band(frequency, front_end.power))
+        return _Corrections(self._recover_timing(acquired, raw), front_ends, frequency)
+
+    def _track_front_ends(self, acquired: Acquisition, raws: Samples) -> list[DcAndImage]:
+        return [
+            tracker.update(raw, acquired.frequency) for tracker, raw in zip(self._front_ends, raws)
+        ]
+
+    def _leakage_band(self, frequency: float, power: float) -> Band | None:
+        """Return where the sender's LO leakage would be, if the canceller can remove it there."""
+        if not self._canceller.usable:
+            return None
+        return Band(frequency, self._canceller.half_width, _MAX_LEAKAGE * power)
+
+    def _recover_timing(self, acquired: Acquisition, raw: Samples) -> Timing:
+        """Return the timing of a burst's body, from the best antenna's samples of the burst."""
+        burst = self._burst
+        body = raw[OVERSAMPLING * burst.body_start :]
+        self._clock.update(body, acquired.frequency, follows_on=self._search.follows_on(acquired))
+        drift = self._clock.significant_drift if self._remedies.clock else 0.0
+        first = burst.body_start + self._timing_phase.estimate(body, acquired.frequency, drift)
+        return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
+
     def _place_others(
-        self, acquired: Acquisition, plan: _Plan, raws: Samples, bodies: list[Samples]
+        self, acquired: Acquisition, corrections: _Corrections, raws: Samples, bodies: list[Samples]
     ) -> Samples:
         """Take anew the body of each antenna whose echoes do not fit the best one's window of
         delays, and silence those that are out of step. Return the samples of the new bodies."""
         for antenna, body in enumerate(bodies):
             if antenna in (acquired.left_out or ()):
                 body[:] = 0
-            elif antenna != acquired.antenna and (shift := self._search.pilots.shift(body)):
+            elif antenna != acquired.antenna and (shift := self._echoes.window_shift(body)):
                 raws, start = raws.copy(), acquired.start + OVERSAMPLING * shift
                 raws[antenna] = self.backlog.read(start, self._length)[antenna]
-                body[:] = plan.match(antenna, raws[antenna])
+                body[:] = corrections.match(antenna, raws[antenna])
         return raws
 
-    def _mixers_of(self, acquired: Acquisition) -> tuple[Samples, list[Mixer]]:
-        """With the best antenna's samples."""
-        raws = self.backlog.read(acquired.start, self._burst.frame_samples)
-        mixers = [own.measure(raw, acquired.frequency) for own, raw in zip(self._mixers, raws)]
-        return raws[acquired.antenna], mixers
-
-    def _leak_band(self, frequency: float, power: float) -> Band | None:
-        """Return where the sender's leak would be, if the canceller can take it from there."""
-        return (
-            Band(frequency, self._leak.half_width, _LOUDEST_LEAK * power)
-            if self._leak.usable
-            else None
-        )
-
-    def _measure(self, acquired: Acquisition) -> _Plan:
-        if self.backlog.removing and not self._burst.scrambled:
-            heard = self.backlog.read(acquired.start, self._burst.frame_samples)[acquired.antenna]
-            band = self._leak_band(acquired.frequency, _native.dc_and_image(heard)[3])
-            self.backlog.vet(acquired.start, acquired.frequency, band)
-        raw, mixers = self._mixers_of(acquired)
-        dc, image, _, power, _ = mixers[acquired.antenna]
-        frequency = self._kernel.carrier(
-            self._burst.training_period, raw, dc, image, acquired.frequency
-        )
-        if self._burst.scrambled and not self._foreign:
-            self.backlog.spare(self._leak_band(frequency, power))
-        return _Plan(self._time(acquired, raw), mixers, frequency)
-
-    def _time(self, acquired: Acquisition, raw: Samples) -> Timing:
-        burst, clock = self._burst, self._clock
-        raw = raw[OVERSAMPLING * burst.body_start :]
-        self._unbroken = self._unbroken + 1 if self._search.follows_on(acquired) else 0
-        if self._unbroken < _CLOCK_CHECKS[0] or self._unbroken % _CLOCK_CHECKS[1] == 0:
-            self._drift.update(clock.drift(raw, acquired.frequency), clock.variance)
-        drift = self._drift.value.real * self._remedies.clock
-        first = burst.body_start + clock.phase(raw, acquired.frequency, drift) + drift * clock.lead
-        return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
-
-    def _finished(
-        self, acquired: Acquisition, plan: _Plan, raws: Samples, bodies: list[Samples]
-    ) -> tuple[SyncedFrame, bool]:
-        """And whether something other than the sender's leak is left near its carrier."""
-        first = OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
-        heard = self.backlog.raw.read(acquired.start + first, OVERSAMPLING * len(bodies[0]))
-        powers, decimated, clipped, blanked, leaks, noises = [], [], [], [], [], []
-        for antenna, (body, mixer) in enumerate(zip(bodies, plan.mixers)):
-            match, some = partial(plan.match, antenna), heard[antenna, ::_GLIMPSE].copy()
-            gone = self._blank(body, raws[antenna], mixer.dc, plan.frequency, plan.timing, match)
-            if gone is not None:
-                some = some[gone[np.arange(len(some)) * len(gone) // len(some)] == 0]
-            powers.append(mixer.power if gone is None else mixer.quiet_power)
-            blanked.append(0.0 if gone is None else float(np.mean(gone > 0.5)))
-            decimated.append(some.view(np.float32))
-            clipped.append(_native.sample_levels(some, 1, CLIPPED)[2] / max(2 * len(some), 1))
+    def _clean(
+        self, acquired: Acquisition, corrections: _Corrections, raws: Samples, bodies: list[Samples]
+    ) -> list[_BodyMeasurements]:
+        """Blank each body's impulses, scale it to unit power and cancel its LO leakage, in place.
+        Return what that has shown, by antenna."""
+        first_peak = acquired.start + OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
+        as_received = self.backlog.raw.read(first_peak, OVERSAMPLING * self._burst.body_length)
+        measurements = []
+        for antenna, (body, front_end) in enumerate(zip(bodies, corrections.front_ends)):
+            noise_power, blanked = self._blank(body, raws[antenna], front_end, corrections)
             _native.to_unit_power(body)
-            noises.append(self._blank.noise)
-            leaks.append(
-                self._cancel_leak(body, plan.frequency, gone) if mixer.may_leak else _NO_LEAK
-            )
-        best = acquired.antenna
-        self._search.note_noise(acquired, noises[best])
-        found = SyncedFrame(
-            bodies,
-            acquired.start,
-            plan.frequency,
-            plan.timing,
-            -self._drift.mean.real,
-            max(powers),
-            decimated,
-            max(clipped),
-            best,
-            self.backlog.carriers(best),
-            blanked[best],
-            leaks[best].power,
-            list(self.backlog.raw.lags),
-            acquired.left_out or (),
-        )
-        return found, any(leak.foreign for leak in leaks)
+            leakage = _NO_LEAKAGE
+            if front_end.may_have_leakage and self._canceller.usable:
+                leakage = self._cancel_leakage(body, corrections.frequency, blanked)
 
-    def _cancel_leak(self, body: Samples, frequency: float, gone: Floats | None) -> Leak:
-        """Return the sender's leak, which it takes out of the body in place."""
-        leak = self._leak.measure(body, frequency, gone) if self._leak.usable else _NO_LEAK
-        if leak.knots is not None and self._remedies.leak:
-            self._leak.subtract(body, leak.knots, gone)
-        return leak
+            power, blanked_share = front_end.power, 0.0
+            decimated = as_received[antenna, ::_DECIMATION].copy()
+            if blanked is not None:
+                power, blanked_share = front_end.quiet_power, float(np.mean(blanked > 0.5))
+                pieces = np.arange(len(decimated)) * len(blanked) // len(decimated)
+                decimated = decimated[blanked[pieces] == 0]
+            values = decimated.view(np.float32)
+            clipped = _native.sample_levels(decimated, 1, CLIPPED).clipped / max(len(values), 1)
+            measurements.append(
+                _BodyMeasurements(power, values, clipped, blanked_share, noise_power, leakage)
+            )
+        self._search.note_noise(acquired, measurements[acquired.antenna].noise_power)
+        return measurements
+
+    def _blank(
+        self, body: Samples, raw: Samples, front_end: DcAndImage, corrections: _Corrections
+    ) -> _native.Blanking:
+        """Blank the impulses in a body, in place, unless that remedy is off."""
+        if not self._remedies.bursts:
+            return _native.Blanking(self._impulses.noise_power(body), blanked=None)
+        frequency, (_, first, step) = corrections.frequency, corrections.timing
+        return _native.blank_impulses(
+            self._impulses, body, raw, front_end.dc, front_end.image, frequency, first, step
+        )
+
+    def _cancel_leakage(
+        self, body: Samples, frequency: float, blanked: Floats | None
+    ) -> _native.LoLeakage:
+        """Return the LO leakage in a body, and subtract it in place unless that remedy is off."""
+        if self._known_symbols:  # the data may have a mean, which would pass for leakage
+            tones = self._known_symbols.tones_in_body(body)
+            leakage = self._canceller.interpolate(tones.leakage, tones.channel)
+        else:
+            leakage = self._canceller.estimate(body, frequency, blanked)
+        if leakage.knots is not None and self._remedies.leak:
+            self._canceller.subtract(body, leakage.knots, blanked)
+        return leakage
+
+    def _to_frame(
+        self,
+        acquired: Acquisition,
+        corrections: _Corrections,
+        bodies: list[Samples],
+        measurements: list[_BodyMeasurements],
+    ) -> SyncedFrame:
+        best = measurements[acquired.antenna]
+        return SyncedFrame(
+            bodies=bodies,
+            sample=acquired.start,
+            frequency=corrections.frequency,
+            timing=corrections.timing,
+            clock_offset=-self._clock.mean_drift,
+            power=max([each.power for each in measurements]),
+            decimated=[each.decimated for each in measurements],
+            clipped=max([each.clipped for each in measurements]),
+            antenna=acquired.antenna,
+            carriers=self.backlog.carriers(acquired.antenna),
+            blanked=best.blanked,
+            leak=best.leakage.power,
+            lags=list(self.backlog.raw.lags),
+            left_out=acquired.left_out or (),
+        )

@@ -7,7 +7,9 @@ from .._support.checks import Samples
 from . import pulse
 from .burst import Burst, windows
 
-_USUAL_RMS = 1.1  # 200 Gaussian symbols of unit power exceed it once in a hundred frames, or less
+# Data with a greater RMS amplitude are backed off to this. 200 Gaussian symbols of unit power
+# exceed it once in a hundred frames, or less.
+_USUAL_RMS = 1.1
 _BACKED_OFF_PEAK = 0.9  # of full scale, which leaves a resampler room for peaks between samples
 _HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 

@@ -1,215 +1,273 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// Binds the synchronizer's steps in lib/core/sync, whose headers explain them. Each binding
+// checks the sizes of its arrays, and releases the GIL for the work.
 #include "matrices.h"
 
+#include "core/sync/blanking.h"
 #include "core/sync/carrier.h"
-#include "core/sync/clock.h"
-#include "core/sync/dc_and_image.h"
 #include "core/sync/delay_window.h"
-#include "core/sync/impulses.h"
 #include "core/sync/lo_leakage.h"
 #include "core/sync/preamble.h"
+#include "core/sync/repetition.h"
+#include "core/sync/timing_phase.h"
 
 namespace gr::otfs::python {
 namespace {
 
+using namespace py::literals;
 using core::burst;
 using core::sample;
 
-burst to_burst(py::handle given, const samples& correlator, const floats& pulse)
+//! Returns an array of the values, or None if there are none.
+template <class T>
+py::object array_or_none(std::vector<T> values)
 {
-    const py::object frame = given.attr("frame"), layout = given.attr("layout"),
-                     pilot = layout.attr("pilot");
-    const auto whole = [&](const char* name) { return given.attr(name).cast<int>(); };
-    const samples phases(pilot.attr("phases"));
-    const int count = whole("num_pilots");
-    require_size(pulse, core::pulse_bank::LENGTH);
-    return {whole("taps"),
-            layout.attr("stride").cast<int>(),
-            count,
-            whole("first_pilot"),
-            whole("body_start"),
-            whole("body_length"),
-            given.attr("scrambled").cast<bool>(),
-            frame.attr("pilot").cast<std::string>() == "impulse",
-            pilot.attr("energy").cast<double>(),
-            to_matrix(given.attr("chirps")),
-            to_matrix(pilot.attr("sequence")),
-            core::matrix(rows_of(phases).columns(int(phases.size()) - count, count)),
-            to_matrix(correlator),
-            to_vector(pulse)};
+    return values.empty() ? py::object(py::none()) : py::object(to_array(std::move(values)));
 }
 
-void bind_measures(py::module& module)
+//! Returns the core's description of a _sync.burst.Burst, which has the other fields by name.
+burst to_burst(py::handle source,
+               const samples& sequence,
+               const samples& phases,
+               const samples& correlator,
+               double pilot_energy,
+               const floats& pulse_bank,
+               double roll_off)
 {
-    module.def("median", [](const floats& values) {
-        require_at_least(values, 1);
-        return core::median(values.data(), int(values.size()));
-    });
-    module.def("excesses", [](const floats& ratios, const core::floats& limits) {
-        return to_array(core::excesses(to_vector(ratios), limits));
-    });
-    module.def("impulse_weights", [](const samples& rows) {
-        return to_array(core::impulse_weights(rows_of(rows)));
-    });
-    module.def("vertex", &core::vertex);
+    const auto integer = [&](const char* name) { return source.attr(name).cast<int>(); };
+    const auto flag = [&](const char* name) { return source.attr(name).cast<bool>(); };
+    burst format;
+    format.taps = integer("taps");
+    format.stride = integer("stride");
+    format.num_pilots = integer("num_pilots");
+    format.first_pilot = integer("first_pilot");
+    format.body_start = integer("body_start");
+    format.body_length = integer("body_length");
+    format.training_period = integer("training_period");
+    format.scrambled = flag("scrambled");
+    format.impulse_pilot = flag("impulse_pilot");
+    format.distinct_pilot_ends = flag("distinct_pilot_ends");
+    format.pilot_energy = pilot_energy;
+    format.roll_off = roll_off;
+    format.chirps = to_matrix(source.attr("chirps"));
+    format.sequence = to_matrix(sequence);
+    format.phases = to_matrix(phases);
+    format.correlator = to_matrix(correlator);
+    format.delayed_pulses = to_vector(pulse_bank);
+    require_size(phases, format.num_pilots);
+    require_size(correlator, format.taps * format.taps);
+    require_size(pulse_bank, pulse_bank.shape(0) * core::pulse_bank::LENGTH);
+    return format;
+}
+
+void bind_preamble(py::module& module)
+{
+    using detector = core::preamble_detector;
+    const py::handle preamble = define_result(module, "Preamble", "start frequency strength");
+    module.attr("MAX_CARRIER_OFFSET") = core::MAX_CARRIER_OFFSET;
+    py::class_<detector>(module, "PreambleDetector")
+        .def(py::init<burst>(), "burst"_a)
+        .def_property_readonly("scan_samples", &detector::scan_samples)
+        .def_property_readonly("scan_advance", &detector::scan_advance)
+        .def_property_readonly("slack_samples", &detector::slack_samples)
+        .def_property_readonly("inspect_samples", &detector::inspect_samples)
+        .def(
+            "symbols",
+            [](const detector& self, const samples& raw, double frequency) {
+                require_at_least(raw, 64);
+                return to_array(unlocked(
+                    [&] { return self.symbols(raw.data(), int(raw.size()), frequency); }));
+            },
+            "raw"_a, "frequency"_a = 0.0)
+        .def(
+            "candidates",
+            [](const detector& self, const std::vector<samples>& streams) {
+                std::vector<core::rows> views;
+                for (const samples& stream : streams)
+                    views.push_back(rows_of(stream));
+                return unlocked([&] { return self.candidates(views); });
+            },
+            "streams"_a)
+        .def(
+            "inspect",
+            [preamble](const detector& self, const samples& raw,
+                       double frequency) -> py::object {
+                require_size(raw, self.inspect_samples());
+                const auto result =
+                    unlocked([&] { return self.inspect(raw.data(), frequency); });
+                if (!result)
+                    return py::none();
+                return preamble(result->start, result->frequency, result->strength);
+            },
+            "raw"_a, "frequency"_a = 0.0);
+}
+
+void bind_pilot_search(py::module& module)
+{
+    const py::handle repetition = define_result(module, "Repetition", "sums variance");
     module.def(
-        "to_unit_power",
-        [](py::array_t<sample, py::array::c_style> stream) {
-            sample* const x = stream.mutable_data();
-            const int count = int(stream.size());
-            return unlocked([&] {
-                const double power = double(core::energy(x, count)) / count + 1e-36;
-                core::scale(x, count, float(1 / std::sqrt(power)));
-                return power;
+        "repetition",
+        [repetition](const samples& symbols, int blocks, int stride, int period) {
+            require_at_least(symbols, blocks * stride + period);
+            auto result = unlocked([&] {
+                return core::measure_repetition(symbols.data(), blocks, stride, period);
             });
+            return repetition(to_array(std::move(result.sums)), result.variance);
         },
-        py::arg("stream").noconvert());
-    module.def("dc_and_image", [](const samples& raw) {
-        require_at_least(raw, 8);
-        const auto found =
-            unlocked([&] { return core::dc_and_image(raw.data(), int(raw.size())); });
-        return std::tuple(found.dc, found.image, found.power, found.quiet_power,
-                          found.quiet_samples);
-    });
-    module.def("sample_levels", [](const samples& stream, int every, float full_scale) {
-        const auto seen = unlocked([&, x = stream.data(), count = int(stream.size())] {
-            return core::sample_levels(x, count, every, full_scale);
-        });
-        return std::tuple(seen.count, seen.energy, seen.clipped, seen.peak);
-    });
-    module.def(
-        "copy_finite",
-        [](const samples& from, py::array_t<sample, py::array::c_style> to, float largest) {
-            const int count = int(to.size());
-            require_at_least(from, count);
-            return unlocked([&, x = from.data(), y = to.mutable_data()] {
-                return core::copy_finite(x, count, largest, y);
-            });
-        },
-        py::arg(), py::arg().noconvert(), py::arg());
-    module.def("repeats", [](const samples& symbols, int blocks, int stride, int taps) {
-        require_at_least(symbols, blocks * stride + taps);
-        auto found =
-            unlocked([&] { return core::repeats(symbols.data(), blocks, stride, taps); });
-        return py::make_tuple(to_array(std::move(found.first.values)), found.second);
-    });
-    module.attr("PIECE") = core::burst_evidence::PIECE;
-    module.attr("LEAK_WIDTH") = core::LEAK_WIDTH;
-    module.def("is_foreign", [](const samples& means) {
-        return core::is_foreign(means.data(), int(means.size()));
-    });
-}
-
-double
-carrier(const burst& b, int period, const samples& raw, sample dc, sample image, double f)
-{
-    require_at_least(raw,
-                     core::OVERSAMPLING * (b.body_start + b.body_length + b.pulse_symbols()));
-    return unlocked([&] { return refined_carrier(b, period, raw.data(), dc, image, f); });
-}
-
-py::tuple bursts(const burst& b, const floats& allowance, const samples& body)
-{
-    require_size(body, b.body_length);
-    if (allowance.size())
-        require_size(allowance, b.body_length / core::burst_evidence::PIECE);
-    bool any = false;
-    auto found = unlocked([&] {
-        core::burst_evidence evidence(b, to_vector(allowance), body.data());
-        any = evidence.any();
-        return evidence;
-    });
-    if (!any)
-        return py::make_tuple(found.noise, py::none());
-    return py::make_tuple(found.noise,
-                          py::make_tuple(to_array(std::move(found.ratios)),
-                                         to_array(std::move(found.jammed)).attr("view")("?"),
-                                         to_array(std::move(found.sure)), found.many));
-}
-
-py::object leak(const burst& b,
-                const samples& body,
-                int first,
-                int length,
-                const std::optional<array<bool>>& hit)
-{
-    const int count = b.num_pilots - 1;
-    require_size(body, b.body_length);
-    require_at_least(body, first + (count - 1) * b.stride + length);
-    if (hit)
-        require_size(*hit, count);
-    bool foreign = false;
-    auto found = unlocked([&] {
-        core::leak_evidence evidence(b, body.data(),
-                                     {body.data() + first, count, length, b.stride},
-                                     hit ? hit->data() : nullptr);
-        foreign = core::is_foreign(evidence.blocks[0], count);
-        return evidence;
-    });
-    if (found.leak == 0.0)
-        return py::bool_(foreign);
-    return py::make_tuple(to_array(found.pilots.values), to_array(found.blocks.values),
-                          to_array(found.sound).attr("view")("?"), found.leak,
-                          found.channel_power);
-}
-
-void bind_finders(py::module& module)
-{
-    using finder = core::preamble_finder;
-    py::class_<finder>(module, "PreambleFinder")
-        .def(py::init<burst, double, int, int>())
-        .def_property_readonly("inspected", &finder::inspected)
-        .def("symbols",
-             [](const finder& self, const samples& raw, double frequency) {
-                 require_at_least(raw, 64);
-                 return to_array(unlocked([&] {
-                     return self.symbols(raw.data(), int(raw.size()), frequency).values;
-                 }));
-             })
-        .def("scan",
-             [](const finder& self, const samples& symbols) {
-                 return unlocked(
-                     [&] { return self.scan(symbols.data(), int(symbols.size())); });
-             })
-        .def("inspect", [](const finder& self, const samples& raw, double frequency) {
-            require_size(raw, self.inspected());
-            return unlocked([&] { return self.inspect(raw.data(), frequency); });
-        });
+        "symbols"_a, "blocks"_a, "stride"_a, "period"_a);
 
     using echoes = core::pilot_echoes;
-    const auto on_rows = [](auto measure) {
-        return [measure](const echoes& self, const samples& heard) {
-            const core::rows rows = rows_of(heard);
-            require_size(heard, rows.count * self.width());
-            return unlocked([&] { return (self.*measure)(rows); });
+    const auto on_rows = [](auto method) {
+        return [method](const echoes& self, const samples& pilots) {
+            const core::rows rows = rows_of(pilots);
+            require_size(pilots, rows.count * self.width());
+            return unlocked([&] { return (self.*method)(rows); });
         };
     };
     py::class_<echoes>(module, "PilotEchoes")
-        .def(py::init<burst>())
+        .def(py::init<burst>(), "burst"_a)
         .def_property_readonly("width", &echoes::width)
-        .def("likelihood", on_rows(&echoes::likelihood))
-        .def("first_delay", on_rows(&echoes::first_delay))
-        .def("shift", [](const echoes& self, const samples& body) {
-            require_size(body, self.shape().body_length);
-            return unlocked([&] { return self.shift(body.data()); });
-        });
+        .def("likelihood", on_rows(&echoes::likelihood), "pilots"_a)
+        .def("first_delay", on_rows(&echoes::first_delay), "pilots"_a)
+        .def(
+            "window_shift",
+            [](const echoes& self, const samples& body) {
+                require_size(body, self.format().body_length);
+                return unlocked([&] { return self.window_shift(body.data()); });
+            },
+            "body"_a);
+}
 
-    using windows = core::clock_windows;
-    py::class_<windows>(module, "ClockWindows")
-        .def(py::init([](const array<int>& starts, const array<double>& times,
-                         const samples& band_edges, bool even) {
-            require_size(times, starts.size());
-            return windows{to_vector(starts), to_vector(times), to_matrix(band_edges), even};
-        }))
-        .def("read",
-             [](const windows& self, const samples& body, double frequency, double drift) {
-                 return to_array(
-                     self.read(body.data(), rows_of(body).length, frequency, drift));
-             })
-        .def("phase", [](const windows& self, const samples& body, double f, double drift) {
-            const int count = rows_of(body).length;
-            return unlocked([&] { return self.phase(body.data(), count, f, drift); });
-        });
+double refine_carrier_offset(
+    const burst& format, const samples& raw, sample dc, sample image, double frequency)
+{
+    const int symbols = format.body_start + format.body_length + core::PULSE_SYMBOLS;
+    require_at_least(raw, core::OVERSAMPLING * symbols);
+    return unlocked(
+        [&] { return core::refine_carrier_offset(format, raw.data(), dc, image, frequency); });
+}
+
+void bind_timing(py::module& module)
+{
+    using windows = core::pilot_windows;
+    py::class_<windows>(module, "PilotWindows")
+        .def(py::init<const burst&>(), "burst"_a)
+        .def_property_readonly(
+            "times", [](const windows& self) { return to_array(self.window_times()); })
+        .def_property_readonly(
+            "matched_spectrum",
+            [](const windows& self) { return to_array(self.matched_spectrum()); })
+        .def(
+            "slides",
+            [](const windows& self, double drift) {
+                std::vector<double> slides;
+                for (int window = 0; window < self.count(); window++)
+                    slides.push_back(self.slide(window, drift));
+                return to_array(std::move(slides));
+            },
+            "drift"_a)
+        .def(
+            "read",
+            [](const windows& self, const samples& body, double frequency, double drift) {
+                return to_array(self.read(body.data(), rows_of(body).length, frequency, drift));
+            },
+            "body"_a, "frequency"_a, "drift"_a);
+
+    using estimator = core::timing_phase_estimator;
+    py::class_<estimator>(module, "TimingPhaseEstimator")
+        .def(py::init<const burst&>(), "burst"_a)
+        .def(
+            "estimate",
+            [](const estimator& self, const samples& body, double frequency, double drift) {
+                const int count = rows_of(body).length;
+                return unlocked(
+                    [&] { return self.estimate(body.data(), count, frequency, drift); });
+            },
+            "body"_a, "frequency"_a, "drift"_a);
+}
+
+void bind_blanking(py::module& module)
+{
+    using detector = core::impulse_detector;
+    py::class_<detector>(module, "ImpulseDetector")
+        .def(py::init<burst>(), "burst"_a)
+        .def(
+            "noise_power",
+            [](const detector& self, const samples& body) {
+                require_size(body, self.format().body_length);
+                return unlocked([&] { return self.noise_power(body.data()); });
+            },
+            "body"_a);
+
+    const py::handle blanking = define_result(module, "Blanking", "noise_power blanked");
+    module.def(
+        "blank_impulses",
+        [blanking](const detector& impulses, writable_samples body, const samples& raw,
+                   sample dc, sample image, double frequency, double first, double step) {
+            const core::received_burst received{
+                raw.data(), int(raw.size()), {dc, image, frequency, first, step}};
+            require_size(body, impulses.format().body_length);
+            if (!core::can_match(int(body.size()), received.front_end, received.count))
+                refuse("those symbols do not lie within these samples");
+            sample* const symbols = body.mutable_data();
+            auto result =
+                unlocked([&] { return core::blank_impulses(impulses, symbols, received); });
+            return blanking(result.noise_power, array_or_none(std::move(result.blanked)));
+        },
+        "detector"_a, "body"_a.noconvert(), "raw"_a, "dc"_a, "image"_a, "frequency"_a,
+        "first"_a, "step"_a);
+}
+
+//! Returns the share that each piece of a body has lost, or nothing for None.
+core::floats to_blanked(const burst& format, const std::optional<floats>& blanked)
+{
+    if (!blanked)
+        return {};
+    require_size(*blanked, format.body_length / core::PIECE);
+    return to_vector(*blanked);
+}
+
+void bind_lo_leakage(py::module& module)
+{
+    using canceller = core::lo_leakage_canceller;
+    const py::handle type = define_result(module, "LoLeakage", "knots power other_signal");
+    const auto to_result = [type](core::lo_leakage leakage) {
+        const double power = leakage.power();
+        return type(array_or_none(std::move(leakage.knots)), power, leakage.other_signal);
+    };
+    py::class_<canceller>(module, "LoLeakageCanceller")
+        .def(py::init<burst>(), "burst"_a)
+        .def_property_readonly("usable", &canceller::usable)
+        .def_property_readonly("half_width", &canceller::half_width)
+        .def(
+            "estimate",
+            [to_result](canceller& self, const samples& body, double frequency,
+                        const std::optional<floats>& blanked) {
+                require_size(body, self.format().body_length);
+                const core::floats shares = to_blanked(self.format(), blanked);
+                return to_result(
+                    unlocked([&] { return self.estimate(body.data(), frequency, shares); }));
+            },
+            "body"_a, "frequency"_a, "blanked"_a)
+        .def(
+            "interpolate",
+            [to_result](canceller& self, core::number amplitude, const samples& channel) {
+                require_size(channel, self.format().num_pilots);
+                return to_result(
+                    unlocked([&] { return self.interpolate(amplitude, channel.data()); }));
+            },
+            "amplitude"_a, "channel"_a)
+        .def(
+            "subtract",
+            [](const canceller& self, writable_samples body, const samples& knots,
+               const std::optional<floats>& blanked) {
+                require_size(body, self.format().body_length);
+                require_size(knots, self.num_knots());
+                const core::floats shares = to_blanked(self.format(), blanked);
+                sample* const symbols = body.mutable_data();
+                unlocked([&] { self.subtract(symbols, knots.data(), shares); });
+            },
+            "body"_a.noconvert(), "knots"_a, "blanked"_a);
 }
 
 } // namespace
@@ -217,12 +275,15 @@ void bind_finders(py::module& module)
 void bind_sync(py::module& module)
 {
     py::class_<burst>(module, "Burst")
-        .def(py::init(&to_burst))
-        .def("carrier", &carrier)
-        .def("bursts", &bursts)
-        .def("leak", &leak);
-    bind_measures(module);
-    bind_finders(module);
+        .def(py::init(&to_burst), "source"_a, py::kw_only(), "sequence"_a, "phases"_a,
+             "correlator"_a, "pilot_energy"_a, "pulse_bank"_a, "roll_off"_a);
+    module.def("refine_carrier_offset", &refine_carrier_offset, "burst"_a, "raw"_a, "dc"_a,
+               "image"_a, "frequency"_a);
+    bind_preamble(module);
+    bind_pilot_search(module);
+    bind_timing(module);
+    bind_blanking(module);
+    bind_lo_leakage(module);
 }
 
 } // namespace gr::otfs::python
