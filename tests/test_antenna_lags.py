@@ -9,6 +9,8 @@ import pmt
 import pytest
 from air_support import send
 from gnuradio import blocks, gr, otfs
+from gnuradio.otfs._modem.preset import burst_of
+from gnuradio.otfs._sync.excision import CleanBacklog
 from modem_support import faded, random_packets, receive, transmit
 from recording_support import write_meta
 from reference import gaussian, qpsk
@@ -98,3 +100,15 @@ def test_the_command_names_the_lag_and_nothing_else(tmp_path):
     report = json.loads(done.stdout)
     assert (report["warnings"], report["antenna_lag"]) == (["lag"], [0, 1020])
     assert "antenna 1 is 1020 samples behind antenna 0" in done.stderr
+
+
+def test_the_antenna_that_is_ahead_can_be_read_to_its_end_while_a_carrier_is_excised():
+    count, lag = 100_000, 5000
+    tone = np.exp(0.7j * np.arange(count)).astype(np.complex64)
+    burst = burst_of(otfs.Preset.named("narrow"))
+    backlog = CleanBacklog(burst, 2, capacity=count, first=0, silence=0, excise=True)
+    backlog.append([tone, tone], needed_from=0)
+    backlog.set_lags([0, lag])
+    backlog.detect_carriers(count)
+    ahead, behind = backlog.read(count - lag + 100, 1000)
+    assert backlog.excising and np.array_equal(ahead, tone[100 - lag :][:1000]) and not behind.any()

@@ -100,7 +100,8 @@ class CleanBacklog:
     def read(self, start: int, count: int) -> Samples:
         """Return the samples that Backlog.read() does, by antenna, without their carriers."""
         samples = self.raw.read(start, count)
-        if not self.excising:
+        # Beyond raw.end only an antenna that is ahead has samples, and no window is whole yet.
+        if not self.excising or start >= self.raw.end:
             return samples
         samples, stop = samples.copy(), min(start + count, self.raw.end)
         for antenna, excision in enumerate(self._excisions):
