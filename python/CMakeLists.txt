@@ -68,6 +68,20 @@ if(OTFS_HAVE_BLOCKS)
     set_property(TARGET _native_blocks APPEND PROPERTY INSTALL_RPATH "${origin}/${package_to_lib}")
 endif()
 
+# The wheel of ./run wheel holds the core's module for a second Python, of which only the headers
+# are here. Each Python loads the file that has its version in its name.
+set(OTFS_SECOND_PYTHON "" CACHE PATH "The include/python3.X folder of another of Debian's Pythons")
+if(OTFS_SECOND_PYTHON MATCHES "python3[.]([0-9]+)$")
+    get_target_property(sources _native SOURCES)
+    add_library(_native_second MODULE ${sources})
+    set_target_properties(_native_second PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0
+        PREFIX "" OUTPUT_NAME _native SUFFIX .cpython-3${CMAKE_MATCH_1}-${CMAKE_LIBRARY_ARCHITECTURE}.so)
+    target_include_directories(_native_second PRIVATE otfs/bindings)
+    target_include_directories(_native_second SYSTEM PRIVATE ${OTFS_SECOND_PYTHON} ${OTFS_SECOND_PYTHON}/..)
+    target_link_libraries(_native_second PRIVATE pybind11::headers otfs-core)
+    install(TARGETS _native_second LIBRARY DESTINATION ${package})
+endif()
+
 # What the package was built with, which `otfs doctor` compares with what is running. Without the
 # blocks, the version of GNU Radio is empty.
 ask_python(python_version "import sysconfig\nprint(sysconfig.get_python_version())")

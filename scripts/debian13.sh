@@ -8,22 +8,22 @@
 # It needs root. The mirror is the machine's own, or the one that OTFS_DEBIAN_MIRROR names.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=scripts/setup.sh
+source "$root/scripts/setup.sh"
 
-mirror() {
-    # shellcheck disable=SC2016
-    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p
-}
-
+# Makes the smallest Debian 13 in $tree, with the user "newcomer".
 bootstrap() {
-    local from=${OTFS_DEBIAN_MIRROR:-$(mirror)}
-    [ -n "$from" ] || { apt-get update -qq && from=$(mirror); }
-    if [ -z "$from" ]; then
+    local mirror
+    [ -n "$(debian_mirror)" ] || apt-get update -qq
+    mirror=$(debian_mirror)
+    if [ -z "$mirror" ]; then
         echo "run: apt's sources name no Debian mirror: set OTFS_DEBIAN_MIRROR to one" >&2
         exit 1
     fi
-    debootstrap --variant=minbase --include=sudo trixie "$tree" "$from" | tail -n 1
+    debootstrap --variant=minbase --include=sudo trixie "$tree" "$mirror" | tail -n 1
     chroot "$tree" useradd --create-home newcomer
     echo 'newcomer ALL=(ALL) NOPASSWD: ALL' >"$tree/etc/sudoers.d/newcomer"
+    echo force-unsafe-io >"$tree/etc/dpkg/dpkg.cfg.d/no-sync" # nothing here need survive a crash
 
     # The tree reaches the network as this machine does.
     cp --remove-destination /etc/resolv.conf /etc/hosts "$tree/etc"
@@ -32,6 +32,7 @@ bootstrap() {
     apt-config dump Acquire::http Acquire::https >"$tree/etc/apt/apt.conf.d/99host"
 }
 
+# Copies the working tree to the user's home, and keeps a build that is there already.
 copy_checkout() {
     local checkout=$tree/home/newcomer/gr-otfs
     mkdir -p "$checkout"
@@ -41,8 +42,9 @@ copy_checkout() {
     chroot "$tree" chown -R newcomer: /home/newcomer
 }
 
-# In a mount namespace of its own, so that no mount outlives it. Under chroot the kernel would
-# refuse the user namespaces that the radio tests need; under pivot_root it does not.
+# enter TREE COMMAND runs the command as the user, in the checkout. Call it in a new mount
+# namespace, so that no mount outlives it. Under chroot the kernel would refuse the user namespaces
+# that the radio tests need; under pivot_root it does not.
 enter() {
     mount --bind "$1" "$1"
     cd "$1"

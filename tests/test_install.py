@@ -1,19 +1,43 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The three ways to install, each used from outside the checkout with its build tree gone."""
+"""./run, and the ways to install, each used from outside the checkout with its build tree gone."""
 
 import json
 import os
+import re
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from gnuradio import otfs
 from support import ROOT, execute
 
 SYSTEM_PYTHON = Path(sys.base_prefix, "bin/python3")
-# These tests are of packaging, so they leave out what is slow to compile.
-QUICK = {"CXXFLAGS": "-DHWY_COMPILE_ONLY_STATIC", "SKBUILD_CMAKE_BUILD_TYPE": "None"}
+IN_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
+MAIN_BUILD = Path(otfs.__file__).parents[3]
 pytestmark = pytest.mark.timeout(400)
+
+
+def build_environment(base):
+    """Returns the environment in which to build a copy of the source that lies under `base`.
+
+    These tests are of packaging. With the compiler cache they take the main build's objects, which
+    needs the same compiler, flags and relative paths. Without it they leave out what is slow to
+    compile.
+    """
+    settings = (MAIN_BUILD / "CMakeCache.txt").read_text()
+    if re.search(r"^CMAKE_CXX_COMPILER_LAUNCHER:.*ccache$", settings, re.M):
+        werror = re.search(r"^OTFS_WERROR:BOOL=(.*)", settings, re.M)[1]
+        compiler = re.search(r"^CMAKE_CXX_COMPILER:\w+=(.*)", settings, re.M)[1]
+        cache = {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache", "CCACHE_BASEDIR": str(base)}
+        extra = cache | {"CXX": compiler, "CMAKE_ARGS": f"-DOTFS_WERROR={werror}"}
+    else:
+        extra = {"CXXFLAGS": "-DHWY_COMPILE_ONLY_STATIC", "CMAKE_ARGS": "-DCMAKE_BUILD_TYPE=None"}
+        extra["SKBUILD_CMAKE_BUILD_TYPE"] = "None"
+    places = {"SKBUILD_BUILD_DIR": "build/pip", "TMPDIR": str(base), "PYTHONPATH": ""}
+    return os.environ | extra | places
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +54,9 @@ def checkout(tmp_path_factory):
     return source
 
 
-def check_in_use(otfs, env, folder):
+def check_in_use(command, env, folder):
     def run(*arguments):
-        return execute(*otfs, *arguments, env=env, cwd=folder).stdout
+        return execute(command, *arguments, env=env, cwd=folder).stdout
 
     report = json.loads(run("loopback", "--frames", 2, "--snr", 50, "--json"))
     assert (report["frames"], report["bit_errors"]) == (2, 0)
@@ -47,21 +71,15 @@ def check_in_use(otfs, env, folder):
 @pytest.fixture(scope="module")
 def built(checkout):
     """A plain CMake build, installed to a prefix and as a .deb, and then deleted."""
-    build, prefix = checkout.parent / "build", checkout.parent / "prefix"
-    bundle = next((ROOT / "build/venv/lib").glob("python*/site-packages"))
-    options = [f"-DOTFS_BUNDLE_FROM={bundle}", "-DCMAKE_BUILD_TYPE=None"]
-    execute(
-        "cmake",
-        "-S",
-        checkout,
-        "-B",
-        build,
-        "-GNinja",
+    build, prefix = checkout / "build/plain", checkout.parent / "prefix"
+    env = build_environment(checkout)
+    options = [
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
-        *options,
-        env=os.environ | QUICK,
-    )
-    execute("cmake", "--build", build, timeout=300)
+        f"-DOTFS_BUNDLE_FROM={sysconfig.get_path('purelib')}",
+        *env["CMAKE_ARGS"].split(),
+    ]
+    execute("cmake", "-S", checkout, "-B", build, "-GNinja", *options, env=env)
+    execute("cmake", "--build", build, env=env, timeout=300)
 
     execute("cmake", "--install", build)
     assert any(prefix.rglob("*.block.yml"))
@@ -69,29 +87,40 @@ def built(checkout):
     assert not [file for file in prefix.rglob("*") if not file.is_dir()]
     execute("cmake", "--install", build)
 
-    execute(
-        "cmake", build, "-DCMAKE_INSTALL_PREFIX=/usr", "-DGR_PYTHON_DIR=lib/python3/dist-packages"
-    )
-    execute("cmake", "--build", build, "--target", "package", timeout=300)
-    package = shutil.copy(next(build.glob("gr-otfs_*.deb")), checkout.parent)
-    shutil.rmtree(build)
-    return prefix, package
+    package = None
+    if not IN_CONDA:
+        layout = ["-DCMAKE_INSTALL_PREFIX=/usr", "-DGR_PYTHON_DIR=lib/python3/dist-packages"]
+        execute("cmake", build, *layout, env=env)
+        execute("cmake", "--build", build, "--target", "package", env=env, timeout=300)
+        package = shutil.copy(next(build.glob("gr-otfs_*.deb")), checkout.parent)
+    shutil.rmtree(build.parent)
+    return SimpleNamespace(prefix=prefix, package=package)
 
 
 @pytest.mark.slow
 def test_cmake_install(built, clean_environment, tmp_path):
-    check_in_use([built[0] / "bin/otfs"], clean_environment, tmp_path)
+    check_in_use(built.prefix / "bin/otfs", clean_environment, tmp_path)
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(IN_CONDA, reason="a Debian package needs Debian's GNU Radio")
 def test_deb(built, clean_environment, tmp_path):
-    depends = execute("dpkg-deb", "--field", built[1], "Depends").stdout
+    depends = execute("dpkg-deb", "--field", built.package, "Depends").stdout
     assert "libgnuradio-runtime" in depends and "libhwy" in depends
-    execute("dpkg-deb", "--extract", built[1], tmp_path / "root")
+    execute("dpkg-deb", "--extract", built.package, tmp_path / "root")
     assert (tmp_path / "root/usr/lib/python3/dist-packages/gnuradio/otfs/__init__.py").exists()
-    check_in_use([tmp_path / "root/usr/bin/otfs"], clean_environment, tmp_path)
+    check_in_use(tmp_path / "root/usr/bin/otfs", clean_environment, tmp_path)
 
 
+@pytest.mark.slow
+def test_the_library_exports_what_no_block_calls(built):
+    library = next(built.prefix.rglob("libgnuradio-otfs.so"))
+    exported = execute("nm", "--dynamic", "--demangle", "--defined-only", library).stdout
+    for name in ("frame::frame(", "frame::set_pilot(", "validate(", "lmmse_solver::equalize("):
+        assert f"gr::otfs::{name}" in exported
+
+
+@pytest.mark.slow
 def test_a_cpp_project_links_the_library(built, tmp_path):
     execute(
         "cmake",
@@ -100,7 +129,7 @@ def test_a_cpp_project_links_the_library(built, tmp_path):
         "-B",
         tmp_path,
         "-GNinja",
-        f"-DCMAKE_PREFIX_PATH={built[0]}",
+        f"-DCMAKE_PREFIX_PATH={built.prefix}",
     )
     execute("cmake", "--build", tmp_path)
     assert execute(tmp_path / "consumer").stdout.split() == ["equalized", "3", "allocations", "0"]
@@ -110,7 +139,7 @@ def test_a_cpp_project_links_the_library(built, tmp_path):
 def test_pip_from_a_git_url_and_from_its_wheel(checkout, clean_environment, tmp_path):
     """pip installs from a git URL by building this same wheel."""
     venv = tmp_path / "venv"
-    env = os.environ | QUICK | {"PYTHONPATH": ""}
+    env = build_environment(tmp_path)
     execute(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", venv)
     pip = [venv / "bin/python", "-m", "pip"]
     execute(
@@ -118,25 +147,53 @@ def test_pip_from_a_git_url_and_from_its_wheel(checkout, clean_environment, tmp_
     )
     execute(*pip, "install", next(tmp_path.glob("gr_otfs-*.whl")), env=env)
     assert not list(venv.glob("lib/*/site-packages/numpy*"))
-    check_in_use([venv / "bin/otfs"], clean_environment, tmp_path)
+    check_in_use(venv / "bin/otfs", clean_environment, tmp_path)
 
 
+@pytest.mark.slow
+def test_pip_in_a_plain_venv_builds_the_core_alone(checkout, clean_environment, tmp_path):
+    venv = tmp_path / "venv"
+    execute(SYSTEM_PYTHON, "-m", "venv", venv)
+    url, env = f"git+file://{checkout}", build_environment(tmp_path)
+    execute(venv / "bin/python", "-m", "pip", "install", url, env=env, timeout=350)
+    (module,) = venv.glob("lib/*/site-packages/gnuradio/otfs/_native*.so")
+    assert "libgnuradio" not in execute("ldd", module).stdout
+    script = ROOT / "tests/consumer/core_alone.py"
+    execute(venv / "bin/python", script, venv / "bin/otfs", env=clean_environment, timeout=200)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(IN_CONDA, reason="conda's pkg-config always searches its own environment")
+def test_cmake_names_each_missing_library(tmp_path):
+    env = os.environ | {"PKG_CONFIG_LIBDIR": str(tmp_path), "PKG_CONFIG_PATH": ""}
+    options = ["-DOTFS_BLOCKS=OFF", "-DCMAKE_DISABLE_FIND_PACKAGE_LAPACK=ON"]
+    failed = execute("cmake", "-S", ROOT, "-B", tmp_path, *options, env=env, status=1)
+    for library in ("Highway", "FFTW", "VOLK", "LAPACK"):
+        assert library in failed.stderr
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"VERSION {otfs.__version__} " in (ROOT / "CMakeLists.txt").read_text()
+    assert f"version: {otfs.__version__}\n" in (ROOT / "conda/recipe.yaml").read_text()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value", "remedy"),
     [
         ("python", "3.2", "use /"),
         ("numpy", "0.9", "pip uninstall numpy"),
         ("gnuradio", "3.10.0.0", "rebuild"),
-        ("pybind11", "9", "pybind11-dev"),
+        ("pybind11", "9", "conda-forge pybind11" if IN_CONDA else "pybind11-dev"),
     ],
 )
-def test_the_doctor_and_a_failed_import_give_the_remedy(
+def test_the_doctor_and_a_block_that_failed_to_load_give_the_remedy(
     built, clean_environment, tmp_path, key, value, remedy
 ):
-    shutil.copytree(built[0], tmp_path / "copy", symlinks=True)
+    shutil.copytree(built.prefix, tmp_path / "copy", symlinks=True)
     facts = next(tmp_path.rglob("_build.json"))
     facts.write_text(json.dumps(json.loads(facts.read_text()) | {key: value}))
-    native = next(facts.parent.glob("_native*.so"))
+    native = next(facts.parent.glob("_native_blocks*.so"))
     native.write_bytes(
         native.read_bytes().replace(b"__pybind11_internals_v", b"__pybind11_internals_w")
     )
@@ -144,7 +201,8 @@ def test_the_doctor_and_a_failed_import_give_the_remedy(
     printed = execute(tmp_path / "copy/bin/otfs", "doctor", env=clean_environment, status=1).stdout
     assert remedy in next(line for line in printed.splitlines() if line.startswith("FAULT"))
     env = clean_environment | {"PYTHONPATH": str(facts.parents[2])}
-    failed = execute(SYSTEM_PYTHON, "-c", "from gnuradio import otfs", env=env, status=1)
+    script = "from gnuradio import otfs; otfs.modulator(otfs.Frame())"
+    failed = execute(SYSTEM_PYTHON, "-c", script, env=env, status=1)
     assert remedy in failed.stderr.splitlines()[-1]
 
 
@@ -162,6 +220,7 @@ def test_the_demo(clean_environment, tmp_path):
     assert "BER" in printed and "The copy is identical" in printed
 
 
+@pytest.mark.skipif(not shutil.which("dpkg"), reason="this is of apt's packages, and needs dpkg")
 @pytest.mark.parametrize("highway", ["0.16.0-4", "(none)", "1.0.3-3"])
 def test_run_names_old_packages_before_it_installs_any(tmp_path, highway):
     versions = f"libhwy-dev) echo '{highway}';; cmake) echo 3.22.1;; *) echo 1:3.10.1.1-2;;"
@@ -180,6 +239,7 @@ def test_run_names_old_packages_before_it_installs_any(tmp_path, highway):
     assert (tmp_path / "asked").read_text().split() == ["update", "install"][: 2 - old]
     assert ("libhwy-dev must be 1.0 or later" in done.stderr) == old
     assert ("build Google Highway" in done.stderr) == old
+    assert "environment.yml" in done.stderr
 
 
 def test_run_lists_what_another_system_needs(tmp_path):
@@ -187,3 +247,16 @@ def test_run_lists_what_another_system_needs(tmp_path):
         (tmp_path / tool).symlink_to(f"/usr/bin/{tool}")
     done = execute(ROOT / "run", env={"PATH": str(tmp_path)}, status=1)
     assert "GNU Radio 3.10" in done.stderr and "Highway" in done.stderr
+
+
+def test_run_in_conda_never_calls_apt(tmp_path):
+    for folder in ("bin", "conda-meta"):
+        (tmp_path / folder).mkdir()
+    for program in ("gnuradio-config-info", "apt-get", "dpkg-query", "sudo"):
+        (tmp_path / "bin" / program).write_text(f"#!/bin/sh\necho {program} >>{tmp_path}/called\n")
+        (tmp_path / "bin" / program).chmod(0o755)
+    for program in ("bash", "dirname", "readlink", "mkdir"):
+        (tmp_path / "bin" / program).symlink_to(shutil.which(program))
+    done = execute(ROOT / "run", env={"PATH": str(tmp_path / "bin")}, status=1)
+    assert "cmake is missing" in done.stderr and "conda env update" in done.stderr
+    assert not (tmp_path / "called").exists()

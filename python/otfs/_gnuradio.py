@@ -11,10 +11,17 @@ from typing import NoReturn
 
 
 def _load_blocks() -> ImportError | None:
-    """Import the blocks' extension module, and return the error if that fails."""
+    """Import the blocks' extension module, and return the error if that fails.
+
+    Raises ImportError if the cause is one that would give the core wrong results too.
+    """
     try:
         importlib.import_module("._native_blocks", __package__)
     except ImportError as error:
+        from ._doctor import explain, numpy_suits_the_core
+
+        if not numpy_suits_the_core():
+            raise ImportError(explain(error)) from error
         return error
     return None
 
@@ -24,8 +31,10 @@ AVAILABLE = _FAILURE is None
 
 
 def why_missing(user: str) -> str:
-    """Return one line which says that `user`, such as "otfs.modulator", needs GNU Radio, and how
-    to get the blocks working on this system."""
+    """Return one line which says that `user` needs GNU Radio, and the remedy on this system.
+
+    `user` names a block or a command, such as "otfs.modulator".
+    """
     from ._doctor import explain_missing_blocks
 
     return f"{user} needs GNU Radio 3.10: {explain_missing_blocks(_FAILURE)}"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""check the installation, and print the remedy for each fault"""
+"""`otfs doctor`: checks the installation, and prints the remedy for each fault."""
 
 import argparse
 
@@ -8,8 +8,9 @@ from . import output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    """Add nothing, since this command has no options."""
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the findings, and return 1 if what was built cannot work, or else 0."""
     return report(output.show)

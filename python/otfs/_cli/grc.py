@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""open GNU Radio Companion with the OTFS blocks and the right Python"""
+"""`otfs grc`: opens GNU Radio Companion with the OTFS blocks and the right Python.
+
+It puts the blocks, the package and this Python first on the search paths, and then becomes
+Companion or its compiler, grcc.
+"""
 
 import argparse
 import os
@@ -11,6 +15,7 @@ from .._doctor import PACKAGE, data_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's options to `parser`."""
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="flowgraphs, or the names of examples"
     )
@@ -18,18 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Replace this process with Companion, or with grcc, and so never return."""
     name = "grcc" if args.compile else "gnuradio-companion"
     program, blocks, examples = shutil.which(name), data_folder("grc"), data_folder("examples")
     if program is None or blocks is None:
         raise ValueError(
             f"{name if blocks else 'the block definitions'} cannot be found: run otfs doctor"
         )
-    known = {path.stem: str(path) for path in examples.glob("*.grc")} if examples else {}
-    files = [file if os.path.exists(file) else known.get(Path(file).stem) for file in args.files]
+    example_files = {path.stem: str(path) for path in examples.glob("*.grc")} if examples else {}
+    files = [
+        file if os.path.exists(file) else example_files.get(Path(file).stem) for file in args.files
+    ]
     if None in files:
-        absent = args.files[files.index(None)]
+        unknown = args.files[files.index(None)]
         raise ValueError(
-            f"{absent} is no file, and no example: those are {', '.join(sorted(known))}"
+            f"{unknown} is no file, and no example: those are {', '.join(sorted(example_files))}"
         )
 
     for variable, first in (
