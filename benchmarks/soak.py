@@ -26,7 +26,7 @@ import threadpoolctl
 from gnuradio import analog, blocks, gr, otfs
 from gnuradio.otfs._bench.machine import memory_mb
 from gnuradio.otfs._blocks import endpoints, pmts
-from gnuradio.otfs._blocks.air import search_of
+from gnuradio.otfs._blocks.framing import search_of
 from gnuradio.otfs._blocks.receiver import synchronizer_of
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._modem.header import Coding

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, otfs
 from gnuradio.otfs._blocks import endpoints, pmts
-from gnuradio.otfs._blocks.air import BurstSync
+from gnuradio.otfs._blocks.framing import BurstSync
 from gnuradio.otfs._blocks.sync_tags import SYNC_TAG
 from gnuradio.otfs._modem.preset import burst_of
 from gnuradio.otfs._sim.air import Air

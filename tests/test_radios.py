@@ -81,9 +81,10 @@ def test_both_channels_of_a_radio_are_tuned_heard_and_recorded(bench, radio):
 def test_a_radio_is_known_to_be_live(bench, radio):
     script = f"""
 from gnuradio import otfs
-from gnuradio.otfs._blocks.pace import PACED
+from gnuradio.otfs._blocks.deadlines import PACED
 from gnuradio.otfs._radios import Tuning, open_radio
-radio = open_radio({RADIOS[radio]!r}, False, Tuning(1e9), otfs.Preset.named("narrow"))
+narrow = otfs.Preset.named("narrow")
+radio = open_radio({RADIOS[radio]!r}, transmit=False, tuning=Tuning(1e9), preset=narrow)
 assert radio.block.name() in PACED, radio.block.name()
 """
     execute(*bench.isolation, sys.executable, "-c", script, env=bench.env)

@@ -95,7 +95,6 @@ __all__ = [
 CHANNEL_TAG, FAULT_TAG = "otfs_channel", "otfs_fault"
 
 if _gnuradio.AVAILABLE:
-    from ._blocks.air import frame_sync, framer
     from ._blocks.bit_errors import error_counter, prbs_source
     from ._blocks.detector import detector
     from ._blocks.displays import delay_doppler_display, link_display
@@ -103,9 +102,11 @@ if _gnuradio.AVAILABLE:
     from ._blocks.equalizer import lmmse_equalizer
     from ._blocks.estimator import estimator
     from ._blocks.fading_channel import fading_channel
+    from ._blocks.framing import frame_sync, framer
     from ._blocks.impairments import impairments
     from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
     from ._blocks.mapping import constellation, demapper, mapper
+    from ._blocks.modulation import cp_insert, cp_remove, demodulator, modulator
     from ._blocks.receiver import receiver
     from ._blocks.receiver_stages import (
         channel_estimator,
@@ -113,7 +114,6 @@ if _gnuradio.AVAILABLE:
         packet_equalizer,
         synchronizer,
     )
-    from ._blocks.stages import cp_insert, cp_remove, demodulator, modulator
     from ._blocks.tags import channel_from_pmt, channel_to_pmt
     from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
 else:

@@ -9,8 +9,8 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .._blocks import endpoints
-from .._blocks.air import frame_sync, framer
-from .._blocks.stages import cp_insert, modulator
+from .._blocks.framing import frame_sync, framer
+from .._blocks.modulation import cp_insert, modulator
 from .._sim.conditions import TYPICAL
 from .._sim.loopback import air_between, receiving_blocks
 from .._support.checks import Samples

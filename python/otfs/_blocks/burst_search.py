@@ -20,13 +20,13 @@ from .._channel.antennas import joined
 from .._native_blocks import PortTag, StepState
 from .._support import blas
 from .._sync.burst import Burst
+from .._sync.corrections import Corrections
 from .._sync.lags import LagReporter
-from .._sync.remedies import Remedies
 from .._sync.resampling import Resampling
 from .._sync.streams import sync_facts
 from .._sync.synchronizer import SyncedFrame, Synchronizer
 from . import pmts
-from .pace import Pace
+from .deadlines import Pace
 from .results import Step, Tag
 from .sync_tags import SYNC_TAG, SyncTags
 from .timestamps import RX_TIME
@@ -41,7 +41,7 @@ _Inputs = list[NDArray[np.uint8] | None]  # each antenna's bytes, or None if it 
 
 
 class BurstSearch:
-    """Finds bursts in a block's input, a step at a time. air.BurstSync has the arguments.
+    """Finds bursts in a block's input, a step at a time. framing.BurstSync has the arguments.
 
     Attributes:
         counts: the counters of frame_sync.stats().
@@ -57,17 +57,17 @@ class BurstSearch:
         antennas: int,
         pace: Pace | None,
         resampling: Resampling,
-        remedies: Remedies,
+        corrections: Corrections,
         *,
         carry_tags: bool,
     ) -> None:
         self.counts = Counter(bad_samples=0)
         self.frames = 0
         self._burst = burst
-        self._sync = Synchronizer(burst, self.counts, antennas=antennas, remedies=remedies)
+        self._sync = Synchronizer(burst, self.counts, antennas=antennas, corrections=corrections)
         self._pace, self._resampling = pace, resampling
         self.tags = SyncTags(burst, resampling, self.counts, carry=carry_tags)
-        self.witness: Callable[[SyncedFrame], None] = lambda synced: None  # sees each frame
+        self.on_frame: Callable[[SyncedFrame], None] = lambda synced: None  # sees each frame
         self._last_input = 0.0  # when samples last came, by time.monotonic()
         self._taken = 0  # samples of each antenna, so far
         self._silence = 0  # samples that have stood in for an antenna since it ended
@@ -157,7 +157,7 @@ class BurstSearch:
 
     def _put_out(self, synced: SyncedFrame, consumed: int) -> Step:
         """Return the step that outputs a frame, with our tags and the users' on it."""
-        self.witness(synced)
+        self.on_frame(synced)
         facts = pmts.to_dict(**sync_facts(synced, self._burst, self._resampling))
         if len(synced.lags) > 1:
             facts = pmts.to_dict(facts, antenna_lag=self.lags.note(synced, self.warn))

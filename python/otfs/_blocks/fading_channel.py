@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _native_blocks
 from .._channel.antennas import joined, noise_variances
+from .._channel.continuous import fading_of
 from .._channel.fading import Fading
 from .._channel.noisy_fading import NoisyFading
 from .declarations import declare_rates
@@ -55,4 +56,4 @@ class fading_channel(_native_blocks.Stage):
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """Set the speed, in km/h. The phases stay continuous."""
-        self.set_fading(replace(self._state.channels[0]._wanted, speed_kmh=speed_kmh))
+        self.set_fading(replace(fading_of(self._state.channels[0]), speed_kmh=speed_kmh))

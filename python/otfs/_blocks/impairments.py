@@ -152,3 +152,8 @@ class impairments(gr.hier_block2):
         """Change the carrier offset while the flowgraph runs. The phase stays continuous."""
         turns = checks.real("carrier_offset_hz", carrier_offset_hz) / self._sample_rate
         self._rotator.set_phase_inc(2 * math.pi * turns)
+
+
+def plain_blocks_of(block: impairments) -> list[Any]:
+    """Return the non-hierarchical blocks on its signal's path, whose buffers can be sized."""
+    return block._blocks

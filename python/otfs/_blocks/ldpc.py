@@ -12,7 +12,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .. import _native_blocks
-from .._fec.ldpc import Ldpc
+from .._fec.ldpc import Ldpc, checked_vlen
 from .._support import checks
 from .declarations import declare
 from .results import Batch
@@ -44,7 +44,7 @@ class ldpc_decoder(_native_blocks.Stage):
     """
 
     def __init__(self, code: Ldpc, vlen: int = 1) -> None:
-        vlen = checks.instance("code", code, Ldpc)._check_items(vlen)
+        vlen = checked_vlen(checks.instance("code", code, Ldpc), vlen)
         counts = self._counts = Counter(words=0, word_failures=0)
 
         def process(items: NDArray[Any]) -> Batch:

@@ -4,19 +4,10 @@
 from typing import Any
 
 from .. import _native_blocks
-from .._modem.preset import check_preset_rate
 from .._sync.resampling import BurstResampler, Filter, Resampling, Signal, needs_resampling
 from .declarations import declare_rates
 from .results import FrameResult
 from .stream_kinds import declare_stream
-
-# The lead removes these three once their callers use the core's own names.
-check, differs = check_preset_rate, needs_resampling
-
-
-def frame_lengths(rate: float, signal: Signal) -> tuple[int, int]:
-    resampler = BurstResampler(rate, signal)
-    return resampler.padded_length, resampler.length
 
 
 def filter_blocks(resampling: Resampling) -> list[Any]:

@@ -19,10 +19,10 @@ from .._modem.frame_parts import packet_frame_receiver
 from .._modem.preset import Preset, burst_of, check_preset_rate, preset_name
 from .._sync.resampling import Resampling
 from . import rates
-from .air import BurstSync, search_of
+from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
-from .pace import Pace, deadline_of
+from .framing import BurstSync, search_of
 from .reports import DISPLAY_PORTS, PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameResult
 from .sync_tags import SYNC_TAG
@@ -39,7 +39,7 @@ class receiver(gr.hier_block2):
     Args:
         detector: "lmmse"; "turbo", which goes on where an LDPC word fails; or any other that
             otfs.detect() takes, your own function included. It is given preset.frame.
-        exact: take no short cut in the solve. That gains up to 0.2 dB, and is slower.
+        exact: make no approximation in the solve. That gains up to 0.2 dB, and is slower.
         sample_rate: the input's rate, if a radio cannot run at the preset's. It is resampled.
         estimator: "taps", or "paths" for a detector that needs Paths.
         antennas: the number of inputs, 1 to 4, from one radio.
@@ -47,7 +47,7 @@ class receiver(gr.hier_block2):
             source: a radio or a Throttle is live, and a file is not.
         threads: frames to work on at once; the packets are the same, and in order. None is one
             for each core, up to four, but just one with a detector of your own.
-        disable: the synchronizer's remedies to switch off, as for otfs.frame_sync.
+        disable: the synchronizer's corrections to switch off, as for otfs.frame_sync.
     """
 
     def __init__(

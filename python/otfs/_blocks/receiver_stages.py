@@ -25,10 +25,10 @@ from .._modem.frame_parts import packet_frame_receiver
 from .._modem.preset import Preset, burst_of, preset_name
 from .._support.checks import Samples
 from . import pmts
-from .air import BurstSync
+from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
-from .pace import Pace, deadline_of
+from .framing import BurstSync
 from .reports import PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameOutputs, FrameResult, TagValues
 from .sync_tags import SYNC_TAG

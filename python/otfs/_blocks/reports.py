@@ -20,7 +20,7 @@ from .._modem.packet_reader import PacketReader, frame_facts
 from .._modem.preset import Preset
 from .._support.checks import Samples
 from . import pmts
-from .pace import DEADLINE_TAG
+from .deadlines import DEADLINE_TAG
 from .results import FrameResult, Message, TagValues
 from .sync_tags import SYNC_TAG
 from .tags import FAULT_TAG

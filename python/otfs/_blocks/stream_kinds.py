@@ -24,7 +24,7 @@ _MODEM_ORDER = (
     "channel_estimator, packet_equalizer, packet_decoder"
 )
 _USE_FADING = (
-    "on the air, use fading_channel (Fading Channel) in the place of channel_emulator "
+    "on the air, use fading_channel (Continuous Fading) in the place of channel_emulator "
     "(Channel Emulator)"
 )
 

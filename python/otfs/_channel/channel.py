@@ -103,10 +103,6 @@ class Taps:
         self.__dict__.update(values=array, step=checks.real("step", step))
         _native.check_taps(self)
 
-    @staticmethod
-    def _adopt(values: NDArray[np.complex64], step: float) -> Taps:
-        return adopt_taps(values, step)
-
     def min_guard(self, frame: Frame) -> int:
         """Return the shortest guard, in samples, that holds these taps."""
         return self.values.shape[1] - 1

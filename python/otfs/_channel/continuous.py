@@ -85,10 +85,6 @@ class ContinuousFading:
         warn_of_delay_rounding(fading, self._sample_rate)
         self._requested = fading
 
-    @property
-    def _wanted(self) -> Fading:
-        return fading_of(self)
-
     def propagate(self, samples: ArrayLike) -> Samples:
         """Return the next stretch of the stream after the channel, with no noise."""
         remaining = checks.sequence("samples", samples, np.complex64)

@@ -106,21 +106,6 @@ class Fading:
         warn_of_rounding(self, checks.instance("frame", frame, Frame))
         return draw_paths(self, frame, rng)
 
-    @property
-    def _table(self) -> Profile:
-        return profile_of(self)
-
-    @property
-    def _name(self) -> str:
-        return profile_name(self)
-
-    @property
-    def _spread_ns(self) -> float:
-        return rms_delay_spread_ns(self)
-
-    def _draw(self, frame: Frame, rng: np.random.Generator) -> Paths:
-        return draw_paths(self, frame, rng)
-
 
 def profile_of(fading: Fading) -> Profile:
     """Return the power-delay profile: looked up or read, and scaled to the delay spread."""

@@ -73,7 +73,7 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
         help="lmmse, turbo, ep, another of otfs ber, or FILE.py:FUNCTION",
     )
     options.add_modem_estimator(parser)
-    add("--exact", action="store_true", help="take no short cut in the solve")
+    add("--exact", action="store_true", help="make no approximation in the solve")
     add(
         "--threads",
         type=int,

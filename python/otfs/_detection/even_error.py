@@ -9,10 +9,10 @@ them. The unbiased estimate is A^H z / g, with z the equalized samples, and its 
 import numpy as np
 
 from .._waveform.modulation import demodulate
+from .approximations import approximate_estimate
 from .equalizer import solver_for
 from .priors import Prior, nothing_to_gain
 from .problem import TINY, Belief, Estimate, Problem
-from .short_cuts import approximate_estimate
 
 _MAX_PASSES = 5  # solves, the first included
 _SETTLED = 0.95  # a pass that leaves more than this share of the error variance is the last

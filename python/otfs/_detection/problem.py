@@ -52,7 +52,7 @@ class Problem:
             any scale factor that cannot change a decision.
         linear: the LMMSE estimate, if it has been worked out already.
         known: the symbols that are certain, if any are.
-        approximate: the solve may take the short cut of short_cuts.approximate_estimate().
+        approximate: the solve may be that of approximations.approximate_estimate().
     """
 
     frame: Frame

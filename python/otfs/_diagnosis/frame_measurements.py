@@ -13,11 +13,11 @@ import numpy as np
 import scipy.fft
 
 from .._channel.response import doppler_spectrum
-from .._detection.short_cuts import quasi_static_estimate
+from .._detection.approximations import approximate_estimate
 from .._estimation.measurement import least_squares_taps
 from .._modem.frame_parts import BodyEstimator, measure_body
 from .._modem.preset import Preset, burst_of
-from .._native import NOISE_FROM, WINDOW_BINS
+from .._native import NOISE_FROM, WINDOW_BINS, QuasiStatic
 from .._support.checks import Samples
 from .._support.powers import Floats, power_of
 from .._sync.synchronizer import SyncedFrame
@@ -141,7 +141,7 @@ def measure_frame(preset: Preset, synced: SyncedFrame) -> FrameMeasurements:
     frame, body = preset.frame, synced.bodies[synced.antenna]
     (estimate,) = BodyEstimator(preset)([body.copy()])
     received = estimate.received
-    equalized = modulate(frame, quasi_static_estimate(frame, [estimate]).symbols)
+    equalized = modulate(frame, approximate_estimate(frame, [estimate], QuasiStatic.ALWAYS).symbols)
     excess_delay = _excess_delay(frame, received)
     return FrameMeasurements(
         snr=estimate.snr,

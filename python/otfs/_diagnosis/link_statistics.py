@@ -55,7 +55,7 @@ class LinkStatistics:
         self._clock_offset_sum += synced.clock_offset
         self._clipped_sum += synced.clipped
         self._power_sum += synced.power
-        self._leakage_sum += synced.leak
+        self._leakage_sum += synced.lo_leakage
         self._last_frames.append(synced)
         if synced.carriers:
             self._last_with_carriers = synced

@@ -90,9 +90,6 @@ class Ldpc:
                     bits[index], passed[index] = again.bits[0], again.passed[0]
         return bits if values.ndim == 2 else bits.ravel(), passed
 
-    def _check_items(self, vlen: int) -> int:
-        return checked_vlen(self, vlen)
-
     def _rescaled(self, llrs: NDArray[np.float32]) -> NDArray[np.float32] | None:
         """Return one codeword's LLRs at a plausible scale, or None if they may be true already."""
         rate, magnitudes = self.k / self.n, abs(llrs.astype(float))

@@ -51,9 +51,9 @@ class DuplexRadio:
         default = duplex_preset(name)  # which also refuses a half-duplex radio
         self._name, self.preset = name, preset or default
         tx, rx = tunings("tx"), tunings("rx")
-        source = open_radio(name, False, rx, self.preset)
+        source = open_radio(name, transmit=False, tuning=rx, preset=self.preset)
         tx = replace(tx, antennas=source.tx_channels_needed)
-        self._sink = open_radio(name, True, tx, self.preset)
+        self._sink = open_radio(name, transmit=True, tuning=tx, preset=self.preset)
         check_load(name, self.preset, source.rate, 2)
         graph = GuardedGraph(name, self._sink.release)
         self.stream = InputStream(

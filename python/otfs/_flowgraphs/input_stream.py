@@ -73,11 +73,11 @@ class InputMeter(endpoints.FunctionSink):
         self.overflows += sum(self.samples + tag.offset > 0 for tag in tags)
         for antenna, samples in enumerate(ports):
             stride = 1 + len(samples) // _METERED_SAMPLES
-            count, energy, clipped, peak = _native.sample_levels(samples, stride, CLIPPED)
-            self._energy[antenna] += energy
-            self._clipped_values[antenna] += clipped
-            self.peak = max(self.peak, peak)
-        self._metered += count
+            levels = _native.sample_levels(samples, every=stride, full_scale=CLIPPED)
+            self._energy[antenna] += levels.energy
+            self._clipped_values[antenna] += levels.clipped
+            self.peak = max(self.peak, levels.peak)
+        self._metered += levels.count
         self.samples += len(ports[0])
         return super().transfer(ports, tags)
 

@@ -16,12 +16,12 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .._blocks import rates
 from .._blocks.guarded_graph import RadioError
 from .._modem.preset import Preset
 from .._radios import Radio
 from .._support import stdio
 from .._support.driver_letters import DriverLetters
+from .._sync.resampling import BurstResampler
 from . import watchdog
 
 _TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
@@ -93,7 +93,7 @@ class TransmitChain:
         make_transmitter: MakeTransmitter,
         items: Items,
     ) -> None:
-        self._radio, self._frame_samples = radio, rates.frame_lengths(radio.rate, preset)[1]
+        self._radio, self._frame_samples = radio, BurstResampler(radio.rate, preset).length
         self.transmitter = make_transmitter(self._then_drain(items), radio.rate)
         self._padder = _BurstPadder(radio, self._frame_samples) if radio.length_tag else None
         graph.connect(self.transmitter, *filter(None, [self._padder]), radio.block)

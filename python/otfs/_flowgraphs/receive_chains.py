@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 from gnuradio import gr
 
 from .._blocks import endpoints, pmts
-from .._blocks.air import BurstSync
-from .._blocks.receiver import receiver
+from .._blocks.framing import BurstSync, search_of
+from .._blocks.receiver import receiver, synchronizer_of
 from .._detection import Detector
 from .._diagnosis.link_statistics import LinkStatistics
 from .._diagnosis.spectrum import Spectrum
@@ -63,8 +63,10 @@ class ReceiveChain:
         overflow_tag = stream.radio.overflow_tag if stream.radio else None
         self.meter = InputMeter(overflow_tag, self._on_samples, stream.antennas)
         self.spectrum = Spectrum(stream.rate, stream.preset)
-        self.statistics = LinkStatistics(stream.preset, sync._state._sync.backlog, sync._state.lags)
-        sync._state.witness = self.statistics.add
+        self.statistics = LinkStatistics(
+            stream.preset, search_of(sync).synchronizer.backlog, search_of(sync).lags
+        )
+        search_of(sync).on_frame = self.statistics.add
         self.last_frame: dict[str, Any] = {}
         self.cut_short = False
         self.cpu_remedies: list[str] = []
@@ -213,7 +215,7 @@ class PacketChain(ReceiveChain):
             live=stream.radio is not None,
             **vars(options),
         )
-        sync = self.receiver._sync
+        sync = synchronizer_of(self.receiver)
         super().__init__(
             stream, [self.receiver], sync, record=record, whole_spectrum=whole_spectrum
         )

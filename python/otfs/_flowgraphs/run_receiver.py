@@ -39,7 +39,7 @@ def _open_radio_stream(options: InputOptions, tuning: Tuning) -> InputStream:
     if options.offset is not None:
         raise ValueError("--offset is for recordings: a radio is tuned by --freq alone")
     preset = options.preset or PRESETS["narrow"]
-    radio = open_radio(options.name, False, tuning, preset)
+    radio = open_radio(options.name, transmit=False, tuning=tuning, preset=preset)
     check_load(options.name, preset, radio.rate, tuning.antennas)
     return InputStream(
         radio.block,

@@ -8,13 +8,14 @@ from functools import cached_property
 
 from gnuradio import gr
 
-from .._blocks import endpoints, rates
+from .._blocks import endpoints
 from .._blocks.guarded_graph import GuardedGraph
 from .._modem.preset import Preset
 from .._radios import Tuning, check_load, open_radio
 from .._recordings.mixing import Upconverter
 from .._recordings.recorder import Destination, Recorder
 from .._support import files
+from .._sync.resampling import BurstResampler
 from .radio_output import Items, MakeTransmitter, TransmitChain
 
 
@@ -86,7 +87,7 @@ def run_transmitter(
 
     with ExitStack() as stack:
         if target.tuning:
-            radio = open_radio(target.name, True, target.tuning, preset)
+            radio = open_radio(target.name, transmit=True, tuning=target.tuning, preset=preset)
             check_load(target.name, preset, radio.rate, 1)
             radio_chain = TransmitChain(graph, radio, preset, make_transmitter, until_stopped())
             stack.enter_context(radio_chain.on_air())
@@ -112,5 +113,5 @@ def run_transmitter(
             radio_chain.check(final=True)
         else:  # lets a reader tell if the data has been cut short
             recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
-    frame_samples = rates.frame_lengths(rate, preset)[1]
+    frame_samples = BurstResampler(rate, preset).length
     return TransmitResult(counts, rate, counts["frames"] * frame_samples / rate, interrupted)

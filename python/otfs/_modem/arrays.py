@@ -15,7 +15,7 @@ from .._detection import Detector
 from .._detection.frame_receiver import FrameReceiver
 from .._support import blas
 from .._support.checks import Samples
-from .._sync.remedies import Remedies
+from .._sync.corrections import Corrections
 from .._sync.resampling import BurstResampler, Resampling
 from .._sync.streams import FoundBurst, chunks_of, find_bursts
 from .coding import Codec, burst_of_grid
@@ -159,11 +159,11 @@ def receive(
     rate = preset.sample_rate if sample_rate is None else sample_rate
     check_preset_rate(rate, preset, "the input's")
     receiver = packet_frame_receiver(preset, detector, estimator, exact=exact)
-    chunks, remedies = chunks_of(samples, antennas), Remedies.without(disable)
+    chunks, corrections = chunks_of(samples, antennas), Corrections.without(disable)
     reader = PacketReader(preset)
     reader.counts["bad_samples"] = 0
     bursts = find_bursts(
-        burst_of(preset), chunks, Resampling(rate, preset), remedies, reader.counts
+        burst_of(preset), chunks, Resampling(rate, preset), corrections, reader.counts
     )
     return _Reception(_packets(bursts, receiver, reader), reader.counts)
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from .._channel.antennas import Antenna
 from .._channel.channel import Taps
+from .._detection.approximations import without_negligible_taps
 from .._detection.equalizer import Workspace
 from .._detection.problem import Estimate, KnownSymbols, Problem
-from .._detection.short_cuts import without_negligible_taps
 from .._detection.turbo import reestimator, turbo
 from .._fec.codewords import Codewords, Decoded
 from .._support.checks import Samples
@@ -62,7 +62,7 @@ class TurboPasses:
     """Turbo equalization of a frame in which some LDPC codewords have failed.
 
     Args:
-        exact: take none of the short cuts in _detection/short_cuts.py.
+        exact: make none of the approximations in _detection/approximations.py.
     """
 
     def __init__(self, preset: Preset, *, exact: bool) -> None:

@@ -14,7 +14,7 @@ from .. import _estimation, _native
 from .._channel.antennas import Antenna
 from .._channel.channel import Channel, Taps
 from .._channel.matrix import taps_at
-from .._detection import short_cuts
+from .._detection import approximations
 from .._detection.detectors import DETECTORS, Detector, is_turbo, resolve
 from .._detection.equalizer import Workspace
 from .._detection.frame_receiver import FrameReceiver
@@ -94,7 +94,7 @@ class GridDetector:
     there, and starts from that estimate.
 
     Args:
-        exact: take none of the short cuts in _detection/short_cuts.py.
+        exact: make none of the approximations in _detection/approximations.py.
     """
 
     def __init__(self, preset: Preset, codec: Codec, detector: Detector, *, exact: bool) -> None:
@@ -107,10 +107,10 @@ class GridDetector:
     def __call__(self, antennas: Sequence[Antenna]) -> Estimate:
         """Return the frame's unbiased symbols in the order of the air, and their mean variance."""
         if not self._exact:
-            antennas = [short_cuts.without_negligible_taps(antenna) for antenna in antennas]
+            antennas = [approximations.without_negligible_taps(antenna) for antenna in antennas]
         with self._workspace:
             if self._is_lmmse and not self._exact:
-                return short_cuts.affordable_estimate(self._frame, antennas, self._needed_sinr)
+                return approximations.affordable_estimate(self._frame, antennas, self._needed_sinr)
             estimate = lmmse(Problem(self._frame, antennas, "qpsk"))  # it ignores the modulation
             if not self._is_lmmse:
                 estimate = self._detect_payload(antennas, estimate)

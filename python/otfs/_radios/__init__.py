@@ -11,12 +11,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._blocks import rates
 from .._blocks.guarded_graph import catch_driver_faults
-from .._modem.preset import PRESETS, Preset, fastest_within
+from .._modem.preset import PRESETS, Preset, check_preset_rate, fastest_within
 from .._recordings import mistyped
 from .._support import checks, stdio
 from .._sync.pulse import OVERSAMPLING
+from .._sync.resampling import needs_resampling
 from .pluto import USB_SAMPLES_A_SECOND, open_pluto
 from .radio import Radio, Tuning
 from .soapy import open_soapy
@@ -115,7 +115,7 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
     scheme, _, address = name.partition(":")
     driver = DRIVERS[scheme.lower()]
     if tuning.rate is not None:
-        rates.check(tuning.rate, preset, "the given")
+        check_preset_rate(tuning.rate, preset, "the given")
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
     # A driver that is given no address searches every bus and network that it knows.
@@ -135,8 +135,8 @@ def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Rad
         raise OSError(
             f"cannot open {name} ({' '.join(str(error).split())}): {driver.remedy}"
         ) from None
-    rates.check(radio.rate, preset, "the radio's")
-    resampled = " (resampled)" if rates.differs(radio.rate, preset) else ""
+    check_preset_rate(radio.rate, preset, "the radio's")
+    resampled = " (resampled)" if needs_resampling(radio.rate, preset) else ""
     stdio.say(
         f"{'tx' if transmit else 'rx'} at {tuning.frequency / 1e6:g} MHz, {radio.rate / 1e6:g} "
         f"MS/s{resampled}, gain {radio.gain:g} dB"

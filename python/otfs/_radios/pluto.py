@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._blocks import endpoints, rates
+from .._blocks import endpoints
 from .._blocks.guarded_graph import GuardedGraph, never_destroy
-from .._modem.preset import Preset
+from .._modem.preset import Preset, check_preset_rate
+from .._sync.resampling import BurstResampler
 from . import radio
 from .radio import GainRange, Radio, Tuning
 
@@ -70,7 +71,7 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
     default_gain = _DEFAULT_TX_GAIN_DB if transmit else _DEFAULT_RX_GAIN_DB
     gain = radio.gain_within(tuning, gain_range, default_gain)
     wanted_rate = tuning.rate or preset.sample_rate
-    rates.check(wanted_rate, preset, "the radio's")
+    check_preset_rate(wanted_rate, preset, "the radio's")
     bandwidth = round(radio.bandwidth_for(preset, wanted_rate, lo_offset=0))
 
     def configure(block: Any) -> float:
@@ -93,11 +94,11 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
 
     # SDR++ and SoapyPlutoSDR leave the oscillators powered down, and gr-iio never wakes them.
     if transmit:
-        block = sink(planned := rates.frame_lengths(wanted_rate, preset)[1])
+        block = sink(planned := BurstResampler(wanted_rate, preset).length)
         _write_attributes(iio, uri, "out_altvoltage1_TX_LO_powerdown=0")
         rate = configure(block)
-        rates.check(rate, preset, "the radio's")
-        if (length := rates.frame_lengths(rate, preset)[1]) != planned:
+        check_preset_rate(rate, preset, "the radio's")
+        if (length := BurstResampler(rate, preset).length) != planned:
             del block  # the device has room for one buffer
             block = sink(length)
         keyed = partial(_keyed, block, gain)

@@ -8,7 +8,7 @@ from typing import Any
 from gnuradio import gr
 
 from .._blocks.fading_channel import fading_channel
-from .._blocks.impairments import impairments
+from .._blocks.impairments import impairments, plain_blocks_of
 from .._channel.fading import Fading
 from .._modem.preset import Preset
 from .._sync.burst import Burst
@@ -72,6 +72,6 @@ class Air(gr.hier_block2):
         self._radios = [impairments(rate, seed=seed, **(band | front_end)) for _ in range(antennas)]
         for port, radio in enumerate(self._radios):
             gain = blocks.multiply_const_cc(10 ** (gain_db / 20))
-            for block in (gain, *radio._blocks):
+            for block in (gain, *plain_blocks_of(radio)):
                 block.set_min_output_buffer(0, _BUFFER_ITEMS)
             self.connect((channel, port), gain, radio, (self, port))

@@ -77,7 +77,7 @@ class EstimatorTrial:
         """Return what one frame adds to a point's sums, or only "missed_frames" if it is not found.
 
         The sums are "bits"; the bit errors with the channel "known", "estimated", and estimated
-        with no short cuts ("estimated_exact"); and "error_energy" and "energy", whose ratio is the
+        exactly ("estimated_exact"); and "error_energy" and "energy", whose ratio is the
         NMSE.
         """
         burst, frame = burst_of(self._preset), self._preset.frame

@@ -12,12 +12,12 @@ import numpy as np
 from gnuradio import gr
 
 from .._blocks import endpoints, pmts
-from .._blocks.air import frame_sync, framer
 from .._blocks.detector import detector as detector_block
 from .._blocks.emulator import channel_emulator
 from .._blocks.equalizer import lmmse_equalizer
 from .._blocks.estimator import estimator as estimator_block
-from .._blocks.stages import cp_insert, cp_remove, demodulator, modulator
+from .._blocks.framing import frame_sync, framer
+from .._blocks.modulation import cp_insert, cp_remove, demodulator, modulator
 from .._blocks.sync_tags import SYNC_TAG
 from .._channel.channel import Paths
 from .._channel.fading import Fading

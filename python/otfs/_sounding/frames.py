@@ -15,8 +15,8 @@ import scipy.fft
 from .._support.checks import Samples
 from .._waveform.constellation import Bits, constellation
 from .._waveform.frame import Frame
+from .._waveform.known_bits import known_bits
 from .._waveform.modulation import demodulate
-from .._waveform.pilot import known_bits
 
 WAVEFORMS = ("otfs", "ofdm")  # of the even frames and of the odd ones
 MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")

@@ -11,9 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from .driver_letters import DriverLetters as DriverLetters
-from .driver_letters import OverflowLetters as OverflowLetters
-
 _STDOUT_NAMES = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _reserved: TextIO | None = None
 _failures: list[OSError] = []

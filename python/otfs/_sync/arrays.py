@@ -14,7 +14,7 @@ from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .burst import Burst
-from .remedies import Remedies
+from .corrections import Corrections
 from .resampling import BurstResampler, Resampling, check_rate
 from .streams import chunks_of, find_bursts
 from .transmit import shape_burst
@@ -76,15 +76,15 @@ def find_frames(
             are read only as needed. With several antennas, each array has a row for each.
         sample_rate: of the stream in hertz, if it is not twice frame.sample_rate.
         antennas: 1 to 4. By default the arrays' shape tells.
-        disable: the remedies to switch off, as for otfs.frame_sync.
+        disable: the corrections to switch off, as for otfs.frame_sync.
     """
     burst = Burst(frame)
     rate = burst.sample_rate if sample_rate is None else sample_rate
     check_rate(rate, burst, "the input's")
-    chunks, remedies = chunks_of(samples, antennas), Remedies.without(disable)
+    chunks, corrections = chunks_of(samples, antennas), Corrections.without(disable)
     return (
         FoundFrame(bodies[0] if len(bodies) == 1 else np.array(bodies), **facts)
         for bodies, facts in find_bursts(
-            burst, chunks, Resampling(rate, burst), remedies, Counter()
+            burst, chunks, Resampling(rate, burst), corrections, Counter()
         )
     )

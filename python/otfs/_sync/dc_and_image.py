@@ -12,9 +12,9 @@ from typing import NamedTuple
 from .. import _native
 from .._support.checks import Samples
 from .burst import Burst
+from .corrections import Corrections
 from .known_symbols import KnownSymbols
 from .pulse import OVERSAMPLING
-from .remedies import Remedies
 from .tracking import Estimate, Tracker
 
 # A measurement on the known symbols takes as long as all the rest of a frame's synchronization.
@@ -34,10 +34,10 @@ class DcAndImage(NamedTuple):
 
 
 class DcAndImageTracker:
-    """Follows one antenna. It gives zero for a fault whose remedy is off."""
+    """Follows one antenna. It gives zero for a fault whose correction is off."""
 
-    def __init__(self, burst: Burst, remedies: Remedies) -> None:
-        self._burst, self._remedies = burst, remedies
+    def __init__(self, burst: Burst, corrections: Corrections) -> None:
+        self._burst, self._corrections = burst, corrections
         self._known_symbols = None if burst.scrambled else KnownSymbols(burst)
         self._dc, self._image = Tracker(), Tracker()
         # These are as of the last measurement on the known symbols.
@@ -62,8 +62,8 @@ class DcAndImageTracker:
             self._track(tones.dc, self._known_symbols.image(raw, tones.dc.value, frequency))
             self._may_have_leakage, self._frequency = tones.leakage != 0, frequency
         return DcAndImage(
-            self._dc.significant_mean if self._remedies.dc else 0j,
-            self._image.significant_mean if self._remedies.iq else 0j,
+            self._dc.significant_mean if self._corrections.dc else 0j,
+            self._image.significant_mean if self._corrections.iq else 0j,
             blind.power,
             blind.quiet_power,
             self._may_have_leakage,

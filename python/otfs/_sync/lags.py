@@ -18,7 +18,7 @@ _LASTING_FRAMES = 3
 class Warn(Protocol):
     """Logs a line. Frequent ones may be held back, but never one that is `rare`."""
 
-    def __call__(self, text: str, rare: bool = False) -> None: ...
+    def __call__(self, text: str, *, rare: bool = False) -> None: ...
 
 
 class LagReporter:

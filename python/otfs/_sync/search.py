@@ -19,11 +19,11 @@ from .._support.checks import Samples
 from .alignment import MAX_LAG, AntennaAligner
 from .backlog import LONG_AGO
 from .burst import Burst
+from .corrections import Corrections
 from .excision import CleanBacklog
 from .pilot_search import PilotSearch
 from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition
 from .pulse import OVERSAMPLING
-from .remedies import Remedies
 from .squelch import Squelch
 
 # A carrier may have come on if a frame's noise, or a scan's power, is this many times the last's.
@@ -41,19 +41,21 @@ class FrameSearch:
         longest_wait: the most samples that it can be waiting for.
     """
 
-    def __init__(self, burst: Burst, first_sample: int, antennas: int, remedies: Remedies) -> None:
+    def __init__(
+        self, burst: Burst, first_sample: int, antennas: int, corrections: Corrections
+    ) -> None:
         self._burst = burst
         self._detector, self._pilots = _native.PreambleDetector(burst.kernel()), PilotSearch(burst)
         self._slack = self._detector.slack_samples  # how far from a guess a burst may start
         self.longest_wait = burst.frame_samples + self._detector.scan_samples
-        aligns = antennas > 1 and remedies.lag
+        aligns = antennas > 1 and corrections.lag
         self.backlog = CleanBacklog(
             burst,
             antennas,
             capacity=_BACKLOG_BURSTS * self.longest_wait + (MAX_LAG if aligns else 0),
             first=first_sample,
             silence=3 * self._slack,
-            excise=remedies.carriers,
+            excise=corrections.carriers,
         )
         self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
         self._squelch = Squelch(burst, self._detector.scan_advance)

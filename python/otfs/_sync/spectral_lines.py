@@ -151,7 +151,7 @@ class LineDetector:
     def carriers(
         self, spectrum: Samples, recent: list[Carrier], protected: Band | None
     ) -> list[Carrier]:
-        """Return the carriers in a spectrum, but not its DC offset, which has a cheaper remedy."""
+        """Return the carriers in a spectrum, but not its DC offset, which is cheaper to remove."""
         without_dc = self._without_dc(spectrum, self.dc_of(spectrum))
         return self._lines(without_dc, recent, protected).carriers
 

@@ -14,8 +14,8 @@ from .._support import checks
 from .._support.checks import Samples
 from .._support.powers import decibels
 from .burst import Burst
+from .corrections import Corrections
 from .lags import LagReporter
-from .remedies import Remedies
 from .resampling import Resampling, StreamResampler
 from .synchronizer import SyncedFrame, Synchronizer
 
@@ -45,7 +45,7 @@ def find_bursts(
     burst: Burst,
     chunks: Iterable[Samples],
     resampling: Resampling,
-    remedies: Remedies,
+    corrections: Corrections,
     counts: Counter[str],
 ) -> Iterator[FoundBurst]:
     """Yield each burst in a stream, as soon as it is whole. Memory does not grow with the stream.
@@ -55,7 +55,7 @@ def find_bursts(
         counts: gets the synchronizer's counters.
     """
     lags = LagReporter(burst, resampling.step, counts)
-    for frame in _synchronize(burst, chunks, resampling, remedies, counts):
+    for frame in _synchronize(burst, chunks, resampling, corrections, counts):
         facts = sync_facts(frame, burst, resampling)
         if len(frame.bodies) > 1:
             facts["antenna_lag"] = lags.note(frame, lambda text, rare=False: checks.caution(text))
@@ -68,14 +68,14 @@ def _synchronize(
     burst: Burst,
     chunks: Iterable[Samples],
     resampling: Resampling,
-    remedies: Remedies,
+    corrections: Corrections,
     counts: Counter[str],
 ) -> Iterator[SyncedFrame]:
     """Yield the synchronizer's frames. The first chunk tells it how many antennas there are."""
     synchronizer, resamplers = None, []
     for chunk in chunks:
         if synchronizer is None:
-            synchronizer = Synchronizer(burst, counts, antennas=len(chunk), remedies=remedies)
+            synchronizer = Synchronizer(burst, counts, antennas=len(chunk), corrections=corrections)
             resamplers = [StreamResampler(design, len(chunk)) for design in resampling.filters]
         for resample in resamplers:
             chunk = resample(chunk)

@@ -29,11 +29,11 @@ from .._support.powers import Floats
 from . import pulse
 from .burst import Burst
 from .clock import DriftTracker
+from .corrections import Corrections
 from .dc_and_image import DcAndImage, DcAndImageTracker
 from .known_symbols import KnownSymbols
 from .preamble import Acquisition
 from .pulse import OVERSAMPLING, PULSE_SYMBOLS, Timing
-from .remedies import Remedies
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
 
@@ -59,13 +59,13 @@ class SyncedFrame(NamedTuple):
     antenna: int  # the one that receives it best, which the next three fields describe
     carriers: list[Carrier]  # the interfering carriers that were excised
     blanked: float  # the share of the body that impulsive interference took
-    leak: float  # the sender's LO leakage, as a share of the power
+    lo_leakage: float  # the sender's, as a share of the power
     lags: list[int]  # the samples by which each antenna's stream is later than the first one's
     left_out: tuple[int, ...]  # antennas that are out of step by an unknown lag, and silenced
 
 
 @dataclass
-class _Corrections:
+class _FrontEndEstimates:
     """The estimates with which the matched filter takes a burst's body from its samples."""
 
     timing: Timing  # of the body, from the burst's start
@@ -110,20 +110,20 @@ class Synchronizer:
         counts: Counter[str],
         first_sample: int = 0,
         antennas: int = 1,
-        remedies: Remedies = Remedies(),
+        corrections: Corrections = Corrections(),
     ) -> None:
-        self._burst, self._counts, self._remedies = burst, counts, remedies
+        self._burst, self._counts, self._corrections = burst, counts, corrections
         self._kernel = burst.kernel()
-        self._search = FrameSearch(burst, first_sample, antennas, remedies)
+        self._search = FrameSearch(burst, first_sample, antennas, corrections)
         self.backlog = self._search.backlog
-        self._front_ends = [DcAndImageTracker(burst, remedies) for _ in range(antennas)]
+        self._front_ends = [DcAndImageTracker(burst, corrections) for _ in range(antennas)]
         self._clock = DriftTracker(burst)
         self._timing_phase = _native.TimingPhaseEstimator(self._kernel)
         self._echoes = _native.PilotEchoes(self._kernel)
         self._impulses = _native.ImpulseDetector(self._kernel)
         self._canceller = _native.LoLeakageCanceller(self._kernel)
         self._known_symbols = None if burst.scrambled else KnownSymbols(burst)
-        self._corrections: _Corrections | None = None  # of the acquired burst, once measured
+        self._estimates: _FrontEndEstimates | None = None  # of the acquired burst, once measured
         self._unprotected_frames = 0  # that are left of _UNPROTECTED_FRAMES
 
     def push(self, *streams: Samples) -> int:
@@ -155,31 +155,31 @@ class Synchronizer:
         """
         if (acquired := self._search.whole_frame(short_by)) is None:
             return None
-        corrections = self._corrections = self._corrections or self._measure(acquired)
+        estimates = self._estimates = self._estimates or self._measure(acquired)
         if not self.backlog.is_ready(acquired.start + self._length, short_by, detect=False):
             return None
         raws = self.backlog.read(acquired.start, self._length)
-        bodies = [corrections.match(antenna, raw) for antenna, raw in enumerate(raws)]
-        if not corrections.window_moved and (
+        bodies = [estimates.match(antenna, raw) for antenna, raw in enumerate(raws)]
+        if not estimates.window_moved and (
             shift := self._echoes.window_shift(bodies[acquired.antenna])
         ):
             self._search.acquired = replace(acquired, start=acquired.start + OVERSAMPLING * shift)
-            corrections.window_moved = True
+            estimates.window_moved = True
             return self.pull(short_by)
-        if len(bodies) > 1 and self._remedies.lag:
-            raws = self._place_others(acquired, corrections, raws, bodies)
+        if len(bodies) > 1 and self._corrections.lag:
+            raws = self._place_others(acquired, estimates, raws, bodies)
 
-        measurements = self._clean(acquired, corrections, raws, bodies)
-        frame = self._to_frame(acquired, corrections, bodies, measurements)
+        measurements = self._clean(acquired, estimates, raws, bodies)
+        frame = self._to_frame(acquired, estimates, bodies, measurements)
         if not self._unprotected_frames and any(each.leakage.other_signal for each in measurements):
             # What is at the sender's carrier is not only its leakage. Let excision try there.
             self._unprotected_frames = _UNPROTECTED_FRAMES
             self.backlog.protect(None)
             self.backlog.detect_carriers(acquired.start + self._burst.frame_samples)
             if self.backlog.excising:
-                corrections.front_ends = self._track_front_ends(acquired, self._read(acquired))
+                estimates.front_ends = self._track_front_ends(acquired, self._read(acquired))
                 return self.pull(short_by)
-        self._corrections = None
+        self._estimates = None
         self._unprotected_frames = max(self._unprotected_frames - 1, 0)
         self._search.move_on(frame.sample, frame.frequency)
         return frame
@@ -197,15 +197,15 @@ class Synchronizer:
     def skip(self) -> bool:
         """Pass over the frame in hand, after pull() or finish() has raised on it. Return whether
         those are worth another call before more samples have been pushed."""
-        self._corrections = None
+        self._estimates = None
         return self._search.skip()
 
     @property
     def _length(self) -> int:
         """Return the samples of the acquired burst: nominal, until its timing is known."""
-        if self._corrections is None:
+        if self._estimates is None:
             return self._burst.frame_samples
-        timing = self._corrections.timing
+        timing = self._estimates.timing
         end = math.ceil(timing.first + timing.symbols * timing.step)
         return end + OVERSAMPLING * PULSE_SYMBOLS + 2  # the matched filter reads so far beyond
 
@@ -213,7 +213,7 @@ class Synchronizer:
         """Return a burst's nominal number of samples, by antenna."""
         return self.backlog.read(acquired.start, self._burst.frame_samples)
 
-    def _measure(self, acquired: Acquisition) -> _Corrections:
+    def _measure(self, acquired: Acquisition) -> _FrontEndEstimates:
         """Return the estimates of steps 3 to 6 for a burst."""
         best = acquired.antenna
         if self.backlog.excising and not self._burst.scrambled:
@@ -228,7 +228,7 @@ class Synchronizer:
         )
         if self._burst.scrambled and not self._unprotected_frames:
             self.backlog.protect(self._leakage_band(frequency, front_end.power))
-        return _Corrections(self._recover_timing(acquired, raw), front_ends, frequency)
+        return _FrontEndEstimates(self._recover_timing(acquired, raw), front_ends, frequency)
 
     def _track_front_ends(self, acquired: Acquisition, raws: Samples) -> list[DcAndImage]:
         return [
@@ -246,12 +246,16 @@ class Synchronizer:
         burst = self._burst
         body = raw[OVERSAMPLING * burst.body_start :]
         self._clock.update(body, acquired.frequency, follows_on=self._search.follows_on(acquired))
-        drift = self._clock.significant_drift if self._remedies.clock else 0.0
+        drift = self._clock.significant_drift if self._corrections.clock else 0.0
         first = burst.body_start + self._timing_phase.estimate(body, acquired.frequency, drift)
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
     def _place_others(
-        self, acquired: Acquisition, corrections: _Corrections, raws: Samples, bodies: list[Samples]
+        self,
+        acquired: Acquisition,
+        estimates: _FrontEndEstimates,
+        raws: Samples,
+        bodies: list[Samples],
     ) -> Samples:
         """Take anew the body of each antenna whose echoes do not fit the best one's window of
         delays, and silence those that are out of step. Return the samples of the new bodies."""
@@ -261,23 +265,27 @@ class Synchronizer:
             elif antenna != acquired.antenna and (shift := self._echoes.window_shift(body)):
                 raws, start = raws.copy(), acquired.start + OVERSAMPLING * shift
                 raws[antenna] = self.backlog.read(start, self._length)[antenna]
-                body[:] = corrections.match(antenna, raws[antenna])
+                body[:] = estimates.match(antenna, raws[antenna])
         return raws
 
     def _clean(
-        self, acquired: Acquisition, corrections: _Corrections, raws: Samples, bodies: list[Samples]
+        self,
+        acquired: Acquisition,
+        estimates: _FrontEndEstimates,
+        raws: Samples,
+        bodies: list[Samples],
     ) -> list[_BodyMeasurements]:
         """Blank each body's impulses, scale it to unit power and cancel its LO leakage, in place.
         Return what that has shown, by antenna."""
         first_peak = acquired.start + OVERSAMPLING * self._burst.body_start + PULSE_SYMBOLS
         as_received = self.backlog.raw.read(first_peak, OVERSAMPLING * self._burst.body_length)
         measurements = []
-        for antenna, (body, front_end) in enumerate(zip(bodies, corrections.front_ends)):
-            noise_power, blanked = self._blank(body, raws[antenna], front_end, corrections)
+        for antenna, (body, front_end) in enumerate(zip(bodies, estimates.front_ends)):
+            noise_power, blanked = self._blank(body, raws[antenna], front_end, estimates)
             _native.to_unit_power(body)
             leakage = _NO_LEAKAGE
             if front_end.may_have_leakage and self._canceller.usable:
-                leakage = self._cancel_leakage(body, corrections.frequency, blanked)
+                leakage = self._cancel_leakage(body, estimates.frequency, blanked)
 
             power, blanked_share = front_end.power, 0.0
             decimated = as_received[antenna, ::_DECIMATION].copy()
@@ -294,12 +302,12 @@ class Synchronizer:
         return measurements
 
     def _blank(
-        self, body: Samples, raw: Samples, front_end: DcAndImage, corrections: _Corrections
+        self, body: Samples, raw: Samples, front_end: DcAndImage, estimates: _FrontEndEstimates
     ) -> _native.Blanking:
-        """Blank the impulses in a body, in place, unless that remedy is off."""
-        if not self._remedies.bursts:
+        """Blank the impulses in a body, in place, unless that correction is off."""
+        if not self._corrections.bursts:
             return _native.Blanking(self._impulses.noise_power(body), blanked=None)
-        frequency, (_, first, step) = corrections.frequency, corrections.timing
+        frequency, (_, first, step) = estimates.frequency, estimates.timing
         return _native.blank_impulses(
             self._impulses, body, raw, front_end.dc, front_end.image, frequency, first, step
         )
@@ -307,20 +315,20 @@ class Synchronizer:
     def _cancel_leakage(
         self, body: Samples, frequency: float, blanked: Floats | None
     ) -> _native.LoLeakage:
-        """Return the LO leakage in a body, and subtract it in place unless that remedy is off."""
+        """Return the LO leakage in a body, and subtract it in place unless that is disabled."""
         if self._known_symbols:  # the data may have a mean, which would pass for leakage
             tones = self._known_symbols.tones_in_body(body)
             leakage = self._canceller.interpolate(tones.leakage, tones.channel)
         else:
             leakage = self._canceller.estimate(body, frequency, blanked)
-        if leakage.knots is not None and self._remedies.leak:
+        if leakage.knots is not None and self._corrections.leak:
             self._canceller.subtract(body, leakage.knots, blanked)
         return leakage
 
     def _to_frame(
         self,
         acquired: Acquisition,
-        corrections: _Corrections,
+        estimates: _FrontEndEstimates,
         bodies: list[Samples],
         measurements: list[_BodyMeasurements],
     ) -> SyncedFrame:
@@ -328,8 +336,8 @@ class Synchronizer:
         return SyncedFrame(
             bodies=bodies,
             sample=acquired.start,
-            frequency=corrections.frequency,
-            timing=corrections.timing,
+            frequency=estimates.frequency,
+            timing=estimates.timing,
             clock_offset=-self._clock.mean_drift,
             power=max([each.power for each in measurements]),
             decimated=[each.decimated for each in measurements],
@@ -337,7 +345,7 @@ class Synchronizer:
             antenna=acquired.antenna,
             carriers=self.backlog.carriers(acquired.antenna),
             blanked=best.blanked,
-            leak=best.leakage.power,
+            lo_leakage=best.leakage.power,
             lags=list(self.backlog.raw.lags),
             left_out=acquired.left_out or (),
         )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Samples
-from .known_bits import known_bits as known_bits
+from .known_bits import known_bits
 
 PILOTS = ("zadoff-chu", "impulse")
 

@@ -17,15 +17,15 @@ from .._channel.antennas import antenna_count
 from .._support import blas
 from .._support.checks import Samples
 from .._sync.burst import Burst
+from .._sync.corrections import Corrections
 from .._sync.pulse import OVERSAMPLING, PULSE_SYMBOLS
-from .._sync.remedies import Remedies
 from .._sync.resampling import BurstResampler, Resampling, check_rate
 from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from . import rates
 from .burst_search import BurstSearch
+from .deadlines import Pace
 from .declarations import declare_frame, declare_rates
-from .pace import Pace
 from .results import FrameResult, TagValues
 
 
@@ -92,7 +92,7 @@ class BurstSync(_native_blocks.VariableRateStage):
     ) -> None:
         resampling = resampling or Resampling(burst.sample_rate, burst)
         self._state = BurstSearch(
-            burst, antennas, pace, resampling, Remedies.without(disable), carry_tags=carry_tags
+            burst, antennas, pace, resampling, Corrections.without(disable), carry_tags=carry_tags
         )
         super().__init__(name, self._state.step, input_size=gr.sizeof_gr_complex, antennas=antennas)
         self._state.warn = self._state.tags.warn = self._warn_function()
@@ -123,7 +123,7 @@ class frame_sync(gr.hier_block2):
         sample_rate: the input's rate in hertz, if not twice frame.sample_rate. It is resampled.
         antennas: 1 to 4, of one radio. Each has an input and an output. If their streams are out of
             step it aligns them, and the tag gives the samples of each one's `antenna_lag`.
-        disable: the remedies to switch off, among "dc", "iq", "carriers", "leak", "bursts",
+        disable: the corrections to switch off, among "dc", "iq", "carriers", "leak", "bursts",
             "clock" and "lag".
     """
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The synchronizer's remedies, each of which a user may switch off."""
+"""The synchronizer's corrections, each of which a user may switch off."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._support import checks
 
 
 @dataclass(frozen=True)
-class Remedies:
+class Corrections:
     """Says which impairments the synchronizer removes from the frames that it puts out."""
 
     dc: bool = True  # the receiver's DC offset
@@ -22,14 +22,16 @@ class Remedies:
     lag: bool = True  # antennas whose streams are out of step
 
     @staticmethod
-    def without(disable: str | Iterable[str]) -> Remedies:
-        """Return all remedies but those named, in a list or in a text with commas.
+    def without(disable: str | Iterable[str]) -> Corrections:
+        """Return all corrections but those named, in a list or in a text with commas.
 
         It raises ValueError for a name that is none of the fields.
         """
-        known = [field.name for field in fields(Remedies)]
+        known = [field.name for field in fields(Corrections)]
         if isinstance(disable, str):
             disable = disable.replace(",", " ").split()
         if not isinstance(disable, Iterable):
-            raise ValueError(f"disable={disable!r} is no list of remedies: use names from {known}")
-        return Remedies(**{checks.choice("disable", name, known): False for name in disable})
+            raise ValueError(
+                f"disable={disable!r} is no list of corrections: use names from {known}"
+            )
+        return Corrections(**{checks.choice("disable", name, known): False for name in disable})

@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet receiver's approximations in the LMMSE solve, and when each is made.
+
+exact=True makes none of them. They are for OTFS frames with a pilot.
+
+1. Negligible taps at the two ends of the window of delays are left out.
+2. The quasi-static (frequency-domain) equalizer stands in for the banded solve, where the kernel
+   finds it both quicker and within 0.13 dB.
+3. On a preset whose exact solve would take more than a core, the quasi-static equalizer is also
+   used where it loses more, as long as the frame's coding has SINR to spare.
+"""
+
+from collections.abc import Callable, Sequence
+
+from .. import _native
+from .._channel.antennas import Antenna
+from .._channel.channel import Taps, adopt_taps
+from .._native import QuasiStatic, SymbolOrder
+from .._support.checks import Samples
+from .._waveform.frame import Frame
+from .equalizer import solver_for
+from .problem import Estimate
+
+# The taps at each end that together hold less than this share of the noise are negligible. Both
+# ends cost 0.17 dB at most, and far less where most of what they hold is the estimate's error.
+_NEGLIGIBLE = 0.02
+# Multiply-adds a second that one core affords. The exact solve takes 2 taps^2 for each symbol.
+_AFFORDABLE = 25e9
+_SINR_TO_SPARE = 10**0.2  # 2 dB
+
+
+def without_negligible_taps(antenna: Antenna) -> Antenna:
+    """Return the antenna with a shorter span of taps, since the solve costs its square."""
+    channel = antenna.channel
+    if not isinstance(channel, Taps):
+        return antenna
+    first, end = _native.significant_delays(channel.values, antenna.noise_var, _NEGLIGIBLE)
+    if end - first == channel.values.shape[1]:
+        return antenna
+    values = channel.values[:, :end].copy()
+    values[:, :first] = 0
+    return Antenna(antenna.received, adopt_taps(values, channel.step), antenna.noise_var)
+
+
+def approximate_estimate(
+    frame: Frame, antennas: Sequence[Antenna], quasi_static: QuasiStatic = QuasiStatic.IF_HARMLESS
+) -> Estimate:
+    """Return the unbiased LMMSE estimate with approximation 2, in a Frame's order.
+
+    With QuasiStatic.ALWAYS it is the quickest estimate that there is, whatever that loses.
+    """
+    solved = _solve(frame, antennas, quasi_static, SymbolOrder.DELAY_FASTEST)
+    return Estimate(solved.symbols, solved.variance)
+
+
+def affordable_estimate(
+    frame: Frame, antennas: Sequence[Antenna], needed_sinr: Callable[[Samples], float]
+) -> Estimate:
+    """Return the unbiased estimate with approximations 2 and 3, with the Doppler index fastest.
+
+    Args:
+        needed_sinr: returns the SINR, as a ratio, that a frame of these symbols needs to decode.
+    """
+    costly = 2 * (frame.guard + 1) ** 2 * frame.sample_rate > _AFFORDABLE
+    first_try = QuasiStatic.ALWAYS if costly else QuasiStatic.IF_HARMLESS
+    solved = _solve(frame, antennas, first_try, SymbolOrder.DOPPLER_FASTEST)
+    if not (solved.harmless or solved.variance * needed_sinr(solved.symbols) * _SINR_TO_SPARE <= 1):
+        solved = _solve(frame, antennas, QuasiStatic.IF_HARMLESS, SymbolOrder.DOPPLER_FASTEST)
+    return Estimate(solved.symbols, solved.variance)
+
+
+def _solve(
+    frame: Frame, antennas: Sequence[Antenna], quasi_static: QuasiStatic, order: SymbolOrder
+) -> _native.ApproximateSymbols:
+    received = [antenna.received for antenna in antennas]
+    solver = solver_for(frame, antennas)
+    return solver.approximate_symbols(received, quasi_static=quasi_static, order=order)
