@@ -34,6 +34,8 @@ python_tests=(
     test_constellations.py
     test_endpoints.py
     test_vector_peak.py
+    test_fading.py::test_the_papers_channel_is_on_whole_bins
+    test_any_data.py::test_each_remedy_mends_its_trouble_unless_it_is_switched_off
     test_coded_sweeps.py::test_the_capacity_is_the_dense_determinant
     test_pilots.py::test_{long_blocks_of_taps_slow_and_fast,one_tag_carries_taps_to_every_block}
     test_modem_arrays.py::test_{receive_gives_the_receivers_packets_facts_and_counts,samples_that_are_not_finite_are_counted_and_said}
@@ -62,7 +64,8 @@ run() { timeout 900 setarch -R "$@"; }
 
 # Python is not instrumented, so the runtime is preloaded, with the C++ library whose exceptions
 # it intercepts. Python frees little at its exit, so only the native programs are checked for
-# leaks. Reports go to files, since a test may expect its own subprocess to fail.
+# leaks. Reports go to files, since a test may expect its own subprocess to fail. GCC's
+# UndefinedBehaviorSanitizer writes to stderr regardless, so pytest must not capture that.
 run_python_tests() {
     local reports=$out/address/reports compiler status=0
     compiler=$(sed -n 's/^CMAKE_CXX_COMPILER:[A-Z]*=//p' "$out/address/CMakeCache.txt")
