@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Random and mutated channel tags must be refused, or equalize to finite samples.
+// Fuzzes the channel tag's parser. Random and mutated tags must be refused, or equalize to
+// finite samples.
 #include <gnuradio/otfs/channel_tag.h>
 #include <gnuradio/otfs/lmmse_solver.h>
 
@@ -12,6 +13,7 @@ namespace {
 
 std::mt19937 generator(1);
 
+//! Returns an ordinary number, or one at an edge of what floats can hold.
 double odd_number()
 {
     const double values[] = {0,      1,     -1,  0.5,  3,     12,  12.5,
@@ -20,6 +22,7 @@ double odd_number()
                            : generator() % 700 / 100.0;
 }
 
+//! Returns a PMT of a random type, with \p size elements if it is a vector.
 pmt::pmt_t anything(size_t size, int depth = 0)
 {
     std::vector<double> reals(size);

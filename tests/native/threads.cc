@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The equalizer's pool of solvers gives what one solver gives, and so do threads that share
-// an LDPC code. For ThreadSanitizer.
+// Checks, for ThreadSanitizer to watch, that a pool of solvers gives what one solver gives, and
+// that so do threads that share an LDPC code. flowgraph.cc covers the blocks.
 #include "blocks/worker_pool.h"
 #include "core/fec/ldpc.h"
 
