@@ -86,6 +86,14 @@ def test_each_program_in_the_manual_runs_as_printed(program, tmp_path):
     assert re.search(r"bit errors: 0\n|: 0 of [1-9]|packets: 1\n|20.0 dB: BER \S+e-0[4-9]", printed)
 
 
+def test_the_files_that_the_architecture_names_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    named = re.findall(r"`((?:_|lib/|python/|tests/)[\w/.]*(?:/|\.py|\.h|\.cc))`", page)
+    assert len(named) > 50
+    for name in named:
+        assert (ROOT / "python/otfs" / name if name[0] == "_" else ROOT / name).exists(), name
+
+
 def test_the_manuals_links_lead_somewhere():
     def anchors(page):
         titles = re.findall(r"^#+ (.*)", page.read_text(), re.M)

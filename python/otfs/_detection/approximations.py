@@ -56,10 +56,14 @@ def approximate_estimate(
 def affordable_estimate(
     frame: Frame, antennas: Sequence[Antenna], needed_sinr: Callable[[Samples], float]
 ) -> Estimate:
-    """Return the unbiased estimate with approximations 2 and 3, with the Doppler index fastest.
+    """Return the unbiased LMMSE estimate, with the Doppler index fastest.
+
+    The quasi-static equalizer stands in where it is harmless, and on a costly preset also where it
+    leaves SINR to spare.
 
     Args:
-        needed_sinr: returns the SINR, as a ratio, that a frame of these symbols needs to decode.
+        needed_sinr: is given a trial estimate's symbols, and returns the SINR, as a ratio, that
+            their coding needs.
     """
     costly = 2 * (frame.guard + 1) ** 2 * frame.sample_rate > _AFFORDABLE
     first_try = QuasiStatic.ALWAYS if costly else QuasiStatic.IF_HARMLESS

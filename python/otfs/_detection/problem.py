@@ -74,9 +74,10 @@ class Problem:
         return self.hard and len(self.points.levels) == 2
 
     def residual(self, symbols: Samples, variance: float) -> "Problem":
-        """Return the problem of detecting d - symbols, which has this variance.
+        """Return the problem of detecting d - symbols, whose mean square is `variance`.
 
-        Detectors assume symbols of unit variance, so the noise variance is divided by it.
+        The echo of `symbols` is subtracted from the samples, which keep their scale. Detectors
+        assume symbols of unit variance, so the noise variance is divided by `variance`.
         """
         antennas = [
             Antenna(

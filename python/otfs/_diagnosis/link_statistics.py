@@ -78,9 +78,9 @@ class LinkStatistics:
         return FrameMeasurements(*(sorted(values)[(len(values) - 1) // 2] for values in fields))
 
     def has_iq_skew(self, *, final: bool) -> bool:
-        """Return whether most frames that measurements() has measured have I and Q out of step.
+        """Return whether I and Q are out of step in most of the five frames measured last.
 
-        At the end the last frames have a vote of their own, since a file may lose a value anywhere.
+        If `final`, most of the stream's last three will do too: a file may lose a value anywhere.
         """
         last_frames = tuple(self._last_frames) if final else ()
         last = [has_iq_skew(self._preset, synced) for synced in last_frames]
@@ -103,7 +103,7 @@ class LinkStatistics:
 
     @property
     def leak_dbc(self) -> float | None:
-        """The transmitter's LO leakage over the rest of its signal, or None if it is harmless."""
+        """The transmitter's LO leakage over the rest of its signal in dB, or None below -30."""
         share = self._leakage_sum / max(self.frames, 1)
         return decibels(share / max(1 - share, 0.1)) if decibels(share) > _LEAST_DBC else None
 
@@ -114,7 +114,8 @@ class LinkStatistics:
     def carriers(self) -> list[dict[str, Any]]:
         """Return the `frequency_hz`, `dbfs` and `dbc` of each interfering carrier, strongest first.
 
-        With no frame to compare them with, `dbc` is None.
+        They are those of the last frame that had any, without the ones below -30 dBc. With no frame
+        to compare them with, they are all that the first antenna has, and `dbc` is None.
         """
         synced = self._last_with_carriers
         carriers: list[Carrier] = synced.carriers if synced else self._backlog.carriers(0)

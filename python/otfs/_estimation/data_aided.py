@@ -36,10 +36,13 @@ def _spectra_around_pilots(frame: Frame, samples: Samples) -> Samples:
 
 
 def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measurement:
-    """Return the taps measured at N + 1 times: the frame's start, and each pilot.
+    """Return the taps at N + 1 times, the frame's start and each pilot, as pilots would measure
+    them: normalized, and with a pilot's skew.
 
-    `antenna` has the estimate so far. `symbols` must be extrinsic: any that had been drawn towards
-    this frame's noise would take that noise for a part of the channel.
+    Args:
+        antenna: the received frame, and the estimate so far.
+        symbols: the soft data symbols. Each must be extrinsic, which is to say not drawn towards
+            its own received value, or that value's noise would be taken for a part of the channel.
     """
     layout, pilot, sent = layout_of(frame), pilot_of(frame), modulate_data(frame, symbols)[0]
     residual = antenna.received - pass_symbols(frame, symbols, antenna.channel)

@@ -129,9 +129,10 @@ class Codewords:
         so_far.extrinsic[failed] = again.extrinsic
 
     def posterior(self, symbols: Samples, variance: Variance, decoded: Decoded) -> Posterior:
-        """Return each symbol's mean and variance, with the decoder's extrinsic LLRs as the prior.
+        """Return the posterior mean and variance of each symbol that was sent.
 
-        Both are zero for the symbols outside `places`.
+        `symbols` are unbiased estimates with the error `variance`. The prior is the extrinsic LLRs
+        in `decoded`, which must come from a soft decoding. Both results are zero outside `places`.
         """
         points, precisions = self.points, self.points.precisions(variance)
         moments = _native.level_moments(

@@ -87,8 +87,10 @@ class TurboPasses:
 
         Args:
             linear: the LMMSE estimate, in the order of the air.
+            antennas: with their first channel estimates, which each pass refines from the data.
             header: the symbols that were sent for the header, if it has been read.
             decoded: the soft decoding of the payload in `linear`.
+            deadline: the time of time.monotonic() after which no pass begins.
         """
         frame, counts = self._frame, Counter[str]()
         method = "taps" if isinstance(antennas[0].channel, Taps) else "paths"

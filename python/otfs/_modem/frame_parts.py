@@ -72,10 +72,11 @@ class BodyEstimator:
         return Antenna(received, estimate.channel, estimate.noise_var, estimate.snr)
 
     def cyclic_frame(self, body: Samples, channel: Channel) -> Samples:
-        """Return the last M N samples of a body, changed in place to what a cyclic prefix gives.
+        """Return a view of a body's last M N samples, changed to what a cyclic prefix gives.
 
         The frame's first rows hold the echo of the opening pilot, where a prefix would have left
-        that of the last pilot. The two differ only in phase, so their difference is added.
+        that of the last pilot. So the echo of the last less the opening one is added, through the
+        taps at the frame's start. Call it only once for a body.
         """
         frame = self._preset.frame
         received = body[-frame.num_received :]

@@ -93,10 +93,11 @@ class SequenceCounter:
                     run = run.after
 
     def _may_follow(self, run: _Run, other: _Run) -> bool:
-        """Return whether `run` may follow `other` from the same sender.
+        """Return whether `run` may come after `other` from the same sender.
 
-        A jump of over half of all numbers is a restart, and not a gap. So is a packet 0 that falls
-        into a gap. And the packets between the two must be enough to fill the frames between.
+        If `other` has a successor, `run` must start in the gap before that, and not at packet 0,
+        which means a restart. Otherwise it must start less than half of all numbers ahead. Either
+        way, the missing packets must be enough to fill the frames between the two.
         """
         gap = _gap(other, run.first)
         room = _gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2

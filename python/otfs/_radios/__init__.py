@@ -106,7 +106,7 @@ def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
         )
 
 
-def open_radio(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+def open_radio(name: str, *, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
     """Open and tune the sink or the source of the radio at an address, and return it.
 
     The settings that result are printed on stderr. Raises ValueError for a setting that the radio

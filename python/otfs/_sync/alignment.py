@@ -88,9 +88,10 @@ class AntennaAligner:
         """Compare a burst that one antenna has found with what the others receive, and change the
         backlog's lags if that shows one to be wrong.
 
-        Return the same burst if it is ready to be put out. Its `left_out` is then a tuple of the
-        antennas that are still out of step, which is usually empty. If a lag has changed, or
-        another antenna has a clearer burst, return the one to try next, whose `left_out` is None.
+        If the burst is ready to be put out, return a copy whose `left_out` is a tuple of the
+        antennas that are still out of step, which is usually empty. Otherwise return the burst to
+        try next, whose `left_out` is None. After a change of lags, that is this burst's strongest
+        copy. Or it is another antenna's clear burst, if this one is faint or its antenna is late.
         """
         best, left_out = acquired.antenna, list[int]()
         start = acquired.preambles.get(best, acquired.start)

@@ -59,7 +59,8 @@ class CleanBacklog:
 
     Attributes:
         raw: the samples as they came.
-        awaited: what raw.end must reach for the last call of is_ready() to be true.
+        awaited: what raw.end must reach for the last call of is_ready() to be true, with no
+            `short_by`.
     """
 
     def __init__(
@@ -80,10 +81,12 @@ class CleanBacklog:
         return self.raw.append(streams, min(needed_from, self.raw.end) - self._size)
 
     def is_ready(self, end: int, short_by: int = 0, *, detect: bool = True) -> bool:
-        """Return whether the samples before the number `end` can be read.
+        """Return whether the samples before the number `end` can be read, and set `awaited`.
 
-        If up to `short_by` of them may be lacking, it does not wait for the rest of their window.
-        If it may `detect`, it looks for carriers when that is due, so excision may begin or end.
+        Args:
+            short_by: how many of them may not have arrived. Unless it is 0, the last window of
+                the excision need not be whole either.
+            detect: also look for carriers if that is due, which may begin or end the excision.
         """
         self.awaited, hop = end, self._size // 2
         if end > self.raw.end + short_by:

@@ -88,11 +88,12 @@ def _synchronize(
 
 
 def chunks_of(samples: Any, antennas: int | None) -> Iterator[Samples]:
-    """Return a user's stream as an iterator of short complex64 arrays, each antennas by samples.
+    """Return a user's stream as complex64 arrays, each of antennas by up to 65,536 samples.
 
     `samples` is an array, or an iterable of arrays that follow each other in time. An array has
-    one dimension, or a row for each antenna. With `antennas` None, the first one gives their
-    number. A stream that is plainly wrong raises ValueError at once, and a wrong piece in its turn.
+    one dimension, or a row for each antenna. With `antennas` None, the first array gives their
+    number; but a short list of equally long arrays could be antennas or pieces, and is refused.
+    A wrong type or array raises ValueError at once, and a wrong piece when it is reached.
     """
     antennas = None if antennas is None else antenna_count(antennas)
     if isinstance(samples, (str, bytes, os.PathLike)) or not isinstance(samples, Iterable):
