@@ -30,6 +30,7 @@ requirements:
   host:
     - gnuradio-core 3.10.*
     - fftw
+    - fmt
     - libblas
     - libboost-devel
     - libhwy
@@ -38,9 +39,11 @@ requirements:
     - pybind11
     - pybind11-abi
     - python
+    - spdlog
     - volk
   run:
     - cloudpickle
+    - libopenblas # libblas and liblapack are links to it, so the module names it
     - matplotlib-base
     - numpy
     - python

@@ -116,7 +116,7 @@ prepare_wheel() {
     new_debian13 python
     as_root cp "$wheel" "$OTFS_TREES/python/opt"
     in_debian13 python "$sudo_apt_install python3 python3-pip &&
-        python3 -m pip install --quiet --user --break-system-packages /opt/*.whl"
+        python3 -m pip install --quiet --user --break-system-packages --no-warn-script-location /opt/*.whl"
 }
 check_wheel() { in_debian13 python "timeout 600 python3 tests/consumer/core_alone.py ~/.local/bin/otfs"; }
 

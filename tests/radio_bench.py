@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,14 @@ RADIOS = {
     "b210": "uhd:type=soapy,driver=otfs_sim,model=b210",
     "pluto": "pluto:sim:pluto",
 } | {model: f"soapy:driver=otfs_sim,model={model}" for model in _SOAPY_MODELS}
+
+
+def skip_if_unreachable(*arguments):
+    """Skips the test if these arguments name a simulated USRP, and UHD cannot reach one here."""
+    prefix = Path(sys.base_prefix)
+    has_bridge = not (prefix / "conda-meta").is_dir() or any(prefix.glob("lib/uhd/modules/*oapy*"))
+    if not has_bridge and any(str(argument).startswith(RADIOS["uhd"]) for argument in arguments):
+        pytest.skip("the simulated USRP needs UHD's SoapySDR module, which this environment lacks")
 
 
 @cache
@@ -62,6 +71,7 @@ class Bench:
         (self.folder / "sent").write_bytes(self.data)
 
     def otfs(self, *arguments, **options):
+        skip_if_unreachable(*arguments)
         return execute(*self.isolation, *OTFS, *arguments, env=self.env, cwd=self.folder, **options)
 
     def send(self, radio, *options, status=0):

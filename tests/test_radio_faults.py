@@ -8,7 +8,7 @@ import signal
 import numpy as np
 import pytest
 from modem_support import receive
-from radio_bench import RADIOS, Bench, run_together
+from radio_bench import RADIOS, Bench, run_together, skip_if_unreachable
 from support import command
 
 TX, RX = "tx sent --to", "rx --out got --record kept.cf32 --json --from"
@@ -56,6 +56,14 @@ CASES = {
 }
 
 
+class Outcomes(dict):
+    """A test that asks for a case whose radio cannot be simulated here is skipped."""
+
+    def __getitem__(self, case):
+        skip_if_unreachable(RADIOS[CASES[case][1]])
+        return super().__getitem__(case)
+
+
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
     """Each case's bench and finished command. What listens finds a file, or a sounding, on air."""
@@ -70,7 +78,8 @@ def outcomes(tmp_path_factory):
             shutil.copy(source.folder / f"{line.split()[0]}.cf32", bench.folder / "air")
         arguments = f"{line} {RADIOS[radio]} --freq 2.4G".split()
         jobs.append((bench, arguments, stop[0] if stop else None))
-    return {name: (job[0], done) for name, job, done in zip(CASES, jobs, run_together(jobs))}
+    finished = run_together(jobs)
+    return Outcomes({name: (job[0], done) for name, job, done in zip(CASES, jobs, finished)})
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,15 @@
 """The real gr-soapy, gr-uhd and gr-iio blocks, over simulated devices and with no network."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from modem_support import receive
-from radio_bench import RADIOS, Bench
+from radio_bench import RADIOS, Bench, skip_if_unreachable
 from support import OTFS, ROOT, compile_flowgraph, execute, run_window
 
 each_radio = pytest.mark.parametrize("radio", ["soapy", "uhd", "pluto"])
@@ -79,6 +81,7 @@ def test_both_channels_of_a_radio_are_tuned_heard_and_recorded(bench, radio):
 
 @each_radio
 def test_a_radio_is_known_to_be_live(bench, radio):
+    skip_if_unreachable(RADIOS[radio])
     script = f"""
 from gnuradio import otfs
 from gnuradio.otfs._blocks.deadlines import PACED
@@ -90,6 +93,9 @@ assert radio.block.name() in PACED, radio.block.name()
     execute(*bench.isolation, sys.executable, "-c", script, env=bench.env)
 
 
+@pytest.mark.skipif(
+    not shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin:/sbin"), reason="needs iproute2"
+)
 def test_a_lone_datagram_leaves_a_hackrf_at_once(bench):
     script = f"""
 import os, signal, socket, subprocess, time
@@ -285,6 +291,7 @@ top.close()
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_examples_reach_each_other(bench, name, radio):
+    skip_if_unreachable(RADIOS[radio])
     if name == "usrp":
         bench.set(clock=100e6)  # as an N210 has
     bench.set(powered_down=1)
@@ -325,6 +332,7 @@ def test_the_examples_reach_each_other(bench, name, radio):
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "radio"), [("usrp", "uhd"), ("pluto", "pluto")])
 def test_the_papers_blocks_reach_each_other_over_radios(bench, name, radio):
+    skip_if_unreachable(RADIOS[radio])
     if name == "usrp":
         bench.set(clock=100e6)
     bench.set(powered_down=1)
