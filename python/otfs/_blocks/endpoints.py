@@ -23,6 +23,7 @@ from .guarded_graph import GuardedGraph, never_destroy
 
 _DONE = -1  # the scheduler's WORK_DONE
 _DRAIN_SECONDS = 2  # for what is in the buffers after Ctrl-C
+_FAULT_DRAIN_SECONDS = 1  # for what a radio had delivered before its driver failed
 _STOP_SECONDS = 3  # for a radio's driver: gr-iio takes up to 1 s, and gr-uhd's sink 2 s
 
 
@@ -163,7 +164,8 @@ def run(
     tick() is called ten times a second. If there is a finish(), Ctrl-C calls it instead of raising,
     and the graph gets a moment, and `grace_seconds` more, to drain. Return whether that happened.
 
-    A GuardedGraph's own error is raised too, and a driver in it that never returns is left behind.
+    A GuardedGraph's own error is raised too, once the samples that came before it have had a moment
+    to be decoded. A driver in it that never returns is left behind.
     """
     guarded = isinstance(graph, GuardedGraph)
     ends = [*ends, graph] if guarded else ends
@@ -182,6 +184,8 @@ def run(
     threading.Thread(target=wait, daemon=True).start()
     try:
         watch()
+        if guarded and graph.error:
+            finished.wait(_FAULT_DRAIN_SECONDS)
     except KeyboardInterrupt:
         if finish is None:
             raise
