@@ -95,6 +95,7 @@ class Bench:
         # In a new folder, which is its cache too, a sweep has nothing to resume.
         with tempfile.TemporaryDirectory(dir=self.folder) as fresh:
             env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "XDG_CACHE_HOME": fresh}
+            env.pop("PYTHONDONTWRITEBYTECODE", None)  # or each run would compile its tree anew
             env["MPLCONFIGDIR"] = str(self.folder / "matplotlib")  # its list of fonts is kept
             if self._instruction_set == "AVX2":
                 env |= AVX2

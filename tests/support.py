@@ -13,6 +13,7 @@ from typing import NamedTuple
 import forked
 import numpy as np
 import pmt
+import pytest
 from gnuradio import blocks, gr, otfs
 from hypothesis import strategies as st
 from reference import gaussian
@@ -53,6 +54,8 @@ def offsets(tags, key):
 
 
 def execute(*arguments, status=0, timeout=100, **options):
+    if "xvfb-run" in arguments and not shutil.which("xvfb-run"):
+        pytest.skip("needs xvfb-run, which is not on PATH")
     options.setdefault("text", True)
     done = subprocess.run(
         list(map(str, arguments)), capture_output=True, timeout=timeout, **options

@@ -132,7 +132,13 @@ def test_a_cpp_project_links_the_library(built, tmp_path):
         f"-DCMAKE_PREFIX_PATH={built.prefix}",
     )
     execute("cmake", "--build", tmp_path)
-    assert execute(tmp_path / "consumer").stdout.split() == ["equalized", "3", "allocations", "0"]
+    env = os.environ | {"GR_CONF_LOG_LOG_FILE": "stderr"}
+    assert execute(tmp_path / "consumer", env=env).stdout.split() == [
+        "equalized",
+        "3",
+        "allocations",
+        "0",
+    ]
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ still listed, and says what it needs.
 """
 
 import argparse
+import gc
 import importlib
 import math
 import os
@@ -21,10 +22,8 @@ from contextlib import nullcontext, suppress
 from functools import cache
 from typing import NamedTuple
 
-import threadpoolctl
-
 from .. import __version__, _gnuradio
-from .._support import stdio
+from .._support import blas, stdio
 from . import output
 
 _REPEAT_SECONDS = 2  # within which a second signal repeats the first, and is no new request
@@ -83,7 +82,8 @@ _MODULES = {
 }
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    """Return the parser, with the options of the command that the arguments name."""
     parser = argparse.ArgumentParser("otfs", description="OTFS for GNU Radio.")
     parser.add_argument("--version", action="version", version=f"gr-otfs {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -95,7 +95,8 @@ def _parser() -> argparse.ArgumentParser:
         subparser = subparsers.add_parser(
             name, help=command.summary, description=command.summary, allow_abbrev=False
         )
-        _MODULES[name].add_arguments(subparser)
+        if name in arguments:  # declaring all the others would only delay the start
+            _MODULES[name].add_arguments(subparser)
     return parser
 
 
@@ -151,8 +152,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
     warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
-    args = _parser().parse_args(_attach_negatives(arguments))
-    threadpoolctl.threadpool_limits(1)  # BLAS's threads would spin on the cores that ours need
+    args = _parser(arguments).parse_args(_attach_negatives(arguments))
+    _blas_limit = blas.one_thread()  # it lasts until the command ends
+    gc.freeze()  # so that no collection stalls a receiver by going through all that was imported
     _end_as_by_ctrl_c()
     output.tolerate_lost_stderr()
     try:

@@ -100,16 +100,21 @@ def has_iq_skew(preset: Preset, synced: SyncedFrame) -> bool:
     are fitted with some delays of that. They hold their share, mean(fast), of the whole image.
     """
     burst, body = burst_of(preset), synced.bodies[synced.antenna]
-    turns = 2 * synced.frequency * synced.timing.step * np.arange(len(body))
-    image = (body.conj() * np.exp(-2j * np.pi * turns)).astype(np.complex64)
+    # The image is needed only in each pilot's rows, and as far beside them as it is delayed.
+    starts = burst.first_pilot + burst.layout.stride * np.arange(burst.num_pilots)
+    rows = np.arange(-_IMAGE_DELAYS, burst.pilot_length + _IMAGE_DELAYS)
+    radians = -4 * np.pi * synced.frequency * synced.timing.step  # a symbol: twice the offset
+    phasors = np.outer(np.exp(1j * radians * starts), np.exp(1j * radians * rows))
+    image = (body.take(starts[:, None] + rows, mode="wrap").conj() * phasors).astype(np.complex64)
     fast = abs(scipy.fft.fftfreq(burst.num_pilots)) > NOISE_FROM
 
-    def spectrum(symbols: Samples) -> Samples:
-        return doppler_spectrum(least_squares_taps(burst.frame, burst.pilot_rows(symbols)))
+    def spectrum(pilot_rows: Samples) -> Samples:
+        return doppler_spectrum(least_squares_taps(burst.frame, pilot_rows))
 
-    all_dopplers = spectrum(body)
+    all_dopplers = spectrum(burst.pilot_rows(body))
     observed, delays = all_dopplers[fast].ravel(), range(-_IMAGE_DELAYS, _IMAGE_DELAYS + 1)
-    images = np.array([spectrum(np.roll(image, delay))[fast].ravel() for delay in delays]).T
+    delayed = (image[:, _IMAGE_DELAYS - delay :][:, : burst.pilot_length] for delay in delays)
+    images = np.array([spectrum(pilot_rows)[fast].ravel() for pilot_rows in delayed]).T
     explained = float(power_of(images @ np.linalg.lstsq(images, observed, rcond=1e-4)[0]).sum())
     by_chance = WINDOW_BINS * (len(delays) + _DEVIATIONS * len(delays) ** 0.5) / len(observed)
     significant = explained > (_IMAGE_SHARE + by_chance) * power_of(observed).sum()
@@ -126,9 +131,10 @@ def _excess_delay(frame: Frame, received: Samples) -> _ExcessDelay:
     L, rows = frame.guard + 1, layout_of(frame).data_rows
     reach = min(_FURTHEST_ECHO * L, frame.M - L)
     blocks = received.reshape(frame.N, -1)
-    with_next = np.hstack([blocks[:-1], blocks[1:]])
+    size = min(scipy.fft.next_fast_len(rows + reach), 2 * frame.M)  # at which no lag wraps round
+    with_next = np.hstack([blocks[:-1], blocks[1:]])[:, :size]
     # The first rows hold a pilot's echo, which would correlate with the next pilot.
-    spectra = scipy.fft.fft(blocks[:-1, :rows] * (np.arange(rows) >= frame.guard), 2 * frame.M)
+    spectra = scipy.fft.fft(blocks[:-1, :rows] * (np.arange(rows) >= frame.guard), size)
     correlation = power_of(scipy.fft.ifft(scipy.fft.fft(with_next) * spectra.conj())[:, :reach])
     beyond = np.mean(correlation[:, L:] / (correlation[:, :1] + np.float32(1e-30)), axis=0)
     excess = beyond - np.median(beyond)

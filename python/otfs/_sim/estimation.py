@@ -77,8 +77,8 @@ class EstimatorTrial:
         """Return what one frame adds to a point's sums, or only "missed_frames" if it is not found.
 
         The sums are "bits"; the bit errors with the channel "known", "estimated", and estimated
-        exactly ("estimated_exact"); and "error_energy" and "energy", whose ratio is the
-        NMSE.
+        with the exact solve ("estimated_exact"); and "error_energy" and "energy", whose ratio is
+        the NMSE.
         """
         burst, frame = burst_of(self._preset), self._preset.frame
         rng, points = trial_rng(self._seed, trial), constellation("qpsk")

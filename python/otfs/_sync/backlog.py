@@ -74,9 +74,9 @@ class Backlog:
 
     def _as_received(self, start: int, count: int) -> Samples:
         """Return what read() would if no antenna had a lag."""
+        if self.first <= start <= self._received - count:
+            return self._samples[:, start - self.first : start - self.first + count]
         first = min(max(start, self.first), start + count)
         stop = max(first, min(start + count, self._received))
         held = self._samples[:, first - self.first : stop - self.first]
-        if stop - first == count:
-            return held
         return np.pad(held, [(0, 0), (first - start, start + count - stop)])

@@ -59,6 +59,7 @@ class CleanBacklog:
 
     Attributes:
         raw: the samples as they came.
+        excising: whether it takes carriers out of any antenna's samples.
         awaited: what raw.end must reach for the last call of is_ready() to be true, with no
             `short_by`.
     """
@@ -70,7 +71,7 @@ class CleanBacklog:
         self._enabled = excise and self._detector.usable
         size = self._size = self._detector.size
         self.raw = Backlog(antennas, capacity + 4 * size, first, silence + size)
-        self.awaited = first
+        self.awaited, self.excising = first, False
         self._excisions = [_Excision() for _ in range(antennas)]
         self._last_detection, self._watch_until = first, first + 2 * size  # sample numbers
         self._idle_samples = max(_IDLE_WINDOWS * size, int(_IDLE_SECONDS * burst.sample_rate))
@@ -133,11 +134,6 @@ class CleanBacklog:
         """Return the latest carriers on an antenna that have lasted for several detections."""
         return self._excisions[antenna].persistent
 
-    @property
-    def excising(self) -> bool:
-        """Return whether it takes carriers out of any antenna's samples."""
-        return any(excision.active for excision in self._excisions)
-
     def set_lags(self, lags: list[int]) -> None:
         """Read each antenna so many samples later than the first, from now on."""
         self.raw.lags[:] = lags
@@ -176,6 +172,7 @@ class CleanBacklog:
             excision.waveforms = {
                 at: waveform for at, waveform in excision.waveforms.items() if at >= self.raw.first
             }
+        self.excising = any(excision.active for excision in self._excisions)
 
     def verify_with_pilots(self, start: int, frequency: float, leakage_band: Band | None) -> None:
         """Excise only the tones that this burst's pilots show too, until end_verification().
@@ -202,6 +199,7 @@ class CleanBacklog:
             excision.waveforms.clear()
             if not excision.allowed_bins.any():
                 self._excisions[antenna] = _Excision()
+        self.excising = any(excision.active for excision in self._excisions)
 
     def end_verification(self) -> None:
         """Excise all lines again, after verify_with_pilots()."""

@@ -188,8 +188,12 @@ class FrameSearch:
             detections = [each for each in detections if not self._aligner.was_passed_over(each)]
         if not detections:
             return None
-        detections.sort(key=lambda each: each.strength)
-        return replace(detections[-1], preambles={each.antenna: each.start for each in detections})
+        if len(detections) > 1:
+            detections.sort(key=lambda each: each.strength)
+        best = detections[-1]
+        for each in detections:
+            best.preambles[each.antenna] = each.start
+        return best
 
     @property
     def _resume_from(self) -> int:

@@ -25,7 +25,13 @@ public:
     template <class... Fields>
     py::object operator()(Fields&&... fields) const
     {
-        return d_type(std::forward<Fields>(fields)...);
+        // This is tuple.__new__(type, values). Calling the type would run Python code first.
+        const py::tuple arguments =
+            py::make_tuple(py::make_tuple(std::forward<Fields>(fields)...));
+        auto* const type = reinterpret_cast<PyTypeObject*>(d_type.ptr());
+        if (PyObject* const made = PyTuple_Type.tp_new(type, arguments.ptr(), nullptr))
+            return py::reinterpret_steal<py::object>(made);
+        throw py::error_already_set();
     }
 
 private:
