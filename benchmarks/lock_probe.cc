@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Samples the share of a process's CPU time that holds Python's global interpreter lock. From
-// Linux 6.3 on, a timer of CPU time interrupts whichever thread is running, and that thread says
-// whether it holds the lock.
+// Linux 6.3 on, a timer of CPU time interrupts whichever thread is running, and that thread
+// says whether it holds the lock.
 #include <atomic>
 #include <csignal>
 #include <ctime>
