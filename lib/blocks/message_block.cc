@@ -35,9 +35,19 @@ message_block::message_block(const std::string& name,
     }
 }
 
+// A task's error travels in its conclusion, and so is freed by the thread that reads it. Left
+// in the future, it could be freed by the worker, in an order that ThreadSanitizer cannot see.
 void message_block::start_task(int index)
 {
-    d_started.push_back(d_pool.submit([work = task_for(index)](int) { return work(); }));
+    d_started.push_back(d_pool.submit([work = task_for(index)](int) -> conclusion {
+        try {
+            return work();
+        } catch (const std::exception&) {
+            return [error = std::current_exception()]() -> std::vector<message> {
+                std::rethrow_exception(error);
+            };
+        }
+    }));
 }
 
 void message_block::conclude(int index)
