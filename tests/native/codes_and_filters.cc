@@ -3,6 +3,7 @@
 // sum.
 #include "core/fec/interleaved_codeword.h"
 #include "core/fec/viterbi.h"
+#include "core/support/dense.h"
 #include "core/support/elementwise.h"
 #include "core/sync/pulse.h"
 #include "support.h"
@@ -113,6 +114,18 @@ void check_convolution(int blocks, int length)
     });
 }
 
+//! The selection of one rank must agree with sorting, also where many values are equal.
+void check_ranked(int count, int distinct_values)
+{
+    core::floats values(count);
+    std::generate(values.begin(), values.end(), [=] { return float(below(distinct_values)); });
+    core::floats sorted = values;
+    std::sort(sorted.begin(), sorted.end());
+    for (const int rank : {0, int(below(count)), count - 1})
+        check(core::ranked(values, rank) == sorted[rank],
+              "rank among " + std::to_string(count));
+}
+
 } // namespace
 
 int main()
@@ -126,5 +139,7 @@ int main()
         check_convolution(1 + below(11), 1 + below(150));
     }
     check_ldpc(8448, 0.5, 1);
+    for (int trial = 0; trial < 300; trial++)
+        check_ranked(1 + below(600), 1 + below(trial % 2 ? 4 : 10000));
     return report();
 }

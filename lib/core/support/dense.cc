@@ -69,9 +69,25 @@ void scale(sample* x, int count, sample factor)
         x[i] = times(x[i], factor);
 }
 
+// Quickselect. On noise, the branches of std::nth_element go wrong half of the time, so the
+// first rounds use Lomuto's partition, which has none. The library then finishes.
 float ranked(floats values, size_t rank)
 {
-    std::nth_element(values.begin(), values.begin() + rank, values.end());
+    constexpr int ROUNDS = 12, FEW = 8;
+    float *first = values.data(), *last = first + values.size(), *const wanted = first + rank;
+    for (int round = 0; round < ROUNDS && last - first > FEW; round++) {
+        const float a = *first, b = first[(last - first) / 2], c = last[-1];
+        const float pivot = std::max(std::min(a, b), std::min(std::max(a, b), c));
+        float* boundary = first; // the values before it are below the pivot
+        for (float* next = first; next != last; next++) {
+            const float value = *next;
+            *next = *boundary;
+            *boundary = value;
+            boundary += value < pivot;
+        }
+        (wanted < boundary ? last : first) = boundary;
+    }
+    std::nth_element(first, wanted, last);
     return values[rank];
 }
 
