@@ -102,12 +102,15 @@ new_debian13() {
 
 sudo_apt_install="sudo apt-get update -qq && sudo DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends"
 
-# The README's two commands, and the slow tests. ccache lets those that install reuse the build.
+# The README's two commands, and the slow tests of installing and of Companion, which differ most
+# between the releases. ccache lets those that install reuse the build.
 prepare_debian13() {
     new_debian13 full
     in_debian13 full "$sudo_apt_install ccache && ./run && ./run test --version"
 }
-check_debian13() { in_debian13 full "./run test -q && ./run test -q -m slow"; }
+check_debian13() {
+    in_debian13 full "./run test -q && ./run test -q -m slow -k 'test_install.py or test_companion'"
+}
 
 # The wheel, on a Debian 13 that has only Python and pip, which brings the newest NumPy and SciPy.
 prepare_wheel() {
