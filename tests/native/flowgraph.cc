@@ -31,6 +31,7 @@ constexpr long ENDLESS = std::numeric_limits<long>::max();
 const frame SHAPE(32, 8, 4);
 const int LENGTH = SHAPE.grid_size();
 const channel_state CHANNEL{{{1, 0, 0}, {0.3, 2, 0.7}}, 0.05};
+const pmt::pmt_t DETECTED = pmt::intern("detected"), RELAYED = pmt::intern("relayed");
 
 // Each stage that takes frames one at a time fails on some, by their number.
 bool fails_in_detector(long number) { return number % 17 == 5; }
@@ -99,7 +100,7 @@ std::shared_ptr<channel_stage> make_detector()
                             const std::vector<output_span>& outputs) {
         throw_if(fails_in_detector(number_of(antennas[0].received)));
         std::memcpy(outputs[0].data, antennas[0].received, outputs[0].bytes);
-        return std::vector<frame_tag>{{pmt::intern("detected"), antennas[0].tags.at("number")}};
+        return std::vector<frame_tag>{{DETECTED, antennas[0].tags.at("number")}};
     };
     return make_block_sptr<channel_stage>("detector", SHAPE, LENGTH,
                                           std::vector<int>{sizeof(gr_complex)}, process, 1,
@@ -112,7 +113,7 @@ gr::block_sptr make_relay()
     const auto process = [](const message_stage::call& call) {
         throw_if(fails_in_relay(number_of(call.inputs[0])));
         std::memcpy(call.output.data, call.inputs[0], call.output.bytes);
-        return message_stage::result{{{pmt::intern("relayed"), call.tags.at("detected")}}, {}};
+        return message_stage::result{{{RELAYED, call.tags.at("detected")}}, {}};
     };
     return make_block_sptr<message_stage>(
         "relay", std::vector<message_stage::function>{process},
