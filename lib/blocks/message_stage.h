@@ -27,7 +27,8 @@ public:
         conclusion conclude;         //!< optional; only the first function's is called
     };
 
-    //! With several threads, it is called for several frames at once.
+    //! A function processes one frame. Several threads may call it at once, for different
+    //! frames.
     using function = std::function<result(const call&)>;
 
     struct options {

@@ -29,8 +29,8 @@ public:
     using step_function = std::function<result(const input&, const frame_writer&)>;
     using message_handler = std::function<void(const pmt::pmt_t&)>;
 
-    //! With an \p item_size of zero it has no stream input. With no \p port it has no message
-    //! input, and needs no \p receive.
+    //! Makes a block whose step function turns its input into frames. An \p item_size of zero
+    //! leaves out the stream input. No \p port leaves out the message input, and \p receive.
     variable_rate_stage(const std::string& name,
                         int item_size,
                         int antennas,

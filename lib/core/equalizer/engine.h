@@ -17,8 +17,9 @@
 
 namespace gr::otfs::core {
 
-//! With several antennas, rounding reaches z through Psi^-1 alone. While the RMS gain of
-//! Psi^-1, times |H|, is below this, single precision errs by under 1e-4 on hard channels.
+//! This bounds the RMS gain of Psi^-1, times |H|, for a solve of several antennas in single
+//! precision. Rounding then reaches z through Psi^-1 alone, and below this bound it errs by
+//! under 1e-4 on hard channels.
 inline constexpr double MAX_JOINT_AMPLIFICATION = 300;
 
 /*!

@@ -77,7 +77,7 @@ private:
     using vector = hn::Vec<hn::ScalableTag<int16_t>>;
     static constexpr int LANES = int(hn::MaxLanes(d));
 
-    //! In the first pass the checks have sent no messages yet.
+    //! Tells the first pass, when the checks have sent no messages yet, from the later ones.
     enum class pass { first, later };
 
     static constexpr int MAX_ITERATIONS = 50;

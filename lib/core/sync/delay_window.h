@@ -57,8 +57,8 @@ private:
     };
     struct period_fit {
         double residual_energy; //!< with every tap inside the window
-        //! For each delay: by how much that falls with the tap a period early, as it is, and
-        //! late.
+        //! Holds, for each delay, how much the residual energy falls if its tap is taken a
+        //! period early, where it is, or a period late.
         std::vector<std::array<double, 3>> gains;
     };
     cyclic_taps measure(rows pilots) const;

@@ -23,7 +23,7 @@ struct received_burst {
 //! The impulsive interference in one body.
 struct impulses {
     float noise_power; //!< of a symbol, where there is no interference
-    //! For each piece that is hit, its power over the expected power, and 0 for the others.
+    //! Holds each hit piece's power over the expected power, and 0 for the other pieces.
     //! It is empty if no piece is hit.
     floats excess;
 };

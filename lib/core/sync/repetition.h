@@ -8,7 +8,7 @@
 namespace gr::otfs::core {
 
 struct repetition {
-    //! For each place p in a block: x[n + period] conj(x[n]), summed over all blocks and over
+    //! Holds, for each place p in a block, x[n + period] conj(x[n]) summed over all blocks and
     //! the period - 1 places from p on. Its angle is the carrier's turn in one period.
     std::vector<sample> sums;
     double variance; //!< of each sum, if x is noise
