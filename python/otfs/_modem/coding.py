@@ -42,10 +42,11 @@ def air_places(frame: Frame) -> NDArray[np.intp]:
     return np.arange(frame.num_symbols).reshape(frame.N, -1).T.ravel()
 
 
-def burst_of_grid(preset: Preset, grid: Samples) -> Samples:
-    """Return the preset.frame_samples that are sent for a frame's symbols in the air's order."""
+def burst_of_grid(preset: Preset, grid: Samples, marker: Samples | None = None) -> Samples:
+    """Return the preset.frame_samples that are sent for a frame's symbols in the air's order,
+    after those of a length marker's symbols if there are any."""
     modulated = modulate_frames(preset.frame, to_frame_order(preset.frame, grid))[0]
-    return shape_burst(burst_of(preset), modulated)
+    return shape_burst(burst_of(preset), modulated, marker)
 
 
 def payload_of(decoded: Decoded) -> bytes:

@@ -50,6 +50,7 @@ class Radio:
     overflow_tag: str | None = None  # the source puts it at the start, and after each overflow
     length_tag: str | None = None  # the sink needs it on each frame, and sends whole buffers
     queue: int = DEEPEST_QUEUE  # samples that the sink may have taken and not yet sent
+    timed: bool = False  # whether the source tags rx_time, and the sink obeys tx_time
     channels: int = 1  # of the sink, whose every input needs samples
     tx_channels_needed: int = 1  # by a sink that runs on the same device as this source
     # A shorter run cannot show an overflow. It is infinite if the driver never reports one.

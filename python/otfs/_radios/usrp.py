@@ -49,6 +49,7 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         block.get_gain(0),
         GainRange(low, high),
         overflow_tag="rx_time",
+        timed=True,
         channels=tuning.antennas,
         tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
     )

@@ -14,18 +14,21 @@ _BACKED_OFF_PEAK = 0.9  # of full scale, which leaves a resampler room for peaks
 _HARMLESS = 1e-4  # of the data's energy: losing this to clipping costs less than backing off
 
 
-def shape_burst(burst: Burst, samples: Samples) -> Samples:
+def shape_burst(burst: Burst, samples: Samples, marker: Samples | None = None) -> Samples:
     """Return the burst.frame_samples that go on the air for one frame: its preamble and its body,
     with root-raised-cosine pulses, within full scale.
 
     `samples` is what Burst.symbols() takes. Scrambled data always go at the usual level. Any
     others are backed off if they are too strong, or if they pile up in a few samples as identical
     symbols do, since clipping would destroy them. It raises ValueError for NaN or infinity.
+
+    The symbols of a `marker` go ahead of the preamble, and lengthen the result. Only the modem's
+    bursts, which are scrambled, have one.
     """
     check_finite(samples)
     symbols, layout = burst.symbols(samples), burst.layout
     if burst.scrambled:
-        return pulse.shape(symbols).samples
+        return pulse.shape(symbols if marker is None else np.append(marker, symbols)).samples
     data = windows(samples, layout.prefix, layout.data_rows, layout.stride, burst.frame.N)
     energy = float(np.einsum("ij,ij->", data.view(np.float32), data.view(np.float32)))
     gain = min(burst.gain, _USUAL_RMS / max((energy / data.size) ** 0.5, 1e-30))

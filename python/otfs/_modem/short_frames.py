@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Frames that fit their traffic: which lengths a preset has, and the samples of a frame of each.
+
+A short frame is the whole frame of the same preset with a smaller N, after a length marker
+(_sync/length_marker.py). docs/air-format.md specifies it.
+"""
+
+from contextlib import suppress
+from functools import lru_cache
+
+from .._support.checks import Samples
+from .._sync.length_marker import MARKED_BLOCKS, length_marker
+from .._waveform.pulse import OVERSAMPLING
+from .coding import Codec, burst_of_grid
+from .header import Coding
+from .packets import Packer, room_in
+from .preset import Preset, burst_of
+
+
+@lru_cache(16)
+def presets_by_blocks(preset: Preset) -> dict[int, Preset]:
+    """Return a Preset for each number of blocks that a frame may have, in rising order. The last
+    is `preset` itself."""
+    marker_symbols, presets = burst_of(preset).chirp_length, {}
+    for blocks in MARKED_BLOCKS:
+        if (preset.N - blocks) * preset.M > marker_symbols:  # or it would save no time
+            with suppress(ValueError):  # in few blocks, the header may take all the rows
+                presets[blocks] = Preset(preset.symbol_rate, preset.M, blocks, preset.taps)
+    return presets | {preset.N: preset}
+
+
+def air_samples(preset: Preset, blocks: int) -> int:
+    """Return the samples of a frame of so many blocks, with its marker if it has one."""
+    marker = OVERSAMPLING * burst_of(preset).chirp_length if blocks < preset.N else 0
+    return marker + presets_by_blocks(preset)[blocks].frame_samples
+
+
+def burst_of_length(preset: Preset, blocks: int, grid: Samples) -> Samples:
+    """Return the air_samples() of a frame of so many blocks, for its symbols in the air's order."""
+    shortened = presets_by_blocks(preset)[blocks]
+    marker = length_marker(burst_of(shortened)) if blocks < preset.N else None
+    return burst_of_grid(shortened, grid, marker)
+
+
+class FrameCodecs:
+    """The Codec for each length of a preset's frames.
+
+    Attributes:
+        lengths: the numbers of blocks that a frame may have, in rising order.
+    """
+
+    def __init__(self, preset: Preset) -> None:
+        presets = presets_by_blocks(preset)
+        self.lengths = tuple(presets)
+        self.codec = lru_cache(None)(lambda blocks: Codec(presets[blocks]))
+
+    def room(self, blocks: int, coding: Coding) -> int:
+        """Return the bytes of packet records that a frame of so many blocks holds."""
+        section = self.codec(blocks).payload(coding)
+        return room_in(section.size, section.word_size)
+
+    def blocks_for(self, record_bytes: int, coding: Coding) -> int:
+        """Return the blocks of the shortest frame that holds these records, or of a full one."""
+        fitting = (n for n in self.lengths[:-1] if self.room(n, coding) >= record_bytes)
+        return next(fitting, self.lengths[-1])
+
+    def next_grid(self, packer: Packer, blocks: int, coding: Coding) -> Samples:
+        """Take the next frame's payload from a packer, and return that frame's symbols."""
+        codec = self.codec(blocks)
+        section = codec.payload(coding)
+        return codec.encode(*packer.take(section.size, coding, section.word_size))
