@@ -31,6 +31,7 @@ LAYERS = [
     "_detection",
     "_sync",
     "_modem",
+    "_link",
     "_sounding",
     "_recordings",
     "_companion",

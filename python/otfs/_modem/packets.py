@@ -20,6 +20,7 @@ from .sequences import FRAMES, SEQUENCES, FrameNumber, SequenceCounter
 MAX_PACKET = 65535  # bytes, since the length field has 16 bits
 _HEAD = struct.Struct(">HI")  # length, sequence number
 _CRC_SIZE = 4
+RECORD_OVERHEAD = _HEAD.size + _CRC_SIZE  # bytes that a record has beside its packet
 _WORD_HEAD = struct.Struct(">HH")  # bytes used, and where the first record in them starts
 _NO_START = 0xFFFF  # in a codeword in which no record starts
 _SENDERS = 8  # whose unfinished records are kept

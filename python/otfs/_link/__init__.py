@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two-way link: its protocol, which is driven by a clock that it is given, and its node.
+
+node.py joins the protocol to the modem. protocol.py joins these parts:
+
+    queue.py            packets that wait, for a bounded time
+    retransmission.py   selective repeat: what is still to be sent
+    reassembly.py       what has arrived, and its delivery in order
+    adaptation.py       the coding that the other end is advised to use
+    frame_sizes.py      the length and the coding of each frame
+    access.py           when to send: on two frequencies, or in turns on one
+    segments.py         the bytes in a frame
+"""

@@ -1,0 +1,259 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two-way link's state machine. It has no clock, thread or samples of its own.
+
+Its owner offers it packets, tells it of each frame that was received, and keeps asking it for the
+next frame to send. Every call is given the time, in seconds.
+"""
+
+import math
+import random
+from collections import Counter
+from typing import Any, NamedTuple
+
+from .._modem.header import Coding
+from .._modem.packets import check_size
+from .access import MOST_FRAMES_UNDER_WAY, RadioTiming, Turns, TwoFrequencies
+from .adaptation import LADDER, CodingAdviser
+from .frame_sizes import FrameSize, FrameSizes
+from .pairing import Pairing, Sender
+from .queue import CoDel, PacketQueue
+from .reassembly import Reassembler
+from .retransmission import Retransmitter
+from .segments import FRAME_NUMBERS, PACKET_NUMBERS, Segment, SegmentError
+from .settings import LinkSettings
+
+COUNTERS = (
+    *(f"packets_{fate}" for fate in ("offered", "confirmed", "dropped", "paced", "expired")),
+    *("packets_delivered", "packets_missed", "bytes_confirmed", "bytes_delivered"),
+    *("frames_sent", "frames_lost", "frames_heard", "frames_failed"),
+    *("own_frames", "other_frames", "unknown_formats", "malformed_frames"),
+    *("peer_restarts", "address_conflicts"),
+)
+_QUEUE_SHARE = 1 / 4  # of the bound on delay; the rest is for sending again
+_KEEPALIVE_SECONDS = 0.2  # between the frames of an idle node: 1% of the air on the named presets
+_SILENT_KEEPALIVES = 3.5  # with none in so many of those times, the other end is taken to be gone
+_CODEL_INTERVALS = 2  # of the reply time: about a round trip with a queue in it
+_NEARBY_FRAMES = 64  # a failed frame is the other end's if its number is at most so far on
+_SNR_SMOOTHING = 0.1  # the weight of each frame in the SNR that is shown
+
+
+class HeardFrame(NamedTuple):
+    """What the receiver has made of one frame."""
+
+    end: float  # the time of its last sample
+    blocks: int
+    snr_db: float
+    sinr_db: float  # after the equalizer
+    coding: Coding | None  # None if the frame could not be read at all
+    number: int | None  # in its header; None if that failed
+    segment: bytes | None  # None if its payload failed
+
+
+class OutgoingFrame(NamedTuple):
+    """A frame that is to be sent."""
+
+    start: float  # the time for its first sample, which only a timed radio keeps to
+    blocks: int
+    coding: Coding
+    number: int  # for its header
+    segment: bytes
+
+
+class LinkProtocol:
+    """One end of the link.
+
+    Args:
+        seed: of its random numbers. None takes the system's, as a real node must: a node that
+            restarted with the same session would not be known to have restarted.
+
+    Attributes:
+        sizes: the frames that it may ask for.
+    """
+
+    def __init__(self, settings: LinkSettings, timing: RadioTiming, seed: int | None) -> None:
+        self._settings, self._timing, self._rng = settings, timing, random.Random(seed)
+        counts = self._counts = Counter(dict.fromkeys(COUNTERS, 0))
+        sizes = self.sizes = FrameSizes(settings.preset, settings.coding)
+        lengths = settings.frame_seconds, sizes.seconds(sizes.control.blocks)
+        self._access = (
+            Turns(timing, *lengths, self._rng) if settings.turns else TwoFrequencies(timing, *lengths)
+        )
+        # An acknowledgement waits so long for an answer, such as a ping's, to share its frame.
+        self._reply_delay = 2 * lengths[1]
+        self._keepalive = max(_KEEPALIVE_SECONDS, self._access.reply_time)
+        # On two frequencies a packet must wait for up to a frame, and on one for up to a turn.
+        target = self._access.reply_time if settings.turns else 1.5 * settings.frame_seconds
+        codel = CoDel(target, _CODEL_INTERVALS * self._access.reply_time)
+        longest_wait = _QUEUE_SHARE * settings.delay_bound
+        self._queue = PacketQueue(longest_wait, codel if settings.codel else None, counts)
+        self._retransmitter = Retransmitter(self._queue, settings.delay_bound, counts)
+        self._pairing = Pairing(settings, self._rng, counts)
+        self._number = self._rng.randrange(FRAME_NUMBERS)  # of our last frame; it never wraps
+        self._keepalive_at = -math.inf  # when an idle node sends its next frame
+        self._asked_at = -math.inf  # when our last frame ended that only asked for a reply
+        self._air_seconds = 0.0
+        self._forget_peer()
+
+    def _forget_peer(self) -> None:
+        """Start afresh with a new session of the other end's. What its last one may have been
+        given is not sent again, so that no packet arrives twice."""
+        self._retransmitter.expire(math.inf)
+        self._reassembler, self._adviser = Reassembler(self._counts), CodingAdviser()
+        self._report: Segment | None = None  # its last segment, if that said that it hears us
+        self._peer_number: int | None = None  # of its last frame
+        self._reply_at = math.inf  # when we owe it a frame
+        self._snr_db: float | None = None  # at which we hear it
+
+    def offer(self, packet: bytes, now: float) -> None:
+        """Queue a packet for the other end, or raise ValueError if it is empty or too long."""
+        check_size(packet)
+        self._counts["packets_offered"] += 1
+        self._queue.add(packet, now)
+
+    def sense(self, end: float) -> None:
+        """Note that a frame has begun to arrive, and will end at this time."""
+        self._access.sense(end)
+
+    def hear(self, frame: HeardFrame, now: float) -> list[bytes]:
+        """Take a received frame, and return the other end's packets that it lets through."""
+        self._access.sense(frame.end)
+        if frame.segment is None:
+            if self._has_peers_number(frame):
+                self._counts["frames_failed"] += 1
+                self._measure(frame, now)
+            return []
+        try:
+            segment = Segment.unpack(frame.segment)
+        except SegmentError as error:
+            self._counts[error.counter] += 1
+            return []
+        sender = self._pairing.sender_of(segment, now, self._peer_is_silent(now))
+        if sender is Sender.OTHER:
+            return []
+        if sender is Sender.NEW_PEER:
+            self._forget_peer()
+        self._counts["frames_heard"] += 1
+        self._peer_number = segment.number
+        self._measure(frame, now)
+        self._access.hear(segment, frame.end)
+
+        knows_us = segment.peer_session == self._pairing.session
+        if segment.wants_reply or not knows_us:
+            waits_for_us = self._settings.turns and segment.has_more
+            self._reply_at = min(self._reply_at, now + (0 if waits_for_us else self._reply_delay))
+        self._report = segment if knows_us and segment.hears_you else None
+        if self._report:
+            self._retransmitter.acknowledge(segment.newest_heard, segment.heard_bits, self._number)
+        return self._reassembler.add(segment) if knows_us else []
+
+    def next_frame(self, now: float) -> OutgoingFrame | None:
+        """Return the frame to send now, or None. Call it again until it gives None, and at least
+        every few milliseconds."""
+        self._queue.drop_stale(now)
+        self._retransmitter.expire(now)
+        if not self._access.may_send(now):
+            return None
+        if self._must_ask(now):
+            return self._send(self.sizes.control, now, asks=True)
+        if backlog := self._sendable_bytes(now):
+            return self._send(self.sizes.fitting(backlog, self._advice), now, with_pieces=True)
+        if self._access.in_turn or now >= min(self._reply_at, self._keepalive_at):
+            return self._send(self.sizes.control, now)
+        return None
+
+    def is_up(self, now: float) -> bool:
+        """Return whether both ends hear each other."""
+        return self._report is not None and not self._peer_is_silent(now)
+
+    def stats(self, now: float) -> dict[str, Any]:
+        """Return the state and the counters that docs/link.md lists."""
+        report = self._report if self.is_up(now) else None
+        silent = self._peer_is_silent(now)
+        return {
+            "state": "up" if report else "searching" if silent else "unheard",
+            "address": self._pairing.address,
+            "peer": self._pairing.peer or None,
+            "snr_db": None if silent else self._snr_db,
+            "peer_snr_db": report.snr_db if report else None,
+            "coding": str(self.sizes.full(self._advice).coding) if report else None,
+            "air_seconds": self._air_seconds,
+            "queue_seconds": self._queue.oldest_wait(now),
+            "packets_waiting": len(self._queue) + self._retransmitter.unfinished,
+            **self._counts,
+        }
+
+    @property
+    def _advice(self) -> int:
+        """The index in LADDER of the coding that the other end has asked for."""
+        return min(self._report.advice, len(LADDER) - 1) if self._report else 0
+
+    def _peer_is_silent(self, now: float) -> bool:
+        return now > self._pairing.heard_at + _SILENT_KEEPALIVES * self._keepalive
+
+    def _has_peers_number(self, frame: HeardFrame) -> bool:
+        """Return whether a frame's number follows closely on the other end's last."""
+        if frame.number is None or self._peer_number is None:
+            return False
+        return 0 < (frame.number - self._peer_number) % FRAME_NUMBERS <= _NEARBY_FRAMES
+
+    def _measure(self, frame: HeardFrame, now: float) -> None:
+        """Learn the channel's quality from a frame of the other end's."""
+        if frame.coding:
+            passed = frame.segment is not None
+            self._adviser.note(now, frame.sinr_db, frame.blocks, frame.coding, passed)
+        if math.isfinite(frame.snr_db):
+            last = frame.snr_db if self._snr_db is None else self._snr_db
+            self._snr_db = last + _SNR_SMOOTHING * (frame.snr_db - last)
+
+    def _must_ask(self, now: float) -> bool:
+        """Return whether an acknowledgement is overdue, so that the next frame should only ask for
+        one. Being short and robust, that gets through where the frames with pieces have failed."""
+        since = self._retransmitter.unanswered_since
+        if since is None or self._access.in_turn or not self.is_up(now):
+            return False
+        return self._access.contending or now > max(since, self._asked_at) + self._access.reply_time
+
+    def _sendable_bytes(self, now: float) -> int:
+        """Return the bytes of pieces that are waiting, or 0 if none may be sent now."""
+        may = self.is_up(now) and self._retransmitter.frames_under_way < MOST_FRAMES_UNDER_WAY
+        return self._retransmitter.backlog if may else 0
+
+    def _send(
+        self, size: FrameSize, now: float, *, with_pieces: bool = False, asks: bool = False
+    ) -> OutgoingFrame:
+        """Return the next frame, with pieces or with a header alone, and note it as sent."""
+        retransmitter, pairing, silent = self._retransmitter, self._pairing, self._peer_is_silent(now)
+        pieces = retransmitter.take(size.room, now) if with_pieces else ()
+        backlog, seconds = retransmitter.backlog, self.sizes.seconds(size.blocks)
+        frames_after = math.ceil(backlog / self.sizes.full(self._advice).room) if pieces else 0
+        # Until the link is up, every frame is answered, which brings it up in two round trips.
+        wants_reply = bool(pieces) or asks or self._access.in_turn or not self.is_up(now)
+        booking = self._access.book(now, seconds, frames_after, wants_reply)
+        self._number += 1
+        retransmitter.note_sent(self._number, booking.end)
+        segment = Segment(
+            link=self._settings.link,
+            source=pairing.address,
+            destination=pairing.destination(silent),
+            session=pairing.session,
+            peer_session=pairing.peer_session,
+            number=self._number % FRAME_NUMBERS,
+            newest_heard=self._reassembler.newest_heard,
+            heard_bits=self._reassembler.heard_bits,
+            base=retransmitter.base % PACKET_NUMBERS,
+            advice=self._adviser.advice,
+            snr_db=min(max(round(self._snr_db or 0), -128), 127),
+            rest_of_turn_s=booking.rest_of_turn,
+            delay_s=self._timing.delay,
+            wants_reply=wants_reply,
+            hears_you=not silent,
+            ends_turn=booking.ends_turn,
+            has_more=backlog > 0,
+            pieces=pieces,
+        )
+        self._reply_at, self._asked_at = math.inf, booking.end if asks else self._asked_at
+        # At random, so that two idle nodes on one frequency do not keep colliding.
+        self._keepalive_at = booking.end + self._keepalive * self._rng.uniform(0.5, 1.0)
+        self._counts["frames_sent"] += 1
+        self._air_seconds += seconds
+        return OutgoingFrame(booking.start, size.blocks, size.coding, segment.number, segment.pack())
