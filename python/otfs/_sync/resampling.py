@@ -7,6 +7,7 @@ stock filters, and StreamResampler does the same arithmetic on arrays.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -68,6 +69,21 @@ def needs_resampling(rate: float, signal: Signal) -> bool:
     return abs(rate / signal.sample_rate - 1) >= _SAME
 
 
+@lru_cache(64)
+def _lengths(samples: int, ratio: float | None) -> tuple[int, int]:
+    """Return a burst's padded length, and the even length that is nearest to `ratio` times that.
+
+    The padding is the least that makes their quotient as good as equal to `ratio`, or else the one
+    that comes closest. With no ratio there is none.
+    """
+    if ratio is None:
+        return samples, samples
+    lengths = samples + _PADDINGS
+    rate_errors = abs(np.rint(lengths * ratio / 2) / (lengths * ratio / 2) - 1)
+    padded = int(lengths[np.argmin(np.maximum(rate_errors, _SAME / 4))])
+    return padded, 2 * round(padded * ratio / 2)
+
+
 class BurstResampler:
     """Brings each burst to another sample rate.
 
@@ -76,26 +92,26 @@ class BurstResampler:
     whole number, and an even one, as a PlutoSDR's buffers must be.
 
     Attributes:
-        padded_length: samples of a padded burst at the signal's rate.
-        length: samples of that burst at the new rate.
+        padded_length: samples of a padded full frame at the signal's rate.
+        length: samples of that frame at the new rate.
     """
 
     def __init__(self, rate: float, signal: Signal) -> None:
-        self._needed = needs_resampling(rate, signal)
-        self.padded_length = self.length = signal.frame_samples
-        if self._needed:
-            ratio, lengths = rate / signal.sample_rate, signal.frame_samples + _PADDINGS
-            rate_errors = abs(np.rint(lengths * ratio / 2) / (lengths * ratio / 2) - 1)
-            self.padded_length = int(lengths[np.argmin(np.maximum(rate_errors, _SAME / 4))])
-            self.length = 2 * round(self.padded_length * ratio / 2)
+        self._ratio = rate / signal.sample_rate if needs_resampling(rate, signal) else None
+        self.padded_length, self.length = _lengths(signal.frame_samples, self._ratio)
+
+    def length_of(self, samples: int) -> int:
+        """Return the length at the new rate of a burst of so many samples."""
+        return _lengths(samples, self._ratio)[1]
 
     def __call__(self, burst: Samples) -> Samples:
-        """Return the `length` samples of a burst at the new rate, limited to full scale."""
-        if not self._needed:
+        """Return a burst of any length at the new rate, limited to full scale."""
+        if self._ratio is None:
             return burst
-        half = min(self.padded_length, self.length) // 2
-        spectrum = scipy.fft.fft(burst, self.padded_length, norm="forward")
-        resized = np.zeros(self.length, np.complex64)
+        padded_length, length = _lengths(len(burst), self._ratio)
+        half = min(padded_length, length) // 2
+        spectrum = scipy.fft.fft(burst, padded_length, norm="forward")
+        resized = np.zeros(length, np.complex64)
         resized[:half], resized[-half:] = spectrum[:half], spectrum[-half:]
         samples = scipy.fft.ifft(resized, norm="forward")
         return samples / np.maximum(abs(samples) / np.float32(FULL_SCALE), 1)
