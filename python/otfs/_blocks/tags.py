@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The keys of the channel tag and the fault tag, and the channel tag's value as a PMT."""
+"""The keys of our own tags, and the channel tag's value as a PMT."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from .._support import checks
 
 CHANNEL_TAG: str = _native_blocks.CHANNEL_TAG
 FAULT_TAG: str = _native_blocks.FAULT_TAG
+FRAME_LENGTH_TAG = "otfs_frame_samples"  # on the first sample of a frame whose length may vary
 
 
 def channel_to_pmt(paths: Channel, noise_var: float) -> Any:
