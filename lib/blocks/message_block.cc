@@ -2,10 +2,8 @@
 // Runs frames' tasks on the pool, concludes them in order, and bounds the subscribers' queues.
 #include "blocks/message_block.h"
 
+#include "blocks/subscribers.h"
 #include "core/support/out_of_memory.h"
-
-// It does not compile unless it comes after basic_block.h.
-#include <gnuradio/block_registry.h>
 
 #include <thread>
 #include <utility>
@@ -127,16 +125,6 @@ void message_block::await_readers()
 }
 
 //! Returns the length of the longest queue among the port's subscribers.
-size_t message_block::backlog(size_t port)
-{
-    size_t longest = 0;
-    pmt::pmt_t subscribers = message_subscribers(d_ports.at(port));
-    for (; pmt::is_pair(subscribers); subscribers = pmt::cdr(subscribers)) {
-        const pmt::pmt_t target = pmt::car(subscribers);
-        const basic_block_sptr block = global_block_registry.block_lookup(pmt::car(target));
-        longest = std::max(longest, block->nmsgs(pmt::cdr(target)));
-    }
-    return longest;
-}
+size_t message_block::backlog(size_t port) { return longest_queue(*this, d_ports.at(port)); }
 
 } // namespace gr::otfs

@@ -2,6 +2,8 @@
 // Calls the stage's step function, and merges the tags that it returns.
 #include "blocks/variable_rate_stage.h"
 
+#include "blocks/subscribers.h"
+
 #include <algorithm>
 
 namespace gr::otfs {
@@ -15,6 +17,22 @@ variable_rate_stage::variable_rate_stage(const std::string& name,
     : variable_rate_block(name, item_size, port, antennas), d_step(std::move(step)),
       d_receive(std::move(receive))
 {
+}
+
+void variable_rate_stage::add_message_output(const std::string& port)
+{
+    message_port_register_out(pmt::intern(port));
+}
+
+bool variable_rate_stage::publish(const std::string& port,
+                                  const pmt::pmt_t& message,
+                                  size_t most_queued)
+{
+    const pmt::pmt_t name = pmt::intern(port);
+    if (longest_queue(*this, name) >= most_queued)
+        return false;
+    message_port_pub(name, message);
+    return true;
 }
 
 int variable_rate_stage::step(const input& offered, output& produced)

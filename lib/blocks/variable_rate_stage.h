@@ -38,6 +38,12 @@ public:
                         const std::string& port = {},
                         message_handler receive = {});
 
+    //! Adds a message output. Call it before the block is connected.
+    void add_message_output(const std::string& port);
+
+    //! Publishes a message and returns true, unless a subscriber has \p most_queued waiting.
+    bool publish(const std::string& port, const pmt::pmt_t& message, size_t most_queued);
+
 private:
     int step(const input& offered, output& produced) override;
     void receive(const pmt::pmt_t& message) override { d_receive(message); }

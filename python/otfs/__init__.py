@@ -92,6 +92,8 @@ __all__ = [
     "measure_waveform",
     "modulate",
     "modulator",
+    "net",
+    "net_display",
     "packet_decoder",
     "packet_encoder",
     "packet_equalizer",
@@ -125,6 +127,8 @@ if _gnuradio.AVAILABLE:
     from ._blocks.ldpc import ldpc_decoder, ldpc_encoder
     from ._blocks.mapping import constellation, demapper, mapper
     from ._blocks.modulation import cp_insert, cp_remove, demodulator, modulator
+    from ._blocks.net import net
+    from ._blocks.net_display import net_display
     from ._blocks.receiver import receiver
     from ._blocks.receiver_stages import (
         channel_estimator,

@@ -221,4 +221,8 @@ class VariableRateStage(Block):
     def _warn_function(self) -> _Warn:
         """Return a function that logs at most a line a second, but holds back no `rare` one."""
 
+    def _message_output(self, port: str, most_queued: int) -> Callable[[Any], bool]:
+        """Add a message output, and return a function that publishes on it. That returns False
+        instead while a subscriber has `most_queued` messages waiting."""
+
     def discarded(self) -> int: ...

@@ -25,11 +25,11 @@ from .tags import CHANNEL_TAG, channel_from_pmt
 _REFRESH_MS = 100
 _STALE_SECONDS = 1.0  # over 50 frames of any named preset, so a fade of a few does not flicker
 _RED = "#b00020"
-_TEXT_STYLE = "font: 12pt monospace"
-_OUTAGE_STYLE = f"{_TEXT_STYLE}; color: white; background: {_RED}"
+TEXT_STYLE = "font: 12pt monospace"
+OUTAGE_STYLE = f"{TEXT_STYLE}; color: white; background: {_RED}"
 
 
-class _Display(gr.basic_block):
+class Display(gr.basic_block):
     """Keeps only the newest message, and draws on Qt's thread, so it never holds up its sender.
 
     If it has a stream input, the channel tags there count as messages.
@@ -90,7 +90,7 @@ class _Display(gr.basic_block):
         timer.start(_REFRESH_MS)
 
 
-class delay_doppler_display(_Display):
+class delay_doppler_display(Display):
     """Shows a channel's power by delay and Doppler, in dB below its peak.
 
     Put `widget` in your window. It draws the messages from a receiver's port "response". After a
@@ -154,7 +154,7 @@ class delay_doppler_display(_Display):
         self._show_in(widget, draw, mark_stale, set_title)
 
 
-class link_display(_Display):
+class link_display(Display):
     """Shows the receiver's "frames" as text: SNR, offset, EVM and the packet counts.
 
     After a second with no frame, or with no packet, it says so in red.
@@ -167,7 +167,7 @@ class link_display(_Display):
         label = QtWidgets.QLabel("Waiting for a frame")
         label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         label.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        label.setStyleSheet(_TEXT_STYLE)
+        label.setStyleSheet(TEXT_STYLE)
         self._facts: dict[str, Any] = {"packets": None}
         self._last_packet_at = 0.0
         self._show_in(label, self._draw, self._mark_stale, label.setText)
@@ -194,5 +194,5 @@ class link_display(_Display):
         missed = "?" if outage else self._facts["packets_missed"]
         counts = "{frames} frames   {packets} packets   {} missed   {crc_failures} CRC failures"
         self.widget.setText(f"{first_line}\n{counts.format(missed, **self._facts)}")
-        if self.widget.styleSheet() != (style := _OUTAGE_STYLE if outage else _TEXT_STYLE):
+        if self.widget.styleSheet() != (style := OUTAGE_STYLE if outage else TEXT_STYLE):
             self.widget.setStyleSheet(style)

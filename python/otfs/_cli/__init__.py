@@ -45,6 +45,10 @@ _COMMANDS = {
     "link": _Command(
         "send and receive on one radio, and report the link's quality", needs_gnuradio=True
     ),
+    "net": _Command(
+        "run one end of a two-way link, as a network interface or for UDP ports",
+        needs_gnuradio=True,
+    ),
     "sound": _Command(
         "measure a real channel with known OTFS and OFDM frames, and keep it for otfs ber",
         needs_gnuradio=True,

@@ -33,6 +33,13 @@ def hertz(text: str) -> float:
     return float(f"{match[1]}e{int(match[2] or 0) + _PREFIXES[match[3]]}")
 
 
+def seconds(text: str) -> float:
+    """Return a time in seconds, from text such as 0.5, 2s or 200ms."""
+    if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(ms|s?)", text.strip().lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time: write it like 0.5, 2s or 200ms")
+    return float(match[1]) / (1e3 if match[2] == "ms" else 1)
+
+
 def add_modem_estimator(parser: argparse.ArgumentParser) -> None:
     """Add --estimator, with the choices that the modem's receiver has."""
     parser.add_argument(

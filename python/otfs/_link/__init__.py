@@ -9,5 +9,6 @@ node.py joins the protocol to the modem. protocol.py joins these parts:
     adaptation.py       the coding that the other end is advised to use
     frame_sizes.py      the length and the coding of each frame
     access.py           when to send: on two frequencies, or in turns on one
+    pairing.py          which frames are the other end's
     segments.py         the bytes in a frame
 """

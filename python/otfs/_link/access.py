@@ -63,9 +63,14 @@ class TwoFrequencies:
 
     def __init__(self, timing: RadioTiming, full_frame: float, control_frame: float) -> None:
         self._timing, self._control_frame = timing, control_frame
-        self._full_slot = timing.occupied(full_frame)
+        self._full_frame = full_frame
         self._sink_free_at = -math.inf
         self.peer_delay = timing.delay
+
+    @property
+    def _full_slot(self) -> float:
+        """The seconds from one full frame's start to the next one's."""
+        return self._timing.occupied(self._full_frame)
 
     @property
     def reply_time(self) -> float:

@@ -43,7 +43,9 @@ class Node:
         now: the time in seconds at which the received samples end.
     """
 
-    def __init__(self, settings: LinkSettings, timing: RadioTiming, seed: int | None = None) -> None:
+    def __init__(
+        self, settings: LinkSettings, timing: RadioTiming, seed: int | None = None
+    ) -> None:
         preset = self._preset = settings.preset
         gap = _GAP_SYMBOLS / preset.symbol_rate
         with_gaps = replace(timing, occupied=lambda seconds: timing.occupied(seconds) + gap)
@@ -68,7 +70,7 @@ class Node:
             start: the time of the first of them, if that is not `now`, as after an overflow.
         """
         rate, packets = self._preset.sample_rate, []
-        self.now = self.now if start is None else max(start, self.now)
+        self.now = self.now if start is None else start
         while len(samples):
             count, deaf = self._next_stretch(len(samples))
             if not deaf:
@@ -100,7 +102,7 @@ class Node:
 
     def stats(self) -> dict[str, Any]:
         """Return the state and the counters that docs/link.md lists."""
-        return self._protocol.stats(self.now) | dict(self._counts)
+        return {"seconds": self.now, **self._protocol.stats(self.now), **self._counts}
 
     def _next_stretch(self, available: int) -> tuple[int, bool]:
         """Return how many of the next samples are alike, and whether our own transmitter fills

@@ -76,7 +76,9 @@ class LinkProtocol:
         sizes = self.sizes = FrameSizes(settings.preset, settings.coding)
         lengths = settings.frame_seconds, sizes.seconds(sizes.control.blocks)
         self._access = (
-            Turns(timing, *lengths, self._rng) if settings.turns else TwoFrequencies(timing, *lengths)
+            Turns(timing, *lengths, self._rng)
+            if settings.turns
+            else TwoFrequencies(timing, *lengths)
         )
         # An acknowledgement waits so long for an answer, such as a ping's, to share its frame.
         self._reply_delay = 2 * lengths[1]
@@ -222,7 +224,11 @@ class LinkProtocol:
         self, size: FrameSize, now: float, *, with_pieces: bool = False, asks: bool = False
     ) -> OutgoingFrame:
         """Return the next frame, with pieces or with a header alone, and note it as sent."""
-        retransmitter, pairing, silent = self._retransmitter, self._pairing, self._peer_is_silent(now)
+        retransmitter, pairing, silent = (
+            self._retransmitter,
+            self._pairing,
+            self._peer_is_silent(now),
+        )
         pieces = retransmitter.take(size.room, now) if with_pieces else ()
         backlog, seconds = retransmitter.backlog, self.sizes.seconds(size.blocks)
         frames_after = math.ceil(backlog / self.sizes.full(self._advice).room) if pieces else 0
@@ -256,4 +262,6 @@ class LinkProtocol:
         self._keepalive_at = booking.end + self._keepalive * self._rng.uniform(0.5, 1.0)
         self._counts["frames_sent"] += 1
         self._air_seconds += seconds
-        return OutgoingFrame(booking.start, size.blocks, size.coding, segment.number, segment.pack())
+        return OutgoingFrame(
+            booking.start, size.blocks, size.coding, segment.number, segment.pack()
+        )

@@ -53,7 +53,9 @@ class Reassembler:
             return []
         delivered = self._skip_to(base)
         if all(self._store(base + piece.after_base, piece) for piece in segment.pieces):
-            newer_by = min((segment.number - self.newest_heard) % FRAME_NUMBERS, ACKNOWLEDGED_FRAMES)
+            newer_by = min(
+                (segment.number - self.newest_heard) % FRAME_NUMBERS, ACKNOWLEDGED_FRAMES
+            )
             self.heard_bits = (self.heard_bits << newer_by | 1) % (1 << ACKNOWLEDGED_FRAMES)
             self.newest_heard = segment.number
         else:

@@ -3,7 +3,8 @@
 
 from dataclasses import dataclass
 
-from .._modem.header import Coding
+from .._fec.codewords import LDPC_RATES
+from .._modem.header import Coding, checked_coding
 from .._modem.preset import Preset
 from .._support import checks
 
@@ -58,3 +59,15 @@ class LinkSettings:
         default = max(_DEFAULT_DELAY_SECONDS, _DEFAULT_DELAY_FRAMES * self.frame_seconds)
         default *= 2 if self.turns else 1  # each try then waits for the other end's turn
         return default if self.max_delay is None else float(self.max_delay)
+
+
+def fixed_coding(modulation: str | None, code_rate: str | None) -> Coding | None:
+    """Return the LDPC coding that a user has named, or None if the link is to choose.
+
+    Either part alone fixes the coding too, with QPSK or the rate 1/2 for the other.
+    """
+    modulation, code_rate = (None if part == "auto" else part for part in (modulation, code_rate))
+    if modulation is None and code_rate is None:
+        return None
+    rate = checks.choice("code_rate", code_rate or "1/2", LDPC_RATES)
+    return checked_coding(modulation or "qpsk", rate, "ldpc")

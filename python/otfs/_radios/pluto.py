@@ -18,6 +18,8 @@ from .radio import GainRange, Radio, Tuning
 # Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
 USB_SAMPLES_A_SECOND = 23e6 / 4
 _RX_BUFFER_SAMPLES = 1 << 16
+_TWO_WAY_RX_BUFFER_SAMPLES = 1 << 14  # 7 ms on slim, where the other would add 27 ms to each hop
+_USB_LATENCY_SECONDS = 0.005
 _TX_GAINS, _DEFAULT_TX_GAIN_DB = GainRange(-89.75, 0.0), -50.0
 _RX_GAINS, _DEFAULT_RX_GAIN_DB = GainRange(-3.0, 71.0), 40.0
 _I_AND_Q = [True, True]  # the channels that a block enables
@@ -102,12 +104,16 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
             del block  # the device has room for one buffer
             block = sink(length)
         keyed = partial(_keyed, block, gain)
-        return Radio(block, rate, gain, gain_range, queue=_QUEUED_BUFFERS * length, keyed=keyed)
+        # A buffer leaves only once it has crossed the link, of which it has half.
+        latency = _USB_LATENCY_SECONDS + length / (USB_SAMPLES_A_SECOND / 2)
+        queue = _QUEUED_BUFFERS * length
+        return Radio(block, rate, gain, gain_range, queue=queue, latency=latency, keyed=keyed)
 
     _write_attributes(
         iio, uri, "out_altvoltage0_RX_LO_powerdown=0", f"in_voltage_rf_bandwidth={bandwidth}"
     )
-    block = iio.fmcomms2_source_fc32(uri, _I_AND_Q, _RX_BUFFER_SAMPLES)
+    length = _TWO_WAY_RX_BUFFER_SAMPLES if tuning.two_way else _RX_BUFFER_SAMPLES
+    block = iio.fmcomms2_source_fc32(uri, _I_AND_Q, length)
     never_destroy(block)  # its destructor can wait for ever if it has not run for a second
     for _ in range(2):  # 3.10.5 writes the mode that was set the time before
         block.set_gain_mode(0, "manual")
@@ -115,4 +121,11 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
     for enable in (block.set_quadrature, block.set_rfdc, block.set_bbdc):
         enable(True)
     rate = configure(block)
-    return Radio(block, rate, gain, gain_range, overflow_delay_seconds=_OVERFLOW_DELAY_SECONDS)
+    return Radio(
+        block,
+        rate,
+        gain,
+        gain_range,
+        latency=_USB_LATENCY_SECONDS + length / rate,
+        overflow_delay_seconds=_OVERFLOW_DELAY_SECONDS,
+    )

@@ -36,6 +36,7 @@ class Tuning:
     antenna: str | None = None  # the port's name
     clock_source: str | None = None
     antennas: int = 1  # channels, which all get these settings; a sink sends on its first alone
+    two_way: bool = False  # for otfs net, which needs short buffers and bursts that keep their time
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Radio:
     length_tag: str | None = None  # the sink needs it on each frame, and sends whole buffers
     queue: int = DEEPEST_QUEUE  # samples that the sink may have taken and not yet sent
     timed: bool = False  # whether the source tags rx_time, and the sink obeys tx_time
+    # Seconds that its buffers may add to a stream. The default is for a driver that we do not know.
+    latency: float = 0.025
     channels: int = 1  # of the sink, whose every input needs samples
     tx_channels_needed: int = 1  # by a sink that runs on the same device as this source
     # A shorter run cannot show an overflow. It is infinite if the driver never reports one.

@@ -8,13 +8,17 @@ from . import radio
 from .radio import GainRange, Radio, Tuning
 
 _B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
+# Each way: a few USB transfers of 2,044 samples, and a host that is late by some milliseconds.
+_LATENCY_SECONDS = 0.005
 _MAX_TUNING_ERROR_HZ = 1e3  # more shows that no digital tuner has taken out the LO offset
 
 
 def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
     """Return the tuned sink or source of the USRP at `address`. `uhd` is gnuradio.uhd."""
     channels = list(range(tuning.antennas))
-    stream = uhd.stream_args(cpu_format="fc32", channels=channels)
+    # By default a B2xx sends the rest of a burst that came late, which would be out of its turn.
+    policy = "underflow_policy=next_burst" if transmit and tuning.two_way else ""
+    stream = uhd.stream_args(cpu_format="fc32", args=policy, channels=channels)
     try:
         # With no length tag named, the sink follows the transmitter's tx_sob and tx_eob.
         block = uhd.usrp_sink(address, stream, "") if transmit else uhd.usrp_source(address, stream)
@@ -50,6 +54,7 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         GainRange(low, high),
         overflow_tag="rx_time",
         timed=True,
+        latency=_LATENCY_SECONDS,
         channels=tuning.antennas,
         tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
     )

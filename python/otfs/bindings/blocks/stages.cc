@@ -275,6 +275,13 @@ void bind_variable_rate_stage(py::module& module)
                      [&block](const std::string& text, bool rare) { block.warn(text, rare); },
                      "text"_a, py::kw_only(), "rare"_a = false);
              })
+        .def("_message_output",
+             [](variable_rate_stage& block, const std::string& port, size_t most_queued) {
+                 block.add_message_output(port);
+                 return py::cpp_function([&block, port, most_queued](pmt::pmt_t message) {
+                     return block.publish(port, message, most_queued);
+                 });
+             })
         .def("discarded", &variable_rate_stage::discarded,
              "Return the input items that were lost to restarts.");
 }
