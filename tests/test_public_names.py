@@ -17,8 +17,8 @@ NAMES = """
     error_counter estimate estimator fading_channel find_frames frame_sync framer impairments
     ldpc_decoder ldpc_encoder link_display lmmse_equalizer load_results make_burst map_bits mapper
     measure_waveform modulate modulator packet_decoder packet_encoder packet_equalizer
-    packet_modulator plot prbs_source propagate prototype receive receiver remove_guard synchronizer
-    to_grid transmit transmitter
+    packet_modulator plot prbs_source propagate prototype receive receiver remove_guard sim_sink
+    sim_source synchronizer to_grid transmit transmitter
 """
 LAYERS = [
     "_native",
@@ -32,6 +32,7 @@ LAYERS = [
     "_sync",
     "_modem",
     "_link",
+    "_virtual",
     "_sounding",
     "_recordings",
     "_companion",

@@ -105,6 +105,8 @@ __all__ = [
     "receive",
     "receiver",
     "remove_guard",
+    "sim_sink",
+    "sim_source",
     "synchronizer",
     "to_grid",
     "transmit",
@@ -138,6 +140,7 @@ if _gnuradio.AVAILABLE:
     )
     from ._blocks.tags import channel_from_pmt, channel_to_pmt
     from ._blocks.transmitter import packet_encoder, packet_modulator, transmitter
+    from ._blocks.virtual_radio import sim_sink, sim_source
 else:
     globals().update({name: _gnuradio.stand_in(name) for name in __all__ if name not in globals()})
 

@@ -64,6 +64,72 @@ def convolve_cubics(stream: Samples, delays: Sequence[int], cubics: Samples) -> 
 def make_gaussian(words: NDArray[np.uint64], variance: float) -> None:
     """Replace each word of random bits with a complex64 Gaussian sample of this variance."""
 
+# The virtual radio: bindings/core/virtual.cc. The headers of lib/core/virtual/ say more.
+
+class BurstRing:
+    """A view of bursts in shared memory. A tick is a time, in periods of the sender's clock."""
+
+    held: int  # the tick from which samples may still come, though their time is past; or 0
+    frequency: float  # hertz
+
+    def __init__(self, memory: NDArray[np.uint8]) -> None: ...
+    @staticmethod
+    def bytes_for(capacity: int) -> int:
+        """Return the size of a ring of so many samples, which must be a power of two."""
+
+    @property
+    def max_append(self) -> int: ...
+    @property
+    def begin(self) -> int: ...
+    @property
+    def end(self) -> int: ...
+    def append(self, tick: int, samples: Samples, gain: float) -> None:
+        """Add up to `max_append` samples, from a tick that is not before `end`."""
+
+class RayFading:
+    """Sum-of-sinusoids fading. The rays are (paths, rays), and the filters (taps, paths)."""
+
+    def __init__(
+        self,
+        weights: NDArray[np.complex128],
+        frequencies: NDArray[np.float64],
+        delays: Sequence[int],
+        filters: _Floats,
+        block: int,
+    ) -> None: ...
+
+class RadioPath:
+    """A ring's signal at a receiver: resampled, faded at each antenna, and shifted."""
+
+    def __init__(
+        self,
+        ring: BurstRing,
+        bank: _Floats,
+        fadings: Sequence[RayFading],
+        *,
+        origin: float,
+        ratio: float,
+        clock_offset: float,
+        advance: float,
+        patience: float,
+        max_drift: float,
+        centre: float,
+        shift: float,
+        block: int,
+    ) -> None: ...
+
+class Mixer:
+    """Adds paths to noise from a table of unit variance, and clips the sum at full scale."""
+
+    def __init__(self, noise: Samples, seed: int, block: int) -> None: ...
+    def connect(self, deviation: float, paths: Sequence[tuple[RadioPath, float]]) -> None:
+        """Set the noise's RMS amplitude, and the paths with their gains. The caller must keep the
+        paths, which keep their rings' memory."""
+
+    def render(self, outputs: Sequence[Samples], first: int, most: int, now: float) -> int:
+        """Write each antenna's samples from `first` on, in whole blocks, as far as they are settled
+        at the sample `now`. Return their number, or -1 if some signal was lost."""
+
 # The equalizer: bindings/core/equalizer.cc.
 
 NOISE_FLOOR: float  # the least noise variance that the solver uses, over the channel's power

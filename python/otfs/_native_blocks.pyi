@@ -60,7 +60,8 @@ class PortTag:
 
 class Endpoint(gr.block):
     """A source or a sink. transfer() is given each port's bytes and the first input's tags of the
-    key `tag`. It returns the items done, or -1 to end the stream, and must not raise."""
+    key `tag`, or all for "*". It returns the items done, or -1 to end the stream, and must not
+    raise. endpoint.h describes the methods."""
 
     def __init__(
         self,
@@ -72,6 +73,9 @@ class Endpoint(gr.block):
         outputs: int,
         tag: str,
     ) -> None: ...
+    def _tag_outputs(self, offset: int, key: str, value: Any) -> None: ...
+    def _pause(self, seconds: float) -> None: ...
+    def _warn(self, text: str) -> None: ...
 
 class Block(gr.block):
     """The base of our blocks. restartable_block.h describes the methods."""

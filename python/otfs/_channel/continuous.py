@@ -279,6 +279,17 @@ def fading_of(channel: ContinuousFading) -> Fading:
     return channel._requested
 
 
+def ray_fading(fading: Fading, sample_rate: float, seed: int, block: int) -> _native.RayFading:
+    """Return this seed's fading in the form that C++ evaluates at any time, for multiples of
+    `block` samples."""
+    channel = ContinuousFading(fading, sample_rate, seed)
+    channel._activate(fading)
+    weights = channel._weights * np.exp(2j * np.pi * channel._phases)
+    return _native.RayFading(
+        weights, channel._frequencies, channel._tap_delays, channel._filters.real, block
+    )
+
+
 def at_antennas(
     fading: Fading, sample_rate: float, seed: int, mixtures: NDArray[np.float64]
 ) -> list[ContinuousFading]:

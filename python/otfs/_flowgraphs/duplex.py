@@ -37,7 +37,7 @@ class DuplexResult(Generic[Chain]):
 
 
 class DuplexRadio:
-    """Opens both directions of one radio.
+    """Opens both directions of one radio, which has a cable from the one to the other.
 
     Args:
         preset: None takes the one that suits the radio.
@@ -51,9 +51,9 @@ class DuplexRadio:
         default = duplex_preset(name)  # which also refuses a half-duplex radio
         self._name, self.preset = name, preset or default
         tx, rx = tunings("tx"), tunings("rx")
-        source = open_radio(name, transmit=False, tuning=rx, preset=self.preset)
+        source = open_radio(name, transmit=False, tuning=rx, preset=self.preset, looped=True)
         tx = replace(tx, antennas=source.tx_channels_needed)
-        self._sink = open_radio(name, transmit=True, tuning=tx, preset=self.preset)
+        self._sink = open_radio(name, transmit=True, tuning=tx, preset=self.preset, looped=True)
         check_load(name, self.preset, source.rate, 2)
         graph = GuardedGraph(name, self._sink.release)
         self.stream = InputStream(

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Opening USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks.
+"""Opening USRP, PlutoSDR and SoapySDR devices, through GNU Radio's own blocks, and virtual radios.
 
 An address is SCHEME:ARGUMENTS. A new kind of radio is a function that returns a Radio, and an entry
 in DRIVERS.
@@ -16,11 +16,13 @@ from .._modem.preset import PRESETS, Preset, check_preset_rate, fastest_within
 from .._recordings import mistyped
 from .._support import checks, stdio
 from .._sync.resampling import needs_resampling
+from .._virtual.address import SCHEME as VIRTUAL
 from .._waveform.pulse import OVERSAMPLING
 from .pluto import USB_SAMPLES_A_SECOND, open_pluto
 from .radio import Radio, Tuning
 from .soapy import open_soapy
 from .usrp import open_usrp
+from .virtual import open_virtual
 
 __all__ = ["Radio", "Tuning", "check_load", "duplex_preset", "is_radio", "open_radio"]
 
@@ -59,9 +61,13 @@ DRIVERS = {
 
 
 def _names_a_driver(name: str) -> bool:
-    """Return whether a name starts with one of the drivers' schemes and a colon."""
+    """Return whether a name starts with one of the drivers' schemes, or "sim", and a colon."""
     scheme, colon, _ = name.partition(":")
-    return bool(colon) and scheme.lower() in DRIVERS
+    return bool(colon) and scheme.lower() in (*DRIVERS, VIRTUAL)
+
+
+def _is_virtual(name: str) -> bool:
+    return name.lower().startswith(f"{VIRTUAL}:")
 
 
 def is_radio(name: str, reading: bool = False) -> bool:
@@ -75,7 +81,9 @@ def is_radio(name: str, reading: bool = False) -> bool:
 
 def _is_pluto(name: str) -> bool:
     """Return whether an address is a PlutoSDR's, through gr-iio or through SoapySDR."""
-    return name.lower().startswith("pluto:") or "plutosdr" in name.lower()
+    return name.lower().startswith("pluto:") or (
+        "plutosdr" in name.lower() and not _is_virtual(name)
+    )
 
 
 def duplex_preset(name: str) -> Preset:
@@ -84,9 +92,9 @@ def duplex_preset(name: str) -> Preset:
     Raises ValueError if the radio cannot do that.
     """
     if not _names_a_driver(name):
-        spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI or soapy:ARGS"
+        spelling = mistyped.radio_meant_by(name) or "uhd:ARGS, pluto:URI, soapy:ARGS or sim:NAME"
         raise ValueError(f"{name!r} is not a radio's address: write {spelling}")
-    if "hackrf" in name.lower():
+    if "hackrf" in name.lower() and not _is_virtual(name):
         raise ValueError(
             "a HackRF cannot send and receive at once: use otfs tx with it, and otfs rx with a "
             "second radio"
@@ -106,16 +114,10 @@ def check_load(name: str, preset: Preset, rate: float, streams: int) -> None:
         )
 
 
-def open_radio(name: str, *, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
-    """Open and tune the sink or the source of the radio at an address, and return it.
-
-    The settings that result are printed on stderr. Raises ValueError for a setting that the radio
-    lacks, and OSError if it cannot be opened.
-    """
+def _open_device(name: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
+    """Return the sink or the source that one of the DRIVERS opens."""
     scheme, _, address = name.partition(":")
     driver = DRIVERS[scheme.lower()]
-    if tuning.rate is not None:
-        check_preset_rate(tuning.rate, preset, "the given")
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     os.environ.setdefault("SOAPY_SDR_LOG_LEVEL", "WARNING")
     # A driver that is given no address searches every bus and network that it knows.
@@ -130,11 +132,30 @@ def open_radio(name: str, *, transmit: bool, tuning: Tuning, preset: Preset) -> 
         ) from None
     catch_driver_faults()
     try:
-        radio = driver.open(module, address, transmit, tuning, preset)
+        return driver.open(module, address, transmit, tuning, preset)
     except (RuntimeError, LookupError) as error:
         raise OSError(
             f"cannot open {name} ({' '.join(str(error).split())}): {driver.remedy}"
         ) from None
+
+
+def open_radio(
+    name: str, *, transmit: bool, tuning: Tuning, preset: Preset, looped: bool = False
+) -> Radio:
+    """Open and tune the sink or the source of the radio at an address, and return it.
+
+    The settings that result are printed on stderr. Raises ValueError for a setting that the radio
+    lacks, and OSError if it cannot be opened.
+
+    `looped` says that a cable leads from the radio's sink to its source. A virtual radio then hears
+    itself through its channel, and is not deafened.
+    """
+    if tuning.rate is not None:
+        check_preset_rate(tuning.rate, preset, "the given")
+    if _is_virtual(name):
+        radio = open_virtual(name, transmit, tuning, preset, looped)
+    else:
+        radio = _open_device(name, transmit, tuning, preset)
     check_preset_rate(radio.rate, preset, "the radio's")
     resampled = " (resampled)" if needs_resampling(radio.rate, preset) else ""
     stdio.say(

@@ -24,7 +24,9 @@ _ADDRESSES = {
     }.items()
     for word in words.split()
 }
-_SCHEMES = ("uhd", "pluto", "soapy")
+_SCHEMES = ("uhd", "pluto", "soapy", "sim")
+# A virtual radio's name and options. "sim" alone, and "sim.cf32", are files.
+_VIRTUAL = re.compile(r"(?:sim|simulated|simulator|virtual):(.*)", re.IGNORECASE)
 _SOCKET = re.compile(
     r"(udp|upd|tcp|zmq)(:.*|[ =]?\d{4,5})?|(localhost|\d+(\.\d+){3})?:\d+|\w+://.*", re.IGNORECASE
 )
@@ -50,6 +52,8 @@ def radio_meant_by(name: str) -> str | None:
     """Return the right spelling of the radio that this name looks like, or None."""
     if address := _with_scheme(name):
         return address
+    if virtual := _VIRTUAL.fullmatch(name):
+        return f"sim:{virtual[1] or 'NAME'}"
     if not (parts := _WORD_AND_ARGUMENTS.fullmatch(name)):
         return None
     word, separator, arguments = parts.groups("")

@@ -87,5 +87,6 @@ void bind_fec(py::module& module);
 void bind_estimation(py::module& module);
 void bind_signals(py::module& module);
 void bind_sync(py::module& module);
+void bind_virtual(py::module& module);
 
 } // namespace gr::otfs::python

@@ -309,7 +309,10 @@ void bind_stages(py::module& module)
                      adapt_transfer(std::move(transfer), item_size), tag);
              }),
              "name"_a, "transfer"_a, py::kw_only(), "item_size"_a, "inputs"_a, "outputs"_a,
-             "tag"_a);
+             "tag"_a)
+        .def("_tag_outputs", &endpoint::tag_outputs)
+        .def("_pause", &endpoint::pause)
+        .def("_warn", &endpoint::warn);
 
     bind_fixed_rate_stages(module);
     bind_variable_rate_stage(module);

@@ -12,4 +12,5 @@ PYBIND11_MODULE(_native, module)
     bind_fec(module);
     bind_signals(module);
     bind_sync(module);
+    bind_virtual(module);
 }

@@ -1,0 +1,155 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The virtual radio's kernels, compiled for each instruction set. The plain loops are left to
+// the compiler's vectorizer.
+#include "core/virtual/kernels.h"
+
+#include <algorithm>
+
+// Highway includes this file again for each instruction set.
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "core/virtual/kernels.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::otfs::core::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <class D>
+HWY_INLINE hn::Vec<D> within_full_scale(D tag, hn::Vec<D> x)
+{
+    return hn::Min(hn::Max(x, hn::Set(tag, -1.0f)), hn::Set(tag, 1.0f));
+}
+
+template <class D>
+HWY_INLINE void quantize_vector(D tag, const float* in, int16_t* out)
+{
+    const hn::Rebind<int16_t, D> shorts;
+    const auto x = hn::LoadU(tag, in);
+    const auto limited = hn::IfThenElseZero(hn::Eq(x, x), within_full_scale(tag, x));
+    const auto whole = hn::NearestInt(hn::Mul(limited, hn::Set(tag, DAC_FULL_SCALE)));
+    hn::StoreU(hn::DemoteTo(shorts, whole), shorts, out);
+}
+
+constexpr hn::ScalableTag<float> d;
+constexpr hn::CappedTag<float, 1> single;
+constexpr int LANES = int(hn::MaxLanes(d));
+
+void quantize_values(const float* in, int count, int16_t* out)
+{
+    int i = 0;
+    for (; i + LANES <= count; i += LANES)
+        quantize_vector(d, in + i, out + i);
+    for (; i < count; i++)
+        quantize_vector(single, in + i, out + i);
+}
+
+void clip_values(float* values, int count)
+{
+    int i = 0;
+    for (; i + LANES <= count; i += LANES)
+        hn::StoreU(within_full_scale(d, hn::LoadU(d, values + i)), d, values + i);
+    for (; i < count; i++)
+        values[i] = std::clamp(values[i], -1.0f, 1.0f);
+}
+
+// The taps are real, so I and Q are filtered alike, and can stay interleaved.
+void filter_values(const float* in, const float* taps, int length, float* out)
+{
+    constexpr int CHAINS = 4; // to hide the latency of each multiply-add
+    static_assert(2 * FIR_RUN % (CHAINS * LANES) == 0);
+    for (int i = 0; i < 2 * FIR_RUN; i += CHAINS * LANES) {
+        hn::Vec<hn::ScalableTag<float>> sums[CHAINS];
+        for (auto& sum : sums)
+            sum = hn::Zero(d);
+        for (int k = 0; k < length; k++)
+            for (int c = 0; c < CHAINS; c++)
+                sums[c] = hn::MulAdd(hn::Set(d, taps[k]),
+                                     hn::LoadU(d, in + i + c * LANES + 2 * k), sums[c]);
+        for (int c = 0; c < CHAINS; c++)
+            hn::StoreU(sums[c], d, out + i + c * LANES);
+    }
+}
+
+void add_product_values(const float* HWY_RESTRICT a,
+                        const float* HWY_RESTRICT b,
+                        float real,
+                        float imag,
+                        int count,
+                        float* HWY_RESTRICT out)
+{
+    for (int i = 0; i < 2 * count; i += 2) {
+        const float x = a[i] * b[i] - a[i + 1] * b[i + 1],
+                    y = a[i] * b[i + 1] + a[i + 1] * b[i];
+        out[i] += x * real - y * imag;
+        out[i + 1] += x * imag + y * real;
+    }
+}
+
+void weighted_sum_values(const float* HWY_RESTRICT a,
+                         const float* HWY_RESTRICT b,
+                         const float* HWY_RESTRICT factors,
+                         int count,
+                         float* HWY_RESTRICT out)
+{
+    const float ar = factors[0], ai = factors[1], br = factors[2], bi = factors[3];
+    for (int i = 0; i < 2 * count; i += 2) {
+        out[i] = a[i] * ar - a[i + 1] * ai + b[i] * br - b[i + 1] * bi;
+        out[i + 1] = a[i] * ai + a[i + 1] * ar + b[i] * bi + b[i + 1] * br;
+    }
+}
+
+} // namespace gr::otfs::core::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::otfs::core {
+namespace {
+
+const float* values_of(const sample* samples)
+{
+    return reinterpret_cast<const float*>(samples);
+}
+float* values_of(sample* samples) { return reinterpret_cast<float*>(samples); }
+
+} // namespace
+
+HWY_EXPORT(quantize_values);
+HWY_EXPORT(clip_values);
+HWY_EXPORT(filter_values);
+HWY_EXPORT(add_product_values);
+HWY_EXPORT(weighted_sum_values);
+
+void quantize(const sample* in, int count, int16_t* out)
+{
+    HWY_DYNAMIC_DISPATCH(quantize_values)(values_of(in), 2 * count, out);
+}
+
+void clip(sample* samples, int count)
+{
+    HWY_DYNAMIC_DISPATCH(clip_values)(values_of(samples), 2 * count);
+}
+
+void filter_run(const sample* in, const float* taps, int length, sample* out)
+{
+    HWY_DYNAMIC_DISPATCH(filter_values)(values_of(in), taps, length, values_of(out));
+}
+
+void add_product(const sample* a, const sample* b, sample factor, int count, sample* out)
+{
+    const auto kernel = HWY_DYNAMIC_DISPATCH(add_product_values);
+    kernel(values_of(a), values_of(b), factor.real(), factor.imag(), count, values_of(out));
+}
+
+void weighted_sum(
+    const sample* a, sample a_factor, const sample* b, sample b_factor, int count, sample* out)
+{
+    const sample factors[] = {a_factor, b_factor};
+    const auto kernel = HWY_DYNAMIC_DISPATCH(weighted_sum_values);
+    kernel(values_of(a), values_of(b), values_of(factors), count, values_of(out));
+}
+
+} // namespace gr::otfs::core
+#endif

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Renders one sender at one receiver. Each call reads all that it needs from the ring again, so
+// the filters keep no state.
+#include "core/virtual/radio_path.h"
+
+#include "core/support/refuse.h"
+#include "core/virtual/kernels.h"
+
+#include <volk/volk.h>
+
+namespace gr::otfs::core {
+namespace {
+
+// Up to this difference between the rates, FIR_RUN samples in a row share one branch of the
+// filter. The timing then errs by 0.004 of a sample at most, which is -53 dB on the modem's
+// signal; at 20 ppm it is -75 dB.
+constexpr double NEARLY_EQUAL = 2.5e-4;
+
+} // namespace
+
+oscillator::oscillator(double frequency, int block) : d_frequency(frequency)
+{
+    for (int n = 0; n < block; n++)
+        d_table.emplace_back(phasor(frequency * n));
+}
+
+void oscillator::mix(int64_t first, const sample* in, int count, double gain, sample* out) const
+{
+    const int block = int(d_table.size());
+    const number turn = phasor(d_frequency * block);
+    number factor = gain * phasor(d_frequency * double(first));
+    for (int i = 0; i < count; i += block, factor = times(factor, turn))
+        add_product(in + i, d_table.data(), sample(factor), std::min(block, count - i),
+                    out + i);
+}
+
+radio_path::radio_path(const burst_ring& ring,
+                       const settings& given,
+                       std::vector<float> bank,
+                       int length,
+                       std::vector<ray_fading> fadings)
+    : d_ring(ring), d_settings(given), d_bank(std::move(bank)), d_length(length),
+      d_fadings(std::move(fadings)), d_step(given.ratio * (1 + given.clock_offset)),
+      d_centring(-given.centre, given.block), d_shifting(given.shift, given.block)
+{
+    if (length < 2 || length % 2 || d_bank.size() < 2 * size_t(length) || !(d_step > 0) ||
+        given.block < FIR_RUN || given.block % FIR_RUN)
+        refuse("wrong path: give two branches or more of an even length, and whole blocks");
+    for (const ray_fading& fading : d_fadings)
+        d_history = std::max(d_history, (fading.history() + FIR_RUN - 1) / FIR_RUN * FIR_RUN);
+}
+
+double radio_path::tick_of(int64_t sample) const
+{
+    return d_settings.origin + (double(sample) + d_settings.advance) * d_settings.ratio;
+}
+
+// A sender holds its ring before it reads the clock. So if the ring is not held now, whatever
+// comes next will start after `now`.
+double radio_path::settled(int64_t first, double now) const
+{
+    double known = d_settings.origin + now * d_settings.ratio;
+    if (const double held = double(d_ring.held()); held && known < held + d_settings.patience)
+        known = std::min(known, held);
+    known = std::max(known, double(d_ring.end()));
+    return (known - d_length / 2 - 1 - tick_of(first) - std::max(d_drift, 0.0)) / d_step;
+}
+
+bool radio_path::is_silent(int64_t first, int count) const
+{
+    const double from = tick_of(first) + std::min(d_drift, 0.0) - d_history * d_step;
+    const double ticks = (d_history + count) * d_step + std::abs(d_drift);
+    return d_ring.is_silent(int64_t(from) - d_length, int64_t(ticks) + 2 * d_length);
+}
+
+void radio_path::resample(double position)
+{
+    const int branches = int(d_bank.size()) / d_length - 1, count = int(d_resampled.size());
+    const int run = std::abs(d_step - 1) < NEARLY_EQUAL ? FIR_RUN : 1;
+    const double middle = (run - 1) * (d_step - 1) / 2;
+    for (int n = 0; n < count; n += run) {
+        const double at = position + n * d_step + middle;
+        const int whole = int(at);
+        const float* const taps =
+            &d_bank[int((at - whole) * branches + 0.5) * size_t(d_length)];
+        const sample* const in = &d_sent[whole + 1 - d_length / 2];
+        if (run == 1)
+            volk_32fc_32f_dot_prod_32fc(&d_resampled[n], in, taps, d_length);
+        else
+            filter_run(in, taps, d_length, &d_resampled[n]);
+    }
+}
+
+bool radio_path::add_to(int64_t first,
+                        int count,
+                        double gain,
+                        const std::vector<sample*>& antennas)
+{
+    if (is_silent(first, count)) {
+        d_drift = 0;
+        return true;
+    }
+    const double position = tick_of(first) + d_drift - d_history * d_step;
+    const int64_t start = int64_t(std::floor(position)) - d_length / 2;
+    const int ticks = int((d_history + count) * d_step) + d_length + 3;
+    d_drift += count * (d_step - d_settings.ratio);
+    d_sent.resize(ticks);
+    if (d_ring.read(start, ticks, d_sent.data()) == burst_ring::contents::overwritten ||
+        std::abs(d_drift) > d_settings.max_drift) {
+        d_drift = 0;
+        return false;
+    }
+    if (d_settings.centre != 0) {
+        d_centred.assign(ticks, 0);
+        d_centring.mix(start, d_sent.data(), ticks, 1, d_centred.data());
+        d_sent.swap(d_centred);
+    }
+    d_resampled.resize(d_history + count);
+    resample(position - double(start));
+    d_faded.resize(count);
+    for (size_t antenna = 0; antenna < antennas.size(); antenna++) {
+        const sample* arriving = d_resampled.data() + d_history;
+        if (!d_fadings.empty()) {
+            d_fadings[antenna].apply(first, arriving, count, d_faded.data());
+            arriving = d_faded.data();
+        }
+        d_shifting.mix(first, arriving, count, gain, antennas[antenna]);
+    }
+    return true;
+}
+
+} // namespace gr::otfs::core

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The way from one virtual radio's ring to another's antennas: a polyphase resampler that keeps
+// the band which the two share, then fading, then a frequency shift.
+#pragma once
+
+#include "core/virtual/burst_ring.h"
+#include "core/virtual/ray_fading.h"
+
+namespace gr::otfs::core {
+
+//! Multiplies by exp(j 2 pi frequency n), from a table of one block.
+class oscillator
+{
+public:
+    //! \p frequency is in cycles a sample.
+    oscillator(double frequency, int block);
+
+    //! Adds gain * in[i] * exp(j 2 pi frequency (first + i)) to out[i].
+    void mix(int64_t first, const sample* in, int count, double gain, sample* out) const;
+
+private:
+    double d_frequency;
+    std::vector<sample> d_table;
+};
+
+/*!
+ * The receiver's sample n is at the sender's tick `origin + n * ratio`. A clock offset makes it
+ * drift from there while the sender sends, and a silence takes the drift back to zero. So each
+ * burst starts on time, and is stretched.
+ */
+class radio_path
+{
+public:
+    struct settings {
+        double origin, ratio;
+        double clock_offset; //!< by which the sender's clock is fast; 1e-6 is 1 ppm
+        double advance;      //!< receiver's samples by which the fading's filters are late
+        double patience;     //!< ticks for which a held ring is waited for
+        double max_drift;    //!< ticks
+        double centre;       //!< of the shared band, in cycles a tick; it is moved to zero
+        double shift;        //!< that follows the fading, in cycles a sample
+        int block;           //!< samples, a multiple of FIR_RUN, in which counts come
+    };
+
+    /*!
+     * \param bank [branch][tap], with an even number of taps. Branch b of B + 1 interpolates at
+     *     b / B of a tick after the tap before the middle.
+     * \param fadings one for each antenna, or none for a constant gain of one
+     */
+    radio_path(const burst_ring& ring,
+               const settings& given,
+               std::vector<float> bank,
+               int length,
+               std::vector<ray_fading> fadings);
+
+    //! Returns how many samples from \p first on can no longer change. \p now is the time, in
+    //! the receiver's samples, and must have been read before this call.
+    double settled(int64_t first, double now) const;
+
+    //! Returns whether the sender adds nothing to these samples.
+    bool is_silent(int64_t first, int count) const;
+
+    //! Adds the sender's signal, times \p gain, to each antenna's samples from \p first on.
+    //! Returns false if some of it was lost: overwritten, or beyond the greatest drift.
+    bool add_to(int64_t first, int count, double gain, const std::vector<sample*>& antennas);
+
+    //! Returns the multiple in which counts must come, and the antennas that fade, or zero.
+    int block() const { return d_settings.block; }
+    size_t antennas() const { return d_fadings.size(); }
+
+private:
+    //! Returns the tick that the resampler reads for a sample, with no drift.
+    double tick_of(int64_t sample) const;
+
+    //! Fills d_resampled from d_sent, in which its first sample lies at \p position.
+    void resample(double position);
+
+    burst_ring d_ring;
+    settings d_settings;
+    std::vector<float> d_bank;
+    int d_length, d_history = 0;
+    std::vector<ray_fading> d_fadings;
+    double d_step, d_drift = 0; // ticks for each sample, and ticks gained
+    oscillator d_centring, d_shifting;
+    std::vector<sample> d_sent, d_centred, d_resampled, d_faded;
+};
+
+} // namespace gr::otfs::core

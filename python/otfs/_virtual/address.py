@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A virtual radio's address, sim:NAME,OPTION=VALUE,..., and the limits of its settings."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._channel.fading import Fading
+from .._channel.profiles import PROFILES
+from .._support import checks
+
+SCHEME = "sim"
+GAINS_DB, DEFAULT_GAIN_DB = (0.0, 60.0), 30.0  # of both directions
+_RATES_HZ = (1e4, 61.44e6)
+_HIGHEST_FREQUENCY_HZ = 3e11
+_MAX_DOPPLER = 1 / 16  # of the sample rate, as for any continuous fading
+_WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
+_EXAMPLE = "sim:lab,snr=25,speed=120"
+_NUMBERS = {  # the least and the greatest value of each option
+    "snr": (-50, 100),
+    "speed": (0, 30_000),
+    "ppm": (-200, 200),
+    "cfo": (-1e8, 1e8),
+    "sfo": (-200, 200),
+    "leak": (-200, 100),
+}
+_OPTIONS = (*_NUMBERS, "profile", "seed", "node")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What lies between a sender and a receiver. The fields are the address's options."""
+
+    snr: float = 30.0  # Es/N0 in dB, at the default gains
+    profile: str = "eva"  # or "awgn", for one still path
+    speed: float = 120.0  # km/h
+    ppm: float = 1.0  # by which the sender's crystal is fast
+    cfo: float | None = None  # the carrier offset in hertz, in the place of the crystal's
+    sfo: float | None = None  # the sample clock's offset in ppm, likewise
+    leak: float = 50.0  # dB by which a radio hears itself louder than it usually hears others
+    seed: int = 0
+
+    def fading(self, frequency: float, sample_rate: float) -> Fading | None:
+        """Return the fading at this carrier, or None for "awgn". Both arguments are in hertz.
+
+        Raises ValueError if the Doppler is too high for the sample rate.
+        """
+        if self.profile == "awgn":
+            return None
+        fading = Fading(self.profile, self.speed, frequency, True, True)
+        if (excess := fading.max_doppler_hz / (_MAX_DOPPLER * sample_rate)) > 1:
+            raise ValueError(
+                f"speed={self.speed:g} is out of range: use {0.99 * self.speed / excess:.3g} or "
+                f"less at {frequency / 1e6:g} MHz and {sample_rate / 1e6:g} MS/s"
+            )
+        return fading
+
+
+class Address(NamedTuple):
+    """A parsed address."""
+
+    name: str  # radios of one name share the air
+    node: str | None  # a sender and a receiver of one node are one radio
+    options: dict[str, Any]  # the fields of Channel that it gives
+
+
+def parse(address: str) -> Address:
+    """Return the parts of an address, with or without its "sim:", or raise ValueError."""
+    if not isinstance(address, str):
+        raise ValueError(f"the address {address!r} is not a text: write it like {_EXAMPLE!r}")
+    name, *pairs = re.sub(f"^{SCHEME}:", "", address.strip(), flags=re.IGNORECASE).split(",")
+    try:
+        if not name.strip() or "=" in name:
+            raise ValueError(f"it has no name: write it like {_EXAMPLE}")
+        options: dict[str, Any] = {}
+        for pair in filter(str.strip, pairs):
+            key, _, text = (part.strip() for part in pair.partition("="))
+            if (key := checks.choice("option", key, _OPTIONS)) in options:
+                raise ValueError(f"{key} is given twice: keep one")
+            options[key] = _value(key, text)
+        return Address(_word("name", name.strip()), options.pop("node", None), options)
+    except ValueError as error:
+        raise ValueError(f"the address {address!r} is wrong, since {error}") from None
+
+
+def _word(kind: str, text: str) -> str:
+    if not _WORD.fullmatch(text):
+        raise ValueError(
+            f"{text!r} cannot be a {kind}: use up to 40 letters, digits, - and _, with a letter or "
+            "a digit first"
+        )
+    return text
+
+
+def _value(key: str, text: str) -> Any:
+    """Return an option's checked value."""
+    if key == "node":
+        return _word(key, text)
+    if key == "profile":
+        return checks.choice(key, text, ["awgn", *PROFILES])
+    try:
+        number = float(text)
+    except ValueError:
+        raise ValueError(f"{key}={text} is not a number: write it like {key}=20") from None
+    if key == "seed":
+        return checks.whole(key, number, 0, 2**32 - 1)
+    return checks.real(key, number, *_NUMBERS[key])
+
+
+def checked_snr(snr_db: float) -> float:
+    """Return an SNR in dB that is within the option's range."""
+    return checks.real("snr_db", snr_db, *_NUMBERS["snr"])
+
+
+def checked_gain(gain: float) -> float:
+    """Return a gain in dB that is within the radio's range."""
+    return checks.real("gain", gain, *GAINS_DB)
+
+
+def checked_rate(sample_rate: float) -> float:
+    """Return a sample rate in hertz that is within the radio's range."""
+    return checks.real("sample_rate", sample_rate, *_RATES_HZ)
+
+
+def checked_frequency(frequency: float, address: Address, sample_rate: float) -> float:
+    """Return a frequency in hertz that is within the radio's range, and at which the address's
+    speed gives a Doppler that the sample rate can hold."""
+    frequency = checks.real("frequency", frequency, checks.LOW_CARRIER_HZ, _HIGHEST_FREQUENCY_HZ)
+    if "speed" in address.options:
+        Channel(**address.options).fading(frequency, sample_rate)
+    return frequency

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Designs the path from one virtual sender to one receiver, for lib/core/virtual/radio_path.h.
+
+Each radio passes a band as wide as its sample rate. The receiver gets the part that the two share:
+that part is moved to zero, low-pass filtered and resampled in one step, faded, and moved to where
+the receiver's tuning puts it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._channel.continuous import ray_fading
+from .._waveform.pulse import ROLL_OFF
+from .address import Channel
+from .ring_file import RingFile
+
+_STOPBAND_DB = 70
+_KAISER_BETA = 0.1102 * (_STOPBAND_DB - 8.7)
+# Of the lower sample rate. The widest leaves 0.35 either side flat; the modem takes 0.305.
+_NARROWEST_TRANSITION, _WIDEST_TRANSITION = 0.05, 0.3
+_BRANCHES = 1024  # for each period of that rate; the nearest is within -70 dB of the true delay
+_OFF_CENTRE = 0.01  # of that rate; a shared band that is nearer to zero is left where it is
+# A clock offset may move an unbroken signal this far from its time. Then there is an overflow.
+_MAX_DRIFT_SECONDS = 0.05
+_PATIENCE = 4 / 3  # times the sender's grace, since it may be stopped between deciding and writing
+
+
+class Tuner(NamedTuple):
+    """The receiver's side of a path."""
+
+    epoch: int  # the time of its sample 0, in seconds
+    frequency: float  # hertz
+    sample_rate: float
+    antennas: int
+    block: int  # samples that it renders at once, at least
+
+
+def _filter_bank(width: float, transition: float, branches: int) -> NDArray[np.float32]:
+    """Return a Kaiser-windowed sinc at each delay from 0 to 1 sample, as (branches + 1, taps).
+
+    `width` is two-sided, and like `transition` in cycles a sample. The length is Kaiser's:
+    (attenuation - 8) / (2.285 * 2 pi * transition).
+    """
+    half = math.ceil((_STOPBAND_DB - 8) / (2.285 * 2 * math.pi * transition) / 2)
+    times = np.arange(1 - half, half + 1) - np.linspace(0, 1, branches + 1)[:, None]
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (times / half) ** 2)) / np.i0(_KAISER_BETA)
+    return np.asarray(width * np.sinc(width * times) * window, np.float32)
+
+
+def make_path(
+    sender: RingFile, frequency: float, tuner: Tuner, channel: Channel, place: int
+) -> _native.RadioPath | None:
+    """Return the path from a sender that is tuned to `frequency`, or None if it is not heard.
+
+    The fading depends on the channel's seed, the receiver's frequency, and `place`, which tells
+    apart the senders that it hears. Raises ValueError if the Doppler is too high for the rate.
+    """
+    sent, rate = sender.description, tuner.sample_rate
+    carrier_offset = frequency * 1e-6 * channel.ppm if channel.cfo is None else channel.cfo
+    clock_offset = 1e-6 * (channel.ppm if channel.sfo is None else channel.sfo)
+    shift = frequency + carrier_offset - tuner.frequency
+    # The shared band, in hertz from the sender's centre.
+    low = max(-sent.sample_rate / 2, -rate / 2 - shift)
+    high = min(sent.sample_rate / 2, rate / 2 - shift)
+    if high <= low:
+        return None
+    lower_rate = min(sent.sample_rate, rate)
+    centre, width = (low + high) / 2, high - low
+    if abs(centre) < _OFF_CENTRE * lower_rate and width > (1 - 2 * _OFF_CENTRE) * lower_rate:
+        centre, width = 0.0, lower_rate
+    spare = 1 - (1 + ROLL_OFF) * sent.symbol_rate / lower_rate  # from the signal to its image
+    transition = min(max(spare, _NARROWEST_TRANSITION), _WIDEST_TRANSITION)
+    narrowing = lower_rate / sent.sample_rate
+    bank = _filter_bank(
+        width / sent.sample_rate, transition * narrowing, math.ceil(_BRANCHES * narrowing)
+    )
+    fadings = []
+    if fading := channel.fading(tuner.frequency, rate):
+        rng = np.random.default_rng([channel.seed, round(tuner.frequency), place])
+        seeds = rng.integers(1 << 62, size=tuner.antennas).tolist()
+        fadings = [ray_fading(fading, rate, seed, tuner.block) for seed in seeds]
+    return _native.RadioPath(
+        sender.ring,
+        bank,
+        fadings,
+        origin=(tuner.epoch - sent.epoch) * sent.sample_rate,
+        ratio=sent.sample_rate / rate,
+        clock_offset=clock_offset,
+        advance=_native.DELAY_FILTER_LEAD if fadings else 0,
+        patience=_PATIENCE * sent.grace_seconds * sent.sample_rate,
+        max_drift=min(_MAX_DRIFT_SECONDS, sent.grace_seconds) * sent.sample_rate,
+        centre=centre / sent.sample_rate,
+        shift=(shift + centre * (1 + clock_offset)) / rate,
+        block=tuner.block,
+    )
