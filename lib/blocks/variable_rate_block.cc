@@ -150,7 +150,7 @@ void variable_rate_block::read_tags()
 //! few to be worth a step each.
 bool variable_rate_block::too_few(int items)
 {
-    return items > 0 && clock::now() < d_next_step &&
+    return d_produced.wanted > 0 && clock::now() < d_next_step &&
            items < std::min<int>(d_produced.wanted,
                                  detail()->input(0)->max_possible_items_available() / 4);
 }

@@ -27,12 +27,14 @@ from .._sync.streams import sync_facts
 from .._sync.synchronizer import SyncedFrame, Synchronizer
 from . import pmts
 from .deadlines import Pace
+from .padding import padded
 from .results import Step, Tag
 from .sync_tags import SYNC_TAG, SyncTags
 from .timestamps import RX_TIME
 
 # A channel delays a burst's last samples until the next burst pushes them out. If the stream
-# pauses this long, this close to the end of a frame, silence stands in for them.
+# pauses this long, this close to the end of a frame, silence stands in for them. A pause also makes
+# the search look at the samples that are short of a scan, which may hold a short frame.
 _PAUSE_SECONDS, _PAUSE_SAMPLES = 0.05, 256
 # Resamplers end a few samples apart, so an antenna has ended early only if it lacks more than this.
 _RAGGED_END_SAMPLES = 256
@@ -166,6 +168,6 @@ class BurstSearch:
         if arrival:
             facts = pmts.to_dict(facts, rx_time=arrival)
             tags.append(Tag(0, RX_TIME, _native_blocks.time_to_pmt(arrival)))
-        bodies = joined(synced.bodies)
+        bodies = joined([padded(body, self._burst.body_length) for body in synced.bodies])
         self.frames += 1
         return Step(StepState.HOLDING, consumed, bodies, [Tag(0, SYNC_TAG, facts), *tags], carried)

@@ -24,6 +24,7 @@ from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
 from .framing import BurstSync, search_of
+from .padding import preset_of
 from .reports import DISPLAY_PORTS, PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameResult
 from .sync_tags import SYNC_TAG
@@ -72,12 +73,15 @@ class receiver(gr.hier_block2):
 
         def process(*arguments: Any) -> FrameResult:
             """Do the work of the three later stages, while the frame is in this core's cache."""
-            *bodies, tags = arguments
+            *inputs, tags = arguments
+            sync_tag = needed(tags, SYNC_TAG)
+            length = burst_of(preset_of(preset, sync_tag)).body_length
+            bodies = [samples[:length] for samples in inputs]
             # The estimator changes the synchronizer's buffer, which nothing else reads.
             frame = frame_receiver(bodies, deadline_of(tags))
             snrs = [antenna.snr for antenna in frame.antennas]
             variance, response = float(frame.estimate.variance), responses(bodies[0])
-            return report(needed(tags, SYNC_TAG), snrs, variance, frame.decoded, response)
+            return report(sync_tag, snrs, variance, frame.decoded, response)
 
         resampling = Resampling(rate, preset)
         pace = Pace(burst_of(preset), live if is_turbo(detector) else False)

@@ -6,6 +6,8 @@ channel_estimator   writes otfs_channel, and otfs_estimate: the SNR, and at time
 packet_equalizer    writes otfs_grid: the symbols' error variance, and each antenna's SNR;
                     for "turbo" also the most passes, and otfs_turbo: its input, which they need
 packet_decoder      reads them all, and publishes the messages
+
+A short frame is padded to the full length between them: see padding.py.
 """
 
 from __future__ import annotations
@@ -31,6 +33,7 @@ from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
 from .framing import BurstSync
+from .padding import padded, padded_channel, preset_of, unpadded_antenna
 from .reports import PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameOutputs, FrameResult, TagValues
 from .sync_tags import SYNC_TAG
@@ -42,7 +45,8 @@ ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG = "otfs_estimate", "otfs_grid", "otfs_turbo"
 
 class synchronizer(BurstSync):
     """The receiver's first stage: otfs.frame_sync for the modem's frames. It puts out each frame's
-    symbols under an otfs_sync tag. Its arguments are those of otfs.receiver."""
+    symbols under an otfs_sync tag, whose `blocks` is the frame's N. Zeros pad a short frame to the
+    full length, here and after the next two stages. Its arguments are those of otfs.receiver."""
 
     def __init__(
         self,
@@ -84,14 +88,15 @@ class channel_estimator(_native_blocks.MessageStage):
         frame_receiver = packet_frame_receiver(preset, estimator=method)
         responses = ResponseMeter(preset)
 
-        def process(port: int, body: Samples, _: TagValues) -> FrameResult:
+        def process(port: int, samples: Samples, read: TagValues) -> FrameResult:
+            body = samples[: burst_of(preset_of(preset, read.get(SYNC_TAG))).body_length]
             (antenna,) = frame_receiver.estimator([body.copy()])  # other blocks may read the input
             facts: dict[str, Any] = {"snr": antenna.snr}
             if port == 0 and (response := responses(body)) is not None:
                 facts["response"] = response
-            channel = channel_to_pmt(antenna.channel, antenna.noise_var)
+            channel = channel_to_pmt(padded_channel(antenna, preset), antenna.noise_var)
             tags = {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}
-            return FrameResult(antenna.received, tags)
+            return FrameResult(padded(antenna.received, preset.frame.num_received), tags)
 
         functions = [partial(process, port) for port in range(antenna_count(antennas))]
         super().__init__(
@@ -99,6 +104,7 @@ class channel_estimator(_native_blocks.MessageStage):
             functions,
             input_length=burst_of(preset).body_length,
             output_length=preset.frame.num_received,
+            reads=[SYNC_TAG],
             replaces=[CHANNEL_TAG],
             threads=thread_count(threads, preset, method),
         )
@@ -142,14 +148,17 @@ class packet_equalizer(_native_blocks.ChannelStage):
         def process(
             inputs: list[_native_blocks._AntennaInput], tags: list[TagValues]
         ) -> FrameOutputs:
+            sent = preset_of(preset, tags[0].get(SYNC_TAG))
             antennas = from_inputs(inputs)
+            if sent.N < preset.N:
+                antennas = [unpadded_antenna(antenna, sent) for antenna in antennas]
             grid = frame_receiver.detector(antennas)
             snrs = [pmts.number(needed(values, ESTIMATE_TAG), "snr") for values in tags]
             facts = pmts.to_dict(variance=grid.variance, snrs=np.array(snrs), **turbo_facts)
             written = {_GRID_TAG: facts}
             if is_turbo(detector):
                 written[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
-            return FrameOutputs([grid.symbols], written)
+            return FrameOutputs([padded(grid.symbols, frame.num_symbols)], written)
 
         super().__init__(
             "otfs_packet_equalizer",
@@ -157,7 +166,7 @@ class packet_equalizer(_native_blocks.ChannelStage):
             frame=frame,
             output_length=frame.num_symbols,
             antennas=antenna_count(antennas),
-            reads=[ESTIMATE_TAG, FAULT_TAG],
+            reads=[SYNC_TAG, ESTIMATE_TAG, FAULT_TAG],
             threads=thread_count(threads, preset, detector),
         )
         declare(self, preset=preset_name(preset))
@@ -186,7 +195,8 @@ class packet_decoder(_native_blocks.MessageStage):
             if _TURBO_TAG in tags:
                 antennas, exact = _from_turbo_tag(tags[_TURBO_TAG])
                 frame_receiver = receiver_for(f"turbo:passes={grid['passes']}", None, exact=exact)
-            estimate = Estimate(symbols, grid["variance"])
+            sent = preset_of(preset, sync_tag)
+            estimate = Estimate(symbols[: sent.frame.num_symbols], grid["variance"])
             frame = frame_receiver.decoder(estimate, antennas, deadline_of(tags))
             return report(sync_tag, grid["snrs"].tolist(), grid["variance"], frame, response)
 

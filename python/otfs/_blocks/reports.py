@@ -18,9 +18,11 @@ from .._modem.frame_decoder import DecodedFrame
 from .._modem.frame_parts import measure_body
 from .._modem.packet_reader import PacketReader, frame_facts
 from .._modem.preset import Preset
+from .._modem.short_frames import presets_by_blocks
 from .._support.checks import Samples
 from . import pmts
 from .deadlines import DEADLINE_TAG
+from .padding import preset_of
 from .results import FrameResult, Message, TagValues
 from .sync_tags import SYNC_TAG
 from .tags import FAULT_TAG
@@ -54,7 +56,8 @@ class ResponseMeter:
         if time.monotonic() < self._next or not self.wanted():
             return None
         self._next = time.monotonic() + _DISPLAY_SECONDS
-        return response_of_taps(self._preset.frame, measure_body(self._preset, body).taps).power
+        preset = presets_by_blocks(self._preset)[len(body) // self._preset.M]
+        return response_of_taps(preset.frame, measure_body(preset, body).taps).power
 
 
 class Reporter:
@@ -75,18 +78,21 @@ class Reporter:
         """Return a stage's result for one frame, on any thread. The function in it makes the
         messages, and must be called in the frames' order. frame_facts() has the arguments."""
         facts = pmts.to_dict(**frame_facts(pmts.from_dict(sync_tag), snrs, variance, frame))
-        shown = [] if response is None else self._for_displays(response, frame.some_symbols)
+        shown = []
+        if response is not None:
+            shown = self._for_displays(preset_of(self._preset, sync_tag), response, frame)
         return FrameResult(conclude=partial(self._messages, frame, snrs, facts, shown))
 
-    def _for_displays(self, response: NDArray[np.float32], symbols: Samples) -> list[Message]:
-        preset = self._preset
+    def _for_displays(
+        self, preset: Preset, response: NDArray[np.float32], frame: DecodedFrame
+    ) -> list[Message]:
         axes = pmts.to_dict(
             delays=preset.taps,
             delay_step_s=1 / preset.symbol_rate,
             doppler_step_hz=preset.symbol_rate / (preset.M * (preset.N + 1)),
         )
         return [
-            Message(_CONSTELLATION, pmts.to_pdu(symbols)),
+            Message(_CONSTELLATION, pmts.to_pdu(frame.some_symbols)),
             Message(_RESPONSE, pmts.to_pdu(response, axes)),
         ]
 

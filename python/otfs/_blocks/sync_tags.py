@@ -97,14 +97,15 @@ class SyncTags:
         time = self._clock.time_at(synced.sample + first)
         if time is None and not self._waiting:
             return FrameTags(None, [])
-        arrival = arrival_after_start(self._burst, synced)
-        end = synced.sample + arrival + self._burst.frame_samples - _TAIL_SAMPLES
+        arrival = arrival_after_start(synced)
+        end = synced.sample + arrival + synced.burst.frame_samples - _TAIL_SAMPLES
         first_peak, tags = synced.sample + first + PULSE_SYMBOLS, []
         while self._waiting and self._waiting[0].place < end:
             place, tag = self._waiting.popleft()
             tag.offset = min(max(round((place - first_peak) / step), 0), symbols - 1)
             tags.append(tag)
-        return FrameTags(time.after((arrival - first) / self._rate) if time else None, tags)
+        seconds = (arrival - synced.marker_samples - first) / self._rate
+        return FrameTags(time.after(seconds) if time else None, tags)
 
     def _read_time(self, value: Any) -> Time | None:
         """Return the time in an rx_time tag. A malformed one is counted, and gives None."""

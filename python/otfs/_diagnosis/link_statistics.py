@@ -10,6 +10,7 @@ from dataclasses import astuple
 from typing import Any
 
 from .._modem.preset import Preset
+from .._modem.short_frames import presets_by_blocks
 from .._support.powers import decibels
 from .._sync.excision import CleanBacklog
 from .._sync.lags import LagReporter
@@ -70,8 +71,8 @@ class LinkStatistics:
         """
         while self._to_measure:
             synced = self._to_measure.popleft()
-            self._measured.append(measure_frame(self._preset, synced))
-            self._skewed.append(has_iq_skew(self._preset, synced))
+            self._measured.append(measure_frame(self._preset_of(synced), synced))
+            self._skewed.append(has_iq_skew(self._preset_of(synced), synced))
         if len(self._measured) < (1 if final else _MEASURED):
             return None
         fields = zip(*map(astuple, self._measured))
@@ -83,8 +84,12 @@ class LinkStatistics:
         If `final`, most of the stream's last three will do too: a file may lose a value anywhere.
         """
         last_frames = tuple(self._last_frames) if final else ()
-        last = [has_iq_skew(self._preset, synced) for synced in last_frames]
+        last = [has_iq_skew(self._preset_of(synced), synced) for synced in last_frames]
         return any(2 * sum(votes) > len(votes) for votes in (self._skewed, last))
+
+    def _preset_of(self, synced: SyncedFrame) -> Preset:
+        """Return the preset that has this frame's length."""
+        return presets_by_blocks(self._preset)[synced.blocks]
 
     @property
     def clipped(self) -> float:

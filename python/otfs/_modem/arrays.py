@@ -19,13 +19,13 @@ from .._support.checks import Samples
 from .._sync.corrections import Corrections
 from .._sync.resampling import BurstResampler, Resampling
 from .._sync.streams import FoundBurst, chunks_of, find_bursts
-from .coding import Codec, burst_of_grid
 from .frame_decoder import DecodedFrame
 from .frame_parts import packet_frame_receiver
 from .header import Coding, checked_coding
 from .packet_reader import PacketReader, frame_facts
-from .packets import MAX_PACKET, Packer, room_in
+from .packets import MAX_PACKET, Packer
 from .preset import Preset, burst_of, check_preset_rate, default_fec
+from .short_frames import FrameCodecs, burst_of_length
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,7 @@ class Packet:
         sample, carrier_offset_hz, clock_offset_ppm, level_dbfs, clipped, blanked, antenna_lag:
             as in a FoundFrame.
         antenna_snr_db: each antenna's SNR; None with one antenna.
+        blocks: the frame's length: the preset's N, or fewer for a short frame.
     """
 
     data: bytes
@@ -62,6 +63,7 @@ class Packet:
     blanked: float
     antenna_lag: NDArray[np.float32] | None = None
     antenna_snr_db: NDArray[np.float32] | None = None
+    blocks: int = 0
 
 
 def transmit(
@@ -72,6 +74,7 @@ def transmit(
     *,
     fec: str | None = None,
     sample_rate: float | None = None,
+    short_frames: bool = False,
 ) -> Any:
     """Return the samples that otfs.transmitter sends for these packets, if it has them all queued.
 
@@ -81,6 +84,8 @@ def transmit(
 
     Args:
         packets: each of 1 to 65,535 bytes. A text is sent as its UTF-8.
+        short_frames: give a frame that the packets do not fill the shortest length that holds them.
+            Version 1.1 and earlier skip such frames.
     """
     preset = Preset.named(preset)
     fec = default_fec(preset, code_rate) if fec is None or fec == "auto" else fec
@@ -96,26 +101,28 @@ def transmit(
             f"packets is of type {type(queue).__name__}: give bytes, or a list of them"
         )
     resample = BurstResampler(rate, preset)
-    bursts = (resample(burst_of_grid(preset, grid)) for grid in _grids(queue, preset, coding))
+    bursts = map(resample, _bursts(queue, preset, coding, short_frames=short_frames))
     if isinstance(queue, Collection):
         return np.concatenate([np.empty(0, np.complex64), *bursts])
     return bursts
 
 
-def _grids(packets: Iterable[Any], preset: Preset, coding: Coding) -> Iterator[Samples]:
-    """Yield each frame's symbols. All frames but the last are full."""
-    codec, packer = Codec(preset), Packer()
-    section = codec.payload(coding)
+def _bursts(
+    packets: Iterable[Any], preset: Preset, coding: Coding, *, short_frames: bool
+) -> Iterator[Samples]:
+    """Yield each frame's samples. The packets fill all frames but the last."""
+    codecs, packer = FrameCodecs(preset), Packer()
+    room = codecs.room(preset.N, coding)
 
-    def next_grid() -> Samples:
-        return codec.encode(*packer.take(section.size, coding, section.word_size))
+    def next_burst(blocks: int) -> Samples:
+        return burst_of_length(preset, blocks, codecs.next_grid(packer, blocks, coding))
 
     for number, packet in enumerate(packets):
         packer.add(_checked_packet(number, packet))
-        while packer.queued >= room_in(section.size, section.word_size):
-            yield next_grid()
-    while packer.queued:
-        yield next_grid()
+        while packer.queued >= room:
+            yield next_burst(preset.N)
+    if packer.queued:
+        yield next_burst(codecs.blocks_for(packer.queued, coding) if short_frames else preset.N)
 
 
 def _checked_packet(number: int, packet: Any) -> bytes:

@@ -8,6 +8,7 @@ decoder are in the order of the air, which has the Doppler index fastest.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from .coding import Codec, air_places, to_air_order
 from .frame_decoder import DecodedFrame, FrameDecoder, TurboPasses
 from .header import HeaderError
 from .preset import Preset, burst_of, header_symbols
+from .short_frames import presets_by_blocks
 
 
 def packet_frame_receiver(
@@ -40,9 +42,34 @@ def packet_frame_receiver(
 ) -> FrameReceiver[DecodedFrame]:
     """Return the chain from a burst's bodies to its payload. The arguments are otfs.receiver's.
 
-    Its estimator changes the bodies that it is given, to spare a copy. `estimator` is None where
+    Each of its parts takes frames of all the preset's lengths, and tells them by their size. Its
+    estimator changes the bodies that it is given, to spare a copy. `estimator` is None where
     another block has estimated the channel.
     """
+    presets = presets_by_blocks(preset)
+
+    @cache
+    def chain(blocks: int) -> FrameReceiver[DecodedFrame]:
+        return _one_length_receiver(presets[blocks], detector, estimator, exact=exact)
+
+    def estimate(bodies: Sequence[Samples]) -> Sequence[Antenna]:
+        return chain(len(bodies[0]) // preset.M).estimator(bodies)  # a pilot is under M symbols
+
+    def detect(antennas: Sequence[Antenna]) -> Estimate:
+        return chain(len(antennas[0].received) // preset.M).detector(antennas)
+
+    def decode(grid: Estimate, antennas: Sequence[Antenna], deadline: float) -> DecodedFrame:
+        return chain(len(grid.symbols) // rows).decoder(grid, antennas, deadline)
+
+    rows = preset.frame.num_symbols // preset.N
+    chain(preset.N)  # refuses a wrong argument now
+    return FrameReceiver(estimate, detect, decode)
+
+
+def _one_length_receiver(
+    preset: Preset, detector: Detector, estimator: Method | None, *, exact: bool
+) -> FrameReceiver[DecodedFrame]:
+    """Return that chain for frames of preset.N blocks."""
     codec, passes = Codec(preset), None
     if is_turbo(detector):
         passes = TurboPasses(preset, turbo_passes(detector), estimator, exact=exact)

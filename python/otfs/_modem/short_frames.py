@@ -5,11 +5,10 @@ A short frame is the whole frame of the same preset with a smaller N, after a le
 (_sync/length_marker.py). docs/air-format.md specifies it.
 """
 
-from contextlib import suppress
 from functools import lru_cache
 
 from .._support.checks import Samples
-from .._sync.length_marker import MARKED_BLOCKS, length_marker
+from .._sync.length_marker import length_marker, short_bursts
 from .._waveform.pulse import OVERSAMPLING
 from .coding import Codec, burst_of_grid
 from .header import Coding
@@ -21,11 +20,8 @@ from .preset import Preset, burst_of
 def presets_by_blocks(preset: Preset) -> dict[int, Preset]:
     """Return a Preset for each number of blocks that a frame may have, in rising order. The last
     is `preset` itself."""
-    marker_symbols, presets = burst_of(preset).chirp_length, {}
-    for blocks in MARKED_BLOCKS:
-        if (preset.N - blocks) * preset.M > marker_symbols:  # or it would save no time
-            with suppress(ValueError):  # in few blocks, the header may take all the rows
-                presets[blocks] = Preset(preset.symbol_rate, preset.M, blocks, preset.taps)
+    lengths = [burst.frame.N for burst in short_bursts(burst_of(preset))]
+    presets = {N: Preset(preset.symbol_rate, preset.M, N, preset.taps) for N in lengths}
     return presets | {preset.N: preset}
 
 

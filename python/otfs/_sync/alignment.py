@@ -11,6 +11,7 @@ antenna's place. They differ by the antenna's lag. All are in samples.
 
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cache
 
 from .. import _native
 from .._support.checks import Samples
@@ -34,6 +35,7 @@ class _Detection:
     """A burst that one antenna has received, and the others perhaps not."""
 
     acquisition: Acquisition  # whose start is the place in that antenna's own stream
+    burst: Burst  # the format of the burst with which it was first compared
     fingerprint: Fingerprint | None = None  # once its data have arrived
     passed_over: bool = False  # in favour of a burst that overlaps it on another antenna
 
@@ -56,8 +58,8 @@ class AntennaAligner:
     def __init__(
         self, burst: Burst, detector: _native.PreambleDetector, backlog: CleanBacklog
     ) -> None:
-        self._burst, self._detector, self._backlog = burst, detector, backlog
-        self._matcher = DataMatcher(burst)
+        self._burst = burst  # the format of the burst that align() was last shown
+        self._detector, self._backlog, self._matcher = detector, backlog, cache(DataMatcher)
         self._lags = backlog.raw.lags  # the very list, which set_lags() changes in place
         # A preamble is placed by its first echo, which fading may hide for so many samples.
         self._tolerance = OVERSAMPLING * (2 + burst.taps // 10)
@@ -84,16 +86,16 @@ class AntennaAligner:
         earlier = self._look_up(self._in_own_stream(acquired))
         return earlier is not None and earlier.passed_over
 
-    def align(self, acquired: Acquisition) -> Acquisition:
-        """Compare a burst that one antenna has found with what the others receive, and change the
-        backlog's lags if that shows one to be wrong.
+    def align(self, acquired: Acquisition, burst: Burst) -> Acquisition:
+        """Compare a burst of this format, which one antenna has found, with what the others
+        receive. Change the backlog's lags if that shows one to be wrong.
 
         If the burst is ready to be put out, return a copy whose `left_out` is a tuple of the
         antennas that are still out of step, which is usually empty. Otherwise return the burst to
         try next, whose `left_out` is None. After a change of lags, that is this burst's strongest
         copy. Or it is another antenna's clear burst, if this one is faint or its antenna is late.
         """
-        best, left_out = acquired.antenna, list[int]()
+        self._burst, best, left_out = burst, acquired.antenna, list[int]()
         start = acquired.preambles.get(best, acquired.start)
         ours = self._in_own_stream(replace(acquired, start=start))
         for antenna in range(len(self._lags)):
@@ -130,7 +132,7 @@ class AntennaAligner:
         if apart > self._tolerance:
             return False
         theirs = replace(ours.acquisition, start=start + self._lags[antenna], antenna=antenna)
-        if not self._match(ours, _Detection(theirs)):
+        if not self._match(ours, _Detection(theirs, self._burst)):
             return False
         self._in_step.add(pair)
         self._long_lags.pop(pair, None)
@@ -202,17 +204,18 @@ class AntennaAligner:
     def _match(self, a: _Detection, b: _Detection) -> float:
         """Return how well the data of two bursts match: 0 if chance could explain it."""
         first, second = self._fingerprint(a), self._fingerprint(b)
-        return self._matcher.match(first, second) if first and second else 0.0
+        return self._matcher(a.burst).match(first, second) if first and second else 0.0
 
     def _fingerprint(self, detection: _Detection) -> Fingerprint | None:
         """Return a burst's fingerprint, unless its data are not in the backlog."""
         if detection.fingerprint is None:
+            matcher = self._matcher(detection.burst)
             raw = self._backlog.raw.read_unaligned(
-                detection.antenna, detection.place, self._matcher.samples
+                detection.antenna, detection.place, matcher.samples
             )
             if raw is not None:
                 frequency = detection.acquisition.frequency
-                detection.fingerprint = self._matcher.fingerprint(raw, frequency)
+                detection.fingerprint = matcher.fingerprint(raw, frequency)
         return detection.fingerprint
 
     def _look_up(self, detection: _Detection) -> _Detection | None:
@@ -238,7 +241,7 @@ class AntennaAligner:
     def _in_own_stream(self, acquired: Acquisition) -> _Detection:
         """Return a burst with its place, from one with its start in the backlog."""
         place = acquired.start + self._lags[acquired.antenna]
-        return _Detection(replace(acquired, start=place, preambles={}))
+        return _Detection(replace(acquired, start=place, preambles={}), self._burst)
 
     def _in_backlog(self, detection: _Detection) -> Acquisition:
         """Return a burst with its start in the backlog, by the present lags."""

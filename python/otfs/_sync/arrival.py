@@ -8,7 +8,6 @@ first path, and moves as the echoes fade, so it is no measure of time.
 import numpy as np
 
 from .._estimation.measurement import least_squares_taps
-from .burst import Burst
 from .synchronizer import SyncedFrame
 
 # Averaging so many pilots leaves the noise in the profile a ripple of 1 / sqrt(32), or 18%.
@@ -18,14 +17,14 @@ _PILOTS = 32
 _MIN_PATH = 0.1
 
 
-def arrival_after_start(burst: Burst, synced: SyncedFrame) -> float:
-    """Return the samples from synced.sample to where the burst's first sample arrived.
+def arrival_after_start(synced: SyncedFrame) -> float:
+    """Return the samples from synced.sample to where the preamble's first sample arrived.
 
     That is by the first path within 10 dB of the strongest, on the antenna that receives the
     frame best. It is right to a fraction of a sample for a lone path, and to half a symbol among
     echoes.
     """
-    piloted = burst.piloted
+    burst, piloted = synced.burst, synced.burst.piloted
     rows = piloted.pilot_rows(synced.piloted_body)[:: max(piloted.num_pilots // _PILOTS, 1)]
     profile = np.sum(abs(least_squares_taps(piloted.frame, rows)) ** 2, axis=0)
     profile -= profile.min()  # the noise

@@ -17,7 +17,7 @@ from .. import _native
 from .._support.checks import Samples
 from .._waveform.pulse import ROLL_OFF
 from .burst import Burst
-from .tracking import Estimate, Tracker
+from .tracking import Estimate, TrackerByLength
 
 MAX_DRIFT = 250e-6
 # These four are in symbols that the echoes slide during one frame.
@@ -35,17 +35,20 @@ _FIRST_FRAMES, _THEN_EVERY = 8, 16
 class DriftTracker:
     """Estimates the drift e in the bursts of one format, and averages it over them.
 
-    Attributes:
-        drift: the average.
+    Args:
+        drift: keeps the average, for the bursts of all lengths.
+        short: whether these bursts are shorter than the full ones.
     """
 
-    def __init__(self, burst: Burst) -> None:
+    def __init__(self, burst: Burst, drift: TrackerByLength, *, short: bool) -> None:
         L = burst.taps
         self._windows = _native.PilotWindows(burst.kernel())
         self._times, self._matched = self._windows.times, self._windows.matched_spectrum
         span = float(np.ptp(self._times))  # symbols
         self._variance = (_WORST_ERROR / span) ** 2
-        self.drift = Tracker()
+        self._drift, self._short = drift, short
+        # In a short burst, even the greatest drift may move the echoes by less than the error.
+        self._measurable = not short or MAX_DRIFT * span > _WORST_ERROR
         self._frames_in_a_row = 0
 
         # The power has harmonics up to (1 + ROLL_OFF) L, so three points a symbol hold it.
@@ -67,11 +70,14 @@ class DriftTracker:
             follows_on: whether it starts where the last one ended.
         """
         self._frames_in_a_row = self._frames_in_a_row + 1 if follows_on else 0
-        if self._frames_in_a_row < _FIRST_FRAMES or self._frames_in_a_row % _THEN_EVERY == 0:
+        due = self._frames_in_a_row < _FIRST_FRAMES or self._frames_in_a_row % _THEN_EVERY == 0
+        estimate = None
+        if due and self._measurable:
             drift = self._sharpest(body, frequency, followed=0)
             if abs(drift * self._times[-1]) >= _SAFE_SLIDE:
                 drift = self._sharpest(body, frequency, followed=drift)
-            self.drift.update(Estimate(drift, self._variance))
+            estimate = Estimate(drift, self._variance)
+        self._drift.update(estimate, short=self._short)
 
     def _sharpest(self, body: Samples, frequency: float, followed: float) -> float:
         """Return the e with the sharpest sum, from windows that move with the drift `followed`."""

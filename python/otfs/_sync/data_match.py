@@ -32,7 +32,7 @@ class Fingerprint(NamedTuple):
 
 
 class DataMatcher:
-    """Makes and compares fingerprints of the bursts of one format.
+    """Makes fingerprints of the bursts of one format, and compares those of any length.
 
     Attributes:
         samples: how many of a burst's first samples a fingerprint needs.
@@ -66,9 +66,10 @@ class DataMatcher:
     def match(self, a: Fingerprint, b: Fingerprint) -> float:
         """Return the share of the cross-correlation that lies at a few delays, from 0 to 1. It is
         0 if chance could explain it."""
-        weights = np.sqrt(a.energies * b.energies)
+        blocks = min(len(a.energies), len(b.energies))
+        weights = np.sqrt(a.energies[:blocks] * b.energies[:blocks])
         weights /= weights.sum()
-        powers = weights @ power_of(scipy.fft.ifft(a.phases * b.phases.conj()))
+        powers = weights @ power_of(scipy.fft.ifft(a.phases[:blocks] * b.phases[:blocks].conj()))
         reach = min(self._reach, self._rows // 4)
         near = powers[np.arange(-reach, reach + 1)]
         averages = 1 / float(weights @ weights)  # the effective number of blocks

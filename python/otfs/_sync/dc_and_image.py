@@ -15,7 +15,7 @@ from .._waveform.pulse import OVERSAMPLING
 from .burst import Burst
 from .corrections import Corrections
 from .known_symbols import KnownSymbols
-from .tracking import Estimate, Tracker
+from .tracking import Estimate, TrackerByLength
 
 # A measurement on the known symbols takes as long as all the rest of a frame's synchronization.
 # It is made in each frame until so many estimates agree, and from then on after so many frames.
@@ -39,7 +39,7 @@ class DcAndImageTracker:
     def __init__(self, burst: Burst, corrections: Corrections) -> None:
         self._burst, self._corrections = burst, corrections
         self._known_symbols = None if burst.scrambled else KnownSymbols(burst.piloted)
-        self._dc, self._image = Tracker(), Tracker()
+        self._dc, self._image = TrackerByLength(), TrackerByLength()
         # These are as of the last measurement on the known symbols.
         self._may_have_leakage = True
         self._frames_since = 0
@@ -48,7 +48,8 @@ class DcAndImageTracker:
     def update(self, raw: Samples, frequency: float) -> DcAndImage:
         """Take in one more burst, and return the DC offset and the image to remove from it.
 
-        `raw` holds the burst's samples, and `frequency` is its coarse offset in cycles a sample.
+        `raw` holds the burst's samples, which are fewer for a short one. `frequency` is its coarse
+        offset in cycles a sample.
         """
         body = raw[OVERSAMPLING * self._burst.body_start : self._burst.frame_samples]
         blind = _native.signal_statistics(body)
@@ -56,31 +57,32 @@ class DcAndImageTracker:
         dc = Estimate(blind.dc, variance=blind.quiet_power / symbols)
         image = Estimate(blind.image, variance=0.5 / symbols)
         if not self._known_symbols:
-            self._track(dc, image)
+            self._track(dc, image, short=len(raw) < self._burst.frame_samples)
         elif self._is_due(dc, image, frequency):
             tones = self._known_symbols.tones(raw, blind.dc, frequency)
             self._track(tones.dc, self._known_symbols.image(raw, tones.dc.value, frequency))
             self._may_have_leakage, self._frequency = tones.leakage != 0, frequency
         return DcAndImage(
-            self._dc.significant_mean if self._corrections.dc else 0j,
-            self._image.significant_mean if self._corrections.iq else 0j,
+            self._dc.current.significant_mean if self._corrections.dc else 0j,
+            self._image.current.significant_mean if self._corrections.iq else 0j,
             blind.power,
             blind.quiet_power,
             self._may_have_leakage,
         )
 
-    def _track(self, dc: Estimate, image: Estimate) -> None:
-        self._dc.update(dc)
+    def _track(self, dc: Estimate, image: Estimate, *, short: bool = False) -> None:
+        self._dc.update(dc, short=short)
         # The blind estimate is limited to that very size, and 1.001 allows for rounding.
-        if abs(image.value) <= 1.001 * _native.MAX_IMAGE:
-            self._image.update(image)
+        credible = abs(image.value) <= 1.001 * _native.MAX_IMAGE
+        self._image.update(image if credible else None, short=short)
 
     def _is_due(self, dc: Estimate, image: Estimate, frequency: float) -> bool:
         """Count a frame with these blind estimates, and return whether to measure on its known
         symbols. That is always so if the estimates surprise, as those of regular data do."""
         same_sender = abs(frequency - self._frequency) * OVERSAMPLING * self._burst.chirp_length < 1
-        expected = same_sender and self._dc.agrees(dc) and self._image.agrees(image)
-        settled = min(self._dc.count, self._image.count) >= _FIRST_FRAMES
+        dcs, images = self._dc.current, self._image.current
+        expected = same_sender and dcs.agrees(dc) and images.agrees(image)
+        settled = min(dcs.count, images.count) >= _FIRST_FRAMES
         due = not (expected and settled) or self._frames_since >= _THEN_EVERY
         self._frames_since = 1 if due else self._frames_since + 1
         return due

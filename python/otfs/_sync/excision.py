@@ -102,6 +102,12 @@ class CleanBacklog:
         self.awaited = end + -end % hop + hop
         return self.awaited <= self.raw.end
 
+    @property
+    def ready_end(self) -> int:
+        """Return the greatest `end` for which is_ready() is true."""
+        end, hop = self.raw.end, self._size // 2
+        return end - end % hop - hop if self.excising else end
+
     def read(self, start: int, count: int) -> Samples:
         """Return the samples that Backlog.read() does, by antenna, without their carriers."""
         samples = self.raw.read(start, count)

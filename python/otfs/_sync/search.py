@@ -4,7 +4,8 @@
 The search first tries the place where a burst would follow on from the last one. Failing that, it
 scans from just after the last preamble, since samples may have been dropped, or that burst cut
 off. A scan looks for preambles (lib/core/sync/preamble.h), and for the pilots of a burst whose
-preamble has faded (pilot_search.py). The pilots also confirm or correct a weak preamble.
+preamble has faded (pilot_search.py). The pilots also confirm or correct a weak preamble. A marker
+before the preamble says that the burst is a short one (length_marker.py).
 
 All positions are sample numbers in the backlog.
 """
@@ -12,16 +13,18 @@ All positions are sample numbers in the backlog.
 import math
 from collections import deque
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 
 from .. import _native
 from .._support.checks import Samples
-from .._waveform.pulse import OVERSAMPLING
+from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .alignment import MAX_LAG, AntennaAligner
 from .backlog import LONG_AGO
 from .burst import Burst
 from .corrections import Corrections
 from .excision import CleanBacklog
+from .length_marker import MarkerReader
 from .pilot_search import PilotSearch
 from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition
 from .squelch import Squelch
@@ -35,16 +38,23 @@ _BACKLOG_BURSTS = 8  # the backlog has room for so many bursts, and as many scan
 class FrameSearch:
     """Holds the samples, and finds one burst after another in them.
 
+    Args:
+        prompt: always look for preambles in the samples that are short of a scan. Otherwise that is
+            done only when the caller will not wait for more.
+
     Attributes:
         backlog: the samples.
         acquired: the burst that has been found, until move_on(). Its owner may correct the start.
+        burst: the format of the acquired burst, which is a short one if it has a marker.
         longest_wait: the most samples that it can be waiting for.
     """
 
     def __init__(
-        self, burst: Burst, first_sample: int, antennas: int, corrections: Corrections
+        self, burst: Burst, first_sample: int, antennas: int, corrections: Corrections, prompt: bool
     ) -> None:
-        self._burst = burst
+        self._burst = self.burst = burst
+        self._prompt, self._markers = prompt, MarkerReader(burst)
+        self._short_pilots = cache(PilotSearch)
         self._detector, self._pilots = (
             _native.PreambleDetector(burst.kernel()),
             PilotSearch(burst.piloted),
@@ -61,15 +71,17 @@ class FrameSearch:
             excise=corrections.carriers,
         )
         self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
-        self._squelch = Squelch(burst, self._detector.scan_advance)
+        shortest = [*self._markers.short, burst][0].frame_samples + self._markers.samples
+        self._squelch = Squelch(burst, self._detector.scan_advance, shortest)
         self.acquired: Acquisition | None = None
 
         self._first_start = first_sample - 2 * self._slack  # no whole burst starts before this
         self._scan_from = first_sample - self._slack  # where the next scan begins
         self._scanned_to = self._scan_from  # behind that, while the squelch skips scans
+        self._previewed_to = self._scan_from  # where the next preview begins
         self._candidates: deque[int] = deque()  # likely starts, which are still to be inspected
         self._by_pilots: Acquisition | None = None  # to take if no earlier candidate is a preamble
-        self._last_start = LONG_AGO  # of the last burst
+        self._last_start = self._last_end = LONG_AGO  # of the last burst
         self._last_frequency = math.inf  # of the last burst
         self._frequency_guess = 0.0  # for the next candidate
         self._last_noise = 0.0  # of the last burst
@@ -80,19 +92,24 @@ class FrameSearch:
         """Add each antenna's next samples, and return how many of each there was room for."""
         starts = [pending.start for pending in (self.acquired, self._by_pilots) if pending]
         oldest = min([self._resume_from - self._burst.frame_samples, *self._candidates, *starts])
-        return self.backlog.append(streams, needed_from=oldest - self._slack)
+        return self.backlog.append(
+            streams, needed_from=oldest - self._slack - self._markers.samples
+        )
 
     def whole_frame(self, short_by: int) -> Acquisition | None:
         """Return the next burst, once it lacks no more than `short_by` samples. It stays the same
         one until move_on()."""
         while acquired := self.acquired or self._acquire(short_by):
-            self.acquired = acquired
-            if not self.backlog.is_ready(acquired.start + self._burst.frame_samples, short_by):
+            if not self.acquired:
+                self._adopt(acquired)
+            if not self.backlog.is_ready(acquired.start + self.burst.frame_samples, short_by):
                 return None
             if not acquired.confirmed and (
                 acquired.strength < CLEAR_PREAMBLE or self._may_be_alias(acquired)
             ):
                 self.acquired = self._confirm(acquired)
+                if self.acquired and not self.marker_samples:  # a better start may show a marker
+                    self._adopt(self.acquired)
             elif self._aligner and acquired.left_out is None:
                 self._align(self._aligner, replace(acquired, confirmed=True))
             else:
@@ -100,13 +117,25 @@ class FrameSearch:
         return None
 
     @property
-    def squelched(self) -> bool:
-        """Return whether the squelch has skipped the latest scan."""
-        return self._scanned_to < self._scan_from
+    def resting(self) -> bool:
+        """Return whether the squelch has skipped the latest scan, and the next is in no hurry."""
+        return self._scanned_to < self._scan_from and not self._prompt
+
+    @property
+    def marker_samples(self) -> int:
+        """Return the samples of the acquired burst's marker, which are 0 if it has none."""
+        return 0 if self.burst is self._burst else self._markers.samples
+
+    @property
+    def may_hold_short_burst(self) -> bool:
+        """Return whether samples that are short of a scan have not been looked at, and a whole
+        burst may be among them."""
+        return bool(self._markers.short) and self._preview_end <= self.backlog.raw.end
 
     def follows_on(self, acquired: Acquisition) -> bool:
-        """Return whether a burst starts where the last one ended."""
-        return abs(acquired.start - self._last_start - self._burst.frame_samples) < self._slack
+        """Return whether a burst starts where the last one ended, or a marker later."""
+        gap = acquired.start - self._last_end
+        return min(abs(gap), abs(gap - self._markers.samples)) < self._slack
 
     def note_noise(self, acquired: Acquisition, noise_power: float) -> None:
         """Take the noise that a burst's pilots show. A rise may be due to a new carrier."""
@@ -118,13 +147,16 @@ class FrameSearch:
         """Go on from the burst that has been taken, which has this start and carrier offset."""
         # A burst that was cut in its second chirp passes for a whole one. The next may start there.
         self._scan_from = self._scanned_to = start + OVERSAMPLING * self._burst.chirp_length
+        self._previewed_to = self._scan_from
         self.backlog.end_verification()
         if self._aligner and self.acquired:
             self._aligner.note_taken(self.acquired)
         self._squelch.open()
-        self._candidates = deque([start + self._burst.frame_samples])
+        self._last_start, self._last_end = start, start + self.burst.frame_samples
+        # The next burst may have a marker or none. It is likelier to be of this one's kind.
+        gaps = dict.fromkeys([self.marker_samples, 0, self._markers.samples])
+        self._candidates = deque(self._last_end + gap for gap in gaps)
         self.acquired = self._by_pilots = None
-        self._last_start = start
         self._frequency_guess = self._last_frequency = frequency
 
     def skip(self) -> bool:
@@ -172,8 +204,46 @@ class FrameSearch:
                 and self._scan_from < backlog.raw.furthest_end
             ):
                 self._scan_or_skip()
+            elif (self._prompt or (short_by and self._markers.short)) and backlog.is_ready(
+                self._preview_end, min(short_by, 1)
+            ):
+                self._preview(backlog.raw.end if short_by else backlog.ready_end)
             else:
                 return None
+
+    def _adopt(self, acquired: Acquisition) -> None:
+        """Make this the acquired burst, and read its format from its marker."""
+        self.acquired, self.burst, marker = acquired, self._burst, self._markers.samples
+        first = acquired.start - marker
+        # There is no room for a marker straight after the last burst. And where that burst was cut
+        # off, what is left of its falling chirp would pass for one.
+        if (
+            marker
+            and abs(acquired.start - self._last_end) > marker // 2
+            and abs(first - self._last_start) > 2 * marker
+        ):
+            raws = self.backlog.read(first, marker + OVERSAMPLING * PULSE_SYMBOLS)
+            symbols = self._detector.symbols(raws[acquired.antenna], acquired.frequency)
+            self.burst = self._markers.read(symbols, acquired.strength)
+
+    @property
+    def _preview_start(self) -> int:
+        return max(self._previewed_to, self._resume_from)
+
+    @property
+    def _preview_end(self) -> int:
+        """Return how far the samples must reach to be worth a preview: two chirps beyond those
+        that the last one has seen."""
+        overlap = self._detector.scan_samples - self._detector.scan_advance
+        return self._preview_start + overlap + 2 * OVERSAMPLING * self._burst.chirp_length
+
+    def _preview(self, end: int) -> None:
+        """Look for preambles up to the sample `end`, ahead of the scan that will cover them."""
+        first, detector = self._preview_start, self._detector
+        self._previewed_to = end - (detector.scan_samples - detector.scan_advance)
+        versions = self.backlog.versions(first, end - first)
+        symbols = [detector.symbols(raw) for raw in chain(*versions)]
+        self._candidates.extend(first + hit for hit in detector.candidates(symbols))
 
     def _inspect(self, first: int) -> Acquisition | None:
         """Return the clearest new preamble of any antenna, in the samples from `first` on."""
@@ -242,7 +312,7 @@ class FrameSearch:
     def _earliest_start(self) -> int:
         """Return the earliest start that pilots may show. Before it, they are those of the last
         burst, or of one whose start was not received."""
-        return max(self._last_start + self._burst.frame_samples - self._slack, self._first_start)
+        return max(self._last_end - self._slack, self._first_start)
 
     def _may_be_alias(self, acquired: Acquisition) -> bool:
         """Return whether a preamble's carrier offset may be too wrong for fine estimation to mend.
@@ -264,12 +334,14 @@ class FrameSearch:
         acquired = replace(acquired, confirmed=True)
         # Inside the last burst, a faint likeness to a preamble is that burst's data.
         credible = acquired.strength >= CLEAR_PREAMBLE or acquired.start >= self._earliest_start
-        if not self._pilots.can_find(self._burst.piloted.body_length):
-            return acquired if credible else None
-        versions = self.backlog.versions(acquired.start, self._burst.piloted.frame_samples)
+        marked = bool(self.marker_samples)  # which is as good as a third chirp
+        pilots = self._short_pilots(self.burst) if marked else self._pilots
+        if not pilots.can_find(self.burst.piloted.body_length):
+            return acquired if credible or marked else None
+        versions = self.backlog.versions(acquired.start, self.burst.piloted.frame_samples)
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
-            relative = self._pilots.find(
+            relative = pilots.find(
                 ([self._detector.symbols(raw, frequency) for raw in raws] for raws in versions),
                 max_offset,
             )
@@ -292,13 +364,15 @@ class FrameSearch:
             if refined and is_near(refined):
                 return refined
         afresh = by_pilots(0.0, MAX_OFFSET)
-        if afresh and (is_near(afresh) or afresh.start >= self._earliest_start):
+        if afresh and (is_near(afresh) or (afresh.start >= self._earliest_start and not marked)):
             return afresh
-        return acquired if credible else None
+        return acquired if credible or marked else None
 
     def _align(self, aligner: AntennaAligner, acquired: Acquisition) -> None:
         """Let the aligner pass the acquired burst, or put another in its place."""
-        self.acquired = aligner.align(acquired)
+        self.acquired = aligner.align(acquired, self.burst)
         if self.acquired.start <= aligner.last_taken + self._burst.chirp_length:
             self.acquired = None  # an earlier antenna has already given this one
             self.move_on(aligner.last_taken, acquired.frequency)
+        elif self.acquired.left_out is None:
+            self._adopt(self.acquired)

@@ -31,14 +31,15 @@ class FoundBurst(NamedTuple):
 
 def sync_facts(frame: SyncedFrame, burst: Burst, resampling: Resampling) -> dict[str, Any]:
     """Return the fields of a frame's otfs_sync tag that need no other frame, in users' units."""
-    return {
-        "sample": max(round(resampling.to_input(frame.sample)), 0),
+    facts = {
+        "sample": max(round(resampling.to_input(frame.sample - frame.marker_samples)), 0),
         "carrier_offset_hz": frame.frequency * burst.sample_rate,
         "clock_offset_ppm": 1e6 * frame.clock_offset,
         "level_dbfs": decibels(frame.power),
         "clipped": frame.clipped,
         "blanked": frame.blanked,
     }
+    return facts | {"blocks": frame.blocks} if burst.opening_pilot else facts
 
 
 def find_bursts(

@@ -5,7 +5,7 @@ This module only puts the steps in order. Each is whole in one file: a .py file 
 a header in lib/core/sync if it runs on every frame and has to be fast.
 
     1. Excise narrowband interference from the stream     excision.py
-    2. Find the next burst, and align the antennas        search.py
+    2. Find a burst and its length; align the antennas    search.py
     3. Track the receiver's DC offset and IQ image        dc_and_image.py
     4. Refine the carrier offset                          carrier.h
     5. Track the sample clock's drift                     clock.py
@@ -40,6 +40,7 @@ from .known_symbols import KnownSymbols
 from .preamble import Acquisition
 from .search import FrameSearch
 from .spectral_lines import Band, Carrier
+from .tracking import Tracker, TrackerByLength
 from .trained_burst import TrainedBurst
 from .trainings import Trainings
 
@@ -48,6 +49,9 @@ _DECIMATION = 61  # one sample in so many shows whether a frame is clipped
 _MAX_LEAKAGE = 0.6  # of a frame's power: -10 dBc in a peak of the fading
 # Once another signal is found at the sender's carrier, excision may work there for so many frames.
 _UNPROTECTED_FRAMES = 32
+# The spectrum of fewer blocks' means is too rough to show such a signal: in a short frame of 16,
+# noise passes for one several times in a hundred.
+_OTHER_SIGNAL_BLOCKS = 96
 _NO_LEAKAGE = _native.LoLeakage(knots=None, power=0.0, other_signal=False)
 
 
@@ -55,7 +59,7 @@ class SyncedFrame(NamedTuple):
     """One frame as the synchronizer puts it out, with what was measured on the way."""
 
     bodies: list[Samples]  # each antenna's burst.body_length symbols, of unit power
-    sample: int  # where the burst starts in the stream
+    sample: int  # where the burst's preamble starts in the stream
     frequency: float  # the carrier offset in cycles a sample
     timing: Timing  # of the body, in samples from `sample` on
     clock_offset: float  # the fraction by which the sender's clock runs faster
@@ -69,6 +73,13 @@ class SyncedFrame(NamedTuple):
     lo_leakage: float  # the sender's, as a share of the power
     lags: list[int]  # the samples by which each antenna's stream is later than the first one's
     left_out: tuple[int, ...]  # antennas that are out of step by an unknown lag, and silenced
+    burst: Burst  # its format: the synchronizer's own, or a shorter one
+    marker_samples: int  # that came before `sample` to announce a shorter one, or else 0
+
+    @property
+    def blocks(self) -> int:
+        """Return the frame's N."""
+        return self.burst.frame.N
 
 
 @dataclass
@@ -98,8 +109,22 @@ class _BodyMeasurements(NamedTuple):
     leakage: _native.LoLeakage
 
 
+class _Steps:
+    """The steps that depend on a burst's length, for the bursts of one length."""
+
+    def __init__(self, burst: Burst, drift: TrackerByLength, *, short: bool) -> None:
+        self.kernel = burst.kernel()
+        self.clock = DriftTracker(burst.piloted, drift, short=short)
+        self.timing_phase = _native.TimingPhaseEstimator(self.kernel)
+        self.echoes = _native.PilotEchoes(self.kernel)
+        self.impulses = _native.ImpulseDetector(self.kernel)
+        self.canceller = _native.LoLeakageCanceller(self.kernel)
+        self.shows_other_signals = not short or burst.frame.N >= _OTHER_SIGNAL_BLOCKS
+
+
 class Synchronizer:
-    """Finds the bursts of one format in the streams of one radio's antennas.
+    """Finds the bursts of one format in the streams of one radio's antennas. If that is the
+    modem's, it finds its short bursts too.
 
     The caller alternates push() and pull(), and calls finish() once the streams have ended. The
     antennas share their clocks, so the one that receives a burst best times it for all.
@@ -107,6 +132,8 @@ class Synchronizer:
     Args:
         counts: it keeps "bad_samples" there: those that were not finite, and taken as zero.
         first_sample: the number of the first sample that will be pushed.
+        prompt: look for a preamble as soon as its samples have been pushed, and not only once they
+            fill a scan. A short burst then comes out as soon as it is whole.
 
     Attributes:
         backlog: the samples that it still holds, and the carriers that it has found in them.
@@ -119,19 +146,16 @@ class Synchronizer:
         first_sample: int = 0,
         antennas: int = 1,
         corrections: Corrections = Corrections(),
+        *,
+        prompt: bool = False,
     ) -> None:
-        self._burst, self._counts, self._corrections = burst, counts, corrections
-        self._kernel = burst.kernel()
-        self._search = FrameSearch(burst, first_sample, antennas, corrections)
+        self._full, self._counts, self._corrections = burst, counts, corrections
+        self._search = FrameSearch(burst, first_sample, antennas, corrections, prompt)
         self.backlog = self._search.backlog
         self._front_ends = [DcAndImageTracker(burst, corrections) for _ in range(antennas)]
-        self._clock = DriftTracker(burst.piloted)
+        self._drifts = TrackerByLength()
+        self._steps_by_blocks = {burst.frame.N: _Steps(burst, self._drifts, short=False)}
         self._trainings = Trainings(burst) if isinstance(burst, TrainedBurst) else None
-        self._drift = (self._trainings or self._clock).drift
-        self._timing_phase = _native.TimingPhaseEstimator(self._kernel)
-        self._echoes = _native.PilotEchoes(self._kernel)
-        self._impulses = _native.ImpulseDetector(self._kernel)
-        self._canceller = _native.LoLeakageCanceller(self._kernel)
         self._known_symbols = None if burst.scrambled else KnownSymbols(burst.piloted)
         self._estimates: _FrontEndEstimates | None = None  # of the acquired burst, once measured
         self._unprotected_frames = 0  # that are left of _UNPROTECTED_FRAMES
@@ -141,7 +165,7 @@ class Synchronizer:
 
         Call pull() until that returns None before offering the rest.
         """
-        taken = self._search.append([stream[: self._burst.frame_samples] for stream in streams])
+        taken = self._search.append([stream[: self._full.frame_samples] for stream in streams])
         self._counts["bad_samples"] = self.backlog.raw.bad_samples
         return taken
 
@@ -149,13 +173,20 @@ class Synchronizer:
         """Return whether pull() may have a frame to give, if it can do without so many samples."""
         acquired = self._search.acquired
         if acquired is None:
-            return self.backlog.excising
+            return self.backlog.excising or self._search.may_hold_short_burst
         return acquired.start + self._length - self.backlog.raw.end <= samples
+
+    @property
+    def busy_until(self) -> int | None:
+        """Return the sample at which a burst will end that pull() has found but could not yet
+        give, or None if there is no such burst."""
+        acquired = self._search.acquired
+        return None if acquired is None else acquired.start + self._burst.frame_samples
 
     @property
     def wanted(self) -> int:
         """Return the samples to push before pull(), which has given None, is worth another call."""
-        extra = self._burst.frame_samples // 3 if self._search.squelched else 0
+        extra = self._full.frame_samples // 3 if self._search.resting else 0
         return max(self.backlog.awaited + extra - self.backlog.raw.end, 0)
 
     def pull(self, short_by: int = 0) -> SyncedFrame | None:
@@ -182,7 +213,8 @@ class Synchronizer:
 
         measurements = self._clean(acquired, estimates, raws, bodies)
         frame = self._to_frame(acquired, estimates, bodies, measurements)
-        if not self._unprotected_frames and any(each.leakage.other_signal for each in measurements):
+        other_signal = any(each.leakage.other_signal for each in measurements)
+        if other_signal and self._steps.shows_other_signals and not self._unprotected_frames:
             # What is at the sender's carrier is not only its leakage. Let excision try there.
             self._unprotected_frames = _UNPROTECTED_FRAMES
             self.backlog.protect(None)
@@ -212,6 +244,24 @@ class Synchronizer:
         return self._search.skip()
 
     @property
+    def _burst(self) -> Burst:
+        """Return the format of the acquired burst."""
+        return self._search.burst
+
+    @property
+    def _steps(self) -> _Steps:
+        """Return the steps for the acquired burst, which are set up when its length first comes."""
+        burst = self._burst
+        if burst.frame.N not in self._steps_by_blocks:
+            self._steps_by_blocks[burst.frame.N] = _Steps(burst, self._drifts, short=True)
+        return self._steps_by_blocks[burst.frame.N]
+
+    @property
+    def _drift(self) -> Tracker:
+        """Return the average of the clock's drift that holds for the acquired burst."""
+        return self._trainings.drift if self._trainings else self._drifts.current
+
+    @property
     def _length(self) -> int:
         """Return the samples of the acquired burst: nominal, until its timing is known."""
         if self._estimates is None:
@@ -235,7 +285,7 @@ class Synchronizer:
         front_ends = self._track_front_ends(acquired, raws)
         raw, front_end = raws[best], front_ends[best]
         frequency = _native.refine_carrier_offset(
-            self._kernel, raw, front_end.dc, front_end.image, acquired.frequency
+            self._steps.kernel, raw, front_end.dc, front_end.image, acquired.frequency
         )
         if self._trainings:
             frequency = self._trainings.refine(raw, front_end, frequency)
@@ -250,9 +300,9 @@ class Synchronizer:
 
     def _leakage_band(self, frequency: float, power: float) -> Band | None:
         """Return where the sender's LO leakage would be, if the canceller can remove it there."""
-        if self._trainings or not self._canceller.usable:
+        if self._trainings or not self._steps.canceller.usable:
             return None
-        return Band(frequency, self._canceller.half_width, _MAX_LEAKAGE * power)
+        return Band(frequency, self._steps.canceller.half_width, _MAX_LEAKAGE * power)
 
     def _recover_timing(self, acquired: Acquisition, raw: Samples) -> Timing:
         """Return the timing of a burst's body, from the best antenna's samples of the burst."""
@@ -260,9 +310,9 @@ class Synchronizer:
         body = raw[OVERSAMPLING * start :]
         if not self._trainings:
             follows_on = self._search.follows_on(acquired)
-            self._clock.update(body, acquired.frequency, follows_on=follows_on)
+            self._steps.clock.update(body, acquired.frequency, follows_on=follows_on)
         drift = self._drift.significant_mean.real if self._corrections.clock else 0.0
-        first = start + self._timing_phase.estimate(body, acquired.frequency, drift)
+        first = start + self._steps.timing_phase.estimate(body, acquired.frequency, drift)
         first += (burst.body_start - start) * (1 + drift)
         return Timing(burst.body_length, OVERSAMPLING * first, OVERSAMPLING * (1 + drift))
 
@@ -271,7 +321,7 @@ class Synchronizer:
     ) -> int:
         """Return the symbols by which an antenna's body should have been taken later."""
         if not self._trainings:
-            return self._echoes.window_shift(body)
+            return self._steps.echoes.window_shift(body)
         front_end = estimates.front_ends[antenna]
         return self._trainings.window_shift(
             self._trainings.symbols(raw, front_end, estimates.frequency, estimates.timing)
@@ -318,7 +368,7 @@ class Synchronizer:
             noise_power, blanked = self._blank(piloted, raws[antenna], front_end, estimates)
             _native.to_unit_power(body)
             leakage = _NO_LEAKAGE
-            if front_end.may_have_leakage and self._canceller.usable and not self._trainings:
+            if front_end.may_have_leakage and self._steps.canceller.usable and not self._trainings:
                 leakage = self._cancel_leakage(body, estimates.frequency, blanked)
 
             power, blanked_share = front_end.power, 0.0
@@ -342,10 +392,10 @@ class Synchronizer:
     ) -> _native.Blanking:
         """Blank the impulses in a body, in place, unless that correction is off."""
         if self._trainings or not self._corrections.bursts:
-            return _native.Blanking(self._impulses.noise_power(body), blanked=None)
+            return _native.Blanking(self._steps.impulses.noise_power(body), blanked=None)
         frequency, (_, first, step) = estimates.frequency, estimates.timing
         return _native.blank_impulses(
-            self._impulses, body, raw, front_end.dc, front_end.image, frequency, first, step
+            self._steps.impulses, body, raw, front_end.dc, front_end.image, frequency, first, step
         )
 
     def _cancel_leakage(
@@ -354,11 +404,11 @@ class Synchronizer:
         """Return the LO leakage in a body, and subtract it in place unless that is disabled."""
         if self._known_symbols:  # the data may have a mean, which would pass for leakage
             tones = self._known_symbols.tones_in_body(body)
-            leakage = self._canceller.interpolate(tones.leakage, tones.channel)
+            leakage = self._steps.canceller.interpolate(tones.leakage, tones.channel)
         else:
-            leakage = self._canceller.estimate(body, frequency, blanked)
+            leakage = self._steps.canceller.estimate(body, frequency, blanked)
         if leakage.knots is not None and self._corrections.leak:
-            self._canceller.subtract(body, leakage.knots, blanked)
+            self._steps.canceller.subtract(body, leakage.knots, blanked)
         return leakage
 
     def _to_frame(
@@ -385,4 +435,6 @@ class Synchronizer:
             lo_leakage=best.leakage.power,
             lags=list(self.backlog.raw.lags),
             left_out=acquired.left_out or (),
+            burst=self._burst,
+            marker_samples=self._search.marker_samples,
         )

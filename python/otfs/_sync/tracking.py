@@ -46,6 +46,35 @@ class Tracker:
             self.mean, self._variance, self.count = estimate.value, estimate.variance, 1
 
     @property
+    def estimate(self) -> Estimate:
+        """Return the mean, with its variance."""
+        return Estimate(self.mean, self._variance)
+
+    @property
     def significant_mean(self) -> complex:
         """Return the mean, or zero if chance could explain it. This is the value to correct by."""
         return self.mean if abs(self.mean) ** 2 > _SIGNIFICANT * self._variance else 0j
+
+
+class TrackerByLength:
+    """Averages the estimates of full frames apart from those of short ones.
+
+    Short frames give poor estimates, and those that are mostly padding all err alike. So they never
+    change what full frames are corrected by. But they gain from the full frames' mean, for as long
+    as their own agrees with it.
+
+    Attributes:
+        current: the tracker to go by for the latest frame.
+    """
+
+    def __init__(self) -> None:
+        self._full, self._short = Tracker(), Tracker()
+        self.current = self._full
+
+    def update(self, estimate: Estimate | None, *, short: bool) -> None:
+        """Take the estimate of one more frame, or None if that has not been measured."""
+        own = self._short if short else self._full
+        if estimate is not None:
+            own.update(estimate)
+        outdated = short and own.count and not self._full.agrees(own.estimate)
+        self.current = own if outdated else self._full
