@@ -41,7 +41,8 @@ fuzz() {
 }
 
 check_fuzz() {
-    printf '%s\n' header:500000 {packets,words}:100000 sequences:20000 file_packets:200000 profile:30000 \
+    printf '%s\n' header:500000 {packets,words,segment}:100000 sequences:20000 file_packets:200000 profile:30000 \
+        link:10000 \
         {wav,sigmf,npy,file_meta}:12000 wav_chunks:6000 {channel,archive,results,compressed,collection}:3000 |
         xargs -n 1 -P "$(nproc)" "$0" --call fuzz
 }

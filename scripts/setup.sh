@@ -21,7 +21,8 @@ apt_grc=(gir1.2-gtk-3.0 librsvg2-common adwaita-icon-theme)
 apt_pytest=(python3-pytest python3-pytest-timeout python3-pytest-xdist python3-hypothesis)
 apt_test=("${apt_pytest[@]}" xvfb xauth gir1.2-gtk-3.0 python3-distributed libsoapysdr-dev uhd-soapysdr iproute2
     dpkg-dev file git)
-apt_check=("${apt_test[@]}" ccache g++-aarch64-linux-gnu qemu-user clang debootstrap debian-archive-keyring)
+apt_check=("${apt_test[@]}" ccache g++-aarch64-linux-gnu qemu-user clang debootstrap debian-archive-keyring
+    iperf3 iputils-ping)
 apt_deb=(dpkg-dev file)
 apt_lint=(ccache)
 apt_none=()

@@ -3,9 +3,12 @@
 
 import bz2
 import contextlib
+import copy
+import functools
 import gzip
 import io
 import lzma
+import struct
 import sys
 import tarfile
 import tempfile
@@ -21,9 +24,14 @@ import numpy as np
 with atheris.instrument_imports(include=["gnuradio.otfs"]):
     from gnuradio.otfs._channel import measured
     from gnuradio.otfs._channel.profile_csv import parse_profile
+    from gnuradio.otfs._link.access import RadioTiming
+    from gnuradio.otfs._link.protocol import HeardFrame, LinkProtocol
+    from gnuradio.otfs._link.segments import Segment, SegmentError
+    from gnuradio.otfs._link.settings import LinkSettings
     from gnuradio.otfs._modem.file_packets import Assembler
     from gnuradio.otfs._modem.header import Coding, Header, HeaderError
     from gnuradio.otfs._modem.packets import Unpacker
+    from gnuradio.otfs._modem.preset import PRESETS
     from gnuradio.otfs._modem.sequences import SequenceCounter
     from gnuradio.otfs._recordings import open_recording
     from gnuradio.otfs._sim.results import load_results
@@ -79,6 +87,37 @@ def sequences(data):
     for frame, number in enumerate(data):
         counter.add((number - 32) % 2**32, frame // 2, frame // 2)
         assert 0 <= counts["gaps"] <= counts["packets_missed"] < 256 * counts["packets"]
+
+
+def segment(data):
+    with contextlib.suppress(SegmentError):
+        parsed = Segment.unpack(b"ON\1" + data)
+        assert Segment.unpack(parsed.pack()) == parsed
+
+
+@functools.cache
+def new_link(turns):
+    settings = LinkSettings(PRESETS["slim"], address=1, turns=turns)
+    return LinkProtocol(settings, RadioTiming(turns, 0.01), seed=0)
+
+
+def link(data):
+    """Segments with the right addresses and sessions, and anything after those."""
+    template, now = new_link(len(data) % 2 == 1), 0.0
+    protocol = copy.deepcopy(template, {id(template.sizes): template.sizes})
+    session = Segment.unpack(protocol.next_frame(now).segment).session
+    for piece in data.split(b"|"):
+        if len(piece) > 2:
+            now += piece[0] / 500
+            protocol.offer(bytes(1 + 20 * piece[1]), now)
+            names = struct.pack(">HIIII", 0, 2, 1, 1 + piece[2] // 200, session)
+            forged = (b"ON\1" + piece[2:3] + names + piece[3:]).ljust(39, b"\0")
+            coding = Coding("qpsk", "1/2", "ldpc")
+            assert all(protocol.hear(HeardFrame(now, 16, 9, 9, coding, 0, forged), now))
+            while frame := protocol.next_frame(now):
+                assert Segment.unpack(frame.segment).source == 1
+    stats, fates = protocol.stats(now), ("confirmed", "dropped", "expired", "waiting")
+    assert stats["packets_offered"] == sum(stats[f"packets_{fate}"] for fate in fates)
 
 
 def results(data):

@@ -31,7 +31,7 @@ def skip_if_unreachable(*arguments):
 
 
 @cache
-def _isolation():
+def isolation():
     """Returns a command prefix that gives an empty network namespace."""
     for prefix in (["unshare", "--net"], ["unshare", "--net", "--map-root-user"]):
         if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
@@ -53,7 +53,7 @@ class Bench:
     """A folder with a file to send, in which the simulated radios keep their air and their log."""
 
     def __init__(self, folder, tmp_path_factory):
-        self.folder, self.isolation = folder, _isolation()
+        self.folder, self.isolation = folder, isolation()
         libraries = _libraries(tmp_path_factory.getbasetemp())
         self.set_file(30_001)
         self.env = os.environ | {

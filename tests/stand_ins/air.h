@@ -196,6 +196,9 @@ public:
             out[i] = d_noise[(d_next + d_noise.size() / 2 + i) % d_noise.size()] - DC;
     }
 
+    //! Moves the noise on, as listen() does.
+    void pass(size_t count) { d_next += count; }
+
     //! Fills `out`. Returns false if the device's buffer overflowed first.
     bool listen(sample* out, size_t count, double rate)
     {

@@ -7,6 +7,7 @@
 //
 // OTFS_SIM_POWERED_DOWN  if set, SDR++ or SoapyPlutoSDR has left both oscillators powered down
 #include "air.h"
+#include "two_way_air.h"
 
 #include <atomic>
 #include <cerrno>
@@ -33,6 +34,8 @@ struct buffer {
     std::vector<int16_t> data;
     sim::antenna antenna;
     std::unique_ptr<sim::transmit_queue> queue;
+    std::optional<sim::two_way::transmitter> transmitter;
+    std::optional<sim::two_way::receiver> receiver;
 };
 
 struct data_format {
@@ -170,7 +173,7 @@ buffer* iio_device_create_buffer(device* which, size_t samples, bool)
     if (which == &adc)
         sim::hang_if_set("start");
     which->busy = true;
-    return new buffer{which, std::vector<int16_t>(2 * samples), {}, {}};
+    return new buffer{which, std::vector<int16_t>(2 * samples), {}, {}, {}, {}};
 }
 void iio_buffer_cancel(buffer*) {}
 void* iio_buffer_start(buffer* b) { return b->data.data(); }
@@ -194,8 +197,14 @@ ssize_t iio_buffer_refill(buffer* b)
     const bool overloaded = 4 * number("rate") * (1 + dac.busy) > 23e6;
     if (overloaded)
         b->antenna.skip(samples.size() / 4);
-    if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) || overloaded)
+    if (sim::two_way::in_use()) {
+        if (!b->receiver)
+            b->receiver.emplace(number("altvoltage0"), number("rate"));
+        while (!b->receiver->listen(samples.data(), samples.size()))
+            adc.status |= 4;
+    } else if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) || overloaded) {
         adc.status |= 4;
+    }
     if (!powered(RX_POWERDOWN))
         b->antenna.hiss(samples.data(), samples.size());
     for (size_t i = 0; i < b->data.size(); i++)
@@ -213,6 +222,14 @@ ssize_t iio_buffer_push(buffer* b)
     crossed += samples.size();
     for (size_t i = 0; i < samples.size(); i++)
         samples[i] = sim::sample(b->data[2 * i] >> 4, b->data[2 * i + 1] >> 4) / 2048.f;
+    if (sim::two_way::in_use()) {
+        if (!b->transmitter)
+            b->transmitter.emplace(number("altvoltage1"), number("rate"), 4 * samples.size());
+        // The buffer crosses the link before any of it leaves.
+        sim::two_way::sleep_until(sim::two_way::now() + 4 * samples.size() / (23e6 / 2));
+        b->transmitter->send(samples.data(), radiates() ? samples.size() : 0, {}, true);
+        return 2 * b->data.size();
+    }
     if (!b->queue)
         b->queue =
             std::make_unique<sim::transmit_queue>(4 * samples.size(), number("rate"), radiates);

@@ -2,6 +2,7 @@
 // SoapySDR devices: driver=otfs_sim, with model=NAME for one that behaves as that real driver.
 #include "air.h"
 #include "soapy_models.h"
+#include "two_way_air.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -152,8 +153,10 @@ public:
     Stream* setupStream(int way,
                         const std::string&,
                         const std::vector<size_t>& channels,
-                        const Kwargs&) override
+                        const Kwargs& args) override
     {
+        if (args.count("underflow_policy"))
+            sim::log(key(way, 0, "underflow_policy"), args.at("underflow_policy"));
         if (sim::setting_is("OTFS_SIM_BUSY", way == SOAPY_SDR_RX ? "rx" : "tx"))
             throw std::runtime_error("Device or resource busy");
         if (way == SOAPY_SDR_RX)
@@ -200,7 +203,7 @@ public:
                    void* const* buffers,
                    size_t count,
                    int& flags,
-                   long long&,
+                   long long& time_ns,
                    long timeout_us) override
     {
         flags = 0;
@@ -216,6 +219,13 @@ public:
         const double rate = getSampleRate(SOAPY_SDR_RX, 0);
         const size_t last = d_streamed[SOAPY_SDR_RX] - 1;
         auto* const samples = static_cast<sim::sample*>(buffers[last]);
+        if (sim::two_way::in_use()) {
+            if (!d_receiver)
+                d_receiver.emplace(tuned(SOAPY_SDR_RX), rate);
+            flags = SOAPY_SDR_HAS_TIME, time_ns = std::llround(1e9 * d_receiver->time());
+            count = std::min(count, PACKET_SAMPLES);
+            return d_receiver->listen(samples, count) ? int(count) : SOAPY_SDR_OVERFLOW;
+        }
         for (size_t channel = 0; channel < last; channel++)
             d_antenna.hiss(static_cast<sim::sample*>(buffers[channel]), count);
         if (rate > d_model.sound_rate)
@@ -233,10 +243,12 @@ public:
                     const void* const* buffers,
                     size_t count,
                     int& flags,
-                    long long,
+                    long long time_ns,
                     long timeout_us) override
     {
         activateStream(stream, 0, 0, 0);
+        if (sim::two_way::in_use())
+            return send_two_way(static_cast<const sim::sample*>(buffers[0]), count, flags, time_ns);
         const size_t before = d_held.size(), taken = std::min(count, d_model.buffer - before);
         const auto* samples = static_cast<const sim::sample*>(buffers[0]);
         for (size_t channel = 1; channel < d_streamed[SOAPY_SDR_TX]; channel++) {
@@ -262,6 +274,20 @@ public:
     }
 
 private:
+    static constexpr size_t PACKET_SAMPLES = 2044; // of a B2xx's USB transfers
+
+    double tuned(int way) const { return get(way, 0, "RF") + get(way, 0, "BB"); }
+
+    int send_two_way(const sim::sample* samples, size_t count, int flags, long long time_ns)
+    {
+        if (!d_transmitter)
+            d_transmitter.emplace(tuned(SOAPY_SDR_TX), getSampleRate(SOAPY_SDR_TX, 0),
+                                  d_model.buffer * d_model.buffers);
+        const auto time = flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns / 1e9) : std::nullopt;
+        d_transmitter->send(samples, count, time, flags & SOAPY_SDR_END_BURST);
+        return int(count);
+    }
+
     bool is(const char* name) const { return d_model.name == name; }
 
     //! Throws once the radio is unplugged, as UHD's USB transport does.
@@ -340,6 +366,8 @@ private:
     sim::antenna d_antenna;
     std::unique_ptr<sim::transmit_queue> d_queue;
     std::vector<sim::sample> d_held;
+    std::optional<sim::two_way::transmitter> d_transmitter;
+    std::optional<sim::two_way::receiver> d_receiver;
 };
 
 KwargsList find(const Kwargs& args)

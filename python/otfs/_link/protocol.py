@@ -34,6 +34,9 @@ _KEEPALIVE_SECONDS = 0.2  # between the frames of an idle node: 1% of the air on
 _SILENT_KEEPALIVES = 3.5  # with none in so many of those times, the other end is taken to be gone
 _CODEL_INTERVALS = 2  # of the reply time: about a round trip with a queue in it
 _NEARBY_FRAMES = 64  # a failed frame is the other end's if its number is at most so far on
+# Below this index of LADDER, fading takes some of the shortest frames. A turn that is only a reply
+# then says it twice, since its loss would leave the air idle for ten times as long.
+_WEAK_ADVICE = 5
 _SNR_SMOOTHING = 0.1  # the weight of each frame in the SNR that is shown
 
 
@@ -93,6 +96,7 @@ class LinkProtocol:
         self._number = self._rng.randrange(FRAME_NUMBERS)  # of our last frame; it never wraps
         self._keepalive_at = -math.inf  # when an idle node sends its next frame
         self._asked_at = -math.inf  # when our last frame ended that only asked for a reply
+        self._wants_reply = False  # whether our last frame did, and so the rest of its turn does
         self._air_seconds = 0.0
         self._forget_peer()
 
@@ -232,8 +236,11 @@ class LinkProtocol:
         pieces = retransmitter.take(size.room, now) if with_pieces else ()
         backlog, seconds = retransmitter.backlog, self.sizes.seconds(size.blocks)
         frames_after = math.ceil(backlog / self.sizes.full(self._advice).room) if pieces else 0
+        if not (pieces or self._access.in_turn) and self.is_up(now):
+            frames_after = int(self._advice < _WEAK_ADVICE)
         # Until the link is up, every frame is answered, which brings it up in two round trips.
-        wants_reply = bool(pieces) or asks or self._access.in_turn or not self.is_up(now)
+        wants_reply = bool(pieces) or asks or not self.is_up(now)
+        wants_reply = self._wants_reply = wants_reply or self._access.in_turn and self._wants_reply
         booking = self._access.book(now, seconds, frames_after, wants_reply)
         self._number += 1
         retransmitter.note_sent(self._number, booking.end)

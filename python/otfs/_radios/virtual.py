@@ -12,6 +12,7 @@ from .radio import GainRange, Radio, Tuning
 
 # What one command opens is one radio. Process IDs would not do: they repeat across namespaces.
 _THIS_NODE = os.urandom(8).hex()
+_LATENCY_SECONDS = 0.004  # each way: a piece of samples, and a host that is late by a few more
 
 
 def open_virtual(name: str, transmit: bool, tuning: Tuning, preset: Preset, looped: bool) -> Radio:
@@ -28,6 +29,17 @@ def open_virtual(name: str, transmit: bool, tuning: Tuning, preset: Preset, loop
     settings = name, tuning.frequency, rate, gain, preset.symbol_rate
     if transmit:
         sink = sim_sink(*settings)
-        return Radio(sink, rate, gain, gains, queue=queue_of(sink), timed=True)
+        return Radio(
+            sink, rate, gain, gains, queue=queue_of(sink), timed=True, latency=_LATENCY_SECONDS
+        )
     source = sim_source(*settings, tuning.antennas)
-    return Radio(source, rate, gain, gains, overflow_tag=RX_TIME, queue=0, timed=True)
+    return Radio(
+        source,
+        rate,
+        gain,
+        gains,
+        overflow_tag=RX_TIME,
+        queue=0,
+        timed=True,
+        latency=_LATENCY_SECONDS,
+    )

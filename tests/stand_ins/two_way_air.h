@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The air between two simulated radios that both send and receive, in real time. Each writes to
+// a sparse file for its frequency, at the place that stands for the time of each sample.
+//
+// OTFS_SIM_NODE   0 or 1, which selects this air in the place of air.h's
+// OTFS_SIM_EPOCH  the monotonic time in seconds at which the files begin
+#pragma once
+
+#include "air.h"
+
+#include <fcntl.h>
+#include <optional>
+#include <unistd.h>
+
+namespace sim::two_way {
+
+constexpr double BUS_SECONDS = 0.002;    // each way, between the host and the antenna
+constexpr double BUFFER_SECONDS = 0.25;  // that the receiver can hold before it overflows
+constexpr float OWN_GAIN = 20, PEER_GAIN = 0.25; // a radio's own signal clips its receiver
+
+inline int node() { return int(setting("OTFS_SIM_NODE", -1)); }
+inline bool in_use() { return node() >= 0; }
+
+//! Returns the seconds since the epoch.
+inline double now()
+{
+    return std::chrono::duration<double>(clock::now().time_since_epoch()).count() -
+           setting("OTFS_SIM_EPOCH", 0);
+}
+
+inline void sleep_until(double time)
+{
+    std::this_thread::sleep_for(std::chrono::duration<double>(time - now()));
+}
+
+//! Returns what this radio's own clock shows at the epoch. No two radios agree.
+inline double clock_start() { return 1000.5 * (1 + node()); }
+
+inline int open_air(int sender, double frequency)
+{
+    const std::string name = "air-" + std::to_string(sender) + "-" +
+                             std::to_string(std::lround(frequency / 1e6));
+    return ::open(path(name.c_str()).c_str(), O_RDWR | O_CREAT, 0600);
+}
+
+class transmitter
+{
+public:
+    transmitter(double frequency, double rate, size_t capacity)
+        : d_file(open_air(node(), frequency)), d_rate(rate), d_capacity(capacity)
+    {
+    }
+    ~transmitter() { ::close(d_file); }
+
+    //! Sends at \p time, by the radio's clock, or else as soon as it can. Like a USRP with
+    //! underflow_policy=next_burst, it drops the rest of a timed burst that is late.
+    void send(const sample* samples, size_t count, std::optional<double> time, bool ends_burst)
+    {
+        sleep_until((d_next - double(d_capacity)) / d_rate);
+        const int64_t earliest = std::llround((now() + BUS_SECONDS) * d_rate);
+        if (time) {
+            const int64_t wanted = std::llround((*time - clock_start()) * d_rate);
+            d_late = wanted < d_next;
+            d_timed = true, d_next = std::max(d_next, wanted);
+            log("timed_burst", std::to_string(*time));
+        }
+        d_late = d_late || (d_timed && d_next < earliest);
+        if (!d_late) {
+            d_next = std::max(d_next, earliest);
+            const ssize_t bytes = count * sizeof(sample);
+            if (::pwrite(d_file, samples, bytes, d_next * sizeof(sample)) != bytes)
+                std::abort();
+            d_next += count;
+        }
+        if (ends_burst)
+            d_timed = d_late = false;
+    }
+
+private:
+    const int d_file;
+    const double d_rate;
+    const size_t d_capacity;
+    int64_t d_next = 0; // the place of the next sample
+    bool d_timed = false, d_late = false;
+};
+
+class receiver
+{
+public:
+    receiver(double frequency, double rate)
+        : d_own(open_air(node(), frequency)), d_peer(open_air(1 - node(), frequency)),
+          d_rate(rate), d_next(std::llround(now() * rate))
+    {
+    }
+    ~receiver() { ::close(d_own), ::close(d_peer); }
+
+    //! Returns the time of the next sample, by the radio's clock.
+    double time() const { return clock_start() + d_next / d_rate; }
+
+    //! Fills \p out, or returns false if samples have been lost since the last call.
+    bool listen(sample* out, size_t count)
+    {
+        if (now() > d_next / d_rate + BUFFER_SECONDS)
+            return d_next = std::llround(now() * d_rate), false;
+        sleep_until((d_next + count) / d_rate + BUS_SECONDS);
+        const std::vector<sample> own = read(d_own, count), peer = read(d_peer, count);
+        d_antenna.receive(own, peer, out);
+        d_next += count;
+        return true;
+    }
+
+private:
+    //! Adds the two signals, a carrier offset, noise and DC, and clips the sum.
+    struct front_end {
+        void receive(const std::vector<sample>& own, const std::vector<sample>& peer, sample* out)
+        {
+            noise.hiss(out, own.size());
+            const auto step = std::polar(1.0, node() ? 0.02 : -0.02);
+            for (size_t i = 0; i < own.size(); i++, turn *= step) {
+                const sample x = out[i] + OWN_GAIN * own[i] + PEER_GAIN * peer[i] * sample(turn);
+                out[i] = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
+            }
+            noise.pass(own.size());
+        }
+        antenna noise;
+        std::complex<double> turn = 1;
+    };
+
+    //! Returns the next samples of a file, with zeros beyond its end.
+    std::vector<sample> read(int file, size_t count) const
+    {
+        std::vector<sample> samples(count);
+        if (::pread(file, samples.data(), count * sizeof(sample), d_next * sizeof(sample)) < 0)
+            std::abort();
+        return samples;
+    }
+
+    const int d_own, d_peer;
+    const double d_rate;
+    int64_t d_next; // the place of the next sample
+    front_end d_antenna;
+};
+
+} // namespace sim::two_way
