@@ -31,7 +31,7 @@ def test_packets_cross_in_the_coding_that_the_channel_allows(mode, snr_db, fadin
     node = air.nodes[0]
     air.run(2, lambda: all(each.stats()["state"] == "up" for each in air.nodes))
     air.nodes[1].offer(bytes(1000))
-    air.run(0.8, Source(node.offer, node.stats, lambda: 1500))
+    air.run(0.8, Source(node.offer, node.stats, lambda: 1500, batch=1 + int(least_mbit)))
     numbers = numbers_of([packet for _, packet in air.got[1]])
     assert numbers == list(range(len(numbers)))
     assert 12e3 * len(numbers) / 0.8 > 1e6 * least_mbit

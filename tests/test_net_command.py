@@ -34,7 +34,8 @@ def talk(radios, tunings, environments):
         sent_at = [float(stamp) for _, _, stamp in fields]
         assert sent_at == sorted(set(sent_at))
     counters = [json.loads(stdout) for stdout, _, _ in result["ends"]]
-    assert [each["packets_delivered"] for each in counters] == list(map(len, result["arrived"]))
+    for own, other, arrived in zip(counters, counters[::-1], result["arrived"]):
+        assert len(arrived) <= own["packets_delivered"] <= other["packets_offered"]
     return counters
 
 

@@ -276,7 +276,8 @@ public:
 private:
     static constexpr size_t PACKET_SAMPLES = 2044; // of a B2xx's USB transfers
 
-    double tuned(int way) const { return get(way, 0, "RF") + get(way, 0, "BB"); }
+    //! The oscillator lies above the signal. UHD and SoapySDR differ in the sign of the rest.
+    double tuned(int way) const { return get(way, 0, "RF") - std::abs(get(way, 0, "BB")); }
 
     int send_two_way(const sim::sample* samples, size_t count, int flags, long long time_ns)
     {
