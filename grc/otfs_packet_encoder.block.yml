@@ -45,6 +45,11 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
+-   id: queue_seconds
+    label: Queue (s)
+    dtype: raw
+    default: None
+    hide: part
 -   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
     dtype: raw
     hide: all
@@ -68,7 +73,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec}, queue_seconds=${queue_seconds})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
@@ -79,6 +84,6 @@ documentation: |-
     Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
-    Queue: PDUs that do not fit are dropped, counted and logged.
+    Queue: PDUs that do not fit are dropped, counted and logged. Queue (s) bounds their air time too, unless it is None.
 
 file_format: 1

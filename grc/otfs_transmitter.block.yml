@@ -45,6 +45,18 @@ parameters:
     dtype: int
     default: 2**24
     hide: part
+-   id: queue_seconds
+    label: Queue (s)
+    dtype: raw
+    default: None
+    hide: part
+-   id: short_frames
+    label: Short frames
+    dtype: raw
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 -   id: sample_rate
     label: Sample rate
     dtype: raw
@@ -78,7 +90,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec}, short_frames=${code.switch(short_frames)}, queue_seconds=${queue_seconds})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
@@ -91,6 +103,7 @@ documentation: |-
     Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
-    Queue: PDUs that do not fit are dropped, counted and logged.
+    Queue: PDUs that do not fit are dropped, counted and logged. Queue (s) bounds their air time too, unless it is None.
+    Short frames: each frame is as short as its packets allow, and has its length in the tag otfs_frame_samples. A receiver of version 1.1 skips the short ones.
 
 file_format: 1

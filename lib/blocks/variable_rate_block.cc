@@ -6,11 +6,13 @@
 #include "core/support/refuse.h"
 
 #include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 namespace gr::otfs {
 namespace {
@@ -18,6 +20,8 @@ namespace {
 constexpr int INPUT_ROOM = 1 << 17; // items: half of the buffer upstream
 // A stream that has paused gets its step after this.
 constexpr std::chrono::milliseconds LONGEST_WAIT{10};
+// More messages than this at the port show a sender that is faster than the handler.
+constexpr size_t FLOOD = 1024;
 
 } // namespace
 
@@ -51,9 +55,14 @@ variable_rate_block::variable_rate_block(const std::string& name,
         set_relative_rate(1, INPUT_ROOM);
     if (port.empty())
         return;
-    message_port_register_in(pmt::intern(port));
-    set_msg_handler(pmt::intern(port), [this](const pmt::pmt_t& message) {
+    const pmt::pmt_t id = pmt::intern(port);
+    message_port_register_in(id);
+    set_msg_handler(id, [this, id](const pmt::pmt_t& message) {
         guarded([&] { receive(message); });
+        // The port's queue has no bound, and the scheduler calls work() only once it is empty.
+        if (std::exchange(d_refusing, false) && nmsgs(id) > FLOOD)
+            while (delete_head_nowait(id))
+                d_refused++;
         d_produced.next = state::holding; // so that it need not wait for the stream input
     });
 }
@@ -186,11 +195,25 @@ int variable_rate_block::send_pending()
         add_item_tag(port, tag);
     }
     d_sent += count;
+    d_written += count;
+    if (count > 0 && d_sent == d_length)
+        note_frame_end();
     return int(count);
+}
+
+//! Remembers that a frame has ended here, and forgets those that have left the output buffer.
+void variable_rate_block::note_frame_end()
+{
+    d_frame_ends.push_back(d_written);
+    while (d_frame_ends.front() + detail()->output(0)->bufsize() < d_written)
+        d_frame_ends.pop_front();
 }
 
 void variable_rate_block::resume(const interruption& since)
 {
+    for (const uint64_t end : std::exchange(d_frame_ends, {}))
+        d_frames_cut += end + since.lost_output > d_written;
+    d_frames_cut += d_sent > 0 && d_sent < d_length;
     if (d_sent > 0) { // the start of this frame is gone
         d_sent = d_length;
         d_produced.tags.clear();

@@ -22,6 +22,15 @@ public:
     //! Returns the number of input items that were lost to restarts.
     uint64_t discarded() const { return d_discarded; }
 
+    //! Returns the number of frames that restarts have taken from the output, whole or in part.
+    uint64_t frames_cut() const { return d_frames_cut; }
+
+    //! Has the messages that wait at the port discarded unread, if they are very many. Only
+    //! receive() may call this, when it has no room for its own message.
+    void refuse_backlog() { d_refusing = true; }
+    //! Returns the number of messages that refuse_backlog() has discarded.
+    uint64_t refused() const { return d_refused; }
+
     //! Logs at most one line a second, but never holds back a \p rare one. Only the block's own
     //! thread may call this.
     void warn(const std::string& text, bool rare = false);
@@ -84,6 +93,7 @@ private:
     bool too_few(int items);
     void copy_out(const gr_complex* frames);
     int send_pending();
+    void note_frame_end();
     template <class Action>
     void guarded(Action action);
 
@@ -96,6 +106,10 @@ private:
     std::vector<gr_complex> d_held; // frames that had no room at once
     clock::time_point d_next_step;  // by when even a little input gets a step
     std::atomic<uint64_t> d_discarded{0};
+    uint64_t d_written = 0;            // items of each output, across restarts
+    std::deque<uint64_t> d_frame_ends; // in that count, of the frames that may be unread
+    std::atomic<uint64_t> d_frames_cut{0}, d_refused{0};
+    bool d_refusing = false;
     warning_limiter d_warnings;
 };
 

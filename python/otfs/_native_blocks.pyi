@@ -229,4 +229,12 @@ class VariableRateStage(Block):
         """Add a message output, and return a function that publishes on it. That returns False
         instead while a subscriber has `most_queued` messages waiting."""
 
+    def _refuse_backlog_function(self) -> Callable[[], None]:
+        """Return a function for a handler that has no room for its message. If very many more wait
+        at the port, they are then discarded unread."""
+
+    def _refused_function(self) -> Callable[[], int]:
+        """Return a function that returns how many messages have been discarded in that way."""
+
+    def _output_frames_cut(self) -> int: ...
     def discarded(self) -> int: ...

@@ -75,6 +75,7 @@ _STREAMS = {
     "otfs_demapper": _paper_block("packet_decoder", also_takes=_EQUALIZED),
     "otfs_packet_encoder": _Stream(_GRIDS, {}),
     "otfs_packet_modulator": _modem_stage("modulator, cp_insert and framer", _GRIDS, _MODEM_BURSTS),
+    "otfs_short_frame_encoder": _Stream(_MODEM_BURSTS, {}),
     "otfs_burst_resampler": _Stream(_MODEM_BURSTS, {}),
     "otfs_synchronizer": _modem_stage("frame_sync", _MODEM_BURSTS, _BODIES),
     "otfs_channel_estimator": _modem_stage("cp_remove and estimator", _BODIES, _ESTIMATED),

@@ -6,7 +6,7 @@ The encoder packs packets into frames and codes them. The modulator makes each f
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pmt
@@ -22,17 +22,21 @@ from .._support.checks import Samples
 from . import pmts, rates
 from .declarations import declare, declare_rates
 from .fault_counts import with_faults
-from .packet_queue import PacketQueue
+from .frame_makers import GridMaker, ShortFrameMaker
+from .packet_queue import PacketQueue, PacketSource
 from .results import FrameResult, TagValues
 
 _QUEUE_BYTES = 1 << 24
+_BUFFERED_FRAMES = 2  # after a queue that is bounded in time: one is read while the next is made
 
 
 class packet_encoder(_native_blocks.VariableRateStage):
     """The transmitter's first stage: it turns packets into each frame's grid of symbols.
 
-    Its arguments are those of otfs.transmitter.
+    Its arguments are those of otfs.transmitter. Its frames are always full.
     """
+
+    _NAME = "otfs_packet_encoder"
 
     def __init__(
         self,
@@ -42,22 +46,33 @@ class packet_encoder(_native_blocks.VariableRateStage):
         packet_bytes: int | None = None,
         queue_bytes: int = _QUEUE_BYTES,
         fec: str | None = None,
+        queue_seconds: float | None = None,
     ) -> None:
         if packet_bytes is not None:
             packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
         queue_bytes = checks.whole("queue_bytes", queue_bytes, MAX_PACKET)
+        if queue_seconds is not None:
+            queue_seconds = checks.positive("queue_seconds", queue_seconds)
         preset = self._preset = Preset.named(preset)
-        state = self._state = PacketQueue(preset, packet_bytes, queue_bytes)
+        maker = self._maker(preset)
+        state = self._state = PacketQueue(maker, packet_bytes, queue_bytes, queue_seconds)
         super().__init__(
-            "otfs_packet_encoder",
+            self._NAME,
             state.step,
             input_size=gr.sizeof_char if packet_bytes else 0,
             port="pdus",
             receive=state.receive,
         )
         state.warn = self._warn_function()
+        state.refuse_backlog = self._refuse_backlog_function()
+        state.refused = self._refused_function()
+        if queue_seconds is not None:
+            self.set_min_output_buffer(0, _BUFFERED_FRAMES * maker.frame_items)
         declare(self, opens=True, preset=preset_name(preset))
         self.set_coding(modulation, code_rate, "auto" if fec is None else fec)
+
+    def _maker(self, preset: Preset) -> GridMaker:
+        return GridMaker(preset)
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
         """Set the coding from the next frame on. With no `fec`, that stays as it is."""
@@ -69,7 +84,22 @@ class packet_encoder(_native_blocks.VariableRateStage):
     def stats(self) -> dict[str, int]:
         """Return the counts of `packets` accepted, `frames` made, packets `dropped` by a full
         queue, and unusable PDUs or times `rejected`. Frames that have raised are `faults`."""
-        return dict(self._state.counts)
+        counts = self._state.counts
+        return dict(counts, dropped=counts["dropped"] + self._state.refused())
+
+
+class _ShortFrameEncoder(packet_encoder):
+    """The whole transmitter in one stage, at `rate` hertz, for frames that vary in length."""
+
+    _NAME = "otfs_short_frame_encoder"
+
+    def __init__(self, rate: float, *arguments: Any) -> None:
+        self._rate = rate
+        super().__init__(*arguments)
+        declare_rates(self, gives=rate)
+
+    def _maker(self, preset: Preset) -> GridMaker:
+        return ShortFrameMaker(preset, self._rate)
 
 
 class packet_modulator(_native_blocks.MessageStage):
@@ -110,6 +140,9 @@ class transmitter(gr.hier_block2):
         fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
             version 1.0 reads too. None, or "auto", is LDPC on "broad" and "far", and else
             convolutional.
+        short_frames: give each frame the shortest length that holds what is queued, and tag it
+            with that as otfs_frame_samples. A receiver of version 1.1 skips the short ones.
+        queue_seconds: if given, the queue also holds no more than this much air time.
     """
 
     def __init__(
@@ -121,12 +154,19 @@ class transmitter(gr.hier_block2):
         queue_bytes: int = _QUEUE_BYTES,
         sample_rate: float | None = None,
         fec: str | None = None,
+        short_frames: bool = False,
+        queue_seconds: float | None = None,
     ) -> None:
-        encoder = packet_encoder(preset, modulation, code_rate, packet_bytes, queue_bytes, fec)
-        stages: list[_native_blocks.FrameBlock] = [packet_modulator(preset)]
-        if sample_rate is not None:
-            check_preset_rate(sample_rate, Preset.named(preset), "the output's")
-            stages += rates.from_modem(sample_rate, Preset.named(preset))
+        preset = Preset.named(preset)
+        rate = preset.sample_rate if sample_rate is None else sample_rate
+        check_preset_rate(rate, preset, "the output's")
+        arguments = preset, modulation, code_rate, packet_bytes, queue_bytes, fec, queue_seconds
+        stages: list[_native_blocks.FrameBlock] = []
+        if short_frames:
+            encoder: packet_encoder = _ShortFrameEncoder(rate, *arguments)
+        else:
+            encoder = packet_encoder(*arguments)
+            stages = [packet_modulator(preset), *rates.from_modem(rate, preset)]
         inputs = 0 if packet_bytes is None else 1
         super().__init__(
             "otfs_transmitter",
@@ -150,27 +190,37 @@ class transmitter(gr.hier_block2):
     def stats(self) -> dict[str, int]:
         """Return the counters that docs/modem.md lists."""
         frames = sum(stage._input_frames_cut() for stage in self._stages)
-        frames += self._stages[-1]._output_frames_cut()
+        frames += (self._stages[-1] if self._stages else self._encoder)._output_frames_cut()
         lost = {"frames_lost": frames, "bytes_lost": self._encoder.discarded()}
         counts = with_faults(self._encoder.stats(), sum(stage.faults() for stage in self._stages))
         return counts | (lost if any(lost.values()) else {})
 
 
 class SourcedTransmitter(transmitter):
-    """A transmitter that pulls its packets from an iterator, and ends with it. The iterator gives
-    None when it has no packet just now."""
+    """A transmitter that pulls its packets from an iterator, and ends with it."""
 
     def __init__(
         self,
         preset: Preset,
         coding: Coding,
-        packets: Iterator[bytes | None],
+        packets: PacketSource,
         sample_rate: float | None = None,
+        short_frames: bool = False,
     ) -> None:
         super().__init__(
-            preset, coding.modulation, coding.code_rate, sample_rate=sample_rate, fec=coding.fec
+            preset,
+            coding.modulation,
+            coding.code_rate,
+            sample_rate=sample_rate,
+            fec=coding.fec,
+            short_frames=short_frames,
         )
         self._encoder._state.source = packets
+
+    @property
+    def padded_frames(self) -> int:
+        """The number of frames whose packets would have fitted into half of a full one."""
+        return self._encoder._state.padded_frames
 
     @property
     def error(self) -> Exception | None:

@@ -268,7 +268,7 @@ void bind_variable_rate_stage(py::module& module)
              }),
              "name"_a, "step"_a, py::kw_only(), "input_size"_a = 0, "antennas"_a = 1,
              "port"_a = "", "receive"_a = py::none())
-        // The block's step may keep this function, which does not keep the block.
+        // The block's step may keep these functions, which do not keep the block.
         .def("_warn_function",
              [](variable_rate_stage& block) {
                  return py::cpp_function(
@@ -282,6 +282,15 @@ void bind_variable_rate_stage(py::module& module)
                      return block.publish(port, message, most_queued);
                  });
              })
+        .def("_refuse_backlog_function",
+             [](variable_rate_stage& block) {
+                 return py::cpp_function([&block] { block.refuse_backlog(); });
+             })
+        .def("_refused_function",
+             [](const variable_rate_stage& block) {
+                 return py::cpp_function([&block] { return block.refused(); });
+             })
+        .def("_output_frames_cut", &variable_rate_stage::frames_cut)
         .def("discarded", &variable_rate_stage::discarded,
              "Return the input items that were lost to restarts.");
 }
