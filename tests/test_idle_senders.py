@@ -13,6 +13,7 @@ from gnuradio.otfs._blocks import packet_queue
 from gnuradio.otfs._blocks.endpoints import IteratorSource
 from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._flowgraphs import udp
+from gnuradio.otfs._flowgraphs.datagram_queue import DatagramQueue
 from gnuradio.otfs._modem.header import Coding
 from modem_support import until
 from support import wait
@@ -36,17 +37,19 @@ def test_a_source_that_had_nothing_is_asked_again_soon(kind):
 
 
 def test_a_datagram_waits_for_no_other_and_an_idle_socket_is_waited_on(monkeypatch):
-    waits, select = [], udp.select.select
-    monkeypatch.setattr(udp.select, "select", lambda *given: waits.append(select(*given)))
     with (
         socket.socket(type=socket.SOCK_DGRAM) as listener,
         socket.socket(type=socket.SOCK_DGRAM) as sender,
     ):
-        datagrams = udp.datagrams(listener, ("127.0.0.1", 0), 60)
+        reader = udp.DatagramReader(listener, ("127.0.0.1", 0), 60)
+        packets = DatagramQueue(reader, PRESET, 0.5).packets()
         sender.sendto(b"lone", listener.getsockname())
-        assert select([listener], [], [], 30)[0]
-        assert (next(datagrams), next(datagrams), len(waits)) == (b"lone", None, 0)
-        assert (next(datagrams), next(datagrams), len(waits)) == (None, None, 2)
+        assert next(filter(None, itertools.islice(packets, 600))) == b"lone"
+        waits, wait_for = [], reader.wait
+        monkeypatch.setattr(reader, "wait", lambda seconds: waits.append(wait_for(seconds)))
+        assert (next(packets), len(waits)) == (None, 0)
+        assert (next(packets), next(packets), len(waits)) == (None, None, 2)
+        reader.close()
 
 
 def test_a_message_does_not_wait_for_an_idle_byte_stream():

@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a transmitter into a recording or a radio."""
 
+import os
+import stat
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -14,9 +17,11 @@ from .._modem.preset import Preset
 from .._radios import Tuning, check_load, open_radio
 from .._recordings.mixing import Upconverter
 from .._recordings.recorder import Destination, Recorder
-from .._support import files
+from .._support import files, stdio
+from .._support.checks import Samples
 from .._sync.resampling import BurstResampler
-from .radio_output import Items, MakeTransmitter, TransmitChain
+from .output_backlog import Backlog, PipeBacklog, RadioBacklog
+from .radio_output import Items, MakeTransmitter, TransmitChain, samples_made
 
 
 @dataclass(frozen=True)
@@ -54,21 +59,30 @@ class TransmitResult:
     interrupted: bool  # by Ctrl-C
 
 
+def _is_pipe(destination: Destination) -> bool:
+    """Return whether an open recording goes to another program or a device, and not to a disk."""
+    target = destination.files[0] if destination.files else stdio.stdout().fileno()
+    return not stat.S_ISREG(os.stat(target).st_mode)
+
+
 def run_transmitter(
     target: OutputOptions,
     preset: Preset,
     make_transmitter: MakeTransmitter,
     items: Items,
     progress: Callable[[dict[str, int]], None],
+    watch: Callable[[Backlog], None] | None = None,
 ) -> TransmitResult:
     """Send the items, and return the result once the last sample has been written or has left.
 
     Ctrl-C ends the items, and lets what was taken of them leave. progress() is given the
-    transmitter's stats() ten times a second.
+    transmitter's stats() ten times a second. watch() is given the Backlog of a radio or a pipe,
+    before the first item is taken.
     """
     graph = GuardedGraph(target.name) if target.tuning else gr.top_block()
     stopping = False
     radio_chain: TransmitChain | None = None
+    pipe: PipeBacklog | None = None
 
     def until_stopped() -> Items:
         for item in items:
@@ -85,6 +99,15 @@ def run_transmitter(
         if radio_chain:
             radio_chain.check()
 
+    def made() -> int:
+        return samples_made(tx, BurstResampler(rate, preset).length)
+
+    def record(samples: Samples) -> None:
+        mixed, started = upconvert(samples), time.monotonic()
+        recorder.write(mixed)
+        if pipe:
+            pipe.count_write(len(samples), time.monotonic() - started)
+
     with ExitStack() as stack:
         if target.tuning:
             radio = open_radio(target.name, transmit=True, tuning=target.tuning, preset=preset)
@@ -93,6 +116,8 @@ def run_transmitter(
             stack.enter_context(radio_chain.on_air())
             rate, tx = radio.rate, radio_chain.transmitter
             ends = [tx]
+            if watch:
+                watch(RadioBacklog(radio_chain.sink))
         elif destination := target.recording:
             rate = preset.sample_rate if target.rate is None else target.rate
             tx = make_transmitter(until_stopped(), rate)
@@ -102,7 +127,9 @@ def run_transmitter(
             centres = [(0, target.frequency - target.offset)] if target.frequency else []
             recorder = Recorder(destination, rate, centres, preset)
             stack.callback(recorder.close)
-            sink = endpoints.FunctionSink(lambda samples: recorder.write(upconvert(samples)))
+            if watch and _is_pipe(destination):
+                watch(pipe := PipeBacklog(rate, made))
+            sink = endpoints.FunctionSink(record)
             graph.connect(tx, sink)
             ends = [tx, sink]
 
@@ -113,5 +140,4 @@ def run_transmitter(
             radio_chain.check(final=True)
         else:  # lets a reader tell if the data has been cut short
             recorder.annotate(0, recorder.samples, "gr-otfs", f"{counts['frames']} frames")
-    frame_samples = BurstResampler(rate, preset).length
-    return TransmitResult(counts, rate, counts["frames"] * frame_samples / rate, interrupted)
+    return TransmitResult(counts, rate, made() / rate, interrupted)
