@@ -43,13 +43,20 @@ class Simulation:
         self.coming = deque(udp.Datagram(bytes(size), n, at) for n, at in enumerate(arrivals))
         self.queue = DatagramQueue(self, NARROW, max_delay)
         self.queue.watch(RadioBacklog(self))
-        state = SourcedTransmitter(NARROW, QPSK, self.queue.packets())._encoder._state
+        pending = []  # the arrivals of the datagrams in the packer
+
+        def noted(items):
+            for item in items:
+                if isinstance(item, bytes):
+                    self.last_sent = self.last_taken
+                    pending.append(self.last_sent.arrival)
+                yield item
+
+        state = SourcedTransmitter(NARROW, QPSK, noted(self.queue.packets()))._encoder._state
         monkeypatch.setattr(state.maker._codecs.codec(NARROW.N), "encode", lambda *_: np.zeros(1))
-        self.delays, self.underflows, self.air_seconds, idle_at, pending = [], 0, 0.0, 0.0, []
+        self.delays, self.underflows, self.air_seconds, idle_at = [], 0, 0.0, 0.0
         while not self.exhausted or state.packer.queued:
-            before = state.counts["packets"]
             step = state.step([], False, [], False)
-            pending += [arrivals[n] for n in self.numbers(state, before)]
             self.sleep(0.001)
             if len(step.samples):
                 starts = any(tag.key == "tx_sob" for tag in step.tags)
@@ -62,22 +69,8 @@ class Simulation:
                 del pending[:unfinished]
         self.sequence = state.packer.sequence
 
-    def numbers(self, state, before):
-        """The numbers of the datagrams that the last step has queued, by their records."""
-        added, self.added = self.added, []
-        assert len(added) == state.counts["packets"] - before
-        return added
-
     def start(self):
-        take = self.queue._take
-
-        def noted(ahead):
-            if datagram := take(ahead):
-                self.added.append(datagram.number)
-                self.last_number = datagram.number
-            return datagram
-
-        self.added, self.queue._take = [], noted
+        """The datagrams are scripted, so there is nothing to start."""
 
     def sleep(self, seconds):
         self.now += seconds
@@ -87,7 +80,9 @@ class Simulation:
         return not self.coming
 
     def take(self):
-        return self.coming.popleft() if self.coming and self.coming[0].arrival <= self.now else None
+        due = self.coming and self.coming[0].arrival <= self.now
+        self.last_taken = self.coming.popleft() if due else None
+        return self.last_taken
 
     def wait(self, seconds):
         due = self.coming[0].arrival - self.now if self.coming else np.inf
@@ -101,7 +96,7 @@ def test_too_much_traffic_fills_the_air_and_keeps_to_the_bound(monkeypatch, max_
     assert 0.9 * max_delay - 2 * FRAME_SECONDS < max(run.delays) <= max_delay + 0.002
     assert len(run.delays) + run.queue.dropped == 2400
     assert len(run.delays) * 1410 > 0.99 * 6 * ROOM / FRAME_SECONDS
-    assert (run.underflows, run.sequence) == (0, run.last_number + 1)
+    assert (run.underflows, run.sequence) == (0, run.last_sent.number + 1)
 
 
 @pytest.mark.parametrize("size", [40, 1400, 20_000])

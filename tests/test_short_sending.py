@@ -2,13 +2,14 @@
 """The transmitter's short frames: their samples and tags, in a flowgraph and from each radio."""
 
 import json
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks import frame_makers
+from gnuradio.otfs._blocks.transmitter import SourcedTransmitter
 from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.packets import Packer
 from gnuradio.otfs._modem.short_frames import FrameCodecs, air_samples, burst_of_length
@@ -138,8 +139,8 @@ def test_a_frame_that_raises_is_silence_of_its_length(monkeypatch):
 
 @both_ways
 def test_a_restart_begins_with_a_whole_frame_and_counts_those_it_cut(how):
-    tx = otfs.transmitter(packet_bytes=40, short_frames=True)
-    runs = stretches(how, 2 * FULL, blocks.null_source(1), tx)
+    tx = SourcedTransmitter(NARROW, QPSK, repeat(bytes(40)), short_frames=True)
+    runs = stretches(how, 2 * FULL, tx)
     start = frames_of([b"x"], [128])[:400]  # within the preamble
     for samples in runs:
         np.testing.assert_allclose(samples[:400], start, atol=1e-3)
