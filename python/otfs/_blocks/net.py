@@ -90,6 +90,8 @@ class net(gr.hier_block2):
         publish_packet = stage._message_output("rx_pdus", _QUEUED_PACKETS)
         publish_status = stage._message_output("status", _QUEUED_STATUSES)
         stream.warn = stage._warn_function()
+        stream.refuse_backlog = stage._refuse_backlog_function()
+        stream.dropped_before = stage._refused_function()
         stream.deliver = lambda packet: publish_packet(pmts.to_pdu(packet))
         stream.report = lambda stats: publish_status(
             pmts.to_dict(**{key: value for key, value in stats.items() if value is not None})

@@ -37,6 +37,9 @@ _TICK_SECONDS = 0.0008  # of samples, fewer than which are not worth a step
 _STATUS_SECONDS = 0.1  # between two messages on the port "status"
 _LONGEST_GAP_SECONDS = 10.0  # a greater jump of rx_time is no overflow: the radio's clock was set
 _TIME_AWAITED_SECONDS = 1.0
+# The scheduler gives no samples while messages wait. A burst of them may hold the node up for so
+# long, unless packets are being dropped anyway.
+_MESSAGE_SECONDS = 0.2
 _RX_TIME = pmt.intern(RX_TIME)
 
 
@@ -48,10 +51,13 @@ class NetStream:
         poll: returns packets to send, for a caller that has no message port.
         deliver: is given each received packet, and returns whether it could take it.
         report: is given stats() ten times a second.
-        error: the first exception that one of those three has raised.
+        dropped_before: returns how many packets were lost on their way to the node's queue.
+        error: the first OSError that poll() or deliver() has raised.
     """
 
     warn: _native_blocks._Warn  # logs a line
+    refuse_backlog: Callable[[], None]  # discards a flood of messages that wait at the port
+    dropped_before: Callable[[], int]
     deliver: Callable[[bytes], bool]
     report: Callable[[dict[str, Any]], object]
 
@@ -72,15 +78,24 @@ class NetStream:
             None  # one instant, by the node and the radio
         )
         self._lag, self._warnings, self._status_at = LagMeter(), LossWarnings(), 0.0
+        self._messages_since = math.inf  # the host's time of the first since the last step
+        self._dropped, self._drops = 0, False  # by the last status, and whether that had risen
         self._blas = blas.one_thread()
 
     def stats(self) -> dict[str, Any]:
         """Return the state and the counters that docs/link.md lists."""
         with self._lock:
-            return self._node.stats() | dict(self._counts)
+            stats = self._node.stats() | dict(self._counts)
+        dropped = self.dropped_before()
+        for counter in ("packets_offered", "packets_dropped"):
+            stats[counter] += dropped
+        return stats
 
     def receive(self, message: Any) -> None:
         """Queue a message's packet. An unusable one is counted, and raises ValueError."""
+        self._messages_since = min(self._messages_since, now := time.monotonic())
+        if now > self._messages_since + (_TICK_SECONDS if self._drops else _MESSAGE_SECONDS):
+            self.refuse_backlog()
         try:
             with self._lock:
                 self._node.offer(pmts.packet_of(message))
@@ -93,6 +108,7 @@ class NetStream:
     ) -> Step:
         """Take all the samples that have come, and return the next burst if one is due."""
         samples = np.empty(0, np.complex64) if inputs[0] is None else inputs[0].view(np.complex64)
+        self._messages_since = math.inf
         if ended and not len(samples):
             return Step(StepState.FINISHED)
         with self._lock:
@@ -173,6 +189,8 @@ class NetStream:
 
     def _report_status(self) -> None:
         stats = self.stats()
+        self._drops = stats["packets_dropped"] > self._dropped
+        self._dropped = stats["packets_dropped"]
         self.report(stats)
         for text in self._warnings.due(stats):
             self.warn(text, rare=True)

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .. import _native_blocks
 from .._modem.header import Coding
-from .._modem.packets import check_size
+from .._modem.packets import RECORD_OVERHEAD, check_size
 from .._modem.sequences import SEQUENCES
 from .._native_blocks import PortTag, StepState
 from .._support.checks import Samples
@@ -29,7 +29,6 @@ from .results import NO_SAMPLES, Step, Tag
 from .tags import FAULT_TAG, FRAME_LENGTH_TAG
 from .timestamps import TX_TIME, time_from_pmt
 
-RECORD_OVERHEAD = 10  # bytes that a packet's length, sequence number and CRC add to it
 _LINGER_SECONDS = 0.05  # how long a byte stream may pause before a part frame is sent
 _COUNTERS = ("packets", "frames", "dropped", "rejected")
 _TX_TIME = pmt.intern(TX_TIME)

@@ -3,7 +3,6 @@
 
 import argparse
 import math
-import re
 import sys
 from contextlib import ExitStack
 from typing import Any
@@ -43,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, default=math.inf, metavar="SECONDS", help="of listening on UDP")
     add(
         "--max-delay",
-        type=_seconds,
+        type=options.seconds,
         metavar="SECONDS",
         help="drop a datagram that cannot be on the air this soon, like 200ms (default 0.5, or 8 "
         "frames if that is longer)",
@@ -60,13 +59,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_force(parser)
     recording_options.add_recording(parser)
     radio_options.add_tuning(parser, "tx")
-
-
-def _seconds(text: str) -> float:
-    """Return a time in seconds, from text such as 0.5, 2s or 200ms."""
-    if not (match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(ms|s?)", text.strip().lower())):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time: write it like 0.5, 2s or 200ms")
-    return float(match[1]) / (1000 if match[2] == "ms" else 1)
 
 
 def _listen(args: argparse.Namespace, stack: ExitStack) -> DatagramQueue:

@@ -4,9 +4,9 @@
 import math
 import time
 
-from .._blocks.packet_queue import RECORD_OVERHEAD
 from .._flowgraphs.datagram_queue import DatagramQueue
 from .._modem.header import Coding
+from .._modem.packets import RECORD_OVERHEAD
 from .._modem.preset import Preset
 from .._modem.short_frames import FrameCodecs, air_samples
 from .._support import stdio

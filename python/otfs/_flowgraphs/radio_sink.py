@@ -27,12 +27,11 @@ TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the r
 _END_OF_BURST, _FRAME_LENGTH = pmt.intern("tx_eob"), pmt.intern(FRAME_LENGTH_TAG)
 
 
-def _buffer_samples(radio: Radio, frame_samples: int) -> int:
+def _buffer_samples(radio: Radio) -> int:
     """Return the size of the buffers that the driver may insist on filling, or 1 if it has none."""
     if radio.length_tag:  # at its start, gr-soapy's sink makes that size its own limit
         return max(radio.block.max_noutput_items(), 1)
-    # A PlutoSDR is opened with buffers of one full frame.
-    return frame_samples if radio.block.name().startswith("fmcomms2_sink") else 1
+    return radio.buffer
 
 
 class _BurstPadder(gr.basic_block):
@@ -73,7 +72,7 @@ class _BurstPadder(gr.basic_block):
         count = min(count, self._left_in_frame)
         self._left_in_frame -= count
         if not self._left_in_frame and self.get_tags_in_window(0, count - 1, count, _END_OF_BURST):
-            self._zeros_due = -(written + count) % _buffer_samples(self._radio, self._frame_samples)
+            self._zeros_due = -(written + count) % _buffer_samples(self._radio)
             self.padding += self._zeros_due
             self._tag_length(written + count, self._zeros_due)
         out[:count] = samples[:count]
@@ -132,7 +131,7 @@ class RadioSink:
     @property
     def buffer_samples(self) -> int:
         """The multiple to which each burst is padded. It is known once the graph has started."""
-        return _buffer_samples(self.radio, self._frame_samples)
+        return _buffer_samples(self.radio)
 
     @property
     def offered(self) -> int:
@@ -186,7 +185,7 @@ def connect_sink(
     from gnuradio import blocks
 
     frame_samples = BurstResampler(radio.rate, preset).length
-    pads = radio.length_tag or (short_frames and _buffer_samples(radio, frame_samples) > 1)
+    pads = radio.length_tag or (short_frames and _buffer_samples(radio) > 1)
     padder = _BurstPadder(radio, frame_samples) if pads else None
     graph.connect(block, *filter(None, [padder]), radio.block)
     for channel in range(1, radio.channels):

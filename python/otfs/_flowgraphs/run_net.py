@@ -83,6 +83,7 @@ class NetRadio:
         """
         source, stream = self._source, stream_of(block)
         stream.poll, stream.deliver, stream.report = end.poll, end.deliver, lambda stats: None
+        stream.dropped_before = end.dropped
         stream.warn = lambda text, rare=False: stdio.say(f"warning: {text}")
         graph = GuardedGraph(self._name, self._sink.release)
         meter = InputMeter(source.overflow_tag, lambda samples: None, antennas=1)
@@ -120,6 +121,4 @@ class NetRadio:
                 stdio.fail_after_result(error)
         stats = block.stats()
         stats["overflows"] = meter.overflows + (letters.count if letters else 0)
-        for counter in ("packets_offered", "packets_dropped"):
-            stats[counter] += end.dropped()
         return stats

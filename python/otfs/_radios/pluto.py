@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opening a PlutoSDR through gr-iio. Its settings are read back from the AD9361's attributes."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -17,6 +18,9 @@ from .radio import GainRange, Radio, Tuning
 
 # Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
 USB_SAMPLES_A_SECOND = 23e6 / 4
+# The AD9361's own least rate is 25 MHz / 48. Below it gr-iio runs the chip 8 times as fast, and
+# has the FPGA decimate, which not every firmware can.
+LEAST_RATE = 521e3
 _RX_BUFFER_SAMPLES = 1 << 16
 _TWO_WAY_RX_BUFFER_SAMPLES = 1 << 14  # 7 ms on slim, where the other would add 27 ms to each hop
 _USB_LATENCY_SECONDS = 0.005
@@ -72,7 +76,9 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
     gain_range = _TX_GAINS if transmit else _RX_GAINS
     default_gain = _DEFAULT_TX_GAIN_DB if transmit else _DEFAULT_RX_GAIN_DB
     gain = radio.gain_within(tuning, gain_range, default_gain)
-    wanted_rate = tuning.rate or preset.sample_rate
+    wanted_rate = tuning.rate or preset.sample_rate * math.ceil(LEAST_RATE / preset.sample_rate)
+    if wanted_rate < LEAST_RATE:
+        raise ValueError(f"a PlutoSDR needs a --rate of {LEAST_RATE / 1e3:g}k or more")
     check_preset_rate(wanted_rate, preset, "the radio's")
     bandwidth = round(radio.bandwidth_for(preset, wanted_rate, lo_offset=0))
 
@@ -106,8 +112,8 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
         keyed = partial(_keyed, block, gain)
         # A buffer leaves only once it has crossed the link, of which it has half.
         latency = _USB_LATENCY_SECONDS + length / (USB_SAMPLES_A_SECOND / 2)
-        queue = _QUEUED_BUFFERS * length
-        return Radio(block, rate, gain, gain_range, queue=queue, latency=latency, keyed=keyed)
+        habits: dict[str, Any] = {"queue": _QUEUED_BUFFERS * length, "buffer": length}
+        return Radio(block, rate, gain, gain_range, latency=latency, keyed=keyed, **habits)
 
     _write_attributes(
         iio, uri, "out_altvoltage0_RX_LO_powerdown=0", f"in_voltage_rf_bandwidth={bandwidth}"

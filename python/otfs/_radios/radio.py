@@ -51,6 +51,7 @@ class Radio:
     overflow_tag: str | None = None  # the source puts it at the start, and after each overflow
     length_tag: str | None = None  # the sink needs it on each frame, and sends whole buffers
     queue: int = DEEPEST_QUEUE  # samples that the sink may have taken and not yet sent
+    buffer: int = 1  # samples in each of the sink's buffers, if it sends only whole ones
     timed: bool = False  # whether the source tags rx_time, and the sink obeys tx_time
     # Seconds that its buffers may add to a stream. The default is for a driver that we do not know.
     latency: float = 0.025
