@@ -25,7 +25,7 @@ from gnuradio.otfs._sim.air import Air
 from gnuradio.otfs._sim.conditions import FrontEnd
 from gnuradio.otfs._support.checks import Samples
 from gnuradio.otfs._sync.burst import Burst
-from gnuradio.otfs._sync.preamble import MAX_OFFSET
+from gnuradio.otfs._sync.preamble import PULL_IN
 from gnuradio.otfs._sync.transmit import shape_burst
 
 SNR_DB, SPEEDS_KMH = 30, (0, 3, 30)
@@ -64,7 +64,7 @@ def frames_lost(name: str, frames: int, seed: int) -> int:
     fading = otfs.Fading(
         "eva", SPEEDS_KMH[seed % 3], fractional_delay=True, fractional_doppler=True
     )
-    max_offset_hz = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * burst.symbol_rate)
+    max_offset_hz = min(FrontEnd.carrier_offset_hz, 0.9 * PULL_IN * burst.symbol_rate)
     radio = FrontEnd(max_offset_hz).draw(rng)
     silence = int(rng.integers(1, burst.frame_samples))
     detected = set()

@@ -295,6 +295,7 @@ class Preamble(NamedTuple):
     start: int  # samples
     frequency: float  # cycles a sample
     strength: float  # the share of its power that is signal
+    energy: float  # of that signal, at the level of the samples
 
 class PreambleDetector:
     scan_samples: int

@@ -24,6 +24,7 @@ constexpr float MEAN_OVER_MEDIAN = 1.2f;
 constexpr float ECHO = 5, SIDELOBES = 2;
 // This share of the greatest energy keeps rounding from passing for a signal in silence.
 constexpr double ROUNDING = 1e-9;
+constexpr int LEVEL_PROBES = 16; // samples, evenly spread, that show the limiter's gain
 
 /*!
  * Returns the share of the energy that noise passes in L of K delays with the probability
@@ -147,7 +148,7 @@ std::vector<int> preamble_detector::candidates(const std::vector<rows>& streams)
 preamble_detector::correlations preamble_detector::correlate(const sample* raw,
                                                              double frequency) const
 {
-    correlations result{matrix(OVERSAMPLING, 2 * K + 2 * d_slack), {}};
+    correlations result{matrix(OVERSAMPLING, 2 * K + 2 * d_slack), {}, 0};
     matrix& phases = result.symbols;
     const sample dc = median_dc(raw, inspect_samples());
     for (int phase = 0; phase < OVERSAMPLING; phase++)
@@ -155,7 +156,13 @@ preamble_detector::correlations preamble_detector::correlate(const sample* raw,
     const double largest = peak(reinterpret_cast<float*>(phases[0]), 2 * phases.size());
     if (largest * largest <= ROUNDING * std::norm(dc)) // the samples are constant
         phases = matrix(phases.count, phases.length);
+    // The limiter scales all samples alike, but for those that it clips. Impulses are few, so
+    // the greatest of some samples' gains is that of one that it has not clipped.
+    const matrix before(rows{phases[0], LEVEL_PROBES, 1, phases.length / LEVEL_PROBES});
     limit_impulses(phases);
+    for (int i = 0; i < LEVEL_PROBES; i++)
+        if (const double after = std::norm(phases[0][i * (phases.length / LEVEL_PROBES)]))
+            result.gain = std::max(result.gain, after / std::norm(number(before[i][0])));
 
     matrix filtered(2 * OVERSAMPLING, d_inspect_spectra.length); // row 2 * phase + chirp
     for (int row = 0; row < filtered.count; row++)
@@ -189,8 +196,16 @@ std::optional<preamble> preamble_detector::inspect(const sample* raw, double fre
     // An offset of f cycles a symbol moves each chirp's echoes by f K symbols.
     correlations chirps = correlate(raw, frequency);
     if (const double separation = chirp_separation(chirps); std::abs(separation) > 1) {
-        frequency += separation / (2 * K * OVERSAMPLING * OVERSAMPLING);
+        const double to_frequency = 1.0 / (2 * K * OVERSAMPLING * OVERSAMPLING);
+        frequency += separation * to_frequency;
         chirps = correlate(raw, frequency);
+        // Of an offset just out of reach, that was only a sidelobe. The rest shows from here.
+        const double rest = chirp_separation(chirps);
+        if (std::abs(rest) > 1 &&
+            std::abs(separation + rest) > 2 * OVERSAMPLING * d_max_shift) {
+            frequency += rest * to_frequency;
+            chirps = correlate(raw, frequency);
+        }
     }
 
     // Choose the sampling phase and the window of delays that hold the most of both chirps.
@@ -211,7 +226,7 @@ std::optional<preamble> preamble_detector::inspect(const sample* raw, double fre
     }
 
     // Each chirp must pass the threshold there.
-    double strength = 0;
+    double strength = 0, correlated = 0;
     for (int chirp = 0; chirp < 2; chirp++) {
         double in_window = 0;
         for (int i = delay; i < delay + taps; i++)
@@ -221,6 +236,7 @@ std::optional<preamble> preamble_detector::inspect(const sample* raw, double fre
         if (!(share > d_threshold))
             return {};
         strength += share / 2;
+        correlated += in_window / K;
     }
 
     floats& profile = profiles[phase];
@@ -228,7 +244,8 @@ std::optional<preamble> preamble_detector::inspect(const sample* raw, double fre
                                         SIDELOBES / K * peak(profile));
     for (float& power : profile)
         power = power < weakest_echo ? 0 : power;
-    return preamble{OVERSAMPLING * place_window(profile, taps) + phase, frequency, strength};
+    return preamble{OVERSAMPLING * place_window(profile, taps) + phase, frequency, strength,
+                    correlated / (chirps.gain + 1e-300)};
 }
 
 } // namespace gr::otfs::core

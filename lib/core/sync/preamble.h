@@ -16,8 +16,9 @@
 
 namespace gr::otfs::core {
 
-//! The largest carrier offset that is searched, in cycles a symbol. That is 108 kHz for the
-//! preset `slim`, which two crystals of 20 ppm need at 2.45 GHz.
+//! How far from its guess inspect() finds the carrier offset, in cycles a symbol. That is 108
+//! kHz for the preset `slim`, which two crystals of 20 ppm need at 2.45 GHz.
+//! _sync/carrier_search.py covers a wider range with several guesses.
 inline constexpr double MAX_CARRIER_OFFSET = 0.09;
 
 //! A preamble that has been detected.
@@ -25,6 +26,7 @@ struct preamble {
     int start;        //!< the sample at which the pulse of the delay window's first tap begins
     double frequency; //!< the carrier offset in cycles a sample
     double strength;  //!< the share of the preamble's power that is signal, from 0 to 1
+    double energy;    //!< of that signal, at the level of the samples
 };
 
 //! The detector for the bursts of one format.
@@ -69,6 +71,7 @@ private:
     struct correlations {
         matrix symbols;  //!< [sampling phase][symbol]
         floats power[2]; //!< [chirp][delay in samples]
+        double gain;     //!< in power, from the samples to those two
     };
     matrix matched_spectra(int length) const;
     void scan(const sample* symbols, int count, std::vector<int>& hits) const;

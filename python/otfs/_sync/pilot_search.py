@@ -18,7 +18,7 @@ from .. import _native
 from .._support.checks import Samples
 from .._waveform.pulse import OVERSAMPLING
 from .burst import Burst, windows
-from .preamble import MAX_OFFSET, Acquisition
+from .preamble import OFFSET_MARGIN, PULL_IN, Acquisition
 
 # The false alarms in noise of steps 1 and 2, for each place that is tried. Both tests must pass.
 _FALSE_REPETITIONS, _FALSE_PHASES = 1e-6, 1e-9
@@ -33,11 +33,16 @@ class _Repetition(NamedTuple):
 
 
 class PilotSearch:
-    """Finds the bursts of one format in the matched filter's symbols."""
+    """Finds the bursts of one format in the matched filter's symbols.
+
+    Attributes:
+        off_frequency: whether the last find() has seen pilots whose carrier offset is too large.
+    """
 
     def __init__(self, burst: Burst) -> None:
         self._burst, self._echoes = burst, _native.PilotEchoes(burst.kernel())
         self._phase_steps = burst.pilot_phases[1:] * burst.pilot_phases[:-1].conj()
+        self.off_frequency = False
 
     def can_find(self, symbols: int) -> bool:
         """Return whether so many symbols hold enough pilots, of a kind that it can use."""
@@ -48,7 +53,7 @@ class PilotSearch:
         )
 
     def find(
-        self, versions: Iterable[list[Samples]], max_offset: float = MAX_OFFSET
+        self, versions: Iterable[list[Samples]], max_offset: float = PULL_IN
     ) -> Acquisition | None:
         """Return the burst in the first version of the symbols that shows one.
 
@@ -59,6 +64,7 @@ class PilotSearch:
             max_offset: the largest carrier offset in cycles a symbol; or zero, if that is known to
                 be within 1 / 2L.
         """
+        self.off_frequency = False
         return next(filter(None, (self._find(antennas, max_offset) for antennas in versions)), None)
 
     def _find(self, antennas: list[Samples], max_offset: float) -> Acquisition | None:
@@ -87,7 +93,8 @@ class PilotSearch:
             reach = math.ceil(max_offset * L) + 1
             aliases = frequency + np.arange(-reach, reach + 1) / L
             frequency = float(max(aliases, key=lambda f: echoes.likelihood(_derotate(rows, f))))
-            if abs(frequency) > 1.1 * max_offset:  # with room for the Doppler and the error
+            if abs(frequency) > max_offset + OFFSET_MARGIN:
+                self.off_frequency = True
                 return None
         start = first + echoes.first_delay(_derotate(rows, frequency)) - number * stride
         start -= burst.body_start + burst.first_pilot

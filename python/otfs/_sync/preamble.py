@@ -9,8 +9,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from .. import _native
+from .._waveform.pulse import OVERSAMPLING, ROLL_OFF
 
-MAX_OFFSET = _native.MAX_CARRIER_OFFSET  # the largest that is searched, in cycles a symbol
+# These three are carrier offsets in cycles a symbol.
+PULL_IN = _native.MAX_CARRIER_OFFSET  # how far from a guess one look finds the carrier
+# The largest that is searched: the signal's edge then touches that of the sampled band.
+MAX_OFFSET = (OVERSAMPLING - (1 + ROLL_OFF)) / 2
+OFFSET_MARGIN = 0.1 * PULL_IN  # beyond either, for the Doppler and an estimate's error
 CLEAR_PREAMBLE = 0.7  # a strength that needs no confirmation: that of an SNR of 3.7 dB
 
 

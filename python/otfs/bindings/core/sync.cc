@@ -63,7 +63,8 @@ burst to_burst(py::handle source,
 void bind_preamble(py::module& module)
 {
     using detector = core::preamble_detector;
-    const py::handle preamble = define_result(module, "Preamble", "start frequency strength");
+    const py::handle preamble =
+        define_result(module, "Preamble", "start frequency strength energy");
     module.attr("MAX_CARRIER_OFFSET") = core::MAX_CARRIER_OFFSET;
     py::class_<detector>(module, "PreambleDetector")
         .def(py::init<burst>(), "burst"_a)
@@ -97,7 +98,8 @@ void bind_preamble(py::module& module)
                     unlocked([&] { return self.inspect(raw.data(), frequency); });
                 if (!result)
                     return py::none();
-                return preamble(result->start, result->frequency, result->strength);
+                return preamble(result->start, result->frequency, result->strength,
+                                result->energy);
             },
             "raw"_a, "frequency"_a = 0.0);
 }
