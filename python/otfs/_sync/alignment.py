@@ -18,6 +18,7 @@ from .._support.checks import Samples
 from .._waveform.pulse import OVERSAMPLING
 from .backlog import LONG_AGO
 from .burst import Burst
+from .carrier_search import search_centre
 from .data_match import DataMatcher, Fingerprint
 from .excision import CleanBacklog
 from .preamble import CLEAR_PREAMBLE, Acquisition
@@ -102,7 +103,8 @@ class AntennaAligner:
             if antenna == best or self._is_in_step(ours, antenna, acquired):
                 continue
             ours = self._remember(ours)
-            overlapping = [self._remember(theirs) for theirs in self._search(antenna, start)]
+            found = self._search(antenna, start, search_centre(acquired.frequency))
+            overlapping = [self._remember(theirs) for theirs in found]
             lag = self._measure_lag(best, antenna)
             if lag is not None and self._adopt(best, antenna, lag):
                 same = [theirs for theirs in overlapping if self._is_at(theirs, ours.place + lag)]
@@ -138,19 +140,22 @@ class AntennaAligner:
         self._long_lags.pop(pair, None)
         return True
 
-    def _search(self, antenna: int, start: int) -> list[_Detection]:
-        """Return the preambles that an antenna has during the burst at `start`."""
+    def _search(self, antenna: int, start: int, frequency: float) -> list[_Detection]:
+        """Return the preambles that an antenna has during the burst at `start`, near a carrier
+        offset in cycles a sample."""
         detector = self._detector
 
         def read(first: int, count: int) -> Samples:
             return self._backlog.versions(first, count)[-1][antenna]
 
         early = detector.inspect_samples  # for a preamble that the end of the last search has cut
-        symbols = detector.symbols(read(start - early, early + self._burst.frame_samples))
+        symbols = detector.symbols(
+            read(start - early, early + self._burst.frame_samples), frequency
+        )
         detections = []
         for hit in detector.candidates([symbols]):
             first = start - early + hit - detector.slack_samples
-            if preamble := detector.inspect(read(first, detector.inspect_samples)):
+            if preamble := detector.inspect(read(first, detector.inspect_samples), frequency):
                 acquired = Acquisition.of_preamble(preamble, first, antenna)
                 detections.append(self._in_own_stream(acquired))
         return detections

@@ -32,6 +32,12 @@ _MAX_HARMONICS = 40  # values of k; more add little
 _FIRST_FRAMES, _THEN_EVERY = 8, 16
 
 
+def max_clock_offset(burst: Burst) -> float:
+    """Return the largest offset of the sample clock that is followed in these bursts, as a
+    fraction. A fifth of MAX_DRIFT is left for the estimate's error."""
+    return min(0.8 * MAX_DRIFT, _MAX_SLIDE / burst.body_length)
+
+
 class DriftTracker:
     """Estimates the drift e in the bursts of one format, and averages it over them.
 

@@ -22,11 +22,12 @@ from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .alignment import MAX_LAG, AntennaAligner
 from .backlog import LONG_AGO
 from .burst import Burst
+from .carrier_search import CarrierSearch, search_centre
 from .corrections import Corrections
 from .excision import CleanBacklog
 from .length_marker import MarkerReader
 from .pilot_search import PilotSearch
-from .preamble import CLEAR_PREAMBLE, MAX_OFFSET, Acquisition
+from .preamble import CLEAR_PREAMBLE, PULL_IN, Acquisition
 from .squelch import Squelch
 
 # A carrier may have come on if a frame's noise, or a scan's power, is this many times the last's.
@@ -70,13 +71,14 @@ class FrameSearch:
             silence=3 * self._slack,
             excise=corrections.carriers,
         )
+        self._carrier = CarrierSearch(burst, self._detector, self._pilots, self.backlog)
         self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
         shortest = [*self._markers.short, burst][0].frame_samples + self._markers.samples
         self._squelch = Squelch(burst, self._detector.scan_advance, shortest)
         self.acquired: Acquisition | None = None
 
         self._first_start = first_sample - 2 * self._slack  # no whole burst starts before this
-        self._scan_from = first_sample - self._slack  # where the next scan begins
+        self._scan_from = first_sample - self._carrier.lead  # where the next scan begins
         self._scanned_to = self._scan_from  # behind that, while the squelch skips scans
         self._previewed_to = self._scan_from  # where the next preview begins
         self._candidates: deque[int] = deque()  # likely starts, which are still to be inspected
@@ -251,7 +253,7 @@ class FrameSearch:
         detections = []
         for raws in self.backlog.versions(first, self._detector.inspect_samples):
             for antenna, raw in enumerate(raws):
-                preamble = self._detector.inspect(raw, guess)
+                preamble = self._carrier.inspect(raw, first, antenna, guess)
                 if (
                     preamble
                     and first + preamble.start > self._last_start + self._burst.chirp_length
@@ -295,7 +297,8 @@ class FrameSearch:
             self.backlog.watch_for_carriers(first + 2 * self._burst.frame_samples)
         self._last_power = power
         symbols = [[detector.symbols(raw) for raw in raws] for raws in versions]
-        self._candidates.extend(first + hit for hit in detector.candidates(list(chain(*symbols))))
+        hits = detector.candidates(list(chain(*symbols)))
+        self._candidates.extend(self._carrier.candidates(first + hit for hit in hits))
         self._scan_from += detector.scan_advance
 
         if self._burst.piloted is not self._burst:
@@ -303,7 +306,7 @@ class FrameSearch:
         earliest = self._earliest_start
         skipped = max(earliest - first, 0) // OVERSAMPLING
         later_symbols = [[stream[skipped:] for stream in antennas] for antennas in symbols]
-        if by_pilots := self._pilots.find(later_symbols):
+        if by_pilots := self._carrier.by_pilots(later_symbols, versions, skipped):
             self.backlog.watch_for_carriers(first + self._burst.frame_samples)
             start = first + OVERSAMPLING * skipped + by_pilots.start
             self._by_pilots = replace(by_pilots, start=start) if start >= earliest else None
@@ -363,7 +366,7 @@ class FrameSearch:
             refined = by_pilots(acquired.frequency, max_offset=0)
             if refined and is_near(refined):
                 return refined
-        afresh = by_pilots(0.0, MAX_OFFSET)
+        afresh = by_pilots(search_centre(acquired.frequency), PULL_IN)
         if afresh and (is_near(afresh) or (afresh.start >= self._earliest_start and not marked)):
             return afresh
         return acquired if credible or marked else None
