@@ -105,7 +105,7 @@ def test_results_name_the_shift_and_the_rate_only_if_there_is_one():
 @pytest.mark.slow
 def test_the_modem_removes_a_shift_that_it_can_find_and_warns_of_another():
     options = "per --preset narrow --profile ntn-tdl-c --speed 3 --snr 15 --packets 2 --workers 1"
-    for shift, lost in ("-41k", 0), ("400k", 2):
+    for shift, lost in ("-41k", 0), ("400k", 0), ("900k", 2):
         done = command(
             *options.split(), "--doppler-shift", shift, "--doppler-rate", "-540", "--json"
         )

@@ -10,8 +10,8 @@ from dataclasses import asdict
 from typing import Any
 
 from .._channel.fading import Fading
-from .._modem.preset import preset_name
-from .._sim.conditions import NO_FADING, Disturbances
+from .._modem.preset import burst_of, preset_name
+from .._sim.conditions import NO_FADING, Disturbances, warn_beyond_clock
 from .._sim.experiment import Family
 from .._sim.over import Over
 from .._sim.per import PerExperiment
@@ -77,7 +77,7 @@ def _family_from(args: argparse.Namespace) -> Family[PerExperiment]:
 
     def experiment(case: dict[str, Value]) -> PerExperiment:
         own = argparse.Namespace(**over.applied(case, "link", link))
-        return PerExperiment(
+        made = PerExperiment(
             args.snr,
             own.preset,
             over.applied(case, "channel", fading),
@@ -93,6 +93,9 @@ def _family_from(args: argparse.Namespace) -> Family[PerExperiment]:
             0.0 if case.get("antennas") == 1 else own.correlation,
             over.applied(case, "disturbances", disturbances),
         )
+        remedy = "give --clock-offset {} or less"
+        warn_beyond_clock(burst_of(made.preset), made.front_end.clock_offset_ppm, remedy)
+        return made
 
     return Family(experiment, over.axes)
 

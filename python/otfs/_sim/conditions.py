@@ -13,6 +13,8 @@ import numpy as np
 from .._channel.fading import Fading
 from .._channel.profiles import Profile
 from .._support import checks
+from .._sync.burst import Burst
+from .._sync.clock import max_clock_offset
 from .._sync.preamble import MAX_OFFSET
 
 NO_FADING = Fading(Profile([0], [0], line_of_sight=True), speed_kmh=0)  # one constant path
@@ -103,12 +105,34 @@ class Disturbances:
 
 
 def warn_beyond_search(fading: Fading, carrier_offset_hz: float, symbol_rate: float) -> None:
-    """Warn if a common Doppler shift takes the carrier beyond the synchronizer's search."""
-    shift_hz, limit_hz = abs(fading.doppler_shift_hz), MAX_OFFSET * symbol_rate
-    if shift_hz and shift_hz + abs(carrier_offset_hz) > limit_hz:
+    """Warn if the radios' offset, with any common Doppler shift, takes the carrier beyond the
+    synchronizer's search."""
+    shift_hz, offset_hz = abs(fading.doppler_shift_hz), abs(carrier_offset_hz)
+    limit_hz = MAX_OFFSET * symbol_rate
+    if shift_hz + offset_hz <= limit_hz * (1 + 1e-9):
+        return
+    if shift_hz:
         checks.caution(
             f"a Doppler shift of {shift_hz:g} Hz and the radios' carrier offset of up to "
-            f"{abs(carrier_offset_hz):g} Hz pass the {limit_hz:g} Hz that the synchronizer "
-            "searches, so frames may be missed: give the shift that is left after compensation, "
-            "or use a higher symbol rate"
+            f"{offset_hz:g} Hz pass the {limit_hz:g} Hz that the synchronizer searches, so frames "
+            "may be missed: give the shift that is left after compensation, a smaller carrier "
+            "offset, or a higher symbol rate"
+        )
+    else:
+        default = ", which is the default," if offset_hz == FrontEnd.carrier_offset_hz else ""
+        checks.caution(
+            f"a carrier offset of up to {offset_hz:g} Hz{default} passes the {limit_hz:g} Hz that "
+            "the synchronizer searches with this preset, so whole runs may be lost at any SNR: "
+            f"give --carrier-offset {math.floor(limit_hz + 1e-6)} or less, or a faster preset"
+        )
+
+
+def warn_beyond_clock(burst: Burst, clock_offset_ppm: float, remedy: str) -> None:
+    """Warn if the radios' clock offset is more than the synchronizer follows in these bursts. The
+    `remedy` may hold {}, for the limit in ppm."""
+    if abs(clock_offset_ppm) > (limit_ppm := math.floor(1e6 * max_clock_offset(burst) + 1e-6)):
+        checks.caution(
+            f"a clock offset of up to {abs(clock_offset_ppm):g} ppm passes the {limit_ppm} ppm "
+            f"that the synchronizer follows in this frame, so frames may be lost at any SNR: "
+            + remedy.format(limit_ppm)
         )

@@ -25,12 +25,12 @@ from .._detection import Detector
 from .._estimation import Method
 from .._estimation.imperfect import is_imperfect
 from .._support.checks import Samples
-from .._sync.preamble import MAX_OFFSET
+from .._sync.preamble import PULL_IN
 from .._sync.trained_burst import burst_for
 from .._waveform.constellation import Bits, constellation, random_bits
 from .._waveform.frame import Frame
 from .air import Air
-from .conditions import NO_FADING, FrontEnd, warn_beyond_search
+from .conditions import NO_FADING, FrontEnd, warn_beyond_clock, warn_beyond_search
 from .estimators import is_known, warn_beyond_on_air
 
 _BATCH_SYMBOLS = 1 << 16  # small frames are handled this many symbols at a time
@@ -60,8 +60,9 @@ def air_between(frame: Frame, channel: FrameSource, snr_db: float, seed: int) ->
     """Return the blocks between a framer and frame_sync: continuous fading, and the worst front end
     of `otfs per`. No tag crosses them."""
     fading = channel if isinstance(channel, Fading) else NO_FADING
-    offset = min(FrontEnd.carrier_offset_hz, 0.9 * MAX_OFFSET * frame.sample_rate)
+    offset = min(FrontEnd.carrier_offset_hz, 0.9 * PULL_IN * frame.sample_rate)
     warn_beyond_search(fading, offset, frame.sample_rate)
+    warn_beyond_clock(burst_for(frame), FrontEnd.clock_offset_ppm, "use a smaller M or N")
     return [Air(burst_for(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))]
 
 
