@@ -78,20 +78,16 @@ class Preset:
         if 0 < max_delay_us < 1e-3:
             checks.caution(f"max_delay_us is in microseconds, and {max_delay_us:g} is very short")
         doppler = Fading(speed_kmh=speed_kmh, carrier_hz=carrier_hz).max_doppler_hz
-        if (taps := (math.ceil(delay * rate - 1e-9) + _PULSE_TAPS) | 1) > _MAX_TAPS:
-            most = (_MAX_TAPS - _PULSE_TAPS) / delay
+        if (taps := taps_for(max_delay_us, rate)) > _MAX_TAPS:
             raise ValueError(
                 f"echoes of {max_delay_us:g} us are too long for this rate: use a symbol_rate of "
-                f"{0.99 * most:.3g} or less"
+                f"{0.99 * max_symbol_rate(max_delay_us):.3g} or less"
             )
         for named in PRESETS.values():
             fits = named.taps >= taps and doppler <= max_doppler_hz(named)
             if named.symbol_rate == rate and fits:
                 return named
-        # Sizes that an FFT likes, up to where a pilot takes a sixteenth of its block.
-        sizes = [
-            m for k in range(4, 11) for m in (3 << k, 4 << k) if 3 * taps + 8 <= m <= 48 * taps
-        ]
+        sizes = block_sizes(taps)
         for cycles, least in ((_EASY_DOPPLER, 6 * taps), (_MOST_DOPPLER, 0)):
             if usable := [m for m in sizes if m >= least and m * doppler <= cycles * rate]:
                 return Preset(rate, usable[-1], min(max((1 << 16) // usable[-1], 64), 128), taps)
@@ -169,6 +165,22 @@ def header_symbols(preset: Preset) -> int:
 def max_delay_s(preset: Preset) -> float:
     """Return the longest delay between two echoes that the pilots measure, in seconds."""
     return (preset.taps - _PULSE_TAPS) / preset.symbol_rate
+
+
+def taps_for(max_delay_us: float, symbol_rate: float) -> int:
+    """Return the least odd number of taps that span these echoes, and the pulse."""
+    return (math.ceil(max_delay_us * 1e-6 * symbol_rate - 1e-9) + _PULSE_TAPS) | 1
+
+
+def max_symbol_rate(max_delay_us: float) -> float:
+    """Return the highest symbol rate at which a preset's pilots can span these echoes."""
+    return (_MAX_TAPS - _PULSE_TAPS) / (max_delay_us * 1e-6) if max_delay_us else math.inf
+
+
+def block_sizes(taps: int) -> list[int]:
+    """Return the values of M that an FFT likes, in rising order: from the least that has room for
+    a pilot of so many taps, to where that takes a sixteenth of its block."""
+    return [m for k in range(4, 11) for m in (3 << k, 4 << k) if 3 * taps + 8 <= m <= 48 * taps]
 
 
 def max_doppler_hz(preset: Preset) -> float:
