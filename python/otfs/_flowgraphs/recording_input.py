@@ -3,7 +3,7 @@
 
 What the user leaves open is taken from the recording's metadata. If nothing is received and the
 user has not said where the signal is, the recording is read again, tuned to each place where its
-spectrum shows one.
+spectrum shows one. The synchronizer itself finds a signal that is near the tuning.
 """
 
 import bisect
@@ -15,7 +15,7 @@ from .._blocks import endpoints
 from .._modem.preset import PRESETS, check_preset_rate, preset_name
 from .._recordings import Recording, open_recording
 from .._support import checks
-from .._sync.preamble import MAX_OFFSET
+from .._sync.preamble import MAX_OFFSET, PULL_IN
 from .._waveform.pulse import ROLL_OFF
 from . import misread_recordings
 from .input_stream import InputOptions, InputStream
@@ -127,30 +127,35 @@ class RecordingInput:
             )
 
         first = attempt()
+        offset_is_given = self._by_frequency or self._options.offset is not None
         if first.delivered:
+            found_hz = first.report()["carrier_offset_hz"] or 0.0
+            if not offset_is_given and abs(found_hz) > PULL_IN * self.preset.symbol_rate:
+                self._say_found_at(found_hz)
             return first
         signals = first.spectrum.signals()
-        reach = MAX_OFFSET * self.preset.symbol_rate  # the synchronizer's pull-in range, in Hz
+        reach = MAX_OFFSET * self.preset.symbol_rate  # of the synchronizer's search, in Hz
         if self.recording.format.real:  # the negative frequencies are a mirror image
             signals = [offset for offset in signals if offset > 0]
         # Headers were read, and there is a signal near this tuning, so they are no alias.
-        if first.last_frame and any(abs(offset - self.offset) < 2 * reach for offset in signals):
+        if first.last_frame and any(abs(offset - self.offset) < reach for offset in signals):
             return first
         self._candidates = [offset for offset in signals if abs(offset - self.offset) > reach / 2]
-        offset_is_given = self._by_frequency or self._options.offset is not None
         if offset_is_given or first.cut_short or self.recording.from_pipe:
             return first
         for candidate in self._candidates[:_MOST_RETRIES]:
             self.offset, self.recording = self._rounded(candidate), self._open()
             if (retry := attempt()).delivered:
                 self._candidates = []
-                option = self._tuning_option(self.offset + retry.report()["carrier_offset_hz"])
-                checks.caution(f"the signal is off centre, and was found at {option}")
+                self._say_found_at(self.offset + retry.report()["carrier_offset_hz"])
                 return retry
             if retry.cut_short:
                 break
         self.offset = 0.0
         return first
+
+    def _say_found_at(self, offset: float) -> None:
+        checks.caution(f"the signal is off centre, and was found at {self._tuning_option(offset)}")
 
     def _rounded(self, hertz: float) -> float:
         """Return a frequency to the kilohertz, or finer for a signal under a megahertz wide."""
