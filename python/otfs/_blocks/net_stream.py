@@ -170,10 +170,9 @@ class NetStream:
         return self._node.transmit(self._lag.lag(self._now, time.monotonic()))
 
     def _padded_length(self, samples: int) -> int:
-        """Return the length at the radio of a burst that has so many samples at the preset's rate."""
-        return (
-            math.ceil(self._resample.length_of(samples) / self.buffer_samples) * self.buffer_samples
-        )
+        """Return the length at the radio of a burst of so many samples at the preset's rate."""
+        buffers = math.ceil(self._resample.length_of(samples) / self.buffer_samples)
+        return buffers * self.buffer_samples
 
     def _occupied(self, seconds: float) -> float:
         return self._padded_length(round(seconds * self._own_rate)) / self._radio_rate

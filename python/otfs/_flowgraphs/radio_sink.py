@@ -95,11 +95,10 @@ class RadioSink:
     def __init__(
         self,
         radio: Radio,
-        frame_samples: int,
         padder: _BurstPadder | None,
         samples_made: Callable[[], int],
     ) -> None:
-        self.radio, self._frame_samples = radio, frame_samples
+        self.radio = radio
         self._padder, self._samples_made = padder, samples_made
         self._stall = watchdog.StallTimer()  # for how long the sink has taken no samples
         # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
@@ -192,4 +191,4 @@ def connect_sink(
         zeros = (padder, channel) if padder else blocks.null_source(gr.sizeof_gr_complex)
         graph.connect(zeros, (radio.block, channel))
     made = samples_made or (lambda: block.nitems_written(0))
-    return RadioSink(radio, frame_samples, padder, made)
+    return RadioSink(radio, padder, made)
