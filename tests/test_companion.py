@@ -2,6 +2,7 @@
 """Block definitions and examples, through Companion's own compiler."""
 
 import itertools
+import os
 import re
 
 import pytest
@@ -77,7 +78,24 @@ until(lambda: title() == "Delay-Doppler response" and not marked())
     assert "QPSK 1/2 LDPC" in printed and "EVA at 50 km/h" in printed
 
 
+def check_virtual_radio(name, folder):
+    steps = """
+packets = lambda: top.rx.stats()["packets"]
+until(lambda: packets() > 50 and top.status.drawn > 2)
+top.set_tuning_mhz(2455)
+until(lambda: "No frames for" in top.status.widget.text() and not top.radio_in.stats()["senders"])
+before = packets()
+top.set_tuning_mhz(2450.05)
+top.set_tx_gain(20)
+until(lambda: packets() > before + 50)
+print(top.status.widget.text())
+"""
+    printed = run_window(name, folder, steps, f"address='sim:example{os.getpid()},snr=22'")
+    assert 6 < float(re.search(r"SNR +([\d.]+)", printed)[1]) < 17
+
+
 CHECKS = {
+    "otfs_virtual_radio": check_virtual_radio,
     "otfs_modem_loopback": check_packets,
     "otfs_dashboard": check_dashboard,
     "otfs_loopback": check_ber,

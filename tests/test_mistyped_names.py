@@ -28,6 +28,7 @@ from support import command
         ("ip:192.168.3.1", "pluto:ip:192.168.3.1"),
         ("plutosdr:usb:1.4.5", "pluto:usb:1.4.5"),
         ("192.168.2.1", "pluto:ip:192.168.2.1 or uhd:addr=192.168.2.1"),
+        ("virtual:lab,snr=10", "sim:lab,snr=10"),
         ("upd:5000", "udp:5000"),
         ("udp5000", "udp:5000"),
         ("tcp://127.0.0.1:5000", "udp:5000"),
@@ -42,7 +43,15 @@ def test_the_refusal_gives_the_right_spelling(name, spelling):
 
 def test_files_names_and_right_addresses_pass():
     files = "- ./hackrf a/usrp hackrf.cf32 usrp_2 pluto-run udp1 12:30.wav time:12 snr=10 run,2"
-    for name in [*files.split(), "lime juice", "uhd:type=b200", "PLUTO:usb:1.4.5", "udp:5000"]:
+    for name in [
+        *files.split(),
+        "lime juice",
+        "sim",
+        "sim:lab,snr=10",
+        "uhd:type=b200",
+        "PLUTO:usb:1.4.5",
+        "udp:5000",
+    ]:
         assert mistyped.refuse(name, radio=True, udp=True) is None
 
 

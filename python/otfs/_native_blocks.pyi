@@ -61,7 +61,7 @@ class PortTag:
 class Endpoint(gr.block):
     """A source or a sink. transfer() is given each port's bytes and the first input's tags of the
     key `tag`, or all for "*". It returns the items done, or -1 to end the stream, and must not
-    raise. endpoint.h describes the methods."""
+    raise."""
 
     def __init__(
         self,
@@ -73,9 +73,10 @@ class Endpoint(gr.block):
         outputs: int,
         tag: str,
     ) -> None: ...
-    def _tag_outputs(self, offset: int, key: str, value: Any) -> None: ...
-    def _pause(self, seconds: float) -> None: ...
-    def _warn(self, text: str) -> None: ...
+    def _controls(
+        self,
+    ) -> tuple[Callable[[int, str, Any], None], Callable[[float], None], Callable[[str], None]]:
+        """Return tag_outputs(), pause() and warn(), as functions that do not keep the block."""
 
 class Block(gr.block):
     """The base of our blocks. restartable_block.h describes the methods."""

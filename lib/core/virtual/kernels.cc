@@ -56,7 +56,7 @@ void clip_values(float* values, int count)
 }
 
 // The taps are real, so I and Q are filtered alike, and can stay interleaved.
-void filter_values(const float* in, const float* taps, int length, float* out)
+HWY_INLINE void filter_run(const float* in, const float* taps, int length, float* out)
 {
     constexpr int CHAINS = 4; // to hide the latency of each multiply-add
     static_assert(2 * FIR_RUN % (CHAINS * LANES) == 0);
@@ -66,10 +66,49 @@ void filter_values(const float* in, const float* taps, int length, float* out)
             sum = hn::Zero(d);
         for (int k = 0; k < length; k++)
             for (int c = 0; c < CHAINS; c++)
-                sums[c] = hn::MulAdd(hn::Set(d, taps[k]),
+                sums[c] = hn::MulAdd(hn::Set(d, taps[2 * k]),
                                      hn::LoadU(d, in + i + c * LANES + 2 * k), sums[c]);
         for (int c = 0; c < CHAINS; c++)
             hn::StoreU(sums[c], d, out + i + c * LANES);
+    }
+}
+
+HWY_INLINE void filter_one(const float* in, const float* taps, int length, float* out)
+{
+    constexpr hn::CappedTag<float, 8> half;
+    constexpr int WIDTH = int(hn::MaxLanes(half));
+    float sums[8];
+    for (int lane = 0; lane < 8; lane += WIDTH) {
+        auto sum = hn::Zero(half);
+        for (int i = lane; i < 2 * length; i += 8)
+            sum = hn::MulAdd(hn::LoadU(half, taps + i), hn::LoadU(half, in + i), sum);
+        hn::StoreU(sum, half, sums + lane);
+    }
+    out[0] = (sums[0] + sums[2]) + (sums[4] + sums[6]);
+    out[1] = (sums[1] + sums[3]) + (sums[5] + sums[7]);
+}
+
+void resample_values(const filter_bank& bank,
+                     const float* in,
+                     double position,
+                     double step,
+                     int count,
+                     float* out)
+{
+    // Up to this difference between the rates, FIR_RUN samples in a row share one branch. The
+    // timing then errs by 0.004 of a sample at most, which is -53 dB on the modem's signal.
+    constexpr double NEARLY_EQUAL = 2.5e-4;
+    const int run = std::abs(step - 1) < NEARLY_EQUAL ? FIR_RUN : 1, length = bank.length;
+    const double middle = position + (run - 1) * (step - 1) / 2;
+    for (int n = 0; n < count; n += run) {
+        const double at = middle + n * step;
+        const int whole = int(at), branch = int((at - whole) * bank.branches + 0.5);
+        const float* const taps = bank.taps + 2 * size_t(length) * branch;
+        const float* const oldest = in + 2 * (whole + 1 - length / 2);
+        if (run == 1)
+            filter_one(oldest, taps, length, out + 2 * n);
+        else
+            filter_run(oldest, taps, length, out + 2 * n);
     }
 }
 
@@ -118,7 +157,7 @@ float* values_of(sample* samples) { return reinterpret_cast<float*>(samples); }
 
 HWY_EXPORT(quantize_values);
 HWY_EXPORT(clip_values);
-HWY_EXPORT(filter_values);
+HWY_EXPORT(resample_values);
 HWY_EXPORT(add_product_values);
 HWY_EXPORT(weighted_sum_values);
 
@@ -132,9 +171,15 @@ void clip(sample* samples, int count)
     HWY_DYNAMIC_DISPATCH(clip_values)(values_of(samples), 2 * count);
 }
 
-void filter_run(const sample* in, const float* taps, int length, sample* out)
+void resample(const filter_bank& bank,
+              const sample* in,
+              double position,
+              double step,
+              int count,
+              sample* out)
 {
-    HWY_DYNAMIC_DISPATCH(filter_values)(values_of(in), taps, length, values_of(out));
+    const auto kernel = HWY_DYNAMIC_DISPATCH(resample_values);
+    kernel(bank, values_of(in), position, step, count, values_of(out));
 }
 
 void add_product(const sample* a, const sample* b, sample factor, int count, sample* out)

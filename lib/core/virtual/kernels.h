@@ -7,7 +7,7 @@
 namespace gr::otfs::core {
 
 inline constexpr float DAC_FULL_SCALE = 32767; //!< the integer that stands for 1
-inline constexpr int FIR_RUN = 32;             //!< samples that filter_run() gives
+inline constexpr int FIR_RUN = 32;             //!< samples that may share a filter's branch
 
 //! Writes I and Q as rounded integers, clipped at full scale. NaN gives zero.
 void quantize(const sample* in, int count, int16_t* out);
@@ -15,8 +15,22 @@ void quantize(const sample* in, int count, int16_t* out);
 //! Clips I and Q to +-1, in place.
 void clip(sample* samples, int count);
 
-//! Writes out[n] = sum over k of taps[k] in[n + k], for n below FIR_RUN.
-void filter_run(const sample* in, const float* taps, int length, sample* out);
+//! A polyphase filter. Branch b of `branches` + 1 interpolates at b / branches of a sample
+//! after the tap before its middle.
+struct filter_bank {
+    const float* taps; //!< [branch][tap][2]: each tap twice, for I and for Q
+    int branches;
+    int length; //!< taps in a branch, a multiple of 4
+};
+
+//! Writes out[n] = the input at position + n * step, by the nearest branch. \p count is a
+//! multiple of FIR_RUN. It reads length / 2 + 1 samples either side of those positions.
+void resample(const filter_bank& bank,
+              const sample* in,
+              double position,
+              double step,
+              int count,
+              sample* out);
 
 //! Adds factor * a[n] * b[n] to out[n].
 void add_product(const sample* a, const sample* b, sample factor, int count, sample* out);

@@ -6,17 +6,7 @@
 #include "core/support/refuse.h"
 #include "core/virtual/kernels.h"
 
-#include <volk/volk.h>
-
 namespace gr::otfs::core {
-namespace {
-
-// Up to this difference between the rates, FIR_RUN samples in a row share one branch of the
-// filter. The timing then errs by 0.004 of a sample at most, which is -53 dB on the modem's
-// signal; at 20 ppm it is -75 dB.
-constexpr double NEARLY_EQUAL = 2.5e-4;
-
-} // namespace
 
 oscillator::oscillator(double frequency, int block) : d_frequency(frequency)
 {
@@ -36,16 +26,18 @@ void oscillator::mix(int64_t first, const sample* in, int count, double gain, sa
 
 radio_path::radio_path(const burst_ring& ring,
                        const settings& given,
-                       std::vector<float> bank,
+                       const std::vector<float>& bank,
                        int length,
                        std::vector<ray_fading> fadings)
-    : d_ring(ring), d_settings(given), d_bank(std::move(bank)), d_length(length),
-      d_fadings(std::move(fadings)), d_step(given.ratio * (1 + given.clock_offset)),
-      d_centring(-given.centre, given.block), d_shifting(given.shift, given.block)
+    : d_ring(ring), d_settings(given), d_length(length), d_fadings(std::move(fadings)),
+      d_step(given.ratio * (1 + given.clock_offset)), d_centring(-given.centre, given.block),
+      d_shifting(given.shift, given.block)
 {
-    if (length < 2 || length % 2 || d_bank.size() < 2 * size_t(length) || !(d_step > 0) ||
+    if (length < 4 || length % 4 || bank.size() < 2 * size_t(length) || !(d_step > 0) ||
         given.block < FIR_RUN || given.block % FIR_RUN)
-        refuse("wrong path: give two branches or more of an even length, and whole blocks");
+        refuse("wrong path: give two branches or more of 4 n taps, and whole blocks");
+    for (const float tap : bank)
+        d_bank.insert(d_bank.end(), 2, tap);
     for (const ray_fading& fading : d_fadings)
         d_history = std::max(d_history, (fading.history() + FIR_RUN - 1) / FIR_RUN * FIR_RUN);
 }
@@ -73,24 +65,6 @@ bool radio_path::is_silent(int64_t first, int count) const
     return d_ring.is_silent(int64_t(from) - d_length, int64_t(ticks) + 2 * d_length);
 }
 
-void radio_path::resample(double position)
-{
-    const int branches = int(d_bank.size()) / d_length - 1, count = int(d_resampled.size());
-    const int run = std::abs(d_step - 1) < NEARLY_EQUAL ? FIR_RUN : 1;
-    const double middle = (run - 1) * (d_step - 1) / 2;
-    for (int n = 0; n < count; n += run) {
-        const double at = position + n * d_step + middle;
-        const int whole = int(at);
-        const float* const taps =
-            &d_bank[int((at - whole) * branches + 0.5) * size_t(d_length)];
-        const sample* const in = &d_sent[whole + 1 - d_length / 2];
-        if (run == 1)
-            volk_32fc_32f_dot_prod_32fc(&d_resampled[n], in, taps, d_length);
-        else
-            filter_run(in, taps, d_length, &d_resampled[n]);
-    }
-}
-
 bool radio_path::add_to(int64_t first,
                         int count,
                         double gain,
@@ -116,7 +90,9 @@ bool radio_path::add_to(int64_t first,
         d_sent.swap(d_centred);
     }
     d_resampled.resize(d_history + count);
-    resample(position - double(start));
+    const filter_bank bank{d_bank.data(), int(d_bank.size()) / (2 * d_length) - 1, d_length};
+    resample(bank, d_sent.data(), position - double(start), d_step, d_history + count,
+             d_resampled.data());
     d_faded.resize(count);
     for (size_t antenna = 0; antenna < antennas.size(); antenna++) {
         const sample* arriving = d_resampled.data() + d_history;

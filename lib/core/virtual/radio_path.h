@@ -43,13 +43,12 @@ public:
     };
 
     /*!
-     * \param bank [branch][tap], with an even number of taps. Branch b of B + 1 interpolates at
-     *     b / B of a tick after the tap before the middle.
+     * \param bank [branch][tap], of \p length taps, as a filter_bank but with each tap once
      * \param fadings one for each antenna, or none for a constant gain of one
      */
     radio_path(const burst_ring& ring,
                const settings& given,
-               std::vector<float> bank,
+               const std::vector<float>& bank,
                int length,
                std::vector<ray_fading> fadings);
 
@@ -71,9 +70,6 @@ public:
 private:
     //! Returns the tick that the resampler reads for a sample, with no drift.
     double tick_of(int64_t sample) const;
-
-    //! Fills d_resampled from d_sent, in which its first sample lies at \p position.
-    void resample(double position);
 
     burst_ring d_ring;
     settings d_settings;

@@ -33,9 +33,7 @@ class _Endpoint(_native_blocks.Endpoint):
 
     error: Exception | None = None
 
-    def __init__(
-        self, dtype: DTypeLike, inputs: int, outputs: int, tag: str = "", name: str = ""
-    ) -> None:
+    def __init__(self, dtype: DTypeLike, inputs: int, outputs: int, tag: str = "") -> None:
         kind, owner = np.dtype(dtype), weakref.ref(self)
 
         def work(ports: list[NDArray[np.uint8]], tags: list[PortTag]) -> int:
@@ -47,7 +45,7 @@ class _Endpoint(_native_blocks.Endpoint):
                 block.error = error
                 return _DONE
 
-        name = name or ("otfs_sink" if inputs else "otfs_source")
+        name = "otfs_sink" if inputs else "otfs_source"
         super().__init__(
             name, work, item_size=kind.itemsize, inputs=inputs, outputs=outputs, tag=tag
         )

@@ -13,7 +13,7 @@ from . import describe, options, output, radio_options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of otfs link."""
     add = parser.add_argument
-    add("--radio", required=True, help="uhd:ARGS, pluto:URI or soapy:ARGS; it must be full-duplex")
+    add("--radio", required=True, help="a full-duplex uhd:ARGS, pluto:URI, soapy:ARGS or sim:NAME")
     add("--packets", type=int, default=500, help="(default 500)")
     add("--packet-bytes", type=int, default=1500, metavar="BYTES", help="(default 1500)")
     radio_options.add_signal(parser)

@@ -32,7 +32,7 @@ _DEFAULT_DETECTORS = "lmmse,ep,one-tap"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options of otfs sound."""
-    radios = "uhd:ARGS, pluto:URI or soapy:ARGS"
+    radios = "uhd:ARGS, pluto:URI, soapy:ARGS or sim:NAME"
     way = parser.add_mutually_exclusive_group(required=True).add_argument
     way("--to", help=f"send to {recording_options.DESTINATIONS}; or {radios}")
     way("--from", dest="source", help=f"receive from {recording_options.RECORDINGS}; or a radio")

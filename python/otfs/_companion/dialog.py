@@ -15,7 +15,9 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from .._channel.antennas import antenna_count
 from .._support import checks
+from .._virtual import address as virtual
 from .._waveform.frame import Frame
 from . import wording
 from .fields import FieldError, InvalidVariable, Namespace, arguments_for, followed_id, is_auto
@@ -57,6 +59,29 @@ def delay_doppler_display(source: str, frame: Any, range_db: float) -> None:
     if source == "tags":
         checks.instance("frame", frame, Frame)
     checks.positive("range_db", range_db)
+
+
+def virtual_sink(
+    address: str, frequency: float, sample_rate: float, gain: float, symbol_rate: float | None
+) -> None:
+    """Stand in for sim_sink's constructor, which would put a sender on the air."""
+    rate = virtual.checked_rate(sample_rate)
+    virtual.checked_frequency(frequency, virtual.parse(address), rate)
+    virtual.checked_gain(gain)
+    virtual.checked_symbol_rate(symbol_rate, rate)
+
+
+def virtual_source(
+    address: str,
+    frequency: float,
+    sample_rate: float,
+    gain: float,
+    symbol_rate: float | None,
+    antennas: int,
+) -> None:
+    """Stand in for sim_source's constructor, which would make the radios' folder."""
+    virtual_sink(address, frequency, sample_rate, gain, symbol_rate)
+    antenna_count(antennas)
 
 
 def _calling_block() -> Block | None:

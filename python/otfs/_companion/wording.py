@@ -382,6 +382,9 @@ _BLOCK_RULES = [
         "threads",
         "{label} must be {0} for so large a frame",
     ),
+    _Rule(r"the address .*, since it has no name", "address", "{label} needs a name, like sim:lab"),
+    _Rule(r"the address .* is wrong, since (.*)", "address", "{label} is wrong, since {0}"),
+    _Rule(r"speed=\S+ is out of range: use (.*)", "address", "The speed in {label} must be {0}"),
     _Rule(r"only (\d+) of threads=", "threads", "This system starts only {0}: lower {label}"),
     _Rule(r"the number of tones=.* use (\d+)", "tones_hz", "{label} may list {0} tones at most"),
 ]

@@ -10,9 +10,9 @@ from .._virtual.address import DEFAULT_GAIN_DB, GAINS_DB, parse
 from . import radio
 from .radio import GainRange, Radio, Tuning
 
-# What one command opens is one radio. Process IDs would not do: they repeat across namespaces.
-_THIS_NODE = os.urandom(8).hex()
 _LATENCY_SECONDS = 0.004  # each way: a piece of samples, and a host that is late by a few more
+# What one process opens is one radio. Its ID alone would not do, since containers repeat them.
+_TOKEN = os.urandom(8).hex()
 
 
 def open_virtual(name: str, transmit: bool, tuning: Tuning, preset: Preset, looped: bool) -> Radio:
@@ -20,8 +20,13 @@ def open_virtual(name: str, transmit: bool, tuning: Tuning, preset: Preset, loop
 
     Unless it is `looped`, its sink deafens its source.
     """
-    if parse(name).node is None and not looped:
-        name = f"{name},node={_THIS_NODE}"
+    if (node := parse(name).node) and looped:
+        raise ValueError(
+            f"node={node} would make this radio deafen itself, and this command stands for a "
+            "cable from its transmitter to its receiver: leave node out"
+        )
+    if not (node or looped):
+        name = f"{name},node={_TOKEN}-{os.getpid()}"
     radio.select("antenna", tuning.antenna, ["TX" if transmit else "RX"], lambda _: None)
     radio.select("clock source", tuning.clock_source, ["internal"], lambda _: None)
     gains, rate = GainRange(*GAINS_DB), tuning.rate or preset.sample_rate

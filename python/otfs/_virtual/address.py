@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .._channel.fading import Fading
 from .._channel.profiles import PROFILES
 from .._support import checks
+from .._waveform.pulse import OVERSAMPLING
 
 SCHEME = "sim"
 GAINS_DB, DEFAULT_GAIN_DB = (0.0, 60.0), 30.0  # of both directions
@@ -120,6 +121,13 @@ def checked_gain(gain: float) -> float:
 def checked_rate(sample_rate: float) -> float:
     """Return a sample rate in hertz that is within the radio's range."""
     return checks.real("sample_rate", sample_rate, *_RATES_HZ)
+
+
+def checked_symbol_rate(symbol_rate: float | None, sample_rate: float) -> float:
+    """Return a symbol rate in hertz that the sample rate can hold. None gives the modem's."""
+    if symbol_rate is None:
+        return sample_rate / OVERSAMPLING
+    return checks.real("symbol_rate", symbol_rate, 1, sample_rate)
 
 
 def checked_frequency(frequency: float, address: Address, sample_rate: float) -> float:

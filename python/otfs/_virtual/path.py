@@ -43,9 +43,9 @@ def _filter_bank(width: float, transition: float, branches: int) -> NDArray[np.f
     """Return a Kaiser-windowed sinc at each delay from 0 to 1 sample, as (branches + 1, taps).
 
     `width` is two-sided, and like `transition` in cycles a sample. The length is Kaiser's:
-    (attenuation - 8) / (2.285 * 2 pi * transition).
+    (attenuation - 8) / (2.285 * 2 pi * transition), rounded up to a multiple of 4.
     """
-    half = math.ceil((_STOPBAND_DB - 8) / (2.285 * 2 * math.pi * transition) / 2)
+    half = 2 * math.ceil((_STOPBAND_DB - 8) / (2.285 * 2 * math.pi * transition) / 4)
     times = np.arange(1 - half, half + 1) - np.linspace(0, 1, branches + 1)[:, None]
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (times / half) ** 2)) / np.i0(_KAISER_BETA)
     return np.asarray(width * np.sinc(width * times) * window, np.float32)

@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from .._support import checks
 from .._support.checks import Samples
-from .._waveform.pulse import MEAN_POWER_DB, OVERSAMPLING
+from .._waveform.pulse import MEAN_POWER_DB
 from .address import (
     DEFAULT_GAIN_DB,
     Address,
@@ -26,6 +25,7 @@ from .address import (
     checked_gain,
     checked_rate,
     checked_snr,
+    checked_symbol_rate,
 )
 from .folder import private_folder
 from .path import Tuner
@@ -55,11 +55,10 @@ def _white_period(rng: np.random.Generator) -> Samples:
 
 
 class Receiver:
-    """Hears the senders of an address. Its arguments are those of Sender, and two more.
+    """Hears the senders of an address. Its arguments are those of Sender, and one more.
 
     Args:
         antennas: each has noise and fading of its own.
-        warn: is told of a sender that cannot be heard.
 
     Attributes:
         block: read() gives multiples of so many samples.
@@ -76,11 +75,10 @@ class Receiver:
         clock: Callable[[], float] = time.monotonic,
         parent: Path | None = None,
         antennas: int = 1,
-        warn: Callable[[str], None] = checks.caution,
     ) -> None:
         rate = self._rate = checked_rate(sample_rate)
         self._address, self._clock = address, clock
-        self._symbol_rate = symbol_rate or rate / OVERSAMPLING
+        self._symbol_rate = checked_symbol_rate(symbol_rate, rate)
         self._snr_db: float | None = address.options.get("snr")
         self.set_frequency(frequency)
         self.set_gain(gain)
@@ -89,7 +87,7 @@ class Receiver:
         self._piece = self.block * max(round(_PIECE_SECONDS * rate / self.block), 1)
         self._epoch = math.floor(clock())
         tuner = Tuner(self._epoch, self._frequency, rate, antennas, self.block)
-        self._heard = SendersHeard(private_folder(parent), address, tuner, warn)
+        self._heard = SendersHeard(private_folder(parent), address, tuner)
         rng = np.random.default_rng([address.options.get("seed", 0), round(self._frequency)])
         self._mixer = _native.Mixer(_white_period(rng), int(rng.integers(1 << 62)), self.block)
         self._paths: list[tuple[_native.RadioPath, float]] = []  # the mixer's, with their gains

@@ -12,9 +12,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._support.checks import Samples
-from .._waveform.pulse import OVERSAMPLING
 from . import ring_file
-from .address import DEFAULT_GAIN_DB, Address, checked_frequency, checked_gain, checked_rate
+from .address import (
+    DEFAULT_GAIN_DB,
+    Address,
+    checked_frequency,
+    checked_gain,
+    checked_rate,
+    checked_symbol_rate,
+)
 from .folder import private_folder, remove_stale_files
 from .ring_file import DISCOVERY_SECONDS, MAX_LAG_SECONDS, Description, RingFile
 
@@ -52,7 +58,7 @@ class Sender:
         self._address, self._clock = address, clock
         self._epoch = math.floor(clock()) - 1  # so that no tick is zero
         description = Description(
-            self._epoch, rate, symbol_rate or rate / OVERSAMPLING, address.node, address.options
+            self._epoch, rate, checked_symbol_rate(symbol_rate, rate), address.node, address.options
         )
         folder = private_folder(parent)
         remove_stale_files(folder)

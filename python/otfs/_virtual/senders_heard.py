@@ -2,11 +2,11 @@
 """Follows the senders on one air as they come, retune and go, and keeps a path from each."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import _native
+from .._support import checks
 from . import ring_file
 from .address import Address, Channel
 from .folder import remove_stale_files
@@ -35,16 +35,14 @@ class Heard:
 
 
 class SendersHeard:
-    """The senders of an address's name. `warn` is told of any that cannot be used.
+    """The senders of an address's name. One that cannot be used draws a warning.
 
     Attributes:
         senders: by the names of their files.
     """
 
-    def __init__(
-        self, folder: Path, address: Address, tuner: Tuner, warn: Callable[[str], None]
-    ) -> None:
-        self._folder, self._address, self._tuner, self._warn = folder, address, tuner, warn
+    def __init__(self, folder: Path, address: Address, tuner: Tuner) -> None:
+        self._folder, self._address, self._tuner = folder, address, tuner
         self.senders: dict[str, Heard] = {}
         self._refused: set[str] = set()
         self._next_cleaning = 0.0
@@ -66,7 +64,7 @@ class SendersHeard:
                 pass  # it has just gone
             except ValueError as error:
                 self._refused.add(name)
-                self._warn(f"a sender is not heard, since {error}")
+                checks.caution(f"a sender is not heard, since {error}")
         ended = [
             name
             for name, sender in self.senders.items()
@@ -100,5 +98,5 @@ class SendersHeard:
                         sender.file, sent_at, self._tuner, sender.channel, sender.place
                     )
                 except ValueError as error:
-                    self._warn(f"a sender is not heard, since {error}")
+                    checks.caution(f"a sender is not heard, since {error}")
         return changed

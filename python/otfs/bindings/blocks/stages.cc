@@ -319,9 +319,15 @@ void bind_stages(py::module& module)
              }),
              "name"_a, "transfer"_a, py::kw_only(), "item_size"_a, "inputs"_a, "outputs"_a,
              "tag"_a)
-        .def("_tag_outputs", &endpoint::tag_outputs)
-        .def("_pause", &endpoint::pause)
-        .def("_warn", &endpoint::warn);
+        .def("_controls", [](endpoint& block) {
+            return py::make_tuple(
+                py::cpp_function(
+                    [&block](int offset, const std::string& key, pmt::pmt_t value) {
+                        block.tag_outputs(offset, key, value);
+                    }),
+                py::cpp_function([&block](double seconds) { block.pause(seconds); }),
+                py::cpp_function([&block](const std::string& text) { block.warn(text); }));
+        });
 
     bind_fixed_rate_stages(module);
     bind_variable_rate_stage(module);
