@@ -34,6 +34,8 @@ VALUES = {
     "profile": ["TDL-B", "street.csv"],
     "title": ["Echoes"],
     "usrp": ["radio"],
+    "address": ["sim:bench,snr=12"],
+    "symbol_rate": ["1e6"],
     "sample_rate": ["4e6"],
     "threads": ["3"],
     "disable": ["dc, iq"],

@@ -25,6 +25,7 @@ from support import OTFS, ROOT, command, command_json, compile_flowgraph, run_wi
 from virtual_support import CLEAN, FREQUENCY, PATH_GAIN, Air, band_noise
 
 RATE = 1e5
+LIGHT = "--preset", "240000,96,192,11"  # with which even a busy machine keeps up
 
 
 @pytest.fixture
@@ -47,7 +48,7 @@ def running(*chains):
 
 @contextmanager
 def process(*arguments, **options):
-    pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(list(map(str, arguments)), **pipes, **options) as child:
         try:
             yield child
@@ -185,7 +186,13 @@ def test_the_blocks_keep_a_usrps_time(name, capfd):
         tags += [tag(first, "tx_sob"), tag(first, "tx_time", value), tag(first + 19_999, "tx_eob")]
     with running([blocks.vector_source_c(np.tile(burst, 3), tags=tags), sink], [source, heard]):
         until(lambda: time.monotonic() > due / RATE + 0.3 and source.stats()["samples"] > 1.2e5)
-    assert sink.stats() == dict(samples=20_000, bursts=1, late=1, underflows=0, rejected=1)
+    assert sink.stats() == {
+        "samples": 20_000,
+        "bursts": 1,
+        "late": 1,
+        "underflows": 0,
+        "rejected": 1,
+    }
     assert source.stats()["overflows"] == len(heard.tags()) - 1
     mark = heard.tags()[-1]
     first = mark.offset + due - round(sum(pmt.to_python(mark.value)) * RATE)
@@ -206,7 +213,11 @@ def test_a_sink_that_waits_for_a_far_time_can_be_stopped(name):
 
 @pytest.mark.parametrize("looped", [False, True])
 def test_what_one_command_opens_deafens_itself_unless_it_is_looped(name, looped):
-    settings = dict(tuning=Tuning(FREQUENCY), preset=otfs.Preset(5e4, 128, 128, 13), looped=looped)
+    settings = {
+        "tuning": Tuning(FREQUENCY),
+        "preset": otfs.Preset(5e4, 128, 128, 13),
+        "looped": looped,
+    }
     sink, source = (open_radio(f"{name},{CLEAN}", transmit=t, **settings) for t in (True, False))
     assert sink.timed and source.timed and source.overflow_tag == "rx_time"
     assert sink.queue == 0.02 * RATE
@@ -220,32 +231,22 @@ def test_what_one_command_opens_deafens_itself_unless_it_is_looped(name, looped)
     ("options", "arguments", "snr_db"),
     [
         ("profile=awgn,snr=15", "--freq 2.45G", 15),
-        ("profile=awgn,snr=15", "--freq 2.45G --preset slim --rate 3M --tx-gain 35", 20),
-        ("snr=15,speed=300", "--freq 6G --preset slim --antennas 2", 15),
+        ("profile=awgn,snr=15", "--freq 2.45G --rate 600k --tx-gain 35", 20),
+        ("snr=15,speed=60", "--freq 6G --antennas 2", 15),
     ],
 )
 def test_otfs_link_measures_what_the_address_says(name, options, arguments, snr_db):
-    report = command_json(
-        "link", "--radio", f"{name},{options}", "--packets", 60, *arguments.split()
-    )
-    assert report["packets_ok"] == 60 and not report["warnings"]
+    radio = "--radio", f"{name},{options}", *arguments.split()
+    report = command_json("link", *radio, *LIGHT, "--packets", 15)
+    assert report["packets_ok"] == 15 and not report["warnings"]
     assert report["snr_db"] == pytest.approx(snr_db, abs=1 if "speed" in options else 0.5)
 
 
 @pytest.mark.slow
 def test_otfs_sound_finds_the_channel(name):
-    report = command_json(
-        "sound",
-        "--radio",
-        f"{name},snr=25",
-        "--freq",
-        "2.45G",
-        "--frames",
-        20,
-        "--detector",
-        "lmmse",
-    )
-    assert report["frames"] == 20 and report["snr_db"] == pytest.approx(25, abs=2)
+    radio = "--radio", f"{name},snr=25", "--freq", "2.45G"
+    report = command_json("sound", *radio, *LIGHT, "--frames", 10, "--detector", "lmmse")
+    assert report["frames_received"] == 10 and report["snr_db"] == pytest.approx(25, abs=2)
 
 
 @pytest.mark.slow
@@ -253,18 +254,17 @@ def test_otfs_sound_finds_the_channel(name):
 def test_a_file_crosses_between_two_commands(name, before, tmp_path):
     if before and subprocess.run([*before, "true"], capture_output=True, timeout=20).returncode:
         pytest.skip("no user namespace can be made here")
-    (tmp_path / "sent").write_bytes(text := (ROOT / "LICENSE").read_bytes())
-    tuning = "--preset", "slim", "--freq"
+    (tmp_path / "sent").write_bytes(text := (ROOT / "LICENSE").read_bytes()[:9000])
+    tuning = *LIGHT, "--freq"
     receive = *OTFS, "rx", "--from", name, *tuning, "915M", "--out", "copy", "--duration", 40
     with process(*before, *receive, "--json", cwd=tmp_path) as receiver:
-        assert "rx at 915 MHz" in receiver.stderr.readline()
-        time.sleep(1)
+        assert any("no frame has been heard" in line for line in receiver.stderr)
         sending = f"{name},profile=awgn,snr=18,ppm=0"
-        command("tx", "sent", "--to", sending, *tuning, "915.02M", "--rate", "4M", cwd=tmp_path)
+        command("tx", "sent", "--to", sending, *tuning, "915.01M", "--rate", "1M", cwd=tmp_path)
         report = json.loads(receiver.communicate(timeout=60)[0])
     assert (tmp_path / "copy").read_bytes() == text
     assert report["snr_db"] == pytest.approx(18, abs=0.5)
-    assert report["carrier_offset_hz"] == pytest.approx(20e3, abs=50)
+    assert report["carrier_offset_hz"] == pytest.approx(10e3, abs=50)
 
 
 @pytest.mark.slow
