@@ -20,7 +20,7 @@ DEADLINE_TAG = "otfs_deadline"
 _MAX_FRAMES_LATE = 4
 _MAX_FRAMES_EARLY = 3  # more than a source's own buffer and the threads' start account for
 # Blocks' names: gr-uhd's, gr-soapy's and gr-iio's sources; and those that make samples on demand.
-PACED = ("throttle", "usrp_source", "source", "fmcomms2_source")
+PACED = ("throttle", "usrp_source", "source", "fmcomms2_source", "otfs_sim_source")
 _ON_DEMAND = (
     "file_source",
     "file_meta_source",

@@ -84,9 +84,9 @@ def _notes(report: dict[str, Any], args: argparse.Namespace) -> Iterator[str]:
         yield "This sample rate suits a sound card, and is too far below what most radios have."
     elif factor > 1:
         yield (
-            f"{scaled(report['sample_rate'], 'S/s')} is too low for a PlutoSDR: give it --rate "
-            f"{factor * report['sample_rate'] / 1e3:.12g}k. Other radios, such as an RTL-SDR, take "
-            "a rate that they have. The signal is resampled."
+            f"{scaled(report['sample_rate'], 'S/s')} is too low for a PlutoSDR, which the commands "
+            f"run at --rate {factor * report['sample_rate'] / 1e3:.12g}k. Other radios, such as an "
+            "RTL-SDR, take a rate that they have. The signal is resampled."
         )
 
 

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--from",
         dest="source",
         required=True,
-        help=f"{recording_options.RECORDINGS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{recording_options.RECORDINGS}; or uhd:ARGS, pluto:URI, soapy:ARGS or sim:NAME",
     )
     add("--out", "--output", help="a file; - for stdout; or udp:[HOST:]PORT (default: only verify)")
     add("--record", metavar="NAME", help="also save the samples; SigMF annotates each frame")

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--to",
         required=True,
-        help=f"{recording_options.DESTINATIONS}; or uhd:ARGS, pluto:URI or soapy:ARGS",
+        help=f"{recording_options.DESTINATIONS}; or uhd:ARGS, pluto:URI, soapy:ARGS or sim:NAME",
     )
     add(
         "--repeat",

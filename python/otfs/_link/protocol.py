@@ -240,9 +240,8 @@ class LinkProtocol:
             frames_after = int(self._advice < _WEAK_ADVICE)
         # Until the link is up, every frame is answered, which brings it up in two round trips.
         wants_reply = bool(pieces) or asks or not self.is_up(now)
-        wants_reply = self._wants_reply = wants_reply or (
-            self._access.in_turn and self._wants_reply
-        )
+        wants_reply |= self._access.in_turn and self._wants_reply
+        self._wants_reply = wants_reply
         booking = self._access.book(now, seconds, frames_after, wants_reply)
         self._number += 1
         retransmitter.note_sent(self._number, booking.end)

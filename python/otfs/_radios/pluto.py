@@ -18,9 +18,9 @@ from .radio import GainRange, Radio, Tuning
 
 # Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
 USB_SAMPLES_A_SECOND = 23e6 / 4
-# The AD9361's own least rate is 25 MHz / 48. Below it gr-iio runs the chip 8 times as fast, and
+# The AD9361's own least rate follows from its ADC's. Below it gr-iio runs the chip 8 times as fast, and
 # has the FPGA decimate, which not every firmware can.
-LEAST_RATE = 521e3
+_LEAST_RATE = 25e6 / 48
 _RX_BUFFER_SAMPLES = 1 << 16
 _TWO_WAY_RX_BUFFER_SAMPLES = 1 << 14  # 7 ms on slim, where the other would add 27 ms to each hop
 _USB_LATENCY_SECONDS = 0.005
@@ -76,9 +76,9 @@ def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Prese
     gain_range = _TX_GAINS if transmit else _RX_GAINS
     default_gain = _DEFAULT_TX_GAIN_DB if transmit else _DEFAULT_RX_GAIN_DB
     gain = radio.gain_within(tuning, gain_range, default_gain)
-    wanted_rate = tuning.rate or preset.sample_rate * math.ceil(LEAST_RATE / preset.sample_rate)
-    if wanted_rate < LEAST_RATE:
-        raise ValueError(f"a PlutoSDR needs a --rate of {LEAST_RATE / 1e3:g}k or more")
+    wanted_rate = tuning.rate or preset.sample_rate * math.ceil(_LEAST_RATE / preset.sample_rate)
+    if wanted_rate < _LEAST_RATE:
+        raise ValueError("a PlutoSDR needs a --rate of 521k or more: or leave that out")
     check_preset_rate(wanted_rate, preset, "the radio's")
     bandwidth = round(radio.bandwidth_for(preset, wanted_rate, lo_offset=0))
 

@@ -245,7 +245,8 @@ class FrameSearch:
         self._previewed_to = end - (detector.scan_samples - detector.scan_advance)
         versions = self.backlog.versions(first, end - first)
         symbols = [detector.symbols(raw) for raw in chain(*versions)]
-        self._candidates.extend(first + hit for hit in detector.candidates(symbols))
+        hits = detector.candidates(symbols)
+        self._candidates.extend(self._carrier.candidates(first + hit for hit in hits))
 
     def _inspect(self, first: int) -> Acquisition | None:
         """Return the clearest new preamble of any antenna, in the samples from `first` on."""
