@@ -29,6 +29,7 @@ from .spectral_lines import Band, Carrier, LineDetector
 _IDLE_WINDOWS, _IDLE_SECONDS = 32, 0.25
 # Each detection keeps the excision going for so many more windows, up to so many samples ahead.
 _HOLD_WINDOWS, _MAX_HOLD = 4, 1 << 22
+_SHORT_BURSTS_SECONDS = 1  # after a short burst, for which more like it are expected
 _PERSISTENT = 3  # detections in a row, after which carriers are reported
 # The pilots' rows hold all of a carrier, and none of a line of the data. A line is a carrier if
 # they hold between these multiples of what it would give.
@@ -77,6 +78,7 @@ class CleanBacklog:
         self._last_detection, self._watch_until = first, first + 2 * size  # sample numbers
         self._idle_samples = max(_IDLE_WINDOWS * size, int(_IDLE_SECONDS * burst.sample_rate))
         self._protected: Band | None = None
+        self._short_bursts_until: float | None = None  # a sample number, while they are expected
 
     def append(self, streams: list[Samples], needed_from: int) -> int:
         """Add samples as Backlog.append() does, and return how many there was room for."""
@@ -150,6 +152,20 @@ class CleanBacklog:
         """Look for carriers in every window up to this sample, since a new one is suspected."""
         self._watch_until = max(self._watch_until, until)
 
+    def note_short_burst(self, start: int, shortest: int) -> None:
+        """Expect bursts of as few as `shortest` samples, for a while from this one's start.
+
+        Several fit in a window, and what they have in common makes lines. Any carriers that were
+        found without allowing for those are looked for anew.
+        """
+        expected = self._short_bursts_until is not None
+        self._short_bursts_until = start + _SHORT_BURSTS_SECONDS * self._burst.sample_rate
+        if not expected:
+            self._detector.expect_bursts_of(shortest)
+            if self.excising:
+                self._excisions = [_Excision() for _ in self._excisions]
+                self.detect_carriers(start + self._size)
+
     def protect(self, band: Band | None) -> None:
         """Leave this band, or none, to the canceller of the sender's LO leakage."""
         old, self._protected = self._protected, band
@@ -161,6 +177,9 @@ class CleanBacklog:
         if not self._enabled:
             return
         end, size = min(end, self.raw.end), self._size
+        if self._short_bursts_until is not None and end > self._short_bursts_until:
+            self._short_bursts_until = None
+            self._detector.expect_bursts_of(self._burst.frame_samples)
         for excision, raw in zip(self._excisions, self.raw.read(end - size, size)):
             spectrum = self._detector.spectrum(raw)
             carriers = self._detector.carriers(spectrum, excision.latest, self._protected)

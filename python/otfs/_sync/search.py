@@ -73,8 +73,8 @@ class FrameSearch:
         )
         self._carrier = CarrierSearch(burst, self._detector, self._pilots, self.backlog)
         self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
-        shortest = [*self._markers.short, burst][0].frame_samples + self._markers.samples
-        self._squelch = Squelch(burst, self._detector.scan_advance, shortest)
+        self._shortest = [*self._markers.short, burst][0].frame_samples + self._markers.samples
+        self._squelch = Squelch(burst, self._detector.scan_advance, self._shortest)
         self.acquired: Acquisition | None = None
 
         self._first_start = first_sample - 2 * self._slack  # no whole burst starts before this
@@ -227,6 +227,8 @@ class FrameSearch:
             raws = self.backlog.read(first, marker + OVERSAMPLING * PULSE_SYMBOLS)
             symbols = self._detector.symbols(raws[acquired.antenna], acquired.frequency)
             self.burst = self._markers.read(symbols, acquired.strength)
+        if self.marker_samples:
+            self.backlog.note_short_burst(first, self._shortest)
 
     @property
     def _preview_start(self) -> int:

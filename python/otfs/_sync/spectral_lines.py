@@ -84,11 +84,25 @@ class _Lines(NamedTuple):
     shares: Floats  # of each bin, that is a carrier's and not the floor's
 
 
-def _threshold(bins: int) -> float:
+def _threshold(bins: int, bursts: float) -> float:
     """Return the multiple of the floor that the mean of so many bins of noise passes with the
-    probability _FALSE_ALARMS, and a tenth more for the floor's error."""
-    freedom = max(bins / _CORRELATED_BINS + 0.75, 1)
-    return 1.1 * float(scipy.special.gammainccinv(freedom, _FALSE_ALARMS)) / freedom
+    probability _FALSE_ALARMS, and a tenth more for the floor's error.
+
+    A window has room for so many `bursts`. One of them alone has a spectrum that is smooth over as
+    many bins, or twice that where it fades.
+    """
+    freedom = max(bins / max(_CORRELATED_BINS, 2 * bursts) + 0.75, 1)
+    chance = float(scipy.special.gammainccinv(freedom, _FALSE_ALARMS)) / freedom
+    return 1.1 * chance * _comb_gain(bins, bursts)
+
+
+def _comb_gain(bins: int, bursts: float) -> float:
+    """Return the factor by which a window of so many like bursts raises the mean of so many bins.
+
+    Their preambles, pilots and padding repeat. That gathers the power of `bursts` bins in one line,
+    which Hann's window spreads over 1.5.
+    """
+    return max(bursts / max(bins, 1.5), 1)
 
 
 def _power_of_two_at_most(value: int) -> int:
@@ -124,11 +138,16 @@ class LineDetector:
 
         group = _power_of_two_at_most(size // (6 * OVERSAMPLING * burst.taps))
         self._group = min(max(group, _MIN_GROUP), _MAX_GROUP)
-        margin = 1 if burst.scrambled else 2
-        self._bin_threshold = margin * _threshold(1)
+        self.expect_bursts_of(burst.frame_samples)
+
+    def expect_bursts_of(self, samples: int) -> None:
+        """Set the thresholds, so that bursts of this length or more have no carriers of their own."""
+        margin, bursts = 1 if self._scrambled else 2, self.size / samples
+        self._bin_threshold = margin * _threshold(1, bursts)
+        self._recent_threshold = _RECENT_THRESHOLD * _comb_gain(1, bursts)
         # These are for the means of 1, 2, 4 and more pools, up to a group.
         self._pool_thresholds = [
-            margin * _threshold(_POOL << k) for k in range((self._group // _POOL).bit_length())
+            margin * _threshold(_POOL << k, bursts) for k in range((self._group // _POOL).bit_length())
         ]
 
     def spectrum(self, raw: Samples, instead: Samples | None = None) -> Samples:
@@ -232,7 +251,8 @@ class LineDetector:
         thresholds = np.full(len(pools), self._bin_threshold, np.float32)
         for carrier in recent:
             place = (carrier.frequency + 0.5) * self.size
-            thresholds[int(place - 2) // _POOL : int(place + 3) // _POOL + 1] = _RECENT_THRESHOLD
+            pools_there = slice(int(place - 2) // _POOL, int(place + 3) // _POOL + 1)
+            thresholds[pools_there] = self._recent_threshold
         likely = np.flatnonzero(_POOL * ratios > thresholds)
         peaks = power_of(spectrum.reshape(-1, _POOL)[likely]).max(axis=1)
         ratios[likely[peaks > thresholds[likely] * floor[likely]]] = np.inf
