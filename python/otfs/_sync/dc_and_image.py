@@ -4,6 +4,7 @@
 Scrambled data have no mean and are circular, so the moments of the whole body show both
 (lib/core/sync/signal_statistics.h). Other data may have a mean and an image themselves, and only
 the known symbols are believed (known_symbols.py). The moments then only tell when to measure anew.
+A short frame counts as such data: it has too few to average out, and its padding is always the same.
 """
 
 import math
@@ -15,7 +16,7 @@ from .._waveform.pulse import OVERSAMPLING
 from .burst import Burst
 from .corrections import Corrections
 from .known_symbols import KnownSymbols
-from .tracking import Estimate, TrackerByLength
+from .tracking import Estimate, Tracker
 
 # A measurement on the known symbols takes as long as all the rest of a frame's synchronization.
 # It is made in each frame until so many estimates agree, and from then on after so many frames.
@@ -38,51 +39,49 @@ class DcAndImageTracker:
 
     def __init__(self, burst: Burst, corrections: Corrections) -> None:
         self._burst, self._corrections = burst, corrections
-        self._known_symbols = None if burst.scrambled else KnownSymbols(burst.piloted)
-        self._dc, self._image = TrackerByLength(), TrackerByLength()
+        self._dc, self._image = Tracker(), Tracker()
         # These are as of the last measurement on the known symbols.
         self._may_have_leakage = True
         self._frames_since = 0
         self._frequency = math.inf
 
-    def update(self, raw: Samples, frequency: float) -> DcAndImage:
+    def update(self, raw: Samples, frequency: float, known: KnownSymbols | None) -> DcAndImage:
         """Take in one more burst, and return the DC offset and the image to remove from it.
 
-        `raw` holds the burst's samples, which are fewer for a short one. `frequency` is its coarse
-        offset in cycles a sample.
+        `raw` holds the burst's samples, and `frequency` is its coarse offset in cycles a sample.
+        `known` measures on its known symbols, or is None if the moments of its body will do.
         """
         body = raw[OVERSAMPLING * self._burst.body_start : self._burst.frame_samples]
         blind = _native.signal_statistics(body)
         symbols = blind.quiet_samples / OVERSAMPLING
         dc = Estimate(blind.dc, variance=blind.quiet_power / symbols)
         image = Estimate(blind.image, variance=0.5 / symbols)
-        if not self._known_symbols:
-            self._track(dc, image, short=len(raw) < self._burst.frame_samples)
+        if not known:
+            self._track(dc, image)
         elif self._is_due(dc, image, frequency):
-            tones = self._known_symbols.tones(raw, blind.dc, frequency)
-            self._track(tones.dc, self._known_symbols.image(raw, tones.dc.value, frequency))
+            tones = known.tones(raw, blind.dc, frequency)
+            self._track(tones.dc, known.image(raw, tones.dc.value, frequency))
             self._may_have_leakage, self._frequency = tones.leakage != 0, frequency
         return DcAndImage(
-            self._dc.current.significant_mean if self._corrections.dc else 0j,
-            self._image.current.significant_mean if self._corrections.iq else 0j,
+            self._dc.significant_mean if self._corrections.dc else 0j,
+            self._image.significant_mean if self._corrections.iq else 0j,
             blind.power,
             blind.quiet_power,
             self._may_have_leakage,
         )
 
-    def _track(self, dc: Estimate, image: Estimate, *, short: bool = False) -> None:
-        self._dc.update(dc, short=short)
+    def _track(self, dc: Estimate, image: Estimate) -> None:
+        self._dc.update(dc)
         # The blind estimate is limited to that very size, and 1.001 allows for rounding.
-        credible = abs(image.value) <= 1.001 * _native.MAX_IMAGE
-        self._image.update(image if credible else None, short=short)
+        if abs(image.value) <= 1.001 * _native.MAX_IMAGE:
+            self._image.update(image)
 
     def _is_due(self, dc: Estimate, image: Estimate, frequency: float) -> bool:
         """Count a frame with these blind estimates, and return whether to measure on its known
         symbols. That is always so if the estimates surprise, as those of regular data do."""
         same_sender = abs(frequency - self._frequency) * OVERSAMPLING * self._burst.chirp_length < 1
-        dcs, images = self._dc.current, self._image.current
-        expected = same_sender and dcs.agrees(dc) and images.agrees(image)
-        settled = min(dcs.count, images.count) >= _FIRST_FRAMES
+        expected = same_sender and self._dc.agrees(dc) and self._image.agrees(image)
+        settled = min(self._dc.count, self._image.count) >= _FIRST_FRAMES
         due = not (expected and settled) or self._frames_since >= _THEN_EVERY
         self._frames_since = 1 if due else self._frames_since + 1
         return due

@@ -147,7 +147,8 @@ class LineDetector:
         self._recent_threshold = _RECENT_THRESHOLD * _comb_gain(1, bursts)
         # These are for the means of 1, 2, 4 and more pools, up to a group.
         self._pool_thresholds = [
-            margin * _threshold(_POOL << k, bursts) for k in range((self._group // _POOL).bit_length())
+            margin * _threshold(_POOL << k, bursts)
+            for k in range((self._group // _POOL).bit_length())
         ]
 
     def spectrum(self, raw: Samples, instead: Samples | None = None) -> Samples:

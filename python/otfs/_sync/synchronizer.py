@@ -49,9 +49,6 @@ _DECIMATION = 61  # one sample in so many shows whether a frame is clipped
 _MAX_LEAKAGE = 0.6  # of a frame's power: -10 dBc in a peak of the fading
 # Once another signal is found at the sender's carrier, excision may work there for so many frames.
 _UNPROTECTED_FRAMES = 32
-# The spectrum of fewer blocks' means is too rough to show such a signal: in a short frame of 16,
-# noise passes for one several times in a hundred.
-_OTHER_SIGNAL_BLOCKS = 96
 _NO_LEAKAGE = _native.LoLeakage(knots=None, power=0.0, other_signal=False)
 
 
@@ -119,7 +116,7 @@ class _Steps:
         self.echoes = _native.PilotEchoes(self.kernel)
         self.impulses = _native.ImpulseDetector(self.kernel)
         self.canceller = _native.LoLeakageCanceller(self.kernel)
-        self.shows_other_signals = not short or burst.frame.N >= _OTHER_SIGNAL_BLOCKS
+        self.known_symbols = KnownSymbols(burst.piloted) if short or not burst.scrambled else None
 
 
 class Synchronizer:
@@ -152,11 +149,13 @@ class Synchronizer:
         self._full, self._counts, self._corrections = burst, counts, corrections
         self._search = FrameSearch(burst, first_sample, antennas, corrections, prompt)
         self.backlog = self._search.backlog
-        self._front_ends = [DcAndImageTracker(burst, corrections) for _ in range(antennas)]
+        # Short bursts have trackers of their own, so that they cannot spoil those of full ones.
+        self._front_ends, self._short_front_ends = (
+            [DcAndImageTracker(burst, corrections) for _ in range(antennas)] for _ in range(2)
+        )
         self._drifts = TrackerByLength()
         self._steps_by_blocks = {burst.frame.N: _Steps(burst, self._drifts, short=False)}
         self._trainings = Trainings(burst) if isinstance(burst, TrainedBurst) else None
-        self._known_symbols = None if burst.scrambled else KnownSymbols(burst.piloted)
         self._estimates: _FrontEndEstimates | None = None  # of the acquired burst, once measured
         self._unprotected_frames = 0  # that are left of _UNPROTECTED_FRAMES
 
@@ -213,8 +212,7 @@ class Synchronizer:
 
         measurements = self._clean(acquired, estimates, raws, bodies)
         frame = self._to_frame(acquired, estimates, bodies, measurements)
-        other_signal = any(each.leakage.other_signal for each in measurements)
-        if other_signal and self._steps.shows_other_signals and not self._unprotected_frames:
+        if not self._unprotected_frames and any(each.leakage.other_signal for each in measurements):
             # What is at the sender's carrier is not only its leakage. Let excision try there.
             self._unprotected_frames = _UNPROTECTED_FRAMES
             self.backlog.protect(None)
@@ -290,13 +288,14 @@ class Synchronizer:
         if self._trainings:
             frequency = self._trainings.refine(raw, front_end, frequency)
         if self._burst.scrambled and not self._unprotected_frames:
-            self.backlog.protect(self._leakage_band(frequency, front_end.power))
+            band = self._leakage_band(frequency, front_end.power)
+            self.backlog.protect(band if front_end.may_have_leakage else None)
         return _FrontEndEstimates(self._recover_timing(acquired, raw), front_ends, frequency)
 
     def _track_front_ends(self, acquired: Acquisition, raws: Samples) -> list[DcAndImage]:
-        return [
-            tracker.update(raw, acquired.frequency) for tracker, raw in zip(self._front_ends, raws)
-        ]
+        trackers = self._short_front_ends if self._search.marker_samples else self._front_ends
+        known = self._steps.known_symbols
+        return [each.update(raw, acquired.frequency, known) for each, raw in zip(trackers, raws)]
 
     def _leakage_band(self, frequency: float, power: float) -> Band | None:
         """Return where the sender's LO leakage would be, if the canceller can remove it there."""
@@ -402,8 +401,8 @@ class Synchronizer:
         self, body: Samples, frequency: float, blanked: Floats | None
     ) -> _native.LoLeakage:
         """Return the LO leakage in a body, and subtract it in place unless that is disabled."""
-        if self._known_symbols:  # the data may have a mean, which would pass for leakage
-            tones = self._known_symbols.tones_in_body(body)
+        if known := self._steps.known_symbols:  # the data's mean would pass for leakage
+            tones = known.tones_in_body(body)
             leakage = self._steps.canceller.interpolate(tones.leakage, tones.channel)
         else:
             leakage = self._steps.canceller.estimate(body, frequency, blanked)

@@ -59,9 +59,9 @@ class Tracker:
 class TrackerByLength:
     """Averages the estimates of full frames apart from those of short ones.
 
-    Short frames give poor estimates, and those that are mostly padding all err alike. So they never
-    change what full frames are corrected by. But they gain from the full frames' mean, for as long
-    as their own agrees with it.
+    Short frames give poor estimates, which would wash the good ones out. So they never change what
+    full frames are corrected by. But they gain from the full frames' mean, for as long as their own
+    agrees with it.
 
     Attributes:
         current: the tracker to go by for the latest frame.
