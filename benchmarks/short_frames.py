@@ -140,8 +140,9 @@ def print_latency(args: argparse.Namespace) -> None:
                     delays.append((end - synced.sample - synced.burst.frame_samples) / piece)
             shares.append((time.process_time() - before) * preset.sample_rate / len(samples))
         print(
-            f"prompt={prompt}: {shares[0]:.1%} of a core on idle air; {len(delays)} of {len(starts)}"
-            f" frames came out, {np.median(delays):.1f} ms after their end, {max(delays):.1f} at most"
+            f"prompt={prompt}: {shares[0]:.1%} of a core on idle air, and {shares[1]:.1%} with "
+            f"{len(starts)} frames, of which {len(delays)} came out: {np.median(delays):.1f} ms "
+            f"after their end, and {max(delays):.1f} ms at most"
         )
 
 

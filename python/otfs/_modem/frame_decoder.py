@@ -47,6 +47,7 @@ class Payload(NamedTuple):
     header: Header | None  # None if it failed, and the codewords were read without it
     word_size: int  # bytes in each LDPC codeword's message, or 0 under another code
     squared_evm: float  # the mean squared distance of its symbols to the nearest points
+    least_room: int  # the Codec's, for frames of this one's length
 
 
 class DecodedFrame(NamedTuple):
@@ -167,7 +168,7 @@ class FrameDecoder:
         else:
             data = section.decode(symbols, payload_variance)[:length]
 
-        payload = Payload(data, coding, header, section.word_size, squared_evm)
+        payload = Payload(data, coding, header, section.word_size, squared_evm, codec.least_room)
         # With no header, the codewords say all that is needed, as long as one of them has passed.
         if header is None and data == failed_word(len(data)):
             return DecodedFrame("header_failures", None, variance, subset, counts)

@@ -70,4 +70,5 @@ class PacketReader:
         if (payload := frame.payload) is None:
             self.counts[frame.status] += 1
             return []
+        self._unpacker.allow_for(payload.least_room)  # less, once short frames have come
         return self._unpacker.add(payload.header, payload.data, payload.word_size)

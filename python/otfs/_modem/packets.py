@@ -192,9 +192,14 @@ class Unpacker:
         self._frame: FrameNumber = None
         self._last_word_passed = True
         self._next_frame = 0
-        longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
-        self._sequences, self.copies = SequenceCounter(counts, longest), CopyFilter()
+        self._sequences, self.copies = SequenceCounter(counts, 0), CopyFilter()
         self._waiting: deque[_Interrupted] = deque(maxlen=_SENDERS)
+        self.allow_for(least_room)
+
+    def allow_for(self, least_room: int) -> None:
+        """Count losses from now on as if any frame might hold as few bytes of records as this."""
+        longest = (_HEAD.size + MAX_PACKET + _CRC_SIZE) // least_room + 2  # a part at each end
+        self._sequences.longest = max(self._sequences.longest, longest)
 
     def add(
         self, header: Header | None, payload: bytes, word_size: int = 0

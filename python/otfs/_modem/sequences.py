@@ -54,7 +54,7 @@ class SequenceCounter:
     """Counts `packets`, `gaps` and `packets_missed`. A packet spans at most `longest` frames."""
 
     def __init__(self, counts: Counter[str], longest: int) -> None:
-        self._counts, self._longest = counts, longest
+        self._counts, self.longest = counts, longest
         self._runs: list[_Run] = []  # the one that was heard last, last
 
     def add(self, sequence: int, began: FrameNumber, ended: FrameNumber) -> None:
@@ -101,7 +101,7 @@ class SequenceCounter:
         """
         gap = _gap(other, run.first)
         room = _gap(other, other.after.first) * bool(run.first) if other.after else SEQUENCES // 2
-        return gap < room and _frames_on(other, run.began) <= gap * self._longest + 1
+        return gap < room and _frames_on(other, run.began) <= gap * self.longest + 1
 
     def _link(self, run: _Run, among: list[_Run]) -> None:
         """Put a run after the latest that it may follow, and count the gaps anew."""

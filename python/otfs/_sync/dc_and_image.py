@@ -4,7 +4,7 @@
 Scrambled data have no mean and are circular, so the moments of the whole body show both
 (lib/core/sync/signal_statistics.h). Other data may have a mean and an image themselves, and only
 the known symbols are believed (known_symbols.py). The moments then only tell when to measure anew.
-A short frame counts as such data: it has too few to average out, and its padding is always the same.
+A short frame's count as such data: they are too few to average out, and its padding never changes.
 """
 
 import math

@@ -6,9 +6,9 @@
 The marker is the falling chirp of K symbols, turned cyclically by a multiple of K / 8. As in LoRa,
 the turn carries the information. K is at least 16 L, so the echoes of two markers never overlap.
 
-It is read as LoRa is. Multiplied by the rising chirp, an echo at a delay of d symbols becomes a tone
-in bin d of an FFT, and the turn adds to d. An error in the carrier offset moves the marker's echoes
-just as it does the falling chirp's, which the acquisition has put in its window of L delays.
+Multiplied by the rising chirp, an echo at a delay of d symbols becomes a tone in bin d of an FFT,
+and the turn adds to d. An error in the carrier offset moves the marker's echoes just as it does the
+falling chirp's, which the acquisition has put in its window of L delays.
 """
 
 import math
@@ -77,7 +77,7 @@ class MarkerReader:
         K, L = full.chirp_length, full.taps
         self.samples = OVERSAMPLING * K if self.short else 0
         self._bins = np.add.outer([_turn(burst) for burst in self.short], np.arange(L))
-        # Noise leaves a share of its energy in L of K bins that has the distribution Beta(L, K - L).
+        # The share of noise that lies in L of K bins has the distribution Beta(L, K - L).
         false_alarms = _FALSE_MARKERS / len(MARKED_BLOCKS)
         self._threshold = 1 - float(scipy.special.betaincinv(K - L, L, false_alarms))
 

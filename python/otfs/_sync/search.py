@@ -84,6 +84,7 @@ class FrameSearch:
         self._candidates: deque[int] = deque()  # likely starts, which are still to be inspected
         self._by_pilots: Acquisition | None = None  # to take if no earlier candidate is a preamble
         self._last_start = self._last_end = LONG_AGO  # of the last burst
+        self._marker_seen = 0  # a marker's samples, once a burst has had one
         self._last_frequency = math.inf  # of the last burst
         self._frequency_guess = 0.0  # for the next candidate
         self._last_noise = 0.0  # of the last burst
@@ -155,8 +156,10 @@ class FrameSearch:
             self._aligner.note_taken(self.acquired)
         self._squelch.open()
         self._last_start, self._last_end = start, start + self.burst.frame_samples
-        # The next burst may have a marker or none. It is likelier to be of this one's kind.
-        gaps = dict.fromkeys([self.marker_samples, 0, self._markers.samples])
+        # The next burst is likelier to be of this one's kind. A marker is worth a try only once
+        # there has been one, and until then is left to the scan.
+        self._marker_seen = max(self._marker_seen, self.marker_samples)
+        gaps = dict.fromkeys([self.marker_samples, 0, self._marker_seen])
         self._candidates = deque(self._last_end + gap for gap in gaps)
         self.acquired = self._by_pilots = None
         self._frequency_guess = self._last_frequency = frequency
@@ -181,6 +184,7 @@ class FrameSearch:
         """Drop the next candidate, whose samples will not come. Return whether there was one."""
         if waiting := bool(self._candidates):
             self._candidates.popleft()
+            self._frequency_guess = 0.0  # which was for that one
         return waiting
 
     def _acquire(self, short_by: int) -> Acquisition | None:
@@ -370,8 +374,14 @@ class FrameSearch:
             if refined and is_near(refined):
                 return refined
         afresh = by_pilots(search_centre(acquired.frequency), PULL_IN)
-        if afresh and (is_near(afresh) or (afresh.start >= self._earliest_start and not marked)):
+        if afresh and is_near(afresh):
             return afresh
+        if afresh and afresh.start >= self._earliest_start and not marked:  # another burst
+            if afresh.start - acquired.start < self._shortest:
+                return afresh
+            # Short bursts may lie between the two, so the search must reach it in its turn.
+            self._by_pilots = afresh if afresh.start < self._scan_from else None
+            return None
         return acquired if credible or marked else None
 
     def _align(self, aligner: AntennaAligner, acquired: Acquisition) -> None:

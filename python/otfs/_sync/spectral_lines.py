@@ -141,7 +141,7 @@ class LineDetector:
         self.expect_bursts_of(burst.frame_samples)
 
     def expect_bursts_of(self, samples: int) -> None:
-        """Set the thresholds, so that bursts of this length or more have no carriers of their own."""
+        """Set the thresholds, so that bursts of this length or more do not pass for carriers."""
         margin, bursts = 1 if self._scrambled else 2, self.size / samples
         self._bin_threshold = margin * _threshold(1, bursts)
         self._recent_threshold = _RECENT_THRESHOLD * _comb_gain(1, bursts)

@@ -10,12 +10,10 @@ covers half of one at least. All of them together show a long, weak burst, and o
 
 import math
 
-import numpy as np
-
 from .. import _native
 from .._support.checks import Samples
 from .._waveform import pulse
-from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .._waveform.pulse import OVERSAMPLING
 from .burst import Burst, windows
 
 _SYMBOLS = 8192  # of each scan, whose power is measured
@@ -81,8 +79,7 @@ class Squelch:
         first = len(raw) - length - (self._pieces - 1) * self._spacing
         joined = windows(raw, first, length, self._spacing, self._pieces).ravel()
         whole = _native.signal_statistics(joined)
-        count = self._piece_symbols - math.ceil(PULSE_SYMBOLS / self._pieces)
-        symbols = pulse.match(joined, whole.dc)[: self._pieces * count]
-        values = symbols.view(np.float32).reshape(self._pieces, -1)
-        energies = np.einsum("ij,ij->i", values, values).tolist()
-        return whole.power, sum(energies) / len(symbols) + 1e-36, max(energies) / count
+        symbols = pulse.match(joined, whole.dc)
+        count = len(symbols) // self._pieces // 8 * 8  # piece_powers() takes multiples of 8
+        powers = _native.piece_powers(symbols, count).tolist()
+        return whole.power, sum(powers) / self._pieces + 1e-36, max(powers)
