@@ -23,6 +23,10 @@ from modem_support import random_packets, transmit
 from reference import error
 from support import command
 
+RATES = dict(enumerate(["none", "1/2", "2/3", "3/4"])) | dict(
+    enumerate(["1/3", "1/2", "2/3", "3/4", "5/6"], 16)
+)
+
 
 def known_bits(purpose, count):
     return np.unpackbits(
@@ -86,18 +90,49 @@ def mapped(sent, axis_bits):
     ],
 )
 def test_the_transmitter_follows_the_specification(preset, shape, modulation, code):
-    (M, N, L, K), packet = shape, b"A stranger could write this."
+    packet = b"A stranger could write this."
+    names, options = coding_named(modulation, code)
+    samples = transmit([packet], preset, *names, **options)
+    assert error(samples, specified_frame(packet, shape, modulation, code)) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("preset", "shape", "eighths", "size", "modulation", "code"),
+    [
+        ("narrow", (128, 16, 13, 256), 1, 40, 0, 1),
+        ("narrow", (128, 16, 13, 256), 1, 40, 0, 17),
+        ("narrow", (128, 24, 13, 256), 2, 200, 0, 17),
+        ("narrow", (128, 32, 13, 256), 3, 1000, 1, 3),
+        ("narrow", (128, 48, 13, 256), 4, 500, 0, 17),
+        ("narrow", (128, 64, 13, 256), 5, 700, 0, 1),
+        ("narrow", (128, 96, 13, 256), 6, 700, 0, 16),
+        ("slim", (96, 128, 11, 256), 7, 1000, 0, 1),
+        ("wide", (512, 16, 31, 512), 1, 40, 3, 20),
+    ],
+)
+def test_short_frames_follow_the_specification(preset, shape, eighths, size, modulation, code):
+    (packet,), (names, options) = random_packets([size]), coding_named(modulation, code)
+    samples = otfs.transmit(packet, preset, *names, **options, short_frames=True)
+    assert error(samples, specified_frame(packet, shape, modulation, code, eighths)) < 1e-5
+
+
+def coding_named(modulation, code):
+    """The transmitter's arguments for two bytes of the header."""
+    names = ["qpsk", "16qam", "64qam", "256qam"][modulation], RATES[code]
+    return names, {"fec": "ldpc"} if code >= 16 else {}
+
+
+def specified_frame(packet, shape, modulation, code, eighths=0):
+    """The samples of a first frame with one packet, after a marker if `eighths` is not 0."""
+    M, N, L, K = shape
     rows, header_rows = M - 2 * L + 1, -(-384 // N)
     record = with_crc(struct.pack(">HI", len(packet), 0) + packet)
-    rate = dict(enumerate(["none", "1/2", "2/3", "3/4"])) | dict(
-        enumerate(["1/3", "1/2", "2/3", "3/4", "5/6"], 16)
-    )
     symbols, used, start = (rows - header_rows) * N, len(record), bytes(3)
     if code < 16:
         pattern = [(), (1, 1), (1, 1, 1, 0), (1, 1, 1, 0, 0, 1)][code]
         payload = specified_section(record, symbols, modulation + 1, pattern)
     else:
-        payload, used = specified_words(record, symbols, modulation + 1, Fraction(rate[code]))
+        payload, used = specified_words(record, symbols, modulation + 1, Fraction(RATES[code]))
         start = b"\xff" * 3
     header = with_crc(bytes([1, modulation, code, 0, 0, 0]) + used.to_bytes(3, "big") + start)
     grid = np.r_[specified_section(header, header_rows * N, 1, (1, 1), 16), payload]
@@ -106,17 +141,15 @@ def test_the_transmitter_follows_the_specification(preset, shape, modulation, co
     phases = 1j ** (known_bits(b"pilots", 2 * N + 2).reshape(-1, 2) @ [2, 1])
     pilots = np.outer(phases, np.exp(-1j * np.pi * n * (n + 1) / L))
     symbols = np.r_[chirp, chirp.conj(), np.hstack([pilots[:-1], data]).ravel(), pilots[-1]]
+    if eighths:
+        marker = np.exp(-1j * np.pi * ((np.arange(K) - eighths * K / 8) % K - K / 2) ** 2 / K)
+        symbols = np.r_[marker, symbols]
     pulse = np.array(firdes.root_raised_cosine(1, 2, 1, 0.22, 41))
     samples = scipy.signal.upfirdn(pulse / np.linalg.norm(pulse), symbols, 2) * np.sqrt(
         2 * 10**-1.1
     )
     samples /= np.maximum(abs(samples) / 0.999, 1)
-
-    names, options = (
-        (["qpsk", "16qam", "64qam", "256qam"][modulation], rate[code]),
-        {"fec": "ldpc"} if code >= 16 else {},
-    )
-    assert error(transmit([packet], preset, *names, **options), np.r_[samples, 0]) < 1e-5
+    return np.r_[samples, 0]
 
 
 @pytest.mark.parametrize("preset", ["narrow", "wide"])
@@ -131,6 +164,16 @@ def test_a_recording_of_ldpc_on_two_antennas_decodes():
         "rx", "--from", Path(__file__).parent / "data/air-v1-ldpc.sigmf-meta", "--out", "-"
     )
     assert done.stdout == "OTFS air format, version 1, with LDPC.\n" * 60
+
+
+def test_a_recording_of_short_frames_decodes():
+    """Each packet is its frame's blocks and code, over and over. Both codes have every length."""
+    data = np.fromfile(Path(__file__).parent / "data/air-v1-short.sigmf-data", np.int8)
+    packets = list(otfs.receive(data.astype(np.float32).view(np.complex64) / 128, "slim"))
+    lengths = [16, 128, 24, 96, 32, 64, 48]
+    sent = [(n, "convolutional") for n in lengths] + [(n, "ldpc") for n in [192, *lengths]]
+    assert [(packet.blocks, packet.fec) for packet in packets] == sent
+    assert [packet.data for packet in packets] == [f"{n} {fec}\n".encode() * 3 for n, fec in sent]
 
 
 @pytest.mark.parametrize(("preset", "most"), [("narrow", 0.25), ("wide", 0.20)])
