@@ -175,13 +175,14 @@ def test_a_narrow_channel_crosses_radios_as_otfs_preset_advises(tmp_path, tmp_pa
     wishes = "--max-delay 3 --speed 50 --carrier 433M --bandwidth 200k --latency 60"
     advice = command_json("preset", *wishes.split())
     rate = advice["notes"][-1].partition("--rate ")[2].partition(". ")[0]
-    options = ["--preset", advice["preset"], *(["--rate", rate] if radio == "pluto" else [])]
+    options = ["--preset", advice["preset"]]
     bench = Bench(tmp_path, tmp_path_factory)
     bench.set_file(3000)
     bench.send(radio, *options)
     report, _ = bench.receive(radio, *options, "--duration", 5)
     assert (bench.folder / "got").read_bytes() == bench.data
     assert report["sample_rate"] > 25e6 / 48
+    assert radio != "pluto" or rate == f"{report['sample_rate'] / 1e3:g}k"
     assert report["carrier_offset_hz"] == pytest.approx(31e3, abs=100)  # 0.19 symbol rates
 
 

@@ -13,6 +13,8 @@ from typing import NamedTuple
 from .segments import WINDOW_BYTES
 
 _PACKET_OVERHEAD = 128  # bytes of Python's for each packet, which count against the limit too
+# Bytes. Pings, voice and TCP's acknowledgements are smaller. Dropping one would slow nothing down.
+_SMALL_PACKET = 256
 # A new episode of drops goes on at the last one's pace if that ended within so many intervals.
 _REMEMBERED_INTERVALS = 16
 
@@ -36,13 +38,13 @@ class CoDel:
         self._drops = 0
         self._dropping = False
 
-    def drops(self, waited: float, now: float) -> bool:
-        """Return whether to drop the packet that is leaving the queue, after this wait."""
+    def drops(self, size: int, waited: float, now: float) -> bool:
+        """Return whether to drop a packet of so many bytes, as it leaves after this wait."""
         if waited <= self._target:
             self._next_drop, self._dropping = math.inf, False
         elif self._next_drop == math.inf:
             self._next_drop = now + self._interval
-        if now < self._next_drop:
+        if now < self._next_drop or size < _SMALL_PACKET:
             return False
         if self._dropping:
             self._drops += 1
@@ -98,7 +100,7 @@ class PacketQueue:
             packet = self._pop()
             # A queue that runs empty is no standing one.
             waited = now - packet.since if self._packets else 0.0
-            if not (self._codel and self._codel.drops(waited, now)):
+            if not (self._codel and self._codel.drops(len(packet.data), waited, now)):
                 return packet
             self._counts["packets_paced"] += 1
         return None
