@@ -33,7 +33,7 @@ from .results import Step, Tag
 from .tags import FRAME_LENGTH_TAG
 from .timestamps import RX_TIME, TX_TIME, Time, time_from_pmt
 
-_TICK_SECONDS = 0.0008  # of samples, fewer than which are not worth a step
+_TICK_SECONDS = 0.0018  # of samples, fewer than which are not worth a step
 _STATUS_SECONDS = 0.1  # between two messages on the port "status"
 _LONGEST_GAP_SECONDS = 10.0  # a greater jump of rx_time is no overflow: the radio's clock was set
 _TIME_AWAITED_SECONDS = 1.0
