@@ -107,8 +107,8 @@ def main() -> int:
                 met &= good
         for mode in ("two frequencies", "timed turns") if "recovery" in args.parts else ():
             for event in ("5 s outage", "20 dB drop", "restart"):
-                worst = max(pool.map(recovery, [mode] * 8, [event] * 8, range(8)))
-                print(f"{mode}, {event}: {worst:.2f} s at worst of 8", flush=True)
+                worst = max(pool.map(recovery, [mode] * 12, [event] * 12, range(12)))
+                print(f"{mode}, {event}: {worst:.2f} s at worst of 12", flush=True)
                 met &= worst <= RECOVERY_SECONDS
     return 0 if met else 1
 

@@ -61,7 +61,7 @@ class FrameAir:
         self.turns, self.timing = MODES[mode]
         self.rng, self.loss, self.snr_db, self.now = random.Random(seed), loss, snr_db, 0.0
         self.settings = LinkSettings(**{"preset": SLIM, "turns": self.turns} | settings)
-        self.stations, self.frames, self.collisions, self.sent = [], [], 0, []
+        self.stations, self.frames, self.sent = [], [], []
         self.a, self.b = self.add(0), self.add(1)
 
     def add(self, side, **settings):
@@ -98,10 +98,9 @@ class FrameAir:
         entry = {"frame": frame, "start": start, "end": end, "band": station.band}
         entry["lost"], entry["collided"] = self.rng.random() < self.loss, False
         for other in self.frames:
-            if other["band"] == station.band and other["start"] < end - 1e-9 > start:
-                if start < other["end"] - 1e-9:
-                    self.collisions += 1
-                    other["collided"] = entry["collided"] = True
+            overlap = min(end, other["end"]) - max(start, other["start"])
+            if other["band"] == station.band and overlap > 1e-9:
+                other["collided"] = entry["collided"] = True
         self.frames.append(entry)
         self.sent.append((station, frame))
 

@@ -94,7 +94,22 @@ print(top.status.widget.text())
     assert 6 < float(re.search(r"SNR +([\d.]+)", printed)[1]) < 17
 
 
+def check_two_way(name, folder):
+    steps = """
+text = top.display_a._label.text
+until(lambda: top.link_b.stats()["packets_delivered"] > 50 and "link up" in text())
+top.set_tx_gain(0)
+until(lambda: "searching" in text() or "QPSK" in text())
+before = top.link_a.stats()["packets_delivered"]
+top.set_tx_gain(40)
+until(lambda: top.link_a.stats()["packets_delivered"] > before and "256QAM" in text())
+print(text())
+"""
+    assert "A: link up" in run_window(name, folder, steps)
+
+
 CHECKS = {
+    "otfs_two_way": check_two_way,
     "otfs_virtual_radio": check_virtual_radio,
     "otfs_modem_loopback": check_packets,
     "otfs_dashboard": check_dashboard,

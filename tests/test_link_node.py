@@ -10,7 +10,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._link.clock import LagMeter
 from gnuradio.otfs._link.segments import Segment
-from link_support import SLIM, SampleAir, Source, numbered, numbers_of
+from link_support import SLIM, SampleAir, numbered, numbers_of
 from support import ROOT, offsets, stream, tag, wait
 
 EVA = otfs.Fading("eva", 120, 2.4e9, fractional_doppler=True, fractional_delay=True)
@@ -27,11 +27,13 @@ EVA = otfs.Fading("eva", 120, 2.4e9, fractional_doppler=True, fractional_delay=T
     ],
 )
 def test_packets_cross_in_the_coding_that_the_channel_allows(mode, snr_db, fading, least_mbit):
-    air = SampleAir(mode, snr_db, fading)
+    air = SampleAir(mode, snr_db, fading, max_delay=10)
     node = air.nodes[0]
     air.run(2, lambda: all(each.stats()["state"] == "up" for each in air.nodes))
     air.nodes[1].offer(bytes(1000))
-    air.run(0.8, Source(node.offer, node.stats, lambda: 1500, batch=1 + int(least_mbit)))
+    for number in range(1000):
+        node.offer(numbered(number, 1500))
+    air.run(0.8)
     numbers = numbers_of([packet for _, packet in air.got[1]])
     assert numbers == list(range(len(numbers)))
     assert 12e3 * len(numbers) / 0.8 > 1e6 * least_mbit

@@ -179,7 +179,7 @@ def test_frequencies_that_overlap_are_refused():
 
 @pytest.mark.parametrize("text", ["0.0.0.1/0", "10.9.0.0/24", "127.0.0.2/8", "224.0.0.1/24", "x"])
 def test_an_address_that_cannot_serve_is_refused(text):
-    with pytest.raises(ValueError, match="use|write"):
+    with pytest.raises(ValueError, match=r"use|write"):
         ip_interface(text)
 
 

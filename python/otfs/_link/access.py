@@ -22,7 +22,7 @@ _TURN_SECONDS = 0.125  # turning round twice takes about 25 ms, which is then a 
 _LEAST_TURN_FRAMES = 2
 # Below the frames that one acknowledgement covers, by some that ask for it again.
 MOST_FRAMES_UNDER_WAY = ACKNOWLEDGED_FRAMES - 8
-_MOST_BACKOFF_WINDOWS = 4
+_MOST_BACKOFF_WINDOWS = 2  # enough, since the frames that contend take a tenth of one
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,9 @@ _FRAMES_KEPT, _SECONDS_KEPT = 48, 3.0
 # The channel has changed if so many frames in a row lie so far to one side of the others' median.
 # Fading alone spreads full frames by about 2 dB RMS.
 _CHANGE_FRAMES, _CHANGE_DB = 3, 6.0
+# A few short frames may all have met peaks of the fading. This over the blocks that have been seen
+# is taken off their SINRs: 6 dB for one frame of 16 blocks, and 0.5 dB for a full one of slim.
+_DOUBT_DB_BLOCKS = 96
 _BIAS_STEP_DB = 0.15  # for a frame that fails where it was sure to pass, or the reverse
 _BIAS_RANGE_DB = -1.0, 10.0
 
@@ -75,6 +78,7 @@ class CodingAdviser:
         self._frames.append(_Measured(now, sinr_db, blocks))
         self._forget(now)
         _, sinrs_db, weights = np.array(self._frames).T
+        sinrs_db -= _DOUBT_DB_BLOCKS / weights.sum()
         passes = expit((sinrs_db[:, None] - _LADDER_DB - self._bias_db) / _WATERFALL_DB)
         self.advice = int(np.argmax(_BITS * (weights @ passes) ** 2))
 

@@ -47,7 +47,8 @@ class Pairing:
         return self._named_peer if peer_is_silent else self.peer
 
     def sender_of(self, segment: Segment, now: float, peer_is_silent: bool) -> Sender:
-        """Return whose a segment is, and pair with its sender if that is due."""
+        """Return whose a segment is. Pair with its sender if it is of a new session of the peer's,
+        or if `peer_is_silent` and the settings name no peer."""
         if segment.link == self._link and segment.source == self.address:
             own = segment.session == self.session
             self._counts["own_frames" if own else "address_conflicts"] += 1

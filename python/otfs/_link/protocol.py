@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 from .._modem.header import Coding
 from .._modem.packets import check_size
-from .access import MOST_FRAMES_UNDER_WAY, RadioTiming, Turns, TwoFrequencies
+from .access import MOST_FRAMES_UNDER_WAY, Booking, RadioTiming, Turns, TwoFrequencies
 from .adaptation import LADDER, CodingAdviser
 from .frame_sizes import FrameSize, FrameSizes
 from .pairing import Pairing, Sender
 from .queue import CoDel, PacketQueue
 from .reassembly import Reassembler
 from .retransmission import Retransmitter
-from .segments import FRAME_NUMBERS, PACKET_NUMBERS, Segment, SegmentError
+from .segments import FRAME_NUMBERS, PACKET_NUMBERS, Piece, Segment, SegmentError
 from .settings import LinkSettings
 
 COUNTERS = (
@@ -31,7 +31,10 @@ COUNTERS = (
 )
 _QUEUE_SHARE = 1 / 4  # of the bound on delay; the rest is for sending again
 _KEEPALIVE_SECONDS = 0.2  # between the frames of an idle node: 1% of the air on the named presets
-_SILENT_KEEPALIVES = 3.5  # with none in so many of those times, the other end is taken to be gone
+# After so many of those times with no frame of the other end's: we ask it for one, twice as often;
+# another node may take its place, as it does itself after a restart with a new address; and the
+# link is down.
+_OVERDUE, _REPLACEABLE, _SILENT = 1.1, 2.25, 3.5
 _CODEL_INTERVALS = 2  # of the reply time: about a round trip with a queue in it
 _NEARBY_FRAMES = 64  # a failed frame is the other end's if its number is at most so far on
 # Below this index of LADDER, fading takes some of the shortest frames. A turn that is only a reply
@@ -133,7 +136,7 @@ class LinkProtocol:
         except SegmentError as error:
             self._counts[error.counter] += 1
             return []
-        sender = self._pairing.sender_of(segment, now, self._peer_is_silent(now))
+        sender = self._pairing.sender_of(segment, now, self._silence(now) > _REPLACEABLE)
         if sender is Sender.OTHER:
             return []
         if sender is Sender.NEW_PEER:
@@ -193,8 +196,12 @@ class LinkProtocol:
         """The index in LADDER of the coding that the other end has asked for."""
         return min(self._report.advice, len(LADDER) - 1) if self._report else 0
 
+    def _silence(self, now: float) -> float:
+        """Return the time since the other end was last heard, in keepalive times."""
+        return (now - self._pairing.heard_at) / self._keepalive
+
     def _peer_is_silent(self, now: float) -> bool:
-        return now > self._pairing.heard_at + _SILENT_KEEPALIVES * self._keepalive
+        return self._silence(now) > _SILENT
 
     def _has_peers_number(self, frame: HeardFrame) -> bool:
         """Return whether a frame's number follows closely on the other end's last."""
@@ -228,24 +235,36 @@ class LinkProtocol:
         self, size: FrameSize, now: float, *, with_pieces: bool = False, asks: bool = False
     ) -> OutgoingFrame:
         """Return the next frame, with pieces or with a header alone, and note it as sent."""
-        retransmitter, pairing, silent = (
-            self._retransmitter,
-            self._pairing,
-            self._peer_is_silent(now),
-        )
-        pieces = retransmitter.take(size.room, now) if with_pieces else ()
-        backlog, seconds = retransmitter.backlog, self.sizes.seconds(size.blocks)
-        frames_after = math.ceil(backlog / self.sizes.full(self._advice).room) if pieces else 0
-        if not (pieces or self._access.in_turn) and self.is_up(now):
-            frames_after = int(self._advice < _WEAK_ADVICE)
+        pieces = self._retransmitter.take(size.room, now) if with_pieces else ()
         # Until the link is up, every frame is answered, which brings it up in two round trips.
-        wants_reply = bool(pieces) or asks or not self.is_up(now)
-        wants_reply |= self._access.in_turn and self._wants_reply
-        self._wants_reply = wants_reply
-        booking = self._access.book(now, seconds, frames_after, wants_reply)
+        in_doubt = not self.is_up(now) or self._silence(now) > _OVERDUE
+        turn_wants_reply = self._access.in_turn and self._wants_reply
+        self._wants_reply = bool(pieces) or asks or in_doubt or turn_wants_reply
+        seconds, frames_after = self.sizes.seconds(size.blocks), self._frames_after(pieces, now)
+        booking = self._access.book(now, seconds, frames_after, self._wants_reply)
         self._number += 1
-        retransmitter.note_sent(self._number, booking.end)
-        segment = Segment(
+        self._retransmitter.note_sent(self._number, booking.end)
+        self._reply_at, self._asked_at = math.inf, booking.end if asks else self._asked_at
+        # At random, so that two idle nodes on one frequency do not keep colliding.
+        pause = self._keepalive * self._rng.uniform(0.5, 1.0) / (2 if in_doubt else 1)
+        self._keepalive_at = booking.end + pause
+        self._counts["frames_sent"] += 1
+        self._air_seconds += seconds
+        segment = self._segment(pieces, booking, now)
+        return OutgoingFrame(
+            booking.start, size.blocks, size.coding, segment.number, segment.pack()
+        )
+
+    def _frames_after(self, pieces: tuple[Piece, ...], now: float) -> int:
+        """Return how many more frames should follow, in the same turn, one with these pieces."""
+        if pieces:
+            return math.ceil(self._retransmitter.backlog / self.sizes.full(self._advice).room)
+        return int(self.is_up(now) and not self._access.in_turn and self._advice < _WEAK_ADVICE)
+
+    def _segment(self, pieces: tuple[Piece, ...], booking: Booking, now: float) -> Segment:
+        """Return the segment for the frame that has just been booked."""
+        pairing, silent = self._pairing, self._peer_is_silent(now)
+        return Segment(
             link=self._settings.link,
             source=pairing.address,
             destination=pairing.destination(silent),
@@ -254,22 +273,14 @@ class LinkProtocol:
             number=self._number % FRAME_NUMBERS,
             newest_heard=self._reassembler.newest_heard,
             heard_bits=self._reassembler.heard_bits,
-            base=retransmitter.base % PACKET_NUMBERS,
+            base=self._retransmitter.base % PACKET_NUMBERS,
             advice=self._adviser.advice,
             snr_db=min(max(round(self._snr_db or 0), -128), 127),
             rest_of_turn_s=booking.rest_of_turn,
             delay_s=self._timing.delay,
-            wants_reply=wants_reply,
+            wants_reply=self._wants_reply,
             hears_you=not silent,
             ends_turn=booking.ends_turn,
-            has_more=backlog > 0,
+            has_more=self._retransmitter.backlog > 0,
             pieces=pieces,
-        )
-        self._reply_at, self._asked_at = math.inf, booking.end if asks else self._asked_at
-        # At random, so that two idle nodes on one frequency do not keep colliding.
-        self._keepalive_at = booking.end + self._keepalive * self._rng.uniform(0.5, 1.0)
-        self._counts["frames_sent"] += 1
-        self._air_seconds += seconds
-        return OutgoingFrame(
-            booking.start, size.blocks, size.coding, segment.number, segment.pack()
         )

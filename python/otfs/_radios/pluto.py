@@ -18,8 +18,8 @@ from .radio import GainRange, Radio, Tuning
 
 # Users report 23 to 35 MB/s over its USB link, both ways together, and a sample takes 4 bytes.
 USB_SAMPLES_A_SECOND = 23e6 / 4
-# The AD9361's own least rate follows from its ADC's. Below it gr-iio runs the chip 8 times as fast, and
-# has the FPGA decimate, which not every firmware can.
+# The AD9361's least rate: its ADC's 25 MHz, decimated by 48. Below it gr-iio runs the chip 8 times
+# as fast and has the FPGA decimate, so the rate that is read back would not be the stream's.
 _LEAST_RATE = 25e6 / 48
 _RX_BUFFER_SAMPLES = 1 << 16
 _TWO_WAY_RX_BUFFER_SAMPLES = 1 << 14  # 7 ms on slim, where the other would add 27 ms to each hop
