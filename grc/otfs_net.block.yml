@@ -117,6 +117,6 @@ documentation: |-
     Sample rate: the radio's in hertz, if it cannot run at the preset's. Otherwise leave it None.
     Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
 
-    status: the state and the counters ten times a second, for the OTFS Two-Way Link Display.
+    status: the state and the counters ten times a second, for the OTFS Network Status.
 
 file_format: 1

@@ -1,5 +1,5 @@
 id: otfs_net_display
-label: OTFS Two-Way Link Display
+label: OTFS Network Status
 category: '[OTFS]/4. Tests and displays'
 flags: [python, need_qt_gui]
 

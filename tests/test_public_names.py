@@ -16,9 +16,9 @@ NAMES = """
     delay_doppler_display demapper demodulate demodulator detect detector effective_channel equalize
     error_counter estimate estimator fading_channel find_frames frame_sync framer impairments
     ldpc_decoder ldpc_encoder link_display lmmse_equalizer load_results make_burst map_bits mapper
-    measure_waveform modulate modulator net net_display packet_decoder packet_encoder packet_equalizer
-    packet_modulator plot prbs_source propagate prototype receive receiver remove_guard sim_sink
-    sim_source synchronizer to_grid transmit transmitter
+    measure_waveform modulate modulator net net_display packet_decoder packet_encoder
+    packet_equalizer packet_modulator plot prbs_source propagate prototype receive receiver
+    remove_guard sim_sink sim_source synchronizer to_grid transmit transmitter
 """
 LAYERS = [
     "_native",
