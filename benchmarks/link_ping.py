@@ -88,7 +88,7 @@ def ping(near: End, seconds: int) -> tuple[float, str]:
     )
 
 
-def time_link(near: End, far: End, seconds: int) -> bool:
+def time_link(near: End, far: End, seconds: int, congestion: str | None) -> bool:
     """Print the times and the rate, and return whether they meet the targets."""
 
     def cores_since(start: float, used: list[float]) -> str:
@@ -102,7 +102,8 @@ def time_link(near: End, far: End, seconds: int) -> bool:
     idle, line = ping(near, seconds)
     print(f"ping, idle: {line}; {cores_since(*start)}", flush=True)
     start = time.monotonic(), [end.usage()[0] for end in (near, far)]
-    client = near.start("iperf3", "-J", "-c", ADDRESSES[1], "-t", seconds + 2)
+    algorithm = ["-C", congestion] if congestion else []
+    client = near.start("iperf3", "-J", "-c", ADDRESSES[1], "-t", seconds + 2, *algorithm)
     time.sleep(1)
     loaded, line = ping(near, seconds)
     print(f"ping, under TCP: {line}; {cores_since(*start)}")
@@ -147,6 +148,7 @@ def main() -> int:
     parser.add_argument("--preset", default="slim")
     parser.add_argument("--snr", type=float, default=25)
     parser.add_argument("--seconds", type=int, default=20, help="of each measurement")
+    parser.add_argument("--congestion", help="TCP's algorithm, like cubic, if not the system's")
     parser.add_argument("--soak", type=float, metavar="MINUTES", help="of mixed traffic instead")
     args = parser.parse_args()
     with ExitStack() as stack:
@@ -161,7 +163,7 @@ def main() -> int:
         if args.soak:
             time.sleep(1)
             return 0 if soak(near, far, args.soak) else 1
-        met = time_link(near, far, args.seconds)
+        met = time_link(near, far, args.seconds, args.congestion)
         for end in (near, far):
             print({key: value for key, value in end.finish().items() if value})
     return 0 if met or args.turns else 1

@@ -202,7 +202,8 @@ ssize_t iio_buffer_refill(buffer* b)
             b->receiver.emplace(number("altvoltage0"), number("rate"));
         while (!b->receiver->listen(samples.data(), samples.size()))
             adc.status |= 4;
-    } else if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) || overloaded) {
+    } else if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) ||
+               overloaded) {
         adc.status |= 4;
     }
     if (!powered(RX_POWERDOWN))

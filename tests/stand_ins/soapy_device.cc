@@ -248,7 +248,8 @@ public:
     {
         activateStream(stream, 0, 0, 0);
         if (sim::two_way::in_use())
-            return send_two_way(static_cast<const sim::sample*>(buffers[0]), count, flags, time_ns);
+            return send_two_way(static_cast<const sim::sample*>(buffers[0]), count, flags,
+                                time_ns);
         const size_t before = d_held.size(), taken = std::min(count, d_model.buffer - before);
         const auto* samples = static_cast<const sim::sample*>(buffers[0]);
         for (size_t channel = 1; channel < d_streamed[SOAPY_SDR_TX]; channel++) {
@@ -284,7 +285,8 @@ private:
         if (!d_transmitter)
             d_transmitter.emplace(tuned(SOAPY_SDR_TX), getSampleRate(SOAPY_SDR_TX, 0),
                                   d_model.buffer * d_model.buffers);
-        const auto time = flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns / 1e9) : std::nullopt;
+        const auto time =
+            flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns / 1e9) : std::nullopt;
         d_transmitter->send(samples, count, time, flags & SOAPY_SDR_END_BURST);
         return int(count);
     }

@@ -14,8 +14,8 @@
 
 namespace sim::two_way {
 
-constexpr double BUS_SECONDS = 0.002;    // each way, between the host and the antenna
-constexpr double BUFFER_SECONDS = 0.25;  // that the receiver can hold before it overflows
+constexpr double BUS_SECONDS = 0.002;   // each way, between the host and the antenna
+constexpr double BUFFER_SECONDS = 0.25; // that the receiver can hold before it overflows
 constexpr float OWN_GAIN = 20, PEER_GAIN = 0.25; // a radio's own signal clips its receiver
 
 inline int node() { return int(setting("OTFS_SIM_NODE", -1)); }
@@ -38,8 +38,8 @@ inline double clock_start() { return 1000.5 * (1 + node()); }
 
 inline int open_air(int sender, double frequency)
 {
-    const std::string name = "air-" + std::to_string(sender) + "-" +
-                             std::to_string(std::lround(frequency / 1e6));
+    const std::string name =
+        "air-" + std::to_string(sender) + "-" + std::to_string(std::lround(frequency / 1e6));
     return ::open(path(name.c_str()).c_str(), O_RDWR | O_CREAT, 0600);
 }
 
@@ -112,12 +112,14 @@ public:
 private:
     //! Adds the two signals, a carrier offset, noise and DC, and clips the sum.
     struct front_end {
-        void receive(const std::vector<sample>& own, const std::vector<sample>& peer, sample* out)
+        void
+        receive(const std::vector<sample>& own, const std::vector<sample>& peer, sample* out)
         {
             noise.hiss(out, own.size());
             const auto step = std::polar(1.0, node() ? 0.02 : -0.02);
             for (size_t i = 0; i < own.size(); i++, turn *= step) {
-                const sample x = out[i] + OWN_GAIN * own[i] + PEER_GAIN * peer[i] * sample(turn);
+                const sample x =
+                    out[i] + OWN_GAIN * own[i] + PEER_GAIN * peer[i] * sample(turn);
                 out[i] = {std::clamp(x.real(), -1.f, 1.f), std::clamp(x.imag(), -1.f, 1.f)};
             }
             noise.pass(own.size());
