@@ -113,7 +113,7 @@ class frame_sync(gr.hier_block2):
     """Finds the framer's bursts in a stream, at any level, and gives frame.num_samples for each.
 
     It removes DC, IQ imbalance, carriers in the band, other users' bursts, a clock offset and a
-    carrier offset of up to 0.09 of frame.sample_rate, filters, and scales each frame to unit
+    carrier offset of up to 0.39 of frame.sample_rate, filters, and scales each frame to unit
     power. The tag otfs_sync on a frame's first sample is a dictionary of `sample`,
     `carrier_offset_hz`, `clock_offset_ppm`, `level_dbfs`, and the shares `clipped` and `blanked`.
     If the input has rx_time tags, that dictionary and a tag of its own give the frame's time of

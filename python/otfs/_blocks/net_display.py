@@ -41,6 +41,8 @@ class net_display(Display):
         self._label.setWordWrap(True)
         self._label.setStyleSheet(TEXT_STYLE)
         widget = QtWidgets.QWidget()
+        grows = QtWidgets.QSizePolicy.Policy.Expanding
+        widget.setSizePolicy(grows, grows)
         layout = QtWidgets.QVBoxLayout(widget)
         layout.addWidget(self._label)
         self._curves = [
@@ -66,7 +68,8 @@ class net_display(Display):
             curve.setData(times - now, np.nan_to_num(values), connect=known & np.roll(known, -1))
         lost = stats["packets_dropped"] + stats["packets_paced"] + stats["packets_expired"]
         counts = _COUNTS.format(lost=lost, queue_ms=1e3 * stats["queue_seconds"], **stats)
-        self._write(f"{state_in_words(stats)}\n{counts}", outage=stats["state"] != "up")
+        state = state_in_words(stats).replace(", sending", "\nsending")
+        self._write(f"{state}\n{counts}", outage=stats["state"] != "up")
 
     def _mark_stale(self, age: float) -> None:
         self._write(f"no samples from the radio for {age:.0f} s", outage=True)
@@ -80,19 +83,24 @@ class net_display(Display):
 def _add_plot(layout: Any, label: str, names: tuple[str, str], least_span: float) -> list[Any]:
     """Add a plot against time to a Qt layout, and return its two curves."""
     import pyqtgraph
+    from PyQt5.QtCore import QSize
 
     widget = pyqtgraph.PlotWidget(background="w")
-    widget.setMinimumHeight(160)
+    # Its own wish, 600 by 480, would make GNU Radio's window scroll.
+    widget.sizeHint = lambda: QSize(400, 190)
+    widget.setMinimumHeight(190)
     layout.addWidget(widget, stretch=1)
     plot = widget.getPlotItem()
     plot.setXRange(-_SECONDS_SHOWN, 0, padding=0.01)
     plot.setLimits(minYRange=least_span)
     plot.setMouseEnabled(x=False, y=False)
-    plot.addLegend(offset=(10, 5), labelTextColor="k")
+    colors = dict(zip(names, (_BLUE, _ORANGE)))
+    legend = (f'<span style="color: {color}">{name}</span>' for name, color in colors.items())
+    plot.setTitle(" and ".join(legend), color="k")
     for side, text in (("bottom", "Time (s)"), ("left", label)):
         axis = plot.getAxis(side)
         axis.setLabel(text)
         axis.setTextPen("k")
         axis.enableAutoSIPrefix(False)
     # Wider pens would make Qt draw far more slowly.
-    return [plot.plot(pen=color, name=name) for name, color in zip(names, (_BLUE, _ORANGE))]
+    return [plot.plot(pen=color) for color in colors.values()]
