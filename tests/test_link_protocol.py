@@ -205,6 +205,19 @@ def test_a_lost_packet_holds_up_the_others_no_longer_than_the_bound():
     assert air.stats(air.a)["packets_expired"] == air.stats(air.b)["packets_missed"] == 1
 
 
+def test_a_restart_lets_through_what_waited_behind_a_lost_packet():
+    air = FrameAir()
+    air.run(0.5)
+    for number, loss in enumerate([1, 0]):
+        air.loss = loss
+        air.a.protocol.offer(numbered(number, 40), air.now)
+        air.run(0.01)
+    air.restart(air.a)
+    air.run(1)
+    assert numbers_of(air.b.packets) == [1]
+    assert air.stats(air.b)["packets_missed"] == 1
+
+
 @pytest.mark.parametrize("mode", MODES)
 def test_an_idle_link_stays_up_on_little_air(mode):
     air = FrameAir(mode)

@@ -152,7 +152,6 @@ def test_ip_crosses_between_two_namespaces_with_no_other_route(subnet):
         (["--ip", "10.9.0.1/24", "--peer", "10.9.0.1"], "this node's own"),
         (["--ip", "10.9.0.1/24", "--mtu", "10"], "68 or more"),
         (["--udp", "5000:5001"], "like 5000,5001"),
-        (["--udp", "5000,5000"], "two different ports"),
         (["--udp", "5000", "--max-delay", "1ms"], "max_delay"),
         (["--udp", "5000", "--guard", "1"], "0.255 or less"),
         (["--udp", "5000", "--link", "70000"], "65535 or less"),
@@ -169,6 +168,13 @@ def free_port():
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+@pytest.mark.parametrize("texts", [["{0},{0}"], ["{0},{1}", "{1}"]])
+def test_ports_that_would_make_a_loop_are_refused(texts):
+    ports = free_port(), free_port()
+    with pytest.raises(ValueError, match="two different ports"):
+        UdpPorts([text.format(*ports) for text in texts])
 
 
 def test_frequencies_that_overlap_are_refused():

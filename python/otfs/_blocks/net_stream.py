@@ -80,6 +80,7 @@ class NetStream:
         self._lag, self._warnings, self._status_at = LagMeter(), LossWarnings(), 0.0
         self._messages_since = math.inf  # the host's time of the first since the last step
         self._dropped, self._drops = 0, False  # by the last status, and whether that had risen
+        self._time_awaited_until = _TIME_AWAITED_SECONDS  # for the first rx_time
         self._blas = blas.one_thread()
 
     def stats(self) -> dict[str, Any]:
@@ -153,7 +154,10 @@ class NetStream:
             self._counts["overflows"] += 1
             expected = self._radio_time(self._now)
             gap = radio_time.seconds - expected.seconds + radio_time.fraction - expected.fraction
-            self._now += gap if 0 < gap < _LONGEST_GAP_SECONDS else 0.0
+            if 0 < gap < _LONGEST_GAP_SECONDS:
+                self._now += gap
+            else:  # the host's clock has gone on meanwhile, by a time that we cannot know
+                self._lag = LagMeter()
         self._radio_clock = self._now, radio_time
 
     def _radio_time(self, node_time: float) -> Time:
@@ -164,7 +168,8 @@ class NetStream:
         if not self._timed:
             return self._node.transmit()
         if self._radio_clock is None:
-            if self._now > _TIME_AWAITED_SECONDS:
+            if self._now > self._time_awaited_until:
+                self._time_awaited_until = math.inf
                 self.warn("nothing is sent: timed turns need rx_time tags; use guarded turns")
             return None
         return self._node.transmit(self._lag.lag(self._now, time.monotonic()))

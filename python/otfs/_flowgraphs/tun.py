@@ -79,7 +79,9 @@ class TunInterface:
             self._configure(address, mtu)
         except OSError as error:
             self.close()
-            remedy = "give another --interface" if error.errno == errno.EBUSY else _USE_UDP
+            remedy = _USE_UDP
+            if error.errno in (errno.EBUSY, errno.EINVAL):
+                remedy = "give another --interface"
             raise OSError(f"cannot make a network interface ({error.strerror}): {remedy}") from None
         self._description = f"interface {self.name} has the address {address}"
 

@@ -5,6 +5,7 @@ The ports of the two nodes are paired in their order. On the link, a datagram fo
 its port's place in that order.
 """
 
+import ipaddress
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -41,6 +42,7 @@ class UdpPorts:
         try:
             for text in texts:
                 self._open(text)
+            self._refuse_loops()
         except BaseException:
             self.close()
             raise
@@ -55,8 +57,8 @@ class UdpPorts:
         if comma:
             unused, port.target = _socket_for(target, text)
             unused.close()
-            if unused.family != listener.family or port.target == address:
-                raise ValueError(f"--udp {text}: give two different ports, both IPv4 or both IPv6")
+            if unused.family != listener.family:
+                raise ValueError(f"--udp {text}: make both addresses IPv4, or both IPv6")
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         listener.setblocking(False)
         try:
@@ -67,6 +69,18 @@ class UdpPorts:
             ) from None
         where = f"{port.target[0]}:{port.target[1]}" if comma else "the last sender"
         self._lines.append(f"UDP port {address[0]}:{address[1]} sends, and {where} receives")
+
+    def _refuse_loops(self) -> None:
+        """Raise ValueError if a datagram would be delivered to one of our own listening ports."""
+        listening = {port.listener.getsockname()[:2] for port in self._ports}
+        for host, number in (port.target[:2] for port in self._ports if port.target):
+            is_local = ipaddress.ip_address(host.partition("%")[0]).is_loopback
+            wildcards = {("0.0.0.0", number), ("::", number)} if is_local else set()
+            if listening & {(host, number), *wildcards}:
+                raise ValueError(
+                    f"--udp listens on port {number} and delivers to it, which would send every "
+                    "datagram back: give two different ports"
+                )
 
     def poll(self) -> Iterator[bytes]:
         """Yield a packet for each datagram that has come. It never waits."""

@@ -93,7 +93,8 @@ class TwoFrequencies:
         return self._sink_free_at - now <= min(self._timing.delay, self._full_slot)
 
     def book(self, now: float, seconds: float, frames_after: int, wants_reply: bool) -> Booking:
-        """Return the place of a frame of this air time, which so many more would like to follow."""
+        """Reserve the sink for a frame of this air time, and return its place. Only turns use
+        `frames_after`, the frames that would like to follow, and `wants_reply`."""
         start = self._occupy_sink(now, seconds)
         return Booking(start, start + seconds, 0.0, ends_turn=True)
 
@@ -119,8 +120,6 @@ class Turns(TwoFrequencies):
     ) -> None:
         super().__init__(timing, full_frame, control_frame)
         self._rng = rng
-        frames = max(round(_TURN_SECONDS / self._full_slot), _LEAST_TURN_FRAMES)
-        self._turn_frames = min(frames, MOST_FRAMES_UNDER_WAY)
         self._frames_left = 0  # that our turn has announced
         self._free_at = -math.inf  # before this, the air is not ours to take
         self._unanswered_turns = 0
@@ -141,6 +140,12 @@ class Turns(TwoFrequencies):
         return self._unanswered_turns > 0 and not self.in_turn
 
     @property
+    def _turn_frames(self) -> int:
+        """The most frames in one turn."""
+        frames = max(round(_TURN_SECONDS / self._full_slot), _LEAST_TURN_FRAMES)
+        return min(frames, MOST_FRAMES_UNDER_WAY)
+
+    @property
     def _lateness(self) -> float:
         """The seconds by which our frames may leave later than they were booked."""
         return 0.0 if self._timing.timed else self._timing.delay
@@ -156,6 +161,9 @@ class Turns(TwoFrequencies):
         return now >= self._free_at
 
     def book(self, now: float, seconds: float, frames_after: int, wants_reply: bool) -> Booking:
+        """Reserve the air for a frame, and return its place. The turn may grant fewer frames after
+        it than are asked for. If it ends the turn, the other end gets time to answer, and more at
+        random if it `wants_reply`, in case the two have collided."""
         start = self._occupy_sink(now + self._timing.delay - self._lateness, seconds)
         end, planned = start + seconds, self._frames_left or self._turn_frames
         self._frames_left = min(planned - 1, frames_after)
@@ -180,5 +188,5 @@ class Turns(TwoFrequencies):
             self._free_at = end + min(segment.rest_of_turn_s, longest) + HOST_SECONDS
 
     def sense(self, end: float) -> None:
-        # If it is not the last of a turn, the next one's preamble shows within this time.
+        """Begin no turn until this frame has ended, and a next one would have shown."""
         self._free_at = max(self._free_at, end + self.peer_delay + self._control_frame)

@@ -19,7 +19,10 @@ class LagMeter:
         self._least_difference, self._last = math.inf, 0.0
 
     def lag(self, sample_time: float, host_time: float) -> float:
-        """Return the seconds by which the sample of this time is handled later than it could be."""
+        """Return the seconds by which the sample of this time is handled later than it could be.
+
+        That also updates the least difference. After a lag of a second it starts again from zero.
+        """
         difference = host_time - sample_time
         least = min(self._least_difference + _DRIFT * (host_time - self._last), difference)
         self._least_difference = least if difference - least < _MOST_LAG_SECONDS else difference

@@ -105,9 +105,9 @@ class Node:
         return {"seconds": self.now, **self._protocol.stats(self.now), **self._counts}
 
     def _next_stretch(self, available: int) -> tuple[int, bool]:
-        """Return how many of the next samples are alike, and whether our own transmitter fills
-        them. Those are not searched: they would cost time, and upset the synchronizer's
-        estimates."""
+        """Return the count of samples up to the next start or end of a frame of our own, and
+        whether they lie inside it. Such samples are not searched: they would cost time, and upset
+        the synchronizer's estimates."""
         while self._own_frames:
             first, last = (
                 round((time - self.now) * self._preset.sample_rate) for time in self._own_frames[0]

@@ -88,7 +88,6 @@ class LinkProtocol:
         )
         # An acknowledgement waits so long for an answer, such as a ping's, to share its frame.
         self._reply_delay = 2 * lengths[1]
-        self._keepalive = max(_KEEPALIVE_SECONDS, self._access.reply_time)
         # On two frequencies a packet must wait for up to a frame, and on one for up to a turn.
         target = self._access.reply_time if settings.turns else 1.5 * settings.frame_seconds
         codel = CoDel(target, _CODEL_INTERVALS * self._access.reply_time)
@@ -139,7 +138,9 @@ class LinkProtocol:
         sender = self._pairing.sender_of(segment, now, self._silence(now) > _REPLACEABLE)
         if sender is Sender.OTHER:
             return []
+        left_over = []
         if sender is Sender.NEW_PEER:
+            left_over = self._reassembler.finish()
             self._forget_peer()
         self._counts["frames_heard"] += 1
         self._peer_number = segment.number
@@ -153,7 +154,7 @@ class LinkProtocol:
         self._report = segment if knows_us and segment.hears_you else None
         if self._report:
             self._retransmitter.acknowledge(segment.newest_heard, segment.heard_bits, self._number)
-        return self._reassembler.add(segment) if knows_us else []
+        return left_over + (self._reassembler.add(segment) if knows_us else [])
 
     def next_frame(self, now: float) -> OutgoingFrame | None:
         """Return the frame to send now, or None. Call it again until it gives None, and at least
@@ -196,6 +197,11 @@ class LinkProtocol:
         """The index in LADDER of the coding that the other end has asked for."""
         return min(self._report.advice, len(LADDER) - 1) if self._report else 0
 
+    @property
+    def _keepalive(self) -> float:
+        """The most seconds between the frames of an idle node."""
+        return max(_KEEPALIVE_SECONDS, self._access.reply_time)
+
     def _silence(self, now: float) -> float:
         """Return the time since the other end was last heard, in keepalive times."""
         return (now - self._pairing.heard_at) / self._keepalive
@@ -219,8 +225,9 @@ class LinkProtocol:
             self._snr_db = last + _SNR_SMOOTHING * (frame.snr_db - last)
 
     def _must_ask(self, now: float) -> bool:
-        """Return whether an acknowledgement is overdue, so that the next frame should only ask for
-        one. Being short and robust, that gets through where the frames with pieces have failed."""
+        """Return whether the next frame should only ask for an acknowledgement, because that is
+        overdue or our last turn went unanswered. Being short and robust, such a frame gets through
+        where those with pieces have failed, and costs little if it collides."""
         since = self._retransmitter.unanswered_since
         if since is None or self._access.in_turn or not self.is_up(now):
             return False

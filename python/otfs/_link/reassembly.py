@@ -63,12 +63,21 @@ class Reassembler:
         while self._next in self._held and not self._held[self._next].missing:
             delivered.append(bytes(self._release(self._next).data))
             self._next += 1
+        return self._counted(delivered)
+
+    def finish(self) -> list[bytes]:
+        """Return the whole packets that wait behind missing ones, once their sender is gone."""
+        return self._counted(self._skip_to(max(self._held, default=-1) + 1))
+
+    def _counted(self, delivered: list[bytes]) -> list[bytes]:
         self._counts["packets_delivered"] += len(delivered)
         self._counts["bytes_delivered"] += sum(map(len, delivered))
         return delivered
 
     def _follow_base(self, wrapped: int) -> int | None:
-        """Return a segment's base as a number that never wraps, or None if it has gone back."""
+        """Move our copy of the sender's base on to a segment's, and return it as a number that
+        never wraps, or None if it has gone back. After _DOUBTS of those in a row, drop all that is
+        held, and start again from the segment's."""
         if self._base is None or self._doubts == _DOUBTS:
             self._base = self._next = wrapped
             self._held, self._held_bytes = {}, 0

@@ -91,7 +91,8 @@ class Retransmitter:
         return fits and len(self._window) < WINDOW_PACKETS
 
     def take(self, room: int, now: float) -> tuple[Piece, ...]:
-        """Return pieces of up to `room` bytes in all, oldest first. Call note_sent() after it."""
+        """Return pieces that fit in `room` bytes with their headers: first the bytes that are due
+        again, then the queue's packets, of which CoDel may drop some. Call note_sent() after it."""
         pieces, oldest_last = [], sorted(self._due, key=lambda packet: -packet.number)
         packet = None
         while room > PART_OVERHEAD:
@@ -117,7 +118,8 @@ class Retransmitter:
             self._taken = []
 
     def acknowledge(self, newest_heard: int, heard_bits: int, last_sent: int) -> None:
-        """Act on a segment's acknowledgement. `last_sent` is the number of our latest frame."""
+        """Settle each frame up to `newest_heard`: confirm its bytes if its bit is set, and else
+        make them due again. `last_sent`, the number of our latest frame, undoes the wrapping."""
         newest = last_sent - (last_sent - newest_heard) % FRAME_NUMBERS
         while self._under_way and self._under_way[0].number <= newest:
             frame = self._under_way.popleft()

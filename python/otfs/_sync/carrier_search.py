@@ -71,7 +71,8 @@ class CarrierSearch:
         return OVERSAMPLING * round(offset * self._burst.chirp_length)
 
     def candidates(self, hits: Iterable[int]) -> list[int]:
-        """Return the starts to inspect for a scan's hits, in the order in which to do so."""
+        """Return the starts to inspect for a scan's hits, in the order in which to do so. Each
+        one's bin is remembered for inspect(), until the next call."""
         self._guesses = dict.fromkeys(hits, 0.0)
         turns = {hit: hit for hit in self._guesses}
         for hit in list(turns):
