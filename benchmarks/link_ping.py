@@ -11,7 +11,6 @@ import argparse
 import json
 import os
 import re
-import signal
 import statistics
 import subprocess
 import sys
@@ -71,8 +70,8 @@ class End:
         return int(counts[1]), int(counts[9]) + int(counts[11])
 
     def finish(self) -> dict[str, Any]:
-        """End it as Ctrl-C does, and return its counters."""
-        self.process.send_signal(signal.SIGINT)
+        """End it, and return its counters."""
+        self.process.terminate()
         return dict(json.loads(self.process.communicate(timeout=20)[0]))
 
 
