@@ -1,6 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The writer stores samples first and counters last. A reader copies first and then checks the
 // counters, as with a sequence lock.
+
+// The fences here order memory between processes, which ThreadSanitizer cannot follow in any
+// case. GCC warns that it does not model them.
+#if defined(__SANITIZE_THREAD__) && !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wtsan"
+#endif
+
 #include "core/virtual/burst_ring.h"
 
 #include "core/support/refuse.h"
