@@ -344,4 +344,5 @@ def test_the_link_outlives_a_forged_frame(mode, changes):
     for number in range(100, 140):
         air.a.protocol.offer(numbered(number, 40), air.now)
         air.run(75 * STEP)
-    assert air.b.packets[-1] == numbered(139, 40)
+    air.run(1)  # the last one may have collided
+    assert air.b.packets[-10:] == [numbered(number, 40) for number in range(130, 140)]
