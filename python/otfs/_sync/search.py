@@ -33,6 +33,9 @@ from .squelch import Squelch
 # A carrier may have come on if a frame's noise, or a scan's power, is this many times the last's.
 _POWER_RISE = 1.3
 _POWER_SAMPLES = 2048  # at the end of a scan, which give its power to 3%
+# Chirps after a false preamble, within which the scan sees the true one: two, and a carrier offset
+# moves each by up to 0.4.
+_MARKER_REACH = 3
 _BACKLOG_BURSTS = 8  # the backlog has room for so many bursts, and as many scans
 
 
@@ -85,6 +88,7 @@ class FrameSearch:
         self._by_pilots: Acquisition | None = None  # to take if no earlier candidate is a preamble
         self._last_start = self._last_end = LONG_AGO  # of the last burst
         self._marker_seen = 0  # a marker's samples, once a burst has had one
+        self._marker_in_doubt = False  # whether the acquired burst has yet to be told from one
         self._last_frequency = math.inf  # of the last burst
         self._frequency_guess = 0.0  # for the next candidate
         self._last_noise = 0.0  # of the last burst
@@ -105,6 +109,14 @@ class FrameSearch:
         while acquired := self.acquired or self._acquire(short_by):
             if not self.acquired:
                 self._adopt(acquired)
+                self._marker_in_doubt = self._may_be_marker(acquired)
+            if self._marker_in_doubt:
+                end = acquired.start + _MARKER_REACH * self._markers.samples
+                if not self.backlog.is_ready(end + self._detector.inspect_samples, short_by):
+                    return None
+                self._marker_in_doubt = False
+                self._prefer_marked_burst(acquired, end)
+                continue
             if not self.backlog.is_ready(acquired.start + self.burst.frame_samples, short_by):
                 return None
             if not acquired.confirmed and (
@@ -233,6 +245,28 @@ class FrameSearch:
             self.burst = self._markers.read(symbols, acquired.strength)
         if self.marker_samples:
             self.backlog.note_short_burst(first, self._shortest)
+
+    def _may_be_marker(self, acquired: Acquisition) -> bool:
+        """Return whether the acquired preamble may really be the start of a short burst's marker.
+
+        After silence, the marker's first few symbols hold all the energy of the rising chirp's
+        window, and so few fit any chirp. The rest of the marker then passes for the falling chirp.
+        """
+        in_full_flow = self.follows_on(acquired) and acquired.strength >= CLEAR_PREAMBLE
+        return bool(self._markers.short) and not self.marker_samples and not in_full_flow
+
+    def _prefer_marked_burst(self, acquired: Acquisition, end: int) -> None:
+        """Put a short burst in the acquired one's place, if its preamble begins before `end`."""
+        first, detector = acquired.start + self._markers.samples // 2, self._detector
+        versions = self.backlog.versions(first, end + self._markers.samples - first)
+        if hits := detector.candidates([detector.symbols(raw) for raw in chain(*versions)]):
+            for start in self._carrier.candidates(first + hit for hit in hits):
+                later = self._inspect(start - self._slack)
+                if later and later.start > first and later.strength > acquired.strength:
+                    self._adopt(later)
+                    if self.marker_samples:
+                        return
+            self._adopt(acquired)
 
     @property
     def _preview_start(self) -> int:
