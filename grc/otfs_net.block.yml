@@ -55,7 +55,7 @@ parameters:
     hide: part
 -   id: codel
     label: Pace TCP
-    dtype: bool
+    dtype: raw
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
@@ -99,8 +99,10 @@ asserts:
 - ${ otfs._companion.dialog.check(otfs.net) }
 
 templates:
-    imports: from gnuradio import otfs
-    make: otfs.net(${preset}, ${turns}, address=${address}, peer=${peer}, link=${link}, modulation=${modulation}, code_rate=${code_rate}, max_delay=${max_delay}, guard=${guard}, sample_rate=${code.stream_rate(usrp, sample_rate)}, buffer_samples=${buffer_samples}, codel=${codel})<%! from gnuradio.otfs._companion import code %>
+    imports: |-
+        import ast
+        from gnuradio import otfs
+    make: otfs.net(${preset}, ${turns}, address=${address}, peer=${peer}, link=${link}, modulation=${modulation}, code_rate=${code_rate}, max_delay=${max_delay}, guard=${guard}, sample_rate=${code.stream_rate(usrp, sample_rate)}, buffer_samples=${buffer_samples}, codel=${code.switch(codel)})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     One end of a two-way link. Put it between a radio's source and the same radio's sink. PDUs or texts at tx_pdus leave the other end's rx_pdus, once each and in order. Anyone on the air can read and forge them.

@@ -89,7 +89,9 @@ asserts:
 - ${ otfs._companion.dialog.check(otfs.transmitter) }
 
 templates:
-    imports: from gnuradio import otfs
+    imports: |-
+        import ast
+        from gnuradio import otfs
     make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec}, short_frames=${code.switch(short_frames)}, queue_seconds=${queue_seconds})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})

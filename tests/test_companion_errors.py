@@ -95,7 +95,8 @@ def files(tmp_path, monkeypatch, caplog):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # the programs warn of unlikely values
-@pytest.mark.parametrize("kind", sorted(BLOCKS.keys() - {"otfs_link_display"}))  # it has no fields
+# Those two displays have no field that could be wrong.
+@pytest.mark.parametrize("kind", sorted(BLOCKS.keys() - {"otfs_link_display", "otfs_net_display"}))
 def test_a_wrong_field_fails_in_the_dialog_and_in_the_dialogs_words(kind):
     fields = {field["id"]: field for field in BLOCKS[kind]["parameters"]}
     beside = [("grid", "variable_otfs_frame", SMALL_FRAME)] if "frame" in fields else []

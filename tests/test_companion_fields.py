@@ -38,6 +38,9 @@ VALUES = {
     "symbol_rate": ["1e6"],
     "sample_rate": ["4e6"],
     "threads": ["3"],
+    "queue_seconds": ["0.2"],
+    "max_delay": ["1.5"],
+    "guard": ["0.02"],
     "disable": ["dc, iq"],
     "bits": ["12"],
     "k": ["6000"],
@@ -135,7 +138,8 @@ class Flowgraph:
 
 
 def values_for(field):
-    if "options" in field or field["id"] in VALUES:
+    is_number = field["dtype"] == "int" and field["id"] in ("address", "guard")  # of two kinds
+    if "options" in field or (field["id"] in VALUES and not is_number):
         return [*map(str, field.get("options", [])), *VALUES.get(field["id"], [])]
     return [repr(eval(str(field["default"])) + 1)]  # a field that is no number belongs in VALUES
 

@@ -96,6 +96,16 @@ def test_every_length_of_the_other_presets_arrives_through_fading(name):
     assert data_of(got) == sent.packets and [packet.blocks for packet in got] == lengths * 2
 
 
+@pytest.mark.parametrize("name", ["wide", pytest.param("broad", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("snr_db", [25, 60])
+def test_the_start_of_a_marker_after_silence_is_no_preamble(name, snr_db):
+    preset, lengths = otfs.Preset.named(name), [16, 24, 32, 48, 64, 96] * 2
+    sent = frames_of(lengths, 3000 + 1237 * np.arange(len(lengths)), preset, size=40)
+    packets = otfs.receive(on_air(np.pad(sent.samples, (0, 999)), snr_db), preset)
+    assert data_of(packets) == sent.packets
+    assert packets.stats()["frames"] == len(lengths)
+
+
 def test_a_prompt_synchronizer_is_busy_during_a_short_frame_and_gives_it_as_it_ends():
     sent, piece = frames_of([16, 32, 16], [300_000, 77_777, 3000]), 1000
     samples = on_air(np.pad(sent.samples, (0, 2 * piece)), 5)

@@ -39,7 +39,15 @@ _FOLLOWED_TYPES: dict[str, tuple[type, ...]] = {
     "fading": (Fading,),
     "ldpc": (Ldpc,),
 }
-_SWITCHES = ("exact", "live", "report", "short_frames", "fractional_doppler", "fractional_delay")
+_SWITCHES = (
+    "codel",
+    "exact",
+    "live",
+    "report",
+    "short_frames",
+    "fractional_doppler",
+    "fractional_delay",
+)
 # For each drop-down field that offers "own": the field that then names the function, and its role.
 _OWN_FUNCTIONS = {
     "detector": ("function", "detector"),

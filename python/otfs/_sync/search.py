@@ -253,7 +253,14 @@ class FrameSearch:
         window, and so few fit any chirp. The rest of the marker then passes for the falling chirp.
         """
         in_full_flow = self.follows_on(acquired) and acquired.strength >= CLEAR_PREAMBLE
-        return bool(self._markers.short) and not self.marker_samples and not in_full_flow
+        if in_full_flow or self.marker_samples or not (chirp := self._markers.samples):
+            return False
+        raw = self.backlog.read(acquired.start, 2 * chirp)[acquired.antenna]
+        # A true preamble, even of a burst that was cut off, has its power from its start.
+        at_start, later = (
+            _native.signal_statistics(x).power for x in (raw[: chirp // 8], raw[chirp:])
+        )
+        return at_start < later / 2
 
     def _prefer_marked_burst(self, acquired: Acquisition, end: int) -> None:
         """Put a short burst in the acquired one's place, if its preamble begins before `end`."""
