@@ -101,7 +101,9 @@ def test_every_length_of_the_other_presets_arrives_through_fading(name):
 def test_the_start_of_a_marker_after_silence_is_no_preamble(name, snr_db):
     preset, lengths = otfs.Preset.named(name), [16, 24, 32, 48, 64, 96] * 2
     sent = frames_of(lengths, 3000 + 1237 * np.arange(len(lengths)), preset, size=40)
-    packets = otfs.receive(on_air(np.pad(sent.samples, (0, 999)), snr_db), preset)
+    fading = otfs.Fading(speed_kmh=120, fractional_delay=True)
+    faded = otfs.ContinuousFading(fading, preset.sample_rate, 1).propagate(np.pad(sent.samples, 99))
+    packets = otfs.receive(on_air(faded, snr_db), preset)
     assert data_of(packets) == sent.packets
     assert packets.stats()["frames"] == len(lengths)
 
