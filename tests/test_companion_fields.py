@@ -138,7 +138,8 @@ class Flowgraph:
 
 
 def values_for(field):
-    is_number = field["dtype"] == "int" and field["id"] in ("address", "guard")  # of two kinds
+    # These names stand for a whole number in some blocks, and for what VALUES has in others.
+    is_number = field["dtype"] == "int" and field["id"] in ("address", "guard", "max_delay")
     if "options" in field or (field["id"] in VALUES and not is_number):
         return [*map(str, field.get("options", [])), *VALUES.get(field["id"], [])]
     return [repr(eval(str(field["default"])) + 1)]  # a field that is no number belongs in VALUES
