@@ -114,7 +114,7 @@ def test_traffic_that_the_air_carries_builds_no_queue(monkeypatch, rate, size):
 
 @pytest.mark.parametrize("ppm", [-200, 200])
 def test_a_radios_clock_error_neither_builds_delay_nor_underflows(monkeypatch, ppm):
-    """In 150 s the clocks part by 30 ms, which is more than the sender keeps ahead."""
+    """The clocks part by 30 ms in these 150 s, which is more than the sender keeps ahead."""
     run = Simulation(monkeypatch, np.arange(0, 150, 1 / 140), 1400, 0.08, ppm)
     assert run.underflows == 0 and max(run.delays) < 0.08 + 0.006
     assert run.air_seconds > 0.998 * 150

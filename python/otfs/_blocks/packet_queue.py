@@ -35,8 +35,8 @@ _TX_TIME = pmt.intern(TX_TIME)
 
 
 class Skip(NamedTuple):
-    """From a source: so many packets were dropped. Skip(0) says that there is no packet just now,
-    but that more will come, so a part frame waits for them."""
+    """A source yields this to report how many packets it has dropped. Skip(0) says that there is
+    no packet just now, but that more will come, so a part frame waits for them."""
 
     packets: int
 

@@ -11,10 +11,10 @@ from .._blocks.guarded_graph import GuardedGraph, RadioError
 from .._blocks.net import net, samples_made, stream_of
 from .._link.segments import LONGEST_DELAY_S
 from .._modem.preset import Preset
+from .._modem.preset_limits import width_hz
 from .._radios import Radio, Tuning, check_load, duplex_preset, open_radio
 from .._support import checks, stdio
 from .._support.driver_letters import OverflowLetters
-from .._waveform.pulse import ROLL_OFF
 from .input_stream import InputMeter
 from .radio_sink import connect_sink
 from .watchdog import STALL_SECONDS, StallTimer
@@ -46,7 +46,7 @@ class NetRadio:
                 "gr-soapy cannot stop one stream to turn round; use a full-duplex radio"
             )
         duplex_preset(name)  # which refuses what is no radio's address
-        apart, width = abs(tx.frequency - rx.frequency), (1 + ROLL_OFF) * preset.symbol_rate
+        apart, width = abs(tx.frequency - rx.frequency), width_hz(preset.symbol_rate)
         if 0 < apart < width:
             raise ValueError(
                 f"--freq and --rx-freq are {apart / 1e6:g} MHz apart, and the signal is "

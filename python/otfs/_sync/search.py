@@ -264,10 +264,9 @@ class FrameSearch:
 
     def _prefer_marked_burst(self, acquired: Acquisition, end: int) -> None:
         """Put a short burst in the acquired one's place, if its preamble begins before `end`."""
-        first, detector = acquired.start + self._markers.samples // 2, self._detector
-        versions = self.backlog.versions(first, end + self._markers.samples - first)
-        if hits := detector.candidates([detector.symbols(raw) for raw in chain(*versions)]):
-            for start in self._carrier.candidates(first + hit for hit in hits):
+        first = acquired.start + self._markers.samples // 2
+        if hits := self._rising_chirps(first, end + self._markers.samples):
+            for start in self._carrier.candidates(hits):
                 later = self._inspect(start - self._slack)
                 if later and later.start > first and later.strength > acquired.strength:
                     self._adopt(later)
@@ -290,10 +289,13 @@ class FrameSearch:
         """Look for preambles up to the sample `end`, ahead of the scan that will cover them."""
         first, detector = self._preview_start, self._detector
         self._previewed_to = end - (detector.scan_samples - detector.scan_advance)
-        versions = self.backlog.versions(first, end - first)
-        symbols = [detector.symbols(raw) for raw in chain(*versions)]
-        hits = detector.candidates(symbols)
-        self._candidates.extend(self._carrier.candidates(first + hit for hit in hits))
+        self._candidates.extend(self._carrier.candidates(self._rising_chirps(first, end)))
+
+    def _rising_chirps(self, first: int, end: int) -> list[int]:
+        """Return the samples from `first` to `end` near which a rising chirp seems to start."""
+        raws = chain(*self.backlog.versions(first, end - first))
+        hits = self._detector.candidates([self._detector.symbols(raw) for raw in raws])
+        return [first + hit for hit in hits]
 
     def _inspect(self, first: int) -> Acquisition | None:
         """Return the clearest new preamble of any antenna, in the samples from `first` on."""
