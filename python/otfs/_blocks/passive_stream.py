@@ -123,7 +123,7 @@ class PassiveStream:
         self._pass_breaks(capture.stop)
         try:
             frame = self._receiver(synced.bodies)
-            snrs, variance = [frame.antennas[0].snr], float(frame.estimate.variance)
+            snrs, variance = [frame.antennas[0].snr], frame.estimate.variance
             report = self._report(step.tags[0].value, snrs, variance, frame.decoded, None)
             dwells = self._collector.add(capture, frame)
         except Exception as error:

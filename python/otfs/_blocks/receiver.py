@@ -80,7 +80,7 @@ class receiver(gr.hier_block2):
             # The estimator changes the synchronizer's buffer, which nothing else reads.
             frame = frame_receiver(bodies, deadline_of(tags))
             snrs = [antenna.snr for antenna in frame.antennas]
-            variance, response = float(frame.estimate.variance), responses(bodies[0])
+            variance, response = frame.estimate.variance, responses(bodies[0])
             return report(sync_tag, snrs, variance, frame.decoded, response)
 
         resampling = Resampling(rate, preset)

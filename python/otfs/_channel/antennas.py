@@ -2,7 +2,8 @@
 """Receive diversity: each antenna's samples, channel and noise, and their correlated fading.
 
 Users give single values for one antenna, and lists for several. Inside the package, a received
-frame is always a list of Antenna.
+frame is always a list of Antenna. With two streams, each antenna's channel has a link from each
+sender.
 """
 
 import math
@@ -17,9 +18,17 @@ from .. import _native
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
-from .channel import Channel, channel_from_arrays, checked, mean_power
+from .channel import (
+    AntennaChannel,
+    Channel,
+    Links,
+    channel_from_arrays,
+    checked_links,
+    links_of,
+    mean_power,
+)
 
-Channels = Channel | Sequence[Channel]
+Channels = Channel | Sequence[Channel] | Sequence[Sequence[Channel]]
 Variances = float | Sequence[float]
 ONE_ANTENNA = np.ones((1, 1))  # its fading_mixtures()
 _FULL_CORRELATION = 1 - 1e-14  # at exactly 1 the correlation matrix is singular
@@ -30,9 +39,14 @@ class Antenna:
     """One antenna's samples of a frame, with the channel and the noise that they have met."""
 
     received: Samples  # the frame.num_received samples, with the pilot's echo still in them
-    channel: Channel
+    channel: AntennaChannel
     noise_var: float  # of each complex sample
     snr: float = math.nan  # the channel's power over the noise alone, if pilots have measured it
+
+    @property
+    def links(self) -> Links:
+        """Return the channel from each sender."""
+        return links_of(self.channel)
 
     @property
     def floored_noise_var(self) -> float:
@@ -43,7 +57,7 @@ class Antenna:
 class AntennaChannels(NamedTuple):
     """A channel and a noise variance for each antenna."""
 
-    channels: list[Channel]
+    channels: list[AntennaChannel]
     noise_vars: list[float]
 
 
@@ -115,18 +129,29 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def channels_of(paths: Channels, noise_var: Any) -> AntennaChannels:
+def channels_of(paths: Channels, noise_var: Any, streams: int = 1) -> AntennaChannels:
     """Return a user's channels and noise variances, checked. One variance may serve them all."""
     if not isinstance(paths, (list, tuple)):
-        return AntennaChannels([checked(paths)], [checks.real("noise_var", noise_var, 0)])
-    channels = [checked(channel) for channel in paths]
+        only = checked_links(paths, streams)
+        return AntennaChannels([only], [checks.real("noise_var", noise_var, 0)])
+    channels = [checked_links(channel, streams) for channel in paths]
     variances = noise_var if _is_list(noise_var) else [noise_var] * len(channels)
     if len(variances) != antenna_count(len(channels)):
         raise ValueError(
             f"{len(variances)} noise variances do not match {len(channels)} channels: give one, "
             "or one for each antenna"
         )
+    check_separable(streams, len(channels))
     return AntennaChannels(channels, [checks.real("noise_var", value, 0) for value in variances])
+
+
+def check_separable(streams: int, antennas: int) -> None:
+    """Raise ValueError if so many receive antennas are too few to separate the streams."""
+    if antennas < streams:
+        raise ValueError(
+            f"{antennas} receive antenna cannot separate {streams} streams: use "
+            f"{streams} to {_native.MAX_ANTENNAS} antennas"
+        )
 
 
 def is_by_antenna(frame: Frame, samples: Any) -> bool:
@@ -147,7 +172,7 @@ def antennas_of(
     """Return the checked antennas for the arguments that a user gave to equalize() or detect()."""
     checks.instance("frame", frame, Frame)
     rows: Any = samples if is_by_antenna(frame, samples) else [samples]
-    channels, variances = channels_of(paths, noise_var)
+    channels, variances = channels_of(paths, noise_var, frame.streams)
     if len(rows) != len(channels):
         raise ValueError(
             f"samples for {len(rows)} antennas do not match {len(channels)} channels: give two "
@@ -168,7 +193,8 @@ def from_inputs(inputs: "list[tuple[Samples, _native._ChannelArrays, float]]") -
 
 def as_arguments(antennas: Sequence[Antenna]) -> Arguments:
     """Return the antennas in the form that users give them: the inverse of antennas_of()."""
-    received, channels, variances = zip(*((a.received, a.channel, a.noise_var) for a in antennas))
+    received, variances = [a.received for a in antennas], [a.noise_var for a in antennas]
+    channels = [list(a.links) if len(a.links) > 1 else a.channel for a in antennas]
     if len(antennas) == 1:
         return Arguments(received[0], channels[0], variances[0])
-    return Arguments(list(received), list(channels), list(variances))
+    return Arguments(received, channels, variances)

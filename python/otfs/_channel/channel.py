@@ -7,7 +7,7 @@ the tapped delay line, sampled in time. Everything that takes a channel takes ei
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeGuard
@@ -159,6 +159,21 @@ class Taps:
 
 
 Channel = Paths | Taps
+# A link is the channel from one transmit antenna to one receive antenna. What reaches a receive
+# antenna is one Channel, or for a frame of two streams a tuple with each sender's link.
+Links = tuple[Channel, ...]
+AntennaChannel = Channel | Links
+
+
+def links_of(channel: AntennaChannel) -> Links:
+    """Return an antenna's link from each sender."""
+    return channel if isinstance(channel, tuple) else (channel,)
+
+
+def from_links(links: Iterable[Channel]) -> AntennaChannel:
+    """Return an antenna's channel, from each sender's link: the inverse of links_of()."""
+    first, *others = links
+    return (first, *others) if others else first
 
 
 def adopt_taps(values: NDArray[np.complex64], step: float) -> Taps:
@@ -218,8 +233,23 @@ def channel_from_arrays(arrays: _native._ChannelArrays) -> Channel:
     return Paths(*arrays) if len(arrays) == 3 else adopt_taps(*arrays)
 
 
-def mean_power(channel: Channel) -> float:
-    """Return the channel's power gain, summed over the delays and averaged over time."""
+def checked_links(channel: Any, streams: int) -> AntennaChannel:
+    """Return a user's channel to one receive antenna, which must have a link for each stream."""
+    if streams == 1:
+        return checked(channel)
+    if not isinstance(channel, (list, tuple)) or len(channel) != streams:
+        given = len(channel) if isinstance(channel, (list, tuple)) else 1
+        raise ValueError(
+            f"an antenna has {given} channel{'s' * (given != 1)}, and the frame {streams} "
+            "streams: give paths[receiver][sender], such as [[h00, h01], [h10, h11]]"
+        )
+    return tuple(map(checked, channel))
+
+
+def mean_power(channel: AntennaChannel) -> float:
+    """Return the channel's power gain, summed over senders and delays and averaged over time."""
+    if isinstance(channel, tuple):
+        return sum(map(mean_power, channel))
     if isinstance(channel, Paths):
         return float(np.sum(abs(channel.gains) ** 2))
     energy = float(np.sum(np.square(channel.values.view(np.float32), dtype=float)))
@@ -258,14 +288,24 @@ def _propagate_alone(frame: Frame, sent: Samples, channel: Channel) -> Samples:
     return propagate_after(frame, stream, channel)
 
 
-def pass_symbols(frame: Frame, symbols: Samples, channel: Channel, pilot: bool = True) -> Samples:
-    """Return H (A d + p): the frame.num_received samples for the symbols d, with no noise.
+def pass_symbols(
+    frame: Frame, symbols: Samples, channel: AntennaChannel, pilot: bool = True
+) -> Samples:
+    """Return H (A d + p): an antenna's frame.num_received samples for the symbols d, with no noise.
 
-    A is the modulation and p the pilot, which pilot=False leaves out.
+    A is the modulation and p the pilot, which pilot=False leaves out. Two streams are summed, each
+    after its own link.
     """
     modulated = modulate_frames(frame, symbols) if pilot else modulate_data(frame, symbols)
     sent = add_guard_frames(frame, modulated)
-    return remove_guard_frames(frame, _propagate_alone(frame, sent.reshape(-1), channel)[None])[0]
+    return remove_guard_frames(frame, _superposed(frame, sent, channel)[None])[0]
+
+
+def _superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
+    """Return the sum of the streams in the rows of `sent`, each after its link."""
+    links = zip(sent, links_of(channel), strict=True)
+    first, *others = (_propagate_alone(frame, stream, link) for stream, link in links)
+    return sum(others, first)
 
 
 def white_noise(rng: np.random.Generator, count: int, noise_var: float) -> Samples:

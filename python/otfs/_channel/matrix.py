@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support import checks
 from .._waveform.frame import Frame, layout_of
-from .channel import Channel, Paths, Taps, checked
+from .channel import AntennaChannel, Channel, Paths, Taps, checked
 
 _PHASOR_RUN = 256  # samples in the finer of tap_values()'s two tables of phasors
 
@@ -67,8 +67,13 @@ def reached_delays(channel: Channel) -> NDArray[np.int64]:
     return used if len(used) else np.zeros(1, np.int64)
 
 
-def taps_at(frame: Frame, channel: Channel, times: NDArray[Any]) -> NDArray[Any]:
-    """Return g_l[n] at the given times n, in samples, with the shape (times, guard + 1)."""
+def taps_at(frame: Frame, channel: AntennaChannel, times: NDArray[Any]) -> NDArray[Any]:
+    """Return g_l[n] at the given times n, in samples, with the shape (times, guard + 1).
+
+    Two senders' taps lie side by side, as a pilot measures them.
+    """
+    if isinstance(channel, tuple):
+        return np.hstack([taps_at(frame, link, times) for link in channel])
     if isinstance(channel, Paths):
         tones = _tones(frame, channel)
         return np.exp(2j * np.pi * np.outer(times, tones.frequencies)) @ tones.weights.T

@@ -16,7 +16,6 @@ from .. import _native
 from .._channel.antennas import Antenna
 from .._channel.channel import Taps, adopt_taps
 from .._native import QuasiStatic, SymbolOrder
-from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .equalizer import solver_for
 from .problem import Estimate
@@ -54,7 +53,7 @@ def approximate_estimate(
 
 
 def affordable_estimate(
-    frame: Frame, antennas: Sequence[Antenna], needed_sinr: Callable[[Samples], float]
+    frame: Frame, antennas: Sequence[Antenna], needed_sinr: Callable[[Estimate], float]
 ) -> Estimate:
     """Return the unbiased LMMSE estimate, with the Doppler index fastest.
 
@@ -62,13 +61,14 @@ def affordable_estimate(
     leaves SINR to spare.
 
     Args:
-        needed_sinr: is given a trial estimate's symbols, and returns the SINR, as a ratio, that
-            their coding needs.
+        needed_sinr: is given a trial estimate, and returns the SINR, as a ratio, that its
+            coding needs.
     """
     costly = 2 * (frame.guard + 1) ** 2 * frame.sample_rate > _AFFORDABLE
     first_try = QuasiStatic.ALWAYS if costly else QuasiStatic.IF_HARMLESS
     solved = _solve(frame, antennas, first_try, SymbolOrder.DOPPLER_FASTEST)
-    if not (solved.harmless or solved.variance * needed_sinr(solved.symbols) * _SINR_TO_SPARE <= 1):
+    trial = Estimate(solved.symbols, solved.variance)
+    if not (solved.harmless or solved.variance * needed_sinr(trial) * _SINR_TO_SPARE <= 1):
         solved = _solve(frame, antennas, QuasiStatic.IF_HARMLESS, SymbolOrder.DOPPLER_FASTEST)
     return Estimate(solved.symbols, solved.variance)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel
+from .._channel.channel import AntennaChannel
 from .._support.checks import Samples
 from .problem import Estimate
 
@@ -66,7 +66,7 @@ class FrameReceiver(Generic[Decoded]):
 class KnownChannel:
     """The estimator of a receiver that is told each antenna's channel and noise variance."""
 
-    channels: Sequence[Channel]
+    channels: Sequence[AntennaChannel]
     noise_vars: Sequence[float]
 
     def __call__(self, samples: Sequence[Samples]) -> list[Antenna]:

@@ -29,6 +29,11 @@ class Estimate(NamedTuple):
     variance: Variance  # of the error: one for all symbols, or one each; NaN if not worked out
 
 
+def effective_variance(variance: Variance) -> float:
+    """Return the one variance v whose capacity, log(1 + 1 / v), is the mean of these variances'."""
+    return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(variance, 1e-12, 1e12)))))
+
+
 class Belief(NamedTuple):
     """The posterior mean and variance of each symbol that was sent."""
 

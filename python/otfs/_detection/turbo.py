@@ -8,8 +8,6 @@ more pilots, solves with it, and decodes the codewords that have so far failed t
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from .. import _estimation
 from .._channel.antennas import Antenna
 from .._estimation.data_aided import measure_with_data
@@ -17,7 +15,7 @@ from .._fec.codewords import Codewords, Decoded
 from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .linear import error_model
-from .problem import Estimate, Problem
+from .problem import Estimate, Problem, effective_variance
 
 PASSES = 10  # at most, by default
 # A pass that decodes no codeword, and leaves more than this share of the variance, is the last.
@@ -69,18 +67,13 @@ def turbo(
         if reestimate:
             antennas = [reestimate(antenna, prior.symbols) for antenna in problem.antennas]
             problem = replace(problem, antennas=antennas)
-        variance_before, passed_before = _effective_variance(estimate), decoded.passed.sum()
+        variance_before, passed_before = effective_variance(estimate.variance), decoded.passed.sum()
         estimate = model.solve_with_prior(problem, prior)
         early = passes_done < _EARLY_TERMINATION_PASSES
         codewords.decode_again(*estimate, decoded, early_termination=early)
-        no_better = _effective_variance(estimate) > _STUCK * variance_before
+        no_better = effective_variance(estimate.variance) > _STUCK * variance_before
         if not early and no_better and decoded.passed.sum() == passed_before:
             break
     if not decoded.passed.all():  # so that it has all the iterations that "lmmse" would give it
         codewords.decode_again(*linear, decoded, early_termination=False)
     return decoded
-
-
-def _effective_variance(estimate: Estimate) -> float:
-    """Return the one variance v whose capacity, log(1 + 1 / v), is the symbols' mean one."""
-    return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(estimate.variance, 1e-12, 1e12)))))

@@ -72,14 +72,16 @@ def estimate(
     """Return a frame's channel and noise variance, from its pilots, as equalize() takes them.
 
     The variance includes the error of the estimate. For a list of several antennas' samples, it
-    returns a list of channels and a list of variances.
+    returns a list of channels and a list of variances. With two streams, each antenna's channel
+    is a list with the link from each sender.
 
     Args:
         samples: as remove_guard() gives them, at any level.
         method: "taps", a Wiener filter for any Doppler spectrum, which gives Taps; "paths", for
             a few paths with any Dopplers, which gives Paths; "threshold", Raviteja's for the
             impulse pilot, which gives Paths on whole bins; or your own function(frame, samples)
-            that returns one antenna's channel and noise variance. With fractional Doppler,
+            that returns one antenna's channel and noise variance, or all antennas' for two
+            streams. With fractional Doppler,
             "threshold" has a BER floor of about 2.5e-2 at N=16, and "threshold:fractional=1"
             has none.
         batch: the first axis of the samples is the frame's. Both results are then lists, with an
@@ -105,7 +107,7 @@ class PilotEstimator:
 
     def __init__(self, frame: Frame, method: Method) -> None:
         checks.instance("frame", frame, Frame)
-        self._estimate: Callable[[Samples], Antenna] = (
+        self._estimate: Callable[[Sequence[Samples]], list[Antenna]] = (
             OwnEstimator(frame, method)
             if callable(method)
             else partial(_from_pilots, frame, resolve(method, frame))
@@ -116,9 +118,9 @@ class PilotEstimator:
         for received in samples:
             if not np.isfinite(np.ascontiguousarray(received).view(np.float32)).all():
                 raise ValueError("non-finite samples: the frame holds NaN or infinity")
-        return [self._estimate(received) for received in samples]
+        return self._estimate(samples)
 
 
-def _from_pilots(frame: Frame, estimator: Estimator, received: Samples) -> Antenna:
-    estimate = estimator(measure(frame, pilot_rows(frame, received)))
-    return Antenna(received, estimate.channel, estimate.noise_var, estimate.snr)
+def _from_pilots(frame: Frame, estimator: Estimator, samples: Sequence[Samples]) -> list[Antenna]:
+    estimates = (estimator(measure(frame, pilot_rows(frame, received))) for received in samples)
+    return [Antenna(r, e.channel, e.noise_var, e.snr) for r, e in zip(samples, estimates)]

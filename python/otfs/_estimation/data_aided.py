@@ -4,7 +4,7 @@
 With the samples x that they stand for, the residual e = r - H (x + pilot) holds what the estimate H
 has missed. Around each pilot, the error of tap l is the sum of e[n] conj(x[n - l]) over the sum of
 |x[n]|^2, since x is white. That and the pilot's measurement of the same error are weighted by the
-noise of each.
+noise of each. Two streams are independent, so the same sum gives each sender's taps.
 """
 
 import numpy as np
@@ -44,16 +44,19 @@ def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measu
         symbols: the soft data symbols. Each must be extrinsic, which is to say not drawn towards
             its own received value, or that value's noise would be taken for a part of the channel.
     """
-    layout, pilot, sent = layout_of(frame), pilot_of(frame), modulate_data(frame, symbols)[0]
+    layout, pilot, sent = layout_of(frame), pilot_of(frame), modulate_data(frame, symbols)
     residual = antenna.received - pass_symbols(frame, symbols, antenna.channel)
     # The data's rows also hold the symbols' own errors, so they count for less than the pilot's.
     blocks = residual[: layout.size].reshape(frame.N, -1)
     data_noise = float(np.mean(abs(blocks[:, : layout.data_rows]) ** 2, dtype=float))
     weight = antenna.noise_var / max(data_noise, antenna.noise_var, 1e-200)
-    data_energy = weight * float(np.vdot(sent, sent).real) / frame.N
+    data_energy = weight * float(np.vdot(sent, sent).real) / (frame.N * frame.streams)
 
-    cross = _spectra_around_pilots(frame, residual) * _spectra_around_pilots(frame, sent).conj()
-    correlations = _native.fourier(cross, backward=True)[:, : frame.guard + 1]
+    spectra = _spectra_around_pilots(frame, residual)
+    crosses = (spectra * _spectra_around_pilots(frame, stream).conj() for stream in sent)
+    correlations = np.hstack(
+        [_native.fourier(cross, backward=True)[:, : frame.guard + 1] for cross in crosses]
+    )
     errors = correlations * np.float32(weight / frame.M)
     errors[1:] += least_squares_taps(frame, pilot_rows(frame, residual)) * np.float32(pilot.energy)
 

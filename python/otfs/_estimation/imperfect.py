@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Paths, Taps, white_noise
+from .._channel.channel import Channel, Paths, Taps, from_links, white_noise
 from .._channel.matrix import reached_delays
 from .._support import checks, settings
 from .._waveform.frame import Frame
@@ -50,7 +50,8 @@ class ImperfectKnowledge:
         error_energy = self.nmse * tap_energy(self.frame, truth.channel)
         if not error_energy:
             return truth
-        channel = self._with_error(truth.channel, error_energy, rng)
+        share = error_energy / len(truth.links)  # a pilot measures a weak link no better
+        channel = from_links(self._with_error(link, share, rng) for link in truth.links)
         return Antenna(truth.received, channel, truth.noise_var + error_energy)
 
     def _with_error(self, truth: Channel, energy: float, rng: np.random.Generator) -> Channel:
@@ -62,6 +63,7 @@ class ImperfectKnowledge:
         # Each tap's error is a random mixture of all the taps, so it has their Doppler spectrum.
         delays, errors = reached_delays(truth), np.zeros(truth.values.shape, complex)
         mixtures = white_noise(rng, len(delays) ** 2, 1.0).reshape(len(delays), -1)
-        errors[:, delays] = truth.values[:, delays] @ mixtures
+        # A link that is dead has no taps to mix, and gets an error that stands still.
+        errors[:, delays] = truth.values[:, delays] @ mixtures if truth.values.any() else mixtures
         drawn = tap_energy(self.frame, Taps(errors, truth.step))
         return Taps(truth.values + math.sqrt(energy / drawn) * errors, truth.step)

@@ -4,6 +4,9 @@
 The last guard + 1 of a pilot's 2 guard + 1 rows are its "measuring rows", which no data reach. They
 are P g + noise for the taps g, where the columns of P are the delayed pilot and P^H P = energy * I.
 So the least-squares taps are a correlation. The estimators filter those over time and delay.
+
+With two streams there are twice as many measuring rows and taps: the first sender's guard + 1
+delays, and then the second's.
 """
 
 import math
@@ -14,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._channel.channel import Channel
+from .._channel.channel import AntennaChannel
 from .._channel.response import doppler_spectrum
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
-from .._waveform.pilot import BlockPilot
+from .._waveform.pilot import BlockPilot, pilot_length
 from .gaps import fill_gaps
 
 _NOISE_FLOOR = 1e-5  # -50 dB: an estimate is no better than this, however clean the pilots
@@ -28,7 +31,7 @@ _NOISE_FLOOR = 1e-5  # -50 dB: an estimate is no better than this, however clean
 class ChannelEstimate:
     """An estimator's result for one antenna and one frame."""
 
-    channel: Channel
+    channel: AntennaChannel
     noise_var: float  # of a sample, with the error of the estimate, which acts as more noise
     snr: float  # the channel's power over the noise alone; a ratio, not dB
 
@@ -42,7 +45,7 @@ class Measurement:
     """
 
     frame: Frame
-    taps: Samples  # (pilots, guard + 1), of unit mean power summed over the delays, or all zero
+    taps: Samples  # (pilots, taps), of unit mean power summed over the taps, or all zero
     level: float  # the RMS gain by which the taps were divided
     high_doppler_power: float  # of one tap, at Dopplers that the channel is taken not to reach
     data_energy: float = 0.0  # what decoded symbols have added to the pilot's energy
@@ -84,7 +87,9 @@ class Measurement:
         median = float(np.median(abs(doppler_spectrum(self.taps)) ** 2)) / np.log(2)
         return max(min(median, self.noise_at_high_dopplers()), self.noise_floor)
 
-    def result(self, channel: Channel, power: float, noise: float, error: float) -> ChannelEstimate:
+    def result(
+        self, channel: AntennaChannel, power: float, noise: float, error: float
+    ) -> ChannelEstimate:
         """Return an estimator's result, with its noise variance in the received samples' scale.
 
         Args:
@@ -122,10 +127,10 @@ def pilot_times(frame: Frame, count: int) -> NDArray[np.float64]:
 
 
 def pilot_rows(frame: Frame, received: Samples) -> Samples:
-    """Return a view of the samples after each block's data, in the shape (N, 2 guard + 1)."""
+    """Return a view of the samples after each block's data, in the shape (N, pilot_length())."""
     layout = layout_of(frame)
     blocks = received[: layout.size].reshape(frame.N, frame.M)
-    return blocks[:, layout.data_rows :][:, : 2 * frame.guard + 1]
+    return blocks[:, layout.data_rows :][:, : pilot_length(frame.guard, frame.streams)]
 
 
 @lru_cache(16)
@@ -135,27 +140,30 @@ def skew(frame: Frame) -> Samples:
     That is the first-order effect of the channel's moving while the pilot lasts. An impulse
     measures each tap at a time of its own; a sequence leaks into the neighbouring delays.
     """
-    times = np.arange(frame.guard + 1, dtype=np.float32)[:, None] - np.float32(frame.guard / 2)
+    rows = len(correlator(frame))
+    times = np.arange(rows, dtype=np.float32)[:, None] - np.float32((rows - 1) / 2)
     echoes = correlator(frame).conj() * np.float32(pilot_of(frame).energy)
     return (times * echoes).T @ correlator(frame)
 
 
 @lru_cache(16)
 def correlator(frame: Frame) -> Samples:
-    """Return conj(P) / energy, of the shape (measuring rows, delays): taps = rows @ correlator."""
-    pilot, lags = pilot_of(frame), np.arange(frame.guard + 1)
-    sequence = np.pad(pilot.sequence, (0, 2 * frame.guard + 1 - len(pilot.sequence)))
-    return sequence[frame.guard + lags[:, None] - lags].conj() / np.float32(pilot.energy)
+    """Return conj(P) / energy, of the shape (measuring rows, taps): taps = rows @ correlator."""
+    pilot, length = pilot_of(frame), pilot_length(frame.guard, frame.streams)
+    sequences = np.pad(pilot.sequences, [(0, 0), (0, length - len(pilot.sequence))])
+    rows, delays = np.arange(frame.guard, length), np.arange(frame.guard + 1)
+    P = np.hstack([sequence[rows[:, None] - delays] for sequence in sequences])
+    return P.conj() / np.float32(pilot.energy)
 
 
 def least_squares_taps(frame: Frame, rows: Samples) -> Samples:
-    """Return taps (pilots, guard + 1) from the last pilots' rows (pilots, 2 guard + 1)."""
+    """Return the taps (pilots, taps) from the last pilots' rows (pilots, pilot_length())."""
     phases = pilot_of(frame).phases[-len(rows) :]
     return _native.least_squares_taps(rows[:, frame.guard :], correlator(frame), phases)
 
 
 def measure(frame: Frame, rows: Samples) -> Measurement:
-    """Return the measurement from the last pilots' rows (pilots, 2 guard + 1).
+    """Return the measurement from the last pilots' rows (pilots, pilot_length()).
 
     A pilot whose measuring rows are all zero has been blanked, and its taps are interpolated.
     """
@@ -169,6 +177,6 @@ def measure(frame: Frame, rows: Samples) -> Measurement:
 
 
 def normalized_measurement(frame: Frame, taps: Samples, data_energy: float) -> Measurement:
-    """Return the measurement that consists of these taps (times, guard + 1), at any scale."""
+    """Return the measurement that consists of these taps (times, taps), at any scale."""
     measured = _native.measure_taps(taps)
     return Measurement(frame, measured.taps, measured.level, measured.noise, data_energy)

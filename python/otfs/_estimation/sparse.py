@@ -13,7 +13,7 @@ import scipy.fft
 import scipy.special
 from numpy.typing import NDArray
 
-from .._channel.channel import Paths
+from .._channel.channel import AntennaChannel, Paths, from_links, links_of
 from .._waveform.frame import layout_of
 from .measurement import ChannelEstimate, Measurement
 
@@ -27,18 +27,33 @@ _NEGLIGIBLE = 0.1  # a path is dropped if it has less than this share of a gain'
 
 def _paths(
     measured: Measurement, gains: NDArray[Any], lines: NDArray[Any], kept: NDArray[Any]
-) -> Paths:
-    """Return the paths for the gains that `kept` flags, strongest first. There is at least one.
+) -> AntennaChannel:
+    """Return each sender's paths for the gains that `kept` flags.
 
-    `gains` has the shape (lines, delays), and holds the gains at the first pilot. `lines` are in
+    `gains` has the shape (lines, taps), and holds the gains at the first pilot. `lines` are in
     cycles a block.
     """
+    senders = np.split(np.arange(gains.shape[1]), measured.frame.streams)
+    return from_links(
+        _link_paths(measured, gains[:, taps], lines, kept[:, taps], measured.time_offsets[taps])
+        for taps in senders
+    )
+
+
+def _link_paths(
+    measured: Measurement,
+    gains: NDArray[Any],
+    lines: NDArray[Any],
+    kept: NDArray[Any],
+    time_offsets: NDArray[np.float64],
+) -> Paths:
+    """Return one sender's paths, strongest first, from its delays. There is at least one."""
     layout, magnitudes = layout_of(measured.frame), np.where(kept, abs(gains), 0).ravel()
     strongest = np.argsort(-magnitudes)[: np.clip(np.count_nonzero(magnitudes), 1, _MAX_PATHS)]
     line, delay = np.unravel_index(strongest, gains.shape)
     frequency = lines[line] / layout.stride  # cycles a sample
     # A path's phase is that at n = delay.
-    elapsed = measured.times[0] + measured.time_offsets[delay] - delay
+    elapsed = measured.times[0] + time_offsets[delay] - delay
     values = measured.level * gains[line, delay] * np.exp(-2j * np.pi * frequency * elapsed)
     return Paths(values, delay, frequency * layout.size)
 
@@ -62,10 +77,11 @@ def threshold(
     power, cell_noise = abs(cells) ** 2, noise / count
     kept = power > deviations**2 * cell_noise
     paths = _paths(measured, cells, scipy.fft.fftfreq(count), kept)
-    in_paths = np.sort(power, axis=None)[-len(paths) :].sum()
+    num_paths = sum(len(link) for link in links_of(paths) if isinstance(link, Paths))
+    in_paths = np.sort(power, axis=None)[-num_paths:].sum()
     # The cells that were dropped hold this much more than their noise.
-    left_out = max(0.0, power.sum() - in_paths - (power.size - len(paths)) * cell_noise)
-    return measured.result(paths, in_paths + left_out, noise, len(paths) * cell_noise + left_out)
+    left_out = max(0.0, power.sum() - in_paths - (power.size - num_paths) * cell_noise)
+    return measured.result(paths, in_paths + left_out, noise, num_paths * cell_noise + left_out)
 
 
 class _Fit:

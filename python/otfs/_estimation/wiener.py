@@ -7,8 +7,10 @@ The filter is in lib/core/estimation/wiener.h. This module gives it a frame's ti
 import math
 from functools import lru_cache
 
+import numpy as np
+
 from .. import _native
-from .._channel.channel import adopt_taps
+from .._channel.channel import adopt_taps, from_links
 from .._waveform.frame import Frame, layout_of
 from .measurement import ChannelEstimate, Measurement, pilot_times, skew
 
@@ -34,7 +36,9 @@ class WienerFilter:
         """Return the taps over the whole frame, with the noise variance and the SNR."""
         noise = measured.noise_at_high_dopplers()
         filtered = self._filter(measured.taps, noise, measured.level)
-        channel = adopt_taps(filtered.taps, self._step)
+        streams = measured.frame.streams
+        by_sender = np.hsplit(filtered.taps, streams) if streams > 1 else [filtered.taps]
+        channel = from_links(adopt_taps(np.ascontiguousarray(g), self._step) for g in by_sender)
         return measured.result(channel, filtered.power, noise, filtered.error)
 
 

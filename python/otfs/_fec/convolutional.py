@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _native
 from .._support.checks import Samples
-from .._waveform.constellation import Bits, constellation
+from .._waveform.constellation import Bits, Variance, constellation
 from .._waveform.known_bits import known_bits
 from .interleaver import interleaver
 
@@ -91,11 +91,11 @@ class Section:
         coded = _convolve(bits) if self._coded else bits
         return self.points.map(coded.take(self._bit_in_slot) ^ self._scrambler)
 
-    def decode(self, symbols: Samples, variance: float = 0.0, scale: float = 1.0) -> bytes:
+    def decode(self, symbols: Samples, variance: Variance = 0.0, scale: float = 1.0) -> bytes:
         """Return the likeliest `size` bytes for the section's symbols.
 
         Args:
-            variance: unused. The symbols share one error variance, which Viterbi need not know.
+            variance: unused. Viterbi takes the symbols to share one, and need not know it.
             scale: the factor that brings QPSK symbols to unit energy, if they are not there.
         """
         return self._decoder(self.points.split(symbols), scale * self._soft_scale)

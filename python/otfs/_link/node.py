@@ -134,7 +134,7 @@ class Node:
 
     def _decode(self, synced: SyncedFrame) -> HeardFrame:
         frame = self._frame_receiver(synced.bodies)
-        snrs, variance = [frame.antennas[0].snr], float(frame.estimate.variance)
+        snrs, variance = [frame.antennas[0].snr], frame.estimate.variance
         facts = frame_facts({"blanked": synced.blanked}, snrs, variance, frame.decoded)
         packets, payload = self._reader.packets(frame.decoded), frame.decoded.payload
         length = presets_by_blocks(self._preset)[synced.blocks].frame_samples

@@ -25,7 +25,7 @@ from .header import Coding, checked_coding
 from .packet_reader import PacketReader, frame_facts
 from .packets import MAX_PACKET, Packer
 from .preset import Preset, burst_of, check_preset_rate, default_fec
-from .short_frames import FrameCodecs, burst_of_length
+from .short_frames import FrameCodecs, burst_of_length, presets_by_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,9 @@ class Packet:
             as in a FoundFrame.
         antenna_snr_db: each antenna's SNR; None with one antenna.
         blocks: the frame's length: the preset's N, or fewer for a short frame.
+        streams: the transmit antennas that sent the frame: 1 or 2.
+        stream_sinr_db: each stream's SINR; None with one stream. `sinr_db` is then the one SINR
+            at which two streams would have their capacity.
     """
 
     data: bytes
@@ -64,6 +67,8 @@ class Packet:
     antenna_lag: NDArray[np.float32] | None = None
     antenna_snr_db: NDArray[np.float32] | None = None
     blocks: int = 0
+    streams: int = 1
+    stream_sinr_db: NDArray[np.float32] | None = None
 
 
 def transmit(
@@ -75,6 +80,7 @@ def transmit(
     fec: str | None = None,
     sample_rate: float | None = None,
     short_frames: bool = False,
+    streams: int = 1,
 ) -> Any:
     """Return the samples that otfs.transmitter sends for these packets, if it has them all queued.
 
@@ -86,10 +92,13 @@ def transmit(
         packets: each of 1 to 65,535 bytes. A text is sent as its UTF-8.
         short_frames: give a frame that the packets do not fill the shortest length that holds them.
             Version 1.1 and earlier skip such frames.
+        streams: 2 sends twice the data from two antennas, and each array then has a row for each.
+            The receiver needs two antennas or more.
     """
     preset = Preset.named(preset)
-    fec = default_fec(preset, code_rate) if fec is None or fec == "auto" else fec
-    coding = checked_coding(modulation, code_rate, fec)
+    fec = default_fec(preset, code_rate, streams) if fec is None or fec == "auto" else fec
+    coding = checked_coding(modulation, code_rate, fec, streams)
+    presets_by_blocks(preset, coding.streams)  # refuses a preset with no room for two
     rate = preset.sample_rate if sample_rate is None else sample_rate
     check_preset_rate(rate, preset, "the output's")
     is_one_packet = isinstance(packets, (str, bytes, bytearray, memoryview)) or (
@@ -103,7 +112,8 @@ def transmit(
     resample = BurstResampler(rate, preset)
     bursts = map(resample, _bursts(queue, preset, coding, short_frames=short_frames))
     if isinstance(queue, Collection):
-        return np.concatenate([np.empty(0, np.complex64), *bursts])
+        nothing = np.empty((coding.streams, 0) if coding.streams > 1 else 0, np.complex64)
+        return np.concatenate([nothing, *bursts], axis=-1)
     return bursts
 
 
@@ -115,7 +125,8 @@ def _bursts(
     room = codecs.room(preset.N, coding)
 
     def next_burst(blocks: int) -> Samples:
-        return burst_of_length(preset, blocks, codecs.next_grid(packer, blocks, coding))
+        grid = codecs.next_grid(packer, blocks, coding)
+        return burst_of_length(preset, blocks, grid, coding.streams)
 
     for number, packet in enumerate(packets):
         packer.add(_checked_packet(number, packet))
@@ -184,7 +195,7 @@ def _packets(
     for burst in bursts:
         frame = receiver(burst.bodies)
         snrs = [antenna.snr for antenna in frame.antennas]
-        facts = frame_facts(burst.facts, snrs, float(frame.estimate.variance), frame.decoded)
+        facts = frame_facts(burst.facts, snrs, frame.estimate.variance, frame.decoded)
         for packet in reader.packets(frame.decoded, snrs):
             yield Packet(packet.data, packet.sequence, **facts)
 

@@ -4,6 +4,9 @@
 A grid has two sections: the header's symbols, and then the payload's. The modem fills it one delay
 row after another, so that the Doppler index is fastest. That is the order of the air. A Frame has
 the delay index fastest.
+
+With two streams, the order of the air has each delay row of the first and then the same row of the
+second. So the header and every codeword are spread over both.
 """
 
 from functools import lru_cache
@@ -16,7 +19,8 @@ from .._fec.codewords import Codewords, Decoded
 from .._fec.convolutional import Section
 from .._support.checks import Samples
 from .._sync.transmit import shape_burst
-from .._waveform.frame import Frame
+from .._waveform.constellation import Variance
+from .._waveform.frame import Frame, total_symbols
 from .._waveform.modulation import modulate_frames
 from . import header
 from .header import Coding, Header, HeaderError
@@ -29,23 +33,39 @@ CODINGS_KEPT = 6  # of the 32 that there are, since each has megabytes of tables
 
 def to_frame_order(frame: Frame, grid: Samples) -> Samples:
     """Return a grid's symbols in a Frame's order, from the order of the air."""
-    return grid.reshape(-1, frame.N).T.ravel()
+    return grid.reshape(-1, frame.streams * frame.N).T.ravel()
 
 
 def to_air_order(frame: Frame, symbols: Samples) -> Samples:
     """Return a Frame's symbols in the order of the air."""
-    return symbols.reshape(frame.N, -1).T.ravel()
+    return symbols.reshape(frame.streams * frame.N, -1).T.ravel()
 
 
 def air_places(frame: Frame) -> NDArray[np.intp]:
     """Return, for each symbol in the order of the air, its index in a Frame's order."""
-    return np.arange(frame.num_symbols).reshape(frame.N, -1).T.ravel()
+    return np.arange(total_symbols(frame)).reshape(frame.streams * frame.N, -1).T.ravel()
+
+
+def of_stream(frame: Frame, grid: Samples, stream: int) -> Samples:
+    """Return one stream's symbols, from whole delay rows in the order of the air."""
+    return (
+        grid if frame.streams == 1 else grid.reshape(-1, frame.streams, frame.N)[:, stream].ravel()
+    )
+
+
+def for_each_symbol(frame: Frame, by_stream: Variance, symbols: int) -> Variance:
+    """Return each stream's number at each of its places, for so many symbols of whole delay rows in
+    the order of the air. One stream's number stays as it is."""
+    if frame.streams == 1:
+        return by_stream
+    row = np.repeat(np.asarray(by_stream, np.float32), frame.N)
+    return np.tile(row, symbols // len(row))
 
 
 def burst_of_grid(preset: Preset, grid: Samples, marker: Samples | None = None) -> Samples:
     """Return the preset.frame_samples that are sent for a frame's symbols in the air's order,
-    after those of a length marker's symbols if there are any."""
-    modulated = modulate_frames(preset.frame, to_frame_order(preset.frame, grid))[0]
+    after those of a length marker's symbols if there are any. Two streams have a row each."""
+    modulated = modulate_frames(preset.frame, to_frame_order(preset.frame, grid))
     return shape_burst(burst_of(preset), modulated, marker)
 
 
@@ -73,7 +93,7 @@ class LdpcSection:
             np.unpackbits(np.frombuffer(data.ljust(self.size, b"\0"), np.uint8))
         )
 
-    def decode(self, symbols: Samples, variance: float) -> bytes:
+    def decode(self, symbols: Samples, variance: Variance) -> bytes:
         """Return the `size` bytes in these unbiased symbols, as payload_of() gives them."""
         return payload_of(self.codewords.decode(symbols, variance))
 
@@ -87,13 +107,14 @@ class Codec:
     """Encodes and decodes the two sections of a preset's grid.
 
     Attributes:
+        frame: the preset's.
         header_symbols: how many of the grid's first symbols carry the header.
         least_room: the fewest bytes of packet records that a full frame holds, in any coding.
     """
 
     def __init__(self, preset: Preset) -> None:
-        self.header_symbols = header_symbols(preset)
-        self._payload_symbols = preset.frame.num_symbols - self.header_symbols
+        self.frame, self.header_symbols = preset.frame, header_symbols(preset)
+        self._payload_symbols = total_symbols(preset.frame) - self.header_symbols
         # MOST_ROBUST carries a byte in 12 symbols, and its codewords' heads take under half.
         self.least_room = max(1, self._payload_symbols // 24)
         self._header = Section(self.header_symbols, "qpsk", "1/2", header.SIZE)
@@ -111,11 +132,19 @@ class Codec:
         """Return a frame's symbols in the order of the air, for its header and its payload."""
         return np.concatenate([self.encode_header(head), self.payload(head.coding).encode(data)])
 
-    def decode_header(self, symbols: Samples) -> Header:
-        """Return the header in a grid's first symbols, at any level, or raise HeaderError."""
+    def decode_header(self, symbols: Samples, variance: Variance = 1.0) -> Header:
+        """Return the header in a grid's first symbols, at any level, or raise HeaderError.
+
+        `variance` is that of each stream's error, by which two streams are weighed.
+        """
         qpsk = symbols[: self.header_symbols]
+        if np.ndim(variance):
+            floored = np.maximum(variance, 1e-12)
+            qpsk = qpsk * for_each_symbol(self.frame, floored.min() / floored, len(qpsk))
         power = float(qpsk.dot(qpsk.conj()).real) / len(qpsk)
         head = Header.unpack(self._header.decode(qpsk, scale=(power + 1e-30) ** -0.5))
+        if head.coding.streams != self.frame.streams:  # the header contradicts the pilots
+            raise HeaderError("unknown_formats")
         if head.length > self.payload(head.coding).size:
             raise HeaderError("bad_lengths")
         return head

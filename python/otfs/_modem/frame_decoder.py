@@ -17,18 +17,21 @@ from .._channel.antennas import Antenna
 from .._channel.channel import Taps
 from .._detection.approximations import without_negligible_taps
 from .._detection.equalizer import Workspace
-from .._detection.problem import Estimate, KnownSymbols, Problem
+from .._detection.problem import Estimate, KnownSymbols, Problem, effective_variance
 from .._detection.turbo import reestimator, turbo
 from .._estimation import Method
 from .._fec.codewords import Codewords, Decoded
 from .._support.checks import Samples
-from .._waveform.constellation import constellation
+from .._waveform.constellation import Variance, constellation
+from .._waveform.frame import total_symbols
 from .coding import (
     CODINGS_KEPT,
     MOST_ROBUST,
     Codec,
     LdpcSection,
     air_places,
+    for_each_symbol,
+    of_stream,
     payload_of,
     to_frame_order,
 )
@@ -55,7 +58,7 @@ class DecodedFrame(NamedTuple):
 
     status: str  # "ok", or the name of the counter for why the frame was skipped
     payload: Payload | None  # None unless the status is "ok"
-    variance: float  # of the symbols' error: the detector's, or more if the EVM shows more
+    variance: Variance  # of each stream's error: the detector's, or more if the EVM shows more
     some_symbols: Samples  # an evenly spread subset of the payload's, for a constellation plot
     turbo_counts: Counter[str]  # `turbo_passes` and `frames_hurried`, if a pass was needed
 
@@ -78,7 +81,7 @@ class TurboPasses:
         self._exact, self._workspace = exact, Workspace()
         self._header_places, payload_places = np.split(air_places(frame), [header_symbols(preset)])
         self._codewords = lru_cache(CODINGS_KEPT)(
-            partial(Codewords, payload_places, frame.num_symbols)
+            partial(Codewords, payload_places, total_symbols(frame))
         )
 
     def __call__(
@@ -94,7 +97,7 @@ class TurboPasses:
         `frames_hurried`, which is 1 if the deadline cut them short.
 
         Args:
-            linear: the LMMSE estimate, in the order of the air.
+            linear: the LMMSE estimate, in the order of the air, with each stream's variance.
             antennas: with their first channel estimates, which each pass refines from the data.
             header: the symbols that were sent for the header, if it has been read.
             decoded: the soft decoding of the payload in `linear`.
@@ -122,7 +125,10 @@ class TurboPasses:
             approximate=not self._exact,
         )
         codewords = self._codewords(coding.modulation, coding.code_rate)
-        start = Estimate(to_frame_order(frame, linear.symbols), linear.variance)
+        variance = linear.variance
+        if frame.streams > 1:
+            variance = np.repeat(np.asarray(variance, np.float32), frame.num_symbols)
+        start = Estimate(to_frame_order(frame, linear.symbols), variance)
         with self._workspace:
             turbo(problem, codewords, start, reestimate, may_go_on, decoded, self._passes)
         return counts
@@ -143,36 +149,54 @@ class FrameDecoder:
         """Return the payload in these symbols, which are in the order of the air, or why there
         is none. Only turbo passes use the antennas and the deadline."""
         codec, header = self._codec, None
-        subset = _evenly_spread(estimate.symbols[codec.header_symbols :])
+        head = estimate.symbols[: codec.header_symbols]
+        symbols = estimate.symbols[codec.header_symbols :]
+        subset = _evenly_spread(symbols)
         # A dense constellation hides a large error, which the header's QPSK shows.
-        header_evm = constellation("qpsk").squared_evm(estimate.symbols[: codec.header_symbols])
-        variance = max(float(estimate.variance), header_evm)
+        variance = np.maximum(estimate.variance, self._squared_evm("qpsk", head, head))
         try:
-            header = codec.decode_header(estimate.symbols)
+            header = codec.decode_header(head, variance)
         except HeaderError as error:
             if error.counter != "header_failures":
                 return DecodedFrame(error.counter, None, variance, subset, Counter())
 
-        coding = header.coding if header else MOST_ROBUST
-        squared_evm = constellation(coding.modulation).squared_evm(subset)
+        coding = header.coding if header else MOST_ROBUST._replace(streams=codec.frame.streams)
+        squared_evm = self._squared_evm(coding.modulation, symbols, subset)
         section, length = codec.payload(coding), header.length if header else None
-        payload_variance = max(float(estimate.variance), squared_evm)
-        symbols, counts = estimate.symbols[codec.header_symbols :], Counter[str]()
+        payload_variance = np.maximum(estimate.variance, squared_evm)
+        by_symbol = for_each_symbol(codec.frame, payload_variance, len(symbols))
+        counts = Counter[str]()
         if self._turbo_passes and isinstance(section, LdpcSection):
-            decoded = section.codewords.decode(symbols, payload_variance, soft=True)
+            decoded = section.codewords.decode(symbols, by_symbol, soft=True)
             if has_failed_word(payload_of(decoded)[:length], section.word_size):
                 linear = Estimate(estimate.symbols, payload_variance)
                 known = codec.encode_header(header) if header else None
                 counts = self._turbo_passes(linear, antennas, coding, known, decoded, deadline)
             data = payload_of(decoded)[:length]
         else:
-            data = section.decode(symbols, payload_variance)[:length]
+            data = section.decode(symbols, by_symbol)[:length]
 
-        payload = Payload(data, coding, header, section.word_size, squared_evm, codec.least_room)
+        payload = Payload(
+            data, coding, header, section.word_size, one_variance(squared_evm), codec.least_room
+        )
         # With no header, the codewords say all that is needed, as long as one of them has passed.
         if header is None and data == failed_word(len(data)):
             return DecodedFrame("header_failures", None, variance, subset, counts)
-        return DecodedFrame("ok", payload, max(variance, squared_evm), subset, counts)
+        return DecodedFrame("ok", payload, np.maximum(variance, squared_evm), subset, counts)
+
+    def _squared_evm(self, modulation: str, rows: Samples, subset: Samples) -> Variance:
+        """Return each stream's mean squared distance to the nearest points, in these whole delay
+        rows. `subset` is enough of their symbols for one stream."""
+        frame, points = self._codec.frame, constellation(modulation)
+        if frame.streams == 1:
+            return points.squared_evm(subset)
+        streams = (_evenly_spread(of_stream(frame, rows, s)) for s in range(frame.streams))
+        return np.array([points.squared_evm(stream) for stream in streams], np.float32)
+
+
+def one_variance(by_stream: Variance) -> float:
+    """Return the variance of one stream, or the one that gives two streams the same capacity."""
+    return effective_variance(by_stream) if np.ndim(by_stream) else float(by_stream)
 
 
 def _evenly_spread(symbols: Samples) -> Samples:

@@ -2,10 +2,12 @@
 """The packet modem's FrameReceiver, with its estimator and its detector.
 
 A burst's body goes in, as the synchronizer gives it. The symbols between the detector and the
-decoder are in the order of the air, which has the Doppler index fastest.
+decoder are in the order of the air, which has the Doppler index fastest. Their variance is one
+number, or for two streams an array with one for each.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -14,7 +16,7 @@ import numpy as np
 
 from .. import _estimation, _native
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Taps
+from .._channel.channel import AntennaChannel, Taps, links_of
 from .._channel.matrix import taps_at
 from .._detection import approximations
 from .._detection.detectors import DETECTORS, Detector, is_turbo, resolve, turbo_passes
@@ -26,11 +28,26 @@ from .._estimation import Method
 from .._estimation.measurement import Measurement, measure, pilot_of
 from .._estimation.own import OwnEstimator
 from .._support.checks import Samples
+from .._waveform.constellation import Variance
+from .._waveform.pilot import pilot_length
 from .coding import Codec, air_places, to_air_order
 from .frame_decoder import DecodedFrame, FrameDecoder, TurboPasses
 from .header import HeaderError
 from .preset import Preset, burst_of, header_symbols
 from .short_frames import presets_by_blocks
+
+# What the detector gives for streams that it cannot separate: no symbols, and an SINR of 0 dB,
+# since each stream meets the other at its own power.
+_NO_GRID = Estimate(np.empty(0, np.complex64), 1.0)
+
+
+def format_of_body(preset: Preset, length: int) -> tuple[int, int]:
+    """Return the blocks and the streams of a body of so many symbols.
+
+    A body is its blocks and one more pilot, which is shorter than a block.
+    """
+    blocks, opening_pilot = divmod(length, preset.M)
+    return blocks, 1 if opening_pilot == pilot_length(preset.taps - 1, 1) else 2
 
 
 def packet_frame_receiver(
@@ -42,34 +59,43 @@ def packet_frame_receiver(
 ) -> FrameReceiver[DecodedFrame]:
     """Return the chain from a burst's bodies to its payload. The arguments are otfs.receiver's.
 
-    Each of its parts takes frames of all the preset's lengths, and tells them by their size. Its
+    Each of its parts takes frames of all the preset's lengths and numbers of streams, and tells
+    them by their size. Two streams that come to one antenna are counted as `unknown_formats`. Its
     estimator changes the bodies that it is given, to spare a copy. `estimator` is None where
     another block has estimated the channel.
     """
-    presets = presets_by_blocks(preset)
 
     @cache
-    def chain(blocks: int) -> FrameReceiver[DecodedFrame]:
-        return _one_length_receiver(presets[blocks], detector, estimator, exact=exact)
+    def chain(blocks: int, streams: int) -> FrameReceiver[DecodedFrame]:
+        sent = presets_by_blocks(preset, streams)[blocks]
+        return _one_format_receiver(sent, detector, estimator, exact=exact)
 
     def estimate(bodies: Sequence[Samples]) -> Sequence[Antenna]:
-        return chain(len(bodies[0]) // preset.M).estimator(bodies)  # a pilot is under M symbols
+        return chain(*format_of_body(preset, len(bodies[0]))).estimator(bodies)
 
     def detect(antennas: Sequence[Antenna]) -> Estimate:
-        return chain(len(antennas[0].received) // preset.M).detector(antennas)
+        blocks, streams = len(antennas[0].received) // preset.M, len(antennas[0].links)
+        return chain(blocks, streams).detector(antennas) if len(antennas) >= streams else _NO_GRID
 
     def decode(grid: Estimate, antennas: Sequence[Antenna], deadline: float) -> DecodedFrame:
-        return chain(len(grid.symbols) // rows).decoder(grid, antennas, deadline)
+        if not len(grid.symbols):
+            return DecodedFrame(
+                "unknown_formats", None, float(grid.variance), grid.symbols, Counter()
+            )
+        streams = np.size(grid.variance)
+        rows = preset.M - pilot_length(preset.taps - 1, streams)
+        return chain(len(grid.symbols) // (streams * rows), streams).decoder(
+            grid, antennas, deadline
+        )
 
-    rows = preset.frame.num_symbols // preset.N
-    chain(preset.N)  # refuses a wrong argument now
+    chain(preset.N, 1)  # refuses a wrong argument now
     return FrameReceiver(estimate, detect, decode)
 
 
-def _one_length_receiver(
+def _one_format_receiver(
     preset: Preset, detector: Detector, estimator: Method | None, *, exact: bool
 ) -> FrameReceiver[DecodedFrame]:
-    """Return that chain for frames of preset.N blocks."""
+    """Return that chain for frames with the blocks and the streams of preset.frame."""
     codec, passes = Codec(preset), None
     if is_turbo(detector):
         passes = TurboPasses(preset, turbo_passes(detector), estimator, exact=exact)
@@ -99,21 +125,23 @@ class BodyEstimator:
         built_in = "taps" if callable(method) else method
         self._estimator = _estimation.resolve(built_in, preset.frame, burst_of(preset).num_pilots)
         pilot = pilot_of(preset.frame)
-        self._last_less_opening = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequence
+        self._last_less_opening = (pilot.phases[-1] - pilot.phases[0]) * pilot.sequences
 
     def __call__(self, bodies: Sequence[Samples]) -> list[Antenna]:
         """Return each antenna's frame with its channel. Each frame is a part of its body, which
         is changed as cyclic_frame() says."""
-        return [self._estimate(body) for body in bodies]
+        antennas = [self._estimate(body) for body in bodies]
+        if not self._own or len(bodies) < self._preset.frame.streams:
+            return antennas
+        own = self._own([antenna.received for antenna in antennas])
+        return [replace(theirs, snr=ours.snr) for theirs, ours in zip(own, antennas)]
 
     def _estimate(self, body: Samples) -> Antenna:
         estimate = self._estimator(measure_body(self._preset, body))
         received = self.cyclic_frame(body, estimate.channel)
-        if self._own:
-            return replace(self._own(received), snr=estimate.snr)
         return Antenna(received, estimate.channel, estimate.noise_var, estimate.snr)
 
-    def cyclic_frame(self, body: Samples, channel: Channel) -> Samples:
+    def cyclic_frame(self, body: Samples, channel: AntennaChannel) -> Samples:
         """Return a view of a body's last M N samples, changed to what a cyclic prefix gives.
 
         The frame's first rows hold the echo of the opening pilot, where a prefix would have left
@@ -122,11 +150,9 @@ class BodyEstimator:
         """
         frame = self._preset.frame
         received = body[-frame.num_received :]
-        if isinstance(channel, Taps):
-            first_taps = channel.values[0]
-        else:
-            first_taps = taps_at(frame, channel, np.zeros(1))[0]
-        _native.add_echo(received, self._last_less_opening, first_taps)
+        for difference, link in zip(self._last_less_opening, links_of(channel)):
+            rows = link.values if isinstance(link, Taps) else taps_at(frame, link, np.zeros(1))
+            _native.add_echo(received, difference, rows[0])
         return received
 
 
@@ -148,7 +174,7 @@ class GridDetector:
         self._workspace = Workspace()
 
     def __call__(self, antennas: Sequence[Antenna]) -> Estimate:
-        """Return the frame's unbiased symbols in the order of the air, and their mean variance."""
+        """Return the frame's unbiased symbols in the air's order, and each stream's variance."""
         if not self._exact:
             antennas = [approximations.without_negligible_taps(antenna) for antenna in antennas]
         with self._workspace:
@@ -158,19 +184,29 @@ class GridDetector:
             if not self._is_lmmse:
                 estimate = self._detect_payload(antennas, estimate)
         symbols = to_air_order(self._frame, estimate.symbols)
-        return Estimate(symbols, float(np.mean(estimate.variance)))
+        return Estimate(symbols, self._by_stream(estimate.variance))
 
-    def _needed_sinr(self, symbols: Samples) -> float:
+    def _by_stream(self, variance: Variance) -> Variance:
+        """Return the mean variance of each stream's symbols, which are in a Frame's order."""
+        if (streams := self._frame.streams) == 1:
+            return float(np.mean(variance))
+        if np.size(variance) == 1:
+            return np.full(streams, variance, np.float32)
+        return np.reshape(variance, (streams, -1)).mean(axis=1)
+
+    def _needed_sinr(self, trial: Estimate) -> float:
         """Return the SINR that this frame's coding needs, or infinity if its header fails."""
         try:
-            return self._codec.decode_header(symbols).coding.needed_sinr
+            return self._codec.decode_header(*trial).coding.needed_sinr
         except HeaderError:
             return math.inf
 
     def _detect_payload(self, antennas: Sequence[Antenna], linear: Estimate) -> Estimate:
         """Return the chosen detector's estimate, or the LMMSE one if the header fails in that."""
         try:
-            header = self._codec.decode_header(linear.symbols[self._header_places])
+            header = self._codec.decode_header(
+                linear.symbols[self._header_places], self._by_stream(linear.variance)
+            )
         except HeaderError:
             return linear
         known = KnownSymbols(self._header_places, self._codec.encode_header(header))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from .._fec.codewords import LDPC_RATES
 from .._support import checks
 from .._waveform.constellation import constellation
+from .._waveform.frame import MAX_STREAMS, stream_count
 
 VERSION = 1
 SIZE = 16  # bytes
@@ -28,11 +29,12 @@ _FIELDS = struct.Struct(">BBBBH3s3s")
 
 
 class Coding(NamedTuple):
-    """The modulation and coding scheme of a payload."""
+    """The modulation and coding scheme of a payload, and the streams in which it is sent."""
 
     modulation: str
     code_rate: str
     fec: str = "convolutional"
+    streams: int = 1
 
     @property
     def needed_sinr(self) -> float:
@@ -43,12 +45,14 @@ class Coding(NamedTuple):
 
     def __str__(self) -> str:
         text = f"{self.modulation.upper()} {self.code_rate}"
-        return f"{text} LDPC" if self.fec == "ldpc" else text
+        text += " LDPC" if self.fec == "ldpc" else ""
+        return f"{text}, {self.streams} streams" if self.streams > 1 else text
 
 
-# The header's bytes 1 and 2, for each coding that may be sent.
+# The header's bytes 1 to 3, for each coding that may be sent.
 _NUMBERS = {
-    Coding(modulation, rate, fec): (index, 16 * family + number)
+    Coding(modulation, rate, fec, streams): (index, 16 * family + number, streams - 1)
+    for streams in range(1, MAX_STREAMS + 1)
     for family, fec in enumerate(FECS)
     for number, rate in enumerate(_RATES[fec])
     for index, modulation in enumerate(MODULATIONS)
@@ -57,7 +61,7 @@ _NUMBERS = {
 _CODINGS = {numbers: coding for coding, numbers in _NUMBERS.items()}
 
 
-def checked_coding(modulation: str, code_rate: str | None, fec: str) -> Coding:
+def checked_coding(modulation: str, code_rate: str | None, fec: str, streams: int = 1) -> Coding:
     """Return a user's choice as a Coding, or raise ValueError if the air format lacks it."""
     coding = Coding(
         checks.choice("modulation", modulation, MODULATIONS),
@@ -70,7 +74,7 @@ def checked_coding(modulation: str, code_rate: str | None, fec: str) -> Coding:
         raise ValueError(
             f"modulation and code_rate {coding} need LDPC: use fec='ldpc' (--fec ldpc)"
         )
-    return coding
+    return coding._replace(streams=stream_count(streams))
 
 
 class HeaderError(ValueError):
@@ -96,7 +100,6 @@ class Header:
         fields = _FIELDS.pack(
             VERSION,
             *_NUMBERS[self.coding],
-            0,  # one transmit antenna
             self.number,
             self.length.to_bytes(3, "big"),
             start.to_bytes(3, "big"),
@@ -110,10 +113,10 @@ class Header:
         if len(data) != SIZE or zlib.crc32(fields).to_bytes(4, "big") != data[_FIELDS.size :]:
             raise HeaderError("header_failures")
         version, modulation, code, antennas, number, *three_bytes = _FIELDS.unpack(fields)
-        if version != VERSION or (modulation, code) not in _CODINGS or antennas:
+        if version != VERSION or (modulation, code, antennas) not in _CODINGS:
             raise HeaderError("unknown_formats")
         length, start = (int.from_bytes(field, "big") for field in three_bytes)
         if start != _NO_START and start >= length:
             raise HeaderError("bad_lengths")
         first = None if start == _NO_START else start
-        return Header(_CODINGS[modulation, code], number, length, first)
+        return Header(_CODINGS[modulation, code, antennas], number, length, first)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._support.powers import decibels
+from .._waveform.constellation import Variance
 from .coding import Codec
-from .frame_decoder import DecodedFrame
+from .frame_decoder import DecodedFrame, one_variance
 from .packets import NumberedPacket, Unpacker
 from .preset import Preset
 
@@ -26,14 +27,14 @@ _COUNTERS = (
 
 
 def frame_facts(
-    sync_facts: dict[str, Any], snrs: Sequence[float], variance: float, frame: DecodedFrame
+    sync_facts: dict[str, Any], snrs: Sequence[float], variance: Variance, frame: DecodedFrame
 ) -> dict[str, Any]:
     """Return the metadata of a frame's packets: the synchronizer's facts, the SNR, the SINR, and
     the coding and EVM if the frame could be read.
 
     Args:
         snrs: each antenna's, as a ratio.
-        variance: the detector's error variance.
+        variance: the detector's error variance, for each stream.
     """
     facts = sync_facts | {"snr_db": decibels(sum(snrs) / len(snrs))}
     if len(snrs) > 1:
@@ -41,7 +42,10 @@ def frame_facts(
     # The share b of the signal that was blanked is an error that the pilots do not show. It makes
     # the variance (v + b) / (1 - b), which 1.001 keeps finite.
     with_blanking = (variance + facts["blanked"]) / (1.001 - facts["blanked"])
-    facts["sinr_db"] = -decibels(max(frame.variance, with_blanking))
+    by_stream = np.maximum(frame.variance, with_blanking)
+    facts["sinr_db"] = -decibels(one_variance(by_stream))
+    if np.ndim(by_stream):
+        facts["stream_sinr_db"] = np.array([-decibels(v) for v in by_stream], np.float32)
     if payload := frame.payload:
         facts |= payload.coding._asdict() | {"evm_percent": 100 * payload.squared_evm**0.5}
     return facts

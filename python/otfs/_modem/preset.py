@@ -6,13 +6,16 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import astuple, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import ClassVar
 
 from .._channel.fading import Fading
 from .._support import checks
 from .._sync.burst import Burst
+from .._sync.length_marker import has_room
 from .._sync.resampling import check_rate
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, total_symbols
+from .._waveform.pilot import pilot_length
 from .._waveform.pulse import OVERSAMPLING, ROLL_OFF
 
 _HEADER_SYMBOLS = 384  # at least; they are rounded up to whole delay rows
@@ -40,6 +43,7 @@ class Preset:
     M: int
     N: int
     taps: int
+    _streams: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -50,7 +54,9 @@ class Preset:
         )
         if self.taps % 2 == 0:
             raise ValueError(f"taps={self.taps} is even: use {self.taps + 1}")
-        least = 2 * self.taps - 1 + max(header_symbols(self) // self.N + 8, self.taps)
+        least = (
+            2 * self.taps - 1 + max(header_symbols(self) // (self.N * self._streams) + 8, self.taps)
+        )
         if least > self.M:
             raise ValueError(f"M={self.M} leaves no room beside the pilot: use M={least} or more")
         if self.M * self.N > _MAX_SYMBOLS:
@@ -104,7 +110,14 @@ class Preset:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a low spacing: it is the rate that was typed
             spacing = self.symbol_rate / self.M
-            return Frame(self.M, self.N, self.taps - 1, "rcp", "otfs", spacing, "zadoff-chu")
+            return Frame(
+                self.M,
+                self.N,
+                self.taps - 1,
+                subcarrier_spacing=spacing,
+                pilot="zadoff-chu",
+                streams=self._streams,
+            )
 
     @property
     def sample_rate(self) -> float:
@@ -119,7 +132,7 @@ class Preset:
     @property
     def overhead(self) -> float:
         """The share of air time that carries no packet data."""
-        payload = self.frame.num_symbols - header_symbols(self)
+        payload = (total_symbols(self.frame) - header_symbols(self)) / self._streams
         return 1 - OVERSAMPLING * payload / self.frame_samples
 
     @cached_property
@@ -135,12 +148,23 @@ class _LaterPreset(Preset):
     """
 
     def __eq__(self, other: object) -> bool:
-        return astuple(self) == astuple(other) if isinstance(other, Preset) else NotImplemented
+        if not isinstance(other, Preset):
+            return NotImplemented
+        return astuple(self) == astuple(other) and other._streams == 1
 
     __hash__ = Preset.__hash__
 
     def __repr__(self) -> str:
         return repr(Preset(*astuple(self)))
+
+
+class _TwoStreamPreset(Preset):
+    """A preset whose frame and burst are those of two streams. It equals no other kind of Preset.
+
+    Users never meet it: the number of streams is the sender's choice, as the coding is.
+    """
+
+    _streams = 2
 
 
 # These functions give what other modules need of a preset. As attributes they would be public.
@@ -151,6 +175,24 @@ def burst_of(preset: Preset) -> Burst:
     return preset._burst
 
 
+def bears_two_streams(preset: Preset) -> bool:
+    """Return whether this preset's blocks have room for the longer pilot of two streams."""
+    return has_room(preset.M - pilot_length(preset.taps - 1, 2), preset.N, 2)
+
+
+@lru_cache(64)
+def with_format(preset: Preset, blocks: int, streams: int) -> Preset:
+    """Return the preset of frames that have this one's rate and blocks, but this many of those and
+    of streams. It raises ValueError if there is no room for two streams."""
+    if streams > 1 and not bears_two_streams(preset):
+        raise ValueError(
+            f"M={preset.M} leaves no room beside the pilots of two streams: use streams=1, or a "
+            f"preset with M={4 * preset.taps + 20} or more"
+        )
+    kind = _TwoStreamPreset if streams > 1 else Preset
+    return kind(preset.symbol_rate, preset.M, blocks, preset.taps)
+
+
 def preset_name(preset: Preset) -> str:
     """Return the text that --preset takes for this preset: its name, or else its four numbers."""
     numbers = f"{preset.symbol_rate:.17g},{preset.M},{preset.N},{preset.taps}"
@@ -158,8 +200,10 @@ def preset_name(preset: Preset) -> str:
 
 
 def header_symbols(preset: Preset) -> int:
-    """Return how many of a frame's symbols carry its header. They fill whole delay rows."""
-    return math.ceil(_HEADER_SYMBOLS / preset.N) * preset.N
+    """Return how many of a frame's symbols carry its header. They fill whole delay rows, of
+    both streams if there are two."""
+    in_a_row = preset.N * preset._streams
+    return math.ceil(_HEADER_SYMBOLS / in_a_row) * in_a_row
 
 
 def max_delay_s(preset: Preset) -> float:
@@ -188,13 +232,14 @@ def max_doppler_hz(preset: Preset) -> float:
     return _MOST_DOPPLER * preset.symbol_rate / preset.M
 
 
-def default_fec(preset: Preset, code_rate: str | None) -> str:
+def default_fec(preset: Preset, code_rate: str | None, streams: int = 1) -> str:
     """Return the code that is sent if none is asked for: LDPC on "broad", "far" and their
     unchanged copies. Version 1.0 reads only the convolutional code, so the presets that it had
-    keep that. So do a user's own, even with the numbers of a later one."""
+    keep that. So do a user's own, even with the numbers of a later one. No such receiver reads two
+    streams, so those have LDPC."""
     coded = str(code_rate).lower() != "none"
     later = isinstance(preset, _LaterPreset) and preset in (PRESETS["broad"], PRESETS["far"])
-    return "ldpc" if coded and later else "convolutional"
+    return "ldpc" if coded and (later or streams != 1) else "convolutional"
 
 
 def check_preset_rate(rate: float, preset: Preset, whose: str) -> None:

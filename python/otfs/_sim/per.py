@@ -84,7 +84,7 @@ class PerExperiment:
         self.parameters = {
             "measure": "per",
             **asdict(self.preset),
-            **{k: v for k, v in coding._asdict().items() if v != "convolutional"},
+            **{k: v for k, v in coding._asdict().items() if v not in ("convolutional", 1)},
             **self._antennas,
             **(describe_channel(self.fading) if fading else {"profile": "awgn"}),
             **asdict(front_end),

@@ -5,6 +5,8 @@
 
 The chirps are the preamble. Only some frames have the training or the gap. Lengths and positions
 are in symbols, unless their name says samples. trained_burst.py has the format for a user's pilot.
+
+With two streams each antenna sends such a burst, at half the power.
 """
 
 from __future__ import annotations
@@ -21,12 +23,16 @@ from .._support.checks import Samples
 from .._waveform import pulse
 from .._waveform.frame import Frame, Layout, layout_of
 from .._waveform.levels import burst_gain
+from .._waveform.pilot import pilot_length
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 
 # The pulse alone spreads one path over about 8 symbols. The other limits bound the preamble and
 # the synchronizer's memory, which holds eight bursts.
 _MIN_GUARD, _MAX_GUARD, _MAX_M, _MAX_SIZE = 8, 511, 8192, 1 << 20
 _MAX_BACK_OFF_DB = 40  # which leaves the data 5 bits of a 12-bit converter
+# The second sender's chirps and training are the first's, cyclically delayed by so many symbols.
+# Equal ones would cancel in some direction. Delayed, they add up in power, as one more echo does.
+CYCLIC_DELAY = 2
 
 
 def windows(values: Samples, start: int, length: int, stride: int, count: int) -> Samples:
@@ -109,7 +115,7 @@ class Burst:
 
     @cached_property
     def taps(self) -> int:
-        """Return L = guard + 1: the delays that a pilot measures, and its period."""
+        """Return L = guard + 1: the delays that a pilot measures of each sender."""
         return self.frame.guard + 1
 
     @cached_property
@@ -190,8 +196,8 @@ class Burst:
 
     @cached_property
     def pilot_length(self) -> int:
-        """Return the length of a pilot: `guard` symbols, and then its L measuring rows."""
-        return 2 * self.frame.guard + 1
+        """Return the length of a pilot: `guard` symbols, and then its measuring rows."""
+        return pilot_length(self.frame.guard, self.frame.streams)
 
     @cached_property
     def num_pilots(self) -> int:
@@ -230,18 +236,23 @@ class Burst:
         """Return a view of a body's pilots, with the shape (num_pilots, pilot_length)."""
         return windows(body, self.first_pilot, self.pilot_length, self.stride, self.num_pilots)
 
-    def symbols(self, samples: Samples) -> Samples:
-        """Return the body_start + body_length symbols of the burst for one frame.
+    def symbols(self, samples: Samples, stream: int = 0) -> Samples:
+        """Return the body_start + body_length symbols of the burst for one stream of a frame.
 
         `samples` is the frame's num_samples with its guards; or, with an opening pilot, its M N.
         """
         symbols = np.empty(self.body_start + self.body_length, np.complex64)
-        preamble = np.append(self.chirps, self.training)
+        preamble = np.append(as_sent(self.chirps, stream), as_sent(self.training, stream))
         symbols[: len(preamble)] = preamble
         before_frame = symbols[len(preamble) : -len(samples)]  # the opening pilot, or the gap
         before_frame[:] = 0
         if self.opening_pilot:
             pilot = pilot_of(self.frame)
-            before_frame[:] = pilot.phases[0] * pilot.sequence
+            before_frame[:] = pilot.phases[0] * pilot.sequences[stream]
         symbols[-len(samples) :] = samples
         return symbols
+
+
+def as_sent(known: Samples, stream: int) -> Samples:
+    """Return a chirp, a marker or a training as this stream's antenna sends it."""
+    return np.roll(known, stream * CYCLIC_DELAY, axis=-1) if stream else known

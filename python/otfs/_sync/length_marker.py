@@ -47,6 +47,11 @@ def _turn(burst: Burst) -> int:
     return (1 + MARKED_BLOCKS.index(burst.frame.N)) * burst.chirp_length // _TURNS
 
 
+def has_room(data_rows: int, blocks: int, streams: int) -> bool:
+    """Return whether a modem's frame with so many delay rows holds a header and a payload."""
+    return math.ceil(_HEADER_SYMBOLS / (blocks * streams)) + _PAYLOAD_ROWS <= data_rows
+
+
 def short_bursts(full: Burst) -> list[Burst]:
     """Return the shorter formats that a marker may announce, shortest first.
 
@@ -60,7 +65,7 @@ def short_bursts(full: Burst) -> list[Burst]:
             replace(full, frame=replace(frame, N=blocks))
             for blocks in (MARKED_BLOCKS if full.opening_pilot else ())
             if (frame.N - blocks) * frame.M > full.chirp_length
-            and math.ceil(_HEADER_SYMBOLS / blocks) + _PAYLOAD_ROWS <= full.layout.data_rows
+            and has_room(full.layout.data_rows, blocks, frame.streams)
         ]
 
 

@@ -105,9 +105,14 @@ class BurstResampler:
         return _lengths(samples, self._ratio)[1]
 
     def __call__(self, burst: Samples) -> Samples:
-        """Return a burst of any length at the new rate, limited to full scale."""
+        """Return a burst of any length at the new rate, limited to full scale.
+
+        It may have a row for each stream.
+        """
         if self._ratio is None:
             return burst
+        if burst.ndim > 1:
+            return np.array([self(stream) for stream in burst])
         padded_length, length = _lengths(len(burst), self._ratio)
         half = min(padded_length, length) // 2
         spectrum = scipy.fft.fft(burst, padded_length, norm="forward")

@@ -3,9 +3,10 @@
 
 import numpy as np
 
+from .. import _native
 from .._support.checks import Samples
 from .._waveform import pulse
-from .burst import Burst, windows
+from .burst import Burst, as_sent, windows
 
 # Data with a greater RMS amplitude are backed off to this. 200 Gaussian symbols of unit power
 # exceed it once in a hundred frames, or less.
@@ -24,18 +25,34 @@ def shape_burst(burst: Burst, samples: Samples, marker: Samples | None = None) -
 
     The symbols of a `marker` go ahead of the preamble, and lengthen the result. Only the modem's
     bursts, which are scrambled, have one.
+
+    Two streams have a row each, of `samples` and of the result. They share one gain, and together
+    have the power of one stream.
     """
     check_finite(samples)
-    symbols, layout = burst.symbols(samples), burst.layout
+    layout, streams = burst.layout, burst.frame.streams
+    rows, share = samples.reshape(streams, -1), streams**-0.5
+    symbols = [burst.symbols(row, stream) for stream, row in enumerate(rows)]
+    if marker is not None:
+        symbols = [np.append(as_sent(marker, stream), row) for stream, row in enumerate(symbols)]
+
+    def shaped_at(gain: float) -> list[_native.Shaped]:
+        return [pulse.shape(row, gain * share) for row in symbols]
+
     if burst.scrambled:
-        return pulse.shape(symbols if marker is None else np.append(marker, symbols)).samples
-    data = windows(samples, layout.prefix, layout.data_rows, layout.stride, burst.frame.N)
-    energy = float(np.einsum("ij,ij->", data.view(np.float32), data.view(np.float32)))
-    gain = min(burst.gain, _USUAL_RMS / max((energy / data.size) ** 0.5, 1e-30))
-    shaped = pulse.shape(symbols, gain)
-    if shaped.clipped_energy <= _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
-        return shaped.samples
-    return pulse.shape(symbols, gain * _BACKED_OFF_PEAK / shaped.peak).samples
+        return _samples_of(shaped_at(1.0))
+    data = [windows(r, layout.prefix, layout.data_rows, layout.stride, burst.frame.N) for r in rows]
+    energy = max(float(np.einsum("ij,ij->", d.view(np.float32), d.view(np.float32))) for d in data)
+    gain = min(burst.gain, _USUAL_RMS / max((energy / data[0].size) ** 0.5, 1e-30))
+    shaped = shaped_at(gain)
+    if sum(each.clipped_energy for each in shaped) > _HARMLESS * energy * (gain * pulse.LEVEL) ** 2:
+        shaped = shaped_at(gain * _BACKED_OFF_PEAK / max(each.peak for each in shaped))
+    return _samples_of(shaped)
+
+
+def _samples_of(shaped: list[_native.Shaped]) -> Samples:
+    """Return one stream's samples, or a row for each of two."""
+    return shaped[0].samples if len(shaped) == 1 else np.array([each.samples for each in shaped])
 
 
 def check_finite(samples: Samples) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from .. import _native
 from .._support import checks
 from .._support.checks import Samples
 from .own_pilot import Pilot, PilotCells, fit_to_frame, read_only
-from .pilot import PILOTS, BlockPilot, impulse, zadoff_chu
+from .pilot import PILOTS, BlockPilot, impulse, pilot_length, zadoff_chu
 from .waveform_choice import (
     AnyWaveform,
     check_waveform,
@@ -25,6 +26,7 @@ from .waveform_choice import (
 from .waveforms import Domain, Transform
 
 KINDS = ("rcp", "rzp", "cp", "zp")
+MAX_STREAMS = 2
 _ROUNDING = 1e-6  # a cell this far under the largest is what single precision leaves of a zero
 
 
@@ -45,6 +47,9 @@ class Frame:
             On a "zp" frame, "zadoff-chu" comes before the zeros.
         pilot_boost_db: the energy of a pilot symbol over that of a data symbol. None gives a named
             pilot's rows the data's mean power, and leaves your own as it is.
+        streams: 1, or 2 for two transmit antennas that send different data at once. The numbers
+            of symbols and samples are then each stream's, and what is sent has a row for each.
+            A named pilot takes guard + 1 more samples of each block.
     """
 
     M: int = 512
@@ -55,6 +60,7 @@ class Frame:
     subcarrier_spacing: float = 15e3
     pilot: str | Pilot | None = None
     pilot_boost_db: float | None = None
+    streams: int = 1
 
     def __post_init__(self) -> None:
         self.__dict__.update(
@@ -66,6 +72,7 @@ class Frame:
             subcarrier_spacing=checks.hertz(
                 "subcarrier_spacing", self.subcarrier_spacing, checks.LOW_RATE_HZ
             ),
+            streams=stream_count(self.streams),
         )
         _native.check_frame(self)
         if self.pilot is not None:
@@ -89,6 +96,11 @@ class Frame:
                 f"unknown pilot of type {type(self.pilot).__name__}: use one of "
                 f"{', '.join(PILOTS)}, or otfs.Pilot(grid, data_mask)"
             )
+        elif self.streams > 1:
+            raise ValueError(
+                "an otfs.Pilot has one grid, which cannot tell two streams apart: use one of "
+                f"{', '.join(PILOTS)}, or streams=1"
+            )
         if self.pilot_boost_db is not None:
             boost = checks.real("pilot_boost_db", self.pilot_boost_db, -30, 90)
             self.__dict__["pilot_boost_db"] = boost
@@ -101,11 +113,12 @@ class Frame:
     def __str__(self) -> str:
         pilot = f", {self.pilot} pilot" if self.pilot else ""
         waveform = waveform_label(waveform_name(self.waveform))
-        return f"{waveform} {self.M}x{self.N} {self.kind}{pilot}"
+        streams = f", {self.streams} streams" if self.streams > 1 else ""
+        return f"{waveform} {self.M}x{self.N} {self.kind}{pilot}{streams}"
 
     @property
     def num_symbols(self) -> int:
-        """Return the number of data symbols in a frame."""
+        """Return the number of data symbols that a frame has in each stream."""
         return self._layout.num_symbols
 
     @property
@@ -117,18 +130,21 @@ class Frame:
 
     @property
     def pilot_grid(self) -> Samples:
-        """Return the M N cells of to_grid() that the pilot alone gives, with its boost."""
+        """Return the M N cells of to_grid() that the pilot alone gives, with its boost.
+
+        Two streams have a row each.
+        """
         layout = self._layout
         if layout.own_pilot:
             return read_only(layout.own_pilot.grid)
-        cells = np.zeros((1, self.N, self.M), np.complex64)
+        cells = np.zeros((self.streams, self.N, self.M), np.complex64)
         if pilot := layout.pilot:
             rows = cells[..., layout.data_rows :][..., : len(pilot.sequence)]
-            rows[:] = np.outer(pilot.factors, pilot.sequence)
+            rows[:] = pilot.factors[:, None] * pilot.sequences[:, None]
             if transformed_rows(self) == self.M:
                 layout.waveform.inverse(cells.copy(), cells)
                 cells[abs(cells) < _ROUNDING * abs(cells).max()] = 0
-        return read_only(cells.reshape(-1))
+        return read_only(by_stream(self, cells))
 
     @property
     def num_samples(self) -> int:
@@ -157,9 +173,10 @@ class Frame:
             own_pilot = fit_to_frame(self.pilot, self.M, self.N, sent_rows, self.pilot_boost_db)
         elif self.pilot is not None:
             # An impulse is followed by `guard` zeros, which serve as a "zp" frame's own.
-            data_rows = (self.M if self.pilot == "impulse" else sent_rows) - (2 * self.guard + 1)
+            end = self.M if self.pilot == "impulse" else sent_rows
+            data_rows = end - pilot_length(self.guard, self.streams)
             make_pilot = impulse if self.pilot == "impulse" else zadoff_chu
-            pilot = make_pilot(self.guard, self.N, self.pilot_boost_db)
+            pilot = make_pilot(self.guard, self.N, self.pilot_boost_db, self.streams)
         return Layout(
             size=self.M * self.N,
             sent_rows=sent_rows,
@@ -186,7 +203,7 @@ class Layout:
     size: int  # M N: the samples without their guards
     sent_rows: int  # the rows of each block, except the zeros that end a "zp" block
     data_rows: int  # the first rows of each block, which the waveform fills
-    num_symbols: int  # data symbols: one in each cell of those rows, or of own_pilot's mask
+    num_symbols: int  # of one stream: one in each cell of those rows, or of own_pilot's mask
     stride: int  # samples from the start of one block to the start of the next, on the air
     prefix: int  # samples sent before n = 0
     duration: int  # samples from n = 0 to the frame's end
@@ -199,6 +216,24 @@ class Layout:
 def layout_of(frame: Frame) -> Layout:
     """Return a frame's layout. It is no attribute of Frame, so that it does not become public."""
     return frame._layout
+
+
+def stream_count(streams: Any) -> int:
+    """Return a user's number of streams, checked."""
+    return checks.whole("streams", streams, 1, MAX_STREAMS)
+
+
+def total_symbols(frame: Frame) -> int:
+    """Return the number of data symbols in all of a frame's streams.
+
+    Inside the package they are one vector, which has one stream after the other.
+    """
+    return frame.streams * frame._layout.num_symbols
+
+
+def by_stream(frame: Frame, values: NDArray[Any]) -> NDArray[Any]:
+    """Return one frame's values as users get them: a vector, or a row for each of two streams."""
+    return values.reshape(-1) if frame.streams == 1 else values.reshape(frame.streams, -1)
 
 
 def transformed_rows(frame: Frame) -> int:

@@ -3,7 +3,8 @@
 
 The modulated frame is s = A d + p, where A is the waveform's unitary transform, d the data symbols
 and p the pilot. A cyclic prefix or zero padding is then added. The public functions check their
-arguments. The others take an array with a frame in each row, and check nothing.
+arguments. The others take an array with a frame in each row, and check nothing. A frame of two
+streams takes two rows, one after the other.
 """
 
 from __future__ import annotations
@@ -60,8 +61,8 @@ def modulate_frames(frame: Frame, symbols: Samples) -> Samples:
     if own := layout.own_pilot:
         samples += _modulate_rows(frame, in_data_rows(frame, own.grid))
     if pilot := layout.pilot:
-        rows = samples.reshape(-1, frame.N, frame.M)[..., layout.data_rows :]
-        rows[..., : len(pilot.sequence)] = np.outer(pilot.factors, pilot.sequence)
+        rows = samples.reshape(-1, frame.streams, frame.N, frame.M)[..., layout.data_rows :]
+        rows[..., : len(pilot.sequence)] = pilot.factors[:, None] * pilot.sequences[:, None]
     return samples
 
 
@@ -92,12 +93,38 @@ def remove_guard_frames(frame: Frame, samples: Samples) -> Samples:
     return pieces[..., layout.prefix :].reshape(len(samples), -1)
 
 
+def stream_rows(
+    frame: Frame, name: str, values: ArrayLike, length: int, batch: bool = False
+) -> Samples:
+    """Return a user's values for a frame of several streams, in the shape (..., streams, length).
+
+    One frame's may also come as a vector, which has one stream after the other.
+    """
+    shape = (frame.streams, length)
+    try:
+        given = np.shape(values)
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length: give the shape {shape}") from None
+    if given == (frame.streams * length,) and not batch:
+        given = shape
+    if given[-2:] != shape or (batch and len(given) < 3):
+        remedy = f"({'frames, ' * batch}{frame.streams}, {length})"
+        raise ValueError(
+            f"wrong length: {name} has shape {given}; give this frame a row for each of its "
+            f"{frame.streams} streams, in the shape {remedy}"
+        )
+    return checks.sequence(name, np.reshape(values, -1), np.complex64).reshape(given)
+
+
 def modulate(frame: Frame, symbols: ArrayLike, *, batch: bool = False) -> Samples:
     """Return the M N samples that the frame's waveform makes of the symbols, with the pilot put in.
 
     That is vec(D W_N) for OTFS, and (I_N kron W_M) d for OFDM. `batch` takes a row for each frame.
+    A frame of two streams has a row for each, of symbols and of samples.
     """
     length = checks.instance("frame", frame, Frame).num_symbols
+    if frame.streams > 1:
+        symbols = stream_rows(frame, "symbols", symbols, length, batch)
     return on_rows(partial(modulate_frames, frame), "symbols", symbols, length, batch)
 
 

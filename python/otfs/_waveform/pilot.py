@@ -3,6 +3,10 @@
 
 There are two kinds: a Zadoff-Chu sequence with a cyclic prefix, and the embedded pilot of the OTFS
 literature, which is one impulse on the delay-Doppler grid.
+
+A pilot measures L = guard + 1 delays for each stream. The second stream's pilot is the first one's,
+L samples later. So a receiver sees one pilot through 2 L taps: the first sender's, and then the
+second's. Both are measured in every block, and two streams follow the same Doppler as one.
 """
 
 from dataclasses import dataclass
@@ -18,16 +22,21 @@ PILOTS = ("zadoff-chu", "impulse")
 
 @dataclass(frozen=True, eq=False)
 class BlockPilot:
-    """A built-in pilot. Block n holds factors[n] * sequence after its data.
+    """A built-in pilot. Block n of stream s holds factors[n] * sequences[s] after its data.
 
-    The data's echo dies within `guard` rows, and the guard + 1 rows after those measure the
-    channel.
+    The data's echo dies within `guard` rows, and the streams * (guard + 1) rows after those measure
+    the channel.
     """
 
-    sequence: Samples
+    sequences: Samples  # a row for each stream
     phases: Samples  # unit phasors for blocks -1 to N - 1: a burst may open with one more pilot
-    energy: float  # the sequence's energy in the measuring rows, as one tap delays it
+    energy: float  # a sequence's energy in the measuring rows, as one tap delays it
     instants: NDArray[np.float64]  # when each tap is measured, in rows after the data
+
+    @property
+    def sequence(self) -> Samples:
+        """Return the first stream's sequence."""
+        return self.sequences[0]
 
     @property
     def factors(self) -> Samples:
@@ -35,38 +44,51 @@ class BlockPilot:
         return self.phases[1:]
 
 
-def zadoff_chu(guard: int, blocks: int, boost_db: float | None) -> BlockPilot:
-    """Return a Zadoff-Chu pilot of length guard + 1, after a cyclic prefix of `guard` samples.
+def pilot_length(guard: int, streams: int) -> int:
+    """Return the rows that a built-in pilot takes: `guard`, and then its measuring rows."""
+    return guard + streams * (guard + 1)
+
+
+def zadoff_chu(guard: int, blocks: int, boost_db: float | None, streams: int) -> BlockPilot:
+    """Return a Zadoff-Chu pilot of period streams * (guard + 1), after a prefix of `guard` samples.
 
     The sequence's cyclic shifts are orthogonal. Each block turns it by a pseudorandom multiple of
     90 degrees, which keeps lines out of the spectrum. `boost_db` is its power over the data's.
+
+    With two streams, pilot i is also multiplied by (-1)^(i (i + 1) / 2). The steps of phase from
+    one pilot to the next then differ from one stream's by the signs (-1)^i, and so are orthogonal
+    to those. A receiver tells the two kinds of frame apart by that.
     """
-    length, power = guard + 1, 10 ** ((boost_db or 0) / 10)
-    n = np.arange(-guard, length)
-    sequence = power**0.5 * np.exp(-1j * np.pi * n * (n + length % 2) / length)
+    period, power = streams * (guard + 1), 10 ** ((boost_db or 0) / 10)
+    n = np.arange(-guard, period) - (guard + 1) * np.arange(streams)[:, None]
+    sequences = power**0.5 * np.exp(-1j * np.pi * n * (n + period % 2) / period)
     quarter_turns = known_bits("pilots", 2 * (blocks + 1)).reshape(-1, 2) @ [2, 1]
+    if streams > 1:
+        i = np.arange(blocks + 1)
+        quarter_turns = (quarter_turns + i * (i + 1)) % 4
     return BlockPilot(
-        sequence=sequence.astype(np.complex64),
+        sequences=sequences.astype(np.complex64),
         phases=np.array([1, 1j, -1, -1j], np.complex64)[quarter_turns],
-        energy=power * length,
-        instants=np.full(length, 1.5 * guard),  # the middle of rows `guard` to 2 guard
+        energy=power * period,
+        instants=np.full(period, guard + (period - 1) / 2),  # the middle of the measuring rows
     )
 
 
-def impulse(guard: int, blocks: int, boost_db: float | None) -> BlockPilot:
-    """Return a pilot of one delay-Doppler symbol, with `guard` empty rows on either side.
+def impulse(guard: int, blocks: int, boost_db: float | None, streams: int) -> BlockPilot:
+    """Return a pilot of one delay-Doppler symbol a stream, with `guard` empty rows on either side.
 
     `boost_db` is its energy over a data symbol's. By default it has the energy of all the symbols
-    that its rows would hold. It sits in Doppler bin N // 4: in bin 0 it would pass for a radio's DC
-    offset, and in bin N / 2 for its IQ imbalance.
+    that the pilot's rows would hold. It sits in Doppler bin N // 4: in bin 0 it would pass for a
+    radio's DC offset, and in bin N / 2 for its IQ imbalance.
     """
-    power = 2 * guard + 1 if boost_db is None else 10 ** (boost_db / 10) / blocks
-    sequence = np.zeros(guard + 1, np.complex64)
-    sequence[guard] = power**0.5
+    taps = guard + 1
+    power = pilot_length(guard, streams) if boost_db is None else 10 ** (boost_db / 10) / blocks
+    sequences = np.zeros((streams, streams * taps), np.complex64)
+    sequences[np.arange(streams), guard + taps * np.arange(streams)] = power**0.5
     phases = np.exp(2j * np.pi * (blocks // 4) * np.arange(-1, blocks) / blocks)
     return BlockPilot(
-        sequence=sequence,
+        sequences=sequences,
         phases=phases.astype(np.complex64),
         energy=power,
-        instants=guard + np.arange(guard + 1.0),  # the impulse's echo at each delay
+        instants=guard + np.arange(streams * taps, dtype=float),  # an impulse's echo at each delay
     )
