@@ -24,8 +24,8 @@ class Air:
         self.now += 0.06
         return sender
 
-    def receiver(self, options=CLEAN, frequency=FREQUENCY, rate=RATE, **more):
-        address = parse(f"air,{options}")
+    def receiver(self, options=CLEAN, frequency=FREQUENCY, rate=RATE, name="air", **more):
+        address = parse(f"{name},{options}")
         receiver = Receiver(address, frequency, rate, clock=self.clock, parent=self.folder, **more)
         return Listener(receiver, rate, more.get("antennas", 1))
 
@@ -37,15 +37,16 @@ class Air:
             sender.close.detach()  # which would wait for lagging receivers, in real time
 
     def run(self, listener, seconds, *sends, step=0.004):
-        """Let the time pass, while each (sender, samples) is sent as the rest of a burst."""
-        left = [[sender, np.asarray(samples, np.complex64)] for sender, samples in sends]
+        """Let the time pass, while each (sender, samples) is sent as the rest of a burst. Two
+        streams have a row each."""
+        left = [[sender, np.array(samples, np.complex64, ndmin=2)] for sender, samples in sends]
         for _ in range(round(seconds / step)):
             listener.catch_up()
             for entry in left:
                 sender, samples = entry
-                if len(samples):
-                    entry[1] = samples[sender.write(samples) :]
-                    if not len(entry[1]):
+                if samples.size:
+                    entry[1] = samples[:, sender.write(*samples) :]
+                    if not entry[1].size:
                         sender.end_burst()
             self.now += step
         listener.catch_up()

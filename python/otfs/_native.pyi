@@ -72,10 +72,10 @@ class BurstRing:
     held: int  # the tick from which samples may still come, though their time is past; or 0
     frequency: float  # hertz
 
-    def __init__(self, memory: NDArray[np.uint8]) -> None: ...
+    def __init__(self, memory: NDArray[np.uint8], streams: int) -> None: ...
     @staticmethod
-    def bytes_for(capacity: int) -> int:
-        """Return the size of a ring of so many samples, which must be a power of two."""
+    def bytes_for(capacity: int, streams: int) -> int:
+        """Return the size of a ring of so many samples a stream, which must be a power of two."""
 
     @property
     def max_append(self) -> int: ...
@@ -83,8 +83,9 @@ class BurstRing:
     def begin(self) -> int: ...
     @property
     def end(self) -> int: ...
-    def append(self, tick: int, samples: Samples, gain: float) -> None:
-        """Add up to `max_append` samples, from a tick that is not before `end`."""
+    def append(self, tick: int, streams: Sequence[Samples], count: int, gain: float) -> None:
+        """Add each stream's first `count` samples, `max_append` at most, from a tick that is not
+        before `end`."""
 
 class RayFading:
     """Sum-of-sinusoids fading. The rays are (paths, rays), and the filters (taps, paths)."""
@@ -121,7 +122,7 @@ class TargetEcho:
 FIR_RUN: int  # samples, of which the length of a TargetEcho's echo is a multiple
 
 class RadioPath:
-    """A ring's signal at a receiver: resampled, faded at each antenna, echoed, and shifted."""
+    """A ring's signal at a receiver: resampled, faded on each link, echoed, and shifted."""
 
     def __init__(
         self,

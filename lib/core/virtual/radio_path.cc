@@ -34,11 +34,13 @@ radio_path::radio_path(const burst_ring& ring,
     : d_ring(ring), d_settings(given), d_length(length), d_fadings(std::move(fadings)),
       d_leak(std::move(leak)), d_targets(std::move(targets)),
       d_step(given.ratio * (1 + given.clock_offset)), d_centring(-given.centre, given.block),
-      d_shifting(given.shift, given.block)
+      d_shifting(given.shift, given.block), d_streams(ring.streams())
 {
     if (length < 4 || length % 4 || bank.size() < 2 * size_t(length) || !(d_step > 0) ||
         given.block < FIR_RUN || given.block % FIR_RUN)
         refuse("wrong path: give two branches or more of 4 n taps, and whole blocks");
+    if (d_fadings.size() % d_streams.size())
+        refuse("wrong path: give each receive antenna a fading for each stream");
     for (const float tap : bank)
         d_bank.insert(d_bank.end(), 2, tap);
     const auto make_room = [&](int history, int lookahead) {
@@ -70,39 +72,49 @@ double radio_path::settled(int64_t first, double now) const
     return ticks / d_step - d_lookahead;
 }
 
-bool radio_path::is_silent(int64_t first, int count) const
+bool radio_path::is_silent(int64_t first, int count, int stream) const
 {
     const double from = tick_of(first) + std::min(d_drift, 0.0) - d_history * d_step;
     const double ticks = (d_history + count + d_lookahead) * d_step + std::abs(d_drift);
-    return d_ring.is_silent(int64_t(from) - d_length, int64_t(ticks) + 2 * d_length);
+    return d_ring.is_silent(stream, int64_t(from) - d_length, int64_t(ticks) + 2 * d_length);
 }
 
-const sample* radio_path::resampled(int64_t first, int count)
+const sample* radio_path::resampled(int stream, int64_t first, int count)
 {
     const int total = d_history + count + d_lookahead;
     const double position = tick_of(first) + d_drift - d_history * d_step;
     const int64_t start = int64_t(std::floor(position)) - d_length / 2;
     const int ticks = int(total * d_step) + d_length + 3;
-    d_drift += count * (d_step - d_settings.ratio);
-    d_sent.resize(ticks);
-    if (d_ring.read(start, ticks, d_sent.data()) == burst_ring::contents::overwritten ||
-        std::abs(d_drift) > d_settings.max_drift) {
-        d_drift = 0;
+    std::vector<sample>& sent = d_streams[stream].sent;
+    sent.resize(ticks);
+    if (d_ring.read(stream, start, ticks, sent.data()) == burst_ring::contents::overwritten)
         return nullptr;
-    }
     if (d_settings.centre != 0) {
         d_centred.assign(ticks, 0);
-        d_centring.mix(start, d_sent.data(), ticks, 1, d_centred.data());
-        d_sent.swap(d_centred);
+        d_centring.mix(start, sent.data(), ticks, 1, d_centred.data());
+        sent.swap(d_centred);
     }
     // On the sender's own ticks, a sinc that passes the whole band is a single tap of one.
     const bool passes_all = d_bank[2 * (d_length / 2 - 1)] == 1;
     if (passes_all && d_step == 1 && position == std::floor(position))
-        return d_sent.data() + d_length / 2 + d_history;
-    d_resampled.resize(total);
+        return sent.data() + d_length / 2 + d_history;
+    std::vector<sample>& out = d_streams[stream].resampled;
+    out.resize(total);
     const filter_bank bank{d_bank.data(), int(d_bank.size()) / (2 * d_length) - 1, d_length};
-    resample(bank, d_sent.data(), position - double(start), d_step, total, d_resampled.data());
-    return d_resampled.data() + d_history;
+    resample(bank, sent.data(), position - double(start), d_step, total, out.data());
+    return out.data() + d_history;
+}
+
+const sample* radio_path::summed(int streams, int count)
+{
+    if (streams == 1)
+        return d_streams[0].signal;
+    const int total = d_history + count + d_lookahead;
+    d_sum.assign(d_streams[0].signal - d_history, d_streams[0].signal - d_history + total);
+    for (int stream = 1; stream < streams; stream++)
+        for (int n = 0; n < total; n++)
+            d_sum[n] += d_streams[stream].signal[n - d_history];
+    return d_sum.data() + d_history;
 }
 
 bool radio_path::add_to(int64_t first,
@@ -110,13 +122,19 @@ bool radio_path::add_to(int64_t first,
                         gains gain,
                         const std::vector<sample*>& antennas)
 {
-    if (is_silent(first, count)) {
-        d_drift = 0;
-        return true;
+    int streams = 0; // that are not silent
+    bool lost = false;
+    for (; streams < d_ring.streams() && !is_silent(first, count, streams); streams++) {
+        d_streams[streams].signal = resampled(streams, first, count);
+        lost |= !d_streams[streams].signal;
     }
-    const sample* const sent = resampled(first, count);
-    if (!sent)
-        return false;
+    d_drift += count * (d_step - d_settings.ratio);
+    if (streams == 0 || lost || std::abs(d_drift) > d_settings.max_drift) {
+        d_drift = 0;
+        return streams == 0;
+    }
+    const bool only_fades = !d_fadings.empty() && !d_leak && d_targets.empty();
+    const sample* const sent = only_fades ? nullptr : summed(streams, count);
     if (d_leak || !d_targets.empty()) {
         d_echoes.resize(count);
         std::fill_n(reinterpret_cast<float*>(d_echoes.data()), 2 * count, 0.0f); // a memset
@@ -130,14 +148,15 @@ bool radio_path::add_to(int64_t first,
     if (d_leak)
         return true;
     d_faded.resize(count);
-    for (size_t antenna = 0; antenna < antennas.size(); antenna++) {
-        const sample* arriving = sent;
-        if (!d_fadings.empty()) {
-            d_fadings[antenna].apply(first, arriving, count, d_faded.data());
-            arriving = d_faded.data();
-        }
-        d_shifting.mix(first, arriving, count, gain.direct, antennas[antenna]);
-    }
+    for (size_t antenna = 0; antenna < antennas.size(); antenna++)
+        if (d_fadings.empty())
+            d_shifting.mix(first, sent, count, gain.direct, antennas[antenna]);
+        else
+            for (int stream = 0; stream < streams; stream++) {
+                ray_fading& link = d_fadings[antenna * d_streams.size() + stream];
+                link.apply(first, d_streams[stream].signal, count, d_faded.data());
+                d_shifting.mix(first, d_faded.data(), count, gain.direct, antennas[antenna]);
+            }
     return true;
 }
 

@@ -30,6 +30,9 @@ private:
  * The receiver's sample n is at the sender's tick `origin + n * ratio`. A clock offset makes it
  * drift from there while the sender sends, and a silence takes the drift back to zero. So each
  * burst starts on time, and is stretched.
+ *
+ * A sender's antennas share that clock, and the carrier. Each has a fading of its own to each
+ * receive antenna. Whatever does not fade carries the sum of their signals, so it has rank one.
  */
 class radio_path
 {
@@ -52,7 +55,7 @@ public:
 
     /*!
      * \param bank [branch][tap], of \p length taps, as a filter_bank but with each tap once
-     * \param fadings one for each antenna, or none for a constant gain of one
+     * \param fadings [receive antenna][stream], or none for a constant gain of one
      * \param leak takes the place of that constant gain, for a direct signal with a delay
      * \param targets whose echoes are the same at each antenna
      */
@@ -68,8 +71,8 @@ public:
     //! the receiver's samples, and must have been read before this call.
     double settled(int64_t first, double now) const;
 
-    //! Returns whether the sender adds nothing to these samples.
-    bool is_silent(int64_t first, int count) const;
+    //! Returns whether the streams from \p stream on add nothing to these samples.
+    bool is_silent(int64_t first, int count, int stream = 0) const;
 
     //! Adds the sender's signal to each antenna's samples from \p first on.
     //! Returns false if some of it was lost: overwritten, or beyond the greatest drift.
@@ -77,15 +80,24 @@ public:
 
     //! Returns the multiple in which counts must come, and the antennas that fade, or zero.
     int block() const { return d_settings.block; }
-    size_t antennas() const { return d_fadings.size(); }
+    size_t antennas() const { return d_fadings.size() / d_streams.size(); }
 
 private:
+    //! One stream's signal on its way to the receiver's rate.
+    struct stream_buffers {
+        std::vector<sample> sent, resampled;
+        const sample* signal = nullptr; //!< in one of those two, as resampled() returns it
+    };
+
     //! Returns the tick that the resampler reads for a sample, with no drift.
     double tick_of(int64_t sample) const;
 
-    //! Returns the sender's signal at the receiver's rate, from the sample \p first on, with
+    //! Returns a stream's signal at the receiver's rate, from the sample \p first on, with
     //! d_history samples before and d_lookahead after. Returns null if some of it was lost.
-    const sample* resampled(int64_t first, int count);
+    const sample* resampled(int stream, int64_t first, int count);
+
+    //! Returns the sum of the first \p streams' signals, with their history and lookahead.
+    const sample* summed(int streams, int count);
 
     burst_ring d_ring;
     settings d_settings;
@@ -96,7 +108,8 @@ private:
     std::vector<target_echo> d_targets;
     double d_step, d_drift = 0; // ticks for each sample, and ticks gained
     oscillator d_centring, d_shifting;
-    std::vector<sample> d_sent, d_centred, d_resampled, d_faded, d_echoes;
+    std::vector<stream_buffers> d_streams;
+    std::vector<sample> d_centred, d_sum, d_faded, d_echoes;
 };
 
 } // namespace gr::otfs::core

@@ -13,6 +13,7 @@ from .._virtual.address import DEFAULT_GAIN_DB, parse
 from .._virtual.receiver import Receiver
 from .._virtual.ring_file import DISCOVERY_SECONDS
 from .._virtual.sender import Sender
+from .._waveform.frame import stream_count
 from .virtual_streams import SinkStream, SourceStream
 
 _BUFFER_SECONDS = 0.02  # of the source's output, so that it catches up in large pieces
@@ -30,6 +31,8 @@ class sim_sink(_native_blocks.Endpoint):
         sample_rate: in hertz.
         gain: from 0 to 60 dB. The address's SNR holds at 30.
         symbol_rate: the signal's, in hertz, for the SNR. None is half the sample rate.
+        streams: the number of inputs and antennas, 1 or 2. They leave in step, by the tags of the
+            first. The SNR is that of both together.
     """
 
     def __init__(
@@ -39,12 +42,16 @@ class sim_sink(_native_blocks.Endpoint):
         sample_rate: float,
         gain: float = DEFAULT_GAIN_DB,
         symbol_rate: float | None = None,
+        streams: int = 1,
     ) -> None:
-        self._sender = Sender(parse(address), frequency, sample_rate, gain, symbol_rate)
+        streams = stream_count(streams)
+        self._sender = Sender(
+            parse(address), frequency, sample_rate, gain, symbol_rate, streams=streams
+        )
         stream = self._stream = SinkStream(self._sender)
         size = gr.sizeof_gr_complex
         super().__init__(
-            "otfs_sim_sink", stream.transfer, item_size=size, inputs=1, outputs=0, tag="*"
+            "otfs_sim_sink", stream.transfer, item_size=size, inputs=streams, outputs=0, tag="*"
         )
         _, stream.pause, stream.warn = self._controls()
         time.sleep(DISCOVERY_SECONDS)  # after which no burst is too early
@@ -76,7 +83,8 @@ class sim_source(_native_blocks.Endpoint):
         sample_rate: in hertz. It need not be the sender's.
         gain: from 0 to 60 dB. At 30 a signal comes at -22 dBFS. I and Q are clipped at 1.
         symbol_rate: the signal's, in hertz, for that level. None is half the sample rate.
-        antennas: the number of outputs, 1 to 4, which fade independently.
+        antennas: the number of outputs, 1 to 4, which fade independently unless the address has
+            a `correlation`.
     """
 
     def __init__(

@@ -61,7 +61,7 @@ class _Stream:
 
 
 class SinkStream(_Stream):
-    """Cuts a stream into bursts at its tags, for a Sender.
+    """Cuts the streams into bursts at the first one's tags, for a Sender.
 
     Attributes:
         rejected: the bursts that were dropped because their tx_time holds no time.
@@ -72,7 +72,7 @@ class SinkStream(_Stream):
         self._sender, self.rejected = sender, 0
 
     def _stream(self, ports: list[Samples], tags: list[PortTag]) -> int:
-        (samples,), sender = ports, self._sender
+        sender = self._sender
         starts: dict[int, Any] = {}  # the value of any tx_time, by the offset of each first sample
         ends = set()
         for tag in tags:
@@ -83,10 +83,10 @@ class SinkStream(_Stream):
             elif key == "tx_eob" and not pmt.is_false(tag.value):
                 ends.add(tag.offset + 1)
         taken = 0
-        for stop in sorted({*starts, *ends, len(samples)} - {0}):
+        for stop in sorted({*starts, *ends, len(ports[0])} - {0}):
             if taken in starts:
                 self._begin_burst(starts[taken])
-            taken += sender.write(samples[taken:stop])
+            taken += sender.write(*[port[taken:stop] for port in ports])
             if taken < stop:
                 self.pause(min(sender.wait_seconds, _LONGEST_PAUSE_SECONDS))
                 break

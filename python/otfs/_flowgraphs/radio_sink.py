@@ -176,7 +176,8 @@ def connect_sink(
     Args:
         block: gives whole frames at radio.rate, with tx_sob on a burst's first sample and tx_eob on
             its last. A frame of any length but the preset's has that length, as an integer, in the
-            tag FRAME_LENGTH_TAG on its first sample. Only a `timed` radio obeys tx_time.
+            tag FRAME_LENGTH_TAG on its first sample. Only a `timed` radio obeys tx_time. It has
+            an output for each of radio.streams, and only the first one's tags count.
         samples_made: returns the samples of all frames so far. By default it is what the block has
             written, which a hierarchical block cannot tell.
         short_frames: False promises that all frames are full, which spares a PlutoSDR the padder.
@@ -186,8 +187,9 @@ def connect_sink(
     frame_samples = BurstResampler(radio.rate, preset).length
     pads = radio.length_tag or (short_frames and _buffer_samples(radio) > 1)
     padder = _BurstPadder(radio, frame_samples) if pads else None
-    graph.connect(block, *filter(None, [padder]), radio.block)
-    for channel in range(1, radio.channels):
+    for stream in range(radio.streams):
+        graph.connect(*[(each, stream) for each in (block, padder, radio.block) if each])
+    for channel in range(radio.streams, radio.channels):
         zeros = (padder, channel) if padder else blocks.null_source(gr.sizeof_gr_complex)
         graph.connect(zeros, (radio.block, channel))
     made = samples_made or (lambda: block.nitems_written(0))

@@ -35,8 +35,9 @@ class Tuning:
     gain: float | None = None  # dB
     antenna: str | None = None  # the port's name
     clock_source: str | None = None
-    antennas: int = 1  # channels, which all get these settings; a sink sends on its first alone
+    antennas: int = 1  # channels, which all get these settings
     two_way: bool = False  # for otfs net, which needs short buffers and bursts that keep their time
+    streams: int = 1  # of a sink's channels, those that send; the others get zeros
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Radio:
     # Seconds that its buffers may add to a stream. The default is for a driver that we do not know.
     latency: float = 0.025
     channels: int = 1  # of the sink, whose every input needs samples
+    streams: int = 1  # of those channels, the first so many send, and the others get zeros
     tx_channels_needed: int = 1  # by a sink that runs on the same device as this source
     # A shorter run cannot show an overflow. It is infinite if the driver never reports one.
     overflow_delay_seconds: float = 0.0

@@ -33,9 +33,17 @@ def open_virtual(name: str, transmit: bool, tuning: Tuning, preset: Preset, loop
     gain = radio.gain_within(tuning, gains, DEFAULT_GAIN_DB)
     settings = name, tuning.frequency, rate, gain, preset.symbol_rate
     if transmit:
-        sink = sim_sink(*settings)
+        sink = sim_sink(*settings, tuning.streams)
         return Radio(
-            sink, rate, gain, gains, queue=queue_of(sink), timed=True, latency=_LATENCY_SECONDS
+            sink,
+            rate,
+            gain,
+            gains,
+            queue=queue_of(sink),
+            timed=True,
+            latency=_LATENCY_SECONDS,
+            channels=tuning.streams,
+            streams=tuning.streams,
         )
     source = sim_source(*settings, tuning.antennas)
     return Radio(

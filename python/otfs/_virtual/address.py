@@ -22,6 +22,8 @@ _EXAMPLE = "sim:lab,snr=25,speed=120"
 _NUMBERS = {  # the least and the greatest value of each option
     "snr": (-50, 100),
     "speed": (0, 30_000),
+    "correlation": (0, 1),
+    "tx_correlation": (0, 1),
     "ppm": (-200, 200),
     "cfo": (-1e8, 1e8),
     "sfo": (-200, 200),
@@ -54,6 +56,8 @@ class Channel:
     snr: float = 30.0  # Es/N0 in dB, at the default gains
     profile: str = "eva"  # or "awgn", for one still path
     speed: float = 120.0  # km/h
+    correlation: float = 0.0  # of the fading, between any two receive antennas
+    tx_correlation: float = 0.0  # and between the sender's two
     ppm: float = 1.0  # by which the sender's crystal is fast
     cfo: float | None = None  # the carrier offset in hertz, in the place of the crystal's
     sfo: float | None = None  # the sample clock's offset in ppm, likewise

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _native
-from .._channel.continuous import ray_fading
+from .._channel.antennas import fading_mixtures
+from .._channel.continuous import ray_fadings
+from .._channel.fading import Fading
 from .._channel.filter_bank import filter_bank
 from .._channel.target_stream import Signal
 from .._waveform.pulse import ROLL_OFF
@@ -40,6 +42,22 @@ class Tuner(NamedTuple):
     antennas: int
     block: int  # samples that it renders at once, at least
     start: int = 0  # the first sample that it gives, from which targets move
+
+
+def _link_fadings(
+    fading: Fading, channel: Channel, tuner: Tuner, streams: int, seeds: list[int]
+) -> list[_native.RayFading]:
+    """Return the fading of each link, in the order [receive antenna][stream].
+
+    Each receive antenna has the rays of its own seed, unless they are correlated and share some.
+    """
+    senders = fading_mixtures(streams, channel.tx_correlation)
+    receivers = fading_mixtures(tuner.antennas if channel.correlation else 1, channel.correlation)
+    return [
+        link
+        for seed in seeds[:: len(receivers)]
+        for link in ray_fadings(fading, tuner.sample_rate, seed, tuner.block, receivers, senders)
+    ]
 
 
 def make_path(
@@ -77,7 +95,7 @@ def make_path(
     if fading := channel.fading(tuner.frequency, rate):
         rng = np.random.default_rng([channel.seed, round(tuner.frequency), place])
         seeds = rng.integers(1 << 62, size=tuner.antennas).tolist()
-        fadings = [ray_fading(fading, rate, seed, tuner.block) for seed in seeds]
+        fadings = _link_fadings(fading, channel, tuner, sent.streams, seeds)
     lead = _native.DELAY_FILTER_LEAD if fadings else 0  # by which the fading's filters are late
     whole_delay, fraction = divmod(channel.delay_us * rate / 1e6, 1)
     carrier = frequency + carrier_offset + centre * (1 + clock_offset)

@@ -3,7 +3,7 @@
 
 The levels follow from Es/N0 = (P / R) / N0, for a signal of power P at R symbols a second. One
 reference SNR sets N0, such that a signal of that SNR comes at -22 dBFS. Each sender's own SNR then
-sets its P, for samples that have the modem's -11 dBFS.
+sets its P, for samples that have the modem's -11 dBFS, on all of its antennas together.
 """
 
 import math
@@ -55,10 +55,10 @@ def _white_period(rng: np.random.Generator) -> Samples:
 
 
 class Receiver:
-    """Hears the senders of an address. Its arguments are those of Sender, and one more.
+    """Hears the senders of an address. Its arguments are those of Sender, but for one.
 
     Args:
-        antennas: each has noise and fading of its own.
+        antennas: in the place of `streams`. Each has noise and fading of its own.
 
     Attributes:
         block: read() gives multiples of so many samples.

@@ -23,10 +23,10 @@ MAX_LAG_SECONDS = 0.4
 # silent for as long after making its file. So each is heard from its first sample.
 DISCOVERY_SECONDS = 0.05
 
-_VERSION = 1  # of this file's layout, and of lib/core/virtual/burst_ring.h
+_VERSION = 2  # of this file's layout, and of lib/core/virtual/burst_ring.h
 _PAGE = 4096  # bytes
 _RING_SECONDS = 0.5  # MAX_LAG_SECONDS, what is queued, and the eighth that may be being written
-_LARGEST_RING = 1 << 22  # samples, which take 16 MiB
+_LARGEST_RING = 1 << 22  # samples, which take 16 MiB for each stream
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,11 @@ class Description:
     symbol_rate: float  # of its signal, for the SNR
     node: str | None
     options: dict[str, Any]  # of its address
+    streams: int  # one for each of its antennas
 
     @property
     def capacity(self) -> int:
-        """The samples that its ring holds."""
+        """The samples of each stream that its ring holds."""
         return min(1 << math.ceil(math.log2(_RING_SECONDS * self.sample_rate)), _LARGEST_RING)
 
     @property
@@ -59,15 +60,16 @@ class RingFile(NamedTuple):
     ring: _native.BurstRing
 
 
-def _ring_in(descriptor: int) -> _native.BurstRing:
+def _ring_in(descriptor: int, description: Description) -> _native.BurstRing:
     """Return the ring in an open file. Its mapping keeps the file open, with any lock."""
-    return _native.BurstRing(np.frombuffer(mmap.mmap(descriptor, 0), np.uint8, offset=_PAGE))
+    memory = np.frombuffer(mmap.mmap(descriptor, 0), np.uint8, offset=_PAGE)
+    return _native.BurstRing(memory, description.streams)
 
 
 def create(folder: Path, name: str, description: Description, frequency: float) -> RingFile:
     """Return a new, locked file for a sender. Raises OSError if there is no room for it."""
     draft = folder / f"{name}.{os.urandom(8).hex()}.new"
-    size = _PAGE + _native.BurstRing.bytes_for(description.capacity)
+    size = _PAGE + _native.BurstRing.bytes_for(description.capacity, description.streams)
     descriptor = os.open(draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
     try:
         lock(descriptor)
@@ -75,7 +77,7 @@ def create(folder: Path, name: str, description: Description, frequency: float) 
         os.posix_fallocate(descriptor, 0, size)
         text = json.dumps({"version": _VERSION, **asdict(description)})
         os.write(descriptor, text.encode().ljust(_PAGE))
-        ring = _ring_in(descriptor)
+        ring = _ring_in(descriptor, description)
         ring.frequency = frequency
         return RingFile(draft.rename(draft.with_suffix(".ring")), description, ring)
     except OSError as error:
@@ -99,7 +101,8 @@ def attach(path: Path) -> RingFile:
         try:
             fields = json.loads(file.read(_PAGE))
             if fields.pop("version") == _VERSION:
-                return RingFile(path, Description(**fields), _ring_in(file.fileno()))
+                description = Description(**fields)
+                return RingFile(path, description, _ring_in(file.fileno(), description))
         except (ValueError, TypeError, LookupError, AttributeError):
             pass
     raise ValueError(f"{path} is not of this version of gr-otfs: run the same one at both ends")

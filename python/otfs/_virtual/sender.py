@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .._support.checks import Samples
+from .._waveform.frame import stream_count
 from . import ring_file
 from .address import (
     DEFAULT_GAIN_DB,
@@ -35,6 +36,7 @@ class Sender:
         symbol_rate: of the signal, for its SNR; by default that of the modem at this sample rate.
         clock: returns the time in seconds.
         parent: of the folder in which the radios meet, if not the usual one.
+        streams: its antennas, which share its clock, its carrier and its gain.
 
     Attributes:
         queue: the most samples that have been taken and not yet sent.
@@ -51,14 +53,16 @@ class Sender:
         symbol_rate: float | None = None,
         clock: Callable[[], float] = time.monotonic,
         parent: Path | None = None,
+        streams: int = 1,
     ) -> None:
         rate = self._rate = checked_rate(sample_rate)
         frequency = checked_frequency(frequency, address, rate)
         self.set_gain(gain)
         self._address, self._clock = address, clock
         self._epoch = math.floor(clock()) - 1  # so that no tick is zero
+        symbol_rate = checked_symbol_rate(symbol_rate, rate)
         description = Description(
-            self._epoch, rate, checked_symbol_rate(symbol_rate, rate), address.node, address.options
+            self._epoch, rate, symbol_rate, address.node, address.options, stream_count(streams)
         )
         folder = private_folder(parent)
         remove_stale_files(folder)
@@ -96,11 +100,11 @@ class Sender:
         self._within_burst = self._dropping = False
         self._start_tick, self._ring.held = None, 0
 
-    def write(self, samples: Samples) -> int:
-        """Take as many of the samples as the queue has room for, and return that number."""
-        ring, self.wait_seconds = self._ring, 0.0
+    def write(self, *streams: Samples) -> int:
+        """Take as many samples of each stream as the queue has room for, and return that number."""
+        ring, offered, self.wait_seconds = self._ring, len(streams[0]), 0.0
         if self._dropping:
-            return len(samples)
+            return offered
         now = self._now()
         follows = self._within_burst and now <= ring.end + self._grace
         if follows:
@@ -114,19 +118,19 @@ class Sender:
             if self._start_tick < tick:
                 self.counts["late"] += 1
                 self.drop_burst()
-                return len(samples)
+                return offered
             tick = self._start_tick
         room = math.floor(now) + self.queue - tick
-        if (count := min(len(samples), room, ring.max_append)) < min(len(samples), self.queue // 2):
+        if (count := min(offered, room, ring.max_append)) < min(offered, self.queue // 2):
             count = 0  # a few large writes cost less than many small ones
         if count:
-            ring.append(tick, samples[:count], self._amplitude)
+            ring.append(tick, streams, count, self._amplitude)
             self.counts["samples"] += count
             self.counts["bursts"] += not self._within_burst
             self.counts["underflows"] += self._within_burst and not follows
             self._within_burst, self._start_tick = True, None
         ring.held = ring.end if self._within_burst else 0
-        if left := len(samples) - count:
+        if left := offered - count:
             self.wait_seconds = max(min(left, self.queue // 2) + count - room + 1, 0) / self._rate
         return count
 

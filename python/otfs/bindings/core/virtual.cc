@@ -10,22 +10,29 @@ namespace {
 
 using namespace pybind11::literals;
 
+void append(core::burst_ring& ring, int64_t tick, const std::vector<samples>& streams, int count, float gain)
+{
+    std::vector<const core::sample*> starts;
+    for (const samples& stream : streams) {
+        if (count < 0 || stream.size() < count)
+            refuse("wrong length: a stream of ", stream.size(), " samples cannot give ", count);
+        starts.push_back(stream.data());
+    }
+    unlocked_if_large(starts.size() * count * sizeof(core::sample),
+                      [&] { ring.append(tick, starts, count, gain); });
+}
+
 void bind_burst_ring(py::module& module)
 {
     using core::burst_ring;
     using memory = py::array_t<uint8_t, py::array::c_style>;
     py::class_<burst_ring>(module, "BurstRing")
-        .def(py::init([](memory shared) {
-                 return burst_ring(shared.mutable_data(), size_t(shared.size()));
+        .def(py::init([](memory shared, int streams) {
+                 return burst_ring(shared.mutable_data(), size_t(shared.size()), streams);
              }),
-             "memory"_a.noconvert(), py::keep_alive<1, 2>())
+             "memory"_a.noconvert(), "streams"_a, py::keep_alive<1, 2>())
         .def_static("bytes_for", &burst_ring::bytes_for)
-        .def("append",
-             [](burst_ring& ring, int64_t tick, const samples& values, float gain) {
-                 unlocked_if_large(size_t(values.nbytes()), [&] {
-                     ring.append(tick, values.data(), values.size(), gain);
-                 });
-             })
+        .def("append", &append)
         .def_property_readonly("max_append", &burst_ring::max_append)
         .def_property_readonly("begin", &burst_ring::begin)
         .def_property_readonly("end", &burst_ring::end)
