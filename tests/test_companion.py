@@ -73,7 +73,7 @@ assert not re.search("SNR|EVM|[0-9] missed", text())
 top.set_speed_kmh(50)
 top.set_snr_db(12)
 until(lambda: re.match("SNR +1?[0-9][.].*EVM.* [1-9][0-9]* missed", text(), re.S))
-print(text(), top.fading._state.channels[0]._requested)
+print(text(), top.fading._state.channels[0]._links[0][0].requested)
 until(lambda: title() == "Delay-Doppler response" and not marked())
 """
     printed = run_window(name, folder, steps)

@@ -194,6 +194,14 @@ def converted(paths: rays.GridRays) -> Paths:
     return result
 
 
+def scaled(channel: Channel, gain: float) -> Channel:
+    """Return the channel times an amplitude gain."""
+    if isinstance(channel, Taps):
+        return adopt_taps(channel.values * np.float32(gain), channel.step)
+    paths = rays.GridRays(channel.gains * gain, channel.delays, channel.dopplers)
+    return Paths(*paths) if "_converted" not in channel.__dict__ else converted(paths)
+
+
 def warn_of_units(frame: Frame, channel: Channel, drawn: bool = False) -> None:
     """Warn if a channel that is to be simulated seems to hold a path loss, seconds or hertz.
 

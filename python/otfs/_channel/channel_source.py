@@ -3,7 +3,10 @@
 
 A source is a fixed channel; a model or a user's function, which is drawn afresh for each frame; or
 a series that is played in a loop, from a list or from a file of measured channels. Throughout,
-`mixtures` comes from fading_mixtures(), and gives the number of antennas and their correlation.
+`mixtures` comes from fading_mixtures(), and gives the number of links and their correlation.
+
+With two streams, what is drawn or played as one link's channel is scaled by 1 / sqrt(2), so that an
+SNR stays that of a receive antenna. A fixed channel, or a list of h[receiver][sender], is as given.
 """
 
 import math
@@ -18,13 +21,13 @@ from numpy.typing import NDArray
 from .. import _native
 from .._waveform.frame import Frame
 from . import measured
-from .antennas import ONE_ANTENNA, are_alike, warn_of_one_channel_for_all
-from .channel import Channel, Paths, warn_of_units
+from .antennas import ONE_ANTENNA, are_alike, by_antenna, sharing_power, warn_of_one_channel_for_all
+from .channel import AntennaChannel, Channel, Paths, warn_of_units
 from .continuous import frame_taps
 from .fading import Fading, draw_antenna_paths, warn_of_rounding
 from .own_channel import Drawable, DrawFunction, OwnChannel, has_own_draw, refuse_own_draw
 from .random_paths import RandomPaths, draw_random_paths
-from .series import ChannelList, Series, antenna_lag, play, series_for
+from .series import ChannelList, Series, antenna_lag, play, series_for, width
 from .targets import TARGETS_REMEDY, Targets
 
 
@@ -42,7 +45,7 @@ GivenChannel = (
     | RandomPaths
     | DrawFunction
     | Drawable
-    | Sequence[Channel | Sequence[Channel]]
+    | Sequence[Channel | Sequence[Channel | Sequence[Channel]]]
     | str
     | os.PathLike[str]
 )
@@ -56,8 +59,24 @@ def draw(
     rng: np.random.Generator,
     index: int,
     mixtures: NDArray[np.float64] = ONE_ANTENNA,
+) -> list[AntennaChannel]:
+    """Return each antenna's channel in frame number `index`, for a source from source_for().
+
+    With two streams that is h[receiver][sender].
+    """
+    links = _draw_links(source, frame, rng, index, mixtures)
+    is_as_given = isinstance(source, Channel) or (isinstance(source, Series) and width(source) > 1)
+    return by_antenna(links if is_as_given else sharing_power(links, frame.streams), frame.streams)
+
+
+def _draw_links(
+    source: ChannelSource,
+    frame: Frame,
+    rng: np.random.Generator,
+    index: int,
+    mixtures: NDArray[np.float64],
 ) -> Sequence[Channel]:
-    """Return each antenna's channel in frame number `index`, for a source from source_for()."""
+    """Return the channel of each row of the mixtures, before the senders share the power."""
     if isinstance(source, Jakes):
         return frame_taps(source.fading, frame, int(rng.integers(1 << 62)), mixtures)
     if isinstance(source, Fading):
@@ -124,7 +143,8 @@ def source_for(
         return series_for(source, frame, mixtures)
     if isinstance(source, RandomPaths):  # its longest delay, which one draw may not have
         _native.check_channel(frame, Paths([1], [source.max_delay], [0]), 0.0)
-    _native.check_channel(frame, draw(source, frame, np.random.default_rng(0), 0, mixtures)[0], 0.0)
+    first, *_ = _draw_links(source, frame, np.random.default_rng(0), 0, mixtures)
+    _native.check_channel(frame, first, 0.0)
     if isinstance(source, Fading):
         warn_of_rounding(source, frame)
     if isinstance(source, Channel):
@@ -132,8 +152,8 @@ def source_for(
     if isinstance(source, Channel) and not are_alike(mixtures):
         # One path stands for white noise alone, which has no fading to correlate.
         is_one_path = isinstance(source, Paths) and len(source) == 1
-        if mixtures[1, 0] or not is_one_path:
-            warn_of_one_channel_for_all(mixtures)
+        if mixtures[1, 0] or not is_one_path or frame.streams > 1:
+            warn_of_one_channel_for_all(mixtures, frame.streams)
     return source
 
 
@@ -147,6 +167,6 @@ def looped_channels(
     """
     if not isinstance(source, Series):
         return None
-    # Antennas that share a series use up as many of its channels in each frame.
+    # Links that share a series use up as many of its channels in each frame.
     distinct = math.ceil(len(source) / (len(mixtures) if antenna_lag(source, mixtures) else 1))
     return distinct if 1 < distinct < frames else None

@@ -23,7 +23,7 @@ from .. import _native
 from .._support import checks
 from .._support.physics import SPEED_OF_LIGHT
 from .._waveform.frame import Frame
-from .antennas import are_alike
+from .antennas import are_alike, as_plane_wave, warn_of_rank_one
 from .channel import Paths, converted
 from .profile_csv import read_profile
 from .profiles import PROFILES, SCALABLE, Profile, Rays, ray_gains, with_scaled_delays
@@ -226,26 +226,31 @@ def _ray_paths(rays: Rays, frame: Frame, centred: bool) -> GridRays:
 def draw_antenna_paths(
     fading: Fading, frame: Frame, rng: np.random.Generator, mixtures: NDArray[np.float64]
 ) -> list[Paths]:
-    """Return one frame's channel at each antenna, for `mixtures` from fading_mixtures().
+    """Return one frame's links, each of unit mean power, for `mixtures` from fading_mixtures().
 
-    Neighbouring antennas see the same delays and Dopplers. Only the gains differ, and
-    not even those for a file of rays.
+    Neighbouring antennas, at either end, see the same delays and Dopplers. Only the gains differ,
+    and not even those for a file of rays.
     """
     if isinstance(profile_of(fading), Rays):
-        warn_of_shared_rays(fading, mixtures)
+        warn_of_shared_rays(fading, mixtures, frame.streams)
         return [draw_paths(fading, frame, rng)] * len(mixtures)
     first = _unshifted(fading, frame, rng)
     independent = [_unshifted(fading, frame, rng).gains for _ in mixtures[1:]]
     mixed = mixtures[1:] @ np.array([first.gains, *independent])
     if profile_of(fading).line_of_sight:  # that path does not fade at any antenna
         mixed[:, 0] *= path_amplitudes(fading)[0] / abs(mixed[:, 0])
+        mixed[:, 0] = as_plane_wave(np.append(first.gains[0], mixed[:, 0]), frame.streams)[1:]
     antennas = [first, *(first._replace(gains=gains) for gains in mixed)]
     return [converted(with_common_doppler(frame, paths, fading._common)) for paths in antennas]
 
 
-def warn_of_shared_rays(fading: Fading, mixtures: NDArray[np.float64]) -> None:
-    """Warn if antennas that should fade differently are all given the same file of rays."""
-    if isinstance(profile_of(fading), Rays) and not are_alike(mixtures):
+def warn_of_shared_rays(fading: Fading, mixtures: NDArray[np.float64], streams: int) -> None:
+    """Warn if links that should fade differently are all given the same file of rays."""
+    if not isinstance(profile_of(fading), Rays) or are_alike(mixtures):
+        return
+    if streams > 1:
+        warn_of_rank_one(f"the file of rays {profile_name(fading)}")
+    else:
         checks.caution(
             f"{profile_name(fading)} holds the rays of one antenna, so all {len(mixtures)} get the "
             "same channel, and only their noise differs: give correlation 1 to say so"

@@ -18,12 +18,13 @@ from .. import _native
 from .._support import checks
 from .._support.user_parts import deep_fingerprint, name_of, named_in_errors
 from .._waveform.frame import Frame
-from .antennas import are_alike, refuse_partial_correlation
+from .antennas import correlations_of, independent_draws, refuse_partial_correlation
 from .channel import Channel, Paths, Taps, warn_of_units
 from .fading import Fading
 from .random_paths import RandomPaths
 
-DrawFunction = Callable[[Frame, np.random.Generator], Channel | Sequence[Channel]]
+Drawn = Channel | Sequence[Channel] | Sequence[Sequence[Channel]]
+DrawFunction = Callable[[Frame, np.random.Generator], Drawn]
 # So many draws choose a command's guard. A delay that 1 frame in 30 has is missed once in 1,000.
 _GUARD_DRAWS = 200
 
@@ -31,8 +32,8 @@ _GUARD_DRAWS = 200
 class Drawable(Protocol):
     """Any object that draws channels."""
 
-    def draw(self, frame: Frame, rng: np.random.Generator) -> Channel | Sequence[Channel]:
-        """Return one frame's channel, or a list with that of each antenna."""
+    def draw(self, frame: Frame, rng: np.random.Generator) -> Drawn:
+        """Return one frame's channel, a list with each antenna's, or h[receiver][sender]."""
 
 
 def has_own_draw(channel: object) -> bool:
@@ -91,38 +92,45 @@ class OwnChannel:
     def draw(
         self, frame: Frame, rng: np.random.Generator, mixtures: NDArray[np.float64]
     ) -> list[Channel]:
-        """Return one frame's channel at each antenna, for `mixtures` from fading_mixtures().
+        """Return one frame's channel on each link, for `mixtures` from fading_mixtures().
 
-        Unless the part returns them all at once, it is called again for each antenna.
+        Unless the part returns them all at once, it is called again for each link.
         """
-        antennas = len(mixtures)
+        streams = frame.streams
         with named_in_errors("channel", self.part):
             channels = self._call(frame, rng)
-            if len(channels) == 1 and are_alike(mixtures):
-                channels *= antennas
-            elif len(channels) == 1:
-                refuse_partial_correlation(mixtures)
-                channels += [c for _ in range(1, antennas) for c in self._call(frame, rng)]
-            elif antennas > 1 and mixtures[1, 0]:
-                raise ValueError("it gives each antenna's channel itself: leave correlation at 0")
-            if len(channels) != antennas:
+            if len(channels) == 1:
+                refuse_partial_correlation(mixtures, streams)
+                draws = independent_draws(mixtures)
+                channels += [c for _ in range(max(draws)) for c in self._call(frame, rng)]
+                if len(channels) == max(draws) + 1:
+                    channels = [channels[draw] for draw in draws]
+            elif given := [n for n, rho in correlations_of(mixtures, streams).items() if rho]:
+                raise ValueError(f"it gives each antenna's channel itself: leave {given[0]} at 0")
+            if len(channels) != len(mixtures):
                 raise ValueError(
-                    f"it returned {len(channels)} channels for antennas={antennas}: return one, or "
-                    "one for each antenna"
+                    f"it returned {len(channels)} channels for antennas={len(mixtures) // streams}"
+                    f": return one, or one for each antenna{' and sender' * (streams > 1)}"
                 )
             for channel in channels:
                 _native.check_channel(frame, channel, 0.0)
         return channels
 
     def _call(self, frame: Frame, rng: np.random.Generator) -> list[Channel]:
-        """Return the one or several channels that a call of the part gives."""
+        """Return the one channel that a call of the part gives, or its links, sender by sender."""
         function: Any = getattr(self.part, "draw", self.part)
         result = function(frame, rng)
         channels = list(result) if isinstance(result, (list, tuple)) else [result]
+        several = "a list with one for each antenna"
+        if frame.streams > 1:
+            several = "h[receiver][sender], such as [[h00, h01], [h10, h11]]"
+            if all(isinstance(r, (list, tuple)) and len(r) == frame.streams for r in channels):
+                channels = [link for sender in zip(*channels) for link in sender]
+            elif len(channels) > 1:
+                channels = []
         if not channels or not all(isinstance(channel, (Paths, Taps)) for channel in channels):
-            what = reprlib.repr(result)
             raise ValueError(
-                f"it returned {what}: return an otfs.Paths or an otfs.Taps, or a list with one for "
-                "each antenna"
+                f"it returned {reprlib.repr(result)}: return an otfs.Paths or an otfs.Taps, or "
+                f"{several}"
             )
         return channels

@@ -71,7 +71,7 @@ class RandomPaths:
 def draw_random_paths(
     channel: RandomPaths, rng: np.random.Generator, mixtures: NDArray[np.float64]
 ) -> list[Paths]:
-    """Return one frame's channel at each antenna, for `mixtures` from fading_mixtures().
+    """Return one frame's links, each of unit mean power, for `mixtures` from fading_mixtures().
 
     Neighbouring antennas see the same delays and Dopplers. Only the gains differ.
     """

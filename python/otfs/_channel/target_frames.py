@@ -12,7 +12,7 @@ import numpy as np
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
 from .channel import Taps
-from .continuous import tap_step
+from .fading_link import tap_step
 from .targets import Targets, delays_at, dopplers_hz, echo_after, gains_at
 
 # Samples from before the longest delay that still reach a frame. Those before them would add

@@ -203,3 +203,12 @@ def _shifted_sinc(lags: NDArray[Any], delay: float) -> NDArray[np.float32]:
     taps = np.sin(np.pi * fraction) / np.pi / (lags - float(whole) - fraction)
     taps[(whole - int(lags[0])) % 2 :: 2] *= -1
     return np.asarray(taps, np.float32)
+
+
+def refuse_two_senders(streams: int) -> None:
+    """Raise ValueError if Targets would have to echo several senders."""
+    if streams > 1:
+        raise ValueError(
+            f"Targets have no angles, so they cannot echo {streams} senders: use one stream, or "
+            "an otfs.Fading"
+        )
