@@ -12,7 +12,7 @@ frame_block::layout layout_for(const message_stage::options& settings, int funct
                                                          ? settings.output_length
                                                          : settings.input_length};
     shape.inputs = settings.inputs * functions;
-    shape.apart = true;
+    shape.apart = settings.inputs == settings.outputs;
     return shape;
 }
 
@@ -24,7 +24,8 @@ message_stage::message_stage(const std::string& name,
     : message_block(
           name,
           layout_for(settings, int(functions.size())),
-          std::vector<int>(settings.output_length ? functions.size() : 0, sizeof(gr_complex)),
+          std::vector<int>(settings.output_length ? functions.size() * settings.outputs : 0,
+                           sizeof(gr_complex)),
           settings.ports,
           settings.threads),
       d_reads(settings.reads), d_functions(std::move(functions))
@@ -44,7 +45,7 @@ message_block::task message_stage::task_for(int index)
     for (int port = 0; port < functions; port++)
         calls[port].tags = find_tags(index, d_reads, port);
     for (int port = 0; port < connected_outputs(); port++)
-        calls[port].output = {output(index, port), output_bytes(port)};
+        calls[port % functions].outputs.push_back({output(index, port), output_bytes(port)});
     return [this, index, calls = std::move(calls)] { return call_functions(index, calls); };
 }
 
@@ -55,7 +56,7 @@ message_block::conclusion message_stage::call_functions(int index,
     for (int port = 0; port < int(calls.size()); port++) {
         result returned = d_functions[port](calls[port]);
         for (const frame_tag& tag : returned.tags)
-            add_tag(index, tag.key, tag.value, port);
+            add_tag(index, tag.key, tag.value, calls.size() > 1 ? port : -1);
         if (port == 0)
             conclude = std::move(returned.conclude);
     }

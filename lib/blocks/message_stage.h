@@ -10,8 +10,8 @@ namespace gr::otfs {
 
 /*!
  * Streams frames through functions, in one of two forms. Either each antenna has an input, an
- * output and a function of its own, or one function takes all the inputs and there is no
- * output. If a function throws, that frame is lost.
+ * output and a function of its own, or one function takes all the inputs and fills any
+ * outputs. If a function throws, that frame is lost.
  */
 class OTFS_API message_stage : public message_block
 {
@@ -19,11 +19,11 @@ public:
     struct call {
         std::vector<const gr_complex*> inputs; //!< a frame from each of the function's inputs
         tag_values tags;                       //!< those that the stage reads, from the first
-        output_span output;                    //!< null if there is none, or it is left open
+        std::vector<output_span> outputs;      //!< those of the function's that are connected
     };
 
     struct result {
-        std::vector<frame_tag> tags; //!< for the function's output
+        std::vector<frame_tag> tags; //!< for the function's outputs
         conclusion conclude;         //!< optional; only the first function's is called
     };
 
@@ -39,6 +39,7 @@ public:
         std::vector<std::string> reads;    //!< keys of the tags that the functions are given
         std::vector<std::string> replaces; //!< keys of input tags that are not passed on
         std::vector<std::string> ports;    //!< names of the message outputs
+        int outputs = 1;                   //!< of each function, if there is a stream output
     };
 
     message_stage(const std::string& name,

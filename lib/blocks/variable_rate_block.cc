@@ -37,19 +37,18 @@ void variable_rate_block::guarded(Action action)
     }
 }
 
-variable_rate_block::variable_rate_block(const std::string& name,
-                                         int item_size,
-                                         const std::string& port,
-                                         int antennas)
+variable_rate_block::variable_rate_block(
+    const std::string& name, int item_size, const std::string& port, int inputs, int outputs)
     : restartable_block(
           name,
-          io_signature::make(item_size ? antennas : 0, item_size ? antennas : 0, item_size),
-          io_signature::make(antennas, antennas, sizeof(gr_complex))),
-      d_item_size(item_size), d_antennas(check_antennas(antennas))
+          io_signature::make(item_size ? inputs : 0, item_size ? inputs : 0, item_size),
+          io_signature::make(outputs, outputs, sizeof(gr_complex))),
+      d_item_size(item_size), d_input_ports(check_antennas(inputs)),
+      d_output_ports(check_antennas(outputs))
 {
     set_tag_propagation_policy(TPP_DONT);
-    for (int antenna = 0; antenna < antennas; antenna++)
-        set_min_output_buffer(antenna, 1 << 17);
+    for (int output = 0; output < outputs; output++)
+        set_min_output_buffer(output, 1 << 17);
     // The scheduler sizes the buffer upstream from this rate. Nothing else depends on it.
     if (item_size > 1)
         set_relative_rate(1, INPUT_ROOM);
@@ -78,7 +77,7 @@ void variable_rate_block::warn(const std::string& text, bool rare)
 void variable_rate_block::forecast(int, gr_vector_int& required)
 {
     const bool busy = d_sent < d_length || d_produced.next == state::holding;
-    for (int port = 0; d_item_size && port < d_antennas; port++)
+    for (int port = 0; d_item_size && port < d_input_ports; port++)
         required[port] = busy || last_items(port) == 0 ? 0 : 1;
 }
 
@@ -126,7 +125,7 @@ void variable_rate_block::survey_input(const gr_vector_int& items,
     constexpr int UNLIMITED = std::numeric_limits<int>::max();
     d_offered.ports = ports;
     d_offered.items = UNLIMITED;
-    for (int port = 0; port < d_antennas; port++)
+    for (int port = 0; port < d_input_ports; port++)
         if (items[port] == 0 && last_items(port) == 0)
             d_offered.ports[port] = nullptr;
         else
@@ -136,7 +135,7 @@ void variable_rate_block::survey_input(const gr_vector_int& items,
         d_offered.items = 0;
     }
     d_offered.ended = true;
-    for (int port = 0; d_offered.ended && port < d_antennas; port++)
+    for (int port = 0; d_offered.ended && port < d_input_ports; port++)
         d_offered.ended = !d_offered.ports[port] || last_items(port) == d_offered.items;
 }
 
@@ -144,7 +143,7 @@ void variable_rate_block::read_tags()
 {
     d_offered.tags.clear();
     std::vector<tag_t> tags;
-    for (int port = 0; d_offered.items > 0 && port < d_antennas; port++) {
+    for (int port = 0; d_offered.items > 0 && port < d_input_ports; port++) {
         if (!d_offered.ports[port])
             continue;
         get_tags_in_window(tags, port, 0, d_offered.items);
@@ -166,7 +165,7 @@ bool variable_rate_block::too_few(int items)
 
 void variable_rate_block::put_out(const gr_complex* frames, size_t samples)
 {
-    const size_t length = samples / d_antennas;
+    const size_t length = samples / d_output_ports;
     if (length > d_room)
         d_held.assign(frames, frames + samples);
     d_length = length;
@@ -177,7 +176,7 @@ void variable_rate_block::put_out(const gr_complex* frames, size_t samples)
 //! Copies as much of the unsent part of the frames as the output buffers have room for.
 void variable_rate_block::copy_out(const gr_complex* frames)
 {
-    for (int port = 0; port < d_antennas; port++)
+    for (int port = 0; port < d_output_ports; port++)
         std::copy_n(frames + port * d_length + d_sent, std::min(d_room, d_length - d_sent),
                     static_cast<gr_complex*>((*d_outputs)[port]));
 }

@@ -66,22 +66,23 @@ protected:
     };
 
     //! With an \p item_size of zero it has no stream input, and with no \p port no message
-    //! input. Each antenna has an input and an output, which keep in step.
+    //! input. The \p inputs keep in step, and so do the \p outputs.
     variable_rate_block(const std::string& name,
                         int item_size,
                         const std::string& port,
-                        int antennas);
+                        int inputs,
+                        int outputs);
 
     //! Returns the items that it took of each port. The others come again, with their tags.
     virtual int step(const input& offered, output& produced) = 0;
     //! Handles a message from the input port.
     virtual void receive(const pmt::pmt_t& message) = 0;
 
-    //! Outputs a frame for each antenna, one after another, of \p samples in all. A step may
+    //! Writes a frame for each output, one after another, of \p samples in all. A step may
     //! call this once.
     void put_out(const gr_complex* frames, size_t samples);
 
-    const int d_item_size, d_antennas;
+    const int d_item_size, d_input_ports, d_output_ports;
 
 private:
     using clock = std::chrono::steady_clock;
@@ -101,7 +102,7 @@ private:
     output d_produced;
     const gr_vector_void_star* d_outputs = nullptr;
     size_t d_room = 0;              // free items in each output buffer
-    size_t d_length = 0;            // items in each antenna's frame
+    size_t d_length = 0;            // items in each output's frame
     size_t d_sent = 0;              // items of that frame that have left
     std::vector<gr_complex> d_held; // frames that had no room at once
     clock::time_point d_next_step;  // by when even a little input gets a step

@@ -10,11 +10,12 @@ namespace gr::otfs {
 
 variable_rate_stage::variable_rate_stage(const std::string& name,
                                          int item_size,
-                                         int antennas,
+                                         int inputs,
+                                         int outputs,
                                          step_function step,
                                          const std::string& port,
                                          message_handler receive)
-    : variable_rate_block(name, item_size, port, antennas), d_step(std::move(step)),
+    : variable_rate_block(name, item_size, port, inputs, outputs), d_step(std::move(step)),
       d_receive(std::move(receive))
 {
 }
@@ -44,7 +45,7 @@ int variable_rate_stage::step(const input& offered, output& produced)
     produced.tags.assign(returned.carried.begin(), returned.carried.end());
     for (tag_t& tag : returned.tags) {
         tag.srcid = alias_pmt();
-        for (int port = 0; port < d_antennas; port++)
+        for (int port = 0; port < d_output_ports; port++)
             produced.tags.push_back({port, tag});
     }
     std::stable_sort(

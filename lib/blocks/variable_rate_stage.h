@@ -22,7 +22,7 @@ public:
         int wanted = 0; //!< input items, fewer than which are not worth the next step
     };
 
-    //! Copies out one frame for each antenna, one after another, of \p samples in all.
+    //! Copies out one frame for each output, one after another, of \p samples in all.
     using frame_writer = std::function<void(const gr_complex* frames, size_t samples)>;
 
     //! Takes some input, and calls the writer once at most.
@@ -33,7 +33,8 @@ public:
     //! leaves out the stream input. No \p port leaves out the message input, and \p receive.
     variable_rate_stage(const std::string& name,
                         int item_size,
-                        int antennas,
+                        int inputs,
+                        int outputs,
                         step_function step,
                         const std::string& port = {},
                         message_handler receive = {});

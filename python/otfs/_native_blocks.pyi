@@ -183,8 +183,9 @@ class MessageStage(FrameBlock):
     """Streams each frame of samples through functions, on any of its threads.
 
     Either each antenna has an input, an output and a function of its own, or one function takes
-    all `inputs` and `output_length` is 0. A function is given a frame for each of its inputs, and
-    then the first one's tags of the keys that the stage `reads`.
+    all `inputs` and returns a row for each of the `outputs`, of which an `output_length` of 0 leaves
+    none. A function is given a frame for each of its inputs, and then the first one's tags of the
+    keys that the stage `reads`.
 
     Args:
         replaces: the keys of input tags that are not passed on.
@@ -204,6 +205,7 @@ class MessageStage(FrameBlock):
         reads: Sequence[str] = (),
         replaces: Sequence[str] = (),
         ports: Sequence[str] = (),
+        outputs: int = 1,
     ) -> None: ...
     def _undelivered(self) -> int:
         """Return the messages of the first port that were dropped since their reader stopped."""
@@ -229,6 +231,7 @@ class VariableRateStage(Block):
 
     Args:
         input_size: 0 for no stream input.
+        antennas: the number of inputs, and by default that of the `outputs`.
         port, receive: the message input, if any, and its handler.
     """
 
@@ -241,6 +244,7 @@ class VariableRateStage(Block):
         antennas: int = 1,
         port: str = "",
         receive: Callable[[Any], None] | None = None,
+        outputs: int | None = None,
     ) -> None: ...
     def _warn_function(self) -> _Warn:
         """Return a function that logs at most a line a second, but holds back no `rare` one."""

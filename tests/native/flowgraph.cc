@@ -73,7 +73,7 @@ std::shared_ptr<variable_rate_stage> make_encoder()
         result.tags.back().value = pmt::from_long(number);
         return result;
     };
-    return make_block_sptr<variable_rate_stage>("encoder", 1, 1, step, "pdus",
+    return make_block_sptr<variable_rate_stage>("encoder", 1, 1, 1, step, "pdus",
                                                 [](const pmt::pmt_t&) {});
 }
 
@@ -112,7 +112,7 @@ gr::block_sptr make_relay()
 {
     const auto process = [](const message_stage::call& call) {
         throw_if(fails_in_relay(number_of(call.inputs[0])));
-        std::memcpy(call.output.data, call.inputs[0], call.output.bytes);
+        std::memcpy(call.outputs[0].data, call.inputs[0], call.outputs[0].bytes);
         return message_stage::result{{{RELAYED, call.tags.at("detected")}}, {}};
     };
     return make_block_sptr<message_stage>(

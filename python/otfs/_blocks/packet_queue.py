@@ -234,7 +234,7 @@ class PacketQueue:
         try:
             items = frame.make()
         except Exception as error:
-            items = np.zeros(frame.length, np.complex64)
+            items = np.zeros((self.maker.outputs, frame.length), np.complex64)
             tags.append(Tag(0, FAULT_TAG, pmt.intern(type(error).__name__)))
             self.counts["faults"] += 1
             self.warn(f"a frame is lost: {type(error).__name__}: {error}")

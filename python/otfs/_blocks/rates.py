@@ -33,14 +33,15 @@ def to_modem(rate: float, signal: Signal) -> list[Any]:
     return filter_blocks(Resampling(rate, signal))
 
 
-def from_modem(rate: float, signal: Signal) -> list[_native_blocks.FrameBlock]:
-    """Return the block that resamples a stream of bursts in a list, if they need that."""
+def from_modem(rate: float, signal: Signal, streams: int = 1) -> list[_native_blocks.FrameBlock]:
+    """Return the block that resamples bursts in a list, if they need that. It has an input and an
+    output for each stream."""
     if not needs_resampling(rate, signal):
         return []
     resample = BurstResampler(rate, signal)
     block = _native_blocks.MessageStage(
         "otfs_burst_resampler",
-        [lambda burst, _: FrameResult(resample(burst))],
+        [lambda burst, _: FrameResult(resample(burst))] * streams,
         input_length=signal.frame_samples,
         output_length=resample.length,
     )

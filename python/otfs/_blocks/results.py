@@ -42,7 +42,7 @@ class Message(NamedTuple):
 class FrameResult(NamedTuple):
     """The result of a MessageStage's function, for one frame. It may be made on any thread."""
 
-    samples: Samples | None = None  # None if the stage has no stream output
+    samples: Samples | None = None  # a row for each output, if there are several; None if none
     tags: TagValues = _NO_TAGS  # for the frame's first sample, or tx_eob for its last
     conclude: Callable[[], list[Message]] | None = None  # called once, in the frames' order
 
@@ -60,7 +60,7 @@ class Step(NamedTuple):
 
     state: StepState
     consumed: int = 0  # items of each input; the others are offered again
-    samples: Samples = NO_SAMPLES  # a frame for each antenna, one after another, or none
+    samples: Samples = NO_SAMPLES  # a frame for each output, one after another, or none
     tags: Sequence[Tag] = ()
     carried: Sequence[PortTag] = ()  # input tags that go on, with offsets from the frame's start
     wanted: int = 0  # input items, fewer than which are not worth the next step

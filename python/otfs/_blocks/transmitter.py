@@ -6,6 +6,7 @@ The encoder packs packets into frames and codes them. The modulator makes each f
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from .. import _native_blocks
 from .._modem.coding import burst_of_grid
 from .._modem.header import Coding, checked_coding
 from .._modem.packets import MAX_PACKET
-from .._modem.preset import Preset, burst_of, check_preset_rate, default_fec, preset_name
+from .._modem.preset import Preset, check_preset_rate, default_fec, preset_name
+from .._modem.short_frames import full_preset
 from .._support import checks
 from .._support.checks import Samples
+from .._waveform.frame import stream_count, total_symbols
 from . import pmts, rates
 from .declarations import declare, declare_rates
 from .fault_counts import with_faults
@@ -34,7 +37,8 @@ _BUFFERED_FRAMES = 2  # after a queue that is bounded in time: one is read while
 class packet_encoder(_native_blocks.VariableRateStage):
     """The transmitter's first stage: it turns packets into each frame's grid of symbols.
 
-    Its arguments are those of otfs.transmitter. Its frames are always full.
+    Its arguments are those of otfs.transmitter. Its frames are always full. Two streams are coded
+    as one grid, so it has one output, with each delay row of the first and then of the second.
     """
 
     _NAME = "otfs_packet_encoder"
@@ -48,6 +52,7 @@ class packet_encoder(_native_blocks.VariableRateStage):
         queue_bytes: int = _QUEUE_BYTES,
         fec: str | None = None,
         queue_seconds: float | None = None,
+        streams: int = 1,
     ) -> None:
         if packet_bytes is not None:
             packet_bytes = checks.whole("packet_bytes", packet_bytes, 1, MAX_PACKET)
@@ -55,7 +60,8 @@ class packet_encoder(_native_blocks.VariableRateStage):
         if queue_seconds is not None:
             queue_seconds = checks.positive("queue_seconds", queue_seconds)
         preset = self._preset = Preset.named(preset)
-        maker = self._maker(preset)
+        streams = self._streams = stream_count(streams)
+        maker = self._maker(preset, streams)
         state = self._state = PacketQueue(maker, packet_bytes, queue_bytes, queue_seconds)
         super().__init__(
             self._NAME,
@@ -63,24 +69,26 @@ class packet_encoder(_native_blocks.VariableRateStage):
             input_size=gr.sizeof_char if packet_bytes else 0,
             port="pdus",
             receive=state.receive,
+            outputs=maker.outputs,
         )
         state.warn = self._warn_function()
         state.refuse_backlog = self._refuse_backlog_function()
         state.refused = self._refused_function()
         if queue_seconds is not None:
-            self.set_min_output_buffer(0, _BUFFERED_FRAMES * maker.frame_items)
-        declare(self, opens=True, preset=preset_name(preset))
+            for port in range(maker.outputs):
+                self.set_min_output_buffer(port, _BUFFERED_FRAMES * maker.frame_items)
+        declare(self, opens=True, preset=preset_name(preset), streams=streams)
         self.set_coding(modulation, code_rate, "auto" if fec is None else fec)
 
-    def _maker(self, preset: Preset) -> GridMaker:
-        return GridMaker(preset)
+    def _maker(self, preset: Preset, streams: int) -> GridMaker:
+        return GridMaker(preset, streams)
 
     def set_coding(self, modulation: str, code_rate: str | None, fec: str | None = None) -> None:
         """Set the coding from the next frame on. With no `fec`, that stays as it is."""
         if fec == "auto":
-            fec = default_fec(self._preset, code_rate)
+            fec = default_fec(self._preset, code_rate, self._streams)
         fec = self._state.coding.fec if fec is None else fec
-        self._state.coding = checked_coding(modulation, code_rate, fec)
+        self._state.coding = checked_coding(modulation, code_rate, fec, self._streams)
 
     def stats(self) -> dict[str, int]:
         """Return the counts of `packets` accepted, `frames` made, packets `dropped` by a full
@@ -99,27 +107,31 @@ class _ShortFrameEncoder(packet_encoder):
         super().__init__(*arguments)
         declare_rates(self, gives=rate)
 
-    def _maker(self, preset: Preset) -> GridMaker:
-        return ShortFrameMaker(preset, self._rate)
+    def _maker(self, preset: Preset, streams: int) -> GridMaker:
+        return ShortFrameMaker(preset, streams, self._rate)
 
 
 class packet_modulator(_native_blocks.MessageStage):
-    """The transmitter's second stage: otfs.modulator and otfs.framer for the modem's frames."""
+    """The transmitter's second stage: otfs.modulator and otfs.framer for the modem's frames.
 
-    def __init__(self, preset: str | Preset = "narrow") -> None:
-        preset = Preset.named(preset)
-        frame, burst = preset.frame, burst_of(preset)
+    It has an output for each of the packet encoder's `streams`.
+    """
+
+    def __init__(self, preset: str | Preset = "narrow", streams: int = 1) -> None:
+        preset, streams = Preset.named(preset), stream_count(streams)
+        sent = full_preset(preset, streams)
 
         def process(symbols: Samples, _: TagValues) -> FrameResult:
-            return FrameResult(burst_of_grid(preset, symbols))
+            return FrameResult(burst_of_grid(sent, symbols))
 
         super().__init__(
             "otfs_packet_modulator",
             [process],
-            input_length=frame.num_symbols,
-            output_length=burst.frame_samples,
+            input_length=total_symbols(sent.frame),
+            output_length=sent.frame_samples,
+            outputs=streams,
         )
-        declare(self, preset=preset_name(preset))
+        declare(self, preset=preset_name(preset), streams=streams)
         declare_rates(self, gives=preset.sample_rate)
 
 
@@ -139,11 +151,13 @@ class transmitter(gr.hier_block2):
             that do not fit are dropped, counted and logged. A text is sent as its bytes.
         sample_rate: the output's rate, if a radio cannot run at the preset's. It is resampled.
         fec: "ldpc", which needs 3 to 5 dB less SNR; or "convolutional", which a receiver of
-            version 1.0 reads too. None, or "auto", is LDPC on "broad" and "far", and else
-            convolutional.
+            version 1.0 reads too. None, or "auto", is LDPC on "broad" and "far" and with two
+            streams, and else convolutional.
         short_frames: give each frame the shortest length that holds what is queued, and tag it
             with that as otfs_frame_samples. A receiver of version 1.1 skips the short ones.
         queue_seconds: if given, the queue also holds no more than this much air time.
+        streams: 2 sends twice the data from two antennas, with an output for each and the same tags
+            on both. The receiver needs two antennas or more.
     """
 
     def __init__(
@@ -157,27 +171,33 @@ class transmitter(gr.hier_block2):
         fec: str | None = None,
         short_frames: bool = False,
         queue_seconds: float | None = None,
+        streams: int = 1,
     ) -> None:
-        preset = Preset.named(preset)
+        preset, streams = Preset.named(preset), stream_count(streams)
         rate = preset.sample_rate if sample_rate is None else sample_rate
         check_preset_rate(rate, preset, "the output's")
         arguments = preset, modulation, code_rate, packet_bytes, queue_bytes, fec, queue_seconds
         stages: list[_native_blocks.FrameBlock] = []
         if short_frames:
-            encoder: packet_encoder = _ShortFrameEncoder(rate, *arguments)
+            encoder: packet_encoder = _ShortFrameEncoder(rate, *arguments, streams)
         else:
-            encoder = packet_encoder(*arguments)
-            stages = [packet_modulator(preset), *rates.from_modem(rate, preset)]
+            encoder = packet_encoder(*arguments, streams)
+            resampler = rates.from_modem(rate, full_preset(preset, streams), streams)
+            stages = [packet_modulator(preset, streams), *resampler]
         inputs = 0 if packet_bytes is None else 1
         super().__init__(
             "otfs_transmitter",
             gr.io_signature(inputs, inputs, gr.sizeof_char),
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+            gr.io_signature(streams, streams, gr.sizeof_gr_complex),
         )
         self._encoder, self._stages = encoder, stages
         if inputs:
             self.connect(self, encoder)
-        self.connect(encoder, *stages, self)
+        if stages:
+            self.connect(encoder, stages[0])
+        for earlier, later in pairwise([*(stages or [encoder]), self]):
+            for port in range(streams):
+                self.connect((earlier, port), (later, port))
         _native_blocks.expose_input(self.to_basic_block(), encoder, "pdus")
 
     def send(self, packet: bytes) -> None:
@@ -215,6 +235,7 @@ class SourcedTransmitter(transmitter):
             sample_rate=sample_rate,
             fec=coding.fec,
             short_frames=short_frames,
+            streams=coding.streams,
         )
         self._encoder._state.source = packets
 

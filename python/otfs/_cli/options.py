@@ -14,6 +14,7 @@ from .._detection import Detector
 from .._estimation import Method
 from .._modem import header
 from .._modem.preset import PRESETS, Preset, default_fec
+from .._modem.short_frames import full_preset
 from .._support import user_parts
 
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}  # powers of ten; "m" is mega, since case is ignored
@@ -99,14 +100,27 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=header.FECS,
         help="ldpc needs 3 to 5 dB less SNR; version 1.0 cannot read it (default: ldpc "
-        "on broad and far, else convolutional)",
+        "on broad and far and with two streams, else convolutional)",
+    )
+
+
+def add_streams(parser: argparse.ArgumentParser) -> None:
+    """Add the modem's --streams, which coding_from() reads too."""
+    parser.add_argument(
+        "--streams",
+        type=int,
+        default=1,
+        help="2 sends twice the data from two antennas, to a receiver with two or more (default 1)",
     )
 
 
 def coding_from(args: argparse.Namespace) -> header.Coding:
-    """Return the modem's modulation and code. The default code depends on the preset."""
-    fec = args.fec or default_fec(Preset.named(args.preset or "narrow"), args.code_rate)
-    return header.checked_coding(args.modulation, args.code_rate, fec)
+    """Return the modem's modulation, code and streams. The default code depends on the preset."""
+    preset, streams = Preset.named(args.preset or "narrow"), getattr(args, "streams", 1)
+    fec = args.fec or default_fec(preset, args.code_rate, streams)
+    coding = header.checked_coding(args.modulation, args.code_rate, fec, streams)
+    full_preset(preset, streams)  # refuses a preset with no room for two
+    return coding
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

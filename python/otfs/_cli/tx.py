@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_signal(parser)
     options.add_preset(parser)
     options.add_coding(parser)
+    options.add_streams(parser)
     options.add_json(parser)
     options.add_force(parser)
     recording_options.add_recording(parser)
@@ -110,7 +111,9 @@ def run(args: argparse.Namespace) -> int:
         packets = queue.packets() if queue else _open_file(args, stack, target.recording)
         watch = queue.watch if queue else None
         with output.progress(None, "packet") as bar:
-            sent = run_transmitter(target, preset, make_transmitter, packets, progress, watch)
+            sent = run_transmitter(
+                target, preset, make_transmitter, packets, progress, watch, coding.streams
+            )
 
     counts, rate, seconds = sent.counts, sent.rate, sent.air_seconds
     # Those that still waited at Ctrl-C are dropped too.

@@ -8,7 +8,7 @@ from .._flowgraphs.datagram_queue import DatagramQueue
 from .._modem.header import Coding
 from .._modem.packets import RECORD_OVERHEAD
 from .._modem.preset import Preset
-from .._modem.short_frames import FrameCodecs, air_samples
+from .._modem.short_frames import FrameCodecs, air_samples, presets_by_blocks
 from .._support import stdio
 
 _REPEAT_SECONDS = 5.0  # between two lines about drops
@@ -29,8 +29,11 @@ class DatagramAdvice:
     ) -> None:
         self._queue, self._preset, self._coding = queue, preset, coding
         self._codecs = FrameCodecs(preset)
-        self._frame_seconds = preset.frame_samples / preset.sample_rate
-        self._may_shorten = not short_frames and len(self._codecs.lengths) > 1
+        self._shortest_seconds, self._frame_seconds = (
+            air_samples(preset, blocks, coding.streams) / preset.sample_rate
+            for blocks in (min(presets_by_blocks(preset, coding.streams)), preset.N)
+        )
+        self._may_shorten = not short_frames and self._shortest_seconds != self._frame_seconds
         self._said_at, self._said_dropped = -math.inf, 0
         # The time, and the datagrams and bytes received, at each recent check.
         self._history = [(time.monotonic(), 0, 0)]
@@ -50,11 +53,10 @@ class DatagramAdvice:
             stdio.say(f"{self._said_dropped} datagrams dropped so far: {self._reason()}")
         if self._may_shorten and frames >= _FRAMES_JUDGED and 2 * padded_frames > frames:
             self._may_shorten = False
-            shortest = air_samples(self._preset, self._codecs.lengths[0]) / self._preset.sample_rate
             stdio.say(
                 f"most frames are mostly padding: --short-frames would cut them from "
-                f"{1e3 * self._frame_seconds:.2g} ms to as little as {1e3 * shortest:.2g} ms, but "
-                "receivers of version 1.1 cannot read those"
+                f"{1e3 * self._frame_seconds:.2g} ms to as little as "
+                f"{1e3 * self._shortest_seconds:.2g} ms, but receivers of version 1.1 cannot read those"
             )
 
     def _reason(self) -> str:

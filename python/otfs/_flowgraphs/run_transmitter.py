@@ -14,9 +14,11 @@ from gnuradio import gr
 from .._blocks import endpoints
 from .._blocks.guarded_graph import GuardedGraph
 from .._modem.preset import Preset
+from .._modem.short_frames import full_preset
 from .._radios import Tuning, check_load, open_radio
 from .._recordings.mixing import Upconverter
 from .._recordings.recorder import Destination, Recorder
+from .._recordings.sigmf import SENDERS_NOTE
 from .._support import files, stdio
 from .._support.checks import Samples
 from .._sync.resampling import BurstResampler
@@ -72,13 +74,15 @@ def run_transmitter(
     items: Items,
     progress: Callable[[dict[str, int]], None],
     watch: Callable[[Backlog], None] | None = None,
+    streams: int = 1,
 ) -> TransmitResult:
     """Send the items, and return the result once the last sample has been written or has left.
 
     Ctrl-C ends the items, and lets what was taken of them leave. progress() is given the
     transmitter's stats() ten times a second. watch() is given the Backlog of a radio or a pipe,
-    before the first item is taken.
+    before the first item is taken. Each of the transmitter's `streams` goes to a channel of its own.
     """
+    signal = full_preset(preset, streams)
     graph = GuardedGraph(target.name) if target.tuning else gr.top_block()
     stopping = False
     radio_chain: TransmitChain | None = None
@@ -100,19 +104,19 @@ def run_transmitter(
             radio_chain.check()
 
     def made() -> int:
-        return samples_made(tx, BurstResampler(rate, preset).length)
+        return samples_made(tx, BurstResampler(rate, signal).length)
 
-    def record(samples: Samples) -> None:
-        mixed, started = upconvert(samples), time.monotonic()
-        recorder.write(mixed)
+    def record(*channels: Samples) -> None:
+        mixed, started = upconvert(channels), time.monotonic()
+        recorder.write(*mixed)
         if pipe:
-            pipe.count_write(len(samples), time.monotonic() - started)
+            pipe.count_write(len(channels[0]), time.monotonic() - started)
 
     with ExitStack() as stack:
         if target.tuning:
             radio = open_radio(target.name, transmit=True, tuning=target.tuning, preset=preset)
             check_load(target.name, preset, radio.rate, 1)
-            radio_chain = TransmitChain(graph, radio, preset, make_transmitter, until_stopped())
+            radio_chain = TransmitChain(graph, radio, signal, make_transmitter, until_stopped())
             stack.enter_context(radio_chain.on_air())
             rate, tx = radio.rate, radio_chain.transmitter
             ends = [tx]
@@ -121,16 +125,19 @@ def run_transmitter(
         elif destination := target.recording:
             rate = preset.sample_rate if target.rate is None else target.rate
             tx = make_transmitter(until_stopped(), rate)
+            destination.check_channels(streams)
             for path in destination.files:
                 files.check_writable(path, target.force)
             upconvert = Upconverter(target.offset, rate, preset, destination.format.real)
             centres = [(0, target.frequency - target.offset)] if target.frequency else []
-            recorder = Recorder(destination, rate, centres, preset)
+            note = SENDERS_NOTE if streams > 1 else ""
+            recorder = Recorder(destination, rate, centres, preset, note, streams)
             stack.callback(recorder.close)
             if watch and _is_pipe(destination):
                 watch(pipe := PipeBacklog(rate, made))
-            sink = endpoints.FunctionSink(record)
-            graph.connect(tx, sink)
+            sink = endpoints.FunctionSink(record, inputs=streams)
+            for port in range(streams):
+                graph.connect((tx, port), (sink, port))
             ends = [tx, sink]
 
         grace_seconds = radio_chain.longest_drain if radio_chain else 0

@@ -25,6 +25,11 @@ def presets_by_blocks(preset: Preset, streams: int = 1) -> dict[int, Preset]:
     return {N: with_format(preset, N, streams) for N in lengths} | {preset.N: full}
 
 
+def full_preset(preset: Preset, streams: int) -> Preset:
+    """Return the preset of a full frame of so many streams."""
+    return presets_by_blocks(preset, streams)[preset.N]
+
+
 def air_samples(preset: Preset, blocks: int, streams: int = 1) -> int:
     """Return the samples of a frame of so many blocks, with its marker if it has one."""
     marker = OVERSAMPLING * burst_of(preset).chirp_length if blocks < preset.N else 0

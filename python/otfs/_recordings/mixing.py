@@ -4,7 +4,7 @@
 Each multiplies by a complex exponential whose phase runs on from one call to the next.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -89,10 +89,12 @@ class Upconverter:
             )
         self._step, self._phase_cycles = offset / rate, 0.0
 
-    def __call__(self, samples: Samples) -> Samples:
-        """Return the stream's next samples mixed up."""
+    def __call__(self, channels: Sequence[Samples]) -> Sequence[Samples]:
+        """Return each channel's next samples mixed up, all by one oscillator."""
         if not self._step:
-            return samples
-        cycles = self._phase_cycles + self._step * np.arange(len(samples))
-        self._phase_cycles = (self._phase_cycles + self._step * len(samples)) % 1
-        return samples * np.exp(2j * np.pi * cycles).astype(np.complex64)
+            return channels
+        count = len(channels[0])
+        cycles = self._phase_cycles + self._step * np.arange(count)
+        self._phase_cycles = (self._phase_cycles + self._step * count) % 1
+        carrier = np.exp(2j * np.pi * cycles).astype(np.complex64)
+        return [samples * carrier for samples in channels]

@@ -34,6 +34,7 @@ class Recording:
     may_retune: bool = False
     preset: Preset | None = None  # that of the command which wrote it
     channels: int = 1  # whose samples alternate
+    of_senders: bool = False  # its metadata says that the channels are transmit antennas
     samples_read: int = 0  # of each channel
     broke_off: bool = False  # `data` has ended early, or at damage
     stray_bytes: int = 0  # after the last whole sample

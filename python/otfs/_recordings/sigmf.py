@@ -27,6 +27,7 @@ _MAX_METADATA_BYTES = 1 << 28
 _MAX_CHANNELS = 256
 _MAX_ENTRIES = {"annotations": 1 << 21, "captures": 1 << 17, "keys": 1000}
 _CUSTOM_PRESET = r"Preset\(symbol_rate=([\d.e+]+), M=(\d+), N=(\d+), taps=(\d+)\)"
+SENDERS_NOTE = "each channel is a transmit antenna"  # ends the description of two streams
 
 
 def description(preset: Preset | None, note: str) -> str:
@@ -153,6 +154,7 @@ def _recording_of(meta: _Metadata, file: Stream) -> Recording:
         may_retune=len({centre for _, centre in centres}) > 1,
         preset=_preset_in(info.get("core:description")),
         channels=channels,
+        of_senders=str(info.get("core:description")).endswith(SENDERS_NOTE),
     )
 
 

@@ -122,23 +122,25 @@ message_block::conclusion adapt_conclusion(py::function conclude)
 }
 
 //! Adapts process(each input's frame, tags) -> FrameResult.
-message_stage::function adapt_frame(py::function process, int length)
+message_stage::function adapt_frame(py::function process, int length, int outputs)
 {
-    return [python = share(std::move(process)), length](const message_stage::call& call) {
-        return python->call([&](const py::function& function) {
-            py::list arguments;
-            for (const gr_complex* input : call.inputs)
-                arguments.append(borrow<gr_complex>(input, {length}));
-            arguments.append(call.tags);
-            const py::object result = function(*arguments);
-            if (call.output.data)
-                copy_out(result.attr("samples"), call.output.data, call.output.bytes);
-            message_stage::result converted{to_frame_tags(result.attr("tags")), {}};
-            if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
-                converted.conclude = adapt_conclusion(conclude);
-            return converted;
-        });
-    };
+    return
+        [python = share(std::move(process)), length, outputs](const message_stage::call& call) {
+            return python->call([&](const py::function& function) {
+                py::list arguments;
+                for (const gr_complex* input : call.inputs)
+                    arguments.append(borrow<gr_complex>(input, {length}));
+                arguments.append(call.tags);
+                const py::object result = function(*arguments);
+                for (int port = 0; port < int(call.outputs.size()); port++)
+                    copy_out(result.attr("samples"), call.outputs[port].data,
+                             call.outputs[port].bytes, port, outputs);
+                message_stage::result converted{to_frame_tags(result.attr("tags")), {}};
+                if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
+                    converted.conclude = adapt_conclusion(conclude);
+                return converted;
+            });
+        };
 }
 
 //! Returns all of a Step but its samples.
@@ -229,18 +231,19 @@ void bind_fixed_rate_stages(py::module& module)
     block_class<message_stage, frame_block>(module, "MessageStage")
         .def(py::init([](const std::string& name, const std::vector<py::function>& functions,
                          int input_length, int output_length, int inputs, int threads,
-                         const names& reads, const names& replaces, const names& ports) {
+                         const names& reads, const names& replaces, const names& ports,
+                         int outputs) {
                  std::vector<message_stage::function> adapted;
                  for (const py::function& function : functions)
-                     adapted.push_back(adapt_frame(function, input_length));
+                     adapted.push_back(adapt_frame(function, input_length, outputs));
                  return gnuradio::make_block_sptr<message_stage>(
                      name, std::move(adapted),
                      message_stage::options{input_length, output_length, inputs, threads, reads,
-                                            replaces, ports});
+                                            replaces, ports, outputs});
              }),
              "name"_a, "functions"_a, py::kw_only(), "input_length"_a, "output_length"_a = 0,
              "inputs"_a = 1, "threads"_a = 1, "reads"_a = py::tuple(),
-             "replaces"_a = py::tuple(), "ports"_a = py::tuple())
+             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1)
         .def("_undelivered", &message_stage::undelivered)
         // The block's function may keep this one, which does not keep the block.
         .def("_subscribed_function", [](message_stage& block, const names& ports) {
@@ -263,13 +266,14 @@ void bind_variable_rate_stage(py::module& module)
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, py::function step, int input_size,
                          int antennas, const std::string& port,
-                         std::optional<py::function> receive) {
+                         std::optional<py::function> receive, std::optional<int> outputs) {
                  return gnuradio::make_block_sptr<variable_rate_stage>(
-                     name, input_size, antennas, adapt_step(std::move(step), input_size), port,
+                     name, input_size, antennas, outputs.value_or(antennas),
+                     adapt_step(std::move(step), input_size), port,
                      adapt_handler(std::move(receive)));
              }),
              "name"_a, "step"_a, py::kw_only(), "input_size"_a = 0, "antennas"_a = 1,
-             "port"_a = "", "receive"_a = py::none())
+             "port"_a = "", "receive"_a = py::none(), "outputs"_a = py::none())
         // The block's step may keep these functions, which do not keep the block.
         .def("_warn_function",
              [](variable_rate_stage& block) {
