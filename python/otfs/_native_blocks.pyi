@@ -183,9 +183,9 @@ class MessageStage(FrameBlock):
     """Streams each frame of samples through functions, on any of its threads.
 
     Either each antenna has an input, an output and a function of its own, or one function takes
-    all `inputs` and returns a row for each of the `outputs`, of which an `output_length` of 0 leaves
-    none. A function is given a frame for each of its inputs, and then the first one's tags of the
-    keys that the stage `reads`.
+    all `inputs` and returns a row for each of the `outputs`. An `output_length` of 0 leaves out the
+    outputs. A function is given a frame for each of its inputs, and then the first one's tags of
+    the keys that the stage `reads`.
 
     Args:
         replaces: the keys of input tags that are not passed on.

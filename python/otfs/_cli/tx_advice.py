@@ -56,7 +56,8 @@ class DatagramAdvice:
             stdio.say(
                 f"most frames are mostly padding: --short-frames would cut them from "
                 f"{1e3 * self._frame_seconds:.2g} ms to as little as "
-                f"{1e3 * self._shortest_seconds:.2g} ms, but receivers of version 1.1 cannot read those"
+                f"{1e3 * self._shortest_seconds:.2g} ms, but receivers of version 1.1 cannot read "
+                "those"
             )
 
     def _reason(self) -> str:

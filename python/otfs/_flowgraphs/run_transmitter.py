@@ -80,7 +80,7 @@ def run_transmitter(
 
     Ctrl-C ends the items, and lets what was taken of them leave. progress() is given the
     transmitter's stats() ten times a second. watch() is given the Backlog of a radio or a pipe,
-    before the first item is taken. Each of the transmitter's `streams` goes to a channel of its own.
+    before the first item is taken. Each of its `streams` goes to a channel of its own.
     """
     signal = full_preset(preset, streams)
     graph = GuardedGraph(target.name) if target.tuning else gr.top_block()
