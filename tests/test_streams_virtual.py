@@ -65,9 +65,9 @@ def test_with_no_fading_two_antennas_sound_like_one_that_sends_their_sum(air, op
 
 @pytest.mark.parametrize("options", ["", "tx_correlation=0.6", "profile=tdl-d"])
 def test_a_silent_second_antenna_changes_nothing(air, options):
-    sent = band_noise(30_000)
+    sent, options = band_noise(30_000), f"correlation=0.3,{options}"
     two, one = (heard(air, each, options, antennas=3) for each in ([sent, 0 * sent], [sent]))
-    assert power_db(one) > -45 and power_db(two - one) < power_db(one) - 100
+    assert power_db(one) > -45 and abs(two - one).max() < 1e-6
 
 
 def test_faded_streams_add_up_beside_their_echoes(air):

@@ -47,7 +47,10 @@ burst_ring::burst_ring(void* memory, size_t size, int streams)
     d_values = reinterpret_cast<int16_t*>(d_shared + 1);
 }
 
-void burst_ring::append(int64_t tick, const std::vector<const sample*>& streams, int64_t count, float gain)
+void burst_ring::append(int64_t tick,
+                        const std::vector<const sample*>& streams,
+                        int64_t count,
+                        float gain)
 {
     if (int(streams.size()) != d_streams)
         refuse("wrong samples: give ", d_streams, " streams");
@@ -77,7 +80,8 @@ void burst_ring::append(int64_t tick, const std::vector<const sample*>& streams,
 }
 
 template <class Use>
-burst_ring::contents burst_ring::for_each_part(int stream, int64_t tick, int64_t count, Use use) const
+burst_ring::contents
+burst_ring::for_each_part(int stream, int64_t tick, int64_t count, Use use) const
 {
     // In this order, no segment is missed that holds any of the samples written.
     const int64_t written = d_shared->written;
@@ -90,7 +94,8 @@ burst_ring::contents burst_ring::for_each_part(int stream, int64_t tick, int64_t
             std::min(tick + count, whole.tick + next_position - whole.position);
         if (first < stop && stream < whole.streams) {
             oldest_read = whole.position + first - whole.tick;
-            use(segment{first, oldest_read, whole.gain, whole.streams}, std::min(stop - first, d_capacity));
+            use(segment{first, oldest_read, whole.gain, whole.streams},
+                std::min(stop - first, d_capacity));
         }
         if (whole.tick <= tick)
             break;
@@ -104,7 +109,8 @@ burst_ring::contents burst_ring::for_each_part(int stream, int64_t tick, int64_t
     return oldest_read < written ? contents::signal : contents::silence;
 }
 
-burst_ring::contents burst_ring::read(int stream, int64_t tick, int64_t count, sample* out) const
+burst_ring::contents
+burst_ring::read(int stream, int64_t tick, int64_t count, sample* out) const
 {
     std::fill_n(out, count, sample());
     return for_each_part(stream, tick, count, [&](const segment& part, int64_t length) {
@@ -121,7 +127,8 @@ burst_ring::contents burst_ring::read(int stream, int64_t tick, int64_t count, s
 
 bool burst_ring::is_silent(int stream, int64_t tick, int64_t count) const
 {
-    return for_each_part(stream, tick, count, [](const segment&, int64_t) {}) == contents::silence;
+    return for_each_part(stream, tick, count, [](const segment&, int64_t) {}) ==
+           contents::silence;
 }
 
 } // namespace gr::otfs::core

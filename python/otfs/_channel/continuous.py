@@ -13,7 +13,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _native
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of, stream_count
@@ -141,12 +140,6 @@ def noise_generators(seed: int, antennas: int) -> list[np.random.Generator]:
 def fading_of(channel: ContinuousFading) -> Fading:
     """Return the Fading that the channel was last given, which may not have taken effect yet."""
     return channel._links[0][0].requested
-
-
-def ray_fading(fading: Fading, sample_rate: float, seed: int, block: int) -> _native.RayFading:
-    """Return this seed's fading in the form that C++ evaluates at any time, for multiples of
-    `block` samples."""
-    return FadingLink(fading, sample_rate, seed).as_native(block)
 
 
 def fading_links(

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_options.add_signal(parser)
     options.add_preset(parser, "narrow, or slim on a PlutoSDR")
     options.add_coding(parser)
+    options.add_streams(parser)
     radio_options.add_receiver(parser)
     radio_options.add_antennas(parser)
     options.add_json(parser)

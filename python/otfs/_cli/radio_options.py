@@ -7,13 +7,14 @@ As in options.py, each add_*() adds options, and each *_from() builds what they 
 import argparse
 from dataclasses import replace
 
-from .._channel.antennas import antenna_count
+from .._channel.antennas import antenna_count, check_separable
 from .._flowgraphs.input_stream import InputOptions
 from .._flowgraphs.receive_chains import ReceiverOptions
 from .._flowgraphs.run_transmitter import OutputOptions
 from .._radios import Tuning, is_radio
 from .._recordings import mistyped
 from .._support import checks
+from .._waveform.frame import stream_count
 from . import options
 
 
@@ -97,14 +98,22 @@ def frequency_from(args: argparse.Namespace) -> float | None:
 
 
 def tuning_from(args: argparse.Namespace, direction: str) -> Tuning:
-    """Return a radio's settings for the direction "tx" or "rx"."""
+    """Return a radio's settings for the direction "tx" or "rx".
+
+    --streams opens a transmit channel for each, and by default as many receive channels.
+    """
     if (frequency := frequency_from(args)) is None:
         caution = " that you are allowed to use" if direction == "tx" else ""
         raise ValueError(f"a radio needs a frequency{caution}: give --freq, like --freq 2.45G")
     gain, antenna = (getattr(args, f"{direction}_{key}") for key in ("gain", "antenna"))
-    antennas = getattr(args, "antennas", None) if direction == "rx" else None
-    count = 1 if antennas is None else antenna_count(antennas)
-    return Tuning(frequency, args.rate, gain, antenna, args.clock_source, count)
+    tuning = Tuning(frequency, args.rate, gain, antenna, args.clock_source)
+    streams = stream_count(getattr(args, "streams", 1))
+    if direction == "tx":
+        return replace(tuning, antennas=streams, streams=streams)
+    antennas = getattr(args, "antennas", None)
+    count = streams if antennas is None else antenna_count(antennas)
+    check_separable(streams, count)
+    return replace(tuning, antennas=count)
 
 
 def recording_from(name: str, args: argparse.Namespace) -> InputOptions:

@@ -16,6 +16,7 @@ from .._blocks.transmitter import SourcedTransmitter
 from .._diagnosis.link_monitor import LinkMonitor
 from .._modem.header import Coding
 from .._modem.preset import Preset
+from .._modem.short_frames import full_preset
 from .._radios import Tuning, check_load, duplex_preset, open_radio
 from .._support import stdio
 from .input_stream import InputStream
@@ -52,7 +53,7 @@ class DuplexRadio:
         self._name, self.preset = name, preset or default
         tx, rx = tunings("tx"), tunings("rx")
         source = open_radio(name, transmit=False, tuning=rx, preset=self.preset, looped=True)
-        tx = replace(tx, antennas=source.tx_channels_needed)
+        tx = replace(tx, antennas=max(tx.antennas, source.tx_channels_needed))
         self._sink = open_radio(name, transmit=True, tuning=tx, preset=self.preset, looped=True)
         check_load(name, self.preset, source.rate, 2)
         graph = GuardedGraph(name, self._sink.release)
@@ -98,8 +99,9 @@ class DuplexRadio:
             idle_seconds = time.monotonic() - last_activity
             return returned >= total or idle_seconds > sender.longest_drain + _RETURN_SECONDS
 
+        signal = full_preset(self.preset, self._sink.streams)
         sender = TransmitChain(
-            self.stream.graph, self._sink, self.preset, make_transmitter, once_settled()
+            self.stream.graph, self._sink, signal, make_transmitter, once_settled()
         )
         tx = sender.transmitter
         with sender.on_air(), ExitStack() as stack:

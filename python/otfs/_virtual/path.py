@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _native
 from .._channel.antennas import fading_mixtures
-from .._channel.continuous import ray_fadings
+from .._channel.continuous import fading_links
 from .._channel.fading import Fading
 from .._channel.filter_bank import filter_bank
 from .._channel.target_stream import Signal
@@ -49,15 +49,17 @@ def _link_fadings(
 ) -> list[_native.RayFading]:
     """Return the fading of each link, in the order [receive antenna][stream].
 
-    Each receive antenna has the rays of its own seed, unless they are correlated and share some.
+    Each receive antenna has the rays of its own seed. But correlated links must share their rays,
+    and so must those of two streams, for a line of sight to be one plane wave.
     """
-    senders = fading_mixtures(streams, channel.tx_correlation)
-    receivers = fading_mixtures(tuner.antennas if channel.correlation else 1, channel.correlation)
-    return [
-        link
-        for seed in seeds[:: len(receivers)]
-        for link in ray_fadings(fading, tuner.sample_rate, seed, tuner.block, receivers, senders)
-    ]
+    sharing = tuner.antennas if channel.correlation or streams > 1 else 1
+    mixtures = fading_mixtures(sharing, channel.correlation, streams, channel.tx_correlation)
+    fadings = []
+    for seed in seeds[::sharing]:
+        links = fading_links(fading, tuner.sample_rate, seed, mixtures, streams)
+        for antenna in range(sharing):
+            fadings += [link.as_native(tuner.block) for link in links[antenna::sharing]]
+    return fadings
 
 
 def make_path(

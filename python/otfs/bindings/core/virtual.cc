@@ -10,7 +10,11 @@ namespace {
 
 using namespace pybind11::literals;
 
-void append(core::burst_ring& ring, int64_t tick, const std::vector<samples>& streams, int count, float gain)
+void append(core::burst_ring& ring,
+            int64_t tick,
+            const std::vector<samples>& streams,
+            int count,
+            float gain)
 {
     std::vector<const core::sample*> starts;
     for (const samples& stream : streams) {
