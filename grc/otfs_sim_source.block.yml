@@ -52,8 +52,9 @@ documentation: |-
 
     Address: sim:NAME and any options, like sim:lab,snr=25,speed=120.
       snr: Es/N0 in dB at the default gains, as otfs per defines it (30).
-      profile: eva, another named profile, or awgn for no fading.
+      profile: eva, another named profile, or awgn for no fading: a line of sight, which cannot carry two streams.
       speed: km/h (120).
+      correlation, tx_correlation: of the fading between the receive antennas, and between a sender's two (0).
       ppm: the offset between the crystals (1). cfo in Hz and sfo in ppm set the carrier's and the clock's apart.
       seed: of the fading and the noise (0).
       node: a Sink with the same word is this radio's own transmitter, and deafens it through a leak of so many dB as leak says (50). For a radar, use leak=10.
@@ -62,7 +63,7 @@ documentation: |-
       leak_range, delay_us: the leak's range in m, and the delay in microseconds from this radio's Sink to its Source (0).
     Gain: 0 to 60 dB. At 30 a signal comes at -22 dBFS. I and Q are clipped at 1.
     Symbol rate: the signal's, for that level. None is half the sample rate.
-    Antennas: 1 to 4 outputs, which fade independently.
+    Antennas: 1 to 4 outputs, which fade independently unless the address has a correlation.
 
     Frequency and Gain can change while the flowgraph runs. So can the SNR, which is the Sink's Gain less 30, plus the address's snr.
 

@@ -7,6 +7,8 @@
 // OTFS_SIM_DIES_AT  the transmitter takes no more than this many samples
 // OTFS_SIM_LOSS_DB  from transmitter to receiver
 // OTFS_SIM_CHANNELS the receiver has this many. All but the last have no antenna plugged in.
+// OTFS_SIM_TWO_BY_TWO  if set, `air` has two channels interleaved, and both antennas hear both
+// OTFS_SIM_UNDERFLOW_AT  a B210 underflows once, when it has taken this many samples
 // OTFS_SIM_DROP_AT  the receiver overflows once, this many samples into the signal
 // OTFS_SIM_DEAF_AT  the receiver gives no more than this many samples, and then times out
 // OTFS_SIM_UNPLUGGED_AT  the driver's calls fail once this many samples have crossed
@@ -63,6 +65,14 @@ inline void hang_if_set(const std::string& call)
     std::ofstream(path("hanging")) << call;
     for (;;)
         std::this_thread::sleep_for(std::chrono::hours(1));
+}
+
+//! Turns two senders' samples into those at two antennas. The matrix is unitary.
+inline void mix_two_by_two(sample& first, sample& second)
+{
+    const sample j(0, 1), heard = 0.8f * first + 0.6f * j * second;
+    second = 0.6f * j * first + 0.8f * second;
+    first = heard;
 }
 
 inline double coerce(double rate)

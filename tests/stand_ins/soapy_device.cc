@@ -3,6 +3,7 @@
 #include "air.h"
 #include "soapy_models.h"
 #include "two_way_air.h"
+#include "usrp_channels.h"
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
@@ -60,6 +61,12 @@ public:
         change_master_clock(hertz);
     }
     double getMasterClockRate() const override { return d_master_clock; }
+
+    long long getHardwareTime(const std::string&) const override
+    {
+        throw_if_unplugged();
+        return std::llround(1e9 * seconds_now());
+    }
 
     names listClockSources() const override { return d_model.clocks; }
     void setClockSource(const std::string& name) override { sim::log("clock", d_clock = name); }
@@ -183,9 +190,9 @@ public:
     int activateStream(Stream* stream, int, long long, size_t) override
     {
         if (&active(stream) == &d_active[SOAPY_SDR_TX] && !d_queue)
-            d_queue = std::make_unique<sim::transmit_queue>(d_model.buffer * d_model.buffers,
-                                                            getSampleRate(SOAPY_SDR_TX, 0),
-                                                            [] { return true; });
+            d_queue = std::make_unique<sim::transmit_queue>(
+                d_air_channels * d_model.buffer * d_model.buffers,
+                d_air_channels * getSampleRate(SOAPY_SDR_TX, 0), [] { return true; });
         return active(stream) = true, 0;
     }
     int deactivateStream(Stream* stream, int, long long) override
@@ -223,9 +230,12 @@ public:
             if (!d_receiver)
                 d_receiver.emplace(tuned(SOAPY_SDR_RX), rate);
             flags = SOAPY_SDR_HAS_TIME, time_ns = std::llround(1e9 * d_receiver->time());
-            count = std::min(count, PACKET_SAMPLES);
-            return d_receiver->listen(samples, count) ? int(count) : SOAPY_SDR_OVERFLOW;
+            count = std::min(count, sim::usrp::PACKET_SAMPLES);
+            return d_receiver->listen(buffers, last + 1, count) ? int(count)
+                                                                : SOAPY_SDR_OVERFLOW;
         }
+        if (d_air_channels == 2)
+            return read_two_by_two(buffers, count, rate);
         for (size_t channel = 0; channel < last; channel++)
             d_antenna.hiss(static_cast<sim::sample*>(buffers[channel]), count);
         if (rate > d_model.sound_rate)
@@ -247,26 +257,31 @@ public:
                     long timeout_us) override
     {
         activateStream(stream, 0, 0, 0);
+        const auto time =
+            flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns / 1e9) : std::nullopt;
         if (sim::two_way::in_use())
-            return send_two_way(static_cast<const sim::sample*>(buffers[0]), count, flags,
-                                time_ns);
-        const size_t before = d_held.size(), taken = std::min(count, d_model.buffer - before);
-        const auto* samples = static_cast<const sim::sample*>(buffers[0]);
-        for (size_t channel = 1; channel < d_streamed[SOAPY_SDR_TX]; channel++) {
-            const auto* other = static_cast<const sim::sample*>(buffers[channel]);
-            if (std::any_of(other, other + taken, [](sim::sample x) { return x != 0.f; }))
-                sim::log(key(SOAPY_SDR_TX, channel, "sounded"), "yes");
-        }
-        d_held.resize(before + taken);
-        if (!filtered_out(SOAPY_SDR_TX))
-            std::copy_n(samples, taken, d_held.data() + before);
+            return send_two_way(buffers, count, time, flags & SOAPY_SDR_END_BURST);
+        const size_t before = d_held.size();
+        const size_t taken = std::min(count, d_model.buffer - before / d_air_channels);
         // A driver's own closing burst, of no samples, comes too late to count.
         const bool ends = (flags & SOAPY_SDR_END_BURST) && taken == count && count > 0;
+        const sim::usrp::channel_pair pair_before = d_pair;
+        std::vector<sim::sample> sent[] = {radiated(buffers, 0, taken),
+                                           radiated(buffers, 1, taken)};
+        if (is("b210") && d_streamed[SOAPY_SDR_TX] == 2) {
+            // This air waits for a host that is busy, so only a wrong time is too late.
+            const double rate = getSampleRate(SOAPY_SDR_TX, 0), now = seconds_now() - 20;
+            const auto due = time ? std::optional(*time * rate) : std::nullopt;
+            d_time_errors += d_pair.send(sent[0], sent[1], due, now * rate, ends);
+        }
+        for (size_t i = 0; i < sent[0].size(); i++)
+            for (size_t channel = 0; channel < d_air_channels; channel++)
+                d_held.push_back(sent[channel][i]);
         const bool has_timestamps = !(is("bladerf") && d_streamed[SOAPY_SDR_TX] > 1);
         if ((ends && d_model.ends_bursts && has_timestamps) ||
-            d_held.size() == d_model.buffer) {
+            d_held.size() >= d_air_channels * d_model.buffer) {
             if (!d_queue->push(d_held, std::chrono::microseconds(timeout_us)))
-                return d_held.resize(before), SOAPY_SDR_TIMEOUT;
+                return d_held.resize(before), d_pair = pair_before, SOAPY_SDR_TIMEOUT;
             d_held.clear();
         }
         if (ends)
@@ -274,20 +289,77 @@ public:
         return int(taken);
     }
 
+    int readStreamStatus(Stream*, size_t&, int&, long long&, long timeout_us) override
+    {
+        if (d_time_errors > 0)
+            return d_time_errors--, sim::log("late", "yes"), SOAPY_SDR_TIME_ERROR;
+        std::this_thread::sleep_for(std::chrono::microseconds(timeout_us / 10));
+        return SOAPY_SDR_TIMEOUT;
+    }
+
 private:
-    static constexpr size_t PACKET_SAMPLES = 2044; // of a B2xx's USB transfers
+    //! Returns the radio's time, which is not the host's.
+    double seconds_now() const
+    {
+        if (sim::two_way::in_use())
+            return sim::two_way::clock_start() + sim::two_way::now();
+        return 1000.5 + std::chrono::duration<double>(sim::clock::now() - d_made).count();
+    }
+
+    //! Returns what passes a transmit channel's filter and port, or zeros if it does not
+    //! stream.
+    std::vector<sim::sample>
+    radiated(const void* const* buffers, size_t channel, size_t count) const
+    {
+        std::vector<sim::sample> samples(count);
+        if (channel >= d_streamed[SOAPY_SDR_TX])
+            return samples;
+        const auto* given = static_cast<const sim::sample*>(buffers[channel]);
+        if (channel &&
+            std::any_of(given, given + count, [](sim::sample x) { return x != 0.f; }))
+            sim::log(key(SOAPY_SDR_TX, channel, "sounded"), "yes");
+        if (!filtered_out(SOAPY_SDR_TX, channel))
+            std::copy_n(given, count, samples.data());
+        return samples;
+    }
+
+    int read_two_by_two(void* const* buffers, size_t count, double rate)
+    {
+        std::vector<sim::sample> pairs(2 * count);
+        const bool intact = d_antenna.listen(pairs.data(), pairs.size(), 2 * rate);
+        for (size_t i = 0; i < count; i++)
+            sim::mix_two_by_two(pairs[2 * i], pairs[2 * i + 1]);
+        for (size_t channel = 0; channel < d_streamed[SOAPY_SDR_RX]; channel++) {
+            const bool hears =
+                get(SOAPY_SDR_RX, channel, "RF") && !filtered_out(SOAPY_SDR_RX, channel);
+            for (size_t i = 0; i < count; i++)
+                static_cast<sim::sample*>(buffers[channel])[i] =
+                    hears ? pairs[2 * i + channel] : 0;
+        }
+        return intact ? int(count) : SOAPY_SDR_OVERFLOW;
+    }
 
     //! The oscillator lies above the signal. UHD and SoapySDR differ in the sign of the rest.
-    double tuned(int way) const { return get(way, 0, "RF") - std::abs(get(way, 0, "BB")); }
-
-    int send_two_way(const sim::sample* samples, size_t count, int flags, long long time_ns)
+    double tuned(int way, size_t channel = 0) const
     {
-        if (!d_transmitter)
-            d_transmitter.emplace(tuned(SOAPY_SDR_TX), getSampleRate(SOAPY_SDR_TX, 0),
-                                  d_model.buffer * d_model.buffers);
-        const auto time =
-            flags & SOAPY_SDR_HAS_TIME ? std::optional(time_ns / 1e9) : std::nullopt;
-        d_transmitter->send(samples, count, time, flags & SOAPY_SDR_END_BURST);
+        return get(way, channel, "RF") - std::abs(get(way, channel, "BB"));
+    }
+
+    int send_two_way(const void* const* buffers,
+                     size_t count,
+                     std::optional<double> time,
+                     bool ends)
+    {
+        for (size_t channel = 0; channel < d_streamed[SOAPY_SDR_TX]; channel++) {
+            auto& transmitter = d_transmitters[channel];
+            if (!transmitter)
+                transmitter.emplace(tuned(SOAPY_SDR_TX, channel),
+                                    getSampleRate(SOAPY_SDR_TX, channel),
+                                    d_model.buffer * d_model.buffers, channel,
+                                    channel * sim::usrp::SKEW_SAMPLES);
+            transmitter->send(static_cast<const sim::sample*>(buffers[channel]), count, time,
+                              ends);
+        }
         return int(count);
     }
 
@@ -358,6 +430,8 @@ private:
     }
 
     const model d_model;
+    const size_t d_air_channels = sim::setting("OTFS_SIM_TWO_BY_TWO", 0) ? 2 : 1;
+    const sim::clock::time_point d_made = sim::clock::now();
     std::string d_clock = "internal";
     std::map<std::string, double> d_values;
     std::atomic<bool> d_active[2] = {false, false};
@@ -369,7 +443,9 @@ private:
     sim::antenna d_antenna;
     std::unique_ptr<sim::transmit_queue> d_queue;
     std::vector<sim::sample> d_held;
-    std::optional<sim::two_way::transmitter> d_transmitter;
+    std::optional<sim::two_way::transmitter> d_transmitters[2];
+    sim::usrp::channel_pair d_pair;
+    std::atomic<int> d_time_errors = 0;
     std::optional<sim::two_way::receiver> d_receiver;
 };
 

@@ -70,7 +70,7 @@ inline model model_named(const std::string& name)
             m.ports[1] = {{"LNAH", 1.7e9}, {"LNAW", 0, 1.7e9}, {"Auto"}};
             m.first_ports[0] = "BAND2", m.first_ports[1] = "LNAW";
         }
-        m.reports_overflows = false;
+        m.reports_overflows = false, m.tx_channels = name == "lime" ? 2 : 1;
         m.filters[0] = {{5e6, 40e6}, {50e6, 130e6}}, m.filters[1] = {{1.4001e6, 130e6}};
         m.sensors = {"clock_locked"};
         m.buffer = 4096, m.buffers = 1024, m.overall_has_bb = false;

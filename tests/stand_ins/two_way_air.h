@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The air between two simulated radios that both send and receive, in real time. Each writes to
-// a sparse file for its frequency, at the place that stands for the time of each sample.
+// a sparse file for its frequency and channel, at the place that stands for the time of each
+// sample.
 //
 // OTFS_SIM_NODE   0 or 1, which selects this air in the place of air.h's
 // OTFS_SIM_EPOCH  the monotonic time in seconds at which the files begin
@@ -10,6 +11,7 @@
 #pragma once
 
 #include "air.h"
+#include "usrp_channels.h"
 
 #include <fcntl.h>
 #include <optional>
@@ -39,18 +41,22 @@ inline void sleep_until(double time)
 //! Returns what this radio's own clock shows at the epoch. No two radios agree.
 inline double clock_start() { return 1000.5 * (1 + node()); }
 
-inline int open_air(int sender, double frequency)
+inline int open_air(int sender, double frequency, size_t channel)
 {
-    const std::string name =
-        "air-" + std::to_string(sender) + "-" + std::to_string(std::lround(frequency / 1e6));
+    const std::string name = "air-" + std::to_string(sender) + "-" +
+                             std::to_string(std::lround(frequency / 1e6)) +
+                             (channel ? "b" : "");
     return ::open(path(name.c_str()).c_str(), O_RDWR | O_CREAT, 0600);
 }
 
+//! One transmit channel.
 class transmitter
 {
 public:
-    transmitter(double frequency, double rate, size_t capacity)
-        : d_file(open_air(node(), frequency)), d_rate(rate), d_capacity(capacity)
+    //! With no time, its samples leave \p skew later than they could.
+    transmitter(double frequency, double rate, size_t capacity, size_t channel, size_t skew)
+        : d_file(open_air(node(), frequency, channel)), d_rate(rate), d_capacity(capacity),
+          d_skew(skew)
     {
     }
     ~transmitter() { ::close(d_file); }
@@ -60,7 +66,7 @@ public:
     void send(const sample* samples, size_t count, std::optional<double> time, bool ends_burst)
     {
         sleep_until((d_next - double(d_capacity)) / d_rate);
-        const int64_t earliest = std::llround((now() + BUS_SECONDS) * d_rate);
+        const int64_t earliest = std::llround((now() + BUS_SECONDS) * d_rate) + d_skew;
         if (time) {
             const int64_t wanted = std::llround((*time - clock_start()) * d_rate);
             d_late = wanted < d_next;
@@ -82,7 +88,7 @@ public:
 private:
     const int d_file;
     const double d_rate;
-    const size_t d_capacity;
+    const size_t d_capacity, d_skew;
     int64_t d_next = 0; // the place of the next sample
     bool d_timed = false, d_late = false;
 };
@@ -91,22 +97,37 @@ class receiver
 {
 public:
     receiver(double frequency, double rate)
-        : d_own(open_air(node(), frequency)), d_peer(open_air(1 - node(), frequency)),
+        : d_own{open_air(node(), frequency, 0), open_air(node(), frequency, 1)},
+          d_peer{open_air(1 - node(), frequency, 0), open_air(1 - node(), frequency, 1)},
           d_rate(rate), d_next(std::llround(now() * rate))
     {
+        d_antennas[1].noise.pass(12345); // so that the two have different noise
     }
-    ~receiver() { ::close(d_own), ::close(d_peer); }
+    ~receiver()
+    {
+        for (const int file : {d_own[0], d_own[1], d_peer[0], d_peer[1]})
+            ::close(file);
+    }
 
     //! Returns the time of the next sample, by the radio's clock.
     double time() const { return clock_start() + d_next / d_rate; }
 
-    //! Fills \p out, or returns false if samples have been lost since the last call.
-    bool listen(sample* out, size_t count)
+    //! Fills one antenna's samples or two, or returns false if samples have been lost since the
+    //! last call.
+    bool listen(void* const* outputs, size_t antennas, size_t count)
     {
         if (now() > d_next / d_rate + BUFFER_SECONDS)
             return d_next = std::llround(now() * d_rate), false;
         sleep_until((d_next + count) / d_rate + BUS_SECONDS);
-        d_antenna.receive(leak_and_echo(count), read(d_peer, count), out);
+        std::vector<sample> peer[] = {read(d_peer[0], count), {}};
+        if (antennas > 1) {
+            peer[1] = read(d_peer[1], count);
+            for (size_t i = 0; i < count; i++)
+                mix_two_by_two(peer[0][i], peer[1][i]);
+        }
+        for (size_t i = 0; i < antennas; i++)
+            d_antennas[i].receive(leak_and_echo(d_own[i], count), peer[i],
+                                  static_cast<sample*>(outputs[i]));
         d_next += count;
         return true;
     }
@@ -129,16 +150,16 @@ private:
         std::complex<double> turn = 1;
     };
 
-    //! Returns the next samples that come from the radio's own transmitter.
-    std::vector<sample> leak_and_echo(size_t count) const
+    //! Returns the next samples that come from one of the radio's own transmit channels.
+    std::vector<sample> leak_and_echo(int file, size_t count) const
     {
-        std::vector<sample> own = read(d_own, count);
+        std::vector<sample> own = read(file, count);
         const float leak = setting("OTFS_SIM_LEAK", 20);
         for (sample& value : own)
             value *= leak;
         if (const double gain = setting("OTFS_SIM_ECHO", 0)) {
             const std::vector<sample> late =
-                read(d_own, count, setting("OTFS_SIM_ECHO_SAMPLES", 0));
+                read(file, count, setting("OTFS_SIM_ECHO_SAMPLES", 0));
             const double radians = 2 * M_PI * setting("OTFS_SIM_ECHO_HZ", 0) / d_rate;
             const auto step = std::polar(1.0, radians);
             auto turn = std::polar(gain, radians * d_next);
@@ -158,10 +179,10 @@ private:
         return samples;
     }
 
-    const int d_own, d_peer;
+    const int d_own[2], d_peer[2];
     const double d_rate;
     int64_t d_next; // the place of the next sample
-    front_end d_antenna;
+    front_end d_antennas[2];
 };
 
 } // namespace sim::two_way

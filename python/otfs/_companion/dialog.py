@@ -62,9 +62,15 @@ def delay_doppler_display(source: str, frame: Any, range_db: float) -> None:
 
 
 def virtual_sink(
-    address: str, frequency: float, sample_rate: float, gain: float, symbol_rate: float | None
+    address: str,
+    frequency: float,
+    sample_rate: float,
+    gain: float,
+    symbol_rate: float | None,
+    streams: int = 1,
 ) -> None:
     """Stand in for sim_sink's constructor, which would put a sender on the air."""
+    stream_count(streams)
     rate = virtual.checked_rate(sample_rate)
     virtual.checked_frequency(frequency, virtual.parse(address), rate)
     virtual.checked_gain(gain)

@@ -5,6 +5,8 @@ No driver tells how full its queue is. But a radio sends at its sample rate when
 so the time at which it falls idle follows Lindley's recursion: for n samples taken at time t,
 
     idle_at = max(idle_at, t) + n / rate.
+
+A radio whose bursts are given a time starts later by their lead, if it has been idle.
 """
 
 import time
@@ -53,6 +55,7 @@ class RadioBacklog:
 
     def __init__(self, sink: RadioSink) -> None:
         self._sink, self._rate = sink, sink.radio.rate
+        self._lead = sink.radio.burst_timing.lead if sink.radio.burst_timing else 0.0
         self._taken = 0  # samples, at the last call
         self._last_call = self._busy_since = self._idle_at = time.monotonic()
 
@@ -73,7 +76,7 @@ class RadioBacklog:
         taken, offered, now = self._sink.taken, self._sink.offered, time.monotonic()
         if taken > self._taken:
             if self._surely_idle():
-                self._busy_since = self._last_call
+                self._busy_since = self._idle_at = self._last_call + self._lead
             self._idle_at = max(self._idle_at, self._last_call) + (taken - self._taken) / self._rate
         self._taken, self._last_call = taken, now
         return max(self._idle_at - now, 0) + (offered - taken) / self._rate

@@ -2,7 +2,8 @@
 """Connects a source of bursts to any radio's sink, and watches that the radio takes them.
 
 gr-uhd follows the tags tx_sob, tx_eob and tx_time by itself. gr-soapy needs each frame's length in
-a tag. A HackRF and a PlutoSDR send only whole buffers, so each burst is padded with zeros.
+a tag. A HackRF and a PlutoSDR send only whole buffers, so each burst is padded with zeros. A
+USRP's two channels need a time on each burst.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from .._support import stdio
 from .._support.driver_letters import DriverLetters
 from .._sync.resampling import BurstResampler
 from . import watchdog
+from .burst_timer import BurstTimer
 
 TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
 _END_OF_BURST, _FRAME_LENGTH = pmt.intern("tx_eob"), pmt.intern(FRAME_LENGTH_TAG)
@@ -38,12 +40,13 @@ class _BurstPadder(gr.basic_block):
     """Ends each burst with the zeros that fill the driver's buffer, and gives each frame the length
     tag that the sink needs, if any. A HackRF takes no notice of the end of a burst.
 
-    It also gives the sink's further channels their zeros. gr-soapy takes as many samples from each
+    It also gives the sink's channels beyond its streams their zeros. gr-soapy takes as many samples from each
     input as its first one holds, so they must not come from a block that could fall behind.
     """
 
     def __init__(self, radio: Radio, frame_samples: int) -> None:
-        super().__init__("otfs_burst_padder", [np.complex64], [np.complex64] * radio.channels)
+        inputs, outputs = [np.complex64] * radio.streams, [np.complex64] * radio.channels
+        super().__init__("otfs_burst_padder", inputs, outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in range(radio.channels):
             self.set_min_output_buffer(port, 1 << 17)
@@ -53,17 +56,17 @@ class _BurstPadder(gr.basic_block):
         self.padding = 0  # all zeros so far, with those that are due
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._zeros_due else 1]
+        return [0 if self._zeros_due else 1] * ninputs
 
     def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
-        (samples,), (out, *silent), written = inputs, outputs, self.nitems_written(0)
-        for zeros in silent:
-            zeros[:] = 0
+        room, written = len(outputs[0]), self.nitems_written(0)
         if self._zeros_due:
-            count = min(self._zeros_due, len(out))
-            out[:count], self._zeros_due = 0, self._zeros_due - count
+            count = min(self._zeros_due, room)
+            for out in outputs:
+                out[:count] = 0
+            self._zeros_due -= count
             return count
-        if not (count := min(len(samples), len(out))):
+        if not (count := min(room, *map(len, inputs))):
             return 0
         if not self._left_in_frame:
             tags = self.get_tags_in_window(0, 0, 1, _FRAME_LENGTH)
@@ -75,8 +78,9 @@ class _BurstPadder(gr.basic_block):
             self._zeros_due = -(written + count) % _buffer_samples(self._radio)
             self.padding += self._zeros_due
             self._tag_length(written + count, self._zeros_due)
-        out[:count] = samples[:count]
-        self.consume(0, count)
+        for port, out in enumerate(outputs):
+            out[:count] = inputs[port][:count] if port < len(inputs) else 0
+        self.consume_each(count)
         return count
 
     def _tag_length(self, offset: int, length: int) -> None:
@@ -95,11 +99,11 @@ class RadioSink:
     def __init__(
         self,
         radio: Radio,
-        padder: _BurstPadder | None,
+        adapter: _BurstPadder | BurstTimer | None,
         samples_made: Callable[[], int],
     ) -> None:
         self.radio = radio
-        self._padder, self._samples_made = padder, samples_made
+        self._adapter, self._samples_made = adapter, samples_made
         self._stall = watchdog.StallTimer()  # for how long the sink has taken no samples
         # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
         self._drops = DriverLetters(b"tG", b"tPG")
@@ -135,7 +139,7 @@ class RadioSink:
     @property
     def offered(self) -> int:
         """The samples that have been made for the radio so far, with their padding."""
-        return self._samples_made() + (self._padder.padding if self._padder else 0)
+        return self._samples_made() + (self._adapter.padding if self._adapter else 0)
 
     @property
     def taken(self) -> int:
@@ -187,10 +191,12 @@ def connect_sink(
     frame_samples = BurstResampler(radio.rate, preset).length
     pads = radio.length_tag or (short_frames and _buffer_samples(radio) > 1)
     padder = _BurstPadder(radio, frame_samples) if pads else None
+    timing = radio.burst_timing
+    adapter = BurstTimer(timing, radio.rate, radio.streams) if timing else padder
     for stream in range(radio.streams):
-        graph.connect(*[(each, stream) for each in (block, padder, radio.block) if each])
+        graph.connect(*[(each, stream) for each in (block, adapter, radio.block) if each])
     for channel in range(radio.streams, radio.channels):
         zeros = (padder, channel) if padder else blocks.null_source(gr.sizeof_gr_complex)
         graph.connect(zeros, (radio.block, channel))
     made = samples_made or (lambda: block.nitems_written(0))
-    return RadioSink(radio, padder, made)
+    return RadioSink(radio, adapter, made)

@@ -161,6 +161,7 @@ def open_radio(
     stdio.say(
         f"{'tx' if transmit else 'rx'} at {tuning.frequency / 1e6:g} MHz, {radio.rate / 1e6:g} "
         f"MS/s{resampled}, gain {radio.gain:g} dB"
+        + (f" on each of {radio.streams} channels" if radio.streams > 1 else "")
         + "".join(f", {remark}" for remark in radio.remarks)
     )
     return radio

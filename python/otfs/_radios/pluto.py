@@ -68,6 +68,8 @@ def _keyed(sink: Any, gain: float) -> Iterator[None]:
 
 def open_pluto(iio: Any, uri: str, transmit: bool, tuning: Tuning, preset: Preset) -> Radio:
     """Return the tuned sink or source of the PlutoSDR at `uri`. `iio` is gnuradio.iio."""
+    if tuning.streams > 1:
+        raise radio.too_few_channels(tuning)
     if tuning.antenna or tuning.clock_source or tuning.antennas > 1:
         raise ValueError(
             "a PlutoSDR has one antenna and one clock: drop --antenna, "

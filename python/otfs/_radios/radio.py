@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from .._blocks.timestamps import Time
 from .._modem.preset import Preset
 from .._support import checks
 
@@ -24,6 +25,14 @@ class GainRange(NamedTuple):
 
     low: float
     high: float
+
+
+class BurstTiming(NamedTuple):
+    """What a sink needs whose channels start together only at a given time."""
+
+    now: Callable[[], Time]  # reads the radio's clock
+    lead: float  # seconds from then to a burst that follows no other
+    gap: int  # samples from the end of one burst to the next, at least
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Radio:
     latency: float = 0.025
     channels: int = 1  # of the sink, whose every input needs samples
     streams: int = 1  # of those channels, the first so many send, and the others get zeros
+    burst_timing: BurstTiming | None = None  # of a sink whose every burst must have a time
     tx_channels_needed: int = 1  # by a sink that runs on the same device as this source
     # A shorter run cannot show an overflow. It is infinite if the driver never reports one.
     overflow_delay_seconds: float = 0.0
@@ -95,17 +105,29 @@ def select(name: str, value: str | None, options: list[str], apply: Callable[[st
         apply(matching[0])
 
 
+def cannot_send_streams(reason: str) -> ValueError:
+    """Return the error for a radio that cannot send two streams, for this reason."""
+    return ValueError(
+        f"this radio cannot send 2 streams, since {reason}: use --streams 1, or a USRP B210 or a "
+        "bladeRF 2"
+    )
+
+
 def too_few_channels(tuning: Tuning) -> ValueError:
-    """Return the error for a radio that has fewer receive channels than are asked for."""
+    """Return the error for a radio that has fewer channels than are asked for."""
+    if tuning.streams > 1:
+        return cannot_send_streams("it does not have 2 transmit channels")
     return ValueError(
         f"this radio does not have {tuning.antennas} receive channels: lower --antennas"
     )
 
 
-def gain_of_channel(channel: int, transmit: bool, gain: float, least: float) -> float:
-    """Return the gain to set, in dB. A sink's further channels send only zeros, and get the least,
-    which keeps down their LO leakage."""
-    return least if transmit and channel else gain
+def gain_of_channel(
+    channel: int, transmit: bool, tuning: Tuning, gain: float, least: float
+) -> float:
+    """Return the gain to set, in dB. A sink's channels that send only zeros get the least, which
+    keeps down their LO leakage."""
+    return least if transmit and channel >= tuning.streams else gain
 
 
 def gain_within(tuning: Tuning, gains: GainRange, default: float) -> float:

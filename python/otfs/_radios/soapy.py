@@ -99,6 +99,19 @@ def _reports_overflows(model: str, channels: int, rate: float) -> bool:
     return model not in ("lime", "pluto")
 
 
+def _check_channels_keep_step(model: str) -> None:
+    """Raise ValueError unless two transmit channels stay in step with no time on their bursts,
+    which gr-soapy cannot give. A bladeRF's do, since their samples alternate in one buffer."""
+    if model == "lime":
+        # LimeSuite's Streamer::TransmitPacketsLoop() waits on each channel's queue in turn. A burst
+        # that comes while it waits on the second leaves a packet early on that one.
+        raise radio.cannot_send_streams("LimeSuite can start its channels a packet apart")
+    if model != "bladerf":
+        raise radio.cannot_send_streams(
+            "gr-soapy cannot start its channels at one time (open a USRP as uhd:ARGS)"
+        )
+
+
 def _select_lime_port(block: Any, channel: int, transmit: bool, frequency: float) -> None:
     """Select the port whose matching network passes the frequency. Call it after tuning."""
     if "Auto" in block.list_antennas(channel):
@@ -177,6 +190,9 @@ def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset:
         if "number of channels" in str(error):
             raise ValueError(f"this radio cannot {'transmit' if transmit else 'receive'}") from None
         raise
+    model = _model(block)
+    if tuning.streams > 1:
+        _check_channels_keep_step(model)
     gains = block.get_gain_range(0)
     low, high = gains.minimum(), gains.maximum()
     if transmit:
@@ -189,7 +205,6 @@ def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset:
         block.list_sensors(),
         lambda name: _read_sensor(soapy, address, name) in (b"true", b"1"),
     )
-    model = _model(block)
     rx_gain = _HACKRF_RX_GAIN_DB if model == "hackrf" else (low + high) / 2
     gain = radio.gain_within(tuning, GainRange(low, high), low if transmit else rx_gain)
     choose_port = model == "lime" and tuning.antenna is None
@@ -200,7 +215,7 @@ def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset:
         rate = _set_up_channel(block, channel, tuning, preset)
         if choose_port:
             _select_lime_port(block, channel, transmit, tuning.frequency)
-        block.set_gain(channel, radio.gain_of_channel(channel, transmit, gain, low))
+        block.set_gain(channel, radio.gain_of_channel(channel, transmit, tuning, gain, low))
 
     remarks = [f"port {block.get_antenna(0)}"] if choose_port else []
     if model == "hackrf" and block.get_gain(0, "AMP"):
@@ -213,6 +228,7 @@ def open_soapy(soapy: Any, address: str, transmit: bool, tuning: Tuning, preset:
         overflow_tag="rx_rate",
         length_tag=_LENGTH_TAG,
         channels=tuning.antennas,
+        streams=tuning.streams,
         # A bladeRF streams one channel with timestamps and two without, and refuses a mix.
         tx_channels_needed=tuning.antennas if model == "bladerf" else 1,
         overflow_delay_seconds=0 if _reports_overflows(model, tuning.antennas, rate) else math.inf,

@@ -1,15 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opening a USRP through gr-uhd, with offset tuning where the device allows it."""
 
+from functools import partial
 from typing import Any
 
+from .._blocks.timestamps import Time
 from .._modem.preset import Preset
 from . import radio
-from .radio import GainRange, Radio, Tuning
+from .radio import BurstTiming, GainRange, Radio, Tuning
 
 _B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
 # Each way: a few USB transfers of 2,044 samples, and a host that is late by some milliseconds.
 _LATENCY_SECONDS = 0.005
+# From the clock's reading to a timed burst. A two-way link answers sooner, and repeats what is late.
+_LEAD_SECONDS, _TWO_WAY_LEAD_SECONDS = 4 * _LATENCY_SECONDS, 2 * _LATENCY_SECONDS
+# The FPGA takes some ticks of its clock to end a burst and to read the next one's time, which must
+# not have passed by then. A sample lasts a tick at least.
+_BURST_GAP_SAMPLES = 32
 _MAX_TUNING_ERROR_HZ = 1e3  # more shows that no digital tuner has taken out the LO offset
 
 
@@ -27,6 +34,8 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         if tuning.antennas > 1 and "out of range" in str(error):
             raise radio.too_few_channels(tuning) from None
         raise
+    if tuning.streams > 1 and block.get_num_mboards() > 1:
+        raise radio.cannot_send_streams("it is several devices, each with its own time")
     low, high = gains.start(), gains.stop()
     block.set_gain(low, 0)
     sources = block.get_clock_sources(0)
@@ -46,7 +55,9 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
     gain = radio.gain_within(tuning, GainRange(low, high), low if transmit else (low + high) / 2)
     for channel in channels:
         _tune(uhd, block, channel, tuning, preset)
-        block.set_gain(radio.gain_of_channel(channel, transmit, gain, low), channel)
+        block.set_gain(radio.gain_of_channel(channel, transmit, tuning, gain, low), channel)
+    lead = _TWO_WAY_LEAD_SECONDS if tuning.two_way else _LEAD_SECONDS
+    timing = BurstTiming(partial(_time_now, block), lead, _BURST_GAP_SAMPLES)
     return Radio(
         block,
         block.get_samp_rate(),
@@ -56,8 +67,15 @@ def open_usrp(uhd: Any, address: str, transmit: bool, tuning: Tuning, preset: Pr
         timed=True,
         latency=_LATENCY_SECONDS,
         channels=tuning.antennas,
+        streams=tuning.streams,
+        burst_timing=timing if transmit and tuning.antennas > 1 else None,
         tx_channels_needed=2 if b210_pair else 1,  # it refuses three channels in all
     )
+
+
+def _time_now(block: Any) -> Time:
+    now = block.get_time_now()
+    return Time(now.get_full_secs(), now.get_frac_secs())
 
 
 def _is_b210(block: Any) -> bool:

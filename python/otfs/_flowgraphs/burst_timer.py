@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Gives every burst a tx_time, so that a USRP's two transmit channels stay in step.
+
+Each channel has packets of its own, and starts an untimed burst when its first one arrives. The
+time that gr-uhd sets at its start holds for one burst, and may have passed by then. After a tx_time
+tag, gr-uhd puts the time on every packet of the burst. So a channel that underflows drops its late
+packets, and resumes in step.
+"""
+
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from .._blocks.timestamps import TX_TIME, Time, time_from_pmt
+from .._native_blocks import time_to_pmt
+from .._radios.radio import BurstTiming
+
+_START_OF_BURST, _END_OF_BURST, _TX_TIME = map(pmt.intern, ["tx_sob", "tx_eob", TX_TIME])
+_LEAST_LEAD_SECONDS = 0.002  # a sample that is due sooner would hardly cross the bus in time
+_BUFFER_SECONDS = 0.05  # towards the sink; well above that lead, since a full buffer sets the pace
+
+
+class BurstTimer(gr.basic_block):
+    """Passes on a sink's streams, at `rate` hertz, with a time on each burst that has none.
+
+    If its input falls behind such a burst's time, it ends the burst with one zero, and begins
+    another. Otherwise the radio would drop all the rest as late.
+
+    Attributes:
+        padding: those zeros so far.
+    """
+
+    def __init__(self, timing: BurstTiming, rate: float, streams: int) -> None:
+        ports = [np.complex64] * streams
+        super().__init__("otfs_burst_timer", ports, ports)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        for port in range(streams):
+            self.set_min_output_buffer(port, 1 << int(_BUFFER_SECONDS * rate).bit_length())
+        self._timing, self._rate = timing, rate
+        self._start, self._first_sample = Time(0, 0.0), 0  # of the latest burst
+        self._within_burst = self._time_was_given = False
+        self.padding = 0
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: list[NDArray[Any]], outputs: list[NDArray[Any]]) -> int:
+        if not (count := min(map(len, [*inputs, *outputs]))):
+            return 0
+        written = self.nitems_written(0)
+        if not self._within_burst:
+            self._begin_burst(written)
+            if written == 0 and count > 1:
+                # UHD gives the first call the flags of gr-uhd's empty opening one, and so would
+                # lose a tx_eob. This tag ends that call after one sample.
+                self.add_item_tag(0, 1, _TX_TIME, time_to_pmt(self._time_of(1)))
+        elif not self._time_was_given and self._time_of(written) < self._in(_LEAST_LEAD_SECONDS):
+            for out in outputs:
+                out[0] = 0
+            self.padding += 1
+            self._end_burst(written)
+            return 1
+        if ends := self.get_tags_in_window(0, 0, count, _END_OF_BURST):
+            count = min(tag.offset for tag in ends) - self.nitems_read(0) + 1
+            self._end_burst(written + count - 1)
+        for samples, out in zip(inputs, outputs):
+            out[:count] = samples[:count]
+        self.consume_each(count)
+        return count
+
+    def _begin_burst(self, sample: int) -> None:
+        given = self.get_tags_in_window(0, 0, 1, _TX_TIME)
+        if given:
+            self._start = time_from_pmt(TX_TIME, given[0].value)
+        else:
+            self._start = max(self._time_of(sample + self._timing.gap), self._in(self._timing.lead))
+        self._first_sample, self._within_burst, self._time_was_given = sample, True, bool(given)
+        self.add_item_tag(0, sample, _START_OF_BURST, pmt.PMT_T)
+        self.add_item_tag(0, sample, _TX_TIME, time_to_pmt(self._start))
+
+    def _end_burst(self, last_sample: int) -> None:
+        self.add_item_tag(0, last_sample, _END_OF_BURST, pmt.PMT_T)
+        self._within_burst = False
+
+    def _time_of(self, sample: int) -> Time:
+        """Return the time of an output sample, were it part of the latest burst."""
+        return self._start.after((sample - self._first_sample) / self._rate)
+
+    def _in(self, seconds: float) -> Time:
+        """Return the radio's time so many seconds from now."""
+        try:
+            return self._timing.now().after(seconds)
+        except RuntimeError:  # it has gone, as its sink will say; here that would hang the graph
+            return self._start
