@@ -18,7 +18,7 @@ from typing import Any
 from .._channel.antennas import antenna_count
 from .._support import checks
 from .._virtual import address as virtual
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, stream_count
 from . import wording
 from .fields import FieldError, InvalidVariable, Namespace, arguments_for, followed_id, is_auto
 

@@ -14,32 +14,41 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .._blocks.tags import FRAME_LENGTH_TAG
 from .._blocks.timestamps import TX_TIME, Time, time_from_pmt
 from .._native_blocks import time_to_pmt
 from .._radios.radio import BurstTiming
 
 _START_OF_BURST, _END_OF_BURST, _TX_TIME = map(pmt.intern, ["tx_sob", "tx_eob", TX_TIME])
-_LEAST_LEAD_SECONDS = 0.002  # a sample that is due sooner would hardly cross the bus in time
+_FRAME_LENGTH = pmt.intern(FRAME_LENGTH_TAG)
+_LEAST_LEAD_SECONDS = 0.002  # a frame that is due sooner would hardly cross the bus in time
 _BUFFER_SECONDS = 0.05  # towards the sink; well above that lead, since a full buffer sets the pace
+
+
+def next_frame_length(block: gr.basic_block, untagged: int) -> int:
+    """Return the samples of the frame at which a block's input stands: its tag's, or `untagged`."""
+    tags = block.get_tags_in_window(0, 0, 1, _FRAME_LENGTH)
+    return pmt.to_long(tags[0].value) if tags else untagged
 
 
 class BurstTimer(gr.basic_block):
     """Passes on a sink's streams, at `rate` hertz, with a time on each burst that has none.
 
-    If its input falls behind such a burst's time, it ends the burst with one zero, and begins
-    another. Otherwise the radio would drop all the rest as late.
+    If a frame comes too late for its place in such a burst, it ends the burst with one zero, and
+    begins another. Otherwise the radio would drop all the rest as late.
 
     Attributes:
         padding: those zeros so far.
     """
 
-    def __init__(self, timing: BurstTiming, rate: float, streams: int) -> None:
+    def __init__(self, timing: BurstTiming, rate: float, streams: int, frame_samples: int) -> None:
         ports = [np.complex64] * streams
         super().__init__("otfs_burst_timer", ports, ports)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in range(streams):
             self.set_min_output_buffer(port, 1 << int(_BUFFER_SECONDS * rate).bit_length())
-        self._timing, self._rate = timing, rate
+        self._timing, self._rate, self._frame_samples = timing, rate, frame_samples
+        self._left_in_frame = 0  # samples
         self._start, self._first_sample = Time(0, 0.0), 0  # of the latest burst
         self._within_burst = self._time_was_given = False
         self.padding = 0
@@ -57,14 +66,16 @@ class BurstTimer(gr.basic_block):
                 # UHD gives the first call the flags of gr-uhd's empty opening one, and so would
                 # lose a tx_eob. This tag ends that call after one sample.
                 self.add_item_tag(0, 1, _TX_TIME, time_to_pmt(self._time_of(1)))
-        elif not self._time_was_given and self._time_of(written) < self._in(_LEAST_LEAD_SECONDS):
+        elif not (self._left_in_frame or self._time_was_given) and self._is_late(written):
             for out in outputs:
                 out[0] = 0
             self.padding += 1
             self._end_burst(written)
             return 1
-        if ends := self.get_tags_in_window(0, 0, count, _END_OF_BURST):
-            count = min(tag.offset for tag in ends) - self.nitems_read(0) + 1
+        left = self._left_in_frame or next_frame_length(self, self._frame_samples)
+        count = min(count, left)
+        self._left_in_frame = left - count
+        if count == left and self.get_tags_in_window(0, count - 1, count, _END_OF_BURST):
             self._end_burst(written + count - 1)
         for samples, out in zip(inputs, outputs):
             out[:count] = samples[:count]
@@ -84,6 +95,9 @@ class BurstTimer(gr.basic_block):
     def _end_burst(self, last_sample: int) -> None:
         self.add_item_tag(0, last_sample, _END_OF_BURST, pmt.PMT_T)
         self._within_burst = False
+
+    def _is_late(self, sample: int) -> bool:
+        return self._time_of(sample) < self._in(_LEAST_LEAD_SECONDS)
 
     def _time_of(self, sample: int) -> Time:
         """Return the time of an output sample, were it part of the latest burst."""

@@ -16,17 +16,16 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._blocks.guarded_graph import RadioError
-from .._blocks.tags import FRAME_LENGTH_TAG
 from .._modem.preset import Preset
 from .._radios import Radio
 from .._support import stdio
 from .._support.driver_letters import DriverLetters
 from .._sync.resampling import BurstResampler
 from . import watchdog
-from .burst_timer import BurstTimer
+from .burst_timer import BurstTimer, next_frame_length
 
 TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
-_END_OF_BURST, _FRAME_LENGTH = pmt.intern("tx_eob"), pmt.intern(FRAME_LENGTH_TAG)
+_END_OF_BURST = pmt.intern("tx_eob")
 
 
 def _buffer_samples(radio: Radio) -> int:
@@ -69,8 +68,7 @@ class _BurstPadder(gr.basic_block):
         if not (count := min(room, *map(len, inputs))):
             return 0
         if not self._left_in_frame:
-            tags = self.get_tags_in_window(0, 0, 1, _FRAME_LENGTH)
-            self._left_in_frame = pmt.to_long(tags[0].value) if tags else self._frame_samples
+            self._left_in_frame = next_frame_length(self, self._frame_samples)
             self._tag_length(written, self._left_in_frame)
         count = min(count, self._left_in_frame)
         self._left_in_frame -= count
@@ -137,6 +135,11 @@ class RadioSink:
         return _buffer_samples(self.radio)
 
     @property
+    def gap_samples(self) -> int:
+        """The silence that is put between two bursts that have no time of their own."""
+        return self.radio.burst_timing.gap if self.radio.burst_timing else 0
+
+    @property
     def offered(self) -> int:
         """The samples that have been made for the radio so far, with their padding."""
         return self._samples_made() + (self._adapter.padding if self._adapter else 0)
@@ -192,7 +195,7 @@ def connect_sink(
     pads = radio.length_tag or (short_frames and _buffer_samples(radio) > 1)
     padder = _BurstPadder(radio, frame_samples) if pads else None
     timing = radio.burst_timing
-    adapter = BurstTimer(timing, radio.rate, radio.streams) if timing else padder
+    adapter = BurstTimer(timing, radio.rate, radio.streams, frame_samples) if timing else padder
     for stream in range(radio.streams):
         graph.connect(*[(each, stream) for each in (block, adapter, radio.block) if each])
     for channel in range(radio.streams, radio.channels):
