@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._channel.channel import Channel, Paths, Taps
+from ._channel.channel import AntennaChannel, Channel, Paths, Taps
 from ._support.checks import Samples
 from ._sync.burst import Burst as _Burst
 from ._waveform.frame import Frame
@@ -182,19 +182,19 @@ class QuasiStatic:
 class SymbolOrder:
     """The order of a grid's data symbols in a flat array."""
 
-    DELAY_FASTEST: ClassVar[SymbolOrder]  # a Frame's order
-    DOPPLER_FASTEST: ClassVar[SymbolOrder]  # its transpose
+    DELAY_FASTEST: ClassVar[SymbolOrder]  # [stream][Doppler][delay]: a Frame's order
+    DOPPLER_FASTEST: ClassVar[SymbolOrder]  # [delay][stream][Doppler]: that of the air
 
 class ApproximateSymbols:
     """The result of Solver.approximate_symbols()."""
 
     @property
     def symbols(self) -> Samples:
-        """The unbiased estimates of the data symbols, of shape (frame.num_symbols,)."""
+        """The unbiased estimates of the data symbols, frame.num_symbols for each stream."""
 
     @property
-    def variance(self) -> float:
-        """The mean variance of their errors, with what the approximation adds."""
+    def variances(self) -> NDArray[np.float64]:
+        """The mean variance of each stream's errors, with what the approximation adds."""
 
     @property
     def harmless(self) -> bool:
@@ -208,12 +208,14 @@ class Solver:
     """
 
     def set_channels(
-        self, frame: Frame, channels: Sequence[Channel], noise_vars: Sequence[float]
+        self, frame: Frame, channels: Sequence[AntennaChannel], noise_vars: Sequence[float]
     ) -> None:
-        """Set the frame, and each antenna's channel and noise variance per complex sample."""
+        """Set the frame, and each antenna's channel and noise variance per complex sample. For
+        two streams, a channel is a tuple of the links from the two senders."""
 
     def equalize(self, received: Sequence[Samples]) -> Samples:
-        """Return the exact LMMSE estimate of the M * N sent samples, which is biased by gain()."""
+        """Return the exact LMMSE estimate of the M * N sent samples of each stream, one stream
+        after the other. It is biased by gains()."""
 
     def approximate_symbols(
         self, received: Sequence[Samples], *, quasi_static: QuasiStatic, order: SymbolOrder
@@ -221,11 +223,11 @@ class Solver:
         """Return the data symbols of an OTFS frame that has a pilot, by the faster of the exact
         and the quasi-static equalizer. The bias is taken from the frequency response."""
 
-    def gain(self) -> float:
-        """Return the mean factor, from 0 to 1, by which equalize() shrinks a symbol."""
+    def gains(self) -> NDArray[np.float64]:
+        """Return the mean factor, from 0 to 1, by which equalize() shrinks each stream."""
 
     def capacity(self) -> float:
-        """Return log2 det(I + H^H H / noise_var) over the number of symbols, in bits."""
+        """Return log2 det(I + H^H H / noise_var) over the number of symbols in a stream, in bits."""
 
 class Shaped(NamedTuple):
     samples: Samples

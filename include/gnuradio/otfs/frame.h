@@ -12,6 +12,8 @@
 
 namespace gr::otfs {
 
+inline constexpr int MAX_STREAMS = 2; //!< each from a transmit antenna of its own
+
 //! Where a frame keeps its guard.
 enum class frame_kind {
     rcp, //!< one cyclic prefix a frame
@@ -27,6 +29,14 @@ enum class frame_kind {
 struct pilot {
     int first_row = 0;
     std::vector<std::complex<float>> sequence, factors;
+    //! What the second stream has in the place of `sequence`. It is empty for one stream.
+    std::vector<std::complex<float>> second_sequence = {};
+
+    //! Returns the sequence of stream 0 or 1.
+    const std::vector<std::complex<float>>& sequence_of(int stream) const
+    {
+        return stream == 0 ? sequence : second_sequence;
+    }
 };
 
 //! A grid of M delay bins by N Doppler bins, and its guard in samples.
@@ -36,7 +46,13 @@ public:
     //! \throws std::invalid_argument for an impossible frame, or one past the limits of size
     frame(int64_t M, int64_t N, int64_t guard, frame_kind kind = frame_kind::rcp);
 
-    //! Puts a pilot in every block. It needs one factor for each of the N blocks.
+    //! Makes a frame of 1 to MAX_STREAMS streams, which are sent at once. All its sizes are
+    //! then each stream's.
+    //! \throws std::invalid_argument for an impossible frame, or one past the limits of size
+    frame(int64_t M, int64_t N, int64_t guard, frame_kind kind, int64_t streams);
+
+    //! Puts a pilot in every block. It needs one factor for each of the N blocks, and
+    //! sequences of one length for all streams.
     //! \throws std::invalid_argument unless it fits the blocks, and keeps their data apart
     void set_pilot(otfs::pilot pilot);
     bool has_pilot() const { return !d_pilot.sequence.empty(); }
@@ -46,6 +62,7 @@ public:
     int N() const { return d_N; }
     int guard() const { return d_guard; }
     frame_kind kind() const { return d_kind; }
+    int streams() const { return d_streams; }
 
     //! Returns M * N, the number of cells in the grid.
     int grid_size() const { return d_M * d_N; }
@@ -64,6 +81,7 @@ private:
     int d_M, d_N, d_guard;
     frame_kind d_kind;
     otfs::pilot d_pilot;
+    int d_streams;
 };
 
 } // namespace gr::otfs

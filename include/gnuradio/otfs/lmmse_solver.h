@@ -6,6 +6,7 @@
 #include <gnuradio/otfs/frame.h>
 
 #include <memory>
+#include <vector>
 
 namespace gr::otfs {
 
@@ -18,6 +19,9 @@ namespace gr::otfs {
  * If the frame has a pilot, its echo is subtracted from r first, and H has the data's columns
  * only. With several antennas, H and r are theirs stacked, each divided by the standard
  * deviation of its noise.
+ *
+ * With two streams, H has the columns of both, and z holds one stream after the other. The
+ * samples of each have unit power.
  *
  * An instance keeps its working memory between frames. Use one for each thread. Until it has a
  * channel, the methods that need one throw std::logic_error.
@@ -35,7 +39,8 @@ public:
     ~lmmse_solver();
 
     /*!
-     * Sets the frame and the channel of one receive antenna, and keeps a copy of both.
+     * Sets the frame and the channel of one receive antenna, and keeps a copy of both. The
+     * frame must have one stream.
      *
      * A noise variance below the floor, zero included, is raised to it. A channel whose gains
      * are all zero gives estimates of zero.
@@ -44,18 +49,23 @@ public:
      */
     void set_channel(const frame& frame, const channel_state& channel);
 
-    //! Does the same for 1 to MAX_ANTENNAS receive antennas. channels[a] is the channel and the
-    //! noise variance of antenna a. An antenna whose gains are all zero is left out.
+    /*!
+     * Does the same for 1 to MAX_ANTENNAS receive antennas, and any number of streams. An
+     * antenna whose gains are all zero is left out.
+     *
+     * \param channels channels[a * frame.streams() + s] is the link from the sender of stream s
+     *     to antenna a. An antenna's noise variance is that of its first link.
+     */
     void set_channels(const frame& frame, const channel_state* channels, int antennas);
 
     /*!
      * Computes z for one antenna. Further calls with the same channel reuse its factorisation.
      *
      * \param received frame.num_received() samples, with no cyclic prefixes
-     * \param equalized gets frame.grid_size() samples, as [block][row]. They are biased by
-     *     gain(). The pilot's rows get the pilot as it was sent.
-     * \throws std::invalid_argument if a sample is NaN or infinite, or if z overflows
-     * \throws std::logic_error if there are several antennas
+     * \param equalized gets frame.grid_size() samples for each stream, as
+     *     [stream][block][row]. They are biased by gains(). The pilot's rows get the pilot as
+     * it was sent. \throws std::invalid_argument if a sample is NaN or infinite, or if z
+     * overflows \throws std::logic_error if there are several antennas
      */
     void equalize(const std::complex<float>* received, std::complex<float>* equalized);
 
@@ -66,12 +76,18 @@ public:
     /*!
      * Returns the mean factor, from 0 to 1, by which equalize() shrinks a symbol. Dividing by
      * it removes the bias and leaves an error variance of 1 / gain - 1, which is good to about
-     * 1%. It takes two factorisations, one of which a later equalize() reuses.
+     * 1%. It takes two factorisations, one of which a later equalize() reuses. For two
+     * streams it is the mean of gains().
      */
     double gain();
 
-    //! Returns log2 det(I + H^H H / noise_var) over the number of symbols: the bits per symbol
-    //! that Gaussian symbols could carry.
+    //! Returns that factor for each stream, which is 0 for one that no antenna hears. The error
+    //! variance includes what is left of the other stream. It takes one factorisation for each
+    //! stream, and one more.
+    std::vector<double> gains();
+
+    //! Returns log2 det(I + H^H H / noise_var) over the number of symbols in a stream: the
+    //! bits per symbol that Gaussian symbols could carry, summed over the streams.
     double capacity();
 
 private:

@@ -17,7 +17,7 @@
 
 namespace gr::otfs::core {
 
-//! This bounds the RMS gain of Psi^-1, times |H|, for a solve of several antennas in single
+//! This bounds the RMS gain of Psi^-1, times |H|, for a joint solve in single
 //! precision. Rounding then reaches z through Psi^-1 alone, and below this bound it errs by
 //! under 1e-4 on hard channels.
 inline constexpr double MAX_JOINT_AMPLIFICATION = 300;
@@ -30,6 +30,9 @@ inline constexpr double MAX_JOINT_AMPLIFICATION = 300;
  * and for several antennas a
  *
  *     Psi z = sum of H_a^H r_a,     with Psi = sum of H_a^H H_a + noise_var I.
+ *
+ * Two streams take the second form, with their samples interleaved: sample m of stream s is
+ * unknown 2 m + s. Psi is then still one band.
  */
 class engine
 {
@@ -37,15 +40,18 @@ public:
     virtual ~engine() = default;
 
     //! Sets the system, and discards any earlier factor. \p channel has about unit power and
-    //! must outlive the solves; \p noise_var is above zero.
-    virtual void prepare(const geometry& shape, const antennas& channel, double noise_var) = 0;
+    //! must outlive the solves. \p noise_vars has the noise_var on each stream's part of the
+    //! diagonal, which is above zero.
+    virtual void prepare(const geometry& shape,
+                         const antennas& channel,
+                         const stream_values& noise_vars) = 0;
 
     /*!
      * Computes z. The first call after prepare() also factors Psi.
      *
      * \param received one entry for each antenna, whose samples are [block][row]
-     * \param equalized gets z, as [block][row]
-     * \return how much rounding was amplified: |y| / |z|, or with several antennas the RMS gain
+     * \param equalized gets z, as [stream][block][row]
+     * \return how much rounding was amplified: |y| / |z|, or in a joint solve the RMS gain
      *     of Psi^-1. It is NaN if the factorisation broke down or z is not finite.
      */
     virtual double solve(const scaled_samples* received, sample* equalized) = 0;
@@ -88,8 +94,8 @@ std::unique_ptr<engine> make_band_engine(precision type, buffer& storage);
 //! them or where they do not pay.
 std::unique_ptr<engine> make_engine_512(buffer& storage);
 
-//! Returns whether the 512-bit engine is the faster one for a delay span of \p span samples.
-bool engine_512_is_faster(const geometry& shape, int span);
+//! Returns whether the 512-bit engine is the faster one for this system.
+bool engine_512_is_faster(const geometry& shape, const antennas& channel);
 
 /*!
  * Applies a channel on some intervals of time: y[t] = sum_i g_i[t] x[t - delays[i]].

@@ -48,11 +48,11 @@ std::unique_ptr<engine> make_engine_512(buffer& storage)
 }
 
 // Twice the lanes also double the cuts of a lone block, each of which costs the cube of the
-// span, and more. So the 16 lanes need a block each, or one block that is long.
-bool engine_512_is_faster(const geometry& shape, int span)
+// band's width, and more. So the 16 lanes need a block each, or one block that is long.
+bool engine_512_is_faster(const geometry& shape, const antennas& channel)
 {
-    return span <= 22 &&
-           (shape.blocks >= 16 || (shape.blocks == 1 && shape.length >= 96 * span * span));
+    const int b = channel.half_bandwidth(), rows = channel.streams * shape.length;
+    return b <= 22 && (shape.blocks >= 16 || (shape.blocks == 1 && rows >= 96 * b * b));
 }
 
 } // namespace gr::otfs::core

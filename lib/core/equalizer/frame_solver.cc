@@ -26,14 +26,14 @@ geometry geometry_of(const frame& f)
     }
 }
 
-//! Writes each block of the frame: its solved data, then the pilot, which is its own best
+//! Writes each block of a stream: its solved data, then the pilot, which is its own best
 //! estimate, then zeros.
-void restore_blocks(const frame& f, const sample* solved, sample* equalized)
+void restore_blocks(const frame& f, int stream, const sample* solved, sample* equalized)
 {
     const pilot& p = f.pilot();
     for (const sample factor : p.factors) {
         sample* out = std::copy_n(solved, p.first_row, equalized);
-        for (const sample value : p.sequence)
+        for (const sample value : p.sequence_of(stream))
             *out++ = sample(times(factor, value));
         solved += p.first_row + f.guard();
         equalized += f.M();
@@ -53,18 +53,21 @@ solver& frame_solver::prepared_solver()
 void frame_solver::set_channels(const frame& frame, const channel_state* channels, int antennas)
 {
     check_antennas(antennas);
-    for (int a = 0; a < antennas; a++)
-        validate(channels[a], frame);
+    const int streams = frame.streams();
+    for (int link = 0; link < antennas * streams; link++)
+        validate(channels[link], frame);
     d_frame = frame;
     d_antennas = antennas;
-    std::vector<taps>& each = d_solver.channel().each;
-    each.resize(antennas);
+    d_solver.channel().streams = streams;
+    std::vector<taps>& links = d_solver.channel().links;
+    links.resize(antennas * streams);
+    for (int link = 0; link < antennas * streams; link++)
+        links[link].assign(channels[link], frame.grid_size(), 0);
     std::array<double, MAX_ANTENNAS> noise_vars{};
     for (int a = 0; a < antennas; a++) {
-        each[a].assign(channels[a], frame.grid_size(), 0);
         if (frame.has_pilot())
-            d_cancellers[a].prepare(frame, each[a]);
-        noise_vars[a] = channels[a].noise_var;
+            d_cancellers[a].prepare(frame, &links[a * streams]);
+        noise_vars[a] = channels[a * streams].noise_var;
     }
     d_solver.prepare(geometry_of(frame), noise_vars.data());
 }
@@ -81,11 +84,12 @@ void frame_solver::check_finite(const sample* const* received) const
 frame_solver::data_blocks frame_solver::cancel_pilot(const sample* const* received)
 {
     const size_t size = size_t(d_frame->N()) * geometry_of(*d_frame).length;
-    sample* const solved = d_scratch.reserve<sample>(size * (1 + d_antennas));
+    const int streams = d_frame->streams();
+    sample* const solved = d_scratch.reserve<sample>(size * (streams + d_antennas));
     std::array<const sample*, MAX_ANTENNAS> data{};
     for (int a = 0; a < d_antennas; a++) {
-        d_cancellers[a].cancel(received[a], solved + (1 + a) * size);
-        data[a] = solved + (1 + a) * size;
+        d_cancellers[a].cancel(received[a], solved + (streams + a) * size);
+        data[a] = solved + (streams + a) * size;
     }
     return {data, solved};
 }
@@ -98,11 +102,14 @@ void frame_solver::equalize(const sample* const* received, sample* equalized)
     if (f.has_pilot()) {
         const data_blocks blocks = cancel_pilot(received);
         kernel.solve(blocks.received.data(), blocks.solved);
-        restore_blocks(f, blocks.solved, equalized);
+        for (int s = 0, size = f.N() * geometry_of(f).length; s < f.streams(); s++)
+            restore_blocks(f, s, blocks.solved + s * size, equalized + s * f.grid_size());
     } else if (f.num_received() > f.grid_size()) { // the tail of `rzp` is solved, then dropped
-        sample* const solved = d_scratch.reserve<sample>(f.num_received());
+        sample* const solved = d_scratch.reserve<sample>(f.streams() * f.num_received());
         kernel.solve(received, solved);
-        std::copy_n(solved, f.grid_size(), equalized);
+        for (int s = 0; s < f.streams(); s++)
+            std::copy_n(solved + s * f.num_received(), f.grid_size(),
+                        equalized + s * f.grid_size());
     } else {
         kernel.solve(received, equalized);
     }
@@ -122,13 +129,21 @@ symbol_quality frame_solver::approximate_symbols(const sample* const* received,
         kernel.solve_approximately(blocks.received.data(), quasi_static, blocks.solved);
 
     const geometry shape = geometry_of(*d_frame);
-    const double gain = std::max(result.gain, 1e-30);
-    // The OTFS demodulator is a DFT across the blocks, for each row. 1 / gain removes the bias.
-    unitary_fourier(blocks.solved, {shape.length, 1}, shape.blocks, shape.active,
-                    direction::forward, float(1 / gain), symbols,
-                    order == symbol_order::doppler_fastest ? steps{1, shape.blocks}
-                                                           : steps{shape.active, 1});
-    return {(1 - gain) / gain + result.excess_mse / (gain * gain), result.harmless};
+    const int streams = d_frame->streams();
+    const bool doppler_fastest = order == symbol_order::doppler_fastest;
+    symbol_quality quality{{}, result.harmless};
+    for (int s = 0; s < streams; s++) {
+        const double gain = std::max(result.gains[s], 1e-30);
+        // The OTFS demodulator is a DFT across the blocks, for each row. 1 / gain removes the
+        // bias.
+        unitary_fourier(blocks.solved + s * shape.blocks * shape.length, {shape.length, 1},
+                        shape.blocks, shape.active, direction::forward, float(1 / gain),
+                        symbols + s * shape.blocks * (doppler_fastest ? 1 : shape.active),
+                        doppler_fastest ? steps{1, streams * shape.blocks}
+                                        : steps{shape.active, 1});
+        quality.variances[s] = (1 - gain) / gain + result.excess_mse[s] / (gain * gain);
+    }
+    return quality;
 }
 
 } // namespace gr::otfs::core

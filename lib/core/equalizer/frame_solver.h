@@ -12,14 +12,14 @@ namespace gr::otfs::core {
 
 //! The order of a grid's data symbols in an array.
 enum class symbol_order {
-    delay_fastest,   //!< [Doppler bin][delay bin], which is a frame's order
-    doppler_fastest, //!< [delay bin][Doppler bin]
+    delay_fastest,   //!< [stream][Doppler bin][delay bin], which is a frame's order
+    doppler_fastest, //!< [delay bin][stream][Doppler bin]
 };
 
 //! How good the symbols of frame_solver::approximate_symbols() are.
 struct symbol_quality {
-    double variance; //!< of an unbiased symbol's error, for symbols of unit power
-    bool harmless;   //!< whether the approximation added too little to it to matter
+    stream_values variances; //!< of an unbiased symbol's error, for symbols of unit power
+    bool harmless;           //!< whether the approximation added too little to them to matter
 };
 
 //! The implementation of lmmse_solver, and the packet receiver's approximate solve.
@@ -29,17 +29,19 @@ public:
     //! Sets the frame and each antenna's channel, as lmmse_solver::set_channels() does.
     void set_channels(const frame& frame, const channel_state* channels, int antennas);
     int num_antennas() const { return d_antennas; }
+    int num_streams() const { return d_frame ? d_frame->streams() : 0; }
 
     //! Equalizes one frame exactly, as lmmse_solver::equalize_antennas() does.
     void equalize(const sample* const* received, sample* equalized);
 
     /*!
      * Equalizes an OTFS frame that has a pilot with solver::solve_approximately(), demodulates
-     * it, and removes the bias. A channel of no power gives symbols of zero and a variance of
-     * 1e30.
+     * it, and removes the bias. A stream that no antenna hears has symbols of zero and a
+     * variance of 1e30.
      *
      * \param received frame.num_received() samples for each antenna
-     * \param symbols gets the N * pilot().first_row data symbols, in the given \p order
+     * \param symbols gets the N * pilot().first_row data symbols of each stream, in the given
+     *     \p order
      * \throws std::invalid_argument if a sample is NaN or infinite
      * \throws std::logic_error if there is no channel yet, or the frame has no pilot
      */
@@ -56,7 +58,7 @@ private:
     //! Arrays in the scratch memory, each as [block][row] of the solver's geometry.
     struct data_blocks {
         std::array<const sample*, MAX_ANTENNAS> received; //!< with the pilot cancelled
-        sample* solved;                                   //!< room for the solution
+        sample* solved;                                   //!< room for each stream's solution
     };
 
     void check_finite(const sample* const* received) const;

@@ -4,6 +4,7 @@
 
 #include "core/equalizer/frame_solver.h"
 
+#include <numeric>
 #include <stdexcept>
 
 namespace gr::otfs {
@@ -17,6 +18,9 @@ lmmse_solver::~lmmse_solver() = default;
 
 void lmmse_solver::set_channel(const frame& frame, const channel_state& channel)
 {
+    if (frame.streams() > 1)
+        throw std::invalid_argument(
+            "one channel cannot carry two streams: call set_channels()");
     set_channels(frame, &channel, 1);
 }
 
@@ -38,7 +42,17 @@ void lmmse_solver::equalize_antennas(const core::sample* const* received,
     d_impl->equalize(received, equalized);
 }
 
-double lmmse_solver::gain() { return d_impl->prepared_solver().gain(); }
+double lmmse_solver::gain()
+{
+    const core::stream_values gains = d_impl->prepared_solver().gains();
+    return std::accumulate(gains.begin(), gains.end(), 0.0) / d_impl->num_streams();
+}
+
+std::vector<double> lmmse_solver::gains()
+{
+    const core::stream_values gains = d_impl->prepared_solver().gains();
+    return {gains.begin(), gains.begin() + d_impl->num_streams()};
+}
 
 double lmmse_solver::capacity() { return d_impl->prepared_solver().capacity(); }
 

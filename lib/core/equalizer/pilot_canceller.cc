@@ -22,7 +22,7 @@ sample factor_before(const frame& f, int block)
 
 } // namespace
 
-void pilot_canceller::prepare(const frame& f, const taps& channel)
+void pilot_canceller::prepare(const frame& f, const taps* links)
 {
     const pilot& p = f.pilot();
     const int guard = d_guard = f.guard(), blocks = d_blocks = f.N();
@@ -30,22 +30,30 @@ void pilot_canceller::prepare(const frame& f, const taps& channel)
     d_data_rows = p.first_row;
     if (guard == 0)
         return;
-    d_echo_at_start = d_memory.reserve<sample>(size_t(2 * blocks + 2) * guard);
+    const int size = 2 * blocks * guard; // of the two runs
+    d_echo_at_start = d_memory.reserve<sample>(size_t(f.streams()) * size + 2 * guard);
     d_echo_at_end = d_echo_at_start + blocks * guard;
-    sample* const sent = d_echo_at_end + blocks * guard + guard; // with `guard` of the past
-    const auto at_row = [&](int row) {
-        return size_t(row - d_data_rows) < p.sequence.size() ? p.sequence[row - d_data_rows]
-                                                             : 0;
-    };
+    sample* const sent = d_echo_at_start + f.streams() * size + guard; // with its past
 
-    // The end of the pilot before a block echoes into the block's first rows.
-    for (int i = -guard; i < guard; i++)
-        sent[i] = i < 0 ? at_row(f.M() + i) : 0;
-    convolve(channel, {blocks, 0, guard, f.stride()}, sent, 0, d_echo_at_start);
-    // The start of the block's pilot overlaps the echo of its last data.
-    for (int i = -guard; i < guard; i++)
-        sent[i] = at_row(d_data_rows + i);
-    convolve(channel, {blocks, d_data_rows, guard, f.stride()}, sent, 0, d_echo_at_end);
+    for (int stream = 0; stream < f.streams(); stream++) {
+        const std::vector<sample>& sequence = p.sequence_of(stream);
+        const auto at_row = [&](int row) {
+            return size_t(row - d_data_rows) < sequence.size() ? sequence[row - d_data_rows]
+                                                               : 0;
+        };
+        sample* const echo = d_echo_at_start + stream * size;
+        // The end of the pilot before a block echoes into the block's first rows.
+        for (int i = -guard; i < guard; i++)
+            sent[i] = i < 0 ? at_row(f.M() + i) : 0;
+        convolve(links[stream], {blocks, 0, guard, f.stride()}, sent, 0, echo);
+        // The start of the block's pilot overlaps the echo of its last data.
+        for (int i = -guard; i < guard; i++)
+            sent[i] = at_row(d_data_rows + i);
+        convolve(links[stream], {blocks, d_data_rows, guard, f.stride()}, sent, 0,
+                 echo + blocks * guard);
+        for (int i = 0; stream > 0 && i < size; i++)
+            d_echo_at_start[i] += echo[i];
+    }
 
     for (int block = 0; block < blocks; block++) {
         const number previous = factor_before(f, block), current = p.factors[block];

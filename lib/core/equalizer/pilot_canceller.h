@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Pilot cancellation: r - H p, for the known pilot p of a frame.
+// Pilot cancellation: r - H p, for the known pilots p of a frame's streams.
 //
 // What is left of a block is the echo of its data alone, so the blocks become independent
 // zero-padded systems of first_row + guard rows, whatever the frame's kind.
@@ -16,8 +16,9 @@ namespace gr::otfs::core {
 class pilot_canceller
 {
 public:
-    //! Computes H p. The frame must have a pilot, and \p channel the samples' scale.
-    void prepare(const frame& f, const taps& channel);
+    //! Computes H p. The frame must have a pilot, and \p links, one for each stream, the
+    //! samples' scale.
+    void prepare(const frame& f, const taps* links);
 
     /*!
      * Writes r - H p on the first first_row + guard rows of each block.

@@ -63,22 +63,38 @@ std::vector<float> node_weights(int nodes, int rows)
 void frequency_response(
     const antennas& channel, double time, int bins, sample* padded, sample* H)
 {
-    for (int a = 0; a < channel.size(); a++)
-        channel.each[a].impulse_response(time, padded + a * bins);
-    fourier(padded, bins, channel.size(), direction::forward, H);
+    for (int link = 0; link < channel.num_links(); link++)
+        channel.links[link].impulse_response(time, padded + link * bins);
+    fourier(padded, bins, channel.num_links(), direction::forward, H);
 }
 
 } // namespace
 
-double quasi_static_gain(const geometry& shape, const antennas& channel, double noise_var)
+stream_values
+quasi_static_gains(const geometry& shape, const antennas& channel, double noise_var)
 {
     const int bins = fft_length(2 * (channel.last_delay() + 1)),
               duration = (shape.blocks - 1) * shape.stride + shape.active;
-    std::vector<sample> padded(bins * channel.size()), H(padded.size());
+    std::vector<sample> padded(bins * channel.num_links()), H(padded.size());
     std::vector<float> power(bins), sums(bins);
+    stream_values two{};
     for (int snapshot = 0; snapshot < SNAPSHOTS; snapshot++) {
         frequency_response(channel, (snapshot + 0.5) * duration / SNAPSHOTS, bins,
                            padded.data(), H.data());
+        for (int k = 0; k < bins && channel.streams > 1; k++) {
+            double p0 = 0, p1 = 0;
+            number c;
+            for (int a = 0; a < channel.size(); a++) {
+                const number x = H[2 * a * bins + k], y = H[(2 * a + 1) * bins + k];
+                p0 += std::norm(x);
+                p1 += std::norm(y);
+                c += times(x, std::conj(y));
+            }
+            const double delta = std::max(p0 * p1 - std::norm(c), 0.0),
+                         all = (delta + noise_var * (p0 + p1 + noise_var)) * SNAPSHOTS * bins;
+            two[0] += (delta + noise_var * p0) / all;
+            two[1] += (delta + noise_var * p1) / all;
+        }
         std::fill(power.begin(), power.end(), 0.f);
         for (int a = 0; a < channel.size(); a++)
             for (int k = 0; k < bins; k++)
@@ -86,7 +102,9 @@ double quasi_static_gain(const geometry& shape, const antennas& channel, double 
         for (int k = 0; k < bins; k++)
             sums[k] += power[k] / (power[k] + float(noise_var));
     }
-    return std::accumulate(sums.begin(), sums.end(), 0.0) / (SNAPSHOTS * bins);
+    if (channel.streams > 1)
+        return two;
+    return {std::accumulate(sums.begin(), sums.end(), 0.0) / (SNAPSHOTS * bins)};
 }
 
 } // namespace gr::otfs::core

@@ -15,8 +15,10 @@
 
 namespace gr::otfs::core {
 
-//! Returns the mean of W H over time and frequency, from 0 to 1: nearly the exact gain.
-double quasi_static_gain(const geometry& shape, const antennas& channel, double noise_var);
+//! Returns the mean of the diagonal of W H over time and frequency, from 0 to 1: nearly the
+//! exact gain of each stream.
+stream_values
+quasi_static_gains(const geometry& shape, const antennas& channel, double noise_var);
 
 /*!
  * Filters each zero-padded block with W at a few times, and interpolates between the results.

@@ -11,6 +11,7 @@
 #include <gnuradio/otfs/lmmse_solver.h>
 
 #include <algorithm>
+#include <optional>
 
 namespace gr::otfs::core {
 namespace {
@@ -30,9 +31,12 @@ constexpr double CIRCULANT_FLOOR = 5e-7, ITERATIVE_FLOOR = 9e-4;
 // An antenna with less than this share of the SNR changes z by less than its rounding does.
 constexpr double NEGLIGIBLE_SNR_SHARE = 1e-16;
 
-// gain() changes log(noise_var) by this. Single precision resolves what that does to the pivots
-// while the noise is at least GAIN_MARGIN of the total power, and so is the channel.
+// gains() changes log(noise_var) by this. Single precision resolves what that does to the
+// pivots while the noise is at least GAIN_MARGIN of the total power, and so is each stream's
+// channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
+// A stream with less than this SNR has a gain too small to measure.
+constexpr double MIN_MEASURED_SNR = 1e-8;
 
 // With a shorter delay span in samples, or fewer blocks, the quasi-static equalizer and its
 // trial save little.
@@ -54,8 +58,10 @@ void solver::prepare(const geometry& shape, const double* noise_vars)
 {
     // Each antenna is divided by the deviation of its own noise, and then all by the total.
     std::array<double, MAX_ANTENNAS> powers{}, noises{}, snrs{};
-    for (int a = 0; a < d_channel.size(); a++)
-        powers[a] = d_channel.each[a].power();
+    std::vector<taps>& links = d_channel.links;
+    const int streams = d_channel.streams;
+    for (int link = 0; link < d_channel.num_links(); link++)
+        powers[link / streams] += links[link].power();
     const double min_noise =
         std::max(1e-30 * std::accumulate(powers.begin(), powers.end(), 0.0), 1e-200);
     for (int a = 0; a < d_channel.size(); a++) {
@@ -69,35 +75,37 @@ void solver::prepare(const geometry& shape, const double* noise_vars)
     for (int a = 0, count = d_channel.size(); a < count; a++) {
         if (snrs[a] <= NEGLIGIBLE_SNR_SHARE * snr && (snr > 0 || a > 0))
             continue; // but if no antenna has a channel, the first one stays
-        if (int(d_sources.size()) < a)
-            std::swap(d_channel.each[d_sources.size()], d_channel.each[a]);
         const double scale = 1 / std::sqrt(noises[a]) / std::sqrt(snr + noise_var);
-        d_channel.each[d_sources.size()].scale(scale);
+        for (int stream = 0, kept = int(d_sources.size()); stream < streams; stream++) {
+            taps& link = links[d_channel.link(kept, stream)];
+            if (kept < a)
+                std::swap(link, links[d_channel.link(a, stream)]);
+            link.scale(scale);
+        }
         d_sources.push_back({a, scale});
     }
-    d_channel.each.resize(d_sources.size());
+    links.resize(d_sources.size() * streams);
 
     d_shape = shape;
     d_noise_var = noise_var / (snr + noise_var);
     d_current = nullptr;
     d_is_circulant = !d_channel.joint() && d_noise_var >= CIRCULANT_FLOOR &&
-                     circulant::suits(shape, d_channel.each[0]);
+                     circulant::suits(shape, links[0]);
     if (d_is_circulant)
-        d_circulant.prepare(shape, d_channel.each[0], d_noise_var);
+        d_circulant.prepare(shape, links[0], d_noise_var);
 }
 
 //! Returns the faster of the single-precision engines for this channel.
 engine& solver::single_precision()
 {
-    return d_single_512 && engine_512_is_faster(d_shape, d_channel.span()) ? *d_single_512
-                                                                           : *d_single;
+    return d_single_512 && engine_512_is_faster(d_shape, d_channel) ? *d_single_512 : *d_single;
 }
 
 //! Prepares an engine and makes it the current one. If that throws, none is current.
-void solver::use(engine& next, double noise_var)
+void solver::use(engine& next, const stream_values& noise_vars)
 {
     d_current = nullptr;
-    next.prepare(d_shape, d_channel, noise_var);
+    next.prepare(d_shape, d_channel, noise_vars);
     d_current = &next;
 }
 
@@ -105,7 +113,7 @@ void solver::use(engine& next, double noise_var)
 //! they do not apply or are likely to need more.
 int solver::affordable_steps() const
 {
-    const taps& first = d_channel.each[0];
+    const taps& first = d_channel.links[0];
     if (d_channel.joint() || d_shape.blocks > 1 || !first.cubics.empty() ||
         d_noise_var < ITERATIVE_FLOOR || d_current)
         return 0;
@@ -135,7 +143,7 @@ void solver::solve(const sample* const* received, sample* equalized)
         if (all_finite(equalized, d_shape.blocks * d_shape.length))
             return;
     } else if (const int steps = affordable_steps()) {
-        if (d_iterative->solve(d_shape, d_channel.each[0], d_noise_var, steps,
+        if (d_iterative->solve(d_shape, d_channel.links[0], d_noise_var, steps,
                                inputs[0].samples, inputs[0].scale, equalized))
             return;
     }
@@ -147,7 +155,7 @@ void solver::factor_and_solve(const scaled_samples* received, sample* equalized)
 {
     if (!d_current)
         use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double,
-            d_noise_var);
+            equal_noise());
     const double amplification = d_current->solve(received, equalized);
     const bool in_double = d_current == d_double.get();
     const double limit = d_channel.joint() ? MAX_JOINT_AMPLIFICATION
@@ -160,10 +168,10 @@ void solver::factor_and_solve(const scaled_samples* received, sample* equalized)
         if (!all_finite(received[a].samples, length))
             refuse("non-finite samples: the frame holds NaN or infinity");
     if (!in_double) {
-        use(*d_double, d_noise_var);
+        use(*d_double, equal_noise());
         d_current->solve(received, equalized);
     }
-    if (!all_finite(equalized, length))
+    if (!all_finite(equalized, d_channel.streams * length))
         refuse("overflow: the samples are far too large for the gains; scale both alike");
 }
 
@@ -173,58 +181,80 @@ solver::approximation solver::solve_approximately(const sample* const* received,
                                                   sample* equalized)
 {
     const flush_denormals mode;
-    const double gain = quasi_static_gain(d_shape, d_channel, d_noise_var);
-    if (d_channel.span() >= QUASI_STATIC_MIN_SPAN &&
+    const stream_values gains = quasi_static_gains(d_shape, d_channel, d_noise_var);
+    if (d_channel.streams == 1 && d_channel.half_bandwidth() >= QUASI_STATIC_MIN_SPAN &&
         d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
         const antenna_samples inputs = with_scales(received);
         const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
                                                d_quasi_static_memory};
-        const double excess_mse = equalizer.excess_mse();
-        const bool harmless = excess_mse <= HARMLESS_EXCESS * gain * (1 - gain);
-        if (harmless ||
-            (quasi_static == quasi_static_use::always && std::isfinite(excess_mse))) {
+        const stream_values excess_mse{equalizer.excess_mse()};
+        bool harmless = true, finite = true;
+        for (int s = 0; s < d_channel.streams; s++) {
+            harmless &= excess_mse[s] <= HARMLESS_EXCESS * gains[s] * (1 - gains[s]);
+            finite &= std::isfinite(excess_mse[s]);
+        }
+        if (harmless || (quasi_static == quasi_static_use::always && finite)) {
             equalizer.run(equalized);
-            return {gain, excess_mse, harmless};
+            return {gains, excess_mse, harmless};
         }
     }
     solve(received, equalized);
-    return {gain, 0, true};
+    return {gains, {}, true};
 }
 
-//! Returns an engine whose precision resolves the change in the pivots that gain() measures.
+//! Returns an engine whose precision resolves the change in the pivots that gains() measures.
 engine& solver::determinant_engine()
 {
-    const bool single_suffices = d_noise_var > GAIN_MARGIN && d_noise_var < 1 - GAIN_MARGIN;
+    bool single_suffices = d_noise_var > GAIN_MARGIN;
+    for (int s = 0; s < d_channel.streams; s++)
+        single_suffices &= d_channel.stream_power(s) > GAIN_MARGIN;
     return single_suffices ? single_precision() : *d_double;
 }
 
 double solver::capacity()
 {
     const flush_denormals mode;
-    use(determinant_engine(), d_noise_var);
-    const double nats =
-        d_current->log_determinant() / d_shape.blocks - d_shape.length * std::log(d_noise_var);
+    use(determinant_engine(), equal_noise());
+    const double nats = d_current->log_determinant() / d_shape.blocks -
+                        d_channel.streams * d_shape.length * std::log(d_noise_var);
     return std::max(nats, 0.0) / (d_shape.active * std::log(2.0));
 }
 
-// The trace of H^H Psi^-1 H is minus the derivative of log det(Psi / noise_var) by
-// log(noise_var), so it costs one more factorisation, where the inverse would cost three.
-double solver::gain()
+// A stream's error is noise_var times its part of the trace of Psi^-1. That is the derivative
+// of log det(Psi) by the logarithm of the noise_var on that stream's part of the diagonal. So
+// it costs one more factorisation, where the inverse would cost three.
+stream_values solver::gains()
 {
-    if (const double power = d_channel.power(); power < 1e-8)
-        return power; // the noise swamps all else, and the solve is a matched filter
-    if (d_is_circulant)
-        return d_circulant.gain();
     const flush_denormals mode;
     engine& chosen = determinant_engine();
-    use(chosen, d_noise_var * std::exp(GAIN_STEP));
-    const double after = chosen.log_determinant();
-    use(chosen, d_noise_var); // last, so that solve() can use this factor
-    const double slope = (after - chosen.log_determinant()) / (GAIN_STEP * d_shape.blocks);
-
-    // That is the gain halfway along the step. Its odds fall about as 1 / noise_var.
-    const double halfway = std::clamp((d_shape.length - slope) / d_shape.active, 0.0, 1.0);
-    return halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));
+    stream_values gains{};
+    std::array<std::optional<double>, MAX_STREAMS> stepped; // log det(Psi) after the step
+    for (int s = 0; s < d_channel.streams; s++) {
+        const double power = d_channel.stream_power(s);
+        if (power < MIN_MEASURED_SNR * d_noise_var) {
+            gains[s] = power / (power + d_noise_var); // that of a matched filter
+        } else if (d_is_circulant) {
+            gains[s] = d_circulant.gain();
+        } else {
+            stream_values noise_vars = equal_noise();
+            noise_vars[s] *= std::exp(GAIN_STEP);
+            use(chosen, noise_vars);
+            stepped[s] = chosen.log_determinant();
+        }
+    }
+    if (!stepped[0] && !stepped[1])
+        return gains;
+    use(chosen, equal_noise()); // last, so that solve() can use this factor
+    const double before = chosen.log_determinant();
+    for (int s = 0; s < d_channel.streams; s++) {
+        if (!stepped[s])
+            continue;
+        const double slope = (*stepped[s] - before) / (GAIN_STEP * d_shape.blocks);
+        // That gives the gain halfway along the step. Its odds fall about as 1 / noise_var.
+        const double halfway = std::clamp((d_shape.length - slope) / d_shape.active, 0.0, 1.0);
+        gains[s] = halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));
+    }
+    return gains;
 }
 
 } // namespace gr::otfs::core

@@ -20,7 +20,8 @@ enum class quasi_static_use {
     always,      //!< whatever the loss
 };
 
-//! Solves for any taps and any number of antennas, and keeps its memory between channels.
+//! Solves for any taps and any number of antennas and streams, and keeps its memory between
+//! channels.
 class solver
 {
 public:
@@ -43,17 +44,17 @@ public:
      * Computes z exactly.
      *
      * \param received an array for each antenna that prepare() was given, as [block][row]
-     * \param equalized gets z, as [block][row]; the rows from shape.active on are of no use
-     * \throws std::invalid_argument if a sample that it reads is NaN or infinite, or z
+     * \param equalized gets z, as [stream][block][row]; the rows from shape.active on are of no
+     * use \throws std::invalid_argument if a sample that it reads is NaN or infinite, or z
      *     overflows
      */
     void solve(const sample* const* received, sample* equalized);
 
     //! How the result of solve_approximately() relates to the exact one.
     struct approximation {
-        double gain;       //!< nearly gain()
-        double excess_mse; //!< the mean square of its difference from solve(); 0 if it is exact
-        bool harmless;     //!< whether that is too little to matter
+        stream_values gains;      //!< nearly gains()
+        stream_values excess_mse; //!< the mean square of its difference from solve()
+        bool harmless;            //!< whether that is too little to matter
     };
 
     /*!
@@ -65,10 +66,11 @@ public:
                                       quasi_static_use quasi_static,
                                       sample* equalized);
 
-    //! Returns the mean factor, from 0 to 1, by which the solve shrinks a sample that was sent.
-    double gain();
+    //! Returns the mean factor, from 0 to 1, by which the solve shrinks each stream's samples.
+    stream_values gains();
 
-    //! Returns log2 det(I + H^H H / noise_var) in bits, over the number of sent samples.
+    //! Returns log2 det(I + H^H H / noise_var) in bits, over the number of a stream's sent
+    //! samples.
     double capacity();
 
 private:
@@ -76,7 +78,8 @@ private:
 
     engine& single_precision();
     engine& determinant_engine();
-    void use(engine& next, double noise_var);
+    void use(engine& next, const stream_values& noise_vars);
+    stream_values equal_noise() const { return {d_noise_var, d_noise_var}; }
     int affordable_steps() const;
     antenna_samples with_scales(const sample* const* received) const;
     void factor_and_solve(const scaled_samples* received, sample* equalized);

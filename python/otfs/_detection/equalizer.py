@@ -11,15 +11,17 @@ import threading
 from collections.abc import Sequence
 from functools import partial
 from queue import Empty, SimpleQueue
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
 from .._channel.antennas import Antenna, Channels, Variances, antennas_of
-from .._support.batches import for_each_frame
+from .._support import checks
+from .._support.batches import as_batch, for_each_frame
 from .._support.checks import Samples
-from .._waveform.frame import Frame, layout_of, without_pilot
+from .._waveform.frame import Frame, by_stream, layout_of, without_pilot
 from .._waveform.modulation import demodulate_rows, modulate_frames
 from .masked_solve import MaskedSolver
 from .pilot_removal import cancel_pilot, has_empty_cells
@@ -54,13 +56,14 @@ class Workspace:
 def solver_for(frame: Frame, antennas: Sequence[Antenna]) -> _native.Solver:
     """Return this thread's solver, set to the antennas' channels and noise variances."""
     solver = getattr(_kept, "solver", None) or _native.Solver()
-    _kept.solver = solver if layout_of(frame).size * frame.guard <= _MOST_ENTRIES_KEPT else None
+    entries = layout_of(frame).size * frame.guard * frame.streams**2
+    _kept.solver = solver if entries <= _MOST_ENTRIES_KEPT else None
     solver.set_channels(frame, [a.channel for a in antennas], [a.noise_var for a in antennas])
     return solver
 
 
 def equalize_antennas(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
-    """Return what equalize() does, for arguments that have been checked."""
+    """Return what equalize() does, as one vector, for arguments that have been checked."""
     if layout_of(frame).own_pilot:
         return _equalize_beside_own_pilot(frame, cancel_pilot(frame, antennas))
     return solver_for(frame, antennas).equalize([a.received for a in antennas])
@@ -76,6 +79,19 @@ def _equalize_beside_own_pilot(frame: Frame, antennas: Sequence[Antenna]) -> Sam
     return modulate_frames(frame, symbols)[0]
 
 
+def paths_by_frame(frame: Frame, samples: ArrayLike, paths: Any) -> Any:
+    """Return a batch's channels, with one paths[receiver][sender] repeated for each frame.
+
+    Any other value is returned as it is: a list then has an item for each frame.
+    """
+    depth, first = 0, paths
+    while isinstance(first, (list, tuple)) and first:
+        depth, first = depth + 1, first[0]
+    if depth == 2 and checks.instance("frame", frame, Frame).streams > 1:
+        return [paths] * len(as_batch("samples", samples, np.complex64))
+    return paths
+
+
 def equalize(
     frame: Frame, samples: ArrayLike, paths: Channels, noise_var: Variances, *, batch: bool = False
 ) -> Samples:
@@ -87,6 +103,10 @@ def equalize(
     For up to four receive antennas, give a list of samples and a list of channels. The noise
     variance may then be a list too. H and r are theirs one below another, weighed by their noise.
 
+    A frame of two streams needs two antennas or more, each with a list of the channels from the
+    two senders: paths[receiver][sender]. H then has the columns of both streams, whose symbols
+    each have unit power, and the result has a row for each.
+
     Args:
         samples: r, as remove_guard() gives it.
         paths: the channel, as Paths or Taps.
@@ -96,6 +116,7 @@ def equalize(
             `noise_var` are then lists with an item for each frame, or one value for all.
     """
     if batch:
-        solve = partial(equalize, frame)
+        solve, paths = partial(equalize, frame), paths_by_frame(frame, samples, paths)
         return np.stack(for_each_frame(solve, samples, paths=paths, noise_var=noise_var))
-    return equalize_antennas(frame, antennas_of(frame, samples, paths, noise_var))
+    antennas = antennas_of(frame, samples, paths, noise_var)
+    return by_stream(frame, equalize_antennas(frame, antennas))

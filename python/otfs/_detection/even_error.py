@@ -26,7 +26,7 @@ def unbiased(problem: Problem) -> Estimate:
     if problem.approximate:
         return approximate_estimate(problem.frame, problem.antennas)
     solver = solver_for(problem.frame, problem.antennas)
-    gain = max(solver.gain(), TINY)
+    gain = max(float(solver.gains()[0]), TINY)
     equalized = solver.equalize([antenna.received for antenna in problem.antennas])
     symbols = demodulate(problem.frame, equalized)
     real_and_imaginary = symbols.view(np.float32)  # a real division is quicker

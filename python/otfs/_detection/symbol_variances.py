@@ -62,7 +62,7 @@ class LmmseSolve:
     @cached_property
     def _even_variance(self) -> float:
         """Return (1 - g) / g, for the mean gain g of all the symbols."""
-        gain = max(self._solver.gain(), TINY)
+        gain = max(float(self._solver.gains()[0]), TINY)
         return (1 - gain) / gain
 
     def biased(self, received: list[Samples]) -> Samples:

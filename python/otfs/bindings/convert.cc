@@ -18,7 +18,7 @@ frame to_frame_without_pilot(py::handle object)
                                                          {"zp", frame_kind::zp}};
     const auto integer = [&](const char* name) { return object.attr(name).cast<int64_t>(); };
     return {integer("M"), integer("N"), integer("guard"),
-            kinds.at(object.attr("kind").cast<std::string>())};
+            kinds.at(object.attr("kind").cast<std::string>()), integer("streams")};
 }
 
 frame to_frame(py::handle object)
@@ -26,10 +26,12 @@ frame to_frame(py::handle object)
     frame result = to_frame_without_pilot(object);
     const py::object layout = object.attr("_layout");
     if (const py::object pilot = layout.attr("pilot"); !pilot.is_none()) {
-        const samples sequence(pilot.attr("sequence")), factors(pilot.attr("factors"));
+        const samples sequences(pilot.attr("sequences")), factors(pilot.attr("factors"));
+        const auto* const second = sequences.data() + sequences.shape(1);
         result.set_pilot({layout.attr("data_rows").cast<int>(),
-                          {sequence.data(), sequence.data() + sequence.size()},
-                          {factors.data(), factors.data() + factors.size()}});
+                          {sequences.data(), second},
+                          {factors.data(), factors.data() + factors.size()},
+                          {second, sequences.data() + sequences.size()}});
     }
     return result;
 }
@@ -60,8 +62,12 @@ channel_state to_channel(py::handle object, double noise_var)
 std::vector<channel_state> to_channels(py::sequence channels, py::sequence noise_vars)
 {
     std::vector<channel_state> states;
-    for (size_t antenna = 0; antenna < channels.size(); antenna++)
-        states.push_back(to_channel(channels[antenna], noise_vars[antenna].cast<double>()));
+    for (size_t antenna = 0; antenna < channels.size(); antenna++) {
+        const py::object channel = channels[antenna];
+        const bool has_links = py::isinstance<py::tuple>(channel);
+        for (const py::handle link : has_links ? py::tuple(channel) : py::make_tuple(channel))
+            states.push_back(to_channel(link, noise_vars[antenna].cast<double>()));
+    }
     return states;
 }
 

@@ -24,7 +24,8 @@ using samples = array<std::complex<float>>;
 using floats = array<float>;
 using bytes = array<uint8_t>;
 
-//! Returns the size, guard and kind of an otfs.Frame. It refuses those that no frame can have.
+//! Returns the size, guard, kind and streams of an otfs.Frame. It refuses those that no frame
+//! can have.
 frame to_frame_without_pilot(py::handle object);
 
 //! Returns an otfs.Frame with its pilot, if it has one.
@@ -33,7 +34,8 @@ frame to_frame(py::handle object);
 //! Returns a copy of an otfs.Paths or an otfs.Taps, which is not yet validated.
 channel_state to_channel(py::handle object, double noise_var = 0);
 
-//! Returns each antenna's channel, from a channel and a noise variance for each.
+//! Returns the links as [antenna][stream], from a noise variance for each antenna, and its
+//! channel or its tuple of links.
 std::vector<channel_state> to_channels(py::sequence channels, py::sequence noise_vars);
 
 //! Returns the arrays (gains, delays, dopplers), each with an entry for every path.

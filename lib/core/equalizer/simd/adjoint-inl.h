@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The matched filter H^H of a time-varying channel, summed over the antennas:
+// The matched filter H^H of a time-varying channel, for each stream, summed over the antennas:
 //
 //     z[m] = sum_i conj(g_i[m + delay_i]) y[m + delay_i].
 #if defined(OTFS_ADJOINT_INL_H) == defined(HWY_TARGET_TOGGLE)
@@ -24,9 +24,9 @@ struct adjoint {
     ptrdiff_t pitch;  //!< from one antenna's y to the next
 
     /*!
-     * Computes the \p wanted rows of z, and calls consume(z, row, count) for each run of up to
-     * CHUNK of them. It reads y up to the band's width further. The taps must have no jump for
-     * the rows in \p smooth.
+     * Computes the \p wanted rows of z, and calls consume(stream, z, row, count) for each run
+     * of up to CHUNK of them. It reads y up to the delay span further. The taps must have no
+     * jump for the rows in \p smooth.
      */
     template <class Consume>
     void apply(row_range wanted, row_range smooth, Consume consume) const
@@ -50,34 +50,39 @@ private:
             const int count = std::min(CHUNK, end - row);
             if constexpr (SOURCE == tap_source::window)
                 window.advance(count);
-            for (int antenna = 0; antenna < channel.size(); antenna++)
-                if constexpr (SOURCE == tap_source::cubics)
-                    from_cubics(antenna, window.generator(antenna).cubics(origins, row),
-                                y + antenna * pitch + row, count, z);
-                else
-                    from_window(antenna, y + antenna * pitch + row, count, z);
-            consume(z, row, count);
+            for (int stream = 0; stream < channel.streams; stream++) {
+                for (int antenna = 0; antenna < channel.size(); antenna++) {
+                    const int link = channel.link(antenna, stream);
+                    const cell<T>* const rows = y + antenna * pitch + row;
+                    if constexpr (SOURCE == tap_source::cubics)
+                        from_cubics(link, window.generator(link).cubics(origins, row), rows,
+                                    count, z);
+                    else
+                        from_window(link, rows, count, z);
+                }
+                consume(stream, z, row, count);
+            }
         }
     }
 
-    //! Starts GROUP sums: from zero for antenna 0, and from z so far for the others.
-    static HWY_INLINE void load_sums(int antenna, const cell<T>* z, cvec<T>* sum)
+    //! Starts GROUP sums: from zero for a link to antenna 0, and from z so far for the others.
+    HWY_INLINE void load_sums(int link, const cell<T>* z, cvec<T>* sum) const
     {
         OTFS_UNROLL
         for (int u = 0; u < GROUP; u++)
-            sum[u] = antenna ? load(z[u]) : zero<T>();
+            sum[u] = link >= channel.streams ? load(z[u]) : zero<T>();
     }
 
-    //! Adds one antenna's share to \p count rows of z, with its taps read from the window.
-    HWY_NOINLINE void from_window(int antenna, const cell<T>* rows, int count, cell<T>* z) const
+    //! Adds one link's share to \p count rows of z, with its taps read from the window.
+    HWY_NOINLINE void from_window(int link, const cell<T>* rows, int count, cell<T>* z) const
     {
-        const int tap_pitch = window.pitch(), tap_count = channel.each[antenna].count(),
+        const int tap_pitch = window.pitch(), tap_count = channel.links[link].count(),
                   first_delay = channel.first_delay();
-        const int* const delays = channel.each[antenna].delays.data();
-        const cell<T>* const cells = window.cells() + channel.first_tap(antenna) * tap_pitch;
+        const int* const delays = channel.links[link].delays.data();
+        const cell<T>* const cells = window.cells() + channel.first_tap(link) * tap_pitch;
         for (int i = 0; i < count; i += GROUP) {
             cvec<T> sum[GROUP];
-            load_sums(antenna, z + i, sum);
+            load_sums(link, z + i, sum);
             const cell<T>* g = cells + i;
             for (int tap = 0; tap < tap_count; tap++, g += tap_pitch) {
                 const int lag = delays[tap] - first_delay;
@@ -95,14 +100,13 @@ private:
     //! Does the same with the taps evaluated from cubics, so that they never leave the
     //! registers. A window of many taps would not fit the level 1 cache.
     HWY_NOINLINE void from_cubics(
-        int antenna, const tap_cubics<T> taps, const cell<T>* rows, int count, cell<T>* z) const
+        int link, const tap_cubics<T> taps, const cell<T>* rows, int count, cell<T>* z) const
     {
-        const int tap_count = channel.each[antenna].count(),
-                  first_delay = channel.first_delay();
-        const int* const delays = channel.each[antenna].delays.data();
+        const int tap_count = channel.links[link].count(), first_delay = channel.first_delay();
+        const int* const delays = channel.links[link].delays.data();
         for (int i = 0; i < count; i += GROUP) {
             cvec<T> sum[GROUP];
-            load_sums(antenna, z + i, sum);
+            load_sums(link, z + i, sum);
             vec<T> at[GROUP];
             taps.positions(i, at);
             for (int tap = 0; tap < tap_count; tap++) {

@@ -10,7 +10,7 @@
 //     V  is L continued into the rows of the separator after it.
 //
 // The separators' reduced system is C less the products of E^H and V with their adjoints. b is
-// the half-bandwidth.
+// the half-bandwidth. Rows are Psi's, of which each sample has one for every stream.
 #if defined(OTFS_BAND_ENGINE_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_BAND_ENGINE_INL_H
 #undef OTFS_BAND_ENGINE_INL_H
@@ -36,15 +36,18 @@ class band_engine final : public engine
 public:
     explicit band_engine(buffer& storage) : d_storage(storage) {}
 
-    void prepare(const geometry& shape, const antennas& channel, double noise_var) override
+    void prepare(const geometry& shape,
+                 const antennas& channel,
+                 const stream_values& noise_vars) override
     {
         d_shape = shape;
         d_channel = &channel;
-        d_noise_var = noise_var;
-        const int b = d_width = channel.span();
-        d_partition = partition(shape, b, LANES<T>);
+        d_noise_var =
+            *std::min_element(noise_vars.begin(), noise_vars.begin() + channel.streams);
+        const int b = d_width = channel.half_bandwidth();
+        d_partition = partition(shape, channel.span(), channel.streams, LANES<T>);
         d_window.prepare(shape, channel);
-        d_psi.prepare(channel, noise_var, d_window);
+        d_psi.prepare(channel, noise_vars, d_window);
 
         const int rows = d_partition.interior(),
                   rows_before = std::max(b, d_partition.longest_separator());
@@ -85,7 +88,7 @@ public:
         const bool probing =
             d_channel->joint() && std::is_same_v<T, float> &&
             d_channel->peak() > MAX_JOINT_AMPLIFICATION * d_noise_var &&
-            (d_partition.reduced_size() == 0 || d_partition.interior() >= MIN_PROBE_ROWS);
+            (d_partition.reduced_size() == 0 || lane_samples().end >= MIN_PROBE_SAMPLES);
         energies total;
         const auto finish = [&](const batch& group) HWY_ATTR {
             substitute_back(group);
@@ -138,7 +141,7 @@ public:
 private:
     //! A probe through shorter interiors would miss the narrow nulls of the whole
     //! system.
-    static constexpr int MIN_PROBE_ROWS = 256;
+    static constexpr int MIN_PROBE_SAMPLES = 256;
 
     //! The segments that are worked on together, one in each lane.
     struct batch {
@@ -163,10 +166,16 @@ private:
         return d_partition.reduced_index(group.first_segment + lane, row);
     }
 
+    //! Returns the samples of a lane: its separator's, which are negative, and its interior's.
+    row_range lane_samples() const
+    {
+        const int streams = d_channel->streams;
+        return {-d_partition.longest_separator() / streams, d_partition.interior() / streams};
+    }
+
     batch_io<T> io_of(const batch& group)
     {
-        const row_range rows{-d_partition.longest_separator(), d_partition.interior()};
-        return {d_shape, *d_channel, d_window, group.origins, rows, d_io_memory};
+        return {d_shape, *d_channel, d_window, group.origins, lane_samples(), d_io_memory};
     }
 
     //! Loads the right-hand side: the interiors' rows into group.x, and the separators' into
@@ -187,7 +196,7 @@ private:
         const int b = d_width, rows = d_partition.interior(),
                   rows_before = d_partition.longest_separator();
         const band<T> factor = group.factor;
-        d_psi.start(group.origins, {-rows_before, rows}, io_of(group).smooth_rows());
+        d_psi.start(group.origins, lane_samples(), io_of(group).smooth_rows());
         for (int j = -rows_before; j < 0; j++)
             d_psi.next([&](const auto& psi) HWY_ATTR {
                 for (int lag = 0; lag <= b; lag++)
@@ -316,11 +325,14 @@ private:
                 store(subtract(load(group.x[j]), load(d_scratch[j])), group.x[j]);
         }
         group.factor.backward(group.x, 0, rows);
-        // A lane with a shorter separator also covers the last row of the interior before it.
+        // A lane with a shorter separator also covers the last sample of the interior before
+        // it.
         for (int lane = 1; lane < LANES<T>; lane++)
             if (const int used_lane = std::min(lane, group.lanes - 1);
                 d_partition.separator(group.first_segment + used_lane) < rows_before)
-                group.x[-rows_before].set(lane, group.x[rows - 1].get(used_lane - 1));
+                for (int i = 0, streams = d_channel->streams; i < streams; i++)
+                    group.x[i - rows_before].set(
+                        lane, group.x[rows - streams + i].get(used_lane - 1));
     }
 
     //! Returns y on a negative row of a lane, or 0 if the lane's separator is too short to have
@@ -335,7 +347,7 @@ private:
     buffer d_io_memory;
     geometry d_shape{};
     const antennas* d_channel = nullptr;
-    double d_noise_var = 0;
+    double d_noise_var = 0; // the least on the diagonal
     int d_width = 0;
     bool d_factored = false;
     bool d_one_at_a_time = false; // the batches take turns in one memory, so no factor is kept

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The steps on either side of Psi^-1 in the band engine: from the received samples to the
 // right-hand side, and from the solution to the equalized samples z. The matched filter H^H
-// comes after Psi^-1 for one antenna, and before it for several.
+// comes after Psi^-1 for one link, and before it in a joint solve.
 #if defined(OTFS_BATCH_IO_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_BATCH_IO_INL_H
 #undef OTFS_BATCH_IO_INL_H
@@ -17,11 +17,12 @@ namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
 //! Two sums of squares, whose ratio tells how far rounding is amplified.
 struct energies {
-    double amplified = 0; //!< |y|^2, or with several antennas that of a probe after Psi^-1
+    double amplified = 0; //!< |y|^2, or in a joint solve that of a probe after Psi^-1
     double reference = 0; //!< |z|^2
 };
 
-//! Reads and writes the rows of one batch of segments, one in each lane.
+//! Reads and writes the rows of one batch of segments, one in each lane. Rows count samples
+//! here, and the engine's vectors x are [row][stream].
 template <class T>
 struct batch_io {
     const geometry& shape;
@@ -54,8 +55,8 @@ struct batch_io {
         return smooth;
     }
 
-    //! Sets x[row] to the right-hand side on all `rows`: r, or the sum of H_a^H r_a over
-    //! several antennas.
+    //! Sets x to the right-hand side on all `rows`: r, or in a joint solve the sum of
+    //! H_a^H r_a.
     void read(const scaled_samples* received, cell<T>* x) const
     {
         if (!channel.joint())
@@ -67,19 +68,24 @@ struct batch_io {
             gather(received[antenna], rows.begin + pitch, r + antenna * pitch);
         adjoint<T>{channel, window, origins, r, pitch}.apply(
             rows, smooth_rows(),
-            [&](const cell<T>* z, int row, int count) { std::copy_n(z, count, x + row); });
+            [&](int stream, const cell<T>* z, int row, int count) HWY_ATTR {
+                for (int i = 0, streams = channel.streams; i < count; i++)
+                    store(load(z[i]), x[(row + i) * streams + stream]);
+            });
     }
 
-    //! Turns the solution \p x into z, writes that to \p out as [block][row], and adds to
-    //! \p total.
+    //! Turns the solution \p x into z, writes that to \p out as [stream][block][row], and adds
+    //! to \p total.
     void write(const cell<T>* x, sample* out, energies& total) const
     {
         if (channel.joint()) {
-            total.reference += energy(x + rows.begin, rows.end - rows.begin);
-            return scatter(x + rows.begin, rows.begin, rows.end - rows.begin, out);
+            const int streams = channel.streams, count = rows.end - rows.begin;
+            total.reference += energy(x + streams * rows.begin, streams * count);
+            return streams > 1 ? scatter_streams(x, out)
+                               : scatter(x + rows.begin, rows.begin, count, out);
         }
         adjoint<T>{channel, window, origins, x, 0}.apply(
-            rows, smooth_rows(), [&](const cell<T>* z, int row, int count) HWY_ATTR {
+            rows, smooth_rows(), [&](int, const cell<T>* z, int row, int count) HWY_ATTR {
                 total.amplified += energy(x + row, count);
                 total.reference += energy(z, count);
                 scatter(z, row, count, out);
@@ -93,18 +99,18 @@ struct batch_io {
      */
     void probe(const band<T>& factor, const cell<T>* z, energies& total) const
     {
-        const int b = factor.width;
-        cell<T>* const v = scratch.reserve<cell<T>>(rows.end + 2 * b) + b;
+        const int b = factor.width, size = channel.streams * rows.end;
+        cell<T>* const v = scratch.reserve<cell<T>>(size + 2 * b) + b;
         std::fill_n(v - b, b, cell<T>{});
-        std::fill_n(v + rows.end, b, cell<T>{});
+        std::fill_n(v + size, b, cell<T>{});
         uint32_t state = 0;
-        for (int row = 0; row < rows.end; row++) {
+        for (int i = 0; i < size; i++) {
             state = 1664525 * state + 1013904223; // a full-period congruential generator
-            store(scaled(load(z[row]), splat(T(state >> 31 ? 2 : 0))), v[row]);
+            store(scaled(load(z[i]), splat(T(state >> 31 ? 2 : 0))), v[i]);
         }
-        factor.forward(v, 0, rows.end);
-        factor.backward(v, 0, rows.end);
-        total.amplified += energy(v, rows.end);
+        factor.forward(v, 0, size);
+        factor.backward(v, 0, size);
+        total.amplified += energy(v, size);
     }
 
 private:
@@ -124,6 +130,19 @@ private:
         for_each_run<T>(origins, shape.length, out, row - channel.first_delay(), count,
                         [&](int done, int run, const auto& starts)
                             HWY_ATTR { transposer<T>::scatter(z + done, run, starts); });
+    }
+
+    //! Takes the interleaved streams of \p x apart, and stores all their `rows`.
+    void scatter_streams(const cell<T>* x, sample* out) const
+    {
+        cell<T> z[CHUNK];
+        for (int row = rows.begin, streams = channel.streams; row < rows.end; row += CHUNK)
+            for (int stream = 0; stream < streams; stream++) {
+                const int count = std::min(CHUNK, rows.end - row);
+                for (int i = 0; i < count; i++)
+                    store(load(x[(row + i) * streams + stream]), z[i]);
+                scatter(z, row, count, out + stream * shape.blocks * shape.length);
+            }
     }
 };
 

@@ -6,6 +6,9 @@
 // its terms are g_a[j + lag] conj(g_c[j]). In H^H H they are g_a[t] conj(g_c[t]) at
 // t = j + delay_a - first delay, for each antenna: column j is then that of the sample which
 // the first delay brings to row j.
+//
+// With two streams, sample j has two columns, 2 j and 2 j + 1, which are formed together. In
+// Psi(2 (j + lag) + u, 2 j + s), tap a is of stream s and tap c of stream u.
 #if defined(OTFS_PSI_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_PSI_INL_H
 #undef OTFS_PSI_INL_H
@@ -25,35 +28,40 @@ template <class T>
 class psi_columns
 {
 public:
-    //! The diagonal `lag` below the main one. Its pairs of taps end at index `end` of the list
-    //! of pairs, where the next diagonal's begin.
+    //! One diagonal, in the columns of one stream.
     struct diagonal {
-        int lag, end;
+        int entry;   //!< its index in a sample's columns, which are [stream][lag]
+        int end;     //!< where its pairs of taps end in their list, and the next one's begin
+        T noise_var; //!< zero except on the main diagonal
     };
 
-    //! Returns the diagonals that are not zero, from the main one down.
+    //! Returns each stream's diagonals that are not zero, from the main one down.
     const std::vector<diagonal>& diagonals() const { return d_diagonals; }
 
     //! Lists the pairs of taps. \p window must be prepared for the same channel, and outlive
     //! its use here.
-    void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
+    void
+    prepare(const antennas& channel, const stream_values& noise_vars, tap_window<T>& window)
     {
         d_window = &window;
-        d_noise_var = T(noise_var);
-        d_height = channel.span() + 1;
+        const int lags = channel.half_bandwidth() + 1;
+        d_height = channel.streams * lags;
         d_columns = d_memory.reserve<cell<T>>(GROUP * d_height);
         std::fill_n(d_columns, GROUP * d_height, cell<T>{});
         d_pairs.clear();
         d_diagonals.clear();
-        for (int lag = 0; lag < d_height; lag++) {
+        for (int entry = 0; entry < d_height; entry++) {
+            const int stream = entry / lags, lag = entry % lags, row = stream + lag;
             for (int antenna = 0; antenna < channel.size(); antenna++)
-                add_pairs(channel, antenna, lag);
+                add_pairs(channel, channel.link(antenna, stream),
+                          channel.link(antenna, row % channel.streams), row / channel.streams);
             if (d_diagonals.empty() || d_diagonals.back().end < int(d_pairs.size()))
-                d_diagonals.push_back({lag, int(d_pairs.size())});
+                d_diagonals.push_back(
+                    {entry, int(d_pairs.size()), T(lag == 0 ? noise_vars[stream] : 0)});
         }
     }
 
-    //! Makes next() give the \p count columns from \p row on.
+    //! Makes next() give the columns of the \p count samples from \p row on.
     void start(const lane_origins<T>& origins, int row, int count)
     {
         d_window->start(origins, row);
@@ -61,8 +69,8 @@ public:
         d_count = count;
     }
 
-    //! Returns the next column, as [lag] for lags from 0 to the delay span. It is valid until
-    //! the next call.
+    //! Returns the next sample's columns, as [stream][lag] for lags from 0 to the
+    //! half-bandwidth. They are valid until the next call.
     HWY_INLINE const cell<T>* next()
     {
         if (d_next_column % CHUNK == 0)
@@ -72,7 +80,7 @@ public:
         return d_columns + d_next_column++ % GROUP * d_height;
     }
 
-    //! Forms the single column \p row, and writes its entry on diagonals()[i] to
+    //! Forms the columns of the sample \p row, and writes the entry on diagonals()[i] to
     //! out[i * stride]. It moves the window, so start() must come before any further next().
     HWY_NOINLINE void
     form_one(const lane_origins<T>& origins, int row, cell<T>* out, int stride)
@@ -83,7 +91,7 @@ public:
         const tap_pair* next = d_pairs.data();
         for (const diagonal& line : d_diagonals) {
             split_sum<T> sum;
-            sum.by_re.re = splat(line.lag == 0 ? d_noise_var : 0);
+            sum.by_re.re = splat(line.noise_var);
             for (; next != d_pairs.data() + line.end; next++)
                 sum.add(load(g[next->offset_a]), load(g[next->offset_c]));
             store(sum.conjugated(), *out);
@@ -97,24 +105,28 @@ private:
         int offset_a, offset_c;
     };
 
-    //! Appends an antenna's pairs of taps whose delays differ by \p lag.
-    void add_pairs(const antennas& channel, int antenna, int lag)
+    //! Appends the pairs of a tap of one link and a tap of another, or of the same, whose delay
+    //! is \p lag samples shorter.
+    void add_pairs(const antennas& channel, int link_a, int link_c, int lag)
     {
-        const std::vector<int>& delays = channel.each[antenna].delays;
-        const int pitch = d_window->pitch(), base = channel.first_tap(antenna) * pitch,
-                  first_delay = channel.first_delay();
-        for (int a = 0, c = 0; a < int(delays.size()); a++) {
-            while (delays[a] - delays[c] > lag)
+        const std::vector<int>&delays_a = channel.links[link_a].delays,
+              &delays_c = channel.links[link_c].delays;
+        const int pitch = d_window->pitch(), first_a = channel.first_tap(link_a),
+                  first_c = channel.first_tap(link_c), first_delay = channel.first_delay(),
+                  last_c = int(delays_c.size()) - 1;
+        for (int a = 0, c = 0; a < int(delays_a.size()); a++) {
+            while (c < last_c && delays_a[a] - delays_c[c] > lag)
                 c++;
-            if (delays[a] - delays[c] != lag)
+            if (delays_a[a] - delays_c[c] != lag)
                 continue;
-            const int row = channel.joint() ? delays[a] - first_delay : lag;
-            d_pairs.push_back(
-                {base + a * pitch + row, base + c * pitch + (channel.joint() ? row : 0)});
+            const int row = channel.joint() ? delays_a[a] - first_delay : lag;
+            d_pairs.push_back({(first_a + a) * pitch + row,
+                               (first_c + c) * pitch + (channel.joint() ? row : 0)});
         }
     }
 
-    //! Forms GROUP columns in d_columns. \p g points to the first one's row in the window.
+    //! Forms GROUP samples' columns in d_columns. \p g points to the first one's row in the
+    //! window.
     HWY_NOINLINE void form_group(const cell<T>* g)
     {
         cell<T>* const columns = d_columns;
@@ -122,7 +134,7 @@ private:
         const tap_pair* const pairs = d_pairs.data();
         int k = 0;
 
-        const vec<T> noise = splat(d_noise_var);
+        const vec<T> noise = splat(d_diagonals[0].noise_var);
         vec<T> power[GROUP] = {noise, noise, noise, noise};
         for (; k < d_diagonals[0].end; k++) {
             OTFS_UNROLL
@@ -136,7 +148,8 @@ private:
         for (auto line = d_diagonals.begin() + 1, last = d_diagonals.end(); line != last;
              ++line) {
             const diagonal current = *line;
-            cvec<T> sum[GROUP] = {zero<T>(), zero<T>(), zero<T>(), zero<T>()};
+            const cvec<T> first{splat(current.noise_var), splat(T(0))};
+            cvec<T> sum[GROUP] = {first, first, first, first};
             for (; k < current.end; k++) {
                 const cell<T>*offset_a = g + pairs[k].offset_a,
                       *offset_c = g + pairs[k].offset_c;
@@ -146,7 +159,7 @@ private:
             }
             OTFS_UNROLL
             for (int u = 0; u < GROUP; u++)
-                store(sum[u], columns[u * height + current.lag]);
+                store(sum[u], columns[u * height + current.entry]);
         }
     }
 
@@ -155,7 +168,6 @@ private:
     std::vector<diagonal> d_diagonals;
     buffer d_memory;
     cell<T>* d_columns = nullptr;
-    T d_noise_var = 0;
     int d_height = 0, d_count = 0;
     unsigned d_next_column = 0;
 };

@@ -17,32 +17,36 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-//! Gives the same columns as psi_columns, and interpolates those that it can.
+//! Gives the same columns as psi_columns, one at a time, and interpolates those that it can.
+//! Its rows and spans count samples, each of which has a column for every stream.
 template <class T>
 class smooth_psi_columns
 {
 public:
     //! Takes up a channel, as psi_columns::prepare() does.
-    void prepare(const antennas& channel, double noise_var, tap_window<T>& window)
+    void
+    prepare(const antennas& channel, const stream_values& noise_vars, tap_window<T>& window)
     {
-        d_exact.prepare(channel, noise_var, window);
+        d_exact.prepare(channel, noise_vars, window);
+        d_streams = channel.streams;
+        d_height = channel.half_bandwidth() + 1;
         // The interpolation is good to single precision, and pays only beyond a few taps.
         const bool worthwhile = std::is_same_v<T, float> && channel.count() >= MIN_TAPS;
         d_longest_span = worthwhile ? interpolation::longest_span(channel.doppler_spread()) : 0;
         const size_t lags = d_exact.diagonals().size();
-        const size_t terms = TERMS * (channel.span() + 1);
+        const size_t terms = TERMS * d_streams * d_height;
         d_terms = d_memory.reserve<cell<T>>(terms + NODES * lags);
         d_nodes = d_terms + terms;
         std::fill_n(d_terms, terms, cell<T>{});
     }
 
-    //! Makes next() give the columns in \p wanted. Psi must have no jump in \p smooth, which is
-    //! cut into equal spans.
+    //! Makes next() give the columns of the samples in \p wanted. Psi must have no jump in \p
+    //! smooth, which is cut into equal spans.
     void start(const lane_origins<T>& origins, row_range wanted, row_range smooth)
     {
         const int length = smooth.end - smooth.begin;
         d_origins = origins;
-        d_remaining = 0;
+        d_remaining = d_stream = 0;
         d_row = wanted.begin;
         d_end = wanted.end;
         d_smooth_begin = smooth.begin;
@@ -61,30 +65,31 @@ public:
     template <class Use>
     HWY_INLINE void next(Use&& use)
     {
-        if (d_remaining == 0)
-            begin_run();
-        d_remaining--;
-        d_row++;
+        const int stream = std::exchange(d_stream, d_stream + 1 < d_streams ? d_stream + 1 : 0);
+        if (stream == 0)
+            next_sample();
         if (!d_interpolating)
-            return use(stored_column{d_exact.next()});
-        if (d_row_in_span % PIECE == 0)
-            fit_piece();
-        use(fitted_column{d_terms, interpolation::position(d_row_in_span++ % PIECE)});
+            return use(stored_column{d_stored + stream * d_height});
+        use(fitted_column{d_terms + stream * d_height * TERMS, d_position});
     }
 
-    //! Calls use(column) once for the next \p count columns, of which column.later(c) gives
-    //! each, if they share their cubics. Returns whether they do; if not, it has done nothing.
+    //! Calls use(columns) once for the next \p count columns, of which columns.later(c) gives
+    //! each, if they are those of whole samples and share their cubics. Returns whether they
+    //! do; if not, it has done nothing.
     template <class Use>
     HWY_INLINE bool next_several(int count, Use&& use)
     {
-        if (!d_interpolating || d_remaining < count || d_row_in_span % PIECE + count > PIECE)
+        const int samples = count / d_streams;
+        if (!d_interpolating || d_stream > 0 || d_remaining < samples ||
+            d_row_in_span % PIECE + samples > PIECE)
             return false;
         if (d_row_in_span % PIECE == 0)
             fit_piece();
-        use(fitted_column{d_terms, interpolation::position(d_row_in_span % PIECE)});
-        d_remaining -= count;
-        d_row += count;
-        d_row_in_span += count;
+        use(fitted_columns{d_terms, interpolation::position(d_row_in_span % PIECE),
+                           d_streams - 1, d_height * TERMS});
+        d_remaining -= samples;
+        d_row += samples;
+        d_row_in_span += samples;
         return true;
     }
 
@@ -110,12 +115,37 @@ private:
         {
             return cubic<T>(terms + lag * TERMS)(splat(position));
         }
+    };
+
+    //! The columns from a sample's first one on.
+    struct fitted_columns {
+        const cell<T>* terms;
+        T position;
+        int stream_bits; //!< the lowest bits of a column's index that give its stream: 0 or 1
+        int pitch;       //!< from one stream's terms to the next's
 
         HWY_INLINE fitted_column later(int columns) const
         {
-            return {terms, position + T(2 * columns) / PIECE};
+            return {terms + (columns & stream_bits) * pitch,
+                    position + T(2 * (columns >> stream_bits)) / PIECE};
         }
     };
+
+    //! Moves on to the next sample, and sets d_stored or d_position for its columns.
+    HWY_INLINE void next_sample()
+    {
+        if (d_remaining == 0)
+            begin_run();
+        d_remaining--;
+        d_row++;
+        if (!d_interpolating) {
+            d_stored = d_exact.next();
+            return;
+        }
+        if (d_row_in_span % PIECE == 0)
+            fit_piece();
+        d_position = interpolation::position(d_row_in_span++ % PIECE);
+    }
 
     //! Begins the next run of columns: one span, whose nodes it forms, or the exact columns
     //! before or after the spans.
@@ -150,7 +180,7 @@ private:
             term[0] = add(term[0], base);
             OTFS_UNROLL
             for (int k = 0; k < TERMS; k++)
-                store(term[k], d_terms[d_exact.diagonals()[line].lag * TERMS + k]);
+                store(term[k], d_terms[d_exact.diagonals()[line].entry * TERMS + k]);
         }
     }
 
@@ -158,10 +188,14 @@ private:
     interpolation d_weights;
     lane_origins<T> d_origins{};
     buffer d_memory;
-    cell<T>*d_nodes = nullptr, *d_terms = nullptr; // [diagonal][node] and [lag][power]
+    cell<T>*d_nodes = nullptr, *d_terms = nullptr; // [diagonal][node] and [stream][lag][power]
+    const cell<T>* d_stored = nullptr;
+    T d_position = 0;
+    int d_streams = 1, d_height = 0;
+    int d_stream = 0; // that of the next column
     int d_longest_span = 0, d_spans = 0;
     int d_row = 0, d_end = 0, d_smooth_begin = 0, d_smooth_end = 0;
-    int d_remaining = 0; // columns left in this run
+    int d_remaining = 0; // samples left in this run
     unsigned d_row_in_span = 0;
     bool d_interpolating = false;
 };

@@ -60,13 +60,13 @@ struct tap_cubics {
     }
 };
 
-//! Makes one antenna's taps on any run of rows. Each run starts from phasors taken in double
+//! Makes one link's taps on any run of rows. Each run starts from phasors taken in double
 //! precision, so rounding does not build up along a frame.
 template <class T>
 class tap_generator
 {
 public:
-    //! Takes up a channel, which must outlive its use here. \p band is the half-bandwidth of
+    //! Takes up a channel, which must outlive its use here. \p band is the delay span of
     //! the system that the channel is a part of.
     void prepare(const geometry& shape, const taps& channel, int band)
     {

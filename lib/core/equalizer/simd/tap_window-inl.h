@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A sliding window on the tap gains of all antennas, small enough to stay in the cache.
+// A sliding window on the tap gains of all links, small enough to stay in the cache.
 #if defined(OTFS_TAP_WINDOW_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OTFS_TAP_WINDOW_INL_H
 #undef OTFS_TAP_WINDOW_INL_H
@@ -13,7 +13,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace gr::otfs::core::HWY_NAMESPACE::OTFS_WIDTH {
 
-//! Holds every tap for CHUNK rows and the band's width beyond, and slides down the rows.
+//! Holds every tap for CHUNK samples and the delay span beyond, and slides down the samples.
 template <class T>
 class tap_window
 {
@@ -25,10 +25,10 @@ public:
         d_taps = channel.count();
         d_band = channel.span();
         d_smooth_in_blocks = d_has_cubics = true;
-        for (int antenna = 0; antenna < channel.size(); antenna++) {
-            d_generators[antenna].prepare(shape, channel.each[antenna], d_band);
-            d_smooth_in_blocks &= d_generators[antenna].smooth_in_blocks();
-            d_has_cubics &= d_generators[antenna].has_cubics();
+        for (int link = 0; link < channel.num_links(); link++) {
+            d_generators[link].prepare(shape, channel.links[link], d_band);
+            d_smooth_in_blocks &= d_generators[link].smooth_in_blocks();
+            d_has_cubics &= d_generators[link].has_cubics();
         }
         d_pitch = (CHUNK + d_band + GROUP) | 1; // odd, to spread the taps over the cache's sets
         d_cells = d_memory.reserve<cell<T>>(size_t(d_taps) * d_pitch);
@@ -48,31 +48,31 @@ public:
         for (int tap = 0; tap < d_taps && d_kept > 0; tap++)
             std::copy_n(d_cells + tap * d_pitch + CHUNK, d_kept, d_cells + tap * d_pitch);
         count = std::min(CHUNK, (count + GROUP - 1) / GROUP * GROUP) + d_band;
-        for (int antenna = 0; antenna < d_channel->size(); antenna++)
-            d_generators[antenna].fill(
-                d_origins, d_row + d_kept, count - d_kept,
-                d_cells + d_channel->first_tap(antenna) * d_pitch + d_kept, d_pitch);
+        for (int link = 0; link < d_channel->num_links(); link++)
+            d_generators[link].fill(d_origins, d_row + d_kept, count - d_kept,
+                                    d_cells + d_channel->first_tap(link) * d_pitch + d_kept,
+                                    d_pitch);
         d_row += CHUNK;
         d_kept = d_band;
     }
 
-    tap_generator<T>& generator(int antenna) { return d_generators[antenna]; }
+    tap_generator<T>& generator(int link) { return d_generators[link]; }
 
-    //! Returns whether tap_generator::smooth_in_blocks() holds for every antenna.
+    //! Returns whether tap_generator::smooth_in_blocks() holds for every link.
     bool smooth_in_blocks() const { return d_smooth_in_blocks; }
 
-    //! Returns whether tap_generator::has_cubics() holds for every antenna.
+    //! Returns whether tap_generator::has_cubics() holds for every link.
     bool has_cubics() const { return d_has_cubics; }
 
     //! Returns the number of cells from one tap to the next in cells().
     int pitch() const { return d_pitch; }
 
-    //! Returns the gains, as [tap][row of the window], with the taps of each antenna in turn.
+    //! Returns the gains, as [tap][row of the window], with the taps of each link in turn.
     const cell<T>* cells() const { return d_cells; }
 
 private:
     const antennas* d_channel = nullptr;
-    std::array<tap_generator<T>, MAX_ANTENNAS> d_generators;
+    std::array<tap_generator<T>, MAX_ANTENNAS * MAX_STREAMS> d_generators;
     lane_origins<T> d_origins{};
     buffer d_memory;
     cell<T>* d_cells = nullptr;

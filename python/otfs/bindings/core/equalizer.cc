@@ -16,7 +16,7 @@ namespace {
 //! Python's ApproximateSymbols: the symbols, with the fields of their core::symbol_quality.
 struct approximate_result {
     samples symbols;
-    double variance;
+    array<double> variances;
     bool harmless;
 };
 
@@ -28,11 +28,15 @@ public:
     {
         const otfs::frame shape = to_frame(frame);
         const std::vector<channel_state> states = to_channels(channels, noise_vars);
+        const int antennas = int(channels.size()), streams = shape.streams();
+        if (int(states.size()) != antennas * streams)
+            refuse("got ", states.size(), " links for ", antennas, " antennas and ", streams,
+                   " streams: give each antenna a link from each stream");
         const py::gil_scoped_release released;
-        d_solver.set_channels(shape, states.data(), int(states.size()));
+        d_solver.set_channels(shape, states.data(), antennas);
         d_inputs = shape.num_received();
-        d_outputs = shape.grid_size();
-        d_symbols = shape.N() * shape.pilot().first_row;
+        d_outputs = streams * shape.grid_size();
+        d_symbols = streams * shape.N() * shape.pilot().first_row;
     }
 
     samples equalize(const std::vector<samples>& received)
@@ -54,7 +58,7 @@ public:
         const core::symbol_quality quality = unlocked([&] {
             return d_solver.approximate_symbols(arrays.data(), quasi_static, order, out);
         });
-        return {symbols, quality.variance, quality.harmless};
+        return {symbols, for_each_stream(quality.variances), quality.harmless};
     }
 
     double capacity()
@@ -62,12 +66,18 @@ public:
         return unlocked([&] { return d_solver.prepared_solver().capacity(); });
     }
 
-    double gain()
+    array<double> gains()
     {
-        return unlocked([&] { return d_solver.prepared_solver().gain(); });
+        return for_each_stream(unlocked([&] { return d_solver.prepared_solver().gains(); }));
     }
 
 private:
+    //! Returns the values of the frame's streams.
+    array<double> for_each_stream(const core::stream_values& values) const
+    {
+        return array<double>(d_solver.num_streams(), values.data());
+    }
+
     //! Returns a pointer to each antenna's samples, or refuses a wrong number of either.
     std::vector<const core::sample*> arrays_of(const std::vector<samples>& received) const
     {
@@ -99,7 +109,7 @@ void bind_equalizer(py::module& module)
         .value("DOPPLER_FASTEST", core::symbol_order::doppler_fastest);
     py::class_<approximate_result>(module, "ApproximateSymbols")
         .def_readonly("symbols", &approximate_result::symbols)
-        .def_readonly("variance", &approximate_result::variance)
+        .def_readonly("variances", &approximate_result::variances)
         .def_readonly("harmless", &approximate_result::harmless);
     py::class_<solver>(module, "Solver")
         .def(py::init())
@@ -108,7 +118,7 @@ void bind_equalizer(py::module& module)
         .def("approximate_symbols", &solver::approximate_symbols, py::arg("received"),
              py::kw_only(), py::arg("quasi_static"), py::arg("order"))
         .def("capacity", &solver::capacity)
-        .def("gain", &solver::gain);
+        .def("gains", &solver::gains);
     module.def("multiply_add_peak", &core::multiply_add_peak);
     module.def("instruction_sets", &core::instruction_sets);
     module.def("instruction_set", &core::instruction_set);
