@@ -227,7 +227,7 @@ class Solver:
         """Return the mean factor, from 0 to 1, by which equalize() shrinks each stream."""
 
     def capacity(self) -> float:
-        """Return log2 det(I + H^H H / noise_var) over the number of symbols in a stream, in bits."""
+        """Return log2 det(I + H^H H / noise_var) over a stream's number of symbols, in bits."""
 
 class Shaped(NamedTuple):
     samples: Samples

@@ -6,6 +6,8 @@
 //
 //     W_a(t, f) = conj(H_a) / (sum over the antennas of |H_a|^2 + noise_var).
 //
+// For two streams H has two columns, and W = (H^H H + noise_var I)^-1 H^H has a 2 by 2 inverse.
+//
 // The channel and noise_var are as `solver` has scaled them, and noise_var is above zero.
 #pragma once
 
@@ -14,11 +16,6 @@
 #include "core/support/buffer.h"
 
 namespace gr::otfs::core {
-
-//! Returns the mean of the diagonal of W H over time and frequency, from 0 to 1: nearly the
-//! exact gain of each stream.
-stream_values
-quasi_static_gains(const geometry& shape, const antennas& channel, double noise_var);
 
 /*!
  * Filters each zero-padded block with W at a few times, and interpolates between the results.
@@ -32,15 +29,16 @@ struct quasi_static_equalizer {
     const scaled_samples* received; //!< one entry for each antenna
     buffer& memory;                 //!< scratch
 
-    //! Writes the first shape.active rows of each block of \p equalized, which is [block][row].
+    //! Writes the first shape.active rows of each block of \p equalized, which is
+    //! [stream][block][row].
     void run(sample* equalized) const;
 
     /*!
-     * Estimates the mean square of the difference between run() and the exact solve, from the
-     * residual of the normal equations in a few blocks. It is not finite if their samples
-     * overflow.
+     * Estimates each stream's mean square of the difference between run() and the exact solve,
+     * from the residual of the normal equations in a few blocks. It is not finite if their
+     * samples overflow.
      */
-    double excess_mse() const;
+    stream_values excess_mse() const;
 };
 
 } // namespace gr::otfs::core

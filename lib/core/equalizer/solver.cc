@@ -4,6 +4,7 @@
 // Noise variances here are shares of the total power, and sigma is their square root.
 #include "core/equalizer/solver.h"
 
+#include "core/equalizer/frequency_response.h"
 #include "core/equalizer/quasi_static.h"
 #include "core/support/elementwise.h"
 #include "core/support/refuse.h"
@@ -38,9 +39,9 @@ constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 // A stream with less than this SNR has a gain too small to measure.
 constexpr double MIN_MEASURED_SNR = 1e-8;
 
-// With a shorter delay span in samples, or fewer blocks, the quasi-static equalizer and its
+// With a smaller half-bandwidth, or fewer blocks, the quasi-static equalizer and its
 // trial save little.
-constexpr int QUASI_STATIC_MIN_SPAN = 14, QUASI_STATIC_MIN_BLOCKS = 32;
+constexpr int QUASI_STATIC_MIN_WIDTH = 14, QUASI_STATIC_MIN_BLOCKS = 32;
 // The excess MSE that counts as harmless, as a share of the exact error variance: 0.13 dB.
 constexpr double HARMLESS_EXCESS = 0.03;
 
@@ -182,12 +183,12 @@ solver::approximation solver::solve_approximately(const sample* const* received,
 {
     const flush_denormals mode;
     const stream_values gains = quasi_static_gains(d_shape, d_channel, d_noise_var);
-    if (d_channel.streams == 1 && d_channel.half_bandwidth() >= QUASI_STATIC_MIN_SPAN &&
+    if (d_channel.half_bandwidth() >= QUASI_STATIC_MIN_WIDTH &&
         d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
         const antenna_samples inputs = with_scales(received);
         const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
                                                d_quasi_static_memory};
-        const stream_values excess_mse{equalizer.excess_mse()};
+        const stream_values excess_mse = equalizer.excess_mse();
         bool harmless = true, finite = true;
         for (int s = 0; s < d_channel.streams; s++) {
             harmless &= excess_mse[s] <= HARMLESS_EXCESS * gains[s] * (1 - gains[s]);
