@@ -12,7 +12,7 @@ from gnuradio.otfs._modem.header import Coding
 from gnuradio.otfs._modem.packets import Packer
 from gnuradio.otfs._modem.preset import burst_of
 from gnuradio.otfs._modem.short_frames import FrameCodecs, burst_of_length, presets_by_blocks
-from gnuradio.otfs._sync.length_marker import MarkerReader
+from gnuradio.otfs._sync.length_marker import MarkerReader, short_bursts
 from gnuradio.otfs._sync.synchronizer import Synchronizer
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -149,7 +149,7 @@ def test_a_preamble_that_was_cut_off_is_no_marker(eighths):
 def test_noise_passes_for_a_marker_no_more_often_than_was_derived(monkeypatch):
     monkeypatch.setattr("gnuradio.otfs._sync.length_marker._FALSE_MARKERS", 0.02)
     burst = burst_of(otfs.Preset.named("slim"))
-    reader, rng = MarkerReader(burst), np.random.default_rng(0)
+    reader, rng = MarkerReader(burst, short_bursts(burst)), np.random.default_rng(0)
     noises = gaussian(rng, 5000 * 256, 1).astype(np.complex64).reshape(-1, 256)
     assert 60 < sum(reader.read(noise, 0) is not burst for noise in noises) < 130
 

@@ -340,7 +340,9 @@ class Repetition(NamedTuple):
     sums: Samples  # for each place in a block
     variance: float  # of each, in noise
 
-def repetition(symbols: Samples, blocks: int, stride: int, period: int) -> Repetition: ...
+def repetition(symbols: Samples, blocks: int, stride: int, period: int, run: int) -> Repetition: ...
+def match_pilot_steps(burst: Burst, raws: list[Samples], pilots: int) -> tuple[float, float]:
+    """Return the matches with the steps of one stream, and with those of two."""
 
 class PilotEchoes:
     width: int

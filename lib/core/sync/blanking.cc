@@ -74,7 +74,7 @@ void erase_ruined_pilots(const impulse_detector& detector, sample* body, const f
             ruined.push_back(pilot);
     if (int(ruined.size()) < format.num_pilots)
         for (const int pilot : ruined)
-            std::fill_n(body + format.measuring_start(pilot), format.taps, sample());
+            std::fill_n(body + format.measuring_start(pilot), format.period(), sample());
 }
 
 } // namespace

@@ -4,6 +4,9 @@
 //     rising chirp | falling chirp | training | gap | body
 //
 // The body has a pilot in each block. Burst.kernel() in _sync/burst.py fills this in.
+//
+// With two streams a pilot has the period 2 L, and the second sender's is the first one's, L
+// symbols later. So it measures 2 L taps: the first sender's L delays, and then the second's.
 #pragma once
 
 #include "core/estimation/pilots.h"
@@ -13,7 +16,8 @@ namespace gr::otfs::core {
 
 //! One frame on the air. Lengths and positions are in symbols.
 struct burst {
-    int taps;                 //!< L = guard + 1, the delays that a pilot measures
+    int taps;                 //!< L = guard + 1, the delays that a pilot measures of each sender
+    int streams;              //!< 1 or 2: the senders
     int stride;               //!< from one pilot to the next: one block
     int num_pilots;           //!< in the body
     int first_pilot;          //!< where the first pilot starts in the body
@@ -26,25 +30,27 @@ struct burst {
     double pilot_energy;      //!< of a pilot's measuring rows
     double roll_off;          //!< of the root-raised-cosine pulse
     matrix chirps;            //!< [rising, falling][symbol]
-    matrix sequence;          //!< one row: a pilot from its start, without trailing zeros
+    matrix sequence;          //!< [sender]: a pilot from its start, without trailing zeros
     matrix phases;            //!< one row: the known phase factor of each pilot
-    matrix correlator;        //!< [row][delay]: takes measuring rows to least-squares taps
+    matrix correlator;        //!< [row][tap]: takes measuring rows to least-squares taps
     floats delayed_pulses;    //!< the taps of a pulse_bank with an odd number of rows
 
     int guard() const { return taps - 1; }
-    int pilot_length() const { return 2 * taps - 1; }
+    //! Returns a pilot's period, which is also the number of its measuring rows and its taps.
+    int period() const { return streams * taps; }
+    int pilot_length() const { return guard() + period(); }
     int chirp_length() const { return chirps.length; }
 
     //! Returns where the measuring rows of a pilot start in the body.
     int measuring_start(int pilot) const { return first_pilot + guard() + pilot * stride; }
 
-    //! Returns each pilot's measuring rows: its last L symbols, which no echo of data reaches.
+    //! Returns each pilot's measuring rows: its last period, which no echo of data reaches.
     rows measuring_rows(const sample* body) const
     {
-        return {body + measuring_start(0), num_pilots, taps, stride};
+        return {body + measuring_start(0), num_pilots, period(), stride};
     }
 
-    //! Returns the channel's taps, [pilot][delay], from each pilot's measuring rows.
+    //! Returns the channel's taps, [pilot][tap], from each pilot's measuring rows.
     matrix least_squares_taps(rows measuring) const
     {
         return core::least_squares_taps(measuring, correlator, phases[0]);

@@ -93,10 +93,12 @@ struct coarse_offset {
 matrix predicted_prefixes(const burst& format, rows pilots)
 {
     const int guard = format.guard();
-    matrix echoes(format.taps, guard);
-    for (int delay = 0; delay < guard; delay++)
-        std::copy_n(format.sequence[0], guard - delay, echoes[delay] + delay);
-    return product(product(pilots.columns(guard, format.taps), format.correlator), echoes);
+    matrix echoes(format.period(), guard);
+    for (int sender = 0; sender < format.streams; sender++)
+        for (int delay = 0; delay < guard; delay++)
+            std::copy_n(format.sequence[sender], guard - delay,
+                        echoes[sender * format.taps + delay] + delay);
+    return product(product(pilots.columns(guard, format.period()), format.correlator), echoes);
 }
 
 //! Returns the variance of the phase of a sum, from the spread of its independent terms.
@@ -109,7 +111,7 @@ double phase_variance(const std::vector<number>& terms, number sum)
 }
 
 /*!
- * Returns the offset from the phase that each pilot's prefix advances to its copy, L symbols
+ * Returns the offset from the phase that each pilot's prefix advances to its copy, a period
  * later.
  *
  * The copy itself will not do as the reference: it holds the late echoes of the pilot, where
@@ -147,7 +149,7 @@ coarse_offset offset_from_prefixes(const burst& format, rows pilots)
     const number sum = total(by_row);
     const double variance =
         std::max({1 / information, phase_variance(by_row, sum), phase_variance(by_pilot, sum)});
-    const double to_cycles = format.stride / (2 * PI * format.taps);
+    const double to_cycles = format.stride / (2 * PI * format.period());
     return {to_cycles * std::arg(sum), to_cycles * to_cycles * variance};
 }
 
@@ -191,7 +193,7 @@ double refine_carrier_offset(
         limit_impulses(pilots);
     suppress_loud_rows(pilots);
     const matrix taps =
-        format.least_squares_taps(pilots.view().columns(format.guard(), format.taps));
+        format.least_squares_taps(pilots.view().columns(format.guard(), format.period()));
     double cycles = doppler_centre(taps);
     if (format.impulse_pilot) {
         matrix training(1, format.chirp_length());

@@ -51,30 +51,34 @@ int place_window(const floats& profile, int taps, double stray)
 }
 
 pilot_echoes::pilot_echoes(burst format)
-    : d_format(std::move(format)), L(d_format.taps), d_echoes(3 * L, width())
+    : d_format(std::move(format)), L(d_format.taps), P(d_format.period()), d_echoes(3 * P, width())
 {
-    for (int delay = 0; delay < 3 * L; delay++)
-        std::copy_n(d_format.sequence[0], d_format.sequence.length, d_echoes[delay] + delay);
+    for (const period where : {EARLY, INSIDE, LATE})
+        for (int tap = 0; tap < P; tap++) {
+            const int sender = (tap / L + (where != INSIDE)) % d_format.streams;
+            std::copy_n(d_format.sequence[sender], d_format.sequence.length,
+                        d_echoes[where * P + tap] + where * L + tap % L);
+        }
 }
 
 //! Returns the least-squares taps from the middle of each row.
 pilot_echoes::cyclic_taps pilot_echoes::measure(rows pilots) const
 {
-    matrix taps = product(pilots.columns(2 * L - 1, L), d_format.correlator);
+    matrix taps = product(pilots.columns(2 * L - 1, P), d_format.correlator);
     floats power = column_energies(taps);
     for (float& value : power)
         value = value / taps.count + 1e-30f;
     const float echo_floor =
-        ranked(power, L / 3) * (1 + ECHO_DEVIATIONS / std::sqrt(float(taps.count)));
+        ranked(power, P / 3) * (1 + ECHO_DEVIATIONS / std::sqrt(float(taps.count)));
     return {std::move(taps), power, echo_floor};
 }
 
-// If a tap t belongs a period away, then the residual r holds t times the difference d of those
+// If a tap t belongs L delays away, then the residual r holds t times the difference d of those
 // two echoes, which has 2 L symbols. Moving the tap explains 2 Re(conj(t d) r) - |t d|^2 more.
 pilot_echoes::period_fit pilot_echoes::fit_periods(rows pilots, const matrix& taps) const
 {
-    const int reached = 3 * L - 2; // the symbols that the echoes inside the window reach
-    const matrix explained = product(taps, {d_echoes[L] + L, L, reached, width()});
+    const int reached = d_format.pilot_length() + L - 1; // by the echoes inside the window
+    const matrix explained = product(taps, {d_echoes[P] + L, P, reached, width()});
     matrix residual(pilots);
     for (int row = 0; row < residual.count; row++)
         for (int i = 0; i < reached; i++)
@@ -83,11 +87,12 @@ pilot_echoes::period_fit pilot_echoes::fit_periods(rows pilots, const matrix& ta
     const floats energies = column_energies(taps);
 
     period_fit fit{energy(residual[0], residual.size()), {}};
-    for (int delay = 0; delay < L; delay++) {
+    const double end_energy = d_format.pilot_energy / d_format.streams; // of L symbols
+    for (int tap = 0; tap < P; tap++) {
         const auto match = [&](period where) {
-            return dot(correlations[delay], d_echoes[where * L + delay], width()).real();
+            return dot(correlations[tap], d_echoes[where * P + tap], width()).real();
         };
-        const double break_even = match(INSIDE) + d_format.pilot_energy * energies[delay];
+        const double break_even = match(INSIDE) + end_energy * energies[tap];
         fit.gains.push_back(
             {2 * (match(EARLY) - break_even), 0, 2 * (match(LATE) - break_even)});
     }
@@ -97,10 +102,9 @@ pilot_echoes::period_fit pilot_echoes::fit_periods(rows pilots, const matrix& ta
 double pilot_echoes::likelihood(rows pilots) const
 {
     cyclic_taps cyclic = measure(pilots);
-    for (int row = 0; row < pilots.count; row++) // Wiener's weight for each delay
-        for (int delay = 0; delay < L; delay++)
-            cyclic.taps[row][delay] *=
-                std::max(1 - cyclic.echo_floor / cyclic.power[delay], 0.f);
+    for (int row = 0; row < pilots.count; row++) // Wiener's weight for each tap
+        for (int tap = 0; tap < P; tap++)
+            cyclic.taps[row][tap] *= std::max(1 - cyclic.echo_floor / cyclic.power[tap], 0.f);
     const period_fit fit = fit_periods(pilots, cyclic.taps);
     double sum = -fit.residual_energy;
     for (const auto& gains : fit.gains)
@@ -108,19 +112,19 @@ double pilot_echoes::likelihood(rows pilots) const
     return sum;
 }
 
-//! Returns the power at each of the 3 L delays. A tap leaves the window only if that gains more
-//! than \p log_odds nats.
+//! Returns all senders' power at each of the 3 L delays. A tap leaves the window only if that
+//! gains more than \p log_odds nats.
 floats
 pilot_echoes::delay_profile(rows pilots, const cyclic_taps& cyclic, double log_odds) const
 {
     period_fit fit = fit_periods(pilots, cyclic.taps);
     floats profile(3 * L);
-    for (int delay = 0; delay < L; delay++) {
-        auto& gains = fit.gains[delay];
+    for (int tap = 0; tap < P; tap++) {
+        auto& gains = fit.gains[tap];
         gains[INSIDE] = log_odds * fit.residual_energy / (pilots.count * width());
         const auto where = std::max_element(gains.begin(), gains.end()) - gains.begin();
-        profile[where * L + delay] =
-            std::max(cyclic.power[delay] - cyclic.echo_floor, 1e-3f * cyclic.power[delay]);
+        profile[where * L + tap % L] +=
+            std::max(cyclic.power[tap] - cyclic.echo_floor, 1e-3f * cyclic.power[tap]);
     }
     return profile;
 }
@@ -144,7 +148,7 @@ int pilot_echoes::window_shift(const sample* body) const
     const floats profile = delay_profile(pilots, cyclic, ODDS_OF_INSIDE);
     const auto energies = window_energies(profile, L);
     const double best = *std::max_element(energies.begin(), energies.end());
-    if (best - energies[L] < GAIN_OF_ECHOES * best + GAIN_OF_NOISE * L * cyclic.echo_floor)
+    if (best - energies[L] < GAIN_OF_ECHOES * best + GAIN_OF_NOISE * P * cyclic.echo_floor)
         return 0;
     return place_window(profile, L, GAIN_OF_ECHOES / 2) - L;
 }

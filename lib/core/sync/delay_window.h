@@ -4,6 +4,9 @@
 //
 // A Zadoff-Chu pilot measures delays only modulo L. But its two ends tell an echo that is
 // inside the window from one that is a period before or after it, by maximum likelihood.
+//
+// With two senders, an echo that is L delays outside the window passes for the other sender's
+// inside it. The ends tell those apart in the same way, and one window holds the echoes of both.
 #pragma once
 
 #include "core/sync/burst.h"
@@ -33,7 +36,7 @@ public:
     explicit pilot_echoes(burst format);
 
     const burst& format() const { return d_format; }
-    int width() const { return 5 * L - 2; }
+    int width() const { return 3 * L - 1 + d_format.pilot_length(); }
 
     //! Returns the log-likelihood, up to a scale, that the rows hold whole pilots. Each tap
     //! that their middles show is put in the period that suits it best.
@@ -51,14 +54,14 @@ public:
 
 private:
     struct cyclic_taps {
-        matrix taps;      //!< [pilot][delay modulo L]
-        floats power;     //!< the mean of each delay
-        float echo_floor; //!< a delay with more power than this has an echo
+        matrix taps;      //!< [pilot][sender * L + delay], if all are inside the window
+        floats power;     //!< the mean of each tap
+        float echo_floor; //!< a tap with more power than this has an echo
     };
     struct period_fit {
         double residual_energy; //!< with every tap inside the window
-        //! Holds, for each delay, how much the residual energy falls if its tap is taken a
-        //! period early, where it is, or a period late.
+        //! Holds, for each tap, how much the residual energy falls if it is taken L delays
+        //! early, where it is, or L delays late.
         std::vector<std::array<double, 3>> gains;
     };
     cyclic_taps measure(rows pilots) const;
@@ -67,7 +70,8 @@ private:
 
     const burst d_format;
     const int L;
-    matrix d_echoes; //!< the row that a pilot gives, for each of the 3 L delays
+    const int P;     //!< the pilot's period, and the number of its taps
+    matrix d_echoes; //!< the row that each tap gives: all early, all inside, and all late
 };
 
 } // namespace gr::otfs::core

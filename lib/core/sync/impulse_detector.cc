@@ -47,19 +47,19 @@ constexpr float FOURTH_DIFFERENCE[] = {1, -4, 6, -4, 1};
  */
 floats noise_energies(const burst& format, const matrix& taps, const floats& energies)
 {
-    const int L = format.taps, count = L / 2;
-    floats shares(L);
+    const int P = format.period(), count = P / 2;
+    floats shares(P);
     for (int pilot = 0; pilot < taps.count; pilot++)
-        for (int delay = 0; delay < L; delay++)
+        for (int delay = 0; delay < P; delay++)
             shares[delay] += std::norm(taps[pilot][delay]) / energies[pilot];
-    std::vector<int> quiet(L);
+    std::vector<int> quiet(P);
     std::iota(quiet.begin(), quiet.end(), 0);
     std::sort(quiet.begin(), quiet.end(), [&](int i, int j) { return shares[i] < shares[j]; });
 
     // LO leakage fills those delays too, but in one known pattern, which is projected out.
     std::vector<sample> leakage(count);
     for (int i = 0; i < count; i++)
-        for (int row = 0; row < L; row++)
+        for (int row = 0; row < P; row++)
             leakage[i] += format.correlator[row][quiet[i]];
     scale(leakage.data(), count, 1 / std::sqrt(energy(leakage.data(), count)));
     floats result(taps.count);
@@ -71,7 +71,7 @@ floats noise_energies(const burst& format, const matrix& taps, const floats& ene
             along_leakage += times(tap, number(std::conj(leakage[i])));
             sum += std::norm(tap);
         }
-        result[pilot] = float(std::max(sum - std::norm(along_leakage), 0.0) * L / (count - 1));
+        result[pilot] = float(std::max(sum - std::norm(along_leakage), 0.0) * P / (count - 1));
     }
     return result;
 }
@@ -132,7 +132,7 @@ impulse_detector::impulse_detector(burst format) : d_format(std::move(format))
     for (int piece = 0; piece < num_pieces(); piece++) {
         const int middle = PIECE * piece + PIECE / 2 - d_format.measuring_start(0),
                   row = wrap(middle, stride), pilot = (middle - row) / stride;
-        const bool measuring = row < d_format.taps && pilot >= 0 && pilot < d_format.num_pilots;
+        const bool measuring = row < d_format.period() && pilot >= 0 && pilot < d_format.num_pilots;
         d_pilot_of_piece.push_back(measuring ? pilot : NO_PILOT);
         // A pilot raises the power of its own rows and its echo's, and of a piece either side.
         const bool raised =
@@ -155,14 +155,14 @@ impulse_detector::pilot_levels impulse_detector::measure_pilots(const sample* bo
     const matrix taps = d_format.least_squares_taps(d_format.measuring_rows(body));
     floats energies(pilots);
     for (int i = 0; i < pilots; i++)
-        energies[i] = energy(taps[i], d_format.taps) + 1e-37f;
+        energies[i] = energy(taps[i], taps.length) + 1e-37f;
     const floats noises = noise_energies(d_format, taps, energies);
     const float usual_noise = NOISE_OVER_QUARTILE * ranked(noises, pilots / 4),
                 usual_energy = approximate_median(energies);
 
-    // The noise in all L taps together is L / pilot_energy times that of a symbol.
+    // The noise in all P taps together is P / pilot_energy times that of a symbol.
     pilot_levels levels{energies, std::vector<uint8_t>(pilots),
-                        usual_noise * float(d_format.pilot_energy / d_format.taps)};
+                        usual_noise * float(d_format.pilot_energy / taps.length)};
     for (int i = 0; i < pilots; i++) {
         levels.jammed[i] =
             noises[i] > JAMMED * usual_noise + JAMMED_SHARE * (energies[i] + usual_energy);

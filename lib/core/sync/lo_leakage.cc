@@ -380,9 +380,9 @@ void lo_leakage_canceller::subtract(sample* body,
         // An erased pilot must stay all zeros, by which the channel estimator knows it.
         for (int pilot = 0; pilot < d_format.num_pilots; pilot++) {
             const int start = d_format.measuring_start(pilot);
-            if (std::count(body + start, body + start + d_format.taps, sample()) ==
-                d_format.taps)
-                std::fill_n(&waveform[start], d_format.taps, sample());
+            if (std::count(body + start, body + start + d_format.period(), sample()) ==
+                d_format.period())
+                std::fill_n(&waveform[start], d_format.period(), sample());
         }
     }
     for (int i = 0; i < d_format.body_length; i++)

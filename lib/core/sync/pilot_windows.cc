@@ -14,7 +14,7 @@ constexpr int MAX_PILOTS = 32; // more add little, since neighbours fade togethe
 //! Returns conj(the pilot's DFT) times |the pulse's DFT| over one window, with a peak of 1.
 std::vector<sample> make_matched_spectrum(const burst& format)
 {
-    const int length = OVERSAMPLING * format.taps;
+    const int length = OVERSAMPLING * format.period();
     std::vector<number> roots(length), spectrum(length);
     for (int k = 0; k < length; k++)
         roots[k] = phasor(-double(k) / length);

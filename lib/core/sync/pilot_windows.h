@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Cuts the samples of some pilots out of a burst, for measuring its timing.
 //
-// A window is the OVERSAMPLING * L samples of one pilot's measuring rows, with L = guard + 1.
-// It holds a cyclic convolution of the pilot with the channel, so its DFT times
-// matched_spectrum() is the channel's frequency response under the raised cosine.
+// A window is the samples of one pilot's measuring rows, which are one period long. It holds a
+// cyclic convolution of the pilot with the channel, so its DFT times matched_spectrum() is the
+// channel's frequency response under the raised cosine. A second sender's echoes are part of that
+// channel, half a period late.
 #pragma once
 
 #include "core/sync/burst.h"

@@ -9,7 +9,7 @@
 
 namespace gr::otfs::core {
 
-repetition measure_repetition(const sample* symbols, int blocks, int stride, int period)
+repetition measure_repetition(const sample* symbols, int blocks, int stride, int period, int run)
 {
     const floats weights = impulse_weights({symbols, blocks, stride, stride});
     std::vector<sample> products(stride), folded(stride), sums(stride);
@@ -22,7 +22,6 @@ repetition measure_repetition(const sample* symbols, int blocks, int stride, int
         for (int i = 0; i < stride; i++)
             folded[i] += weight * products[i];
     }
-    const int run = period - 1;
     const number tone = std::accumulate(folded.begin(), folded.end(), sample()) / float(stride);
     number sum = std::accumulate(folded.begin(), folded.begin() + run, sample());
     for (int i = 0; i < stride; i++) {

@@ -9,13 +9,14 @@ namespace gr::otfs::core {
 
 struct repetition {
     //! Holds, for each place p in a block, x[n + period] conj(x[n]) summed over all blocks and
-    //! the period - 1 places from p on. Its angle is the carrier's turn in one period.
+    //! the `run` places from p on. Its angle is the carrier's turn in one period.
     std::vector<sample> sums;
     double variance; //!< of each sum, if x is noise
 };
 
 //! Returns the repetition in `blocks * stride + period` symbols. Loud blocks count for little,
 //! and a tone, which repeats everywhere, for nothing.
-repetition measure_repetition(const sample* symbols, int blocks, int stride, int period);
+repetition
+measure_repetition(const sample* symbols, int blocks, int stride, int period, int run);
 
 } // namespace gr::otfs::core

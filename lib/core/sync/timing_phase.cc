@@ -7,13 +7,13 @@ namespace gr::otfs::core {
 
 timing_phase_estimator::timing_phase_estimator(const burst& format) : d_windows(format)
 {
-    // Only the roll-off has frequencies that are a whole symbol rate, or L bins, apart.
-    const int L = format.taps, length = d_windows.length();
-    const int last = int((1 + format.roll_off) * L) / 2, first = L - last,
+    // Only the roll-off has frequencies that are a whole symbol rate, or P bins, apart.
+    const int P = format.period(), length = d_windows.length();
+    const int last = int((1 + format.roll_off) * P) / 2, first = P - last,
               bins = last - first + 1;
     d_band_edges = matrix(length, 2 * bins);
     for (int column = 0; column < 2 * bins; column++) {
-        const int bin = wrap(first + column % bins - (column < bins ? L : 0), length);
+        const int bin = wrap(first + column % bins - (column < bins ? P : 0), length);
         for (int n = 0; n < length; n++)
             d_band_edges[n][column] = sample(phasor(-double(n * bin) / length) *
                                              number(d_windows.matched_spectrum()[bin]));

@@ -27,6 +27,7 @@ def arrival_after_start(synced: SyncedFrame) -> float:
     burst, piloted = synced.burst, synced.burst.piloted
     rows = piloted.pilot_rows(synced.piloted_body)[:: max(piloted.num_pilots // _PILOTS, 1)]
     profile = np.sum(abs(least_squares_taps(piloted.frame, rows)) ** 2, axis=0)
+    profile = profile.reshape(burst.streams, -1).sum(axis=0)
     profile -= profile.min()  # the noise
     delay = int(np.argmax(profile >= _MIN_PATH * profile.max()))
     while delay + 1 < len(profile) and profile[delay + 1] > profile[delay]:

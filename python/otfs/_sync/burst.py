@@ -118,6 +118,16 @@ class Burst:
         """Return L = guard + 1: the delays that a pilot measures of each sender."""
         return self.frame.guard + 1
 
+    @property
+    def streams(self) -> int:
+        """Return the number of senders."""
+        return self.frame.streams
+
+    @cached_property
+    def period(self) -> int:
+        """Return a pilot's period, which is L for each sender. It has so many measuring rows."""
+        return self.streams * self.taps
+
     @cached_property
     def stride(self) -> int:
         """Return the length of a block with its prefix: from one pilot to the next."""
@@ -224,7 +234,7 @@ class Burst:
         pilot = pilot_of(self.frame)
         return _native.Burst(
             self,
-            sequence=pilot.sequence,
+            sequence=pilot.sequences,
             phases=self.pilot_phases,
             correlator=correlator(self.frame),
             pilot_energy=pilot.energy,

@@ -27,7 +27,7 @@ from .._waveform import pulse
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
 from .excision import CleanBacklog
-from .pilot_search import PilotSearch
+from .pilot_search import PilotSearch, measure_repetition
 from .preamble import MAX_OFFSET, OFFSET_MARGIN, PULL_IN, Acquisition
 
 # The outer bins' centres in cycles a symbol. The bins overlap by 0.02, and reach 0.41.
@@ -150,12 +150,12 @@ class CarrierSearch:
             versions: the samples that those came from, which begin `skipped` symbols earlier.
         """
         near = self._pilots.find(symbols)
-        if near or not self._pilots.off_frequency:
+        if near or not (burst := self._pilots.off_frequency):
             return near
-        # Through a filter that is far off centre, the pilots do not show which multiple of 1 / L
+        # Through a filter that is far off centre, the pilots do not show which multiple of 1 / P
         # their offset has. So each outer bin has its own look, the one with the most power first.
         versions = [raws[:, OVERSAMPLING * skipped :] for raws in versions]
-        power = partial(self._repeated_power, versions[-1])
+        power = partial(_repeated_power, burst, versions[-1])
         for centre in sorted((each / OVERSAMPLING for each in _OUTER_BINS), key=power)[::-1]:
             found = self._pilots.find(
                 [self._detector.symbols(raw, centre) for raw in raws] for raws in versions
@@ -167,11 +167,10 @@ class CarrierSearch:
                 return None if refused else replace(found, frequency=frequency)
         return None
 
-    def _repeated_power(self, raws: Samples, frequency: float) -> float:
-        """Return a measure of all antennas' pilots' power through a matched filter at this
-        frequency. Unlike the samples' power, it leaves out noise and other signals."""
-        stride, L = self._burst.stride, self._burst.taps
-        streams = [pulse.match(raw, frequency=frequency) for raw in raws]
-        blocks = (len(streams[0]) - L) // stride
-        sums = [_native.repetition(symbols, blocks, stride, period=L).sums for symbols in streams]
-        return float(sum(abs(each).max() for each in sums))
+
+def _repeated_power(burst: Burst, raws: Samples, frequency: float) -> float:
+    """Return a measure of all antennas' pilots' power through a matched filter at this frequency.
+    Unlike the samples' power, it leaves out noise and other signals."""
+    antennas = [pulse.match(raw, frequency=frequency) for raw in raws]
+    blocks = (len(antennas[0]) - burst.period) // burst.stride
+    return float(sum(abs(measure_repetition(burst, x, blocks).sums).max() for x in antennas))

@@ -8,6 +8,9 @@ each symbol delays it by e n_i, so the profiles add up to their sharpest, at the
     A(k) = sum over i of D_i(k) exp(j 2 pi k e n_i / L).
 
 A grid search finds the drift e that maximizes the sum over k of |k A(k)|^2.
+
+With two senders P_i is the sum of their profiles. The pilot gives them one after the other, over
+2 L delays, so D_i(k) is the harmonic 2 k of that.
 """
 
 import numpy as np
@@ -58,9 +61,10 @@ class DriftTracker:
         self._frames_in_a_row = 0
 
         # The power has harmonics up to (1 + ROLL_OFF) L, so three points a symbol hold it.
-        self._profile_points = scipy.fft.next_fast_len(3 * L)
+        self._profile_points = scipy.fft.next_fast_len(3 * burst.period)
         highest = int((1 + ROLL_OFF) * L)
-        self._k = k = np.arange(highest, 0, -1 - highest // _MAX_HARMONICS)
+        k = np.arange(highest, 0, -1 - highest // _MAX_HARMONICS)
+        self._harmonics = burst.streams * k
         reach = int(min(MAX_DRIFT * span, _MAX_SLIDE) / _SEARCH_STEP) + 1
         self._drifts = np.arange(-reach, reach + 1) * (_SEARCH_STEP / span)
         cycles = (k / L)[:, None, None] * self._drifts[:, None] * self._times  # by k, e and i
@@ -90,8 +94,9 @@ class DriftTracker:
         rows = self._windows.read(body, frequency, followed)
         spectra = scipy.fft.fftshift(scipy.fft.fft(rows) * self._matched, axes=1)
         echoes = scipy.fft.ifft(spectra, self._profile_points)
-        D = scipy.fft.rfft(echoes.real**2 + echoes.imag**2).T[self._k]
-        D *= np.exp(-2j * np.pi * np.outer(self._k, self._windows.slides(followed)) / rows.shape[1])
+        D = scipy.fft.rfft(echoes.real**2 + echoes.imag**2).T[self._harmonics]
+        slides = self._windows.slides(followed)
+        D *= np.exp(-2j * np.pi * np.outer(self._harmonics, slides) / rows.shape[1])
         sharpness = np.sum(abs(self._steering @ D[..., None]) ** 2, axis=(0, 2), dtype=float)
         peak = 1 + int(np.argmax(sharpness[1:-1])) if sharpness.any() else len(sharpness) // 2
         offset = _native.parabolic_peak(*sharpness[peak - 1 : peak + 2])

@@ -66,6 +66,8 @@ class DataMatcher:
     def match(self, a: Fingerprint, b: Fingerprint) -> float:
         """Return the share of the cross-correlation that lies at a few delays, from 0 to 1. It is
         0 if chance could explain it."""
+        if a.phases.shape[1] != b.phases.shape[1]:  # one has two streams, and fewer data
+            return 0.0
         blocks = min(len(a.energies), len(b.energies))
         weights = np.sqrt(a.energies[:blocks] * b.energies[:blocks])
         weights /= weights.sum()

@@ -3,7 +3,7 @@
 
 The framer sends whatever it is given. Text, zeros and constant symbols have a mean and spectral
 lines of their own, which any measure over the whole frame would take for a fault of the radio.
-The preamble holds no data, and neither do a pilot's last guard + 1 symbols, its measuring rows. The
+The preamble holds no data, and neither do a pilot's last period, its measuring rows. The
 known signal in them can be set aside, so these estimates err by a share of the noise, and a clean
 signal is left as it is.
 
@@ -96,7 +96,7 @@ class KnownSymbols:
         self._correlator = correlator(frame)
         self._leakage_taps = self._correlator.sum(axis=0)  # v(0)
         self._first_row = burst.body_start + burst.first_pilot + frame.guard
-        self._row_samples = OVERSAMPLING * (burst.taps + PULSE_SYMBOLS)
+        self._row_samples = OVERSAMPLING * (burst.period + PULSE_SYMBOLS)
 
         # A chirp's echoes, times its conjugate, are tones in the bins of their delays.
         K = burst.chirp_length
@@ -114,7 +114,7 @@ class KnownSymbols:
         joined[:count] = windows(raw, start, self._row_samples, stride, count)
         timing = pulse.Timing(count * self._row_samples // OVERSAMPLING)
         symbols = pulse.match(joined.ravel(), dc, frequency=frequency, timing=timing)
-        return symbols.reshape(count, -1)[:, : burst.taps] @ self._correlator
+        return symbols.reshape(count, -1)[:, : burst.period] @ self._correlator
 
     def _dc_taps(self, frequency: float) -> Samples:
         """Return what _taps() would give for a DC of 1."""
@@ -132,7 +132,7 @@ class KnownSymbols:
 
         # The adjoint of _taps(): back through the correlator, the pulse and the carrier offset.
         rows = np.zeros((burst.num_pilots, self._row_samples // OVERSAMPLING), np.complex64)
-        rows[:, : burst.taps] = (taps * weights) @ self._correlator.conj().T
+        rows[:, : burst.period] = (taps * weights) @ self._correlator.conj().T
         joined = _native.shape_pulses(rows.ravel(), PULSE, limit=math.inf).samples
         times = np.arange(OVERSAMPLING * rows.size)
         joined = joined[: len(times)] * np.exp(2j * np.pi * frequency * times)
@@ -141,11 +141,11 @@ class KnownSymbols:
         for start, row in zip(starts, joined.reshape(len(rows), -1)):
             samples[start : start + len(row)] += row
 
-        points = OVERSAMPLING * _POINTS * max(burst.taps, PULSE_SYMBOLS)
+        points = OVERSAMPLING * _POINTS * max(burst.period, PULSE_SYMBOLS)
         tone_taps = power_of(scipy.fft.fft(self._correlator.conj(), points // OVERSAMPLING, axis=0))
         gains = np.tile(tone_taps @ weights, OVERSAMPLING) * abs(scipy.fft.fft(PULSE, points)) ** 2
         return ToneFilter(
-            samples, starts + PULSE_SYMBOLS + burst.taps, np.roll(gains, round(frequency * points))
+            samples, starts + PULSE_SYMBOLS + burst.period, np.roll(gains, round(frequency * points))
         )
 
     def tones(self, raw: Samples, coarse_dc: complex, frequency: float) -> Tones:

@@ -70,15 +70,18 @@ def short_bursts(full: Burst) -> list[Burst]:
 
 
 class MarkerReader:
-    """Tells a burst's format from the K symbols before its preamble.
+    """Tells a burst's length from the K symbols before its preamble.
+
+    Args:
+        short: a format of each length that a marker may announce, shortest first.
 
     Attributes:
-        short: the formats that a marker may announce, shortest first.
+        short: the same.
         samples: the length of a marker, or 0 if there are no such formats.
     """
 
-    def __init__(self, full: Burst) -> None:
-        self._full, self.short = full, short_bursts(full)
+    def __init__(self, full: Burst, short: list[Burst]) -> None:
+        self._full, self.short = full, short
         K, L = full.chirp_length, full.taps
         self.samples = OVERSAMPLING * K if self.short else 0
         self._bins = np.add.outer([_turn(burst) for burst in self.short], np.arange(L))

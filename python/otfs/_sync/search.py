@@ -5,7 +5,8 @@ The search first tries the place where a burst would follow on from the last one
 scans from just after the last preamble, since samples may have been dropped, or that burst cut
 off. A scan looks for preambles (lib/core/sync/preamble.h), and for the pilots of a burst whose
 preamble has faded (pilot_search.py). The pilots also confirm or correct a weak preamble. A marker
-before the preamble says that the burst is a short one (length_marker.py).
+before the preamble says that the burst is a short one (length_marker.py), and its pilots say
+whether it has one stream or two (formats.py).
 
 All positions are sample numbers in the backlog.
 """
@@ -25,6 +26,7 @@ from .burst import Burst
 from .carrier_search import CarrierSearch, search_centre
 from .corrections import Corrections
 from .excision import CleanBacklog
+from .formats import StreamCounter, formats_by_blocks
 from .length_marker import MarkerReader
 from .pilot_search import PilotSearch
 from .preamble import CLEAR_PREAMBLE, PULL_IN, Acquisition
@@ -49,7 +51,8 @@ class FrameSearch:
     Attributes:
         backlog: the samples.
         acquired: the burst that has been found, until move_on(). Its owner may correct the start.
-        burst: the format of the acquired burst, which is a short one if it has a marker.
+        burst: the format of the acquired burst, which is a short one if it has a marker. It has
+            the fewest streams that it may, until its pilots have been read.
         longest_wait: the most samples that it can be waiting for.
     """
 
@@ -57,14 +60,15 @@ class FrameSearch:
         self, burst: Burst, first_sample: int, antennas: int, corrections: Corrections, prompt: bool
     ) -> None:
         self._burst = self.burst = burst
-        self._prompt, self._markers = prompt, MarkerReader(burst)
-        self._short_pilots = cache(PilotSearch)
-        self._detector, self._pilots = (
-            _native.PreambleDetector(burst.kernel()),
-            PilotSearch(burst.piloted),
-        )
+        self._formats = formats = formats_by_blocks(burst)
+        *short, full = formats.values()
+        self._prompt, self._markers = prompt, MarkerReader(burst, [each[0] for each in short])
+        self._detector = detector = _native.PreambleDetector(burst.kernel())
+        # These two give the tools for the bursts of so many blocks.
+        self._pilots = cache(lambda blocks: PilotSearch(formats[blocks]))
+        self._stream_counter = cache(lambda blocks: StreamCounter(formats[blocks], detector))
         self._slack = self._detector.slack_samples  # how far from a guess a burst may start
-        self.longest_wait = burst.frame_samples + self._detector.scan_samples
+        self.longest_wait = full[-1].frame_samples + self._detector.scan_samples
         aligns = antennas > 1 and corrections.lag
         self.backlog = CleanBacklog(
             burst,
@@ -74,7 +78,7 @@ class FrameSearch:
             silence=3 * self._slack,
             excise=corrections.carriers,
         )
-        self._carrier = CarrierSearch(burst, self._detector, self._pilots, self.backlog)
+        self._carrier = CarrierSearch(burst, detector, self._pilots(burst.frame.N), self.backlog)
         self._aligner = AntennaAligner(burst, self._detector, self.backlog) if aligns else None
         self._shortest = [*self._markers.short, burst][0].frame_samples + self._markers.samples
         self._squelch = Squelch(burst, self._detector.scan_advance, self._shortest)
@@ -119,11 +123,18 @@ class FrameSearch:
                 continue
             if not self.backlog.is_ready(acquired.start + self.burst.frame_samples, short_by):
                 return None
-            if not acquired.confirmed and (
+            blocks = self.burst.frame.N
+            if not acquired.streams:
+                raws = self.backlog.read(acquired.start, self.burst.frame_samples)
+                streams = self._stream_counter(blocks).count(raws, acquired.frequency)
+                self._hold(replace(acquired, streams=streams), blocks)
+            elif not acquired.confirmed and (
                 acquired.strength < CLEAR_PREAMBLE or self._may_be_alias(acquired)
             ):
                 self.acquired = self._confirm(acquired)
-                if self.acquired and not self.marker_samples:  # a better start may show a marker
+                if self.acquired and self.marker_samples:
+                    self._hold(self.acquired, blocks)
+                elif self.acquired:  # a better start may show a marker
                     self._adopt(self.acquired)
             elif self._aligner and acquired.left_out is None:
                 self._align(self._aligner, replace(acquired, confirmed=True))
@@ -139,7 +150,7 @@ class FrameSearch:
     @property
     def marker_samples(self) -> int:
         """Return the samples of the acquired burst's marker, which are 0 if it has none."""
-        return 0 if self.burst is self._burst else self._markers.samples
+        return 0 if self.burst.frame.N == self._burst.frame.N else self._markers.samples
 
     @property
     def may_hold_short_burst(self) -> bool:
@@ -230,9 +241,10 @@ class FrameSearch:
                 return None
 
     def _adopt(self, acquired: Acquisition) -> None:
-        """Make this the acquired burst, and read its format from its marker."""
-        self.acquired, self.burst, marker = acquired, self._burst, self._markers.samples
+        """Make this the acquired burst, and read its length from its marker."""
+        marker = self._markers.samples
         first = acquired.start - marker
+        self._hold(acquired, self._burst.frame.N)
         # There is no room for a marker straight after the last burst. And where that burst was cut
         # off, what is left of its falling chirp would pass for one.
         if (
@@ -242,9 +254,14 @@ class FrameSearch:
         ):
             raws = self.backlog.read(first, marker + OVERSAMPLING * PULSE_SYMBOLS)
             symbols = self._detector.symbols(raws[acquired.antenna], acquired.frequency)
-            self.burst = self._markers.read(symbols, acquired.strength)
+            self._hold(acquired, self._markers.read(symbols, acquired.strength).frame.N)
         if self.marker_samples:
             self.backlog.note_short_burst(first, self._shortest)
+
+    def _hold(self, acquired: Acquisition, blocks: int) -> None:
+        """Make this the acquired burst, in the format of so many blocks that has its streams."""
+        formats = self._formats[blocks]
+        self.acquired, self.burst = acquired, formats[-1 if acquired.streams > 1 else 0]
 
     def _may_be_marker(self, acquired: Acquisition) -> bool:
         """Return whether the acquired preamble may really be the start of a short burst's marker.
@@ -371,13 +388,11 @@ class FrameSearch:
         """Return whether a preamble's carrier offset may be too wrong for fine estimation to mend.
 
         If one echo is the strongest in the first chirp and another, d symbols away, in the second,
-        the offset is wrong by d / 2K cycles a symbol. Fine estimation mends only 1 / 2L. An offset
-        that is close to the last burst's is trusted.
+        the offset is wrong by d / 2K cycles a symbol. Fine estimation mends only half a cycle in
+        a pilot's period. An offset that is close to the last burst's is trusted.
         """
-        K, L = self._burst.chirp_length, self._burst.taps
-        return (
-            L * L > K and abs(acquired.frequency - self._last_frequency) * OVERSAMPLING > 0.25 / L
-        )
+        burst, change = self.burst, abs(acquired.frequency - self._last_frequency) * OVERSAMPLING
+        return burst.taps * burst.period > burst.chirp_length and change > 0.25 / burst.period
 
     def _confirm(self, acquired: Acquisition) -> Acquisition | None:
         """Return the burst as all its pilots show it, or None if it was a false alarm.
@@ -388,7 +403,7 @@ class FrameSearch:
         # Inside the last burst, a faint likeness to a preamble is that burst's data.
         credible = acquired.strength >= CLEAR_PREAMBLE or acquired.start >= self._earliest_start
         marked = bool(self.marker_samples)  # which is as good as a third chirp
-        pilots = self._short_pilots(self.burst) if marked else self._pilots
+        pilots = self._pilots(self.burst.frame.N)
         if not pilots.can_find(self.burst.piloted.body_length):
             return acquired if credible or marked else None
         versions = self.backlog.versions(acquired.start, self.burst.piloted.frame_samples)
@@ -407,6 +422,7 @@ class FrameSearch:
                 frequency=frequency + relative.frequency,
                 antenna=relative.antenna,
                 confirmed=True,
+                streams=relative.streams,
             )
 
         def is_near(other: Acquisition) -> bool:

@@ -5,7 +5,7 @@ This module only puts the steps in order. Each is whole in one file: a .py file 
 a header in lib/core/sync if it runs on every frame and has to be fast.
 
     1. Excise narrowband interference from the stream     excision.py
-    2. Find a burst and its length; align the antennas    search.py
+    2. Find a burst and its format; align the antennas    search.py
     3. Track the receiver's DC offset and IQ image        dc_and_image.py
     4. Refine the carrier offset                          carrier.h
     5. Track the sample clock's drift                     clock.py
@@ -70,13 +70,18 @@ class SyncedFrame(NamedTuple):
     lo_leakage: float  # the sender's, as a share of the power
     lags: list[int]  # the samples by which each antenna's stream is later than the first one's
     left_out: tuple[int, ...]  # antennas that are out of step by an unknown lag, and silenced
-    burst: Burst  # its format: the synchronizer's own, or a shorter one
+    burst: Burst  # its format: the synchronizer's own, a shorter one, or one of two streams
     marker_samples: int  # that came before `sample` to announce a shorter one, or else 0
 
     @property
     def blocks(self) -> int:
         """Return the frame's N."""
         return self.burst.frame.N
+
+    @property
+    def streams(self) -> int:
+        """Return how many streams the frame has."""
+        return self.burst.streams
 
 
 @dataclass
@@ -107,7 +112,7 @@ class _BodyMeasurements(NamedTuple):
 
 
 class _Steps:
-    """The steps that depend on a burst's length, for the bursts of one length."""
+    """The steps that depend on a burst's format, for the bursts of one format."""
 
     def __init__(self, burst: Burst, drift: TrackerByLength, *, short: bool) -> None:
         self.kernel = burst.kernel()
@@ -121,7 +126,7 @@ class _Steps:
 
 class Synchronizer:
     """Finds the bursts of one format in the streams of one radio's antennas. If that is the
-    modem's, it finds its short bursts too.
+    modem's, it finds its short bursts and those of two streams too.
 
     The caller alternates push() and pull(), and calls finish() once the streams have ended. The
     antennas share their clocks, so the one that receives a burst best times it for all.
@@ -154,7 +159,9 @@ class Synchronizer:
             [DcAndImageTracker(burst, corrections) for _ in range(antennas)] for _ in range(2)
         )
         self._drifts = TrackerByLength()
-        self._steps_by_blocks = {burst.frame.N: _Steps(burst, self._drifts, short=False)}
+        self._steps_by_format = {
+            (burst.frame.N, burst.streams): _Steps(burst, self._drifts, short=False)
+        }
         self._trainings = Trainings(burst) if isinstance(burst, TrainedBurst) else None
         self._estimates: _FrontEndEstimates | None = None  # of the acquired burst, once measured
         self._unprotected_frames = 0  # that are left of _UNPROTECTED_FRAMES
@@ -248,11 +255,12 @@ class Synchronizer:
 
     @property
     def _steps(self) -> _Steps:
-        """Return the steps for the acquired burst, which are set up when its length first comes."""
-        burst = self._burst
-        if burst.frame.N not in self._steps_by_blocks:
-            self._steps_by_blocks[burst.frame.N] = _Steps(burst, self._drifts, short=True)
-        return self._steps_by_blocks[burst.frame.N]
+        """Return the steps for the acquired burst, which are set up when its format first comes."""
+        burst = self._search.burst
+        if (key := (burst.frame.N, burst.frame.streams)) not in self._steps_by_format:
+            short = bool(self._search.marker_samples)
+            self._steps_by_format[key] = _Steps(burst, self._drifts, short=short)
+        return self._steps_by_format[key]
 
     @property
     def _drift(self) -> Tracker:
@@ -367,7 +375,7 @@ class Synchronizer:
             noise_power, blanked = self._blank(piloted, raws[antenna], front_end, estimates)
             _native.to_unit_power(body)
             leakage = _NO_LEAKAGE
-            if front_end.may_have_leakage and self._steps.canceller.usable and not self._trainings:
+            if front_end.may_have_leakage and self._steps.canceller.usable and not self._trainings and self._burst.streams == 1:
                 leakage = self._cancel_leakage(body, estimates.frequency, blanked)
 
             power, blanked_share = front_end.power, 0.0

@@ -81,9 +81,9 @@ class TrainedBurst(Burst):
         """Return the format of `piloted`, as the steps in lib/core/sync take it."""
         return self.piloted.kernel()
 
-    def symbols(self, samples: Samples) -> Samples:
+    def symbols(self, samples: Samples, stream: int = 0) -> Samples:
         """Return the symbols of the burst for one frame's num_samples."""
-        return np.concatenate([super().symbols(samples), self.training])
+        return np.concatenate([super().symbols(samples, stream), self.training])
 
 
 def burst_for(frame: Frame) -> Burst:

@@ -7,6 +7,7 @@
 #include "core/sync/carrier.h"
 #include "core/sync/delay_window.h"
 #include "core/sync/lo_leakage.h"
+#include "core/sync/pilot_steps.h"
 #include "core/sync/preamble.h"
 #include "core/sync/repetition.h"
 #include "core/sync/timing_phase.h"
@@ -38,6 +39,7 @@ burst to_burst(py::handle source,
     const auto flag = [&](const char* name) { return source.attr(name).cast<bool>(); };
     burst format;
     format.taps = integer("taps");
+    format.streams = integer("streams");
     format.stride = integer("stride");
     format.num_pilots = integer("num_pilots");
     format.first_pilot = integer("first_pilot");
@@ -55,9 +57,17 @@ burst to_burst(py::handle source,
     format.correlator = to_matrix(correlator);
     format.delayed_pulses = to_vector(pulse_bank);
     require_size(phases, format.num_pilots);
-    require_size(correlator, format.taps * format.taps);
+    require_size(correlator, format.period() * format.period());
+    require_size(sequence, format.streams * format.sequence.length);
     require_size(pulse_bank, pulse_bank.shape(0) * core::pulse_bank::LENGTH);
     return format;
+}
+
+//! Throws std::invalid_argument unless there are as many samples as a burst has.
+void require_whole_burst(const burst& format, const samples& raw)
+{
+    const int symbols = format.body_start + format.body_length + core::PULSE_SYMBOLS;
+    require_at_least(raw, core::OVERSAMPLING * symbols);
 }
 
 void bind_preamble(py::module& module)
@@ -109,14 +119,32 @@ void bind_pilot_search(py::module& module)
     const py::handle repetition = define_result(module, "Repetition", "sums variance");
     module.def(
         "repetition",
-        [repetition](const samples& symbols, int blocks, int stride, int period) {
+        [repetition](const samples& symbols, int blocks, int stride, int period, int run) {
+            if (run < 1 || run > stride)
+                refuse("the run does not lie within a block");
             require_at_least(symbols, blocks * stride + period);
             auto result = unlocked([&] {
-                return core::measure_repetition(symbols.data(), blocks, stride, period);
+                return core::measure_repetition(symbols.data(), blocks, stride, period, run);
             });
             return repetition(to_array(std::move(result.sums)), result.variance);
         },
-        "symbols"_a, "blocks"_a, "stride"_a, "period"_a);
+        "symbols"_a, "blocks"_a, "stride"_a, "period"_a, "run"_a);
+
+    module.def(
+        "match_pilot_steps",
+        [](const burst& format, const std::vector<samples>& raws, int pilots) {
+            if (pilots < 2 || pilots > format.num_pilots)
+                refuse("a burst does not have so many pilots");
+            std::vector<const sample*> antennas;
+            for (const samples& raw : raws) {
+                require_whole_burst(format, raw);
+                antennas.push_back(raw.data());
+            }
+            const auto matches =
+                unlocked([&] { return core::match_pilot_steps(format, antennas, pilots); });
+            return std::pair(matches.one_stream, matches.two_streams);
+        },
+        "burst"_a, "raws"_a, "pilots"_a);
 
     using echoes = core::pilot_echoes;
     const auto on_rows = [](auto method) {
@@ -143,8 +171,7 @@ void bind_pilot_search(py::module& module)
 double refine_carrier_offset(
     const burst& format, const samples& raw, sample dc, sample image, double frequency)
 {
-    const int symbols = format.body_start + format.body_length + core::PULSE_SYMBOLS;
-    require_at_least(raw, core::OVERSAMPLING * symbols);
+    require_whole_burst(format, raw);
     return unlocked(
         [&] { return core::refine_carrier_offset(format, raw.data(), dc, image, frequency); });
 }

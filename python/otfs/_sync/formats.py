@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The formats that the modem's bursts may have, and how a burst's pilots tell its streams.
+
+A marker gives a burst's blocks (length_marker.py). Nothing announces its streams, but the pilots of
+two differ from those of one in two ways:
+
+1. Their steps of phase have other signs (lib/core/sync/pilot_steps.h). That is cheap to test, and
+   settles nearly every burst of one stream. But a Doppler near a quarter cycle a block can cancel
+   the steps, or give them the other format's signs.
+2. They repeat after 2 L symbols, which is longer than a whole pilot of one stream. That does not
+   depend on the Doppler, and a burst counts as two streams only if it is beyond chance.
+"""
+
+import warnings
+from dataclasses import replace
+
+from .. import _native
+from .._support.checks import Samples
+from .._waveform.frame import MAX_STREAMS
+from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
+from .burst import Burst
+from .length_marker import has_room, short_bursts
+from .pilot_search import find_repetition
+
+# The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
+# So many, of 11 taps, repeat 11 dB above the threshold on two antennas at an SNR of 0 dB.
+_PILOTS = 32
+_CLEAR_STEPS = 2  # the ratio of the two matches that needs no second test
+
+
+def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
+    """Return the formats that a receiver of `full` may meet, by their blocks in rising order.
+
+    Where there are two, that of one stream is the first. Only the modem has any but `full` itself.
+    """
+    frame, fulls = full.frame, [full]
+    may_have_two = full.opening_pilot and frame.streams == 1
+    if may_have_two and has_room(full.layout.data_rows - full.taps, frame.N, MAX_STREAMS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the frame of one stream has given any that there are
+            fulls.append(replace(full, frame=replace(frame, streams=MAX_STREAMS)))
+    bursts = [burst for each in fulls for burst in (*short_bursts(each), each)]
+    return {
+        blocks: tuple(burst for burst in bursts if blocks == burst.frame.N)
+        for blocks in sorted({burst.frame.N for burst in bursts})
+    }
+
+
+def longest_format(full: Burst) -> Burst:
+    """Return the format with the longest body that a synchronizer for `full` may put out."""
+    return formats_by_blocks(full)[full.frame.N][-1]
+
+
+class StreamCounter:
+    """Tells how many streams a burst has, among the formats of one length."""
+
+    def __init__(self, formats: tuple[Burst, ...], detector: _native.PreambleDetector) -> None:
+        self._formats, self._detector = formats, detector
+        self._kernel = formats[0].kernel()
+        self._pilots = min(formats[0].frame.N, _PILOTS)
+
+    def count(self, raws: Samples, frequency: float) -> int:
+        """Return the streams of a burst, which are 1 in doubt.
+
+        Args:
+            raws: by antenna, as many samples from its start as the first format has.
+            frequency: its coarse carrier offset, in cycles a sample.
+        """
+        if len(self._formats) == 1:
+            return self._formats[0].frame.streams
+        one_stream, two_streams = _native.match_pilot_steps(self._kernel, [*raws], self._pilots)
+        if one_stream >= _CLEAR_STEPS * two_streams:
+            return 1
+        burst = self._formats[-1]
+        # From one symbol before the body, so that a period after the last block is still within it.
+        symbols = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
+        bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * symbols]
+        antennas = [self._detector.symbols(body, frequency) for body in bodies]
+        return burst.frame.streams if find_repetition(burst, antennas, self._pilots) else 1
