@@ -9,12 +9,13 @@ except ImportError as error:
     raise ImportError(explain(error)) from error
 
 from . import _companion, _gnuradio, prototype  # noqa: F401
-from ._channel.channel import Paths, Taps, propagate
+from ._channel.channel import Paths, Taps
 from ._channel.continuous import ContinuousFading
 from ._channel.effective import effective_channel
 from ._channel.fading import Fading
 from ._channel.matrix import channel_matrix
 from ._channel.profiles import Profile
+from ._channel.propagation import propagate
 from ._channel.random_paths import RandomPaths
 from ._channel.targets import Targets
 from ._detection import Detection, detect

@@ -76,6 +76,11 @@ def antenna_count(antennas: Any) -> int:
     return checks.whole("antennas", antennas, 1, _native.MAX_ANTENNAS)
 
 
+def antennas_for(antennas: Any, streams: int) -> int:
+    """Return a user's number of receive antennas, checked. None gives one for each stream."""
+    return streams if antennas is None else antenna_count(antennas)
+
+
 def fading_mixtures(
     antennas: Any, correlation: Any, streams: int = 1, tx_correlation: Any = 0.0
 ) -> NDArray[np.float64]:

@@ -7,16 +7,15 @@ the tapped delay line, sampled in time. Everything that takes a channel takes ei
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .._support import batches, checks
+from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
 from .._waveform.modulation import (
@@ -214,12 +213,12 @@ def warn_of_units(frame: Frame, channel: Channel, drawn: bool = False) -> None:
             frame, rays.GridRays(channel.gains, channel.delays, channel.dopplers)
         )
     units.warn_of_power(power, drawn)
-    if _is_given_in_bins(channel):
+    if is_given_in_bins(channel):
         units.warn_of_seconds(channel.delays)
         units.warn_of_hertz(frame, channel.dopplers)
 
 
-def _is_given_in_bins(channel: Channel) -> TypeGuard[Paths]:
+def is_given_in_bins(channel: Channel) -> TypeGuard[Paths]:
     return isinstance(channel, Paths) and "_converted" not in channel.__dict__
 
 
@@ -231,7 +230,7 @@ def checked(channel: Any) -> Channel:
         )
     if not isinstance(channel, (Paths, Taps)):
         raise ValueError(f"paths is a {type(channel).__name__}: give an otfs.Paths or an otfs.Taps")
-    if _is_given_in_bins(channel):
+    if is_given_in_bins(channel):
         units.warn_of_seconds(channel.delays)
     return channel
 
@@ -254,6 +253,17 @@ def checked_links(channel: Any, streams: int) -> AntennaChannel:
     return tuple(map(checked, channel))
 
 
+def link_rows(frame: Frame, paths: Any) -> list[Links]:
+    """Return h[receiver][sender], checked, for a user's one link, [h0, h1] or h[receiver][sender].
+
+    Only a frame of two streams takes the lists.
+    """
+    if frame.streams == 1 or not isinstance(paths, (list, tuple)):
+        return [(checked(paths),)]
+    rows = paths if any(isinstance(row, (list, tuple)) for row in paths) else [paths]
+    return [links_of(checked_links(row, frame.streams)) for row in rows]
+
+
 def mean_power(channel: AntennaChannel) -> float:
     """Return the channel's power gain, summed over senders and delays and averaged over time."""
     if isinstance(channel, tuple):
@@ -272,24 +282,6 @@ def propagate_after(frame: Frame, stream: Samples, channel: Channel) -> Samples:
     return _native.convolve(frame, stream, channel, -layout_of(frame).prefix)
 
 
-def propagate(
-    frame: Frame, samples: ArrayLike, paths: Channel | Sequence[Channel], *, batch: bool = False
-) -> Samples:
-    """Return a sent frame after the channel: the same length, silence before it, no noise.
-
-    `batch` takes a row of samples for each frame, and one channel for all or a list of them.
-    """
-    checks.instance("frame", frame, Frame)
-    if batch or batches.has_rows(samples, frame.num_samples):
-        return np.stack(batches.for_each_frame(partial(propagate, frame), samples, paths=paths))
-    sent = checks.samples("samples", samples, frame.num_samples)
-    channel = checked(paths)
-    received = _propagate_alone(frame, sent, channel)
-    if _is_given_in_bins(channel):
-        units.warn_of_hertz(frame, channel.dopplers)
-    return received
-
-
 def _propagate_alone(frame: Frame, sent: Samples, channel: Channel) -> Samples:
     """Return a frame after the channel, with silence before it."""
     stream = np.concatenate([np.zeros(frame.guard, np.complex64), sent])
@@ -306,10 +298,10 @@ def pass_symbols(
     """
     modulated = modulate_frames(frame, symbols) if pilot else modulate_data(frame, symbols)
     sent = add_guard_frames(frame, modulated)
-    return remove_guard_frames(frame, _superposed(frame, sent, channel)[None])[0]
+    return remove_guard_frames(frame, superposed(frame, sent, channel)[None])[0]
 
 
-def _superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
+def superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
     """Return the sum of the streams in the rows of `sent`, each after its link."""
     links = zip(sent, links_of(channel), strict=True)
     first, *others = (_propagate_alone(frame, stream, link) for stream, link in links)

@@ -18,7 +18,7 @@ from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of, stream_count
 from .._waveform.levels import burst_energy_db, full_scale_snr_db
-from .antennas import fading_mixtures
+from .antennas import antennas_for, fading_mixtures
 from .channel import Paths, Taps, white_noise
 from .fading import Fading, draw_antenna_paths, profile_of, warn_of_shared_rays
 from .fading_link import FadingLink
@@ -57,9 +57,9 @@ class ContinuousFading:
         correlation: float = 0.0,
     ) -> None:
         streams = sender_count(streams, frame)
-        antennas = streams if antennas is None else antennas
-        mixtures = fading_mixtures(antennas, correlation, streams, tx_correlation)
-        links, count = fading_links(fading, sample_rate, seed, mixtures, streams), int(antennas)
+        count = antennas_for(antennas, streams)
+        mixtures = fading_mixtures(count, correlation, streams, tx_correlation)
+        links = fading_links(fading, sample_rate, seed, mixtures, streams)
         self._links = [links[antenna::count] for antenna in range(count)]  # [receiver][sender]
         snr_db = full_scale_snr_db(esn0_db, received_energy_db(frame, float(sample_rate), streams))
         self._noise_var = checks.noise_variance(snr_db)

@@ -17,8 +17,9 @@ from .._support import checks
 from .._waveform.frame import Frame, layout_of
 from .._waveform.grid import cells_to_samples, samples_to_cells
 from .._waveform.waveforms import Otfs
-from .channel import Channel, checked
-from .matrix import block_taps, channel_matrix, reached_delays
+from .antennas import Channels
+from .channel import Channel, link_rows
+from .matrix import block_matrix, block_taps, channel_matrix, reached_delays
 
 _MAX_ENTRIES = 100_000_000  # 1.2 GB, at 8 bytes for a value and 4 for its index
 _MAX_TAP_VALUES = 1 << 23  # M N times the delays: they are held in double precision, more than once
@@ -29,7 +30,7 @@ _PROBE_SAMPLES = 1 << 21  # sent at once
 Indices = NDArray[np.intp]
 
 
-def effective_channel(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:
+def effective_channel(frame: Frame, channel: Channels) -> scipy.sparse.csr_matrix:
     """Return the sparse M N by M N matrix G with to_grid(frame, r) = G @ to_grid(frame, s).
 
     s is what modulate() gives, and r what remove_guard() does, without its noise. The columns of
@@ -37,17 +38,25 @@ def effective_channel(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix
 
     Args:
         channel: Paths or Taps. Under OTFS, a path on whole bins gives each row one entry, and a
-            fractional Doppler gives it N.
+            fractional Doppler gives it N. With two streams, [h0, h1] or h[receiver][sender] gives
+            the block matrix between the grids' ravel()s, and one link its own block.
     """
-    layout = layout_of(checks.instance("frame", frame, Frame))
-    _native.check_channel(frame, checked(channel), 0.0)
+    rows = link_rows(checks.instance("frame", frame, Frame), channel)
+    count = sum(map(len, rows))
+    return block_matrix([[_link_matrix(frame, link, count) for link in links] for links in rows])
+
+
+def _link_matrix(frame: Frame, channel: Channel, links: int) -> scipy.sparse.csr_matrix:
+    """Return the G of one of so many links, which share the limit on entries."""
+    layout = layout_of(frame)
+    _native.check_channel(frame, channel, 0.0)
     if layout.size * (delays := len(reached_delays(channel))) > _MAX_TAP_VALUES:
         raise ValueError(
             f"M={frame.M} by N={frame.N} with {delays} delays is too large for "
             f"effective_channel(): keep their product to {_MAX_TAP_VALUES:,} or less"
         )
     build = _delay_doppler_matrix if isinstance(layout.waveform, Otfs) else _measured_matrix
-    matrix = build(frame, channel)
+    matrix = build(frame, channel, links)
     matrix.eliminate_zeros()
     matrix.sum_duplicates()  # it sorts each row too. Delays that differ by M meet in one cell.
     return matrix.tocsr()
@@ -62,7 +71,7 @@ def _check_entries(frame: Frame, per_cell: int) -> None:
         )
 
 
-def _delay_doppler_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:
+def _delay_doppler_matrix(frame: Frame, channel: Channel, links: int) -> scipy.sparse.csr_matrix:
     """Return G for OTFS. Cell (m, k), of delay m and Doppler k, receives
 
         y[m, k] = sum of h[l, q, m] exp(-j 2 pi b (k - q) / N) x[m - l + b M, k - q]
@@ -75,7 +84,7 @@ def _delay_doppler_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_ma
     spreading = scipy.fft.fft(taps, axis=1, norm="forward").astype(np.complex64)
     strength = abs(spreading).max(axis=2)
     tap, doppler = np.nonzero(strength > _ROUNDING * strength.max())  # the branches (l, q)
-    _check_entries(frame, len(tap))
+    _check_entries(frame, links * len(tap))
 
     minus_b, source_rows = np.divmod(np.arange(M)[:, None] - delays[tap], M)  # M by branches
     gains = spreading[tap, doppler].T * (source_rows < layout_of(frame).sent_rows)
@@ -90,7 +99,7 @@ def _delay_doppler_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_ma
     return scipy.sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (size, size))
 
 
-def _measured_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csc_matrix:
+def _measured_matrix(frame: Frame, channel: Channel, links: int) -> scipy.sparse.csc_matrix:
     """Return G for any waveform, column by column.
 
     Most waveforms mix the cells only within groups, such as the blocks of OFDM. One probe then
@@ -98,11 +107,11 @@ def _measured_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csc_matrix:
     """
     size, groups = layout_of(frame).size, _mixed_groups(frame)
     width = groups.shape[1]
-    _check_entries(frame, width)
+    _check_entries(frame, links * width)
     H = channel_matrix(frame, channel).astype(np.complex64)
     reach = _reached_groups(H, groups)
     most_reached = max(map(len, reach))
-    _check_entries(frame, most_reached * width)
+    _check_entries(frame, links * most_reached * width)
 
     values = np.zeros((size, most_reached * width), np.complex64)
     rows = np.zeros(values.shape, np.int32)

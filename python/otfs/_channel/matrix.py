@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support import checks
 from .._waveform.frame import Frame, layout_of
-from .channel import AntennaChannel, Channel, Paths, Taps, checked
+from .antennas import Channels
+from .channel import AntennaChannel, Channel, Paths, Taps, link_rows
 
 _PHASOR_RUN = 256  # samples in the finer of tap_values()'s two tables of phasors
 
@@ -128,13 +129,21 @@ def _matrix(frame: Frame, channel: Channel, used_rows: int) -> scipy.sparse.csr_
     return scipy.sparse.csr_matrix(entries, shape=(frame.num_received, layout.size))
 
 
-def channel_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:
+def channel_matrix(frame: Frame, channel: Channels) -> scipy.sparse.csr_matrix:
     """Return the sparse H with r = H @ s: from what modulate() gives to what remove_guard() does.
 
-    The columns of samples that a "zp" frame leaves zero are empty.
+    The columns of samples that a "zp" frame leaves zero are empty. With two streams, [h0, h1] or
+    h[receiver][sender] gives the block matrix with r.ravel() = H @ s.ravel(), and one link its own
+    block.
     """
-    checks.instance("frame", frame, Frame)
-    return _matrix(frame, checked(channel), layout_of(frame).sent_rows)
+    sent_rows = layout_of(checks.instance("frame", frame, Frame)).sent_rows
+    rows = link_rows(frame, channel)
+    return block_matrix([[_matrix(frame, link, sent_rows) for link in links] for links in rows])
+
+
+def block_matrix(blocks: list[list[scipy.sparse.csr_matrix]]) -> scipy.sparse.csr_matrix:
+    """Return the matrix that has these blocks, indexed [receiver][sender]."""
+    return blocks[0][0] if len(blocks) == len(blocks[0]) == 1 else scipy.sparse.bmat(blocks, "csr")
 
 
 def data_matrix(frame: Frame, channel: Channel) -> scipy.sparse.csr_matrix:

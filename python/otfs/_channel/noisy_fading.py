@@ -8,7 +8,7 @@ import numpy as np
 from .._support import blas
 from .._support.checks import Samples
 from .._waveform.frame import stream_count
-from .antennas import antenna_count, fading_mixtures, noise_variances
+from .antennas import fading_mixtures, noise_variances
 from .channel import white_noise
 from .continuous import ContinuousFading, at_antennas, noise_generators
 from .fading import Fading
@@ -45,7 +45,7 @@ class NoisyFading:
             mixtures = fading_mixtures(antennas, correlation, 1, tx_correlation)
             self.channels = [TargetStream(fading, sample_rate) for _ in mixtures]
         else:
-            ends = self.streams, tx_correlation, antenna_count(antennas), correlation
+            ends = self.streams, tx_correlation, antennas, correlation
             whole = ContinuousFading(fading, sample_rate, seed, np.inf, None, *ends)
             self.channels = at_antennas(whole)
         self.noise_vars = noise_variances(snr_db, len(self.channels))

@@ -54,8 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "speed=30,120,500, paths=1:8, pilot-boost=0:20:5 or damping=0.4,0.6"
     )
     frame_options.add_grid(parser)
+    frame_options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
-    channel_options.add_antennas(parser)
+    channel_options.add_antennas(parser, streams=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -93,6 +94,7 @@ def _family_from(args: argparse.Namespace) -> Family[BerExperiment]:
         code_rate=args.code_rate,
         antennas=args.antennas,
         correlation=args.correlation,
+        tx_correlation=args.tx_correlation,
         frames=args.frames,
         max_errors=args.max_errors,
         seed=args.seed,
@@ -104,11 +106,12 @@ def _heading(experiment: BerExperiment) -> list[str]:
     """Return a line on an experiment's frame, and one on its channel."""
     setup, distinct = experiment.setup, experiment.distinct_channels
     coding = describe.coding({"parameters": experiment.parameters})
+    ends = experiment.antennas, setup.correlation, setup.frame.streams, setup.tx_correlation
     return [
         f"{describe.frame(setup.frame)}, {coding}, seed {setup.seed}",
         describe.channel(as_source(setup.channel), continuous=setup.continuous)
         + (", continuous" if setup.continuous else "")
-        + describe.antennas(as_source(setup.channel), setup.antennas, setup.correlation)
+        + describe.antennas(as_source(setup.channel), *ends)
         + (f", looped: the intervals rest on {distinct} distinct channels" if distinct else ""),
     ]
 

@@ -108,16 +108,24 @@ def _add_random_paths(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def add_antennas(parser: argparse.ArgumentParser) -> None:
-    """Add --antennas and --correlation, for a simulated receiver."""
+def add_antennas(parser: argparse.ArgumentParser, *, streams: bool = False) -> None:
+    """Add --antennas and --correlation, for a simulated receiver.
+
+    A command that takes two `streams` gets --tx-correlation too, and its --antennas is None unless
+    it is given, for antennas_for().
+    """
     add = parser.add_argument_group("antennas").add_argument
+    default = "one for each stream" if streams else "1"
     add(
         "--antennas",
         type=int,
-        default=1,
-        help="at the receiver, 1 to 4; the SNR is each one's (default 1)",
+        default=None if streams else 1,
+        help=f"at the receiver, 1 to 4; the SNR is each one's (default {default})",
     )
     add("--correlation", type=float, default=0.0, help="of their fading, 0 to 1 (default 0)")
+    if streams:
+        words = "of the two senders' fading, 0 to 1 (default 0)"
+        add("--tx-correlation", type=float, default=0.0, help=words)
 
 
 def channel_from(args: argparse.Namespace) -> Paths | Fading:

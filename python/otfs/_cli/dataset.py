@@ -7,6 +7,7 @@ It is the command line of otfs.dataset.
 import argparse
 from typing import cast
 
+from .._channel.antennas import antennas_for
 from .._channel.channel_source import GivenChannel, given_channel
 from .._sim.dataset import dataset
 from .._waveform.waveform_choice import waveform_from
@@ -30,8 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
     sweeps.add_link(parser)
     frame_options.add_grid(parser)
+    frame_options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
-    channel_options.add_antennas(parser)
+    channel_options.add_antennas(parser, streams=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -51,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
             code_rate=args.code_rate,
             antennas=args.antennas,
             correlation=args.correlation,
+            tx_correlation=args.tx_correlation,
             seed=args.seed,
             force=args.force,
             progress=lambda done, _: output.advance(bar, done),
@@ -59,7 +62,10 @@ def run(args: argparse.Namespace) -> int:
         output.print_json(description)
         return 0
     output.show(f"{describe.frame(frame)}, {describe.coding(description)}, seed {args.seed}")
-    antennas = describe.antennas(channel, args.antennas, args.correlation)
+    count = antennas_for(args.antennas, frame.streams)
+    antennas = describe.antennas(
+        channel, count, args.correlation, args.streams, args.tx_correlation
+    )
     output.show(describe.channel(channel, continuous=args.continuous) + antennas)
     output.show(f"{args.out} holds:")
     for name, shape in description["arrays"].items():

@@ -21,11 +21,13 @@ def _with_prefix(value: float) -> str:
 
 
 def frame(frame: Frame) -> str:
-    """Return a frame's grid, guard, subcarrier spacing, sample rate and pilot, on one line."""
+    """Return a frame's grid, guard, spacing, sample rate, pilot and streams, on one line."""
     pilot = f", {frame.pilot} pilot" if frame.pilot else ""
+    streams = f", {frame.streams} streams" if frame.streams > 1 else ""
     return (
         f"{frame.M}x{frame.N} {frame.kind}, guard {frame.guard}, spacing "
         f"{_with_prefix(frame.subcarrier_spacing)}Hz, {_with_prefix(frame.sample_rate)}S/s{pilot}"
+        f"{streams}"
     )
 
 
@@ -64,14 +66,24 @@ def channel(channel: AnyChannel, *, continuous: bool = False) -> str:
     return text + (f", {rounded} rounded" if rounded else "")
 
 
-def antennas(channel: AnyChannel, count: int, correlation: float) -> str:
-    """Return a clause on the antennas to append to a line; it is empty for one antenna."""
-    if count == 1:
-        return ""
+def antennas(
+    channel: AnyChannel,
+    count: int,
+    correlation: float,
+    streams: int = 1,
+    tx_correlation: float = 0.0,
+) -> str:
+    """Return a clause on the antennas to append to a line; it is empty for one at each end."""
     has_rays = isinstance(channel, Fading) and isinstance(profile_of(channel), Rays)
-    if has_rays or isinstance(channel, (Paths, Taps)):
-        return f", {count} antennas with the same channel"
-    return f", {count} antennas with correlation {correlation:g}"
+    is_fixed = has_rays or isinstance(channel, (Paths, Taps))
+    return "".join(
+        f", {number} {name} with " + ("the same channel" if is_fixed else f"correlation {rho:g}")
+        for number, name, rho in (
+            (streams, "senders", tx_correlation),
+            (count, "antennas", correlation),
+        )
+        if number > 1
+    )
 
 
 def coding(results: dict[str, Any]) -> str:

@@ -49,6 +49,16 @@ def add_grid(parser: argparse.ArgumentParser, default: Frame | None = None) -> N
     add("--pilot-boost", type=float, metavar="DB", help="of a pilot symbol over a data symbol")
 
 
+def add_streams(parser: argparse.ArgumentParser) -> None:
+    """Add the frame's --streams, which frame_from() reads if it is there."""
+    parser.add_argument(
+        "--streams",
+        type=int,
+        default=1,
+        help="2 sends twice the data from two antennas, which share the power (default 1)",
+    )
+
+
 def with_changes(args: argparse.Namespace, changes: dict[str, Any]) -> argparse.Namespace:
     """Return the options that give these arguments of a Frame other values, as --over does."""
     if "pilot" in changes:  # as text, since None would stand for the default pilot
@@ -81,9 +91,11 @@ def frame_from(
         if isinstance(defaults, Measured)
         else defaults.subcarrier_spacing
     )
-    frame = Frame(
-        M, N, 0, args.kind, subcarrier_spacing=spacing if args.spacing is None else args.spacing
+    spacing, streams = (
+        spacing if args.spacing is None else args.spacing,
+        vars(args).get("streams", 1),
     )
+    frame = Frame(M, N, 0, args.kind, subcarrier_spacing=spacing, streams=streams)
     if args.guard is not None:
         guard = args.guard
     elif air:

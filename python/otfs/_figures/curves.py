@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from .._sim.result_over import case_parameters
 from .reading import Source
 
 Settings = dict[str, Any]
@@ -49,10 +50,11 @@ _LISTS = (
     "over_varying",
 )
 # What a result means by leaving a setting out, for each kind of sweep.
+_ONE_LINK = {"streams": 1, "antennas": 1}
 _DEFAULTS: dict[str, Settings] = {
-    "ber": {"estimator": "known", "fec": "none", "pilot": "none", "antennas": 1},
-    "per": {"waveform": "otfs", "estimator": "taps", "fec": "convolutional", "antennas": 1},
-    "nmse": {"waveform": "otfs", "estimator": "taps", "fec": "none", "antennas": 1},
+    "ber": {"estimator": "known", "fec": "none", "pilot": "none", **_ONE_LINK},
+    "per": {"waveform": "otfs", "estimator": "taps", "fec": "convolutional", **_ONE_LINK},
+    "nmse": {"waveform": "otfs", "estimator": "taps", "fec": "none", **_ONE_LINK},
 }
 # These follow from other settings, or say only how long a sweep ran.
 MINOR_KEYS = (
@@ -106,6 +108,20 @@ def settings_of(source: Source, point: Mapping[str, Any]) -> Settings:
     return settings if source.label is None else settings | {"label": source.label}
 
 
+def _antennas_by_case(source: Source) -> list[tuple[Settings, Settings]]:
+    """Return each case of a sweep over the streams, with the settings of the antennas in it.
+
+    The antennas follow the streams unless they are given, so only the case's parameters have them.
+    """
+    if "streams" not in swept_keys(source):
+        return []
+    names = "antennas", "correlation", "tx_correlation"
+    return [
+        (dict(case), {name: own[name] for name in names if own.get(name)})
+        for case, own in case_parameters(source.results["parameters"]).items()
+    ]
+
+
 def is_major(key: str, value: Any) -> bool:
     """Return whether a reader wants to know of a difference in this setting: it is not minor, a
     digest of the user's code, or a table such as a profile's delays."""
@@ -157,7 +173,9 @@ def curves_of(sources: list[Source], x: str, y: str) -> list[Curve]:
     for number, source in enumerate(sources, 1):
         origin = {"file": source.name, "source": number}
         own = (*OWN_KEYS, *swept_keys(source))
+        cases = _antennas_by_case(source) if x != "streams" else []
         for settings, point, key in _measured(source, y):
+            settings |= next((ends for case, ends in cases if case.items() <= point.items()), {})
             if x not in settings:
                 raise ValueError(f"{source.name} has no {x} to draw against: {_x_choices(source)}")
             place = settings.pop(x)

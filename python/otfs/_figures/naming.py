@@ -12,10 +12,15 @@ _ORIGIN = ("file", "source")
 _FAMILY = ("measure", "profile", "fec", "pilot")
 _IN_TITLE = (
     *("waveform", "detector", "estimator", "preset", "symbol_rate", "M", "N", "kind", "modulation"),
-    *("fec", "code_rate", "pilot", "profile", "speed_kmh", "antennas", "correlation", "snr_db"),
-    *("leak_db", "remove_clutter", "false_alarms"),
+    *("fec", "code_rate", "pilot", "profile", "speed_kmh", "streams", "antennas", "correlation"),
+    *("tx_correlation", "snr_db", "leak_db", "remove_clutter", "false_alarms"),
 )
-_GOES_WITHOUT_SAYING = (("antennas", 1), ("pilot", "none"), ("remove_clutter", False))
+_GOES_WITHOUT_SAYING = (
+    ("streams", 1),
+    ("antennas", 1),
+    ("pilot", "none"),
+    ("remove_clutter", False),
+)
 
 
 def _differs(key: str, one: Settings, other: Settings) -> bool:

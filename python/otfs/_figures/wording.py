@@ -26,6 +26,7 @@ _NAMES = {
     "kind": "prefix",
     "source": "result",
     "count": "paths",
+    "tx_correlation": "senders' correlation",
     "remove_clutter": "clutter removal",
 }
 _CAPITALS = {"snr": "SNR", "nmse": "NMSE", "doppler": "Doppler", "dc": "DC", "iq": "IQ"}
@@ -102,7 +103,7 @@ def phrase(key: str, value: Any) -> str:
         return text
     if key == "pilot":
         return f"{text} pilot"
-    if key in ("antennas", "frames", "packets", "paths", "count") and is_number(value):
+    if key in ("streams", "antennas", "frames", "packets", "paths", "count") and is_number(value):
         return f"{text} {name.removesuffix('s') if value == 1 else name}"
     if key in ("M", "N"):
         return f"{key}={text}"

@@ -31,7 +31,10 @@ from .result_over import Value
 from .results import Results
 
 # The arguments of ber() that `over` may sweep, beside the settings of the link's parts.
-_LINK = ("modulation", "fec", "code_rate", "antennas", "correlation", "continuous", "seed")
+_LINK = (
+    *("modulation", "fec", "code_rate", "antennas", "correlation", "tx_correlation"),
+    *("continuous", "seed"),
+)
 
 # Returns the frame that has these settings, for this channel and these estimators.
 FrameMaker = Callable[[dict[str, Any], Any, list[Method]], Frame]
@@ -73,8 +76,12 @@ def ber_family(
         else:
             frame = over.applied(case, "frame", setup.frame)
         own_link = over.applied(case, "link", link)
-        if case.get("antennas") == 1:  # the correlation is that of the other cases' antennas
+        # A correlation is that of the other cases' antennas, where this one has only one.
+        is_one_stream = over.changes(case, "frame").get("streams") == 1
+        if case.get("antennas") == 1 or (is_one_stream and own_link["antennas"] is None):
             own_link["correlation"] = 0.0
+        if is_one_stream:
+            own_link["tx_correlation"] = 0.0
         if "fec" in case and "code_rate" not in case and str(case["fec"]).lower() == "none":
             own_link["code_rate"] = None  # likewise, it is the rate of the other cases' code
         return BerExperiment(
@@ -108,7 +115,7 @@ def ber(
     modulation: str = "qpsk",
     fec: str | None = None,
     code_rate: str | None = None,
-    antennas: int = 1,
+    antennas: int | None = None,
     correlation: float = 0.0,
     frames: int = 100,
     max_errors: int | None = None,
@@ -118,6 +125,7 @@ def ber(
     scheduler: str | None = None,
     progress: sweep.Progress | None = None,
     over: Mapping[str, Any] | None = None,
+    tx_correlation: float = 0.0,
 ) -> Results:
     """Measure the bit error rate at each SNR, for each waveform and detector.
 
@@ -134,7 +142,8 @@ def ber(
         continuous: give each frame a stretch of continuous Jakes fading, and not a few paths.
         fec: "ldpc" fills each frame with codewords, and counts the errors in their messages.
         code_rate: a fraction from "1/100" to "93/100", such as "120/1024"; "1/2" by default.
-        antennas, correlation: as for otfs.channel_emulator. The SNR is each antenna's.
+        antennas, correlation: as for otfs.channel_emulator; by default one antenna for each of the
+            frame's streams. The SNR is each antenna's, of all the senders together.
         frames: for each point, at most.
         max_errors: a point stops once it has this many bit errors, and 20 frames.
         out: .json or .csv files, kept up to date. A sweep that they hold is resumed, or
@@ -145,7 +154,8 @@ def ber(
         over: other settings to sweep, each with its values, such as {"speed_kmh": [30, 120]}. Each
             point gains that key. It may be an argument of the frame or of the channel, a keyword
             of your own function, a setting of a detector or an estimator, or one of modulation,
-            fec, code_rate, antennas, correlation, continuous and seed.
+            fec, code_rate, antennas, correlation, tx_correlation, continuous and seed.
+        tx_correlation: that of the two senders' fading, from 0 to 1, for a frame of two streams.
     """
     setup = BerSetup(
         snr_db,
@@ -160,6 +170,7 @@ def ber(
         code_rate=code_rate,
         antennas=antennas,
         correlation=correlation,
+        tx_correlation=tx_correlation,
         frames=frames,
         max_errors=max_errors,
         seed=seed,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._channel.antennas import fading_mixtures
+from .._channel.antennas import antennas_for, fading_mixtures
 from .._channel.channel_source import looped_channels, source_for
 from .._detection import Detector, is_turbo, resolve
 from .._detection.baselines import bound
@@ -24,7 +24,7 @@ from .._fec.codewords import Codewords
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.constellation import MODULATIONS, Bits
-from .._waveform.frame import Frame, layout_of
+from .._waveform.frame import Frame, layout_of, total_symbols
 from .._waveform.waveform_choice import AnyWaveform
 from . import capacity, sweep
 from .channel_parameters import describe_antennas, describe_channel
@@ -65,8 +65,9 @@ class BerSetup:
     modulation: str = "qpsk"
     fec: str | None = None
     code_rate: str | None = None
-    antennas: int = 1
+    antennas: int | None = None
     correlation: float = 0.0
+    tx_correlation: float = 0.0
     frames: int = 100
     max_errors: int | None = None
     seed: int = 0
@@ -77,7 +78,9 @@ class BerExperiment:
 
     def __init__(self, setup: BerSetup) -> None:
         self.setup, frame = setup, setup.frame
-        self.mixtures = fading_mixtures(setup.antennas, setup.correlation)
+        self.antennas = antennas_for(setup.antennas, frame.streams)
+        ends = self.antennas, setup.correlation, frame.streams, setup.tx_correlation
+        described_antennas, self.mixtures = describe_antennas(*ends), fading_mixtures(*ends)
         self.channel = source_for(frame, setup.channel, setup.continuous, self.mixtures)
         self.frames = {name: replace(frame, waveform=w) for name, w in setup.waveforms.items()}
         self.code = describe_code(setup.fec, setup.code_rate)
@@ -97,13 +100,14 @@ class BerExperiment:
         self.distinct_channels = looped_channels(self.channel, self.mixtures, self.trials)
         plain = list(self.detectors) == ["lmmse"] and self.modulation == "qpsk" and not self.code
         batch_samples = _BATCH_SAMPLES if plain else _BATCH_SAMPLES // 8
-        self.batch = int(np.clip(batch_samples // layout_of(frame).size, 1, _MAX_BATCH_FRAMES))
+        frame_samples = frame.streams * layout_of(frame).size
+        self.batch = int(np.clip(batch_samples // frame_samples, 1, _MAX_BATCH_FRAMES))
         self.parameters = {
             "measure": "ber",
             **{key: value for key, value in describe_frame(frame).items() if key != "waveform"},
             "modulation": self.modulation,
             **self.code,
-            **describe_antennas(setup.antennas, setup.correlation),
+            **described_antennas,
             **describe_channel(self.channel, self.mixtures),
             **describe_waveforms(setup.waveforms),
             **describe_detectors(self.detectors),
@@ -133,7 +137,7 @@ class BerExperiment:
         """Return the codewords that fill a frame, or None for an uncoded sweep."""
         if not self.code:
             return None
-        return filling_codewords(frame.num_symbols, self.modulation, self.code["code_rate"])
+        return filling_codewords(total_symbols(frame), self.modulation, self.code["code_rate"])
 
     def __call__(self, key: PointKey, trials: range) -> Iterator[Outcome]:
         """Yield the outcome of each of these frames, at one point."""

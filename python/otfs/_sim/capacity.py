@@ -17,7 +17,8 @@ def least_errors(frame: Frame, antennas: Sequence[Antenna], bits: int) -> int:
 
     That is 0 if the frame's capacity C = log2 det(I + H^H H / noise_var) holds them. If not, the
     frame is in outage, and by Shannon's rate-distortion bound their error rate p has the binary
-    entropy h(p) = 1 - C / bits.
+    entropy h(p) = 1 - C / bits. With two streams, H has the columns of both senders, and `bits` are
+    those of both.
     """
     from scipy.optimize import brentq  # slow to load
 
@@ -26,7 +27,7 @@ def least_errors(frame: Frame, antennas: Sequence[Antenna], bits: int) -> int:
             "the capacity is not worked out for a pilot whose data_mask leaves cells empty: use "
             "the detector 'bound', or a frame with no pilot"
         )
-    # capacity() is in bits a symbol.
+    # capacity() is in bits a symbol period, summed over the streams.
     shortfall = 1 - solver_for(frame, antennas).capacity() * frame.num_symbols / bits
     if shortfall <= 0:
         return 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel.antennas import ONE_ANTENNA, fading_mixtures
+from .._channel.antennas import ONE_ANTENNA, check_separable, fading_mixtures
 from .._channel.channel import Paths, Taps
 from .._channel.channel_source import ChannelSource, Jakes
 from .._channel.fading import profile_name, profile_of
@@ -81,9 +81,15 @@ def _describe_series(series: Series) -> dict[str, Any]:
     return {"profile": "channel list", "channel_digest": deep_fingerprint(series.rows)}
 
 
-def describe_antennas(antennas: int, correlation: float) -> dict[str, Any]:
-    """Check the number of antennas and their correlation, and return both; nothing for one."""
-    count = len(fading_mixtures(antennas, correlation))
+def describe_antennas(
+    antennas: int, correlation: float, streams: int = 1, tx_correlation: float = 0.0
+) -> dict[str, Any]:
+    """Check the receive antennas and the correlations at both ends, and return those in use."""
+    count = len(fading_mixtures(antennas, correlation, streams, tx_correlation)) // streams
+    check_separable(streams, count)
     if count == 1 and correlation:
         raise ValueError("a correlation needs several antennas: give antennas=2 (--antennas 2)")
-    return {"antennas": count, "correlation": float(correlation)} if count > 1 else {}
+    if streams == 1 and tx_correlation:
+        raise ValueError("a tx_correlation needs two senders: give streams=2 (--streams 2)")
+    described = {"antennas": count, "correlation": float(correlation)} if count > 1 else {}
+    return described | ({"tx_correlation": float(tx_correlation)} if tx_correlation else {})

@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._channel.antennas import fading_mixtures
-from .._channel.channel import Channel, Paths, Taps, propagate
+from .._channel.antennas import antennas_for, fading_mixtures
+from .._channel.channel import Channel, Paths, Taps, links_of
 from .._channel.channel_source import GivenChannel, source_for
 from .._channel.fading import Fading
+from .._channel.propagation import propagate
 from .._support import checks
 from .._waveform.constellation import MODULATIONS
-from .._waveform.frame import Frame, layout_of
+from .._waveform.frame import Frame, layout_of, total_symbols
 from .._waveform.grid import to_grid
 from .._waveform.modulation import add_guard, modulate, remove_guard
 from . import dataset_files, sweep
@@ -45,8 +46,8 @@ def delay_doppler_response(frame: Frame, channel: Channel) -> NDArray[np.complex
 
 
 def _as_grid(frame: Frame, cells: NDArray[Any]) -> NDArray[Any]:
-    """Return M N cells, whose delay index is the fastest, as M delays by N Dopplers."""
-    return cells.reshape(frame.M, frame.N, order="F")
+    """Return each row's M N cells, whose delay index is the fastest, as M delays by N Dopplers."""
+    return cells.reshape(*cells.shape[:-1], frame.N, frame.M).swapaxes(-1, -2)
 
 
 def _exact_channel(channel: Channel) -> Arrays:
@@ -64,15 +65,19 @@ def _exact_channel(channel: Channel) -> Arrays:
     }
 
 
-def _by_antenna(antennas: Sequence[Arrays]) -> Arrays:
-    """Return the antennas' arrays stacked on a new first axis; one antenna's get no such axis."""
-    if len(antennas) == 1:
-        return antennas[0]
+def _stacked(each: Sequence[Arrays]) -> Arrays:
+    """Return several antennas' or senders' arrays on a new first axis; one's get no such axis."""
+    if len(each) == 1:
+        return each[0]
     stacked = {}
-    for name in antennas[0]:
-        shape = tuple(map(max, zip(*(arrays[name].shape for arrays in antennas))))
-        stacked[name] = np.stack([padded(arrays[name], shape) for arrays in antennas])
+    for name in each[0]:
+        shape = tuple(map(max, zip(*(arrays[name].shape for arrays in each))))
+        stacked[name] = np.stack([padded(arrays[name], shape) for arrays in each])
     return stacked
+
+
+def _link_arrays(frame: Frame, link: Channel) -> Arrays:
+    return {"response": delay_doppler_response(frame, link), **_exact_channel(link)}
 
 
 def _arrays_of(frame: Frame, trial: Trial, snr_db: float) -> Arrays:
@@ -81,8 +86,7 @@ def _arrays_of(frame: Frame, trial: Trial, snr_db: float) -> Arrays:
         {
             "received": received,
             "received_grid": _as_grid(frame, to_grid(frame, received)),
-            "response": delay_doppler_response(frame, channel),
-            **_exact_channel(channel),
+            **_stacked([_link_arrays(frame, link) for link in links_of(channel)]),
         }
         for received, channel in zip(trial.received, trial.channels)
     ]
@@ -91,7 +95,7 @@ def _arrays_of(frame: Frame, trial: Trial, snr_db: float) -> Arrays:
         "sent_grid": _as_grid(frame, to_grid(frame, modulate(frame, trial.symbols))),
         "snr_db": np.array(snr_db),
         "noise_var": np.array(checks.noise_variance(snr_db)),
-        **_by_antenna(antennas),
+        **_stacked(antennas),
     }
 
 
@@ -99,7 +103,7 @@ def _of_one_form(trials: Iterable[Trial]) -> Iterable[Trial]:
     """Yield the trials, as long as their channels are all Paths or all Taps."""
     forms: set[bool] = set()
     for number, trial in enumerate(trials):
-        forms.update(isinstance(channel, Paths) for channel in trial.channels)
+        forms.update(isinstance(link, Paths) for h in trial.channels for link in links_of(h))
         if len(forms) > 1:
             raise ValueError(
                 f"the channel gives both Paths and Taps by frame {number}, and a training set "
@@ -119,11 +123,12 @@ def dataset(
     modulation: str = "qpsk",
     fec: str | None = None,
     code_rate: str | None = None,
-    antennas: int = 1,
+    antennas: int | None = None,
     correlation: float = 0.0,
     seed: int = 0,
     force: bool = False,
     progress: sweep.Progress | None = None,
+    tx_correlation: float = 0.0,
 ) -> dict[str, Any]:
     """Write a seeded training set: bits, grids and channels, each with a first axis for the frame.
 
@@ -137,19 +142,21 @@ def dataset(
         frames: in all.
         force: replace what `out` holds.
     """
-    snrs, mixtures = sweep.snr_list(snr_db), fading_mixtures(antennas, correlation)
-    source = source_for(checks.instance("frame", frame, Frame), channel, continuous, mixtures)
+    snrs, streams = sweep.snr_list(snr_db), checks.instance("frame", frame, Frame).streams
+    ends = antennas_for(antennas, streams), correlation, streams, tx_correlation
+    described_antennas, mixtures = describe_antennas(*ends), fading_mixtures(*ends)
+    source = source_for(frame, channel, continuous, mixtures)
     frames, seed = checks.whole("frames", frames, 1), checks.whole("seed", seed, 0)
     modulation = checks.choice("modulation", modulation, MODULATIONS)
     code = describe_code(fec, code_rate)
     codewords = (
-        filling_codewords(frame.num_symbols, modulation, code["code_rate"]) if code else None
+        filling_codewords(total_symbols(frame), modulation, code["code_rate"]) if code else None
     )
     parameters = {
         **describe_frame(frame),
         "modulation": modulation,
         **code,
-        **describe_antennas(antennas, correlation),
+        **described_antennas,
         **describe_channel(source, mixtures),
         "snr_db": snrs,
         "frames": frames,

@@ -22,7 +22,7 @@ from .._support import checks, files
 
 Arrays = dict[str, NDArray[Any]]  # by their names in the training set
 
-FORMAT, VERSION = "gr-otfs-dataset", 1
+FORMAT = "gr-otfs-dataset"
 _DESCRIPTION = "description.json"
 # NumPy pads a header to a multiple of 64 bytes. Ours have 67 to 110 bytes before that padding.
 _HEADER_BYTES = 128
@@ -186,7 +186,7 @@ def write(
             shapes[name] = list(values.shape)
         description = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": 2 if "streams" in parameters else 1,  # 2 adds an axis for the sender
             "complete": done == total,
             "parameters": parameters,
             "arrays": shapes,

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import _estimation
-from .._channel.channel import Channel
+from .._channel.antennas import fading_mixtures
+from .._channel.channel import Channel, links_of
 from .._channel.channel_source import ChannelSource, draw
 from .._channel.fading import Fading, draw_paths
 from .._detection.frame_receiver import ChannelEstimator, KnownChannel
@@ -139,12 +140,15 @@ def warn_beyond_any(
     seed: int,
     frames: int,
 ) -> None:
-    """Warn as warn_beyond() does for several frames and channels, of only the first in trouble."""
+    """Warn as warn_beyond() does for several frames and channels, of only the first in trouble.
+
+    Two streams have their pilots as often as one, so each link is judged as one stream's channel.
+    """
     methods = [e for e in estimators if isinstance(e, str) and needs_pilot(e)]
     for frame, source in cases:
         channels = _some_channels(frame, source, seed, frames) if methods else []
         for method in list(methods) if channels else ():
-            if trouble := trouble_with(frame, method, channels):
+            if trouble := trouble_with(replace(frame, streams=1), method, channels):
                 checks.caution(trouble)
                 methods.remove(method)
 
@@ -158,7 +162,7 @@ def warn_beyond_on_air(frame: Frame, fading: Fading, estimator: Method) -> None:
             fading = replace(fading, fractional_doppler=True, doppler_rate_hz_s=0.0)
         rng = np.random.default_rng(0)
         draws = [draw_paths(fading, frame, rng) for _ in range(_JUDGED_FRAMES)]
-        for trouble in troubles_on_air(frame, estimator, draws):
+        for trouble in troubles_on_air(replace(frame, streams=1), estimator, draws):
             checks.caution(trouble)
 
 
@@ -166,12 +170,15 @@ def _some_channels(frame: Frame, source: ChannelSource, seed: int, frames: int) 
     """Return the channels of the first frames, and of as many at random among the later ones."""
     first = min(frames, _JUDGED_FRAMES // 2)
     later = np.random.default_rng(0).choice(frames - first, min(first, frames - first), False)
-    channels = []
+    channels: list[Channel] = []
+    mixtures = fading_mixtures(frame.streams, 0, frame.streams)
     for trial in [*range(first), *(first + later).tolist()]:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the sweep gives them when it draws this frame
-                channels.append(draw(source, frame, trial_rng(seed, trial), trial)[0])
+                channels += links_of(
+                    draw(source, frame, trial_rng(seed, trial), trial, mixtures)[0]
+                )
         except Exception:  # the sweep reports a user's fault, once it has saved the frames before
             break
     return channels

@@ -4,6 +4,7 @@
 Frames of random data, with their pilot and guards, are shaped by the framer's pulse and never
 clipped. An ideal converter then interpolates them, since an amplifier also meets the peaks between
 samples. A frame's PAPR is its largest power over its own mean. The spectrum is Welch's estimate.
+Each of two streams has an amplifier of its own, and so counts as a frame of its own.
 """
 
 import math
@@ -20,7 +21,7 @@ from .._support import checks
 from .._support.checks import Samples
 from .._support.powers import Floats, power_of
 from .._waveform.constellation import Constellation, constellation, random_bits
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, total_symbols
 from .._waveform.modulation import add_guard_frames, modulate_frames
 from .._waveform.pulse import OVERSAMPLING, PULSE, PULSE_SYMBOLS, ROLL_OFF
 from .._waveform.waveform_choice import describe_waveform, waveform_name
@@ -61,7 +62,7 @@ def measure_waveform(
         A dictionary that JSON can hold. Beside `format`, `version`, `waveform` and `parameters`,
         it has:
 
-        - `papr_db`: a list, of each frame's largest power over its mean.
+        - `papr_db`: a list, of each frame's largest power over its mean; two streams give two each.
         - `ccdf`: the lists `threshold_db`, and the shares of the `frames` and of the `samples`
           whose power passes the mean by that much.
         - `spectrum`: the lists `frequency_hz` and `density_db`, where 0 dB is the mean power spread
@@ -103,10 +104,10 @@ def measure_waveform(
 
 
 def _random_frames(frame: Frame, points: Constellation, count: int, seed: int) -> Iterator[Samples]:
-    """Yield `count` frames of random data with their guards, in batches with a row for each."""
+    """Yield `count` frames of random data with their guards, in batches with a row a stream."""
     rng, batch = np.random.default_rng(seed), max(_BATCH_SYMBOLS // frame.num_samples, 1)
     for first in range(0, count, batch):
-        bits = random_bits(rng, min(batch, count - first) * frame.num_symbols * points.bits)
+        bits = random_bits(rng, min(batch, count - first) * total_symbols(frame) * points.bits)
         symbols = points.map(bits).reshape(-1, frame.num_symbols)
         yield add_guard_frames(frame, modulate_frames(frame, symbols))
 

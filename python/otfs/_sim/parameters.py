@@ -22,9 +22,11 @@ from .pilot_parameters import describe_pilot
 
 
 def describe_frame(frame: Frame) -> dict[str, Any]:
-    """Return the frame's fields, without those of a pilot that it does not have."""
+    """Return the frame's fields, without `streams` of 1, or a pilot that it does not have."""
     fields = {field.name: getattr(frame, field.name) for field in dataclasses.fields(frame)}
     fields["waveform"] = describe_waveform(frame.waveform)
+    if frame.streams == 1:
+        del fields["streams"]
     given = {key: value for key, value in fields.items() if value is not None}
     return given | describe_pilot(frame)
 

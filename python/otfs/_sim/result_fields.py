@@ -10,13 +10,13 @@ from typing import Any
 
 _WHOLE = """version frames frame_errors bits bit_errors squared_bit_errors packets packet_errors
     runs run_errors squared_packet_errors M N guard taps max_errors seed packet_bytes antennas
-    count max_delay antenna_lag_frames distinct_channels"""
+    count max_delay antenna_lag_frames distinct_channels streams"""
 _REAL = """snr_db ber ber_low ber_high fer fer_low fer_high per per_low per_high subcarrier_spacing
     speed_kmh carrier_hz symbol_rate carrier_offset_hz clock_offset_ppm dc_dbc iq_gain_db
     iq_phase_deg linewidth_hz nmse_db error_energy channel_energy pilot_boost_db correlation
     delays_ns powers_db gains delays dopplers leak_dbc back_off_db step_db step_seconds tones_hz
     tone_dbc tone_drift_hz_s burst_dbc burst_seconds burst_duty max_doppler doppler_shift_hz
-    doppler_rate_hz_s"""
+    doppler_rate_hz_s tx_correlation"""
 _BOOLEAN = "complete line_of_sight fractional_doppler fractional_delay continuous"
 # Only a sensing sweep has these. In any other, they may be a user's own settings or columns.
 _SENSING_WHOLE = "trials detections false_targets"

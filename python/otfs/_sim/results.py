@@ -26,7 +26,7 @@ from .result_fields import checked, field, types_of
 from .tally import Measure, PointKey
 
 FORMAT = result_csv.FORMAT
-_NEWEST_VERSION = 3
+_NEWEST_VERSION = 4
 _MAX_BYTES = 1 << 27
 _MAX_POINTS = 1 << 20
 _ROUNDING = 1e-5  # the relative error of a number that a spreadsheet saves as it shows it
@@ -47,8 +47,11 @@ def version_for(parameters: dict[str, Any], points: list[dict[str, Any]]) -> int
     """Return the oldest version of the format whose readers get this sweep right.
 
     Version 2 adds the parameter "over", and a point's "distinct_channels". Version 3 adds the
-    measure "sensing".
+    measure "sensing", and version 4 a second stream.
     """
+    cases = result_over.case_parameters(parameters)
+    if any((own | dict(case)).get("streams") == 2 for case, own in cases.items()):
+        return 4
     if parameters["measure"] == "sensing":
         return 3
     return 2 if "over" in parameters or any("distinct_channels" in p for p in points) else 1

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .. import _native
 from .._channel.channel import white_noise
-from .._channel.targets import MAX_RANGE_M, MAX_SPEED_M_S, Targets
+from .._channel.targets import MAX_RANGE_M, MAX_SPEED_M_S, Targets, refuse_two_senders
 from .._sensing.scene import Scene, Target, sense
 from .._sensing.settings import MAX_TARGETS, RadarSettings
 from .._support import checks
@@ -82,6 +82,7 @@ class SensingExperiment:
 
     def __init__(self, setup: SensingSetup, false_alarms: float) -> None:
         self.frame = frame = setup.frame
+        refuse_two_senders(frame.streams)
         self.frames = {name: replace(frame, waveform=w) for name, w in setup.waveforms.items()}
         self.modulation = checks.choice("modulation", setup.modulation, MODULATIONS)
         self.radar = radar = _radar_settings(setup, false_alarms)

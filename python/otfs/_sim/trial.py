@@ -11,34 +11,34 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel.channel import Channel, pass_symbols, white_noise
+from .._channel.channel import AntennaChannel, pass_symbols, white_noise
 from .._channel.channel_source import ChannelSource, draw
 from .._fec.codewords import Codewords
 from .._support.checks import Samples
 from .._waveform.constellation import Bits, constellation, random_bits
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, total_symbols
 
 
 class Trial(NamedTuple):
     """One frame, from its bits to its received samples."""
 
-    channels: Sequence[Channel]  # one for each antenna
+    channels: Sequence[AntennaChannel]  # one for each antenna
     bits: Bits  # the messages' bits, if there is a code
-    symbols: Samples  # the frame.num_symbols that were sent
+    symbols: Samples  # those that were sent, stream after stream
     received: list[Samples]  # each antenna's frame.num_received samples, without their guard
 
 
 @functools.lru_cache(16)
 def filling_codewords(symbols: int, modulation: str, code_rate: str) -> Codewords:
-    """Return the LDPC codewords that fill a frame of so many symbols."""
+    """Return the LDPC codewords that fill so many symbols, interleaved over all of them."""
     return Codewords(np.arange(symbols), symbols, modulation, code_rate)
 
 
 def bits_in_frame(frame: Frame, modulation: str, codewords: Codewords | None = None) -> int:
-    """Return the number of bits that a frame carries: with a code, those of its messages."""
+    """Return the number of bits in all of a frame's streams: with a code, those of its messages."""
     if codewords:
         return codewords.count * codewords.code.k
-    return frame.num_symbols * constellation(modulation).bits
+    return total_symbols(frame) * constellation(modulation).bits
 
 
 def draw_trial(
@@ -58,7 +58,7 @@ def draw_trial(
         source: from source_for().
         rng: sweep.trial_rng(seed, index) gives the frame that otfs.ber has for that seed.
         noise_var: of each complex sample, at each antenna.
-        mixtures: from fading_mixtures(), with a row for each antenna.
+        mixtures: from fading_mixtures(), with a row for each link.
         codewords: from filling_codewords(), or None for no code.
     """
     channels = draw(source, frame, rng, index, mixtures)
