@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .. import _native
 from .._channel.antennas import Channels, Variances, antennas_of
 from .._support import batches, checks
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, by_stream
 from .decoders import Detection, SoftDemapper, stacked
 from .detectors import Detector, SymbolDetector, is_turbo, resolve
 from .frame_receiver import FrameReceiver, KnownChannel
@@ -35,7 +35,9 @@ def detect(
 ) -> Detection:
     """Return a frame's symbols, their error variance and their bits' LLRs.
 
-    For several antennas, give lists as for equalize(). Your own function is then given lists.
+    For several antennas, give lists as for equalize(). Your own function is then given lists. A
+    frame of two streams takes paths[receiver][sender], and each array of the result has a row for
+    each stream.
 
     Args:
         samples: as remove_guard() gives them.
@@ -44,6 +46,7 @@ def detect(
         detector: "lmmse", "ep", "one-tap", "mrc", "mp", or your own
             function(frame, samples, paths, noise_var) that returns unbiased symbols, or a tuple
             of those and their variance. It is also given `modulation` if it has that parameter.
+            For two streams it returns a row of symbols for each.
             Settings follow a name: "ep:passes=3", "mrc:damping=0.5,iterations=50", or
             "mp:damping=0.6,iterations=200".
         batch: as for equalize(). Each array of the result then has a row for each frame.
@@ -58,10 +61,12 @@ def detect(
     for antenna in antennas:
         if not np.isfinite(antenna.received).all():
             raise ValueError("non-finite samples: the frame holds NaN or infinity")
-        _native.check_channel(frame, antenna.channel, antenna.noise_var)
+        for link in antenna.links:
+            _native.check_channel(frame, link, antenna.noise_var)
     receiver = FrameReceiver(
         KnownChannel([a.channel for a in antennas], [a.noise_var for a in antennas]),
         SymbolDetector(frame, modulation, function),
         SoftDemapper(modulation),
     )
-    return receiver([antenna.received for antenna in antennas]).decoded
+    flat = receiver([antenna.received for antenna in antennas]).decoded
+    return Detection(*(by_stream(frame, part) for part in (flat.symbols, flat.noise_var, flat.llrs)))

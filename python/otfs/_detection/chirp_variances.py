@@ -5,6 +5,8 @@ If the channel changes little within its delay spread, the error at time t and f
 
     e(t, f) = 1 / (1 + sum over the antennas of |H(t, f)|^2 / noise_var).
 
+With two streams H(t, f) is a matrix, and e is on the diagonal of (I + H^H H / noise_var)^-1.
+
 Chirp m lies along the line f = m / K + 2 c1 t, and its mean squared error is the mean of e on that
 line. With R(t, l) the inverse transform of e over f, all the K lines take one DFT over the lags l:
 
@@ -16,8 +18,9 @@ transform: a whole frame's, or one block's.
 """
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +60,11 @@ def chirp_variances(
     frame: Frame,
     chirps: Chirps,
     antennas: Sequence[Antenna],
+    stream: int,
     exact_variance: Callable[[], float],
     tolerance: float,
 ) -> Variance | None:
-    """Return the variance of each unbiased symbol, or None if the model is too far off.
+    """Return the variance of each of a stream's unbiased symbols, or None if the model is far off.
 
     It is one number if the symbols hardly differ.
 
@@ -72,9 +76,11 @@ def chirp_variances(
     spreads = _spreads(frame, antennas)
     if chirps.length <= 2 * frame.guard or spreads.snr < _LEAST_SNR:
         return None
-    by_lag = _errors_by_lag(frame, chirps, antennas, spreads)
+    by_lag = _errors_by_lag(frame, chirps, antennas, stream, spreads)
     means = by_lag[:, 0].real
     mean = float(means.mean())
+    if 1 - mean < _LEAST_SNR / 2:  # the SNR is another stream's
+        return None
     # By Parseval's theorem, with each lag above 0 standing for its negative too.
     spread = math.sqrt(means.var() + 2 * np.sum(abs(by_lag[:, 1:]) ** 2) / len(means)) / mean
 
@@ -107,7 +113,7 @@ def _each_symbol(by_lag: Samples, K: int, scale: float, tolerance: float) -> Var
 
 
 def _weighed_taps(frame: Frame, antenna: Antenna, times: NDArray[np.float64]) -> Samples:
-    """Return the taps over the noise's deviation, as times by delays."""
+    """Return the taps over the noise's deviation, as times by each sender's delays."""
     taps = taps_at(frame, antenna.channel, times).astype(complex, copy=False)
     return (taps / math.sqrt(antenna.noise_var)).astype(np.complex64)
 
@@ -115,7 +121,7 @@ def _weighed_taps(frame: Frame, antenna: Antenna, times: NDArray[np.float64]) ->
 def _spreads(frame: Frame, antennas: Sequence[Antenna]) -> _Spreads:
     """Return the SNR, and the RMS spreads about each antenna's own mean delay and Doppler."""
     times = (np.arange(_PROBE_TIMES) + 0.5) / _PROBE_TIMES * layout_of(frame).duration
-    delays, sums = np.arange(frame.guard + 1), np.zeros(3)
+    delays, sums = np.tile(np.arange(frame.guard + 1), frame.streams), np.zeros(3)
     for antenna in antennas:
         both = _weighed_taps(frame, antenna, np.concatenate([times, times + 1])).astype(complex)
         taps, slopes = both[:_PROBE_TIMES], both[_PROBE_TIMES:] - both[:_PROBE_TIMES]
@@ -139,14 +145,15 @@ def _grid_shape(frame: Frame, length: int, spreads: _Spreads) -> tuple[int, int]
     sharpness = math.sqrt(spreads.snr + 16)
     on_air = length * frame.M / layout_of(frame).data_rows
     wanted_times = max(on_air * spreads.doppler * sharpness / 2, 1)
-    # |H|^2 has the lags from -guard to guard, so fewer frequencies than 2 (guard + 1) would alias.
-    wanted_frequencies = max(2 * math.pi * spreads.delay * sharpness, 2 * (frame.guard + 1))
+    # |H|^2 has the lags from -guard to guard, and the determinant for two streams twice as many.
+    longest_lag = frame.streams * frame.guard
+    wanted_frequencies = max(2 * math.pi * spreads.delay * sharpness, 2 * (longest_lag + 1))
     wanted_frequencies = min(wanted_frequencies, length)
     most = max(frame.num_symbols, _FEWEST_POINTS) * length / frame.num_symbols
     shrink = min(math.sqrt(most / (wanted_times * wanted_frequencies)), 1)
     # Powers of two make the DFTs quick, and let frames share their weights.
     frequencies = 2 ** round(math.log2(wanted_frequencies * shrink))
-    frequencies = min(max(frequencies, 2 << frame.guard.bit_length()), length)
+    frequencies = min(max(frequencies, 2 << longest_lag.bit_length()), length)
     times = 2 ** round(math.log2(wanted_times))
     while times > 1 and (times * frequencies > most or times > length):
         times //= 2
@@ -162,21 +169,51 @@ def _grid_shape(frame: Frame, length: int, spreads: _Spreads) -> tuple[int, int]
     return times, frequencies
 
 
+def _errors_on_grid(
+    frame: Frame,
+    antennas: Sequence[Antenna],
+    stream: int,
+    times: NDArray[np.float64],
+    frequencies: int,
+) -> NDArray[np.float32]:
+    """Return a stream's e(t, f), as times by frequencies.
+
+    If the stream has the responses a at the antennas, and another has b, then
+
+        1 / e = 1 + (|a|^2 + sum over pairs of antennas of |a_i b_j - a_j b_i|^2) / (1 + |b|^2).
+
+    That is Lagrange's identity for |a|^2 |b|^2 - |a^H b|^2, which would cancel if a is near b.
+    """
+    padded = np.zeros((len(times), frequencies), np.complex64)
+
+    def responses(antenna: Antenna) -> Iterator[Samples]:
+        for taps in np.hsplit(_weighed_taps(frame, antenna, times), frame.streams):
+            padded[:, : frame.guard + 1] = taps
+            yield _native.fourier(padded)
+
+    total = np.ones(padded.shape, np.float32)
+    if frame.streams == 1:
+        for (response,) in map(responses, antennas):
+            magnitude = np.abs(response)
+            total += np.square(magnitude, out=magnitude)
+    else:
+        by_stream = np.array([list(responses(antenna)) for antenna in antennas]).swapaxes(0, 1)
+        a, b = by_stream[stream], by_stream[1 - stream]
+        pairs = itertools.combinations(range(len(antennas)), 2)
+        crossed = sum(abs(a[i] * b[j] - a[j] * b[i]) ** 2 for i, j in pairs)
+        total += (np.sum(abs(a) ** 2, axis=0) + crossed) / (1 + np.sum(abs(b) ** 2, axis=0))
+    return np.reciprocal(total, out=total)
+
+
 def _errors_by_lag(
-    frame: Frame, chirps: Chirps, antennas: Sequence[Antenna], spreads: _Spreads
+    frame: Frame, chirps: Chirps, antennas: Sequence[Antenna], stream: int, spreads: _Spreads
 ) -> Samples:
     """Return the mean over t in the module's formula, as runs of K samples by lags from 0 up."""
     layout, K = layout_of(frame), chirps.length
     steps, frequencies = _grid_shape(frame, K, spreads)
     places = (np.arange(frame.num_symbols // K * steps) + 0.5) * K / steps
     times = places // layout.data_rows * layout.stride + places % layout.data_rows
-    total = np.ones((len(times), frequencies), np.float32)
-    padded = np.zeros(total.shape, np.complex64)
-    for antenna in antennas:
-        padded[:, : frame.guard + 1] = _weighed_taps(frame, antenna, times)
-        response = np.abs(_native.fourier(padded))
-        total += np.square(response, out=response)
-    R = scipy.fft.ihfft(np.reciprocal(total, out=total))
+    R = scipy.fft.ihfft(_errors_on_grid(frame, antennas, stream, times, frequencies))
     R = R.reshape(-1, steps, R.shape[-1])
     R *= _weights(chirps, steps, frequencies)
     by_lag: Samples = R.sum(axis=1)

@@ -11,11 +11,11 @@ import numpy as np
 import scipy.fft
 import scipy.sparse
 
+from .._channel.channel import Channel
 from .._channel.matrix import data_matrix
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
 from .._waveform.waveforms import Domain
-from .problem import Problem
 
 
 class BlockChannel(NamedTuple):
@@ -48,10 +48,10 @@ def block_spectra(frame: Frame, received: Samples) -> Samples:
     return scipy.fft.fft(blocks.reshape(frame.N, -1), norm="ortho")
 
 
-def block_channel(problem: Problem) -> BlockChannel:
-    """Return the channel matrix and the noise of an OFDM frame, after any overlap-add."""
-    frame, H = problem.frame, data_matrix(problem.frame, problem.channel)
+def block_channel(frame: Frame, link: Channel, noise_var: float) -> BlockChannel:
+    """Return a link's matrix and the noise of an OFDM frame, after any overlap-add."""
+    H = data_matrix(frame, link)
     if frame.pilot is None:
-        return BlockChannel(H, problem.noise_var)
-    noise_var = problem.noise_var * (1 + frame.guard / layout_of(frame).data_rows)
-    return BlockChannel(_overlap_add(frame) @ H, noise_var)
+        return BlockChannel(H, noise_var)
+    folded_noise_var = noise_var * (1 + frame.guard / layout_of(frame).data_rows)
+    return BlockChannel(_overlap_add(frame) @ H, folded_noise_var)

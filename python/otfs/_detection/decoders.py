@@ -28,7 +28,7 @@ _VARIANCE_RANGE = 1e-12, 1e12
 
 @dataclass(frozen=True)
 class Detection:
-    """What detect() returns.
+    """What detect() returns. With two streams, each array has a row for each.
 
     Attributes:
         symbols: frame.num_symbols unbiased estimates.

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._channel.antennas import Antenna, as_arguments
-from .._support import checks, settings
+from .._support import batches, checks, settings
 from .._support.user_parts import named_in_errors
-from .._waveform.constellation import MODULATIONS
-from .._waveform.frame import Frame, layout_of
+from .._waveform.constellation import MODULATIONS, Variance
+from .._waveform.frame import Frame, layout_of, total_symbols
+from .._waveform.modulation import stream_rows
 from .._waveform.waveform_choice import waveform_name
 from .._waveform.waveforms import Domain
 from .baselines import mrc, one_tap
@@ -21,7 +22,7 @@ from .combining import combine_antennas
 from .decoders import Detection
 from .linear import expectation_propagation, lmmse
 from .message_passing import message_passing
-from .problem import Estimate, Problem
+from .problem import Estimate, Problem, join_variances
 from .turbo import PASSES
 
 Detector = str | Callable[..., Any]  # as users give it: a name with any settings, or a function
@@ -34,7 +35,7 @@ DETECTORS: dict[str, Callable[..., Estimate]] = {
     "mrc": mrc,
     "mp": message_passing,
 }
-_ONE_ANTENNA = ("one-tap", "mrc", "mp")  # these detect at each antenna, and are then combined
+_ONE_ANTENNA = ("one-tap", "mrc", "mp")  # these detect one stream at each antenna, and combine
 
 _count = partial(checks.whole, low=1, high=10_000)
 _share = partial(checks.real, low=0.01, high=1)
@@ -69,7 +70,7 @@ class SymbolDetector:
         self._modulation = checks.choice("modulation", modulation, MODULATIONS)
 
     def __call__(self, antennas: Sequence[Antenna]) -> Estimate:
-        """Return the frame.num_symbols unbiased symbols, and their error variance."""
+        """Return the unbiased symbols of one stream after another, and their error variance."""
         return self._function(Problem(self._frame, antennas, self._modulation, hard=self._hard))
 
 
@@ -135,17 +136,34 @@ def _adapt(function: Callable[..., Any]) -> DetectorFunction:
 def _checked_result(result: Any, problem: Problem) -> Estimate:
     """Return what a user's detector gave as an Estimate, or raise ValueError.
 
-    If it gave no variance, that is taken as the mean squared distance to the nearest points.
+    If it gave no variance, each stream's is its mean squared distance to the nearest points.
     """
     if isinstance(result, Detection):
         result = result.symbols, result.noise_var
     values, variance = result if isinstance(result, tuple) else (result, None)
-    symbols = checks.samples("the detector's result", values, problem.frame.num_symbols)
+    frame, name = problem.frame, "the detector's result"
+    if frame.streams > 1:
+        values = stream_rows(frame, name, values, frame.num_symbols).reshape(-1)
+    symbols = checks.samples(name, values, total_symbols(frame))
     if variance is None:
-        variance = np.mean(abs(symbols - problem.points.nearest(symbols)) ** 2)
-    variance = checks.sequence("the detector's variance", variance, float)
-    if len(variance) not in (1, len(symbols)) or (variance < 0).any():
-        raise ValueError("wrong variance: give one, 0 or more, or one for each symbol")
+        errors = abs(symbols - problem.points.nearest(symbols)) ** 2
+        variance = [np.mean(row) for row in np.split(errors, frame.streams)]
+    variance = _checked_variance(frame, variance)
     if not np.isfinite(symbols).all() or np.isnan(variance).any():
         raise ValueError("non-finite result: the detector returned NaN or infinity")
     return Estimate(symbols, np.broadcast_to(variance, symbols.shape))
+
+
+def _checked_variance(frame: Frame, given: Any) -> Variance:
+    """Return a user's variance as one number or one for each symbol, or raise ValueError."""
+    name, streams = "the detector's variance", frame.streams
+    if streams > 1 and batches.has_rows(given):
+        given = stream_rows(frame, name, given, frame.num_symbols).reshape(-1)
+    variance = checks.sequence(name, given, float)
+    if len(variance) not in (1, streams, total_symbols(frame)) or (variance < 0).any():
+        each = f"one for each of the {streams} streams, " * (streams > 1)
+        found = "a negative value" if (variance < 0).any() else f"{len(variance)} values"
+        raise ValueError(
+            f"wrong variance: give one, 0 or more, {each}or one for each symbol; it has {found}"
+        )
+    return join_variances(frame, list(variance)) if len(variance) == streams else variance

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._waveform.frame import Frame, layout_of
-from .._waveform.modulation import demodulate
+from .._waveform.modulation import demodulate_frames
 from .._waveform.waveforms import ErrorSpread
 from . import even_error, subcarrier_error, symbol_error
 from .equalizer import equalize_antennas
@@ -51,7 +51,8 @@ def lmmse(problem: Problem) -> Estimate:
     """Return the paper's LMMSE estimate. It keeps its bias if only the symbols' signs are used."""
     frame = problem.frame
     if problem.signs_suffice:
-        return Estimate(demodulate(frame, equalize_antennas(frame, problem.antennas)), np.nan)
+        equalized = equalize_antennas(frame, problem.antennas)
+        return Estimate(demodulate_frames(frame, equalized).reshape(-1), np.nan)
     return error_model(frame).unbiased(problem)
 
 

@@ -4,19 +4,21 @@
 Each received cell is y = sum over a few branches of h x + noise. It tells each of its symbols
 what it sees of it, taking the others for Gaussian. Each symbol answers with its mean and its
 variance, given what its other cells said.
+
+With two streams the graph has the cells of all the antennas, and each hears both streams.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from .._channel.channel import mean_power
+from .._channel.antennas import Antenna
+from .._channel.channel import Channel, mean_power
 from .._channel.matrix import block_taps, symbol_diagonal
 from .._support.checks import Samples
-from .._waveform.frame import layout_of
+from .._waveform.frame import Frame, layout_of, total_symbols
 from .._waveform.waveforms import Domain, subcarrier_diagonal
 from .cyclic import block_channel, block_spectra, subcarrier_count
 from .problem import TINY, Estimate, Problem
@@ -28,32 +30,39 @@ _NEIGHBOURS = 4  # subcarriers on either side, under OFDM
 _LEAST_NOISE = 1e-5  # of the channel's power: single precision resolves no less beside it
 
 
-@dataclass(frozen=True)
-class _Graph:
-    """The factor graph: received = sum of gains[b] * x[sources[b]] over the branches b, plus noise.
+class _Branches(NamedTuple):
+    """One link's part of the graph: its cells receive gains[b] * x[sources[b]] on each branch b.
 
     `gains` and `sources` are branches by cells. Each row of `sources` is a permutation.
     """
 
-    received: Samples
     gains: Samples
     sources: NDArray[np.intp]
-    noise_var: Any  # with the branches that were left out
+    left_out: Any  # the power of the other branches, which counts as noise
 
 
-def _delay_doppler_graph(problem: Problem) -> _Graph:
-    """Return the graph of an OTFS frame, with its strongest branches.
+class _Graph(NamedTuple):
+    """The factor graph: y = sum of h[b] * x[sources[b]] over the branches b, plus unit noise."""
+
+    y: Samples  # one antenna's cells after another's
+    h: Samples  # one stream's branches after another's, by cells
+    sources: NDArray[np.intp]  # likewise, among one stream's grid after another's
+    edges: NDArray[np.intp]  # edges[:, s] are the places of symbol s in h
+
+
+def _delay_doppler_branches(frame: Frame, link: Channel, noise_var: float, most: int) -> _Branches:
+    """Return the strongest branches of an OTFS frame's link, `most` at most.
 
     A branch is a delay l and a Doppler bin q: cell (k, m) receives cell (k - q, m - l).
     """
-    frame, M, N = problem.frame, problem.frame.M, problem.frame.N
-    delays, taps = block_taps(frame, problem.channel)
+    M, N = frame.M, frame.N
+    delays, taps = block_taps(frame, link)
     spreading = scipy.fft.fft(taps.astype(np.complex64), axis=1, norm="forward")
     power = np.mean(abs(spreading) ** 2, axis=2, dtype=float)
     order = np.argsort(-power, axis=None)
     left_out = np.append(np.cumsum(power.ravel()[order[::-1]])[::-1], 0)  # left out by each count
-    needed = np.count_nonzero(left_out > _LEFT_OUT * _floored(problem, problem.noise_var))
-    count = max(1, min(needed, _MAX_BRANCHES, _MAX_EDGES // layout_of(frame).size))
+    needed = np.count_nonzero(left_out > _LEFT_OUT * noise_var)
+    count = max(1, min(needed, _MAX_BRANCHES, most))
     tap, doppler = np.unravel_index(order[:count], power.shape)
 
     bins = ((np.arange(N) - doppler[:, None]) % N)[:, :, None]
@@ -64,23 +73,23 @@ def _delay_doppler_graph(problem: Problem) -> _Graph:
             gains * np.exp(2j * np.pi * np.arange(N) / N).astype(np.complex64)[bins * earlier % N]
         )
     gains = np.broadcast_to(gains, (count, N, M)).reshape(count, -1)
+    return _Branches(gains, (bins * M + rows).reshape(count, -1), left_out[count])
 
-    blocks = problem.without_pilot[: layout_of(frame).size].copy()
-    tail = problem.without_pilot[layout_of(frame).size :]
+
+def _delay_doppler_cells(frame: Frame, received: Samples) -> Samples:
+    """Return an antenna's delay-Doppler grid, after any tail is added to the frame's start."""
+    blocks, tail = received[: layout_of(frame).size].copy(), received[layout_of(frame).size :]
     blocks[: len(tail)] += tail
-    cells = scipy.fft.fft(blocks.reshape(N, M), axis=0, norm="ortho").ravel()
-    return _Graph(
-        cells, gains, (bins * M + rows).reshape(count, -1), problem.noise_var + left_out[count]
-    )
+    return scipy.fft.fft(blocks.reshape(frame.N, frame.M), axis=0, norm="ortho").ravel()
 
 
-def _subcarrier_graph(problem: Problem) -> _Graph:
-    """Return the graph of an OFDM frame.
+def _subcarrier_branches(frame: Frame, H: Any) -> _Branches:
+    """Return the branches of an OFDM frame's link, from its block_channel().
 
     A branch is an offset q: subcarrier k receives subcarrier k - q of its block.
     """
-    frame, width = problem.frame, subcarrier_count(problem.frame)
-    (H, noise_var), reach = block_channel(problem), min(_NEIGHBOURS, (width - 1) // 2)
+    width = subcarrier_count(frame)
+    reach = min(_NEIGHBOURS, (width - 1) // 2)
     cells, offsets = np.arange(frame.num_symbols).reshape(frame.N, width), range(-reach, reach + 1)
     gains = np.array(
         [np.roll(subcarrier_diagonal(H, width, frame.N, q), q, axis=1).ravel() for q in offsets],
@@ -90,20 +99,58 @@ def _subcarrier_graph(problem: Problem) -> _Graph:
     left_out = np.maximum(
         symbol_diagonal(frame, H @ H.conj().T) - np.sum(abs(gains) ** 2, axis=0), 0
     )
-    return _Graph(
-        block_spectra(frame, problem.without_pilot).ravel(), gains, sources, noise_var + left_out
-    )
+    return _Branches(gains, sources, left_out)
 
 
-def _floored(problem: Problem, noise_var: Any) -> Any:
+def _floored(antenna: Antenna, noise_var: Any) -> Any:
     """Return the noise variance, raised to the least that single precision can work with."""
-    return np.maximum(noise_var, _LEAST_NOISE * mean_power(problem.channel) + TINY)
+    return np.maximum(noise_var, _LEAST_NOISE * mean_power(antenna.channel) + TINY)
+
+
+def _whitened(
+    problem: Problem, antenna: Antenna, received: Samples
+) -> tuple[Samples, list[_Branches]]:
+    """Return an antenna's cells and each sender's branches, scaled to noise of unit variance."""
+    frame, noise_var = problem.frame, antenna.noise_var
+    if layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER:
+        most = _MAX_EDGES // (layout_of(frame).size * frame.streams * len(problem.antennas))
+        cells, floored = _delay_doppler_cells(frame, received), _floored(antenna, noise_var)
+        links = [_delay_doppler_branches(frame, link, floored, most) for link in antenna.links]
+    else:
+        blocks = [block_channel(frame, link, noise_var) for link in antenna.links]
+        cells, noise_var = block_spectra(frame, received).ravel(), blocks[0].noise_var
+        links = [_subcarrier_branches(frame, block.matrix) for block in blocks]
+    noise_var = _floored(antenna, noise_var + sum(link.left_out for link in links))
+    whitening = np.asarray(noise_var**-0.5, np.float32)
+    return cells * whitening, [link._replace(gains=link.gains * whitening) for link in links]
+
+
+def _graph(problem: Problem) -> _Graph:
+    """Return the graph of all the links. Those with fewer branches are filled up with zeros."""
+    antennas = [_whitened(problem, *each) for each in zip(problem.antennas, problem.without_pilot)]
+    size, streams = len(antennas[0][0]), problem.frame.streams
+    count = max(len(link.gains) for _, links in antennas for link in links)
+    h = np.zeros((streams, count, len(antennas), size), np.complex64)
+    sources = np.tile(np.arange(size), (*h.shape[:-1], 1))
+    edges = np.empty((len(antennas), count, streams, size), np.intp)
+    places = np.arange(h.size).reshape(h.shape)
+    for a, (_, links) in enumerate(antennas):
+        for s, link in enumerate(links):
+            h[s, : len(link.gains), a], sources[s, : len(link.gains), a] = link.gains, link.sources
+            np.put_along_axis(edges[a, :, s], sources[s, :, a], places[s, :, a], axis=1)
+            sources[s, :, a] += s * size
+    y = np.concatenate([cells for cells, _ in antennas])
+    return _Graph(
+        y, h.reshape(-1, len(y)), sources.reshape(-1, len(y)), edges.reshape(-1, streams * size)
+    )
 
 
 def message_passing(
     problem: Problem, damping: float = 0.7, iterations: int = 50, patience: int | None = None
 ) -> Estimate:
-    """Return the estimate of the round in which the symbols were surest. It takes one antenna.
+    """Return the estimate of the round in which the symbols were surest.
+
+    It takes one antenna for one stream, and all the antennas for two.
 
     Args:
         damping: the share of each new answer that is taken. The paper has 0.7, and its authors'
@@ -115,23 +162,15 @@ def message_passing(
     # The symbols may grow less sure for the first 1.5 / damping rounds, which must be waited out.
     patience = patience or max(round(3.5 / damping), iterations // 10)
     frame, points = problem.frame, problem.points
-    graph = (
-        _delay_doppler_graph
-        if layout_of(frame).waveform.domain is Domain.DELAY_DOPPLER
-        else _subcarrier_graph
-    )(problem)
-    noise_var = _floored(problem, graph.noise_var)
-    whitening = np.asarray(noise_var**-0.5, np.float32)
-    y, h, sources = graph.received * whitening, graph.gains * whitening, graph.sources
-    edges = np.empty_like(sources)  # edges[b, s] is where symbol s is in branch b
-    np.put_along_axis(edges, sources, np.arange(h.size).reshape(h.shape), axis=1)
-    data = np.arange(h.shape[1]).reshape(frame.N, -1)[:, : layout_of(frame).data_rows].ravel()
+    y, h, sources, edges = _graph(problem)
+    grids = np.arange(edges.shape[1]).reshape(frame.streams * frame.N, -1)
+    data = grids[:, : layout_of(frame).data_rows].ravel()
     if problem.known is not None:  # a pilot's empty cells, which send nothing
         h = h * ~np.isin(sources, data[problem.known.places])
     power = abs(h) ** 2
 
     mean, variance = np.zeros_like(h), np.ones_like(power)
-    best = Estimate(np.zeros(frame.num_symbols, np.complex64), np.inf)
+    best = Estimate(np.zeros(total_symbols(frame), np.complex64), np.inf)
     least_variance, idle_rounds, settled = np.inf, 0, False
     for _ in range(iterations):
         # Cell to symbol, as a precision and a precision times a mean.

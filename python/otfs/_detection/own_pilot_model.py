@@ -64,9 +64,7 @@ class OwnPilotModel:
         """Return the prior's mean plus the unbiased estimate of what that leaves unexplained."""
         frame = problem.frame
         if layout_of(frame).waveform.error_spread is ErrorSpread.EVEN:
-            correction = self.unbiased(problem.residual(prior.symbols, prior.variance))
-            variance = prior.variance * correction.variance
-            return Estimate(prior.symbols + correction.symbols, variance)
+            return prior.corrected(self.unbiased(problem.residual(prior.symbols, prior.variances)))
         # The other models measure what leaks from cell to cell, and an empty cell leaks nothing.
         belief = Belief(*(with_empty_cells(frame, values) for values in prior.belief))
         on_grid = replace(prior, symbols=with_empty_cells(frame, prior.symbols), belief=belief)

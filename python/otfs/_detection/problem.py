@@ -3,6 +3,8 @@
 
 Each antenna has received r = H (A d + p) + n, where d holds the data symbols, A is the waveform's
 transform, p is the pilot, H is the channel and n is white noise. A detector estimates d.
+
+With two streams, d holds one stream after the other, and H has each sender's link side by side.
 """
 
 from collections.abc import Sequence
@@ -14,12 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, pass_symbols
+from .._channel.channel import Channel, Paths, adopt_taps, from_links, pass_symbols
 from .._support.checks import Samples
 from .._waveform.constellation import Constellation, Variance, constellation
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, total_symbols
 
 TINY = 1e-30  # added to a divisor that is zero only where there is no channel
+# An estimate is divided by its gain, or by this if that is less, as it is for a dead stream. The
+# LLRs stay right, since the symbols and their variance grow by the same factor.
+LEAST_GAIN = 1e-12
 
 
 class Estimate(NamedTuple):
@@ -32,6 +37,24 @@ class Estimate(NamedTuple):
 def effective_variance(variance: Variance) -> float:
     """Return the one variance v whose capacity, log(1 + 1 / v), is the mean of these variances'."""
     return float(1 / np.expm1(np.mean(np.log1p(1 / np.clip(variance, 1e-12, 1e12)))))
+
+
+def split_variance(frame: Frame, variance: Variance) -> list[Variance]:
+    """Return each stream's part of an Estimate's variance: one number, if its symbols share it."""
+    if frame.streams == 1 or np.ndim(variance) == 0:
+        return [variance] * frame.streams
+    rows = np.reshape(variance, (frame.streams, -1))
+    return [float(row[0]) if (row == row[0]).all() else row for row in rows]
+
+
+def join_variances(frame: Frame, by_stream: Sequence[Variance]) -> Variance:
+    """Return an Estimate's variance, from each stream's: the inverse of split_variance()."""
+    if frame.streams == 1:
+        return by_stream[0]
+    rows = np.empty((frame.streams, frame.num_symbols), np.float32)
+    for row, variance in zip(rows, by_stream, strict=True):
+        row[:] = variance
+    return rows.reshape(-1)
 
 
 class Belief(NamedTuple):
@@ -81,22 +104,25 @@ class Problem:
     @cached_property
     def unknown(self) -> NDArray[np.bool_]:
         """Which of the frame's symbols are to be detected."""
-        unknown = np.ones(self.frame.num_symbols, bool)
+        unknown = np.ones(total_symbols(self.frame), bool)
         if self.known is not None:
             unknown[self.known.places] = False
         return unknown
 
-    def residual(self, symbols: Samples, variance: float) -> "Problem":
-        """Return the problem of detecting d - symbols, whose mean square is `variance`.
+    def residual(self, symbols: Samples, variances: Sequence[float]) -> "Problem":
+        """Return the problem of detecting d - symbols, given its mean square in each stream.
 
         The echo of `symbols` is subtracted from the samples, which keep their scale. Detectors
-        assume symbols of unit variance, so the noise variance is divided by `variance`.
+        assume symbols of unit variance, so the noise variance is divided by the largest variance.
+        A stream with a smaller one has its links weakened instead, by the root of their ratio, and
+        its estimate comes out that much too large.
         """
+        largest = max(variances)
         antennas = [
             Antenna(
                 antenna.received - pass_symbols(self.frame, symbols, antenna.channel, pilot=False),
-                antenna.channel,
-                antenna.floored_noise_var / variance,
+                from_links(_weakened(h, v / largest) for h, v in zip(antenna.links, variances)),
+                antenna.floored_noise_var / largest,
             )
             for antenna in self.antennas
         ]
@@ -112,33 +138,24 @@ class Problem:
             mean[self.known.places], variance[self.known.places] = self.known.values, 0
         return Belief(mean, variance)
 
-    # The rest is for detectors that take one antenna at a time.
-
-    @property
-    def antenna(self) -> Antenna:
-        """The only antenna."""
-        (only,) = self.antennas
-        return only
-
-    @property
-    def channel(self) -> Channel:
-        """The only antenna's channel."""
-        return self.antenna.channel
-
-    @property
-    def noise_var(self) -> float:
-        """The only antenna's noise variance."""
-        return self.antenna.noise_var
-
     @cached_property
-    def without_pilot(self) -> Samples:
-        """The received samples without the pilot's echo: r - H p."""
+    def without_pilot(self) -> list[Samples]:
+        """Each antenna's samples without the pilot's echo: r - H p."""
         if self.frame.pilot is None:
-            return self.antenna.received
-        silence = np.zeros(self.frame.num_symbols, np.complex64)
-        return self.antenna.received - pass_symbols(self.frame, silence, self.channel)
+            return [antenna.received for antenna in self.antennas]
+        echoes = self.echoes_of(np.zeros(total_symbols(self.frame), np.complex64), pilot=True)
+        return [antenna.received - echo for antenna, echo in zip(self.antennas, echoes)]
 
-    def echo_of(self, symbols: Samples, *, pilot: bool) -> Samples:
-        """Return what would be received of these symbols with no noise: H A d, plus H p if
-        `pilot` is set."""
-        return pass_symbols(self.frame, symbols, self.channel, pilot=pilot)
+    def echoes_of(self, symbols: Samples, *, pilot: bool) -> list[Samples]:
+        """Return what each antenna would receive of these symbols with no noise: H A d, plus H p
+        if `pilot` is set."""
+        return [pass_symbols(self.frame, symbols, a.channel, pilot=pilot) for a in self.antennas]
+
+
+def _weakened(link: Channel, power: float) -> Channel:
+    """Return the link with its power multiplied by this."""
+    if power == 1:
+        return link
+    if isinstance(link, Paths):
+        return Paths(link.gains * power**0.5, link.delays, link.dopplers)
+    return adopt_taps(link.values * np.float32(power**0.5), link.step)

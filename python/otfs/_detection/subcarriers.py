@@ -6,7 +6,8 @@ block is cut into a separator and an interior T, as in the equalizer. For a subc
 
     f^H Phi^-1 f = |L^-1 f_T|^2 + v^H S^-1 v,    v = f_S - E^H L^-1 f_T,
 
-with T = L L^H, E = L^-1 B, and S the Schur complement on all the separators.
+with T = L L^H, E = L^-1 B, and S the Schur complement on all the separators. Two streams'
+samples are interleaved, which makes Phi one band again, with blocks and separators twice as long.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._channel.antennas import Antenna
 from .._channel.matrix import data_matrix, reached_delays
-from .._waveform.frame import Frame, layout_of
+from .._waveform.frame import Frame, layout_of, total_symbols
 
 _MAX_SUBCARRIERS = 4096  # a block is handled as a dense matrix, of 268 MB at this size
 
@@ -74,21 +75,34 @@ def _whiten(T: NDArray[Any], span: int, columns: NDArray[Any]) -> None:
         columns[below] -= coupling @ columns[here]
 
 
+def _interleaved_matrix(frame: Frame, antenna: Antenna) -> Any:
+    """Return an antenna's sparse H, whose columns take each data sample of all streams in turn."""
+    links = [data_matrix(frame, link) for link in antenna.links]
+    if len(links) == 1:
+        return links[0]
+    in_turn = np.arange(total_symbols(frame)).reshape(len(links), -1).T.ravel()
+    return scipy.sparse.hstack(links, format="csr")[:, in_turn]
+
+
 def subcarrier_errors(frame: Frame, antennas: Sequence[Antenna]) -> NDArray[np.float64]:
     """Return the mean squared error of each symbol's biased estimate, which is 1 minus its gain."""
-    M, N = layout_of(frame).data_rows, frame.N
-    if M > _MAX_SUBCARRIERS:
+    rows, streams, N = layout_of(frame).data_rows, frame.streams, frame.N
+    if (M := streams * rows) > _MAX_SUBCARRIERS:
         raise ValueError(
-            f"M={M} is over the limit of {_MAX_SUBCARRIERS} for OFDM's subcarrier variances: "
-            "use a smaller M, the 'one-tap' detector, or equalize()"
+            f"M={rows} is over the limit of {_MAX_SUBCARRIERS // streams} for OFDM's subcarrier "
+            f"variances{' with two streams' * (streams > 1)}: use a smaller M, the 'one-tap' "
+            "detector, or equalize()"
         )
     phi = scipy.sparse.identity(M * N, format="csr")
     for antenna in antennas:
-        H = data_matrix(frame, antenna.channel)
+        H = _interleaved_matrix(frame, antenna)
         phi = (phi + H.conj().T @ H / antenna.noise_var).tocsr()
-    span = max(int(np.ptp(reached_delays(antenna.channel))) for antenna in antennas)
-    cut = min(max(span, 1), M)
-    basis = np.fft.ifft(np.eye(M), norm="ortho")
+    delays = (np.concatenate([reached_delays(link) for link in a.links]) for a in antennas)
+    delay_span = max(int(np.ptp(reached)) for reached in delays)
+    cut, span = min(streams * max(delay_span, 1), M), streams * (delay_span + 1) - 1
+    basis = np.fft.ifft(np.eye(rows), norm="ortho")
+    if streams > 1:
+        basis = np.kron(basis, np.eye(streams))
     separators = np.flatnonzero(np.arange(M * N) % M < cut)
     to_separators = phi[:, separators]
 
@@ -118,4 +132,4 @@ def subcarrier_errors(frame: Frame, antennas: Sequence[Antenna]) -> NDArray[np.f
     inverse = _near_inverse(scipy.sparse.csr_matrix((values, (row, column))))
     for n, (touched, v, _) in enumerate(blocks):
         errors[n] += np.sum(v.conj() * (inverse(touched) @ v), axis=0).real
-    return errors.reshape(-1)
+    return errors.reshape(-1, streams).T.reshape(-1)

@@ -7,6 +7,8 @@ With G = H A, symbol m has the mean squared error e_m = [(I + G^H G / noise_var)
 1. On a small frame, the matrix is inverted.
 2. For chirps, chirp_variances.py has a model that is quick, and says where it holds.
 3. Otherwise the errors are measured, on trial frames through the same channel and solve.
+
+With two streams G has the columns of both, so each variance counts the other's interference.
 """
 
 from collections.abc import Sequence
@@ -26,11 +28,11 @@ from .._channel.matrix import channel_matrix
 from .._support.checks import Samples
 from .._waveform.chirps import Chirps
 from .._waveform.constellation import Variance, constellation, random_bits
-from .._waveform.frame import Frame, layout_of
-from .._waveform.modulation import demodulate, modulate_data
+from .._waveform.frame import Frame, layout_of, total_symbols
+from .._waveform.modulation import demodulate_frames, modulate_data
 from .chirp_variances import chirp_variances
 from .equalizer import solver_for
-from .problem import TINY
+from .problem import LEAST_GAIN, TINY, join_variances
 
 # The inverse costs the cube of the symbols. Up to the first number it is about as quick as the
 # model of chirps, and up to the second as the trial frames.
@@ -60,14 +62,14 @@ class LmmseSolve:
         self._solver = solver_for(frame, self._antennas)
 
     @cached_property
-    def _even_variance(self) -> float:
-        """Return (1 - g) / g, for the mean gain g of all the symbols."""
-        gain = max(self._solver.gain(), TINY)
-        return (1 - gain) / gain
+    def _even_variances(self) -> list[float]:
+        """Return (1 - g) / g, for the mean gain g of each stream's symbols."""
+        gains = [max(gain, LEAST_GAIN) for gain in self._solver.gains().tolist()]
+        return [(1 - gain) / gain for gain in gains]
 
     def biased(self, received: list[Samples]) -> Samples:
         """Return the symbols in each antenna's samples, each still shrunk by its gain."""
-        return demodulate(self._frame, self._solver.equalize(received))
+        return demodulate_frames(self._frame, self._solver.equalize(received)).reshape(-1)
 
     def trial(self, rng: np.random.Generator, symbols: Samples) -> Samples:
         """Return what biased() makes of these symbols, after the channel and fresh noise."""
@@ -85,63 +87,99 @@ class LmmseSolve:
 
         Call it before biased(), which can then use the factorisation that it may leave.
         """
+        frame = self._frame
+        found = {s: v for s in range(frame.streams) if (v := self._modelled(s)) is not None}
+        if wanted := [stream for stream in range(frame.streams) if stream not in found]:
+            found |= self._exact() if total_symbols(frame) <= _MOST_EXACT else self._measured(wanted)
+        return join_variances(frame, [found[stream] for stream in range(frame.streams)])
+
+    def _modelled(self, stream: int) -> Variance | None:
+        """Return a stream's variances if they need neither the inverse nor trials, or else None."""
         frame, transform = self._frame, layout_of(self._frame).waveform
-        if isinstance(transform, Chirps) and frame.num_symbols > _ALWAYS_EXACT:
-            tolerance = _model_tolerance(frame.num_symbols)
+        if isinstance(transform, Chirps) and total_symbols(frame) > _ALWAYS_EXACT:
             variances = chirp_variances(
-                frame, transform, self._antennas, lambda: self._even_variance + TINY, tolerance
+                frame,
+                transform,
+                self._antennas,
+                stream,
+                lambda: self._even_variances[stream] + TINY,
+                _model_tolerance(total_symbols(frame)),
             )
             if variances is not None:
                 return variances
-        if self._even_variance > _MOST_VARIANCE:
-            return self._even_variance
-        return self._exact() if frame.num_symbols <= _MOST_EXACT else self._measured()
+        even = self._even_variances[stream]
+        return even if even > _MOST_VARIANCE else None
 
-    def _exact(self) -> Variance:
-        """Return the variances from the inverse of I + G^H G / noise_var = L L^H."""
-        frame, count = self._frame, self._frame.num_symbols
-        A = modulate_data(frame, np.eye(count, dtype=np.complex64)).T
-        normal = np.eye(count, dtype=complex)
+    def _exact(self) -> dict[int, Variance]:
+        """Return each stream's variances, from the inverse of I + G^H G / noise_var = L L^H."""
+        frame = self._frame
+        A = modulate_data(frame, np.eye(frame.num_symbols, dtype=np.complex64)).T
+        normal = np.eye(total_symbols(frame), dtype=complex)
         for antenna in self._antennas:
-            G = channel_matrix(frame, antenna.channel) / np.sqrt(antenna.noise_var) @ A
+            deviation = np.sqrt(antenna.noise_var)
+            G = np.hstack([channel_matrix(frame, link) / deviation @ A for link in antenna.links])
             normal += scipy.linalg.blas.zherk(1, G, trans=2, lower=True)
         L = scipy.linalg.cholesky(normal, lower=True)
         errors = np.sum(abs(scipy.linalg.lapack.ztrtri(L, lower=True)[0]) ** 2, axis=0)
-        return (errors / np.maximum(1 - errors, TINY)).astype(np.float32)
+        variances = (errors / np.maximum(1 - errors, LEAST_GAIN)).astype(np.float32)
+        return dict(enumerate(np.split(variances, frame.streams)))
 
-    def _measured(self) -> Variance:
-        """Return the variances from trial frames, in two halves whose difference shows the noise.
+    def _measured(self, streams: list[int]) -> dict[int, Variance]:
+        """Return these streams' variances from trial frames, which go on until all have enough.
 
-        The biased estimate z has the power 1 - e, and its error z - d the power e. On a large
-        frame, neighbouring symbols that are alike stand in for further trials.
+        The biased estimate z has the power 1 - e, and its error z - d the power e. The trials are
+        summed in two halves, whose difference shows the noise.
         """
-        count, rng = self._frame.num_symbols, np.random.default_rng(0)
-        first_look = int(np.clip(_FIRST_LOOK // count // 2 * 2, 4, _TRIALS))
-        errors, powers = np.full((2, 2, count), TINY, np.float32)
+        count, rng = total_symbols(self._frame), np.random.default_rng(0)
+        sums = np.full((2, 2, count), TINY, np.float32)
+        (errors, powers), by_stream = sums, np.split(sums, self._frame.streams, axis=2)
+        found: dict[int, Variance] = {}
         for done in range(1, _TRIALS + 1):
             symbols = trial_symbols(rng, count)
             estimate = self.trial(rng, symbols)
             errors[done % 2] += abs(estimate - symbols) ** 2
             powers[done % 2] += abs(estimate) ** 2
-            if done == first_look:
-                halves = np.log(errors) - np.log(powers)
-                if np.cov(halves)[0, 1] < _EVEN_SPREAD**2:  # only true differences are in both
-                    return self._even_variance
-            if count >= _LARGE and done in _EARLY_STOPS:
-                smooth = _denoised(np.log(errors) - np.log(powers))
-                if smooth.rms_error < _PRECISE_ENOUGH:
-                    return self._with_exact_mean(np.exp(smooth.values).astype(np.float32))
-        return np.exp(_denoised(np.log(errors) - np.log(powers)).values).astype(np.float32)
+            for stream in set(streams) - set(found):
+                variances = _from_trials(by_stream[stream], done, self._even_variances[stream])
+                if variances is not None:
+                    found[stream] = variances
+            if len(found) == len(streams):
+                break
+        return found
 
-    def _with_exact_mean(self, variances: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Return the variances, scaled so that their e = v / (1 + v) have the true mean.
 
-        That removes the bias of the logarithms of few trials. Each step goes most of the way.
-        """
-        for _ in range(3):
-            mean_error = float(np.mean(variances / (1 + variances)))
-            variances *= self._even_variance * (1 - mean_error) / max(mean_error, TINY)
-        return variances
+def _from_trials(sums: NDArray[np.float32], done: int, even: float) -> Variance | None:
+    """Return one stream's variances after so many trials, or None if it needs more.
+
+    On a large frame, neighbouring symbols that are alike stand in for further trials.
+
+    Args:
+        sums: the squared errors and then the powers, each as two halves by symbols.
+        even: the variance that belongs to the stream's mean gain.
+    """
+    (errors, powers), count = sums, sums.shape[-1]
+    if done == min(max(_FIRST_LOOK // count // 2 * 2, 4), _TRIALS):
+        halves = np.log(errors) - np.log(powers)
+        if np.cov(halves)[0, 1] < _EVEN_SPREAD**2:  # only true differences are in both
+            return even
+    if count >= _LARGE and done in _EARLY_STOPS:
+        smooth = _denoised(np.log(errors) - np.log(powers))
+        if smooth.rms_error < _PRECISE_ENOUGH:
+            return _with_exact_mean(np.exp(smooth.values).astype(np.float32), even)
+    if done < _TRIALS:
+        return None
+    return np.exp(_denoised(np.log(errors) - np.log(powers)).values).astype(np.float32)
+
+
+def _with_exact_mean(variances: NDArray[np.float32], even: float) -> NDArray[np.float32]:
+    """Return the variances, scaled so that their e = v / (1 + v) have the mean that `even` has.
+
+    That removes the bias of the logarithms of few trials. Each step goes most of the way.
+    """
+    for _ in range(3):
+        mean_error = float(np.mean(variances / (1 + variances)))
+        variances *= even * (1 - mean_error) / max(mean_error, TINY)
+    return variances
 
 
 def _model_tolerance(symbols: int) -> float:

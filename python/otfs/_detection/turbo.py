@@ -8,6 +8,9 @@ more pilots, solves with it, and decodes the codewords that have so far failed t
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _estimation
 from .._channel.antennas import Antenna
 from .._estimation.data_aided import measure_with_data
@@ -15,10 +18,11 @@ from .._fec.codewords import Codewords, Decoded
 from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .linear import error_model
-from .problem import Estimate, Problem, effective_variance
+from .problem import Estimate, Problem, effective_variance, split_variance
 
 PASSES = 10  # at most, by default
-# A pass that decodes no codeword, and leaves more than this share of the variance, is the last.
+# A pass that decodes no codeword, and leaves more than this share of each stream's variance, is
+# the last.
 _STUCK = 0.99
 # In so many passes the decoder gives up early on a stalled codeword, since a pass costs less.
 _EARLY_TERMINATION_PASSES = 1
@@ -36,6 +40,12 @@ def reestimator(frame: Frame, method: str) -> Reestimator:
         return Antenna(antenna.received, estimate.channel, estimate.noise_var)
 
     return reestimate
+
+
+def _stream_variances(problem: Problem, estimate: Estimate) -> NDArray[np.float64]:
+    """Return the effective variance of each stream's error."""
+    by_stream = split_variance(problem.frame, estimate.variance)
+    return np.array([effective_variance(variance) for variance in by_stream])
 
 
 def turbo(
@@ -67,11 +77,11 @@ def turbo(
         if reestimate:
             antennas = [reestimate(antenna, prior.symbols) for antenna in problem.antennas]
             problem = replace(problem, antennas=antennas)
-        variance_before, passed_before = effective_variance(estimate.variance), decoded.passed.sum()
+        before, passed_before = _stream_variances(problem, estimate), decoded.passed.sum()
         estimate = model.solve_with_prior(problem, prior)
         early = passes_done < _EARLY_TERMINATION_PASSES
         codewords.decode_again(*estimate, decoded, early_termination=early)
-        no_better = effective_variance(estimate.variance) > _STUCK * variance_before
+        no_better = (_stream_variances(problem, estimate) > _STUCK * before).all()
         if not early and no_better and decoded.passed.sum() == passed_before:
             break
     if not decoded.passed.all():  # so that it has all the iterations that "lmmse" would give it
