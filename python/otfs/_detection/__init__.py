@@ -18,6 +18,7 @@ from .._support import batches, checks
 from .._waveform.frame import Frame, by_stream
 from .decoders import Detection, SoftDemapper, stacked
 from .detectors import Detector, SymbolDetector, is_turbo, resolve
+from .equalizer import paths_by_frame
 from .frame_receiver import FrameReceiver, KnownChannel
 
 __all__ = ["Detection", "Detector", "detect", "is_turbo", "resolve"]
@@ -54,6 +55,7 @@ def detect(
     function = resolve(detector, checks.instance("frame", frame, Frame))
     if batch:
         detect_one = partial(detect, frame, modulation=modulation, detector=detector)
+        paths = paths_by_frame(frame, samples, paths)
         return stacked(
             batches.for_each_frame(detect_one, samples, paths=paths, noise_var=noise_var)
         )
