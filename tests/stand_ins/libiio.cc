@@ -200,7 +200,7 @@ ssize_t iio_buffer_refill(buffer* b)
     if (sim::two_way::in_use()) {
         if (!b->receiver)
             b->receiver.emplace(number("altvoltage0"), number("rate"));
-        while (!b->receiver->listen(samples.data(), samples.size()))
+        while (!b->receiver->listen({samples.data()}, samples.size()))
             adc.status |= 4;
     } else if (!b->antenna.listen(samples.data(), samples.size(), number("rate")) ||
                overloaded) {

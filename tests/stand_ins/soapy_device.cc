@@ -231,8 +231,10 @@ public:
                 d_receiver.emplace(tuned(SOAPY_SDR_RX), rate);
             flags = SOAPY_SDR_HAS_TIME, time_ns = std::llround(1e9 * d_receiver->time());
             count = std::min(count, sim::usrp::PACKET_SAMPLES);
-            return d_receiver->listen(buffers, last + 1, count) ? int(count)
-                                                                : SOAPY_SDR_OVERFLOW;
+            std::vector<sim::sample*> outputs;
+            for (size_t channel = 0; channel <= last; channel++)
+                outputs.push_back(static_cast<sim::sample*>(buffers[channel]));
+            return d_receiver->listen(outputs, count) ? int(count) : SOAPY_SDR_OVERFLOW;
         }
         if (d_air_channels == 2)
             return read_two_by_two(buffers, count, rate);
@@ -355,8 +357,7 @@ private:
             if (!transmitter)
                 transmitter.emplace(tuned(SOAPY_SDR_TX, channel),
                                     getSampleRate(SOAPY_SDR_TX, channel),
-                                    d_model.buffer * d_model.buffers, channel,
-                                    channel * sim::usrp::SKEW_SAMPLES);
+                                    d_model.buffer * d_model.buffers, channel);
             transmitter->send(static_cast<const sim::sample*>(buffers[channel]), count, time,
                               ends);
         }

@@ -53,10 +53,10 @@ inline int open_air(int sender, double frequency, size_t channel)
 class transmitter
 {
 public:
-    //! With no time, its samples leave \p skew later than they could.
-    transmitter(double frequency, double rate, size_t capacity, size_t channel, size_t skew)
+    //! The second channel's packets arrive later than the first's.
+    transmitter(double frequency, double rate, size_t capacity, size_t channel = 0)
         : d_file(open_air(node(), frequency, channel)), d_rate(rate), d_capacity(capacity),
-          d_skew(skew)
+          d_skew(channel * usrp::SKEW_SAMPLES)
     {
     }
     ~transmitter() { ::close(d_file); }
@@ -114,8 +114,9 @@ public:
 
     //! Fills one antenna's samples or two, or returns false if samples have been lost since the
     //! last call.
-    bool listen(void* const* outputs, size_t antennas, size_t count)
+    bool listen(const std::vector<sample*>& outputs, size_t count)
     {
+        const size_t antennas = outputs.size();
         if (now() > d_next / d_rate + BUFFER_SECONDS)
             return d_next = std::llround(now() * d_rate), false;
         sleep_until((d_next + count) / d_rate + BUS_SECONDS);
@@ -126,8 +127,7 @@ public:
                 mix_two_by_two(peer[0][i], peer[1][i]);
         }
         for (size_t i = 0; i < antennas; i++)
-            d_antennas[i].receive(leak_and_echo(d_own[i], count), peer[i],
-                                  static_cast<sample*>(outputs[i]));
+            d_antennas[i].receive(leak_and_echo(d_own[i], count), peer[i], outputs[i]);
         d_next += count;
         return true;
     }
