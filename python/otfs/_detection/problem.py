@@ -16,10 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Paths, adopt_taps, from_links, pass_symbols
+from .._channel.channel import Channel, Paths, adopt_taps, from_links, pass_symbols, superposed
 from .._support.checks import Samples
 from .._waveform.constellation import Constellation, Variance, constellation
-from .._waveform.frame import Frame, total_symbols
+from .._waveform.frame import Frame, layout_of, total_symbols
+from .._waveform.modulation import (
+    add_guard_frames,
+    modulate_data,
+    modulate_frames,
+    remove_guard_frames,
+)
 
 TINY = 1e-30  # added to a divisor that is zero only where there is no channel
 # An estimate is divided by its gain, or by this if that is less, as it is for a dead stream. The
@@ -115,17 +121,23 @@ class Problem:
         The echo of `symbols` is subtracted from the samples, which keep their scale. Detectors
         assume symbols of unit variance, so the noise variance is divided by the largest variance.
         A stream with a smaller one has its links weakened instead, by the root of their ratio, and
-        its estimate comes out that much too large.
+        its estimate comes out that much too large. Its pilot's echo is weakened alike, since the
+        solve cancels the pilot through those links.
         """
-        largest = max(variances)
-        antennas = [
-            Antenna(
-                antenna.received - pass_symbols(self.frame, symbols, antenna.channel, pilot=False),
-                from_links(_weakened(h, v / largest) for h, v in zip(antenna.links, variances)),
-                antenna.floored_noise_var / largest,
-            )
-            for antenna in self.antennas
-        ]
+        frame, largest = self.frame, max(variances)
+        amplitudes = [(variance / largest) ** 0.5 for variance in variances]
+        if frame.streams > 1 and frame.pilot:
+            taken = modulate_frames(frame, symbols)
+            pilots = taken.reshape(frame.streams, frame.N, -1)[..., layout_of(frame).data_rows :]
+            pilots *= 1 - np.array(amplitudes, np.float32)[:, None, None]
+        else:
+            taken = modulate_data(frame, symbols)
+        sent, antennas = add_guard_frames(frame, taken), []
+        for antenna in self.antennas:
+            (echo,) = remove_guard_frames(frame, superposed(frame, sent, antenna.channel)[None])
+            links = from_links(map(_weakened, antenna.links, amplitudes))
+            noise_var = antenna.floored_noise_var / largest
+            antennas.append(Antenna(antenna.received - echo, links, noise_var))
         return replace(self, antennas=antennas, linear=None)
 
     def posterior(self, estimate: Estimate) -> Belief:
@@ -152,10 +164,10 @@ class Problem:
         return [pass_symbols(self.frame, symbols, a.channel, pilot=pilot) for a in self.antennas]
 
 
-def _weakened(link: Channel, power: float) -> Channel:
-    """Return the link with its power multiplied by this."""
-    if power == 1:
+def _weakened(link: Channel, amplitude: float) -> Channel:
+    """Return the link with its gains multiplied by this."""
+    if amplitude == 1:
         return link
     if isinstance(link, Paths):
-        return Paths(link.gains * power**0.5, link.delays, link.dopplers)
-    return adopt_taps(link.values * np.float32(power**0.5), link.step)
+        return Paths(link.gains * amplitude, link.delays, link.dopplers)
+    return adopt_taps(link.values * np.float32(amplitude), link.step)
