@@ -155,7 +155,7 @@ class delay_doppler_display(Display):
 
 
 class link_display(Display):
-    """Shows the receiver's "frames" as text: SNR, offset, EVM and the packet counts.
+    """Shows the receiver's "frames" as text: SNR, offset, coding, streams, EVM and packet counts.
 
     After a second with no frame, or with no packet, it says so in red.
     """
@@ -179,20 +179,24 @@ class link_display(Display):
         self._facts = facts
         state = facts["status"].replace("_", " ").removesuffix("s")
         if state == "ok":
-            coding = Coding(*(facts[name] for name in Coding._fields))
+            coding = Coding(**{name: facts[name] for name in Coding._fields if name in facts})
             state = f"{coding}   EVM {facts['evm_percent']:4.1f}%"
+        elif facts.get("streams", 1) > 1 and "antenna_snr_db" not in facts:
+            state = "2 streams need 2 antennas"
         line = f"SNR {facts['snr_db']:4.1f} dB   offset {facts['carrier_offset_hz']:+7.0f} Hz"
         age = time.monotonic() - self._last_packet_at
         outage = f"No packets for {age:.0f} s   " if age > _STALE_SECONDS else ""
+        if "stream_sinr_db" in facts:
+            state += "\neach stream's SINR {:4.1f}, {:4.1f} dB".format(*facts["stream_sinr_db"])
         self._write(f"{outage}{line}   {state}", outage=bool(outage))
 
     def _mark_stale(self, age: float) -> None:
         self._write(f"No frames for {age:.0f} s", outage=True)
 
-    def _write(self, first_line: str, *, outage: bool) -> None:
+    def _write(self, quality: str, *, outage: bool) -> None:
         # Missed packets are counted from the gap in their numbers, so only once the next arrives.
         missed = "?" if outage else self._facts["packets_missed"]
         counts = "{frames} frames   {packets} packets   {} missed   {crc_failures} CRC failures"
-        self.widget.setText(f"{first_line}\n{counts.format(missed, **self._facts)}")
+        self.widget.setText(f"{quality}\n{counts.format(missed, **self._facts)}")
         if self.widget.styleSheet() != (style := OUTAGE_STYLE if outage else TEXT_STYLE):
             self.widget.setStyleSheet(style)

@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import _native_blocks
 from .._channel.antennas import joined, noise_variances
-from .._channel.continuous import ContinuousFading, fading_of
+from .._channel.continuous import ContinuousFading, fading_of, received_energy_db, sender_count
 from .._channel.fading import Fading
 from .._channel.noisy_fading import NoisyFading
 from .._channel.target_stream import TargetStream
 from .._channel.targets import Targets
+from .._support.checks import Samples
 from .._waveform.frame import Frame
-from .._waveform.levels import burst_energy_db, full_scale_snr_db
+from .._waveform.levels import full_scale_snr_db
 from .declarations import declare_rates
 from .results import Batch
 
@@ -33,12 +34,15 @@ class fading_channel(_native_blocks.Stage):
             radar what was sent through blocks.delay(gr.sizeof_gr_complex, 12).
         sample_rate: in hertz.
         snr_db: full scale over the noise in the whole sampled band. The transmitter's signal gets
-            8 dB less.
-        antennas: the number of outputs, 1 to 4.
+            8 dB less, and its two streams 11 dB less.
+        antennas: the number of outputs, 1 to 4; by default one for each stream.
         correlation: that of any two antennas' fading, from 0 to 1.
         esn0_db: the SNR of the bursts' data, as `otfs per` defines it and the receiver reports it.
         frame: for `esn0_db`, the framer's frame, whose pilot sets the level. The transmitter needs
             none, unless it resamples: then give its preset's `frame`.
+        streams: the number of inputs, one for each transmit antenna: 1 or 2, and by default the
+            frame's. Each link has a mean power of 1 / streams, and an SNR is of both together.
+        tx_correlation: that of the two transmit antennas' fading, from 0 to 1.
     """
 
     def __init__(
@@ -47,21 +51,28 @@ class fading_channel(_native_blocks.Stage):
         sample_rate: float,
         snr_db: float | Sequence[float] = np.inf,
         seed: int = 0,
-        antennas: int = 1,
+        antennas: int | None = None,
         correlation: float = 0.0,
         esn0_db: float | Sequence[float] | None = None,
         frame: Frame | None = None,
+        streams: int | None = None,
+        tx_correlation: float = 0.0,
     ) -> None:
         if esn0_db is not None and not np.array_equal(snr_db, np.inf):
             raise ValueError("snr_db and esn0_db both set the noise: give only one")
-        state = self._state = NoisyFading(fading, sample_rate, snr_db, seed, antennas, correlation)
+        streams = sender_count(streams, frame)
+        ends = streams if antennas is None else antennas, correlation, streams, tx_correlation
+        state = self._state = NoisyFading(fading, sample_rate, snr_db, seed, *ends)
+
+        def process(*inputs: Samples) -> Batch:
+            sent = inputs[0] if streams == 1 else np.array(inputs).reshape(streams, -1)
+            return Batch(joined(state(sent)))
+
         super().__init__(
-            "otfs_fading_channel",
-            lambda samples: Batch(joined(state(samples))),
-            outputs=len(state.channels),
+            "otfs_fading_channel", process, inputs=streams, outputs=len(state.channels)
         )
         declare_rates(self, takes=sample_rate, gives=sample_rate)
-        self._energy_db = burst_energy_db(frame, sample_rate)
+        self._energy_db = received_energy_db(frame, sample_rate, streams)
         if esn0_db is not None:
             self.set_esn0_db(esn0_db)
 

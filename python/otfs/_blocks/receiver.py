@@ -24,7 +24,7 @@ from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
 from .framing import BurstSync, search_of
-from .padding import preset_of
+from .padding import BODY_START_TAG, preset_of, whole_bodies
 from .reports import DISPLAY_PORTS, PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameResult
 from .sync_tags import SYNC_TAG
@@ -44,7 +44,8 @@ class receiver(gr.hier_block2):
         exact: make no approximation in the solve. That gains up to 0.2 dB, and is slower.
         sample_rate: the input's rate, if a radio cannot run at the preset's. It is resampled.
         estimator: "taps", or "paths" for a detector that needs Paths.
-        antennas: the number of inputs, 1 to 4, from one radio.
+        antennas: the number of inputs, 1 to 4, from one radio. With two or more it also reads
+            frames of two streams, which one antenna counts as `unknown_formats`.
         live: whether "turbo" gives up passes when it falls behind. None tells that from the
             source: a radio or a Throttle is live, and a file is not.
         threads: frames to work on at once; the packets are the same, and in order. None is one
@@ -75,8 +76,7 @@ class receiver(gr.hier_block2):
             """Do the work of the three later stages, while the frame is in this core's cache."""
             *inputs, tags = arguments
             sync_tag = needed(tags, SYNC_TAG)
-            length = burst_of(preset_of(preset, sync_tag)).body_length
-            bodies = [samples[:length] for samples in inputs]
+            bodies = whole_bodies(preset_of(preset, sync_tag), inputs, tags)
             # The estimator changes the synchronizer's buffer, which nothing else reads.
             frame = frame_receiver(bodies, deadline_of(tags))
             snrs = [antenna.snr for antenna in frame.antennas]
@@ -101,7 +101,7 @@ class receiver(gr.hier_block2):
             input_length=burst_of(preset).body_length,
             inputs=antennas,
             threads=threads,
-            reads=READS,
+            reads=[*READS, BODY_START_TAG],
             ports=PORTS,
         )
         responses.wanted = frames._subscribed_function(DISPLAY_PORTS)

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from .._channel.response import response_of_taps
 from .._modem.frame_decoder import DecodedFrame
-from .._modem.frame_parts import measure_body
+from .._modem.frame_parts import format_of_body, measure_body
 from .._modem.packet_reader import PacketReader, frame_facts
 from .._modem.preset import Preset
 from .._modem.short_frames import presets_by_blocks
 from .._support.checks import Samples
+from .._waveform.constellation import Variance
 from . import pmts
 from .deadlines import DEADLINE_TAG
 from .padding import preset_of
@@ -52,12 +53,15 @@ class ResponseMeter:
         self.wanted: Callable[[], bool] = lambda: True
 
     def __call__(self, body: Samples) -> NDArray[np.float32] | None:
-        """Return the power by Doppler and delay in a frame's body, or None if none is due."""
+        """Return the power by Doppler and delay in a frame's body, of all its senders together, or
+        None if none is due."""
         if time.monotonic() < self._next or not self.wanted():
             return None
         self._next = time.monotonic() + _DISPLAY_SECONDS
-        preset = presets_by_blocks(self._preset)[len(body) // self._preset.M]
-        return response_of_taps(preset.frame, measure_body(preset, body).taps).power
+        blocks, streams = format_of_body(self._preset, len(body))
+        preset = presets_by_blocks(self._preset, streams)[blocks]
+        power = response_of_taps(preset.frame, measure_body(preset, body).taps).power
+        return np.asarray(power.reshape(len(power), streams, preset.taps).sum(axis=1))
 
 
 class Reporter:
@@ -71,7 +75,7 @@ class Reporter:
         self,
         sync_tag: Any,
         snrs: Sequence[float],
-        variance: float,
+        variance: Variance,
         frame: DecodedFrame,
         response: NDArray[np.float32] | None,
     ) -> FrameResult:
@@ -91,10 +95,10 @@ class Reporter:
             delay_step_s=1 / preset.symbol_rate,
             doppler_step_hz=preset.symbol_rate / (preset.M * (preset.N + 1)),
         )
-        return [
-            Message(_CONSTELLATION, pmts.to_pdu(frame.some_symbols)),
-            Message(_RESPONSE, pmts.to_pdu(response, axes)),
-        ]
+        shown = [Message(_RESPONSE, pmts.to_pdu(response, axes))]
+        if len(frame.some_symbols):  # one antenna gets none of two streams
+            shown.insert(0, Message(_CONSTELLATION, pmts.to_pdu(frame.some_symbols)))
+        return shown
 
     def _messages(
         self,
