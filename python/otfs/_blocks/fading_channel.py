@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _native_blocks
-from .._channel.antennas import joined, noise_variances
+from .._channel.antennas import antennas_for, joined, noise_variances
 from .._channel.continuous import ContinuousFading, fading_of, received_energy_db, sender_count
 from .._channel.fading import Fading
 from .._channel.noisy_fading import NoisyFading
@@ -61,7 +61,7 @@ class fading_channel(_native_blocks.Stage):
         if esn0_db is not None and not np.array_equal(snr_db, np.inf):
             raise ValueError("snr_db and esn0_db both set the noise: give only one")
         streams = sender_count(streams, frame)
-        ends = streams if antennas is None else antennas, correlation, streams, tx_correlation
+        ends = antennas_for(antennas, streams), correlation, streams, tx_correlation
         state = self._state = NoisyFading(fading, sample_rate, snr_db, seed, *ends)
 
         def process(*inputs: Samples) -> Batch:

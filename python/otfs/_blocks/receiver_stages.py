@@ -3,11 +3,11 @@
 
 synchronizer        writes otfs_sync, and otfs_deadline if the stream is live
 channel_estimator   writes otfs_channel, and otfs_estimate: the SNR, and at times the response
-packet_equalizer    writes otfs_grid: the symbols' error variance, and each antenna's SNR;
+packet_equalizer    writes otfs_grid: each stream's error variance, and each antenna's SNR;
                     for "turbo" also the most passes, and otfs_turbo: its input, which they need
 packet_decoder      reads them all, and publishes the messages
 
-A short frame is padded to the full length between them: see padding.py.
+Frames that are short, or have two streams, are fitted to one length between them: see padding.py.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from .. import _native_blocks
 from .._channel.antennas import Antenna, antenna_count, from_inputs
@@ -33,7 +34,15 @@ from .deadlines import Pace, deadline_of
 from .declarations import declare
 from .fault_counts import with_faults
 from .framing import BurstSync
-from .padding import padded, padded_channel, preset_of, unpadded_antenna
+from .padding import (
+    BODY_START_TAG,
+    cut_off,
+    fitted,
+    padded_channel,
+    preset_of,
+    unpadded_antenna,
+    whole_bodies,
+)
 from .reports import PORTS, READS, Reporter, ResponseMeter, needed
 from .results import FrameOutputs, FrameResult, TagValues
 from .sync_tags import SYNC_TAG
@@ -45,8 +54,9 @@ ESTIMATE_TAG, _GRID_TAG, _TURBO_TAG = "otfs_estimate", "otfs_grid", "otfs_turbo"
 
 class synchronizer(BurstSync):
     """The receiver's first stage: otfs.frame_sync for the modem's frames. It puts out each frame's
-    symbols under an otfs_sync tag, whose `blocks` is the frame's N. Zeros pad a short frame to the
-    full length, here and after the next two stages. Its arguments are those of otfs.receiver."""
+    symbols under an otfs_sync tag, with the frame's N as `blocks`, and its `streams`. Zeros pad a
+    short frame to the full length, here and after the next two stages. Its arguments are those of
+    otfs.receiver."""
 
     def __init__(
         self,
@@ -69,7 +79,8 @@ class synchronizer(BurstSync):
 
 class channel_estimator(_native_blocks.MessageStage):
     """The second stage: otfs.estimator for the modem's frames. It puts out what
-    otfs.remove_guard() would for preset.frame, with the tags otfs_channel and otfs_estimate.
+    otfs.remove_guard() would for preset.frame, with the tags otfs_channel and otfs_estimate. For
+    a frame of two streams, each antenna's channel has a link from each sender.
 
     Args:
         method: "taps", "paths", or your own function as for otfs.estimate().
@@ -88,24 +99,33 @@ class channel_estimator(_native_blocks.MessageStage):
         frame_receiver = packet_frame_receiver(preset, estimator=method)
         responses = ResponseMeter(preset)
 
-        def process(port: int, samples: Samples, read: TagValues) -> FrameResult:
-            body = samples[: burst_of(preset_of(preset, read.get(SYNC_TAG))).body_length]
-            (antenna,) = frame_receiver.estimator([body.copy()])  # other blocks may read the input
-            facts: dict[str, Any] = {"snr": antenna.snr}
-            if port == 0 and (response := responses(body)) is not None:
-                facts["response"] = response
-            channel = channel_to_pmt(padded_channel(antenna, preset), antenna.noise_var)
-            tags = {CHANNEL_TAG: channel, ESTIMATE_TAG: pmts.to_dict(**facts)}
-            return FrameResult(padded(antenna.received, preset.frame.num_received), tags)
+        def tags_of(antenna: Antenna, response: NDArray[np.float32] | None) -> TagValues:
+            shown = {} if response is None else {"response": response}
+            return {
+                CHANNEL_TAG: channel_to_pmt(padded_channel(antenna, preset), antenna.noise_var),
+                ESTIMATE_TAG: pmts.to_dict(snr=antenna.snr, **shown),
+            }
 
-        functions = [partial(process, port) for port in range(antenna_count(antennas))]
+        def process(*arguments: Any) -> FrameResult:
+            *inputs, read = arguments
+            bodies = whole_bodies(preset_of(preset, read.get(SYNC_TAG)), inputs, read)
+            # The estimator changes what it is given, and other blocks may read the input.
+            first, *others = found = frame_receiver.estimator([body.copy() for body in bodies])
+            return FrameResult(
+                [fitted(antenna.received, preset.frame.num_received) for antenna in found],
+                [tags_of(first, responses(bodies[0])), *(tags_of(each, None) for each in others)],
+            )
+
+        antennas = antenna_count(antennas)
         super().__init__(
             "otfs_channel_estimator",
-            functions,
+            [process],
+            inputs=antennas,
+            outputs=antennas,
             input_length=burst_of(preset).body_length,
             output_length=preset.frame.num_received,
-            reads=[SYNC_TAG],
-            replaces=[CHANNEL_TAG],
+            reads=[SYNC_TAG, BODY_START_TAG],
+            replaces=[CHANNEL_TAG, BODY_START_TAG],
             threads=thread_count(threads, preset, method),
         )
         declare(self, preset=preset_name(preset))
@@ -130,7 +150,8 @@ def _from_turbo_tag(value: Any) -> tuple[list[Antenna], bool]:
 class packet_equalizer(_native_blocks.ChannelStage):
     """The third stage: otfs.detector for the modem's frames. It gives the grid's unbiased symbols.
 
-    Its arguments are those of otfs.receiver.
+    Its output has the length of one stream's grid. Of two streams' it is the last delay rows, and
+    the others are `start` in the tag otfs_grid. Its arguments are those of otfs.receiver.
     """
 
     def __init__(
@@ -154,11 +175,15 @@ class packet_equalizer(_native_blocks.ChannelStage):
                 antennas = [unpadded_antenna(antenna, sent) for antenna in antennas]
             grid = frame_receiver.detector(antennas)
             snrs = [pmts.number(needed(values, ESTIMATE_TAG), "snr") for values in tags]
-            facts = pmts.to_dict(variance=grid.variance, snrs=np.array(snrs), **turbo_facts)
+            facts = pmts.to_dict(
+                variance=grid.variance, snrs=np.array(snrs), length=len(grid.symbols), **turbo_facts
+            )
+            if len(start := cut_off(grid.symbols, frame.num_symbols)):
+                facts = pmts.to_dict(facts, start=start)
             written = {_GRID_TAG: facts}
             if is_turbo(detector):
                 written[_TURBO_TAG] = _to_turbo_tag(antennas, exact)
-            return FrameOutputs([padded(grid.symbols, frame.num_symbols)], written)
+            return FrameOutputs([fitted(grid.symbols, frame.num_symbols)], written)
 
         super().__init__(
             "otfs_packet_equalizer",
@@ -167,6 +192,7 @@ class packet_equalizer(_native_blocks.ChannelStage):
             output_length=frame.num_symbols,
             antennas=antenna_count(antennas),
             reads=[SYNC_TAG, ESTIMATE_TAG, FAULT_TAG],
+            any_streams=True,
             threads=thread_count(threads, preset, detector),
         )
         declare(self, preset=preset_name(preset))
@@ -195,8 +221,9 @@ class packet_decoder(_native_blocks.MessageStage):
             if _TURBO_TAG in tags:
                 antennas, exact = _from_turbo_tag(tags[_TURBO_TAG])
                 frame_receiver = receiver_for(f"turbo:passes={grid['passes']}", None, exact=exact)
-            sent = preset_of(preset, sync_tag)
-            estimate = Estimate(symbols[: sent.frame.num_symbols], grid["variance"])
+            if "start" in grid:
+                symbols = np.concatenate([grid["start"], symbols])
+            estimate = Estimate(symbols[: grid["length"]], grid["variance"])
             frame = frame_receiver.decoder(estimate, antennas, deadline_of(tags))
             return report(sync_tag, grid["snrs"].tolist(), grid["variance"], frame, response)
 

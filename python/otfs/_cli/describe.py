@@ -110,6 +110,14 @@ def offsets(report: dict[str, Any]) -> str:
     return f"carrier offset {carrier:+.0f} Hz, clock offset {clock:+.0f} ppm"
 
 
+def _of_two_streams(report: dict[str, Any]) -> str:
+    """Return a clause on what became of the frames of two streams in a receiver's report."""
+    if report["antennas"] == 1:
+        return ", and were skipped: those need two antennas"
+    sinrs_db = report["stream_sinr_db"]
+    return ", with SINRs of {:.1f} and {:.1f} dB".format(*sinrs_db) if sinrs_db else ""
+
+
 def quality(report: dict[str, Any]) -> str:
     """Return a few lines on a packet receiver's report: its counts, SNR, EVM and offsets."""
     if report["snr_db"] is None:
@@ -126,6 +134,8 @@ def quality(report: dict[str, Any]) -> str:
         if report["antennas"] > 1:
             each = ", ".join(f"{snr_db:.1f}" for snr_db in report["antenna_snr_db"])
             lines.append(f"each antenna's SNR {each} dB")
+    if count := report.get("two_stream_frames"):
+        lines.append(f"{count} frames had two streams{_of_two_streams(report)}")
     if report.get("faults"):
         lines.append(f"{report['faults']} frames raised an error")
     return "\n".join(lines)

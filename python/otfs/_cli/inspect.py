@@ -98,8 +98,9 @@ def _draw(title: str, data: _PlotData, chain: InspectionChain) -> Any:
     # The packet receiver takes a sounding's OFDM frames for OTFS, so its symbols and its SINR
     # would be false.
     sounding = "sounding_frames" in chain.report()
-    if data.latest:
+    if "response" in data.latest:
         _figures.draw_response(response, pmts.read_response(data.latest["response"]))
+    if "constellation" in data.latest:
         symbols = pmts.pdu_data(data.latest["constellation"])
         _figures.draw_constellation(
             points,
@@ -119,6 +120,10 @@ def _draw(title: str, data: _PlotData, chain: InspectionChain) -> Any:
         curves["sinr_db"] = "SINR after equalizing"
     for key, label in curves.items():
         snr.plot(times, [frame_report[key] for frame_report in data.history], ".-", label=label)
+    if two := [n for n, each in enumerate(data.history) if "stream_sinr_db" in each]:
+        sinrs_db = [data.history[n]["stream_sinr_db"] for n in two]
+        labels = ["SINR of stream 0", "SINR of stream 1"]
+        snr.plot([times[n] for n in two], sinrs_db, ".:", markersize=3, label=labels)
     snr.legend()
     snr.set(title="SNR of each frame", xlabel="Time (s)", ylabel="dB")
     for axes in (spectrum, snr):

@@ -34,7 +34,8 @@ def add_noise(parser: argparse.ArgumentParser) -> None:
         default=math.inf,
         metavar="DB",
         help="full scale over the noise in the whole sampled band, whatever the input holds. "
-        "What otfs tx sends gets 8 dB less: --snr 11 is --esn0 3.",
+        "What otfs tx sends gets 8 dB less, and two streams 11 dB less: for one, --snr 11 is "
+        "--esn0 3.",
     )
     group.add_argument(
         "--symbol-rate",
@@ -46,13 +47,15 @@ def add_noise(parser: argparse.ArgumentParser) -> None:
         "--level",
         type=float,
         metavar="DBFS",
-        help="the signal's power, for --esn0 (default: measured, without idle gaps; "
-        f"from a pipe, the {MEAN_POWER_DB:g} of otfs tx)",
+        help="the signal's power, of all senders together, for --esn0 (default: measured, without "
+        f"idle gaps; from a pipe, the {MEAN_POWER_DB:g} of otfs tx)",
     )
 
 
 class Noise:
     """The noise that the options ask for, for a recording of this sample rate in hertz.
+
+    Each of its channels is a sender, and its level is their sum.
 
     Attributes:
         snr_db: full scale over the noise in the whole sampled band.
@@ -74,11 +77,12 @@ class Noise:
         if args.level is not None:
             level_dbfs = checks.real("--level", args.level, -200, 100)
         elif recording.from_pipe:  # which cannot be read twice
-            level_dbfs, self._meter = MEAN_POWER_DB, LevelMeter()
+            level_dbfs, self._meter = MEAN_POWER_DB, LevelMeter(recording.channels)
         else:
-            level_dbfs = self._measure_level()
-        # Of a real signal, a receiver takes only the half at positive frequencies.
-        used_dbfs = level_dbfs - 10 * math.log10(2 if recording.format.real else 1)
+            level_dbfs = self._measure_level(recording.channels)
+        # Of a real signal, a receiver takes only the half at positive frequencies. And each
+        # link passes 1 / senders of its sender's power.
+        used_dbfs = level_dbfs - 10 * math.log10(recording.channels * (1 + recording.format.real))
         self.snr_db = full_scale_snr_db(args.esn0, symbol_energy_db(used_dbfs, rate, symbol_rate))
         self.description = (
             f"Es/N0 {args.esn0:g} dB for {symbol_rate / 1e6:g} M symbols/s at {level_dbfs:.1f} dBFS"
@@ -98,12 +102,12 @@ class Noise:
                 f"is {self._args.esn0 + error_db:.1f} dB: give --level {level_dbfs:.1f}"
             )
 
-    def _measure_level(self) -> float:
+    def _measure_level(self, channels: int) -> float:
         """Return the power of the input's signal in dBFS, from a pass of its own over the file."""
-        args, meter = self._args, LevelMeter()
+        args, meter = self._args, LevelMeter(channels)
         with ExitStack() as stack:
             again = open_recording(args.input, stack, args.format, args.rate, assume_floats=True)
-            for samples in again.chunks():
+            for samples in again.chunks(channels):
                 meter.add(samples)
         if meter.level_dbfs is None:
             raise ValueError(f"{args.input} has no signal to measure for --esn0: give --level")

@@ -9,6 +9,7 @@ import argparse
 from dataclasses import asdict
 from typing import Any
 
+from .._channel.antennas import antennas_for
 from .._channel.fading import Fading
 from .._modem.preset import burst_of, preset_name
 from .._sim.conditions import NO_FADING, Disturbances, warn_beyond_clock
@@ -20,7 +21,8 @@ from .._sim.results import Results
 from . import air_options, channel_options, describe, options, output, over_option, sweeps
 
 # The options that --over may sweep, beside the settings of the channel, the radios and detectors.
-_LINK = """preset modulation code_rate fec estimator packet_bytes antennas correlation seed"""
+_LINK = """preset modulation code_rate fec streams estimator packet_bytes antennas correlation
+tx_correlation seed"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     options.add_preset(parser)
     options.add_coding(parser)
+    options.add_streams(parser)
     add("--detector", nargs="+", action="extend", help="any that otfs rx takes (default lmmse)")
     options.add_modem_estimator(parser)
     add("--packets", type=int, default=500, help="for each point, at most (default 500)")
@@ -36,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweeps.add_arguments(parser, "6:18:2")
     over_option.add_over(parser, "speed=30,120,500, back-off=2:10:2 or code-rate=1/2,3/4")
     channel_options.add_channel(parser, whole_bins=False)
-    channel_options.add_antennas(parser)
+    channel_options.add_antennas(parser, streams=True)
     air_options.add_front_end(parser)
     air_options.add_disturbances(parser)
 
@@ -69,21 +72,26 @@ def _family_from(args: argparse.Namespace) -> Family[PerExperiment]:
 
     def experiment(case: dict[str, Value]) -> PerExperiment:
         own = argparse.Namespace(**over.applied(case, "link", link))
+        coding = options.coding_from(own)
+        antennas = antennas_for(own.antennas, coding.streams)
+        # A correlation is that of the other cases' antennas, where this one has only one.
+        only_here = case.get("antennas") == 1 or (case.get("streams") == 1 == antennas)
         made = PerExperiment(
             args.snr,
             own.preset,
             over.applied(case, "channel", fading),
             over.applied(case, "front end", front_end),
             over.by_label(case, "detector", detectors),
-            options.coding_from(own),
+            coding,
             args.packets,
             own.packet_bytes,
             args.max_errors,
             own.seed,
             over.applied(case, "estimator", own.estimator),
-            own.antennas,
-            0.0 if case.get("antennas") == 1 else own.correlation,
+            antennas,
+            0.0 if only_here else own.correlation,
             over.applied(case, "disturbances", disturbances),
+            0.0 if case.get("streams") == 1 else own.tx_correlation,
         )
         remedy = "give --clock-offset {} or less"
         warn_beyond_clock(burst_of(made.preset), made.front_end.clock_offset_ppm, remedy)
@@ -107,11 +115,12 @@ def _heading(experiment: PerExperiment) -> list[str]:
     has_fading, front_end = experiment.fading is not NO_FADING, experiment.front_end
     antennas = experiment.parameters.get("antennas", 1)
     correlation = experiment.parameters.get("correlation", 0.0)
+    senders = experiment.coding.streams, experiment.parameters.get("tx_correlation", 0.0)
     return [
         f"preset {preset_name(experiment.preset)}, {experiment.coding}, packets of "
         f"{experiment.packet_bytes} bytes, seed {experiment.seed}",
         (describe.channel(experiment.fading) if has_fading else "no fading")
-        + describe.antennas(experiment.fading, antennas, correlation),
+        + describe.antennas(experiment.fading, antennas, correlation, *senders),
         str(front_end) if any(asdict(front_end).values()) else "an ideal front end",
         ", ".join(f"{key} {value}" for key, value in experiment.disturbances.described().items()),
     ]

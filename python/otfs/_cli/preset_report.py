@@ -14,6 +14,7 @@ from .._modem.header import Coding
 from .._modem.preset import (
     PRESETS,
     Preset,
+    bears_two_streams,
     burst_of,
     default_fec,
     max_delay_s,
@@ -29,6 +30,7 @@ _MAX_PPM = 1000
 _PLUTO_LEAST_RATE = 25e6 / 48
 _MAX_RESAMPLING = 128  # from there; radios that start at twice that rate reach the limit of 256
 _FASTEST = Coding("256qam", "5/6", "ldpc")
+_TWO_STREAMS = Coding("qpsk", "1/2", "ldpc", streams=2)
 
 
 def scaled(value: float, unit: str) -> str:
@@ -61,6 +63,9 @@ def report_on(preset: Preset, args: argparse.Namespace) -> dict[str, Any]:
             coding._asdict() | {"bits_per_second": limits.bit_rate(preset, coding)}
             for coding in (MOST_ROBUST, default, _FASTEST)
         ],
+        "two_stream_bits_per_second": (
+            limits.bit_rate(preset, _TWO_STREAMS) if bears_two_streams(preset) else None
+        ),
         "max_carrier_offset_hz": MAX_OFFSET * preset.symbol_rate,
         "max_clock_offset_ppm": 1e6 * max_clock_offset(burst_of(preset)),
     }
@@ -125,6 +130,8 @@ def as_text(report: dict[str, Any]) -> str:
         f"{Coding(row['modulation'], row['code_rate'], row['fec'])}"
         for row in report["bit_rates"]
     )
+    if two_streams := report["two_stream_bits_per_second"]:
+        rates += f"\n{'':13}{scaled(two_streams, 'bit/s')} with {_TWO_STREAMS}"
     lines = [
         "--preset {preset}\nIt follows echoes of {max_delay_us:.3g} us and Dopplers of "
         "{max_doppler_hz:.0f} Hz, at {:g} MS/s with an overhead of {overhead:.0%}.".format(

@@ -15,6 +15,7 @@ import numpy as np
 from .._modem.preset import PRESETS, Preset, check_preset_rate
 from .._recordings import formats, open_recording
 from .._support.checks import Samples
+from .._waveform.frame import MAX_STREAMS
 from .receive_chains import ReceiveChain
 
 _PIECES = 16  # of a megabyte each, from the start of the recording, that the trials read
@@ -68,6 +69,7 @@ def explain(name: str, format: str | None, chain: ReceiveChain) -> str | None:
     """Return a clause that says why `chain` read no frame in a recording, or None if no trial
     shows why. `format` is the user's --format."""
     rate, preset = chain.rate, chain.preset
+    antennas = min(chain.stream.antennas, MAX_STREAMS)  # enough for any frame
     with contextlib.ExitStack() as stack:
         recording = open_recording(name, stack, format, rate)
         data = b"".join(itertools.islice(recording.pieces(), _PIECES))
@@ -79,7 +81,7 @@ def explain(name: str, format: str | None, chain: ReceiveChain) -> str | None:
     # A header may be readable after the wrong one of these, so the best SNR counts.
     trials = [
         (chain.probe_snr_db(corrected, rate, preset), cause)
-        for corrected, cause in _iq_corrections(recording.decode(data))
+        for corrected, cause in _iq_corrections(recording.decode(data, antennas))
     ]
     if readable := [(snr_db, cause) for snr_db, cause in trials if snr_db is not None]:
         _, cause = max(readable)
@@ -88,7 +90,7 @@ def explain(name: str, format: str | None, chain: ReceiveChain) -> str | None:
     for advice, other in _alternatives(tried, data, raw=recording.raw):
         with contextlib.suppress(ValueError):
             check_preset_rate(other.rate, other.preset, "")
-            samples = recording.decode(data, format=other.format)
+            samples = recording.decode(data, antennas, other.format)
             if chain.probe_snr_db(samples, other.rate, other.preset) is not None:
                 return f"it does hold frames with {advice}"
     return None

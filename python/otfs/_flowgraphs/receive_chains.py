@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 from gnuradio import gr
 
 from .._blocks import endpoints, pmts
@@ -47,6 +48,7 @@ class ReceiveChain:
 
     Attributes:
         last_frame: the report of the last frame that could be read; empty until there is one.
+        two_stream_frames: how many of the frames found had two streams, read or not.
         cut_short: whether finish() has been called.
         cpu_remedies: what the user could change to lighten the work, as phrases for a warning.
         ends: the sinks whose errors endpoints.run() is to raise.
@@ -69,6 +71,7 @@ class ReceiveChain:
         self.statistics = LinkStatistics(stream.preset, search.synchronizer.backlog, search.lags)
         search.on_frame = self.statistics.add
         self.last_frame: dict[str, Any] = {}
+        self.two_stream_frames = 0
         self.cut_short = False
         self.cpu_remedies: list[str] = []
         self.ends: list[Any] = [self.meter]
@@ -100,6 +103,11 @@ class ReceiveChain:
     def delivered(self) -> int:
         """The count of results that show it is tuned to the signal, and not to an alias."""
         raise NotImplementedError
+
+    @property
+    def lacks_antennas(self) -> bool:
+        """Whether it has found frames of two streams, which its one antenna cannot separate."""
+        return self.stream.antennas == 1 and self.two_stream_frames > 0
 
     @property
     def awaits_samples(self) -> bool:
@@ -139,9 +147,11 @@ class ReceiveChain:
 
     @classmethod
     def probe_snr_db(cls, samples: Samples, rate: float, preset: Preset) -> float | None:
-        """Run a new chain of this class on one antenna's samples, and return the SNR of the last
-        frame that it could read, or None if it read none."""
-        stream = InputStream(endpoints.IteratorSource(iter([samples])), rate, preset)
+        """Run a new chain of this class on samples, which may have a column for each antenna.
+        Return the SNR of the last frame that it could read, or None if it read none."""
+        antennas = samples.shape[1] if samples.ndim > 1 else 1
+        source = endpoints.IteratorSource(iter([samples]), outputs=antennas)
+        stream = InputStream(source, rate, preset, antennas=antennas)
         chain = cls(stream)  # type: ignore[call-arg]
         endpoints.run(stream.graph, [stream.source, *chain.ends])
         return chain.last_frame.get("snr_db")
@@ -217,6 +227,7 @@ class PacketChain(ReceiveChain):
         self._frames_read = 0  # which the two sums below are over
         self._sums = dict.fromkeys(_AVERAGED, 0.0)
         self._antenna_snr_sums = [0.0] * stream.antennas
+        self._two_streams_read, self._stream_sinr_sums = 0, np.zeros(2)
         self._frame_handler = handlers.pop("frames", lambda report: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, stream.graph, frames=self._on_frame, **handlers)
@@ -242,6 +253,7 @@ class PacketChain(ReceiveChain):
 
     def _on_frame(self, message: Any) -> None:
         report = pmts.from_dict(message)
+        self.two_stream_frames += report.get("streams", 1) > 1
         if report["status"] == "ok":
             self.last_frame = report
             self._sums = {key: total + report[key] for key, total in self._sums.items()}
@@ -250,6 +262,9 @@ class PacketChain(ReceiveChain):
                 total + float(snr_db) for total, snr_db in zip(self._antenna_snr_sums, snrs_db)
             ]
             self._frames_read += 1
+            if "stream_sinr_db" in report:
+                self._stream_sinr_sums = self._stream_sinr_sums + report["stream_sinr_db"]
+                self._two_streams_read += 1
         self._frame_handler(report)
 
     def report(self) -> dict[str, Any]:
@@ -258,10 +273,14 @@ class PacketChain(ReceiveChain):
         counts, frames = self.receiver.stats(), self._frames_read
         means = {key: total / frames if frames else None for key, total in self._sums.items()}
         antenna_snr_db = [total / frames for total in self._antenna_snr_sums] if frames else None
+        read = self._two_streams_read
         return {
             "packets_ok": counts.pop("packets"),
             **counts,
             **means,
             "antenna_snr_db": antenna_snr_db,
+            "streams": 2 if self.two_stream_frames else 1,
+            "two_stream_frames": self.two_stream_frames,
+            "stream_sinr_db": (self._stream_sinr_sums / read).tolist() if read else None,
             **super().report(),
         }

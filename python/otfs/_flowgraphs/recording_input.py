@@ -173,6 +173,10 @@ class RecordingInput:
 
     def explain_no_frames(self, chain: ReceiveChain) -> str | None:
         """Return why no frame could be read, if reading the recording in other ways shows that."""
+        if chain.lacks_antennas and not chain.last_frame:
+            unused = self.recording.channels > 1
+            remedy = "give --antennas 2" if unused else "record two antennas, or send one stream"
+            return f"they have two streams, which one antenna cannot separate: {remedy}"
         if chain.last_frame or self.recording.from_pipe:
             return None
         return misread_recordings.explain(self._options.name, self._options.format, chain)

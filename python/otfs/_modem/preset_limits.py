@@ -7,7 +7,7 @@ from contextlib import suppress
 from .._waveform.pulse import ROLL_OFF
 from .header import Coding
 from .preset import PRESETS, Preset, block_sizes, max_symbol_rate, taps_for
-from .short_frames import FrameCodecs, air_samples, presets_by_blocks
+from .short_frames import FrameCodecs, air_samples, full_preset, presets_by_blocks
 
 _NAMED_WITHIN = 0.9  # a named preset's rate is worth giving up a tenth of the width for
 _BLOCKS = (16, 24, 32, 48, 64, 96, 128, 192)  # values of N that an FFT likes
@@ -52,4 +52,5 @@ def shorter_presets(preset: Preset, max_delay_us: float) -> list[Preset]:
 
 def bit_rate(preset: Preset, coding: Coding) -> float:
     """Return the bits a second that full frames carry, in packets and those packets' heads."""
-    return 8 * FrameCodecs(preset).room(preset.N, coding) / frame_seconds(preset)
+    seconds = frame_seconds(full_preset(preset, coding.streams))
+    return 8 * FrameCodecs(preset).room(preset.N, coding) / seconds

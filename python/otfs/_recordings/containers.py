@@ -77,7 +77,7 @@ class Container:
 
 
 class Wav(Container):
-    """A WAV file, with I and Q as its two channels, or with one channel of real samples."""
+    """A WAV file, with two channels for each antenna's I and Q, or with one of real samples."""
 
     rf64 = False
 
@@ -91,7 +91,9 @@ class Wav(Container):
         if not 1 <= round(contents.rate) < 2**32:
             raise ValueError(f"WAV cannot state a sample rate of {contents.rate:g} Hz: use SigMF")
         length = contents.data_bytes if final else None
-        return wav.header(contents.rate, length, contents.format, rf64=self.rf64)
+        return wav.header(
+            contents.rate, length, contents.format, rf64=self.rf64, antennas=contents.channels
+        )
 
     def trailer(self) -> bytes:
         return bytes(self._contents.data_bytes % 2)  # every chunk is padded to an even length

@@ -19,19 +19,23 @@ _LOWEST_DB, _STEPS = -300, 600
 
 
 class LevelMeter:
-    """Takes a stream in pieces of any length. Samples that are not finite count as idle."""
+    """Takes a stream in pieces of any length. Samples that are not finite count as idle.
 
-    def __init__(self) -> None:
+    Several `channels` have a column each, and the power is their sum.
+    """
+
+    def __init__(self, channels: int = 1) -> None:
+        self._window = _WINDOW * channels  # samples of all channels
         self._pending = np.empty(0, np.complex64)  # of a window that is not yet whole
         self._last_powers = np.empty(0)  # of the last two windows
         self._sums, self._counts = np.zeros(_STEPS), np.zeros(_STEPS)
 
     def add(self, samples: Samples) -> None:
         """Take the stream's next samples."""
-        stream = np.concatenate([self._pending, samples])
-        whole = len(stream) - len(stream) % _WINDOW
+        stream = np.concatenate([self._pending, samples.ravel()])
+        whole = len(stream) - len(stream) % self._window
         self._pending = stream[whole:]
-        values = stream[:whole].view(np.float32).reshape(-1, 2 * _WINDOW)
+        values = stream[:whole].view(np.float32).reshape(-1, 2 * self._window)
         powers = np.einsum("ij,ij->i", values, values, dtype=float) / _WINDOW
         powers = np.append(self._last_powers, np.where(np.isfinite(powers), powers, 0))
         self._last_powers = powers[-2:]

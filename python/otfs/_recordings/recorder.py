@@ -68,10 +68,16 @@ class Destination:
             checks.caution(f"{name} is not compressed: write to -, and pipe that to a compressor")
 
     def check_channels(self, count: int) -> None:
-        """Raise ValueError if this form cannot hold so many antennas. Only SigMF holds several."""
-        if count > 1 and self.form not in (containers.SigmfPair, containers.SigmfArchive):
+        """Raise ValueError if this form cannot hold so many antennas.
+
+        SigMF holds several. So does WAV if they are complex: two real ones would pass for I and Q.
+        """
+        is_sigmf = self.form in (containers.SigmfPair, containers.SigmfArchive)
+        is_complex_wav = issubclass(self.form, containers.Wav) and not self.format.real
+        if count > 1 and not (is_sigmf or is_complex_wav):
             raise ValueError(
-                f"{self} cannot hold {count} antennas: end the name in .sigmf-meta or .sigmf"
+                f"{self} cannot hold {count} antennas: end the name in .sigmf-meta or .sigmf, or "
+                "for complex samples in .wav"
             )
 
     def check_complex(self) -> None:

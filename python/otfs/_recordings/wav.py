@@ -38,18 +38,20 @@ def supports(format: formats.Format) -> bool:
     return not format.name.endswith("_be") and (format.part.kind == "u") == (format.width == 1)
 
 
-def header(rate: float, data_bytes: int | None, format: formats.Format, *, rf64: bool) -> bytes:
+def header(
+    rate: float, data_bytes: int | None, format: formats.Format, *, rf64: bool, antennas: int = 1
+) -> bytes:
     """Return what comes before the samples, at one length whatever `data_bytes` is; None stands
     for "not known yet". Without `rf64` it is the plain header of 44 bytes, the only one that SDR++
-    reads."""
+    reads. Each antenna has channels of its own for I and Q."""
     coding = _FLOAT if format.part.kind == "f" else _PCM
-    byte_rate = format.size * round(rate) % _WRAP
-    fields = coding, 1 if format.real else 2, round(rate), byte_rate, format.size, 8 * format.width
+    channels, stride = antennas * (1 if format.real else 2), antennas * format.size
+    fields = coding, channels, round(rate), stride * round(rate) % _WRAP, stride, 8 * format.width
     # The file's length leaves out its first 8 bytes: 36 of the header count, or 72 of RF64's.
     chunks = _HEAD.pack(b"fmt ", _FMT.size) + _FMT.pack(*fields)
     if rf64:
         length = data_bytes or 0
-        sizes = struct.pack("<QQQI", 72 + length + length % 2, length, length // format.size, 0)
+        sizes = struct.pack("<QQQI", 72 + length + length % 2, length, length // stride, 0)
         chunks = _HEAD.pack(b"ds64", len(sizes)) + sizes + chunks
     file_length = data_length = _UNKNOWN
     if not rf64 and data_bytes is not None and data_bytes <= MAX_STATED_BYTES:

@@ -18,6 +18,7 @@ from .._estimation import Method
 from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
 from .._modem.preset import Preset
+from .._modem.short_frames import full_preset
 from .._support import checks
 from .._support.user_parts import deep_fingerprint, name_of
 from . import sweep
@@ -37,7 +38,7 @@ class PerExperiment:
     through the air to the receiver, with up to RUN_PACKETS random packets.
 
     Args:
-        snr_db: of each antenna, in the symbol-rate bandwidth.
+        snr_db: of each antenna, in the symbol-rate bandwidth, and of all senders together.
         fading: None for white noise alone.
         detectors: by the names that their points have.
         packets: for each point, at most. It is rounded up so that the runs are equal.
@@ -63,11 +64,18 @@ class PerExperiment:
         antennas: int = 1,
         correlation: float = 0.0,
         disturbances: Disturbances = Disturbances(),
+        tx_correlation: float = 0.0,
     ) -> None:
         self.preset = Preset.named(preset)
         self.front_end, self.disturbances = front_end, disturbances
         self.fading = NO_FADING if fading is None else checks.instance("channel", fading, Fading)
-        self.coding, self._antennas = coding, describe_antennas(antennas, correlation)
+        self.coding, self._signal = coding, full_preset(self.preset, coding.streams)
+        self._antennas = describe_antennas(antennas, correlation, coding.streams, tx_correlation)
+        if coding.streams > 1 and fading is None:
+            checks.caution(
+                "with no fading there is one path, which has rank one, so no receiver can separate "
+                "the two streams: name a --profile"
+            )
         self.detectors, self.estimator = detectors, estimator
         for detector in self.detectors.values():
             receiver(self.preset, detector, estimator=estimator)  # refuses what is wrong
@@ -125,12 +133,13 @@ class PerExperiment:
             threads=1,  # the sweep's other workers have the cores
         )
         air = Air(
-            self.preset,
+            self._signal,
             self.fading,
             snr_db,
             seed,
             disturbances=self.disturbances,
             silence=silence,
+            streams=self.coding.streams,
             **self._antennas,
             **self.front_end.draw(rng),
         )
@@ -143,7 +152,8 @@ class PerExperiment:
             delivered.add(sequence)
 
         graph = gr.top_block()
-        graph.connect(tx, air)
+        for port in range(self.coding.streams):
+            graph.connect((tx, port), (air, port))
         for port in range(antennas):
             graph.connect((air, port), (rx, port))
         endpoints.run(graph, [tx, endpoints.MessageSink(rx, graph, pdus=check)])
