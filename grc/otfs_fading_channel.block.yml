@@ -42,6 +42,16 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'all' if antennas == 1 else 'none' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
+-   id: tx_correlation
+    label: Transmit correlation
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if streams == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -54,6 +64,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ min(streams, 2) }
 
 outputs:
 -   label: out
@@ -66,7 +77,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.fading_channel(${code.auto('fading', fading, variables)}, ${sample_rate}, ${code.noise_arguments(snr_db, snr_of)}, seed=${seed}, antennas=${antennas}, correlation=${correlation}, frame=${code.either(snr_of, ['framer'], code.auto('frame', frame, variables), None)})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.fading_channel(${code.auto('fading', fading, variables)}, ${sample_rate}, ${code.noise_arguments(snr_db, snr_of)}, seed=${seed}, antennas=${antennas}, correlation=${correlation}, frame=${code.either(snr_of, ['framer'], code.auto('frame', frame, variables), None)}${code.keyword('streams', streams, '1')}${code.keyword('tx_correlation', tx_correlation, '0')})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_fading(${code.auto('fading', fading, variables)})<%! from gnuradio.otfs._companion import code %>
     - ${code.noise_callback(id, snr_db, snr_of)}<%! from gnuradio.otfs._companion import code %>
@@ -78,6 +89,7 @@ documentation: |-
     SNR, SNR of: after an OTFS Transmitter or a Framer, choose that block. The SNR is then its Es/N0, as otfs per defines it and the receiver reports it. Full scale is for other signals: the SNR then holds for an input of unit power, over the whole sampled band, and the Transmitter's signal gets 8 dB less. float('inf') adds no noise.
     Frame: the Framer's; 'auto' follows the flowgraph's one Frame Definition block. For a Transmitter that resamples, choose Framer's bursts and give its frame, like otfs.Preset.named('wide').frame.
     Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1.
+    Streams, Transmit correlation: 1 or 2 inputs, one for each transmit antenna, and the correlation of their fading, from 0 to 1. With two, each link has half of the power and an Es/N0 is that of both together. A receiver then needs 2 to 4 Antennas.
 
     Channel and SNR can change while the flowgraph runs.
 

@@ -24,7 +24,7 @@ templates:
         ${gui_hint() % win}
 
 documentation: |-
-    Shows the receiver's frames port as text: SNR, carrier offset, modulation and EVM of the newest frame, and the counts of frames, packets, missed packets and CRC failures.
+    Shows the receiver's frames port as text: SNR, carrier offset, modulation and EVM of the newest frame, each stream's SINR if it has two, and the counts of frames, packets, missed packets and CRC failures.
 
     After a second with no frame, or with no packet, it turns red and says how long that has lasted. The missed packets show as "?" until the next packet's number tells how many they were.
 

@@ -50,6 +50,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 -   id: checks  # holds nothing, but the flowgraphs that version 1.1 saved list it
     dtype: raw
     hide: all
@@ -73,7 +78,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec}, queue_seconds=${queue_seconds})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.packet_encoder(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, fec=${fec}, queue_seconds=${queue_seconds}${code.keyword('streams', streams, '1')})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
@@ -81,9 +86,10 @@ documentation: |-
     This is the first of the Transmitter's two stages. It encodes packets into each frame's grid of symbols.
 
     Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
-    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far and with two streams, and else convolutional.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged. Queue (s) bounds their air time too, unless it is None.
+    Streams: 2 codes twice the data, for two transmit antennas. The one output then carries a grid for both; give the next stage the same Streams.
 
 file_format: 1

@@ -66,7 +66,7 @@ documentation: |-
     Detector: Turbo iterates where an LDPC codeword has failed, and gains 1 to 3 dB. Expectation propagation works with any code, and takes several times as long on every frame. You may also type a name with its settings, such as turbo:passes=3.
     Function: the name of your own function(frame, samples, paths, noise_var), from a Python Module block.
     Exact: if Yes, the equalizer makes no approximations. That gains up to 0.2 dB, and is slower.
-    Antennas: 1 to 4, each with an input.
+    Antennas: 1 to 4, each with an input. Frames of two streams need two or more.
     Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four, but just one with your own function.
 
 file_format: 1

@@ -113,7 +113,7 @@ documentation: |-
     Estimator: Paths is for a function that needs the channel as otfs.Paths.
     Estimator function: your own estimator, as for the Pilot-Aided Estimator.
     Exact: if Yes, the equalizer makes no approximations. That gains up to 0.2 dB, and is slower.
-    Antennas: 1 to 4 channels of one radio, each with an input.
+    Antennas: 1 to 4 channels of one radio, each with an input. With two or more it also reads frames of two streams, with no setting. One antenna counts those and skips them.
     Live stream: whether Turbo gives up passes when it falls behind. A radio or a Throttle is live, and a file is not.
     Threads: how many frames are processed at once. The output is the same. None is one for each core, up to four, but just one with your own function.
     Corrections off: the impairments to leave in the signal, separated by commas: dc, iq, carriers, leak (LO leakage), bursts (impulsive interference), clock, lag (between antennas).

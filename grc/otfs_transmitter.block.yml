@@ -62,6 +62,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 -   id: usrp
     label: Rate of USRP block
     dtype: string
@@ -84,6 +89,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ min(streams, 2) }
 
 asserts:
 - ${ otfs._companion.dialog.check(otfs.transmitter) }
@@ -92,7 +98,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec}, short_frames=${code.switch(short_frames)}, queue_seconds=${queue_seconds})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.transmitter(${preset}, ${modulation}, ${code_rate}, ${code.either(source, ['bytes'], packet_bytes, None)}, ${queue_bytes}, sample_rate=${code.stream_rate(usrp, sample_rate)}, fec=${fec}, short_frames=${code.switch(short_frames)}, queue_seconds=${queue_seconds}${code.keyword('streams', streams, '1')})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_coding(${modulation}, ${code_rate}, ${fec})
 
@@ -102,10 +108,11 @@ documentation: |-
     Preset: it must be the same at both ends. You may also type otfs.Preset(symbol_rate, M, N, taps). The stream's rate is otfs.Preset.named(preset).sample_rate.
     Sample rate: the stream's rate in hertz, if the radio cannot run at the preset's. Otherwise leave it None.
     Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
-    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far, and convolutional on the others.
+    Code: LDPC needs 3 to 5 dB less SNR. A receiver of version 1.0 reads only the convolutional code. The preset's is LDPC on Broad and Far and with two streams, and else convolutional.
     Modulation, Code rate: these and the code can change while it runs; the receiver reads them from each header.
     Input: PDUs or texts of 1 to 65,535 bytes, or a byte stream that is cut into packets and read no faster than they leave.
     Queue: PDUs that do not fit are dropped, counted and logged. Queue (s) bounds their air time too, unless it is None.
     Short frames: each frame is as short as its packets allow, and has its length in the tag otfs_frame_samples. A receiver of version 1.1 skips the short ones.
+    Streams: 2 sends twice the data from two antennas of one radio, with an output for each. They share the power. The receiver needs 2 to 4 Antennas.
 
 file_format: 1
