@@ -31,6 +31,11 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'all' if antennas == 1 else 'none' }
+-   id: tx_correlation
+    label: Transmit correlation
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if __import__('gnuradio.otfs').otfs._companion.ports.streams() == 1 else 'none' }
 -   id: variables
     dtype: raw
     default: globals()
@@ -43,6 +48,7 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 outputs:
 -   label: out
@@ -55,7 +61,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    make: otfs.channel_emulator(${code.auto('frame', frame, variables)}, ${code.auto('channel', channel, variables)}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.channel_emulator(${code.auto('frame', frame, variables)}, ${code.auto('channel', channel, variables)}, ${snr_db}, ${seed}, antennas=${antennas}, correlation=${correlation}${code.keyword('tx_correlation', tx_correlation, '0')})<%! from gnuradio.otfs._companion import code %>
     callbacks:
     - set_channel(${code.auto('channel', channel, variables)})<%! from gnuradio.otfs._companion import code %>
     - set_snr_db(${snr_db})
@@ -68,6 +74,9 @@ documentation: |-
     SNR: Es/N0 in dB, for symbols of unit energy. float('inf') adds no noise.
     Seed: the same seed gives the same output.
     Antennas, Correlation: 1 to 4 outputs, each with noise of its own, and the correlation of their fading, from 0 to 1. A function or a list takes only 0 or 1.
+    Transmit correlation: for a frame of two streams, that of the two senders' fading, from 0 to 1.
+
+    A frame of two streams has an input for each, and needs 2 to 4 Antennas. A random channel then gives each link half of the power, so the SNR is that of both senders together. A fixed one is a list with each antenna's links, such as [[h00, h01], [h10, h11]].
 
     Targets have ideal delays, and move on from frame to frame. Their tag holds what lies within the guard, and counts the rest as noise.
 

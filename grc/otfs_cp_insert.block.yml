@@ -20,11 +20,13 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 asserts:
 - ${ otfs._companion.dialog.check(otfs.cp_insert) }
@@ -36,7 +38,7 @@ templates:
 documentation: |-
     Adds the frame's guard: M N samples become frame.num_samples.
 
-    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. Each of its streams has an input and an output.
 
     It works on whole frames, and reports an incomplete frame at the end of the stream. A tag on a frame's first sample stays first; other tags move with their samples.
 

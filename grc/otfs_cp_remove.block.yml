@@ -44,7 +44,7 @@ documentation: |-
     Drops the frame's prefixes: frame.num_samples become frame.num_received. The stream must start at the start of a frame.
 
     Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
-    Antennas: 1 to 4, each with an input and an output.
+    Antennas: 1 to 4, each with an input and an output. A frame of two streams needs 2 or more.
 
     It works on whole frames, and reports an incomplete frame at the end of the stream. A tag inside a prefix moves to the first sample after it; other tags move with their samples.
 

@@ -20,11 +20,13 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 asserts:
 - ${ otfs._companion.dialog.check(otfs.demodulator) }
@@ -36,7 +38,7 @@ templates:
 documentation: |-
     Turns M N equalized samples into frame.num_symbols symbols: the inverse of the modulator. After an LMMSE equalizer they are slightly shrunk, which does not matter to QPSK decisions.
 
-    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. Each of its streams has an input and an output.
 
     It works on whole frames, and reports an incomplete frame at the end of the stream. Stream tags keep their place on the grid.
 

@@ -62,14 +62,17 @@ outputs:
 -   label: symbols
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
     optional: true
 -   label: variance
     domain: stream
     dtype: float
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
     optional: true
 -   label: llrs
     domain: stream
     dtype: float
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
     vlen: ${ dict(zip(['qpsk', '16qam', '64qam', '256qam'], [2, 4, 6, 8])).get(modulation.lower(), 1) }
     optional: true
 
@@ -90,6 +93,8 @@ documentation: |-
     Fixed channel, Noise variance: as for the LMMSE Equalizer.
     LLR scale: the FEC Extended Decoder clips its input at 2.7, so the convolutional decoder needs a quarter of each LLR. Put a Vector to Stream block between.
     Antennas: 1 to 4, each with an input and with channel tags of its own. A fixed channel is then a list.
+
+    A frame of two streams needs 2 to 4 Antennas, and has each output twice. A fixed channel then lists each antenna's links, such as [[h00, h01], [h10, h11]].
 
     A frame with no usable channel, with NaN samples, or on which your function raises, becomes zeros, is tagged otfs_fault and is logged.
 

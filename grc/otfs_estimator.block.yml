@@ -56,8 +56,8 @@ documentation: |-
 
     Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. Taps, Paths and Threshold need a built-in pilot.
     Method: Taps suits any Doppler spectrum, and real air. Paths finds a few paths with fractional Dopplers. Threshold is Raviteja's method. On whole bins, a fractional Doppler leaves it a BER floor, about 2.5e-2 for 16 Doppler bins; its fractional form has none. Imperfect knowledge needs no pilot: it adds an error to the Channel Emulator's true channel. You may also type a method with its settings, such as threshold:deviations=4, paths:dopplers=8 or imperfect:nmse_db=-15.
-    Function: your own function(frame, samples) from a Python Module block, which returns a channel and a noise variance. If it raises, that frame is lost and the error is logged.
-    Antennas: 1 to 4, each with an input and an output.
+    Function: your own function(frame, samples) from a Python Module block, which returns a channel and a noise variance. For two streams it gets a list of all antennas' samples, and returns channels[receiver][sender]. If it raises, that frame is lost and the error is logged.
+    Antennas: 1 to 4, each with an input and an output. A frame of two streams needs 2 or more.
 
     After the Channel Emulator, it warns once if the channel's Doppler is beyond the method.
 

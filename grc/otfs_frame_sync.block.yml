@@ -61,7 +61,7 @@ documentation: |-
     Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It must be the Framer's.
     Sample rate: the stream's rate in hertz, if the radio cannot run at twice the frame's. Otherwise leave it None.
     Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
-    Antennas: 1 to 4, each with an input and an output.
+    Antennas: 1 to 4, each with an input and an output. A frame of two streams needs 2 or more.
     Corrections off: the impairments to leave in the signal, separated by commas: dc, iq, carriers, leak (LO leakage), bursts (impulsive interference), clock, lag (between antennas).
 
 file_format: 1

@@ -30,11 +30,13 @@ inputs:
 -   label: in
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 asserts:
 - ${ otfs._companion.dialog.check(otfs.framer) }
@@ -49,5 +51,7 @@ documentation: |-
     Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It needs a pilot, and 8 samples more guard than the channel's longest delay.
     Sample rate: the stream's rate in hertz, if the radio cannot run at twice the frame's. Otherwise leave it None.
     Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
+
+    A frame of two streams has an input and an output for each transmit antenna. Their bursts start together, and each is 3 dB weaker.
 
 file_format: 1

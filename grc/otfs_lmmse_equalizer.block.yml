@@ -49,6 +49,7 @@ outputs:
 -   label: out
     domain: stream
     dtype: complex
+    multiplicity: ${ __import__('gnuradio.otfs').otfs._companion.ports.streams() }
 
 asserts:
 - ${ otfs._companion.dialog.check(otfs.lmmse_equalizer) }
@@ -67,6 +68,8 @@ documentation: |-
     Noise variance: the noise power in each complex sample, for the fixed channel. It is 10**(-SNR/10), with the SNR in dB.
     Threads: how many frames are solved at once. The output is the same.
     Antennas: 1 to 4, each with an input and with channel tags of its own. A fixed channel is then a list.
+
+    A frame of two streams needs 2 to 4 Antennas, and has an output for each stream. A fixed channel then lists each antenna's links, such as [[h00, h01], [h10, h11]].
 
     A frame with no usable channel, or with NaN samples, becomes zeros, is tagged otfs_fault and is logged. The stream keeps its alignment.
 

@@ -51,7 +51,7 @@ templates:
 documentation: |-
     Equalizes as the LMMSE Equalizer does, in a page of NumPy and SciPy that you can read and copy: see gnuradio/otfs/prototype.py. It can replace that block, and is far slower.
 
-    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID.
+    Frame: 'auto' follows the flowgraph's one Frame Definition block, and is the paper's frame if there is none. With several, give an ID. It must have one stream.
     Fixed channel: None, or the ID of a Paths Definition block, for frames with no otfs_channel tag on their first sample. A message made by otfs.channel_to_pmt() replaces it.
     Noise variance: the noise power in each complex sample, for the fixed channel. It is 10**(-SNR/10), with the SNR in dB.
 

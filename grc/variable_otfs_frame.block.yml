@@ -53,6 +53,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if waveform.lower() == 'own' else 'all' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
 
 value: ${ otfs._companion.dialog.value(otfs.Frame, locals(), globals()) }
 
@@ -61,7 +66,7 @@ asserts:
 
 templates:
     imports: from gnuradio import otfs
-    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${code.choice(kind)}, ${code.either(code.choice(waveform), ['own'], own_waveform, code.choice(waveform))}, ${subcarrier_spacing}, ${code.pilot_arguments(pilot, pilot_boost_db, own_pilot)})<%! from gnuradio.otfs._companion import code %>
+    var_make: self.${id} = ${id} = otfs.Frame(${M}, ${N}, ${guard}, ${code.choice(kind)}, ${code.either(code.choice(waveform), ['own'], own_waveform, code.choice(waveform))}, ${subcarrier_spacing}, ${code.pilot_arguments(pilot, pilot_boost_db, own_pilot)}${code.keyword('streams', streams, '1')})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     Defines the shape of a frame. The other blocks follow it while their Frame field says 'auto'. It cannot change while the flowgraph runs.
@@ -74,7 +79,8 @@ documentation: |-
     Pilot: the Pilot-Aided Estimator, the Framer and Frame Sync need one. Zadoff-Chu and Impulse take 2 Guard + 1 delay rows.
     Pilot boost: a pilot symbol's energy over a data symbol's. None gives the pilot's rows the data's mean power, and leaves your own pilot as it is.
     Own pilot: otfs.Pilot(grid, data_mask), of two M by N arrays, or the name of one in a Python Module block. It needs an estimator of your own, or a known channel.
+    Streams: 1, or 2 for two transmit antennas that send different data at once. The blocks that follow this frame then have a port for each stream, and need 2 to 4 Antennas. Zadoff-Chu and Impulse take Guard + 1 more rows, and your own pilot cannot be used.
 
-    Other fields can use ID.num_symbols, ID.num_samples and ID.sample_rate.
+    Other fields can use ID.num_symbols, ID.num_samples and ID.sample_rate, which are each stream's.
 
 file_format: 1

@@ -7,6 +7,7 @@
 #include "core/support/out_of_memory.h"
 #include "core/support/refuse.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace gr::otfs {
@@ -21,7 +22,11 @@ frame_block::layout layout_of(const frame& f, int output_length, int antennas)
     frame_block::layout shape{f.num_received(), output_length};
     if (by_blocks)
         shape = {f.M(), output_length / f.N(), f.N()};
+    if (antennas >= 1 && antennas < f.streams())
+        refuse(antennas, " receive antenna cannot separate ", f.streams(), " streams: use ",
+               f.streams(), " to ", MAX_ANTENNAS, " antennas");
     shape.inputs = antennas;
+    shape.tagged_inputs = f.streams();
     return shape;
 }
 
@@ -38,6 +43,15 @@ std::vector<pmt::pmt_t> entries_of(const pmt::pmt_t& message)
     for (size_t i = 0; i < pmt::length(tuple); i++)
         entries.push_back(pmt::tuple_ref(tuple, i));
     return entries;
+}
+
+//! Refuses an antenna's channel unless it has a link for each of the streams.
+void check_senders(size_t senders, size_t streams)
+{
+    if (senders != streams)
+        refuse("wrong number of senders: the channel has links from ", senders,
+               ", and the frame has streams=", streams,
+               "; give this block and the one that writes the channel the same frame");
 }
 
 } // namespace
@@ -59,9 +73,10 @@ void channel_block::set_channel(const channel_state& channel) { set_channels({ch
 
 void channel_block::set_channels(const std::vector<channel_state>& channels)
 {
-    if (int(channels.size()) != antennas())
-        refuse(channels.size(), " channels do not match antennas=", antennas(),
-               ": give one for each");
+    const int streams = d_frame.streams();
+    if (int(channels.size()) != antennas() * streams)
+        refuse(channels.size() / streams, " channels do not match antennas=", antennas(),
+               ": give one for each", streams > 1 ? ", with a link from each sender" : "");
     for (const channel_state& channel : channels)
         validate(channel, d_frame);
     const std::lock_guard lock(d_fixed_mutex);
@@ -71,21 +86,25 @@ void channel_block::set_channels(const std::vector<channel_state>& channels)
 void channel_block::receive_message(const pmt::pmt_t& message)
 {
     try {
-        std::vector<channel_state> channels;
-        for (const pmt::pmt_t& entry : entries_of(message))
-            channel_from_pmt(entry, channels.emplace_back());
+        std::vector<channel_state> channels, links;
+        for (const pmt::pmt_t& entry : entries_of(message)) {
+            links_from_pmt(entry, links);
+            check_senders(links.size(), d_frame.streams());
+            channels.insert(channels.end(), links.begin(), links.end());
+        }
         set_channels(channels);
     } catch (const std::exception& error) {
         warn(std::string("a channel message is ignored: ") + error.what());
     }
 }
 
-void channel_block::read_channel(int index, int antenna, channel_state& channel)
+void channel_block::read_links(int index, int antenna, std::vector<channel_state>& links)
 {
     if (const pmt::pmt_t value = find_tag(index, d_tag_key, antenna)) {
         try {
-            channel_from_pmt(value, channel);
-            validate(channel, d_frame);
+            links_from_pmt(value, links);
+            for (const channel_state& link : links)
+                validate(link, d_frame);
         } catch (const std::exception& error) {
             refuse("malformed channel tag: ", error.what());
         }
@@ -95,16 +114,24 @@ void channel_block::read_channel(int index, int antenna, channel_state& channel)
     if (d_fixed.empty())
         refuse("missing channel tag: put an estimator upstream, or '", CHANNEL_TAG,
                "' on the frame's first sample, or give the block a fixed channel");
-    channel = d_fixed[antenna];
+    const auto first = d_fixed.begin() + antenna * d_frame.streams();
+    links.assign(first, first + d_frame.streams());
 }
 
 void channel_block::attempt(int index, int worker)
 {
     slot& frame = d_slots[index];
     try {
-        frame.channels.resize(antennas());
-        for (int antenna = 0; antenna < antennas(); antenna++)
-            read_channel(index, antenna, frame.channels[antenna]);
+        size_t streams = d_frame.streams();
+        for (int antenna = 0; antenna < antennas(); antenna++) {
+            read_links(index, antenna, frame.links);
+            if (d_any_streams && antenna == 0)
+                streams = frame.links.size();
+            check_senders(frame.links.size(), streams);
+            frame.channels.resize(antennas() * streams);
+            std::swap_ranges(frame.links.begin(), frame.links.end(),
+                             frame.channels.begin() + antenna * streams);
+        }
         process_frame(index, frame.channels, worker);
     } catch (const std::exception& error) {
         frame.fault = *error.what() ? core::explain(error) : "error";

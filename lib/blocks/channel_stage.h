@@ -16,7 +16,8 @@ public:
     //! One antenna's part of a frame.
     struct antenna {
         const gr_complex* received; //!< frame.num_received() samples
-        const channel_state& channel;
+        const channel_state* links; //!< the channel from each sender
+        int senders;
         tag_values tags; //!< those that the stage reads
     };
 
@@ -31,6 +32,7 @@ public:
      * \param output_length items in a frame of each output
      * \param item_sizes bytes in an item of each output
      * \param reads keys of the tags that \p process is given
+     * \param any_streams whether each frame's tags, and not \p frame, say how many senders it has
      */
     channel_stage(const std::string& name,
                   const otfs::frame& frame,
@@ -39,7 +41,8 @@ public:
                   function process,
                   int antennas,
                   const std::vector<std::string>& reads,
-                  int threads);
+                  int threads,
+ bool any_streams = false);
 
 private:
     void attempt_all(int count) override;

@@ -14,7 +14,7 @@ namespace {
 const pmt::pmt_t GAINS = pmt::intern("gains"), DELAYS = pmt::intern("delays"),
                  DOPPLERS = pmt::intern("dopplers"), NOISE_VAR = pmt::intern("noise_var"),
                  TAPS = pmt::intern("taps"), NUM_DELAYS = pmt::intern("num_delays"),
-                 STEP = pmt::intern("step");
+                 STEP = pmt::intern("step"), LINKS = pmt::intern("links");
 
 //! Returns a key's value, or null. pmt::dict_ref() throws or misreads on some lists that are
 //! not dictionaries.
@@ -42,6 +42,12 @@ bool is_scalar(const pmt::pmt_t& value)
     return pmt::is_real(value) || pmt::is_integer(value);
 }
 
+//! Returns item i of a tuple, or of a vector of PMTs.
+pmt::pmt_t item_of(const pmt::pmt_t& list, size_t i)
+{
+    return pmt::is_tuple(list) ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i);
+}
+
 //! Returns element i of any of the forms that pmt.to_pmt() gives a list, a tuple or a NumPy
 //! array.
 std::complex<double> element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t& key)
@@ -59,8 +65,7 @@ std::complex<double> element(const pmt::pmt_t& list, size_t i, const pmt::pmt_t&
     if (pmt::is_s64vector(list))
         return double(pmt::s64vector_ref(list, i));
     if (pmt::is_vector(list) || pmt::is_tuple(list)) {
-        const auto item =
-            pmt::is_tuple(list) ? pmt::tuple_ref(list, i) : pmt::vector_ref(list, i);
+        const pmt::pmt_t item = item_of(list, i);
         if (is_scalar(item))
             return pmt::to_double(item);
         if (pmt::is_complex(item))
@@ -127,12 +132,27 @@ void read_taps(const pmt::pmt_t& value, sampled_taps& taps)
             taps.values[i] = std::complex<float>(element(values, i, TAPS));
 }
 
-} // namespace
-
-pmt::pmt_t channel_to_pmt(const channel_state& channel)
+//! Reads the paths or the taps in a dictionary.
+void read_link(const pmt::pmt_t& value, channel_state& link)
 {
-    pmt::pmt_t value =
-        pmt::dict_add(pmt::make_dict(), NOISE_VAR, pmt::from_double(channel.noise_var));
+    link.paths.clear();
+    link.taps.values.clear();
+    // A tag with paths may have other keys of its writer's own, `taps` among them.
+    if (find(value, TAPS) && !find(value, GAINS))
+        read_taps(value, link.taps);
+    else
+        read_paths(value, link.paths);
+}
+
+//! Returns the `links` of a tag, or null. Beside paths or taps, that key is the writer's own.
+pmt::pmt_t links_in(const pmt::pmt_t& value)
+{
+    return find(value, GAINS) || find(value, TAPS) ? nullptr : find(value, LINKS);
+}
+
+//! Returns the dictionary with the channel's paths or taps added.
+pmt::pmt_t add_link(pmt::pmt_t value, const channel_state& channel)
+{
     if (channel.is_sampled()) {
         const sampled_taps& taps = channel.taps;
         value = pmt::dict_add(value, STEP, pmt::from_double(taps.step));
@@ -151,16 +171,55 @@ pmt::pmt_t channel_to_pmt(const channel_state& channel)
     return pmt::dict_add(value, GAINS, pmt::init_c64vector(gains.size(), gains));
 }
 
+pmt::pmt_t noise_of(const channel_state& channel)
+{
+    return pmt::dict_add(pmt::make_dict(), NOISE_VAR, pmt::from_double(channel.noise_var));
+}
+
+} // namespace
+
+pmt::pmt_t channel_to_pmt(const channel_state& channel)
+{
+    return add_link(noise_of(channel), channel);
+}
+
 void channel_from_pmt(const pmt::pmt_t& value, channel_state& channel)
 {
-    channel.paths.clear();
-    channel.taps.values.clear();
-    // A tag with paths may have other keys of its writer's own, `taps` among them.
-    if (find(value, TAPS) && !find(value, GAINS))
-        read_taps(value, channel.taps);
-    else
-        read_paths(value, channel.paths);
+    if (links_in(value))
+        refuse("the channel has a link from each sender: read it with links_from_pmt()");
+    read_link(value, channel);
     channel.noise_var = real_field(value, NOISE_VAR);
+}
+
+pmt::pmt_t links_to_pmt(const std::vector<channel_state>& links)
+{
+    if (links.empty() || links.size() > MAX_STREAMS)
+        refuse("the channel has ", links.size(), " links: give 1 to ", MAX_STREAMS,
+               ", one from each sender");
+    if (links.size() == 1)
+        return channel_to_pmt(links[0]);
+    const pmt::pmt_t entries = pmt::make_vector(links.size(), pmt::PMT_NIL);
+    for (size_t sender = 0; sender < links.size(); sender++)
+        pmt::vector_set(entries, sender, add_link(pmt::make_dict(), links[sender]));
+    return pmt::dict_add(noise_of(links[0]), LINKS, pmt::to_tuple(entries));
+}
+
+void links_from_pmt(const pmt::pmt_t& value, std::vector<channel_state>& links)
+{
+    const pmt::pmt_t entries = links_in(value);
+    if (!entries) {
+        links.resize(1);
+        return channel_from_pmt(value, links[0]);
+    }
+    const size_t senders = pmt::is_uniform_vector(entries) ? 0 : count_of(entries);
+    if (senders < 1 || senders > MAX_STREAMS)
+        refuse("the channel's 'links' is not a tuple of 1 to ", MAX_STREAMS,
+               " dictionaries, one from each sender");
+    links.resize(senders);
+    for (size_t sender = 0; sender < senders; sender++) {
+        read_link(item_of(entries, sender), links[sender]);
+        links[sender].noise_var = real_field(value, NOISE_VAR);
+    }
 }
 
 } // namespace gr::otfs

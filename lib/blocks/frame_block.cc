@@ -65,7 +65,8 @@ void frame_block::prefer_batches_of(int frames)
     // Threads idle at the end of each call, so each gets several frames.
     const int held = frames * (int64_t(frames) * output_length() <= 1 << 18 ? 8 : 4);
     hold_upstream(held);
-    set_min_output_buffer(0, std::max(MIN_BUFFER_ITEMS, 2L * held * output_length()));
+    for (int port = 0; port < int(d_item_sizes.size()); port++)
+        set_min_output_buffer(port, std::max(MIN_BUFFER_ITEMS, 2L * held * output_length()));
 }
 
 void frame_block::resume(const interruption& since)
@@ -232,6 +233,9 @@ void frame_block::forward_tags(int count, int input_port)
         if (std::find(d_replaced.begin(), d_replaced.end(), tag.key) != d_replaced.end())
             continue;
         const int offset = int(tag.offset - nitems_read(input_port));
+        const bool shared = std::count(d_shared.begin(), d_shared.end(), tag.key) > 0;
+        if (shared && is_on_earlier_input(tag.key, offset, input_port))
+            continue;
         const double place = offset % input_length() == 0
                                  ? 0
                                  : d_first_tag + offset % d_layout.input * d_tag_step;
@@ -241,10 +245,20 @@ void frame_block::forward_tags(int count, int input_port)
             moved = (offset + 1) / input_length() * output_length() - 1;
         for (int port = 0; port < connected_outputs(); port++) {
             tag.offset = nitems_written(port) + moved;
-            if (input_port == (d_layout.apart ? port : 0))
+            if (shared || input_port == port % d_layout.tagged_inputs)
                 add_item_tag(port, tag);
         }
     }
+}
+
+//! Returns whether an input before this one has a tag with the key, on this item of the call.
+bool frame_block::is_on_earlier_input(const pmt::pmt_t& key, int offset, int input_port)
+{
+    for (int port = 0; port < input_port; port++)
+        for (const tag_t& tag : d_tags[port])
+            if (tag.offset == nitems_read(port) + offset && pmt::eq(tag.key, key))
+                return true;
+    return false;
 }
 
 void* frame_block::output(int index, int port) const

@@ -6,6 +6,8 @@
 #include "blocks/worker_pool.h"
 #include "core/support/refuse.h"
 
+#include <cstring>
+
 namespace gr::otfs {
 namespace {
 
@@ -18,8 +20,8 @@ class lmmse_equalizer_impl : public lmmse_equalizer
 public:
     lmmse_equalizer_impl(const otfs::frame& frame, int threads, int antennas)
         : lmmse_equalizer(
-              "otfs_lmmse_equalizer", frame, frame.grid_size(), {sizeof(gr_complex)}, antennas),
-          d_solvers(threads), d_pool(threads)
+              "otfs_lmmse_equalizer", frame, frame.grid_size(), std::vector<int>(frame.streams(), sizeof(gr_complex)), antennas),
+          d_solvers(threads), d_streams(threads), d_pool(threads)
     {
         prefer_batches_of(threads);
     }
@@ -36,11 +38,19 @@ private:
         const gr_complex* received[MAX_ANTENNAS] = {};
         for (int antenna = 0; antenna < antennas(); antenna++)
             received[antenna] = input(index, antenna);
-        d_solvers[worker].set_channels(d_frame, channels.data(), antennas());
-        d_solvers[worker].equalize_antennas(received, static_cast<gr_complex*>(output(index)));
+        lmmse_solver& solver = d_solvers[worker];
+        solver.set_channels(d_frame, channels.data(), antennas());
+        if (d_frame.streams() == 1)
+            return solver.equalize_antennas(received, static_cast<gr_complex*>(output(index)));
+        std::vector<gr_complex>& streams = d_streams[worker];
+        streams.resize(size_t(d_frame.streams()) * output_length());
+        solver.equalize_antennas(received, streams.data());
+        for (int port = 0; port < connected_outputs(); port++)
+            std::memcpy(output(index, port), &streams[size_t(port) * output_length()], output_bytes(port));
     }
 
     std::vector<lmmse_solver> d_solvers;
+    std::vector<std::vector<gr_complex>> d_streams; // each solver's, one after the other
     worker_pool d_pool;
 };
 
@@ -48,7 +58,7 @@ private:
 
 lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads)
 {
-    return make(frame, threads, 1);
+    return make(frame, threads, frame.streams());
 }
 
 lmmse_equalizer::sptr lmmse_equalizer::make(const otfs::frame& frame, int threads, int antennas)

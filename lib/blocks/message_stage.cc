@@ -12,7 +12,7 @@ frame_block::layout layout_for(const message_stage::options& settings, int funct
                                                          ? settings.output_length
                                                          : settings.input_length};
     shape.inputs = settings.inputs * functions;
-    shape.apart = settings.inputs == settings.outputs;
+    shape.tagged_inputs = shape.inputs;
     return shape;
 }
 
@@ -32,6 +32,8 @@ message_stage::message_stage(const std::string& name,
 {
     for (const std::string& key : settings.replaces)
         replace_tags(pmt::intern(key));
+    for (const std::string& key : settings.shares)
+        share_tags(pmt::intern(key));
 }
 
 // The pointers and tags are gathered here, on the block's own thread, since a sink's task may
@@ -57,6 +59,9 @@ message_block::conclusion message_stage::call_functions(int index,
         result returned = d_functions[port](calls[port]);
         for (const frame_tag& tag : returned.tags)
             add_tag(index, tag.key, tag.value, calls.size() > 1 ? port : -1);
+        for (size_t row = 0; row < returned.output_tags.size(); row++)
+            for (const frame_tag& tag : returned.output_tags[row])
+                add_tag(index, tag.key, tag.value, port + int(row * calls.size()));
         if (port == 0)
             conclude = std::move(returned.conclude);
     }

@@ -25,6 +25,7 @@ public:
     struct result {
         std::vector<frame_tag> tags; //!< for the function's outputs
         conclusion conclude;         //!< optional; only the first function's is called
+        std::vector<std::vector<frame_tag>> output_tags = {}; //!< for each of them alone
     };
 
     //! A function processes one frame. Several threads may call it at once, for different
@@ -40,6 +41,7 @@ public:
         std::vector<std::string> replaces; //!< keys of input tags that are not passed on
         std::vector<std::string> ports;    //!< names of the message outputs
         int outputs = 1;                   //!< of each function, if there is a stream output
+        std::vector<std::string> shares = {}; //!< keys of input tags that go to all outputs
     };
 
     message_stage(const std::string& name,

@@ -15,7 +15,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ._blocks.results import Batch, FrameOutputs, FrameResult, Step, TagValues
-from ._channel.channel import Channel
+from ._channel.channel import Links
 from ._native import _ChannelArrays
 from ._support.checks import Samples
 from ._waveform.frame import Frame
@@ -24,8 +24,8 @@ CHANNEL_TAG: str
 FAULT_TAG: str
 
 # Conversions, from bindings/blocks/pmts.cc. _blocks/pmts.py and _blocks/tags.py wrap them.
-def channel_to_pmt(channel: Channel, noise_var: float) -> Any: ...
-def channel_from_pmt(value: Any) -> tuple[_ChannelArrays, float]: ...
+def links_to_pmt(links: Links, noise_var: float) -> Any: ...
+def links_from_pmt(value: Any) -> tuple[list[_ChannelArrays], float]: ...
 def vector_to_pmt(values: NDArray[Any]) -> Any: ...
 def vector_from_pmt(vector: Any) -> NDArray[Any]: ...
 def time_to_pmt(time: tuple[int, float]) -> Any: ...
@@ -136,7 +136,8 @@ class LmmseEqualizer(ChannelBlock):
 
 class Stage(FrameBlock):
     """Streams batches of frames through process(), which is given an array for each input, with a
-    frame in each row. Items of a sample's size come as samples, and all others as bytes.
+    frame in each row. Items of a sample's size come as samples, and all others as bytes. Output
+    p has the tags of input p % inputs.
 
     Args:
         pieces, shift: for moving tags. A frame is so many equal runs, and the data of each lies
@@ -160,11 +161,16 @@ class Stage(FrameBlock):
         tag: str = ...,
     ) -> None: ...
 
-_AntennaInput = tuple[Samples, _ChannelArrays, float]  # the frame, its channel, the noise variance
+# The frame, its channel from each sender, and the noise variance.
+_AntennaInput = tuple[Samples, list[_ChannelArrays], float]
 
 class ChannelStage(ChannelBlock):
     """Streams each frame through process(), which is given each antenna's frame with its channel,
-    and each antenna's tags of the keys that the stage `reads`."""
+    and each antenna's tags of the keys that the stage `reads`.
+
+    Args:
+        any_streams: each frame's tags, and not `frame`, say how many senders it has.
+    """
 
     def __init__(
         self,
@@ -177,6 +183,7 @@ class ChannelStage(ChannelBlock):
         antennas: int = 1,
         reads: Sequence[str] = (),
         threads: int = 1,
+        any_streams: bool = False,
     ) -> None: ...
 
 class MessageStage(FrameBlock):
@@ -189,6 +196,7 @@ class MessageStage(FrameBlock):
 
     Args:
         replaces: the keys of input tags that are not passed on.
+        shares: the keys of input tags that go to all outputs.
         ports: the message outputs. The stage waits for the first one's subscribers, and skips
             messages on the others while theirs are far behind.
     """
@@ -206,6 +214,7 @@ class MessageStage(FrameBlock):
         replaces: Sequence[str] = (),
         ports: Sequence[str] = (),
         outputs: int = 1,
+        shares: Sequence[str] = (),
     ) -> None: ...
     def _undelivered(self) -> int:
         """Return the messages of the first port that were dropped since their reader stopped."""

@@ -14,7 +14,8 @@ namespace gr::otfs {
  * A frame block that needs each frame's channel. The CHANNEL_TAG on the frame's first sample
  * gives it. A frame with no such tag uses the fixed channel, from set_channel() or from the
  * message port `channel`, and is lost if there is none. Each antenna has an input, with tags of
- * its own; a message is then a vector, tuple or list of channels.
+ * its own; a message is then a vector, tuple or list of channels. For a frame of two
+ * streams, each antenna's channel has a link from each sender, as links_to_pmt() writes it.
  */
 class OTFS_API channel_block : public frame_block
 {
@@ -22,7 +23,7 @@ public:
     //! Sets the fixed channel. Any thread may call this.
     //! \throws std::invalid_argument if the channel is impossible or does not fit the guard
     void set_channel(const channel_state& channel);
-    //! Sets a fixed channel for each antenna, likewise.
+    //! Sets a fixed channel for each antenna, likewise. With two streams, antenna a's link from sender s is channels[2 a + s].
     void set_channels(const std::vector<channel_state>& channels);
 
 protected:
@@ -34,7 +35,11 @@ protected:
                   const std::vector<int>& item_sizes,
                   int antennas = 1);
 
-    //! Handles one frame whose channels are valid. If it throws, that frame is lost.
+    //! Takes tags of one sender or of two, frame by frame, whatever the frame's streams.
+    void accept_any_streams() { d_any_streams = true; }
+
+    //! Handles one frame whose channels are valid, and in the order of set_channels(). If it
+    //! throws, that frame is lost.
     virtual void
     process_frame(int index, const std::vector<channel_state>& channels, int worker) = 0;
 
@@ -48,16 +53,17 @@ protected:
 
 private:
     void process(int count) final;
-    void read_channel(int index, int antenna, channel_state& channel);
+    void read_links(int index, int antenna, std::vector<channel_state>& links);
     void receive_message(const pmt::pmt_t& message);
 
     const pmt::pmt_t d_tag_key;
+    bool d_any_streams = false;
     std::mutex d_fixed_mutex;
     std::vector<channel_state> d_fixed;
 
     //! The storage for one frame of a call, which only one thread uses at a time.
     struct slot {
-        std::vector<channel_state> channels;
+        std::vector<channel_state> channels, links; // of all antennas, and of one
         std::string fault;
     };
     std::vector<slot> d_slots;

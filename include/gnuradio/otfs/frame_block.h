@@ -46,14 +46,15 @@ public:
 
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
-     * the data sits `shift` items later. Each of the `inputs` is an antenna. If they are kept
-     * `apart`, each output is an antenna too; otherwise all have the first input's tags.
+     * the data sits `shift` items later. Each of the `inputs` is an antenna or a stream.
+     * Output p has the tags of input p % `tagged_inputs`, so a stream keeps its own tags through
+     * any number of antennas.
      */
     struct layout {
         int input, output, pieces = 1, shift = 0;
         int input_size = sizeof(gr_complex); //!< bytes in an input item
         int inputs = 1;
-        bool apart = false;
+        int tagged_inputs = 1;
     };
 
     void forecast(int noutput_items, gr_vector_int& required) final;
@@ -81,6 +82,10 @@ protected:
 
     //! Drops the input tags with this key, since the block writes its own.
     void replace_tags(const pmt::pmt_t& key) { d_replaced.push_back(key); }
+
+    //! Sends the input tags with this key to all outputs. Where several inputs have one on the
+    //! same item, the first input's goes.
+    void share_tags(const pmt::pmt_t& key) { d_shared.push_back(key); }
 
     // The lengths are in items, and like the bytes are of one frame.
     int input_length() const { return d_layout.input * d_layout.pieces; }
@@ -121,6 +126,7 @@ private:
     void resume(const interruption& since) final;
     bool skip_to_frame(int available);
     void forward_tags(int count, int input_port);
+    bool is_on_earlier_input(const pmt::pmt_t& key, int offset, int input_port);
     void watch_part_frame();
     bool has_ended(int port) const;
     bool report_ended_antenna(int most_waiting);
@@ -132,7 +138,7 @@ private:
     const gr_vector_const_void_star* d_inputs = nullptr;
     gr_vector_void_star* d_outputs = nullptr;
     std::vector<std::vector<tag_t>> d_tags; // of each input
-    std::vector<pmt::pmt_t> d_replaced;
+    std::vector<pmt::pmt_t> d_replaced, d_shared;
     std::atomic<uint64_t> d_frames{0}, d_faults{0}, d_leftover{0};
     std::atomic<uint64_t> d_discarded{0}, d_cut_input{0}, d_cut_output{0};
 

@@ -11,7 +11,6 @@ from .. import _native_blocks
 from .._channel.antennas import (
     Channels,
     Variances,
-    antenna_count,
     as_arguments,
     channels_of,
     from_inputs,
@@ -20,6 +19,7 @@ from .._detection.equalizer import equalize_antennas
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
+from .antenna_ports import antennas_for
 from .declarations import declare_frame
 from .results import FrameOutputs
 
@@ -28,11 +28,12 @@ class FixedChannel:
     """Adds set_channel() to a block that is also a _native_blocks.ChannelBlock."""
 
     _set_channels: Any
+    _streams = 1  # of the block's frame
 
     def set_channel(self, paths: Channels | None, noise_var: Variances | None) -> None:
         """Set the channel of the frames that carry no channel tag. None changes nothing."""
         if paths is not None:
-            self._set_channels(*channels_of(paths, noise_var))
+            self._set_channels(*channels_of(paths, noise_var, self._streams))
 
 
 class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
@@ -45,6 +46,9 @@ class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
     With more `threads` it solves several frames at once; the output is the same. With more
     `antennas` it has an input for each, with tags of its own, and a fixed channel is a list.
 
+    A frame of two streams needs 2 to 4 antennas, and has 2 by default. The block then has an
+    output for each stream, and a fixed channel is paths[receiver][sender].
+
     For a frame with an otfs.Pilot, the block is one with the same ports that calls Python.
     """
 
@@ -54,15 +58,16 @@ class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
         paths: Channels | None = None,
         noise_var: Variances | None = None,
         threads: int = 1,
-        antennas: int = 1,
+        antennas: int | None = None,
     ) -> None:
         if layout_of(checks.instance("frame", frame, Frame)).own_pilot:
             raise ValueError(
                 f"{type(self).__name__} derives from the C++ block, which cannot remove an "
                 "otfs.Pilot: use otfs.lmmse_equalizer itself"
             )
-        super().__init__(frame, checks.whole("threads", threads, 1, 64), antenna_count(antennas))
+        super().__init__(frame, checks.whole("threads", threads, 1, 64), antennas_for(frame, antennas))
         declare_frame(self, frame)
+        self._streams = frame.streams
         self.set_channel(paths, noise_var)
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
@@ -84,7 +89,7 @@ class _OwnPilotEqualizer(_native_blocks.ChannelStage, FixedChannel):
         paths: Channels | None = None,
         noise_var: Variances | None = None,
         threads: int = 1,
-        antennas: int = 1,
+        antennas: int | None = None,
     ) -> None:
         def process(inputs: list[_native_blocks._AntennaInput], _: Any) -> FrameOutputs:
             return FrameOutputs([equalize_antennas(frame, from_inputs(inputs))])
@@ -94,7 +99,7 @@ class _OwnPilotEqualizer(_native_blocks.ChannelStage, FixedChannel):
             process,
             frame=frame,
             output_length=layout_of(frame).size,
-            antennas=antenna_count(antennas),
+            antennas=antennas_for(frame, antennas),
             threads=checks.whole("threads", threads, 1, 64),
         )
         declare_frame(self, frame)
@@ -116,6 +121,11 @@ class PythonEqualizer(_native_blocks.ChannelStage, FixedChannel):
             return FrameOutputs([equalize(frame, *as_arguments(from_inputs(inputs)))])
 
         size = layout_of(checks.instance("frame", frame, Frame)).size
+        if frame.streams > 1:
+            raise ValueError(
+                f"the prototype's block has one input, and cannot separate {frame.streams} "
+                "streams: use otfs.lmmse_equalizer, or a frame with streams=1"
+            )
         super().__init__("otfs_prototype_equalizer", process, frame=frame, output_length=size)
         declare_frame(self, frame)
         self.set_channel(paths, noise_var)

@@ -8,14 +8,14 @@ corrects the carrier and the clock, and applies the matched filter. _sync has bo
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import pmt
 from gnuradio import gr
 
 from .. import _native_blocks
-from .._channel.antennas import antenna_count
+from .._channel.antennas import joined
 from .._support import blas
-from .._support.checks import Samples
 from .._sync.burst import Burst
 from .._sync.corrections import Corrections
 from .._sync.resampling import BurstResampler, Resampling, check_rate
@@ -24,10 +24,11 @@ from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from . import rates
+from .antenna_ports import antennas_for
 from .burst_search import BurstSearch
 from .deadlines import Pace
 from .declarations import declare_frame, declare_rates
-from .results import FrameResult, TagValues
+from .results import FrameResult
 
 
 class framer(_native_blocks.MessageStage):
@@ -35,6 +36,9 @@ class framer(_native_blocks.MessageStage):
 
     It adds a preamble, shapes the pulses, and tags each burst tx_sob and tx_eob. The mean power
     is -11 dBFS, or less where the pilot or the data would otherwise be clipped.
+
+    A frame of two streams has an input and an output for each transmit antenna, and that power is
+    their sum. Their bursts start together, and a tx_time tag on either input goes to both.
 
     Args:
         frame: must have a pilot, and 8 samples more guard than the channel's longest delay.
@@ -52,15 +56,18 @@ class framer(_native_blocks.MessageStage):
         padded, length = resample.padded_length, resample.length
         tags = dict.fromkeys(["tx_sob", "tx_eob"], pmt.PMT_T)
 
-        def process(samples: Samples, _: TagValues) -> FrameResult:
-            return FrameResult(resample(shape_burst(burst, samples)), tags)
+        def process(*streams_and_tags: Any) -> FrameResult:
+            return FrameResult(resample(shape_burst(burst, joined(streams_and_tags[:-1]))), tags)
 
         super().__init__(
             "otfs_framer",
             [process],
             input_length=frame.num_samples,
             output_length=length,
+            inputs=frame.streams,
+            outputs=frame.streams,
             replaces=list(tags),
+            shares=["tx_time"],
         )
         declare_frame(self, frame)
         declare_rates(self, gives=rate)
@@ -123,7 +130,8 @@ class frame_sync(gr.hier_block2):
         frame: the same as the framer's.
         sample_rate: the input's rate in hertz, if not twice frame.sample_rate. It is resampled.
         antennas: 1 to 4, of one radio. Each has an input and an output. If their streams are out of
-            step it aligns them, and the tag gives the samples of each one's `antenna_lag`.
+            step it aligns them, and the tag gives the samples of each one's `antenna_lag`. By
+            default they are as many as the frame's streams, and they cannot be fewer.
         disable: the corrections to switch off, among "dc", "iq", "carriers", "leak", "bursts",
             "clock" and "lag".
     """
@@ -132,10 +140,10 @@ class frame_sync(gr.hier_block2):
         self,
         frame: Frame,
         sample_rate: float | None = None,
-        antennas: int = 1,
+        antennas: int | None = None,
         disable: str | Iterable[str] = (),
     ) -> None:
-        burst, antennas = burst_for(frame), antenna_count(antennas)
+        burst, antennas = burst_for(frame), antennas_for(frame, antennas)
         rate = burst.sample_rate if sample_rate is None else sample_rate
         check_rate(rate, burst, "the input's")
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)

@@ -1,19 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OTFS modulator and demodulator, and the insertion and removal of the guard, as blocks.
 
-They need nothing but the frame. _waveform/modulation.py has the transforms.
+They need nothing but the frame. _waveform/modulation.py has the transforms. Each stream of the frame
+has an input and an output, but in cp_remove each receive antenna has.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from .. import _native_blocks
-from .._channel.antennas import antenna_count, joined
+from .._channel.antennas import joined
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform import modulation
 from .._waveform.frame import Frame, layout_of
+from .antenna_ports import antennas_for
 from .declarations import declare_frame
 from .results import Batch
 
@@ -25,6 +29,8 @@ class _Stage(_native_blocks.Stage):
         input_length, output_length: the samples or symbols in a frame.
         pieces: the equal runs of a frame that each gain or lose samples. Tags move with them.
         shift: how many samples later the data of each run lies in the output, for its tags.
+        ports: the number of inputs and of outputs. By default, that of the frame's streams.
+        together: the function takes the ports' frames in turn, and not one port's alone.
     """
 
     def __init__(
@@ -37,17 +43,26 @@ class _Stage(_native_blocks.Stage):
         output_length: int,
         pieces: int,
         shift: int = 0,
-        antennas: int = 1,
+        ports: int | None = None,
+        together: bool = False,
     ) -> None:
+        count = ports or frame.streams
+
+        def process(*inputs: Samples) -> Batch:
+            if count == 1 or not together:
+                return Batch(joined([function(frame, frames) for frames in inputs]))
+            rows = function(frame, np.stack(inputs, axis=1).reshape(-1, input_length))
+            return Batch(rows.reshape(-1, count, output_length).swapaxes(0, 1))
+
         super().__init__(
             name,
-            lambda *inputs: Batch(joined([function(frame, frames) for frames in inputs])),
+            process,
             input_length=input_length,
             output_length=output_length,
             pieces=pieces,
             shift=shift,
-            inputs=antennas,
-            outputs=antennas,
+            inputs=count,
+            outputs=count,
         )
         declare_frame(self, frame, opens=isinstance(self, modulator))
 
@@ -72,6 +87,7 @@ class modulator(_Stage):
             input_length=frame.num_symbols,
             output_length=layout_of(frame).size,
             pieces=_runs_of_symbols(frame),
+            together=True,  # each stream has a pilot of its own
         )
 
 
@@ -109,10 +125,11 @@ class cp_insert(_Stage):
 class cp_remove(_Stage):
     """Runs otfs.remove_guard() on a stream: frame.num_samples become frame.num_received.
 
-    It has an input and an output for each of the `antennas`.
+    It has an input and an output for each of the `antennas`, which are by default as many as the
+    frame's streams.
     """
 
-    def __init__(self, frame: Frame, antennas: int = 1) -> None:
+    def __init__(self, frame: Frame, antennas: int | None = None) -> None:
         checks.instance("frame", frame, Frame)
         super().__init__(
             "otfs_cp_remove",
@@ -122,5 +139,5 @@ class cp_remove(_Stage):
             output_length=frame.num_received,
             pieces=layout_of(frame).pieces,
             shift=-layout_of(frame).prefix,
-            antennas=antenna_count(antennas),
+            ports=antennas_for(frame, antennas),
         )

@@ -43,7 +43,8 @@ class FrameResult(NamedTuple):
     """The result of a MessageStage's function, for one frame. It may be made on any thread."""
 
     samples: Samples | None = None  # a row for each output, if there are several; None if none
-    tags: TagValues = _NO_TAGS  # for the frame's first sample, or tx_eob for its last
+    # For the frame's first sample, or tx_eob for its last. A list has each output's own.
+    tags: TagValues | list[TagValues] = _NO_TAGS
     conclude: Callable[[], list[Message]] | None = None  # called once, in the frames' order
 
 

@@ -4,7 +4,7 @@
 Each tap is sampled once in each block, and a windowed DFT across the blocks gives its spectrum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._waveform.frame import Frame, layout_of
-from .channel import Channel
+from .channel import AntennaChannel, links_of
 from .matrix import taps_at
 
 
@@ -69,8 +69,13 @@ def response_of_taps(frame: Frame, taps: NDArray[Any]) -> Response:
     )
 
 
-def response(frame: Frame, channel: Channel) -> Response:
-    """Return a channel's response over one frame, with N Dopplers and guard + 1 delays."""
-    _native.check_channel(frame, channel, 0.0)
+def response(frame: Frame, channel: AntennaChannel) -> Response:
+    """Return a channel's response over one frame, with N Dopplers and guard + 1 delays.
+
+    The powers of two senders' links are summed.
+    """
+    for link in links_of(channel):
+        _native.check_channel(frame, link, 0.0)
     middles = layout_of(frame).stride * np.arange(frame.N) + frame.M // 2
-    return response_of_taps(frame, taps_at(frame, channel, middles))
+    first, *others = (response_of_taps(frame, taps_at(frame, h, middles)) for h in links_of(channel))
+    return replace(first, power=sum((other.power for other in others), first.power))

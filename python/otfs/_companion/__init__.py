@@ -3,9 +3,10 @@
 
 `dialog` checks a block's fields while the user edits them, and `wording` puts each error in the
 dialog's words. `code` writes the block into the flowgraph's program. `fields` has the rules that
-both sides share. Saved flowgraphs and generated programs name nothing in this package.
+both sides share, and `ports` counts a block's ports. Saved flowgraphs and generated programs name
+nothing in this package.
 """
 
-from . import dialog
+from . import dialog, ports
 
-__all__ = ["dialog"]
+__all__ = ["dialog", "ports"]

@@ -42,6 +42,14 @@ def either(field: Field, options: Collection[str], then: Field, otherwise: Field
     return f"({_operand(then)} if {test} else {_operand(otherwise)})"
 
 
+def keyword(name: str, field: Field, default: str) -> str:
+    """Return code for one more argument, with its comma, or nothing if the field has its default.
+
+    A program that does not use a newer argument then also runs with an older release.
+    """
+    return "" if str(field) == default else f", {name}={field}"
+
+
 def switch(field: Field) -> str:
     """Return code for a yes-or-no field.
 

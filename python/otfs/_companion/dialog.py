@@ -9,7 +9,6 @@ Companion would show a failed assertion only as its Python source. So check() al
 adds a message of its own to the block's errors.
 """
 
-import inspect
 import math
 import warnings
 from collections.abc import Callable
@@ -21,14 +20,12 @@ from .._virtual import address as virtual
 from .._waveform.frame import Frame
 from . import wording
 from .fields import FieldError, InvalidVariable, Namespace, arguments_for, followed_id, is_auto
-
-# An instance of gnuradio.grc.core.blocks.Block. Its fields are in the dictionary `params`.
-Block = Any
+from .ports import FRAME_DEFINITION, Block, calling_block, check_streams
 
 
 def check(constructor: Callable[..., Any]) -> bool:
     """Show in the calling block's dialog why `constructor` refuses its fields, and return True."""
-    block = _calling_block()
+    block = calling_block()
     if block is None:
         return True
     # Companion has already reported any field that cannot be evaluated, or has the wrong type.
@@ -37,6 +34,7 @@ def check(constructor: Callable[..., Any]) -> bool:
         _reveal(field)
     if not invalid:
         try:
+            check_streams(block)
             _construct(constructor, _field_values(block), block.parent_flowgraph.namespace)
         except Exception as error:
             _report(block, error)
@@ -84,29 +82,21 @@ def virtual_source(
     antenna_count(antennas)
 
 
-def _calling_block() -> Block | None:
-    """Return the block whose assertion is being evaluated.
-
-    Companion gives an assertion the fields' values but not the block, so it is taken from the
-    call stack: it is `self` in the nearest method of a block.
-    """
-    caller = inspect.currentframe()
-    while caller := caller and caller.f_back:
-        if getattr(caller.f_locals.get("self"), "is_block", False):
-            return caller.f_locals["self"]
-    return None
-
-
 def _construct(constructor: Callable[..., Any], fields: Namespace, variables: Namespace) -> Any:
     """Return what the program will construct, or None if that needs an invalid variable."""
     arguments = arguments_for(constructor, fields, variables)
-    for argument in arguments.values():
-        items = argument if isinstance(argument, (list, tuple)) else [argument]
-        if any(isinstance(item, InvalidVariable) for item in items):
-            return None
+    if _holds_invalid(list(arguments.values())):
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Companion checks at each edit; the program warns once
         return constructor(**arguments)
+
+
+def _holds_invalid(argument: Any) -> bool:
+    """Return whether the argument is an invalid variable, or lists one at any depth."""
+    if isinstance(argument, (list, tuple)):
+        return any(map(_holds_invalid, argument))
+    return isinstance(argument, InvalidVariable)
 
 
 def _field_values(block: Block) -> dict[str, Any]:
@@ -154,5 +144,5 @@ def _frame_definition_id(block: Block) -> str | None:
         name = followed_id("frame", flowgraph.namespace) if auto else field.value.strip()
     except FieldError:
         return None
-    definitions = (b.name for b in flowgraph.get_enabled_blocks() if b.key == "variable_otfs_frame")
+    definitions = (b.name for b in flowgraph.get_enabled_blocks() if b.key == FRAME_DEFINITION)
     return name if name in definitions else None

@@ -123,15 +123,26 @@ py::dict dict_from_pmt(pmt::pmt_t entries)
 
 } // namespace
 
+py::list from_links(const channel_state* links, int senders)
+{
+    py::list arrays;
+    for (int sender = 0; sender < senders; sender++)
+        arrays.append(from_channel(links[sender]));
+    return arrays;
+}
+
 void bind_pmts(py::module& module)
 {
-    module.def("channel_to_pmt", [](py::handle channel, double noise_var) {
-        return channel_to_pmt(to_channel(channel, noise_var));
+    module.def("links_to_pmt", [](const py::tuple& channels, double noise_var) {
+        std::vector<channel_state> links;
+        for (const py::handle channel : channels)
+            links.push_back(to_channel(channel, noise_var));
+        return links_to_pmt(links);
     });
-    module.def("channel_from_pmt", [](const pmt::pmt_t& value) {
-        channel_state channel;
-        channel_from_pmt(value, channel);
-        return py::make_tuple(from_channel(channel), channel.noise_var);
+    module.def("links_from_pmt", [](const pmt::pmt_t& value) {
+        std::vector<channel_state> links;
+        links_from_pmt(value, links);
+        return py::make_tuple(from_links(links.data(), int(links.size())), links[0].noise_var);
     });
     module.def("vector_to_pmt", &vector_to_pmt);
     module.def("time_to_pmt", &time_to_pmt);

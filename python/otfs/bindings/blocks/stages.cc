@@ -82,7 +82,7 @@ stage::function adapt_batch(py::function process, frame_block::layout shape, int
     };
 }
 
-//! Adapts process([(received, channel arrays, noise_var)], [tags]) -> FrameOutputs. Each list
+//! Adapts process([(received, [each link's arrays], noise_var)], [tags]) -> FrameOutputs. Each list
 //! has an entry for each antenna.
 channel_stage::function adapt_channel_frame(py::function process, int length)
 {
@@ -93,8 +93,8 @@ channel_stage::function adapt_channel_frame(py::function process, int length)
             py::list inputs, tags;
             for (const channel_stage::antenna& antenna : antennas) {
                 inputs.append(py::make_tuple(borrow<gr_complex>(antenna.received, {length}),
-                                             from_channel(antenna.channel),
-                                             antenna.channel.noise_var));
+                                             from_links(antenna.links, antenna.senders),
+                                             antenna.links[0].noise_var));
                 tags.append(antenna.tags);
             }
             const py::object result = function(inputs, tags);
@@ -135,7 +135,12 @@ message_stage::function adapt_frame(py::function process, int length, int output
                 for (int port = 0; port < int(call.outputs.size()); port++)
                     copy_out(result.attr("samples"), call.outputs[port].data,
                              call.outputs[port].bytes, port, outputs);
-                message_stage::result converted{to_frame_tags(result.attr("tags")), {}};
+                message_stage::result converted;
+                if (const py::object tags = result.attr("tags"); py::isinstance<py::dict>(tags))
+                    converted.tags = to_frame_tags(tags);
+                else
+                    for (const py::handle of_output : tags)
+                        converted.output_tags.push_back(to_frame_tags(of_output.cast<py::dict>()));
                 if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
                     converted.conclude = adapt_conclusion(conclude);
                 return converted;
@@ -204,7 +209,7 @@ void bind_fixed_rate_stages(py::module& module)
                                            shift,
                                            input_size,
                                            inputs};
-                 shape.apart = inputs == outputs;
+                 shape.tagged_inputs = inputs;
                  return gnuradio::make_block_sptr<stage>(
                      name, shape, std::vector<int>(outputs, output_size),
                      adapt_batch(std::move(process), shape, outputs), tag);
@@ -217,33 +222,33 @@ void bind_fixed_rate_stages(py::module& module)
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::function process, py::handle frame,
                          int output_length, const std::vector<int>& output_sizes, int antennas,
-                         const names& reads, int threads) {
+                         const names& reads, int threads, bool any_streams) {
                  const otfs::frame shape = to_frame(frame);
                  return gnuradio::make_block_sptr<channel_stage>(
                      name, shape, output_length, output_sizes,
                      adapt_channel_frame(std::move(process), shape.num_received()), antennas,
-                     reads, threads);
+                     reads, threads, any_streams);
              }),
              "name"_a, "process"_a, py::kw_only(), "frame"_a, "output_length"_a,
              "output_sizes"_a = std::vector<int>{sizeof(gr_complex)}, "antennas"_a = 1,
-             "reads"_a = py::tuple(), "threads"_a = 1);
+             "reads"_a = py::tuple(), "threads"_a = 1, "any_streams"_a = false);
 
     block_class<message_stage, frame_block>(module, "MessageStage")
         .def(py::init([](const std::string& name, const std::vector<py::function>& functions,
                          int input_length, int output_length, int inputs, int threads,
                          const names& reads, const names& replaces, const names& ports,
-                         int outputs) {
+                         int outputs, const names& shares) {
                  std::vector<message_stage::function> adapted;
                  for (const py::function& function : functions)
                      adapted.push_back(adapt_frame(function, input_length, outputs));
                  return gnuradio::make_block_sptr<message_stage>(
                      name, std::move(adapted),
                      message_stage::options{input_length, output_length, inputs, threads, reads,
-                                            replaces, ports, outputs});
+                                            replaces, ports, outputs, shares});
              }),
              "name"_a, "functions"_a, py::kw_only(), "input_length"_a, "output_length"_a = 0,
              "inputs"_a = 1, "threads"_a = 1, "reads"_a = py::tuple(),
-             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1)
+             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1, "shares"_a = py::tuple())
         .def("_undelivered", &message_stage::undelivered)
         // The block's function may keep this one, which does not keep the block.
         .def("_subscribed_function", [](message_stage& block, const names& ports) {
