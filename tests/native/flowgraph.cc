@@ -248,6 +248,50 @@ void check_a_whole_run()
           "the equalizer solves every frame");
 }
 
+//! Sends two streams to the other one's antenna, and has the equalizer's threads undo that.
+//! Some frames have the tag of one sender, and must be lost.
+void check_two_streams()
+{
+    const auto has_one_sender = [](long number) { return number % 13 == 4; };
+    const auto cross = [=](const stage::batch& batch) {
+        const auto* const frames = static_cast<const gr_complex*>(batch.inputs[0]);
+        // Stream 0 is the frames, and stream 1 their negative.
+        std::transform(frames, frames + batch.frames * LENGTH, static_cast<gr_complex*>(batch.outputs[0].data), std::negate<>());
+        std::memcpy(batch.outputs[1].data, frames, batch.outputs[1].bytes);
+        const channel_state heard{{{1, 0, 0}}, 1e-6}, dead{{{0, 0, 0}}, 1e-6};
+        std::vector<pmt::pmt_t> tags;
+        for (int index = 0; index < batch.frames; index++) {
+            tags.push_back(links_to_pmt({dead, heard}));
+            tags.push_back(has_one_sender(number_of(frames + index * LENGTH)) ? channel_to_pmt(heard) : links_to_pmt({heard, dead}));
+        }
+        return tags;
+    };
+    long items = 0, wrong = 0;
+    const auto compare = [&](const endpoint::buffers& buffers) {
+        for (int item = 0; item < buffers.items; item++) {
+            const long number = 1 + items++ / LENGTH;
+            const float sent = has_one_sender(number) ? 0 : float(number);
+            wrong += std::abs(static_cast<const gr_complex*>(buffers.inputs[0])[item] - sent) > 0.01 ||
+                     std::abs(static_cast<const gr_complex*>(buffers.inputs[1])[item] + sent) > 0.01;
+        }
+        return buffers.items;
+    };
+    const auto encoder = make_encoder();
+    const auto channel = make_block_sptr<stage>("channel", frame_block::layout{LENGTH, LENGTH}, std::vector<int>(2, sizeof(gr_complex)), cross, CHANNEL_TAG);
+    const auto equalizer = lmmse_equalizer::make({32, 8, 4, frame_kind::rcp, 2}, THREADS);
+    const auto sink = make_block_sptr<endpoint>("sink", int(sizeof(gr_complex)), 2, 0, compare);
+    const gr::top_block_sptr graph = gr::make_top_block("two streams");
+    graph->connect(make_source(FRAMES), 0, encoder, 0);
+    graph->connect(encoder, 0, channel, 0);
+    for (int port = 0; port < 2; port++) {
+        graph->connect(channel, port, equalizer, port);
+        graph->connect(equalizer, port, sink, port);
+    }
+    graph->run();
+    check(items == FRAMES * LENGTH && wrong == 0, "each stream leaves on its own port, in order");
+    check(equalizer->faults() == (FRAMES + 9) / 13, "a tag of one sender costs its frame");
+}
+
 void check_restarts()
 {
     chain blocks(ENDLESS);
@@ -277,6 +321,7 @@ int main()
 {
     gr::logging::singleton().set_default_level(spdlog::level::err); // the losses are planned
     check_a_whole_run();
+    check_two_streams();
     check_restarts();
     std::cout << passed << " passed, " << failed << " failed\n";
     return failed > 0;

@@ -51,39 +51,71 @@ pmt::pmt_t anything(size_t size, int depth = 0)
     }
 }
 
+//! Returns the dictionary with the values of some of its four keys replaced by anything.
+pmt::pmt_t mutated(pmt::pmt_t tag, bool sampled, size_t size, int changes)
+{
+    const char* const keys[] = {"gains", "delays",     "dopplers", "noise_var",
+                                "taps",  "num_delays", "step"};
+    while (changes-- > 0)
+        tag = pmt::dict_add(tag, pmt::intern(keys[3 * sampled + generator() % 4]), anything(size));
+    return tag;
+}
+
+//! Returns a mutated tag of one sender.
+pmt::pmt_t link_tag(bool sampled, int changes)
+{
+    using namespace gr::otfs;
+    const size_t size = generator() % (sampled ? 13 : 4);
+    const channel_state link =
+        sampled ? channel_state{{}, 0.1, {std::vector<std::complex<float>>(size, 1), 2, 20}}
+                : channel_state{std::vector<path>(size, {1, 2, 3}), 0.1};
+    return mutated(channel_to_pmt(link), sampled, size, changes);
+}
+
+//! Returns a tag whose `links` are mostly two, each of paths or of taps, and mutated or not.
+pmt::pmt_t two_sender_tag()
+{
+    const size_t senders = generator() % 4 ? 2 : generator() % 4;
+    pmt::pmt_t links = pmt::make_vector(senders, pmt::PMT_NIL);
+    for (size_t sender = 0; sender < senders; sender++)
+        pmt::vector_set(links, sender, generator() % 10 ? link_tag(generator() % 2, generator() % 2) : anything(2));
+    if (generator() % 2)
+        links = generator() % 5 ? pmt::to_tuple(links) : anything(senders);
+    const pmt::pmt_t noise_var = generator() % 5 ? pmt::from_double(odd_number()) : anything(1);
+    return pmt::dict_add(pmt::dict_add(pmt::make_dict(), pmt::intern("links"), links), pmt::intern("noise_var"), noise_var);
+}
+
 } // namespace
 
 int main()
 {
     using namespace gr::otfs;
-    constexpr int TRIALS = 200000;
-    const char* const keys[] = {"gains", "delays",     "dopplers", "noise_var",
-                                "taps",  "num_delays", "step"};
-    const std::vector<std::complex<float>> received(16 * 4 + 12, {1, -1});
-    std::vector<std::complex<float>> out(16 * 4);
+    constexpr int TRIALS = 300000, GRID = 16 * 4;
+    const std::vector<std::complex<float>> samples(GRID + 12, {1, -1});
+    const std::complex<float>* const received[] = {samples.data(), samples.data()};
     lmmse_solver solver;
-    channel_state channel;
-    int solved = 0, failed = 0;
+    std::vector<channel_state> links;
+    int solved[MAX_STREAMS] = {}, failed = 0;
     for (int trial = 0; trial < TRIALS; trial++) {
-        const bool sampled = trial / 4 % 2;
-        const size_t size = generator() % (sampled ? 13 : 4);
-        pmt::pmt_t tag = channel_to_pmt(
-            sampled ? channel_state{{}, 0.1, {std::vector<std::complex<float>>(size, 1), 2, 20}}
-                    : channel_state{std::vector<path>(size, {1, 2, 3}), 0.1});
-        for (int change = generator() % 3; change >= 0; change--)
-            tag = pmt::dict_add(tag, pmt::intern(keys[3 * sampled + generator() % 4]),
-                                anything(size));
+        const pmt::pmt_t tag = trial % 10 == 0 ? anything(generator() % 13)
+                               : trial % 3     ? link_tag(trial / 4 % 2, 1 + generator() % 3)
+                                               : two_sender_tag();
         try {
-            channel_from_pmt(trial % 10 ? tag : anything(size), channel);
-            solver.set_channel({16, 4, 12, frame_kind(trial % 4)}, channel);
-            solver.equalize(received.data(), out.data());
+            links_from_pmt(tag, links);
+            // As many antennas as streams. The second has the links the other way round.
+            const int streams = int(links.size());
+            std::vector<channel_state> channels = links;
+            channels.insert(channels.end(), links.rbegin(), links.rend());
+            std::vector<std::complex<float>> out(streams * GRID);
+            solver.set_channels({16, 4, 12, frame_kind(trial % 4), streams}, channels.data(), streams);
+            solver.equalize_antennas(received, out.data());
             failed += !std::isfinite(std::abs(out[generator() % out.size()])) ||
                       !(solver.gain() <= 1);
-            solved++;
+            solved[streams - 1]++;
         } catch (const std::invalid_argument&) {
         }
     }
-    std::cout << solved << " tags were usable\n"
+    std::cout << solved[0] << " tags of one sender and " << solved[1] << " of two were usable\n"
               << TRIALS - failed << " passed, " << failed << " failed\n";
-    return failed > 0 || solved < TRIALS / 100;
+    return failed > 0 || solved[0] < TRIALS / 150 || solved[1] < TRIALS / 150;
 }

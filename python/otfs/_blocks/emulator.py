@@ -23,7 +23,7 @@ from .._channel.channel_source import ChannelSource, GivenChannel, draw, given_c
 from .._channel.fading import Fading, at_time
 from .._channel.own_channel import OwnChannel
 from .._channel.target_frames import TargetFrames, taps_within_guard
-from .._channel.targets import Targets, check_doppler
+from .._channel.targets import Targets, check_doppler, refuse_two_senders
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
@@ -150,11 +150,7 @@ class channel_emulator(_native_blocks.Stage):
         """Set the channel, in any form that the constructor takes."""
         state = self._state
         if isinstance(channel, Targets):
-            if state.frame.streams > 1:
-                raise ValueError(
-                    "Targets have no directions, which two streams need to be told apart: use "
-                    "another channel, or a frame with streams=1"
-                )
+            refuse_two_senders(state.frame.streams)
             check_doppler(channel.speeds_m_s, channel.carrier_hz, state.frame.sample_rate)
             state.channel = channel
         else:

@@ -18,6 +18,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from .. import _native_blocks
+from .._channel.antennas import joined
 from .._native_blocks import PortTag
 from .guarded_graph import GuardedGraph, never_destroy
 
@@ -109,16 +110,19 @@ class FunctionSink(_Endpoint):
 
 
 class FrameSink(_Endpoint):
-    """Calls take() with each frame, and the value of the tag `key` on its first item."""
+    """Calls take() with each frame, and the value of the tag `key` on its first item. The frames of
+    several inputs come end to end, with the first one's tag."""
 
-    def __init__(self, take: Callable[[NDArray[Any], Any], None], length: int, key: str) -> None:
-        super().__init__(np.complex64, 1, 0, key)
+    def __init__(
+        self, take: Callable[[NDArray[Any], Any], None], length: int, key: str, inputs: int = 1
+    ) -> None:
+        super().__init__(np.complex64, inputs, 0, key)
         self.set_output_multiple(length)
         self._take, self._length = take, length
 
     def transfer(self, ports: list[NDArray[Any]], tags: list[PortTag]) -> int:
         for tag in tags:
-            self._take(ports[0][tag.offset : tag.offset + self._length], tag.value)
+            self._take(joined([port[tag.offset :][: self._length] for port in ports]), tag.value)
         return len(ports[0])
 
 

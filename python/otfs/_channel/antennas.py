@@ -242,11 +242,13 @@ def antennas_of(
     return list(map(Antenna, received, channels, variances))
 
 
-def from_inputs(inputs: "list[tuple[Samples, _native._ChannelArrays, float]]") -> list[Antenna]:
-    """Return the antennas for a C++ block's inputs, each (samples, channel, noise variance)."""
+def from_inputs(
+    inputs: "list[tuple[Samples, list[_native._ChannelArrays], float]]",
+) -> list[Antenna]:
+    """Return the antennas for a C++ block's inputs, each (samples, links, noise variance)."""
     return [
-        Antenna(received, channel_from_arrays(arrays), noise_var)
-        for received, arrays, noise_var in inputs
+        Antenna(received, from_links(map(channel_from_arrays, links)), noise_var)
+        for received, links, noise_var in inputs
     ]
 
 

@@ -1,5 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's link as a flowgraph, with its errors counted."""
+"""The paper's link as a flowgraph, with its errors counted.
+
+A frame of two streams has two receive antennas, so every block has a port for each stream.
+"""
 
 import threading
 import time
@@ -28,7 +31,7 @@ from .._support.checks import Samples
 from .._sync.preamble import PULL_IN
 from .._sync.trained_burst import burst_for
 from .._waveform.constellation import Bits, constellation, random_bits
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, total_symbols
 from .air import Air
 from .conditions import NO_FADING, FrontEnd, warn_beyond_clock, warn_beyond_search
 from .estimators import is_known, warn_beyond_on_air
@@ -63,7 +66,8 @@ def air_between(frame: Frame, channel: FrameSource, snr_db: float, seed: int) ->
     offset = min(FrontEnd.carrier_offset_hz, 0.9 * PULL_IN * frame.sample_rate)
     warn_beyond_search(fading, offset, frame.sample_rate)
     warn_beyond_clock(burst_for(frame), FrontEnd.clock_offset_ppm, "use a smaller M or N")
-    return [Air(burst_for(frame), fading, snr_db, seed, **asdict(FrontEnd(offset)))]
+    front_end = asdict(FrontEnd(offset))
+    return [Air(burst_for(frame), fading, snr_db, seed, antennas=frame.streams, **front_end)]
 
 
 class Loopback:
@@ -75,7 +79,7 @@ class Loopback:
             channel emulator. Frames may then be missed.
 
     Attributes:
-        frame_bits: the bits in a frame.
+        frame_bits: the bits in all streams of a frame.
         frames, bits, bit_errors: the counts so far. Missed frames count only in `frames`.
         first_frame: the equalized symbols of the first frame that was received, for a plot.
     """
@@ -93,7 +97,8 @@ class Loopback:
     ) -> None:
         self.frame, self._burst_samples = frame, burst_for(frame).frame_samples if air else 0
         self.points = constellation(modulation)
-        self.frame_bits = frame.num_symbols * self.points.bits
+        self._frame_symbols = total_symbols(frame)
+        self.frame_bits = self._frame_symbols * self.points.bits
         if air:
             if is_known(estimator) or is_imperfect(estimator):
                 raise ValueError("nothing on the air knows the channel: use another estimator")
@@ -128,15 +133,17 @@ class Loopback:
             deliver: is given the received bits in order, with zeros for a missed frame.
             tick: is called now and then, to show progress.
         """
-        source = endpoints.IteratorSource(self._send(payload))
-        self._deliver, length = deliver, self.frame.num_symbols
+        streams, length = self.frame.streams, self.frame.num_symbols
+        source = endpoints.IteratorSource(map(self._by_port, self._send(payload)), outputs=streams)
+        self._deliver = deliver
         sink = (
-            endpoints.FrameSink(self._receive_synced, length, SYNC_TAG)
+            endpoints.FrameSink(self._receive_synced, length, SYNC_TAG, streams)
             if self._burst_samples
-            else endpoints.FunctionSink(self._receive, length)
+            else endpoints.FunctionSink(self._receive_ports, length, inputs=streams)
         )
         graph = gr.top_block("otfs_loopback")
-        graph.connect(source, *self.blocks, sink)
+        for port in range(streams):
+            graph.connect(*((block, port) for block in (source, *self.blocks, sink)))
         start = time.perf_counter()
         try:
             endpoints.run(graph, [source, sink], tick)
@@ -147,7 +154,7 @@ class Loopback:
     def report(self) -> dict[str, Any]:
         """Return the counts, the bit error rate, the EVM and the speed, as `otfs loopback` prints
         them."""
-        symbols = (self.frames - self._missed) * self.frame.num_symbols
+        symbols = (self.frames - self._missed) * self._frame_symbols
         rate = self.frames * self.frame.num_samples / self.seconds if self.seconds else 0.0
         return {
             "frames": self.frames,
@@ -175,11 +182,21 @@ class Loopback:
             self._in_flight.append(_SentFrame(bits, batch[-1]))
             with self._lock:
                 self._count_missed(len(self._in_flight) - self._max_in_flight)
-            if len(batch) * self.frame.num_symbols >= _BATCH_SYMBOLS:
+            if len(batch) * self._frame_symbols >= _BATCH_SYMBOLS:
                 yield np.concatenate(batch)
                 batch = []
         if batch:
             yield np.concatenate(batch)
+
+    def _by_port(self, symbols: Samples) -> Samples:
+        """Return whole frames of symbols with a column for each stream."""
+        frames = symbols.reshape(-1, self.frame.streams, self.frame.num_symbols)
+        return frames.swapaxes(0, 1).reshape(self.frame.streams, -1).T
+
+    def _receive_ports(self, *ports: Samples) -> None:
+        """Take the same number of whole frames of each stream."""
+        rows = [port.reshape(-1, self.frame.num_symbols) for port in ports]
+        self._receive(ports[0] if len(ports) == 1 else np.hstack(rows).reshape(-1))
 
     @property
     def _max_in_flight(self) -> int:
@@ -205,14 +222,14 @@ class Loopback:
     def _receive(self, symbols: Samples) -> None:
         """Compare whole frames of symbols with the oldest that were sent, and deliver their
         bits."""
-        count = len(symbols) // self.frame.num_symbols
+        count = len(symbols) // self._frame_symbols
         sent = [self._in_flight.popleft() for _ in range(count)]
         bits = np.concatenate([frame.bits for frame in sent])
         points = np.concatenate([frame.symbols for frame in sent])
         decided = self.points.slice(symbols)[: len(bits)]
         self._deliver(decided)
         if self.first_frame is None:
-            self.first_frame = symbols[: self.frame.num_symbols].copy()
+            self.first_frame = symbols[: self._frame_symbols].copy()
         error = (symbols - points).view(np.float32)
         self._squared_error += float(np.einsum("i,i", error, error))
         self.bit_errors += int(np.count_nonzero(decided != bits))

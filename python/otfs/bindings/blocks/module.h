@@ -10,6 +10,9 @@ namespace gr::otfs::python {
 template <class Block, class... Bases>
 using block_class = py::class_<Block, Bases..., std::shared_ptr<Block>>;
 
+//! Returns a list of from_channel() for each sender's link to one antenna.
+py::list from_links(const channel_state* links, int senders);
+
 void bind_blocks(py::module& module);
 void bind_stages(py::module& module); //!< after bind_blocks(), which has the base classes
 void bind_pmts(py::module& module);
