@@ -28,6 +28,11 @@ def check_few_errors(name, folder):
     assert float(re.search(r"BER (\S+): .* of 2,4", printed)[1]) < 0.01
 
 
+def check_both_streams(name, folder):
+    rates = re.findall(r"BER (\S+): .* of 1,1", run_python(folder / f"{name}.py").printed)
+    assert len(rates) == 2 and all(0 < float(rate) < 0.01 for rate in rates)
+
+
 def check_sliders(name, folder):
     steps = """
 shown = lambda: [label.text() for label in top.findChildren(Qt.QLabel)]
@@ -169,6 +174,8 @@ CHECKS = {
     "otfs_air_loopback": check_air,
     "otfs_fec": check_ber,
     "otfs_ldpc": check_few_errors,
+    "otfs_two_streams": check_both_streams,
+    "otfs_modem_two_streams": check_packets,
 }
 
 

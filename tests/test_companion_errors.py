@@ -119,6 +119,8 @@ def test_a_wrong_field_fails_in_the_dialog_and_in_the_dialogs_words(kind):
 
 
 PILOT = {"pilot": "zadoff-chu"}
+OWN_PILOT = {"pilot": "own", "own_pilot": "otfs.Pilot([1] * 2**16, [1] * 2**16)"}
+TWO, BOTH = {"streams": "2"}, {"antennas": "2"}
 # The last block is at fault. Its error names the field with this label, and holds these words.
 CONFLICTS = [
     ({"frame": {"N": "0"}}, "Doppler bins (N)", "must be 1 or more"),
@@ -202,6 +204,39 @@ CONFLICTS = [
         {"frame": {"M": "4096"}, "lmmse_equalizer": {"threads": "64"}},
         "Threads",
         "must be 32 or fewer",
+    ),
+    ({"frame": {"streams": "3"}}, "Streams", "must be 2 or less"),
+    ({"frame": {**TWO, **OWN_PILOT}}, "Streams", "choose another Pilot"),
+    ({"frame": {"M": "50", **TWO, **PILOT}}, "Delay bins (M)", "to 63 or more"),
+    *(
+        ({"frame": TWO | PILOT, block: {}}, "Antennas", "must be from 2 to 4")
+        for block in ("channel_emulator", "frame_sync", "cp_remove", "estimator", "detector")
+    ),
+    ({"frame": TWO, "prototype_lmmse_equalizer": {}}, "Frame", "use the LMMSE Equalizer"),
+    (
+        {"frame": TWO, "paths": {}, "lmmse_equalizer": {"paths": "[paths] * 2", **BOTH}},
+        "Fixed channel",
+        "each antenna's two links",
+    ),
+    (
+        {"frame": TWO, "paths": {}, "channel_emulator": {"channel": "[[paths] * 2] * 3", **BOTH}},
+        "Channel",
+        "each antenna's two links",
+    ),
+    (
+        {"paths": {}, "channel_emulator": {"channel": "[[[paths] * 2] * 2]", **BOTH}},
+        "Channel",
+        "set Streams to 2",
+    ),
+    ({"frame": TWO, "targets": {}, "channel_emulator": BOTH}, "Channel", "two senders"),
+    (
+        {
+            "frame": TWO,
+            "paths": {},
+            "channel_emulator": {"channel": "[paths] * 9", "tx_correlation": "0.5", **BOTH},
+        },
+        "Transmit correlation",
+        "must be 0 for this Channel",
     ),
     ({"transmitter": {"modulation": "256qam"}}, "Code", "set Code to LDPC"),
     ({"transmitter": {"fec": "ldpc", "code_rate": "none"}}, "Code rate", "Convolutional"),

@@ -2,6 +2,7 @@
 """otfs loopback: runs the paper's link as a flowgraph, and measures its errors and speed.
 
 The link is uncoded. It carries random bits or a file, and with --air it also has to synchronize.
+With --streams 2, both ends have two antennas, which fade independently.
 """
 
 import argparse
@@ -58,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
     options.add_force(parser)
     frame_options.add_grid(parser)
+    frame_options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
 
 

@@ -128,6 +128,49 @@ _DEFINITION_RULES = [
     ),
 ]
 
+_LINKS = "each antenna's two links, such as [[h00, h01], [h10, h11]]"
+
+_STREAM_RULES = [
+    _Rule(
+        r"an otfs.Pilot has one grid",
+        "streams",
+        "Your own pilot cannot tell two streams apart: set {label} to 1, or choose another Pilot",
+    ),
+    _Rule(
+        r"\d+ receive antenna cannot separate (\d+) streams: use (\d+ to \d+)",
+        "antennas",
+        "{label} must be from {1}, to separate {0} streams: raise it, or {in_frame} set Streams to 1",
+    ),
+    _Rule(
+        r"the prototype's block has one input",
+        "frame",
+        "{label} has two streams, and this block takes one: use the LMMSE Equalizer, or "
+        "{in_frame} set Streams to 1",
+    ),
+    _Rule(
+        r"an antenna has \d+ channels?, and the frame|the list's shape does not match"
+        r"|\d+ channels are too few for the",
+        "channel paths",
+        "For two streams, {label} must list " + _LINKS,
+    ),
+    _Rule(
+        r"the list gives h.* for two senders",
+        "channel",
+        "{label} lists the links of two senders: give each antenna one channel, or {in_frame} set "
+        "Streams to 2",
+    ),
+    _Rule(
+        r"Targets have no angles",
+        "channel fading",
+        "Targets cannot echo two senders: choose another {label}, or use one stream",
+    ),
+    _Rule(
+        r"(?:the channel .*: )?(?:tx_correlation=\S+ cannot be given|.* leave tx_correlation)",
+        "tx_correlation",
+        "{label} must be 0 for this Channel, or 1 to give both senders the same",
+    ),
+]
+
 _CHANNEL_RULES = [
     _Rule(
         r"a target's speed of (.*) is out of range: use (.*)",
@@ -436,7 +479,14 @@ _GENERAL_RULES = [
     _Rule(r".*?: (.*)", "file", "{label} cannot be used: {0}"),
 ]
 
-_RULES = [*_DEFINITION_RULES, *_CHANNEL_RULES, *_FRAME_RULES, *_BLOCK_RULES, *_GENERAL_RULES]
+_RULES = [
+    *_DEFINITION_RULES,
+    *_STREAM_RULES,
+    *_CHANNEL_RULES,
+    *_FRAME_RULES,
+    *_BLOCK_RULES,
+    *_GENERAL_RULES,
+]
 
 
 def reword(error: Exception, fields: Fields, frame_id: str | None) -> Fault:

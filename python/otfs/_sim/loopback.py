@@ -66,8 +66,8 @@ def air_between(frame: Frame, channel: FrameSource, snr_db: float, seed: int) ->
     offset = min(FrontEnd.carrier_offset_hz, 0.9 * PULL_IN * frame.sample_rate)
     warn_beyond_search(fading, offset, frame.sample_rate)
     warn_beyond_clock(burst_for(frame), FrontEnd.clock_offset_ppm, "use a smaller M or N")
-    front_end = asdict(FrontEnd(offset))
-    return [Air(burst_for(frame), fading, snr_db, seed, antennas=frame.streams, **front_end)]
+    ends = {"streams": frame.streams, "antennas": frame.streams}
+    return [Air(burst_for(frame), fading, snr_db, seed, **ends | asdict(FrontEnd(offset)))]
 
 
 class Loopback:
