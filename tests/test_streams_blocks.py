@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The paper's blocks with two streams, against the array functions and a dense solve."""
 
+from itertools import pairwise
+
 import numpy as np
 import pmt
 import pytest
@@ -10,6 +12,7 @@ from support import KINDS, command_json, offsets, tag, wait
 
 FRAME = otfs.Frame(16, 8, 3, streams=2)
 PILOTED = otfs.Frame(48, 16, 4, pilot="zadoff-chu", streams=2)
+AIR = otfs.Frame(128, 16, 12, pilot="zadoff-chu", streams=2)
 ONE_STREAM = otfs.Frame(16, 8, 3)
 
 
@@ -19,7 +22,7 @@ def run(rows, *chain, tags=None, max_items=10_000_000):
     for port, row in enumerate(rows):
         samples, own = np.ravel(row).astype(np.complex64), tags[port] if tags else ()
         graph.connect(blocks.vector_source_c(samples, False, 1, own), (chain[0], port))
-    for source, sink in zip(chain, chain[1:]):
+    for source, sink in pairwise(chain):
         for port in range(sink.input_signature().min_streams()):
             graph.connect((source, port), (sink, port))
     outputs = chain[-1].output_signature()
@@ -93,7 +96,11 @@ def test_random_links_share_the_power_and_have_both_correlations():
     )
     noise, tags = run(np.zeros((2, count * frame.num_samples)), emulator)
     gains = np.array(
-        [[links[sender].gains[0] for links, _ in channels_in(own)] for own in tags for sender in (0, 1)]
+        [
+            [links[sender].gains[0] for links, _ in channels_in(own)]
+            for own in tags
+            for sender in (0, 1)
+        ]
     )
     expected = np.kron([[1, 0.3], [0.3, 1]], [[1, 0.8], [0.8, 1]]) / 2
     np.testing.assert_allclose(gains @ gains.conj().T / count, expected, atol=0.06)
@@ -122,11 +129,16 @@ def test_the_equalizer_agrees_with_a_dense_solve(kind, antennas, threads):
 
 @pytest.mark.parametrize("method", ["lmmse", "ep"])
 def test_the_detector_gives_each_stream_its_symbols_variances_and_llrs(method):
-    links = [[strong, otfs.Paths(0.3 * h.gains, h.delays, h.dopplers)] for strong, h in links_for(2)]
+    links = [
+        [strong, otfs.Paths(0.3 * h.gains, h.delays, h.dopplers)] for strong, h in links_for(2)
+    ]
     received, _ = run(qpsk(FRAME, 1), *sent_through(FRAME, links, 15))
     outputs, _ = run(received, otfs.detector(FRAME, "qpsk", method, links, 10**-1.5))
     expected = otfs.detect(FRAME, received, links, 10**-1.5, "qpsk", method)
-    variances, llrs = np.array(outputs[2:4]).view(np.float32), np.array(outputs[4:]).view(np.float32)
+    variances, llrs = (
+        np.array(outputs[2:4]).view(np.float32),
+        np.array(outputs[4:]).view(np.float32),
+    )
     np.testing.assert_array_equal(outputs[:2], expected.symbols)
     np.testing.assert_array_equal(variances, expected.noise_var)
     np.testing.assert_array_equal(llrs, expected.llrs.reshape(2, -1))
@@ -204,7 +216,7 @@ def test_the_tag_has_the_documented_form():
     assert otfs.channel_from_pmt(by_hand) == ((paths, paths), 1)
     # Beside paths, the key is a user's own, as it was before there were two senders.
     assert otfs.channel_from_pmt(pmt.to_pmt(link | {"noise_var": 1, "links": 7})) == (paths, 1)
-    for links in 7, [link] * 3, [1.0, 2.0]:
+    for links in 7, [link] * 3, np.ones(2):
         with pytest.raises(ValueError, match="'links' is not a tuple of 1 to 2"):
             otfs.channel_from_pmt(pmt.to_pmt({"noise_var": 1, "links": links}))
     with pytest.raises(ValueError, match="has 3 links"):
@@ -212,9 +224,15 @@ def test_the_tag_has_the_documented_form():
 
 
 def test_what_cannot_take_two_streams_says_so():
-    for block in otfs.frame_sync, otfs.cp_remove, otfs.estimator, otfs.lmmse_equalizer, otfs.detector:
+    for block in (
+        otfs.frame_sync,
+        otfs.cp_remove,
+        otfs.estimator,
+        otfs.lmmse_equalizer,
+        otfs.detector,
+    ):
         with pytest.raises(ValueError, match="cannot separate 2 streams: use 2 to 4"):
-            block(PILOTED, antennas=1)
+            block(AIR, antennas=1)
     with pytest.raises(ValueError, match="cannot separate 2 streams"):
         otfs.channel_emulator(FRAME, otfs.Fading(), 10, antennas=1)
     with pytest.raises(ValueError, match="cannot echo 2 senders"):
@@ -229,9 +247,6 @@ def test_a_stream_that_ends_early_ends_the_block_and_is_counted():
     symbols, block = qpsk(FRAME, 3), otfs.modulator(FRAME)
     sent, _ = run([symbols[0], symbols[1, :2]], block)
     assert np.shape(sent) == (2, 2 * 16 * 8) and block.leftover() == FRAME.num_symbols
-
-
-AIR = otfs.Frame(128, 16, 12, pilot="zadoff-chu", streams=2)
 
 
 def test_the_framers_bursts_start_together_and_share_their_time():

@@ -11,7 +11,8 @@ channel_stage::channel_stage(const std::string& name,
                              function process,
                              int antennas,
                              const std::vector<std::string>& reads,
-                             int threads, bool any_streams)
+                             int threads,
+                             bool any_streams)
     : channel_block(name, frame, output_length, item_sizes, antennas), d_reads(reads),
       d_process(std::move(process)), d_pool(threads)
 {
@@ -29,7 +30,8 @@ void channel_stage::process_frame(int index, const std::vector<channel_state>& c
     const int senders = int(channels.size()) / antennas();
     std::vector<antenna> inputs;
     for (int port = 0; port < antennas(); port++)
-        inputs.push_back({input(index, port), &channels[port * senders], senders, find_tags(index, d_reads, port)});
+        inputs.push_back({input(index, port), &channels[port * senders], senders,
+                          find_tags(index, d_reads, port)});
     std::vector<output_span> outputs;
     for (int port = 0; port < connected_outputs(); port++)
         outputs.push_back({output(index, port), output_bytes(port)});

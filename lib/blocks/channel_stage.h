@@ -32,7 +32,8 @@ public:
      * \param output_length items in a frame of each output
      * \param item_sizes bytes in an item of each output
      * \param reads keys of the tags that \p process is given
-     * \param any_streams whether each frame's tags, and not \p frame, say how many senders it has
+     * \param any_streams whether each frame's tags, and not \p frame, say how many senders it
+     * has
      */
     channel_stage(const std::string& name,
                   const otfs::frame& frame,
@@ -42,7 +43,7 @@ public:
                   int antennas,
                   const std::vector<std::string>& reads,
                   int threads,
- bool any_streams = false);
+                  bool any_streams = false);
 
 private:
     void attempt_all(int count) override;

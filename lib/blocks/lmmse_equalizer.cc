@@ -19,8 +19,11 @@ class lmmse_equalizer_impl : public lmmse_equalizer
 {
 public:
     lmmse_equalizer_impl(const otfs::frame& frame, int threads, int antennas)
-        : lmmse_equalizer(
-              "otfs_lmmse_equalizer", frame, frame.grid_size(), std::vector<int>(frame.streams(), sizeof(gr_complex)), antennas),
+        : lmmse_equalizer("otfs_lmmse_equalizer",
+                          frame,
+                          frame.grid_size(),
+                          std::vector<int>(frame.streams(), sizeof(gr_complex)),
+                          antennas),
           d_solvers(threads), d_streams(threads), d_pool(threads)
     {
         prefer_batches_of(threads);
@@ -46,7 +49,8 @@ private:
         streams.resize(size_t(d_frame.streams()) * output_length());
         solver.equalize_antennas(received, streams.data());
         for (int port = 0; port < connected_outputs(); port++)
-            std::memcpy(output(index, port), &streams[size_t(port) * output_length()], output_bytes(port));
+            std::memcpy(output(index, port), &streams[size_t(port) * output_length()],
+                        output_bytes(port));
     }
 
     std::vector<lmmse_solver> d_solvers;

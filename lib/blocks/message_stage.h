@@ -37,10 +37,10 @@ public:
         int output_length = 0; //!< samples in a frame; 0 for no stream output
         int inputs = 1;        //!< of each function
         int threads = 1;
-        std::vector<std::string> reads;    //!< keys of the tags that the functions are given
-        std::vector<std::string> replaces; //!< keys of input tags that are not passed on
-        std::vector<std::string> ports;    //!< names of the message outputs
-        int outputs = 1;                   //!< of each function, if there is a stream output
+        std::vector<std::string> reads;       //!< keys of the tags that the functions are given
+        std::vector<std::string> replaces;    //!< keys of input tags that are not passed on
+        std::vector<std::string> ports;       //!< names of the message outputs
+        int outputs = 1;                      //!< of each function, if there is a stream output
         std::vector<std::string> shares = {}; //!< keys of input tags that go to all outputs
     };
 

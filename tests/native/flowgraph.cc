@@ -256,13 +256,16 @@ void check_two_streams()
     const auto cross = [=](const stage::batch& batch) {
         const auto* const frames = static_cast<const gr_complex*>(batch.inputs[0]);
         // Stream 0 is the frames, and stream 1 their negative.
-        std::transform(frames, frames + batch.frames * LENGTH, static_cast<gr_complex*>(batch.outputs[0].data), std::negate<>());
+        std::transform(frames, frames + batch.frames * LENGTH,
+                       static_cast<gr_complex*>(batch.outputs[0].data), std::negate<>());
         std::memcpy(batch.outputs[1].data, frames, batch.outputs[1].bytes);
         const channel_state heard{{{1, 0, 0}}, 1e-6}, dead{{{0, 0, 0}}, 1e-6};
         std::vector<pmt::pmt_t> tags;
         for (int index = 0; index < batch.frames; index++) {
             tags.push_back(links_to_pmt({dead, heard}));
-            tags.push_back(has_one_sender(number_of(frames + index * LENGTH)) ? channel_to_pmt(heard) : links_to_pmt({heard, dead}));
+            tags.push_back(has_one_sender(number_of(frames + index * LENGTH))
+                               ? channel_to_pmt(heard)
+                               : links_to_pmt({heard, dead}));
         }
         return tags;
     };
@@ -271,13 +274,17 @@ void check_two_streams()
         for (int item = 0; item < buffers.items; item++) {
             const long number = 1 + items++ / LENGTH;
             const float sent = has_one_sender(number) ? 0 : float(number);
-            wrong += std::abs(static_cast<const gr_complex*>(buffers.inputs[0])[item] - sent) > 0.01 ||
-                     std::abs(static_cast<const gr_complex*>(buffers.inputs[1])[item] + sent) > 0.01;
+            wrong +=
+                std::abs(static_cast<const gr_complex*>(buffers.inputs[0])[item] - sent) >
+                    0.01 ||
+                std::abs(static_cast<const gr_complex*>(buffers.inputs[1])[item] + sent) > 0.01;
         }
         return buffers.items;
     };
     const auto encoder = make_encoder();
-    const auto channel = make_block_sptr<stage>("channel", frame_block::layout{LENGTH, LENGTH}, std::vector<int>(2, sizeof(gr_complex)), cross, CHANNEL_TAG);
+    const auto channel =
+        make_block_sptr<stage>("channel", frame_block::layout{LENGTH, LENGTH},
+                               std::vector<int>(2, sizeof(gr_complex)), cross, CHANNEL_TAG);
     const auto equalizer = lmmse_equalizer::make({32, 8, 4, frame_kind::rcp, 2}, THREADS);
     const auto sink = make_block_sptr<endpoint>("sink", int(sizeof(gr_complex)), 2, 0, compare);
     const gr::top_block_sptr graph = gr::make_top_block("two streams");
@@ -288,7 +295,8 @@ void check_two_streams()
         graph->connect(equalizer, port, sink, port);
     }
     graph->run();
-    check(items == FRAMES * LENGTH && wrong == 0, "each stream leaves on its own port, in order");
+    check(items == FRAMES * LENGTH && wrong == 0,
+          "each stream leaves on its own port, in order");
     check(equalizer->faults() == (FRAMES + 9) / 13, "a tag of one sender costs its frame");
 }
 

@@ -57,7 +57,8 @@ pmt::pmt_t mutated(pmt::pmt_t tag, bool sampled, size_t size, int changes)
     const char* const keys[] = {"gains", "delays",     "dopplers", "noise_var",
                                 "taps",  "num_delays", "step"};
     while (changes-- > 0)
-        tag = pmt::dict_add(tag, pmt::intern(keys[3 * sampled + generator() % 4]), anything(size));
+        tag = pmt::dict_add(tag, pmt::intern(keys[3 * sampled + generator() % 4]),
+                            anything(size));
     return tag;
 }
 
@@ -78,11 +79,14 @@ pmt::pmt_t two_sender_tag()
     const size_t senders = generator() % 4 ? 2 : generator() % 4;
     pmt::pmt_t links = pmt::make_vector(senders, pmt::PMT_NIL);
     for (size_t sender = 0; sender < senders; sender++)
-        pmt::vector_set(links, sender, generator() % 10 ? link_tag(generator() % 2, generator() % 2) : anything(2));
+        pmt::vector_set(links, sender,
+                        generator() % 10 ? link_tag(generator() % 2, generator() % 2)
+                                         : anything(2));
     if (generator() % 2)
         links = generator() % 5 ? pmt::to_tuple(links) : anything(senders);
     const pmt::pmt_t noise_var = generator() % 5 ? pmt::from_double(odd_number()) : anything(1);
-    return pmt::dict_add(pmt::dict_add(pmt::make_dict(), pmt::intern("links"), links), pmt::intern("noise_var"), noise_var);
+    return pmt::dict_add(pmt::dict_add(pmt::make_dict(), pmt::intern("links"), links),
+                         pmt::intern("noise_var"), noise_var);
 }
 
 } // namespace
@@ -107,7 +111,8 @@ int main()
             std::vector<channel_state> channels = links;
             channels.insert(channels.end(), links.rbegin(), links.rend());
             std::vector<std::complex<float>> out(streams * GRID);
-            solver.set_channels({16, 4, 12, frame_kind(trial % 4), streams}, channels.data(), streams);
+            solver.set_channels({16, 4, 12, frame_kind(trial % 4), streams}, channels.data(),
+                                streams);
             solver.equalize_antennas(received, out.data());
             failed += !std::isfinite(std::abs(out[generator() % out.size()])) ||
                       !(solver.gain() <= 1);

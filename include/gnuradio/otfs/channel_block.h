@@ -23,7 +23,8 @@ public:
     //! Sets the fixed channel. Any thread may call this.
     //! \throws std::invalid_argument if the channel is impossible or does not fit the guard
     void set_channel(const channel_state& channel);
-    //! Sets a fixed channel for each antenna, likewise. With two streams, antenna a's link from sender s is channels[2 a + s].
+    //! Sets a fixed channel for each antenna, likewise. With two streams, antenna a's link from
+    //! sender s is channels[2 a + s].
     void set_channels(const std::vector<channel_state>& channels);
 
 protected:

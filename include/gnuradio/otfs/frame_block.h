@@ -47,8 +47,8 @@ public:
     /*!
      * A frame is `pieces` runs of `input` items, each becoming a run of `output` items in which
      * the data sits `shift` items later. Each of the `inputs` is an antenna or a stream.
-     * Output p has the tags of input p % `tagged_inputs`, so a stream keeps its own tags through
-     * any number of antennas.
+     * Output p has the tags of input p % `tagged_inputs`, so a stream keeps its own tags
+     * through any number of antennas.
      */
     struct layout {
         int input, output, pieces = 1, shift = 0;

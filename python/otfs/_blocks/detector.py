@@ -52,7 +52,9 @@ class detector(OpenOutputs, FixedChannel):
         def process(inputs: list[_native_blocks._AntennaInput], _: Any) -> FrameOutputs:
             detection = detect(frame, *as_arguments(from_inputs(inputs)), modulation, detector)
             outputs = detection.symbols, detection.noise_var, scale * detection.llrs
-            return FrameOutputs([row for rows in outputs for row in rows.reshape(frame.streams, -1)])
+            return FrameOutputs(
+                [row for rows in outputs for row in rows.reshape(frame.streams, -1)]
+            )
 
         resolve(detector, checks.instance("frame", frame, Frame))
         llr_size = gr.sizeof_float * constellation(modulation).bits

@@ -65,7 +65,9 @@ class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
                 f"{type(self).__name__} derives from the C++ block, which cannot remove an "
                 "otfs.Pilot: use otfs.lmmse_equalizer itself"
             )
-        super().__init__(frame, checks.whole("threads", threads, 1, 64), antennas_for(frame, antennas))
+        super().__init__(
+            frame, checks.whole("threads", threads, 1, 64), antennas_for(frame, antennas)
+        )
         declare_frame(self, frame)
         self._streams = frame.streams
         self.set_channel(paths, noise_var)

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The OTFS modulator and demodulator, and the insertion and removal of the guard, as blocks.
 
-They need nothing but the frame. _waveform/modulation.py has the transforms. Each stream of the frame
-has an input and an output, but in cp_remove each receive antenna has.
+They need nothing but the frame. _waveform/modulation.py has the transforms. Each stream of the
+frame has an input and an output, but in cp_remove each receive antenna has.
 """
 
 from __future__ import annotations

@@ -77,5 +77,7 @@ def response(frame: Frame, channel: AntennaChannel) -> Response:
     for link in links_of(channel):
         _native.check_channel(frame, link, 0.0)
     middles = layout_of(frame).stride * np.arange(frame.N) + frame.M // 2
-    first, *others = (response_of_taps(frame, taps_at(frame, h, middles)) for h in links_of(channel))
+    first, *others = (
+        response_of_taps(frame, taps_at(frame, h, middles)) for h in links_of(channel)
+    )
     return replace(first, power=sum((other.power for other in others), first.power))

@@ -139,7 +139,8 @@ _STREAM_RULES = [
     _Rule(
         r"\d+ receive antenna cannot separate (\d+) streams: use (\d+ to \d+)",
         "antennas",
-        "{label} must be from {1}, to separate {0} streams: raise it, or {in_frame} set Streams to 1",
+        "{label} must be from {1}, to separate {0} streams: raise it, or {in_frame} set "
+        "Streams to 1",
     ),
     _Rule(
         r"the prototype's block has one input",

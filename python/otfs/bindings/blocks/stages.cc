@@ -82,8 +82,8 @@ stage::function adapt_batch(py::function process, frame_block::layout shape, int
     };
 }
 
-//! Adapts process([(received, [each link's arrays], noise_var)], [tags]) -> FrameOutputs. Each list
-//! has an entry for each antenna.
+//! Adapts process([(received, [each link's arrays], noise_var)], [tags]) -> FrameOutputs. Each
+//! list has an entry for each antenna.
 channel_stage::function adapt_channel_frame(py::function process, int length)
 {
     return [python = share(std::move(process)),
@@ -124,28 +124,28 @@ message_block::conclusion adapt_conclusion(py::function conclude)
 //! Adapts process(each input's frame, tags) -> FrameResult.
 message_stage::function adapt_frame(py::function process, int length, int outputs)
 {
-    return
-        [python = share(std::move(process)), length, outputs](const message_stage::call& call) {
-            return python->call([&](const py::function& function) {
-                py::list arguments;
-                for (const gr_complex* input : call.inputs)
-                    arguments.append(borrow<gr_complex>(input, {length}));
-                arguments.append(call.tags);
-                const py::object result = function(*arguments);
-                for (int port = 0; port < int(call.outputs.size()); port++)
-                    copy_out(result.attr("samples"), call.outputs[port].data,
-                             call.outputs[port].bytes, port, outputs);
-                message_stage::result converted;
-                if (const py::object tags = result.attr("tags"); py::isinstance<py::dict>(tags))
-                    converted.tags = to_frame_tags(tags);
-                else
-                    for (const py::handle of_output : tags)
-                        converted.output_tags.push_back(to_frame_tags(of_output.cast<py::dict>()));
-                if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
-                    converted.conclude = adapt_conclusion(conclude);
-                return converted;
-            });
-        };
+    return [python = share(std::move(process)), length,
+            outputs](const message_stage::call& call) {
+        return python->call([&](const py::function& function) {
+            py::list arguments;
+            for (const gr_complex* input : call.inputs)
+                arguments.append(borrow<gr_complex>(input, {length}));
+            arguments.append(call.tags);
+            const py::object result = function(*arguments);
+            for (int port = 0; port < int(call.outputs.size()); port++)
+                copy_out(result.attr("samples"), call.outputs[port].data,
+                         call.outputs[port].bytes, port, outputs);
+            message_stage::result converted;
+            if (const py::object tags = result.attr("tags"); py::isinstance<py::dict>(tags))
+                converted.tags = to_frame_tags(tags);
+            else
+                for (const py::handle of_output : tags)
+                    converted.output_tags.push_back(to_frame_tags(of_output.cast<py::dict>()));
+            if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
+                converted.conclude = adapt_conclusion(conclude);
+            return converted;
+        });
+    };
 }
 
 //! Returns all of a Step but its samples.
@@ -248,7 +248,8 @@ void bind_fixed_rate_stages(py::module& module)
              }),
              "name"_a, "functions"_a, py::kw_only(), "input_length"_a, "output_length"_a = 0,
              "inputs"_a = 1, "threads"_a = 1, "reads"_a = py::tuple(),
-             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1, "shares"_a = py::tuple())
+             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1,
+             "shares"_a = py::tuple())
         .def("_undelivered", &message_stage::undelivered)
         // The block's function may keep this one, which does not keep the block.
         .def("_subscribed_function", [](message_stage& block, const names& ports) {
