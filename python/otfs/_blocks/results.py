@@ -42,7 +42,8 @@ class Message(NamedTuple):
 class FrameResult(NamedTuple):
     """The result of a MessageStage's function, for one frame. It may be made on any thread."""
 
-    samples: Samples | None = None  # a row for each output, if there are several; None if none
+    # With several outputs, a row or an entry for each. None if the stage has no stream output.
+    samples: Samples | list[Samples] | None = None
     # For the frame's first sample, or tx_eob for its last. A list has each output's own.
     tags: TagValues | list[TagValues] = _NO_TAGS
     conclude: Callable[[], list[Message]] | None = None  # called once, in the frames' order

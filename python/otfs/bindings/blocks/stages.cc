@@ -132,9 +132,14 @@ message_stage::function adapt_frame(py::function process, int length, int output
                 arguments.append(borrow<gr_complex>(input, {length}));
             arguments.append(call.tags);
             const py::object result = function(*arguments);
-            for (int port = 0; port < int(call.outputs.size()); port++)
-                copy_out(result.attr("samples"), call.outputs[port].data,
-                         call.outputs[port].bytes, port, outputs);
+            const py::object rows = result.attr("samples");
+            for (int port = 0; port < int(call.outputs.size()); port++) {
+                const auto [data, bytes] = call.outputs[port];
+                if (py::isinstance<py::list>(rows))
+                    copy_out(rows[py::int_(port)], data, bytes);
+                else
+                    copy_out(rows, data, bytes, port, outputs);
+            }
             message_stage::result converted;
             if (const py::object tags = result.attr("tags"); py::isinstance<py::dict>(tags))
                 converted.tags = to_frame_tags(tags);
