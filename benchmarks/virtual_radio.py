@@ -12,6 +12,7 @@ import argparse
 import os
 import sys
 import time
+from itertools import cycle
 
 import numpy as np
 from gnuradio import blocks, gr, otfs
@@ -22,20 +23,22 @@ FREQUENCY, TARGET = 2.4e9, 0.25
 AIR = f"sim:benchmark{os.getpid()}"
 RADAR = ",node=radar,leak=10,leak_range=2"
 TARGETS = [f",target={100 + 37 * i}/{5 * i - 22}/{-10 - i}" for i in range(32)]
-CASES = {  # the address's options, whether a sender is on, the antennas, and the ratio of the rates
-    "EVA at 120 km/h, sending all the time": ("", True, 1, 1.0),
-    "the same with two antennas": ("", True, 2, 1.0),
-    "the same with the receiver at 1.3 times the rate": ("", True, 1, 1.3),
-    "white noise, sending all the time": (",profile=awgn", True, 1, 1.0),
-    "a radar's leak and 8 targets": (RADAR + "".join(TARGETS[:8]), True, 1, 1.0),
-    "the same with 32 targets": (RADAR + "".join(TARGETS), True, 1, 1.0),
-    "another radio and 8 targets": ("".join(TARGETS[:8]), True, 1, 1.0),
-    "no sender": ("", False, 1, 1.0),
+CASES = {  # the address's options, each sending antenna's gain, the receive antennas, and the rates' ratio
+    "EVA at 120 km/h, sending all the time": ("", [1], 1, 1.0),
+    "the same with two antennas": ("", [1], 2, 1.0),
+    "two by two": ("", [1, 1], 2, 1.0),
+    "two by two, with the second sender silent": ("", [1, 0], 2, 1.0),
+    "one antenna, with the receiver at 1.3 times the rate": ("", [1], 1, 1.3),
+    "white noise, sending all the time": (",profile=awgn", [1], 1, 1.0),
+    "a radar's leak and 8 targets": (RADAR + "".join(TARGETS[:8]), [1], 1, 1.0),
+    "the same with 32 targets": (RADAR + "".join(TARGETS), [1], 1, 1.0),
+    "another radio and 8 targets": ("".join(TARGETS[:8]), [1], 1, 1.0),
+    "no sender": ("", [], 1, 1.0),
 }
 
 
 def cost(
-    preset: otfs.Preset, seconds: float, options: str, sending: bool, antennas: int, ratio: float
+    preset: otfs.Preset, seconds: float, options: str, sending: list, antennas: int, ratio: float
 ) -> tuple[float, int]:
     """Return the share of a core that a case takes, and its overflows and underflows."""
     graph, rate = gr.top_block(), preset.sample_rate
@@ -43,9 +46,12 @@ def cost(
     for port in range(antennas):
         graph.connect((source, port), blocks.null_sink(gr.sizeof_gr_complex))
     if sending:
-        frames = blocks.vector_source_c(otfs.transmit([os.urandom(1500)], preset), repeat=True)
-        frames.set_min_output_buffer(0, preset.frame_samples)
-        graph.connect(frames, sink := otfs.sim_sink(AIR + options, FREQUENCY, rate))
+        sink = otfs.sim_sink(AIR + options, FREQUENCY, rate, streams=len(sending))
+        sent = otfs.transmit([os.urandom(1500)], preset, streams=sum(sending))
+        for port, (gain, samples) in enumerate(zip(sending, cycle(np.atleast_2d(sent)))):
+            frames = blocks.vector_source_c(gain * samples, repeat=True)
+            frames.set_min_output_buffer(0, preset.frame_samples)
+            graph.connect(frames, (sink, port))
     graph.start()
     time.sleep(0.5)
     cpu, wall = time.process_time(), time.monotonic()

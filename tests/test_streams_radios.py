@@ -83,7 +83,7 @@ CASES = {
     "b210": (f"{TX} --to", "b210", {}),
     "b210, resampled": (f"{TX} --short-frames --to", "b210", {"clock": 100e6}),
     "bladerf": (f"{TX} --to", "bladerf", {}),
-    "underflow": (f"{TX} --to", "b210", {"underflow_at": 1}),
+    "underflow": (f"{TX} --to", "b210", {"underflow_at": 100_000}),
     "ctrl-c": (f"{TX} --repeat --to", "b210", {}, (signal.SIGINT, "air")),
     "stalled": (f"{TX} --repeat --to", "b210", {"dies_at": 1}),
     "b210, link": (f"{LINK} --radio", "b210", {}),
@@ -127,10 +127,9 @@ def test_a_file_crosses_on_both_channels(outcomes, case):
 
 @pytest.mark.slow
 def test_an_underflow_costs_a_frame_and_the_channels_stay_in_step(outcomes):
-    (whole, _), (bench, done) = outcomes["b210"], outcomes["underflow"]
-    sent, harmed = (otfs.receive(on_air(each)) for each in (whole, bench))
-    per_frame = -(-len(sent) * otfs.Preset.named("narrow").frame_samples // len(on_air(whole)[0]))
-    assert len(sent) == 21 and len(harmed) >= 21 - per_frame - 1 > 10
+    bench, done = outcomes["underflow"]
+    packets = list(otfs.receive(on_air(bench)))
+    assert 21 - 4 <= len(packets) < 21 and packets[-1].sequence == 20  # a frame touches 4 at most
     assert bench.log()["late"] == "yes" and "time errors" in done.stderr
 
 
@@ -159,7 +158,7 @@ def test_ctrl_c_ends_both_channels_after_a_whole_frame(outcomes):
     bench, done = outcomes["ctrl-c"]
     air, log = on_air(bench), bench.log()
     assert log["burst"] == "end" and "late" not in log and "error" not in done.stderr
-    assert f"sent {len(otfs.receive(air))} packets" in done.stdout + done.stderr
+    assert f"sent {len(list(otfs.receive(air)))} packets" in done.stdout + done.stderr
 
 
 @pytest.mark.slow
@@ -202,7 +201,7 @@ def name():
 def test_otfs_link_measures_the_virtual_radios_snr(name, arguments):
     radio = "--radio", f"{name},snr=18,speed=60", "--freq", "6G", *arguments.split()
     report = command_json("link", *radio, *LIGHT, "--streams", 2, "--packets", 30)
-    assert report["packets_ok"] == 30 and not report["warnings"]
+    assert report["packets_ok"] == 30 and not report["warnings"], report
     assert report["snr_db"] == pytest.approx(18, abs=1)
 
 
