@@ -7,12 +7,16 @@
 
 #include <algorithm>
 #include <numeric>
+#include <tuple>
 
 namespace gr::otfs::core {
 namespace {
 
 using doubles = std::vector<double>;
 using numbers = std::vector<number>;
+using mixture = std::array<number, 2>;
+
+constexpr mixture FIRST_SENDER{1, 0};
 
 // Cycles a block: the Doppler that H may have, either way.
 constexpr double MAX_DOPPLER = 0.3;
@@ -23,6 +27,10 @@ constexpr int KNOTS_IN_BLOCK = 12;
 // A correlation counts if its square is this many times its variance. Chance passes that once
 // in 1e5 frames.
 constexpr double SIGNIFICANT = 12;
+// The sum of two senders' passes x with the probability (1 + x) exp(-x), which is the same here.
+constexpr double SIGNIFICANT_OF_TWO = 14.8;
+// The power of the strongest leakage that is expected: -10 dBc.
+constexpr double MAX_LEAKAGE = 0.1;
 // A block is left out if the power of its mean is this many times the median of all blocks'.
 constexpr float OUTLIER = 30;
 // The noise of H at a pilot, as a share of H's power. It matters little within 10 dB either
@@ -159,7 +167,82 @@ solve_equations(const std::vector<equation>& equations, const doubles& functions
     return {{solution.begin(), solution.end() - 1}, solution.back()};
 }
 
+//! The least-squares fit of y = slope x.
+struct regression {
+    number correlation; //!< the sum of y conj(x)
+    double energy;      //!< of x
+    double score;       //!< the correlation's square, over its variance by chance
+
+    number slope() const { return correlation / (energy + 1e-300); }
+};
+
+regression regress(const numbers& y, const numbers& x)
+{
+    regression fit{};
+    double squares = 0;
+    for (size_t i = 0; i < x.size(); i++) {
+        const number term = y[i] * std::conj(x[i]);
+        fit.correlation += term;
+        fit.energy += std::norm(x[i]);
+        squares += std::norm(term);
+    }
+    const double explained = std::norm(fit.correlation);
+    fit.score = explained / std::max(squares - explained / x.size(), 1e-30 * squares + 1e-300);
+    return fit;
+}
+
+//! The fit of y = first x1 + second x2.
+struct two_slopes {
+    number first, second;
+    double score; //!< the sum of two independent regressions' scores
+};
+
+//! Returns the LMMSE fit, for noise of this variance in y and slopes that may be leakage. Where
+//! x1 and x2 are alike, as on a still channel, it gives the smallest slopes that fit.
+two_slopes regress(const numbers& y, const numbers& x1, const numbers& x2, double noise)
+{
+    const regression on_first = regress(y, x1), on_second = regress(y, x2),
+                     overlap = regress(x2, x1);
+    numbers rest = x2; // what x1 does not hold of it
+    for (size_t i = 0; i < rest.size(); i++)
+        rest[i] -= overlap.slope() * x1[i];
+    const double ridge = noise / MAX_LEAKAGE;
+    const numbers slopes =
+        solve_hermitian({on_first.energy + ridge, overlap.correlation,
+                         std::conj(overlap.correlation), on_second.energy + ridge},
+                        {on_first.correlation, on_second.correlation});
+    return {slopes[0], slopes[1], on_first.score + regress(y, rest).score};
+}
+
+//! Returns the unit vector that is orthogonal to u.
+mixture orthogonal(const mixture& u) { return {-std::conj(u[1]), std::conj(u[0])}; }
+
+//! Returns the amplitude c and the one mixture that are the same as these slopes of the mixture
+//! \p u and of the one orthogonal to it.
+std::pair<number, mixture> as_one_amplitude(const two_slopes& slopes, const mixture& u)
+{
+    const double c = std::hypot(std::abs(slopes.first), std::abs(slopes.second));
+    if (!(c > 0))
+        return {0, u};
+    const mixture v = orthogonal(u);
+    const number a = slopes.first / c, b = slopes.second / c;
+    return {c, {a * u[0] + b * v[0], a * u[1] + b * v[1]}};
+}
+
 } // namespace
+
+sample lo_leakage_canceller::observations::mixed(int pilot, const mixture& u) const
+{
+    if (second_parts.empty())
+        return means[pilot];
+    return sample(u[0]) * (means[pilot] - second_parts[pilot]) +
+           sample(u[1]) * second_parts[pilot];
+}
+
+number lo_leakage_canceller::observations::leakage_share(const mixture& u) const
+{
+    return second_parts.empty() ? 1 : (u[0] + u[1]) / 2.0;
+}
 
 double lo_leakage::power() const
 {
@@ -170,13 +253,11 @@ lo_leakage_canceller::lo_leakage_canceller(burst format)
     : d_format(std::move(format)), d_data_rows(data_rows(d_format)),
       d_first_data(d_format.first_pilot + d_format.stride - d_data_rows),
       d_knot_step(PIECE * std::max(d_format.stride / (KNOTS_IN_BLOCK * PIECE), 1)),
-      d_pilot_mean(std::accumulate(d_format.sequence.values.begin() + d_format.guard(),
-                                   d_format.sequence.values.end(),
-                                   sample()) /
-                   float(d_format.taps))
+      d_pilot_mean(std::accumulate(d_format.sequence[0] + d_format.guard(), d_format.sequence[1], sample()) /
+                   float(d_format.period()))
 {
     for (int pilot = 0; pilot < d_format.num_pilots; pilot++)
-        d_mean_times.push_back(d_format.measuring_start(pilot) + d_format.guard() / 2.0);
+        d_mean_times.push_back(d_format.measuring_start(pilot) + (d_format.period() - 1) / 2.0);
     for (int block = 0; block < d_format.num_pilots - 1; block++)
         d_mean_times.push_back(d_first_data + (d_data_rows - 1) / 2.0 +
                                block * d_format.stride);
@@ -225,38 +306,62 @@ lo_leakage_canceller::observations lo_leakage_canceller::observe(const sample* b
         if (!valid[i])
             means[i] = 0;
     }
-    return {std::move(means), std::move(valid)};
+    // The second sender's part is the sum of its taps, times the pilot's own mean.
+    std::vector<sample> second_parts;
+    if (d_format.streams > 1) {
+        const int P = d_format.period();
+        std::vector<sample> weights;
+        for (int row = 0; row < P; row++) {
+            const sample* const taps = d_format.correlator[row];
+            weights.push_back(std::conj(
+                d_pilot_mean * std::accumulate(taps + d_format.taps, taps + P, sample())));
+        }
+        for (int i = 0; i < pilots; i++)
+            second_parts.push_back(dot(body + d_format.measuring_start(i), weights.data(), P));
+    }
+    return {std::move(means), std::move(valid), std::move(second_parts)};
 }
 
-//! Returns c from the correlation of the blocks' means with a first estimate of H.
-lo_leakage_canceller::first_estimate
-lo_leakage_canceller::detect(const observations& observed) const
+//! Returns a first estimate of a mixture's channel in each block, or zero if that is not valid.
+numbers lo_leakage_canceller::channel_in_blocks(const observations& observed,
+                                                const mixture& u) const
 {
     const int pilots = d_format.num_pilots, blocks = pilots - 1;
     const sample* const block_means = &observed.means[pilots];
-    const sample inverse = 1.f / d_pilot_mean;
-    // The blocks on either side of a pilot show its c H, which leaves H times its own mean.
+    const sample inverse = 1.f / d_pilot_mean, half_share(observed.leakage_share(u) / 2.0);
+    // The blocks on either side of a pilot show its leakage, which leaves H times its own mean.
     const auto channel_at_pilot = [&](int i) {
         const sample beside =
             block_means[std::max(i - 1, 0)] + block_means[std::min(i, blocks - 1)];
-        return observed.valid[i] ? (observed.means[i] - beside / 2.f) * inverse *
+        return observed.valid[i] ? (observed.mixed(i, u) - times(beside, half_share)) * inverse *
                                        std::conj(d_format.phases.values[i])
                                  : 0;
     };
-    number correlation = 0;
-    double squares = 0, channel_energy = 0;
-    for (int i = 0; i < blocks; i++) {
-        if (!observed.valid[pilots + i])
-            continue;
-        const number channel = (channel_at_pilot(i) + channel_at_pilot(i + 1)) / 2.f,
-                     term = number(block_means[i]) * std::conj(channel);
-        correlation += term;
-        squares += std::norm(term);
-        channel_energy += std::norm(channel);
-    }
-    const double variance = squares - std::norm(correlation) / blocks;
-    const bool significant = std::norm(correlation) > SIGNIFICANT * variance;
-    return {significant ? correlation / channel_energy : 0, channel_energy / blocks};
+    numbers channel(blocks);
+    for (int i = 0; i < blocks; i++)
+        if (observed.valid[pilots + i])
+            channel[i] = (channel_at_pilot(i) + channel_at_pilot(i + 1)) / 2.f;
+    return channel;
+}
+
+//! Returns c and u from the correlation of the blocks' means with first estimates of H.
+lo_leakage_canceller::first_estimate
+lo_leakage_canceller::detect(const observations& observed) const
+{
+    const int blocks = d_format.num_pilots - 1;
+    const numbers means(observed.means.end() - blocks, observed.means.end()),
+        first = channel_in_blocks(observed, FIRST_SENDER);
+    const regression on_first = regress(means, first);
+    if (d_format.streams == 1)
+        return {on_first.score > SIGNIFICANT ? on_first.slope() : 0, FIRST_SENDER,
+                on_first.energy / blocks};
+
+    const numbers second = channel_in_blocks(observed, orthogonal(FIRST_SENDER));
+    const two_slopes both = regress(means, first, second, 1.0 / d_data_rows);
+    if (!(both.score > SIGNIFICANT_OF_TWO))
+        return {0, FIRST_SENDER, 0};
+    const auto [c, u] = as_one_amplitude(both, FIRST_SENDER);
+    return {c, u, (on_first.energy + regress(means, second).energy) / (2 * blocks)};
 }
 
 /*!
@@ -274,31 +379,36 @@ lo_leakage_canceller::fit(const observations& observed, first_estimate start, do
     const auto tone_at = [&](double time) {
         return near_dc ? phasor(-OVERSAMPLING * frequency * time) : 0;
     };
+    const auto own_mean = [&](int pilot) {
+        return number(d_pilot_mean * d_format.phases.values[pilot]);
+    };
     // H takes 2 MAX_DOPPLER degrees of freedom for each pilot.
     const int valid_pilots = std::accumulate(&observed.valid[0], &observed.valid[pilots], 0);
     const double freedom =
         std::max(valid_pilots - 2 * MAX_DOPPLER * pilots, MIN_FREEDOM * pilots);
 
-    std::vector<equation> equations;
-    for (int i = 0; i < count; i++)
-        equations.push_back({observed.means[i], 0, tone_at(d_mean_times[i]), 0});
+    numbers tones;
+    for (const double time : d_mean_times)
+        tones.push_back(tone_at(time));
+    std::vector<equation> equations(count);
     std::vector<sample> block_residuals(count - pilots);
     const double block_noise = 1.0 / d_data_rows; // the mean of so many symbols of unit power
     double pilot_noise = PILOT_NOISE / d_format.taps;
     number c = start.c;
+    mixture u = start.u;
     channel_and_dc solution;
     for (int round = 1;; round++) {
-        for (int i = 0; i < count; i++) {
-            const bool is_pilot = i < pilots;
-            equations[i].gain =
-                is_pilot ? c + number(d_pilot_mean * d_format.phases.values[i]) : c;
-            equations[i].weight = observed.valid[i] / (is_pilot ? pilot_noise : block_noise);
-        }
+        const number share = observed.leakage_share(u);
+        for (int i = 0; i < pilots; i++)
+            equations[i] = {observed.mixed(i, u), share * c + own_mean(i), share * tones[i],
+                            observed.valid[i] / pilot_noise};
+        for (int i = pilots; i < count; i++)
+            equations[i] = {observed.means[i], c, tones[i], observed.valid[i] / block_noise};
         solution = solve_equations(equations, functions.at_means, start.channel_power);
         const numbers channel = combine(functions.at_means, solution.coefficients);
 
-        number correlation = 0;
-        double pilot_residual = 0, channel_energy = 1e-30;
+        numbers block_means(count), block_channel(count); // zero but in the valid blocks
+        double pilot_residual = 0;
         for (int i = 0; i < count; i++) {
             if (!observed.valid[i])
                 continue;
@@ -308,14 +418,34 @@ lo_leakage_canceller::fit(const observations& observed, first_estimate start, do
                 pilot_residual += std::norm(residual);
             } else {
                 block_residuals[i - pilots] = sample(residual);
-                correlation += std::conj(channel[i]) * without_dc;
-                channel_energy += std::norm(channel[i]);
+                block_means[i] = without_dc;
+                block_channel[i] = channel[i];
             }
         }
         if (round == ROUNDS) // so that c is the one for which H was solved
             break;
         pilot_noise = std::max(pilot_residual / freedom, MIN_PILOT_NOISE / d_format.taps);
-        c = correlation / channel_energy;
+        if (d_format.streams == 1) {
+            c = regress(block_means, block_channel).slope();
+            continue;
+        }
+        // Without the leakage, the pilots give the channel of the orthogonal mixture.
+        const mixture v = orthogonal(u);
+        std::vector<sample> at_pilots(pilots);
+        for (int i = 0; i < pilots; i++)
+            if (observed.valid[i]) {
+                const number leakage = c * channel[i] + solution.dc * tones[i];
+                at_pilots[i] = sample(
+                    (number(observed.mixed(i, v)) - observed.leakage_share(v) * leakage) /
+                    own_mean(i));
+            }
+        numbers other = combine(functions.at_means,
+                                interpolation(at_pilots.data(), pilot_noise / std::norm(d_pilot_mean),
+                                              start.channel_power));
+        for (int i = 0; i < count; i++)
+            other[i] *= i >= pilots && observed.valid[i];
+        std::tie(c, u) =
+            as_one_amplitude(regress(block_means, block_channel, other, block_noise), u);
     }
 
     lo_leakage result{{}, holds_other_signal(block_residuals.data(), count - pilots)};
@@ -329,16 +459,22 @@ lo_leakage lo_leakage_canceller::interpolate(number c, const sample* channel)
 {
     if (c == 0.0)
         return {};
-    const basis& functions = channel_basis();
+    const numbers coefficients = interpolation(channel, PILOT_NOISE, 1);
+    lo_leakage result;
+    for (const number value : combine(channel_basis().at_knots, coefficients))
+        result.knots.emplace_back(c * value);
+    return result;
+}
+
+//! Returns the coefficients of a channel of this power, from its values at the pilots. Those have
+//! noise of this variance, or are zero if they are not known.
+numbers lo_leakage_canceller::interpolation(const sample* channel, double noise, double power)
+{
     std::vector<equation> equations(d_mean_times.size()); // the blocks' have no weight
     for (int i = 0; i < d_format.num_pilots; i++)
         if (channel[i] != 0.f)
-            equations[i] = {channel[i], 1, 0, 1 / PILOT_NOISE};
-    const numbers coefficients = solve_equations(equations, functions.at_means, 1).coefficients;
-    lo_leakage result;
-    for (const number value : combine(functions.at_knots, coefficients))
-        result.knots.emplace_back(c * value);
-    return result;
+            equations[i] = {channel[i], 1, 0, 1 / noise};
+    return solve_equations(equations, channel_basis().at_means, power).coefficients;
 }
 
 //! Returns the Karhunen-Loeve basis of H at the pilots, extended to all other times.

@@ -10,10 +10,18 @@
 //
 // A correlation test says whether there is any leakage. If there is, alternating least squares
 // fits H, in a basis of band-limited functions, and c.
+//
+// Two senders leak c0 H0 + c1 H1. The pilots split each mean into a part for either sender:
+//
+//     the part of sender s is                   H_s(t_i) (the pilot's own mean) + leakage / 2.
+//
+// With (c0, c1) = c (u0, u1) for a unit vector u, the leakage is c H for H = u0 H0 + u1 H1, which
+// is fitted as above. The channel of the orthogonal mixture then shows how to turn u.
 #pragma once
 
 #include "core/sync/burst.h"
 
+#include <array>
 #include <optional>
 
 namespace gr::otfs::core {
@@ -68,13 +76,23 @@ public:
     void subtract(sample* body, const sample* knots, const floats& blanked) const;
 
 private:
-    //! The means of the two equations above: first each pilot's, then each block's.
+    //! A unit vector of weights for the senders' channels. One sender has (1, 0).
+    using mixture = std::array<number, 2>;
+
+    //! The means of the first two equations above: each pilot's, and then each block's.
     struct observations {
         std::vector<sample> means; //!< zero where not valid
         std::vector<uint8_t> valid;
+        std::vector<sample> second_parts; //!< of the pilots' means; empty with one sender
+
+        //! Returns the senders' parts of a pilot's mean, mixed.
+        sample mixed(int pilot, const mixture& u) const;
+        //! Returns the share of the leakage that such a mixture holds.
+        number leakage_share(const mixture& u) const;
     };
     struct first_estimate {
         number c;             //!< zero if chance could explain it
+        mixture u;            //!< that gives H
         double channel_power; //!< the mean of |H|^2
     };
     //! Real functions of time, [function][time]. H is their sum, with white coefficients.
@@ -83,8 +101,10 @@ private:
     };
 
     observations observe(const sample* body, const floats& blanked) const;
+    std::vector<number> channel_in_blocks(const observations& observed, const mixture& u) const;
     first_estimate detect(const observations& observed) const;
     lo_leakage fit(const observations& observed, first_estimate start, double frequency);
+    std::vector<number> interpolation(const sample* channel, double noise, double power);
     const basis& channel_basis();
 
     const burst d_format;

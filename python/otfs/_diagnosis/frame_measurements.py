@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from .._channel.antennas import Antenna
 from .._channel.response import doppler_spectrum
 from .._detection.approximations import approximate_estimate
 from .._estimation.measurement import least_squares_taps
@@ -22,7 +23,7 @@ from .._support.checks import Samples
 from .._support.powers import Floats, power_of
 from .._sync.synchronizer import SyncedFrame
 from .._waveform.frame import Frame, layout_of
-from .._waveform.modulation import modulate
+from .._waveform.modulation import modulate_frames
 
 _DEVIATIONS = 5.0  # standard deviations by which a measurement must stand above chance
 _FURTHEST_ECHO = 8  # the longest delay that is searched, in lengths of the estimator's window
@@ -37,12 +38,11 @@ class FrameMeasurements:
 
     snr: float  # as a ratio of powers
     at_rails: bool  # whether I or Q pile up at their greatest value, as when the input clips
-    kurtosis_deficit: (
-        float  # what the equalized samples deficit of a complex Gaussian's kurtosis, 2
-    )
+    kurtosis_deficit: float  # what the equalized samples lack of a complex Gaussian's kurtosis, 2
     excess_doppler: float  # the share at Dopplers that the estimator takes for noise
     excess_delay: float  # the share in echoes further apart than the estimator's window is long
     longest_delay_s: float  # between those echoes
+    separation_loss: float = 1.0  # two streams' SINR if their channels were orthogonal, over theirs
 
 
 class _ExcessDelay(NamedTuple):
@@ -142,18 +142,38 @@ def _excess_delay(frame: Frame, received: Samples) -> _ExcessDelay:
     return _ExcessDelay(float(excess[lags].sum()), L + int(lags.max(initial=0)))
 
 
+def _after_equalizing(frame: Frame, antennas: list[Antenna]) -> tuple[float, float]:
+    """Return the kurtosis deficit of the clearest stream, and the loss in separating two."""
+    if len(antennas) < frame.streams:
+        return 0.0, 1.0
+    # The quickest solve has an error of its own in fast fading, which would pass for that loss.
+    shortcut = QuasiStatic.ALWAYS if frame.streams == 1 else QuasiStatic.IF_HARMLESS
+    symbols, variance = approximate_estimate(frame, antennas, shortcut)
+    variances = np.reshape(variance, (frame.streams, -1))[:, 0]
+    equalized = modulate_frames(frame, symbols)[variances.argmin()]
+    # Through orthogonal channels, each stream would have half of every antenna's SNR.
+    orthogonal_sinr = sum(antenna.snr for antenna in antennas) / frame.streams
+    loss = orthogonal_sinr * float(variances.max()) if frame.streams > 1 else 1.0
+    return _kurtosis_deficit(frame, equalized), loss
+
+
 def measure_frame(preset: Preset, synced: SyncedFrame) -> FrameMeasurements:
-    """Return the measurements of a synchronized frame, on the antenna that receives it best."""
+    """Return the measurements of a synchronized frame, on the antenna that receives it best. Only
+    the equalizer of two streams takes all antennas. `preset` has the frame's blocks and streams."""
     frame, body = preset.frame, synced.bodies[synced.antenna]
-    (estimate,) = BodyEstimator(preset)([body.copy()])
-    received = estimate.received
-    equalized = modulate(frame, approximate_estimate(frame, [estimate], QuasiStatic.ALWAYS).symbols)
-    excess_delay = _excess_delay(frame, received)
+    if frame.streams == 1:
+        (estimate,) = antennas = BodyEstimator(preset)([body.copy()])
+    else:
+        antennas = BodyEstimator(preset)([each.copy() for each in synced.bodies])
+        estimate = antennas[synced.antenna]
+    kurtosis_deficit, separation_loss = _after_equalizing(frame, antennas)
+    excess_delay = _excess_delay(frame, estimate.received)
     return FrameMeasurements(
         snr=estimate.snr,
         at_rails=any(map(_at_rails, synced.decimated)),
-        kurtosis_deficit=_kurtosis_deficit(frame, equalized),
+        kurtosis_deficit=kurtosis_deficit,
         excess_doppler=0.0 if synced.blanked else _excess_doppler(measure_body(preset, body).taps),
         excess_delay=excess_delay.share,
         longest_delay_s=excess_delay.longest / preset.symbol_rate,
+        separation_loss=separation_loss,
     )

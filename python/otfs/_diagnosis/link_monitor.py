@@ -129,6 +129,8 @@ class LinkMonitor:
             self._warn(LinkWarning("clipping", f"the input is clipping: {self._clipping_remedy()}"))
         if any(lags := statistics.lags(final=final)):
             self._warn(link_warnings.lag(lags))
+        if statistics.frames_short_of_antennas:
+            self._warn(link_warnings.ONE_ANTENNA)
         if measured and statistics.has_iq_skew(final=final):
             self._warn(link_warnings.IQ_SKEW)
             return  # since it would pass for each of the faults below
@@ -155,8 +157,11 @@ class LinkMonitor:
         distortions = list(link_warnings.distortion(measured, receiver.preset, clipping=clipping))
         self._warn(*distortions)
         often_blanked = statistics.frames_blanked >= statistics.frames / 4
-        distorted = bool(clipping or distortions or often_blanked)
-        how = link_warnings.weakness(measured, receiver.report(), last_frame, distorted=distorted)
+        distorted, report = bool(clipping or distortions or often_blanked), receiver.report()
+        if not distorted and link_warnings.are_streams_alike(measured, report):
+            self._warn(link_warnings.STREAMS_ALIKE)
+        distorted = distorted or "streams" in self._kinds
+        how = link_warnings.weakness(measured, report, last_frame, distorted=distorted)
         if how:
             remedy = self._weakness_remedy()
             self._warn(LinkWarning("weak", f"the signal is too weak{how}: {remedy}"))

@@ -38,6 +38,7 @@ class LinkStatistics:
         self._preset, self._backlog, self._lag_reporter = preset, backlog, lag_reporter
         self.frames = 0
         self.frames_blanked = 0  # of which impulsive interference took a part
+        self.frames_short_of_antennas = 0  # which had two streams, and came to one antenna
         self._blanked_sum = self._clock_offset_sum = self._clipped_sum = 0.0
         self._power_sum = self._leakage_sum = 0.0
         self._last_with_carriers: SyncedFrame | None = None
@@ -52,6 +53,7 @@ class LinkStatistics:
         self.frames += 1
         if synced.blanked > 0:
             self.frames_blanked += 1
+        self.frames_short_of_antennas += synced.streams > len(synced.bodies)
         self._blanked_sum += synced.blanked
         self._clock_offset_sum += synced.clock_offset
         self._clipped_sum += synced.clipped
@@ -88,8 +90,8 @@ class LinkStatistics:
         return any(2 * sum(votes) > len(votes) for votes in (self._skewed, last))
 
     def _preset_of(self, synced: SyncedFrame) -> Preset:
-        """Return the preset that has this frame's length."""
-        return presets_by_blocks(self._preset)[synced.blocks]
+        """Return the preset that has this frame's length and streams."""
+        return presets_by_blocks(self._preset, synced.streams)[synced.blocks]
 
     @property
     def clipped(self) -> float:

@@ -26,6 +26,17 @@ IQ_SKEW = LinkWarning(
     "value: check the recorder, and the format that it writes",
 )
 
+ONE_ANTENNA = LinkWarning(
+    "streams",
+    "frames of two streams are skipped, since reading them needs two antennas: receive with two, "
+    "or send with --streams 1",
+)
+STREAMS_ALIKE = LinkWarning(
+    "streams",
+    "the two streams cannot be told apart, as on a line of sight or with one antenna dead: check "
+    "the antennas, set them further apart or in two polarizations, or send with --streams 1",
+)
+
 _LOUD_DBC = -20  # a weaker carrier is only listed in the report
 _CARRIERS_NAMED = 4  # in a warning, at most
 # Impulsive interference is reported once it has hit so many frames, for this share of the time.
@@ -36,6 +47,8 @@ _KURTOSIS_DEFICIT = 0.12  # at 7 dB of back-off, where the distortion is 27 dB b
 # Shares of the power at Dopplers and at delays beyond the preset, which leave 23 and 27 dB of SINR.
 _EXCESS_DOPPLER, _EXCESS_DELAY = 0.005, 0.002
 _WEAK_SNR_DB = 5
+# As a ratio. Independent fading on two antennas by two loses 4 to 8 dB, at SNRs of 10 to 30 dB.
+_SEPARATION_LOSS = 10
 # Each code's gap to capacity: the SINR at which it loses a packet in a hundred on white noise, over
 # Shannon's limit, plus a margin of 1 dB.
 _GAPS_DB = {"ldpc": 3.5, "convolutional": 7.0, "none": 12.0}
@@ -115,6 +128,15 @@ def distortion(
         )
 
 
+def _has_losses(report: dict[str, Any]) -> bool:
+    return any(report.get(name) for name in ("header_failures", "crc_failures", "gaps"))
+
+
+def are_streams_alike(measured: FrameMeasurements, report: dict[str, Any]) -> bool:
+    """Return whether a receiver with this report loses packets to two streams' like channels."""
+    return measured.separation_loss > _SEPARATION_LOSS and _has_losses(report)
+
+
 def _required_sinr_db(frame_report: dict[str, Any]) -> float:
     """Return the SINR that a frame's modulation and code need, from Shannon's 2^bits - 1."""
     coded = frame_report["code_rate"] != "none"
@@ -143,7 +165,7 @@ def weakness(
     snr_db = 10 * math.log10(measured.snr) if report["snr_db"] is None else report["snr_db"]
     if (measured.excess_doppler + measured.excess_delay) * measured.snr > 0.1:
         return None  # much of what passes for noise is the channel beyond the preset
-    losses = any(report.get(name) for name in ("header_failures", "crc_failures", "gaps"))
+    losses = _has_losses(report)
     # LDPC and more antennas work below that SNR, so it takes losses to tell there.
     if snr_db < _WEAK_SNR_DB and (
         losses or not ("word_failures" in report or report["antennas"] > 1)

@@ -52,7 +52,7 @@ def capture_of(preset: Preset, synced: SyncedFrame, raw: Backlog) -> Capture:
     map depends on the pieces in which the stream came.
     """
     start = synced.sample - synced.marker_samples
-    length = air_samples(preset, synced.blocks) * synced.timing.step / OVERSAMPLING
+    length = air_samples(preset, synced.blocks, synced.streams) * synced.timing.step / OVERSAMPLING
     stop = min(start + int(length) + 1, raw.end)
     samples = raw.read(start, stop - start)[0].copy()
     return Capture(

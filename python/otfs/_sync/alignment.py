@@ -5,11 +5,14 @@ All bursts have the same preamble and pilots. So the preambles give the candidat
 lag, and the data tell which two of them are one burst: see data_match.py. Until an antenna that
 receives bursts at other times has been paired, it is left out, since it would only add errors.
 
+Two streams may reach two antennas in mixtures that have nothing in common, as through two cables.
+The nearest preambles are then taken for one burst's, for as long as no data show otherwise.
+
 A burst has a place in each antenna's own stream, and a start in the backlog, which is the first
 antenna's place. They differ by the antenna's lag. All are in samples.
 """
 
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -17,7 +20,7 @@ from .. import _native
 from .._support.checks import Samples
 from .._waveform.pulse import OVERSAMPLING
 from .backlog import LONG_AGO
-from .burst import Burst
+from .burst import CYCLIC_DELAY, Burst
 from .carrier_search import search_centre
 from .data_match import DataMatcher, Fingerprint
 from .excision import CleanBacklog
@@ -62,12 +65,20 @@ class AntennaAligner:
         self._burst = burst  # the format of the burst that align() was last shown
         self._detector, self._backlog, self._matcher = detector, backlog, cache(DataMatcher)
         self._lags = backlog.raw.lags  # the very list, which set_lags() changes in place
-        # A preamble is placed by its first echo, which fading may hide for so many samples.
-        self._tolerance = OVERSAMPLING * (2 + burst.taps // 10)
         self._detections: deque[_Detection] = deque(maxlen=_DETECTIONS_KEPT)
         self._in_step: set[frozenset[int]] = set()  # pairs of antennas whose data have matched
+        self._unmatched = Counter[frozenset[int]]()  # a pair's bursts of two streams that coincide
         self._long_lags: dict[frozenset[int], int] = {}  # a lag of over a burst, as last measured
         self._taken = [LONG_AGO] * len(self._lags)  # the place of each antenna's last burst
+
+    @property
+    def _tolerance(self) -> int:
+        """Return the samples by which one burst's preambles may be apart on two antennas.
+
+        Each is placed by its first echo, which fading may hide, or which is the second sender's.
+        """
+        burst = self._burst
+        return OVERSAMPLING * (2 + burst.taps // 10 + (burst.streams - 1) * CYCLIC_DELAY)
 
     @property
     def last_taken(self) -> int:
@@ -106,6 +117,8 @@ class AntennaAligner:
             found = self._search(antenna, start, search_centre(acquired.frequency))
             overlapping = [self._remember(theirs) for theirs in found]
             lag = self._measure_lag(best, antenna)
+            if lag is None and burst.streams > 1:
+                lag = self._nearest_lag(ours, antenna)
             if lag is not None and self._adopt(best, antenna, lag):
                 same = [theirs for theirs in overlapping if self._is_at(theirs, ours.place + lag)]
                 return self._in_backlog(max([ours, *same], key=lambda copy: copy.strength))
@@ -134,11 +147,19 @@ class AntennaAligner:
         if apart > self._tolerance:
             return False
         theirs = replace(ours.acquisition, start=start + self._lags[antenna], antenna=antenna)
-        if not self._match(ours, _Detection(theirs, self._burst)):
+        if self._match(ours, _Detection(theirs, self._burst)):
+            self._long_lags.pop(pair, None)
+        elif not (self._burst.streams > 1 and self._has_waited_for_match(pair)):
             return False
         self._in_step.add(pair)
-        self._long_lags.pop(pair, None)
         return True
+
+    def _has_waited_for_match(self, pair: frozenset[int]) -> bool:
+        """Count a burst whose data a pair does not share, and return whether enough have come that
+        any lag of whole bursts would have shown twice."""
+        self._unmatched[pair] += 1
+        bursts = min(MAX_LAG // self._burst.frame_samples, _DETECTIONS_KEPT // 2)
+        return self._unmatched[pair] > bursts + 2
 
     def _search(self, antenna: int, start: int, frequency: float) -> list[_Detection]:
         """Return the preambles that an antenna has during the burst at `start`, near a carrier
@@ -183,6 +204,20 @@ class AntennaAligner:
         good = _AS_GOOD * max(scores.values(), default=0)
         return min((lag for lag in scores if scores[lag] > good), key=abs, default=None)
 
+    def _nearest_lag(self, ours: _Detection, antenna: int) -> int | None:
+        """Return the lag that pairs a burst with an antenna's nearest preamble, if both are clear
+        enough and under half a burst apart as they are now read."""
+        expected = ours.place + self._lags[antenna] - self._lags[ours.antenna]
+        near = [
+            theirs.place
+            for theirs in self._detections
+            if theirs.antenna == antenna
+            and min(theirs.strength, ours.strength) >= _FAINT_PREAMBLE
+            and 2 * abs(theirs.place - expected)
+            < min(theirs.burst.frame_samples, ours.burst.frame_samples)
+        ]
+        return min(near, key=lambda place: abs(place - expected)) - ours.place if near else None
+
     def _adopt(self, best: int, antenna: int, lag: int) -> bool:
         """Read an antenna `lag` samples later than the best one, or earlier if that is negative,
         and return whether this has changed the lags.
@@ -203,6 +238,7 @@ class AntennaAligner:
         if max(lags) - min(lags) > MAX_LAG:
             return False
         self._backlog.set_lags([each - lags[0] for each in lags])
+        self._unmatched.clear()
         self._in_step = {pair for pair in self._in_step if antenna not in pair}
         return True
 

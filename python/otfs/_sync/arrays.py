@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
+from .._waveform.modulation import stream_rows
 from .corrections import Corrections
 from .resampling import BurstResampler, Resampling, check_rate
 from .streams import chunks_of, find_bursts
@@ -51,14 +52,20 @@ def make_burst(frame: Frame, samples: ArrayLike, sample_rate: float | None = Non
 
     Args:
         frame: with a pilot, and 8 samples more guard than the channel's longest delay.
-        samples: frame.num_samples, as add_guard() gives them.
+        samples: frame.num_samples, as add_guard() gives them. Two streams have a row each, and so
+            has the result.
         sample_rate: of the result in hertz, if it is to be another. It is resampled.
     """
     burst = burst_for(frame)
     rate = burst.sample_rate if sample_rate is None else sample_rate
     check_rate(rate, burst, "the output's")
-    sent = np.ascontiguousarray(checks.samples("samples", samples, frame.num_samples))
-    return BurstResampler(rate, burst)(shape_burst(burst, sent))
+    if frame.streams == 1:
+        sent = checks.samples("samples", samples, frame.num_samples)
+    elif (sent := stream_rows(frame, "samples", samples, frame.num_samples)).ndim > 2:
+        raise ValueError(
+            f"samples has the shape {sent.shape}: give one frame, in the shape {sent.shape[-2:]}"
+        )
+    return BurstResampler(rate, burst)(shape_burst(burst, np.ascontiguousarray(sent)))
 
 
 def find_frames(

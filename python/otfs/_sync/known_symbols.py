@@ -14,6 +14,9 @@ T[i, l] the tap that pilot i shows at delay l, and v(f) the taps that a tone at 
 
 where g is the channel and H its sum over the delays. Iteratively reweighted least squares finds
 `dc` and the leakage c, with weights that all but leave out the delays which have echoes.
+
+Two senders have L of the taps each, and leak c0 H0 + c1 H1. The result gives that as c H, with the
+length of (c0, c1) as c.
 """
 
 import math
@@ -37,8 +40,9 @@ _LEAKAGE_PRIOR = 0.1  # the power of the strongest leakage that is expected: -10
 # With no offset and a still channel, DC and leakage are the same thing. It then counts as DC,
 # unless this share of the leakage's pattern differs from the DC's.
 _DISTINCT = 1e-4
-# Leakage counts at this many times its variance, which chance passes once in 1e5 frames.
-_SIGNIFICANT = 12
+# Leakage counts at this many times its variance, by the number of senders. Chance passes either
+# once in 1e5 frames.
+_SIGNIFICANT = {1: 12, 2: 14.8}
 # The pulse's own tails leave this share of the signal's power, so no estimate counts as better.
 _MIN_NOISE = 1e-6
 _QUIET = 3  # times the lower third of the delays' powers: a delay with more has an echo
@@ -163,25 +167,32 @@ class KnownSymbols:
         """Return the solution of the module's equation, for T and for the taps of a DC of 1."""
         level = float(np.sqrt(np.mean(power_of(taps), dtype=float))) + 1e-30
         taps, v = taps / np.float32(level), self._leakage_taps
-        residual, dc = taps, 0j
+        residual, dc, streams = taps, 0j, self._burst.streams
+        v_sums = v.reshape(streams, -1).sum(axis=1)
         for _ in range(_ROUNDS):
             weights = _weights(power_of(residual), _MIN_NOISE)
             without_dc = taps - np.complex64(dc) * dc_taps
             leaked = (weights * without_dc) @ v.conj() / (weights @ power_of(v))  # c H
-            channel = (without_dc.sum(axis=1) - leaked * v.sum()) * self._burst.pilot_phases.conj()
-            model = np.array([dc_taps, np.outer(channel, v)], complex).reshape(2, -1)
+            sums = without_dc.reshape(len(taps), streams, -1).sum(axis=2).T  # by sender and pilot
+            channels = (sums - np.outer(v_sums, leaked)) * self._burst.pilot_phases.conj()
+            model = np.array([dc_taps, *(np.outer(H, v) for H in channels)], complex)
+            model = model.reshape(1 + streams, -1)
             weighted = model.conj() * weights.ravel()
             gram, right = weighted @ model.T, weighted @ taps.ravel()
-            gram += np.diag([1e-30, 1 / _LEAKAGE_PRIOR + _DISTINCT * gram[1, 1]])
+            gram += np.diag([1e-30, *(1 / _LEAKAGE_PRIOR + _DISTINCT * gram.diagonal()[1:])])
             covariance = np.linalg.inv(gram)
-            dc, leakage = covariance @ right
-            residual = taps - (np.array([dc, leakage]) @ model).reshape(taps.shape)
+            solution = covariance @ right
+            dc, leakages = solution[0], solution[1:]
+            residual = taps - (solution @ model).reshape(taps.shape)
         # Weights from n pilots favour the delays that chance has made quiet, and understate errors.
         inflation = 1 + 8 / len(taps)
-        if abs(leakage) ** 2 > _SIGNIFICANT * inflation * covariance[1, 1].real:
-            variance = covariance[0, 0].real
-        else:
+        score = np.vdot(leakages, np.linalg.solve(covariance[1:, 1:], leakages)).real
+        leakage, channel, variance = leakages[0], channels[0], covariance[0, 0].real
+        if not score > _SIGNIFICANT[streams] * inflation:
             dc, leakage, variance = right[0] / gram[0, 0], 0, 1 / gram[0, 0].real
+        elif streams > 1:
+            leakage = np.linalg.norm(leakages)
+            channel = (leakages / leakage @ channels).astype(np.complex64)
         return Tones(
             Estimate(dc * level, inflation * variance * level**2), leakage, channel * level
         )

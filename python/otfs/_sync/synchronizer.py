@@ -375,7 +375,7 @@ class Synchronizer:
             noise_power, blanked = self._blank(piloted, raws[antenna], front_end, estimates)
             _native.to_unit_power(body)
             leakage = _NO_LEAKAGE
-            if front_end.may_have_leakage and self._steps.canceller.usable and not self._trainings and self._burst.streams == 1:
+            if front_end.may_have_leakage and self._steps.canceller.usable and not self._trainings:
                 leakage = self._cancel_leakage(body, estimates.frequency, blanked)
 
             power, blanked_share = front_end.power, 0.0
