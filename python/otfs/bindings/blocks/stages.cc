@@ -82,8 +82,8 @@ stage::function adapt_batch(py::function process, frame_block::layout shape, int
     };
 }
 
-//! Adapts process([(received, channel arrays, noise_var)], [tags]) -> FrameOutputs. Each list
-//! has an entry for each antenna.
+//! Adapts process([(received, [each link's arrays], noise_var)], [tags]) -> FrameOutputs. Each
+//! list has an entry for each antenna.
 channel_stage::function adapt_channel_frame(py::function process, int length)
 {
     return [python = share(std::move(process)),
@@ -93,8 +93,8 @@ channel_stage::function adapt_channel_frame(py::function process, int length)
             py::list inputs, tags;
             for (const channel_stage::antenna& antenna : antennas) {
                 inputs.append(py::make_tuple(borrow<gr_complex>(antenna.received, {length}),
-                                             from_channel(antenna.channel),
-                                             antenna.channel.noise_var));
+                                             from_links(antenna.links, antenna.senders),
+                                             antenna.links[0].noise_var));
                 tags.append(antenna.tags);
             }
             const py::object result = function(inputs, tags);
@@ -122,18 +122,30 @@ message_block::conclusion adapt_conclusion(py::function conclude)
 }
 
 //! Adapts process(each input's frame, tags) -> FrameResult.
-message_stage::function adapt_frame(py::function process, int length)
+message_stage::function adapt_frame(py::function process, int length, int outputs)
 {
-    return [python = share(std::move(process)), length](const message_stage::call& call) {
+    return [python = share(std::move(process)), length,
+            outputs](const message_stage::call& call) {
         return python->call([&](const py::function& function) {
             py::list arguments;
             for (const gr_complex* input : call.inputs)
                 arguments.append(borrow<gr_complex>(input, {length}));
             arguments.append(call.tags);
             const py::object result = function(*arguments);
-            if (call.output.data)
-                copy_out(result.attr("samples"), call.output.data, call.output.bytes);
-            message_stage::result converted{to_frame_tags(result.attr("tags")), {}};
+            const py::object rows = result.attr("samples");
+            for (int port = 0; port < int(call.outputs.size()); port++) {
+                const auto [data, bytes] = call.outputs[port];
+                if (py::isinstance<py::list>(rows))
+                    copy_out(rows[py::int_(port)], data, bytes);
+                else
+                    copy_out(rows, data, bytes, port, outputs);
+            }
+            message_stage::result converted;
+            if (const py::object tags = result.attr("tags"); py::isinstance<py::dict>(tags))
+                converted.tags = to_frame_tags(tags);
+            else
+                for (const py::handle of_output : tags)
+                    converted.output_tags.push_back(to_frame_tags(of_output.cast<py::dict>()));
             if (const py::object conclude = result.attr("conclude"); !conclude.is_none())
                 converted.conclude = adapt_conclusion(conclude);
             return converted;
@@ -202,7 +214,7 @@ void bind_fixed_rate_stages(py::module& module)
                                            shift,
                                            input_size,
                                            inputs};
-                 shape.apart = inputs == outputs;
+                 shape.tagged_inputs = inputs;
                  return gnuradio::make_block_sptr<stage>(
                      name, shape, std::vector<int>(outputs, output_size),
                      adapt_batch(std::move(process), shape, outputs), tag);
@@ -215,32 +227,34 @@ void bind_fixed_rate_stages(py::module& module)
     block_class<channel_stage, channel_block>(module, "ChannelStage")
         .def(py::init([](const std::string& name, py::function process, py::handle frame,
                          int output_length, const std::vector<int>& output_sizes, int antennas,
-                         const names& reads, int threads) {
+                         const names& reads, int threads, bool any_streams) {
                  const otfs::frame shape = to_frame(frame);
                  return gnuradio::make_block_sptr<channel_stage>(
                      name, shape, output_length, output_sizes,
                      adapt_channel_frame(std::move(process), shape.num_received()), antennas,
-                     reads, threads);
+                     reads, threads, any_streams);
              }),
              "name"_a, "process"_a, py::kw_only(), "frame"_a, "output_length"_a,
              "output_sizes"_a = std::vector<int>{sizeof(gr_complex)}, "antennas"_a = 1,
-             "reads"_a = py::tuple(), "threads"_a = 1);
+             "reads"_a = py::tuple(), "threads"_a = 1, "any_streams"_a = false);
 
     block_class<message_stage, frame_block>(module, "MessageStage")
         .def(py::init([](const std::string& name, const std::vector<py::function>& functions,
                          int input_length, int output_length, int inputs, int threads,
-                         const names& reads, const names& replaces, const names& ports) {
+                         const names& reads, const names& replaces, const names& ports,
+                         int outputs, const names& shares) {
                  std::vector<message_stage::function> adapted;
                  for (const py::function& function : functions)
-                     adapted.push_back(adapt_frame(function, input_length));
+                     adapted.push_back(adapt_frame(function, input_length, outputs));
                  return gnuradio::make_block_sptr<message_stage>(
                      name, std::move(adapted),
                      message_stage::options{input_length, output_length, inputs, threads, reads,
-                                            replaces, ports});
+                                            replaces, ports, outputs, shares});
              }),
              "name"_a, "functions"_a, py::kw_only(), "input_length"_a, "output_length"_a = 0,
              "inputs"_a = 1, "threads"_a = 1, "reads"_a = py::tuple(),
-             "replaces"_a = py::tuple(), "ports"_a = py::tuple())
+             "replaces"_a = py::tuple(), "ports"_a = py::tuple(), "outputs"_a = 1,
+             "shares"_a = py::tuple())
         .def("_undelivered", &message_stage::undelivered)
         // The block's function may keep this one, which does not keep the block.
         .def("_subscribed_function", [](message_stage& block, const names& ports) {
@@ -263,13 +277,14 @@ void bind_variable_rate_stage(py::module& module)
     block_class<variable_rate_stage, restartable_block>(module, "VariableRateStage")
         .def(py::init([](const std::string& name, py::function step, int input_size,
                          int antennas, const std::string& port,
-                         std::optional<py::function> receive) {
+                         std::optional<py::function> receive, std::optional<int> outputs) {
                  return gnuradio::make_block_sptr<variable_rate_stage>(
-                     name, input_size, antennas, adapt_step(std::move(step), input_size), port,
+                     name, input_size, antennas, outputs.value_or(antennas),
+                     adapt_step(std::move(step), input_size), port,
                      adapt_handler(std::move(receive)));
              }),
              "name"_a, "step"_a, py::kw_only(), "input_size"_a = 0, "antennas"_a = 1,
-             "port"_a = "", "receive"_a = py::none())
+             "port"_a = "", "receive"_a = py::none(), "outputs"_a = py::none())
         // The block's step may keep these functions, which do not keep the block.
         .def("_warn_function",
              [](variable_rate_stage& block) {
