@@ -116,6 +116,31 @@ def test_short_frames_follow_the_specification(preset, shape, eighths, size, mod
     assert error(samples, specified_frame(packet, shape, modulation, code, eighths)) < 1e-5
 
 
+@pytest.mark.parametrize(
+    ("preset", "shape", "eighths", "modulation", "code"),
+    [
+        ("narrow", (128, 128, 13, 256), 0, 0, 17),
+        ("narrow", (128, 128, 13, 256), 0, 2, 3),
+        ("slim", (96, 16, 11, 256), 1, 1, 19),
+        ("wide", (512, 128, 31, 512), 0, 1, 19),
+    ],
+)
+def test_two_streams_follow_the_specification(preset, shape, eighths, modulation, code):
+    packet, names = b"A stranger could write this.", coding_named(modulation, code)[0]
+    fec = "ldpc" if code >= 16 else "convolutional"
+    samples = otfs.transmit(packet, preset, *names, fec=fec, short_frames=eighths > 0, streams=2)
+    grid = specified_grid(packet, shape, modulation, code, streams=2)
+    M, N, L, K = shape
+    n, i = np.arange(1 - L, 2 * L), np.arange(N + 1)
+    phases = specified_phases(N) * (-1) ** (i * (i + 1) // 2)
+    for s in (0, 1):
+        pilots = np.outer(phases, np.exp(-1j * np.pi * (n - s * L) ** 2 / (2 * L)))
+        expected = specified_samples(
+            grid[s::2], pilots, K, eighths, delay=2 * s, power=10**-1.1 / 2
+        )
+        assert error(samples[s], expected) < 1e-5
+
+
 def coding_named(modulation, code):
     """The transmitter's arguments for two bytes of the header."""
     names = ["qpsk", "16qam", "64qam", "256qam"][modulation], RATES[code]
@@ -125,7 +150,19 @@ def coding_named(modulation, code):
 def specified_frame(packet, shape, modulation, code, eighths=0):
     """The samples of a first frame with one packet, after a marker if `eighths` is not 0."""
     M, N, L, K = shape
-    rows, header_rows = M - 2 * L + 1, -(-384 // N)
+    n = np.arange(1 - L, L)
+    pilots = np.outer(specified_phases(N), np.exp(-1j * np.pi * n * (n + 1) / L))
+    return specified_samples(specified_grid(packet, shape, modulation, code), pilots, K, eighths)
+
+
+def specified_phases(N):
+    return 1j ** (known_bits(b"pilots", 2 * N + 2).reshape(-1, 2) @ [2, 1])
+
+
+def specified_grid(packet, shape, modulation, code, streams=1):
+    """The delay rows of a first frame with one packet. Two streams take them in turn."""
+    M, N, L, _ = shape
+    rows, header_rows = streams * (M - (streams + 1) * L + 1), streams * -(-384 // (streams * N))
     record = with_crc(struct.pack(">HI", len(packet), 0) + packet)
     symbols, used, start = (rows - header_rows) * N, len(record), bytes(3)
     if code < 16:
@@ -134,20 +171,22 @@ def specified_frame(packet, shape, modulation, code, eighths=0):
     else:
         payload, used = specified_words(record, symbols, modulation + 1, Fraction(RATES[code]))
         start = b"\xff" * 3
-    header = with_crc(bytes([1, modulation, code, 0, 0, 0]) + used.to_bytes(3, "big") + start)
+    fields = bytes([1, modulation, code, streams - 1, 0, 0]) + used.to_bytes(3, "big") + start
+    header = with_crc(fields)
     grid = np.r_[specified_section(header, header_rows * N, 1, (1, 1), 16), payload]
-    data = np.fft.ifft(grid.reshape(rows, N), norm="ortho").T
-    n, chirp = np.arange(1 - L, L), np.exp(1j * np.pi * (np.arange(K) - K / 2) ** 2 / K)
-    phases = 1j ** (known_bits(b"pilots", 2 * N + 2).reshape(-1, 2) @ [2, 1])
-    pilots = np.outer(phases, np.exp(-1j * np.pi * n * (n + 1) / L))
+    return grid.reshape(rows, N)
+
+
+def specified_samples(grid, pilots, K, eighths, delay=0, power=10**-1.1):
+    """One antenna's samples. Its chirps and its marker are cyclically delayed by `delay`."""
+    data, n = np.fft.ifft(grid, norm="ortho").T, (np.arange(K) - delay) % K
+    chirp = np.exp(1j * np.pi * (n - K / 2) ** 2 / K)
     symbols = np.r_[chirp, chirp.conj(), np.hstack([pilots[:-1], data]).ravel(), pilots[-1]]
     if eighths:
-        marker = np.exp(-1j * np.pi * ((np.arange(K) - eighths * K / 8) % K - K / 2) ** 2 / K)
+        marker = np.exp(-1j * np.pi * ((n - eighths * K / 8) % K - K / 2) ** 2 / K)
         symbols = np.r_[marker, symbols]
     pulse = np.array(firdes.root_raised_cosine(1, 2, 1, 0.22, 41))
-    samples = scipy.signal.upfirdn(pulse / np.linalg.norm(pulse), symbols, 2) * np.sqrt(
-        2 * 10**-1.1
-    )
+    samples = scipy.signal.upfirdn(pulse / np.linalg.norm(pulse), symbols, 2) * np.sqrt(2 * power)
     samples /= np.maximum(abs(samples) / 0.999, 1)
     return np.r_[samples, 0]
 
