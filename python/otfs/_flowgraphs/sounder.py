@@ -130,10 +130,8 @@ class SoundingChain(ReceiveChain):
         if self.frames == self._most_frames:
             return
         sync = pmt.to_python(tag)
-        if self.frames % _CHECKED_EVERY == 0:
-            label, antenna = self._identify(body)
-            if label:
-                self.last_frame = sync | {"snr_db": decibels(antenna.snr)}
+        if self.frames % _CHECKED_EVERY == 0 and (identified := self._identify(body, sync)):
+            self.last_frame = sync | {"snr_db": decibels(identified.antenna.snr)}
         if self.last_frame:  # so the bursts are a sounding's
             pickle.dump((body, sync), self._spool)
             self.frames, self._samples_at_last_frame = self.frames + 1, self.meter.samples
@@ -200,10 +198,10 @@ class InspectionChain(PacketChain):
         if super().delivered:
             self._gate.set_enabled(False)
             return
-        label, antenna = self._identify(body)
-        if label:
-            sync, frame = pmt.to_python(tag), self._identify.frames.frames[label.waveform]
-            self._last_sounding = frame, antenna
+        sync = pmt.to_python(tag)
+        if identified := self._identify(body, sync):
+            label, antenna = identified
+            self._last_sounding = self._identify.frames.frames[label.waveform], antenna
             self.sounding_frames += 1
             self._snr_sum += decibels(antenna.snr)
             self._carrier_sum += sync["carrier_offset_hz"]

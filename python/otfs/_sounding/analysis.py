@@ -28,9 +28,9 @@ FACTS = ("frame_number", "time_s", "snr_db", "carrier_offset_hz")
 
 
 class IdentifiedFrame(NamedTuple):
-    """A burst's body after channel estimation."""
+    """A sounding frame's body after channel estimation."""
 
-    label: Label | None  # None if it is no sounding frame
+    label: Label
     antenna: Antenna
 
 
@@ -42,11 +42,14 @@ class FrameIdentifier:
         self.estimator = BodyEstimator(preset)
         self._frame = preset.frame
 
-    def __call__(self, body: Samples) -> IdentifiedFrame:
-        """Return the label and the channel of a burst's body, which is left as it is."""
+    def __call__(self, body: Samples, sync: dict[str, Any]) -> IdentifiedFrame | None:
+        """Return the label and the channel of a burst's body, which is left as it is, or None if
+        that is no sounding frame. `sync` has the fields of its otfs_sync tag."""
+        if sync["streams"] > 1:
+            return None
         (antenna,) = self.estimator([body.copy()])
         label = self.frames.identify(equalize_antennas(self._frame, [antenna]))
-        return IdentifiedFrame(label, antenna)
+        return None if label is None else IdentifiedFrame(label, antenna)
 
 
 class FrameCount:
@@ -110,10 +113,10 @@ class Analysis:
 
     def add(self, body: Samples, sync: dict[str, Any]) -> None:
         """Measure one burst's body. `sync` has the fields of its otfs_sync tag."""
-        label, antenna = self._identify(body)
-        if label is None:
+        if (identified := self._identify(body, sync)) is None:
             self._other_frames += 1
             return
+        label, antenna = identified
         self._count.add(label, sync["sample"] / self.preset.frame_samples)
         snr_db, self._modulation = 10 * math.log10(antenna.snr), label.modulation
         values = (

@@ -46,11 +46,6 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
     }
 
 
-def longest_format(full: Burst) -> Burst:
-    """Return the format with the longest body that a synchronizer for `full` may put out."""
-    return formats_by_blocks(full)[full.frame.N][-1]
-
-
 class StreamCounter:
     """Tells how many streams a burst has, among the formats of one length."""
 
