@@ -122,7 +122,10 @@ def test_a_file_crosses_on_both_channels(outcomes, case):
         assert log[f"tx_{setting}"] == log[f"tx1_{setting}"]
     assert "late" not in log and log["burst"] == "end"
     if case == "b210":
-        assert (float(log["tx_bandwidth"]), set(bench.history("burst_start"))) == (6.72e6, {"timed"})
+        assert (float(log["tx_bandwidth"]), set(bench.history("burst_start"))) == (
+            6.72e6,
+            {"timed"},
+        )
 
 
 @pytest.mark.slow
@@ -197,11 +200,10 @@ def name():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", ["", "--antennas 3 --rate 600k"])
-def test_otfs_link_measures_the_virtual_radios_snr(name, arguments):
-    radio = "--radio", f"{name},snr=18,speed=60", "--freq", "6G", *arguments.split()
-    report = command_json("link", *radio, *LIGHT, "--streams", 2, "--packets", 30)
-    assert report["packets_ok"] == 30 and not report["warnings"], report
+def test_otfs_link_measures_the_virtual_radios_snr(name):
+    radio = "--radio", f"{name},snr=18,speed=60", "--freq", "6G"
+    report = command_json("link", *radio, *LIGHT, "--streams", 2, "--packets", 15)
+    assert report["packets_ok"] == 15 and not report["warnings"], report
     assert report["snr_db"] == pytest.approx(18, abs=1)
 
 

@@ -105,7 +105,9 @@ def test_the_snr_is_that_of_both_antennas_together(air, streams):
     sent = np.atleast_2d(otfs.transmit([bytes(1400)] * 4, preset, streams=streams))
     both = np.vstack([sent, 0 * sent])[:2]
     samples = heard(air, both, "profile=awgn,snr=10", both.shape[1] / RATE + 0.06)
-    noise, total = (np.mean(abs(part) ** 2) for part in (samples[-40_000:], samples[:len(sent[0])]))
+    noise, total = (
+        np.mean(abs(part) ** 2) for part in (samples[-40_000:], samples[: len(sent[0])])
+    )
     assert 10 * np.log10(2 * (total - noise) / noise) == pytest.approx(10, abs=0.3)
 
 
