@@ -129,9 +129,9 @@ def test_the_file_of_a_release_with_one_antenna_is_named_and_skipped(air, tmp_pa
 
 
 def test_wrong_settings_are_refused():
-    with pytest.raises(ValueError, match="streams.*3.*2"):
+    with pytest.raises(ValueError, match=r"streams.*3.*2"):
         otfs.sim_sink("lab", FREQUENCY, RATE, streams=3)
-    with pytest.raises(ValueError, match="tx_correlation.*1 or less"):
+    with pytest.raises(ValueError, match=r"tx_correlation.*1 or less"):
         otfs.sim_sink("lab,tx_correlation=1.1", FREQUENCY, RATE, streams=2)
 
 
