@@ -23,7 +23,7 @@ FREQUENCY, TARGET = 2.4e9, 0.25
 AIR = f"sim:benchmark{os.getpid()}"
 RADAR = ",node=radar,leak=10,leak_range=2"
 TARGETS = [f",target={100 + 37 * i}/{5 * i - 22}/{-10 - i}" for i in range(32)]
-CASES = {  # the address's options, each sending antenna's gain, the receive antennas, and the rates' ratio
+CASES = {  # the address's options, each sender's gain, the receive antennas, and the rates' ratio
     "EVA at 120 km/h, sending all the time": ("", [1], 1, 1.0),
     "the same with two antennas": ("", [1], 2, 1.0),
     "two by two": ("", [1, 1], 2, 1.0),

@@ -36,7 +36,7 @@ class Simulation:
 
     def __init__(self, monkeypatch, arrivals, size, max_delay=0.5, ppm=0):
         self.now, self.taken, self.offered = 0.0, 0, 0
-        self.radio = SimpleNamespace(rate=NARROW.sample_rate)
+        self.radio = SimpleNamespace(rate=NARROW.sample_rate, burst_timing=None)
         clock = SimpleNamespace(monotonic=lambda: self.now, sleep=self.sleep)
         for module in (datagram_queue, output_backlog):
             monkeypatch.setattr(module, "time", clock)

@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
@@ -13,6 +14,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks.tags import FRAME_LENGTH_TAG
 from gnuradio.otfs._blocks.timestamps import Time
+from gnuradio.otfs._flowgraphs import output_backlog
 from gnuradio.otfs._flowgraphs.burst_timer import BurstTimer
 from gnuradio.otfs._radios.radio import BurstTiming
 from radio_bench import RADIOS, Bench, run_together, skip_if_unreachable
@@ -70,6 +72,17 @@ def test_a_given_time_is_kept_though_it_has_passed():
     )
 
 
+def test_the_backlog_counts_the_lead_of_a_burst_from_idle(monkeypatch):
+    monkeypatch.setattr(output_backlog, "time", SimpleNamespace(monotonic=lambda: now))
+    radio = SimpleNamespace(rate=RATE, burst_timing=BurstTiming(readings(0), LEAD, GAP))
+    sink, now = SimpleNamespace(radio=radio, taken=0, offered=0), 0
+    backlog, seconds = output_backlog.RadioBacklog(sink), []
+    for now, frames in [(1, 0), (1, 1), (1.001, 2)]:  # noqa: B007
+        sink.taken = sink.offered = frames * FRAME
+        seconds.append(backlog.seconds())
+    assert seconds == pytest.approx([0, LEAD + FRAME / RATE, LEAD + 2 * FRAME / RATE - 0.001])
+
+
 def test_a_clock_that_cannot_be_read_does_not_stop_the_samples():
     def unplugged():
         raise RuntimeError("LIBUSB_ERROR_NO_DEVICE")
@@ -120,7 +133,7 @@ def test_a_file_crosses_on_both_channels(outcomes, case):
     assert (bench.folder / "got").read_bytes() == bench.data and report["warnings"] == []
     for setting in ("gain", "RF", "bandwidth", "rate"):
         assert log[f"tx_{setting}"] == log[f"tx1_{setting}"]
-    assert "late" not in log and log["burst"] == "end"
+    assert "late" not in log and "too late" not in done.stderr and log["burst"] == "end"
     if case == "b210":
         assert float(log["tx_bandwidth"]) == 6.72e6
         assert set(bench.history("burst_start")) == {"timed"}
@@ -131,7 +144,7 @@ def test_after_an_underflow_the_channels_are_still_in_step(outcomes):
     bench, done = outcomes["underflow"]
     packets = list(otfs.receive(on_air(bench)))
     assert len(packets) >= 21 - 4 and packets[-1].sequence == 20  # a frame touches 4 at most
-    assert bench.log()["late"] == "yes" and "time errors" in done.stderr
+    assert bench.log()["late"] == "yes" and "reached the radio too late" in done.stderr
 
 
 @pytest.mark.slow

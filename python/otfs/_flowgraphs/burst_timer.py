@@ -14,6 +14,9 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .._blocks import pmts
+from .._blocks.endpoints import MessageSink
+from .._blocks.guarded_graph import never_destroy
 from .._blocks.tags import FRAME_LENGTH_TAG
 from .._blocks.timestamps import TX_TIME, Time, time_from_pmt
 from .._native_blocks import time_to_pmt
@@ -21,6 +24,7 @@ from .._radios.radio import BurstTiming
 
 _START_OF_BURST, _END_OF_BURST, _TX_TIME = map(pmt.intern, ["tx_sob", "tx_eob", TX_TIME])
 _FRAME_LENGTH = pmt.intern(FRAME_LENGTH_TAG)
+_LOSSES = [pmt.intern(event) for event in ("underflow", "underflow_in_packet", "time_error")]
 _LEAST_LEAD_SECONDS = 0.002  # a frame that is due sooner would hardly cross the bus in time
 _BUFFER_SECONDS = 0.05  # towards the sink; well above that lead, since a full buffer sets the pace
 
@@ -29,6 +33,20 @@ def next_frame_length(block: gr.basic_block, untagged: int) -> int:
     """Return the samples of the frame at which a block's input stands: its tag's, or `untagged`."""
     tags = block.get_tags_in_window(0, 0, 1, _FRAME_LENGTH)
     return pmt.to_long(tags[0].value) if tags else untagged
+
+
+class LateReports:
+    """Counts a USRP sink's reports of underflows and late packets, each of which is a loss in a
+    timed burst. gr-uhd logs them only now and then, and may leave out the last."""
+
+    def __init__(self, sink: Any, graph: gr.top_block) -> None:
+        self.count = 0
+        # The sink's thread for these messages outlives the graph.
+        never_destroy(MessageSink(sink, graph, async_msgs=self._note))
+
+    def _note(self, message: Any) -> None:
+        events = pmts.field(pmt.cdr(message), "event_code")
+        self.count += any(pmt.list_has(events, loss) for loss in _LOSSES)
 
 
 class BurstTimer(gr.basic_block):

@@ -22,7 +22,7 @@ from .._support import stdio
 from .._support.driver_letters import DriverLetters
 from .._sync.resampling import BurstResampler
 from . import watchdog
-from .burst_timer import BurstTimer, next_frame_length
+from .burst_timer import BurstTimer, LateReports, next_frame_length
 
 TRANSIT_SECONDS = 0.2  # from the driver's queue, over the bus and through the radio's own buffer
 _END_OF_BURST = pmt.intern("tx_eob")
@@ -39,7 +39,7 @@ class _BurstPadder(gr.basic_block):
     """Ends each burst with the zeros that fill the driver's buffer, and gives each frame the length
     tag that the sink needs, if any. A HackRF takes no notice of the end of a burst.
 
-    It also gives the sink's channels beyond its streams their zeros. gr-soapy takes as many samples from each
+    It also gives the sink's silent channels their zeros. gr-soapy takes as many samples from each
     input as its first one holds, so they must not come from a block that could fall behind.
     """
 
@@ -99,8 +99,9 @@ class RadioSink:
         radio: Radio,
         adapter: _BurstPadder | BurstTimer | None,
         samples_made: Callable[[], int],
+        late: LateReports | None,
     ) -> None:
-        self.radio = radio
+        self.radio, self._late = radio, late
         self._adapter, self._samples_made = adapter, samples_made
         self._stall = watchdog.StallTimer()  # for how long the sink has taken no samples
         # If the first write of a frame fails, gr-soapy's sink drops its input, and prints "tPtG".
@@ -113,10 +114,15 @@ class RadioSink:
     def on_air(self) -> Iterator[None]:
         """Keep the transmitter keyed while the graph runs inside this context.
 
-        If the sink drops samples, the command fails at its end.
+        If the sink drops samples, the command fails at its end. Late ones draw a warning.
         """
         with self.radio.keyed(), self._drops if self.radio.length_tag else nullcontext():
             yield
+        if self._late and self._late.count:
+            stdio.say(
+                "warning: samples reached the radio too late, and were dropped "
+                f"({self._late.count} reports): free the CPU and the USB bus, or use a slower --preset"
+            )
         if self._drops.count:
             stdio.fail_after_result(
                 RadioError(
@@ -202,4 +208,4 @@ def connect_sink(
         zeros = (padder, channel) if padder else blocks.null_source(gr.sizeof_gr_complex)
         graph.connect(zeros, (radio.block, channel))
     made = samples_made or (lambda: block.nitems_written(0))
-    return RadioSink(radio, adapter, made)
+    return RadioSink(radio, adapter, made, LateReports(radio.block, graph) if timing else None)

@@ -12,7 +12,7 @@ from .radio import BurstTiming, GainRange, Radio, Tuning
 _B210_TWO_CHANNEL_CLOCK_HZ = 61.44e6 / 2  # the most: its channels share the AD9361's data port
 # Each way: a few USB transfers of 2,044 samples, and a host that is late by some milliseconds.
 _LATENCY_SECONDS = 0.005
-# From the clock's reading to a timed burst. A two-way link answers sooner, and repeats what is late.
+# From the clock's reading to a timed burst. A two-way link is in a hurry, and repeats losses.
 _LEAD_SECONDS, _TWO_WAY_LEAD_SECONDS = 4 * _LATENCY_SECONDS, 2 * _LATENCY_SECONDS
 # The FPGA takes some ticks of its clock to end a burst and to read the next one's time, which must
 # not have passed by then. A sample lasts a tick at least.
