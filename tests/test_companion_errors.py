@@ -238,6 +238,13 @@ CONFLICTS = [
         "Transmit correlation",
         "must be 0 for this Channel",
     ),
+    ({"frame": TWO, "fading_channel": {"snr_of": "framer"}}, "Streams", "to 2"),
+    ({"targets": {}, "fading_channel": {"streams": "2"}}, "Channel", "two senders"),
+    (
+        {"transmitter": {"preset": "otfs.Preset(1e6, 64, 64, 19)", "streams": "2"}},
+        "Streams",
+        "96 delay bins",
+    ),
     ({"transmitter": {"modulation": "256qam"}}, "Code", "set Code to LDPC"),
     ({"transmitter": {"fec": "ldpc", "code_rate": "none"}}, "Code rate", "Convolutional"),
     ({"transmitter": {"sample_rate": "1e6"}}, "Sample rate", "a slower Preset"),

@@ -159,7 +159,7 @@ def test_the_air_of_per_gives_two_streams_the_snr_and_the_level_of_one():
     for streams in (1, 2):
         packets = (rng.bytes(1500) for _ in range(20 * streams))
         tx = SourcedTransmitter(preset, Coding("qpsk", "1/2", "ldpc", streams), packets)
-        faults, radio = Disturbances(leak_dbc=-20), FrontEnd().draw(rng)
+        faults, radio = Disturbances(leak_dbc=-20), FrontEnd().draw(rng)  # both senders leak
         air = Air(preset, TYPICAL, 12, 1, 2, disturbances=faults, streams=streams, **radio)
         rx, graph, frames = otfs.receiver(preset, antennas=2), gr.top_block(), []
         for port in range(streams):

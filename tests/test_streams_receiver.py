@@ -172,7 +172,7 @@ for antennas in (2, 1):
     graph.run()
     text._keep(store.get_message(0))
     picture._keep(responses.get_message(0))
-    while not (text.drawn and picture.drawn):
+    while not (text.drawn and picture.drawn):  # run_python() has the time-out
         app.processEvents()
         time.sleep(0.02)
     print(text.widget.text(), pmt.length(pmt.cdr(responses.get_message(0))), "cells")

@@ -161,6 +161,16 @@ _STREAM_RULES = [
         "Streams to 2",
     ),
     _Rule(
+        r"streams=1 cannot carry a frame",
+        "streams",
+        "The frame has two streams: set {label} to 2",
+    ),
+    _Rule(
+        r"M=\d+ leaves no room beside the pilots of two streams.* M=(\d+)",
+        "streams",
+        "The Preset has no room for two pilots: set {label} to 1, or give it {0} delay bins or more",
+    ),
+    _Rule(
         r"Targets have no angles",
         "channel fading",
         "Targets cannot echo two senders: choose another {label}, or use one stream",

@@ -38,6 +38,7 @@ class LinkStatistics:
         self._preset, self._backlog, self._lag_reporter = preset, backlog, lag_reporter
         self.frames = 0
         self.frames_blanked = 0  # of which impulsive interference took a part
+        self.two_stream_frames = 0
         self.frames_short_of_antennas = 0  # which had two streams, and came to one antenna
         self._blanked_sum = self._clock_offset_sum = self._clipped_sum = 0.0
         self._power_sum = self._leakage_sum = 0.0
@@ -53,6 +54,7 @@ class LinkStatistics:
         self.frames += 1
         if synced.blanked > 0:
             self.frames_blanked += 1
+        self.two_stream_frames += synced.streams > 1
         self.frames_short_of_antennas += synced.streams > len(synced.bodies)
         self._blanked_sum += synced.blanked
         self._clock_offset_sum += synced.clock_offset

@@ -48,7 +48,6 @@ class ReceiveChain:
 
     Attributes:
         last_frame: the report of the last frame that could be read; empty until there is one.
-        two_stream_frames: how many of the frames found had two streams, read or not.
         cut_short: whether finish() has been called.
         cpu_remedies: what the user could change to lighten the work, as phrases for a warning.
         ends: the sinks whose errors endpoints.run() is to raise.
@@ -71,7 +70,6 @@ class ReceiveChain:
         self.statistics = LinkStatistics(stream.preset, search.synchronizer.backlog, search.lags)
         search.on_frame = self.statistics.add
         self.last_frame: dict[str, Any] = {}
-        self.two_stream_frames = 0
         self.cut_short = False
         self.cpu_remedies: list[str] = []
         self.ends: list[Any] = [self.meter]
@@ -103,11 +101,6 @@ class ReceiveChain:
     def delivered(self) -> int:
         """The count of results that show it is tuned to the signal, and not to an alias."""
         raise NotImplementedError
-
-    @property
-    def lacks_antennas(self) -> bool:
-        """Whether it has found frames of two streams, which its one antenna cannot separate."""
-        return self.stream.antennas == 1 and self.two_stream_frames > 0
 
     @property
     def awaits_samples(self) -> bool:
@@ -191,13 +184,12 @@ class ReceiverOptions:
     threads: int | None = None
 
 
-def _cpu_remedies(options: ReceiverOptions, antennas: int) -> list[str]:
+def _cpu_remedies(options: ReceiverOptions) -> list[str]:
     """Return the changes of options that would make this receiver cheaper."""
     applies = {
         "use --detector lmmse": name_in(options.detector) not in ("lmmse", "turbo"),
         "use --estimator taps": options.estimator != "taps",
         "leave out --exact": options.exact,
-        "use --antennas 1": antennas > 1,
     }
     return [remedy for remedy in applies if applies[remedy]]
 
@@ -223,7 +215,8 @@ class PacketChain(ReceiveChain):
         super().__init__(
             stream, [self.receiver], search, record=record, whole_spectrum=whole_spectrum
         )
-        self.cpu_remedies = _cpu_remedies(options, stream.antennas)
+        self.cpu_remedies = _cpu_remedies(options) + ["use --antennas 1"] * (stream.antennas > 1)
+        self._two_stream_remedies = [*_cpu_remedies(options), "send with --streams 1"]
         self._frames_read = 0  # which the two sums below are over
         self._sums = dict.fromkeys(_AVERAGED, 0.0)
         self._antenna_snr_sums = [0.0] * stream.antennas
@@ -253,7 +246,6 @@ class PacketChain(ReceiveChain):
 
     def _on_frame(self, message: Any) -> None:
         report = pmts.from_dict(message)
-        self.two_stream_frames += report.get("streams", 1) > 1
         if report["status"] == "ok":
             self.last_frame = report
             self._sums = {key: total + report[key] for key, total in self._sums.items()}
@@ -265,6 +257,7 @@ class PacketChain(ReceiveChain):
             if "stream_sinr_db" in report:
                 self._stream_sinr_sums = self._stream_sinr_sums + report["stream_sinr_db"]
                 self._two_streams_read += 1
+                self.cpu_remedies = self._two_stream_remedies
         self._frame_handler(report)
 
     def report(self) -> dict[str, Any]:
@@ -273,14 +266,14 @@ class PacketChain(ReceiveChain):
         counts, frames = self.receiver.stats(), self._frames_read
         means = {key: total / frames if frames else None for key, total in self._sums.items()}
         antenna_snr_db = [total / frames for total in self._antenna_snr_sums] if frames else None
-        read = self._two_streams_read
+        found, read = self.statistics.two_stream_frames, self._two_streams_read
         return {
             "packets_ok": counts.pop("packets"),
             **counts,
             **means,
             "antenna_snr_db": antenna_snr_db,
-            "streams": 2 if self.two_stream_frames else 1,
-            "two_stream_frames": self.two_stream_frames,
+            "streams": 2 if found else 1,
+            "two_stream_frames": found,
             "stream_sinr_db": (self._stream_sinr_sums / read).tolist() if read else None,
             **super().report(),
         }

@@ -173,7 +173,7 @@ class RecordingInput:
 
     def explain_no_frames(self, chain: ReceiveChain) -> str | None:
         """Return why no frame could be read, if reading the recording in other ways shows that."""
-        if chain.lacks_antennas and not chain.last_frame:
+        if chain.statistics.frames_short_of_antennas and not chain.last_frame:
             unused = self.recording.channels > 1
             remedy = "give --antennas 2" if unused else "record two antennas, or send one stream"
             return f"they have two streams, which one antenna cannot separate: {remedy}"
