@@ -243,5 +243,7 @@ def test_recordings_of_several_channels(tmp_path, monkeypatch):
     assert command_json("rx", "--from", "copy.sigmf")["samples"] == report["samples"]
     assert command_json("rx", "--from", "three", "--antennas", 1, status=1)["warnings"] == ["weak"]
     assert "3 channels" in command("rx", "--from", "three", "--antennas", 4, status=2).stderr
-    assert "cannot hold 3" in command("rx", "--from", "three", "--record", "a.wav", status=2).stderr
+    assert "cannot hold 3" in command("rx", "--from", "three", "--record", "a.npy", status=2).stderr
+    command("rx", "--from", "three", "--record", "a.wav")
+    assert command_json("rx", "--from", "a.wav")["antennas"] == 3
     assert not Path("a.wav").exists() and not Path("three.cf32").exists()

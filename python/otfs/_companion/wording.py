@@ -168,7 +168,7 @@ _STREAM_RULES = [
     _Rule(
         r"M=\d+ leaves no room beside the pilots of two streams.* M=(\d+)",
         "streams",
-        "The Preset has no room for two pilots: set {label} to 1, or give it {0} delay bins or more",
+        "The Preset has no room for two pilots: set {label} to 1, or use {0} delay bins or more",
     ),
     _Rule(
         r"Targets have no angles",
