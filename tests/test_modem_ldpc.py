@@ -246,4 +246,4 @@ def test_recordings_of_several_channels(tmp_path, monkeypatch):
     assert "cannot hold 3" in command("rx", "--from", "three", "--record", "a.npy", status=2).stderr
     command("rx", "--from", "three", "--record", "a.wav")
     assert command_json("rx", "--from", "a.wav")["antennas"] == 3
-    assert not Path("a.wav").exists() and not Path("three.cf32").exists()
+    assert not Path("a.npy").exists() and not Path("three.cf32").exists()

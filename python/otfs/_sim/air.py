@@ -24,8 +24,8 @@ class Air(gr.hier_block2):
     """The blocks from a transmitter's output to a receiver's inputs, at the signal's sample rate.
 
     In order: the transmitter's faults, silence, continuous fading with noise, and for each antenna
-    a gain, the interference and a radio's front end. No tag passes. Two transmit antennas are of one
-    radio: they share its carrier and its clock, and each has an amplifier and LO leakage of its own.
+    a gain, the interference and a radio's front end. No tag passes. Two senders are of one radio:
+    they share its carrier and its clock, and each has an amplifier and LO leakage of its own.
 
     Args:
         signal: gives the sample rate, the length of a frame and the transmitted power.
@@ -82,7 +82,9 @@ class Air(gr.hier_block2):
         )
         size = gr.sizeof_gr_complex
         super().__init__(
-            "otfs_air", gr.io_signature(streams, streams, size), gr.io_signature(antennas, antennas, size)
+            "otfs_air",
+            gr.io_signature(streams, streams, size),
+            gr.io_signature(antennas, antennas, size),
         )
         for port, chain in enumerate(self._senders):
             self.connect((self, port), *chain, (channel, port))
