@@ -74,7 +74,7 @@ def whole_bodies(sent: Preset, inputs: Sequence[Samples], tags: TagValues) -> li
 
 
 def _lasting(link: Channel, preset: Preset) -> Channel:
-    """Return a link for the duration of the preset's frame. Taps are cut, or keep their last row."""
+    """Return a link that lasts for the preset's frame. Taps are cut, or keep their last row."""
     if not isinstance(link, Taps):
         return link
     rows = np.arange(math.ceil((layout_of(preset.frame).duration - 1) / link.step) + 1)
