@@ -22,7 +22,7 @@ from .._waveform.pulse import OVERSAMPLING
 from .backlog import LONG_AGO
 from .burst import CYCLIC_DELAY, Burst
 from .carrier_search import search_centre
-from .data_match import DataMatcher, Fingerprint
+from .data_match import DataMatcher, Fingerprint, Match
 from .excision import CleanBacklog
 from .preamble import CLEAR_PREAMBLE, Acquisition
 
@@ -32,6 +32,9 @@ _FAINT_PREAMBLE = 0.5  # a preamble's strength at an SNR of 0 dB
 # A match with this share of the best one's score is as good. Frames that are mostly padding differ
 # by little.
 _AS_GOOD = 0.9
+# Two bursts of two streams are the same if they match so many times as clearly as either does with
+# the others on its own antenna.
+_DISTINCT = 1.5
 
 
 @dataclass(eq=False)
@@ -147,7 +150,7 @@ class AntennaAligner:
         if apart > self._tolerance:
             return False
         theirs = replace(ours.acquisition, start=start + self._lags[antenna], antenna=antenna)
-        if self._match(ours, _Detection(theirs, self._burst)):
+        if self._match(ours, _Detection(theirs, self._burst)).share:
             self._long_lags.pop(pair, None)
         elif not (self._burst.streams > 1 and self._has_waited_for_match(pair)):
             return False
@@ -200,9 +203,18 @@ class AntennaAligner:
             if min(a.strength, b.strength) >= _FAINT_PREAMBLE
             or abs(a.place - b.place) < self._burst.frame_samples
         ]
-        scores = {b.place - a.place: self._match(a, b) for a, b in pairs}
+        by_lag = {b.place - a.place: (a, b) for a, b in pairs}
+        scores = {lag: self._match(*pair).share for lag, pair in by_lag.items()}
         good = _AS_GOOD * max(scores.values(), default=0)
-        return min((lag for lag in scores if scores[lag] > good), key=abs, default=None)
+        lag = min((lag for lag in scores if scores[lag] > good), key=abs, default=None)
+        if lag is None or self._burst.streams == 1:
+            return lag
+        # With two streams, how well a pair matches depends on the channels as much as on the data.
+        # So where bursts repeat, a wrong pair may be the best.
+        a, b = by_lag[lag]
+        repeats = [self._match(a, other).clarity for other in ours[-3:] if other is not a]
+        repeats += [self._match(b, other).clarity for other in theirs[-3:] if other is not b]
+        return lag if self._match(a, b).clarity > _DISTINCT * max(repeats, default=0) else None
 
     def _nearest_lag(self, ours: _Detection, antenna: int) -> int | None:
         """Return the lag that pairs a burst with an antenna's nearest preamble, if both are clear
@@ -242,10 +254,10 @@ class AntennaAligner:
         self._in_step = {pair for pair in self._in_step if antenna not in pair}
         return True
 
-    def _match(self, a: _Detection, b: _Detection) -> float:
-        """Return how well the data of two bursts match: 0 if chance could explain it."""
+    def _match(self, a: _Detection, b: _Detection) -> Match:
+        """Return how well the data of two bursts match."""
         first, second = self._fingerprint(a), self._fingerprint(b)
-        return self._matcher(a.burst).match(first, second) if first and second else 0.0
+        return self._matcher(a.burst).match(first, second) if first and second else Match()
 
     def _fingerprint(self, detection: _Detection) -> Fingerprint | None:
         """Return a burst's fingerprint, unless its data are not in the backlog."""

@@ -31,6 +31,13 @@ class Fingerprint(NamedTuple):
     energies: Floats  # of each block, with a sum of 1
 
 
+class Match(NamedTuple):
+    """How alike two fingerprints are."""
+
+    share: float = 0.0  # of the cross-correlation at a few delays; 0 if chance could explain it
+    clarity: float = 0.0  # a share over the most that chance gives: 1 or less without a match
+
+
 class DataMatcher:
     """Makes fingerprints of the bursts of one format, and compares those of any length.
 
@@ -63,11 +70,10 @@ class DataMatcher:
         energies = power_of(spectra).sum(axis=1) + np.float32(1e-30)
         return Fingerprint(spectra / (abs(spectra) + np.float32(1e-30)), energies / energies.sum())
 
-    def match(self, a: Fingerprint, b: Fingerprint) -> float:
-        """Return the share of the cross-correlation that lies at a few delays, from 0 to 1. It is
-        0 if chance could explain it."""
+    def match(self, a: Fingerprint, b: Fingerprint) -> Match:
+        """Return how much of the cross-correlation lies at a few delays."""
         if a.phases.shape[1] != b.phases.shape[1]:  # one has two streams, and fewer data
-            return 0.0
+            return Match()
         blocks = min(len(a.energies), len(b.energies))
         weights = np.sqrt(a.energies[:blocks] * b.energies[:blocks])
         weights /= weights.sum()
@@ -75,7 +81,7 @@ class DataMatcher:
         reach = min(self._reach, self._rows // 4)
         near = powers[np.arange(-reach, reach + 1)]
         averages = 1 / float(weights @ weights)  # the effective number of blocks
-        best = 0.0
+        best = clarity = 0.0
         for width in (width for width in _WIDTHS if width <= reach):
             # By chance, the sum has a gamma distribution. Hann's window gathers noise at the delays
             # near zero, which doubles its level there.
@@ -83,4 +89,5 @@ class DataMatcher:
             share = float(np.convolve(near, np.ones(width), "valid").max())
             if share * self._rows > chance:
                 best = max(best, share)
-        return best
+            clarity = max(clarity, share * self._rows / chance)
+        return Match(best, clarity)

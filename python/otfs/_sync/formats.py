@@ -23,9 +23,12 @@ from .length_marker import has_room, short_bursts
 from .pilot_search import find_repetition
 
 # The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
-# So many, of 11 taps, repeat 11 dB above the threshold on two antennas at an SNR of 0 dB.
+# At an SNR of 0 dB, the repetition of so many with L = 11 on two antennas is 32 * 10 * 2 / 4 = 160
+# times its variance by chance, where 14 are enough.
 _PILOTS = 32
-_CLEAR_STEPS = 2  # the ratio of the two matches that needs no second test
+_CLEAR_STEPS = 2  # the ratio of the two matches that speaks for one format
+# For each place in a block: where the steps speak for two streams, and where they leave it open.
+_FALSE_IF_LIKELY, _FALSE_IF_OPEN = 1e-4, 1e-6
 
 
 def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
@@ -46,29 +49,28 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
     }
 
 
-class StreamCounter:
-    """Tells how many streams a burst has, among the formats of one length."""
+class TwoStreamTest:
+    """Tells a burst of two streams from a burst of one that has as many blocks."""
 
-    def __init__(self, formats: tuple[Burst, ...], detector: _native.PreambleDetector) -> None:
-        self._formats, self._detector = formats, detector
-        self._kernel = formats[0].kernel()
-        self._pilots = min(formats[0].frame.N, _PILOTS)
+    def __init__(self, one: Burst, two: Burst, *, detector: _native.PreambleDetector) -> None:
+        self._one, self._two, self._detector = one.kernel(), two, detector
+        self._pilots = min(one.frame.N, _PILOTS)
 
-    def count(self, raws: Samples, frequency: float) -> int:
-        """Return the streams of a burst, which are 1 in doubt.
+    def __call__(self, raws: Samples, frequency: float) -> bool:
+        """Return whether a burst is sure to have two streams.
 
         Args:
-            raws: by antenna, as many samples from its start as the first format has.
+            raws: by antenna, as many samples from its start as one stream would have.
             frequency: its coarse carrier offset, in cycles a sample.
         """
-        if len(self._formats) == 1:
-            return self._formats[0].frame.streams
-        one_stream, two_streams = _native.match_pilot_steps(self._kernel, [*raws], self._pilots)
+        one_stream, two_streams = _native.match_pilot_steps(self._one, [*raws], self._pilots)
         if one_stream >= _CLEAR_STEPS * two_streams:
-            return 1
-        burst = self._formats[-1]
+            return False
         # From one symbol before the body, so that a period after the last block is still within it.
+        burst = self._two
         symbols = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
         bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * symbols]
         antennas = [self._detector.symbols(body, frequency) for body in bodies]
-        return burst.frame.streams if find_repetition(burst, antennas, self._pilots) else 1
+        likely = two_streams >= _CLEAR_STEPS * one_stream
+        false_alarms = _FALSE_IF_LIKELY if likely else _FALSE_IF_OPEN
+        return find_repetition(burst, antennas, self._pilots, false_alarms) is not None

@@ -49,12 +49,15 @@ def measure_repetition(burst: Burst, symbols: Samples, blocks: int) -> _native.R
     return _native.repetition(symbols, blocks, burst.stride, burst.period, run=burst.taps - 1)
 
 
-def find_repetition(burst: Burst, antennas: list[Samples], blocks: int) -> Repetition | None:
-    """Return where in a block x[n + P] conj(x[n]) adds up, if that is beyond chance."""
+def find_repetition(
+    burst: Burst, antennas: list[Samples], blocks: int, false_alarms: float = _FALSE_REPETITIONS
+) -> Repetition | None:
+    """Return where in a block x[n + P] conj(x[n]) adds up, if noise would pass that sum at one
+    place with a probability of `false_alarms` or less."""
     measured = [measure_repetition(burst, symbols, blocks) for symbols in antennas]
     total = sum((each.sums for each in measured[1:]), measured[0].sums)
     peak, variance = int(abs(total).argmax()), sum(each.variance for each in measured)
-    if abs(total[peak]) ** 2 <= -math.log(_FALSE_REPETITIONS) * variance:
+    if abs(total[peak]) ** 2 <= -math.log(false_alarms) * variance:
         return None
     clarity = [abs(each.sums[peak]) ** 2 / (each.variance + 1e-30) for each in measured]
     best = int(np.argmax(clarity))

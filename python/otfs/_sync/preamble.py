@@ -31,7 +31,7 @@ class Acquisition:
     # The preamble's start, on each antenna that has detected one.
     preambles: dict[int, int] = field(default_factory=dict)
     left_out: tuple[int, ...] | None = None  # antennas that are out of step, once that is known
-    streams: int = 0  # once its pilots have told them
+    streams: int = 0  # 0 unless its pilots have shown them
 
     @staticmethod
     def of_preamble(preamble: _native.Preamble, first: int, antenna: int) -> Acquisition:

@@ -19,6 +19,7 @@ from itertools import chain
 
 from .. import _native
 from .._support.checks import Samples
+from .._waveform.frame import MAX_STREAMS
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .alignment import MAX_LAG, AntennaAligner
 from .backlog import LONG_AGO
@@ -26,7 +27,7 @@ from .burst import Burst
 from .carrier_search import CarrierSearch, search_centre
 from .corrections import Corrections
 from .excision import CleanBacklog
-from .formats import StreamCounter, formats_by_blocks
+from .formats import TwoStreamTest, formats_by_blocks
 from .length_marker import MarkerReader
 from .pilot_search import PilotSearch
 from .preamble import CLEAR_PREAMBLE, PULL_IN, Acquisition
@@ -66,7 +67,7 @@ class FrameSearch:
         self._detector = detector = _native.PreambleDetector(burst.kernel())
         # These two give the tools for the bursts of so many blocks.
         self._pilots = cache(lambda blocks: PilotSearch(formats[blocks]))
-        self._stream_counter = cache(lambda blocks: StreamCounter(formats[blocks], detector))
+        self._two_streams = cache(lambda blocks: TwoStreamTest(*formats[blocks], detector=detector))
         self._slack = self._detector.slack_samples  # how far from a guess a burst may start
         self.longest_wait = full[-1].frame_samples + self._detector.scan_samples
         aligns = antennas > 1 and corrections.lag
@@ -93,6 +94,7 @@ class FrameSearch:
         self._last_start = self._last_end = LONG_AGO  # of the last burst
         self._marker_seen = 0  # a marker's samples, once a burst has had one
         self._marker_in_doubt = False  # whether the acquired burst has yet to be told from one
+        self._streams_in_doubt = False  # whether its pilots have yet to tell its streams
         self._last_frequency = math.inf  # of the last burst
         self._frequency_guess = 0.0  # for the next candidate
         self._last_noise = 0.0  # of the last burst
@@ -124,10 +126,8 @@ class FrameSearch:
             if not self.backlog.is_ready(acquired.start + self.burst.frame_samples, short_by):
                 return None
             blocks = self.burst.frame.N
-            if not acquired.streams:
-                raws = self.backlog.read(acquired.start, self.burst.frame_samples)
-                streams = self._stream_counter(blocks).count(raws, acquired.frequency)
-                self._hold(replace(acquired, streams=streams), blocks)
+            if self._streams_in_doubt and self._has_more_streams(acquired):
+                self._hold(replace(acquired, streams=MAX_STREAMS), blocks)
             elif not acquired.confirmed and (
                 acquired.strength < CLEAR_PREAMBLE or self._may_be_alias(acquired)
             ):
@@ -262,6 +262,13 @@ class FrameSearch:
         """Make this the acquired burst, in the format of so many blocks that has its streams."""
         formats = self._formats[blocks]
         self.acquired, self.burst = acquired, formats[-1 if acquired.streams > 1 else 0]
+        self._streams_in_doubt = len(formats) > 1 and not acquired.streams
+
+    def _has_more_streams(self, acquired: Acquisition) -> bool:
+        """Settle the doubt, and return whether the acquired burst has two streams."""
+        self._streams_in_doubt = False
+        raws = self.backlog.read(acquired.start, self.burst.frame_samples)
+        return self._two_streams(self.burst.frame.N)(raws, acquired.frequency)
 
     def _may_be_marker(self, acquired: Acquisition) -> bool:
         """Return whether the acquired preamble may really be the start of a short burst's marker.
