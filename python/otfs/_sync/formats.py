@@ -19,16 +19,20 @@ from .._support.checks import Samples
 from .._waveform.frame import MAX_STREAMS
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
+from .clock import MAX_DRIFT
 from .length_marker import has_room, short_bursts
 from .pilot_search import find_repetition
+from .preamble import Acquisition
 
 # The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
 # At an SNR of 0 dB, the repetition of so many with L = 11 on two antennas is 32 * 10 * 2 / 4 = 160
-# times its variance by chance, where 14 are enough.
+# times its variance by chance, where 16 are enough.
 _PILOTS = 32
 _CLEAR_STEPS = 2  # the ratio of the two matches that speaks for one format
-# For each place in a block: where the steps speak for two streams, and where they leave it open.
-_FALSE_IF_LIKELY, _FALSE_IF_OPEN = 1e-4, 1e-6
+# The repetition's thresholds, which noise passes at one place once in 1e4 and in 1e6 times: where
+# the steps speak for two streams, and where they leave it open.
+_IF_LIKELY, _IF_OPEN = 9.2, 13.8
+_COLOUR = 2  # the factor by which echoes may raise the variance of the data's own repetition
 
 
 def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
@@ -56,12 +60,12 @@ class TwoStreamTest:
         self._one, self._two, self._detector = one.kernel(), two, detector
         self._pilots = min(one.frame.N, _PILOTS)
 
-    def __call__(self, raws: Samples, frequency: float) -> bool:
+    def __call__(self, raws: Samples, acquired: Acquisition) -> bool:
         """Return whether a burst is sure to have two streams.
 
         Args:
             raws: by antenna, as many samples from its start as one stream would have.
-            frequency: its coarse carrier offset, in cycles a sample.
+            acquired: what its preamble has shown.
         """
         one_stream, two_streams = _native.match_pilot_steps(self._one, [*raws], self._pilots)
         if one_stream >= _CLEAR_STEPS * two_streams:
@@ -70,7 +74,14 @@ class TwoStreamTest:
         burst = self._two
         symbols = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
         bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * symbols]
-        antennas = [self._detector.symbols(body, frequency) for body in bodies]
-        likely = two_streams >= _CLEAR_STEPS * one_stream
-        false_alarms = _FALSE_IF_LIKELY if likely else _FALSE_IF_OPEN
-        return find_repetition(burst, antennas, self._pilots, false_alarms) is not None
+        antennas = [self._detector.symbols(body, acquired.frequency) for body in bodies]
+        threshold = _IF_LIKELY if two_streams >= _CLEAR_STEPS * one_stream else _IF_OPEN
+        # Unlike noise, data are the same on all antennas. They make the share strength^2 of the
+        # products' variance, which so adds up in amplitude.
+        threshold *= 1 + (_COLOUR * len(raws) - 1) * acquired.strength**2
+        repetition = find_repetition(burst, antennas, self._pilots, threshold)
+        if repetition is None:
+            return False
+        # It must begin in the window of delays, but for the acquisition's error and a clock's slide.
+        apart = (repetition.place - burst.taps // 2) % burst.stride
+        return min(apart, burst.stride - apart) <= burst.taps + MAX_DRIFT * symbols / 2

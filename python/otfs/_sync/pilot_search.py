@@ -22,6 +22,7 @@ from .preamble import OFFSET_MARGIN, PULL_IN, Acquisition
 
 # The false alarms in noise of steps 1 and 2, for each place that is tried. Both tests must pass.
 _FALSE_REPETITIONS, _FALSE_PHASES = 1e-6, 1e-9
+_REPEATS = -math.log(_FALSE_REPETITIONS)
 _MIN_BLOCKS = 8
 _MARGIN = 5  # times L, and a period: what the rows around the pilots need beyond whole blocks
 
@@ -50,14 +51,14 @@ def measure_repetition(burst: Burst, symbols: Samples, blocks: int) -> _native.R
 
 
 def find_repetition(
-    burst: Burst, antennas: list[Samples], blocks: int, false_alarms: float = _FALSE_REPETITIONS
+    burst: Burst, antennas: list[Samples], blocks: int, threshold: float = _REPEATS
 ) -> Repetition | None:
-    """Return where in a block x[n + P] conj(x[n]) adds up, if noise would pass that sum at one
-    place with a probability of `false_alarms` or less."""
+    """Return where in a block x[n + P] conj(x[n]) adds up, if the sum's square is over
+    `threshold` times its variance. Noise passes that with the probability exp(-threshold)."""
     measured = [measure_repetition(burst, symbols, blocks) for symbols in antennas]
     total = sum((each.sums for each in measured[1:]), measured[0].sums)
     peak, variance = int(abs(total).argmax()), sum(each.variance for each in measured)
-    if abs(total[peak]) ** 2 <= -math.log(false_alarms) * variance:
+    if abs(total[peak]) ** 2 <= threshold * variance:
         return None
     clarity = [abs(each.sums[peak]) ** 2 / (each.variance + 1e-30) for each in measured]
     best = int(np.argmax(clarity))

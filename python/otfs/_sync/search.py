@@ -268,7 +268,7 @@ class FrameSearch:
         """Settle the doubt, and return whether the acquired burst has two streams."""
         self._streams_in_doubt = False
         raws = self.backlog.read(acquired.start, self.burst.frame_samples)
-        return self._two_streams(self.burst.frame.N)(raws, acquired.frequency)
+        return self._two_streams(self.burst.frame.N)(raws, acquired)
 
     def _may_be_marker(self, acquired: Acquisition) -> bool:
         """Return whether the acquired preamble may really be the start of a short burst's marker.
@@ -423,11 +423,15 @@ class FrameSearch:
             if relative is None:
                 return None
             # What the preamble has shown holds only if this is the same burst.
+            same = abs(relative.start) <= self._slack
+            # The pilots of an antenna that is out of step may be another block's. The aligner can
+            # tell by the data of one stream, but may have only the preambles of two.
+            keeps_antenna = same and relative.streams > 1 and acquired.strength >= CLEAR_PREAMBLE
             return replace(
-                acquired if abs(relative.start) <= self._slack else relative,
+                acquired if same else relative,
                 start=acquired.start + relative.start,
                 frequency=frequency + relative.frequency,
-                antenna=relative.antenna,
+                antenna=(acquired if keeps_antenna else relative).antenna,
                 confirmed=True,
                 streams=relative.streams,
             )
