@@ -56,7 +56,7 @@ def test_one_antenna_is_told_that_it_needs_two(tmp_path):
     sent = in_a_row([burst(n, "narrow", 1 + n % 2) for n in range(8)])[1]
     report, said = report_of("rx", at_radio(MIXED[:1] @ sent, 25), tmp_path, status=1)
     assert report["warnings"] == ["streams"] and "needs two antennas" in said
-    assert report["unknown_formats"] == report["packets"] == 4
+    assert (report["frames"], report["unknown_formats"]) == (8, 4)
 
 
 @pytest.mark.slow

@@ -158,15 +158,16 @@ def test_the_clock_is_followed(gains):
 @pytest.mark.parametrize("leaks", [(1, 1j), (0, 1), (1, -1)])
 @pytest.mark.parametrize("channel", ["cables", pytest.param("fading", marks=slow)])
 def test_each_senders_own_leakage_is_cancelled(channel, leaks, short):
+    """Excision is off, since it may take the leakage before the canceller sees it."""
     packets, sent = bursts(3, "narrow", 2, short)
     leakage = np.array(leaks)[:, None] * (POWER / 20) ** 0.5  # -10 dBc of each
 
     def air(samples):
         return at_radio(CABLES @ samples if channel == "cables" else faded(samples, 4, speed_kmh=250), 20)
 
-    (data, sinr_db), clean_db = read(air(sent + leakage)), read(air(sent))[1]
+    (data, sinr_db), clean_db = read(air(sent + leakage), disable="carriers"), read(air(sent))[1]
     assert data == packets and sinr_db > clean_db - 1
-    assert read(air(sent + leakage), disable="leak")[1] < clean_db - 3
+    assert read(air(sent + leakage), disable="carriers,leak")[1] < clean_db - 3
 
 
 def test_a_short_frame_loses_nothing_to_dc_and_an_iq_image():
@@ -200,7 +201,7 @@ def out_of_step(rows, lag):
     return np.array([np.pad(row, (own, abs(lag) - own)) for row, own in zip(rows, late)])
 
 
-@pytest.mark.parametrize("lag", [0, 16, -1020, 4080])
+@pytest.mark.parametrize("lag", [0, 16, 100, -1020, 4080])
 @pytest.mark.parametrize("gains", [MIXED, CABLES], ids=["mixed", "cables"])
 def test_antennas_are_aligned_even_if_they_share_no_data(gains, lag):
     packets, sent = bursts(3)

@@ -120,7 +120,7 @@ class AntennaAligner:
             found = self._search(antenna, start, search_centre(acquired.frequency))
             overlapping = [self._remember(theirs) for theirs in found]
             lag = self._measure_lag(best, antenna)
-            if lag is None and burst.streams > 1:
+            if lag is None and burst.streams > 1 and frozenset([best, antenna]) not in self._long_lags:
                 lag = self._nearest_lag(ours, antenna)
             if lag is not None and self._adopt(best, antenna, lag):
                 same = [theirs for theirs in overlapping if self._is_at(theirs, ours.place + lag)]
@@ -129,6 +129,8 @@ class AntennaAligner:
             rivals = [other for other in overlapping if lagging or not self._coincide(other, ours)]
             # The other antenna takes over if this one is too faint, or receives each burst later.
             yields = acquired.strength < _FAINT_PREAMBLE or (lagging and (lag or 0) < 0)
+            # A burst that has come back, by the rival's pilots, does not give way again.
+            yields = yields and not ours.passed_over
             for rival in rivals:
                 if yields and rival.strength >= CLEAR_PREAMBLE and not rival.passed_over:
                     ours.passed_over = True

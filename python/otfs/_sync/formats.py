@@ -14,6 +14,8 @@ two differ from those of one in two ways:
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from .. import _native
 from .._support.checks import Samples
 from .._waveform.frame import MAX_STREAMS
@@ -21,7 +23,7 @@ from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
 from .clock import MAX_DRIFT
 from .length_marker import has_room, short_bursts
-from .pilot_search import find_repetition
+from .pilot_search import measure_repetition
 from .preamble import Acquisition
 
 # The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
@@ -59,6 +61,10 @@ class TwoStreamTest:
     def __init__(self, one: Burst, two: Burst, *, detector: _native.PreambleDetector) -> None:
         self._one, self._two, self._detector = one.kernel(), two, detector
         self._pilots = min(one.frame.N, _PILOTS)
+        # The repetition begins in the window of delays, but for an error in the acquisition and
+        # the mean of a clock's slide. It may be elsewhere on an antenna that is out of step.
+        margin = one.taps // 2 + int(MAX_DRIFT * self._pilots * one.stride / 2)
+        self._places = np.arange(-margin, one.taps + margin) % one.stride
 
     def __call__(self, raws: Samples, acquired: Acquisition) -> bool:
         """Return whether a burst is sure to have two streams.
@@ -72,16 +78,13 @@ class TwoStreamTest:
             return False
         # From one symbol before the body, so that a period after the last block is still within it.
         burst = self._two
-        symbols = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
-        bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * symbols]
+        count = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
+        bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * count]
         antennas = [self._detector.symbols(body, acquired.frequency) for body in bodies]
+        measured = [measure_repetition(burst, symbols, self._pilots) for symbols in antennas]
+        peak = abs(np.sum([each.sums[self._places] for each in measured], axis=0)).max()
         threshold = _IF_LIKELY if two_streams >= _CLEAR_STEPS * one_stream else _IF_OPEN
         # Unlike noise, data are the same on all antennas. They make the share strength^2 of the
         # products' variance, which so adds up in amplitude.
         threshold *= 1 + (_COLOUR * len(raws) - 1) * acquired.strength**2
-        repetition = find_repetition(burst, antennas, self._pilots, threshold)
-        if repetition is None:
-            return False
-        # It must begin in the window of delays, but for the acquisition's error and a clock's slide.
-        apart = (repetition.place - burst.taps // 2) % burst.stride
-        return min(apart, burst.stride - apart) <= burst.taps + MAX_DRIFT * symbols / 2
+        return bool(peak**2 > threshold * sum(each.variance for each in measured))

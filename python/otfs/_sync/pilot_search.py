@@ -22,14 +22,11 @@ from .preamble import OFFSET_MARGIN, PULL_IN, Acquisition
 
 # The false alarms in noise of steps 1 and 2, for each place that is tried. Both tests must pass.
 _FALSE_REPETITIONS, _FALSE_PHASES = 1e-6, 1e-9
-_REPEATS = -math.log(_FALSE_REPETITIONS)
 _MIN_BLOCKS = 8
 _MARGIN = 5  # times L, and a period: what the rows around the pilots need beyond whole blocks
 
 
-class Repetition(NamedTuple):
-    """Where the pilots repeat."""
-
+class _Repetition(NamedTuple):
     place: int  # the symbol of a block at which the repeating part begins
     frequency: float  # cycles a symbol, modulo 1 / P
     antenna: int  # the one that shows it best
@@ -50,21 +47,18 @@ def measure_repetition(burst: Burst, symbols: Samples, blocks: int) -> _native.R
     return _native.repetition(symbols, blocks, burst.stride, burst.period, run=burst.taps - 1)
 
 
-def find_repetition(
-    burst: Burst, antennas: list[Samples], blocks: int, threshold: float = _REPEATS
-) -> Repetition | None:
-    """Return where in a block x[n + P] conj(x[n]) adds up, if the sum's square is over
-    `threshold` times its variance. Noise passes that with the probability exp(-threshold)."""
+def _find_repetition(burst: Burst, antennas: list[Samples], blocks: int) -> _Repetition | None:
+    """Return where in a block x[n + P] conj(x[n]) adds up, if that is beyond chance."""
     measured = [measure_repetition(burst, symbols, blocks) for symbols in antennas]
     total = sum((each.sums for each in measured[1:]), measured[0].sums)
     peak, variance = int(abs(total).argmax()), sum(each.variance for each in measured)
-    if abs(total[peak]) ** 2 <= threshold * variance:
+    if abs(total[peak]) ** 2 <= -math.log(_FALSE_REPETITIONS) * variance:
         return None
     clarity = [abs(each.sums[peak]) ** 2 / (each.variance + 1e-30) for each in measured]
     best = int(np.argmax(clarity))
     if not burst.scrambled and _is_gap_in_tone(burst, antennas[best], peak, blocks):
         return None
-    return Repetition(peak, float(np.angle(total[peak])) / (2 * np.pi * burst.period), best)
+    return _Repetition(peak, float(np.angle(total[peak])) / (2 * np.pi * burst.period), best)
 
 
 def _is_gap_in_tone(burst: Burst, symbols: Samples, place: int, blocks: int) -> bool:
@@ -122,7 +116,7 @@ class PilotSearch:
         if not _has_enough_pilots(burst, len(antennas[0])):
             return None
         blocks = _whole_blocks(burst, len(antennas[0]))
-        repetition = find_repetition(burst, [symbols[2 * L :] for symbols in antennas], blocks)
+        repetition = _find_repetition(burst, [symbols[2 * L :] for symbols in antennas], blocks)
         if repetition is None:
             return None
         # A row begins L symbols before its pilot. Echoes mostly trail off, so their mean goes a

@@ -414,24 +414,24 @@ class FrameSearch:
         if not pilots.can_find(self.burst.piloted.body_length):
             return acquired if credible or marked else None
         versions = self.backlog.versions(acquired.start, self.burst.piloted.frame_samples)
+        # Another antenna may be out of step, and its pilots would move the burst. With two streams
+        # the aligner may have no data to undo that by, so an antenna with a clear preamble is alone.
+        alone = self.burst.streams > 1 and acquired.strength >= CLEAR_PREAMBLE
+        antennas = [acquired.antenna] if alone else range(len(versions[0]))
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
             relative = pilots.find(
-                ([self._detector.symbols(raw, frequency) for raw in raws] for raws in versions),
+                ([self._detector.symbols(raws[a], frequency) for a in antennas] for raws in versions),
                 max_offset,
             )
             if relative is None:
                 return None
             # What the preamble has shown holds only if this is the same burst.
-            same = abs(relative.start) <= self._slack
-            # The pilots of an antenna that is out of step may be another block's. The aligner can
-            # tell by the data of one stream, but may have only the preambles of two.
-            keeps_antenna = same and relative.streams > 1 and acquired.strength >= CLEAR_PREAMBLE
             return replace(
-                acquired if same else relative,
+                acquired if abs(relative.start) <= self._slack else relative,
                 start=acquired.start + relative.start,
                 frequency=frequency + relative.frequency,
-                antenna=(acquired if keeps_antenna else relative).antenna,
+                antenna=antennas[relative.antenna],
                 confirmed=True,
                 streams=relative.streams,
             )
