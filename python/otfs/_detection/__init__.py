@@ -71,4 +71,6 @@ def detect(
         SoftDemapper(modulation),
     )
     flat = receiver([antenna.received for antenna in antennas]).decoded
-    return Detection(*(by_stream(frame, part) for part in (flat.symbols, flat.noise_var, flat.llrs)))
+    return Detection(
+        *(by_stream(frame, part) for part in (flat.symbols, flat.noise_var, flat.llrs))
+    )

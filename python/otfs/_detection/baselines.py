@@ -38,7 +38,9 @@ def _calibrated(problem: Problem, equalizer: Equalizer) -> Estimate:
     if problem.signs_suffice:
         return Estimate(symbols, np.nan)
     rng = np.random.default_rng(0)
-    count = min(-(-_TRIAL_SYMBOLS * frame.streams // int(problem.unknown.sum())), _MOST_TRIAL_FRAMES)
+    count = min(
+        -(-_TRIAL_SYMBOLS * frame.streams // int(problem.unknown.sum())), _MOST_TRIAL_FRAMES
+    )
     is_data = np.tile(problem.unknown, (count, 1))
     sent = points.map(random_bits(rng, is_data.size * points.bits)).reshape(count, -1) * is_data
     noises = [white_noise(rng, count * frame.num_received, a.noise_var) for a in problem.antennas]

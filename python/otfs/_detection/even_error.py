@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._waveform.modulation import demodulate_frames
+from .alike_streams import tempered
 from .approximations import approximate_estimate
 from .equalizer import solver_for
 from .priors import Prior, joint_prior, nothing_to_gain
@@ -70,8 +71,11 @@ def iterate(
     solve_with_prior: Callable[[Problem, Prior], Estimate],
     passes: int | None,
 ) -> Estimate:
-    """Return each stream's best of `estimate` and those that follow, in `passes` solves in all."""
-    frame = problem.frame
+    """Return each stream's best of `estimate` and those that follow, in `passes` solves in all.
+
+    Two streams with alike channels are then tempered, as alike_streams.py says.
+    """
+    frame, linear = problem.frame, estimate
     for _ in range((passes or _MAX_PASSES) - 1):
         if not (prior := prior_from(problem, estimate, problem.posterior(estimate))):
             break
@@ -87,7 +91,7 @@ def iterate(
             estimate = better_where(np.repeat(kept, frame.num_symbols), better, estimate)
         if variance_left.min() > _SETTLED:
             break
-    return estimate
+    return tempered(problem, linear, estimate)
 
 
 def better_where(places: NDArray[np.bool_], better: Estimate, other: Estimate) -> Estimate:

@@ -44,14 +44,16 @@ class Prior:
 
     @property
     def link_powers(self) -> Variance:
-        """The factor by which Problem.residual() has multiplied the power of each symbol's links."""
+        """The factor by which Problem.residual() multiplies the power of each symbol's links."""
         return self._by_symbol(np.array(self.variances) / max(self.variances))
 
     def corrected(self, correction: Estimate) -> Estimate:
         """Return the estimate of the symbols, from that of this prior's Problem.residual()."""
         symbols, variance = correction
         if len(self.variances) > 1:
-            symbols = symbols * self._by_symbol(np.sqrt(self.variances) / max(self.variances) ** 0.5)
+            symbols = symbols * self._by_symbol(
+                np.sqrt(self.variances) / max(self.variances) ** 0.5
+            )
         return Estimate(self.symbols + symbols, self.variance * variance)
 
     def _by_symbol(self, by_stream: NDArray[np.float64]) -> Variance:

@@ -83,7 +83,7 @@ class Problem:
 
     Attributes:
         hard: only hard decisions will be taken. A detector may then leave out the variance, and
-            any scale factor that cannot change a decision.
+            any scale factor that cannot change a decision, and need not temper its confidence.
         linear: the LMMSE estimate, if it has been worked out already.
         known: the symbols that are certain, if any are.
         approximate: the solve may be that of approximations.approximate_estimate().

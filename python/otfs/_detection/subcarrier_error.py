@@ -16,6 +16,7 @@ from scipy.ndimage import uniform_filter1d
 from .._channel.channel import pass_symbols
 from .._support.checks import Samples
 from .._waveform.modulation import demodulate_frames
+from .alike_streams import tempered
 from .equalizer import solver_for
 from .even_error import better_where
 from .priors import Prior, joint_prior, nothing_to_gain
@@ -113,4 +114,5 @@ def expectation_propagation(problem: Problem, passes: int | None = None) -> Esti
     if passes == 1 or not (prior := prior_from(problem, first, problem.posterior(first))):
         return first
     second = solve_with_prior(problem, prior)
-    return better_where(np.less(second.variance, first.variance), second, first)
+    best = better_where(np.less(second.variance, first.variance), second, first)
+    return tempered(problem, first, best)

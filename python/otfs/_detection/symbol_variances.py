@@ -90,7 +90,9 @@ class LmmseSolve:
         frame = self._frame
         found = {s: v for s in range(frame.streams) if (v := self._modelled(s)) is not None}
         if wanted := [stream for stream in range(frame.streams) if stream not in found]:
-            found |= self._exact() if total_symbols(frame) <= _MOST_EXACT else self._measured(wanted)
+            found |= (
+                self._exact() if total_symbols(frame) <= _MOST_EXACT else self._measured(wanted)
+            )
         return join_variances(frame, [found[stream] for stream in range(frame.streams)])
 
     def _modelled(self, stream: int) -> Variance | None:
