@@ -47,7 +47,8 @@ class MaskedSolver:
     """
 
     def __init__(self, frame: Frame, antennas: Sequence[Antenna]) -> None:
-        taps = sum(len(reached_delays(antenna.channel)) for antenna in antennas)
+        links = [antenna.links[0] for antenna in antennas]  # such a frame has one stream
+        taps = sum(len(reached_delays(link)) for link in links)
         if layout_of(frame).size * taps > _MAX_ENTRIES:
             raise ValueError(
                 f"M={frame.M} by N={frame.N} with {taps} taps is too large for a pilot that leaves "
@@ -56,7 +57,7 @@ class MaskedSolver:
         self._frame, self._is_data = frame, data_cells(frame)
         plain, noise_vars = without_pilot(frame), [a.floored_noise_var for a in antennas]
         self._deviations = np.sqrt(noise_vars)[:, None]
-        whitened = [data_matrix(plain, a.channel) / v**0.5 for a, v in zip(antennas, noise_vars)]
+        whitened = [data_matrix(plain, link) / v**0.5 for link, v in zip(links, noise_vars)]
         self._H = scipy.sparse.vstack(whitened, format="csr")
         self._adjoint_H = self._H.conj().T
         self._full_solver = _native.Solver()
