@@ -91,10 +91,8 @@ def frame_from(
         if isinstance(defaults, Measured)
         else defaults.subcarrier_spacing
     )
-    spacing, streams = (
-        spacing if args.spacing is None else args.spacing,
-        vars(args).get("streams", 1),
-    )
+    spacing = spacing if args.spacing is None else args.spacing
+    streams = getattr(args, "streams", 1)
     frame = Frame(M, N, 0, args.kind, subcarrier_spacing=spacing, streams=streams)
     if args.guard is not None:
         guard = args.guard
