@@ -245,8 +245,10 @@ def test_arrays_and_matrices_agree_with_the_reference(kind, waveform, pilot, ant
         error(otfs.channel_matrix(frame, h[-1]) @ s.ravel(), otfs.remove_guard(frame, last)) < 1e-5
     )
     assert error(sum(map(otfs.propagate, [frame] * 2, sent, h[-1])), last) < 1e-6
-    batch = otfs.propagate(frame, [sent, 2 * sent], [h[0], h[-1]], batch=True)
+    batch = otfs.propagate(frame, [sent, 2 * sent], [h[:1], h[-1:]], batch=True)
     assert error(batch[1], 2 * last) < 1e-6
+    batch = otfs.propagate(frame, [sent, 2 * sent], h, batch=True)
+    assert error(otfs.remove_guard(frame, batch[1]), 2 * r) < 1e-6
 
 
 def test_each_sender_has_the_papr_of_one_stream():

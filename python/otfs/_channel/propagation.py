@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """otfs.propagate(): a user's frame, or a batch of them, through a channel or two senders' links."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -16,17 +17,21 @@ from .antennas import Channels
 from .channel import Channel, checked_links, is_given_in_bins, link_rows, superposed
 
 
-def propagate(frame: Frame, samples: ArrayLike, paths: Channels, *, batch: bool = False) -> Samples:
+def propagate(
+    frame: Frame, samples: ArrayLike, paths: Channels | Sequence[Channels], *, batch: bool = False
+) -> Samples:
     """Return a sent frame after the channel: the same length, silence before it, no noise.
 
     Two streams have a row each, and are summed after their links. `paths` is then one antenna's
     [h0, h1], or h[receiver][sender], which gives a row for each antenna.
 
     `batch` takes the first axis for the frame, and one channel for all or a list of them. With two
-    streams, give it a list with each frame's `paths`.
+    streams, such a list has h[receiver][sender] for each frame.
     """
     streams = checks.instance("frame", frame, Frame).streams
     if batch or (streams == 1 and batches.has_rows(samples, frame.num_samples)):
+        if streams > 1 and _depth(paths) in (1, 2):  # one frame's links, which serve all
+            paths = [paths] * len(batches.as_batch("samples", samples, np.complex64))
         return np.stack(batches.for_each_frame(partial(propagate, frame), samples, paths=paths))
     sent, rows = _sent_rows(frame, samples, paths), link_rows(frame, paths)
     received = [superposed(frame, sent, links) for links in rows]
@@ -34,6 +39,11 @@ def propagate(frame: Frame, samples: ArrayLike, paths: Channels, *, batch: bool 
         if is_given_in_bins(link):
             units.warn_of_hertz(frame, link.dopplers)
     return received[0] if len(received) == 1 else np.array(received)
+
+
+def _depth(paths: Any) -> int:
+    """Return how many lists deep the first channel lies."""
+    return 1 + _depth(paths[0]) if isinstance(paths, (list, tuple)) and paths else 0
 
 
 def _sent_rows(frame: Frame, samples: ArrayLike, paths: Any) -> Samples:
@@ -45,7 +55,6 @@ def _sent_rows(frame: Frame, samples: ArrayLike, paths: Any) -> Samples:
     sent = stream_rows(frame, "samples", samples, frame.num_samples)
     if sent.ndim > 2:
         raise ValueError(
-            f"samples has shape {sent.shape}, which is several frames: give batch=True, and a list "
-            "with each frame's paths"
+            f"samples has shape {sent.shape}, which is several frames: give batch=True"
         )
     return sent

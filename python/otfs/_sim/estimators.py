@@ -176,9 +176,8 @@ def _some_channels(frame: Frame, source: ChannelSource, seed: int, frames: int) 
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the sweep gives them when it draws this frame
-                channels += links_of(
-                    draw(source, frame, trial_rng(seed, trial), trial, mixtures)[0]
-                )
+                drawn = draw(source, frame, trial_rng(seed, trial), trial, mixtures)
+                channels += links_of(drawn[0])
         except Exception:  # the sweep reports a user's fault, once it has saved the frames before
             break
     return channels
