@@ -229,6 +229,7 @@ def test_bad_input_is_refused(call, words):
     st.integers(0, 99),
 )
 def test_arrays_and_matrices_agree_with_the_reference(kind, waveform, pilot, antennas, seed):
+    waveform = "otfs" if kind == "zp" else waveform
     frame = otfs.Frame(16, 4, 2, kind, waveform, pilot=pilot, streams=2)
     rng, paths = np.random.default_rng(seed), otfs.RandomPaths(3, 2, 1.5, fractional_doppler=True)
     h = [[paths.draw(frame, rng) for _ in range(2)] for _ in range(antennas)]

@@ -90,7 +90,12 @@ def own_estimator(frame, samples):
 
 
 def own_detector(frame, samples, paths, noise_var):
-    return otfs.equalize(frame, samples, paths, noise_var)
+    return otfs.demodulate(frame, otfs.equalize(frame, samples, paths, noise_var))
+
+
+def test_a_user_s_detector_is_given_both_streams():
+    built_in, own = rates(detectors=["lmmse", own_detector])
+    assert built_in == own > 0
 
 
 @pytest.mark.slow
@@ -212,6 +217,6 @@ def test_a_training_set_holds_both_senders(tmp_path, continuous):
             - otfs.effective_channel(frame, h) @ sent
         )
         assert noise.var() == pytest.approx(10**-0.5, rel=0.2)
-        symbols = otfs.equalize(frame, data["received"][i], h, 10**-0.5)
+        symbols = otfs.demodulate(frame, otfs.equalize(frame, data["received"][i], h, 10**-0.5))
         errors += np.count_nonzero(symbols.ravel().view(np.float32) * sent.view(np.float32) < 0)
     assert errors == ber(5, frame, fading, **link)["points"][0]["bit_errors"]

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._support import checks
+from .._support.batches import as_batch
 from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .channel import (
@@ -228,6 +229,19 @@ def is_by_antenna(frame: Frame, samples: Any) -> bool:
     if not (_is_list(samples) and len(samples) and _is_list(samples[0])):
         return False
     return len(samples) != frame.num_received or len(samples[0]) > 1
+
+
+def paths_by_frame(frame: Frame, samples: ArrayLike, paths: Any) -> Any:
+    """Return a batch's channels, with one frame's links of two streams repeated for each frame.
+
+    Any other value is returned as it is: a list then has an item for each frame.
+    """
+    depth, first = 0, paths
+    while isinstance(first, (list, tuple)) and first:
+        depth, first = depth + 1, first[0]
+    if depth in (1, 2) and checks.instance("frame", frame, Frame).streams > 1:
+        return [paths] * len(as_batch("samples", samples, np.complex64))
+    return paths
 
 
 def antennas_of(

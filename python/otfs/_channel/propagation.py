@@ -13,7 +13,7 @@ from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .._waveform.modulation import stream_rows
 from . import units
-from .antennas import Channels
+from .antennas import Channels, paths_by_frame
 from .channel import Channel, checked_links, is_given_in_bins, link_rows, superposed
 
 
@@ -30,8 +30,7 @@ def propagate(
     """
     streams = checks.instance("frame", frame, Frame).streams
     if batch or (streams == 1 and batches.has_rows(samples, frame.num_samples)):
-        if streams > 1 and _depth(paths) in (1, 2):  # one frame's links, which serve all
-            paths = [paths] * len(batches.as_batch("samples", samples, np.complex64))
+        paths = paths_by_frame(frame, samples, paths)
         return np.stack(batches.for_each_frame(partial(propagate, frame), samples, paths=paths))
     sent, rows = _sent_rows(frame, samples, paths), link_rows(frame, paths)
     received = [superposed(frame, sent, links) for links in rows]
@@ -39,11 +38,6 @@ def propagate(
         if is_given_in_bins(link):
             units.warn_of_hertz(frame, link.dopplers)
     return received[0] if len(received) == 1 else np.array(received)
-
-
-def _depth(paths: Any) -> int:
-    """Return how many lists deep the first channel lies."""
-    return 1 + _depth(paths[0]) if isinstance(paths, (list, tuple)) and paths else 0
 
 
 def _sent_rows(frame: Frame, samples: ArrayLike, paths: Any) -> Samples:

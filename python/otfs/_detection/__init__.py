@@ -13,12 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._channel.antennas import Channels, Variances, antennas_of
+from .._channel.antennas import Channels, Variances, antennas_of, paths_by_frame
 from .._support import batches, checks
 from .._waveform.frame import Frame, by_stream
 from .decoders import Detection, SoftDemapper, stacked
 from .detectors import Detector, SymbolDetector, is_turbo, resolve
-from .equalizer import paths_by_frame
 from .frame_receiver import FrameReceiver, KnownChannel
 
 __all__ = ["Detection", "Detector", "detect", "is_turbo", "resolve"]

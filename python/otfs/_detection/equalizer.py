@@ -11,15 +11,13 @@ import threading
 from collections.abc import Sequence
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._channel.antennas import Antenna, Channels, Variances, antennas_of
-from .._support import checks
-from .._support.batches import as_batch, for_each_frame
+from .._channel.antennas import Antenna, Channels, Variances, antennas_of, paths_by_frame
+from .._support.batches import for_each_frame
 from .._support.checks import Samples
 from .._waveform.frame import Frame, by_stream, layout_of, without_pilot
 from .._waveform.modulation import demodulate_rows, modulate_frames
@@ -77,19 +75,6 @@ def _equalize_beside_own_pilot(frame: Frame, antennas: Sequence[Antenna]) -> Sam
     else:
         symbols = demodulate_rows(frame, equalize_antennas(without_pilot(frame), antennas))
     return modulate_frames(frame, symbols)[0]
-
-
-def paths_by_frame(frame: Frame, samples: ArrayLike, paths: Any) -> Any:
-    """Return a batch's channels, with one paths[receiver][sender] repeated for each frame.
-
-    Any other value is returned as it is: a list then has an item for each frame.
-    """
-    depth, first = 0, paths
-    while isinstance(first, (list, tuple)) and first:
-        depth, first = depth + 1, first[0]
-    if depth == 2 and checks.instance("frame", frame, Frame).streams > 1:
-        return [paths] * len(as_batch("samples", samples, np.complex64))
-    return paths
 
 
 def equalize(

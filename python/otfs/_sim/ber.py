@@ -75,7 +75,7 @@ def ber_family(
             frame = make_frame(over.changes(case, "frame"), channel, list(own_estimators.values()))
         else:
             frame = over.applied(case, "frame", setup.frame)
-        own_link = over.applied(case, "link", link)
+        own_link = link | over.changes(case, "link")
         # A correlation is that of the other cases' antennas, where this one has only one.
         is_one_stream = over.changes(case, "frame").get("streams") == 1
         if case.get("antennas") == 1 or (is_one_stream and own_link["antennas"] is None):
