@@ -21,10 +21,11 @@ from numpy.typing import NDArray
 from .. import _native
 from .._waveform.frame import Frame
 from . import measured
-from .antennas import ONE_ANTENNA, are_alike, by_antenna, sharing_power, warn_of_one_channel_for_all
+from .antennas import ONE_ANTENNA
 from .channel import AntennaChannel, Channel, Paths, warn_of_units
 from .continuous import frame_taps
 from .fading import Fading, draw_antenna_paths, warn_of_rounding
+from .links import are_alike, by_antenna, sharing_power, warn_of_one_channel_for_all
 from .own_channel import Drawable, DrawFunction, OwnChannel, has_own_draw, refuse_own_draw
 from .random_paths import RandomPaths, draw_random_paths
 from .series import ChannelList, Series, antenna_lag, play, series_for, width

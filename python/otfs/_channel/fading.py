@@ -23,8 +23,8 @@ from .. import _native
 from .._support import checks
 from .._support.physics import SPEED_OF_LIGHT
 from .._waveform.frame import Frame
-from .antennas import are_alike, as_plane_wave, warn_of_rank_one
 from .channel import Paths, converted
+from .links import are_alike, as_plane_wave, warn_of_rank_one
 from .profile_csv import read_profile
 from .profiles import PROFILES, SCALABLE, Profile, Rays, ray_gains, with_scaled_delays
 from .rays import GridRays, check_dopplers, on_grid, with_unit_power

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support import checks
 from .._support.checks import Samples
-from .antennas import ONE_ANTENNA, as_plane_wave
+from .antennas import ONE_ANTENNA
 from .channel import Paths, Taps
 from .fading import (
     LINE_OF_SIGHT_DOPPLER,
@@ -26,6 +26,7 @@ from .fading import (
     profile_of,
     warn_of_delay_rounding,
 )
+from .links import as_plane_wave
 from .matrix import interpolate
 from .own_channel import refuse_own_draw
 from .profiles import Rays, ray_gains

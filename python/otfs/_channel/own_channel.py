@@ -18,9 +18,9 @@ from .. import _native
 from .._support import checks
 from .._support.user_parts import deep_fingerprint, name_of, named_in_errors
 from .._waveform.frame import Frame
-from .antennas import correlations_of, independent_draws, refuse_partial_correlation
 from .channel import Channel, Paths, Taps, warn_of_units
 from .fading import Fading
+from .links import correlations_of, independent_draws, refuse_partial_correlation
 from .random_paths import RandomPaths
 
 Drawn = Channel | Sequence[Channel] | Sequence[Sequence[Channel]]

@@ -16,14 +16,14 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support import checks
 from .._waveform.frame import MAX_STREAMS, Frame
-from .antennas import (
+from .channel import Channel, Paths, Taps, mean_power, warn_of_units
+from .links import (
     are_alike,
     correlations_of,
     independent_draws,
     refuse_partial_correlation,
     warn_of_one_channel_for_all,
 )
-from .channel import Channel, Paths, Taps, mean_power, warn_of_units
 from .measured import Measured
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Taps, white_noise
+from .._channel.channel import AntennaChannel, Taps, links_of, white_noise
 from .._channel.channel_source import FrameSource, draw
 from .._channel.continuous import ContinuousFading
 from .._channel.fading import Fading
@@ -67,7 +67,7 @@ class EstimatorTrial:
             rate = preset.sample_rate
             return lambda symbols: ContinuousFading(source, rate, seed).propagate(padded(symbols))
         (drawn,) = draw(source, echo_frame(preset), np.random.default_rng(seed), trial)
-        channel = BurstChannel(preset, drawn, _MARGIN)
+        channel = BurstChannel(preset, links_of(drawn)[0], _MARGIN)
         return lambda symbols: channel.propagate(padded(symbols))
 
     def _body(self, samples: Samples, synced: SyncedFrame) -> Samples:
@@ -118,7 +118,9 @@ class EstimatorTrial:
         received = estimate.received
         truth = self._true_taps(propagate, synced, scale)
 
-        def errors(received: Samples, channel: Channel, noise_var: float, *, exact: bool) -> int:
+        def errors(
+            received: Samples, channel: AntennaChannel, noise_var: float, *, exact: bool
+        ) -> int:
             symbols = self._equalizers[exact]([Antenna(received, channel, noise_var)]).symbols
             return int(np.count_nonzero(points.slice(symbols) != bits))
 
