@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """otfs.propagate(): a user's frame, or a batch of them, through a channel or two senders' links."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,21 +15,24 @@ from .._support.checks import Samples
 from .._waveform.frame import Frame
 from .._waveform.modulation import stream_rows
 from . import units
-from .antennas import Channels
+from .antennas import Channels, paths_by_frame
 from .channel import Channel, checked_links, is_given_in_bins, link_rows, superposed
 
 
-def propagate(frame: Frame, samples: ArrayLike, paths: Channels, *, batch: bool = False) -> Samples:
+def propagate(
+    frame: Frame, samples: ArrayLike, paths: Channels | Sequence[Channels], *, batch: bool = False
+) -> Samples:
     """Return a sent frame after the channel: the same length, silence before it, no noise.
 
     Two streams have a row each, and are summed after their links. `paths` is then one antenna's
     [h0, h1], or h[receiver][sender], which gives a row for each antenna.
 
     `batch` takes the first axis for the frame, and one channel for all or a list of them. With two
-    streams, give it a list with each frame's `paths`.
+    streams, such a list has h[receiver][sender] for each frame.
     """
     streams = checks.instance("frame", frame, Frame).streams
     if batch or (streams == 1 and batches.has_rows(samples, frame.num_samples)):
+        paths = paths_by_frame(frame, samples, paths)
         return np.stack(batches.for_each_frame(partial(propagate, frame), samples, paths=paths))
     sent, rows = _sent_rows(frame, samples, paths), link_rows(frame, paths)
     received = [superposed(frame, sent, links) for links in rows]
@@ -45,7 +51,6 @@ def _sent_rows(frame: Frame, samples: ArrayLike, paths: Any) -> Samples:
     sent = stream_rows(frame, "samples", samples, frame.num_samples)
     if sent.ndim > 2:
         raise ValueError(
-            f"samples has shape {sent.shape}, which is several frames: give batch=True, and a list "
-            "with each frame's paths"
+            f"samples has shape {sent.shape}, which is several frames: give batch=True"
         )
     return sent
