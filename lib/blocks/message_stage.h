@@ -10,8 +10,8 @@ namespace gr::otfs {
 
 /*!
  * Streams frames through functions, in one of two forms. Either each antenna has an input, an
- * output and a function of its own, or one function takes all the inputs and there is no
- * output. If a function throws, that frame is lost.
+ * output and a function of its own, or one function takes all the inputs and fills any
+ * outputs. If a function throws, that frame is lost.
  */
 class OTFS_API message_stage : public message_block
 {
@@ -19,12 +19,13 @@ public:
     struct call {
         std::vector<const gr_complex*> inputs; //!< a frame from each of the function's inputs
         tag_values tags;                       //!< those that the stage reads, from the first
-        output_span output;                    //!< null if there is none, or it is left open
+        std::vector<output_span> outputs;      //!< those of the function's that are connected
     };
 
     struct result {
-        std::vector<frame_tag> tags; //!< for the function's output
+        std::vector<frame_tag> tags; //!< for the function's outputs
         conclusion conclude;         //!< optional; only the first function's is called
+        std::vector<std::vector<frame_tag>> output_tags = {}; //!< for each of them alone
     };
 
     //! A function processes one frame. Several threads may call it at once, for different
@@ -36,9 +37,11 @@ public:
         int output_length = 0; //!< samples in a frame; 0 for no stream output
         int inputs = 1;        //!< of each function
         int threads = 1;
-        std::vector<std::string> reads;    //!< keys of the tags that the functions are given
-        std::vector<std::string> replaces; //!< keys of input tags that are not passed on
-        std::vector<std::string> ports;    //!< names of the message outputs
+        std::vector<std::string> reads;       //!< keys of the tags that the functions are given
+        std::vector<std::string> replaces;    //!< keys of input tags that are not passed on
+        std::vector<std::string> ports;       //!< names of the message outputs
+        int outputs = 1;                      //!< of each function, if there is a stream output
+        std::vector<std::string> shares = {}; //!< keys of input tags that go to all outputs
     };
 
     message_stage(const std::string& name,

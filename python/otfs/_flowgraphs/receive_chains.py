@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 from gnuradio import gr
 
 from .._blocks import endpoints, pmts
@@ -139,9 +140,11 @@ class ReceiveChain:
 
     @classmethod
     def probe_snr_db(cls, samples: Samples, rate: float, preset: Preset) -> float | None:
-        """Run a new chain of this class on one antenna's samples, and return the SNR of the last
-        frame that it could read, or None if it read none."""
-        stream = InputStream(endpoints.IteratorSource(iter([samples])), rate, preset)
+        """Run a new chain of this class on samples, which may have a column for each antenna.
+        Return the SNR of the last frame that it could read, or None if it read none."""
+        antennas = samples.shape[1] if samples.ndim > 1 else 1
+        source = endpoints.IteratorSource(iter([samples]), outputs=antennas)
+        stream = InputStream(source, rate, preset, antennas=antennas)
         chain = cls(stream)  # type: ignore[call-arg]
         endpoints.run(stream.graph, [stream.source, *chain.ends])
         return chain.last_frame.get("snr_db")
@@ -181,13 +184,12 @@ class ReceiverOptions:
     threads: int | None = None
 
 
-def _cpu_remedies(options: ReceiverOptions, antennas: int) -> list[str]:
+def _cpu_remedies(options: ReceiverOptions) -> list[str]:
     """Return the changes of options that would make this receiver cheaper."""
     applies = {
         "use --detector lmmse": name_in(options.detector) not in ("lmmse", "turbo"),
         "use --estimator taps": options.estimator != "taps",
         "leave out --exact": options.exact,
-        "use --antennas 1": antennas > 1,
     }
     return [remedy for remedy in applies if applies[remedy]]
 
@@ -213,10 +215,12 @@ class PacketChain(ReceiveChain):
         super().__init__(
             stream, [self.receiver], search, record=record, whole_spectrum=whole_spectrum
         )
-        self.cpu_remedies = _cpu_remedies(options, stream.antennas)
+        self.cpu_remedies = _cpu_remedies(options) + ["use --antennas 1"] * (stream.antennas > 1)
+        self._two_stream_remedies = [*_cpu_remedies(options), "send with --streams 1"]
         self._frames_read = 0  # which the two sums below are over
         self._sums = dict.fromkeys(_AVERAGED, 0.0)
         self._antenna_snr_sums = [0.0] * stream.antennas
+        self._two_streams_read, self._stream_sinr_sums = 0, np.zeros(2)
         self._frame_handler = handlers.pop("frames", lambda report: None)
         self.ends.append(
             endpoints.MessageSink(self.receiver, stream.graph, frames=self._on_frame, **handlers)
@@ -250,6 +254,10 @@ class PacketChain(ReceiveChain):
                 total + float(snr_db) for total, snr_db in zip(self._antenna_snr_sums, snrs_db)
             ]
             self._frames_read += 1
+            if "stream_sinr_db" in report:
+                self._stream_sinr_sums = self._stream_sinr_sums + report["stream_sinr_db"]
+                self._two_streams_read += 1
+                self.cpu_remedies = self._two_stream_remedies
         self._frame_handler(report)
 
     def report(self) -> dict[str, Any]:
@@ -258,10 +266,14 @@ class PacketChain(ReceiveChain):
         counts, frames = self.receiver.stats(), self._frames_read
         means = {key: total / frames if frames else None for key, total in self._sums.items()}
         antenna_snr_db = [total / frames for total in self._antenna_snr_sums] if frames else None
+        found, read = self.statistics.two_stream_frames, self._two_streams_read
         return {
             "packets_ok": counts.pop("packets"),
             **counts,
             **means,
             "antenna_snr_db": antenna_snr_db,
+            "streams": 2 if found else 1,
+            "two_stream_frames": found,
+            "stream_sinr_db": (self._stream_sinr_sums / read).tolist() if read else None,
             **super().report(),
         }
