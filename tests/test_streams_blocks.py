@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
+from gnuradio.otfs._channel.response import response
 from reference import gaussian
 from support import KINDS, command_json, offsets, tag, wait
 
@@ -166,6 +167,19 @@ def test_estimated_links_recover_both_streams(method):
     assert calls == [(3, PILOTED.num_received)] * 2 * (method == "own")
 
 
+def test_the_estimator_warns_if_only_the_second_senders_link_is_beyond_it():
+    links = [[otfs.Paths([1], [0], [0]), otfs.Paths([gain], [1], [7])] for gain in (1, -1)]
+    with pytest.warns(UserWarning, match="Doppler reaches about 0.44 cycles"):
+        run(qpsk(PILOTED, 1), *sent_through(PILOTED, links, 30), otfs.estimator(PILOTED))
+
+
+def test_the_display_adds_the_powers_of_both_links():
+    links = otfs.Paths([1], [1], [2]), otfs.Paths([0.5], [3], [-1])
+    picture = response(FRAME, otfs.channel_from_pmt(otfs.channel_to_pmt(links, 0))[0]).decibels
+    assert picture.shape == (8, 4)
+    np.testing.assert_allclose([picture[4 + 2, 1], picture[4 - 1, 3]], [0, -6.02], atol=0.01)
+
+
 def test_each_stream_keeps_its_own_tags_through_four_antennas():
     own = [[tag(0, "first"), tag(40, "zero")], [tag(FRAME.num_symbols + 7, "one")]]
     chain = sent_through(FRAME, links_for(4), 30, antennas=4)
@@ -236,7 +250,7 @@ def test_what_cannot_take_two_streams_says_so():
     with pytest.raises(ValueError, match="cannot separate 2 streams"):
         otfs.channel_emulator(FRAME, otfs.Fading(), 10, antennas=1)
     with pytest.raises(ValueError, match="cannot echo 2 senders"):
-        otfs.channel_emulator(FRAME, otfs.Targets([10], [0]), 10)
+        otfs.channel_emulator(FRAME, otfs.Targets([10], [0], [0], 2.4e9), 10)
     with pytest.raises(ValueError, match=r"use otfs\.lmmse_equalizer"):
         otfs.prototype.lmmse_equalizer(FRAME)
     with pytest.raises(ValueError, match="2 channels do not match antennas=3"):

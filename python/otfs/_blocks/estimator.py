@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -52,7 +53,8 @@ class _ReachMonitor:
             return
         try:
             channel, _ = _true_channel(self._frame, tags)
-            trouble = trouble_with(self._frame, self._method, [channel])
+            # Two streams have their pilots as often as one, so each link is judged as one's.
+            trouble = trouble_with(replace(self._frame, streams=1), self._method, links_of(channel))
         except ValueError:  # the tag is about to be replaced, so a faulty one does no harm
             return
         if trouble:
