@@ -227,7 +227,7 @@ class Solver:
         """Return the mean factor, from 0 to 1, by which equalize() shrinks each stream."""
 
     def capacity(self) -> float:
-        """Return log2 det(I + H^H H / noise_var) over the number of symbols in a stream, in bits."""
+        """Return log2 det(I + H^H H / noise_var) over a stream's number of symbols, in bits."""
 
 class Shaped(NamedTuple):
     samples: Samples
@@ -342,7 +342,9 @@ class Repetition(NamedTuple):
     sums: Samples  # for each place in a block
     variance: float  # of each, in noise
 
-def repetition(symbols: Samples, blocks: int, stride: int, period: int) -> Repetition: ...
+def repetition(symbols: Samples, blocks: int, stride: int, period: int, run: int) -> Repetition: ...
+def match_pilot_steps(burst: Burst, raws: list[Samples], pilots: int) -> tuple[float, float]:
+    """Return the matches with the steps of one stream, and with those of two."""
 
 class PilotEchoes:
     width: int
