@@ -9,7 +9,7 @@ import pytest
 from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._channel.response import response
 from reference import gaussian
-from support import KINDS, command_json, offsets, tag, wait
+from support import KINDS, command, command_json, offsets, tag, wait
 
 FRAME = otfs.Frame(16, 8, 3, streams=2)
 PILOTED = otfs.Frame(48, 16, 4, pilot="zadoff-chu", streams=2)
@@ -263,6 +263,20 @@ def test_a_stream_that_ends_early_ends_the_block_and_is_counted():
     assert np.shape(sent) == (2, 2 * 16 * 8) and block.leftover() == FRAME.num_symbols
 
 
+@pytest.mark.slow
+def test_stock_blocks_split_one_stream_of_bits_over_the_papers_frame():
+    frame, graph, counter = otfs.Frame(streams=2), gr.top_block(), otfs.error_counter()
+    split, join = blocks.stream_to_streams(8, 2), blocks.streams_to_stream(8, 2)
+    link = [*sent_through(frame, links_for(2), 60), otfs.detector(frame)]
+    graph.connect(otfs.prbs_source(6 * 4 * frame.num_symbols), otfs.mapper(), split)
+    for port in range(2):
+        graph.connect(*((block, port) for block in (split, *link, join)))
+    graph.connect(join, otfs.demapper(), counter)
+    graph.start()
+    wait(graph)
+    assert counter.stats()["errors"] == 0 and counter.stats()["bits"] > 5 * 4 * frame.num_symbols
+
+
 def test_the_framers_bursts_start_together_and_share_their_time():
     sent = np.array(run(qpsk(AIR, 2), otfs.modulator(AIR), otfs.cp_insert(AIR))[0])
     early, late = (pmt.make_tuple(pmt.from_uint64(s), pmt.from_double(0)) for s in (1, 2))
@@ -311,3 +325,10 @@ def test_the_loopback_carries_a_file_on_both_streams(options, tmp_path):
     assert report["parameters"]["streams"] == 2 and report["lost_frames"] == 0
     if not options:
         assert report["frames"] == -(-8 * len(data) // (2 * 2 * 256 * 16))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [[], ["--air"]])
+def test_the_loopback_refuses_two_streams_on_a_fixed_channel(options):
+    done = command("loopback", "--streams", 2, "--channel", "awgn", *options, status=2)
+    assert "--streams 2 cannot be separated on a fixed channel" in done.stderr

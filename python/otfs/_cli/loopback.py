@@ -14,6 +14,7 @@ from typing import Any
 
 from .. import _figures
 from .._bench.machine import peak_memory_mb
+from .._channel.channel import Paths
 from .._channel.fading import Fading
 from .._detection import detectors
 from .._sim import estimators
@@ -76,6 +77,11 @@ def run(args: argparse.Namespace) -> int:
     args.estimator = name_of(estimator)
     waveform = waveform_from(args.waveform)
     frame = frame_options.frame_from(args, channel, waveform, [estimator], air=args.air)
+    if frame.streams > 1 and isinstance(channel, Paths):
+        raise ValueError(
+            f"--streams {frame.streams} cannot be separated on a fixed channel, which is the same "
+            "between all antennas: choose one that fades, such as --channel eva"
+        )
     estimators.check_estimator(estimator, frame)  # its errors list every choice
     detector = options.detector_from(args.detector)
     link = Loopback(
