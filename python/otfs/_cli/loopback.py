@@ -99,6 +99,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and link.first_frame is not None:
         picture = _figures.figure(5.2, 5.2)
         title = f"{_title(link, channel, args)}\nequalized symbols of the first frame"
+        title = title.replace(" streams, ", " streams,\n")  # one line would be too long
         _figures.draw_constellation(picture.subplots(), link.first_frame, "")
         picture.suptitle(_figures.literal(title), fontsize=10)
         _figures.save(picture, args.plot, args.force)
