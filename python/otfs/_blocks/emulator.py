@@ -86,9 +86,10 @@ class _Emulation:
 
     def _superposed(self, sent: list[Samples], channel: AntennaChannel) -> Samples:
         """Return the sum of the streams at one antenna, each after its link."""
-        links = zip(sent, links_of(channel), strict=True)
-        first, *others = (propagate_after(self.frame, stream, link) for stream, link in links)
-        return sum(others, first)
+        if not isinstance(channel, tuple):
+            return propagate_after(self.frame, sent[0], channel)
+        first, second = (propagate_after(self.frame, *link) for link in zip(sent, channel))
+        return first + second
 
 
 class channel_emulator(_native_blocks.Stage):

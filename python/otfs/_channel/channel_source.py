@@ -65,6 +65,8 @@ def draw(
     With two streams that is h[receiver][sender].
     """
     links = _draw_links(source, frame, rng, index, mixtures)
+    if frame.streams == 1:
+        return list(links)
     is_as_given = isinstance(source, Channel) or (isinstance(source, Series) and width(source) > 1)
     return by_antenna(links if is_as_given else sharing_power(links, frame.streams), frame.streams)
 
