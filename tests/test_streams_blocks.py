@@ -7,8 +7,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, otfs
+from gnuradio.otfs._channel.response import response
 from reference import gaussian
-from support import KINDS, command_json, offsets, tag, wait
+from support import KINDS, command, command_json, offsets, tag, wait
 
 FRAME = otfs.Frame(16, 8, 3, streams=2)
 PILOTED = otfs.Frame(48, 16, 4, pilot="zadoff-chu", streams=2)
@@ -166,6 +167,19 @@ def test_estimated_links_recover_both_streams(method):
     assert calls == [(3, PILOTED.num_received)] * 2 * (method == "own")
 
 
+def test_the_estimator_warns_if_only_the_second_senders_link_is_beyond_it():
+    links = [[otfs.Paths([1], [0], [0]), otfs.Paths([gain], [1], [7])] for gain in (1, -1)]
+    with pytest.warns(UserWarning, match="Doppler reaches about 0.44 cycles"):
+        run(qpsk(PILOTED, 1), *sent_through(PILOTED, links, 30), otfs.estimator(PILOTED))
+
+
+def test_the_display_adds_the_powers_of_both_links():
+    links = otfs.Paths([1], [1], [2]), otfs.Paths([0.5], [3], [-1])
+    picture = response(FRAME, otfs.channel_from_pmt(otfs.channel_to_pmt(links, 0))[0]).decibels
+    assert picture.shape == (8, 4)
+    np.testing.assert_allclose([picture[4 + 2, 1], picture[4 - 1, 3]], [0, -6.02], atol=0.01)
+
+
 def test_each_stream_keeps_its_own_tags_through_four_antennas():
     own = [[tag(0, "first"), tag(40, "zero")], [tag(FRAME.num_symbols + 7, "one")]]
     chain = sent_through(FRAME, links_for(4), 30, antennas=4)
@@ -236,7 +250,7 @@ def test_what_cannot_take_two_streams_says_so():
     with pytest.raises(ValueError, match="cannot separate 2 streams"):
         otfs.channel_emulator(FRAME, otfs.Fading(), 10, antennas=1)
     with pytest.raises(ValueError, match="cannot echo 2 senders"):
-        otfs.channel_emulator(FRAME, otfs.Targets([10], [0]), 10)
+        otfs.channel_emulator(FRAME, otfs.Targets([10], [0], [0], 2.4e9), 10)
     with pytest.raises(ValueError, match=r"use otfs\.lmmse_equalizer"):
         otfs.prototype.lmmse_equalizer(FRAME)
     with pytest.raises(ValueError, match="2 channels do not match antennas=3"):
@@ -247,6 +261,20 @@ def test_a_stream_that_ends_early_ends_the_block_and_is_counted():
     symbols, block = qpsk(FRAME, 3), otfs.modulator(FRAME)
     sent, _ = run([symbols[0], symbols[1, :2]], block)
     assert np.shape(sent) == (2, 2 * 16 * 8) and block.leftover() == FRAME.num_symbols
+
+
+@pytest.mark.slow
+def test_stock_blocks_split_one_stream_of_bits_over_the_papers_frame():
+    frame, graph, counter = otfs.Frame(streams=2), gr.top_block(), otfs.error_counter()
+    split, join = blocks.stream_to_streams(8, 2), blocks.streams_to_stream(8, 2)
+    link = [*sent_through(frame, links_for(2), 60), otfs.detector(frame)]
+    graph.connect(otfs.prbs_source(6 * 4 * frame.num_symbols), otfs.mapper(), split)
+    for port in range(2):
+        graph.connect(*((block, port) for block in (split, *link, join)))
+    graph.connect(join, otfs.demapper(), counter)
+    graph.start()
+    wait(graph)
+    assert counter.stats()["errors"] == 0 and counter.stats()["bits"] > 5 * 4 * frame.num_symbols
 
 
 def test_the_framers_bursts_start_together_and_share_their_time():
@@ -297,3 +325,10 @@ def test_the_loopback_carries_a_file_on_both_streams(options, tmp_path):
     assert report["parameters"]["streams"] == 2 and report["lost_frames"] == 0
     if not options:
         assert report["frames"] == -(-8 * len(data) // (2 * 2 * 256 * 16))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [[], ["--air"]])
+def test_the_loopback_refuses_two_streams_on_a_fixed_channel(options):
+    done = command("loopback", "--streams", 2, "--channel", "awgn", *options, status=2)
+    assert "--streams 2 cannot be separated on a fixed channel" in done.stderr
