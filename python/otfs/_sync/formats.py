@@ -14,18 +14,27 @@ two differ from those of one in two ways:
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from .. import _native
 from .._support.checks import Samples
 from .._waveform.frame import MAX_STREAMS
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
+from .clock import MAX_DRIFT
 from .length_marker import has_room, short_bursts
-from .pilot_search import find_repetition
+from .pilot_search import measure_repetition
+from .preamble import Acquisition
 
 # The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
-# So many, of 11 taps, repeat 11 dB above the threshold on two antennas at an SNR of 0 dB.
+# At an SNR of 0 dB, the repetition of so many with L = 11 on two antennas is 32 * 10 * 2 / 4 = 160
+# times its variance by chance, where 16 are enough.
 _PILOTS = 32
-_CLEAR_STEPS = 2  # the ratio of the two matches that needs no second test
+_CLEAR_STEPS = 2  # the ratio of the two matches that speaks for one format
+# The repetition's thresholds, which noise passes at one place once in 1e4 and in 1e6 times: where
+# the steps speak for two streams, and where they leave it open.
+_IF_LIKELY, _IF_OPEN = 9.2, 13.8
+_COLOUR = 2  # the factor by which echoes may raise the variance of the data's own repetition
 
 
 def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
@@ -46,29 +55,36 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
     }
 
 
-class StreamCounter:
-    """Tells how many streams a burst has, among the formats of one length."""
+class TwoStreamTest:
+    """Tells a burst of two streams from a burst of one that has as many blocks."""
 
-    def __init__(self, formats: tuple[Burst, ...], detector: _native.PreambleDetector) -> None:
-        self._formats, self._detector = formats, detector
-        self._kernel = formats[0].kernel()
-        self._pilots = min(formats[0].frame.N, _PILOTS)
+    def __init__(self, one: Burst, two: Burst, *, detector: _native.PreambleDetector) -> None:
+        self._one, self._two, self._detector = one.kernel(), two, detector
+        self._pilots = min(one.frame.N, _PILOTS)
+        # The repetition begins in the window of delays, but for an error in the acquisition and
+        # the mean of a clock's slide. It may be elsewhere on an antenna that is out of step.
+        margin = one.taps // 2 + int(MAX_DRIFT * self._pilots * one.stride / 2)
+        self._places = np.arange(-margin, one.taps + margin) % one.stride
 
-    def count(self, raws: Samples, frequency: float) -> int:
-        """Return the streams of a burst, which are 1 in doubt.
+    def __call__(self, raws: Samples, acquired: Acquisition) -> bool:
+        """Return whether a burst is sure to have two streams.
 
         Args:
-            raws: by antenna, as many samples from its start as the first format has.
-            frequency: its coarse carrier offset, in cycles a sample.
+            raws: by antenna, as many samples from its start as one stream would have.
+            acquired: what its preamble has shown.
         """
-        if len(self._formats) == 1:
-            return self._formats[0].frame.streams
-        one_stream, two_streams = _native.match_pilot_steps(self._kernel, [*raws], self._pilots)
+        one_stream, two_streams = _native.match_pilot_steps(self._one, [*raws], self._pilots)
         if one_stream >= _CLEAR_STEPS * two_streams:
-            return 1
-        burst = self._formats[-1]
+            return False
         # From one symbol before the body, so that a period after the last block is still within it.
-        symbols = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
-        bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * symbols]
-        antennas = [self._detector.symbols(body, frequency) for body in bodies]
-        return burst.frame.streams if find_repetition(burst, antennas, self._pilots) else 1
+        burst = self._two
+        count = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
+        bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * count]
+        antennas = [self._detector.symbols(body, acquired.frequency) for body in bodies]
+        measured = [measure_repetition(burst, symbols, self._pilots) for symbols in antennas]
+        peak = abs(np.sum([each.sums[self._places] for each in measured], axis=0)).max()
+        threshold = _IF_LIKELY if two_streams >= _CLEAR_STEPS * one_stream else _IF_OPEN
+        # Unlike noise, data are the same on all antennas. They make the share strength^2 of the
+        # products' variance, which so adds up in amplitude.
+        threshold *= 1 + (_COLOUR * len(raws) - 1) * acquired.strength**2
+        return bool(peak**2 > threshold * sum(each.variance for each in measured))

@@ -26,9 +26,7 @@ _MIN_BLOCKS = 8
 _MARGIN = 5  # times L, and a period: what the rows around the pilots need beyond whole blocks
 
 
-class Repetition(NamedTuple):
-    """Where the pilots repeat."""
-
+class _Repetition(NamedTuple):
     place: int  # the symbol of a block at which the repeating part begins
     frequency: float  # cycles a symbol, modulo 1 / P
     antenna: int  # the one that shows it best
@@ -49,7 +47,7 @@ def measure_repetition(burst: Burst, symbols: Samples, blocks: int) -> _native.R
     return _native.repetition(symbols, blocks, burst.stride, burst.period, run=burst.taps - 1)
 
 
-def find_repetition(burst: Burst, antennas: list[Samples], blocks: int) -> Repetition | None:
+def _find_repetition(burst: Burst, antennas: list[Samples], blocks: int) -> _Repetition | None:
     """Return where in a block x[n + P] conj(x[n]) adds up, if that is beyond chance."""
     measured = [measure_repetition(burst, symbols, blocks) for symbols in antennas]
     total = sum((each.sums for each in measured[1:]), measured[0].sums)
@@ -60,7 +58,7 @@ def find_repetition(burst: Burst, antennas: list[Samples], blocks: int) -> Repet
     best = int(np.argmax(clarity))
     if not burst.scrambled and _is_gap_in_tone(burst, antennas[best], peak, blocks):
         return None
-    return Repetition(peak, float(np.angle(total[peak])) / (2 * np.pi * burst.period), best)
+    return _Repetition(peak, float(np.angle(total[peak])) / (2 * np.pi * burst.period), best)
 
 
 def _is_gap_in_tone(burst: Burst, symbols: Samples, place: int, blocks: int) -> bool:
@@ -118,7 +116,7 @@ class PilotSearch:
         if not _has_enough_pilots(burst, len(antennas[0])):
             return None
         blocks = _whole_blocks(burst, len(antennas[0]))
-        repetition = find_repetition(burst, [symbols[2 * L :] for symbols in antennas], blocks)
+        repetition = _find_repetition(burst, [symbols[2 * L :] for symbols in antennas], blocks)
         if repetition is None:
             return None
         # A row begins L symbols before its pilot. Echoes mostly trail off, so their mean goes a
