@@ -121,7 +121,8 @@ class RadioSink:
         if self._late and self._late.count:
             stdio.say(
                 "warning: samples reached the radio too late, and were dropped "
-                f"({self._late.count} reports): free the CPU and the USB bus, or use a slower --preset"
+                f"({self._late.count} reports): free the CPU and the USB bus, or use a slower "
+                "--preset"
             )
         if self._drops.count:
             stdio.fail_after_result(
