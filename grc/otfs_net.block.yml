@@ -75,11 +75,22 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if usrp else 'part' }
+-   id: streams
+    label: Streams
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if streams == 1 else 'none' }
+-   id: antennas
+    label: Antennas
+    dtype: raw
+    default: None
+    hide: ${ 'part' if antennas is None else 'none' }
 
 inputs:
 -   label: rx
     domain: stream
     dtype: complex
+    multiplicity: ${ min(antennas or streams, 4) }
 -   id: tx_pdus
     domain: message
     optional: true
@@ -88,6 +99,7 @@ outputs:
 -   label: tx
     domain: stream
     dtype: complex
+    multiplicity: ${ min(streams, 2) }
 -   id: rx_pdus
     domain: message
     optional: true
@@ -102,7 +114,7 @@ templates:
     imports: |-
         import ast
         from gnuradio import otfs
-    make: otfs.net(${preset}, ${turns}, address=${address}, peer=${peer}, link=${link}, modulation=${modulation}, code_rate=${code_rate}, max_delay=${max_delay}, guard=${guard}, sample_rate=${code.stream_rate(usrp, sample_rate)}, buffer_samples=${buffer_samples}, codel=${code.switch(codel)})<%! from gnuradio.otfs._companion import code %>
+    make: otfs.net(${preset}, ${turns}, address=${address}, peer=${peer}, link=${link}, modulation=${modulation}, code_rate=${code_rate}, max_delay=${max_delay}, guard=${guard}, sample_rate=${code.stream_rate(usrp, sample_rate)}, buffer_samples=${buffer_samples}, codel=${code.switch(codel)}, streams=${streams}, antennas=${antennas})<%! from gnuradio.otfs._companion import code %>
 
 documentation: |-
     One end of a two-way link. Put it between a radio's source and the same radio's sink. PDUs or texts at tx_pdus leave the other end's rx_pdus, once each and in order. Anyone on the air can read and forge them.
@@ -118,6 +130,8 @@ documentation: |-
     Sink's buffer: each burst is padded to a multiple of this. For a PlutoSDR, give both blocks the preset's frame_samples.
     Sample rate: the radio's in hertz, if it cannot run at the preset's. Otherwise leave it None.
     Rate of USRP block: the ID of a USRP block, whose actual rate then replaces Sample rate.
+    Streams: the most that it sends. With 2 it has two outputs, for two channels of one radio. It sends two streams where they carry more, and else one on the first output.
+    Antennas: the inputs that are combined, 1 to 4. None is one for each stream. The other end sends two streams only to two antennas or more.
 
     status: the state and the counters ten times a second, for the OTFS Network Status.
 

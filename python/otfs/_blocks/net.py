@@ -49,6 +49,10 @@ class net(gr.hier_block2):
         buffer_samples: each burst is padded to a multiple of this, for a radio that sends only
             whole buffers, as a PlutoSDR does.
         codel: drop a packet now and then while a queue stands, which keeps TCP from filling it.
+        streams: the most that it sends, each on an output of its own. With 2 it sends two where
+            they carry more, and else one on the first output, with zeros on the second.
+        antennas: 1 to 4 inputs, whose signals are combined. By default there is one for each
+            stream, and there may be no fewer. The other end sends two streams only to two or more.
     """
 
     def __init__(
@@ -65,11 +69,14 @@ class net(gr.hier_block2):
         sample_rate: float | None = None,
         buffer_samples: int = 1,
         codel: bool = False,
+        streams: int = 1,
+        antennas: int | None = None,
     ) -> None:
         preset, turns = Preset.named(preset), checks.choice("turns", turns, _GUARDS_SECONDS)
         coding = fixed_coding(modulation, code_rate)
+        ports = streams, streams if antennas is None else antennas
         settings = LinkSettings(
-            preset, address, peer, link, turns != "none", coding, max_delay, bool(codel)
+            preset, address, peer, link, turns != "none", coding, max_delay, bool(codel), *ports
         )
         guard = _GUARDS_SECONDS[turns] if guard is None else guard
         guard = checks.real("guard", guard, _LEAST_GUARD_SECONDS, LONGEST_DELAY_S)
@@ -84,6 +91,8 @@ class net(gr.hier_block2):
             "otfs_net",
             stream.step,
             input_size=gr.sizeof_gr_complex,
+            antennas=settings.antennas,
+            outputs=settings.streams,
             port="tx_pdus",
             receive=stream.receive,
         )
@@ -96,11 +105,17 @@ class net(gr.hier_block2):
         stream.report = lambda stats: publish_status(
             pmts.to_dict(**{key: value for key, value in stats.items() if value is not None})
         )
-        filters = rates.to_modem(rate, preset)
-        declare_rates(stage, takes=rate, gives=rate, own_filters=len(filters))
-        one_stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        super().__init__("otfs_net", one_stream, one_stream)
-        self.connect(self, *filters, stage, self)
+        filters = [rates.to_modem(rate, preset) for _ in range(settings.antennas)]
+        declare_rates(stage, takes=rate, gives=rate, own_filters=len(filters[0]))
+        inputs, outputs = (
+            gr.io_signature(count, count, gr.sizeof_gr_complex)
+            for count in (settings.antennas, settings.streams)
+        )
+        super().__init__("otfs_net", inputs, outputs)
+        for antenna, chain in enumerate(filters):
+            self.connect((self, antenna), *chain, (stage, antenna))
+        for sender in range(settings.streams):
+            self.connect((stage, sender), (self, sender))
         _native_blocks.expose_input(self.to_basic_block(), stage, "tx_pdus")
         for port in ("rx_pdus", "status"):
             _native_blocks.expose_output(self.to_basic_block(), stage, port)

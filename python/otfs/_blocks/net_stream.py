@@ -11,7 +11,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ class NetStream:
         self._resample, self._radio_rate = BurstResampler(rate, preset), rate
         self._own_rate = preset.sample_rate
         self._input_rate = rate / Resampling(rate, preset).step  # truly, after the resampler
-        self._timed = timed
+        self._timed, self._outputs = timed, settings.streams
         self._node = Node(settings, RadioTiming(timed, guard, self._occupied))
         self._lock = threading.Lock()  # so that stats() sees the node between two steps
         self._counts = Counter(overflows=0, packets_rejected=0, packets_undelivered=0)
@@ -108,13 +108,13 @@ class NetStream:
         self, inputs: list[NDArray[np.uint8] | None], ended: bool, tags: list[PortTag], gap: bool
     ) -> Step:
         """Take all the samples that have come, and return the next burst if one is due."""
-        samples = np.empty(0, np.complex64) if inputs[0] is None else inputs[0].view(np.complex64)
+        antennas = [data.view(np.complex64) for data in inputs if data is not None]
         self._messages_since = math.inf
-        if ended and not len(samples):
+        if len(antennas) < len(inputs) or (ended and not len(antennas[0])):
             return Step(StepState.FINISHED)
         with self._lock:
             try:
-                self._take_samples(samples, tags)
+                self._take_samples(antennas, tags)
                 for packet in self.poll():
                     self._node.offer(packet)
             except OSError as error:
@@ -125,22 +125,22 @@ class NetStream:
             self._report_status()
         if burst is None:
             wanted = round(_TICK_SECONDS * self._input_rate)
-            return Step(StepState.WAITING, len(samples), wanted=wanted)
-        return Step(StepState.HOLDING, len(samples), *self._for_the_radio(burst))
+            return Step(StepState.WAITING, len(antennas[0]), wanted=wanted)
+        return Step(StepState.HOLDING, len(antennas[0]), *self._for_the_radio(burst))
 
-    def _take_samples(self, samples: Samples, tags: list[PortTag]) -> None:
+    def _take_samples(self, antennas: Sequence[Samples], tags: list[PortTag]) -> None:
         first = 0
         for tag in tags:
-            if pmt.eq(tag.key, _RX_TIME):
-                self._take_stretch(samples[first : tag.offset])
+            if tag.port == 0 and pmt.eq(tag.key, _RX_TIME):  # a radio tags all its channels alike
+                self._take_stretch([samples[first : tag.offset] for samples in antennas])
                 self._set_clock(tag.value)
                 first = tag.offset
-        self._take_stretch(samples[first:])
+        self._take_stretch([samples[first:] for samples in antennas])
 
-    def _take_stretch(self, samples: Samples) -> None:
+    def _take_stretch(self, antennas: Sequence[Samples]) -> None:
         """Give the node samples that have no break in them, and deliver its packets."""
-        start, self._now = self._now, self._now + len(samples) / self._input_rate
-        for packet in self._node.receive(samples, start):
+        start, self._now = self._now, self._now + len(antennas[0]) / self._input_rate
+        for packet in self._node.receive(antennas, start):
             self._counts["packets_undelivered"] += not self.deliver(packet)
 
     def _set_clock(self, value: Any) -> None:
@@ -183,12 +183,15 @@ class NetStream:
         return self._padded_length(round(seconds * self._own_rate)) / self._radio_rate
 
     def _for_the_radio(self, burst: TimedBurst) -> tuple[Samples, list[Tag]]:
-        """Return a burst's samples at the radio's rate, and its tags."""
-        samples, length = self._resample(burst.samples), self._padded_length(len(burst.samples))
+        """Return a burst's samples at the radio's rate, with a row for each output, and its tags.
+        An output that has no stream gets zeros, and so stays in step."""
+        streams = np.atleast_2d(self._resample(burst.samples))
+        length = self._padded_length(burst.samples.shape[-1])
         tags = [Tag(0, "tx_sob", pmt.PMT_T), Tag(0, FRAME_LENGTH_TAG, pmt.from_long(length))]
         if self._timed:
             tags.append(Tag(0, TX_TIME, _native_blocks.time_to_pmt(self._radio_time(burst.start))))
-        padded = np.pad(samples, (0, length - len(samples))) if length > len(samples) else samples
+        lacking = [(0, self._outputs - len(streams)), (0, length - streams.shape[1])]
+        padded = streams if streams.shape == (self._outputs, length) else np.pad(streams, lacking)
         return padded, [*tags, Tag(length - 1, "tx_eob", pmt.PMT_T)]
 
     def _report_status(self) -> None:

@@ -84,6 +84,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="that the radio's buffers and the host may add, like 20ms (default: by the radio)",
     )
+    link(
+        "--streams",
+        type=int,
+        default=1,
+        help="2 opens two transmit channels, and sends two streams where they carry more than one",
+    )
+    link(
+        "--antennas",
+        type=int,
+        help="receive channels to combine, 1 to 4 (default: one for each stream)",
+    )
     radio_options.add_tuning(parser, "tx", "rx")
 
 
@@ -106,9 +117,12 @@ def run(args: argparse.Namespace) -> int:
         code_rate=args.code_rate,
         max_delay=args.max_delay,
         codel=ip is not None,
+        streams=args.streams,
+        antennas=args.antennas,
     )
     make_block(guard=args.guard)  # which refuses wrong values before anything is opened
     tx, rx = (radio_options.tuning_from(args, direction) for direction in ("tx", "rx"))
+    tx, rx = replace(tx, streams=args.streams), replace(rx, antennas=args.antennas or args.streams)
     if args.rx_freq is not None:
         rx = replace(rx, frequency=checks.hertz("--rx-freq", args.rx_freq, checks.LOW_CARRIER_HZ))
 
@@ -152,18 +166,19 @@ def _link_number(text: str) -> int:
 
 
 class _Progress:
-    """Says when the link's state changes, and now and then what it carries."""
+    """Says when the link's state or its streams change, and now and then what it carries."""
 
     def __init__(self) -> None:
         self.was_up = False
         self._said: Stats | None = None  # the stats at the last line
-        self._state, self._since = "", 0.0
+        self._state: tuple[str, int | None] = "", None  # its words, and the streams that are sent
+        self._since = 0.0
 
     def note(self, stats: Stats) -> float:
         """Print a line if one is due, and return the seconds that the link has run."""
         now, said = float(stats["seconds"]), self._said
         words = state_in_words(stats)
-        if (state := words.partition(": SNR")[0]) != self._state:
+        if (state := (words.partition(": SNR")[0], stats["streams"])) != self._state:
             self._state, self._since = state, now
         self.was_up |= stats["state"] == "up"
         if said is None or state != said["words"]:

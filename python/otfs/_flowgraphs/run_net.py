@@ -52,14 +52,15 @@ class NetRadio:
                 f"--freq and --rx-freq are {apart / 1e6:g} MHz apart, and the signal is "
                 f"{width / 1e6:g} MHz wide: part them further, or leave out --rx-freq to take turns"
             )
-        self._name, self._preset = name, preset
+        self._name, self._preset, self._antennas = name, preset, rx.antennas
         self._source = self._open(rx, transmit=False)
+        tx = replace(tx, antennas=max(tx.streams, self._source.tx_channels_needed))
         self._sink = self._open(tx, transmit=True)
         if self._source.rate != self._sink.rate:
             raise ValueError(
                 "this radio sends and receives at different rates: give another --rate"
             )
-        check_load(name, preset, self._source.rate, 2)
+        check_load(name, preset, self._source.rate, rx.antennas + tx.streams)
         timed = self._source.timed and self._sink.timed
         self.turns = "none" if apart else "timed" if timed else "guarded"
         self.guard = min(self._source.latency + self._sink.latency, LONGEST_DELAY_S)
@@ -86,11 +87,12 @@ class NetRadio:
         stream.dropped_before = end.dropped
         stream.warn = lambda text, rare=False: stdio.say(f"warning: {text}")
         graph = GuardedGraph(self._name, self._sink.release)
-        meter = InputMeter(source.overflow_tag, lambda samples: None, antennas=1)
+        meter = InputMeter(source.overflow_tag, lambda *samples: None, self._antennas)
         meter.set_output_multiple(1 << 14)  # so that it is called seldom
-        source.block.set_min_output_buffer(0, _SOURCE_BUFFER_SAMPLES)
-        graph.connect(source.block, block)
-        graph.connect(source.block, meter)
+        for antenna in range(self._antennas):
+            source.block.set_min_output_buffer(antenna, _SOURCE_BUFFER_SAMPLES)
+            graph.connect((source.block, antenna), (block, antenna))
+            graph.connect((source.block, antenna), (meter, antenna))
         sink = connect_sink(graph, block, self._sink, self._preset, lambda: samples_made(block))
         silence, done = StallTimer(), False
 

@@ -98,6 +98,10 @@ class TwoFrequencies:
         start = self._occupy_sink(now, seconds)
         return Booking(start, start + seconds, 0.0, ends_turn=True)
 
+    def book_probe(self, now: float, seconds: float, frames_after: int) -> Booking:
+        """Reserve the sink for a probe, which wants no reply, and return its place."""
+        return self.book(now, seconds, frames_after, wants_reply=False)
+
     def hear(self, segment: Segment, end: float) -> None:
         """Note a segment of the other end's, whose frame ended at this time."""
         self.peer_delay = segment.delay_s
@@ -177,6 +181,12 @@ class Turns(TwoFrequencies):
         windows = min(self._unanswered_turns, _MOST_BACKOFF_WINDOWS)
         self._free_at = end + wait + self._rng.random() * windows * self._reply_window
         return Booking(start, end, 0.0, ends_turn=True)
+
+    def book_probe(self, now: float, seconds: float, frames_after: int) -> Booking:
+        """Open a turn with a probe, which is not one of the turn's frames. At least one of those
+        follows, since a probe may well be lost, and so must not hand the air over."""
+        self._frames_left = self._turn_frames + 1
+        return super().book_probe(now, seconds, max(frames_after, 1))
 
     def hear(self, segment: Segment, end: float) -> None:
         super().hear(segment, end)

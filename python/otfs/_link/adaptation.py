@@ -9,17 +9,22 @@ best expected throughput over the recent frames' SINRs s_i after the equalizer:
 t(c) is the coding's threshold, and w the width of its waterfall. The square favours a coding that
 seldom fails, since a lost frame also holds up the packets behind it. The bias b is learnt from the
 frames that pass and fail, for a radio whose distortion the SINR does not show in full.
+
+For a frame of two streams, s_i is their effective SINR in the modulation of c.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
-from .._modem.header import Coding
+from .._modem.header import MODULATIONS, Coding
 from .._waveform.constellation import constellation
+from .stream_sinr import effective_sinr_db
 
 # The SINR in dB at which half of slim's full frames fail, on EVA at 120 km/h. In white noise it is
 # the same within 0.2 dB, or 0.5 dB for the last. The codings left out are no better than these.
@@ -35,10 +40,10 @@ _THRESHOLDS_DB = {
 }
 LADDER = tuple(_THRESHOLDS_DB)  # from the most robust coding to the fastest
 _LADDER_DB = np.array(list(_THRESHOLDS_DB.values()))
-_BITS = np.array([constellation(c.modulation).bits * float(Fraction(c.code_rate)) for c in LADDER])
+BITS = np.array([constellation(c.modulation).bits * float(Fraction(c.code_rate)) for c in LADDER])
 
 _WATERFALL_DB = 0.4  # w: twice a full frame's own, which also smooths the few SINRs that are kept
-_FRAMES_KEPT, _SECONDS_KEPT = 48, 3.0
+FRAMES_KEPT, SECONDS_KEPT = 48, 3.0
 # The channel has changed if so many frames in a row lie so far to one side of the others' median.
 # Fading alone spreads full frames by about 2 dB RMS.
 _CHANGE_FRAMES, _CHANGE_DB = 3, 6.0
@@ -51,41 +56,77 @@ _BIAS_RANGE_DB = -1.0, 10.0
 
 class _Measured(NamedTuple):
     time: float
-    sinr_db: float
+    sinr_db: float  # the mean of its streams'
     blocks: int  # its weight: a longer frame has averaged more of the fading
+    by_coding_db: NDArray[np.float64]  # the SINR that counts for each coding of LADDER
 
 
 class CodingAdviser:
     """Watches the other end's frames, those that fail too.
 
+    Args:
+        carried: what each coding of LADDER carries, in any unit.
+        seconds_kept: the age at which a frame is forgotten.
+
     Attributes:
         advice: an index into LADDER.
+        merit: P(c)^2 of that coding.
+        bias_db: b.
     """
 
-    def __init__(self) -> None:
-        self._frames: deque[_Measured] = deque(maxlen=_FRAMES_KEPT)
-        self._bias_db = 0.0
-        self.advice = 0
+    def __init__(
+        self, carried: NDArray[np.float64] = BITS, seconds_kept: float = SECONDS_KEPT
+    ) -> None:
+        self._carried, self._seconds_kept = carried, seconds_kept
+        self._frames: deque[_Measured] = deque(maxlen=FRAMES_KEPT)
+        self.advice, self.merit, self.bias_db = 0, 0.0, 0.0
 
-    def note(self, now: float, sinr_db: float, blocks: int, coding: Coding, passed: bool) -> None:
-        """Take one frame's SINR and its fate, and bring the advice up to date."""
-        if not np.isfinite(sinr_db):
+    @property
+    def frame_count(self) -> int:
+        """How many of the latest frames the advice rests on."""
+        return len(self._frames)
+
+    def note(
+        self,
+        now: float,
+        sinr_db: float | Sequence[float],
+        blocks: int,
+        coding: Coding | None,
+        passed: bool,
+    ) -> None:
+        """Take one frame's SINR, or each of its streams', and bring the advice up to date. The
+        bias learns from the frame's fate, if its coding is given."""
+        if not np.isfinite(sinr_db).all():
             return
-        if coding in _THRESHOLDS_DB:  # a step up the gradient of the outcome's log-likelihood
-            expected = expit((sinr_db - _THRESHOLDS_DB[coding] - self._bias_db) / _WATERFALL_DB)
-            self._bias_db += _BIAS_STEP_DB * (float(expected) - passed)
-            self._bias_db = min(max(self._bias_db, _BIAS_RANGE_DB[0]), _BIAS_RANGE_DB[1])
-        self._frames.append(_Measured(now, sinr_db, blocks))
+        by_coding_db = _by_coding_db(sinr_db)
+        if coding and (coding := coding._replace(streams=1)) in LADDER:
+            # A step up the gradient of the outcome's log-likelihood.
+            expected = self._chances(by_coding_db)[LADDER.index(coding)]
+            self.bias_db += _BIAS_STEP_DB * (float(expected) - passed)
+            self.bias_db = min(max(self.bias_db, _BIAS_RANGE_DB[0]), _BIAS_RANGE_DB[1])
+        self._frames.append(_Measured(now, float(np.mean(sinr_db)), blocks, by_coding_db))
         self._forget(now)
-        _, sinrs_db, weights = np.array(self._frames).T
-        sinrs_db -= _DOUBT_DB_BLOCKS / weights.sum()
-        passes = expit((sinrs_db[:, None] - _LADDER_DB - self._bias_db) / _WATERFALL_DB)
-        self.advice = int(np.argmax(_BITS * (weights @ passes) ** 2))
+        _, _, weights, sinrs_db = zip(*self._frames)
+        merits = self.merits(np.array(sinrs_db), np.array(weights, float))
+        self.advice = int(np.argmax(self._carried * merits))
+        self.merit = float(merits[self.advice])
+
+    def merits(
+        self, sinrs_db: NDArray[np.float64], blocks: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Return P(c)^2 for each coding, over frames of these lengths. `sinrs_db` has a row for
+        each frame, with one SINR or one for each coding."""
+        chances = self._chances(sinrs_db - _DOUBT_DB_BLOCKS / blocks.sum())
+        return np.asarray((blocks @ chances / blocks.sum()) ** 2)
+
+    def _chances(self, sinrs_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the probability that each coding, along the last axis, passes at its SINR."""
+        return np.asarray(expit((sinrs_db - _LADDER_DB - self.bias_db) / _WATERFALL_DB))
 
     def _forget(self, now: float) -> None:
         """Drop the frames that are old, or that came before a change of the channel."""
         frames = self._frames
-        while frames[0].time < now - _SECONDS_KEPT:
+        while frames[0].time < now - self._seconds_kept:
             frames.popleft()
         sinrs_db = [frame.sinr_db for frame in frames]
         earlier, latest = sorted(sinrs_db[:-_CHANGE_FRAMES]), sinrs_db[-_CHANGE_FRAMES:]
@@ -94,6 +135,14 @@ class CodingAdviser:
             if max(latest) < median - _CHANGE_DB or min(latest) > median + _CHANGE_DB:
                 for _ in earlier:
                     frames.popleft()
+
+
+def _by_coding_db(sinr_db: float | Sequence[float]) -> NDArray[np.float64]:
+    """Return the SINR that counts for each coding of LADDER, from one stream's or from two."""
+    if not isinstance(sinr_db, Sequence):
+        return np.full(len(LADDER), sinr_db, float)
+    effective = {modulation: effective_sinr_db(modulation, sinr_db) for modulation in MODULATIONS}
+    return np.array([effective[coding.modulation] for coding in LADDER])
 
 
 def with_margin(rung: int, margin_db: float) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET, RECORD_OVERHEAD
 from .._modem.preset import Preset, preset_name
-from .._modem.short_frames import FrameCodecs, air_samples
+from .._modem.short_frames import FrameCodecs, air_samples, presets_by_blocks
 from .adaptation import LADDER, with_margin
 from .segments import HEADER_SIZE
 
@@ -30,44 +30,51 @@ class FrameSizes:
 
     Args:
         fixed: the coding of every frame that has pieces, or None to follow the other end's advice.
+        streams: the most that a frame may have.
 
     Attributes:
         codecs: those that the frames are made with.
         control: the size of a frame with no pieces, which goes in the most robust coding.
+        probe: the same in the most streams.
     """
 
-    def __init__(self, preset: Preset, fixed: Coding | None) -> None:
+    def __init__(self, preset: Preset, fixed: Coding | None, streams: int = 1) -> None:
         self._preset, self._fixed = preset, fixed
         self.codecs = FrameCodecs(preset)
         self._size = cache(self._work_out_size)
-        if min(self._size(preset.N, c).room for c in (LADDER[0], fixed or LADDER[0])) < _LEAST_ROOM:
+        codings = {
+            c._replace(streams=n) for c in (LADDER[0], fixed or LADDER[0]) for n in (1, streams)
+        }
+        if min(self._size(preset.N, coding).room for coding in codings) < _LEAST_ROOM:
             raise ValueError(
                 f"the frames of the preset {preset_name(preset)} are too small for the link's "
                 "header: use a larger M or N"
             )
         self.control = self._shortest(0, LADDER[0])
+        self.probe = self._shortest(0, LADDER[0]._replace(streams=streams))
 
-    def seconds(self, blocks: int) -> float:
-        """Return the air time of a frame of so many blocks."""
-        return air_samples(self._preset, blocks) / self._preset.sample_rate
+    def seconds(self, blocks: int, streams: int = 1) -> float:
+        """Return the air time of a frame of so many blocks and streams."""
+        return air_samples(self._preset, blocks, streams) / self._preset.sample_rate
 
-    def full(self, advice: int) -> FrameSize:
+    def full(self, advice: int, streams: int = 1) -> FrameSize:
         """Return the size of a full frame. `advice` is an index into LADDER."""
-        return self._size(self._preset.N, self._fixed or LADDER[advice])
+        return self._size(self._preset.N, (self._fixed or LADDER[advice])._replace(streams=streams))
 
-    def fitting(self, backlog: int, advice: int) -> FrameSize:
+    def fitting(self, backlog: int, advice: int, streams: int = 1) -> FrameSize:
         """Return the size of the next frame, for so many bytes of pieces that are waiting."""
-        if backlog > self.full(advice).room:
-            return self.full(advice)
+        if backlog > (full := self.full(advice, streams)).room:
+            return full
         if self._fixed:
-            return self._shortest(backlog, self._fixed)
-        blocks = self._shortest(backlog, LADDER[with_margin(advice, _PART_FRAME_MARGIN_DB)]).blocks
-        sizes = (self._size(blocks, coding) for coding in LADDER)
+            return self._shortest(backlog, full.coding)
+        ladder = [coding._replace(streams=streams) for coding in LADDER]
+        blocks = self._shortest(backlog, ladder[with_margin(advice, _PART_FRAME_MARGIN_DB)]).blocks
+        sizes = (self._size(blocks, coding) for coding in ladder)
         return next(size for size in sizes if size.room >= backlog)
 
     def _shortest(self, backlog: int, coding: Coding) -> FrameSize:
         """Return the shortest frame that holds these bytes in this coding, or else a full one."""
-        sizes = (self._size(blocks, coding) for blocks in self.codecs.lengths)
+        sizes = (self._size(n, coding) for n in presets_by_blocks(self._preset, coding.streams))
         return next((s for s in sizes if s.room >= backlog), self._size(self._preset.N, coding))
 
     def _work_out_size(self, blocks: int, coding: Coding) -> FrameSize:

@@ -5,6 +5,7 @@ Its clock is its receiver's: time passes as samples are given to receive().
 """
 
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ from .._modem.frame_parts import packet_frame_receiver
 from .._modem.packet_reader import PacketReader, frame_facts
 from .._modem.packets import Packer
 from .._modem.preset import burst_of
-from .._modem.short_frames import burst_of_length, presets_by_blocks
+from .._modem.short_frames import burst_of_length
 from .._support.checks import Samples
 from .._sync.synchronizer import SyncedFrame, Synchronizer
 from .access import RadioTiming
-from .protocol import HeardFrame, LinkProtocol
+from .measurements import HeardFrame
+from .protocol import LinkProtocol
 from .settings import LinkSettings
+from .stream_sinr import first_sender_variance
 
 # Symbols of silence after each frame, in which a radio can end one burst and begin the next. The
 # other end's search still finds that one where it expects it.
@@ -30,7 +33,7 @@ class TimedBurst(NamedTuple):
     """One frame's samples, at the preset's sample rate."""
 
     start: float  # the time for the first of them, which only a timed radio keeps to
-    samples: Samples
+    samples: Samples  # with a row for each stream, if this frame has two
 
 
 class Node:
@@ -51,7 +54,9 @@ class Node:
         with_gaps = replace(timing, occupied=lambda seconds: timing.occupied(seconds) + gap)
         self._protocol = LinkProtocol(settings, with_gaps, seed)
         self._counts = Counter(bad_samples=0)
-        self._synchronizer = Synchronizer(burst_of(preset), self._counts, prompt=True)
+        self._synchronizer = Synchronizer(
+            burst_of(preset), self._counts, antennas=settings.antennas, prompt=True
+        )
         self._frame_receiver, self._reader = packet_frame_receiver(preset), PacketReader(preset)
         self._packer = Packer()
         self._knows_own_turns = settings.turns and timing.timed
@@ -63,20 +68,20 @@ class Node:
         """Queue a packet for the other end, or raise ValueError if it is empty or too long."""
         self._protocol.offer(packet, self.now)
 
-    def receive(self, samples: Samples, start: float | None = None) -> list[bytes]:
-        """Take the next received samples, and return the packets that they let through.
+    def receive(self, antennas: Sequence[Samples], start: float | None = None) -> list[bytes]:
+        """Take each antenna's next samples, and return the packets that they let through.
 
         Args:
             start: the time of the first of them, if that is not `now`, as after an overflow.
         """
         rate, packets = self._preset.sample_rate, []
         self.now = self.now if start is None else start
-        while len(samples):
-            count, deaf = self._next_stretch(len(samples))
+        while available := len(antennas[0]):
+            count, deaf = self._next_stretch(available)
             if not deaf:
-                count = self._synchronizer.push(samples[:count])
+                count = self._synchronizer.push(*(samples[:count] for samples in antennas))
                 self._pushed += count
-            samples, self.now = samples[count:], self.now + count / rate
+            antennas, self.now = [samples[count:] for samples in antennas], self.now + count / rate
             while not deaf and (frame := self._next_heard()):
                 packets += self._protocol.hear(frame, self.now)
         if (busy_until := self._synchronizer.busy_until) is not None:
@@ -94,9 +99,9 @@ class Node:
         self._packer.number = frame.number  # by which the other end knows a frame that fails
         self._packer.add(frame.segment)
         grid = self._protocol.sizes.codecs.next_grid(self._packer, frame.blocks, frame.coding)
-        samples = burst_of_length(self._preset, frame.blocks, grid)
+        samples = burst_of_length(self._preset, frame.blocks, grid, frame.coding.streams)
         if self._knows_own_turns:
-            end = frame.start + len(samples) / self._preset.sample_rate
+            end = frame.start + samples.shape[-1] / self._preset.sample_rate
             self._own_frames.append((frame.start, end))
         return TimedBurst(frame.start, samples)
 
@@ -134,16 +139,19 @@ class Node:
 
     def _decode(self, synced: SyncedFrame) -> HeardFrame:
         frame = self._frame_receiver(synced.bodies)
-        snrs, variance = [frame.antennas[0].snr], frame.estimate.variance
-        facts = frame_facts({"blanked": synced.blanked}, snrs, variance, frame.decoded)
+        snrs, blanked = [antenna.snr for antenna in frame.antennas], {"blanked": synced.blanked}
+        facts = frame_facts(blanked, snrs, frame.estimate.variance, frame.decoded)
+        if stream_sinrs_db := tuple(map(float, facts.get("stream_sinr_db", ()))):
+            alone = first_sender_variance(synced.burst.frame, frame.antennas)
+            facts = frame_facts(blanked, snrs, alone, frame.decoded._replace(variance=alone))
         packets, payload = self._reader.packets(frame.decoded), frame.decoded.payload
-        length = presets_by_blocks(self._preset)[synced.blocks].frame_samples
         return HeardFrame(
-            end=self._time_of(synced.sample + length),
+            end=self._time_of(synced.sample + synced.burst.frame_samples),
             blocks=synced.blocks,
             snr_db=facts["snr_db"],
             sinr_db=facts["sinr_db"],
             coding=payload.coding if payload else None,
             number=payload.header.number if payload and payload.header else None,
             segment=packets[0].data if packets else None,
+            stream_sinrs_db=stream_sinrs_db,
         )

@@ -8,7 +8,7 @@ can send one, so unpack() trusts nothing in it.
 import math
 import struct
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MAGIC, VERSION = b"ON", 1
 FRAME_NUMBERS, PACKET_NUMBERS = 1 << 16, 1 << 32  # where each kind of number wraps
@@ -21,7 +21,11 @@ _HEADER = struct.Struct(">2sBBHIIIIHHIIBbHB")
 _PACKET = struct.Struct(">HH")  # its number after the base, with _IS_PART; its size
 _PART = struct.Struct(">HH")  # follows for a part of a packet: its offset and its length
 _IS_PART = 1 << 15
-_FLAGS = ("wants_reply", "hears_you", "ends_turn", "has_more")  # from the lowest bit up
+_FLAGS = (  # from the lowest bit up
+    *("wants_reply", "hears_you", "ends_turn", "has_more"),
+    *("can_send_two", "wants_probes", "prefers_two"),
+)
+_ADVICES = 16  # the advice's byte has four bits for one stream, and above them four for two
 
 HEADER_SIZE = _HEADER.size
 WHOLE_OVERHEAD, PART_OVERHEAD = _PACKET.size, _PACKET.size + _PART.size  # bytes before a piece
@@ -66,9 +70,14 @@ class Segment:
     ends_turn: bool
     has_more: bool  # packets that the sender has yet to send
     pieces: tuple[Piece, ...] = ()
+    can_send_two: bool = False  # streams. The rest is said only to a node that has said this.
+    wants_probes: bool = False  # the sender can separate two streams, and they might pay
+    prefers_two: bool = False  # they would carry more than one
+    two_stream_advice: int | None = None  # as `advice`; None if they are not known to work
 
     def pack(self) -> bytes:
         """Return the segment's bytes. Times are rounded up to milliseconds."""
+        for_two = 0 if self.two_stream_advice is None else self.two_stream_advice + 1
         parts = [
             _HEADER.pack(
                 MAGIC,
@@ -83,7 +92,7 @@ class Segment:
                 self.newest_heard,
                 self.heard_bits,
                 self.base,
-                self.advice,
+                self.advice + _ADVICES * for_two,
                 self.snr_db,
                 _milliseconds(self.rest_of_turn_s, most=0xFFFF),
                 _milliseconds(self.delay_s, most=0xFF),
@@ -106,10 +115,12 @@ class Segment:
             raise SegmentError("unknown_formats")
         if len(data) < HEADER_SIZE:
             raise SegmentError("malformed_frames")
-        _, _, flags, *numbers, rest_ms, delay_ms = _HEADER.unpack_from(data)
-        switches = [bool(flags >> bit & 1) for bit in range(len(_FLAGS))]
-        fields = [*numbers, rest_ms / 1e3, delay_ms / 1e3, *switches, _pieces(data)]
-        segment = Segment(*fields)
+        _, _, flags, *numbers, advices, snr_db, rest_ms, delay_ms = _HEADER.unpack_from(data)
+        for_two, advice = divmod(advices, _ADVICES)
+        fields = [*numbers, advice, snr_db, rest_ms / 1e3, delay_ms / 1e3]
+        named: dict[str, Any] = {flag: bool(flags >> bit & 1) for bit, flag in enumerate(_FLAGS)}
+        named.update(pieces=_pieces(data), two_stream_advice=for_two - 1 if for_two else None)
+        segment = Segment(*fields, **named)
         if not (segment.source and segment.session):  # 0 stands for "none" in both
             raise SegmentError("malformed_frames")
         return segment

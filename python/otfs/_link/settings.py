@@ -3,10 +3,12 @@
 
 from dataclasses import dataclass
 
+from .._channel.antennas import antenna_count, check_separable
 from .._fec.codewords import LDPC_RATES
 from .._modem.header import Coding, checked_coding
 from .._modem.preset import Preset
 from .._support import checks
+from .._waveform.frame import stream_count
 
 _DEFAULT_DELAY_SECONDS, _DEFAULT_DELAY_FRAMES = 2.0, 40  # the longer of the two
 _LEAST_DELAY_FRAMES, _MOST_DELAY_SECONDS = 4, 600.0
@@ -25,6 +27,8 @@ class LinkSettings:
         coding: for users' packets, or None to follow the other end's reports.
         max_delay: the seconds after which a packet is given up; None for the default.
         codel: whether to drop packets early, as a sign of congestion for TCP.
+        streams: the most that this node sends.
+        antennas: that it receives with; no fewer than its streams.
     """
 
     preset: Preset
@@ -35,13 +39,18 @@ class LinkSettings:
     coding: Coding | None = None
     max_delay: float | None = None
     codel: bool = False
+    streams: int = 1
+    antennas: int = 1
 
     def __post_init__(self) -> None:
         self.__dict__.update(
             address=checks.whole("address", self.address, 0, _LAST_ADDRESS),
             peer=checks.whole("peer", self.peer, 0, _LAST_ADDRESS),
             link=checks.whole("link", self.link, 0, _LAST_LINK),
+            streams=stream_count(self.streams),
+            antennas=antenna_count(self.antennas),
         )
+        check_separable(self.streams, self.antennas)
         if self.address and self.address == self.peer:
             raise ValueError("the peer's address is this node's own: give the other end's")
         least = _LEAST_DELAY_FRAMES * self.frame_seconds
