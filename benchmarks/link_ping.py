@@ -28,10 +28,11 @@ class End:
     """One otfs net, in a network namespace of its own."""
 
     def __init__(self, side: int, args: argparse.Namespace, stack: ExitStack) -> None:
-        radio = f"sim:bench{os.getpid()},snr={args.snr},speed=120"
+        radio = f"sim:bench{os.getpid()},snr={args.snr},{args.channel}"
         tuning = ["--freq", FREQUENCIES[0 if args.turns else side]]
         tuning += [] if args.turns else ["--rx-freq", FREQUENCIES[1 - side]]
         command = [sys.executable, "-m", "gnuradio.otfs", "net", "--radio", radio, *tuning]
+        command += [f"--streams={args.streams}", f"--antennas={args.antennas or args.streams}"]
         command += ["--preset", args.preset, "--ip", f"{ADDRESSES[side]}/24", "--json"]
         self.process = subprocess.Popen(["unshare", "-Urn", *command], stdout=subprocess.PIPE)
         self._stack = stack
@@ -145,6 +146,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turns", action="store_true", help="on one frequency, with no target")
     parser.add_argument("--preset", default="slim")
+    parser.add_argument("--streams", type=int, default=1)
+    parser.add_argument("--antennas", type=int, help="(default: one for each stream)")
+    parser.add_argument("--channel", default="speed=120", help="settings of the virtual radio")
     parser.add_argument("--snr", type=float, default=25)
     parser.add_argument("--seconds", type=int, default=20, help="of each measurement")
     parser.add_argument("--congestion", help="TCP's algorithm, like cubic, if not the system's")

@@ -19,18 +19,21 @@ TWO = (["--freq", "2.40G", "--rx-freq", "2.45G"], ["--freq", "2.45G", "--rx-freq
 ONE = (["--freq", "2.4G"],) * 2
 
 
-def talk(radios, tunings, environments):
-    """Returns both ends' counters, once datagrams have crossed both ways, in order and once."""
+def talk(radios, tunings, environments, *awaited):
+    """Returns both ends' counters, once datagrams have crossed both ways, in order and once.
+    With `awaited` words, large ones go on until both ends have printed those."""
     jobs = [(["--radio", *job[:1], *job[1]], job[2]) for job in zip(radios, tunings, environments)]
     script = ROOT / "tests/stand_ins/talk_over_net.py"
-    done = execute(*isolation(), sys.executable, script, input=json.dumps(jobs), timeout=110)
+    line = *isolation(), sys.executable, script, *awaited
+    done = execute(*line, input=json.dumps(jobs), timeout=110)
     result = json.loads(done.stdout)
     for arrived, (_, stderr, status) in zip(result["arrived"], result["ends"]):
         assert status == 0, stderr
-        assert "WireGuard" in stderr
+        assert all(words in stderr for words in ("WireGuard", *awaited)), stderr
         fields = [text.split(":") for text in arrived]
         sizes = {int(number): len(body) for number, body, _ in fields}
-        assert sizes == dict(enumerate([1, 40, 1400, 9000, 40])), stderr
+        large = [40_000] * max(len(sizes) - 5, 1) * len(awaited)
+        assert sizes == dict(enumerate([1, 40, 1400, 9000, 40, *large])), stderr
         sent_at = [float(stamp) for _, _, stamp in fields]
         assert sent_at == sorted(set(sent_at))
     counters = [json.loads(stdout) for stdout, _, _ in result["ends"]]

@@ -27,7 +27,7 @@ def loaded(air):
     def offer(packet):
         air.a.protocol.offer(packet, air.now)
 
-    return Source(offer, lambda: air.stats(air.a), lambda: 1500, batch=3)
+    return Source(offer, lambda: air.stats(air.a), lambda: 1500, queued=0.12, batch=3)
 
 
 def seconds_until(air, streams, each_step=lambda: None):

@@ -3,7 +3,8 @@
 
 Standard input has each end's arguments and environment. It prints what arrived, and each end's
 status, stdout and stderr. A datagram is sent only once the one before has been echoed, so that a
-busy machine only makes it take longer.
+busy machine only makes it take longer. With an argument, datagrams of several frames follow, until
+both ends have printed those words and for a while after that.
 """
 
 import json
@@ -12,7 +13,9 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 PORTS = [(5000, 5001), (6000, 6001)]  # each end's to listen on, and to deliver to
 LIMIT_SECONDS = 60
@@ -23,11 +26,12 @@ subprocess.run(
     check=True,
     env=os.environ | {"PATH": "/usr/sbin:/sbin:/usr/bin:/bin"},
 )
-ends, sockets = [], []
-for (arguments, environment), (listen, deliver) in zip(jobs, PORTS):
+ends, sockets, folder = [], [], tempfile.TemporaryDirectory()
+logs = [Path(folder.name, str(side)) for side in (0, 1)]
+for (arguments, environment), (listen, deliver), log in zip(jobs, PORTS, logs):
     command = [sys.executable, "-m", "gnuradio.otfs", "net", *arguments, "--json"]
     command += ["--udp", f"{listen},{deliver}", "--duration", str(2 * LIMIT_SECONDS)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": log.open("w"), "text": True}
     ends.append(subprocess.Popen(command, env=environment, **pipes))
     sockets.append(socket.socket(type=socket.SOCK_DGRAM))
     sockets[-1].bind(("127.0.0.1", deliver))
@@ -53,7 +57,17 @@ def carry(side, datagram):
 for number, size in enumerate([1, 40, 1400, 9000, 40]):
     for side in (0, 1):
         carry(side, f"{number}:{'x' * size}:".encode())
+left = 20 if sys.argv[1:] else 0
+while left and time.monotonic() < deadline:
+    number += 1
+    for side in (0, 1):
+        carry(side, f"{number}:{'x' * 40_000}:".encode())
+    left -= all(sys.argv[1] in log.read_text() for log in logs)
 for end in ends:
     end.send_signal(signal.SIGTERM)
-results = [(*end.communicate(timeout=20), end.returncode) for end in ends]
+results = [
+    (end.communicate(timeout=20)[0], log.read_text(), end.returncode)
+    for end, log in zip(ends, logs)
+]
+folder.cleanup()
 print(json.dumps({"arrived": arrived, "ends": results}))

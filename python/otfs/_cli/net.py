@@ -36,6 +36,7 @@ _SUMMARY = (
     "frames: {frames_sent} sent, {frames_lost} lost and sent again; {frames_heard} heard, "
     "{frames_failed} failed, {other_frames} of other links; {overflows} overflows"
 )
+_STREAMS_SUMMARY = "\ntwo streams: {two_stream_frames} frames of packets, {probes_sent} probes"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -122,7 +123,6 @@ def run(args: argparse.Namespace) -> int:
     )
     make_block(guard=args.guard)  # which refuses wrong values before anything is opened
     tx, rx = (radio_options.tuning_from(args, direction) for direction in ("tx", "rx"))
-    tx, rx = replace(tx, streams=args.streams), replace(rx, antennas=args.antennas or args.streams)
     if args.rx_freq is not None:
         rx = replace(rx, frequency=checks.hertz("--rx-freq", args.rx_freq, checks.LOW_CARRIER_HZ))
 
@@ -138,7 +138,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         output.print_json(stats | {"turns": radio.turns, "was_up": progress.was_up})
     else:
-        output.show(_SUMMARY.format(**stats))
+        output.show((_SUMMARY + (_STREAMS_SUMMARY if args.streams > 1 else "")).format(**stats))
     if not progress.was_up:
         stdio.say(
             "the link never came up: both ends need the same --preset and the same subnet or "

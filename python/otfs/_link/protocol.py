@@ -27,7 +27,8 @@ from .settings import LinkSettings
 COUNTERS = (
     *(f"packets_{fate}" for fate in ("offered", "confirmed", "dropped", "paced", "expired")),
     *("packets_delivered", "packets_missed", "bytes_confirmed", "bytes_delivered"),
-    *("frames_sent", "probes_sent", "frames_lost", "frames_heard", "frames_failed"),
+    *("frames_sent", "frames_lost", "frames_heard", "frames_failed"),
+    *("two_stream_frames", "probes_sent"),
     *("own_frames", "other_frames", "unknown_formats", "malformed_frames"),
     *("peer_restarts", "address_conflicts"),
 )
@@ -259,6 +260,7 @@ class LinkProtocol:
         # At random, so that two idle nodes on one frequency do not keep colliding.
         pause = self._keepalive * self._rng.uniform(0.5, 1.0) / (2 if in_doubt else 1)
         self._keepalive_at = booking.end + pause
+        self._counts["two_stream_frames"] += size.coding.streams > 1
         return self._booked_frame(size, pieces, booking, now)
 
     def _send_probe(self, backlog: int, now: float) -> OutgoingFrame:
