@@ -64,7 +64,8 @@ class FrameAir:
     station hears its own.
 
     `two_streams` gives each stream's SINR in dB from the one that a single stream would have, or
-    None if frames of two streams are not even found. `spread_db` is that of the SINRs.
+    None if frames of two streams are not even found. `spreads_db` are the SINR's, in the
+    shortest frames and in all others.
     """
 
     def __init__(self, mode="two frequencies", seed=0, loss=0.0, snr_db=25.0, **settings):
@@ -72,7 +73,7 @@ class FrameAir:
         self.rng, self.loss, self.snr_db, self.now = random.Random(seed), loss, snr_db, 0.0
         self.settings = LinkSettings(**{"preset": SLIM, "turns": self.turns} | settings)
         self.stations, self.frames, self.sent = [], [], []
-        self.two_streams, self.spread_db = rich, 1.5
+        self.two_streams, self.spreads_db = rich, (1.5, 1.5)
         self.a, self.b = self.add(0), self.add(1)
 
     def add(self, side, **settings):
@@ -133,12 +134,13 @@ class FrameAir:
                     station.protocol.sense(entry["end"])
 
     def _heard(self, station, frame, end):
-        sinr_db = self.snr_db - 4 + self.rng.gauss(0, self.spread_db)
+        spread_db = self.spreads_db[frame.blocks > 16]
+        sinr_db = self.snr_db - 4 + self.rng.gauss(0, spread_db)
         heard = HeardFrame(end, frame.blocks, self.snr_db, sinr_db, None, None, None)
         if frame.coding.streams > station.antennas:
             return heard
         if frame.coding.streams > 1:
-            each = tuple(s + self.rng.gauss(0, self.spread_db) for s in self.two_streams(sinr_db))
+            each = tuple(s + self.rng.gauss(0, spread_db / 2) for s in self.two_streams(sinr_db))
             heard, sinr_db = heard._replace(stream_sinrs_db=each), min(each)
             if sinr_db < 2:  # the header fails
                 return heard

@@ -140,7 +140,7 @@ def test_the_block_keeps_its_outputs_in_step_and_the_second_silent(streams, ante
         (["--streams", "3"], "2 or less"),
         (["--streams", "2", "--antennas", "1"], "cannot separate 2 streams"),
         (["--antennas", "0"], "1 or more"),
-        (["--streams", "2", "--preset", "1M,52,128,13"], "no room"),
+        (["--streams", "2", "--preset", "1M,44,128,13"], "no room"),
     ],
 )
 def test_wrong_options_are_refused_before_the_radio_opens(arguments, words):

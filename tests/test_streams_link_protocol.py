@@ -118,14 +118,17 @@ def test_light_traffic_and_replies_stay_in_one_stream():
 
 def test_a_weak_link_keeps_to_one_stream_and_sends_no_probes():
     air = FrameAir(snr_db=5, **TWO)
-    air.spread_db = 0.5
+    air.spreads_db = 0.5, 0.5
     air.run(3, loaded(air))
     assert air.b.got and {frame.coding.streams for _, frame in air.sent} == {1}
 
 
-@pytest.mark.parametrize("snr_db", [14, 17, 20, 23])
-def test_the_choice_does_not_flap_where_both_carry_about_as_much(snr_db):
+@pytest.mark.slow
+@pytest.mark.parametrize("spreads_db", [(2.5, 1), (2.5, 2.5)], ids=["at speed", "at a walk"])
+@pytest.mark.parametrize("snr_db", [20, 23, 26])
+def test_the_choice_does_not_flap_where_both_carry_about_as_much(snr_db, spreads_db):
     air, states = FrameAir(snr_db=snr_db, **TWO), []
+    air.spreads_db = spreads_db
     air.run(1.5, load := loaded(air))
     air.run(6, lambda: load() or states.append(air.stats(air.a)["streams"]))
     assert len(list(groupby(states))) <= 3

@@ -67,6 +67,7 @@ class CodingAdviser:
     Args:
         carried: what each coding of LADDER carries, in any unit.
         seconds_kept: the age at which a frame is forgotten.
+        full_blocks: if given, the advice is for frames of this length, from frames of any.
 
     Attributes:
         advice: an index into LADDER.
@@ -75,9 +76,12 @@ class CodingAdviser:
     """
 
     def __init__(
-        self, carried: NDArray[np.float64] = BITS, seconds_kept: float = SECONDS_KEPT
+        self,
+        carried: NDArray[np.float64] = BITS,
+        seconds_kept: float = SECONDS_KEPT,
+        full_blocks: int | None = None,
     ) -> None:
-        self._carried, self._seconds_kept = carried, seconds_kept
+        self._carried, self._seconds_kept, self._full_blocks = carried, seconds_kept, full_blocks
         self._frames: deque[_Measured] = deque(maxlen=FRAMES_KEPT)
         self.advice, self.merit, self.bias_db = 0, 0.0, 0.0
 
@@ -107,15 +111,22 @@ class CodingAdviser:
         self._frames.append(_Measured(now, float(np.mean(sinr_db)), blocks, by_coding_db))
         self._forget(now)
         _, _, weights, sinrs_db = zip(*self._frames)
-        merits = self.merits(np.array(sinrs_db), np.array(weights, float))
+        merits = self.merits(np.array(sinrs_db), np.array(weights, float), self._full_blocks)
         self.advice = int(np.argmax(self._carried * merits))
         self.merit = float(merits[self.advice])
 
     def merits(
-        self, sinrs_db: NDArray[np.float64], blocks: NDArray[np.float64]
+        self, sinrs_db: NDArray[np.float64], blocks: NDArray[np.float64], full_blocks: int | None
     ) -> NDArray[np.float64]:
         """Return P(c)^2 for each coding, over frames of these lengths. `sinrs_db` has a row for
-        each frame, with one SINR or one for each coding."""
+        each frame, with one SINR or one for each coding.
+
+        At speed, the spread of a frame's SINR falls with the square root of its length. With
+        `full_blocks`, each frame's distance from the mean is shrunk to that of a frame so long.
+        """
+        if full_blocks:
+            mean_db = blocks @ sinrs_db / blocks.sum()
+            sinrs_db = mean_db + (sinrs_db - mean_db) * np.sqrt(blocks / full_blocks)[:, None]
         chances = self._chances(sinrs_db - _DOUBT_DB_BLOCKS / blocks.sum())
         return np.asarray((blocks @ chances / blocks.sum()) ** 2)
 

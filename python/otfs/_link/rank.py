@@ -29,9 +29,12 @@ _PROBES_KEPT = 24  # which on slim are the SECONDS_KEPT of any other frames
 _LEAST_RUNG_TO_PROBE = 2
 # Two streams are taken up once n frames, and at least so many, show a gain over one stream of
 # _GAIN_TO_RISE + _DOUBT / sqrt(n). They are given up at a gain below _GAIN_TO_FALL.
-_LEAST_FRAMES, _GAIN_TO_RISE, _DOUBT, _GAIN_TO_FALL = 3, 1.0, 0.2, 0.95
+_LEAST_FRAMES, _GAIN_TO_RISE, _DOUBT, _GAIN_TO_FALL = 3, 1.03, 0.25, 0.95
+# Probes overrate two streams on a slow channel, whose fading a full frame does not average. So each
+# time that they are given up, the next rise needs this much more gain, until the channel changes.
+_HANDICAP_STEP = 0.08
 _MOST_MISSING = 6  # frames not even found since the last of two streams, which then may be the cause
-_BIAS_KEPT = 0.99  # at each probe, so that a distortion of two streams is forgotten in the end
+_KEPT_AT_A_PROBE = 0.995  # of the handicap and of the bias, which halve in 17 s on slim
 
 
 class Advice(NamedTuple):
@@ -63,17 +66,18 @@ class RankAdviser:
 
     def __init__(self, preset: Preset, one_stream: CodingAdviser) -> None:
         self._one, self._one_stream_bytes = one_stream, _frame_bytes(preset, 1)
-        self._two_stream_bytes = _frame_bytes(preset, 2)
+        self._two_stream_bytes, self._full_blocks = _frame_bytes(preset, 2), preset.N
         probe_seconds = air_samples(preset, probe_blocks(preset), 2) / preset.sample_rate
         self._seconds_kept = max(SECONDS_KEPT, _PROBES_KEPT * PROBE_SPACING * probe_seconds)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._two = CodingAdviser(self._two_stream_bytes, self._seconds_kept)
+        self._two = CodingAdviser(self._two_stream_bytes, self._seconds_kept, self._full_blocks)
         # For each frame that it has been given: the SINR of one stream in dB, and the blocks.
         self._alone: deque[tuple[float, int]] = deque(maxlen=FRAMES_KEPT)
         self._rung: int | None = None
-        self._prefers_two, self._missing, self._noted_at = False, 0, math.inf
+        self._prefers_two, self._handicap = False, 0.0
+        self._missing, self._noted_at = 0, math.inf
 
     @property
     def advice(self) -> Advice:
@@ -100,17 +104,28 @@ class RankAdviser:
         if not np.isfinite([*sinrs_db, alone_db]).all():
             return
         if coding is None:
-            self._two.bias_db *= _BIAS_KEPT
+            self._two.bias_db *= _KEPT_AT_A_PROBE
+            self._handicap *= _KEPT_AT_A_PROBE
         self._two.note(now, sinrs_db, blocks, coding, passed)
         self._alone.append((alone_db, blocks))
         self._missing, self._noted_at = 0, now
+        self._choose()
+
+    def _choose(self) -> None:
+        """Compare what one stream and two would have carried, over the frames that are kept."""
         count, rung = self._two.frame_count, self._two.advice
-        alone, weights = np.array(self._alone)[-count:].T
-        one = np.max(self._one_stream_bytes * self._one.merits(alone[:, None], weights))
+        alone_db, blocks = np.array(self._alone)[-count:].T
+        merits = self._one.merits(alone_db[:, None], blocks, self._full_blocks)
+        one = np.max(self._one_stream_bytes * merits)
         two = self._two_stream_bytes[rung] * self._two.merit
-        needed = _GAIN_TO_FALL if self._prefers_two else _GAIN_TO_RISE + _DOUBT / math.sqrt(count)
+        to_rise = _GAIN_TO_RISE + _DOUBT / math.sqrt(count) + self._handicap
         works = count >= _LEAST_FRAMES and self._two.merit > 1 / 2
-        self._rung, self._prefers_two = rung if works else None, bool(works and two > needed * one)
+        prefers_two = bool(works and two > (_GAIN_TO_FALL if self._prefers_two else to_rise) * one)
+        if count <= _LEAST_FRAMES:  # the adviser has seen the channel change, and kept no more
+            self._handicap = 0.0
+        elif self._prefers_two and not prefers_two:
+            self._handicap += _HANDICAP_STEP
+        self._rung, self._prefers_two = rung if works else None, prefers_two
 
     def note_missing(self, now: float, frames: int) -> None:
         """Note that a frame of the other end's has come, after so many that were never found. If
