@@ -84,16 +84,25 @@ def test_it_falls_back_on_a_channel_of_rank_one_and_returns(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("channel", "snr_db"), [(np.ones((2, 2)), 30), (EVA, 4)])
-def test_probes_do_no_harm_where_one_stream_is_best(channel, snr_db):
+def test_probes_do_no_harm_on_a_line_of_sight():
     rates = []
     for streams in (1, 2):
-        air = SampleAir(snr_db=snr_db, fading=channel, streams=streams, antennas=2)
+        air = SampleAir(snr_db=30, fading=np.ones((2, 2)), streams=streams, antennas=2)
         air.run(0.5, load := loaded(air))
         rates.append(mbit_in(air, 1, load))
     stats = air.nodes[0].stats()
     assert stats["streams"] == 1 and stats["probes_sent"] > 5
     assert rates[1] > 0.95 * rates[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("snr_db", [-1, 8])
+def test_a_weak_signal_keeps_to_one_stream(snr_db):
+    air = SampleAir(snr_db=snr_db, fading=EVA, **BOTH)
+    assert mbit_in(air, 1, loaded(air)) > 0.3
+    stats = air.nodes[0].stats()
+    assert stats["two_stream_frames"] == 0
+    assert bool(stats["probes_sent"]) == (snr_db > 0)
 
 
 @pytest.mark.slow
@@ -106,13 +115,13 @@ def test_a_node_with_one_antenna_gets_one_stream():
 
 
 def test_the_first_senders_variance_is_that_of_its_own_solve_at_twice_the_power():
-    frames = [otfs.Frame(64, 8, 3, kind="rcp", streams=streams) for streams in (1, 2)]
+    frame = otfs.Frame(64, 8, 3, kind="rcp")
     gains = np.random.default_rng(0).standard_normal((2, 2, 8)).view(complex) / 4
     links = [tuple(otfs.Taps([each]) for each in antenna) for antenna in gains]
     antennas = [Antenna(None, pair, noise) for pair, noise in zip(links, (0.01, 0.1))]
-    H = [otfs.channel_matrix(frames[0], a.links[0]).toarray() / a.noise_var**0.5 for a in antennas]
+    H = [otfs.channel_matrix(frame, a.links[0]).toarray() / a.noise_var**0.5 for a in antennas]
     error = np.trace(np.linalg.inv(sum(2 * h.conj().T @ h for h in H) + np.eye(512))).real / 512
-    assert first_sender_variance(frames[1], antennas) == pytest.approx(error / (1 - error), 0.02)
+    assert first_sender_variance(antennas) == pytest.approx(error / (1 - error), 0.02)
 
 
 @pytest.mark.parametrize(("streams", "antennas"), [(2, None), (2, 3), (1, 2)])
@@ -176,3 +185,22 @@ def test_the_command_takes_the_streams_that_the_virtual_radio_bears(
     near, _ = talk(radios, options, [dict(os.environ)] * 2, words[streams])
     assert bool(near["probes_sent"]) == bool(far_end)
     assert bool(near["two_stream_frames"]) == (streams == 2)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(150)
+@pytest.mark.parametrize(
+    ("tunings", "options", "words"),
+    [(TWO, STREAMS, "2 streams"), (ONE, STREAMS, "2 streams"), (TWO, ("--antennas", "2"), "up")],
+)
+def test_the_command_uses_both_channels_of_a_b210(
+    tmp_path, tmp_path_factory, tunings, options, words
+):
+    skip_if_unreachable(RADIOS["b210"])
+    bench = Bench(tmp_path, tmp_path_factory)
+    bench.set(epoch=time.monotonic(), channels=2)
+    environments = [bench.env | {"OTFS_SIM_NODE": str(node)} for node in (0, 1)]
+    near, _ = talk(
+        [RADIOS["b210"]] * 2, with_options(tunings, options, options), environments, words
+    )
+    assert bool(near["two_stream_frames"]) == (options == STREAMS)

@@ -142,7 +142,7 @@ class Node:
         snrs, blanked = [antenna.snr for antenna in frame.antennas], {"blanked": synced.blanked}
         facts = frame_facts(blanked, snrs, frame.estimate.variance, frame.decoded)
         if stream_sinrs_db := tuple(map(float, facts.get("stream_sinr_db", ()))):
-            alone = first_sender_variance(synced.burst.frame, frame.antennas)
+            alone = first_sender_variance(frame.antennas)
             facts = frame_facts(blanked, snrs, alone, frame.decoded._replace(variance=alone))
         packets, payload = self._reader.packets(frame.decoded), frame.decoded.payload
         return HeardFrame(

@@ -4,6 +4,7 @@ the one SINR that stands for two unequal streams."""
 
 from collections.abc import Sequence
 from functools import cache
+from typing import cast
 
 import numpy as np
 import scipy.fft
@@ -11,19 +12,19 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from .._channel.antennas import Antenna
-from .._channel.matrix import taps_at
+from .._channel.channel import Taps
 from .._support.powers import power_of
 from .._waveform.constellation import constellation
-from .._waveform.frame import Frame
 
-_TIMES = 32  # in a frame, at which the channel is sampled
+_TIMES = 32  # at least, in a frame, at which the channel is sampled
+_FREQUENCIES_A_TAP = 4
 _SINRS_DB = np.arange(-20.0, 36.0)  # at the last, 256-QAM lacks under 0.001 bits
 _NOISE_POINTS = 24  # of the Gauss-Hermite rule that averages over the noise
 
 
-def first_sender_variance(frame: Frame, antennas: Sequence[Antenna]) -> float:
+def first_sender_variance(antennas: Sequence[Antenna]) -> float:
     """Return the error variance of the unbiased LMMSE estimate, had the first sender been alone,
-    with the power of both.
+    with the power of both. Each antenna's links are Taps of one shape, as the estimator gives them.
 
     The channel is taken as diagonal in time and frequency. With each antenna's response H_a to
     that sender, the biased estimate has the error
@@ -32,12 +33,11 @@ def first_sender_variance(frame: Frame, antennas: Sequence[Antenna]) -> float:
 
     and the unbiased one e / (1 - e).
     """
-    times = np.linspace(0, frame.M * frame.N - 1, _TIMES)
-    snr = np.zeros((_TIMES, 4 * (frame.guard + 1)))
-    for antenna in antennas:
-        response = scipy.fft.fft(taps_at(frame, antenna.links[0], times), snr.shape[1])
-        snr += frame.streams * power_of(response).astype(float) / antenna.floored_noise_var
-    error = float(np.mean(1 / (1 + snr)))
+    taps = [cast(Taps, antenna.links[0]).values for antenna in antennas]
+    sampled = np.array([values[:: max(len(values) // _TIMES, 1)] for values in taps])
+    responses = scipy.fft.fft(sampled, _FREQUENCIES_A_TAP * sampled.shape[2])
+    weights = [2 / antenna.floored_noise_var for antenna in antennas]
+    error = float(np.mean(1 / (1 + np.einsum("a,atf->tf", weights, power_of(responses)))))
     return error / max(1 - error, 1e-12)
 
 
@@ -49,9 +49,9 @@ def effective_sinr_db(modulation: str, sinrs_db: Sequence[float]) -> float:
     one, since a symbol holds no more than its bits.
     """
     bits = _mutual_information(modulation)
-    mean = np.interp(sinrs_db, _SINRS_DB, bits).mean()
+    mean = sum(np.interp(sinrs_db, _SINRS_DB, bits)) / len(sinrs_db)
     # The table cannot be inverted where it is flat, but the answer lies between the streams'.
-    return float(np.clip(np.interp(mean, bits, _SINRS_DB), min(sinrs_db), max(sinrs_db)))
+    return min(max(float(np.interp(mean, bits, _SINRS_DB)), min(sinrs_db)), max(sinrs_db))
 
 
 @cache
