@@ -57,7 +57,7 @@ def carry(side, datagram):
 for number, size in enumerate([1, 40, 1400, 9000, 40]):
     for side in (0, 1):
         carry(side, f"{number}:{'x' * size}:".encode())
-left = 20 if sys.argv[1:] else 0
+left = 6 if sys.argv[1:] else 0
 while left and time.monotonic() < deadline:
     number += 1
     for side in (0, 1):

@@ -50,7 +50,9 @@ _CHANGE_FRAMES, _CHANGE_DB = 3, 6.0
 # A few short frames may all have met peaks of the fading. This over the blocks that have been seen
 # is taken off their SINRs: 6 dB for one frame of 16 blocks, and 0.5 dB for a full one of slim.
 _DOUBT_DB_BLOCKS = 96
-_BIAS_STEP_DB = 0.15  # for a frame that fails where it was sure to pass, or the reverse
+# For a frame of one stream, or of two, that fails where it was sure to pass, or the reverse. Two
+# have more to learn: at speed, separating them magnifies the error of the channel's estimate.
+_BIAS_STEPS_DB = {1: 0.15, 2: 0.45}
 _BIAS_RANGE_DB = -1.0, 10.0
 
 
@@ -103,10 +105,10 @@ class CodingAdviser:
         if not np.isfinite(sinr_db).all():
             return
         by_coding_db = _by_coding_db(sinr_db)
-        if coding and (coding := coding._replace(streams=1)) in LADDER:
+        if coding and (in_one := coding._replace(streams=1)) in LADDER:
             # A step up the gradient of the outcome's log-likelihood.
-            expected = self._chances(by_coding_db)[LADDER.index(coding)]
-            self.bias_db += _BIAS_STEP_DB * (float(expected) - passed)
+            expected = self._chances(by_coding_db)[LADDER.index(in_one)]
+            self.bias_db += _BIAS_STEPS_DB[coding.streams] * (float(expected) - passed)
             self.bias_db = min(max(self.bias_db, _BIAS_RANGE_DB[0]), _BIAS_RANGE_DB[1])
         self._frames.append(_Measured(now, float(np.mean(sinr_db)), blocks, by_coding_db))
         self._forget(now)
