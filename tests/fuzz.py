@@ -96,14 +96,16 @@ def segment(data):
 
 
 @functools.cache
-def new_link(turns):
-    settings = LinkSettings(PRESETS["slim"], address=1, turns=turns)
+def new_link(turns, streams):
+    settings = LinkSettings(
+        PRESETS["slim"], address=1, turns=turns, streams=streams, antennas=streams
+    )
     return LinkProtocol(settings, RadioTiming(turns, 0.01), seed=0)
 
 
 def link(data):
     """Segments with the right addresses and sessions, and anything after those."""
-    template, now = new_link(len(data) % 2 == 1), 0.0
+    template, now = new_link(len(data) % 2 == 1, 1 + len(data) // 2 % 2), 0.0
     protocol = copy.deepcopy(template, {id(template.sizes): template.sizes})
     session = Segment.unpack(protocol.next_frame(now).segment).session
     for piece in data.split(b"|"):

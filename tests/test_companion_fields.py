@@ -41,6 +41,7 @@ VALUES = {
     "queue_seconds": ["0.2"],
     "max_delay": ["1.5"],
     "guard": ["0.02"],
+    "antennas": ["2"],
     "disable": ["dc, iq"],
     "bits": ["12"],
     "k": ["6000"],

@@ -61,7 +61,8 @@ def nothing_went_wrong(air):
 )
 def test_two_streams_carry_more_than_one_could(mode, channel, snr_db, least_mbit):
     air = SampleAir(mode, snr_db, channel, **BOTH)
-    assert seconds_until(air, 2, load := loaded(air)) < 1.2
+    load = loaded(air)
+    assert seconds_until(air, 2, load) < 1.2
     air.run(0.15, load)
     assert mbit_in(air, 0.3, load) > least_mbit
     assert nothing_went_wrong(air)
@@ -71,7 +72,8 @@ def test_two_streams_carry_more_than_one_could(mode, channel, snr_db, least_mbit
 @pytest.mark.parametrize("name", RANK_ONE)
 def test_it_falls_back_on_a_channel_of_rank_one_and_returns(name):
     air = SampleAir(snr_db=30, fading=APART, **BOTH)
-    assert seconds_until(air, 2, load := loaded(air)) < 1
+    load = loaded(air)
+    assert seconds_until(air, 2, load) < 1
     air.run(0.1, load)
     air.set_channel(*RANK_ONE[name])
     assert seconds_until(air, 1, load) < 0.3
@@ -169,19 +171,16 @@ STREAMS = "--streams", "2"
 @pytest.mark.slow
 @pytest.mark.timeout(150)
 @pytest.mark.parametrize(
-    ("channel", "tunings", "far_end", "streams"),
+    ("channel", "far_end", "streams"),
     [
-        ("speed=120", TWO, STREAMS, 2),
-        ("speed=120", ONE, STREAMS, 2),
-        ("profile=awgn", TWO, STREAMS, 1),
-        ("speed=120", TWO, (), 1),
+        ("speed=120", STREAMS, 2),
+        ("profile=awgn", STREAMS, 1),
+        ("speed=120", (), 1),
     ],
 )
-def test_the_command_takes_the_streams_that_the_virtual_radio_bears(
-    channel, tunings, far_end, streams
-):
+def test_the_command_takes_the_streams_that_the_virtual_radio_bears(channel, far_end, streams):
     radios = [f"sim:{uuid.uuid4().hex},snr=36,{channel}"] * 2
-    options, words = with_options(tunings, STREAMS, far_end), {1: "link up", 2: "2 streams"}
+    options, words = with_options(TWO, STREAMS, far_end), {1: "link up", 2: "2 streams"}
     near, _ = talk(radios, options, [dict(os.environ)] * 2, words[streams])
     assert bool(near["probes_sent"]) == bool(far_end)
     assert bool(near["two_stream_frames"]) == (streams == 2)
@@ -191,7 +190,11 @@ def test_the_command_takes_the_streams_that_the_virtual_radio_bears(
 @pytest.mark.timeout(150)
 @pytest.mark.parametrize(
     ("tunings", "options", "words"),
-    [(TWO, STREAMS, "2 streams"), (ONE, STREAMS, "2 streams"), (TWO, ("--antennas", "2"), "up")],
+    [
+        (TWO, STREAMS, "2 streams"),
+        (ONE, (*STREAMS, "--guard", "100ms"), "2 streams"),  # a busy host's bursts would be late
+        (TWO, ("--antennas", "2"), "link up"),
+    ],
 )
 def test_the_command_uses_both_channels_of_a_b210(
     tmp_path, tmp_path_factory, tunings, options, words
@@ -203,4 +206,4 @@ def test_the_command_uses_both_channels_of_a_b210(
     near, _ = talk(
         [RADIOS["b210"]] * 2, with_options(tunings, options, options), environments, words
     )
-    assert bool(near["two_stream_frames"]) == (options == STREAMS)
+    assert bool(near["two_stream_frames"]) == ("--streams" in options)

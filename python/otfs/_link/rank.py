@@ -33,7 +33,9 @@ _LEAST_FRAMES, _GAIN_TO_RISE, _DOUBT, _GAIN_TO_FALL = 3, 1.03, 0.25, 0.95
 # Probes overrate two streams on a slow channel, whose fading a full frame does not average. So each
 # time that they are given up, the next rise needs this much more gain, until the channel changes.
 _HANDICAP_STEP = 0.08
-_MOST_MISSING = 6  # frames not even found since the last of two streams, which then may be the cause
+_MOST_MISSING = (
+    6  # frames not even found since the last of two streams, which then may be the cause
+)
 _KEPT_AT_A_PROBE = 0.995  # of the handicap and of the bias, which halve in 17 s on slim
 
 
