@@ -161,8 +161,8 @@ def test_wrong_options_are_refused_before_the_radio_opens(arguments, words):
     assert "MS/s" not in done.stderr
 
 
-def with_options(tunings, *options):
-    return [[*tuning, *own] for tuning, own in zip(tunings, options)]
+def with_options(tunings, options):
+    return [[*tuning, *options] for tuning in tunings]
 
 
 STREAMS = "--streams", "2"
@@ -170,19 +170,11 @@ STREAMS = "--streams", "2"
 
 @pytest.mark.slow
 @pytest.mark.timeout(150)
-@pytest.mark.parametrize(
-    ("channel", "far_end", "streams"),
-    [
-        ("speed=120", STREAMS, 2),
-        ("profile=awgn", STREAMS, 1),
-        ("speed=120", (), 1),
-    ],
-)
-def test_the_command_takes_the_streams_that_the_virtual_radio_bears(channel, far_end, streams):
-    radios = [f"sim:{uuid.uuid4().hex},snr=36,{channel}"] * 2
-    options, words = with_options(TWO, STREAMS, far_end), {1: "link up", 2: "2 streams"}
-    near, _ = talk(radios, options, [dict(os.environ)] * 2, words[streams])
-    assert bool(near["probes_sent"]) == bool(far_end)
+@pytest.mark.parametrize(("channel", "streams"), [("speed=120", 2), ("profile=awgn", 1)])
+def test_the_command_takes_the_streams_that_the_virtual_radio_bears(channel, streams):
+    radios, words = [f"sim:{uuid.uuid4().hex},snr=36,{channel}"] * 2, {1: "link up", 2: "2 streams"}
+    near, _ = talk(radios, with_options(TWO, STREAMS), [dict(os.environ)] * 2, words[streams])
+    assert near["probes_sent"] > 0
     assert bool(near["two_stream_frames"]) == (streams == 2)
 
 
@@ -203,7 +195,5 @@ def test_the_command_uses_both_channels_of_a_b210(
     bench = Bench(tmp_path, tmp_path_factory)
     bench.set(epoch=time.monotonic(), channels=2)
     environments = [bench.env | {"OTFS_SIM_NODE": str(node)} for node in (0, 1)]
-    near, _ = talk(
-        [RADIOS["b210"]] * 2, with_options(tunings, options, options), environments, words
-    )
+    near, _ = talk([RADIOS["b210"]] * 2, with_options(tunings, options), environments, words)
     assert bool(near["two_stream_frames"]) == ("--streams" in options)

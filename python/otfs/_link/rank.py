@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
@@ -53,7 +54,7 @@ def probe_blocks(preset: Preset) -> int:
     return min(presets_by_blocks(preset, 2))
 
 
-def _frame_bytes(preset: Preset, streams: int) -> np.ndarray:
+def _frame_bytes(preset: Preset, streams: int) -> NDArray[np.float64]:
     """Return about how many bytes a full frame of the link holds, in each coding of LADDER."""
     full = with_format(preset, preset.N, streams)
     return np.minimum(BITS * (total_symbols(full.frame) - header_symbols(full)) / 8, MAX_PACKET)
