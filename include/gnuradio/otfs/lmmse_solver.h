@@ -83,7 +83,7 @@ public:
 
     //! Returns that factor for each stream, which is 0 for one that no antenna hears. The error
     //! variance includes what is left of the other stream. It takes one factorisation for each
-    //! stream, and one more.
+    //! stream, and one more unless equalize_antennas() has just solved two streams.
     std::vector<double> gains();
 
     //! Returns log2 det(I + H^H H / noise_var) over the number of symbols in a stream: the

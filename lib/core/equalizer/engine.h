@@ -12,6 +12,7 @@
 #include "core/support/buffer.h"
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -58,6 +59,9 @@ public:
 
     //! Returns ln det(Psi), summed over all blocks. It factors, unless solve() has.
     virtual double log_determinant() = 0;
+
+    //! Returns ln det(Psi) if a solve() of two streams has found it on its way.
+    virtual std::optional<double> known_log_determinant() const = 0;
 };
 
 //! An iterative solver that reaches the same z for one antenna, in single precision.

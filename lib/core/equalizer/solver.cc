@@ -23,6 +23,9 @@ constexpr double SINGLE_PRECISION_FLOOR = 3e-5;
 // error of z is about epsilon |H| |y| / (sigma |z|); at most half that over thousands of hard
 // channels. Above this value of |H| |y| / (sigma |z|), the frame is solved again in double.
 constexpr double MAX_AMPLIFICATION = 1300;
+// An approximate solve of two streams lets rounding be amplified this much more, to an error of
+// 1e-3. Its square is 3% of SINGLE_PRECISION_FLOOR, and so is harmless as HARMLESS_EXCESS says.
+constexpr double APPROXIMATE_SLACK = 10;
 
 // The least noise variances for the DFT (63 dB) and for conjugate gradients (30 dB), which work
 // in single precision. The first amplifies rounding by 1 / sigma at most, and the second by
@@ -103,10 +106,10 @@ engine& solver::single_precision()
 }
 
 //! Prepares an engine and makes it the current one. If that throws, none is current.
-void solver::use(engine& next, const stream_values& noise_vars)
+void solver::use(engine& next)
 {
     d_current = nullptr;
-    next.prepare(d_shape, d_channel, noise_vars);
+    next.prepare(d_shape, d_channel, {d_noise_var, d_noise_var});
     d_current = &next;
 }
 
@@ -148,20 +151,20 @@ void solver::solve(const sample* const* received, sample* equalized)
                                inputs[0].samples, inputs[0].scale, equalized))
             return;
     }
-    factor_and_solve(inputs.data(), equalized);
+    factor_and_solve(inputs.data(), equalized, 1);
 }
 
 //! Solves by factorisation, and again in double precision if single precision was not enough.
-void solver::factor_and_solve(const scaled_samples* received, sample* equalized)
+//! The error may be \p slack times that of an exact solve.
+void solver::factor_and_solve(const scaled_samples* received, sample* equalized, double slack)
 {
     if (!d_current)
-        use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double,
-            equal_noise());
+        use(d_noise_var >= SINGLE_PRECISION_FLOOR ? single_precision() : *d_double);
     const double amplification = d_current->solve(received, equalized);
     const bool in_double = d_current == d_double.get();
     const double limit = d_channel.joint() ? MAX_JOINT_AMPLIFICATION
                                            : MAX_AMPLIFICATION * std::sqrt(d_noise_var);
-    if (!in_double && amplification * d_channel.peak() <= limit)
+    if (!in_double && amplification * d_channel.peak() <= slack * limit)
         return; // a NaN or an overflow fails the comparison
 
     const int length = d_shape.blocks * d_shape.length;
@@ -169,7 +172,7 @@ void solver::factor_and_solve(const scaled_samples* received, sample* equalized)
         if (!all_finite(received[a].samples, length))
             refuse("non-finite samples: the frame holds NaN or infinity");
     if (!in_double) {
-        use(*d_double, equal_noise());
+        use(*d_double);
         d_current->solve(received, equalized);
     }
     if (!all_finite(equalized, d_channel.streams * length))
@@ -182,10 +185,10 @@ solver::approximation solver::solve_approximately(const sample* const* received,
                                                   sample* equalized)
 {
     const flush_denormals mode;
+    const antenna_samples inputs = with_scales(received);
     const stream_values gains = quasi_static_gains(d_shape, d_channel, d_noise_var);
     if (d_channel.half_bandwidth() >= QUASI_STATIC_MIN_WIDTH &&
         d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
-        const antenna_samples inputs = with_scales(received);
         const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
                                                d_quasi_static_memory};
         const stream_values excess_mse = equalizer.excess_mse();
@@ -199,7 +202,10 @@ solver::approximation solver::solve_approximately(const sample* const* received,
             return {gains, excess_mse, harmless};
         }
     }
-    solve(received, equalized);
+    if (d_channel.streams > 1)
+        factor_and_solve(inputs.data(), equalized, APPROXIMATE_SLACK);
+    else
+        solve(received, equalized);
     return {gains, {}, true};
 }
 
@@ -215,7 +221,7 @@ engine& solver::determinant_engine()
 double solver::capacity()
 {
     const flush_denormals mode;
-    use(determinant_engine(), equal_noise());
+    use(determinant_engine());
     const double nats = d_current->log_determinant() / d_shape.blocks -
                         d_channel.streams * d_shape.length * std::log(d_noise_var);
     return std::max(nats, 0.0) / (d_shape.active * std::log(2.0));
@@ -230,6 +236,9 @@ stream_values solver::gains()
     engine& chosen = determinant_engine();
     stream_values gains{};
     std::array<std::optional<double>, MAX_STREAMS> stepped; // log det(Psi) after the step
+    std::optional<double> before;
+    if (d_current == &chosen)
+        before = chosen.known_log_determinant();
     for (int s = 0; s < d_channel.streams; s++) {
         const double power = d_channel.stream_power(s);
         if (power < MIN_MEASURED_SNR * d_noise_var) {
@@ -237,20 +246,21 @@ stream_values solver::gains()
         } else if (d_is_circulant) {
             gains[s] = d_circulant.gain();
         } else {
-            stream_values noise_vars = equal_noise();
+            stream_values noise_vars{d_noise_var, d_noise_var};
             noise_vars[s] *= std::exp(GAIN_STEP);
-            use(chosen, noise_vars);
+            d_current = nullptr;
+            chosen.prepare(d_shape, d_channel, noise_vars);
             stepped[s] = chosen.log_determinant();
         }
     }
-    if (!stepped[0] && !stepped[1])
-        return gains;
-    use(chosen, equal_noise()); // last, so that solve() can use this factor
-    const double before = chosen.log_determinant();
     for (int s = 0; s < d_channel.streams; s++) {
         if (!stepped[s])
             continue;
-        const double slope = (*stepped[s] - before) / (GAIN_STEP * d_shape.blocks);
+        if (!before) {
+            use(chosen); // last, so that solve() can use this factor
+            before = chosen.log_determinant();
+        }
+        const double slope = (*stepped[s] - *before) / (GAIN_STEP * d_shape.blocks);
         // That gives the gain halfway along the step. Its odds fall about as 1 / noise_var.
         const double halfway = std::clamp((d_shape.length - slope) / d_shape.active, 0.0, 1.0);
         gains[s] = halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));

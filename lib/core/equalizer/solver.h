@@ -59,8 +59,8 @@ public:
 
     /*!
      * Computes z for zero-padded blocks, with the arrays of solve(). It uses the quasi-static
-     * equalizer if that is faster and \p quasi_static allows it, and otherwise calls solve().
-     * The samples must be finite.
+     * equalizer if that is faster and \p quasi_static allows it, and otherwise factors as
+     * solve() does. The samples must be finite.
      */
     approximation solve_approximately(const sample* const* received,
                                       quasi_static_use quasi_static,
@@ -78,11 +78,10 @@ private:
 
     engine& single_precision();
     engine& determinant_engine();
-    void use(engine& next, const stream_values& noise_vars);
-    stream_values equal_noise() const { return {d_noise_var, d_noise_var}; }
+    void use(engine& next);
     int affordable_steps() const;
     antenna_samples with_scales(const sample* const* received) const;
-    void factor_and_solve(const scaled_samples* received, sample* equalized);
+    void factor_and_solve(const scaled_samples* received, sample* equalized, double slack);
 
     geometry d_shape{};
     antennas d_channel;     // after prepare(), only the antennas that count

@@ -69,6 +69,15 @@ def equalize_antennas(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
     return solver_for(frame, antennas).equalize([a.received for a in antennas])
 
 
+def equalize_with_gains(frame: Frame, antennas: Sequence[Antenna]) -> tuple[Samples, list[float]]:
+    """Return equalize_antennas() and each stream's gain, for a frame with no pilot of a user's."""
+    solver, received = solver_for(frame, antennas), [a.received for a in antennas]
+    if frame.streams > 1:  # their solve leaves a determinant, which spares the gains a factor
+        return solver.equalize(received), solver.gains().tolist()
+    gains = solver.gains().tolist()  # which leaves a factor for the solve
+    return solver.equalize(received), gains
+
+
 def _equalize_beside_own_pilot(frame: Frame, antennas: Sequence[Antenna]) -> Samples:
     """Return A d + p for the LMMSE estimate d, from antennas whose samples are r - H p."""
     if has_empty_cells(frame):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._waveform.modulation import demodulate_frames
 from .approximations import approximate_estimate
-from .equalizer import solver_for
+from .equalizer import equalize_with_gains
 from .priors import Prior, joint_prior, nothing_to_gain
 from .problem import LEAST_GAIN, TINY, Belief, Estimate, Problem, join_variances, split_variance
 
@@ -26,9 +26,8 @@ def unbiased(problem: Problem) -> Estimate:
     """Return the LMMSE estimate divided by its gain, with one variance for each stream."""
     if problem.approximate:
         return approximate_estimate(problem.frame, problem.antennas)
-    solver = solver_for(problem.frame, problem.antennas)
-    gains = [max(gain, LEAST_GAIN) for gain in solver.gains().tolist()]
-    equalized = solver.equalize([antenna.received for antenna in problem.antennas])
+    equalized, gains = equalize_with_gains(problem.frame, problem.antennas)
+    gains = [max(gain, LEAST_GAIN) for gain in gains]
     symbols = demodulate_frames(problem.frame, equalized)
     for stream, gain in zip(symbols, gains):
         real_and_imaginary = stream.view(np.float32)  # a real division is quicker

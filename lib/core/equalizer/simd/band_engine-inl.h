@@ -80,6 +80,7 @@ public:
         d_reduced.reset(d_partition.reduced_size(),
                         [&](int index) { return d_partition.first_coupled_index(index); });
         d_factored = false;
+        d_log_determinant.reset();
     }
 
     double solve(const scaled_samples* received, sample* equalized) override
@@ -90,6 +91,9 @@ public:
             d_channel->peak() > MAX_JOINT_AMPLIFICATION * d_noise_var &&
             (d_partition.reduced_size() == 0 || lane_samples().end >= MIN_PROBE_SAMPLES);
         energies total;
+        // For so wide a band this is a small cost, and it spares the gains a factorisation.
+        const bool with_determinant = d_channel->streams > 1 && !d_log_determinant;
+        double log_determinant = 0;
         const auto finish = [&](const batch& group) HWY_ATTR {
             substitute_back(group);
             io_of(group).write(group.x, equalized, total);
@@ -104,6 +108,9 @@ public:
                 group.factor.forward(group.x, 0, d_partition.interior());
             else
                 factor(group);
+            if (with_determinant)
+                log_determinant +=
+                    group.factor.log_determinant(d_partition.interior(), group.lanes);
             if (d_partition.coupled())
                 reduce_right_hand_side(group);
             if (d_one_at_a_time)
@@ -118,6 +125,8 @@ public:
         }
         if (!std::isfinite(total.reference))
             return NAN;
+        if (with_determinant)
+            d_log_determinant = log_determinant + d_reduced.log_determinant();
         if (d_channel->joint() && !probing)
             return 1 / d_noise_var; // the greatest gain that Psi^-1 can have
         return std::sqrt(total.amplified / (total.reference + 1e-300));
@@ -137,6 +146,8 @@ public:
             d_reduced.factor();
         return sum + d_reduced.log_determinant();
     }
+
+    std::optional<double> known_log_determinant() const override { return d_log_determinant; }
 
 private:
     //! A probe through shorter interiors would miss the narrow nulls of the whole
@@ -351,6 +362,7 @@ private:
     int d_width = 0;
     bool d_factored = false;
     bool d_one_at_a_time = false; // the batches take turns in one memory, so no factor is kept
+    std::optional<double> d_log_determinant;
     partition d_partition;
     std::vector<batch> d_batches;
     cell<T>* d_scratch = nullptr;
