@@ -43,7 +43,7 @@ sampled_taps sample_taps(const frame& f, const std::vector<path>& paths)
     return taps;
 }
 
-//! Returns the frame with a random pilot of 2 * guard + 1 rows.
+//! Returns the frame with a random pilot of 2 * guard + 1 rows for each stream.
 frame with_pilot(frame f)
 {
     const int length = 2 * f.guard() + 1;
@@ -51,6 +51,8 @@ frame with_pilot(frame f)
             std::vector<sample>(length), std::vector<sample>(f.N())};
     std::generate(p.sequence.begin(), p.sequence.end(), gaussian);
     std::generate(p.factors.begin(), p.factors.end(), gaussian);
+    p.second_sequence.resize(f.streams() > 1 ? length : 0);
+    std::generate(p.second_sequence.begin(), p.second_sequence.end(), gaussian);
     f.set_pilot(p);
     return f;
 }
@@ -60,12 +62,12 @@ bool is_data(const frame& f, int n)
     return !f.has_pilot() || n % f.M() < f.pilot().first_row;
 }
 
-//! Returns the pilot's value at sample \p n of the grid, or 0 outside the pilot.
-number pilot_at(const frame& f, int n)
+//! Returns a stream's pilot at sample \p n of the grid, or 0 outside the pilot.
+number pilot_at(const frame& f, int n, int stream = 0)
 {
     const size_t row = n % f.M() - f.pilot().first_row;
     return row < f.pilot().sequence.size()
-               ? f.pilot().factors[n / f.M()] * f.pilot().sequence[row]
+               ? f.pilot().factors[n / f.M()] * f.pilot().sequence_of(stream)[row]
                : 0;
 }
 
@@ -213,6 +215,122 @@ void check_antennas(const frame& f,
     });
 }
 
+//! Each link's factor on its channel, as [antenna][stream].
+using mixture = std::vector<number>;
+
+//! Two streams of a frame, and what the antennas hear of them.
+struct two_streams {
+    std::vector<channel_state> links;
+    std::vector<entry> H;     //!< the data's columns, of which 2 n + s is sample n of stream s
+    std::vector<number> sent; //!< [stream][sample], with the pilots
+    std::vector<sample> r, r_without_pilots; //!< [antenna][sample]
+    std::vector<const sample*> received;     //!< each antenna's part of r
+
+    //! The links are \p paths times the \p factors. Unless they are to be \p alike, each path
+    //! of each link also fades by itself.
+    two_streams(const frame& f,
+                const std::vector<path>& paths,
+                const mixture& factors,
+                bool alike,
+                double noise_var,
+                form second_form)
+    {
+        for (int s = 0; s < 2; s++)
+            for (int n = 0; n < f.grid_size(); n++)
+                sent.push_back(is_data(f, n) ? gaussian() : pilot_at(f, n, s));
+        const int length = f.num_received(), antennas = int(factors.size()) / 2;
+        std::vector<number> data(antennas * length), pilots(data.size());
+        for (int link = 0; link < 2 * antennas; link++) {
+            const int s = link % 2;
+            const form given_as = s ? second_form : form::paths;
+            std::vector<path> own = paths;
+            for (path& p : own)
+                p.gain *= factors[link] * (alike ? 1 : gaussian());
+            links.push_back(given_as == form::taps
+                                ? channel_state{{}, noise_var, sample_taps(f, own)}
+                                : channel_state{own, noise_var});
+            for (const entry& e : channel_matrix(f, own, given_as)) {
+                const int row = link / 2 * length + e.row;
+                (is_data(f, e.column) ? data : pilots)[row] +=
+                    e.value * sent[s * f.grid_size() + e.column];
+                if (is_data(f, e.column))
+                    H.push_back({row, 2 * e.column + s, e.value});
+            }
+        }
+        std::sort(H.begin(), H.end(),
+                  [](const entry& a, const entry& b) { return a.row < b.row; });
+        for (size_t i = 0; i < data.size(); i++) {
+            r_without_pilots.push_back(sample(data[i] + gaussian() * std::sqrt(noise_var)));
+            r.push_back(sample(number(r_without_pilots[i]) + pilots[i]));
+        }
+        for (int a = 0; a < antennas; a++)
+            received.push_back(r.data() + a * length);
+    }
+};
+
+//! Checks the joint solve of two streams against the reference, as check_solver() does one.
+void check_streams(const frame& f,
+                   const std::vector<path>& paths,
+                   const mixture& factors,
+                   bool alike,
+                   double snr_db,
+                   form second_form = form::paths)
+{
+    const double noise_var = std::pow(10, -snr_db / 10);
+    const two_streams link(f, paths, factors, alike, noise_var, second_form);
+    const int size = f.grid_size();
+    const std::vector<number> interleaved =
+        reference_solve(link.H, link.r_without_pilots, 2 * size, noise_var);
+    std::vector<number> expected = link.sent;
+    for (int i = 0; i < 2 * size; i++)
+        if (is_data(f, i / 2))
+            expected[i % 2 * size + i / 2] = interleaved[i];
+    std::vector<sample> z(2 * size);
+    on_each_instruction_set([&] {
+        lmmse_solver solver;
+        solver.set_channels(f, link.links.data(), int(link.received.size()));
+        for (int pass = 0; pass < 2; pass++) {
+            solver.equalize_antennas(link.received.data(), z.data());
+            const std::vector<double> gains = solver.gains();
+            const bool first_is_dead = factors[0] == 0.0 && factors[2] == 0.0;
+            check(relative_error(z, expected) < (snr_db > 40 ? 1e-3 : 1e-4) &&
+                      (gains.at(0) == 0) == first_is_dead && gains.at(1) > 0 &&
+                      solver.gain() < 1 && solver.capacity() > 0,
+                  "two streams on " + std::to_string(f.M()) + "x" + std::to_string(f.N()) +
+                      " at " + std::to_string(snr_db));
+        }
+    });
+}
+
+//! Checks that the quasi-static equalizer errs on each of two streams by the variance that it
+//! reports, in the order of the air.
+void check_approximate_streams(const frame& f,
+                               const std::vector<path>& paths,
+                               const mixture& factors)
+{
+    const two_streams link(f, paths, factors, false, 0.1, form::paths);
+    const int rows = f.pilot().first_row, N = f.N();
+    std::vector<number> expected(2 * rows * N);
+    for (int i = 0; i < 2 * rows * N; i++)
+        for (int n = 0, m = i / (2 * N), s = i / N % 2; n < N; n++)
+            expected[i] += link.sent[s * f.grid_size() + n * f.M() + m] *
+                           std::polar(1 / std::sqrt(N), -2 * core::PI * (i % N) * n / N);
+    std::vector<sample> symbols(expected.size());
+    on_each_instruction_set([&] {
+        core::frame_solver solver;
+        solver.set_channels(f, link.links.data(), int(link.received.size()));
+        const core::symbol_quality quality =
+            solver.approximate_symbols(link.received.data(), core::quasi_static_use::always,
+                                       core::symbol_order::doppler_fastest, symbols.data());
+        core::stream_values measured{};
+        for (size_t i = 0; i < symbols.size(); i++)
+            measured[i / N % 2] += std::norm(number(symbols[i]) - expected[i]) / (rows * N);
+        for (int s = 0; s < 2; s++)
+            check(std::abs(measured[s] / quality.variances[s] - 1) < 0.1,
+                  "the approximate solve of stream " + std::to_string(s));
+    });
+}
+
 //! Checks that the quasi-static equalizer on a slow channel errs by the variance that it
 //! reports, and by little more than the exact solve does.
 void check_approximate(const frame& f, const std::vector<path>& paths, int antennas)
@@ -243,9 +361,9 @@ void check_approximate(const frame& f, const std::vector<path>& paths, int anten
         const core::symbol_quality quality =
             solver.approximate_symbols(received, core::quasi_static_use::always,
                                        core::symbol_order::delay_fastest, symbols.data());
-        const double reported = quality.variance,
+        const double reported = quality.variances[0],
                      measured = std::pow(relative_error(symbols, expected), 2),
-                     best = 1 / solver.prepared_solver().gain() - 1;
+                     best = 1 / solver.prepared_solver().gains()[0] - 1;
         check(std::abs(measured / reported - 1) < 0.1 && measured < 1.1 * best,
               "the approximate solve on " + std::to_string(f.M()) + "x" +
                   std::to_string(f.N()));
@@ -297,5 +415,35 @@ int main()
     check_approximate(with_pilot({300, 33, 20}), slow, 1);
     check_approximate(with_pilot({404, 32, 20}), slow, 2);
     check_solver(with_pilot({300, 17, 20}), slow, 20, form::taps); // as the modem solves
+
+    const std::vector<mixture> mixtures{{0.5, 0.5, 0.5, -0.5},            // orthogonal
+                                        {0.5, {0, 0.5}, -0.5, {0, -0.5}}, // of rank one
+                                        {0.5, 0.5, 0.5, 0.505},           // nearly so
+                                        {7e-4, 0.7, -7e-4, 0.7},          // a weak sender
+                                        {0, 0.7, 0, 0.7},                 // a dead sender
+                                        {0, 0, 0.7, 0.7},                 // a dead antenna
+                                        {0.5, 0.5, 0.5, -0.5, 0, 0, 0.7, 0.2}}; // four antennas
+    for (int trial = 0; trial < 84; trial++) {
+        const int M = 1 + below(40), N = 1 + below(8), guard = below(std::min(M, 12));
+        std::vector<path> paths(1 + below(4));
+        for (path& p : paths)
+            p = {gaussian() / std::sqrt(paths.size()), double(below(guard + 1)),
+                 gaussian().real() * below(3)};
+        const frame_kind kind = frame_kind(below(4));
+        const frame f = trial % 3 ? frame(M, N, guard, kind, 2)
+                                  : with_pilot({M + 3 * guard + 1, N, guard, kind, 2});
+        const bool alike = below(2);
+        check_streams(f, paths, mixtures[trial % 7], alike, snrs[below(4)],
+                      trial % 4 ? form::paths : form::taps);
+    }
+    for (const double snr_db : {20, 40}) {
+        check_streams({1201, 2, 6, frame_kind::rcp, 2}, shared_delays, mixtures[0], false,
+                      snr_db); // interpolated
+        check_streams({350, 3, 20, frame_kind::zp, 2}, slow, mixtures[1], true, snr_db);
+    }
+    check_streams(with_pilot({380, 5, 20, frame_kind::rcp, 2}), slow, mixtures[0], false, 15,
+                  form::taps); // in panels
+    check_approximate_streams(with_pilot({300, 33, 20, frame_kind::rcp, 2}), slow, mixtures[0]);
+    check_approximate_streams(with_pilot({404, 32, 20, frame_kind::rcp, 2}), slow, mixtures[6]);
     return report();
 }

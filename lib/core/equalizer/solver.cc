@@ -192,12 +192,15 @@ solver::approximation solver::solve_approximately(const sample* const* received,
         const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
                                                d_quasi_static_memory};
         const stream_values excess_mse = equalizer.excess_mse();
-        bool harmless = true, finite = true;
+        bool harmless = true, usable = true;
         for (int s = 0; s < d_channel.streams; s++) {
             harmless &= excess_mse[s] <= HARMLESS_EXCESS * gains[s] * (1 - gains[s]);
-            finite &= std::isfinite(excess_mse[s]);
+            // The 2 by 2 inverse can lose all its digits, on like channels with no noise. Its
+            // error then passes the power of z, which is the gain.
+            usable &= d_channel.streams > 1 ? excess_mse[s] <= gains[s]
+                                            : std::isfinite(excess_mse[s]);
         }
-        if (harmless || (quasi_static == quasi_static_use::always && finite)) {
+        if (harmless || (quasi_static == quasi_static_use::always && usable)) {
             equalizer.run(equalized);
             return {gains, excess_mse, harmless};
         }

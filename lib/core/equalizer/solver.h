@@ -17,7 +17,7 @@ namespace gr::otfs::core {
 //! When an approximate solve keeps to the quasi-static equalizer, where that is the faster one.
 enum class quasi_static_use {
     if_harmless, //!< only if a trial shows a loss of 0.13 dB at most
-    always,      //!< whatever the loss
+    always,      //!< whatever the loss, unless nothing of a stream is left
 };
 
 //! Solves for any taps and any number of antennas and streams, and keeps its memory between
