@@ -42,8 +42,8 @@ constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
 // A stream with less than this SNR has a gain too small to measure.
 constexpr double MIN_MEASURED_SNR = 1e-8;
 
-// With a smaller half-bandwidth, or fewer blocks, the quasi-static equalizer and its
-// trial save little.
+// With a smaller half-bandwidth, or fewer blocks in all streams, the quasi-static equalizer and
+// its trial save little.
 constexpr int QUASI_STATIC_MIN_WIDTH = 14, QUASI_STATIC_MIN_BLOCKS = 32;
 // The excess MSE that counts as harmless, as a share of the exact error variance: 0.13 dB.
 constexpr double HARMLESS_EXCESS = 0.03;
@@ -188,7 +188,7 @@ solver::approximation solver::solve_approximately(const sample* const* received,
     const antenna_samples inputs = with_scales(received);
     const stream_values gains = quasi_static_gains(d_shape, d_channel, d_noise_var);
     if (d_channel.half_bandwidth() >= QUASI_STATIC_MIN_WIDTH &&
-        d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
+        d_channel.streams * d_shape.blocks >= QUASI_STATIC_MIN_BLOCKS) {
         const quasi_static_equalizer equalizer{d_shape, d_channel, d_noise_var, inputs.data(),
                                                d_quasi_static_memory};
         const stream_values excess_mse = equalizer.excess_mse();
