@@ -142,6 +142,34 @@ def test_hard_channels_on_frames_that_are_long_enough_to_interpolate(name, mixtu
         assert system.error() < tolerance(snr_db), (case, snr_db)
 
 
+def static_gains(frame, h, noise_var):
+    """The gains on a cyclic frame with no Doppler, from a 2 by 2 matrix at each frequency."""
+    turns = np.fft.fftfreq(frame.M * frame.N)[:, None]
+    H = np.array([[np.exp(-2j * np.pi * turns * p.delays) @ p.gains for p in row] for row in h])
+    gram = np.einsum("asf,atf->fst", H.conj(), H)
+    return np.linalg.solve(gram + noise_var * np.eye(2), gram).mean(axis=0).diagonal().real
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+@pytest.mark.parametrize("snr_db", [-20, 5, 25, 60])
+def test_the_gains_on_a_long_frame_match_the_closed_form(mixture, snr_db):
+    frame, noise_var = otfs.Frame(512, 8, 4, streams=2), 10 ** (-snr_db / 10)
+    h = [[scaled(otfs.Paths(*HARD["fourfold null"]), f) for f in row] for row in MIXTURES[mixture]]
+    antennas = antennas_of(frame, np.zeros((2, frame.num_received)), h, noise_var)
+    gains, exact = solver_for(frame, antennas).gains(), static_gains(frame, h, noise_var)
+    np.testing.assert_allclose(gains, exact, rtol=0.02)
+    np.testing.assert_allclose(1 - gains, 1 - exact, rtol=0.03)
+
+
+@pytest.mark.parametrize("down_db", [80, 100, 120, 140, 300])
+def test_a_faint_stream_keeps_symbols_of_the_size_that_its_variance_says(down_db):
+    frame, paths = otfs.Frame(64, 8, 20, streams=2), otfs.Paths(*HARD["moving nulls"])
+    h = [[scaled(paths, 10 ** (-down_db / 20)), paths]] * 2
+    system = System(frame, h, 1e-6, np.random.default_rng(1))
+    equalized, (gain, _) = equalize_with_gains(frame, system.antennas)
+    assert 0 < gain < 1e-7 and np.mean(abs(equalized[: frame.num_symbols]) ** 2) < 1.5 * gain
+
+
 @pytest.mark.parametrize("mixture", ["line of sight", "dead antenna", "orthogonal"])
 @pytest.mark.parametrize("snr_db", [18, 28, 38])
 def test_far_more_noise_than_was_declared(mixture, snr_db):

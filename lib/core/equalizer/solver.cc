@@ -39,8 +39,8 @@ constexpr double NEGLIGIBLE_SNR_SHARE = 1e-16;
 // pivots while the noise is at least GAIN_MARGIN of the total power, and so is each stream's
 // channel.
 constexpr double GAIN_STEP = 0.05, GAIN_MARGIN = 1e-3;
-// A stream with less than this SNR has a gain too small to measure.
-constexpr double MIN_MEASURED_SNR = 1e-8;
+// A smaller gain than this may be lost in the rounding of the pivots, even in double precision.
+constexpr double MIN_MEASURED_GAIN = 1e-8;
 
 // With a smaller half-bandwidth, or fewer blocks in all streams, the quasi-static equalizer and
 // its trial save little.
@@ -244,8 +244,8 @@ stream_values solver::gains()
         before = chosen.known_log_determinant();
     for (int s = 0; s < d_channel.streams; s++) {
         const double power = d_channel.stream_power(s);
-        if (power < MIN_MEASURED_SNR * d_noise_var) {
-            gains[s] = power / (power + d_noise_var); // that of a matched filter
+        if (power == 0 || d_channel.power() < MIN_MEASURED_GAIN) {
+            gains[s] = power; // the noise swamps all else, and the solve is a matched filter
         } else if (d_is_circulant) {
             gains[s] = d_circulant.gain();
         } else {
@@ -267,6 +267,9 @@ stream_values solver::gains()
         // That gives the gain halfway along the step. Its odds fall about as 1 / noise_var.
         const double halfway = std::clamp((d_shape.length - slope) / d_shape.active, 0.0, 1.0);
         gains[s] = halfway / (halfway + (1 - halfway) * std::exp(-GAIN_STEP / 2));
+        // Rounding may hide a faint stream's gain. That of a matched filter which takes the
+        // other stream for noise, its share of the power, then stands in.
+        gains[s] = std::max(gains[s], std::min(d_channel.stream_power(s), MIN_MEASURED_GAIN));
     }
     return gains;
 }
