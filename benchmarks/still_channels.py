@@ -2,9 +2,11 @@
 """Counts the frames that synchronization loses on still and slow channels, at 30 dB.
 
     ./run python benchmarks/still_channels.py [--channels 500] [--frames 20] [--only NAME ...]
+                                              [--streams 2]
 
 Each channel is a new draw of EVA, at 0, 3 or 30 km/h, behind a radio with offsets of its own. A
 frame is lost if it is not found, or if its carrier is placed a quarter cycle a block wrong or more.
+Two streams go to two antennas.
 It ends with status 1 if any is lost.
 """
 
@@ -12,11 +14,12 @@ import argparse
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from gnuradio import gr, otfs
+from gnuradio import blocks, gr, otfs
 from gnuradio.otfs._blocks import endpoints, pmts
 from gnuradio.otfs._blocks.framing import BurstSync
 from gnuradio.otfs._blocks.sync_tags import SYNC_TAG
@@ -44,23 +47,29 @@ BURSTS = {
 }
 
 
+def with_streams(burst: Burst, streams: int) -> Burst:
+    """Return this format for so many streams."""
+    return replace(burst, frame=replace(burst.frame, streams=streams))
+
+
 @cache
-def bursts_of(name: str, frames: int) -> list[Samples]:
-    """Return the samples of so many bursts of random QPSK."""
-    burst, rng = BURSTS[name], np.random.default_rng(0)
+def bursts_of(name: str, frames: int, streams: int) -> list[Samples]:
+    """Return the samples of so many bursts of random QPSK, with a column for each of two streams."""
+    burst, rng = with_streams(BURSTS[name], streams), np.random.default_rng(0)
     frame = burst.frame
 
     def bodies() -> Iterator[Samples]:
         for _ in range(frames):
-            samples = otfs.modulate(frame, otfs.map_bits(rng.integers(0, 2, 2 * frame.num_symbols)))
+            bits = rng.integers(0, 2, 2 * streams * frame.num_symbols)
+            samples = otfs.modulate(frame, otfs.map_bits(bits))
             yield samples if burst.opening_pilot else otfs.add_guard(frame, samples)
 
-    return [shape_burst(burst, body) for body in bodies()]
+    return [shape_burst(burst, body).T for body in bodies()]
 
 
-def frames_lost(name: str, frames: int, seed: int) -> int:
+def frames_lost(name: str, frames: int, streams: int, seed: int) -> int:
     """Return how many of the frames are lost on the channel with this seed."""
-    burst, rng = BURSTS[name], np.random.default_rng(seed)
+    burst, rng = with_streams(BURSTS[name], streams), np.random.default_rng(seed)
     fading = otfs.Fading(
         "eva", SPEEDS_KMH[seed % 3], fractional_delay=True, fractional_doppler=True
     )
@@ -72,14 +81,19 @@ def frames_lost(name: str, frames: int, seed: int) -> int:
     def note(body: Samples, sync: Any) -> None:
         error_hz = pmts.number(sync, "carrier_offset_hz") - radio["carrier_offset_hz"]
         place = (pmts.number(sync, "sample") - silence) / burst.frame_samples
-        if abs(error_hz) < SLIPPED * burst.frame.subcarrier_spacing:
+        told = pmts.number(sync, "streams") if burst.opening_pilot else streams
+        if told == streams and abs(error_hz) < SLIPPED * burst.frame.subcarrier_spacing:
             detected.add(round(place))
 
-    source = endpoints.IteratorSource(iter([*bursts_of(name, frames), np.zeros(999, np.complex64)]))
-    sink = endpoints.FrameSink(note, burst.body_length, SYNC_TAG)
-    air = Air(burst, fading, SNR_DB, seed, silence=silence, **radio)
-    graph, synchronizer = gr.top_block(), BurstSync("sync", burst, antennas=1)
-    graph.connect(source, air, synchronizer, sink)
+    sent = bursts_of(name, frames, streams)
+    source = endpoints.IteratorSource(iter([*sent, np.zeros_like(sent[0][:999])]), outputs=streams)
+    sought = BURSTS[name] if burst.opening_pilot else burst  # the modem tells the streams itself
+    sink = endpoints.FrameSink(note, sought.body_length, SYNC_TAG)
+    air = Air(burst, fading, SNR_DB, seed, streams, silence=silence, streams=streams, **radio)
+    graph, synchronizer = gr.top_block(), BurstSync("sync", sought, antennas=streams)
+    for port in range(streams):
+        end = blocks.null_sink(gr.sizeof_gr_complex) if port else sink
+        graph.connect((source, port), (air, port), (synchronizer, port), end)
     endpoints.run(graph, [source, sink])
     return len(set(range(frames)) - detected)
 
@@ -89,10 +103,12 @@ def main() -> int:
     parser.add_argument("--channels", type=int, default=500)
     parser.add_argument("--frames", type=int, default=20, help="on each channel")
     parser.add_argument("--only", nargs="+", choices=BURSTS, default=list(BURSTS))
+    parser.add_argument("--streams", type=int, choices=(1, 2), default=1)
     args, total = parser.parse_args(), 0
     with ProcessPoolExecutor() as workers:
         for name in args.only:
-            lost = list(workers.map(partial(frames_lost, name, args.frames), range(args.channels)))
+            count = partial(frames_lost, name, args.frames, args.streams)
+            lost = list(workers.map(count, range(args.channels)))
             seeds = f", on channels {np.flatnonzero(lost).tolist()}" if any(lost) else ""
             sent = args.channels * args.frames
             print(f"{name:<14} {sum(lost)} of {sent} frames lost{seeds}", flush=True)
