@@ -54,7 +54,7 @@ def with_streams(burst: Burst, streams: int) -> Burst:
 
 @cache
 def bursts_of(name: str, frames: int, streams: int) -> list[Samples]:
-    """Return the samples of so many bursts of random QPSK, with a column for each of two streams."""
+    """Return the samples of so many bursts of random QPSK. Two streams have a column each."""
     burst, rng = with_streams(BURSTS[name], streams), np.random.default_rng(0)
     frame = burst.frame
 

@@ -47,14 +47,13 @@ def test_frames_of_every_format_may_follow_each_other(preset, antennas):
     assert reception.stats()["unknown_formats"] == (4 if antennas == 1 else 0)
 
 
-@pytest.mark.parametrize("M", [47, 56])
-def test_a_preset_has_the_formats_that_it_has_room_for(M):
-    """With M=47 only two streams have a frame of 16 blocks, and with 13 taps they have none."""
-    preset = otfs.Preset(1e6, M, 64, 9 if M == 47 else 13)
-    streams = 2 if M == 47 else 1
+@pytest.mark.parametrize(("taps", "streams", "blocks"), [(9, 2, 16), (13, 1, 32)])
+def test_a_preset_has_the_formats_that_it_has_room_for(taps, streams, blocks):
+    """With 9 taps only two streams have a frame of 16 blocks, and with 13 they have none at all."""
+    preset = otfs.Preset(1e6, 47, 64, taps)
     packets, sent = bursts(2, preset, streams, True, size=1)
     got = list(otfs.receive(at_radio(MIXED @ sent, 25), preset))
-    assert [(p.data, p.streams) for p in got] == [(p, streams) for p in packets]
+    assert [(p.data, p.streams, p.blocks) for p in got] == [(p, streams, blocks) for p in packets]
 
 
 @pytest.mark.parametrize("streams", [1, 2])
@@ -69,7 +68,7 @@ def test_a_frame_comes_out_as_soon_as_its_own_samples_have(streams):
 
 @pytest.mark.parametrize("delay", [0, 4])
 def test_two_rays_at_the_doppler_limit_do_not_make_one_stream_two(delay):
-    """At a quarter cycle a block either way, the pilots' steps cancel, or look like two streams'."""
+    """At a quarter cycle a block either way, the pilots' steps cancel or look like two's."""
     sent = bursts(8, "narrow", 1, True)[1][0]
     turning = np.exp(0.5j * np.pi * np.arange(len(sent)) / BLOCK)
     for phases in np.exp(2j * np.pi * np.random.default_rng(0).random((3, 2, 1))):
@@ -81,7 +80,9 @@ def test_two_rays_at_the_doppler_limit_do_not_make_one_stream_two(delay):
 @pytest.mark.parametrize("trouble", ["dc", "carrier", "impulses", "leakage", "doppler"])
 def test_no_trouble_changes_the_number_of_streams(trouble, streams):
     sent = bursts(6, "narrow", streams, True)[1] + (trouble == "leakage") * (POWER / 20) ** 0.5
-    arriving = faded(sent, 2, speed_kmh=1000, profile="epa") if trouble == "doppler" else MIXED @ sent
+    arriving = (
+        faded(sent, 2, speed_kmh=1000, profile="epa") if trouble == "doppler" else MIXED @ sent
+    )
     n, rng = np.arange(sent.shape[1]), np.random.default_rng(0)
     arriving += (trouble == "dc") * (10 * POWER) ** 0.5
     arriving += (trouble == "carrier") * POWER**0.5 * np.exp(0.4j * n)
@@ -90,9 +91,17 @@ def test_no_trouble_changes_the_number_of_streams(trouble, streams):
     assert [frame.streams for frame in frames] == [streams] * 6
 
 
+def test_an_impulse_over_many_of_the_first_pilots_does_not_hide_two_streams():
+    sent, first, length = bursts(1)[1], SILENCE + 8 * BLOCK, 11 * BLOCK
+    for seed in range(3):
+        arriving = faded(sent, seed)
+        arriving[:, first : first + length] += gaussian(np.random.default_rng(seed), length, 100)
+        assert [frame.streams for frame in synchronized(at_radio(arriving, 6))] == [2]
+
+
 @pytest.mark.parametrize("turn", np.arange(0, 1, 1 / 8))
 def test_preamble_and_marker_are_found_in_every_direction(turn):
-    """One stream's begin to be missed 1 dB below this SNR. Equal chirps would cancel at turn=1/2."""
+    """One stream's are missed from 2 dB below this SNR. Equal chirps would cancel at turn=1/2."""
     gains = np.array([[1, np.exp(2j * np.pi * turn)]])
     frames = synchronized(at_radio(gains @ bursts(8, "narrow", 2, True)[1], -3))
     assert [frame.blocks for frame in frames] == [16] * 8
@@ -163,7 +172,9 @@ def test_each_senders_own_leakage_is_cancelled(channel, leaks, short):
     leakage = np.array(leaks)[:, None] * (POWER / 20) ** 0.5  # -10 dBc of each
 
     def air(samples):
-        return at_radio(CABLES @ samples if channel == "cables" else faded(samples, 4, speed_kmh=250), 20)
+        return at_radio(
+            CABLES @ samples if channel == "cables" else faded(samples, 4, speed_kmh=250), 20
+        )
 
     (data, sinr_db), clean_db = read(air(sent + leakage), disable="carriers"), read(air(sent))[1]
     assert data == packets and sinr_db > clean_db - 1
@@ -193,7 +204,9 @@ def test_interference_is_removed(trouble):
 
 def test_a_clean_signal_is_not_corrected():
     frames = synchronized(at_radio(faded(bursts(3)[1], 6), 35))
-    assert [(f.blanked, f.lo_leakage, f.carriers, f.lags) for f in frames] == [(0, 0, [], [0, 0])] * 3
+    assert [(f.blanked, f.lo_leakage, f.carriers, f.lags) for f in frames] == [
+        (0, 0, [], [0, 0])
+    ] * 3
 
 
 def out_of_step(rows, lag):
@@ -222,7 +235,9 @@ def test_the_data_show_a_lag_of_over_half_a_frame(lag):
 @slow
 @pytest.mark.parametrize("seed", range(4, 10))
 def test_frames_of_padding_in_slow_fading_are_not_taken_for_a_lag(seed):
-    frames = synchronized(at_radio(faded(bursts(10, "slim")[1], seed, "slim", 3), 4, seed=seed), "slim")
+    frames = synchronized(
+        at_radio(faded(bursts(10, "slim")[1], seed, "slim", 3), 4, seed=seed), "slim"
+    )
     assert [(frame.lags, frame.left_out) for frame in frames] == [([0, 0], ())] * 10
 
 

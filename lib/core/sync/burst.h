@@ -16,16 +16,16 @@ namespace gr::otfs::core {
 
 //! One frame on the air. Lengths and positions are in symbols.
 struct burst {
-    int taps;                 //!< L = guard + 1, the delays that a pilot measures of each sender
-    int streams;              //!< 1 or 2: the senders
-    int stride;               //!< from one pilot to the next: one block
-    int num_pilots;           //!< in the body
-    int first_pilot;          //!< where the first pilot starts in the body
-    int body_start;           //!< where the body starts in the burst
-    int body_length;          //!< with all guards
-    int training_period;      //!< of the training, which only an impulse pilot has
-    bool scrambled;           //!< whether the data are sure to be white
-    bool impulse_pilot;       //!< or else it is a Zadoff-Chu sequence
+    int taps;            //!< L = guard + 1, the delays that a pilot measures of each sender
+    int streams;         //!< 1 or 2: the senders
+    int stride;          //!< from one pilot to the next: one block
+    int num_pilots;      //!< in the body
+    int first_pilot;     //!< where the first pilot starts in the body
+    int body_start;      //!< where the body starts in the burst
+    int body_length;     //!< with all guards
+    int training_period; //!< of the training, which only an impulse pilot has
+    bool scrambled;      //!< whether the data are sure to be white
+    bool impulse_pilot;  //!< or else it is a Zadoff-Chu sequence
     bool distinct_pilot_ends; //!< whether a pilot's ends tell delays L apart from each other
     double pilot_energy;      //!< of a pilot's measuring rows
     double roll_off;          //!< of the root-raised-cosine pulse

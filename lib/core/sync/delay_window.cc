@@ -51,7 +51,8 @@ int place_window(const floats& profile, int taps, double stray)
 }
 
 pilot_echoes::pilot_echoes(burst format)
-    : d_format(std::move(format)), L(d_format.taps), P(d_format.period()), d_echoes(3 * P, width())
+    : d_format(std::move(format)), L(d_format.taps), P(d_format.period()),
+      d_echoes(3 * P, width())
 {
     for (const period where : {EARLY, INSIDE, LATE})
         for (int tap = 0; tap < P; tap++) {

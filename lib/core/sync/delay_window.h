@@ -6,7 +6,8 @@
 // inside the window from one that is a period before or after it, by maximum likelihood.
 //
 // With two senders, an echo that is L delays outside the window passes for the other sender's
-// inside it. The ends tell those apart in the same way, and one window holds the echoes of both.
+// inside it. The ends tell those apart in the same way, and one window holds the echoes of
+// both.
 #pragma once
 
 #include "core/sync/burst.h"

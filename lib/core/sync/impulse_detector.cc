@@ -132,7 +132,8 @@ impulse_detector::impulse_detector(burst format) : d_format(std::move(format))
     for (int piece = 0; piece < num_pieces(); piece++) {
         const int middle = PIECE * piece + PIECE / 2 - d_format.measuring_start(0),
                   row = wrap(middle, stride), pilot = (middle - row) / stride;
-        const bool measuring = row < d_format.period() && pilot >= 0 && pilot < d_format.num_pilots;
+        const bool measuring =
+            row < d_format.period() && pilot >= 0 && pilot < d_format.num_pilots;
         d_pilot_of_piece.push_back(measuring ? pilot : NO_PILOT);
         // A pilot raises the power of its own rows and its echo's, and of a piece either side.
         const bool raised =

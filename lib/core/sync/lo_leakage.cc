@@ -2,6 +2,7 @@
 #include "core/sync/lo_leakage.h"
 
 #include "core/support/algebra.h"
+#include "core/support/regression.h"
 #include "core/support/robust.h"
 #include "core/sync/impulse_detector.h"
 
@@ -27,7 +28,8 @@ constexpr int KNOTS_IN_BLOCK = 12;
 // A correlation counts if its square is this many times its variance. Chance passes that once
 // in 1e5 frames.
 constexpr double SIGNIFICANT = 12;
-// The sum of two senders' passes x with the probability (1 + x) exp(-x), which is the same here.
+// The sum of two senders' passes x with the probability (1 + x) exp(-x), which is the same
+// here.
 constexpr double SIGNIFICANT_OF_TWO = 14.8;
 // The power of the strongest leakage that is expected: -10 dBc.
 constexpr double MAX_LEAKAGE = 0.1;
@@ -167,53 +169,6 @@ solve_equations(const std::vector<equation>& equations, const doubles& functions
     return {{solution.begin(), solution.end() - 1}, solution.back()};
 }
 
-//! The least-squares fit of y = slope x.
-struct regression {
-    number correlation; //!< the sum of y conj(x)
-    double energy;      //!< of x
-    double score;       //!< the correlation's square, over its variance by chance
-
-    number slope() const { return correlation / (energy + 1e-300); }
-};
-
-regression regress(const numbers& y, const numbers& x)
-{
-    regression fit{};
-    double squares = 0;
-    for (size_t i = 0; i < x.size(); i++) {
-        const number term = y[i] * std::conj(x[i]);
-        fit.correlation += term;
-        fit.energy += std::norm(x[i]);
-        squares += std::norm(term);
-    }
-    const double explained = std::norm(fit.correlation);
-    fit.score = explained / std::max(squares - explained / x.size(), 1e-30 * squares + 1e-300);
-    return fit;
-}
-
-//! The fit of y = first x1 + second x2.
-struct two_slopes {
-    number first, second;
-    double score; //!< the sum of two independent regressions' scores
-};
-
-//! Returns the LMMSE fit, for noise of this variance in y and slopes that may be leakage. Where
-//! x1 and x2 are alike, as on a still channel, it gives the smallest slopes that fit.
-two_slopes regress(const numbers& y, const numbers& x1, const numbers& x2, double noise)
-{
-    const regression on_first = regress(y, x1), on_second = regress(y, x2),
-                     overlap = regress(x2, x1);
-    numbers rest = x2; // what x1 does not hold of it
-    for (size_t i = 0; i < rest.size(); i++)
-        rest[i] -= overlap.slope() * x1[i];
-    const double ridge = noise / MAX_LEAKAGE;
-    const numbers slopes =
-        solve_hermitian({on_first.energy + ridge, overlap.correlation,
-                         std::conj(overlap.correlation), on_second.energy + ridge},
-                        {on_first.correlation, on_second.correlation});
-    return {slopes[0], slopes[1], on_first.score + regress(y, rest).score};
-}
-
 //! Returns the unit vector that is orthogonal to u.
 mixture orthogonal(const mixture& u) { return {-std::conj(u[1]), std::conj(u[0])}; }
 
@@ -253,7 +208,9 @@ lo_leakage_canceller::lo_leakage_canceller(burst format)
     : d_format(std::move(format)), d_data_rows(data_rows(d_format)),
       d_first_data(d_format.first_pilot + d_format.stride - d_data_rows),
       d_knot_step(PIECE * std::max(d_format.stride / (KNOTS_IN_BLOCK * PIECE), 1)),
-      d_pilot_mean(std::accumulate(d_format.sequence[0] + d_format.guard(), d_format.sequence[1], sample()) /
+      d_pilot_mean(std::accumulate(d_format.sequence[0] + d_format.guard(),
+                                   d_format.sequence[1],
+                                   sample()) /
                    float(d_format.period()))
 {
     for (int pilot = 0; pilot < d_format.num_pilots; pilot++)
@@ -333,8 +290,8 @@ numbers lo_leakage_canceller::channel_in_blocks(const observations& observed,
     const auto channel_at_pilot = [&](int i) {
         const sample beside =
             block_means[std::max(i - 1, 0)] + block_means[std::min(i, blocks - 1)];
-        return observed.valid[i] ? (observed.mixed(i, u) - times(beside, half_share)) * inverse *
-                                       std::conj(d_format.phases.values[i])
+        return observed.valid[i] ? (observed.mixed(i, u) - times(beside, half_share)) *
+                                       inverse * std::conj(d_format.phases.values[i])
                                  : 0;
     };
     numbers channel(blocks);
@@ -357,7 +314,7 @@ lo_leakage_canceller::detect(const observations& observed) const
                 on_first.energy / blocks};
 
     const numbers second = channel_in_blocks(observed, orthogonal(FIRST_SENDER));
-    const two_slopes both = regress(means, first, second, 1.0 / d_data_rows);
+    const two_slopes both = regress(means, first, second, 1.0 / d_data_rows / MAX_LEAKAGE);
     if (!(both.score > SIGNIFICANT_OF_TWO))
         return {0, FIRST_SENDER, 0};
     const auto [c, u] = as_one_amplitude(both, FIRST_SENDER);
@@ -439,13 +396,14 @@ lo_leakage_canceller::fit(const observations& observed, first_estimate start, do
                     (number(observed.mixed(i, v)) - observed.leakage_share(v) * leakage) /
                     own_mean(i));
             }
-        numbers other = combine(functions.at_means,
-                                interpolation(at_pilots.data(), pilot_noise / std::norm(d_pilot_mean),
-                                              start.channel_power));
+        numbers other =
+            combine(functions.at_means,
+                    interpolation(at_pilots.data(), pilot_noise / std::norm(d_pilot_mean),
+                                  start.channel_power));
         for (int i = 0; i < count; i++)
             other[i] *= i >= pilots && observed.valid[i];
-        std::tie(c, u) =
-            as_one_amplitude(regress(block_means, block_channel, other, block_noise), u);
+        std::tie(c, u) = as_one_amplitude(
+            regress(block_means, block_channel, other, block_noise / MAX_LEAKAGE), u);
     }
 
     lo_leakage result{{}, holds_other_signal(block_residuals.data(), count - pilots)};
@@ -466,8 +424,8 @@ lo_leakage lo_leakage_canceller::interpolate(number c, const sample* channel)
     return result;
 }
 
-//! Returns the coefficients of a channel of this power, from its values at the pilots. Those have
-//! noise of this variance, or are zero if they are not known.
+//! Returns the coefficients of a channel of this power, from its values at the pilots. Those
+//! have noise of this variance, or are zero if they are not known.
 numbers lo_leakage_canceller::interpolation(const sample* channel, double noise, double power)
 {
     std::vector<equation> equations(d_mean_times.size()); // the blocks' have no weight

@@ -15,8 +15,8 @@
 //
 //     the part of sender s is                   H_s(t_i) (the pilot's own mean) + leakage / 2.
 //
-// With (c0, c1) = c (u0, u1) for a unit vector u, the leakage is c H for H = u0 H0 + u1 H1, which
-// is fitted as above. The channel of the orthogonal mixture then shows how to turn u.
+// With (c0, c1) = c (u0, u1) for a unit vector u, the leakage is c H for H = u0 H0 + u1 H1,
+// which is fitted as above. The channel of the orthogonal mixture then shows how to turn u.
 #pragma once
 
 #include "core/sync/burst.h"

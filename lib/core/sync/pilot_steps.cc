@@ -32,15 +32,16 @@ matrix levelled_rows(const burst& format, const sample* raw, int pilots)
 
 } // namespace
 
-step_matches match_pilot_steps(const burst& format, const std::vector<const sample*>& raws, int pilots)
+step_matches
+match_pilot_steps(const burst& format, const std::vector<const sample*>& raws, int pilots)
 {
     const sample* const phases = format.phases[0];
     number sums[2] = {}; // of the even steps, and of the odd ones
     for (const sample* const raw : raws) {
         const matrix x = levelled_rows(format, raw, pilots);
         for (int i = 0; i + 1 < pilots; i++)
-            sums[i % 2] +=
-                times(dot(x[i + 1], x[i], x.length), times(phases[i], std::conj(phases[i + 1])));
+            sums[i % 2] += times(dot(x[i + 1], x[i], x.length),
+                                 times(phases[i], std::conj(phases[i + 1])));
     }
     return {std::abs(sums[0] + sums[1]), std::abs(sums[0] - sums[1])};
 }

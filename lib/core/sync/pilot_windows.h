@@ -3,8 +3,8 @@
 //
 // A window is the samples of one pilot's measuring rows, which are one period long. It holds a
 // cyclic convolution of the pilot with the channel, so its DFT times matched_spectrum() is the
-// channel's frequency response under the raised cosine. A second sender's echoes are part of that
-// channel, half a period late.
+// channel's frequency response under the raised cosine. A second sender's echoes are part of
+// that channel, half a period late.
 #pragma once
 
 #include "core/sync/burst.h"

@@ -9,7 +9,8 @@
 
 namespace gr::otfs::core {
 
-repetition measure_repetition(const sample* symbols, int blocks, int stride, int period, int run)
+repetition
+measure_repetition(const sample* symbols, int blocks, int stride, int period, int run)
 {
     const floats weights = impulse_weights({symbols, blocks, stride, stride});
     std::vector<sample> products(stride), folded(stride), sums(stride);

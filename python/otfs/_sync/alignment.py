@@ -120,7 +120,11 @@ class AntennaAligner:
             found = self._search(antenna, start, search_centre(acquired.frequency))
             overlapping = [self._remember(theirs) for theirs in found]
             lag = self._measure_lag(best, antenna)
-            if lag is None and burst.streams > 1 and frozenset([best, antenna]) not in self._long_lags:
+            if (
+                lag is None
+                and burst.streams > 1
+                and frozenset([best, antenna]) not in self._long_lags
+            ):
                 lag = self._nearest_lag(ours, antenna)
             if lag is not None and self._adopt(best, antenna, lag):
                 same = [theirs for theirs in overlapping if self._is_at(theirs, ours.place + lag)]

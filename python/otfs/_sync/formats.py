@@ -18,6 +18,7 @@ import numpy as np
 
 from .. import _native
 from .._support.checks import Samples
+from .._support.powers import power_of
 from .._waveform.frame import MAX_STREAMS
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
@@ -35,6 +36,9 @@ _CLEAR_STEPS = 2  # the ratio of the two matches that speaks for one format
 # the steps speak for two streams, and where they leave it open.
 _IF_LIKELY, _IF_OPEN = 9.2, 13.8
 _COLOUR = 2  # the factor by which echoes may raise the variance of the data's own repetition
+# Times the median power. The detector clips impulses to 8, and a product of two such symbols has 30
+# times the variance of the others. A Gaussian signal passes 5 once in 32 symbols.
+_IMPULSE = 5
 
 
 def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
@@ -53,6 +57,14 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
         blocks: tuple(burst for burst in bursts if blocks == burst.frame.N)
         for blocks in sorted({burst.frame.N for burst in bursts})
     }
+
+
+def _blanked(symbols: Samples) -> Samples:
+    """Return the symbols with zeros in the place of impulsive interference. They are changed."""
+    powers = power_of(symbols)
+    subset = np.sort(powers[:: len(powers) // 512 | 1])
+    symbols[powers > _IMPULSE * subset[len(subset) // 2]] = 0
+    return symbols
 
 
 class TwoStreamTest:
@@ -80,7 +92,7 @@ class TwoStreamTest:
         burst = self._two
         count = burst.stride * self._pilots + burst.period + PULSE_SYMBOLS
         bodies = raws[:, OVERSAMPLING * (burst.body_start - 1) :][:, : OVERSAMPLING * count]
-        antennas = [self._detector.symbols(body, acquired.frequency) for body in bodies]
+        antennas = [_blanked(self._detector.symbols(body, acquired.frequency)) for body in bodies]
         measured = [measure_repetition(burst, symbols, self._pilots) for symbols in antennas]
         peak = abs(np.sum([each.sums[self._places] for each in measured], axis=0)).max()
         threshold = _IF_LIKELY if two_streams >= _CLEAR_STEPS * one_stream else _IF_OPEN

@@ -149,7 +149,9 @@ class KnownSymbols:
         tone_taps = power_of(scipy.fft.fft(self._correlator.conj(), points // OVERSAMPLING, axis=0))
         gains = np.tile(tone_taps @ weights, OVERSAMPLING) * abs(scipy.fft.fft(PULSE, points)) ** 2
         return ToneFilter(
-            samples, starts + PULSE_SYMBOLS + burst.period, np.roll(gains, round(frequency * points))
+            samples,
+            starts + PULSE_SYMBOLS + burst.period,
+            np.roll(gains, round(frequency * points)),
         )
 
     def tones(self, raw: Samples, coarse_dc: complex, frequency: float) -> Tones:

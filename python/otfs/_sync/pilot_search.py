@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Acquires a burst whose preamble has faded, by the Zadoff-Chu pilots that are all over it.
 
-1. A pilot repeats after P symbols, which is L = guard + 1 for each stream. Delay-and-correlate shows
-   where the pilots lie in each block, and the carrier offset up to a multiple of 1 / P.
+1. A pilot repeats after P symbols, which is L = guard + 1 for each stream. Delay-and-correlate
+   shows where the pilots lie in each block, and the carrier offset up to a multiple of 1 / P.
 2. The pilots' known phases show which blocks of the frame those are.
 3. A carrier offset of 1 / P looks like a delay of one symbol, except at a pilot's two ends. So the
    likelihood of whole pilots settles the multiple, and their echoes place the window of delays.

@@ -415,13 +415,16 @@ class FrameSearch:
             return acquired if credible or marked else None
         versions = self.backlog.versions(acquired.start, self.burst.piloted.frame_samples)
         # Another antenna may be out of step, and its pilots would move the burst. With two streams
-        # the aligner may have no data to undo that by, so an antenna with a clear preamble is alone.
+        # the aligner may have no data to undo that by, so a clear preamble's antenna is used alone.
         alone = self.burst.streams > 1 and acquired.strength >= CLEAR_PREAMBLE
         antennas = [acquired.antenna] if alone else range(len(versions[0]))
 
         def by_pilots(frequency: float, max_offset: float) -> Acquisition | None:
             relative = pilots.find(
-                ([self._detector.symbols(raws[a], frequency) for a in antennas] for raws in versions),
+                (
+                    [self._detector.symbols(raws[a], frequency) for a in antennas]
+                    for raws in versions
+                ),
                 max_offset,
             )
             if relative is None:

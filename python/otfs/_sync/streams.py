@@ -39,7 +39,9 @@ def sync_facts(frame: SyncedFrame, burst: Burst, resampling: Resampling) -> dict
         "clipped": frame.clipped,
         "blanked": frame.blanked,
     }
-    return facts | {"blocks": frame.blocks, "streams": frame.streams} if burst.opening_pilot else facts
+    return (
+        facts | {"blocks": frame.blocks, "streams": frame.streams} if burst.opening_pilot else facts
+    )
 
 
 def find_bursts(
