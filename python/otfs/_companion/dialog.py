@@ -17,7 +17,7 @@ from typing import Any
 from .._channel.antennas import antenna_count
 from .._support import checks
 from .._virtual import address as virtual
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, stream_count
 from . import wording
 from .fields import FieldError, InvalidVariable, Namespace, arguments_for, followed_id, is_auto
 from .ports import FRAME_DEFINITION, Block, calling_block, check_streams
@@ -60,9 +60,15 @@ def delay_doppler_display(source: str, frame: Any, range_db: float) -> None:
 
 
 def virtual_sink(
-    address: str, frequency: float, sample_rate: float, gain: float, symbol_rate: float | None
+    address: str,
+    frequency: float,
+    sample_rate: float,
+    gain: float,
+    symbol_rate: float | None,
+    streams: int = 1,
 ) -> None:
     """Stand in for sim_sink's constructor, which would put a sender on the air."""
+    stream_count(streams)
     rate = virtual.checked_rate(sample_rate)
     virtual.checked_frequency(frequency, virtual.parse(address), rate)
     virtual.checked_gain(gain)
