@@ -130,7 +130,7 @@ def test_two_streams_follow_the_specification(preset, shape, eighths, modulation
     fec = "ldpc" if code >= 16 else "convolutional"
     samples = otfs.transmit(packet, preset, *names, fec=fec, short_frames=eighths > 0, streams=2)
     grid = specified_grid(packet, shape, modulation, code, streams=2)
-    M, N, L, K = shape
+    _, N, L, K = shape
     n, i = np.arange(1 - L, 2 * L), np.arange(N + 1)
     phases = specified_phases(N) * (-1) ** (i * (i + 1) // 2)
     for s in (0, 1):
@@ -149,7 +149,7 @@ def coding_named(modulation, code):
 
 def specified_frame(packet, shape, modulation, code, eighths=0):
     """The samples of a first frame with one packet, after a marker if `eighths` is not 0."""
-    M, N, L, K = shape
+    _, N, L, K = shape
     n = np.arange(1 - L, L)
     pilots = np.outer(specified_phases(N), np.exp(-1j * np.pi * n * (n + 1) / L))
     return specified_samples(specified_grid(packet, shape, modulation, code), pilots, K, eighths)

@@ -54,7 +54,7 @@ def measure_with_data(frame: Frame, antenna: Antenna, symbols: Samples) -> Measu
 
     spectra = _spectra_around_pilots(frame, residual)
     crosses = (spectra * _spectra_around_pilots(frame, stream).conj() for stream in sent)
-    correlations = np.hstack(
+    correlations: Samples = np.hstack(
         [_native.fourier(cross, backward=True)[:, : frame.guard + 1] for cross in crosses]
     )
     errors = correlations * np.float32(weight / frame.M)

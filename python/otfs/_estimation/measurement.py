@@ -152,7 +152,7 @@ def correlator(frame: Frame) -> Samples:
     pilot, length = pilot_of(frame), pilot_length(frame.guard, frame.streams)
     sequences = np.pad(pilot.sequences, [(0, 0), (0, length - len(pilot.sequence))])
     rows, delays = np.arange(frame.guard, length), np.arange(frame.guard + 1)
-    P = np.hstack([sequence[rows[:, None] - delays] for sequence in sequences])
+    P: Samples = np.hstack([sequence[rows[:, None] - delays] for sequence in sequences])
     return P.conj() / np.float32(pilot.energy)
 
 

@@ -90,5 +90,5 @@ def impulse(guard: int, blocks: int, boost_db: float | None, streams: int) -> Bl
         sequences=sequences,
         phases=phases.astype(np.complex64),
         energy=power,
-        instants=guard + np.arange(streams * taps, dtype=float),  # an impulse's echo at each delay
+        instants=guard + np.arange(float(streams * taps)),  # an impulse's echo at each delay
     )
