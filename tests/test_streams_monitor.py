@@ -33,11 +33,12 @@ def troubled(trouble):
     profile, speed = "vehb" if trouble == "echoes" else "eva", 1500 if trouble == "doppler" else 120
     arriving = faded(sent, 1, speed_kmh=speed, profile=profile) if gains is None else gains @ sent
     arriving += (trouble == "bursts") * (n % 30_000 < 900) * gaussian(rng, len(n), 100 * POWER)
-    return at_radio(arriving, 8 if trouble == "weak" else 36)
+    return at_radio(arriving, {"weak": 8, "nearly": 22}.get(trouble, 36))
 
 
 WARNED = dict.fromkeys(["none", "idle", "cables", "still"]) | {
     **{kind: kind for kind in ("weak", "compression", "leak", "echoes", "doppler")},
+    "nearly": "weak",  # where separating the streams costs the most beside what is lacking
     "bursts": "interference",
     "sight": "streams",
     "dead": "streams",

@@ -25,6 +25,7 @@ from .channel import (
     Links,
     channel_from_arrays,
     checked_links,
+    from_links,
     links_of,
     mean_power,
 )

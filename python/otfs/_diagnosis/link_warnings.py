@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .._modem.preset import PRESETS, Preset, max_delay_s, max_doppler_hz
+from .._support.powers import decibels
 from .._sync.lags import describe
 from .._waveform.constellation import constellation
 from .frame_measurements import FrameMeasurements
@@ -47,8 +48,9 @@ _KURTOSIS_DEFICIT = 0.12  # at 7 dB of back-off, where the distortion is 27 dB b
 # Shares of the power at Dopplers and at delays beyond the preset, which leave 23 and 27 dB of SINR.
 _EXCESS_DOPPLER, _EXCESS_DELAY = 0.005, 0.002
 _WEAK_SNR_DB = 5
-# As a ratio. Independent fading on two antennas by two loses 4 to 8 dB, at SNRs of 10 to 30 dB.
-_SEPARATION_LOSS = 10
+# Separating two streams costs a line of sight all of its SNR in dB, and independent fading about
+# 0.4 of it. Their channels count as alike beyond half of it and so many dB more.
+_ALIKE_DB = 5
 # Each code's gap to capacity: the SINR at which it loses a packet in a hundred on white noise, over
 # Shannon's limit, plus a margin of 1 dB.
 _GAPS_DB = {"ldpc": 3.5, "convolutional": 7.0, "none": 12.0}
@@ -134,7 +136,8 @@ def _has_losses(report: dict[str, Any]) -> bool:
 
 def are_streams_alike(measured: FrameMeasurements, report: dict[str, Any]) -> bool:
     """Return whether a receiver with this report loses packets to two streams' like channels."""
-    return measured.separation_loss > _SEPARATION_LOSS and _has_losses(report)
+    limit_db = max(decibels(measured.snr), 0) / 2 + _ALIKE_DB
+    return decibels(measured.separation_loss) > limit_db and _has_losses(report)
 
 
 def _required_sinr_db(frame_report: dict[str, Any]) -> float:
