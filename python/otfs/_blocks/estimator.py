@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from .._estimation.imperfect import ImperfectKnowledge, is_imperfect
 from .._estimation.reach import trouble_with
 from .._support import blas, checks
 from .._support.checks import Samples
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, variant_of
 from .antenna_ports import antennas_for
 from .declarations import declare_frame
 from .results import FrameResult, TagValues
@@ -54,7 +53,9 @@ class _ReachMonitor:
         try:
             channel, _ = _true_channel(self._frame, tags)
             # Two streams have their pilots as often as one, so each link is judged as one's.
-            trouble = trouble_with(replace(self._frame, streams=1), self._method, links_of(channel))
+            trouble = trouble_with(
+                variant_of(self._frame, streams=1), self._method, links_of(channel)
+            )
         except ValueError:  # the tag is about to be replaced, so a faulty one does no harm
             return
         if trouble:

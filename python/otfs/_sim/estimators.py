@@ -26,7 +26,7 @@ from .._estimation.reach import trouble_with, troubles_on_air
 from .._support import checks, settings
 from .._support.settings import name_in
 from .._support.user_parts import deep_fingerprint
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, variant_of
 from .sweep import trial_rng
 
 __all__ = [
@@ -148,7 +148,7 @@ def warn_beyond_any(
     for frame, source in cases:
         channels = _some_channels(frame, source, seed, frames) if methods else []
         for method in list(methods) if channels else ():
-            if trouble := trouble_with(replace(frame, streams=1), method, channels):
+            if trouble := trouble_with(variant_of(frame, streams=1), method, channels):
                 checks.caution(trouble)
                 methods.remove(method)
 
@@ -162,7 +162,7 @@ def warn_beyond_on_air(frame: Frame, fading: Fading, estimator: Method) -> None:
             fading = replace(fading, fractional_doppler=True, doppler_rate_hz_s=0.0)
         rng = np.random.default_rng(0)
         draws = [draw_paths(fading, frame, rng) for _ in range(_JUDGED_FRAMES)]
-        for trouble in troubles_on_air(replace(frame, streams=1), estimator, draws):
+        for trouble in troubles_on_air(variant_of(frame, streams=1), estimator, draws):
             checks.caution(trouble)
 
 

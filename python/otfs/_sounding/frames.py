@@ -6,15 +6,14 @@ one by the frame's number, and the imaginary one by the run's total. All modulat
 sequence's signs, so a correlation with those finds both shifts. A lost frame thus harms no other.
 """
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 
 from .._support.checks import Samples
 from .._waveform.constellation import Bits, constellation
-from .._waveform.frame import Frame
+from .._waveform.frame import Frame, variant_of
 from .._waveform.known_bits import known_bits
 from .._waveform.modulation import demodulate
 
@@ -44,9 +43,7 @@ class SoundingFrames:
     """
 
     def __init__(self, frame: Frame) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a low spacing, which an audio preset has
-            self.frames = {waveform: replace(frame, waveform=waveform) for waveform in WAVEFORMS}
+        self.frames = {waveform: variant_of(frame, waveform=waveform) for waveform in WAVEFORMS}
         self.period = frame.num_symbols
         self._bits = known_bits("sounding", 8 * self.period).reshape(-1, 2, 4)  # symbol, axis, bit
         self._signs = scipy.fft.rfft(2.0 * self._bits[..., 0] - 1, axis=0).conj()

@@ -11,7 +11,6 @@ two differ from those of one in two ways:
    depend on the Doppler, and a burst counts as two streams only if it is beyond chance.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ import numpy as np
 from .. import _native
 from .._support.checks import Samples
 from .._support.powers import power_of
-from .._waveform.frame import MAX_STREAMS
+from .._waveform.frame import MAX_STREAMS, variant_of
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
 from .clock import MAX_DRIFT
@@ -49,9 +48,7 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
     frame, fulls = full.frame, [full]
     may_have_two = full.opening_pilot and frame.streams == 1
     if may_have_two and has_room(full.layout.data_rows - full.taps, frame.N, MAX_STREAMS):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the frame of one stream has given any that there are
-            fulls.append(replace(full, frame=replace(frame, streams=MAX_STREAMS)))
+        fulls.append(replace(full, frame=variant_of(frame, streams=MAX_STREAMS)))
     bursts = [burst for each in fulls for burst in (*short_bursts(each), each)]
     return {
         blocks: tuple(burst for burst in bursts if blocks == burst.frame.N)

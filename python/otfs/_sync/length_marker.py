@@ -12,7 +12,6 @@ falling chirp's, which the acquisition has put in its window of L delays.
 """
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +20,7 @@ import scipy.special
 
 from .._support.checks import Samples
 from .._support.powers import power_of
+from .._waveform.frame import variant_of
 from .._waveform.pulse import OVERSAMPLING
 from .burst import Burst
 
@@ -59,14 +59,12 @@ def short_bursts(full: Burst) -> list[Burst]:
     modem's bursts have any.
     """
     frame = full.frame
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the full frame has given any that there are
-        return [
-            replace(full, frame=replace(frame, N=blocks))
-            for blocks in (MARKED_BLOCKS if full.opening_pilot else ())
-            if (frame.N - blocks) * frame.M > full.chirp_length
-            and has_room(full.layout.data_rows, blocks, frame.streams)
-        ]
+    return [
+        replace(full, frame=variant_of(frame, N=blocks))
+        for blocks in (MARKED_BLOCKS if full.opening_pilot else ())
+        if (frame.N - blocks) * frame.M > full.chirp_length
+        and has_room(full.layout.data_rows, blocks, frame.streams)
+    ]
 
 
 class MarkerReader:

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -241,6 +242,13 @@ def transformed_rows(frame: Frame) -> int:
     layout = frame._layout
     by_row = layout.waveform.domain in (Domain.DELAY_DOPPLER, Domain.DELAY_SEQUENCY)
     return frame.M if by_row else layout.data_rows
+
+
+def variant_of(frame: Frame, **changes: Any) -> Frame:
+    """Return the frame with other arguments, and give none of its warnings a second time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return replace(frame, **changes)
 
 
 def without_pilot(frame: Frame) -> Frame:

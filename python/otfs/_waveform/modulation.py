@@ -124,7 +124,7 @@ def modulate(frame: Frame, symbols: ArrayLike, *, batch: bool = False) -> Sample
     """
     length = checks.instance("frame", frame, Frame).num_symbols
     if frame.streams > 1:
-        symbols = stream_rows(frame, "symbols", symbols, length, batch)
+        symbols, batch = stream_rows(frame, "symbols", symbols, length, batch), True
     return on_rows(partial(modulate_frames, frame), "symbols", symbols, length, batch)
 
 
