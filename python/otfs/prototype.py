@@ -42,17 +42,13 @@ def _solve_partitioned(psi: Any, r: NDArray[Any], theta: int) -> NDArray[Any]:
     return np.concatenate([rest[:, 0], corner])
 
 
-def _refuse_two_streams(frame: Frame) -> None:
+def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
+    """Return what otfs.equalize() does for one antenna: r_ce = H^H (H H^H + noise_var I)^-1 r."""
     if checks.instance("frame", frame, Frame).streams > 1:
         raise ValueError(
             f"the prototype is the paper's receiver, for one stream and not {frame.streams}: use "
             "otfs.equalize(), or the block otfs.lmmse_equalizer"
         )
-
-
-def equalize(frame: Frame, samples: ArrayLike, paths: Channel, noise_var: float) -> Samples:
-    """Return what otfs.equalize() does for one antenna: r_ce = H^H (H H^H + noise_var I)^-1 r."""
-    _refuse_two_streams(frame)
     r = checks.samples("samples", samples, frame.num_received).astype(complex)
     if not np.isfinite(r).all():
         raise ValueError("non-finite samples: the frame holds NaN or infinity")
@@ -93,7 +89,6 @@ if _gnuradio.AVAILABLE:
             threads: int = 1,
         ) -> None:
             checks.whole("threads", threads, 1)
-            _refuse_two_streams(frame)
             super().__init__(equalize, frame, paths, noise_var)
 
 else:
