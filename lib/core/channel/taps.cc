@@ -73,7 +73,7 @@ void taps::assign_samples(const sampled_taps& sampled, int origin)
         piece_length = 1 << 30;
     start = -origin;
     const int total = std::max((times + 1) / 3, 1), nodes = std::min(times, CUBIC);
-    cubics.assign(size_t(total) * count() * CUBIC, 0);
+    cubics.resize(size_t(total) * count() * CUBIC);
     const weights regular = lagrange(nodes, -1);
     sample* out = cubics.data();
     for (int piece = 0; piece < total; piece++) {
@@ -81,10 +81,14 @@ void taps::assign_samples(const sampled_taps& sampled, int origin)
         const int first = std::min(3 * piece, times - nodes), moved_back = 3 * piece - first;
         const weights w = moved_back ? lagrange(nodes, -1 - moved_back / 1.5) : regular;
         for (const int delay : delays) {
-            for (int node = 0; node < nodes; node++)
+            std::array<sample, CUBIC>
+                cubic{}; // summed apart from `out`, so it stays in registers
+            for (int node = 0; node < nodes; node++) {
+                const sample value = values[size_t(first + node) * width + delay];
                 for (int k = 0; k < CUBIC; k++)
-                    out[k] += w[node][k] * values[size_t(first + node) * width + delay];
-            out += CUBIC;
+                    cubic[k] += w[node][k] * value;
+            }
+            out = std::copy(cubic.begin(), cubic.end(), out);
         }
     }
 }

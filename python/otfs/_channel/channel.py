@@ -303,7 +303,9 @@ def pass_symbols(
 
 def superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
     """Return the sum of the streams in the rows of `sent`, each after its link."""
-    links = zip(sent, links_of(channel), strict=True)
+    if not isinstance(channel, tuple):
+        return _propagate_alone(frame, sent.reshape(-1), channel)
+    links = zip(sent, channel, strict=True)
     first, *others = (_propagate_alone(frame, stream, link) for stream, link in links)
     return sum(others, first)
 

@@ -70,6 +70,8 @@ def detect(
         SoftDemapper(modulation),
     )
     flat = receiver([antenna.received for antenna in antennas]).decoded
+    if frame.streams == 1:
+        return flat
     return Detection(
         *(by_stream(frame, part) for part in (flat.symbols, flat.noise_var, flat.llrs))
     )

@@ -25,6 +25,7 @@ from .._waveform.modulation import modulate_frames
 from . import header
 from .header import Coding, Header, HeaderError
 from .preset import Preset, burst_of, header_symbols
+from .stream_variances import for_each_symbol
 
 # The one coding that works at an SNR where the header does not.
 MOST_ROBUST = Coding("qpsk", "1/3", "ldpc")
@@ -51,15 +52,6 @@ def of_stream(frame: Frame, grid: Samples, stream: int) -> Samples:
     return (
         grid if frame.streams == 1 else grid.reshape(-1, frame.streams, frame.N)[:, stream].ravel()
     )
-
-
-def for_each_symbol(frame: Frame, by_stream: Variance, symbols: int) -> Variance:
-    """Return each stream's number at each of its places, for so many symbols of whole delay rows in
-    the order of the air. One stream's number stays as it is."""
-    if frame.streams == 1:
-        return by_stream
-    row = np.repeat(np.asarray(by_stream, np.float32), frame.N)
-    return np.tile(row, symbols // len(row))
 
 
 def burst_of_grid(preset: Preset, grid: Samples, marker: Samples | None = None) -> Samples:
@@ -132,13 +124,13 @@ class Codec:
         """Return a frame's symbols in the order of the air, for its header and its payload."""
         return np.concatenate([self.encode_header(head), self.payload(head.coding).encode(data)])
 
-    def decode_header(self, symbols: Samples, variance: Variance = 1.0) -> Header:
+    def decode_header(self, symbols: Samples, variance: Variance) -> Header:
         """Return the header in a grid's first symbols, at any level, or raise HeaderError.
 
         `variance` is that of each stream's error, by which two streams are weighed.
         """
         qpsk = symbols[: self.header_symbols]
-        if np.ndim(variance):
+        if self.frame.streams > 1:
             floored = np.maximum(variance, 1e-12)
             qpsk = qpsk * for_each_symbol(self.frame, floored.min() / floored, len(qpsk))
         power = float(qpsk.dot(qpsk.conj()).real) / len(qpsk)

@@ -17,7 +17,7 @@ from .._channel.antennas import Antenna
 from .._channel.channel import Taps
 from .._detection.approximations import without_negligible_taps
 from .._detection.equalizer import Workspace
-from .._detection.problem import Estimate, KnownSymbols, Problem, effective_variance
+from .._detection.problem import Estimate, KnownSymbols, Problem
 from .._detection.turbo import reestimator, turbo
 from .._estimation import Method
 from .._fec.codewords import Codewords, Decoded
@@ -30,7 +30,6 @@ from .coding import (
     Codec,
     LdpcSection,
     air_places,
-    for_each_symbol,
     of_stream,
     payload_of,
     to_frame_order,
@@ -38,6 +37,7 @@ from .coding import (
 from .header import Coding, Header, HeaderError
 from .packets import failed_word, has_failed_word
 from .preset import Preset, header_symbols
+from .stream_variances import for_each_symbol, larger, one_variance
 
 _SUBSET_SYMBOLS = 2048  # enough to measure a variance to 2%
 
@@ -153,7 +153,7 @@ class FrameDecoder:
         symbols = estimate.symbols[codec.header_symbols :]
         subset = _evenly_spread(symbols)
         # A dense constellation hides a large error, which the header's QPSK shows.
-        variance = np.maximum(estimate.variance, self._squared_evm("qpsk", head, head))
+        variance = larger(estimate.variance, self._squared_evm("qpsk", head, head))
         try:
             header = codec.decode_header(head, variance)
         except HeaderError as error:
@@ -163,7 +163,7 @@ class FrameDecoder:
         coding = header.coding if header else MOST_ROBUST._replace(streams=codec.frame.streams)
         squared_evm = self._squared_evm(coding.modulation, symbols, subset)
         section, length = codec.payload(coding), header.length if header else None
-        payload_variance = np.maximum(estimate.variance, squared_evm)
+        payload_variance = larger(estimate.variance, squared_evm)
         by_symbol = for_each_symbol(codec.frame, payload_variance, len(symbols))
         counts = Counter[str]()
         if self._turbo_passes and isinstance(section, LdpcSection):
@@ -182,7 +182,7 @@ class FrameDecoder:
         # With no header, the codewords say all that is needed, as long as one of them has passed.
         if header is None and data == failed_word(len(data)):
             return DecodedFrame("header_failures", None, variance, subset, counts)
-        return DecodedFrame("ok", payload, np.maximum(variance, squared_evm), subset, counts)
+        return DecodedFrame("ok", payload, larger(variance, squared_evm), subset, counts)
 
     def _squared_evm(self, modulation: str, rows: Samples, subset: Samples) -> Variance:
         """Return each stream's mean squared distance to the nearest points, in these whole delay
@@ -192,11 +192,6 @@ class FrameDecoder:
             return points.squared_evm(subset)
         streams = (_evenly_spread(of_stream(frame, rows, s)) for s in range(frame.streams))
         return np.array([points.squared_evm(stream) for stream in streams], np.float32)
-
-
-def one_variance(by_stream: Variance) -> float:
-    """Return the variance of one stream, or the one that gives two streams the same capacity."""
-    return effective_variance(by_stream) if np.ndim(by_stream) else float(by_stream)
 
 
 def _evenly_spread(symbols: Samples) -> Samples:

@@ -28,13 +28,13 @@ from .._estimation import Method
 from .._estimation.measurement import Measurement, measure, pilot_of
 from .._estimation.own import OwnEstimator
 from .._support.checks import Samples
-from .._waveform.constellation import Variance
 from .._waveform.pilot import pilot_length
 from .coding import Codec, air_places, to_air_order
 from .frame_decoder import DecodedFrame, FrameDecoder, TurboPasses
 from .header import HeaderError
 from .preset import Preset, burst_of, header_symbols
 from .short_frames import presets_by_blocks
+from .stream_variances import mean_by_stream, streams_in
 
 # What the detector gives for streams that it cannot separate: no symbols, and an SINR of 0 dB,
 # since each stream meets the other at its own power.
@@ -82,7 +82,7 @@ def packet_frame_receiver(
             return DecodedFrame(
                 "unknown_formats", None, float(grid.variance), grid.symbols, Counter()
             )
-        streams = np.size(grid.variance)
+        streams = streams_in(grid.variance)
         rows = preset.M - pilot_length(preset.taps - 1, streams)
         return chain(len(grid.symbols) // (streams * rows), streams).decoder(
             grid, antennas, deadline
@@ -184,15 +184,7 @@ class GridDetector:
             if not self._is_lmmse:
                 estimate = self._detect_payload(antennas, estimate)
         symbols = to_air_order(self._frame, estimate.symbols)
-        return Estimate(symbols, self._by_stream(estimate.variance))
-
-    def _by_stream(self, variance: Variance) -> Variance:
-        """Return the mean variance of each stream's symbols, which are in a Frame's order."""
-        if (streams := self._frame.streams) == 1:
-            return float(np.mean(variance))
-        if np.size(variance) == 1:
-            return np.full(streams, variance, np.float32)
-        return np.reshape(variance, (streams, -1)).mean(axis=1)
+        return Estimate(symbols, mean_by_stream(self._frame, estimate.variance))
 
     def _needed_sinr(self, trial: Estimate) -> float:
         """Return the SINR that this frame's coding needs, or infinity if its header fails."""
@@ -205,7 +197,7 @@ class GridDetector:
         """Return the chosen detector's estimate, or the LMMSE one if the header fails in that."""
         try:
             header = self._codec.decode_header(
-                linear.symbols[self._header_places], self._by_stream(linear.variance)
+                linear.symbols[self._header_places], mean_by_stream(self._frame, linear.variance)
             )
         except HeaderError:
             return linear

@@ -10,9 +10,10 @@ import numpy as np
 from .._support.powers import decibels
 from .._waveform.constellation import Variance
 from .coding import Codec
-from .frame_decoder import DecodedFrame, one_variance
+from .frame_decoder import DecodedFrame
 from .packets import NumberedPacket, Unpacker
 from .preset import Preset
+from .stream_variances import larger, one_variance
 
 _COUNTERS = (
     "frames",
@@ -42,9 +43,9 @@ def frame_facts(
     # The share b of the signal that was blanked is an error that the pilots do not show. It makes
     # the variance (v + b) / (1 - b), which 1.001 keeps finite.
     with_blanking = (variance + facts["blanked"]) / (1.001 - facts["blanked"])
-    by_stream = np.maximum(frame.variance, with_blanking)
+    by_stream = larger(frame.variance, with_blanking)
     facts["sinr_db"] = -decibels(one_variance(by_stream))
-    if np.ndim(by_stream):
+    if isinstance(by_stream, np.ndarray):
         facts["stream_sinr_db"] = np.array([-decibels(v) for v in by_stream], np.float32)
     if payload := frame.payload:
         facts |= payload.coding._asdict() | {"evm_percent": 100 * payload.squared_evm**0.5}
