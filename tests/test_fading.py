@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.stats
 from gnuradio import otfs
-from gnuradio.otfs._channel.channel import white_noise
+from gnuradio.otfs._channel.noise import white_noise
 
 
 def draws(fading, count, frame=None):

@@ -9,7 +9,7 @@
 //     the mean of block j's data is             H(t_j) c + the data's mean, which is small.
 //
 // A correlation test says whether there is any leakage. If there is, alternating least squares
-// fits H, in a basis of band-limited functions, and c.
+// fits H, in a basis of band-limited functions (leakage_basis.h), and c.
 //
 // Two senders leak c0 H0 + c1 H1. The pilots split each mean into a part for either sender:
 //

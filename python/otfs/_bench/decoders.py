@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import blocks, fec, gr
 from numpy.typing import NDArray
 
-from .._channel.channel import white_noise
+from .._channel.noise import white_noise
 from .._fec.convolutional import Section
 from .._fec.ldpc import Ldpc
 from .._waveform.constellation import Bits, random_bits

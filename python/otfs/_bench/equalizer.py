@@ -12,8 +12,10 @@ import numpy as np
 import threadpoolctl
 
 from .. import _native
-from .._channel.channel import Paths, pass_symbols, white_noise
+from .._channel.channel import Paths
 from .._channel.fading import Fading, draw_paths
+from .._channel.noise import white_noise
+from .._channel.propagation import pass_symbols
 from .._detection import detect
 from .._detection.equalizer import equalize
 from .._support import checks

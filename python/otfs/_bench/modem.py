@@ -17,7 +17,7 @@ from gnuradio import blocks, gr
 from .._blocks import endpoints, pmts
 from .._blocks.receiver import receiver
 from .._blocks.transmitter import SourcedTransmitter
-from .._channel.channel import white_noise
+from .._channel.noise import white_noise
 from .._modem.frame_parts import packet_frame_receiver
 from .._modem.header import Coding
 from .._modem.packet_reader import PacketReader

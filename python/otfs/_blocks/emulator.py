@@ -18,10 +18,12 @@ from numpy.typing import NDArray
 
 from .. import _native_blocks
 from .._channel.antennas import fading_mixtures, joined, noise_variances
-from .._channel.channel import AntennaChannel, links_of, propagate_after, white_noise
+from .._channel.channel import AntennaChannel, links_of
 from .._channel.channel_source import ChannelSource, GivenChannel, draw, given_channel, source_for
 from .._channel.fading import Fading, at_time
+from .._channel.noise import white_noise
 from .._channel.own_channel import OwnChannel
+from .._channel.propagation import propagate_after
 from .._channel.target_frames import TargetFrames, taps_within_guard
 from .._channel.targets import Targets, check_doppler, refuse_two_senders
 from .._support import checks

@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two forms of a linear time-varying channel, and what a channel does to a frame.
+"""The two forms of a linear time-varying channel, and the links of two senders.
 
 Paths is the delay-Doppler form: a few reflections, each with a gain, a delay and a Doppler. Taps is
-the tapped delay line, sampled in time. Everything that takes a channel takes either.
+the tapped delay line, sampled in time. Everything that takes a channel takes either. propagation.py
+passes frames through them.
 """
 
 from __future__ import annotations
@@ -16,14 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
 from .._support import checks
-from .._support.checks import Samples
-from .._waveform.frame import Frame, layout_of
-from .._waveform.modulation import (
-    add_guard_frames,
-    modulate_data,
-    modulate_frames,
-    remove_guard_frames,
-)
+from .._waveform.frame import Frame
 from . import rays, units
 from .targets import TARGETS_REMEDY, Targets
 
@@ -272,50 +266,3 @@ def mean_power(channel: AntennaChannel) -> float:
         return float(np.sum(abs(channel.gains) ** 2))
     energy = float(np.sum(np.square(channel.values.view(np.float32), dtype=float)))
     return energy / len(channel.values)
-
-
-def propagate_after(frame: Frame, stream: Samples, channel: Channel) -> Samples:
-    """Return the frame.num_samples that leave the channel, with no noise.
-
-    `stream` holds the `guard` samples that were sent before the frame, and then the frame.
-    """
-    return _native.convolve(frame, stream, channel, -layout_of(frame).prefix)
-
-
-def _propagate_alone(frame: Frame, sent: Samples, channel: Channel) -> Samples:
-    """Return a frame after the channel, with silence before it."""
-    stream = np.concatenate([np.zeros(frame.guard, np.complex64), sent])
-    return propagate_after(frame, stream, channel)
-
-
-def pass_symbols(
-    frame: Frame, symbols: Samples, channel: AntennaChannel, pilot: bool = True
-) -> Samples:
-    """Return H (A d + p): an antenna's frame.num_received samples for the symbols d, with no noise.
-
-    A is the modulation and p the pilot, which pilot=False leaves out. Two streams are summed, each
-    after its own link.
-    """
-    modulated = modulate_frames(frame, symbols) if pilot else modulate_data(frame, symbols)
-    sent = add_guard_frames(frame, modulated)
-    return remove_guard_frames(frame, superposed(frame, sent, channel)[None])[0]
-
-
-def superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
-    """Return the sum of the streams in the rows of `sent`, each after its link."""
-    if not isinstance(channel, tuple):
-        return _propagate_alone(frame, sent.reshape(-1), channel)
-    links = zip(sent, channel, strict=True)
-    first, *others = (_propagate_alone(frame, stream, link) for stream, link in links)
-    return sum(others, first)
-
-
-def white_noise(rng: np.random.Generator, count: int, noise_var: float) -> Samples:
-    """Return `count` samples of complex white Gaussian noise with this variance.
-
-    A seed gives the same samples, in however many calls they are drawn.
-    """
-    # Each 64-bit word becomes a sample in place. rng.standard_normal() takes six times as long.
-    words = rng.bit_generator.random_raw(count)
-    _native.make_gaussian(words, noise_var)
-    return words.view(np.complex64)

@@ -18,9 +18,10 @@ from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of, stream_count
 from .._waveform.levels import burst_energy_db, full_scale_snr_db
 from .antennas import antennas_for, fading_mixtures
-from .channel import Paths, Taps, white_noise
+from .channel import Paths, Taps
 from .fading import Fading, draw_antenna_paths, profile_of, warn_of_shared_rays
 from .fading_link import FadingLink
+from .noise import white_noise
 from .profiles import Rays
 
 

@@ -9,9 +9,9 @@ from .._support import blas
 from .._support.checks import Samples
 from .._waveform.frame import stream_count
 from .antennas import fading_mixtures, noise_variances
-from .channel import white_noise
 from .continuous import ContinuousFading, at_antennas, noise_generators
 from .fading import Fading
+from .noise import white_noise
 from .target_stream import TargetStream
 from .targets import Targets, refuse_two_senders
 

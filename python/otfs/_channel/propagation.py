@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""otfs.propagate(): a user's frame, or a batch of them, through a channel or two senders' links."""
+"""What a channel, or two senders' links, does to a frame. No noise is added here.
+
+otfs.propagate() takes a user's frame or a batch of them, and checks it. The other functions serve
+the simulations, estimators and detectors, whose arguments are already checked.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +14,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _native
 from .._support import batches, checks
 from .._support.checks import Samples
-from .._waveform.frame import Frame
-from .._waveform.modulation import stream_rows
+from .._waveform.frame import Frame, layout_of
+from .._waveform.modulation import (
+    add_guard_frames,
+    modulate_data,
+    modulate_frames,
+    remove_guard_frames,
+    stream_rows,
+)
 from . import units
 from .antennas import Channels, paths_by_frame
-from .channel import Channel, checked_links, is_given_in_bins, link_rows, superposed
+from .channel import AntennaChannel, Channel, checked_links, is_given_in_bins, link_rows
 
 
 def propagate(
@@ -54,3 +65,39 @@ def _sent_rows(frame: Frame, samples: ArrayLike, paths: Any) -> Samples:
             f"samples has shape {sent.shape}, which is several frames: give batch=True"
         )
     return sent
+
+
+def propagate_after(frame: Frame, stream: Samples, channel: Channel) -> Samples:
+    """Return the frame.num_samples that leave the channel, with no noise.
+
+    `stream` holds the `guard` samples that were sent before the frame, and then the frame.
+    """
+    return _native.convolve(frame, stream, channel, -layout_of(frame).prefix)
+
+
+def _propagate_alone(frame: Frame, sent: Samples, channel: Channel) -> Samples:
+    """Return a frame after the channel, with silence before it."""
+    stream = np.concatenate([np.zeros(frame.guard, np.complex64), sent])
+    return propagate_after(frame, stream, channel)
+
+
+def pass_symbols(
+    frame: Frame, symbols: Samples, channel: AntennaChannel, pilot: bool = True
+) -> Samples:
+    """Return H (A d + p): an antenna's frame.num_received samples for the symbols d, with no noise.
+
+    A is the modulation and p the pilot, which pilot=False leaves out. Two streams are summed, each
+    after its own link.
+    """
+    modulated = modulate_frames(frame, symbols) if pilot else modulate_data(frame, symbols)
+    sent = add_guard_frames(frame, modulated)
+    return remove_guard_frames(frame, superposed(frame, sent, channel)[None])[0]
+
+
+def superposed(frame: Frame, sent: Samples, channel: AntennaChannel) -> Samples:
+    """Return the sum of the streams in the rows of `sent`, each after its link."""
+    if not isinstance(channel, tuple):
+        return _propagate_alone(frame, sent.reshape(-1), channel)
+    links = zip(sent, channel, strict=True)
+    first, *others = (_propagate_alone(frame, stream, link) for stream, link in links)
+    return sum(others, first)

@@ -2,9 +2,9 @@
 """Support for the block definitions in grc/, which GNU Radio Companion reads.
 
 `dialog` checks a block's fields while the user edits them, and `wording` puts each error in the
-dialog's words. `code` writes the block into the flowgraph's program. `fields` has the rules that
-both sides share, and `ports` counts a block's ports. Saved flowgraphs and generated programs name
-nothing in this package.
+dialog's words, from the tables in `rules`. `code` writes the block into the flowgraph's program.
+`fields` has the checks that both sides share, and `ports` counts a block's ports. Saved flowgraphs
+and generated programs name nothing in this package.
 """
 
 from . import dialog, ports

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel.channel import Channel, white_noise
+from .._channel.channel import Channel
 from .._channel.matrix import block_taps, data_matrix, symbol_diagonal
+from .._channel.noise import white_noise
 from .._support.checks import Samples
 from .._waveform.constellation import random_bits
 from .._waveform.frame import Frame, layout_of, total_symbols

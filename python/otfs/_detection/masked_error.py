@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel.channel import pass_symbols, white_noise
+from .._channel.noise import white_noise
+from .._channel.propagation import pass_symbols
 from .._waveform.frame import layout_of
 from .._waveform.modulation import demodulate
 from .equalizer import equalize_antennas

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channel.antennas import Antenna
-from .._channel.channel import pass_symbols
+from .._channel.propagation import pass_symbols
 from .._waveform.frame import Frame, layout_of, without_pilot
 from .._waveform.modulation import in_data_rows
 from .problem import Estimate, KnownSymbols, Problem

@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Paths, adopt_taps, from_links, pass_symbols, superposed
+from .._channel.channel import Channel, Paths, adopt_taps, from_links
+from .._channel.propagation import pass_symbols, superposed
 from .._support.checks import Samples
 from .._waveform.constellation import Constellation, Variance, constellation
 from .._waveform.frame import Frame, layout_of, total_symbols

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from .._channel.channel import pass_symbols
+from .._channel.propagation import pass_symbols
 from .._support.checks import Samples
 from .._waveform.modulation import demodulate_frames
 from .alike_streams import tempered

@@ -23,8 +23,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from .._channel.antennas import Antenna
-from .._channel.channel import pass_symbols, white_noise
 from .._channel.matrix import channel_matrix
+from .._channel.noise import white_noise
+from .._channel.propagation import pass_symbols
 from .._support.checks import Samples
 from .._waveform.chirps import Chirps
 from .._waveform.constellation import Variance, constellation, random_bits

@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _native
 from .._channel.antennas import Antenna
-from .._channel.channel import pass_symbols
 from .._channel.matrix import taps_at
+from .._channel.propagation import pass_symbols
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
 from .._waveform.modulation import modulate_data

@@ -13,8 +13,9 @@ from functools import partial
 import numpy as np
 
 from .._channel.antennas import Antenna
-from .._channel.channel import Channel, Paths, Taps, from_links, white_noise
+from .._channel.channel import Channel, Paths, Taps, from_links
 from .._channel.matrix import reached_delays
+from .._channel.noise import white_noise
 from .._support import checks, settings
 from .._waveform.frame import Frame
 from .accuracy import tap_energy

@@ -14,8 +14,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from .._channel.channel import Channel, Paths, pass_symbols
+from .._channel.channel import Channel, Paths
 from .._channel.matrix import taps_at
+from .._channel.propagation import pass_symbols
 from .._support import settings
 from .._waveform.frame import Frame, layout_of
 from . import PilotEstimator

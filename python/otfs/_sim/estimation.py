@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from .._channel.antennas import Antenna
-from .._channel.channel import AntennaChannel, Taps, links_of, white_noise
+from .._channel.channel import AntennaChannel, Taps, links_of
 from .._channel.channel_source import FrameSource, draw
 from .._channel.continuous import ContinuousFading
 from .._channel.fading import Fading
+from .._channel.noise import white_noise
 from .._estimation import Method
 from .._estimation.accuracy import tap_errors
 from .._modem.coding import to_frame_order

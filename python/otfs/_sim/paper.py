@@ -16,9 +16,10 @@ import numpy as np
 import scipy.linalg
 import threadpoolctl
 
-from .._channel.channel import Paths, white_noise
+from .._channel.channel import Paths
 from .._channel.fading import Fading, draw_paths, profile_of
 from .._channel.matrix import channel_matrix
+from .._channel.noise import white_noise
 from .._detection.equalizer import equalize
 from .._support.checks import Samples
 from .._waveform.frame import Frame

@@ -15,7 +15,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .. import _native
-from .._channel.channel import white_noise
+from .._channel.noise import white_noise
 from .._channel.targets import MAX_RANGE_M, MAX_SPEED_M_S, Targets, refuse_two_senders
 from .._sensing.scene import Scene, Target, sense
 from .._sensing.settings import MAX_TARGETS, RadarSettings

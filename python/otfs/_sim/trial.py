@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._channel.channel import AntennaChannel, pass_symbols, white_noise
+from .._channel.channel import AntennaChannel
 from .._channel.channel_source import ChannelSource, draw
+from .._channel.noise import white_noise
+from .._channel.propagation import pass_symbols
 from .._fec.codewords import Codewords
 from .._support.checks import Samples
 from .._waveform.constellation import Bits, constellation, random_bits
