@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "speed=30,120,500, paths=1:8, pilot-boost=0:20:5 or damping=0.4,0.6"
     )
     frame_options.add_grid(parser)
-    frame_options.add_streams(parser)
+    options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
     channel_options.add_antennas(parser, streams=True)
 

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
     sweeps.add_link(parser)
     frame_options.add_grid(parser)
-    frame_options.add_streams(parser)
+    options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
     channel_options.add_antennas(parser, streams=True)
 

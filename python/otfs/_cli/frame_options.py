@@ -49,16 +49,6 @@ def add_grid(parser: argparse.ArgumentParser, default: Frame | None = None) -> N
     add("--pilot-boost", type=float, metavar="DB", help="of a pilot symbol over a data symbol")
 
 
-def add_streams(parser: argparse.ArgumentParser) -> None:
-    """Add the frame's --streams, which frame_from() reads if it is there."""
-    parser.add_argument(
-        "--streams",
-        type=int,
-        default=1,
-        help="2 sends twice the data from two antennas, which share the power (default 1)",
-    )
-
-
 def with_changes(args: argparse.Namespace, changes: dict[str, Any]) -> argparse.Namespace:
     """Return the options that give these arguments of a Frame other values, as --over does."""
     if "pilot" in changes:  # as text, since None would stand for the default pilot

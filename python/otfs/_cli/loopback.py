@@ -60,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
     options.add_force(parser)
     frame_options.add_grid(parser)
-    frame_options.add_streams(parser)
+    options.add_streams(parser)
     channel_options.add_channel(parser, replay=True)
 
 

@@ -105,12 +105,13 @@ def add_coding(parser: argparse.ArgumentParser) -> None:
 
 
 def add_streams(parser: argparse.ArgumentParser) -> None:
-    """Add the modem's --streams, which coding_from() reads too."""
+    """Add --streams, which coding_from() and frame_options.frame_from() read if it is there."""
     parser.add_argument(
         "--streams",
         type=int,
         default=1,
-        help="2 sends twice the data from two antennas, to a receiver with two or more (default 1)",
+        help="2 sends twice the data from two antennas, which share the power, to a receiver with "
+        "two or more (default 1)",
     )
 
 

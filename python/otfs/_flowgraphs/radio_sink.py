@@ -142,11 +142,6 @@ class RadioSink:
         return _buffer_samples(self.radio)
 
     @property
-    def gap_samples(self) -> int:
-        """The silence that is put between two bursts that have no time of their own."""
-        return self.radio.burst_timing.gap if self.radio.burst_timing else 0
-
-    @property
     def offered(self) -> int:
         """The samples that have been made for the radio so far, with their padding."""
         return self._samples_made() + (self._adapter.padding if self._adapter else 0)
