@@ -120,6 +120,16 @@ def test_wide_carries_nearly_twice_the_bytes_at_the_same_power():
     assert abs(two).max() < 1
 
 
+@pytest.mark.parametrize(
+    "numbers", [(40, 64, 11), pytest.param((4096, 128, 255), marks=pytest.mark.slow)]
+)
+def test_a_preset_too_small_or_too_large_for_two_streams_still_has_one(numbers):
+    preset = otfs.Preset(1e6, *numbers)
+    assert data_of(otfs.receive(np.pad(otfs.transmit(b"x", preset), 999), preset)) == [b"x"]
+    with pytest.raises(ValueError, match="no room for two streams"):
+        otfs.transmit(b"x", preset, streams=2)
+
+
 def test_no_packets_give_no_samples_for_each_antenna():
     assert otfs.transmit([], streams=2).shape == (2, 0)
 

@@ -27,7 +27,7 @@ from .._sync.streams import sync_facts
 from .._sync.synchronizer import SyncedFrame, Synchronizer
 from . import pmts
 from .deadlines import Pace
-from .padding import BODY_START_TAG, cut_off, fitted
+from .padding import BODY_START_TAG, fitted, overflow
 from .results import Step, Tag
 from .sync_tags import SYNC_TAG, SyncTags
 from .timestamps import RX_TIME
@@ -172,8 +172,8 @@ class BurstSearch:
             facts = pmts.to_dict(facts, rx_time=arrival)
             tags.append(Tag(0, RX_TIME, _native_blocks.time_to_pmt(arrival)))
         length = self._burst.body_length
-        if excess := len(cut_off(synced.bodies[0], length)):
-            starts = joined([cut_off(body, length) for body in synced.bodies])
+        if excess := len(overflow(synced.bodies[0], length)):
+            starts = joined([overflow(body, length) for body in synced.bodies])
             tags.append(Tag(0, BODY_START_TAG, _native_blocks.vector_to_pmt(starts)))
             for tag in carried:
                 tag.offset = max(tag.offset - excess, 0)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Frames of any format between the receiver's blocks, whose streams have frames of one length.
+"""Frames of any format between the receiver's blocks, whose ports carry frames of one length.
 
 That length is a full frame's of one stream. Each stage pads a shorter frame with zeros. Of a longer
 one, which has two streams, it puts out the end, and the start goes in a tag. The next stage undoes
@@ -23,8 +23,8 @@ from .._waveform.frame import layout_of
 from . import pmts
 from .results import TagValues
 
-# Its value has the first symbols of each antenna's body in turn, if the bodies are too long. They
-# are half of the opening pilot's period.
+# Its value has the first symbols of each antenna's body in turn, if the bodies are too long. Two
+# streams have an opening pilot that is preset.taps symbols longer, and a full body overflows.
 BODY_START_TAG = "otfs_body_start"
 
 
@@ -53,14 +53,15 @@ def fitted(samples: Samples, length: int) -> Samples:
     return np.concatenate([samples, np.zeros(length - len(samples), np.complex64)])
 
 
-def cut_off(samples: Samples, length: int) -> Samples:
+def overflow(samples: Samples, length: int) -> Samples:
     """Return the first samples, which fitted() leaves out. Usually there are none."""
     return samples[: max(len(samples) - length, 0)]
 
 
 def whole_bodies(sent: Preset, inputs: Sequence[Samples], tags: TagValues) -> list[Samples]:
     """Return each antenna's body of a frame of this preset, from the synchronizer's outputs and
-    the first one's tags. A body that was padded is a view of its input."""
+    the first one's tags. A body that was padded is a view of its input. It raises ValueError if
+    the tags lack a long body's start."""
     length = burst_of(sent).body_length
     if (missing := length - len(inputs[0])) <= 0:
         return [samples[:length] for samples in inputs]

@@ -36,8 +36,8 @@ from .fault_counts import with_faults
 from .framing import BurstSync
 from .padding import (
     BODY_START_TAG,
-    cut_off,
     fitted,
+    overflow,
     padded_channel,
     preset_of,
     unpadded_antenna,
@@ -178,7 +178,7 @@ class packet_equalizer(_native_blocks.ChannelStage):
             facts = pmts.to_dict(
                 variance=grid.variance, snrs=np.array(snrs), length=len(grid.symbols), **turbo_facts
             )
-            if len(start := cut_off(grid.symbols, frame.num_symbols)):
+            if len(start := overflow(grid.symbols, frame.num_symbols)):
                 facts = pmts.to_dict(facts, start=start)
             written = {_GRID_TAG: facts}
             if is_turbo(detector):

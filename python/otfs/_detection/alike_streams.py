@@ -1,16 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A limit on the confidence of expectation propagation (EP), where two streams' channels are alike.
 
-EP takes wrong decisions to be independent. But if two symbols have nearly the same echo, an error
-in one hides the opposite error in the other, and each pass then confirms both. With the echoes g_0
-and g_1 over the noise's deviation, a single error is seen with the energy E_s = |g_s|^2, and such a
-pair only with
+EP takes wrong decisions to be independent. But if two symbols have nearly the same response at the
+receiver, an error in one hides the opposite error in the other, and each pass then confirms both.
+With the responses g_0 and g_1 over the noise's deviation, a single error is seen with the energy
+E_s = |g_s|^2, and such a pair only with
 
     D = E_0 + E_1 - 2 |g_0^H g_1|.
 
 Where D is less than E_s, the LMMSE estimate still holds the evidence that EP has lost. So enough of
-it is mixed back in to raise the variance to the matched-filter bound 1 / E_s, plus a few times the
-excess 1 / D - 1 / E_s of the pair's bound over that.
+it is mixed back in to raise each stream's median variance to
+
+    min(v_ep, 1 / E_s) + 3 (1 / D - 1 / E_s),
+
+but not above the LMMSE's. 1 / E_s is the matched-filter bound, and the last term is what the pair's
+bound exceeds that by. The minimum leaves EP's estimate as it is where there is no such excess.
 """
 
 import numpy as np
@@ -20,7 +24,9 @@ from .._channel.matrix import taps_at
 from .._waveform.frame import layout_of
 from .problem import TINY, Estimate, Problem, split_variance
 
-_FEWEST_TIMES = 16  # at which the taps are compared; otherwise there is one for each block
+# The taps are compared once in each block, and at so many times at least. That resolves shifts of
+# 8 Doppler bins either way in a frame of few blocks.
+_FEWEST_TIMES = 16
 # With 2, the LLRs had up to 0.06 bit less mutual information than the LMMSE estimate's, and with 3
 # up to 0.015, on QPSK and 16-QAM at correlations from 0.5 to 0.995. More gives up EP's gain sooner.
 _TIMES_THE_EXCESS = 3
@@ -46,7 +52,7 @@ def _bounds(problem: Problem) -> tuple[list[float], float]:
 
 
 def tempered(problem: Problem, linear: Estimate, iterated: Estimate) -> Estimate:
-    """Return EP's estimate, with the share a of the LMMSE estimate that alike streams call for.
+    """Return (1 - a) iterated + a linear, where each stream's a, from 0 to 1, is as said above.
 
     The LMMSE error is EP's plus an independent part, so the mix has the variance
     v_ep + a^2 (v_lmmse - v_ep). Hard decisions have no confidence to limit, and stay as they are.

@@ -71,8 +71,9 @@ def joint_prior(
 ) -> Prior | None:
     """Return the prior of all the streams, or None if another pass can help none of them.
 
-    A stream with nothing to gain is either certain, and is then cancelled, or hopeless, and is then
-    given no prior. So passes go on unless all are certain, or all are hopeless.
+    A stream with nothing to gain is either certain or hopeless. A certain one gets its posterior
+    mean and next to no variance, which cancels it. A hopeless one gets the mean 0 and the variance
+    1. So passes go on unless all are certain, or all are hopeless.
     """
     if (streams := problem.frame.streams) == 1:
         return stream_prior(problem, estimate, belief)
@@ -87,6 +88,7 @@ def joint_prior(
         prior or (Prior(b.mean, (0.0,), b) if sure else Prior(np.zeros_like(b.mean), (1.0,), b))
         for prior, b, sure in zip(found, beliefs, certain)
     ]
+    # The clip keeps the floors above zero on a channel with no noise.
     floors = [_LEAST_SHARE * float(np.clip(np.mean(v), _LEAST_SHARE**2, 1)) for v in variances]
     return Prior(
         np.concatenate([prior.symbols for prior in priors]),

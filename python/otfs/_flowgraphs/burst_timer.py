@@ -55,8 +55,15 @@ class BurstTimer(gr.basic_block):
     If a frame comes too late for its place in such a burst, it ends the burst with one zero, and
     begins another. Otherwise the radio would drop all the rest as late.
 
+    It drops its inputs' tags, and writes only tx_sob, tx_time and tx_eob, on its first output.
+
+    Args:
+        timing: a burst with no time starts timing.lead seconds from now, and at least timing.gap
+            samples after the last one.
+        frame_samples: the length of a frame that has no tag to give it.
+
     Attributes:
-        padding: those zeros so far.
+        padding: the zeros with which it has ended bursts so far.
     """
 
     def __init__(self, timing: BurstTiming, rate: float, streams: int, frame_samples: int) -> None:
@@ -81,8 +88,8 @@ class BurstTimer(gr.basic_block):
         if not self._within_burst:
             self._begin_burst(written)
             if written == 0 and count > 1:
-                # UHD gives the first call the flags of gr-uhd's empty opening one, and so would
-                # lose a tx_eob. This tag ends that call after one sample.
+                # gr-uhd opens the stream with an empty send(), whose flags UHD gives to the next
+                # one, which so would lose a tx_eob. A second tx_time limits it to one sample.
                 self.add_item_tag(0, 1, _TX_TIME, time_to_pmt(self._time_of(1)))
         elif not (self._left_in_frame or self._time_was_given) and self._is_late(written):
             for out in outputs:

@@ -6,6 +6,9 @@ A frame of one stream shows only the first sender's channel. So a node that coul
 not done so lately, sends a probe: the shortest frame of two streams, with nothing in it that
 matters. The pilots of any frame of two streams give the SINRs of both choices, on the same fading.
 The receiver compares what the best coding of each would have carried over those frames.
+
+A rung is a coding's place in the LADDER of adaptation.py, and its merit is the square of its
+chance to pass. The thresholds here are design choices, tried in simulated links.
 """
 
 import math
@@ -25,7 +28,7 @@ from .adaptation import BITS, FRAMES_KEPT, LADDER, SECONDS_KEPT, CodingAdviser
 from .segments import Segment
 
 PROBE_SPACING = 64  # probes' lengths from one to the next, so they take 1.6% of the air
-_PROBES_KEPT = 24  # which on slim are the SECONDS_KEPT of any other frames
+_PROBES_KEPT = 24  # which on the preset "slim" are the SECONDS_KEPT of any other frames
 # Two streams have half the power each, and so cannot win where one bears less than QPSK 2/3.
 _LEAST_RUNG_TO_PROBE = 2
 # Two streams are taken up once n frames, and at least so many, show a gain over one stream of
@@ -34,10 +37,9 @@ _LEAST_FRAMES, _GAIN_TO_RISE, _DOUBT, _GAIN_TO_FALL = 3, 1.03, 0.25, 0.95
 # Probes overrate two streams on a slow channel, whose fading a full frame does not average. So each
 # time that they are given up, the next rise needs this much more gain, until the channel changes.
 _HANDICAP_STEP = 0.08
-_MOST_MISSING = (
-    6  # frames not even found since the last of two streams, which then may be the cause
-)
-_KEPT_AT_A_PROBE = 0.995  # of the handicap and of the bias, which halve in 17 s on slim
+# Frames that were not even found since the last of two streams, which then may be the cause.
+_MOST_MISSING = 6
+_KEPT_AT_A_PROBE = 0.995  # of the handicap and of the bias, which halve in 17 s on "slim"
 
 
 class Advice(NamedTuple):
@@ -115,7 +117,12 @@ class RankAdviser:
         self._choose()
 
     def _choose(self) -> None:
-        """Compare what one stream and two would have carried, over the frames that are kept."""
+        """Set whether two streams are preferred, their rung, and the handicap.
+
+        It compares the bytes of two streams at their advised rung with those of one stream's best,
+        over the frames that are kept. Two streams get no rung at all while there are too few
+        frames, or while their merit is a half or less.
+        """
         count, rung = self._two.frame_count, self._two.advice
         alone_db, blocks = np.array(self._alone)[-count:].T
         merits = self._one.merits(alone_db[:, None], blocks, self._full_blocks)

@@ -44,7 +44,8 @@ _NO_GRID = Estimate(np.empty(0, np.complex64), 1.0)
 def format_of_body(preset: Preset, length: int) -> tuple[int, int]:
     """Return the blocks and the streams of a body of so many symbols.
 
-    A body is its blocks and one more pilot, which is shorter than a block.
+    The length must be that of a body. What is left after its whole blocks is the opening pilot:
+    2 L - 1 symbols for one stream and 3 L - 1 for two, with L = preset.taps.
     """
     blocks, opening_pilot = divmod(length, preset.M)
     return blocks, 1 if opening_pilot == pilot_length(preset.taps - 1, 1) else 2

@@ -12,10 +12,9 @@ from typing import ClassVar
 from .._channel.fading import Fading
 from .._support import checks
 from .._sync.burst import Burst
-from .._sync.length_marker import has_room
+from .._sync.formats import with_two_streams
 from .._sync.resampling import check_rate
 from .._waveform.frame import Frame, total_symbols
-from .._waveform.pilot import pilot_length
 from .._waveform.pulse import OVERSAMPLING, ROLL_OFF
 
 _HEADER_SYMBOLS = 384  # at least; they are rounded up to whole delay rows
@@ -176,8 +175,8 @@ def burst_of(preset: Preset) -> Burst:
 
 
 def bears_two_streams(preset: Preset) -> bool:
-    """Return whether this preset's blocks have room for the longer pilot of two streams."""
-    return has_room(preset.M - pilot_length(preset.taps - 1, 2), preset.N, 2)
+    """Return whether this preset's frames may have two streams."""
+    return with_two_streams(preset.frame) is not None
 
 
 @lru_cache(64)
@@ -186,8 +185,8 @@ def with_format(preset: Preset, blocks: int, streams: int) -> Preset:
     of streams. It raises ValueError if there is no room for two streams."""
     if streams > 1 and not bears_two_streams(preset):
         raise ValueError(
-            f"M={preset.M} leaves no room beside the pilots of two streams: use streams=1, or a "
-            f"preset with M={4 * preset.taps + 20} or more"
+            f"M={preset.M} and taps={preset.taps} leave no room for two streams: use streams=1, or "
+            f"a preset with M={3 * preset.taps + 20} or more, and M * N * taps up to 2^26"
         )
     kind = _TwoStreamPreset if streams > 1 else Preset
     return kind(preset.symbol_rate, preset.M, blocks, preset.taps)

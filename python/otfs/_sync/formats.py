@@ -7,10 +7,12 @@ two differ from those of one in two ways:
 1. Their steps of phase have other signs (lib/core/sync/pilot_steps.h). That is cheap to test, and
    settles nearly every burst of one stream. But a Doppler near a quarter cycle a block can cancel
    the steps, or give them the other format's signs.
-2. They repeat after 2 L symbols, which is longer than a whole pilot of one stream. That does not
-   depend on the Doppler, and a burst counts as two streams only if it is beyond chance.
+2. They repeat after 2 L symbols, for L = guard + 1, which is longer than a whole pilot of one
+   stream. That does not depend on the Doppler, and a burst counts as two streams only if it is
+   beyond chance.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +20,7 @@ import numpy as np
 from .. import _native
 from .._support.checks import Samples
 from .._support.powers import power_of
-from .._waveform.frame import MAX_STREAMS, variant_of
+from .._waveform.frame import MAX_STREAMS, Frame, layout_of, variant_of
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from .burst import Burst
 from .clock import MAX_DRIFT
@@ -27,17 +29,27 @@ from .pilot_search import measure_repetition
 from .preamble import Acquisition
 
 # The pilots next to the preamble are about as strong as that was, and a clock has not moved them.
-# At an SNR of 0 dB, the repetition of so many with L = 11 on two antennas is 32 * 10 * 2 / 4 = 160
-# times its variance by chance, where 16 are enough.
+# Their repetition, over its variance by chance, is pilots (L - 1) antennas / (1 + 1 / SNR)^2. With
+# L = 11 on two antennas at 0 dB that is 160, far above the thresholds below.
 _PILOTS = 32
 _CLEAR_STEPS = 2  # the ratio of the two matches that speaks for one format
 # The repetition's thresholds, which noise passes at one place once in 1e4 and in 1e6 times: where
 # the steps speak for two streams, and where they leave it open.
-_IF_LIKELY, _IF_OPEN = 9.2, 13.8
+_IF_LIKELY, _IF_OPEN = math.log(1e4), math.log(1e6)
 _COLOUR = 2  # the factor by which echoes may raise the variance of the data's own repetition
 # Times the median power. The detector clips impulses to 8, and a product of two such symbols has 30
 # times the variance of the others. A Gaussian signal passes 5 once in 32 symbols.
 _IMPULSE = 5
+
+
+def with_two_streams(frame: Frame) -> Frame | None:
+    """Return a modem's frame with two streams, or None if it cannot have them: its blocks may have
+    no room beside their pilots, or their solve may be past the equalizer's limits."""
+    try:
+        two = variant_of(frame, streams=MAX_STREAMS)
+    except ValueError:
+        return None
+    return two if has_room(layout_of(two).data_rows, two.N, two.streams) else None
 
 
 def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
@@ -45,10 +57,9 @@ def formats_by_blocks(full: Burst) -> dict[int, tuple[Burst, ...]]:
 
     Where there are two, that of one stream is the first. Only the modem has any but `full` itself.
     """
-    frame, fulls = full.frame, [full]
-    may_have_two = full.opening_pilot and frame.streams == 1
-    if may_have_two and has_room(full.layout.data_rows - full.taps, frame.N, MAX_STREAMS):
-        fulls.append(replace(full, frame=variant_of(frame, streams=MAX_STREAMS)))
+    fulls = [full]
+    if full.opening_pilot and full.streams == 1 and (two := with_two_streams(full.frame)):
+        fulls.append(replace(full, frame=two))
     bursts = [burst for each in fulls for burst in (*short_bursts(each), each)]
     return {
         blocks: tuple(burst for burst in bursts if blocks == burst.frame.N)
@@ -76,7 +87,7 @@ class TwoStreamTest:
         self._places = np.arange(-margin, one.taps + margin) % one.stride
 
     def __call__(self, raws: Samples, acquired: Acquisition) -> bool:
-        """Return whether a burst is sure to have two streams.
+        """Return True for two streams, and False for one or for too little evidence.
 
         Args:
             raws: by antenna, as many samples from its start as one stream would have.
@@ -93,7 +104,8 @@ class TwoStreamTest:
         measured = [measure_repetition(burst, symbols, self._pilots) for symbols in antennas]
         peak = abs(np.sum([each.sums[self._places] for each in measured], axis=0)).max()
         threshold = _IF_LIKELY if two_streams >= _CLEAR_STEPS * one_stream else _IF_OPEN
-        # Unlike noise, data are the same on all antennas. They make the share strength^2 of the
-        # products' variance, which so adds up in amplitude.
+        # Data make the share s = strength^2 of the products' variance, where strength is the
+        # signal's share of the power. Unlike noise, they are the same on all A antennas, and add up
+        # in amplitude. So the variance is (1 - s) + _COLOUR A s times that of noise alone.
         threshold *= 1 + (_COLOUR * len(raws) - 1) * acquired.strength**2
         return bool(peak**2 > threshold * sum(each.variance for each in measured))

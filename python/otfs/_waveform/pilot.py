@@ -53,11 +53,12 @@ def zadoff_chu(guard: int, blocks: int, boost_db: float | None, streams: int) ->
     """Return a Zadoff-Chu pilot of period streams * (guard + 1), after a prefix of `guard` samples.
 
     The sequence's cyclic shifts are orthogonal. Each block turns it by a pseudorandom multiple of
-    90 degrees, which keeps lines out of the spectrum. `boost_db` is its power over the data's.
+    90 degrees, which keeps lines out of the spectrum. `boost_db` is its power over the data's, in
+    each stream; None is 0 dB.
 
-    With two streams, pilot i is also multiplied by (-1)^(i (i + 1) / 2). The steps of phase from
-    one pilot to the next then differ from one stream's by the signs (-1)^i, and so are orthogonal
-    to those. A receiver tells the two kinds of frame apart by that.
+    With two streams, pilot i is also multiplied by (-1)^(i (i + 1) / 2), where i = 0 is the one
+    that opens a burst. The steps of phase from one pilot to the next then differ from one stream's
+    by alternating signs. A receiver tells the two kinds of frame apart by that.
     """
     period, power = streams * (guard + 1), 10 ** ((boost_db or 0) / 10)
     n = np.arange(-guard, period) - (guard + 1) * np.arange(streams)[:, None]
@@ -65,7 +66,7 @@ def zadoff_chu(guard: int, blocks: int, boost_db: float | None, streams: int) ->
     quarter_turns = known_bits("pilots", 2 * (blocks + 1)).reshape(-1, 2) @ [2, 1]
     if streams > 1:
         i = np.arange(blocks + 1)
-        quarter_turns = (quarter_turns + i * (i + 1)) % 4
+        quarter_turns = (quarter_turns + i * (i + 1)) % 4  # two of them change the sign
     return BlockPilot(
         sequences=sequences.astype(np.complex64),
         phases=np.array([1, 1j, -1, -1j], np.complex64)[quarter_turns],
