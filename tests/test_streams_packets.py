@@ -126,7 +126,7 @@ def test_wide_carries_nearly_twice_the_bytes_at_the_same_power():
 def test_a_preset_too_small_or_too_large_for_two_streams_still_has_one(numbers):
     preset = otfs.Preset(1e6, *numbers)
     assert data_of(otfs.receive(np.pad(otfs.transmit(b"x", preset), 999), preset)) == [b"x"]
-    with pytest.raises(ValueError, match="no room for two streams"):
+    with pytest.raises(ValueError, match="two streams: use streams=1"):
         otfs.transmit(b"x", preset, streams=2)
 
 

@@ -15,11 +15,13 @@ from .._sync.burst import Burst
 from .._sync.formats import with_two_streams
 from .._sync.resampling import check_rate
 from .._waveform.frame import Frame, total_symbols
+from .._waveform.pilot import pilot_length
 from .._waveform.pulse import OVERSAMPLING, ROLL_OFF
 
 _HEADER_SYMBOLS = 384  # at least; they are rounded up to whole delay rows
 _MAX_SYMBOLS = 1 << 19  # in a frame
 _MAX_M, _MAX_TAPS = 4096, 255
+_TWO_STREAM_ROWS = 20  # enough at any N: the header of 16 blocks takes 12, and a payload 8
 _PULSE_TAPS = 8  # over which the pulse spreads one path
 # Cycles of Doppler in a block: with room to spare, and at most.
 _EASY_DOPPLER, _MOST_DOPPLER = 1 / 6, 1 / 4
@@ -182,11 +184,17 @@ def bears_two_streams(preset: Preset) -> bool:
 @lru_cache(64)
 def with_format(preset: Preset, blocks: int, streams: int) -> Preset:
     """Return the preset of frames that have this one's rate and blocks, but this many of those and
-    of streams. It raises ValueError if there is no room for two streams."""
+    of streams. It raises ValueError if the preset cannot have two."""
     if streams > 1 and not bears_two_streams(preset):
+        enough = pilot_length(preset.taps - 1, streams) + _TWO_STREAM_ROWS
+        if enough > preset.M:
+            raise ValueError(
+                f"M={preset.M} leaves no room beside the pilots of two streams: use streams=1, or "
+                f"a preset with M={enough} or more"
+            )
         raise ValueError(
-            f"M={preset.M} and taps={preset.taps} leave no room for two streams: use streams=1, or "
-            f"a preset with M={3 * preset.taps + 20} or more, and M * N * taps up to 2^26"
+            f"M * N * (taps - 1) is {preset.M * preset.N * (preset.taps - 1)}, which is too large "
+            "for two streams: use streams=1, or a preset for which that is 2^26 or less"
         )
     kind = _TwoStreamPreset if streams > 1 else Preset
     return kind(preset.symbol_rate, preset.M, blocks, preset.taps)

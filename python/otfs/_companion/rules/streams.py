@@ -49,6 +49,11 @@ STREAM_RULES = [
         "The Preset has no room for two pilots: set {label} to 1, or use {0} delay bins or more",
     ),
     Rule(
+        r"which is too large for two streams",
+        "streams",
+        "The Preset is too large for two streams: set {label} to 1, or use a smaller one",
+    ),
+    Rule(
         r"Targets have no angles",
         "channel fading",
         "Targets cannot echo two senders: choose another {label}, or use one stream",
