@@ -80,15 +80,16 @@ void taps::assign_samples(const sampled_taps& sampled, int origin)
         // A last piece that lacks samples takes the last four that there are.
         const int first = std::min(3 * piece, times - nodes), moved_back = 3 * piece - first;
         const weights w = moved_back ? lagrange(nodes, -1 - moved_back / 1.5) : regular;
+        // Always four rows, of which any that are missing have no weight. In a loop over
+        // `nodes` rows, GCC 12's vectoriser reads one row too many.
+        std::array<const sample*, CUBIC> rows;
+        for (int node = 0; node < CUBIC; node++)
+            rows[node] = values + size_t(first + std::min(node, nodes - 1)) * width;
         for (const int delay : delays) {
-            std::array<sample, CUBIC>
-                cubic{}; // summed apart from `out`, so it stays in registers
-            for (int node = 0; node < nodes; node++) {
-                const sample value = values[size_t(first + node) * width + delay];
-                for (int k = 0; k < CUBIC; k++)
-                    cubic[k] += w[node][k] * value;
-            }
-            out = std::copy(cubic.begin(), cubic.end(), out);
+            const sample a = rows[0][delay], b = rows[1][delay], c = rows[2][delay],
+                         d = rows[3][delay];
+            for (int k = 0; k < CUBIC; k++)
+                *out++ = w[0][k] * a + w[1][k] * b + w[2][k] * c + w[3][k] * d;
         }
     }
 }
