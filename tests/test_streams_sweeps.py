@@ -177,6 +177,7 @@ def test_figures_name_the_streams_and_their_antennas():
 
     swept = ber([0, 6], over={"streams": [1, 2]})
     assert legend(swept, x="snr_db") == ["1 stream, 1 antenna", "2 streams, 2 antennas"]
+    assert legend(ber([0, 3, 6], over={"streams": [1, 2]})) == legend(swept, x="snr_db")
     assert len(legend(swept, x="streams")) == 2  # one curve for each SNR
     apart = (ber([0, 6], frame, antennas=2) for frame in (ONE_STREAM, FRAME))
     assert legend(*apart) == ["1 stream", "2 streams"]

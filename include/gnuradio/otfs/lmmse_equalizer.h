@@ -14,8 +14,8 @@ public:
     using sptr = std::shared_ptr<lmmse_equalizer>;
 
     //! Returns a new block, with as many inputs as the frame has streams. With more \p threads
-    //! it solves several frames at once, and the output is the same. \throws
-    //! std::invalid_argument for more than 64 threads, or too many for the frame's size
+    //! it solves several frames at once, and the output is the same.
+    //! \throws std::invalid_argument for more than 64 threads, or too many for the frame's size
     static sptr make(const otfs::frame& frame, int threads = 1);
     //! Returns a new block with an input for each antenna.
     //! \throws std::invalid_argument also if they are fewer than the frame's streams

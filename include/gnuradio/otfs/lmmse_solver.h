@@ -64,8 +64,9 @@ public:
      * \param received frame.num_received() samples, with no cyclic prefixes
      * \param equalized gets frame.grid_size() samples for each stream, as
      *     [stream][block][row]. They are biased by gains(). The pilot's rows get the pilot as
-     * it was sent. \throws std::invalid_argument if a sample is NaN or infinite, or if z
-     * overflows \throws std::logic_error if there are several antennas
+     *     it was sent.
+     * \throws std::invalid_argument if a sample is NaN or infinite, or if z overflows
+     * \throws std::logic_error if there are several antennas
      */
     void equalize(const std::complex<float>* received, std::complex<float>* equalized);
 

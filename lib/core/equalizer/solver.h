@@ -45,7 +45,8 @@ public:
      *
      * \param received an array for each antenna that prepare() was given, as [block][row]
      * \param equalized gets z, as [stream][block][row]; the rows from shape.active on are of no
-     * use \throws std::invalid_argument if a sample that it reads is NaN or infinite, or z
+     *     use
+     * \throws std::invalid_argument if a sample that it reads is NaN or infinite, or z
      *     overflows
      */
     void solve(const sample* const* received, sample* equalized);

@@ -223,6 +223,7 @@ def _default_x(sources: list[Source], y: str) -> str:
         return "snr_db"
     curves = curves_of(sources, key, y)
     unreadable = len(curves) > _READABLE_CURVES or all(len(curve.points) == 1 for curve in curves)
+    unreadable |= key == "streams"  # there is nothing between one and two for a line to show
     return "snr_db" if unreadable and len(curves_of(sources, "snr_db", y)) < len(curves) else key
 
 
