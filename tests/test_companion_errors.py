@@ -243,7 +243,7 @@ CONFLICTS = [
     (
         {"transmitter": {"preset": "otfs.Preset(1e6, 64, 64, 19)", "streams": "2"}},
         "Streams",
-        "96 delay bins",
+        "76 delay bins",  # a pilot of 3 * 19 - 1, and 20 rows
     ),
     ({"transmitter": {"modulation": "256qam"}}, "Code", "set Code to LDPC"),
     ({"transmitter": {"fec": "ldpc", "code_rate": "none"}}, "Code rate", "Convolutional"),

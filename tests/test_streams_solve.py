@@ -245,5 +245,5 @@ def test_the_prototype_refuses_two_streams():
     arguments = hard_system("late start", "orthogonal", (151, 3), "rcp", None, 20).arguments
     with pytest.raises(ValueError, match=r"for one stream.*otfs\.equalize"):
         otfs.prototype.equalize(*arguments)
-    with pytest.raises(ValueError, match="for one stream"):
+    with pytest.raises(ValueError, match="cannot separate 2 streams"):
         otfs.prototype.lmmse_equalizer(arguments[0])
