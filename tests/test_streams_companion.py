@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""In Companion, the ports of the paper's blocks follow the streams of their frame."""
+"""The ports of the paper's blocks follow the streams of their frame, in Companion."""
 
 import pytest
 from companion_support import load_platform, program_of, validated_graph

@@ -73,7 +73,7 @@ def test_the_pilots_echoes_are_orthogonal_over_senders_and_delays(pilot, kind, g
 )
 @pytest.mark.parametrize("second", [LINKS[1], LINKS[0], otfs.Paths([0], [0], [0])])
 def test_the_estimators_tell_the_senders_apart(pilot, method, second):
-    """Also where the second is like the first, or dead."""
+    """They find both links, also where the second is like the first, or dead."""
     frame, links = otfs.Frame(48, 32, 6, pilot=pilot, streams=2), [LINKS[0], second]
     channel, noise_var = otfs.estimate(frame, received_by_one_antenna(frame, links, 0.01), method)
     assert nmse_db(frame, channel, links) < -22

@@ -9,9 +9,9 @@ import pytest
 from gnuradio import otfs
 from modem_support import random_packets
 from reference import gaussian
+from two_stream_support import MIXED
 
 NARROW = otfs.Preset.named("narrow")
-RICH = np.array([[1, 0.6j], [-0.5, 0.9]])  # h[receiver][sender], of a channel that stands still
 PACKETS = [b"Text, and then zeros. " * 60, bytes(1500), *random_packets([1500, 1])]
 
 
@@ -53,12 +53,12 @@ def test_the_receiver_learns_the_streams_from_the_air(antennas):
 )
 def test_each_kind_of_coding_crosses_a_still_channel(coding, fec, snr_db):
     sent = otfs.transmit(PACKETS, "narrow", *coding, fec=fec, streams=2)
-    assert data_of(otfs.receive(with_noise(RICH @ sent, snr_db))) == PACKETS
+    assert data_of(otfs.receive(with_noise(MIXED @ sent, snr_db))) == PACKETS
 
 
 @pytest.mark.parametrize("exact", [False, True])
 def test_each_streams_sinr_is_that_of_the_joint_lmmse(exact):
-    h, snr = RICH * [1, 0.4], 100
+    h, snr = MIXED * [1, 0.4], 100
     (packet,) = otfs.receive(with_noise(h @ otfs.transmit(b"x", streams=2), 20), exact=exact)
     noise_var = np.sum(abs(h) ** 2) / 2 / snr
     errors = np.linalg.inv(h.conj().T @ h / noise_var + np.eye(2)).diagonal().real
@@ -72,12 +72,12 @@ def test_the_strongest_code_outlives_a_dead_sender(dead, detector):
     """Half of each codeword is then erased, and the rest is a code of rate 2/3."""
     sent = otfs.transmit(PACKETS, "narrow", "qpsk", "1/3", streams=2)
     sent[dead] = 0
-    assert data_of(otfs.receive(with_noise(RICH @ sent, 15), detector=detector)) == PACKETS
+    assert data_of(otfs.receive(with_noise(MIXED @ sent, 15), detector=detector)) == PACKETS
 
 
 def test_one_antenna_counts_and_skips_two_streams():
     one, two = otfs.transmit(b"one"), otfs.transmit(b"two", streams=2)
-    stream = np.concatenate([one, RICH[0] @ two, RICH[0] @ two, one])
+    stream = np.concatenate([one, MIXED[0] @ two, MIXED[0] @ two, one])
     packets = otfs.receive(with_noise(stream[None], 20)[0], estimator=otfs.estimate)
     assert data_of(packets) == [b"one", b"one"]
     counts = packets.stats()
@@ -109,7 +109,7 @@ def test_turbo_gains_over_lmmse():
 
 def test_wide_carries_nearly_twice_the_bytes_at_the_same_power():
     def first_frame(streams):
-        """Its samples, and the bytes that the sender has taken to fill it."""
+        """Returns the first frame's samples, and the bytes that were taken to fill it."""
         taken = itertools.count()
         packets = (bytes(30) for _ in taken)
         return next(otfs.transmit(packets, "wide", fec="ldpc", streams=streams)), 30 * next(taken)

@@ -49,7 +49,7 @@ def test_frames_of_every_format_may_follow_each_other(preset, antennas):
 
 @pytest.mark.parametrize(("taps", "streams", "blocks"), [(9, 2, 16), (13, 1, 32)])
 def test_a_preset_has_the_formats_that_it_has_room_for(taps, streams, blocks):
-    """With 9 taps only two streams have a frame of 16 blocks, and with 13 they have none at all."""
+    """A frame of 16 blocks fits only two streams with 9 taps. With 13, two streams fit in none."""
     preset = otfs.Preset(1e6, 47, 64, taps)
     packets, sent = bursts(2, preset, streams, True, size=1)
     got = list(otfs.receive(at_radio(MIXED @ sent, 25), preset))
@@ -68,7 +68,7 @@ def test_a_frame_comes_out_as_soon_as_its_own_samples_have(streams):
 
 @pytest.mark.parametrize("delay", [0, 4])
 def test_two_rays_at_the_doppler_limit_do_not_make_one_stream_two(delay):
-    """At a quarter cycle a block either way, the pilots' steps cancel or look like two's."""
+    """Rays at a quarter cycle a block either way cancel the pilots' steps, or mimic two streams."""
     sent = bursts(8, "narrow", 1, True)[1][0]
     turning = np.exp(0.5j * np.pi * np.arange(len(sent)) / BLOCK)
     for phases in np.exp(2j * np.pi * np.random.default_rng(0).random((3, 2, 1))):

@@ -18,14 +18,14 @@ CABLES = np.eye(2) * 2**0.5
 
 @cache
 def burst(number, preset="narrow", streams=2, short=False, size=100, coding=("qpsk", "1/2")):
-    """A packet, and both antennas' samples for it."""
+    """Returns a packet, and both antennas' samples for it."""
     packet = np.random.default_rng(number).bytes(size)
     sent = otfs.transmit([packet], preset, *coding, fec="ldpc", short_frames=short, streams=streams)
     return packet, sent if streams == 2 else np.array([sent, 0 * sent])
 
 
 def bursts(count, *args, **options):
-    """So many packets, and their bursts end to end between two silences."""
+    """Returns so many packets, and their bursts end to end between two silences."""
     return in_a_row([burst(number, *args, **options) for number in range(count)])
 
 
@@ -35,7 +35,7 @@ def in_a_row(sent):
 
 
 def faded(sent, seed, preset="narrow", speed_kmh=500, antennas=2, profile="eva"):
-    """The senders' samples through independent links, each of unit mean power."""
+    """Returns the senders' samples through independent links, each of unit mean power."""
     fading = otfs.Fading(profile, speed_kmh, fractional_delay=True)
     rate = otfs.Preset.named(preset).sample_rate
     channel = otfs.ContinuousFading(fading, rate, seed, streams=2, antennas=antennas)
@@ -43,14 +43,15 @@ def faded(sent, seed, preset="narrow", speed_kmh=500, antennas=2, profile="eva")
 
 
 def at_radio(arriving, snr_db, offset=0.011, seed=0):
-    """With a carrier offset in cycles a sample, and noise for an SNR at unit gain."""
+    """Returns the samples with a carrier offset in cycles a sample, and noise for an SNR at unit
+    gain."""
     noise = gaussian(np.random.default_rng(seed), arriving.size, 2 * POWER * 10 ** (-snr_db / 10))
     turning = np.exp(2j * np.pi * offset * np.arange(arriving.shape[1]))
     return (0.3 * (arriving * turning + noise.reshape(arriving.shape))).astype(np.complex64)
 
 
 def synchronized(samples, preset="narrow"):
-    """The synchronizer's frames."""
+    """Returns the frames that the synchronizer finds in each antenna's samples."""
     sync = Synchronizer(burst_of(otfs.Preset.named(preset)), Counter(), antennas=len(samples))
     frames = []
     while samples.size:

@@ -14,7 +14,7 @@ from .._detection import Detector, detect, resolve
 from .._support import checks
 from .._waveform.constellation import constellation
 from .._waveform.frame import Frame
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .declarations import declare, declare_frame
 from .equalizer import FixedChannel
 from .open_outputs import OpenOutputs
@@ -65,7 +65,7 @@ class detector(OpenOutputs, FixedChannel):
             frame=frame,
             output_length=frame.num_symbols,
             output_sizes=[size for size in sizes for _ in range(frame.streams)],
-            antennas=antennas_for(frame, antennas),
+            antennas=antenna_ports(frame, antennas),
         )
         declare_frame(stage, frame)
         declare(stage, modulation=modulation.lower())

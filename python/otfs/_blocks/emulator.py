@@ -29,7 +29,7 @@ from .._channel.targets import Targets, check_doppler, refuse_two_senders
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .declarations import declare_frame
 from .results import Batch
 
@@ -127,7 +127,7 @@ class channel_emulator(_native_blocks.Stage):
         correlation: float = 0.0,
         tx_correlation: float = 0.0,
     ) -> None:
-        antennas = antennas_for(frame, antennas)
+        antennas = antenna_ports(frame, antennas)
         mixtures = fading_mixtures(antennas, correlation, frame.streams, tx_correlation)
         self._state = _Emulation(frame, seed, mixtures)
         super().__init__(

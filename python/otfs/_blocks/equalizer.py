@@ -19,7 +19,7 @@ from .._detection.equalizer import equalize_antennas
 from .._support import checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, layout_of
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .declarations import declare_frame
 from .results import FrameOutputs
 
@@ -66,7 +66,7 @@ class lmmse_equalizer(_native_blocks.LmmseEqualizer, FixedChannel):
                 "otfs.Pilot: use otfs.lmmse_equalizer itself"
             )
         super().__init__(
-            frame, checks.whole("threads", threads, 1, 64), antennas_for(frame, antennas)
+            frame, checks.whole("threads", threads, 1, 64), antenna_ports(frame, antennas)
         )
         declare_frame(self, frame)
         self._streams = frame.streams
@@ -101,7 +101,7 @@ class _OwnPilotEqualizer(_native_blocks.ChannelStage, FixedChannel):
             process,
             frame=frame,
             output_length=layout_of(frame).size,
-            antennas=antennas_for(frame, antennas),
+            antennas=antenna_ports(frame, antennas),
             threads=checks.whole("threads", threads, 1, 64),
         )
         declare_frame(self, frame)

@@ -17,7 +17,7 @@ from .._estimation.reach import trouble_with
 from .._support import blas, checks
 from .._support.checks import Samples
 from .._waveform.frame import Frame, variant_of
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .declarations import declare_frame
 from .results import FrameResult, TagValues
 from .tags import CHANNEL_TAG, channel_from_pmt, channel_to_pmt
@@ -114,7 +114,7 @@ class estimator(_native_blocks.MessageStage):
     """
 
     def __init__(self, frame: Frame, method: Method = "taps", antennas: int | None = None) -> None:
-        ports = range(antennas_for(frame, antennas))
+        ports = range(antenna_ports(frame, antennas))
         if isinstance(method, str) and is_imperfect(method):
             model = ImperfectKnowledge.named(method, frame)
             functions = [partial(_degraded, model, np.random.default_rng(port)) for port in ports]

@@ -24,7 +24,7 @@ from .._sync.transmit import shape_burst
 from .._waveform.frame import Frame
 from .._waveform.pulse import OVERSAMPLING, PULSE_SYMBOLS
 from . import rates
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .burst_search import BurstSearch
 from .deadlines import Pace
 from .declarations import declare_frame, declare_rates
@@ -143,7 +143,7 @@ class frame_sync(gr.hier_block2):
         antennas: int | None = None,
         disable: str | Iterable[str] = (),
     ) -> None:
-        burst, antennas = burst_for(frame), antennas_for(frame, antennas)
+        burst, antennas = burst_for(frame), antenna_ports(frame, antennas)
         rate = burst.sample_rate if sample_rate is None else sample_rate
         check_rate(rate, burst, "the input's")
         ports = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)

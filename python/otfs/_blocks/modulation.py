@@ -17,7 +17,7 @@ from .._support import checks
 from .._support.checks import Samples
 from .._waveform import modulation
 from .._waveform.frame import Frame, layout_of
-from .antenna_ports import antennas_for
+from .antenna_ports import antenna_ports
 from .declarations import declare_frame
 from .results import Batch
 
@@ -139,5 +139,5 @@ class cp_remove(_Stage):
             output_length=frame.num_received,
             pieces=layout_of(frame).pieces,
             shift=-layout_of(frame).prefix,
-            ports=antennas_for(frame, antennas),
+            ports=antenna_ports(frame, antennas),
         )

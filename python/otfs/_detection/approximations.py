@@ -20,7 +20,7 @@ from .._channel.channel import Taps, adopt_taps, from_links
 from .._native import QuasiStatic, SymbolOrder
 from .._waveform.frame import Frame
 from .equalizer import solver_for
-from .problem import Estimate, effective_variance
+from .problem import Estimate, effective_variance, join_variances
 
 # The taps at each end that together hold less than this share of the noise are negligible. Both
 # ends cost 0.17 dB at most, and far less where most of what they hold is the estimate's error.
@@ -61,10 +61,8 @@ def approximate_estimate(
     With QuasiStatic.ALWAYS it is the quickest estimate that there is, whatever that loses. Two
     streams get a variance for each symbol.
     """
-    symbols, variance = _estimate(_solve(frame, antennas, quasi_static, SymbolOrder.DELAY_FASTEST))
-    if frame.streams > 1:
-        variance = np.repeat(variance, frame.num_symbols)
-    return Estimate(symbols, variance)
+    solved = _solve(frame, antennas, quasi_static, SymbolOrder.DELAY_FASTEST)
+    return Estimate(solved.symbols, join_variances(frame, solved.variances.tolist()))
 
 
 def affordable_estimate(

@@ -81,9 +81,8 @@ def estimate(
             a few paths with any Dopplers, which gives Paths; "threshold", Raviteja's for the
             impulse pilot, which gives Paths on whole bins; or your own function(frame, samples)
             that returns one antenna's channel and noise variance, or all antennas' for two
-            streams. With fractional Doppler,
-            "threshold" has a BER floor of about 2.5e-2 at N=16, and "threshold:fractional=1"
-            has none.
+            streams. With fractional Doppler, "threshold" has a BER floor of about 2.5e-2 at N=16,
+            and "threshold:fractional=1" has none.
         batch: the first axis of the samples is the frame's. Both results are then lists, with an
             item for each frame.
     """

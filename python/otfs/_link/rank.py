@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 
 from .._modem.header import Coding
 from .._modem.packets import MAX_PACKET
-from .._modem.preset import Preset, header_symbols, with_format
-from .._modem.short_frames import air_samples, presets_by_blocks
+from .._modem.preset import Preset, header_symbols
+from .._modem.short_frames import air_samples, full_preset, presets_by_blocks
 from .._waveform.frame import total_symbols
 from .adaptation import BITS, FRAMES_KEPT, LADDER, SECONDS_KEPT, CodingAdviser
 from .segments import Segment
@@ -58,7 +58,7 @@ def probe_blocks(preset: Preset) -> int:
 
 def _frame_bytes(preset: Preset, streams: int) -> NDArray[np.float64]:
     """Return about how many bytes a full frame of the link holds, in each coding of LADDER."""
-    full = with_format(preset, preset.N, streams)
+    full = full_preset(preset, streams)
     return np.minimum(BITS * (total_symbols(full.frame) - header_symbols(full)) / 8, MAX_PACKET)
 
 

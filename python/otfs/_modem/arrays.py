@@ -25,7 +25,7 @@ from .header import Coding, checked_coding
 from .packet_reader import PacketReader, frame_facts
 from .packets import MAX_PACKET, Packer
 from .preset import Preset, burst_of, check_preset_rate, default_fec
-from .short_frames import FrameCodecs, burst_of_length, presets_by_blocks
+from .short_frames import FrameCodecs, burst_of_length, full_preset
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def transmit(
     preset = Preset.named(preset)
     fec = default_fec(preset, code_rate, streams) if fec is None or fec == "auto" else fec
     coding = checked_coding(modulation, code_rate, fec, streams)
-    presets_by_blocks(preset, coding.streams)  # refuses a preset with no room for two
+    full_preset(preset, coding.streams)  # refuses a preset with no room for two
     rate = preset.sample_rate if sample_rate is None else sample_rate
     check_preset_rate(rate, preset, "the output's")
     is_one_packet = isinstance(packets, (str, bytes, bytearray, memoryview)) or (

@@ -10,6 +10,7 @@ second. So the header and every codeword are spread over both.
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,21 +38,19 @@ def to_frame_order(frame: Frame, grid: Samples) -> Samples:
     return grid.reshape(-1, frame.streams * frame.N).T.ravel()
 
 
-def to_air_order(frame: Frame, symbols: Samples) -> Samples:
+def to_air_order(frame: Frame, symbols: NDArray[Any]) -> NDArray[Any]:
     """Return a Frame's symbols in the order of the air."""
     return symbols.reshape(frame.streams * frame.N, -1).T.ravel()
 
 
 def air_places(frame: Frame) -> NDArray[np.intp]:
     """Return, for each symbol in the order of the air, its index in a Frame's order."""
-    return np.arange(total_symbols(frame)).reshape(frame.streams * frame.N, -1).T.ravel()
+    return to_air_order(frame, np.arange(total_symbols(frame)))
 
 
 def of_stream(frame: Frame, grid: Samples, stream: int) -> Samples:
     """Return one stream's symbols, from whole delay rows in the order of the air."""
-    return (
-        grid if frame.streams == 1 else grid.reshape(-1, frame.streams, frame.N)[:, stream].ravel()
-    )
+    return grid.reshape(-1, frame.streams, frame.N)[:, stream].ravel()
 
 
 def burst_of_grid(preset: Preset, grid: Samples, marker: Samples | None = None) -> Samples:

@@ -17,7 +17,7 @@ from .._channel.antennas import Antenna
 from .._channel.channel import Taps
 from .._detection.approximations import without_negligible_taps
 from .._detection.equalizer import Workspace
-from .._detection.problem import Estimate, KnownSymbols, Problem
+from .._detection.problem import Estimate, KnownSymbols, Problem, join_variances
 from .._detection.turbo import reestimator, turbo
 from .._estimation import Method
 from .._fec.codewords import Codewords, Decoded
@@ -125,9 +125,7 @@ class TurboPasses:
             approximate=not self._exact,
         )
         codewords = self._codewords(coding.modulation, coding.code_rate)
-        variance = linear.variance
-        if frame.streams > 1:
-            variance = np.repeat(np.asarray(variance, np.float32), frame.num_symbols)
+        variance = join_variances(frame, np.ravel(linear.variance).tolist())
         start = Estimate(to_frame_order(frame, linear.symbols), variance)
         with self._workspace:
             turbo(problem, codewords, start, reestimate, may_go_on, decoded, self._passes)

@@ -13,12 +13,12 @@ from .._channel.fading import Fading
 from .._support import checks
 from .._sync.burst import Burst
 from .._sync.formats import with_two_streams
+from .._sync.length_marker import HEADER_SYMBOLS
 from .._sync.resampling import check_rate
 from .._waveform.frame import Frame, total_symbols
 from .._waveform.pilot import pilot_length
 from .._waveform.pulse import OVERSAMPLING, ROLL_OFF
 
-_HEADER_SYMBOLS = 384  # at least; they are rounded up to whole delay rows
 _MAX_SYMBOLS = 1 << 19  # in a frame
 _MAX_M, _MAX_TAPS = 4096, 255
 _TWO_STREAM_ROWS = 20  # enough at any N: the header of 16 blocks takes 12, and a payload 8
@@ -210,7 +210,7 @@ def header_symbols(preset: Preset) -> int:
     """Return how many of a frame's symbols carry its header. They fill whole delay rows, of
     both streams if there are two."""
     in_a_row = preset.N * preset._streams
-    return math.ceil(_HEADER_SYMBOLS / in_a_row) * in_a_row
+    return math.ceil(HEADER_SYMBOLS / in_a_row) * in_a_row
 
 
 def max_delay_s(preset: Preset) -> float:

@@ -29,7 +29,7 @@ from .burst import Burst
 MARKED_BLOCKS = (16, 24, 32, 48, 64, 96, 128)
 _TURNS = len(MARKED_BLOCKS) + 1
 # A frame needs whole delay rows for so many symbols of header, and so many more rows for a payload.
-_HEADER_SYMBOLS, _PAYLOAD_ROWS = 384, 8
+HEADER_SYMBOLS, _PAYLOAD_ROWS = 384, 8
 _FALSE_MARKERS = 1e-7  # for each reading in noise. Each would lose a full frame.
 # Another burst's data may come just before a preamble. Echoes colour them, so they pass the
 # threshold for white noise more often. But then the SNR is high, and a true marker has about the
@@ -49,7 +49,7 @@ def _turn(burst: Burst) -> int:
 
 def has_room(data_rows: int, blocks: int, streams: int) -> bool:
     """Return whether a modem's frame with so many delay rows holds a header and a payload."""
-    return math.ceil(_HEADER_SYMBOLS / (blocks * streams)) + _PAYLOAD_ROWS <= data_rows
+    return math.ceil(HEADER_SYMBOLS / (blocks * streams)) + _PAYLOAD_ROWS <= data_rows
 
 
 def short_bursts(full: Burst) -> list[Burst]:
